@@ -1,0 +1,1 @@
+"""Pure JAX building blocks: arrays in, arrays out."""

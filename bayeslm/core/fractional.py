@@ -1,0 +1,72 @@
+"""Fractional filters, applied by FFT. Series are zero before the sample; time is the last axis."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+from scipy.fft import next_fast_len
+
+from bayeslm.core.running import running_product
+
+
+def difference_weights(d: ArrayLike, length: int) -> Array:
+    """The first coefficients of ``(1 - L)**d``, one row for each element of ``d``."""
+    lag = jnp.arange(length)
+    ratio = (lag - 1 - jnp.asarray(d)[..., None]) / jnp.maximum(lag, 1)
+    return running_product(jnp.where(lag == 0, 1.0, ratio))
+
+
+def ma_weights(d: ArrayLike, length: int, truncation: ArrayLike | None = None) -> Array:
+    """The first column of H(d, M): the coefficients of ``(1 - L)**-d``, zero past lag M."""
+    weights = difference_weights(-jnp.asarray(d), length)
+    if truncation is None:
+        return weights
+    return jnp.where(jnp.arange(length) <= truncation, weights, 0.0)
+
+
+def ar_weights(d: ArrayLike, length: int, truncation: ArrayLike | None = None) -> Array:
+    """The first column of the inverse of H(d, M). A truncation needs ``-1 <= d <= 1``."""
+    if truncation is None:
+        return difference_weights(d, length)
+    return reciprocal(ma_weights(d, length, truncation))
+
+
+def reciprocal(weights: Array) -> Array:
+    """The power series ``1 / w(L)`` of a polynomial with no root inside the unit circle.
+
+    The division is done on a circle just inside the unit circle. Its radius balances the
+    wrap-around error of the FFT against rounding: both stay near 1e-13.
+    """
+    length = weights.shape[-1]
+    size = next_fast_len(4 * length, real=True)
+    damping = jnp.exp(-30.0 / size * jnp.arange(length))
+    return jnp.fft.irfft(1 / jnp.fft.rfft(weights * damping, size), size)[..., :length] / damping
+
+
+def _padded_length(length: int) -> int:
+    return 2 * next_fast_len(length, real=True)
+
+
+def spectrum(x: Array) -> Array:
+    """The FFT of ``x``, padded so that a product of two of them does not wrap around."""
+    return jnp.fft.rfft(x, _padded_length(x.shape[-1]))
+
+
+def from_spectrum(product: Array, length: int) -> Array:
+    """The series of this length whose padded FFT is ``product``."""
+    return jnp.fft.irfft(product, _padded_length(length))[..., :length]
+
+
+def convolve(weights: Array, x: Array) -> Array:
+    """Element t is the sum over j of ``weights[j] * x[t - j]``."""
+    return from_spectrum(spectrum(weights) * spectrum(x), x.shape[-1])
+
+
+def correlate(weights: Array, x: Array) -> Array:
+    """Element t is the sum over j of ``weights[j] * x[t + j]``."""
+    return from_spectrum(spectrum(weights).conj() * spectrum(x), x.shape[-1])
+
+
+def log_difference(x: Array) -> Array:
+    """``log(1 - L) x``: the derivative of ``(1 - L)**d x`` at d = 0."""
+    lag = jnp.arange(x.shape[-1])
+    return convolve(jnp.where(lag == 0, 0.0, -1.0 / jnp.maximum(lag, 1)), x)

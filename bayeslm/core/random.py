@@ -1,0 +1,60 @@
+"""Random draws made from uniforms.
+
+Every call of a JAX generator adds to the compile time, and ``jax.random.gamma``
+adds three seconds or more. So a kernel asks once for all its uniforms and transforms them here.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from bayeslm.core.running import running_sum
+
+_GAMMA_TRIES = 12  # each fails under 5% of the time, so all of them with probability below 1e-15
+
+
+def make_key(state: Array) -> Array:
+    """A key from two 32-bit words. Philox compiles and runs faster on a CPU than Threefry."""
+    return jax.random.wrap_key_data(state, impl="philox4x32")
+
+
+def uniforms(key: Array, *shape: int) -> Array:
+    """Uniform draws strictly between 0 and 1."""
+    return jax.random.uniform(key, shape, minval=2.0**-53)
+
+
+def to_normal(uniform: Array) -> Array:
+    """Standard normal draws."""
+    return jnp.sqrt(2.0) * jax.lax.erf_inv(2 * uniform - 1)
+
+
+def to_index(uniform: Array, weights: Array) -> Array:
+    """An index drawn in proportion to ``weights``. One of weight zero is never drawn."""
+    totals = running_sum(weights)
+    return jnp.sum(totals < uniform * totals[-1], dtype=jnp.int32)
+
+
+def to_humps(uniform: Array, side: Array) -> Array:
+    """Symmetric steps of unit variance that are seldom near zero.
+
+    A random walk with two-humped steps wastes no evaluation on staying almost put.
+    """
+    return jnp.where(side < 0.5, -0.95, 0.95) + 0.312 * to_normal(uniform)
+
+
+def gamma(key: Array, shape: Array) -> Array:
+    """Gamma draws of unit scale for a vector of shapes, by Marsaglia and Tsang's method."""
+    draws = uniforms(key, 2 * _GAMMA_TRIES + 1, shape.size)
+    normal, test, shrink = to_normal(draws[:_GAMMA_TRIES]), draws[_GAMMA_TRIES:-1], draws[-1]
+    # The method needs a shape of 1 or more: draw with shape + 1, then scale by Beta(shape, 1).
+    centre = shape + 1 - 1 / 3
+    cube = jnp.maximum(1 + normal / jnp.sqrt(9 * centre), 1e-100) ** 3
+    accepted = jnp.log(test) < normal**2 / 2 + centre * (1 - cube + jnp.log(cube))
+    first = jnp.take_along_axis(cube, jnp.argmax(accepted, axis=0)[None], axis=0)[0]
+    return centre * first * shrink ** (1 / shape)
+
+
+def metropolis(uniform: Array, log_ratio: Array) -> tuple[Array, Array]:
+    """Whether to accept, and the probability of it. A proposal that overflowed is refused."""
+    probability = jnp.where(jnp.isnan(log_ratio), 0.0, jnp.exp(jnp.minimum(log_ratio, 0.0)))
+    return uniform < probability, probability

@@ -1,0 +1,45 @@
+"""Running sums, products and log-sum-exps along the last axis."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+
+def _accumulate(
+    x: Array, combine: Callable[[Array, Array], Array], identity: float, parallel: Callable
+) -> Array:
+    # On a CPU a plain loop runs 3 to 10 times faster than XLA's parallel scan.
+    def one_row(row: Array) -> Array:
+        def step(total: Array, value: Array) -> tuple[Array, Array]:
+            total = combine(total, value)
+            return total, total
+
+        return lax.scan(step, jnp.asarray(identity, x.dtype), row)[1]
+
+    def sequential(x: Array) -> Array:
+        if x.size == x.shape[-1]:
+            return one_row(x.ravel()).reshape(x.shape)
+        return lax.map(one_row, x.reshape(-1, x.shape[-1])).reshape(x.shape)
+
+    return lax.platform_dependent(x, cpu=sequential, default=lambda x: parallel(x, x.ndim - 1))
+
+
+def running_sum(x: Array) -> Array:
+    """Element t is the sum of ``x[..., :t + 1]``."""
+    return _accumulate(x, lax.add, 0.0, lax.cumsum)
+
+
+def running_product(x: Array) -> Array:
+    """Element t is the product of ``x[..., :t + 1]``."""
+    return _accumulate(x, lax.mul, 1.0, lax.cumprod)
+
+
+def running_logsumexp(x: Array) -> Array:
+    """Element t is the log-sum-exp of ``x[..., :t + 1]``."""
+    return _accumulate(x, jnp.logaddexp, -jnp.inf, lax.cumlogsumexp)
+
+
+def sums_before(x: Array) -> Array:
+    """Element t, from 0 to the length of ``x``, is the sum of ``x[..., :t]``."""
+    return running_sum(jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(1, 0)]))

@@ -1,0 +1,26 @@
+"""The warnings of the package. Bad input raises ``ValueError`` or ``TypeError``."""
+
+import inspect
+import os
+import warnings
+
+
+class BayeslmWarning(UserWarning):
+    """Base class of every warning that bayeslm gives."""
+
+
+class ConvergenceWarning(BayeslmWarning):
+    """The chains, or an estimate made from them, cannot be trusted yet."""
+
+
+class BoundaryWarning(BayeslmWarning):
+    """A result lies against a limit that the user set, such as the range of d."""
+
+
+def warn(warning: BayeslmWarning) -> None:
+    """Give a warning that points at the first caller outside the package."""
+    package = os.path.dirname(__file__) + os.sep
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
