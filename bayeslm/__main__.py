@@ -1,0 +1,7 @@
+"""``python -m bayeslm``."""
+
+import sys
+
+from bayeslm.cli import main
+
+sys.exit(main())

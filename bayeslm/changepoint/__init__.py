@@ -1,0 +1,1 @@
+"""The Bayesian change-point ARFIMA model, its samplers and its fit."""

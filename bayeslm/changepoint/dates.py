@@ -1,0 +1,55 @@
+"""Summaries of the draws of the breaks, and of parameters over time.
+
+With more breaks than the data need, a spare one wanders between the others, and "break 2" or
+"regime 3" names different things in different draws. What is indexed by time stays meaningful.
+"""
+
+import numpy as np
+
+_CHUNK = 512  # dates whose draws are in memory at once
+
+
+def break_pmf(breaks: np.ndarray, n_obs: int) -> np.ndarray:
+    """Row k, column t: the share of the draws, one a row, in which break k is at t."""
+    counts = [np.bincount(positions, minlength=n_obs) for positions in breaks.T]
+    return np.reshape(counts, (-1, n_obs)) / len(breaks)
+
+
+def likeliest_breaks(pmf: np.ndarray, min_duration: int) -> np.ndarray:
+    """The admissible set of breaks that has the most of them right, on average.
+
+    It is each break's mode, unless two of the modes are too close to be in one set.
+    """
+    totals, best_before = [], np.zeros(pmf.shape[1])
+    for row in pmf:
+        totals.append(row + np.append(np.full(min_duration, -np.inf), best_before[:-min_duration]))
+        best_before = np.maximum.accumulate(totals[-1])
+    breaks = [pmf.shape[1]]
+    for total in reversed(totals):
+        breaks.append(int(np.argmax(total[: breaks[-1] - min_duration + 1])))
+    return np.array(breaks[:0:-1], dtype=np.int64)
+
+
+def tails(level: float) -> list[float]:
+    """The quantiles that bound a central interval."""
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+def path_summary(values: np.ndarray, breaks: np.ndarray, n_obs: int, level: float) -> np.ndarray:
+    """For each date, the mean and interval of a parameter that has a column a regime, or one."""
+    if values.shape[1] == 1:
+        breaks = breaks[:, :0]
+    changes = np.union1d([0], breaks)
+    rows = []
+    for start in range(0, changes.size, _CHUNK):
+        regime = (breaks[:, :, None] <= changes[start : start + _CHUNK]).sum(axis=1)
+        drawn = np.take_along_axis(values, regime, axis=1)
+        rows.append(np.vstack([drawn.mean(axis=0), np.quantile(drawn, tails(level), axis=0)]).T)
+    return np.vstack(rows).repeat(np.diff(changes, append=n_obs), axis=0)
+
+
+def time_average(values: np.ndarray, breaks: np.ndarray, n_obs: int) -> np.ndarray:
+    """For each draw, a parameter averaged over the dates."""
+    if values.shape[1] == 1:
+        return values[:, 0]
+    return (values * np.diff(breaks, prepend=0, append=n_obs)).sum(axis=1) / n_obs

@@ -1,0 +1,52 @@
+"""The draws as xarray and ArviZ data, for ArviZ 0.23 and 1.x."""
+
+import warnings
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayeslm._version import __version__
+
+_THIRD_DIMENSION = {"breaks": "change", "stay": "change"}
+
+
+@cache
+def arviz() -> ModuleType:
+    """ArviZ, imported on first use. Version 0.23 announces its successor as it loads."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz as module
+    return module
+
+
+def to_tree(
+    y: np.ndarray, draws: dict[str, np.ndarray], stats: dict[str, np.ndarray]
+) -> xr.DataTree:
+    """ArviZ's groups, over copies of the arrays. Every coordinate counts from 0."""
+
+    def by_draw(arrays: dict[str, np.ndarray]) -> dict[str, tuple]:
+        return {
+            name: (("chain", "draw", _THIRD_DIMENSION.get(name, "regime"))[: x.ndim], x.copy())
+            for name, x in arrays.items()
+        }
+
+    def dataset(variables: dict[str, tuple]) -> xr.Dataset:
+        attrs = {"inference_library": "bayeslm", "inference_library_version": __version__}
+        data = xr.Dataset(variables, attrs=attrs)
+        return data.assign_coords({name: np.arange(size) for name, size in data.sizes.items()})
+
+    return xr.DataTree.from_dict(
+        {
+            "posterior": dataset(by_draw(draws)),
+            "sample_stats": dataset(by_draw(stats)),
+            "observed_data": dataset({"y": ("position", y.copy())}),
+        }
+    )
+
+
+def to_arviz(tree: xr.DataTree) -> Any:
+    """The tree as the installed ArviZ wants it: itself for 1.x, ``InferenceData`` before."""
+    return arviz().from_datatree(tree) if arviz().__version__.startswith("0.") else tree

@@ -1,0 +1,140 @@
+"""The change-point ARFIMA model, as users meet it."""
+
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayeslm.changepoint.fit import ChangePointFit
+from bayeslm.changepoint.sampler import Settings, sample_models
+from bayeslm.changepoint.sparse import sparse_loglike
+from bayeslm.changepoint.specification import PARAMETERS, Specification, count_breaks
+from bayeslm.changepoint.storage import read_fit
+from bayeslm.core.banded import banded_loglike
+from bayeslm.core.precision import float64
+from bayeslm.data import arguments
+
+
+class ChangePointARFIMA(Specification):
+    """Fractionally integrated noise whose mean, memory or variance changes at unknown dates.
+
+    With s(t) the regime of observation t, the fractional difference of ``y - mu[s]`` of order
+    ``d[s(t)]`` is independent N(0, ``sigma2[s(t)]``). Memory runs through a break.
+
+    Parameters
+    ----------
+    y : list, array or pandas.Series
+        The series. The index of a Series labels every date that comes back.
+    n_breaks : int
+        The number of breaks. `compare_breaks` chooses it.
+    breaking : str or sequence of str
+        Which of ``"mu"``, ``"d"`` and ``"sigma2"`` change at a break. The rest are shared.
+    min_duration : int, optional
+        The fewest observations in a regime. Default: 2.5% of the series, and at least 10.
+    truncation : None, int or (int, int)
+        The lag at which the moving average is cut, or a range to sample it from. The default
+        cuts nothing, because a cut removes long memory and breaks then stand in for it.
+    prior : Prior, optional
+        By default one that scales with the data. The attribute ``prior`` has all of its numbers.
+
+    Examples
+    --------
+    >>> y = bayeslm.datasets.real_interest_rate()
+    >>> fit = bayeslm.ChangePointARFIMA(y, n_breaks=2).sample()
+    >>> fit.break_dates()
+    """
+
+    def loglike(
+        self,
+        mu: ArrayLike,
+        d: ArrayLike,
+        sigma2: ArrayLike,
+        breaks: ArrayLike = (),
+        *,
+        truncation: int | None = None,
+        method: str = "fft",
+    ) -> float:
+        """The log-likelihood of these parameters and dates.
+
+        Parameters
+        ----------
+        mu, d, sigma2 : float or sequence of float
+            One number, or one a regime for a parameter that breaks.
+        breaks : sequence of int
+            The position, from 0, of the first observation of each new regime.
+        truncation : int, optional
+            The lag M, in place of the model's. Needed if the model samples it.
+        method : {"fft", "sparse"}
+            ``"sparse"`` factorises the banded covariance matrix. It needs a common d, a
+            truncation and the ``[sparse]`` extra.
+        """
+        arguments.check_choice("method", method, ("fft", "sparse"))
+        breaks = arguments.check_breaks(breaks, self.n_obs)
+        if breaks.size != self.n_breaks:
+            raise ValueError(
+                f"The model has {count_breaks(self.n_breaks)}, but breaks has {breaks.size} "
+                "positions. Give one for each break."
+            )
+        mu, d, sigma2 = (
+            arguments.check_by_regime(name, value, self.n_values(name))
+            for name, value in zip(PARAMETERS, (mu, d, sigma2), strict=True)
+        )
+        lags = self.truncation if truncation is None else truncation
+        if isinstance(lags, tuple):
+            raise ValueError(f"Give the lag to use, such as truncation={lags[0]}, not a range.")
+        if lags is not None:
+            lags = arguments.check_count("truncation", lags, 1)
+            arguments.check_invertible(d)
+
+        y = self.y.to_numpy()
+        if method == "sparse":
+            if lags is None or np.ptp(d) > 0:
+                raise ValueError(
+                    "method='sparse' needs a common d and a truncation, or the covariance matrix "
+                    "is not banded. Give them, or use method='fft'."
+                )
+            lengths = np.diff(breaks, prepend=0, append=y.size)
+            level, variances = (np.resize(x, lengths.size).repeat(lengths) for x in (mu, sigma2))
+            return sparse_loglike(y - level, d[0], variances, lags)
+        with float64():
+            value = float(banded_loglike(y, mu, d, sigma2, breaks, lags))
+        if np.isnan(value):
+            raise ValueError(f"The filter overflowed with d = {d.tolist()}. Use a d nearer zero.")
+        return value
+
+    def sample(
+        self,
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        seed: int | None = 0,
+        sampler: str = "collapsed",
+        progress: bool = True,
+    ) -> ChangePointFit:
+        """Draw from the posterior, and warn if the chains disagree or d piles against a bound.
+
+        Parameters
+        ----------
+        draws : int
+            The sweeps kept from each chain.
+        tune : int
+            The sweeps before those, in which the step sizes adapt.
+        chains : int
+            Each starts from its own random dates and parameters.
+        seed : int or None
+            The same seed gives the same draws. ``None`` takes a fresh one, kept in ``settings``.
+        sampler : {"collapsed", "chib"}
+            Both target the same posterior. ``"chib"``, the sampler of Nonejad (2013), can stay
+            at poor dates for thousands of sweeps on a long series.
+        progress : bool
+            Show a progress bar on standard error.
+        """
+        settings = Settings(draws, tune, chains, arguments.check_seed(seed), sampler)
+        fit = ChangePointFit(self, settings, *sample_models([self], settings, progress)[0])
+        fit.warn()
+        return fit
+
+
+def load(path: str | os.PathLike[str]) -> ChangePointFit:
+    """Open a fit written by `ChangePointFit.save`. No code in the file is run."""
+    return ChangePointFit(*read_fit(path, ChangePointARFIMA))

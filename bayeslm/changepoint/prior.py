@@ -1,0 +1,108 @@
+"""The prior of the change-point model."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy import special
+
+Pair = tuple[float, float]
+
+_MEANINGS = {
+    "mu": "(mean, variance) with a positive variance",
+    "sigma2": "(shape, scale), both positive",
+    "d": "(low, high) with low below high",
+    "stay": "(a, b), both positive",
+}
+_D_LIMITS = (-1.0, 2.0)  # beyond them the filters lose their precision on long series
+_MEDIAN_CHI2 = 0.4549  # of one degree of freedom
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The prior of every regime. A part left out gets a default that scales with the data.
+
+    Parameters
+    ----------
+    mu : (mean, variance), optional
+        Normal. Default: the mean of the series, and nine times its variance.
+    sigma2 : (shape, scale), optional
+        Inverse gamma. Default: shape 1, and half of a robust estimate of the short-run variance.
+    d : (low, high), optional
+        Uniform. Default: (-0.5, 1).
+    stay : (a, b), optional
+        Beta, for the probability of staying in a regime one more step. Default: (8, 0.1).
+    """
+
+    mu: Pair | None = None
+    sigma2: Pair | None = None
+    d: Pair | None = None
+    stay: Pair | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if (pair := getattr(self, field.name)) is not None:
+                object.__setattr__(self, field.name, _check_pair(field.name, pair))
+
+    @classmethod
+    def nonejad(cls) -> "Prior":
+        """The prior of Nonejad (2013), which suits data of about unit scale.
+
+        His N(0, 100) for d, cut to (0, 0.5), is uniform to 0.13%.
+        """
+        return cls(mu=(0, 100), sigma2=(2, 0.01), d=(0, 0.5), stay=(8, 0.1))
+
+    def for_series(self, y: np.ndarray) -> "Prior":
+        """This prior with its missing parts filled in for the series ``y``."""
+        # Changes, not levels, so that breaks and memory do not inflate it. Their median ignores
+        # outliers, and leaving out the zeros keeps it positive over a constant stretch.
+        changes = np.diff(y)
+        changes = changes[np.abs(changes) > 1e-9 * np.abs(changes).max()]
+        short_run_variance = np.median(changes**2) / _MEDIAN_CHI2 / 2
+        return Prior(
+            mu=self.mu or (y.mean(), 9 * y.var()),
+            sigma2=self.sigma2 or (1.0, short_run_variance / 2),
+            d=self.d or (-0.5, 1.0),
+            stay=self.stay or (8.0, 0.1),
+        )
+
+
+def _check_pair(name: str, pair: Pair) -> Pair:
+    values = np.asarray(pair, dtype=object)
+    try:
+        first, second = values.astype(float).tolist() if values.ndim == 1 else ()
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"The prior of {name} must be a pair of numbers, {_MEANINGS[name]}; got {pair!r}."
+        ) from None
+    proper = {"mu": second > 0, "d": first < second}.get(name, first > 0 and second > 0)
+    if not (proper and np.isfinite([first, second]).all()):
+        raise ValueError(
+            f"The prior {name}={pair!r} is improper, and Bayes factors need a proper one. "
+            f"Give finite numbers {_MEANINGS[name]}."
+        )
+    if name == "d" and not (_D_LIMITS[0] <= first and second <= _D_LIMITS[1]):
+        raise ValueError(
+            f"The prior of d must lie within {_D_LIMITS}; got {pair!r}. "
+            "For a larger d, difference the series."
+        )
+    return first, second
+
+
+def log_duration_weights(stay: Pair, n_obs: int) -> np.ndarray:
+    """By length, 0 to ``n_obs``: the log weight B(a + length - 1, b + 1) of an ended regime."""
+    return special.betaln(stay[0] + np.maximum(np.arange(n_obs + 1) - 1, 0), stay[1] + 1)
+
+
+def log_total_weight(log_duration: np.ndarray, n_breaks: int, min_duration: int) -> float:
+    """The log of the summed weight of all admissible sets of breaks: their prior's normaliser."""
+    slack = log_duration.size - 1 - (n_breaks + 1) * min_duration
+    # Convolve the weights of the lengths in excess of the minimum, once for each break.
+    shortest = log_duration[min_duration]
+    size = 2 * (slack + 1)
+    one_more = np.fft.rfft(np.exp(log_duration[min_duration:][: slack + 1] - shortest), size)
+    weights, log_total = np.ones(1), n_breaks * shortest
+    for _ in range(n_breaks):
+        weights = np.fft.irfft(np.fft.rfft(weights, size) * one_more, size)[: slack + 1]
+        log_total += np.log(weights.sum())
+        weights /= weights.sum()
+    return float(log_total)

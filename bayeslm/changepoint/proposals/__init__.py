@@ -1,0 +1,1 @@
+"""Informed proposals of break dates for the collapsed sampler."""

@@ -1,0 +1,109 @@
+"""A checked description of one change-point model: the series, the structure and the prior."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.changepoint.prior import Prior
+from bayeslm.data import arguments
+from bayeslm.data.series import check_series
+
+PARAMETERS = ("mu", "d", "sigma2")
+Truncation = int | tuple[int, int] | None
+
+
+@dataclass(eq=False, repr=False)
+class Specification:
+    """Every default filled in. `ChangePointARFIMA` documents the fields."""
+
+    y: pd.Series
+    n_breaks: int
+    breaking: tuple[str, ...]
+    min_duration: int
+    truncation: Truncation
+    prior: Prior
+
+    def __init__(
+        self,
+        y: Any,
+        n_breaks: int = 1,
+        breaking: str | Iterable[str] = ("mu", "sigma2"),
+        min_duration: int | None = None,
+        truncation: Truncation = None,
+        *,
+        prior: Prior | None = None,
+    ) -> None:
+        self.y = check_series(y)
+        self.n_breaks = arguments.check_count("n_breaks", n_breaks, 0)
+        self.breaking = _check_breaking(breaking, self.n_breaks)
+        if min_duration is None:
+            min_duration = max(10, self.n_obs // 40)
+        self.min_duration = arguments.check_count("min_duration", min_duration, 1)
+        if (needed := (self.n_breaks + 1) * self.min_duration) > self.n_obs:
+            raise ValueError(
+                f"The series is too short for {count_breaks(self.n_breaks)}: with min_duration="
+                f"{self.min_duration} that needs {needed} observations, and it has {self.n_obs}. "
+                f"Lower min_duration, or fit at most {count_breaks(max(self.most_breaks, 0))}."
+            )
+        if not isinstance(prior, Prior | None):
+            raise ValueError(f"prior must be a bayeslm.Prior, or None; got {prior!r}.")
+        self.prior = (prior or Prior()).for_series(self.y.to_numpy())
+        self.truncation = _check_truncation(truncation)
+        if truncation is not None:
+            arguments.check_invertible(self.prior.d)
+
+    @property
+    def n_obs(self) -> int:
+        """The length of the series."""
+        return self.y.size
+
+    @property
+    def most_breaks(self) -> int:
+        """The largest number of breaks that the minimum duration allows."""
+        return self.n_obs // self.min_duration - 1
+
+    def n_values(self, name: str) -> int:
+        """How many values a parameter has: one a regime if it breaks, else one."""
+        return self.n_breaks + 1 if name in self.breaking else 1
+
+    def __repr__(self) -> str:
+        what = count_breaks(self.n_breaks)
+        if self.n_breaks:
+            what += f" in {' and '.join(self.breaking)}, regimes of {self.min_duration} or more"
+        if isinstance(self.truncation, tuple):
+            what += ", truncation sampled from {} to {}".format(*self.truncation)
+        elif self.truncation:
+            what += f", truncated at {self.truncation} lags"
+        return f"Change-point ARFIMA: {self.n_obs} observations, {what}"
+
+
+def count_breaks(n_breaks: int) -> str:
+    """'no breaks', '1 break', '2 breaks'."""
+    return {0: "no breaks", 1: "1 break"}.get(n_breaks, f"{n_breaks} breaks")
+
+
+def _check_breaking(breaking: Any, n_breaks: int) -> tuple[str, ...]:
+    many = isinstance(breaking, Iterable) and not isinstance(breaking, str)
+    names = list(breaking) if many else [breaking]
+    for name in names:
+        arguments.check_choice("Each name in breaking", name, PARAMETERS)
+    if n_breaks and not names:
+        raise ValueError("breaking is empty. Name at least one of 'mu', 'd' and 'sigma2'.")
+    return tuple(name for name in PARAMETERS if name in names)
+
+
+def _check_truncation(truncation: Any) -> Truncation:
+    if truncation is None:
+        return None
+    if np.ndim(truncation) == 0:
+        return arguments.check_count("truncation", truncation, 1)
+    ends = [arguments.check_count("Each end of truncation", end, 1) for end in truncation]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError(
+            "truncation must be None, a number of lags, or a range (low, high) such as (10, 50); "
+            f"got {truncation!r}."
+        )
+    return ends[0] if ends[0] == ends[1] else (ends[0], ends[1])

@@ -1,0 +1,1 @@
+"""Checking, reading and simulating series, and the bundled data."""

@@ -1,0 +1,102 @@
+"""The labels of a series: printing them, and storing them as a plain array."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_KINDS = {
+    "integer": "number",
+    "floating": "number",
+    "string": "text",
+    "date": "date",
+    "datetime64": "datetime",
+    "timedelta64": "timedelta",
+    "period": "period",
+}
+
+
+def label_kind(index: pd.Index) -> str:
+    """Which of the supported kinds of label an index holds."""
+    if isinstance(index, pd.RangeIndex):
+        return "range"
+    if index.inferred_type not in _KINDS:
+        raise ValueError(
+            f"The index must hold dates, numbers or text, not {index.inferred_type} labels. "
+            "Give the series one level of dates, or drop its index with y.to_numpy()."
+        )
+    return _KINDS[index.inferred_type]
+
+
+def label_text(label: Any) -> str:
+    """A label as people write it: a day has no time of midnight."""
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
+        return label.date().isoformat()
+    return str(label)
+
+
+def plain_label(label: Any) -> int | float | str:
+    """A label as JSON can hold it."""
+    if isinstance(label, np.number):
+        label = label.item()
+    return label if isinstance(label, int | float) else label_text(label)
+
+
+def encode_labels(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
+    """An array of numbers or text, and the facts that turn it back into ``index``."""
+    kind = label_kind(index)
+    facts: dict[str, Any] = {"kind": kind}
+    if kind == "period":
+        return index.asi8, facts | {"dtype": str(index.dtype)}
+    if kind in ("datetime", "timedelta"):
+        facts |= {"unit": index.unit, "freq": _frequency_name(index)}
+        return index.asi8, facts | {"zone": _zone(index)}
+    if kind == "date":
+        return np.array([day.toordinal() for day in index]), facts
+    values = np.array(index.tolist(), dtype=object if kind == "text" else None)
+    return values, facts | {"dtype": str(index.dtype)}
+
+
+def decode_labels(values: np.ndarray, facts: dict[str, Any]) -> pd.Index:
+    """The index that `encode_labels` took apart."""
+    kind = facts["kind"]
+    if kind == "range":
+        step = values[1] - values[0]
+        return pd.RangeIndex(values[0], values[-1] + step, step)
+    if kind == "period":
+        frequency = pd.api.types.pandas_dtype(facts["dtype"]).freq
+        return pd.PeriodIndex.from_ordinals(values, freq=frequency)
+    if kind == "timedelta":
+        return pd.TimedeltaIndex(values.astype(f"m8[{facts['unit']}]"), freq=facts["freq"])
+    if kind == "datetime":
+        index, zone = pd.DatetimeIndex(values.astype(f"M8[{facts['unit']}]")), facts["zone"]
+        if isinstance(zone, float):
+            zone = datetime.timezone(datetime.timedelta(seconds=zone))
+        if zone is not None:
+            index = index.tz_localize("UTC").tz_convert(zone)
+        return pd.DatetimeIndex(index, freq=facts["freq"])
+    if kind == "date":
+        return pd.Index([datetime.date.fromordinal(day) for day in values])
+    return pd.Index(values.tolist(), dtype=facts["dtype"])
+
+
+def _frequency_name(index: pd.Index) -> str | None:
+    """The name of the frequency, if it has one that says it all: a list of holidays has none."""
+    try:
+        return (
+            index.freqstr if pd.tseries.frequencies.to_offset(index.freqstr) == index.freq else None
+        )
+    except ValueError:
+        return None
+
+
+def _zone(index: pd.Index) -> str | float | None:
+    """The name of the time zone, or else its offset in seconds at the first date."""
+    zone = getattr(index, "tz", None)
+    if zone is None:
+        return None
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)
+    # dateutil knows a zone only by the path of its file.
+    name = name or getattr(zone, "_filename", "").rpartition("zoneinfo/")[2]
+    return name if name and not name.startswith("/") else index[0].utcoffset().total_seconds()

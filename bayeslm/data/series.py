@@ -1,0 +1,118 @@
+"""The one check that every series passes through."""
+
+import datetime
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.data.labels import label_kind, label_text
+
+MIN_LENGTH = 10
+_MAGNITUDES = (1e-140, 1e140)  # variances, and their priors, must fit in a float
+
+
+def check_series(y: Any) -> pd.Series:
+    """Return a float copy of ``y`` as a Series, or raise a ``ValueError`` that says what is wrong.
+
+    A Series keeps its index and name. Anything else is labelled by position, from 0.
+    """
+    values = _one_dimensional(y)
+    if values.size < MIN_LENGTH:
+        raise ValueError(
+            f"The series is too short: it has {values.size} values, and needs at least "
+            f"{MIN_LENGTH}."
+        )
+    labelled = isinstance(y, pd.Series)
+    index = _check_index(y.index) if labelled else pd.RangeIndex(values.size)
+
+    def place(position: int) -> str:
+        label = label_text(index[position])
+        return f"position {position}" + ("" if label == str(position) else f" ({label})")
+
+    if values.dtype.kind not in "biuf":
+        missing = pd.isna(values)
+        for position in np.flatnonzero(~missing):
+            value = values[position]
+            if values.dtype.kind in "mM" or not isinstance(value, Real | Decimal):
+                what = "text" if isinstance(value, str | bytes) else type(value).__name__
+                raise ValueError(
+                    f"The series must hold real numbers, but {place(position)} holds {what}: "
+                    f"{str(value)!r}. Pass the numeric column, or convert with pandas.to_numeric."
+                )
+        values = np.where(missing, np.nan, values)
+    values = values.astype(np.float64)
+
+    bad = np.flatnonzero(~np.isfinite(values))
+    if bad.size:
+        what = "a missing value (NaN)" if np.isnan(values[bad[0]]) else "an infinite value"
+        others = f", and {bad.size - 1} more that are not finite" if bad.size > 1 else ""
+        raise ValueError(
+            f"The series has {what} at {place(bad[0])}{others}. Drop or replace such values."
+        )
+    largest = np.abs(values).max()
+    if largest and not _MAGNITUDES[0] < largest < _MAGNITUDES[1]:
+        raise ValueError(
+            f"Values of size {largest:.1g} have no representable variance. Rescale the series."
+        )
+    if np.ptp(values) <= 4 * np.finfo(float).eps * largest:
+        raise ValueError(
+            f"The series is constant: every value is {values[0]:g}. "
+            "Check that you passed the right column."
+        )
+    return pd.Series(values, index=index, name=y.name if labelled else None)
+
+
+def _one_dimensional(y: Any) -> np.ndarray:
+    if isinstance(y, str | bytes):
+        raise ValueError("The series must hold numbers, not text. For a file, use read_series.")
+    if isinstance(y, np.ma.MaskedArray):
+        y = np.where(np.ma.getmaskarray(y), None, y.data)  # type: ignore[call-overload]
+    try:
+        # NumPy would turn every number of a list into text if one of them were.
+        values = np.asarray(y, dtype=object if isinstance(y, list | tuple) else None)
+    except ValueError as error:
+        raise ValueError("The series must be one-dimensional: a flat list of numbers.") from error
+    if values.ndim == 0:
+        raise ValueError(
+            f"The series must be a list, an array or a pandas Series, not {type(y).__name__}."
+        )
+    if values.ndim > 1:
+        raise ValueError(
+            f"The series must be one-dimensional, but it is {values.ndim}-D with shape "
+            f"{values.shape}. Pass one column, such as y[:, 0] or frame['name']."
+        )
+    return values
+
+
+def _check_index(index: pd.Index) -> pd.Index:
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(np.asarray(index), name=index.name)
+    if not isinstance(index, pd.MultiIndex) and index.hasnans:
+        raise ValueError(
+            f"The date at position {np.argmax(index.isna())} is missing. Fill it or drop the row."
+        )
+    if index.dtype == object and all(isinstance(label, datetime.datetime) for label in index):
+        zoned = index[0].tzinfo is not None
+        index = pd.to_datetime(index, utc=zoned)
+    order = index
+    if label_kind(index) == "text":
+        # Text has no order of its own, unless it spells ISO dates.
+        dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
+        order = pd.RangeIndex(index.size) if dates.hasnans else dates
+    if index.has_duplicates:
+        position = int(np.argmax(index.duplicated()))
+        raise ValueError(
+            f"The dates must be unique, but {label_text(index[position])} is repeated at position "
+            f"{position}. Drop the duplicates, or average them with y.groupby(level=0).mean()."
+        )
+    if not order.is_monotonic_increasing:
+        position = int(np.argmax(order[1:] < order[:-1])) + 1
+        raise ValueError(
+            f"The dates are not sorted in increasing order: {label_text(index[position])}, at "
+            f"position {position}, follows {label_text(index[position - 1])}. "
+            "Sort them, as y.sort_index() does."
+        )
+    return index

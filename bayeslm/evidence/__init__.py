@@ -1,0 +1,1 @@
+"""Marginal likelihoods, DIC and Bayes factors."""

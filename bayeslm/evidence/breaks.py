@@ -1,0 +1,147 @@
+"""How many breaks? Fit each number, compare them, and average over them."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.changepoint.dates import tails
+from bayeslm.changepoint.fit import ChangePointFit
+from bayeslm.changepoint.model import ChangePointARFIMA
+from bayeslm.changepoint.prior import Prior
+from bayeslm.changepoint.sampler import Settings, sample_models
+from bayeslm.changepoint.specification import Truncation, count_breaks
+from bayeslm.data import arguments
+from bayeslm.data.display import Block, formatted
+from bayeslm.data.labels import label_text
+from bayeslm.evidence.comparison import Comparison
+from bayeslm.evidence.marginal import check_estimator
+from bayeslm.evidence.ratios import check_enough_draws
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DEFAULT_MAX_BREAKS = 4
+
+
+class BreakComparison(Comparison):
+    """Fits with 0, 1, 2, ... breaks. ``fits`` and ``table`` are indexed by that number."""
+
+    _index_name = "n_breaks"
+
+    @property
+    def d(self) -> float:
+        """The posterior mean of d, averaged over the number of breaks."""
+        return float(self.memory().loc["average", "mean"])
+
+    def memory(self, level: float = 0.95) -> pd.DataFrame:
+        """The mean, sd and interval of d for each number of breaks, and in their ``"average"``.
+
+        Where d itself breaks, it is first averaged over the dates.
+        """
+        quantiles = tails(arguments.check_share("level", level))
+
+        def describe(d: np.ndarray, weights: np.ndarray) -> list[float]:
+            mean = np.average(d, weights=weights)
+            sd = np.sqrt(np.average((d - mean) ** 2, weights=weights))
+            return [mean, sd, *np.quantile(d, quantiles, weights=weights, method="inverted_cdf")]
+
+        draws = np.stack([fit.memory_draws() for fit in self.fits.values()])
+        rows = [describe(d, np.ones(d.size)) for d in draws]
+        rows.append(
+            describe(draws.ravel(), self.table["probability"].to_numpy().repeat(draws.shape[1]))
+        )
+        index = pd.Index([*self.fits, "average"], name=self._index_name)
+        return pd.DataFrame(rows, index=index, columns=["mean", "sd", "lower", "upper"])
+
+    def break_probability(self) -> pd.Series:
+        """The probability that a regime starts at each date, averaged over the number of breaks."""
+        weights = self.table["probability"]
+        return sum(weights[n] * fit.break_probability() for n, fit in self.fits.items())
+
+    def plot(self, level: float = 0.95) -> "Figure":
+        """Draw the best fit, the averaged break probability, and the evidence and d by breaks."""
+        from bayeslm.report.plots import plot_break_comparison
+
+        return plot_break_comparison(self, level)
+
+    def _name(self, key: Any) -> str:
+        return count_breaks(key)
+
+    def _verdict(self) -> str:
+        verdict = super()._verdict()
+        if 0 < max(self.fits) == self.best.n_breaks < self.best.model.most_breaks:
+            verdict += "\nThat is the most that were tried: raise the limit to see if more fit better."
+        return verdict
+
+    def _blocks(self) -> list[Block]:
+        model = self.best.model
+        span = " to ".join(map(label_text, model.y.index[[0, -1]]))
+        blocks: list[Block] = [
+            f"{model.y.name or 'Series'}: {model.n_obs} observations, {span}\n"
+            f"Breaks in {' and '.join(model.breaking)}, regimes of {model.min_duration} or more",
+            *super()._blocks(),
+        ]
+        if self.best.n_breaks:
+            blocks += ["First date of each new regime, with a 95% interval:"]
+            blocks += [self.best.break_dates().map(label_text)]
+        blocks += ["Memory d, with a 95% interval:", formatted(self.memory(), ".3f")]
+        problems = [problem for fit in self.fits.values() for problem in fit.problems]
+        return blocks + [f"Warning: {problem}" for problem in problems]
+
+
+def compare_breaks(
+    y: Any,
+    max_breaks: int | None = None,
+    *,
+    breaking: str | Iterable[str] = ("mu", "sigma2"),
+    min_duration: int | None = None,
+    truncation: Truncation = None,
+    prior: Prior | None = None,
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 4,
+    seed: int | None = 0,
+    sampler: str = "collapsed",
+    progress: bool = True,
+    method: str = "gelfand-dey",
+    alpha: float | None = None,
+) -> BreakComparison:
+    """Fit a change-point ARFIMA with each number of breaks, and weigh them by Bayes factors.
+
+    Parameters
+    ----------
+    y : list, array or pandas.Series
+        The series.
+    max_breaks : int, optional
+        The most breaks to try. Default: 4, or as many as fit in a short series.
+    breaking, min_duration, truncation, prior
+        As in `ChangePointARFIMA`.
+    draws, tune, chains, seed, sampler, progress
+        As in `ChangePointARFIMA.sample`.
+    method, alpha
+        As in `ChangePointFit.marginal_likelihood`.
+
+    Examples
+    --------
+    >>> choice = bayeslm.compare_breaks(bayeslm.datasets.real_interest_rate())
+    >>> choice.table
+    >>> choice.best.break_dates()
+    """
+    settings = Settings(draws, tune, chains, arguments.check_seed(seed), sampler)
+    check_estimator(method, alpha)
+    check_enough_draws(settings.chains, settings.draws)
+    base = ChangePointARFIMA(y, 0, breaking, min_duration, truncation, prior=prior)
+    if max_breaks is None:
+        max_breaks = min(_DEFAULT_MAX_BREAKS, max(base.most_breaks, 1))
+    # From the most down, so that too many is refused for the number that was asked for.
+    models = [
+        ChangePointARFIMA(base.y, n, base.breaking, min_duration, truncation, prior=prior)
+        for n in range(arguments.check_count("max_breaks", max_breaks, 0), -1, -1)
+    ]
+    results = zip(models, sample_models(models, settings, progress), strict=True)
+    fits = {model.n_breaks: ChangePointFit(model, settings, *result) for model, result in results}
+    for fit in reversed(fits.values()):
+        fit.warn()
+    return BreakComparison(dict(reversed(fits.items())), method, alpha)

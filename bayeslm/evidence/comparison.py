@@ -1,0 +1,158 @@
+"""Bayes factors between fits of one series."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
+from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.evidence.marginal import MarginalLikelihood, check_estimator
+
+_KASS_RAFTERY = ((150, "very strong"), (20, "strong"), (3, "positive"))
+
+
+def kass_raftery(log_bf: float) -> str:
+    """The words of Kass and Raftery (1995) for the strength of a Bayes factor, either way."""
+    for threshold, words in _KASS_RAFTERY:
+        if abs(log_bf) >= np.log(threshold):
+            return words
+    return "not worth more than a bare mention"
+
+
+@dataclass(frozen=True, repr=False)
+class BayesFactor:
+    """The natural log of p(y | first) / p(y | second), and its Monte Carlo standard error."""
+
+    log_bf: float
+    se: float
+
+    @property
+    def bf(self) -> float:
+        """The Bayes factor itself. It is infinite where a float cannot hold it."""
+        with np.errstate(over="ignore"):
+            return float(np.exp(self.log_bf))
+
+    @property
+    def favours(self) -> str:
+        """``"first"`` or ``"second"``."""
+        return "first" if self.log_bf >= 0 else "second"
+
+    @property
+    def evidence(self) -> str:
+        """How strongly, in the words of Kass and Raftery (1995)."""
+        return kass_raftery(self.log_bf)
+
+    def summary(self) -> pd.Series:
+        """The attributes as a Series."""
+        names = ("log_bf", "se", "bf", "favours", "evidence")
+        return pd.Series({name: getattr(self, name) for name in names})
+
+    def __repr__(self) -> str:
+        return (
+            f"Log Bayes factor {self.log_bf:.2f} (se {self.se:.2f}): the evidence for the "
+            f"{self.favours} model is {self.evidence}."
+        )
+
+
+class Comparison(Printable):
+    """Fits of one series, weighed against each other.
+
+    Attributes
+    ----------
+    fits : dict
+        The fits, by name.
+    table : pandas.DataFrame
+        A row a fit: ``log_ml``, its ``se``, ``dic``, and the posterior ``probability`` when all
+        the models are equally likely beforehand.
+    """
+
+    _index_name = "model"
+
+    def __init__(
+        self, fits: Mapping[Any, ChangePointFit], method: str, alpha: float | None
+    ) -> None:
+        self.fits = dict(fits)
+        estimates = _estimates(list(fits.values()), method, alpha)
+        log_ml = [one.log_ml for one in estimates]
+        columns = {
+            "log_ml": log_ml,
+            "se": [one.se for one in estimates],
+            "dic": [float(fit.dic()) for fit in fits.values()],
+            "probability": special.softmax(log_ml),
+        }
+        index = pd.Index(list(fits), name=self._index_name, tupleize_cols=False)
+        self.table = pd.DataFrame(columns, index=index)
+
+    @property
+    def best(self) -> ChangePointFit:
+        """The fit with the highest marginal likelihood."""
+        return self.fits[self.table["log_ml"].idxmax()]
+
+    def summary(self) -> pd.DataFrame:
+        """The table, with each log Bayes factor against the best and its strength in words."""
+        log_bf = self.table["log_ml"] - self.table["log_ml"].max()
+        against = log_bf.map(kass_raftery).mask(log_bf == 0, "")
+        return self.table.assign(log_bf=log_bf, evidence_against=against)
+
+    def _name(self, key: Hashable) -> str:
+        return repr(key)
+
+    def _verdict(self) -> str:
+        ranked = self.table.sort_values("log_ml", ascending=False)
+        verdict = f"Best: {self._name(ranked.index[0])}"
+        verdict += f" (probability {ranked['probability'].iloc[0]:.2f})."
+        if len(ranked) > 1:
+            strength = kass_raftery(ranked["log_ml"].iloc[0] - ranked["log_ml"].iloc[1])
+            verdict += f" Against {self._name(ranked.index[1])}, the evidence is {strength}."
+        return verdict
+
+    def _blocks(self) -> list[Block]:
+        return [formatted(self.summary(), ".2f", dic=".1f", probability=".3f"), self._verdict()]
+
+
+def compare(
+    fits: Mapping[Any, ChangePointFit], method: str = "gelfand-dey", alpha: float | None = None
+) -> Comparison:
+    """Compare named fits of one series, such as ``{"mean": fit_a, "variance": fit_b}``.
+
+    ``method`` and ``alpha`` are those of `ChangePointFit.marginal_likelihood`.
+    """
+    if not isinstance(fits, Mapping) or not fits:
+        raise ValueError("compare takes a dict of named fits, such as {'a': fit_a, 'b': fit_b}.")
+    return Comparison(fits, method, alpha)
+
+
+def bayes_factor(
+    fit_a: ChangePointFit,
+    fit_b: ChangePointFit,
+    method: str = "gelfand-dey",
+    alpha: float | None = None,
+) -> BayesFactor:
+    """The Bayes factor for ``fit_a`` against ``fit_b``, two fits of one series.
+
+    ``method`` and ``alpha`` are those of `ChangePointFit.marginal_likelihood`.
+    """
+    first, second = _estimates([fit_a, fit_b], method, alpha)
+    return BayesFactor(first.log_ml - second.log_ml, float(np.hypot(first.se, second.se)))
+
+
+def _estimates(
+    fits: list[ChangePointFit], method: str, alpha: float | None
+) -> list[MarginalLikelihood]:
+    check_estimator(method, alpha)
+    for fit in fits:
+        if not isinstance(fit, ChangePointFit):
+            raise ValueError(
+                f"Only fits can be compared, not a {type(fit).__name__}. Use model.sample()."
+            )
+        if not np.array_equal(fit.model.y, fits[0].model.y):
+            raise ValueError(
+                "The fits are of different data, so their marginal likelihoods cannot be "
+                "compared. Fit every model to the same series, in the same units."
+            )
+    estimate_ahead(fits)
+    return [fit.marginal_likelihood(method, alpha) for fit in fits]

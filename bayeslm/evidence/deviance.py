@@ -1,0 +1,43 @@
+"""The deviance information criterion."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayeslm.changepoint.specification import PARAMETERS
+
+if TYPE_CHECKING:
+    from bayeslm.changepoint.model import ChangePointARFIMA
+
+_NEAREST_SHARE = 0.05
+
+
+class DIC(float):
+    """``mean_deviance + p_d``, where ``p_d`` is the effective number of parameters."""
+
+    mean_deviance: float
+    p_d: float
+
+
+def deviance_information(
+    model: "ChangePointARFIMA",
+    draws: dict[str, np.ndarray],
+    loglike: np.ndarray,
+    breaks: np.ndarray,
+) -> DIC:
+    """DIC from pooled draws, with the likeliest ``breaks`` and the modal M plugged in.
+
+    An average of dates may fall where no break ever does. The other parameters are averaged over
+    the draws nearest to these breaks, since regimes mean other things under other dates.
+    """
+    distance = np.abs(draws["breaks"] - breaks).sum(axis=1)
+    near = distance <= np.quantile(distance, _NEAREST_SHARE)
+    mu, d, sigma2 = (draws[name][near].mean(axis=0) for name in PARAMETERS)
+    lags = None
+    if "truncation" in draws:
+        lags = int(np.bincount(draws["truncation"][near, 0]).argmax())
+    mean_deviance = float(-2 * loglike.mean())
+    p_d = mean_deviance + 2 * model.loglike(mu, d, sigma2, breaks, truncation=lags)
+    dic = DIC(mean_deviance + p_d)
+    dic.mean_deviance, dic.p_d = mean_deviance, p_d
+    return dic
