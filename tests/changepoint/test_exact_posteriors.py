@@ -1,0 +1,46 @@
+"""Both samplers against posteriors found by enumeration and quadrature."""
+
+import numpy as np
+import pytest
+
+import bayeslm as blm
+from bayeslm.changepoint.diagnostics import effective_size
+from tests.support import REFERENCE, posterior, reference_model
+
+ROUNDING = 5e-4  # of the reference values
+
+
+def describe(case):
+    model = case["model"]
+    parts = case["series"], model["n_breaks"], *model["breaking"], model["truncation"]
+    return "-".join(map(str, parts))
+
+
+@pytest.mark.parametrize("case", REFERENCE["loglike"])
+def test_loglike(case):
+    model = blm.ChangePointARFIMA(
+        REFERENCE["series"][case["series"]], 2, ("mu", "d", "sigma2"), truncation=case["truncation"]
+    )
+    value = model.loglike(**{name: case[name] for name in ("mu", "d", "sigma2", "breaks")})
+    assert value == pytest.approx(case["loglike"], abs=1e-8)
+
+
+@pytest.mark.parametrize("sampler", ["collapsed", "chib"])
+@pytest.mark.parametrize("case", REFERENCE["posteriors"], ids=describe)
+def test_posterior(case, sampler):
+    fit = reference_model(case).sample(draws=5000, sampler=sampler, progress=False)
+
+    for method in ("gelfand-dey", "bridge"):
+        estimate = fit.marginal_likelihood(method)
+        assert abs(estimate.log_ml - case["log_ml"]) < min(0.1, 4 * estimate.se + ROUNDING)
+
+    for name in ("d", "sigma2", "truncation"):
+        for k, exact in enumerate(np.atleast_1d(case.get(f"mean_{name}", []))):
+            draws = posterior(fit, name)[..., k]
+            error = draws.std() / np.sqrt(effective_size(draws, "mean"))
+            assert abs(draws.mean() - exact) < 4 * error + ROUNDING
+
+    for k, exact in enumerate(case["break_pmf"]):
+        draws = posterior(fit, "breaks")[..., k].ravel()
+        pmf = np.bincount(draws, minlength=len(exact)) / draws.size
+        assert np.abs(pmf - exact).sum() / 2 < 0.05

@@ -1,0 +1,106 @@
+"""Geweke's (2004) joint-distribution test.
+
+Alternating a sweep with a fresh series drawn given the parameters must keep the joint
+distribution of both. Each chain starts from an exact draw of it, so the chains are independent
+and their spread gives an honest standard error.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import bayeslm as blm
+from bayeslm.changepoint import density
+from bayeslm.changepoint.proposals import all_breaks
+from bayeslm.changepoint.sampler import prepare
+from bayeslm.changepoint.standardised import Standardised
+from bayeslm.changepoint.state import Parameters, State, apply_filter
+from bayeslm.changepoint.sweep import FIRST_STEPS, sweep
+from bayeslm.core.compiling import quick_jit
+from bayeslm.core.fractional import spectrum
+from bayeslm.core.random import make_key
+from bayeslm.data.simulation import series_from_shocks
+from tests.support import admissible_sets, log_set_weights
+
+# Longer than the horizon of the shift kernel, so that its correction matters.
+N_OBS, CHAINS, SWEEPS = 70, 3000, 16
+PRIOR = blm.Prior(mu=(0.5, 1), sigma2=(4, 3), d=(-0.4, 0.8), stay=(6, 0.3))
+
+
+def draw_prior(model, rng, count):
+    sets = admissible_sets(N_OBS, model.n_breaks, model.min_duration)
+    breaks = rng.choice(sets, count, p=special.softmax(log_set_weights(sets, PRIOR.stay)))
+    lags = None
+    if model.truncation:
+        support = np.arange(model.truncation[0], model.truncation[1] + 1)
+        weights = stats.poisson.pmf(support, support.mean())
+        lags = rng.choice(support, count, p=weights / weights.sum())
+    return Parameters(
+        mu=rng.normal(PRIOR.mu[0], np.sqrt(PRIOR.mu[1]), (count, model.n_values("mu"))),
+        d=rng.uniform(*PRIOR.d, (count, model.n_values("d"))),
+        sigma2=PRIOR.sigma2[1] / rng.gamma(PRIOR.sigma2[0], 1, (count, model.n_values("sigma2"))),
+        breaks=breaks.astype(np.int32),
+        stay=rng.beta(PRIOR.stay[0] + np.diff(breaks, prepend=0) - 1, PRIOR.stay[1] + 1),
+        truncation=lags,
+    )
+
+
+def moments(params):
+    parts = [params.mu, params.d, np.log(params.sigma2), params.breaks, np.log1p(-params.stay)]
+    if params.truncation is not None:
+        parts.append(params.truncation[..., None])
+    first = np.concatenate(parts, axis=-1)
+    spreads = [np.abs(np.diff(part)) for part in parts]
+    return np.concatenate([first, first**2, *spreads], axis=-1)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "n_breaks", "breaking", "truncation"),
+    [
+        ("collapsed", 3, ("mu", "sigma2"), None),
+        ("collapsed", 2, ("mu", "d", "sigma2"), (2, 12)),
+        ("collapsed", 2, ("d",), None),
+        ("chib", 2, ("mu", "d", "sigma2"), (2, 12)),
+        ("chib", 3, ("d", "sigma2"), None),
+    ],
+)
+@pytest.mark.usefixtures("x64")
+def test_a_sweep_keeps_the_joint_distribution(sampler, n_breaks, breaking, truncation, monkeypatch):
+    monkeypatch.setattr(all_breaks, "_MAX_CELLS", 24)  # several dates a cell, as in a long series
+    rng = np.random.default_rng(0)
+    # The proposals' tables come from this series and stay fixed, which must do no harm.
+    y = stats.zscore(rng.normal(size=N_OBS))
+    y *= np.sign(y[np.argmax(np.abs(y))])
+    model = blm.ChangePointARFIMA(y, n_breaks, breaking, 5, truncation, prior=PRIOR)
+    fixed = prepare(Standardised(model), sampler)
+    log_step = {name: np.log(step) for name, step in FIRST_STEPS.items()}
+
+    def step(params, row):
+        normal, seed = row
+        y = series_from_shocks(normal, *params[:4], params.truncation)
+        target = fixed._replace(y=y, y_spectrum=spectrum(y))
+        state = State(params, apply_filter(target, params.d, params.truncation), log_step)
+        state, _ = sweep(sampler, make_key(seed), state, target)
+        new = state.params
+        errors = density.errors(apply_filter(target, new.d, new.truncation), new.mu, new.breaks)
+        variance = jnp.resize(new.sigma2, n_breaks + 1)[density.regimes(state.filtered, new.breaks)]
+        return new, (new, jnp.mean(errors**2 / variance))
+
+    run = quick_jit(lambda *xs: jax.lax.map(lambda x: jax.lax.scan(step, x[0], x[1:])[1], xs))
+    start = draw_prior(model, rng, CHAINS)
+    normal = rng.normal(size=(CHAINS, SWEEPS, N_OBS))
+    seeds = rng.integers(2**32, size=(CHAINS, SWEEPS, 2), dtype=np.uint32)
+    exact = moments(draw_prior(model, rng, 200_000))
+
+    def z_scores(normal):
+        params, mean_square = jax.device_get(run(start, normal, seeds))
+        assert np.mean(np.diff(params.breaks, axis=1) != 0) > 0.1  # standing still would pass too
+        by_chain = moments(params).mean(axis=1)
+        error = np.hypot(stats.sem(by_chain), stats.sem(exact))
+        fit = mean_square.mean(axis=1)
+        return np.append((by_chain.mean(0) - exact.mean(0)) / error, (fit.mean() - 1) / stats.sem(fit))
+
+    assert np.abs(z_scores(normal)).max() < 4
+    assert np.abs(z_scores(1.01 * normal)).max() > 4  # it sees shocks that are 1% too large
