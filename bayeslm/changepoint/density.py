@@ -119,8 +119,8 @@ def integrate_means(target: Target, filtered: Filtered, params: Parameters) -> M
     columns = step_responses(filtered, params.breaks, n_means, regime)
     # Measured from the prior mean, the means have a prior centred on zero.
     columns.append(from_own_row(filtered.y, regime) - prior.mu[0] * columns[0])
-    scaled = jnp.stack(columns) * by_regime(lax.rsqrt(params.sigma2), regime)
-    gram = lax.map(lambda row: scaled @ row, scaled)  # XLA's product of two is slow at this shape
+    design, weights = jnp.stack(columns), by_regime(1 / params.sigma2, regime)
+    gram = lax.map(lambda row: design @ (row * weights), design)  # faster than one matrix product
 
     to_jumps = np.eye(n_means) - np.eye(n_means, k=-1)
     precision = to_jumps.T @ gram[:-1, :-1] @ to_jumps + jnp.eye(n_means) / prior.mu[1]

@@ -7,11 +7,8 @@ from typing import Any
 
 import jax
 
-# Measured on the sampler: these cut compilation to a third, and the sweep is no slower.
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_backend_optimization_level": 1,
-}
+# Where XLA still has its older emitters, they compile the sampler in half the time.
+_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
 
 
 @cache

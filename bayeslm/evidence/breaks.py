@@ -72,7 +72,9 @@ class BreakComparison(Comparison):
     def _verdict(self) -> str:
         verdict = super()._verdict()
         if 0 < max(self.fits) == self.best.n_breaks < self.best.model.most_breaks:
-            verdict += "\nThat is the most that were tried: raise the limit to see if more fit better."
+            verdict += (
+                "\nThat is the most that were tried: raise the limit to see if more fit better."
+            )
         return verdict
 
     def _blocks(self) -> list[Block]:

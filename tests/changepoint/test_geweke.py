@@ -100,7 +100,9 @@ def test_a_sweep_keeps_the_joint_distribution(sampler, n_breaks, breaking, trunc
         by_chain = moments(params).mean(axis=1)
         error = np.hypot(stats.sem(by_chain), stats.sem(exact))
         fit = mean_square.mean(axis=1)
-        return np.append((by_chain.mean(0) - exact.mean(0)) / error, (fit.mean() - 1) / stats.sem(fit))
+        return np.append(
+            (by_chain.mean(0) - exact.mean(0)) / error, (fit.mean() - 1) / stats.sem(fit)
+        )
 
     assert np.abs(z_scores(normal)).max() < 4
     assert np.abs(z_scores(1.01 * normal)).max() > 4  # it sees shocks that are 1% too large
