@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 
 import jax
-import matplotlib
+import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 from hypothesis import settings
@@ -11,7 +11,7 @@ import bayeslm as blm
 from bayeslm.core.precision import float64
 from tests.support import shifted_series
 
-matplotlib.use("agg")
+plt.switch_backend("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -23,6 +23,12 @@ def shared_compilations(tmp_path_factory):
     folder = str((run.parent if "PYTEST_XDIST_WORKER" in os.environ else run) / "compiled")
     os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
     jax.config.update("jax_compilation_cache_dir", folder)
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    yield
+    plt.close("all")
 
 
 @pytest.fixture

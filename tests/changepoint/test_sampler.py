@@ -1,0 +1,153 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayeslm as blm
+from bayeslm.changepoint.sampler import prepare, random_start
+from bayeslm.changepoint.standardised import Standardised
+from bayeslm.changepoint.sweep import FIRST_STEPS, run_block
+from tests.support import admissible_sets, posterior, shifted_series
+
+Y = shifted_series()
+
+
+def sample(y, n_breaks=1, **keywords):
+    return blm.ChangePointARFIMA(y, n_breaks).sample(**{"progress": False} | keywords)
+
+
+def test_the_seed_alone_fixes_the_draws(fit, capsys):
+    again = sample(Y, progress=True)
+    assert "8000/8000" in capsys.readouterr().err
+    assert again.idata.posterior.equals(fit.idata.posterior)
+    assert not np.array_equal(posterior(sample(Y, seed=1), "d"), posterior(fit, "d"))
+    assert capsys.readouterr().err == ""
+
+
+def test_more_chains_and_draws_extend_a_run(fit):
+    np.testing.assert_array_equal(
+        posterior(sample(Y, chains=5, draws=1100), "mu")[:4, :1000], posterior(fit, "mu")
+    )
+
+
+@pytest.mark.filterwarnings("ignore::bayeslm.ConvergenceWarning")
+def test_a_fresh_seed_is_kept_and_reproduces_the_fit():
+    first = sample(Y, seed=None, draws=20)
+    assert sample(Y, seed=first.settings.seed, draws=20).idata.posterior.equals(
+        first.idata.posterior
+    )
+    assert sample(Y, seed=None, draws=20).settings.seed != first.settings.seed
+
+
+def test_chains_start_uniformly_over_the_admissible_dates():
+    problem, rng = (
+        Standardised(blm.ChangePointARFIMA(Y[:14], 2, min_duration=3)),
+        np.random.default_rng(0),
+    )
+    starts = np.array([random_start(problem, rng).breaks for _ in range(2000)])
+    counts = (starts[:, None] == admissible_sets(14, 2, 3)).all(axis=2).sum(axis=0)
+    assert counts.sum() == 2000
+    assert stats.chisquare(counts).pvalue > 1e-3
+
+
+@pytest.mark.usefixtures("x64")
+def test_step_sizes_adapt_during_tuning_only():
+    problem = Standardised(blm.ChangePointARFIMA(Y, 1))
+    params, target = random_start(problem, np.random.default_rng(0)), prepare(problem, "collapsed")
+    before = {name: np.log(step) for name, step in FIRST_STEPS.items()}
+
+    def step_after(first):
+        seed = np.zeros(2, np.uint32)
+        return run_block("collapsed", seed, params, before, target, first, 50, 100)[1]["d"]
+
+    assert step_after(first=50) != before["d"]
+    assert step_after(first=100) == before["d"]
+
+
+def test_a_refit_of_the_same_length_compiles_nothing(fit):
+    fit.marginal_likelihood(), fit.dic()
+    compiled = []
+
+    def listen(event, _, **__):
+        compiled.append("/compile/" in event)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        model = blm.ChangePointARFIMA(Y[::-1], 1, min_duration=7, prior=blm.Prior(mu=(1, 9)))
+        other = model.sample(draws=777, tune=333, chains=3, seed=5, progress=False)
+        other.marginal_likelihood("bridge"), other.dic()
+        assert not any(compiled)
+        jax.jit(lambda x: x + 1)(1.0)
+        assert any(compiled)
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def test_the_users_jax_settings_are_left_alone_and_do_no_harm(fit):
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"):
+        before = dict(jax.config.values)
+        other = sample(Y)
+        assert other.dic() == fit.dic()
+        assert dict(jax.config.values) == before
+    assert jnp.zeros(1).dtype == np.float32
+    assert posterior(other, "d").dtype == np.float64
+
+
+@pytest.mark.parametrize(("a", "b"), [(1e-6, 0), (1e6, 0), (-2.5, 1e4)])
+def test_units_do_not_matter(fit, a, b):
+    other = sample(a * Y + b)
+    np.testing.assert_array_equal(posterior(other, "breaks"), posterior(fit, "breaks"))
+    np.testing.assert_allclose(posterior(other, "d"), posterior(fit, "d"), atol=1e-6)
+    np.testing.assert_allclose((posterior(other, "mu") - b) / a, posterior(fit, "mu"), atol=1e-5)
+    log_ml = other.marginal_likelihood().log_ml + 80 * np.log(abs(a))
+    assert log_ml == pytest.approx(fit.marginal_likelihood().log_ml, abs=1e-4)
+
+
+def test_an_outlier_gets_the_shortest_regime_that_is_allowed():
+    y = blm.simulate_changepoint(80, d=0.2)
+    y[40] += 50
+    fit = sample(y, 2)
+    first, second = fit.break_dates()["position"]
+    assert first <= 40 < second <= first + 12
+    assert fit.marginal_likelihood().se < 0.1
+
+
+def test_a_constant_stretch_becomes_a_regime():
+    y = blm.simulate_changepoint(80, d=0.2)
+    y[30:60] = 0.5
+    fit = sample(y, 2)
+    np.testing.assert_allclose(fit.break_dates()["position"], [30, 60], atol=2)
+    assert fit.marginal_likelihood().se < 0.1
+
+
+def test_early_years_label_the_dates():
+    fit = sample(pd.Series(Y, index=range(622, 702)))
+    assert fit.break_dates()["date"].tolist() == [622 + 35]
+
+
+def test_the_only_admissible_date_is_taken():
+    fit = blm.ChangePointARFIMA(Y, 1, min_duration=40).sample(progress=False)
+    assert (posterior(fit, "breaks") == 40).all()
+    assert fit.summary().loc["breaks[0]", ["r_hat", "ess"]].tolist() == [1, 4000]
+    assert fit.marginal_likelihood().se < 0.1
+
+
+def test_eight_chains_find_four_breaks_from_random_dates():
+    true = [820, 1890, 2185, 2312]
+    sigma2 = np.square([0.4, 0.2, 0.42, 0.82, 0.28])
+    y = blm.simulate_changepoint(
+        2515, mu=[1.3, 0.7, 1.3, 3, 1.4], d=0.45, sigma2=sigma2, breaks=true
+    )
+    fit = blm.ChangePointARFIMA(y, 4, min_duration=66).sample(chains=8, progress=False)
+    assert np.abs(np.median(posterior(fit, "breaks"), axis=1) - true).max() <= 15
+    assert fit.summary()["r_hat"].max() < 1.01
+
+
+@pytest.mark.parametrize(
+    "keywords", [{"draws": 0}, {"tune": -1}, {"chains": 2.5}, {"seed": "a"}, {"sampler": "nuts"}]
+)
+def test_bad_settings(keywords):
+    with pytest.raises(ValueError, match=f"{next(iter(keywords))} must be"):
+        sample(Y, **keywords)

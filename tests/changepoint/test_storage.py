@@ -1,0 +1,123 @@
+import datetime
+import shutil
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayeslm as blm
+from tests.support import REFERENCE_FOLDER
+
+DAYS = pd.date_range("2001-03-01", periods=80, name="day")
+INDEXES = {
+    "range": pd.RangeIndex(5, 245, 3),
+    "years": pd.Index(np.arange(622, 702)),
+    "decimal years": pd.Index(1990 + np.arange(80) / 12),
+    "early periods": pd.period_range(pd.Period(year=622, freq="Y"), periods=80),
+    "fiscal quarters": pd.period_range("1990Q1", periods=80, freq="Q-MAR"),
+    "days": DAYS,
+    "early days": pd.DatetimeIndex(np.arange("0622", "0702", dtype="M8[Y]").astype("M8[s]")),
+    "trading days": pd.bdate_range("2001-01-01", periods=80, freq="C", holidays=["2001-01-15"]),
+    "zoned": pd.date_range("2001-03-01", periods=80, tz="America/New_York"),
+    "offset": DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=5.5))),
+    "utc": DAYS.tz_localize("UTC"),
+    "dates": pd.Index(DAYS.date),
+    "durations": pd.timedelta_range(0, periods=80, freq="5min"),
+    "text": pd.Index([f"année {k}" for k in range(80)]),
+}
+
+
+@pytest.fixture
+def saved(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_a_loaded_fit_does_all_that_a_fresh_one_does(fit, saved):
+    loaded = blm.load(saved)
+    assert repr(loaded) == repr(fit)
+    assert loaded.idata.posterior.identical(fit.idata.posterior)
+    assert loaded.idata.sample_stats.identical(fit.idata.sample_stats)
+    assert (loaded.settings, loaded.model.prior) == (fit.settings, fit.model.prior)
+    assert loaded.marginal_likelihood("bridge") == fit.marginal_likelihood("bridge")
+    assert loaded.dic() == fit.dic()
+    assert blm.bayes_factor(loaded, fit).log_bf == 0
+    assert len(loaded.plot().axes) == 3
+    assert loaded.model.sample(progress=False).idata.posterior.equals(fit.idata.posterior)
+    loaded.save(saved)
+    assert repr(blm.load(str(saved))) == repr(fit)
+
+
+@pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
+def test_every_kind_of_label_is_kept_and_plotted(fit, index, tmp_path):
+    y = fit.model.y.set_axis(index).rename(("US", 3))
+    model = blm.ChangePointARFIMA(y, 1)
+    blm.ChangePointFit(model, fit.settings, fit._draws, fit._stats).save(tmp_path / "fit.nc")
+    loaded = blm.load(tmp_path / "fit.nc")
+    pd.testing.assert_series_equal(
+        loaded.model.y, y, check_freq=index is not INDEXES["trading days"]
+    )
+    assert loaded.break_dates()["date"].tolist() == [index[35]]
+    loaded.plot().canvas.draw()
+
+
+def test_a_file_of_format_1_opens_whole():
+    fit = blm.load(REFERENCE_FOLDER / "fit-format-1.nc")
+    with h5py.File(REFERENCE_FOLDER / "fit-format-1.nc") as file:
+        for name in ("mu", "d", "sigma2", "breaks", "stay", "truncation"):
+            np.testing.assert_array_equal(fit.idata.posterior[name], file["posterior"][name])
+    assert (fit.model.truncation, fit.model.prior.sigma2) == ((3, 11), (3, 2))
+    assert fit.break_dates()["date"].tolist() == [pd.Period("1992-11")]
+    assert fit.marginal_likelihood().log_ml == pytest.approx(-118.079, abs=0.1)  # by enumeration
+
+
+def test_a_failed_save_keeps_the_old_file(fit, saved, monkeypatch):
+    def fail_halfway(_, path, **__):
+        path.write_bytes(b"half")
+        raise OSError("No space left on device")
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail_halfway)
+    with pytest.raises(OSError, match="No space"):
+        fit.save(saved)
+    assert saved.read_bytes() == before
+    assert list(saved.parent.iterdir()) == [saved]
+
+
+@pytest.mark.parametrize("share", [0, 0.01, 0.5, 0.99])
+def test_a_truncated_file_is_refused(saved, share):
+    saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
+    with pytest.raises(ValueError, match="truncated"):
+        blm.load(saved)
+
+
+def test_a_changed_draw_is_noticed(fit, saved):
+    draw = fit._draws["d"][1, 500].tobytes()
+    saved.write_bytes(saved.read_bytes().replace(draw, np.float64(0.123).tobytes()))
+    with pytest.raises(ValueError, match="damaged"):
+        blm.load(saved)
+
+
+def test_foreign_files_are_refused(saved, tmp_path):
+    xr.Dataset({"a": ("t", [1.0])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    (tmp_path / "text.nc").write_text("date,y\n")
+    for name in ("other.nc", "text.nc"):
+        with pytest.raises(ValueError, match="not a fit saved by bayeslm"):
+            blm.load(tmp_path / name)
+    with h5py.File(shutil.copy(saved, tmp_path / "newer.nc"), "r+") as file:
+        file.attrs["bayeslm_format"] = 99
+    with pytest.raises(ValueError, match=r"version 99.*Upgrade"):
+        blm.load(tmp_path / "newer.nc")
+    with h5py.File(saved, "r+") as file:
+        del file["posterior/breaks"]
+    with pytest.raises(ValueError, match="draws of breaks are missing"):
+        blm.load(saved)
+
+
+def test_paths_that_lead_nowhere(fit, tmp_path):
+    with pytest.raises(FileNotFoundError, match="no file"):
+        blm.load(tmp_path / "absent.nc")
+    with pytest.raises(FileNotFoundError, match="folder does not exist"):
+        fit.save(tmp_path / "absent" / "fit.nc")

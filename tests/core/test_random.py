@@ -1,0 +1,28 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from bayeslm.core import random
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+@pytest.mark.parametrize("shape", [0.2, 1.1, 6.0, 1300.0])
+def test_gamma_has_the_gamma_distribution(shape):
+    key = random.make_key(np.array([0, 1], np.uint32))
+    draws = jax.jit(random.gamma)(key, jnp.full(50_000, shape))
+    assert stats.kstest(np.asarray(draws), stats.gamma(shape).cdf).pvalue > 1e-3
+
+
+def test_an_index_of_weight_zero_is_never_drawn():
+    weights = jnp.array([0.0, 1.0, 0.0, 3.0, 0.0])
+    uniforms = [2.0**-53, 0.24, 0.26, 1 - 2.0**-53]
+    assert [int(random.to_index(u, weights)) for u in uniforms] == [1, 1, 3, 3]
+
+
+def test_an_overflowed_proposal_is_refused():
+    accept, probability = random.metropolis(1e-9, jnp.array([np.nan, -np.inf, np.log(0.5), 3.0]))
+    assert accept.tolist() == [False, False, True, True]
+    np.testing.assert_allclose(probability, [0, 0, 0.5, 1])
