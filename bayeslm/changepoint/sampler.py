@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
+from bayeslm.changepoint.dates import time_average
 from bayeslm.changepoint.proposals.all_breaks import make_atlas
 from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.standardised import Draws, Standardised
@@ -17,6 +18,7 @@ from bayeslm.changepoint.sweep import FIRST_STEPS, MAX_BLOCK, SAMPLERS, Record, 
 from bayeslm.core.threads import checkpoint, run_in_threads
 from bayeslm.data import arguments
 
+_PILOT_TOLERANCE = 0.04
 _BLOCK_WORK = 250_000  # sweeps times observations: a small fraction of a second
 
 
@@ -56,9 +58,9 @@ def sample_models(
     return [_collect(problem, chains[k :: len(models)]) for k, problem in enumerate(problems)]
 
 
-def prepare(problem: Standardised, sampler: str) -> Target:
+def prepare(problem: Standardised, sampler: str, pilot_d: float | None = None) -> Target:
     """The target, with the tables that this sampler's proposals need."""
-    target, model = problem.target(), problem.model
+    target, model = problem.target(pilot_d), problem.model
     if sampler == "collapsed" and model.n_breaks:
         return target._replace(atlas=make_atlas(target, model.n_breaks, model.breaking))
     return target
@@ -103,10 +105,22 @@ def _run_chain(
         params, log_step, record = jax.device_get(
             run_block(settings.sampler, seed, params, log_step, target, first, count, settings.tune)
         )
+        if first < settings.tune // 2 <= first + count <= settings.tune:
+            target = _with_better_pilot(problem, target, record.params, count)
         rows = np.arange(max(settings.tune - first, 0), count)
         kept.append(jax.tree.map(itemgetter(rows), record))
         report(count)
     return jax.tree.map(lambda *blocks: np.concatenate(blocks), *kept)
+
+
+def _with_better_pilot(
+    problem: Standardised, target: Target, rows: Parameters, count: int
+) -> Target:
+    """Rebuild the proposals' tables if the chain's d is far from that of the fit without breaks."""
+    d = time_average(rows.d[:count], rows.breaks[:count], problem.model.n_obs)[count // 2 :].mean()
+    if target.atlas is None or abs(d - float(target.pilot_d)) < _PILOT_TOLERANCE:
+        return target
+    return prepare(problem, "collapsed", d)
 
 
 def _collect(problem: Standardised, chains: list[Record]) -> tuple[Draws, Draws]:

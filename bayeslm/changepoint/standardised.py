@@ -9,6 +9,7 @@ from bayeslm.changepoint.specification import PARAMETERS, Specification
 from bayeslm.changepoint.state import Parameters, PriorArrays, Target
 
 Draws = dict[str, np.ndarray]
+_PILOT_STEPS = 8
 
 
 class Standardised:
@@ -37,9 +38,14 @@ class Standardised:
             truncation=np.array(model.truncation) if isinstance(model.truncation, tuple) else None,
         )
 
-    def target(self) -> Target:
-        """The series and the prior on the device. Call it in float64."""
-        return make_target(self.y, self.prior)
+    def target(self, pilot_d: float | None = None) -> Target:
+        """The series and the prior on the device. Call it in float64.
+
+        The pilot fit that guides the proposals estimates its own d, unless it is given one.
+        """
+        if pilot_d is None:
+            return make_target(self.y, self.prior, self.prior.d.mean(), _PILOT_STEPS)
+        return make_target(self.y, self.prior, np.float64(pilot_d), 0)
 
     def to_draws(self, params: Parameters) -> Draws:
         """Stacked parameters in the user's units, without what the model does not sample."""

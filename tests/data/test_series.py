@@ -52,7 +52,7 @@ def test_the_result_is_a_copy():
         (pd.Series(VALUES, DAYS[::-1]), "not sorted.*position 1.*sort_index"),
         (pd.Series(VALUES, DAYS[::-1].astype(str)), "not sorted"),
         (pd.Series(VALUES, DAYS[[0, *range(11)]]), "2001-01-01 is repeated at position 1"),
-        (pd.Series(VALUES, DAYS.where(DAYS != DAYS[3])), "date at position 3 is missing"),
+        (pd.Series(VALUES, DAYS.where(DAYS[3] != DAYS)), "date at position 3 is missing"),
         (pd.Series(VALUES, pd.MultiIndex.from_product([[1, 2], range(6)])), "one level of dates"),
     ],
 )

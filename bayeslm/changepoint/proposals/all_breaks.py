@@ -7,6 +7,7 @@ over every set of dates, so this proposal knows all such modes before sampling s
 
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -14,12 +15,17 @@ from jax.nn import logsumexp
 from scipy import special
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.proposals.segments import Proposal, between, fit_segment, shared_variance
+from bayeslm.changepoint.proposals.segments import (
+    Proposal,
+    between,
+    fit_segment,
+    pilot_errors,
+    shared_variance,
+)
 from bayeslm.changepoint.state import Atlas, State, Target
 from bayeslm.core.compiling import quick_jit
-from bayeslm.core.fractional import convolve, correlate, difference_weights
 from bayeslm.core.random import to_index
-from bayeslm.core.running import running_sum, sums_before
+from bayeslm.core.running import sums_before
 
 _MAX_CELLS = 512
 _POWERS = np.array([1.0, 0.5])  # a flatter copy reaches the modes that the approximation slights
@@ -44,8 +50,7 @@ def _tabulate(target: Target, breaking: tuple[str, ...]) -> tuple[Array, Array, 
     sums = target.pilot_sums[: 3 if "d" in breaking else 1]
     variance = (sums[0, -1] + 2 * prior.sigma2[1]) / n_obs
     shared = None if "sigma2" in breaking else variance
-    weights = difference_weights(target.pilot_d, n_obs)
-    errors, step = convolve(weights, target.y), running_sum(weights)
+    errors, step = pilot_errors(target.y, target.pilot_d)
     energy = sums_before(step**2) + variance / prior.mu[1]
 
     def evidence(start: Array, end: Array, explained: Array) -> Array:
@@ -57,20 +62,21 @@ def _tabulate(target: Target, breaking: tuple[str, ...]) -> tuple[Array, Array, 
         log_sigma2 = fit.log_sigma2 if shared is None else jnp.log(shared)
         return fit.log_evidence + (log_sigma2 - jnp.log(energy[length])) / 2
 
-    def explain(start: Array, ends: Array) -> Array:
+    def explain(start: Array, ends: Array, span: int = n_obs) -> Array:
         """The squares that a jump in the mean at ``start`` takes away, up to each of ``ends``."""
         if "mu" not in breaking:
             return jnp.zeros(ends.shape)
-        length = jnp.maximum(ends - start, 0)
-        return sums_before(jnp.roll(errors, -start) * step)[length] ** 2 / energy[length]
+        length = jnp.clip(ends - start, 0, span)
+        ahead = lax.dynamic_slice(jnp.pad(errors, (0, span)), (start,), (span,))
+        return sums_before(ahead * step[:span])[length] ** 2 / energy[length]
 
     # Within a cell, dates compete as the one break of a window around it.
-    reach = min(n_obs, max(50, 4 * width))
-    first, last = jnp.maximum(dates[:, :1] - reach, 0), jnp.minimum(dates[:, -1:] + reach, n_obs)
-    jump = jnp.zeros(dates.shape)
-    if "mu" in breaking:
-        jump = correlate(step * (jnp.arange(n_obs) < reach), errors)[dates] ** 2 / energy[reach]
-    local = evidence(first, dates, jnp.zeros(())) + evidence(dates, last, jump)
+    reach = max(50, 4 * width)
+    first, last = jnp.maximum(dates[:, 0] - reach, 0), jnp.minimum(dates[:, -1] + reach, n_obs)
+    nearby = jax.vmap(partial(explain, span=min(n_obs, reach + width)))
+    after = lax.map(lambda column: nearby(column, last), dates.T).T
+    local = evidence(first[:, None], dates, nearby(first, dates))
+    local += evidence(dates, last[:, None], after)
     allowed = (dates >= prior.min_duration) & (dates <= n_obs - prior.min_duration)
     local = jnp.where(allowed, local, -jnp.inf)
     best = dates[:, 0] + jnp.argmax(local, axis=1)

@@ -40,6 +40,9 @@ def propose_relocation(draws: Array, state: State, target: Target) -> Proposal:
 
     def fit(first: Array, last: Array, owner: Array, explained: Array | float) -> SegmentFit:
         totals, d = between(sums, first, last), by_regime(rest.d, owner)
+        if shared is None:
+            # ``explained`` is approximate, and a variance guessed far too small is never accepted.
+            explained = jnp.minimum(explained, totals[0] / 2)
         return fit_segment(target.prior, totals, last - first, d, shared, explained)
 
     def weight(first: Array, last: Array, owner: Array, explained: Array | float) -> Array:

@@ -12,9 +12,7 @@ from jax import Array
 from bayeslm.changepoint.state import Parameters, PriorArrays, Target
 from bayeslm.core.compiling import quick_jit
 from bayeslm.core.fractional import convolve, difference_weights, log_difference, spectrum
-from bayeslm.core.running import sums_before
-
-_PILOT_STEPS = 8
+from bayeslm.core.running import running_sum, sums_before
 
 
 class SegmentFit(NamedTuple):
@@ -72,8 +70,7 @@ def fit_segment(
         log_evidence = jnp.log(d_spread)
     if shared_sigma2 is not None:
         log_evidence -= (squares - explained) / (2 * shared_sigma2)
-    # ``explained`` is approximate, and a variance guessed far too small is never accepted.
-    squares -= jnp.minimum(explained, squares / 2)
+    squares = jnp.maximum(squares - explained, 0.0)
     shape, log_scale = prior.sigma2[0] + length / 2, jnp.log(prior.sigma2[1] + squares / 2)
     if shared_sigma2 is None:
         log_evidence += prior.log_gamma.at[length].get(mode="clip") - shape * log_scale
@@ -85,17 +82,21 @@ def shared_variance(params: Parameters) -> Array | None:
     return params.sigma2[0] if params.sigma2.size == 1 else None
 
 
+def pilot_errors(y: Array, d: Array) -> tuple[Array, Array]:
+    """The errors of a fit with this d, no break and the best mean, and the step response."""
+    weights = difference_weights(d, y.size)
+    errors, step = convolve(weights, y), running_sum(weights)
+    return errors - step * (step @ errors) / (step @ step), step
+
+
 @quick_jit
-def make_target(y: Array, prior: PriorArrays) -> Target:
-    """Prepare a series for the kernels, with a pilot fit that has no break."""
+def make_target(y: Array, prior: PriorArrays, d: Array, refinements: int) -> Target:
+    """Prepare a series for the kernels, with a pilot fit that takes so many steps from ``d``."""
 
     def refine(_: int, pilot: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         d = pilot[0]
-        sums = error_sums(convolve(difference_weights(d, y.size), y), with_memory=True)
+        sums = error_sums(pilot_errors(y, d)[0], with_memory=True)
         return fit_segment(prior, list(sums[:, -1]), jnp.asarray(y.size), d, None).d, d, sums
 
-    start = prior.d.mean()
-    _, d, sums = jax.lax.fori_loop(
-        0, _PILOT_STEPS, refine, (start, start, jnp.zeros((3, y.size + 1)))
-    )
+    _, d, sums = jax.lax.fori_loop(0, refinements + 1, refine, (d, d, jnp.zeros((3, y.size + 1))))
     return Target(y, spectrum(y), prior, d, sums)
