@@ -35,6 +35,12 @@ def tails(level: float) -> list[float]:
     return [(1 - level) / 2, (1 + level) / 2]
 
 
+def mean_path(values: np.ndarray, breaks: np.ndarray, n_obs: int) -> np.ndarray:
+    """For each date, the mean of a parameter that has a column a regime."""
+    changes = np.bincount(breaks.ravel(), np.diff(values).ravel(), n_obs)
+    return values[:, 0].mean() + changes.cumsum() / len(values)
+
+
 def path_summary(values: np.ndarray, breaks: np.ndarray, n_obs: int, level: float) -> np.ndarray:
     """For each date, the mean and interval of a parameter that has a column a regime, or one."""
     if values.shape[1] == 1:

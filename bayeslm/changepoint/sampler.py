@@ -9,8 +9,8 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from bayeslm.changepoint.dates import time_average
-from bayeslm.changepoint.proposals.all_breaks import make_atlas
+from bayeslm.changepoint.dates import mean_path
+from bayeslm.changepoint.proposals.atlas import make_atlas
 from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.standardised import Draws, Standardised
 from bayeslm.changepoint.state import Parameters, Target
@@ -18,7 +18,6 @@ from bayeslm.changepoint.sweep import FIRST_STEPS, MAX_BLOCK, SAMPLERS, Record, 
 from bayeslm.core.threads import checkpoint, run_in_threads
 from bayeslm.data import arguments
 
-_PILOT_TOLERANCE = 0.04
 _BLOCK_WORK = 250_000  # sweeps times observations: a small fraction of a second
 
 
@@ -58,11 +57,13 @@ def sample_models(
     return [_collect(problem, chains[k :: len(models)]) for k, problem in enumerate(problems)]
 
 
-def prepare(problem: Standardised, sampler: str, pilot_d: float | None = None) -> Target:
-    """The target, with the tables that this sampler's proposals need."""
-    target, model = problem.target(pilot_d), problem.model
+def prepare(problem: Standardised, sampler: str, level: np.ndarray | None = None) -> Target:
+    """The target, with the tables that this sampler's proposals need, given a guess of the mean."""
+    model = problem.model
+    level = np.zeros(model.n_obs) if level is None else level
+    target = problem.target(level)
     if sampler == "collapsed" and model.n_breaks:
-        return target._replace(atlas=make_atlas(target, model.n_breaks, model.breaking))
+        return target._replace(atlas=make_atlas(target, level, model.n_breaks, model.breaking))
     return target
 
 
@@ -105,22 +106,15 @@ def _run_chain(
         params, log_step, record = jax.device_get(
             run_block(settings.sampler, seed, params, log_step, target, first, count, settings.tune)
         )
-        if first < settings.tune // 2 <= first + count <= settings.tune:
-            target = _with_better_pilot(problem, target, record.params, count)
+        halfway = first < settings.tune // 2 <= first + count <= settings.tune
+        if halfway and target.atlas is not None and params.mu.size > 1:
+            # Shifts in the mean mislead a pilot fit that has none, and the chain has found them.
+            recent = record.params.mu[count // 2 : count], record.params.breaks[count // 2 : count]
+            target = prepare(problem, settings.sampler, mean_path(*recent, problem.model.n_obs))
         rows = np.arange(max(settings.tune - first, 0), count)
         kept.append(jax.tree.map(itemgetter(rows), record))
         report(count)
     return jax.tree.map(lambda *blocks: np.concatenate(blocks), *kept)
-
-
-def _with_better_pilot(
-    problem: Standardised, target: Target, rows: Parameters, count: int
-) -> Target:
-    """Rebuild the proposals' tables if the chain's d is far from that of the fit without breaks."""
-    d = time_average(rows.d[:count], rows.breaks[:count], problem.model.n_obs)[count // 2 :].mean()
-    if target.atlas is None or abs(d - float(target.pilot_d)) < _PILOT_TOLERANCE:
-        return target
-    return prepare(problem, "collapsed", d)
 
 
 def _collect(problem: Standardised, chains: list[Record]) -> tuple[Draws, Draws]:

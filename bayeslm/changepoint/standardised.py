@@ -9,7 +9,6 @@ from bayeslm.changepoint.specification import PARAMETERS, Specification
 from bayeslm.changepoint.state import Parameters, PriorArrays, Target
 
 Draws = dict[str, np.ndarray]
-_PILOT_STEPS = 8
 
 
 class Standardised:
@@ -38,14 +37,12 @@ class Standardised:
             truncation=np.array(model.truncation) if isinstance(model.truncation, tuple) else None,
         )
 
-    def target(self, pilot_d: float | None = None) -> Target:
+    def target(self, level: np.ndarray | None = None) -> Target:
         """The series and the prior on the device. Call it in float64.
 
-        The pilot fit that guides the proposals estimates its own d, unless it is given one.
+        ``level`` is a guess of the mean at each date, for the pilot fit that guides proposals.
         """
-        if pilot_d is None:
-            return make_target(self.y, self.prior, self.prior.d.mean(), _PILOT_STEPS)
-        return make_target(self.y, self.prior, np.float64(pilot_d), 0)
+        return make_target(self.y, self.prior, np.zeros(self.y.size) if level is None else level)
 
     def to_draws(self, params: Parameters) -> Draws:
         """Stacked parameters in the user's units, without what the model does not sample."""

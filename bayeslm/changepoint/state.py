@@ -30,6 +30,16 @@ class PriorArrays(NamedTuple):
     truncation: Array | None  # the range of a sampled M
 
 
+class SegmentFit(NamedTuple):
+    """Where a regime's parameters would lie, and the evidence for it up to a constant."""
+
+    d: Array
+    d_spread: Array
+    log_sigma2: Array
+    log_sigma2_spread: Array
+    log_evidence: Array
+
+
 class Atlas(NamedTuple):
     """An approximate posterior of all the breaks, over cells of neighbouring dates.
 
@@ -37,11 +47,10 @@ class Atlas(NamedTuple):
     where the next one does. Their last row and column stand for the ends of the series.
     """
 
-    log_within: Array  # (temperature, cell, date in the cell)
+    log_within: Array  # (temperature, cell, date in the cell), up to a constant a cell
     log_weight: Array  # (temperature, start, end)
-    explained: Array  # (start, end): the squares that the regime's own mean takes away
     log_reach: Array  # (temperature, break, cell): the weight of all paths up to that break
-    log_total: Array  # (temperature,)
+    fits: SegmentFit  # (start, end)
 
 
 class Target(NamedTuple):

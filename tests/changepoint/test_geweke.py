@@ -13,7 +13,7 @@ from scipy import special, stats
 
 import bayeslm as blm
 from bayeslm.changepoint import density
-from bayeslm.changepoint.proposals import all_breaks
+from bayeslm.changepoint.proposals import atlas
 from bayeslm.changepoint.sampler import prepare
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Parameters, State, apply_filter
@@ -68,7 +68,7 @@ def moments(params):
 )
 @pytest.mark.usefixtures("x64")
 def test_a_sweep_keeps_the_joint_distribution(sampler, n_breaks, breaking, truncation, monkeypatch):
-    monkeypatch.setattr(all_breaks, "_MAX_CELLS", 24)  # several dates a cell, as in a long series
+    monkeypatch.setattr(atlas, "_MAX_CELLS", 24)  # several dates a cell, as in a long series
     rng = np.random.default_rng(0)
     # The proposals' tables come from this series and stay fixed, which must do no harm.
     y = stats.zscore(rng.normal(size=N_OBS))

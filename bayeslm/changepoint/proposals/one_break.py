@@ -6,13 +6,11 @@ from jax import Array
 from bayeslm.changepoint import density
 from bayeslm.changepoint.proposals.segments import (
     Proposal,
-    SegmentFit,
     between,
     error_sums,
     fit_segment,
-    shared_variance,
 )
-from bayeslm.changepoint.state import Filtered, Parameters, State, Target, apply_filter
+from bayeslm.changepoint.state import Filtered, Parameters, SegmentFit, State, Target, apply_filter
 from bayeslm.core.banded import by_regime, from_own_row, regime_of
 from bayeslm.core.fractional import from_spectrum, spectrum
 from bayeslm.core.random import to_index
@@ -31,7 +29,7 @@ def propose_relocation(draws: Array, state: State, target: Target) -> Proposal:
     rest, filtered = _without_break(target, state, k)
     errors = density.errors(filtered, rest.mu, rest.breaks)
     sums = error_sums(errors, with_memory=params.d.size > 1)
-    shared = shared_variance(params)
+    shared = params.sigma2[0] if params.sigma2.size == 1 else None
 
     times = jnp.arange(n_obs, dtype=jnp.int32)
     regime = regime_of(times, rest.breaks)
@@ -72,23 +70,18 @@ def propose_relocation(draws: Array, state: State, target: Target) -> Proposal:
 
 
 def _without_break(target: Target, state: State, k: Array) -> tuple[Parameters, Filtered]:
-    """A fit without break k that does not look at the two regimes it parted."""
+    """A fit without break k. It takes no parameter that breaks from the chain: those may change."""
     params, filtered = state.params, state.filtered
-    starts, ends = density.bounds(params.breaks, target.y.size)
-    totals = between(target.pilot_sums, starts[k], ends[k + 1])
-    merged = fit_segment(target.prior, totals, ends[k + 1] - starts[k], target.pilot_d, None)
-
-    def drop(values: Array) -> Array:
-        return jnp.where(jnp.arange(values.size - 1) < k, values[:-1], values[1:])
-
-    def merge(values: Array, value: Array) -> Array:
-        return drop(values).at[k].set(value) if values.size > 1 else values
-
+    before = jnp.arange(params.breaks.size - 1) < k
+    breaks = jnp.where(before, params.breaks[:-1], params.breaks[1:])
+    starts, ends = density.bounds(breaks, target.y.size)
+    totals = between(target.pilot_sums, starts, ends)
+    pilot = fit_segment(target.prior, totals, ends - starts, target.pilot_d, None)
     rest = params._replace(
-        breaks=drop(params.breaks),
-        mu=merge(params.mu, jnp.zeros(())),
-        d=merge(params.d, merged.d),
-        sigma2=merge(params.sigma2, jnp.exp(merged.log_sigma2)),
+        breaks=breaks,
+        mu=jnp.zeros(starts.size if params.mu.size > 1 else 1),
+        d=pilot.d if params.d.size > 1 else params.d,
+        sigma2=jnp.exp(pilot.log_sigma2) if params.sigma2.size > 1 else params.sigma2,
     )
     if params.d.size > 1:
         filtered = apply_filter(target, rest.d, rest.truncation)

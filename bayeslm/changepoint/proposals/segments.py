@@ -9,20 +9,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayeslm.changepoint.state import Parameters, PriorArrays, Target
+from bayeslm.changepoint.state import PriorArrays, SegmentFit, Target
 from bayeslm.core.compiling import quick_jit
 from bayeslm.core.fractional import convolve, difference_weights, log_difference, spectrum
 from bayeslm.core.running import running_sum, sums_before
 
-
-class SegmentFit(NamedTuple):
-    """Where a regime's parameters would lie, and the evidence for it up to a constant."""
-
-    d: Array
-    d_spread: Array
-    log_sigma2: Array
-    log_sigma2_spread: Array
-    log_evidence: Array
+_PILOT_STEPS = 10
 
 
 class Proposal(NamedTuple):
@@ -77,26 +69,17 @@ def fit_segment(
     return SegmentFit(d, d_spread, log_scale - jnp.log(shape), shape**-0.5, log_evidence)
 
 
-def shared_variance(params: Parameters) -> Array | None:
-    """The variance, if the regimes share it."""
-    return params.sigma2[0] if params.sigma2.size == 1 else None
-
-
-def pilot_errors(y: Array, d: Array) -> tuple[Array, Array]:
-    """The errors of a fit with this d, no break and the best mean, and the step response."""
-    weights = difference_weights(d, y.size)
-    errors, step = convolve(weights, y), running_sum(weights)
-    return errors - step * (step @ errors) / (step @ step), step
-
-
 @quick_jit
-def make_target(y: Array, prior: PriorArrays, d: Array, refinements: int) -> Target:
-    """Prepare a series for the kernels, with a pilot fit that takes so many steps from ``d``."""
+def make_target(y: Array, prior: PriorArrays, level: Array) -> Target:
+    """Prepare a series for the kernels, with a pilot fit around a guess of its ``level``."""
 
     def refine(_: int, pilot: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         d = pilot[0]
-        sums = error_sums(pilot_errors(y, d)[0], with_memory=True)
+        weights = difference_weights(d, y.size)
+        errors, step = convolve(weights, y - level), running_sum(weights)
+        sums = error_sums(errors - step * (step @ errors) / (step @ step), with_memory=True)
         return fit_segment(prior, list(sums[:, -1]), jnp.asarray(y.size), d, None).d, d, sums
 
-    _, d, sums = jax.lax.fori_loop(0, refinements + 1, refine, (d, d, jnp.zeros((3, y.size + 1))))
+    start = prior.d.mean(), prior.d.mean(), jnp.zeros((3, y.size + 1))
+    _, d, sums = jax.lax.fori_loop(0, _PILOT_STEPS, refine, start)
     return Target(y, spectrum(y), prior, d, sums)
