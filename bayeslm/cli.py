@@ -52,6 +52,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="N",
         help="the fewest observations in a regime (default: 2.5%% of them, at least 10)",
     )
+    add(
+        "--d-range",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="the prior range of d (default: -0.5 1)",
+    )
     add("--draws", type=int, default=1000, metavar="N", help="kept a chain (default: 1000)")
     add("--tune", type=int, default=1000, metavar="N", help="sweeps before those (default: 1000)")
     add("--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)")
@@ -98,6 +105,7 @@ def _breaks(options: argparse.Namespace) -> None:
             options.max_breaks,
             breaking=[name.strip() for name in options.breaking.split(",")],
             min_duration=options.min_duration,
+            prior=bayeslm.Prior(d=options.d_range),
             draws=options.draws,
             tune=options.tune,
             seed=options.seed,
@@ -125,7 +133,7 @@ def _as_json(choice: "BreakComparison", messages: list[str]) -> dict[str, Any]:
         "seed": best.settings.seed,
         "version": bayeslm.__version__,
         "n_breaks": best.n_breaks,
-        "table": choice.summary().reset_index().to_dict("records"),
+        "table": choice.summary().reset_index().replace(float("nan"), None).to_dict("records"),
         "breaks": best.break_dates().map(plain_label).to_dict("records"),
         "d": choice.memory().loc["average"].to_dict(),
         "parameters": best.summary()[["mean", "sd", "lower", "upper"]].to_dict("index"),

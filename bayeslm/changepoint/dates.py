@@ -15,19 +15,14 @@ def break_pmf(breaks: np.ndarray, n_obs: int) -> np.ndarray:
     return np.reshape(counts, (-1, n_obs)) / len(breaks)
 
 
-def likeliest_breaks(pmf: np.ndarray, min_duration: int) -> np.ndarray:
-    """The admissible set of breaks that has the most of them right, on average.
+def likeliest_breaks(breaks: np.ndarray, n_obs: int) -> np.ndarray:
+    """Of the sets of breaks that were drawn, the one that has the most dates right on average.
 
-    It is each break's mode, unless two of the modes are too close to be in one set.
+    Each break's own mode will not do: together they may mix two modes into a set that has no
+    posterior mass.
     """
-    totals, best_before = [], np.zeros(pmf.shape[1])
-    for row in pmf:
-        totals.append(row + np.append(np.full(min_duration, -np.inf), best_before[:-min_duration]))
-        best_before = np.maximum.accumulate(totals[-1])
-    breaks = [pmf.shape[1]]
-    for total in reversed(totals):
-        breaks.append(int(np.argmax(total[: breaks[-1] - min_duration + 1])))
-    return np.array(breaks[:0:-1], dtype=np.int64)
+    chances = break_pmf(breaks, n_obs)[np.arange(breaks.shape[1]), breaks]
+    return breaks[np.argmax(chances.sum(axis=1))]
 
 
 def tails(level: float) -> list[float]:

@@ -97,6 +97,6 @@ def _bound_trouble(d: np.ndarray, low: float, high: float) -> str | None:
         if np.mean(np.abs(d - bound) < margin) > too_many:
             return (
                 f"piles against the {side} bound of its prior, {bound:g}. "
-                f"Widen the range with Prior(d=(low, high)), or {cause}"
+                f"Widen the range with Prior(d=(low, high)) or --d-range, or {cause}"
             )
     return None

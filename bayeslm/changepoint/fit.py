@@ -182,8 +182,7 @@ class ChangePointFit(Printable):
         return self._draws.get(name, np.empty(0, np.int64)).reshape(size, -1).copy()
 
     def _likeliest_breaks(self) -> np.ndarray:
-        pmf = dates.break_pmf(self._pooled("breaks"), self.model.n_obs)
-        return dates.likeliest_breaks(pmf, self.model.min_duration)
+        return dates.likeliest_breaks(self._pooled("breaks"), self.model.n_obs)
 
     def _blocks(self) -> list[Block]:
         run = self.settings

@@ -67,9 +67,8 @@ class Prior:
 
 
 def _check_pair(name: str, pair: Pair) -> Pair:
-    values = np.asarray(pair, dtype=object)
     try:
-        first, second = values.astype(float).tolist() if values.ndim == 1 else ()
+        first, second = map(float, np.asarray(pair, dtype=object))
     except (TypeError, ValueError):
         raise ValueError(
             f"The prior of {name} must be a pair of numbers, {_MEANINGS[name]}; got {pair!r}."

@@ -43,10 +43,12 @@ class Specification:
             min_duration = max(10, self.n_obs // 40)
         self.min_duration = arguments.check_count("min_duration", min_duration, 1)
         if (needed := (self.n_breaks + 1) * self.min_duration) > self.n_obs:
+            fewer = f", or fit at most {count_breaks(self.most_breaks)}" * (self.most_breaks > 0)
+            what = count_breaks(self.n_breaks) if self.n_breaks else "one regime"
             raise ValueError(
-                f"The series is too short for {count_breaks(self.n_breaks)}: with min_duration="
+                f"The series is too short for {what}: with min_duration="
                 f"{self.min_duration} that needs {needed} observations, and it has {self.n_obs}. "
-                f"Lower min_duration, or fit at most {count_breaks(max(self.most_breaks, 0))}."
+                f"Lower min_duration{fewer}."
             )
         if not isinstance(prior, Prior | None):
             raise ValueError(f"prior must be a bayeslm.Prior, or None; got {prior!r}.")

@@ -4,7 +4,7 @@ All values are in the units of the standardised series. A parameter that breaks 
 regime and a shared one has a single value, so the shapes alone say which model this is.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,19 +15,20 @@ from bayeslm.core.running import running_sum
 
 Tree = TypeVar("Tree")
 Acceptance = dict[str, Array]
+Values: TypeAlias = Any  # NumPy arrays on the host, JAX arrays under jit
 
 
 class PriorArrays(NamedTuple):
     """The prior's pairs of numbers, and tables made from them."""
 
-    mu: Array
-    sigma2: Array
-    d: Array
-    stay: Array
-    min_duration: Array
-    log_duration: Array  # by length: log weight of a regime that ends in a break
-    log_gamma: Array  # by length: log Gamma(shape of sigma2's prior + length / 2)
-    truncation: Array | None  # the range of a sampled M
+    mu: Values
+    sigma2: Values
+    d: Values
+    stay: Values
+    min_duration: Values
+    log_duration: Values  # by length: log weight of a regime that ends in a break
+    log_gamma: Values  # by length: log Gamma(shape of sigma2's prior + length / 2)
+    truncation: Values  # the range of M, or None if it is not sampled
 
 
 class SegmentFit(NamedTuple):
@@ -59,7 +60,7 @@ class Target(NamedTuple):
     y: Array
     y_spectrum: Array
     prior: PriorArrays
-    pilot_d: Array  # a rough estimate of d without breaks, for proposals only
+    pilot_d: Array  # a rough estimate of d, for proposals only
     pilot_sums: Array  # running sums of its errors: see segments.error_sums
     atlas: Atlas | None = None
 
@@ -67,12 +68,12 @@ class Target(NamedTuple):
 class Parameters(NamedTuple):
     """One point of the parameter space."""
 
-    mu: Array
-    d: Array
-    sigma2: Array
-    breaks: Array
-    stay: Array
-    truncation: Array | None
+    mu: Values
+    d: Values
+    sigma2: Values
+    breaks: Values
+    stay: Values
+    truncation: Values  # None if nothing is cut
 
 
 class Filtered(NamedTuple):

@@ -52,7 +52,7 @@ def write_fit(
     }
     checksums = {
         node.path: {
-            name: {"fletcher32": True} for name in node.data_vars if node[name].dtype != "O"
+            name: {"fletcher32": True} for name, x in node.data_vars.items() if x.dtype != "O"
         }
         for node in tree.children.values()
     }

@@ -34,10 +34,10 @@ def reciprocal(weights: Array) -> Array:
     """The power series ``1 / w(L)`` of a polynomial with no root inside the unit circle.
 
     The division is done on a circle just inside the unit circle. Its radius balances the
-    wrap-around error of the FFT against rounding: both stay near 1e-13.
+    wrap-around error of the FFT against rounding: the sum is about 1e-12 at worst.
     """
     length = weights.shape[-1]
-    size = next_fast_len(4 * length, real=True)
+    size = next_fast_len(6 * length, real=True)
     damping = jnp.exp(-30.0 / size * jnp.arange(length))
     return jnp.fft.irfft(1 / jnp.fft.rfft(weights * damping, size), size)[..., :length] / damping
 

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from html import escape
+from typing import TypeAlias
 
 import pandas as pd
 
-Block = str | pd.DataFrame
+Block: TypeAlias = str | pd.DataFrame
 
 
 class Printable(ABC):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 _TIME_NAMES = {"date", "time", "datetime", "timestamp", "year", "quarter", "month", "day", "period"}
+_DATE = r"\d+([-/]\d|-?Q\d)"
 _MISSING = {"", ".", "na", "n/a", "nan", "null"}
 
 
@@ -47,13 +48,12 @@ def _read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
     try:
         with open(os.path.expanduser(path), encoding="utf-8-sig", newline="") as file:
             reader = csv.reader(file)
-            rows = {}
-            for row in filter(None, reader):
-                rows[reader.line_num] = [cell.strip() for cell in row]
+            lines = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
     except FileNotFoundError:
         raise FileNotFoundError(f"There is no file {path}. Check the path.") from None
     except (UnicodeDecodeError, csv.Error) as error:
         raise ValueError(f"{path} is not a plain CSV file. Save it as CSV in UTF-8.") from error
+    rows = {line: row for line, row in lines if row}
     if len(rows) < 2:
         raise ValueError(f"{path} is empty or has only one line. It needs one line a value.")
     first = next(iter(rows.values()))
@@ -63,15 +63,32 @@ def _read_table(path: str | os.PathLike[str]) -> pd.DataFrame:
                 f"Line {line} of {path} has {len(row)} fields, but the first has {len(first)}. "
                 "Use commas between columns and points in decimals, with no title lines."
             )
+    if len(first) == 1:  # then an empty line between values is a missing one
+        filled = range(min(rows), max(rows) + 1)
+        rows = {line: row or [""] for line, row in lines if line in filled}
     table = pd.DataFrame.from_dict(rows, orient="index")
     names = [f"column {number}" for number in range(1, len(first) + 1)]
-    # pandas heads an unnamed series with ",0".
-    if first == ["", "0"] or not _is_number(table.iloc[0]).any():
+    if _has_header(table, path):
         names = [cell or name for cell, name in zip(first, names, strict=True)]
         table = table.iloc[1:]
     if len(set(names)) < len(names):
         raise ValueError(f"{path} has two columns of the same name. Rename one.")
     return table.set_axis(names, axis="columns")
+
+
+def _has_header(table: pd.DataFrame, path: object) -> bool:
+    """Whether the first line has a word above numbers or dates. A name may be a number too."""
+    first = table.iloc[0]
+    if first.tolist() == ["0"] and not table[0].str.fullmatch(r"-?\d+").all():
+        raise ValueError(
+            f"The first line of {path} is 0, which may be a value or the name that pandas gives "
+            "an unnamed column. Put a word there or above it, or write the value as 0.0."
+        )
+    values = _is_number(first) | first.str.match(_DATE)
+    words = ~(values | first.str.lower().isin(_MISSING))
+    above_values = table.iloc[1:].apply(lambda cells: cells.str.match(r"[-+.]?\d").any())
+    unnamed_index = first.size > 1 and first.iloc[0] == ""  # as pandas writes one
+    return bool((words & above_values).any() or words.all() or unnamed_index)
 
 
 def _is_number(cells: pd.Series) -> pd.Series:
@@ -90,7 +107,7 @@ def _date_column(table: pd.DataFrame, chosen: str | None) -> str | None:
     if table.shape[1] == 1:
         return None
     others = [name for name in table if name != chosen]
-    spelled = [name for name in others if table[name].str.match(r"\d+([-/]\d|-?Q\d)").all()]
+    spelled = [name for name in others if table[name].str.match(_DATE).all()]
     named = [name for name in others if name.lower() in _TIME_NAMES]
     counting = [name for name in others[:1] if _counts_up(table[name])]
     return next(iter(spelled + named + counting), None)

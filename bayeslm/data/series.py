@@ -34,7 +34,7 @@ def check_series(y: Any) -> pd.Series:
 
     if values.dtype.kind not in "biuf":
         missing = pd.isna(values)
-        for position in np.flatnonzero(~missing):
+        for position in np.flatnonzero(~missing).tolist():
             value = values[position]
             if values.dtype.kind in "mM" or not isinstance(value, Real | Decimal):
                 what = "text" if isinstance(value, str | bytes) else type(value).__name__
@@ -106,13 +106,13 @@ def _check_index(index: pd.Index) -> pd.Index:
         position = int(np.argmax(index.duplicated()))
         raise ValueError(
             f"The dates must be unique, but {label_text(index[position])} is repeated at position "
-            f"{position}. Drop the duplicates, or average them with y.groupby(level=0).mean()."
+            f"{position}. Keep one value for each date."
         )
     if not order.is_monotonic_increasing:
         position = int(np.argmax(order[1:] < order[:-1])) + 1
         raise ValueError(
             f"The dates are not sorted in increasing order: {label_text(index[position])}, at "
             f"position {position}, follows {label_text(index[position - 1])}. "
-            "Sort them, as y.sort_index() does."
+            "Put the oldest first; in pandas, y.sort_index() does that."
         )
     return index

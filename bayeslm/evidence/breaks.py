@@ -77,20 +77,18 @@ class BreakComparison(Comparison):
             )
         return verdict
 
-    def _blocks(self) -> list[Block]:
+    def _findings(self) -> list[Block]:
         model = self.best.model
         span = " to ".join(map(label_text, model.y.index[[0, -1]]))
         blocks: list[Block] = [
             f"{model.y.name or 'Series'}: {model.n_obs} observations, {span}\n"
             f"Breaks in {' and '.join(model.breaking)}, regimes of {model.min_duration} or more",
-            *super()._blocks(),
+            *super()._findings(),
         ]
         if self.best.n_breaks:
             blocks += ["First date of each new regime, with a 95% interval:"]
             blocks += [self.best.break_dates().map(label_text)]
-        blocks += ["Memory d, with a 95% interval:", formatted(self.memory(), ".3f")]
-        problems = [problem for fit in self.fits.values() for problem in fit.problems]
-        return blocks + [f"Warning: {problem}" for problem in problems]
+        return [*blocks, "Memory d, with a 95% interval:", formatted(self.memory(), ".3f")]
 
 
 def compare_breaks(
@@ -144,6 +142,4 @@ def compare_breaks(
     ]
     results = zip(models, sample_models(models, settings, progress), strict=True)
     fits = {model.n_breaks: ChangePointFit(model, settings, *result) for model, result in results}
-    for fit in reversed(fits.values()):
-        fit.warn()
     return BreakComparison(dict(reversed(fits.items())), method, alpha)

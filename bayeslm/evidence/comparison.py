@@ -10,7 +10,13 @@ from scipy import special
 
 from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
 from bayeslm.data.display import Block, Printable, formatted
-from bayeslm.evidence.marginal import MarginalLikelihood, check_estimator
+from bayeslm.errors import ConvergenceWarning, warn
+from bayeslm.evidence.marginal import (
+    LARGE_ERROR,
+    MarginalLikelihood,
+    NoOverlapError,
+    check_estimator,
+)
 
 _KASS_RAFTERY = ((150, "very strong"), (20, "strong"), (3, "positive"))
 
@@ -67,7 +73,8 @@ class Comparison(Printable):
         The fits, by name.
     table : pandas.DataFrame
         A row a fit: ``log_ml``, its ``se``, ``dic``, and the posterior ``probability`` when all
-        the models are equally likely beforehand.
+        the models are equally likely beforehand. A fit whose ``log_ml`` cannot be estimated is
+        kept, with a warning: it has NaN there, and probability 0.
     """
 
     _index_name = "model"
@@ -76,13 +83,18 @@ class Comparison(Printable):
         self, fits: Mapping[Any, ChangePointFit], method: str, alpha: float | None
     ) -> None:
         self.fits = dict(fits)
-        estimates = _estimates(list(fits.values()), method, alpha)
-        log_ml = [one.log_ml for one in estimates]
+        _prepare(list(fits.values()), method, alpha)
+        estimates = [_estimate_or_warn(fit, method, alpha) for fit in fits.values()]
+        log_ml = np.array([one.log_ml for one in estimates])
+        if np.isnan(log_ml).all():
+            raise NoOverlapError(
+                "No marginal likelihood could be estimated. Sample with more draws."
+            )
         columns = {
             "log_ml": log_ml,
             "se": [one.se for one in estimates],
             "dic": [float(fit.dic()) for fit in fits.values()],
-            "probability": special.softmax(log_ml),
+            "probability": special.softmax(np.nan_to_num(log_ml, nan=-np.inf)),
         }
         index = pd.Index(list(fits), name=self._index_name, tupleize_cols=False)
         self.table = pd.DataFrame(columns, index=index)
@@ -95,14 +107,14 @@ class Comparison(Printable):
     def summary(self) -> pd.DataFrame:
         """The table, with each log Bayes factor against the best and its strength in words."""
         log_bf = self.table["log_ml"] - self.table["log_ml"].max()
-        against = log_bf.map(kass_raftery).mask(log_bf == 0, "")
+        against = log_bf.map(kass_raftery).where(log_bf < 0, "")
         return self.table.assign(log_bf=log_bf, evidence_against=against)
 
     def _name(self, key: Hashable) -> str:
         return repr(key)
 
     def _verdict(self) -> str:
-        ranked = self.table.sort_values("log_ml", ascending=False)
+        ranked = self.table.dropna().sort_values("log_ml", ascending=False)
         verdict = f"Best: {self._name(ranked.index[0])}"
         verdict += f" (probability {ranked['probability'].iloc[0]:.2f})."
         if len(ranked) > 1:
@@ -110,8 +122,16 @@ class Comparison(Printable):
             verdict += f" Against {self._name(ranked.index[1])}, the evidence is {strength}."
         return verdict
 
-    def _blocks(self) -> list[Block]:
+    def _findings(self) -> list[Block]:
         return [formatted(self.summary(), ".2f", dic=".1f", probability=".3f"), self._verdict()]
+
+    def _blocks(self) -> list[Block]:
+        notes = [str(problem) for fit in self.fits.values() for problem in fit.problems]
+        if unsure := [
+            self._name(key) for key, se in self.table["se"].items() if not se <= LARGE_ERROR
+        ]:
+            notes.append(f"log_ml is unreliable for {', '.join(unsure)}. Sample with more draws.")
+        return self._findings() + [f"Warning: {note}" for note in notes]
 
 
 def compare(
@@ -136,13 +156,12 @@ def bayes_factor(
 
     ``method`` and ``alpha`` are those of `ChangePointFit.marginal_likelihood`.
     """
-    first, second = _estimates([fit_a, fit_b], method, alpha)
+    _prepare([fit_a, fit_b], method, alpha)
+    first, second = (fit.marginal_likelihood(method, alpha) for fit in (fit_a, fit_b))
     return BayesFactor(first.log_ml - second.log_ml, float(np.hypot(first.se, second.se)))
 
 
-def _estimates(
-    fits: list[ChangePointFit], method: str, alpha: float | None
-) -> list[MarginalLikelihood]:
+def _prepare(fits: list[ChangePointFit], method: str, alpha: float | None) -> None:
     check_estimator(method, alpha)
     for fit in fits:
         if not isinstance(fit, ChangePointFit):
@@ -154,5 +173,14 @@ def _estimates(
                 "The fits are of different data, so their marginal likelihoods cannot be "
                 "compared. Fit every model to the same series, in the same units."
             )
+    for fit in fits:
+        fit.warn()  # a loaded fit has not yet
     estimate_ahead(fits)
-    return [fit.marginal_likelihood(method, alpha) for fit in fits]
+
+
+def _estimate_or_warn(fit: ChangePointFit, method: str, alpha: float | None) -> MarginalLikelihood:
+    try:
+        return fit.marginal_likelihood(method, alpha)
+    except NoOverlapError as error:
+        warn(ConvergenceWarning(f"{error} That model is left out of the probabilities."))
+        return MarginalLikelihood(np.nan, np.nan, method)

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayeslm.changepoint.specification import PARAMETERS
+from bayeslm.changepoint.specification import PARAMETERS, count_breaks
+from bayeslm.errors import BayeslmWarning, warn
 
 if TYPE_CHECKING:
     from bayeslm.changepoint.model import ChangePointARFIMA
@@ -38,6 +39,9 @@ def deviance_information(
         lags = int(np.bincount(draws["truncation"][near, 0]).argmax())
     mean_deviance = float(-2 * loglike.mean())
     p_d = mean_deviance + 2 * model.loglike(mu, d, sigma2, breaks, truncation=lags)
+    if p_d < 0:
+        lead = f"With {count_breaks(model.n_breaks)}, DIC has a negative number of parameters"
+        warn(BayeslmWarning(f"{lead}: no one point stands for this posterior. Go by log_ml."))
     dic = DIC(mean_deviance + p_d)
     dic.mean_deviance, dic.p_d = mean_deviance, p_d
     return dic

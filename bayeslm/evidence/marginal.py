@@ -15,7 +15,11 @@ from bayeslm.evidence.ratios import Ratios
 METHODS = ("gelfand-dey", "bridge")
 _DEFAULT_ALPHA = 0.99
 _TRIMMED_SHARE = 0.05
-_LARGE_ERROR = 0.3
+LARGE_ERROR = 0.3
+
+
+class NoOverlapError(ValueError):
+    """The draws are too few, or too far apart, for any estimate."""
 
 
 @dataclass(frozen=True)
@@ -56,12 +60,13 @@ def estimate(
         )
     lead, remedy = f"With {count_breaks(n_breaks)},", "Sample with more draws and tune."
     if not np.isfinite([values, variances]).all():
-        raise ValueError(
+        raise NoOverlapError(
             f"{lead} the marginal likelihood cannot be estimated: the two halves of the chains "
             f"have too little in common. {remedy}"
         )
-    se = float(np.sqrt(variances.sum()) / len(folds))
-    if se > _LARGE_ERROR:
+    # An upper bound: each half shapes the other's approximation, so their errors are correlated.
+    se = float(np.sqrt(variances).mean())
+    if se > LARGE_ERROR:
         message = f"{lead} the log marginal likelihood has a standard error of {se:.2f}. {remedy}"
         warn(ConvergenceWarning(message))
     return MarginalLikelihood(float(values.mean()), se, method)

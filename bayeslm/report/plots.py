@@ -35,7 +35,8 @@ def plot_break_comparison(choice: "BreakComparison", level: float) -> Figure:
     """The best fit, above the probability of each number of breaks and the d that goes with it."""
     memory = choice.memory(level).drop("average")
     figure = plt.figure(figsize=(10, 8), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=[3, 1])
+    rows = figure.add_gridspec(2, 1, height_ratios=[3, 1])
+    top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     _draw_over_time(top, choice.best, choice.break_probability(), level)
 
     evidence, d = bottom.subplots(1, 2, sharex=True)

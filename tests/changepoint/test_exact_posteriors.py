@@ -28,7 +28,9 @@ def test_loglike(case):
 @pytest.mark.parametrize("sampler", ["collapsed", "chib"])
 @pytest.mark.parametrize("case", REFERENCE["posteriors"], ids=describe)
 def test_posterior(case, sampler):
-    fit = reference_model(case).sample(draws=5000, sampler=sampler, progress=False)
+    # Chib's sampler needs some 30 sweeps for one effective draw of two dates.
+    draws = 15_000 if (sampler, case["model"]["n_breaks"]) == ("chib", 2) else 4000
+    fit = reference_model(case).sample(draws, sampler=sampler, progress=False)
 
     for method in ("gelfand-dey", "bridge"):
         estimate = fit.marginal_likelihood(method)

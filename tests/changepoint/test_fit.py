@@ -7,7 +7,7 @@ import pytest
 import bayeslm as blm
 from bayeslm.changepoint import dates, diagnostics
 from bayeslm.changepoint.inference_data import arviz
-from tests.support import admissible_sets, posterior, shifted_series
+from tests.support import posterior, shifted_series
 
 
 def test_arviz_reads_the_draws(fit):
@@ -64,16 +64,13 @@ def test_paths_follow_each_draws_own_regimes():
     )
     expected = np.vstack([paths.mean(axis=0), np.quantile(paths, [0.1, 0.9], axis=0)]).T
     np.testing.assert_allclose(dates.path_summary(values, breaks, 1000, 0.8), expected)
+    np.testing.assert_allclose(dates.mean_path(values, breaks, 1000), paths.mean(axis=0))
     np.testing.assert_allclose(dates.time_average(values, breaks, 1000), paths.mean(axis=1))
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_the_reported_dates_are_the_best_admissible_set(seed):
-    sets, rng = admissible_sets(20, 3, 3), np.random.default_rng(seed)
-    pmf = dates.break_pmf(rng.choice(sets, 15), 20)
-    best = dates.likeliest_breaks(pmf, 3)
-    assert (sets == best).all(axis=1).any()
-    assert pmf[range(3), best].sum() == pytest.approx(pmf[range(3), sets].sum(axis=1).max())
+def test_the_reported_dates_never_mix_two_modes():
+    early, late = [[85, 105], [85, 106], [85, 107], [85, 107]], [[290, 320], [291, 320], [292, 320]]
+    assert dates.likeliest_breaks(np.array(early + late), 400).tolist() == [85, 107]
 
 
 def test_it_prints_and_pickles(fit):

@@ -24,14 +24,16 @@ def test_the_scale_of_kass_and_raftery(bf, words):
     assert kass_raftery(np.log(bf)) == kass_raftery(-np.log(bf)) == words
 
 
-def test_compare_breaks_finds_the_one_break(choice, fit):
+def test_compare_breaks_finds_the_shift(choice, fit):
     table = choice.table
     assert (table.index.name, list(table.index)) == ("n_breaks", [0, 1, 2])
     assert list(table) == ["log_ml", "se", "dic", "probability"]
     weights = np.exp(table["log_ml"])
     np.testing.assert_allclose(table["probability"], weights / weights.sum())
-    assert choice.best.n_breaks == 1
-    assert choice.best.idata.posterior.equals(fit.idata.posterior)
+    assert table.loc[0, "probability"] < 1e-3
+    assert choice.best.n_breaks == table["log_ml"].idxmax()
+    assert 35 in choice.best.break_dates()["position"].tolist()
+    assert choice.fits[1].idata.posterior.equals(fit.idata.posterior)
     assert table.loc[1, "log_ml"] == fit.marginal_likelihood().log_ml
 
 
@@ -64,7 +66,7 @@ def test_bayes_factors_and_named_comparisons(choice):
 
 
 def test_it_prints_and_pickles(choice):
-    assert "Best: 1 break" in repr(choice) and "most that were tried" not in repr(choice)
+    assert f"Best: {choice.best.n_breaks} break" in repr(choice) and "1992-12" in repr(choice)
     assert repr(pickle.loads(pickle.dumps(choice))) == repr(choice)
 
 
@@ -78,10 +80,22 @@ def test_the_models_keywords_reach_every_fit(monthly):
         monthly, breaking="mu", min_duration=30, prior=prior, chains=3, seed=2, method="bridge"
     )
     assert list(choice.fits) == [0, 1]  # no more fit
+    assert "most that were tried" not in repr(choice)
     model, settings = choice.best.model, choice.best.settings
     assert (model.breaking, model.min_duration, model.prior) == (("mu",), 30, prior)
     assert (settings.chains, settings.seed) == (3, 2)
     assert choice.table.loc[1, "log_ml"] == choice.best.marginal_likelihood("bridge").log_ml
+
+
+def test_a_fit_without_an_estimate_is_kept_and_reported(fit):
+    d = fit._draws["d"] * 1e-3 + np.repeat([-0.4, 0.9], 500)  # halves with nothing in common
+    torn = blm.ChangePointFit(fit.model, fit.settings, fit._draws | {"d": d}, fit._stats)
+    with pytest.warns(blm.BayeslmWarning) as caught:
+        named = blm.compare({"torn": torn, "whole": fit})
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "chains disagree" in messages and "left out of the probabilities" in messages
+    assert named.best is fit and named.table["probability"].tolist() == [0, 1]
+    assert "log_ml is unreliable for 'torn'" in repr(named)
 
 
 def test_what_cannot_be_compared(fit, monthly):

@@ -7,6 +7,8 @@ from bayeslm.changepoint.density import integrate_means
 from bayeslm.changepoint.state import Acceptance, State, Target
 from bayeslm.core.random import metropolis, to_humps, to_normal, uniforms
 
+_PASSES = 5  # they cost next to nothing, and the dates mix only as fast as the means
+
 
 def draw_means(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
     """Draw all the means from their Gaussian conditional."""
@@ -15,16 +17,18 @@ def draw_means(key: Array, state: State, target: Target) -> tuple[State, Accepta
 
 
 def walk_means(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
-    """Give each mean in turn one random-walk Metropolis step."""
+    """Give each mean in turn a random-walk Metropolis step, a few times over."""
     root, whitened, _ = integrate_means(target, state.filtered, state.params)
-    size, side, test = uniforms(key, 3, state.params.mu.size)
-    steps = jnp.exp(state.log_step["mu"]) * to_humps(size, side) / jnp.linalg.norm(root, axis=1)
+    which = jnp.tile(jnp.arange(state.params.mu.size), _PASSES)
+    size, side, test = uniforms(key, 3, which.size)
+    spread = 1 / jnp.linalg.norm(root, axis=1)
+    steps = jnp.exp(state.log_step["mu"]) * spread[which] * to_humps(size, side)
 
     def log_density(mu: Array) -> Array:
         return -0.5 * jnp.sum((mu @ root - whitened) ** 2)
 
     def move(mu: Array, k: Array) -> tuple[Array, Array]:
-        proposed = mu.at[k].add(steps[k])
+        proposed = mu.at[which[k]].add(steps[k])
         accept, probability = metropolis(test[k], log_density(proposed) - log_density(mu))
         return jnp.where(accept, proposed, mu), probability
 
