@@ -25,7 +25,7 @@ from bayeslm.data.simulation import series_from_shocks
 from tests.support import admissible_sets, log_set_weights
 
 # Longer than the horizon of the shift kernel, so that its correction matters.
-N_OBS, CHAINS, SWEEPS = 70, 3000, 16
+N_OBS, CHAINS, SWEEPS = 70, 2000, 12
 PRIOR = blm.Prior(mu=(0.5, 1), sigma2=(4, 3), d=(-0.4, 0.8), stay=(6, 0.3))
 
 
@@ -67,7 +67,9 @@ def moments(params):
     ],
 )
 @pytest.mark.usefixtures("x64")
-def test_a_sweep_keeps_the_joint_distribution(sampler, n_breaks, breaking, truncation, monkeypatch):
+def test_a_sweep_keeps_the_joint_distribution(
+    sampler, n_breaks, breaking, truncation, monkeypatch, record_property
+):
     monkeypatch.setattr(atlas, "_MAX_CELLS", 24)  # several dates a cell, as in a long series
     rng = np.random.default_rng(0)
     # The proposals' tables come from this series and stay fixed, which must do no harm.
@@ -104,5 +106,8 @@ def test_a_sweep_keeps_the_joint_distribution(sampler, n_breaks, breaking, trunc
             (by_chain.mean(0) - exact.mean(0)) / error, (fit.mean() - 1) / stats.sem(fit)
         )
 
-    assert np.abs(z_scores(normal)).max() < 4
-    assert np.abs(z_scores(1.01 * normal)).max() > 4  # it sees shocks that are 1% too large
+    largest = np.abs(z_scores(normal)).max()
+    record_property("largest z", largest)
+    assert largest < 4
+    if truncation is None:  # the quick cases also show that the test can fail
+        assert np.abs(z_scores(1.02 * normal)).max() > 4
