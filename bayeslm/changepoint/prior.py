@@ -53,17 +53,21 @@ class Prior:
 
     def for_series(self, y: np.ndarray) -> "Prior":
         """This prior with its missing parts filled in for the series ``y``."""
-        # Changes, not levels, so that breaks and memory do not inflate it. Their median ignores
-        # outliers, and leaving out the zeros keeps it positive over a constant stretch.
-        changes = np.diff(y)
-        changes = changes[np.abs(changes) > 1e-9 * np.abs(changes).max()]
-        short_run_variance = np.median(changes**2) / _MEDIAN_CHI2 / 2
         return Prior(
             mu=self.mu or (y.mean(), 9 * y.var()),
-            sigma2=self.sigma2 or (1.0, short_run_variance / 2),
+            sigma2=self.sigma2 or (1.0, short_run_variance(y) / 2),
             d=self.d or (-0.5, 1.0),
             stay=self.stay or (8.0, 0.1),
         )
+
+
+def short_run_variance(y: np.ndarray) -> float:
+    """A robust estimate of the variance of the shocks, were the series white noise."""
+    # Changes, not levels, so that breaks and memory do not inflate it. Their median ignores
+    # outliers, and leaving out what is zero up to rounding keeps it positive on a flat stretch.
+    changes = np.abs(np.diff(y))
+    changes = changes[changes >= min(4 * np.spacing(np.abs(y).max()), changes.max())]
+    return float(np.median(changes**2) / _MEDIAN_CHI2 / 2)
 
 
 def _check_pair(name: str, pair: Pair) -> Pair:

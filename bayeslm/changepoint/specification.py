@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeslm.changepoint.prior import Prior
+from bayeslm.changepoint.prior import Prior, short_run_variance
 from bayeslm.data import arguments
 from bayeslm.data.series import check_series
 
 PARAMETERS = ("mu", "d", "sigma2")
+_MAX_SQUARES = 1e14
 Truncation = int | tuple[int, int] | None
 
 
@@ -37,6 +38,7 @@ class Specification:
         prior: Prior | None = None,
     ) -> None:
         self.y = check_series(y)
+        _check_precision(self.y.to_numpy())
         self.n_breaks = arguments.check_count("n_breaks", n_breaks, 0)
         self.breaking = _check_breaking(breaking, self.n_breaks)
         if min_duration is None:
@@ -85,6 +87,17 @@ class Specification:
 def count_breaks(n_breaks: int) -> str:
     """'no breaks', '1 break', '2 breaks'."""
     return {0: "no breaks", 1: "1 break"}.get(n_breaks, f"{n_breaks} breaks")
+
+
+def _check_precision(y: np.ndarray) -> None:
+    # Integrating the means out subtracts sums of squares, which must keep a digit or two.
+    if y.size * y.var() > _MAX_SQUARES * short_run_variance(y):
+        ratio = np.ptp(y) / np.sqrt(short_run_variance(y))
+        raise ValueError(
+            f"The series spans {ratio:.0e} times its typical change, too much to compute with. "
+            f"Its largest jump is at position {np.argmax(np.abs(np.diff(y))) + 1}: look there "
+            "for a missing-value code or a change of units, or take logs."
+        )
 
 
 def _check_breaking(breaking: Any, n_breaks: int) -> tuple[str, ...]:

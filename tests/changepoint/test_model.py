@@ -150,6 +150,11 @@ def test_bad_points(keywords, message):
         blm.ChangePointARFIMA(Y, 2).loglike(**POINT | keywords)
 
 
+def test_a_shift_that_would_drown_the_noise_in_rounding_is_refused():
+    with pytest.raises(ValueError, match=r"too much to compute with.*position 50"):
+        blm.ChangePointARFIMA(Y + 1e9 * (np.arange(80) >= 50))
+
+
 def test_a_sampled_truncation_must_be_given_to_loglike():
     model = blm.ChangePointARFIMA(Y, 2, truncation=(3, 9))
     with pytest.raises(ValueError, match="Give the lag"):
