@@ -32,6 +32,12 @@ def closed_figures():
 
 
 @pytest.fixture
+def record(record_property):
+    """Keep a measured error for `pytest --junitxml`. Workers can send only plain floats."""
+    return lambda name, value: record_property(name, float(value))
+
+
+@pytest.fixture
 def x64():
     with float64():
         yield

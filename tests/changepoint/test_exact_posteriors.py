@@ -17,37 +17,37 @@ def describe(case):
 
 
 @pytest.mark.parametrize("case", REFERENCE["loglike"])
-def test_loglike(case, record_property):
+def test_loglike(case, record):
     model = blm.ChangePointARFIMA(
         REFERENCE["series"][case["series"]], 2, ("mu", "d", "sigma2"), truncation=case["truncation"]
     )
     value = model.loglike(**{name: case[name] for name in ("mu", "d", "sigma2", "breaks")})
-    record_property("loglike error", abs(value - case["loglike"]))
+    record("loglike error", abs(value - case["loglike"]))
     assert value == pytest.approx(case["loglike"], abs=1e-8)
 
 
 @pytest.mark.parametrize("sampler", ["collapsed", "chib"])
 @pytest.mark.parametrize("case", REFERENCE["posteriors"], ids=describe)
-def test_posterior(case, sampler, record_property):
+def test_posterior(case, sampler, record):
     # Chib's sampler needs some 30 sweeps for one effective draw of two dates.
     draws = 15_000 if (sampler, case["model"]["n_breaks"]) == ("chib", 2) else 4000
     fit = reference_model(case).sample(draws, sampler=sampler, progress=False)
 
     for method in ("gelfand-dey", "bridge"):
         estimate = fit.marginal_likelihood(method)
-        record_property(f"{method} error", abs(estimate.log_ml - case["log_ml"]))
+        record(f"{method} error", abs(estimate.log_ml - case["log_ml"]))
         assert abs(estimate.log_ml - case["log_ml"]) < min(0.1, 4 * estimate.se + ROUNDING)
 
     for name in ("d", "sigma2", "truncation"):
         for k, exact in enumerate(np.atleast_1d(case.get(f"mean_{name}", []))):
             draws = posterior(fit, name)[..., k]
             error = draws.std() / np.sqrt(effective_size(draws, "mean"))
-            record_property("error of a mean, in se", abs(draws.mean() - exact) / error)
+            record("error of a mean, in se", abs(draws.mean() - exact) / error)
             assert abs(draws.mean() - exact) < 4 * error + ROUNDING
 
     for k, exact in enumerate(case["break_pmf"]):
         draws = posterior(fit, "breaks")[..., k].ravel()
         pmf = np.bincount(draws, minlength=len(exact)) / draws.size
         distance = np.abs(pmf - exact).sum() / 2
-        record_property("total variation", distance)
+        record("total variation", distance)
         assert distance < 0.05

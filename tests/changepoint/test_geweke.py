@@ -68,7 +68,7 @@ def moments(params):
 )
 @pytest.mark.usefixtures("x64")
 def test_a_sweep_keeps_the_joint_distribution(
-    sampler, n_breaks, breaking, truncation, monkeypatch, record_property
+    sampler, n_breaks, breaking, truncation, monkeypatch, record
 ):
     monkeypatch.setattr(atlas, "_MAX_CELLS", 24)  # several dates a cell, as in a long series
     rng = np.random.default_rng(0)
@@ -107,7 +107,7 @@ def test_a_sweep_keeps_the_joint_distribution(
         )
 
     largest = np.abs(z_scores(normal)).max()
-    record_property("largest z", largest)
+    record("largest z", largest)
     assert largest < 4
     if truncation is None:  # the quick cases also show that the test can fail
         assert np.abs(z_scores(1.02 * normal)).max() > 4

@@ -20,14 +20,14 @@ SPARE_BREAK = next(
 )
 
 
-def test_the_reported_error_matches_the_spread_over_seeds(record_property):
+def test_the_reported_error_matches_the_spread_over_seeds(record):
     model = reference_model(SPARE_BREAK)
     fits = [model.sample(seed=seed, progress=False) for seed in range(10)]
     for method in ("gelfand-dey", "bridge"):
         estimates = [fit.marginal_likelihood(method) for fit in fits]
         spread = np.std([one.log_ml for one in estimates], ddof=1)
         ratio = spread / np.mean([one.se for one in estimates])
-        record_property(f"{method} spread over se", ratio)
+        record(f"{method} spread over se", ratio)
         assert 0.5 < ratio < 2
 
 
