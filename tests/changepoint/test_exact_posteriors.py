@@ -29,7 +29,7 @@ def test_loglike(case, record):
 @pytest.mark.parametrize("sampler", ["collapsed", "chib"])
 @pytest.mark.parametrize("case", REFERENCE["posteriors"], ids=describe)
 def test_posterior(case, sampler, record):
-    # Chib's sampler needs some 30 sweeps for one effective draw of two dates.
+    # With two breaks, Chib's sampler needs tens of sweeps for one effective draw of the dates.
     draws = 15_000 if (sampler, case["model"]["n_breaks"]) == ("chib", 2) else 4000
     fit = reference_model(case).sample(draws, sampler=sampler, progress=False)
 
