@@ -1,4 +1,6 @@
+import functools
 import os
+import re
 from pathlib import Path
 
 import jax
@@ -8,8 +10,11 @@ import pytest
 from hypothesis import settings
 
 import bayeslm as blm
+from bayeslm.core import batches
 from bayeslm.core.precision import float64
 from tests.support import shifted_series
+
+LAPACK = re.compile(r"= (cholesky|eigh?|geqrf|lu|qr|svd|triangular_solve)\b")
 
 plt.switch_backend("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -23,6 +28,25 @@ def shared_compilations(tmp_path_factory):
     folder = str((run.parent if "PYTEST_XDIST_WORKER" in os.environ else run) / "compiled")
     os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
     jax.config.update("jax_compilation_cache_dir", folder)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_batched_lapack():
+    """It deadlocks only now and then, so refuse it in every batch that the tests trace."""
+    compile_batch = batches._compiled
+
+    @functools.cache
+    def checked(function, settings, batched):
+        def guarded(*arguments, **options):
+            traced = jax.jit(functools.partial(function, **options))
+            assert not LAPACK.search(str(traced.trace(*arguments).jaxpr)), function
+            return traced(*arguments)
+
+        return compile_batch(guarded if batched else function, settings, batched)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(batches, "_compiled", checked)
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -48,6 +72,15 @@ def real_data():
     if "BAYESLM_DATA" not in os.environ:
         pytest.skip("BAYESLM_DATA does not name a folder of real series")
     return Path(os.environ["BAYESLM_DATA"])
+
+
+@pytest.fixture(scope="session")
+def peer_series(real_data):
+    """The series of tests/reference/peer_values.json."""
+    return {
+        "nile": blm.read_series(real_data / "nile_minima.csv") / 100,
+        "nhemi": blm.read_series(real_data / "nhemi_temp.csv"),
+    }
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,7 @@ import bayeslm as blm
 
 REFERENCE_FOLDER = Path(__file__).parent / "reference"
 REFERENCE = json.loads((REFERENCE_FOLDER / "exact_posteriors.json").read_text())
+PEERS = json.loads((REFERENCE_FOLDER / "peer_values.json").read_text())
 
 
 def reference_model(case):

@@ -70,3 +70,8 @@ def log_difference(x: Array) -> Array:
     """``log(1 - L) x``: the derivative of ``(1 - L)**d x`` at d = 0."""
     lag = jnp.arange(x.shape[-1])
     return convolve(jnp.where(lag == 0, 0.0, -1.0 / jnp.maximum(lag, 1)), x)
+
+
+def difference(x: Array, d: ArrayLike) -> Array:
+    """``(1 - L)**d x``."""
+    return convolve(difference_weights(d, x.shape[-1]), x)

@@ -43,3 +43,8 @@ def running_logsumexp(x: Array) -> Array:
 def sums_before(x: Array) -> Array:
     """Element t, from 0 to the length of ``x``, is the sum of ``x[..., :t]``."""
     return running_sum(jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(1, 0)]))
+
+
+def sums_from(x: Array) -> Array:
+    """Element t is the sum of ``x[..., t:]``."""
+    return running_sum(x[..., ::-1])[..., ::-1]
