@@ -11,39 +11,73 @@ if TYPE_CHECKING:
     from bayeslm.changepoint.fit import ChangePointFit
     from bayeslm.changepoint.model import ChangePointARFIMA, load
     from bayeslm.changepoint.prior import Prior
+    from bayeslm.data.arfima_simulation import simulate_arfima
+    from bayeslm.data.differencing import fracdiff
     from bayeslm.data.reading import read_series
     from bayeslm.data.simulation import simulate_changepoint
     from bayeslm.evidence.breaks import compare_breaks
     from bayeslm.evidence.comparison import bayes_factor, compare
+    from bayeslm.inference.memory import MemoryEstimate, estimate_memory, estimate_memory_many
+    from bayeslm.inference.memory_comparison import compare_memory
+    from bayeslm.inference.perron_yabu import perron_yabu_test
+    from bayeslm.inference.result import HypothesisTest
+    from bayeslm.inference.trend import trend_test
+    from bayeslm.inference.trend_break import trend_break_test
+    from bayeslm.inference.unit_root import fractional_unit_root_test
+    from bayeslm.likelihood.arfima import ARFIMA
 
 # Imported on first use, so that `bayeslm --help` does not wait for JAX and pandas.
 _HOMES = {
+    "ARFIMA": "likelihood.arfima",
     "ChangePointARFIMA": "changepoint.model",
     "ChangePointFit": "changepoint.fit",
+    "HypothesisTest": "inference.result",
+    "MemoryEstimate": "inference.memory",
     "Prior": "changepoint.prior",
     "bayes_factor": "evidence.comparison",
     "compare": "evidence.comparison",
     "compare_breaks": "evidence.breaks",
+    "compare_memory": "inference.memory_comparison",
+    "estimate_memory": "inference.memory",
+    "estimate_memory_many": "inference.memory",
+    "fracdiff": "data.differencing",
+    "fractional_unit_root_test": "inference.unit_root",
     "load": "changepoint.model",
+    "perron_yabu_test": "inference.perron_yabu",
     "read_series": "data.reading",
+    "simulate_arfima": "data.arfima_simulation",
     "simulate_changepoint": "data.simulation",
+    "trend_break_test": "inference.trend_break",
+    "trend_test": "inference.trend",
 }
 
 __all__ = [
+    "ARFIMA",
     "BayeslmWarning",
     "BoundaryWarning",
     "ChangePointARFIMA",
     "ChangePointFit",
     "ConvergenceWarning",
+    "HypothesisTest",
+    "MemoryEstimate",
     "Prior",
     "__version__",
     "bayes_factor",
     "compare",
     "compare_breaks",
+    "compare_memory",
     "datasets",
+    "estimate_memory",
+    "estimate_memory_many",
+    "fracdiff",
+    "fractional_unit_root_test",
     "load",
+    "perron_yabu_test",
     "read_series",
+    "simulate_arfima",
     "simulate_changepoint",
+    "trend_break_test",
+    "trend_test",
 ]
 
 

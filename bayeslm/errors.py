@@ -24,3 +24,9 @@ def warn(warning: BayeslmWarning) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+def noted(warning: BayeslmWarning) -> str:
+    """Give a warning, and return its text for the result to keep."""
+    warn(warning)
+    return str(warning)

@@ -103,3 +103,19 @@ assert not {"arviz", "matplotlib"} & set(sys.modules)
 """
     done = python("-c", script)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+
+
+def test_memory_tabulates_every_method(csv, monthly, tmp_path, capsys):
+    plot = tmp_path / "plot.svg"
+    flags = ["--column=rate", "--bandwidth=20", "--trend=linear", f"--plot={plot}"]
+    assert main(["memory", csv, *flags, "--json"]) == 0
+    out, err = capsys.readouterr()
+    result, same = json.loads(out), blm.compare_memory(monthly, 20, "linear")
+    assert len(result) == 7
+    for method, row in result.items():
+        estimate = same.estimates[method]
+        assert (row["d"], row["se"], row["n_obs"]) == pytest.approx((estimate.d, estimate.se, 80))
+        assert row["note"] in err
+    assert "<svg" in plot.read_text()
+    assert main(["memory", csv, "--column=rate", "--bandwidth=41"]) == 1
+    assert "bandwidth=41 is too large" in capsys.readouterr().err

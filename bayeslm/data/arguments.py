@@ -2,9 +2,12 @@
 
 from collections.abc import Collection
 from numbers import Integral, Real
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+
+_MOST_ARMA_TERMS = 24  # the filters are unrolled, so compiling grows with the order
 
 
 def check_count(name: str, value: Any, least: int) -> int:
@@ -19,6 +22,80 @@ def check_share(name: str, value: Any) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < 1:
         raise ValueError(f"{name} must lie between 0 and 1, such as 0.95; got {value!r}.")
     return float(value)
+
+
+def normal_margin(level: Any) -> float:
+    """How many standard errors a normal interval of this level reaches to each side."""
+    return NormalDist().inv_cdf((1 + check_share("level", level)) / 2)
+
+
+def check_number(name: str, value: Any) -> float:
+    """One finite number."""
+    number = np.asarray(value)
+    if number.ndim or number.dtype.kind not in "iuf" or not np.isfinite(number):
+        raise ValueError(f"{name} must be one finite number; got {value!r}.")
+    return float(number)
+
+
+def check_variance(name: str, value: Any) -> float:
+    """One positive number."""
+    if check_number(name, value) <= 0:
+        raise ValueError(f"{name} is a variance and must be positive; got {value!r}.")
+    return float(value)
+
+
+def check_order(order: Any, n_obs: int, name: str = "order") -> tuple[int, int]:
+    """The numbers of AR and MA terms, with five observations for each and for d and the mean."""
+    if not isinstance(order, tuple | list | np.ndarray) or len(order) != 2:
+        raise ValueError(
+            f"{name} must be a pair (p, q), the numbers of AR and MA terms, without d; "
+            f"got {order!r}."
+        )
+    p, q = (check_count(f"Each part of {name}", part, 0) for part in order)
+    most = min(n_obs // 5 - 2, _MOST_ARMA_TERMS)
+    if p + q > most:
+        raise ValueError(
+            f"{name}={(p, q)} has {p + q} ARMA terms, but {n_obs} observations support at most "
+            f"{most}. Lower the order."
+        )
+    return p, q
+
+
+def check_vector(name: str, value: Any, size: int | None = None) -> np.ndarray:
+    """Finite numbers, as many as ``size`` if that is given."""
+    vector = np.atleast_1d(value)
+    if vector.ndim > 1 or vector.dtype.kind not in "iuf" or not np.isfinite(vector).all():
+        raise ValueError(f"{name} must be a sequence of finite numbers; got {value!r}.")
+    if size is not None and vector.size != size:
+        raise ValueError(f"{name} must hold {size} number(s) here; got {value!r}.")
+    return vector.astype(np.float64)
+
+
+def check_range(name: str, value: Any) -> tuple[float, float]:
+    """Two numbers, the lower first."""
+    low, high = check_vector(name, value, 2).tolist()
+    if low >= high:
+        raise ValueError(f"{name} must be (low, high) with low below high; got {value!r}.")
+    return low, high
+
+
+def check_arma(
+    ar: Any, ma: Any, stationary: bool = True, order: tuple = (None, None)
+) -> tuple[np.ndarray, np.ndarray]:
+    """AR and MA coefficients as vectors."""
+    ar, ma = check_vector("ar", ar, order[0]), check_vector("ma", ma, order[1])
+    if stationary and largest_root(ar) >= 1:
+        raise ValueError(
+            f"ar={ar.tolist()} is not stationary: 1 - ar[0] L - ... has a root on or "
+            "inside the unit circle. Give the coefficients without the leading 1, and put any "
+            "unit root in d."
+        )
+    return ar, ma
+
+
+def largest_root(ar: Any) -> float:
+    """The rate at which the slowest part of an autoregression decays."""
+    return float(np.abs(np.roots(np.append(1, -ar))).max(initial=0))
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:

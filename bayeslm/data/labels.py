@@ -43,6 +43,26 @@ def plain_label(label: Any) -> int | float | str:
     return label if isinstance(label, int | float) else label_text(label)
 
 
+def position_of(label: Any, index: pd.Index, name: str) -> int:
+    """Where one label is. Dates may be spelled as text."""
+    lookup = pd.DatetimeIndex(index) if label_kind(index) == "date" else index
+    try:
+        key = pd.Timestamp(label) if isinstance(label, datetime.date) else label
+        if isinstance(label, str) and label_kind(index) == "period":
+            within = pd.Period(label).asfreq(index.freq, "start")
+            key = within if within == pd.Period(label).asfreq(index.freq, "end") else label
+        found = np.atleast_1d(np.arange(index.size)[lookup.get_loc(key)])
+    except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
+        found = np.array([])
+    if found.size != 1 or isinstance(label, bool):
+        raise ValueError(
+            f"{name} must be one label of the series, from {label_text(index[0])} to "
+            f"{label_text(index[-1])}; {label!r} matches {found.size or 'none'}. "
+            "For the observation at position k, pass y.index[k]."
+        )
+    return int(found[0])
+
+
 def encode_labels(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     """An array of numbers or text, and the facts that turn it back into ``index``."""
     kind = label_kind(index)

@@ -14,16 +14,17 @@ MIN_LENGTH = 10
 _MAGNITUDES = (1e-140, 1e140)  # variances, and their priors, must fit in a float
 
 
-def check_series(y: Any) -> pd.Series:
+def check_series(y: Any, min_length: int = MIN_LENGTH, *, varying: bool = True) -> pd.Series:
     """Return a float copy of ``y`` as a Series, or raise a ``ValueError`` that says what is wrong.
 
-    A Series keeps its index and name. Anything else is labelled by position, from 0.
+    A Series keeps its index and name. Anything else is labelled by position, from 0. It must have
+    a variance, unless ``varying`` is false.
     """
     values = _one_dimensional(y)
-    if values.size < MIN_LENGTH:
+    if values.size < min_length:
         raise ValueError(
             f"The series is too short: it has {values.size} values, and needs at least "
-            f"{MIN_LENGTH}."
+            f"{min_length}."
         )
     labelled = isinstance(y, pd.Series)
     index = _check_index(y.index) if labelled else pd.RangeIndex(values.size)
@@ -53,16 +54,35 @@ def check_series(y: Any) -> pd.Series:
             f"The series has {what} at {place(bad[0])}{others}. Drop or replace such values."
         )
     largest = np.abs(values).max()
-    if largest and not _MAGNITUDES[0] < largest < _MAGNITUDES[1]:
+    if varying and largest and not _MAGNITUDES[0] < largest < _MAGNITUDES[1]:
         raise ValueError(
             f"Values of size {largest:.1g} have no representable variance. Rescale the series."
         )
-    if np.ptp(values) <= 4 * np.finfo(float).eps * largest:
+    if varying and np.ptp(values) <= 4 * np.finfo(float).eps * largest:
         raise ValueError(
             f"The series is constant: every value is {values[0]:g}. "
             "Check that you passed the right column."
         )
     return pd.Series(values, index=index, name=y.name if labelled else None)
+
+
+def standardise(y: pd.Series) -> tuple[np.ndarray, float, float]:
+    """The values with mean 0 and variance 1, then the mean and scale that they had."""
+    values = y.to_numpy()
+    centre, scale = float(values.mean()), float(values.std())
+    return (values - centre) / scale, centre, scale
+
+
+def check_noisy(y: Any, min_length: int = MIN_LENGTH) -> pd.Series:
+    """`check_series`, also refusing one of which nothing is left once its trend is removed."""
+    y = check_series(y, min_length)
+    values = y.to_numpy()
+    if np.ptp(np.diff(values)) <= 16 * np.finfo(float).eps * np.abs(values).max():
+        raise ValueError(
+            "The series is an exact straight line, so no noise is left around its trend. "
+            "Check that you passed the right column."
+        )
+    return y
 
 
 def _one_dimensional(y: Any) -> np.ndarray:

@@ -2,23 +2,21 @@
 
 from typing import TYPE_CHECKING
 
-import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data.arguments import check_share
-from bayeslm.data.labels import label_kind, label_text
+from bayeslm.data.labels import label_text
+from bayeslm.report.axes import BREAK, DATA, LEVEL, time_axis
 
 if TYPE_CHECKING:
     from bayeslm.changepoint.fit import ChangePointFit
     from bayeslm.evidence.breaks import BreakComparison
 
-_DATA, _LEVEL, _BREAK = "#707070", "#0b62a4", "#c8442b"
 _PANEL_NAMES = {"sigma2": "shock s.d.", "d": "memory d"}
 _MOST_DATES_NAMED = 8
 
@@ -41,10 +39,10 @@ def plot_break_comparison(choice: "BreakComparison", level: float) -> Figure:
 
     evidence, d = bottom.subplots(1, 2, sharex=True)
     counts = choice.table.index.to_numpy()
-    evidence.bar(counts, choice.table["probability"], color=_LEVEL)
+    evidence.bar(counts, choice.table["probability"], color=LEVEL)
     evidence.set(xlabel="number of breaks", ylabel="probability", xticks=counts, ylim=(0, 1))
-    d.vlines(counts, memory["lower"], memory["upper"], color=_LEVEL)
-    d.plot(counts, memory["mean"], "o", color=_LEVEL)
+    d.vlines(counts, memory["lower"], memory["upper"], color=LEVEL)
+    d.plot(counts, memory["mean"], "o", color=LEVEL)
     d.set(xlabel="number of breaks", ylabel=_PANEL_NAMES["d"])
     for axes in (evidence, d):
         axes.spines[["top", "right"]].set_visible(False)
@@ -59,9 +57,9 @@ def _draw_over_time(
     heights = [3.0] + [1.0] * (len(others) + 1)
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     main, last = panels[0], panels[-1]
-    x = _time_axis(last, y.index)
+    x = time_axis(last, y.index)
 
-    main.plot(x, y.to_numpy(), color=_DATA, linewidth=0.6)
+    main.plot(x, y.to_numpy(), color=DATA, linewidth=0.6)
     _draw_path(main, x, fit.path("mu", level), level)
     main.set_ylabel("y" if y.name is None else str(y.name), parse_math=False)
     for axes, name in zip(panels[1:], others, strict=False):
@@ -71,7 +69,7 @@ def _draw_over_time(
 
     breaks = fit.break_dates(level)
     for position in breaks["position"]:
-        main.axvline(x[position], color=_BREAK, linewidth=1, linestyle="--")
+        main.axvline(x[position], color=BREAK, linewidth=1, linestyle="--")
     title = count_breaks(fit.n_breaks).capitalize()
     if 0 < fit.n_breaks <= _MOST_DATES_NAMED:
         title += ": " + ", ".join(map(label_text, breaks["date"]))
@@ -79,7 +77,7 @@ def _draw_over_time(
     main.legend(loc="best", ncols=2, edgecolor="none", framealpha=0.9)
 
     possible = probability.to_numpy() > 0
-    last.vlines(x[possible], 0, probability.to_numpy()[possible], color=_BREAK)
+    last.vlines(x[possible], 0, probability.to_numpy()[possible], color=BREAK)
     last.set(ylabel="P(break)", xlim=(x[0], x[-1]), ylim=(0, 1.1 * probability.max() or 1))
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
@@ -87,30 +85,7 @@ def _draw_over_time(
 
 
 def _draw_path(axes: Axes, x: np.ndarray, path: pd.DataFrame, level: float) -> None:
-    axes.step(x, path["mean"].to_numpy(), where="post", color=_LEVEL, label="regime mean")
+    axes.step(x, path["mean"].to_numpy(), where="post", color=LEVEL, label="regime mean")
     lower, upper = path["lower"].to_numpy(), path["upper"].to_numpy()
     label = f"{100 * level:g}% band"
-    axes.fill_between(x, lower, upper, step="post", color=_LEVEL, alpha=0.25, lw=0, label=label)
-
-
-def _time_axis(axes: Axes, index: pd.Index) -> np.ndarray:
-    """Where the labels lie along the axis, whose ticks are set to match."""
-    kind = label_kind(index)
-    if kind in ("range", "number"):
-        return index.to_numpy(float)
-    if kind == "period" and index.year.is_unique:
-        return index.year.to_numpy(float)
-    if kind in ("period", "datetime", "date") and 1 < index[0].year <= index[-1].year < 9999:
-        dates = index.to_timestamp() if kind == "period" else pd.DatetimeIndex(index)
-        locator = mdates.AutoDateLocator()
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
-        return mdates.date2num(dates.tz_localize(None).to_numpy())
-
-    def name(position: float, _: int) -> str:
-        inside = 0 <= position < index.size
-        return label_text(index[int(position)]).replace("$", r"\$") if inside else ""
-
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.xaxis.set_major_formatter(FuncFormatter(name))
-    return np.arange(index.size, dtype=float)
+    axes.fill_between(x, lower, upper, step="post", color=LEVEL, alpha=0.25, lw=0, label=label)

@@ -1,0 +1,44 @@
+"""The fractional difference of a series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.core.batches import run
+from bayeslm.core.fractional import difference, difference_weights
+from bayeslm.data.arguments import check_number
+from bayeslm.data.series import check_series
+
+_MOST_PASSES = 32
+
+
+def fracdiff(y: Any, d: float) -> Any:
+    """``(1 - L)**d y``, for any real d, with zeros before the sample.
+
+    ``fracdiff(fracdiff(y, d), -d)`` is ``y``. The mean is not removed: subtract it first if the
+    series has one. A Series keeps its index; anything else gives a NumPy array.
+    """
+    series, d = check_series(y, 1, varying=False), check_number("d", d)
+    values = difference_values(series.to_numpy(), d)
+    return pd.Series(values, series.index, name=series.name) if isinstance(y, pd.Series) else values
+
+
+def difference_values(x: np.ndarray, d: float) -> np.ndarray:
+    """Along the last axis. An FFT rounds every value as it does the largest, so it gets only the
+    fraction of d, and the series at its most differenced."""
+    whole = round(d)
+    with np.errstate(over="ignore", invalid="ignore"):
+        if abs(whole) > _MOST_PASSES:
+            weights = run(difference_weights, d, length=x.shape[-1])
+            x = np.apply_along_axis(lambda row: np.convolve(row, weights)[: row.size], -1, x)
+        else:
+            for _ in range(whole):
+                x = np.diff(x, prepend=0)
+            if d != whole:
+                x = run(difference, x, d - whole)
+            for _ in range(-whole):
+                x = np.cumsum(x, axis=-1)
+    if not np.isfinite(x).all():
+        raise ValueError(f"The series overflowed at the order {abs(d):g}. Use a d nearer to zero.")
+    return np.array(x)

@@ -1,0 +1,98 @@
+"""Checks of the regressors that go with a series."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.data.labels import label_text
+from bayeslm.data.series import check_series
+
+_RESERVED = re.compile(r"mu|d|sigma2|(ar|ma)\d+")
+_COLLINEAR = 1e-7  # of a regressor's standard deviation
+
+
+def check_regressors(exog: Any, index: pd.Index, labelled: bool) -> pd.DataFrame:
+    """A float table on ``index``. If the series was ``labelled``, pandas input must match it."""
+    table = _as_table(exog, index, labelled, "the series")
+    for name in table:
+        if _RESERVED.fullmatch(name):
+            raise ValueError(f"The regressor {name!r} has the name of a parameter. Rename it.")
+    if 5 * table.shape[1] > index.size:
+        raise ValueError(
+            f"{table.shape[1]} regressors are too many for {index.size} observations. "
+            f"Keep {index.size // 5} at most."
+        )
+    values = table.to_numpy() - table.to_numpy().mean(0)
+    left = np.abs(np.diag(np.linalg.qr(values, mode="r")))
+    for k, name in enumerate(table):
+        if np.ptp(values[:, k]) <= 4 * np.finfo(float).eps * table[name].abs().max():
+            raise ValueError(
+                f"The regressor {name!r} is constant, so it is collinear with the mean mu, which "
+                "the model already has. Drop it."
+            )
+        if left[k] < _COLLINEAR * np.linalg.norm(values[:, k]):
+            raise ValueError(
+                f"The regressors are collinear: {name!r} is a linear combination of "
+                f"{', '.join(map(repr, table.columns[:k]))} and the mean. Drop one of them."
+            )
+    return table
+
+
+def check_future_regressors(exog: Any, names: pd.Index, index: pd.Index) -> pd.DataFrame:
+    """The regressors over a forecast. Named columns are matched by name, rows by their order."""
+    if names.empty and exog is not None:
+        raise ValueError("The model has no regressors, so exog does not apply. Leave it out.")
+    if names.size and exog is None:
+        raise ValueError(
+            f"A forecast needs the future values of {', '.join(names)}. "
+            f"Pass exog with {index.size} rows."
+        )
+    dated = isinstance(getattr(exog, "index", None), pd.DatetimeIndex | pd.PeriodIndex)
+    if dated and type(exog.index) is type(index) and len(exog) and exog.index[0] < index[0]:
+        raise ValueError(
+            f"exog starts at {label_text(exog.index[0])}, but the forecast starts at "
+            f"{label_text(index[0])}. Pass the future rows alone."
+        )
+    table = _as_table(exog, index, False, "the forecast")
+    by_name = isinstance(exog, pd.DataFrame)
+    if table.shape[1] != names.size or (by_name and set(table) != set(names)):
+        raise ValueError(
+            f"exog must have the model's regressors as columns: {', '.join(names)}; "
+            f"got {', '.join(table)}."
+        )
+    return table[names] if by_name else table.set_axis(names, axis="columns")
+
+
+def _as_table(exog: Any, index: pd.Index, labelled: bool, owner: str) -> pd.DataFrame:
+    if exog is None:
+        return pd.DataFrame(index=index, columns=pd.Index([], dtype=str), dtype=float)
+    from_pandas = isinstance(exog, pd.Series | pd.DataFrame)
+    if not from_pandas and np.ndim(exog) not in (1, 2):
+        raise ValueError("exog must be a vector, or a table with a column for each regressor.")
+    table = pd.DataFrame(exog if from_pandas else np.asarray(exog))
+    if len(table) != index.size:
+        raise ValueError(
+            f"exog has {len(table)} rows, but {owner} has length {index.size}. "
+            "Give one row for each date, and one column for each regressor."
+        )
+    if labelled and from_pandas and not table.index.equals(index):
+        pairs = enumerate(zip(table.index, index, strict=True))
+        k = next((k for k, (theirs, ours) in pairs if theirs != ours), 0)
+        raise ValueError(
+            f"exog is not aligned with the series: its index has {label_text(table.index[k])} at "
+            f"position {k}, where the series has {label_text(index[k])}. Use exog.loc[y.index], "
+            "or exog.to_numpy() if the rows do match."
+        )
+    unnamed = list(table.columns) == list(range(table.shape[1]))
+    names = [f"x{name + 1}" if unnamed else str(name) for name in table.columns]
+    if len(set(names)) < len(names):
+        raise ValueError("Two regressors have the same name. Rename one, or drop a repeated one.")
+    columns = {}
+    for k, name in enumerate(names):
+        try:
+            columns[name] = check_series(table.iloc[:, k].set_axis(index), 1, varying=False)
+        except ValueError as error:
+            raise ValueError(f"In exog, regressor {name!r}: {error}") from error
+    return pd.DataFrame(columns, index=index)

@@ -1,0 +1,1 @@
+"""Semiparametric estimators of d, and hypothesis tests."""

@@ -1,0 +1,263 @@
+"""Estimate d without a model of the short run."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.core.batches import run, run_rows
+from bayeslm.core.spectral import periodogram
+from bayeslm.data.arguments import check_choice, check_count, normal_margin
+from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.series import check_noisy, standardise
+from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning, noted, warn
+from bayeslm.inference import estimators
+from bayeslm.inference.estimators import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METHODS = tuple(estimators.ESTIMATORS)
+
+# Where each estimator has its normal limit.
+_VALID_D = {
+    "gph": (-0.5, 0.75),
+    "local-whittle": (-0.5, 0.75),
+    "tapered": (-0.5, 2.5),
+    "elw": (-0.5, 0.75),  # as the level is the sample mean
+    "two-step-elw": (-0.5, 1.75),
+    "felw": (-0.5, 2.5),
+    "hou-perron": (-0.5, 0.5),
+}
+_NO_POWER = 1e-26  # in a series of variance 1, this is rounding
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MemoryEstimate(Printable):
+    """An estimate of d.
+
+    Attributes
+    ----------
+    d, se : float
+    method, trend : str
+    bandwidth : int
+        The number of Fourier frequencies.
+    y : Series
+    notes : tuple of str
+        The warnings that came with it.
+    """
+
+    d: float
+    se: float
+    method: str
+    bandwidth: int
+    trend: str
+    y: pd.Series
+    notes: tuple[str, ...]
+
+    @property
+    def n_obs(self) -> int:
+        """The length of the series."""
+        return self.y.size
+
+    def conf_int(self, level: float = 0.95) -> tuple[float, float]:
+        """An interval from the normal limit."""
+        margin = normal_margin(level) * self.se
+        return self.d - margin, self.d + margin
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """One row: ``d``, ``se``, ``lower``, ``upper``, ``bandwidth`` and ``n_obs``."""
+        table = _table([self.d], [self.se], pd.Index([self.method], name="method"), level)
+        return table.assign(bandwidth=self.bandwidth, n_obs=self.n_obs)
+
+    def by_bandwidth(
+        self, bandwidths: Sequence[int] | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """The same estimator at other bandwidths: by default, from ``T**0.4`` to ``T**0.85``."""
+        if bandwidths is None:
+            low, high = np.clip(
+                self.n_obs ** np.array([0.4, 0.85]), *_limits(self.n_obs, self.method)
+            )
+            bandwidths = sorted({*np.geomspace(low, high, 40).round().astype(int), self.bandwidth})
+        ms = [check_bandwidth(m, self.n_obs, self.method) for m in bandwidths]
+        z, width = standardise(self.y)[0], estimators.width_for(max(ms, default=1), self.n_obs)
+        settings = {"method": self.method, "trend": self.trend, "width": width}
+        found = [run(_estimate, z, m, **settings)[0] for m in ms]
+        d, se = [float(x.d) for x in found], [float(x.se) for x in found]
+        table = _table(d, se, pd.Index(ms, name="bandwidth"), level)
+        return table.assign(converged=[bool(x.converged) for x in found])
+
+    def periodogram(self) -> pd.Series:
+        """That of the detrended series, by frequency in radians."""
+        z, _, scale = standardise(self.y)
+        power = scale**2 * run(_periodogram, z, trend=self.trend)
+        frequency = 2 * np.pi * np.arange(1, power.size + 1) / self.n_obs
+        return pd.Series(power, pd.Index(frequency, name="frequency"), name="periodogram")
+
+    def plot(self, kind: str = "both", level: float = 0.95) -> "Figure":
+        """The log ``"periodogram"`` with its fitted slope, d by ``"bandwidth"``, or both."""
+        from bayeslm.report.memory_plots import plot_memory
+
+        return plot_memory(self, kind, level)
+
+    def _blocks(self) -> list[Block]:
+        removed = "linear trend" if self.trend == "linear" else "mean"
+        heading = f"Memory of the series around its {removed}, with 95% intervals"
+        return [heading, formatted(self.summary(), ".4f", bandwidth="d", n_obs="d"), *self.notes]
+
+
+def estimate_memory(
+    y: Any, method: str = "two-step-elw", bandwidth: int | None = None, trend: str = "constant"
+) -> MemoryEstimate:
+    """Estimate d from the lowest frequencies of a series.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    method : {"two-step-elw", "gph", "local-whittle", "tapered", "elw", "felw", "hou-perron"}
+        The default serves stationary and non-stationary series alike. ``"hou-perron"`` is robust
+        to level shifts.
+    bandwidth : int, optional
+        The number of Fourier frequencies. By default ``T**0.65``, or ``T**0.8`` for Hou-Perron.
+    trend : {"constant", "linear"}
+        What least squares removes first.
+    """
+    estimate, problem = estimate_quietly(y, method, bandwidth, trend)
+    if problem:
+        warn(problem)
+    return estimate
+
+
+def estimate_quietly(
+    y: Any, method: str, bandwidth: int | None, trend: str
+) -> tuple[MemoryEstimate, BayeslmWarning | None]:
+    """The estimate, and the warning that it calls for."""
+    y = check_noisy(y)
+    m, settings = _settings(y.size, method, bandwidth, trend)
+    found, power = run(_estimate, standardise(y)[0], m, **settings)
+    _check_power(found, power, m)
+    problem = _problem(found, _VALID_D[method], f"The {method} estimator")
+    notes = (str(problem),) if problem else ()
+    return MemoryEstimate(float(found.d), float(found.se), method, m, trend, y, notes), problem
+
+
+def estimate_memory_many(
+    series: Any, method: str = "two-step-elw", bandwidth: int | None = None, trend: str = "constant"
+) -> pd.DataFrame:
+    """`estimate_memory` for each column of a DataFrame or a 2-D array, in vectorised batches.
+
+    Returns a row a series: ``d``, ``se``, a 95% ``lower`` and ``upper``, and any ``note``.
+    """
+    if np.ndim(series) != 2 or np.shape(series)[1] == 0:
+        raise ValueError(
+            "series must be a DataFrame or a 2-D array with a column for each series; got shape "
+            f"{np.shape(series)}. For one series, use estimate_memory."
+        )
+    frame = series if isinstance(series, pd.DataFrame) else pd.DataFrame(np.asarray(series))
+    m, settings = _settings(len(frame), method, bandwidth, trend)
+    rows, notes = [], []
+    for name, column in frame.items():
+        with _naming(name):
+            rows.append(standardise(check_noisy(column))[0])
+    found, powers = run_rows(_estimate, np.array(rows), m, **settings)
+    for name, one, power in zip(frame.columns, map(Estimate, *found), powers, strict=True):
+        with _naming(name):
+            _check_power(one, power, m)
+        notes.append(str(_problem(one, _VALID_D[method], f"The {method} estimator") or ""))
+    if doubtful := sum(map(bool, notes)):
+        warn(BayeslmWarning(f"{doubtful} of {len(notes)} estimates are doubtful: see their note."))
+    return _table(found.d, found.se, frame.columns, 0.95).assign(note=notes)
+
+
+@contextmanager
+def _naming(column: object) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"Column {column!r}: {error}") from error
+
+
+def _settings(n_obs: int, method: str, bandwidth: Any, trend: str) -> tuple[int, dict]:
+    check_choice("method", method, METHODS)
+    check_choice("trend", trend, ("constant", "linear"))
+    m = check_bandwidth(bandwidth, n_obs, method)
+    return m, {"method": method, "trend": trend, "width": estimators.width_for(m, n_obs)}
+
+
+def _periodogram(y: Any, *, trend: str) -> Any:
+    return periodogram(estimators.detrended(y, trend), y.size // 2)
+
+
+def _estimate(y: Any, m: Any, **settings: Any) -> tuple[Estimate, Any]:
+    """The estimate, and the power that it rests on: GPH needs some at every frequency."""
+    power = _periodogram(y, trend=settings["trend"])
+    used = m > np.arange(power.size)
+    if settings["method"] == "gph":
+        return estimators.estimate(y, m, **settings), power.min(where=used, initial=np.inf)
+    return estimators.estimate(y, m, **settings), power.max(where=used, initial=0)
+
+
+def _check_power(found: Estimate, power: float, m: int) -> None:
+    if not (power > _NO_POWER and np.isfinite(found.d) and np.isfinite(found.se)):
+        raise ValueError(
+            f"The periodogram is zero at some or all of the first {m} frequencies, as that of an "
+            "exact cycle is, so d cannot be estimated this way. Check the series, or try another "
+            "method or bandwidth."
+        )
+
+
+def _limits(n_obs: int, method: str) -> tuple[int, int]:
+    """The tapered estimator, which also starts the two-step one, keeps every third frequency."""
+    fewest = 2 * estimators.TAPER_ORDER if method in ("tapered", "two-step-elw") else 4
+    return fewest, (n_obs - estimators.HELD_BACK * (method == "felw")) // 2
+
+
+def check_bandwidth(bandwidth: Any, n_obs: int, method: str, power: float | None = None) -> int:
+    """A number of frequencies that the series has. The default is ``n_obs**power``."""
+    fewest, most = _limits(n_obs, method)
+    if fewest > most:
+        raise ValueError(
+            f"The series is too short: {method} needs {2 * fewest} values, and it has {n_obs}."
+        )
+    if bandwidth is None:
+        power = power or (0.8 if method == "hou-perron" else 0.65)
+        return min(max(int(n_obs**power + 1e-9), fewest), most)
+    if isinstance(bandwidth, float) and 0 < bandwidth < 1:
+        raise ValueError(
+            f"bandwidth counts frequencies; it is not an exponent. For T**{bandwidth:g}, pass "
+            f"{int(n_obs**bandwidth)}."
+        )
+    if not fewest <= check_count("bandwidth", bandwidth, fewest) <= most:
+        raise ValueError(
+            f"bandwidth={bandwidth} is too large: for {method}, {n_obs} observations have {most} "
+            f"Fourier frequencies. Use {fewest} to {most}."
+        )
+    return int(bandwidth)
+
+
+def cautions(found: Estimate, valid: tuple[float, float], subject: str) -> tuple[str, ...]:
+    """Warn of an estimate that did not settle or is out of range, and return the text."""
+    problem = _problem(found, valid, subject)
+    return (noted(problem),) if problem else ()
+
+
+def _problem(found: Estimate, valid: tuple[float, float], subject: str) -> BayeslmWarning | None:
+    if not found.converged:
+        return ConvergenceWarning(f"{subject} did not converge on d. Try another bandwidth.")
+    if valid[0] < found.d < valid[1]:
+        return None
+    remedy = "Difference the series" if found.d > 0 else "The series may be overdifferenced: sum it"
+    other = ', or use "two-step-elw"' if valid[1] <= found.d < 1.5 and valid[1] < 1.5 else ""
+    return BoundaryWarning(
+        f"{subject} needs d between {valid[0]:g} and {valid[1]:g}, but the estimate is "
+        f"{found.d:.3f}. {remedy}{other}."
+    )
+
+
+def _table(d: Any, se: Any, index: pd.Index, level: float) -> pd.DataFrame:
+    table = pd.DataFrame({"d": d, "se": se}, index=index)
+    margin = normal_margin(level) * table["se"]
+    return table.assign(lower=table["d"] - margin, upper=table["d"] + margin)

@@ -1,0 +1,34 @@
+"""What all the plots share: colours, and an axis of time."""
+
+import matplotlib.dates as mdates
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from bayeslm.data.labels import label_kind, label_text
+
+DATA, LEVEL, BREAK = "#707070", "#0b62a4", "#c8442b"
+
+
+def time_axis(axes: Axes, index: pd.Index) -> np.ndarray:
+    """Where the labels lie along the axis, whose ticks are set to match."""
+    kind = label_kind(index)
+    if kind in ("range", "number"):
+        return index.to_numpy(float)
+    if kind == "period" and index.year.is_unique:
+        return index.year.to_numpy(float)
+    if kind in ("period", "datetime", "date") and 1 < index[0].year <= index[-1].year < 9999:
+        dates = index.to_timestamp() if kind == "period" else pd.DatetimeIndex(index)
+        locator = mdates.AutoDateLocator()
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+        return mdates.date2num(dates.tz_localize(None).to_numpy())
+
+    def name(position: float, _: int) -> str:
+        inside = 0 <= position < index.size
+        return label_text(index[int(position)]).replace("$", r"\$") if inside else ""
+
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.xaxis.set_major_formatter(FuncFormatter(name))
+    return np.arange(index.size, dtype=float)

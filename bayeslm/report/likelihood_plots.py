@@ -1,0 +1,70 @@
+"""Plots of the maximum-likelihood fits."""
+
+from typing import TYPE_CHECKING
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayeslm.core.batches import run
+from bayeslm.core.spectral import sample_autocovariances
+from bayeslm.data.arguments import normal_margin
+from bayeslm.data.labels import label_kind
+from bayeslm.report.axes import BREAK, DATA, LEVEL, time_axis
+
+if TYPE_CHECKING:
+    from bayeslm.likelihood.arfima_fit import ARFIMAFit
+    from bayeslm.likelihood.result import LikelihoodFit
+
+_MOST_LAGS = 40
+
+
+def plot_arfima(fit: "ARFIMAFit", forecast: pd.DataFrame | None, level: float) -> Figure:
+    """The series, its fit and any forecast, above the residuals and their autocorrelations."""
+    margin = normal_margin(level) / np.sqrt(fit.n_obs)
+    figure, panels = plt.subplot_mosaic(
+        "AA;BC", figsize=(10, 6), layout="constrained", height_ratios=[2, 1]
+    )
+    x = _draw_series(panels["A"], fit, forecast, level)
+    panels["A"].plot(
+        x, fit.fittedvalues.to_numpy(), color=LEVEL, linewidth=0.9, label="one step ahead"
+    )
+
+    errors = fit.standardised_resid.to_numpy()
+    panels["B"].plot(time_axis(panels["B"], fit.y.index), errors, color=DATA, linewidth=0.6)
+    panels["B"].set_ylabel("residual, in s.d.")
+    gamma = run(sample_autocovariances, errors - errors.mean())
+    lags = np.arange(1, min(_MOST_LAGS, fit.n_obs // 4) + 1)
+    panels["C"].axhspan(-margin, margin, color=LEVEL, alpha=0.2, lw=0)
+    panels["C"].vlines(lags, 0, gamma[lags] / gamma[0], color=DATA)
+    panels["C"].set(xlabel="lag", ylabel="autocorrelation")
+    return _finish(figure)
+
+
+def _draw_series(
+    axes: Axes, fit: "LikelihoodFit", forecast: pd.DataFrame | None, level: float
+) -> np.ndarray:
+    """The series and any forecast. Returns where the observations lie along the axis."""
+    y, index = fit.y, fit.y.index
+    if forecast is not None:
+        index = index.append(
+            forecast.index.astype(str) if label_kind(index) == "text" else forecast.index
+        )
+    x, ahead = np.split(time_axis(axes, index), [y.size])
+    axes.plot(x, y.to_numpy(), color=DATA, linewidth=0.6)
+    if forecast is not None:
+        mean, lower, upper = forecast[["mean", "lower", "upper"]].to_numpy().T
+        axes.plot(ahead, mean, color=BREAK, label=f"forecast, {100 * level:g}% band")
+        axes.fill_between(ahead, lower, upper, color=BREAK, alpha=0.2, lw=0)
+    axes.set_ylabel("y" if y.name is None else str(y.name), parse_math=False)
+    axes.set_title(fit.name, loc="left", fontsize="medium")
+    return x
+
+
+def _finish(figure: Figure) -> Figure:
+    figure.axes[0].legend(loc="best", ncols=3, edgecolor="none", framealpha=0.9)
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
