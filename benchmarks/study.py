@@ -1,0 +1,45 @@
+"""What the Monte Carlo studies share: seeds, errors, and the tables beside the printed ones."""
+
+import argparse
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+FOLDER = Path(__file__).parent
+
+
+def options(about, replications, parts):
+    parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--replications", type=int, default=replications)
+    return parser
+
+
+def seed_of(*cell):
+    """A seed fixed by the cell's description."""
+    return zlib.crc32(" ".join(map(str, cell)).encode())
+
+
+def printed(name):
+    return pd.read_csv(FOLDER / "printed" / f"{name}.csv")
+
+
+def rate(rejected):
+    """The share of rejections, and its Monte Carlo error."""
+    share = np.mean(rejected)
+    return {"ours": share, "error": np.sqrt(share * (1 - share) / np.size(rejected))}
+
+
+def report(name, rows, missed=None):
+    """Write results/NAME.csv and print it: whole if it is short, and any cells that miss."""
+    table = pd.DataFrame(rows).round(4)
+    if missed is not None:
+        table["missed"] = missed(table)
+    table.to_csv(FOLDER / "results" / f"{name}.csv", index=False)
+    if len(table) < 250:
+        print(table.to_string(index=False))
+    if missed is not None:
+        print(f"\n{table['missed'].sum()} of {len(table)} cells miss:")
+        print(table[table["missed"]].to_string(index=False))
