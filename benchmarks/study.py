@@ -22,6 +22,14 @@ def seed_of(*cell):
     return zlib.crc32(" ".join(map(str, cell)).encode())
 
 
+def terms_of(noise):
+    """The arguments of `simulate_arfima` from a text such as "d=0.4 ar=0.5"."""
+    terms = {"d": [], "ar": [], "ma": []}
+    for name, value in (part.split("=") for part in noise.split()):
+        terms[name].append(float(value))
+    return terms | {"d": sum(terms["d"])}
+
+
 def printed(name):
     return pd.read_csv(FOLDER / "printed" / f"{name}.csv")
 

@@ -1,9 +1,11 @@
 """Xu and Perron's Tables 1 to 3; why their normal limit rejects too often; and the bootstrap."""
 
+import warnings
+
 import jax.numpy as jnp
 import numpy as np
 from scipy import special, stats
-from study import options, printed, rate, report, seed_of
+from study import options, printed, rate, report, seed_of, terms_of
 
 import bayeslm as blm
 from bayeslm.core import regression
@@ -32,10 +34,7 @@ def simulate(noise, n_obs, count):
             shock *= np.sqrt(variance)
             variance = 1 + 0.1 * shock**2 + 0.85 * variance
         return difference_values(shocks.T, -0.4)
-    terms = {"d": [], "ar": [], "ma": []}
-    for name, value in (part.split("=") for part in noise.split()):
-        terms[name].append(float(value))
-    terms["d"] = sum(terms["d"])
+    terms = terms_of(noise)
     return blm.simulate_arfima(n_obs, **terms, start="zero", n_series=count, seed=seed).T
 
 
@@ -104,6 +103,7 @@ def bootstrap(count):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", blm.BoundaryWarning)
     parts = {"tables": tables, "cause": cause, "bootstrap": bootstrap}
     chosen = options(__doc__, 2000, parts).parse_args()
     parts[chosen.part](chosen.replications)

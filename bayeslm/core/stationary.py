@@ -131,15 +131,14 @@ def innovations(d: Array, ar: Array, ma: Array, x: Array) -> tuple[Array, Array]
     """The errors of the best one-step predictions of ``x``, and their variances."""
     rows, loadings, core, variances = whiten(d, ar, ma, x[None])
 
-    def step(state: _Pair, now: _Pair) -> tuple[_Pair, _Pair]:
+    def step(state: _Pair, now: _Pair) -> tuple[_Pair, Array]:
         (mean, spread), (value, loading) = state, now
         gain = spread @ loading
         error, variance = value - loading @ mean, 1 + loading @ gain
         state = mean + gain * error / variance, spread - jnp.outer(gain, gain) / variance
-        return state, (error, variance)
+        return state, jnp.stack([error, variance])
 
-    first, each = (jnp.zeros(len(core)), core), (rows[0], loadings.T)
-    _, (errors, inflation) = lax.scan(step, first, each)
+    errors, inflation = lax.scan(step, (jnp.zeros(len(core)), core), (rows[0], loadings.T))[1].T
     return errors * jnp.sqrt(variances), inflation * variances
 
 

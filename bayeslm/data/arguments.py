@@ -17,10 +17,10 @@ def check_count(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
-def check_share(name: str, value: Any) -> float:
+def check_share(name: str, value: Any, example: float = 0.95) -> float:
     """A number strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise ValueError(f"{name} must lie between 0 and 1, such as 0.95; got {value!r}.")
+        raise ValueError(f"{name} must lie between 0 and 1, such as {example}; got {value!r}.")
     return float(value)
 
 

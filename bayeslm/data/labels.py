@@ -31,7 +31,7 @@ def label_kind(index: pd.Index) -> str:
 
 def label_text(label: Any) -> str:
     """A label as people write it: a day has no time of midnight."""
-    if isinstance(label, pd.Timestamp) and label == label.normalize():
+    if isinstance(label, pd.Timestamp) and label.time() == datetime.time() and not label.nanosecond:
         return label.date().isoformat()
     return str(label)
 
@@ -47,10 +47,7 @@ def position_of(label: Any, index: pd.Index, name: str) -> int:
     """Where one label is. Dates may be spelled as text."""
     lookup = pd.DatetimeIndex(index) if label_kind(index) == "date" else index
     try:
-        key = pd.Timestamp(label) if isinstance(label, datetime.date) else label
-        if isinstance(label, str) and label_kind(index) == "period":
-            within = pd.Period(label).asfreq(index.freq, "start")
-            key = within if within == pd.Period(label).asfreq(index.freq, "end") else label
+        key = _as_key(label, lookup)
         found = np.atleast_1d(np.arange(index.size)[lookup.get_loc(key)])
     except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
         found = np.array([])
@@ -61,6 +58,17 @@ def position_of(label: Any, index: pd.Index, name: str) -> int:
             "For the observation at position k, pass y.index[k]."
         )
     return int(found[0])
+
+
+def _as_key(label: Any, index: pd.Index) -> Any:
+    """Text stands for a whole year, month or day, and has no zone to clash with the index's."""
+    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or getattr(label, "tzinfo", None):
+        return label
+    text = str(label)
+    if isinstance(index, pd.DatetimeIndex):
+        return text if len(text) >= 4 else label
+    first, last = (pd.Period(text).asfreq(index.freq, end) for end in ("start", "end"))
+    return first if first == last else text
 
 
 def encode_labels(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:

@@ -40,8 +40,9 @@ def check_regressors(exog: Any, index: pd.Index, labelled: bool) -> pd.DataFrame
     return table
 
 
-def check_future_regressors(exog: Any, names: pd.Index, index: pd.Index) -> pd.DataFrame:
-    """The regressors over a forecast. Named columns are matched by name, rows by their order."""
+def check_future_regressors(exog: Any, past: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """The regressors over a forecast. Named columns are matched by name."""
+    names = past.columns
     if names.empty and exog is not None:
         raise ValueError("The model has no regressors, so exog does not apply. Leave it out.")
     if names.size and exog is None:
@@ -49,13 +50,7 @@ def check_future_regressors(exog: Any, names: pd.Index, index: pd.Index) -> pd.D
             f"A forecast needs the future values of {', '.join(names)}. "
             f"Pass exog with {index.size} rows."
         )
-    dated = isinstance(getattr(exog, "index", None), pd.DatetimeIndex | pd.PeriodIndex)
-    if dated and type(exog.index) is type(index) and len(exog) and exog.index[0] < index[0]:
-        raise ValueError(
-            f"exog starts at {label_text(exog.index[0])}, but the forecast starts at "
-            f"{label_text(index[0])}. Pass the future rows alone."
-        )
-    table = _as_table(exog, index, False, "the forecast")
+    table = _as_table(exog, _future_index(exog, index, past), False, "the forecast")
     by_name = isinstance(exog, pd.DataFrame)
     if table.shape[1] != names.size or (by_name and set(table) != set(names)):
         raise ValueError(
@@ -63,6 +58,30 @@ def check_future_regressors(exog: Any, names: pd.Index, index: pd.Index) -> pd.D
             f"got {', '.join(table)}."
         )
     return table[names] if by_name else table.set_axis(names, axis="columns")
+
+
+def _future_index(exog: Any, index: pd.Index, past: pd.DataFrame) -> pd.Index:
+    """Dated rows must be the forecast's. Where holidays make those a guess, they replace it."""
+    dated = pd.DatetimeIndex | pd.PeriodIndex
+    given = getattr(exog, "index", None)
+    if (
+        not (isinstance(given, dated) and isinstance(index, dated))
+        or given.size != index.size
+        or given.equals(index)
+    ):
+        return index
+    known = past.index
+    if isinstance(given, pd.DatetimeIndex) and isinstance(known, pd.DatetimeIndex):
+        irregular = pd.DatetimeIndex(known, freq="infer").freq is None
+        if irregular and given.tz == known.tz and given.is_monotonic_increasing and given.is_unique:
+            longest = (known[1:] - known[:-1]).max()
+            if known[-1] < given[0] <= known[-1] + 2 * longest:
+                return given
+    raise ValueError(
+        f"exog is not aligned with the forecast: it starts at {label_text(given[0])} and ends at "
+        f"{label_text(given[-1])}, and the forecast runs from {label_text(index[0])} to "
+        f"{label_text(index[-1])}. Give it the same kind of index, or pass exog.to_numpy()."
+    )
 
 
 def _as_table(exog: Any, index: pd.Index, labelled: bool, owner: str) -> pd.DataFrame:

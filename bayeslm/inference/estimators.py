@@ -22,6 +22,7 @@ HOU_PERRON_SEARCHED = (-1.0, 0.99)  # at 1 memory and shifts have the same spect
 TAPER_ORDER = 3
 HELD_BACK = 2  # the fully extended estimator differences up to this many times
 
+_SEASONS = (7, 12, 24, 52, 365)
 _TAPER_INFLATION = 1.00354
 _NEWTON_STEPS = 100
 _MOST_CONTAMINATION = 1e6
@@ -90,9 +91,21 @@ def _whittle(
     )
 
 
+def holes(x: Array, m: Array, width: int) -> Array:
+    """Where the periodogram has been emptied, as removing seasonal means does to their frequency.
+
+    At such a frequency rounding leaves a little; elsewhere only a true zero counts.
+    """
+    power, rank = periodogram(x, width), np.arange(1, width + 1)
+    seasonal = (np.outer(rank, _SEASONS) % x.size == 0).any(1)
+    beside = jnp.maximum(jnp.append(power[1:], 0), jnp.append(0, power[:-1]))
+    return (power < np.where(seasonal, 1e-4, 1e-12) * beside) & (rank <= m)
+
+
 def gph(x: Array, m: Array, width: int) -> Estimate:
-    """Geweke and Porter-Hudak's regression of the log periodogram."""
-    shares = _shares(m, width)
+    """Geweke and Porter-Hudak's regression of the log periodogram, without its holes."""
+    shares = _shares(m, width) * ~holes(x, m, width)
+    m, shares = m * shares.sum(), shares / shares.sum()
     regressor = jnp.log(4 * jnp.sin(frequencies(x.size, width) / 2) ** 2)
     regressor -= shares @ regressor
     spread = shares @ regressor**2

@@ -29,6 +29,7 @@ class Score(NamedTuple):
     ma: Array
     omega: Array
     sigma: Array
+    largest_share: Array
     converged: Array
 
 
@@ -105,8 +106,10 @@ def statistic(
         position = _estimate_date(y, model, dating, dates)
     if dating == "trimming":
         changes, used, at_end = _trimmed(y, model, position, window)
-    elif dating == "none":
-        changes = jnp.diff(y) if model == "mean" else _demeaned(jnp.diff(y), used)
+    elif model == "mean":  # with d = 1, the best estimate of a shift is the change at its date
+        changes = jnp.diff(y).at[position - 1].multiply(dating == "none")
+    elif model == "A0":
+        changes = _demeaned(jnp.diff(y), used)
     else:
         changes = jnp.diff(regression.residuals(trend_regressors(model, position, y.size), y))
 
@@ -115,7 +118,18 @@ def statistic(
     omega = jnp.sqrt(omega_squared(ar, ma, max(y.size, 500)))
     stat = -jnp.sqrt(count) * (shocks @ log_difference(shocks)) / (shocks @ shocks) / omega
     sigma = jnp.sqrt(shocks @ shocks / count)
-    return Score(stat, position, count + 1, at_end, ar, ma, omega, sigma, converged)
+    return Score(
+        stat,
+        position,
+        count + 1,
+        at_end,
+        ar,
+        ma,
+        omega,
+        sigma,
+        jnp.max(shocks**2) / (shocks @ shocks),
+        converged,
+    )
 
 
 def null_process(y: Array, score: Score, *, model: str) -> tuple[Array, Array]:

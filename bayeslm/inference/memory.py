@@ -32,6 +32,7 @@ _VALID_D = {
     "felw": (-0.5, 2.5),
     "hou-perron": (-0.5, 0.5),
 }
+_LEAST_SHARE = 0.4
 _NO_POWER = 1e-26  # in a series of variance 1, this is rounding
 
 
@@ -85,10 +86,12 @@ class MemoryEstimate(Printable):
         ms = [check_bandwidth(m, self.n_obs, self.method) for m in bandwidths]
         z, width = standardise(self.y)[0], estimators.width_for(max(ms, default=1), self.n_obs)
         settings = {"method": self.method, "trend": self.trend, "width": width}
-        found = [run(_estimate, z, m, **settings)[0] for m in ms]
-        d, se = [float(x.d) for x in found], [float(x.se) for x in found]
+        found = [run(_estimate, z, m, **settings) for m in ms]
+        for m, (estimate, share) in zip(ms, found, strict=True):
+            _check_power(estimate, share, m)
+        d, se = [float(x.d) for x, _ in found], [float(x.se) for x, _ in found]
         table = _table(d, se, pd.Index(ms, name="bandwidth"), level)
-        return table.assign(converged=[bool(x.converged) for x in found])
+        return table.assign(converged=[bool(x.converged) for x, _ in found])
 
     def periodogram(self) -> pd.Series:
         """That of the detrended series, by frequency in radians."""
@@ -137,8 +140,8 @@ def estimate_quietly(
     """The estimate, and the warning that it calls for."""
     y = check_noisy(y)
     m, settings = _settings(y.size, method, bandwidth, trend)
-    found, power = run(_estimate, standardise(y)[0], m, **settings)
-    _check_power(found, power, m)
+    found, share = run(_estimate, standardise(y)[0], m, **settings)
+    _check_power(found, share, m)
     problem = _problem(found, _VALID_D[method], f"The {method} estimator")
     notes = (str(problem),) if problem else ()
     return MemoryEstimate(float(found.d), float(found.se), method, m, trend, y, notes), problem
@@ -162,10 +165,10 @@ def estimate_memory_many(
     for name, column in frame.items():
         with _naming(name):
             rows.append(standardise(check_noisy(column))[0])
-    found, powers = run_rows(_estimate, np.array(rows), m, **settings)
-    for name, one, power in zip(frame.columns, map(Estimate, *found), powers, strict=True):
+    found, shares = run_rows(_estimate, np.array(rows), m, **settings)
+    for name, one, share in zip(frame.columns, map(Estimate, *found), shares, strict=True):
         with _naming(name):
-            _check_power(one, power, m)
+            _check_power(one, share, m)
         notes.append(str(_problem(one, _VALID_D[method], f"The {method} estimator") or ""))
     if doubtful := sum(map(bool, notes)):
         warn(BayeslmWarning(f"{doubtful} of {len(notes)} estimates are doubtful: see their note."))
@@ -192,21 +195,28 @@ def _periodogram(y: Any, *, trend: str) -> Any:
 
 
 def _estimate(y: Any, m: Any, **settings: Any) -> tuple[Estimate, Any]:
-    """The estimate, and the power that it rests on: GPH needs some at every frequency."""
+    """The estimate, and the share of its frequencies at which the series has any power."""
     power = _periodogram(y, trend=settings["trend"])
-    used = m > np.arange(power.size)
-    if settings["method"] == "gph":
-        return estimators.estimate(y, m, **settings), power.min(where=used, initial=np.inf)
-    return estimators.estimate(y, m, **settings), power.max(where=used, initial=0)
+    share = ((power > _NO_POWER) & (m > np.arange(power.size))).sum() / m
+    return estimators.estimate(y, m, **settings), share
 
 
-def _check_power(found: Estimate, power: float, m: int) -> None:
-    if not (power > _NO_POWER and np.isfinite(found.d) and np.isfinite(found.se)):
+def _check_power(found: Estimate, share: float, m: int) -> None:
+    _check_share(share * bool(np.isfinite(found.d) and np.isfinite(found.se)), m)
+
+
+def _check_share(share: float, m: int) -> None:
+    if share < _LEAST_SHARE:
         raise ValueError(
-            f"The periodogram is zero at some or all of the first {m} frequencies, as that of an "
-            "exact cycle is, so d cannot be estimated this way. Check the series, or try another "
-            "method or bandwidth."
+            f"The periodogram is zero at most of the first {m} frequencies, as that of an exact "
+            "cycle is, so d cannot be estimated. Check that you passed observed data."
         )
+
+
+def check_has_power(z: np.ndarray) -> None:
+    """Refuse a standardised series that has next to nothing at the low frequencies."""
+    power = run(_periodogram, z, trend="constant")[: z.size // 4]
+    _check_share(np.mean(power > _NO_POWER), power.size)
 
 
 def _limits(n_obs: int, method: str) -> tuple[int, int]:

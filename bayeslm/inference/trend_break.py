@@ -103,7 +103,7 @@ def trend_break_test(
     -------
     HypothesisTest
         With ``break_date`` and ``break_position``, of the first observation on the new slope,
-        ``slope_change``, ``d`` and ``bandwidth``.
+        ``slope_change``, the ``d`` estimated under the null, and ``bandwidth``.
     """
     y = check_noisy(y, MIN_LENGTH)
     dates, draws = searched_dates(trim, y.size), check_bootstrap(bootstrap, seed)
@@ -138,5 +138,24 @@ def trend_break_test(
             "d": d,
             "bandwidth": m,
         },
-        cautions(found.memory, (-0.5, 1.5), "The test"),
+        (*_memory_notes(found.memory), *edge_notes(position, dates)),
     )
+
+
+def _memory_notes(memory: estimators.Estimate) -> tuple[str, ...]:
+    if memory.d < _LARGEST_D:
+        return cautions(memory, (-0.5, 1.5), "The test")
+    return (
+        f"Under the null, d is estimated at {memory.d:.2f}, and {_LARGEST_D} was used. A large "
+        "break inflates it so. But if the noise has d of 1.5 or more, the test is not valid.",
+    )
+
+
+def edge_notes(position: int, dates: tuple[int, int]) -> list[str]:
+    """A caution if the date found is the first or the last that was searched."""
+    if position not in dates:
+        return []
+    return [
+        "The date lies at an end of the range searched, so the break may be beyond it, which can "
+        "mislead the test. Try a smaller trim."
+    ]

@@ -11,7 +11,13 @@ from bayeslm.inference import lagrange, laws
 from bayeslm.inference.bootstrap import bootstrap_law, check_bootstrap
 from bayeslm.inference.result import HypothesisTest
 from bayeslm.inference.trend import MIN_LENGTH, hypotheses
-from bayeslm.inference.trend_break import SHORTEST_REGIME, TRIM, searched_dates, trend_break_test
+from bayeslm.inference.trend_break import (
+    SHORTEST_REGIME,
+    TRIM,
+    edge_notes,
+    searched_dates,
+    trend_break_test,
+)
 
 WINDOW = 6
 
@@ -23,6 +29,7 @@ _TRENDS = {
     "A2": "a trend with a change of slope",
     "A3": "a trend with a change of slope and level",
 }
+_DOMINANT = 0.4
 _NO_NOISE = 1e-11  # of the series' standard deviation
 
 
@@ -86,10 +93,11 @@ def fractional_unit_root_test(
     order = check_order(order, y.size - window)
 
     details: dict[str, Any] = {}
-    notes = []
+    notes: list[str] = []
     if pretest:
         first = trend_break_test(y, trim=trim)
         details["pretest_pvalue"] = first.pvalue
+        notes += [f"In the pre-test: {note}" for note in first.notes]
         if not first.rejects():
             model, dating = "A0", "none"
             notes.append("The pre-test found no break in the trend, so none was fitted.")
@@ -110,10 +118,13 @@ def fractional_unit_root_test(
         law = bootstrap_law(
             lagrange.statistic, draws, alternative, mean, weights, dates, window, **settings
         )
-    elif model == "A1" and dating != "known":
-        notes.append("Dating a level shift makes the test reject too often: use A0 if it is small.")
-    elif model == "A3" and dating in ("static", "dynamic"):
-        notes.append("With this model and dating the test rejects too often: use trimming.")
+    elif model in ("A1", "A3") and (model, dating) != ("A3", "trimming"):
+        notes.append(
+            "Fitting a level shift tilts the statistic towards d < 1. Use a bootstrap, A3 with "
+            "trimming, or A0 if the shift is small."
+        )
+    if dating in _DATINGS:
+        notes += edge_notes(int(score.position), dates)
 
     position = None if dating == "none" else int(score.position)
     details |= {
@@ -189,6 +200,11 @@ def _cautions(score: lagrange.Score) -> list[str]:
     notes = []
     if score.window_at_end:
         notes.append("The window reaches an end of the series, so the rest was tested as model A0.")
+    if score.largest_share > _DOMINANT:
+        notes.append(
+            f"One change holds {score.largest_share:.0%} of the sum of squares, which costs the "
+            "test its power. If it is a level shift, fit it: give its break_date, or use model A3."
+        )
     if not score.converged:
         notes.append(noted(ConvergenceWarning("The ARMA fit did not converge. Lower the order.")))
     if max(largest_root(score.ar), largest_root(-score.ma)) > 0.998:

@@ -1,5 +1,6 @@
 """ARFIMA with regressors, by maximum likelihood."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -94,6 +95,12 @@ class ARFIMA:
         problem = _Problem(self, method, d_range, starts, max_evaluations)
         return problem.result(problem.search(self.order, []))
 
+    def shape(self) -> tuple[float, np.ndarray, np.ndarray]:
+        """The exact estimates of d and the AR and MA terms, with no standard errors or warnings."""
+        point = _Problem(self, "exact", None, None, MAX_EVALUATIONS).search(self.order, [])[0].point
+        ar, ma = run(arma.from_unbounded, point[1:], n_ar=self.order[0])
+        return float(point[0]), ar, ma
+
     @classmethod
     def select_order(
         cls,
@@ -119,11 +126,9 @@ class ARFIMA:
             3 + largest.exog.shape[1],
             largest.y.size,
         )
-        p, q = map(int, table[criterion].idxmin())
-        kept = np.append(True, search.terms_in((p, q), largest.order))
-        modes = [mode._replace(point=mode.point[kept]) for mode in found[p, q]]
-        best = _Problem(cls(y, (p, q), exog), *options).result(modes)
-        return OrderSelection((p, q), best, table, criterion)
+        order, modes = search.best_order(table[criterion], found, largest.order)
+        best = _Problem(cls(y, order, exog), *options).result(modes)
+        return OrderSelection(order, best, table, criterion)
 
 
 class _Problem:
@@ -159,7 +164,10 @@ class _Problem:
             settings = {"method": self.method, "n_ar": self.model.order[0]}
             return search.search_from(gaussian.search, starts, *arrays, **settings)
 
-        plain = from_starts(np.append(0.2, np.zeros(sum(self.model.order)))[None], (0, 0))
+        # An outlying first value gives the conditional likelihood a second mode in d.
+        count = 2 if sum(order) else self.starts or 4
+        spread = np.linspace(*self.d_range, 2 * count + 1)[1::2, None]
+        plain = from_starts(np.pad(spread, [(0, 0), (0, sum(self.model.order))]), (0, 0))
         if not sum(order):
             return plain
         terms, lean = arma_starts(*order, self.starts or 4 + 4 * sum(order))
@@ -191,12 +199,16 @@ class _Problem:
         squares = weights @ gram @ weights * np.exp(-log_variance)
         return -float(self.model.y.size * log_variance + log_det + squares) / 2
 
-    def params(self, point: np.ndarray) -> pd.Series:
+    def params(self, point: np.ndarray, origin: bool = True) -> pd.Series:
+        """Without the ``origin``, mu is measured from the sample mean, and keeps its digits."""
         shape, coefficients, (log_variance,) = self.split(point)
         y, terms = self.model.y, run(arma.from_unbounded, shape[1:], n_ar=self.model.order[0])
         rotated = self.fitted + self.scale * np.sqrt(y.size) * coefficients
         level, *beta = np.linalg.solve(self.triangle, rotated)
-        mu, sigma2 = y.mean() + level - self.means @ beta, self.scale**2 * np.exp(log_variance)
+        mu, sigma2 = (
+            origin * y.mean() + level - self.means @ beta,
+            self.scale**2 * np.exp(log_variance),
+        )
         names = ["mu", "d", "sigma2", *search.arma_names(self.model.order), *self.model.exog]
         return pd.Series([mu, shape[0], sigma2, *terms[0], *terms[1], *beta], names, name="params")
 
@@ -206,7 +218,7 @@ class _Problem:
         point, bound = self.complete(best.point), search.on_bound(best.point, low, high)
         room = np.full(point.size, np.inf)
         room[: low.size] = np.minimum(best.point - low, high - best.point)
-        cov = search.covariance(self.loglike, self.params, point, room)
+        cov = search.covariance(self.loglike, partial(self.params, origin=False), point, room)
         modes = search.table_of_modes(
             [
                 (self.loglike_of(mode), self.params(self.complete(mode.point)))

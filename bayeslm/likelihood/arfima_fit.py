@@ -53,10 +53,10 @@ class ARFIMAFit(LikelihoodFit):
         ``exog`` holds the regressors' future values. The parameters are taken as known.
         """
         index = self._future(steps)
-        future = check_future_regressors(exog, self.model.exog.columns, index)
+        future = check_future_regressors(exog, self.model.exog, index)
         mean, variance = run(gaussian.predict, *self._noise(), method=self.method, steps=index.size)
         return normal_forecast(
-            self._mean(future) + mean, self.params["sigma2"] * variance, index, level
+            self._mean(future) + mean, self.params["sigma2"] * variance, future.index, level
         )
 
     def plot(self, steps: int = 0, level: float = 0.95, *, exog: Any = None) -> "Figure":

@@ -18,7 +18,14 @@ def products(d: Array, ar: Array, ma: Array, rows: Array, *, method: str) -> tup
 
 
 def search(
-    start: Array, low: Array, high: Array, rows: Array, limit: Array, *, method: str, n_ar: int
+    start: Array,
+    low: Array,
+    high: Array,
+    rows: Array,
+    limit: int | Array,
+    *,
+    method: str,
+    n_ar: int,
 ) -> Minimum:
     """Over d and the unbounded ARMA terms. The rows are the regressors, then the series."""
 

@@ -86,7 +86,7 @@ def covariance(
     values, vectors = np.linalg.eigh(np.nan_to_num(information / np.outer(scale, scale)))
     loadings, curved = vectors.T @ (jacobian / scale[:, None]), values > _FLAT
     cov = loadings[curved].T @ (loadings[curved] / values[curved, None])
-    flat = (loadings[~curved] ** 2).sum(0) >= 1e-2 * (loadings**2).sum(0)
+    flat = np.abs(loadings[~curved]).max(0, initial=0) >= 0.1 * np.abs(loadings).max(0)
     cov[flat, flat] = np.inf
     return pd.DataFrame(cov, names, names)
 
@@ -173,3 +173,13 @@ def compare_orders(
             )
         )
     return table, found
+
+
+def best_order(
+    scores: pd.Series, found: dict[tuple[int, int], list[Minimum]], largest: tuple[int, int]
+) -> tuple[tuple[int, int], list[Minimum]]:
+    """The order that scores lowest, and its searches without the ARMA terms held at zero."""
+    p, q = map(int, scores.idxmin())
+    kept = np.ones(found[p, q][0].point.size, bool)
+    kept[kept.size - sum(largest) :] = terms_in((p, q), largest)
+    return (p, q), [mode._replace(point=mode.point[kept]) for mode in found[p, q]]

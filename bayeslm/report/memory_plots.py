@@ -59,6 +59,7 @@ def _draw_periodogram(axes: Axes, estimate: "MemoryEstimate") -> None:
     shape = used.index.to_numpy() ** (-2 * estimate.d)
     line = shape * np.mean(used.to_numpy() / shape)
     axes.loglog(used.index, line, color=BREAK, label=f"slope for d = {estimate.d:.3f}")
+    axes.set_ylim(bottom=max(power.min(), 1e-4 * power.quantile(0.1)) / 2)  # not down to a hole
     axes.set(xlabel="frequency, radians", ylabel="periodogram")
     axes.legend(loc="lower left", edgecolor="none")
 

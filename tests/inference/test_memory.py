@@ -115,6 +115,15 @@ def test_the_result_prints_pickles_and_plots():
     assert dict(bandwidths.lines[0].get_xydata())[M] == pytest.approx(found.d)
 
 
+@pytest.mark.parametrize("decimals", [2, 12])
+def test_gph_leaves_out_a_frequency_that_seasonal_means_removed(decimals):
+    by_month = plain.noise(0.3, n_obs=240).reshape(20, 12)
+    y = (by_month - by_month.mean(0)).ravel().round(decimals)
+    frequency, power = (np.delete(x, 19) for x in plain.periodogram(y, 35))
+    slope = np.polyfit(np.log(4 * np.sin(frequency / 2) ** 2), np.log(power), 1)[0]
+    assert blm.estimate_memory(y, "gph").d == pytest.approx(-slope)
+
+
 def test_an_estimator_says_when_it_does_not_suit_the_series():
     with pytest.warns(blm.BoundaryWarning, match='use "two-step-elw"'):
         assert blm.estimate_memory(plain.noise(1.4), "local-whittle").notes

@@ -19,7 +19,7 @@ def score(e, omega2=np.pi**2 / 6):
 def regressors(model, k, n_obs=200):
     t = np.arange(1, n_obs + 1)
     step, ramp = t > k, np.maximum(t - k, 0)
-    columns = {"mean": [step], "A1": [t, step], "A2": [t, ramp], "A3": [t, step, ramp]}[model]
+    columns = {"A1": [t, step], "A2": [t, ramp], "A3": [t, step, ramp]}[model]
     return np.column_stack([np.ones(n_obs), *columns])
 
 
@@ -36,6 +36,9 @@ def best_date(model, dynamic=False):
 def test_the_models_without_a_date():
     change = np.diff(Y)
     assert blm.fractional_unit_root_test(Y, "mean").stat == pytest.approx(score(change))
+    known = blm.fractional_unit_root_test(Y, "mean", break_date=110)
+    assert known.stat == pytest.approx(score(change * (T[1:] != 111)))
+    assert "One change holds" in blm.fractional_unit_root_test(Y + 30 * (T > 50), "mean").notes[0]
     found = blm.fractional_unit_root_test(Y, "A0", alternative="less")
     assert found.stat == pytest.approx(score(change - change.mean()))
     assert found.pvalue == pytest.approx(stats.norm.cdf(found.stat))
@@ -45,7 +48,6 @@ def test_the_models_without_a_date():
 @pytest.mark.parametrize(
     ("model", "dating"),
     [
-        ("mean", None),
         ("A3", None),
         ("A1", "static"),
         ("A3", "static"),
@@ -84,6 +86,7 @@ def test_a_window_over_an_end_leaves_model_a0(k):
     change = np.diff(y[k + 9 :] if k < 100 else y[: k - 10])
     assert found.stat == pytest.approx(score(change - change.mean()))
     assert "model A0" in found.notes[0]
+    assert "smaller trim" in blm.fractional_unit_root_test(y).notes[0]
 
 
 @pytest.mark.parametrize(

@@ -138,6 +138,37 @@ def test_the_search_is_as_good_as_a_global_one():
     assert several
 
 
+def test_a_second_mode_in_d_is_found():
+    for seed in range(8):
+        model = blm.ARFIMA(plain.noise(0.4, seed) + 30 * np.eye(200)[0], exog=X[:200])
+        best = max(
+            model.loglike(**_profiled(model, d), method="conditional")
+            for d in np.linspace(-0.4, 1.5, 20)
+        )
+        assert model.fit("conditional").loglike >= best
+
+
+def _profiled(model, d):
+    rows = plain.difference(np.column_stack([np.ones(200), model.exog, model.y]), d)
+    (mu, *beta), squares = np.linalg.lstsq(rows[:, :-1], rows[:, -1])[:2]
+    return {"mu": mu, "beta": beta, "d": d, "sigma2": squares[0] / 200}
+
+
+def test_future_regressors_supply_the_dates_that_holidays_hide():
+    days = pd.bdate_range(end="2023-12-28", periods=205).drop(["2023-07-04", "2023-12-25"])
+    fit = blm.ARFIMA(Y.set_axis(days[:200]), exog=X[:200].to_numpy()).fit("conditional")
+    future = pd.DataFrame(X[200:].to_numpy(), days[200:])
+    assert fit.forecast(3, exog=future).index.equals(days[200:])
+    for wrong in (
+        future[::-1],
+        future.shift(1, "YE"),
+        future.tz_localize("UTC"),
+        future.to_period("D"),
+    ):
+        with pytest.raises(ValueError, match="not aligned"):
+            fit.forecast(3, exog=wrong)
+
+
 def test_order_selection_agrees_with_single_fits():
     choice = blm.ARFIMA.select_order(Y, (1, 1), "aic", exog=X[:200], method="conditional")
     single = blm.ARFIMA(Y, (0, 1), X[:200]).fit("conditional")
