@@ -12,19 +12,31 @@ if TYPE_CHECKING:
     from bayeslm.changepoint.model import ChangePointARFIMA, load
     from bayeslm.changepoint.prior import Prior
     from bayeslm.data.arfima_simulation import simulate_arfima
+    from bayeslm.data.contamination import simulate_contamination
     from bayeslm.data.differencing import fracdiff
     from bayeslm.data.reading import read_series
     from bayeslm.data.simulation import simulate_changepoint
     from bayeslm.evidence.breaks import compare_breaks
     from bayeslm.evidence.comparison import bayes_factor, compare
+    from bayeslm.inference.battery import spurious_memory_tests
+    from bayeslm.inference.level_shift import level_shift_test
     from bayeslm.inference.memory import MemoryEstimate, estimate_memory, estimate_memory_many
     from bayeslm.inference.memory_comparison import compare_memory
     from bayeslm.inference.perron_yabu import perron_yabu_test
     from bayeslm.inference.result import HypothesisTest
+    from bayeslm.inference.spurious import (
+        aggregation_test,
+        differenced_kpss_test,
+        differenced_pp_test,
+        perron_qu_test,
+        qu_test,
+        sample_split_test,
+    )
     from bayeslm.inference.trend import trend_test
     from bayeslm.inference.trend_break import trend_break_test
     from bayeslm.inference.unit_root import fractional_unit_root_test
     from bayeslm.likelihood.arfima import ARFIMA
+    from bayeslm.likelihood.level_shift import LevelShiftARFIMA
 
 # Imported on first use, so that `bayeslm --help` does not wait for JAX and pandas.
 _HOMES = {
@@ -32,21 +44,31 @@ _HOMES = {
     "ChangePointARFIMA": "changepoint.model",
     "ChangePointFit": "changepoint.fit",
     "HypothesisTest": "inference.result",
+    "LevelShiftARFIMA": "likelihood.level_shift",
     "MemoryEstimate": "inference.memory",
     "Prior": "changepoint.prior",
+    "aggregation_test": "inference.spurious",
     "bayes_factor": "evidence.comparison",
     "compare": "evidence.comparison",
     "compare_breaks": "evidence.breaks",
     "compare_memory": "inference.memory_comparison",
+    "differenced_kpss_test": "inference.spurious",
+    "differenced_pp_test": "inference.spurious",
     "estimate_memory": "inference.memory",
     "estimate_memory_many": "inference.memory",
     "fracdiff": "data.differencing",
     "fractional_unit_root_test": "inference.unit_root",
+    "level_shift_test": "inference.level_shift",
     "load": "changepoint.model",
+    "perron_qu_test": "inference.spurious",
     "perron_yabu_test": "inference.perron_yabu",
+    "qu_test": "inference.spurious",
     "read_series": "data.reading",
+    "sample_split_test": "inference.spurious",
     "simulate_arfima": "data.arfima_simulation",
     "simulate_changepoint": "data.simulation",
+    "simulate_contamination": "data.contamination",
+    "spurious_memory_tests": "inference.battery",
     "trend_break_test": "inference.trend_break",
     "trend_test": "inference.trend",
 }
@@ -59,23 +81,33 @@ __all__ = [
     "ChangePointFit",
     "ConvergenceWarning",
     "HypothesisTest",
+    "LevelShiftARFIMA",
     "MemoryEstimate",
     "Prior",
     "__version__",
+    "aggregation_test",
     "bayes_factor",
     "compare",
     "compare_breaks",
     "compare_memory",
     "datasets",
+    "differenced_kpss_test",
+    "differenced_pp_test",
     "estimate_memory",
     "estimate_memory_many",
     "fracdiff",
     "fractional_unit_root_test",
+    "level_shift_test",
     "load",
+    "perron_qu_test",
     "perron_yabu_test",
+    "qu_test",
     "read_series",
+    "sample_split_test",
     "simulate_arfima",
     "simulate_changepoint",
+    "simulate_contamination",
+    "spurious_memory_tests",
     "trend_break_test",
     "trend_test",
 ]

@@ -5,10 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from bayeslm.inference import laws, trend_break
+from bayeslm.core.batches import run_on_noise
+from bayeslm.inference import laws, rivals, trend_break
+from bayeslm.inference.spurious import LARGEST_QU_TRIM
 
 FOLDER = Path(laws.__file__).parent / "tables"
 N_OBS, DRAWS = 1000, 100_000
+QU_FREQUENCIES = 4000
+
+
+def differenced(which):
+    """Finer where the estimate of the level turns from the mean to the first value."""
+    return (
+        "d",
+        np.r_[-0.5:0.45:0.1, 0.5:0.76:0.05, 1],
+        lambda d: run_on_noise(rivals.differenced_limits, (DRAWS, N_OBS), 0, d)[which],
+    )
+
 
 # For each table: what its rows are indexed by, their values, and the statistic's draws.
 TABLES = {
@@ -16,6 +29,15 @@ TABLES = {
         "d",
         np.arange(-0.5, trend_break.LARGEST_TABULATED_D + 0.01, 0.1),
         lambda d: trend_break.simulate_limit(d, N_OBS, trend_break.TRIM, DRAWS),
+    ),
+    "differenced_kpss": differenced(0),
+    "differenced_pp": differenced(1),
+    "qu": (
+        "trim",
+        np.array([0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, LARGEST_QU_TRIM]),
+        lambda trim: run_on_noise(
+            rivals.qu_limit, (DRAWS // 2, QU_FREQUENCIES), 0, trim * QU_FREQUENCIES
+        ),
     ),
 }
 

@@ -28,6 +28,7 @@ def shared_compilations(tmp_path_factory):
     folder = str((run.parent if "PYTEST_XDIST_WORKER" in os.environ else run) / "compiled")
     os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
     jax.config.update("jax_compilation_cache_dir", folder)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
 
 
 @pytest.fixture(scope="session", autouse=True)

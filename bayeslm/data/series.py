@@ -14,11 +14,13 @@ MIN_LENGTH = 10
 _MAGNITUDES = (1e-140, 1e140)  # variances, and their priors, must fit in a float
 
 
-def check_series(y: Any, min_length: int = MIN_LENGTH, *, varying: bool = True) -> pd.Series:
+def check_series(
+    y: Any, min_length: int = MIN_LENGTH, *, varying: bool = True, missing: bool = False
+) -> pd.Series:
     """Return a float copy of ``y`` as a Series, or raise a ``ValueError`` that says what is wrong.
 
     A Series keeps its index and name. Anything else is labelled by position, from 0. It must have
-    a variance, unless ``varying`` is false.
+    a variance, unless ``varying`` is false, and no NaN, unless ``missing`` is true.
     """
     values = _one_dimensional(y)
     if values.size < min_length:
@@ -34,8 +36,8 @@ def check_series(y: Any, min_length: int = MIN_LENGTH, *, varying: bool = True) 
         return f"position {position}" + ("" if label == str(position) else f" ({label})")
 
     if values.dtype.kind not in "biuf":
-        missing = pd.isna(values)
-        for position in np.flatnonzero(~missing).tolist():
+        absent = pd.isna(values)
+        for position in np.flatnonzero(~absent).tolist():
             value = values[position]
             if values.dtype.kind in "mM" or not isinstance(value, Real | Decimal):
                 what = "text" if isinstance(value, str | bytes) else type(value).__name__
@@ -43,24 +45,30 @@ def check_series(y: Any, min_length: int = MIN_LENGTH, *, varying: bool = True) 
                     f"The series must hold real numbers, but {place(position)} holds {what}: "
                     f"{str(value)!r}. Pass the numeric column, or convert with pandas.to_numeric."
                 )
-        values = np.where(missing, np.nan, values)
+        values = np.where(absent, np.nan, values)
     values = values.astype(np.float64)
 
-    bad = np.flatnonzero(~np.isfinite(values))
+    bad = np.flatnonzero(np.isinf(values) if missing else ~np.isfinite(values))
     if bad.size:
         what = "a missing value (NaN)" if np.isnan(values[bad[0]]) else "an infinite value"
         others = f", and {bad.size - 1} more that are not finite" if bad.size > 1 else ""
         raise ValueError(
             f"The series has {what} at {place(bad[0])}{others}. Drop or replace such values."
         )
-    largest = np.abs(values).max()
+    observed = values[~np.isnan(values)]
+    if observed.size < min_length:
+        raise ValueError(
+            f"The series is too short: it has {observed.size} values that are not missing, and "
+            f"needs at least {min_length}."
+        )
+    largest = np.abs(observed).max()
     if varying and largest and not _MAGNITUDES[0] < largest < _MAGNITUDES[1]:
         raise ValueError(
             f"Values of size {largest:.1g} have no representable variance. Rescale the series."
         )
-    if varying and np.ptp(values) <= 4 * np.finfo(float).eps * largest:
+    if varying and np.ptp(observed) <= 4 * np.finfo(float).eps * largest:
         raise ValueError(
-            f"The series is constant: every value is {values[0]:g}. "
+            f"The series is constant: every value is {observed[0]:g}. "
             "Check that you passed the right column."
         )
     return pd.Series(values, index=index, name=y.name if labelled else None)
@@ -73,11 +81,13 @@ def standardise(y: pd.Series) -> tuple[np.ndarray, float, float]:
     return (values - centre) / scale, centre, scale
 
 
-def check_noisy(y: Any, min_length: int = MIN_LENGTH) -> pd.Series:
+def check_noisy(y: Any, min_length: int = MIN_LENGTH, *, missing: bool = False) -> pd.Series:
     """`check_series`, also refusing one of which nothing is left once its trend is removed."""
-    y = check_series(y, min_length)
+    y = check_series(y, min_length, missing=missing)
     values = y.to_numpy()
-    if np.ptp(np.diff(values)) <= 16 * np.finfo(float).eps * np.abs(values).max():
+    seen = np.flatnonzero(~np.isnan(values))
+    slopes = np.diff(values[seen]) / np.diff(seen)
+    if np.ptp(slopes) <= 16 * np.finfo(float).eps * np.abs(values[seen]).max():
         raise ValueError(
             "The series is an exact straight line, so no noise is left around its trend. "
             "Check that you passed the right column."

@@ -16,6 +16,10 @@ def turned(stat: np.ndarray | float, tail: str) -> np.ndarray:
     return {"two-sided": np.abs, "less": np.negative, "greater": np.positive}[tail](stat)
 
 
+def _sides(tail: str) -> int:
+    return 2 if tail == "two-sided" else 1
+
+
 class Law(Protocol):
     """A null distribution."""
 
@@ -32,16 +36,35 @@ class Law(Protocol):
 
 @dataclass(frozen=True)
 class Normal:
-    """The standard normal, or its absolute value."""
+    """A normal of mean zero, or its absolute value."""
 
     tail: str
-    source = "the normal limit"
+    spread: float = 1.0
+
+    @property
+    def source(self) -> str:
+        exact = f"a normal with this length's standard deviation, {self.spread:.2f}"
+        return "the normal limit" if self.spread == 1 else exact
 
     def pvalue(self, stat: float) -> float:
-        return float(special.ndtr(-stat)) * (2 if self.tail == "two-sided" else 1)
+        return float(special.ndtr(-stat / self.spread)) * _sides(self.tail)
 
     def critical(self, level: float) -> float:
-        return -float(special.ndtri(level / (2 if self.tail == "two-sided" else 1)))
+        return -self.spread * float(special.ndtri(level / _sides(self.tail)))
+
+
+@dataclass(frozen=True)
+class ChiSquare:
+    """The chi-square."""
+
+    df: int
+    source = "the chi-square limit"
+
+    def pvalue(self, stat: float) -> float:
+        return float(special.chdtrc(self.df, stat))
+
+    def critical(self, level: float) -> float:
+        return float(special.chdtri(self.df, level))
 
 
 @dataclass(frozen=True)
@@ -56,10 +79,10 @@ class Student:
         return f"Student's t with {self.df:.1f} degrees of freedom, which allows for the error in d"
 
     def pvalue(self, stat: float) -> float:
-        return float(special.stdtr(self.df, -stat)) * (2 if self.tail == "two-sided" else 1)
+        return float(special.stdtr(self.df, -stat)) * _sides(self.tail)
 
     def critical(self, level: float) -> float:
-        return -float(special.stdtrit(self.df, level / (2 if self.tail == "two-sided" else 1)))
+        return -float(special.stdtrit(self.df, level / _sides(self.tail)))
 
 
 @dataclass(frozen=True, eq=False)

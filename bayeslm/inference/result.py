@@ -70,7 +70,11 @@ class HypothesisTest(Printable):
 
     def rejects(self, level: float = 0.05) -> bool:
         """Whether the null is rejected at this significance level."""
-        return self.pvalue <= check_share("level", level)
+        if check_share("level", level, 0.05) > 0.5:
+            raise ValueError(
+                f"level is that of significance: for {level:g} confidence, pass {1 - level:g}."
+            )
+        return self.pvalue <= level
 
     @property
     def verdict(self) -> str:
@@ -97,7 +101,8 @@ class HypothesisTest(Printable):
             if "se" in self.details
             else {}
         )
-        found = {"stat": self.stat, "pvalue": self.pvalue, **critical, **self.details, **interval}
+        plain = {name: x for name, x in self.details.items() if not isinstance(x, Printable)}
+        found = {"stat": self.stat, "pvalue": self.pvalue, **critical, **plain, **interval}
         return pd.Series(found | {"n_obs": self.n_obs}, name=self.name, dtype=object)
 
     def _blocks(self) -> list[Block]:

@@ -47,10 +47,12 @@ def minimise(
     low: Array,
     high: Array,
     max_evaluations: int | Array = MAX_EVALUATIONS,
+    curvature: Array | float = 1.0,
 ) -> Minimum:
-    """Projected BFGS, for an objective whose curvature is of order 1, such as a mean log density.
+    """Projected BFGS, for an objective of order 1, such as a mean log density.
 
-    A coordinate whose bounds are equal is held there. NaN counts as infinitely bad.
+    ``curvature`` is a first guess at the second derivatives. A coordinate whose bounds are equal is
+    held there. NaN counts as infinitely bad.
     """
     identity = jnp.eye(start.size)
 
@@ -81,7 +83,9 @@ def minimise(
         return going | (search.evaluations == 0)
 
     zeros, start = jnp.zeros(start.size), jnp.clip(start, low, high)
-    first = _Search(start, jnp.array(jnp.inf), zeros, identity, zeros, jnp.ones(()), jnp.array(0))
+    first = _Search(
+        start, jnp.array(jnp.inf), zeros, identity * curvature, zeros, jnp.ones(()), jnp.array(0)
+    )
     last = lax.while_loop(unfinished, step, first)
     return Minimum(last.point, last.value, jnp.isfinite(last.value) & (promise(last) < _ENOUGH))
 

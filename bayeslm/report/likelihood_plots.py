@@ -68,3 +68,21 @@ def _finish(figure: Figure) -> Figure:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     return figure
+
+
+def plot_level_shift(
+    fit: "LikelihoodFit", smoothed: pd.DataFrame, forecast: pd.DataFrame | None, level: float
+) -> Figure:
+    """The series, its level and any forecast, above the probability of a shift."""
+    figure, (main, below) = plt.subplots(
+        2, sharex=True, figsize=(10, 6), layout="constrained", height_ratios=[3, 1]
+    )
+    x = _draw_series(main, fit, forecast, level)
+    mean, lower, upper, chance = (
+        smoothed[["mean", "lower", "upper", "shift_probability"]].to_numpy().T
+    )
+    main.plot(x, mean, color=LEVEL, label=f"level, {100 * level:g}% band")
+    main.fill_between(x, lower, upper, color=LEVEL, alpha=0.3, lw=0, zorder=2)
+    below.vlines(x, 0, chance, color=BREAK)
+    below.set(ylabel="P(shift)", ylim=(0, 1.1 * chance.max() or 1))
+    return _finish(figure)

@@ -1,0 +1,178 @@
+"""Kim's (1994) filter for an autoregression plus a level that shifts at random.
+
+The state of the companion form is replaced by its effect on each of the next m filtered values,
+which is a linear map of it and so gives the same filter. The transition is then a mere shift, done
+by letting a slot run in a ring, and a step costs O(m^2). The last element of the state is the
+effect of the level; the others are what the past adds to that. Case 0 is no shift, case 1 a shift.
+
+The first value must be observed. It fixes the level, whose prior is diffuse.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from bayeslm.core import low_rank
+from bayeslm.core.fractional import convolve
+from bayeslm.core.running import running_sum
+
+_TINY = 1e-70  # keeps the weights of an impossible case, and their derivatives, defined
+_VECTOR_WIDTH = 8  # rows of a multiple of this length need no scalar remainder
+
+
+class System(NamedTuple):
+    """``weights(L) (y - level)`` is white noise. The shifts' law may differ by date."""
+
+    weights: Array  # m + 1 of them, from 1
+    autocovariances: Array  # m of them, for the start
+    sigma2: Array
+    probability: Array
+    shift_variance: Array
+
+
+class Filtered(NamedTuple):
+    """The log-likelihood of the later values given the first, and moments for each of them."""
+
+    loglike: Array
+    predicted: Array
+    predicted_variance: Array
+    shift_probability: Array  # this and the level are given the values up to that date
+    level: Array
+    level_variance: Array
+
+
+def _step(shared: tuple, state: tuple, rows: Array, now: dict, slot: Array) -> tuple:
+    """One date. Axis 0 is the last date's case and axis 1 this date's, until they collapse."""
+    (sigma2, of_shift, of_value), (chances, means) = shared, state
+    m = means.shape[-1] - 1
+    kept = jnp.where(jnp.arange(m + 1) == slot, 0.0, 1.0)
+
+    def ringed(doubled: Array, last: Array) -> Array:
+        return kept * jnp.append(lax.dynamic_slice(doubled, (m - slot,), (m,)), last)
+
+    def observed(x: Array) -> Array:
+        return lax.dynamic_index_in_dim(x, slot, -1, False) + x[..., -1]
+
+    with_value, with_level = rows[0] + rows[1], rows[1]
+    if "tilt" in now:
+        # To first order, weigh the state by exp(linear * level + square * level**2).
+        (linear, square), level = now["tilt"], means[:, -1]
+        chances *= 1 + linear * level + square * (level**2 + with_level[:, -1])
+        means += with_level * (linear + 2 * square * level)[:, None]
+        with_value += 2 * square * observed(with_level)[:, None] * with_level
+
+    shift, added = ringed(of_shift[:-1], of_shift[-1]), jnp.stack([0.0, now["shift_variance"]])
+    errors = now["filtered"] - observed(means)
+    variances = (observed(with_value) + sigma2)[:, None] + added
+    prior = chances[:, None] * (jnp.stack([1 - now["probability"], now["probability"]]) + _TINY)
+    exponents, heights = (
+        -(errors[:, None] ** 2) / (2 * variances),
+        lax.rsqrt(2 * jnp.pi * variances),
+    )
+    used = gains = (kept * with_value[:, None] + added[:, None] * shift) / variances[..., None]
+    if "missing" in now:
+        # The unknown value joins the state, by a gain that is not the optimal one.
+        missing = now["missing"] > 0
+        used = jnp.where(missing, ringed(of_value, jnp.zeros(())), gains)
+        exponents, heights = jnp.where(missing, 0.0, exponents), jnp.where(missing, 1.0, heights)
+    largest = lax.stop_gradient(exponents.max())
+    joint = prior * heights * (jnp.exp(exponents - largest) + _TINY)
+    by_case = joint[0] + joint[1]
+    total, mix = by_case[0] + by_case[1], joint / by_case
+    moved = means[:, None] * kept + used * errors[:, None, None]
+
+    vectors = [gains[0], gains[1], moved[0] - moved[1], jnp.stack([shift, shift])]
+    factors = [*(-mix * variances), mix[0] * mix[1], added]
+    output = {"total": total, "largest": largest}
+    if "missing" in now:
+        vectors, factors = [*vectors, *(used - gains)], [*factors, *(mix * variances)]
+        spread = with_level[:, -1:] + added * shift[-1] ** 2
+        spread += variances * ((used - gains)[..., -1] ** 2 - gains[..., -1] ** 2)
+        output["error"] = _moments(prior, errors[:, None], variances)
+        output["level"] = _moments(joint / total, moved[..., -1], spread)
+        output["shift"] = by_case[1] / total
+    if "tilt" in now:
+        vectors += [jnp.stack([row * kept] * 2) for row in with_level]
+        factors += list(2 * square * mix)
+    change = low_rank.Change(mix, jnp.stack(vectors, 1), jnp.stack(factors, 1))
+    return (
+        (by_case / total, mix[0, :, None] * moved[0] + mix[1, :, None] * moved[1]),
+        change,
+        output,
+    )
+
+
+def _moments(weights: Array, means: Array, variances: Array) -> Array:
+    mean = (weights * means).sum()
+    return jnp.stack([mean, (weights * (variances + (means - mean) ** 2)).sum()])
+
+
+def first_covariance(weights: Array, autocovariances: Array) -> Array:
+    """That of the state after the first value."""
+    lag = np.arange(autocovariances.size)
+    # What the noise at each lag adds to each element of the state, up to the sign.
+    loading = jnp.pad(weights, (0, lag.size))[lag[:, None] + lag + 1] * (lag > 0)
+    loading = jnp.vstack([loading.at[:, 0].add(-loading.sum(1)), weights.sum() * (lag == 0)])
+    return loading @ autocovariances[np.abs(lag[:, None] - lag)] @ loading.T
+
+
+def filtered_values(y: Array, weights: Array) -> Array:
+    """``weights(L) (y - y[0])``, with zeros for values that are missing or before the sample."""
+    return convolve(jnp.pad(weights, (0, y.size))[: y.size], jnp.where(jnp.isnan(y), 0.0, y - y[0]))
+
+
+def _run(y: Array, system: System, gaps: bool, **extra: Array) -> tuple[Array, dict]:
+    spare = -system.weights.size % _VECTOR_WIDTH
+    weights, gamma = (jnp.pad(x, (0, spare)) for x in (system.weights, system.autocovariances))
+    inputs = extra | {
+        "filtered": filtered_values(y, weights),
+        "probability": jnp.broadcast_to(system.probability, y.shape),
+        "shift_variance": jnp.broadcast_to(
+            system.shift_variance * (system.probability > 0), y.shape
+        ),
+    }
+    if gaps:
+        inputs["missing"] = jnp.where(jnp.isnan(y), 1.0, 0.0)
+    response, first = running_sum(weights), first_covariance(weights, gamma)
+    of_shift = jnp.append(jnp.tile(response[:-1] - response[-1], 2), response[-1])
+    outputs = low_rank.scan(
+        _step,
+        (system.sigma2, of_shift, jnp.tile(weights[:-1], 2)),
+        (jnp.array([0.5, 0.5]), jnp.zeros((2, weights.size))),
+        jnp.stack([first, first]),
+        jax.tree.map(lambda x: x[1:], inputs),
+    )
+    return (jnp.log(outputs["total"]) + outputs["largest"]).sum(), outputs
+
+
+def loglike(y: Array, system: System, gaps: bool) -> Array:
+    """The log-likelihood alone. Without ``gaps`` it is faster, and y must have no NaN."""
+    return _run(y, system, gaps)[0]
+
+
+def forward(y: Array, system: System) -> Filtered:
+    """The whole filter."""
+    (value, outputs), scale = _run(y, system, True), system.weights.sum()
+    (errors, variances), (level, spread) = outputs["error"].T, outputs["level"].T
+    predicted = jnp.where(jnp.isnan(y), y[0], y)[1:] - errors
+    return Filtered(
+        value, predicted, variances, outputs["shift"], y[0] + level / scale, spread / scale**2
+    )
+
+
+def smooth_gaussian(y: Array, system: System, step_variances: Array) -> tuple[Array, Array]:
+    """Given all of y, the mean and variance of a level that takes a Gaussian step at each date.
+
+    They are derivatives of the log-likelihood by a weight on each date's level, so one reverse
+    pass gives them all, and no covariance matrices are kept.
+    """
+    y = jnp.append(y, jnp.nan)  # a step weighs the level of the date before
+    system = system._replace(
+        probability=jnp.ones(()), shift_variance=jnp.pad(step_variances, (0, 1))
+    )
+    moments = jax.grad(lambda tilt: _run(y, system, True, tilt=tilt)[0])(jnp.zeros((y.size, 2)))
+    (first, second), scale = moments[1:].T, system.weights.sum()
+    return y[0] + first / scale, (second - first**2) / scale**2

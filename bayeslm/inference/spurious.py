@@ -1,0 +1,254 @@
+"""Semiparametric tests of true against spurious long memory."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.core.batches import run
+from bayeslm.data.arguments import check_choice, check_count, check_number
+from bayeslm.data.series import check_noisy, standardise
+from bayeslm.errors import ConvergenceWarning, noted
+from bayeslm.inference import estimators, laws, rivals
+from bayeslm.inference.bootstrap import bootstrap_law, check_bootstrap
+from bayeslm.inference.memory import check_bandwidth, check_has_power
+from bayeslm.inference.result import HypothesisTest
+
+MIN_LENGTH = 50
+TRUE_MEMORY = "the long memory is true: the series is I(d) with no shifts or trend"
+SPURIOUS_MEMORY = "level shifts or a slow trend account for some or all of the memory"
+LARGEST_QU_TRIM = 0.3
+
+_METHODS = ("two-step-elw", "local-whittle")
+_BANDWIDTH_POWER = 0.7
+# Qu's own critical values, at 10%, 5%, 2.5% and 1%.
+_QU_PRINTED = {0.02: (1.118, 1.252, 1.374, 1.517), 0.05: (1.022, 1.155, 1.277, 1.426)}
+
+
+def qu_test(
+    y: Any,
+    bandwidth: int | None = None,
+    trim: float | None = None,
+    prewhiten: bool = True,
+    *,
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Qu's (2011) test: is the slope of the spectrum the same at all low frequencies?
+
+    Parameters
+    ----------
+    y : list, array or Series
+    bandwidth : int, optional
+        The number of frequencies. By default ``T**0.7``, rounded.
+    trim : float, optional
+        The share of them that each partial sum must hold: 0.05 up to T = 500, and 0.02 above.
+    prewhiten : bool
+        First remove the ARMA part of an ARFIMA with p and q at most 1.
+    bootstrap : int, optional
+        Take the p-value from this many series drawn from such an ARFIMA.
+    seed : int or None
+        Of the bootstrap.
+    """
+    y = check_noisy(y, MIN_LENGTH)
+    default = round(y.size**_BANDWIDTH_POWER)
+    m = check_bandwidth(default if bandwidth is None else bandwidth, y.size, "local-whittle")
+    trim = (0.05 if y.size <= 500 else 0.02) if trim is None else check_number("trim", trim)
+    if not 0 < trim <= LARGEST_QU_TRIM:
+        raise ValueError(
+            f"trim must be above 0 and at most {LARGEST_QU_TRIM}, such as 0.02; got {trim:g}."
+        )
+    law = laws.from_table("qu", trim)
+    if trim in _QU_PRINTED:
+        law.values[np.isin(law.levels, (0.1, 0.05, 0.025, 0.01))] = _QU_PRINTED[trim]
+    test = _Test(y, rivals.qu, (max(1, round(trim * m)),), {"m": m}, prewhiten, bootstrap, seed)
+    return test.result("Qu test", law, "greater", bandwidth=m, trim=trim)
+
+
+def aggregation_test(
+    y: Any,
+    levels: Sequence[int] = (1, 2, 4, 8),
+    *,
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Ohanissian, Russell and Tsay's (2008) test: is d the same in sums over blocks of dates?
+
+    ``levels`` are the lengths of the blocks. ``bootstrap`` and ``seed`` are as in `qu_test`.
+    """
+    y = check_noisy(y, MIN_LENGTH)
+    levels = tuple(
+        check_count("Each of levels", level, 1) for level in np.atleast_1d(levels).tolist()
+    )
+    counts = [int((y.size // level) ** 0.5) for level in levels]
+    if len(levels) < 2 or np.any(np.diff(counts) >= 0) or counts[-1] < 2:
+        raise ValueError(
+            f"levels must be two or more rising block lengths, each of which leaves fewer "
+            "frequencies than the last, and at least 2. "
+            f"With {y.size} observations, {levels} leave {counts}."
+        )
+    test = _Test(y, rivals.aggregation, (), {"levels": levels}, False, bootstrap, seed)
+    return test.result(
+        "Ohanissian-Russell-Tsay aggregation test",
+        laws.ChiSquare(len(levels) - 1),
+        "greater",
+        levels=levels,
+    )
+
+
+def perron_qu_test(
+    y: Any,
+    bandwidths: tuple[int, int] | None = None,
+    prewhiten: bool = True,
+    *,
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Perron and Qu's (2010) test: is the GPH estimate the same at a narrow and a wide bandwidth?
+
+    The ``bandwidths`` are by default ``T**0.5`` and ``T**0.8``. Shifts make the statistic positive.
+    The other arguments are as in `qu_test`.
+    """
+    y = check_noisy(y, MIN_LENGTH)
+    if bandwidths is not None and (np.shape(bandwidths) != (2,) or bandwidths[0] >= bandwidths[1]):
+        raise ValueError(
+            f"bandwidths must be two numbers of frequencies, the smaller first; got {bandwidths!r}."
+        )
+    given = (None, None) if bandwidths is None else bandwidths
+    pair = tuple(
+        check_bandwidth(m, y.size, "gph", power) for m, power in zip(given, (0.5, 0.8), strict=True)
+    )
+    test = _Test(y, rivals.perron_qu, (), {"bandwidths": pair}, prewhiten, bootstrap, seed)
+    spread = float(run(rivals.perron_qu_spread, y.to_numpy(), bandwidths=pair))
+    return test.result(
+        "Perron-Qu test", laws.Normal("two-sided", spread), "two-sided", bandwidths=pair
+    )
+
+
+def sample_split_test(
+    y: Any,
+    blocks: int = 4,
+    bandwidth: int | None = None,
+    *,
+    method: str = "local-whittle",
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Shimotsu's (2006) test: is d the same in each of several consecutive ``blocks``?
+
+    They share the ``bandwidth``, by default ``T**0.7``. Use ``method="two-step-elw"`` if d may
+    exceed 0.75. ``bootstrap`` and ``seed`` are as in `qu_test`.
+    """
+    y, blocks = check_noisy(y, MIN_LENGTH), check_count("blocks", blocks, 2)
+    check_choice("method", method, _METHODS)
+    m = check_bandwidth(bandwidth, y.size, method, _BANDWIDTH_POWER)
+    fewest = check_bandwidth(None, y.size, method, 1e-9)
+    if m // blocks < fewest:
+        raise ValueError(
+            f"{m} frequencies leave {m // blocks} for each of {blocks} blocks, and {method} needs "
+            f"{fewest}. The series is too short: use fewer blocks or a larger bandwidth."
+        )
+    settings = {"blocks": blocks, "m": m // blocks, "method": method}
+    test = _Test(y, rivals.sample_split, (), settings, False, bootstrap, seed)
+    return test.result(
+        "Shimotsu sample-splitting test", laws.ChiSquare(blocks - 1), "greater", bandwidth=m
+    )
+
+
+def differenced_kpss_test(
+    y: Any,
+    bandwidth: int | None = None,
+    *,
+    method: str = "two-step-elw",
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Shimotsu's (2006) test: is the d-th difference stationary, by the KPSS test?
+
+    d is estimated by ``method``, or ``"local-whittle"``, with a ``bandwidth`` of ``T**0.7`` by
+    default. ``bootstrap`` and ``seed`` are as in `qu_test`.
+    """
+    return _differenced("kpss", y, bandwidth, method, bootstrap, seed)
+
+
+def differenced_pp_test(
+    y: Any,
+    bandwidth: int | None = None,
+    *,
+    method: str = "two-step-elw",
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Shimotsu's (2006) test: do the sums of the d-th difference have a unit root?
+
+    It is Phillips and Perron's Z_t. The arguments are as in `differenced_kpss_test`.
+    """
+    return _differenced("pp", y, bandwidth, method, bootstrap, seed)
+
+
+def _differenced(
+    kind: str, y: Any, bandwidth: Any, method: str, bootstrap: Any, seed: Any
+) -> HypothesisTest:
+    y = check_noisy(y, MIN_LENGTH)
+    m = check_bandwidth(
+        bandwidth, y.size, check_choice("method", method, _METHODS), _BANDWIDTH_POWER
+    )
+    settings = {"kind": kind, "method": method, "width": estimators.width_for(m, y.size)}
+    test = _Test(y, rivals.differenced, (m,), settings, False, bootstrap, seed)
+    law, tail = (
+        laws.from_table(f"differenced_{kind}", float(test.found.d)),
+        "greater" if kind == "kpss" else "less",
+    )
+    return test.result(f"Shimotsu differenced {kind.upper()} test", law, tail, bandwidth=m)
+
+
+def _whitened_first(y: Any, *shared: Any, then: Callable, **settings: Any) -> rivals.Found:
+    return then(rivals.prewhitened(y), *shared, **settings)
+
+
+class _Test:
+    """What these tests share: pre-whitening, the bootstrap and the hypotheses."""
+
+    def __init__(
+        self,
+        y: pd.Series,
+        statistic: Callable,
+        shared: tuple,
+        settings: dict,
+        prewhiten: bool,
+        bootstrap: Any,
+        seed: Any,
+    ) -> None:
+        self.z, self.draws = standardise(y)[0], check_bootstrap(bootstrap, seed)
+        check_has_power(self.z)
+        values = run(rivals.prewhitened, self.z) if prewhiten else self.z
+        self.found, self.shared = run(statistic, values, *shared, **settings), shared
+        self.statistic, self.settings = statistic, settings
+        if prewhiten:
+            self.statistic, self.settings = _whitened_first, settings | {"then": statistic}
+
+    def result(self, name: str, law: laws.Law, tail: str, **details: Any) -> HypothesisTest:
+        d = self.found.d.tolist()
+        details = {"d": tuple(d) if isinstance(d, list) else d} | details
+        test = HypothesisTest(
+            name,
+            TRUE_MEMORY,
+            SPURIOUS_MEMORY,
+            float(self.found.stat),
+            tail,
+            law,
+            self.z.size,
+            details,
+        )
+        if not self.found.converged:
+            text = f"The estimate of d in the {name} did not converge. Try another bandwidth."
+            test = replace(test, notes=(noted(ConvergenceWarning(text)),))
+        if not self.draws[0]:
+            return test
+        weights = run(rivals.null_weights, self.z)
+        law = bootstrap_law(
+            self.statistic, self.draws, tail, 0 * weights, weights, *self.shared, **self.settings
+        )
+        return replace(test, law=law)

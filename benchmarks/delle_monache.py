@@ -1,0 +1,121 @@
+"""Tables 1 to 7 of Delle Monache, Grassi and Santucci de Magistris; the bootstrap; the S&P 500.
+
+`tables` runs the first two noises of each table at T = 500, and the first of Tables 1 and 2 at
+T = 1000. `tables --full --replications 1000` runs all that the paper prints, which takes days.
+"""
+
+import os
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from study import options, printed, rate, report, seed_of, terms_of
+
+import bayeslm as blm
+from bayeslm.core.threads import run_in_threads
+from bayeslm.inference import laws, level_shift
+from bayeslm.inference.battery import RIVALS
+from bayeslm.likelihood.shift_search import D
+
+KINDS = {
+    2: "level-shifts",
+    3: "stationary-shifts",
+    4: "monotonic-trend",
+    5: "non-monotonic-trend",
+    6: "markov-switching",
+    7: "markov-garch",
+}
+
+
+def simulate(table, noise, n_obs, count):
+    """A row for each series, and the mean share of its variance that the contamination has."""
+    shared = {"n_series": count, "seed": seed_of(table, noise, n_obs)}
+    series = blm.simulate_arfima(n_obs, **terms_of(noise), **shared)
+    if table == 1:
+        return series.T, 0.0
+    level = blm.simulate_contamination(n_obs, KINDS[table], **shared)
+    if table == 4:  # the printed variance ratios are those of 3 (t / T)**-0.1
+        level *= n_obs**0.1
+    return (series + level).T, np.mean(level.var(0) / (series + level).var(0))
+
+
+def estimate(y, order):
+    best = blm.LevelShiftARFIMA(y, order).modes()[0]
+    return float(best.point[D]), bool(best.converged)
+
+
+def estimates(series, order):
+    return np.array(run_in_threads([partial(estimate, y, order) for y in series])).T
+
+
+def rejects(y, d):
+    return laws.from_table("differenced_kpss", d).pvalue(level_shift.statistic(y, d)) <= 0.05
+
+
+def tables(count, full=False):
+    cells = printed("delle_monache")
+    if not full:
+        place = cells.groupby(["table", "T"]).cumcount()
+        short = (cells["T"] == 500) & (place < 2)
+        cells = cells[short | (cells["T"] == 1000) & (place == 0) & (cells["table"] < 3)]
+    rows = []
+    for cell in cells.to_dict("records"):
+        named = {name: cell[name] for name in ("table", "noise", "T")}
+        series, ratio = simulate(*named.values(), count)
+        terms = terms_of(cell["noise"])
+        d, converged = estimates(series, (len(terms["ar"]), len(terms["ma"])))
+        found = {"SSF_k": rate(list(map(rejects, series, d)))}
+        for name, test in RIVALS.items():
+            found[name] = rate(
+                [x.rejects() for x in run_in_threads([partial(test, y) for y in series])]
+            )
+        found["d"] = {"ours": d.mean(), "error": d.std() / np.sqrt(count)}
+        found |= {"VR": {"ours": ratio}, "converged": {"ours": converged.mean()}}
+        rows += [named | {"column": name, "paper": cell.get(name)} | x for name, x in found.items()]
+
+    def missed(table):
+        gap, is_test = table["ours"] - table["paper"], table["column"].isin(["SSF_k", *RIVALS])
+        wrong_rate = is_test & np.where(table["table"] == 1, gap > 0.03, gap < -0.07)
+        return wrong_rate | (table["column"] == "d") & (gap.abs() > 0.04)
+
+    report("delle_monache_full" if full else "delle_monache", rows, missed)
+
+
+def bootstrap_rejects(y, seed):
+    """As level_shift_test(y, bootstrap=19, seed=seed), which rejects only if no series beats y."""
+    refit = partial(level_shift.refitted_statistic, order=(0, 0), truncation=None)
+    stat = refit(y)
+    return all(refit(drawn) < stat for drawn in level_shift.null_series(y, (0, 0), 19, seed))
+
+
+def bootstrap(count):
+    series, _ = simulate(1, "d=0.4", 500, count)
+    rejected = run_in_threads(
+        [partial(bootstrap_rejects, y, seed) for seed, y in enumerate(series)]
+    )
+    rows = [{"noise": "d=0.4", "T": 500} | rate(rejected)]
+    report("delle_monache_bootstrap", rows, lambda table: ~table["ours"].between(0.02, 0.08))
+
+
+def sp500():
+    variation = blm.read_series(Path(os.environ["BAYESLM_DATA"]) / "spx_realized.csv", "bv")
+    y = np.log(variation["2003-01-02":"2013-06-28"])
+    found = blm.spurious_memory_tests(y)
+    print(found, found.tests["SSF_k"].fit, blm.level_shift_test(y, "bic"), sep="\n\n")
+    report("delle_monache_sp500", found.table.reset_index())
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", blm.BoundaryWarning)
+    parser = options(__doc__, 200, ["tables", "bootstrap", "sp500"])
+    parser.add_argument("--full", action="store_true", help="every noise and every length")
+    chosen = parser.parse_args()
+    if chosen.full and chosen.part != "tables":
+        parser.error("--full goes with tables")
+    parts = {
+        "tables": partial(tables, chosen.replications, chosen.full),
+        "bootstrap": partial(bootstrap, chosen.replications),
+        "sp500": sp500,
+    }
+    parts[chosen.part]()
