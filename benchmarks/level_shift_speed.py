@@ -14,7 +14,7 @@ from bayeslm.core import kim
 from bayeslm.core.batches import run
 from bayeslm.likelihood.shift_search import system
 
-sys.path.append(str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.plain_kim import kim_filter
 
 ROUNDS = 7

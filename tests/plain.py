@@ -42,11 +42,12 @@ def periodogram(x, m):
     return frequency, np.abs(transform) ** 2 / (2 * np.pi * len(x))
 
 
-def long_run_variance(x, kernel="bartlett"):
+def long_run_variance(x, kernel="bartlett", most=np.inf):
     rho, n_obs = np.polyfit(x[:-1], x[1:], 1)[0], len(x)
     lag = np.arange(1, n_obs)
     if kernel == "bartlett":
-        weights = np.maximum(1 - lag / 1.1447 / np.cbrt(4 * rho**2 / (1 - rho**2) ** 2 * n_obs), 0)
+        bandwidth = 1.1447 * np.cbrt(4 * rho**2 / (1 - rho**2) ** 2 * n_obs)
+        weights = np.maximum(1 - lag / min(bandwidth, most), 0)
     else:
         z = 1.2 * np.pi * lag / 1.3221 / (4 * rho**2 / (1 - rho) ** 4 * n_obs) ** 0.2
         weights = 3 * special.spherical_jn(1, z) / z

@@ -89,11 +89,9 @@ def simulate_contamination(
     (rng,) = np.random.default_rng(arguments.check_seed(seed)).spawn(1)
     if kind in _RANDOM:
         draw, default = _RANDOM[kind]
-        chance = (
-            default(n_obs)
-            if probability is None
-            else arguments.check_share("probability", probability, 0.01)
-        )
+        chance = min(default(n_obs), 1) if probability is None else probability
+        if not 0 <= arguments.check_number("probability", chance) <= 1:
+            raise ValueError(f"probability must lie from 0 to 1; got {chance!r}.")
         paths = draw(rng, shape, chance)
     elif probability is None:
         paths = np.tile(_TRENDS[kind](np.arange(1.0, n_obs + 1))[:, None], shape[1])

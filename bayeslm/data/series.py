@@ -81,6 +81,12 @@ def standardise(y: pd.Series) -> tuple[np.ndarray, float, float]:
     return (values - centre) / scale, centre, scale
 
 
+def typical_change(values: np.ndarray) -> float:
+    """A scale for the shocks that neither huge shifts nor ties, even inexact ones, can move far."""
+    changes = np.abs(np.diff(values))
+    return float(np.median(changes[changes > 1e-6 * changes.mean()]))
+
+
 def check_noisy(y: Any, min_length: int = MIN_LENGTH, *, missing: bool = False) -> pd.Series:
     """`check_series`, also refusing one of which nothing is left once its trend is removed."""
     y = check_series(y, min_length, missing=missing)

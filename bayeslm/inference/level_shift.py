@@ -15,9 +15,9 @@ from bayeslm.data.series import check_noisy, standardise
 from bayeslm.inference import laws, rivals
 from bayeslm.inference.bootstrap import check_bootstrap, finite_law
 from bayeslm.inference.result import HypothesisTest
-from bayeslm.inference.spurious import SPURIOUS_MEMORY, TRUE_MEMORY
 from bayeslm.likelihood.arfima import ARFIMA
 from bayeslm.likelihood.level_shift import MIN_LENGTH, LevelShiftARFIMA
+from bayeslm.likelihood.optimiser import MAX_EVALUATIONS
 from bayeslm.likelihood.result import CRITERIA
 from bayeslm.likelihood.shift_search import D
 
@@ -48,21 +48,22 @@ def level_shift_test(
     order: tuple[int, int] | str = (0, 0),
     truncation: int | None = None,
     *,
+    max_evaluations: int = MAX_EVALUATIONS,
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> HypothesisTest:
     """Test for level shifts in an ARFIMA series, with a d that shifts do not bias.
 
     d comes from `LevelShiftARFIMA`. The statistic is the KPSS one of the d-th difference, with
-    Bartlett's long-run variance at Andrews' bandwidth.
+    Bartlett's long-run variance at Andrews' bandwidth, or ``12 (T / 100)**0.25`` if that is less.
 
     Parameters
     ----------
     y : list, array or Series
     order : (int, int), "aic" or "bic"
         The ARMA order, or the criterion that picks it from (0, 0) to (1, 1).
-    truncation : int, optional
-        As in `LevelShiftARFIMA`.
+    truncation, max_evaluations : int, optional
+        As in `LevelShiftARFIMA` and its ``fit``.
     bootstrap : int, optional
         Take the p-value from this many series without shifts, refitting the model on each.
     seed : int or None
@@ -76,9 +77,11 @@ def level_shift_test(
     y, (count, seed) = check_noisy(y, MIN_LENGTH), check_bootstrap(bootstrap, seed)
     if isinstance(order, str):
         criterion = check_choice("order, unless it is (p, q),", order, CRITERIA)
-        fit = LevelShiftARFIMA.select_order(y, criterion=criterion, truncation=truncation).best
+        fit = LevelShiftARFIMA.select_order(
+            y, criterion=criterion, truncation=truncation, max_evaluations=max_evaluations
+        ).best
     else:
-        fit = LevelShiftARFIMA(y, order, truncation).fit()
+        fit = LevelShiftARFIMA(y, order, truncation).fit(max_evaluations=max_evaluations)
     z, d, model = standardise(y)[0], float(fit.params["d"]), fit.model
     law: laws.Law = laws.from_table("differenced_kpss", d)
     if count:
@@ -87,8 +90,8 @@ def level_shift_test(
         law = finite_law(np.array(run_in_threads(tasks)), "greater")
     test = HypothesisTest(
         "Level-shift test (SSF_k)",
-        TRUE_MEMORY,
-        SPURIOUS_MEMORY,
+        "the series is a stationary ARFIMA, with d below 0.5 and no shifts",
+        "the level shifts or drifts, or else d is 0.5 or more",
         statistic(z, d),
         "greater",
         law,

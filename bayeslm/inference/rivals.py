@@ -9,7 +9,7 @@ from jax import Array, lax
 from bayeslm.core import arma, regression
 from bayeslm.core.fractional import difference, ma_weights
 from bayeslm.core.running import running_sum
-from bayeslm.core.spectral import frequencies, long_run_variance, periodogram
+from bayeslm.core.spectral import andrews_bandwidth, frequencies, long_run_variance, periodogram
 from bayeslm.inference import estimators
 from bayeslm.likelihood import gaussian
 from bayeslm.likelihood.optimiser import ARMA_LIMIT, MAX_EVALUATIONS
@@ -123,13 +123,16 @@ def differences(y: Array, d: Array) -> Array:
 
 
 def kpss(u: Array, variance: Array | float | None = None) -> Array:
-    """The KPSS statistic, with Bartlett's long-run variance unless one is given."""
+    """The KPSS statistic, with Bartlett's long-run variance unless one is given.
+
+    Andrews' bandwidth is capped at Schwert's: a large shift would drive it to the length, where
+    the statistic is 0.5 whatever the series.
+    """
     u = u - u.mean()
-    return (
-        jnp.mean(running_sum(u) ** 2)
-        / u.size
-        / (long_run_variance(u) if variance is None else variance)
-    )
+    if variance is None:
+        bandwidth = jnp.minimum(andrews_bandwidth(u), 12 * (u.size / 100) ** 0.25)
+        variance = long_run_variance(u, bandwidth=bandwidth)
+    return jnp.mean(running_sum(u) ** 2) / u.size / variance
 
 
 def phillips_perron(u: Array, white: bool = False) -> Array:

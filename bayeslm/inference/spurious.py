@@ -112,14 +112,14 @@ def perron_qu_test(
     The other arguments are as in `qu_test`.
     """
     y = check_noisy(y, MIN_LENGTH)
-    if bandwidths is not None and (np.shape(bandwidths) != (2,) or bandwidths[0] >= bandwidths[1]):
-        raise ValueError(
-            f"bandwidths must be two numbers of frequencies, the smaller first; got {bandwidths!r}."
-        )
+    if bandwidths is not None and np.shape(bandwidths) != (2,):
+        raise ValueError(f"bandwidths must be two numbers of frequencies; got {bandwidths!r}.")
     given = (None, None) if bandwidths is None else bandwidths
     pair = tuple(
         check_bandwidth(m, y.size, "gph", power) for m, power in zip(given, (0.5, 0.8), strict=True)
     )
+    if pair[0] >= pair[1]:
+        raise ValueError(f"bandwidths must differ, with the smaller first; got {pair}.")
     test = _Test(y, rivals.perron_qu, (), {"bandwidths": pair}, prewhiten, bootstrap, seed)
     spread = float(run(rivals.perron_qu_spread, y.to_numpy(), bandwidths=pair))
     return test.result(
@@ -150,6 +150,12 @@ def sample_split_test(
             f"{m} frequencies leave {m // blocks} for each of {blocks} blocks, and {method} needs "
             f"{fewest}. The series is too short: use fewer blocks or a larger bandwidth."
         )
+    flat = np.ptp(y.to_numpy()[: y.size // blocks * blocks].reshape(blocks, -1), axis=1) == 0
+    if flat.any():
+        raise ValueError(
+            f"Block {np.argmax(flat) + 1} of {blocks} is constant, so it has no d for the "
+            "sample-splitting test. Leave that stretch of the series out."
+        )
     settings = {"blocks": blocks, "m": m // blocks, "method": method}
     test = _Test(y, rivals.sample_split, (), settings, False, bootstrap, seed)
     return test.result(
@@ -160,6 +166,7 @@ def sample_split_test(
 def differenced_kpss_test(
     y: Any,
     bandwidth: int | None = None,
+    prewhiten: bool = True,
     *,
     method: str = "two-step-elw",
     bootstrap: int | None = None,
@@ -168,14 +175,15 @@ def differenced_kpss_test(
     """Shimotsu's (2006) test: is the d-th difference stationary, by the KPSS test?
 
     d is estimated by ``method``, or ``"local-whittle"``, with a ``bandwidth`` of ``T**0.7`` by
-    default. ``bootstrap`` and ``seed`` are as in `qu_test`.
+    default. The other arguments are as in `qu_test`.
     """
-    return _differenced("kpss", y, bandwidth, method, bootstrap, seed)
+    return _differenced("kpss", y, bandwidth, prewhiten, method, bootstrap, seed)
 
 
 def differenced_pp_test(
     y: Any,
     bandwidth: int | None = None,
+    prewhiten: bool = True,
     *,
     method: str = "two-step-elw",
     bootstrap: int | None = None,
@@ -185,18 +193,18 @@ def differenced_pp_test(
 
     It is Phillips and Perron's Z_t. The arguments are as in `differenced_kpss_test`.
     """
-    return _differenced("pp", y, bandwidth, method, bootstrap, seed)
+    return _differenced("pp", y, bandwidth, prewhiten, method, bootstrap, seed)
 
 
 def _differenced(
-    kind: str, y: Any, bandwidth: Any, method: str, bootstrap: Any, seed: Any
+    kind: str, y: Any, bandwidth: Any, prewhiten: bool, method: str, bootstrap: Any, seed: Any
 ) -> HypothesisTest:
     y = check_noisy(y, MIN_LENGTH)
     m = check_bandwidth(
         bandwidth, y.size, check_choice("method", method, _METHODS), _BANDWIDTH_POWER
     )
     settings = {"kind": kind, "method": method, "width": estimators.width_for(m, y.size)}
-    test = _Test(y, rivals.differenced, (m,), settings, False, bootstrap, seed)
+    test = _Test(y, rivals.differenced, (m,), settings, prewhiten, bootstrap, seed)
     law, tail = (
         laws.from_table(f"differenced_{kind}", float(test.found.d)),
         "greater" if kind == "kpss" else "less",
@@ -231,6 +239,7 @@ class _Test:
 
     def result(self, name: str, law: laws.Law, tail: str, **details: Any) -> HypothesisTest:
         d = self.found.d.tolist()
+        valid = -0.5, 1.75 if self.settings.get("method") == "two-step-elw" else 0.75
         details = {"d": tuple(d) if isinstance(d, list) else d} | details
         test = HypothesisTest(
             name,
@@ -245,6 +254,13 @@ class _Test:
         if not self.found.converged:
             text = f"The estimate of d in the {name} did not converge. Try another bandwidth."
             test = replace(test, notes=(noted(ConvergenceWarning(text)),))
+        elif not valid[0] < np.mean(d) < valid[1]:
+            text = (
+                f"The {name} needs d between {valid[0]:g} and {valid[1]:g}, but the estimate is "
+                f"{np.mean(d):.2f}. Unless shifts inflate it, the series needs one difference "
+                f"{'more' if np.mean(d) > 0 else 'less'}, and the test says nothing."
+            )
+            test = replace(test, notes=(text,))
         if not self.draws[0]:
             return test
         weights = run(rivals.null_weights, self.z)

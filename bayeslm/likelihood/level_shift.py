@@ -10,10 +10,10 @@ from scipy.linalg import block_diag
 from bayeslm.core import kim
 from bayeslm.core.batches import run
 from bayeslm.data import arguments
-from bayeslm.data.series import check_noisy
+from bayeslm.data.series import check_noisy, typical_change
 from bayeslm.errors import BoundaryWarning, noted
 from bayeslm.likelihood import search, shift_search
-from bayeslm.likelihood.level_shift_fit import SHIFT_NAMES, LevelShiftFit
+from bayeslm.likelihood.level_shift_fit import SHIFT_NAMES, LevelShiftFit, can_sample
 from bayeslm.likelihood.optimiser import MAX_EVALUATIONS, Minimum
 from bayeslm.likelihood.result import CRITERIA, OrderSelection
 from bayeslm.likelihood.shift_search import ARMA, LOG_SIGMA, RATE, SIZE, STARTS, D
@@ -21,6 +21,7 @@ from bayeslm.likelihood.shift_search import ARMA, LOG_SIGMA, RATE, SIZE, STARTS,
 MIN_LENGTH = 30
 
 _MOST_LAGS = 1000
+_LEAST_NOISE = 0.25  # of the variance of a random walk's steps, for d to show
 _SLIGHT_GAIN = 2.0  # in log-likelihood: what the AIC charges for the shifts
 
 
@@ -52,9 +53,7 @@ class LevelShiftARFIMA:
                 f"truncation={truncation} is too long for this series. Use {most} at most."
             )
         observed = self.y.dropna().to_numpy()
-        changes = np.abs(np.diff(observed))
-        # A robust scale, so that huge shifts do not move the shocks far from the search's start.
-        self.centre, self.scale = observed[0], float(np.median(changes[changes > 0]))
+        self.centre, self.scale = observed[0], typical_change(observed)
         self.n_leading = int(np.argmax(self.y.notna()))
         self.standardised = (self.y.to_numpy()[self.n_leading :] - self.centre) / self.scale
 
@@ -87,7 +86,7 @@ class LevelShiftARFIMA:
 
     def fit(self, *, starts: int = STARTS, max_evaluations: int = MAX_EVALUATIONS) -> LevelShiftFit:
         """Maximise the likelihood: once without shifts, and from ``starts`` points with them."""
-        return self._result(self.modes(starts, max_evaluations))
+        return self._result(self._search(starts, max_evaluations, self.order, []))
 
     @classmethod
     def select_order(
@@ -104,7 +103,7 @@ class LevelShiftARFIMA:
         arguments.check_choice("criterion", criterion, CRITERIA)
         largest = cls(y, max_order, truncation)
         table, found = search.compare_orders(
-            lambda order, nested: largest.modes(starts, max_evaluations, order, nested),
+            lambda order, nested: largest._search(starts, max_evaluations, order, nested),
             lambda best: {"loglike": largest._loglike_of(best), "d": best.point[D]},
             largest.order,
             3 + len(SHIFT_NAMES),
@@ -115,18 +114,17 @@ class LevelShiftARFIMA:
             order, cls(y, order, largest.truncation)._result(modes), table, criterion
         )
 
-    def modes(
-        self,
-        starts: int = STARTS,
-        max_evaluations: int = MAX_EVALUATIONS,
-        order: tuple[int, int] | None = None,
-        nested: list | None = None,
+    def modes(self) -> list[Minimum]:
+        """The raw searches behind the default `fit`, best first: all that a bootstrap needs."""
+        return self._search(STARTS, MAX_EVALUATIONS, self.order, [])
+
+    def _search(
+        self, starts: int, max_evaluations: int, order: tuple[int, int], nested: list
     ) -> list[Minimum]:
-        """The raw searches behind `fit`, best first: all that a bootstrap needs."""
         return shift_search.find_modes(
             self.standardised,
-            search.terms_in(order or self.order, self.order),
-            nested or [],
+            search.terms_in(order, self.order),
+            nested,
             arguments.check_count("starts", starts, 1),
             arguments.check_count("max_evaluations", max_evaluations, 1),
             n_ar=self.order[0],
@@ -162,13 +160,20 @@ class LevelShiftARFIMA:
             best.point,
             np.minimum(best.point - low, high - best.point),
         )
-        notes = self._bound_notes(best.point, bound) + search.arma_bound_notes(bound[ARMA:], p)
-        explained = bool(np.delete(bound, [SIZE, RATE]).any())
+        notes = self._bound_notes(best.point, bound)
+        notes += search.arma_bound_notes(bound[ARMA:], p)
+        explained = bool(notes)
         notes += search.convergence_notes(
             best, cov.drop(index=SHIFT_NAMES, columns=SHIFT_NAMES), explained
         )
         plain = max(self._loglike_of(x) for x in found if not shift_search.has_shifts(x.point))
         remarks = _shift_notes(best.point, bound, self._loglike_of(best) - plain)
+
+        if not can_sample(self.standardised, self._params(best.point)["shift_probability"]):
+            remarks.append(
+                "There are too many shifts or missing values to sample, so the smoothed level is a "
+                "Gaussian approximation, and each date's probability uses only the past."
+            )
 
         # The model reads the same backwards, so the filter's last level is then the first one.
         trailing = np.argmax(~np.isnan(self.standardised[::-1]))
@@ -199,10 +204,13 @@ class LevelShiftARFIMA:
             D: f"d = {point[D]:.3f} lies on a bound of its range, -0.5 to 0.499, so it has no "
             "standard error. AR or MA terms may be missing, or the series may not be stationary "
             "between shifts.",
-            LOG_SIGMA: "sigma2 lies on a bound: almost no noise is left between the shifts, so d "
-            "means nothing here. Check whether the series is a step function or a random walk.",
+            LOG_SIGMA: "Almost no noise is left beside the shifts, so d means nothing here. Check "
+            "whether the series is a step function or a random walk.",
         }
-        return [noted(BoundaryWarning(text)) for k, text in texts.items() if bound[k]]
+        _, sigma2, _, _, (probability, variance) = self._unpack(point)
+        drowned = probability > 0.5 and sigma2 < _LEAST_NOISE * probability * variance
+        reached = {D: bound[D], LOG_SIGMA: bound[LOG_SIGMA] or drowned}
+        return [noted(BoundaryWarning(text)) for k, text in texts.items() if reached[k]]
 
 
 def _shift_notes(point: np.ndarray, bound: np.ndarray, gain: float) -> list[str]:

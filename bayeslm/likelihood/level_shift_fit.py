@@ -29,6 +29,12 @@ _MOST_SAMPLED_GAPS = 500
 _CHAINS_AGREE = 0.5  # the typical gap between the two chains' levels, in standard deviations
 
 
+def can_sample(z: np.ndarray, probability: float) -> bool:
+    """Whether exact smoothing is affordable. At a probability of 0 or 1 it is Gaussian."""
+    few = probability * z.size <= _MOST_SAMPLED_SHIFTS and np.isnan(z).sum() <= _MOST_SAMPLED_GAPS
+    return bool(few or probability in (0, 1))
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class LevelShiftFit(LikelihoodFit):
     """A fitted `LevelShiftARFIMA`.
@@ -39,6 +45,19 @@ class LevelShiftFit(LikelihoodFit):
 
     model: "LevelShiftARFIMA"
     warnings: tuple[str, ...]  # those of the notes that put d in doubt
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Intervals from the normal limit, on the log scale for the shifts' two parameters."""
+        table, estimate = super().conf_int(level), self.params[SHIFT_NAMES]
+        factor = np.exp((table["upper"][SHIFT_NAMES] / estimate - 1).clip(upper=700))
+        table.loc[SHIFT_NAMES, "lower"] = estimate / factor
+        upper = (estimate * factor).where(factor < 1e300, np.inf)
+        table.loc[SHIFT_NAMES, "upper"] = upper.clip(upper=[1, np.inf])
+        return table
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """As for any fit, but with no p-values: `level_shift_test` is the test for shifts."""
+        return super().summary(level).drop(columns="pvalue")
 
     def _arguments(self, probability: Any = None) -> tuple:
         """The parameters in the model's standardised units."""
@@ -73,21 +92,22 @@ class LevelShiftFit(LikelihoodFit):
         """By date, given the whole series: ``mean``, ``lower``, ``upper`` and ``se`` of the level,
         and ``shift_probability``. The parameters are taken as known.
 
-        With up to 40 shifts expected, these come from ``draws`` exact draws of the shifts. With
-        more, the probabilities are the filter's and the level is a Gaussian approximation.
+        With up to 40 shifts expected and 500 values missing, these come from ``draws`` exact draws
+        of the shifts. With more, as a note of the fit says, the probabilities are the filter's and
+        the level is a Gaussian approximation.
         """
         check_share("level", level)
         draws, rng = check_count("draws", draws, 100), np.random.default_rng(check_seed(seed))
         z, (probability, variance) = self.model.standardised, self._arguments()[-1]
         system = run(shift_search.system, *self._arguments(), truncation=self.model.truncation)
-        few = (
-            probability * z.size <= _MOST_SAMPLED_SHIFTS and np.isnan(z).sum() <= _MOST_SAMPLED_GAPS
-        )
-        if few and 0 < probability < 1:
+        if can_sample(z, probability) and 0 < probability < 1:
             moves = 4 + int(probability * z.size) // 4
             table = _sampled(ShiftRegression(z, system), draws, moves, rng, level)
         else:
             chance = np.append(0, self._filtered.shift_probability) * (probability > 0)
+            # The filter sees a shift within a gap only after it, and cannot tell its date.
+            stretch = np.append(0, np.cumsum(~np.isnan(z))[:-1])
+            chance = (np.bincount(stretch, chance) / np.bincount(stretch))[stretch]
             mean, spread = run(kim.smooth_gaussian, z, system, chance * variance)
             table = normal_forecast(mean, np.maximum(spread, 0), pd.RangeIndex(z.size), level)
             table["shift_probability"] = chance

@@ -80,15 +80,24 @@ def test_the_sample_split_statistic(battery):
 
 @pytest.mark.parametrize("name", ["SH_k", "SSF_k"])
 def test_the_kpss_statistics(battery, name):
-    found = battery.tests[name]
+    found = battery.tests[name] if name == "SSF_k" else blm.differenced_kpss_test(Y, None, False)
     u = differences(found.d) - differences(found.d).mean()
     assert found.stat == pytest.approx(
-        np.sum(np.cumsum(u) ** 2) / 200**2 / plain.long_run_variance(u)
+        np.sum(np.cumsum(u) ** 2) / 200**2 / plain.long_run_variance(u, most=12 * 2**0.25)
     )
 
 
-def test_the_phillips_perron_statistic(battery):
-    found = battery.tests["SH_p"]
+@pytest.mark.parametrize("size", [2, 5, 20, 1000])
+def test_the_power_does_not_fall_as_a_shift_grows(size):
+    assert blm.level_shift_test(plain.noise(0, 1) + size * (np.arange(200) >= 100)).pvalue < 0.01
+
+
+def test_a_rival_says_when_d_is_out_of_its_range():
+    assert "one difference less" in blm.qu_test(plain.noise(-1)).notes[0]
+
+
+def test_the_phillips_perron_statistic():
+    found = blm.differenced_pp_test(Y, prewhiten=False)
     sums = np.cumsum(differences(found.d))
     line = stats.linregress(sums[:-1], sums[1:])
     left = sums[1:] - line.intercept - line.slope * sums[:-1]
@@ -168,6 +177,7 @@ def test_a_rivals_bootstrap_is_near_its_limit():
         (lambda: blm.aggregation_test(Y, (1, 100)), r"leave \[14, 1\]"),
         (lambda: blm.perron_qu_test(Y, (40, 20)), "smaller first"),
         (lambda: blm.sample_split_test(Y, 20), "fewer blocks"),
+        (lambda: blm.sample_split_test(Y * (np.arange(200) >= 50)), "Block 1 of 4 is constant"),
         (lambda: blm.differenced_pp_test(Y, method="gph"), "method must be one of"),
         (lambda: blm.level_shift_test(Y, "hqic"), "must be one of"),
         (lambda: blm.level_shift_test(np.ones(99)), "constant"),

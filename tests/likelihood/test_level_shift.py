@@ -108,6 +108,8 @@ def test_order_selection_finds_an_autoregression():
 def test_the_fit_prints_pickles_and_plots(fit):
     copy = pickle.loads(pickle.dumps(fit))
     assert "shift_variance" in repr(copy)
+    lower, upper = copy.conf_int().loc["shift_probability"]
+    assert 0 < lower < copy.params["shift_probability"] < upper < 1
     _, forecast, level = copy.plot(12).axes[0].lines
     np.testing.assert_allclose(level.get_ydata(), copy.level)
     np.testing.assert_allclose(forecast.get_ydata(), fit.forecast(12)["mean"])
@@ -116,9 +118,17 @@ def test_the_fit_prints_pickles_and_plots(fit):
 def test_an_early_stop_and_a_series_without_noise_are_reported():
     with pytest.warns(blm.ConvergenceWarning, match="did not converge"):
         assert not blm.LevelShiftARFIMA(Y).fit(max_evaluations=3).converged
-    with pytest.warns(blm.BayeslmWarning) as caught:
-        blm.LevelShiftARFIMA(LEVEL).fit()
-    assert any("step function" in str(warning.message) for warning in caught)
+    for y in (LEVEL, plain.noise(1, 10)):
+        with pytest.warns(blm.BayeslmWarning) as caught:
+            blm.LevelShiftARFIMA(y).fit()
+        assert any("step function or a random walk" in str(x.message) for x in caught)
+
+
+@pytest.mark.filterwarnings("ignore::bayeslm.errors.BayeslmWarning")
+def test_inexact_ties_do_not_set_the_scale():
+    counts = np.random.default_rng(3).poisson(0.1, 200)
+    fits = [blm.LevelShiftARFIMA(counts + jitter * plain.noise(0)).fit() for jitter in (0, 1e-9)]
+    assert fits[0].loglike == pytest.approx(fits[1].loglike, abs=1e-4)
 
 
 @pytest.mark.parametrize(
