@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bayeslm.data.differencing import fracdiff
     from bayeslm.data.reading import read_series
     from bayeslm.data.simulation import simulate_changepoint
+    from bayeslm.data.switching_simulation import simulate_markov_switching
     from bayeslm.evidence.breaks import compare_breaks
     from bayeslm.evidence.comparison import bayes_factor, compare
     from bayeslm.inference.battery import spurious_memory_tests
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from bayeslm.inference.unit_root import fractional_unit_root_test
     from bayeslm.likelihood.arfima import ARFIMA
     from bayeslm.likelihood.level_shift import LevelShiftARFIMA
+    from bayeslm.likelihood.switching import MarkovSwitchingARFIMA
 
 # Imported on first use, so that `bayeslm --help` does not wait for JAX and pandas.
 _HOMES = {
@@ -45,6 +47,7 @@ _HOMES = {
     "ChangePointFit": "changepoint.fit",
     "HypothesisTest": "inference.result",
     "LevelShiftARFIMA": "likelihood.level_shift",
+    "MarkovSwitchingARFIMA": "likelihood.switching",
     "MemoryEstimate": "inference.memory",
     "Prior": "changepoint.prior",
     "aggregation_test": "inference.spurious",
@@ -68,6 +71,7 @@ _HOMES = {
     "simulate_arfima": "data.arfima_simulation",
     "simulate_changepoint": "data.simulation",
     "simulate_contamination": "data.contamination",
+    "simulate_markov_switching": "data.switching_simulation",
     "spurious_memory_tests": "inference.battery",
     "trend_break_test": "inference.trend_break",
     "trend_test": "inference.trend",
@@ -82,6 +86,7 @@ __all__ = [
     "ConvergenceWarning",
     "HypothesisTest",
     "LevelShiftARFIMA",
+    "MarkovSwitchingARFIMA",
     "MemoryEstimate",
     "Prior",
     "__version__",
@@ -107,6 +112,7 @@ __all__ = [
     "simulate_arfima",
     "simulate_changepoint",
     "simulate_contamination",
+    "simulate_markov_switching",
     "spurious_memory_tests",
     "trend_break_test",
     "trend_test",

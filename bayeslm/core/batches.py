@@ -35,13 +35,15 @@ def run(function: Callable, *arrays: Any, **settings: Any) -> Any:
         return jax.device_get(_compiled(function, tuple(settings.items()), False)(*arrays))
 
 
-def run_rows(function: Callable, rows: np.ndarray, *shared: Any, **settings: Any) -> Any:
-    """`run` for each row."""
+def run_rows(
+    function: Callable, rows: np.ndarray, *shared: Any, batch: int = _MOST_ROWS, **settings: Any
+) -> Any:
+    """`run` for each row. Rows that take unequal times want a small ``batch``."""
 
     def take(start: int, size: int) -> np.ndarray:
         return rows[np.minimum(np.arange(start, start + size), len(rows) - 1)]
 
-    return _in_batches(function, take, (len(rows), rows[0].size), shared, settings)
+    return _in_batches(function, take, (len(rows), rows[0].size), shared, settings, batch)
 
 
 def run_on_noise(
@@ -56,10 +58,15 @@ def run_on_noise(
 
 
 def _in_batches(
-    function: Callable, take: Callable, shape: tuple[int, int], shared: tuple, settings: dict
+    function: Callable,
+    take: Callable,
+    shape: tuple[int, int],
+    shared: tuple,
+    settings: dict,
+    most: int = _MOST_ROWS,
 ) -> Any:
     """Batches have one shape, so the number of rows costs no compilation."""
-    count, size = shape[0], int(np.clip(_MOST_VALUES // shape[1], 1, _MOST_ROWS))
+    count, size = shape[0], int(np.clip(_MOST_VALUES // shape[1], 1, most))
     compiled = _compiled(function, tuple(settings.items()), True)
 
     def batch(start: int) -> Any:

@@ -85,7 +85,8 @@ def spurious_memory_tests(
 
     ``bootstrap`` applies to all eight.
     """
-    y, options = check_noisy(y, _MIN_LENGTH), {"bootstrap": bootstrap, "seed": seed}
+    y = check_noisy(y, _MIN_LENGTH)
+    options: dict[str, Any] = {"bootstrap": bootstrap, "seed": seed}
     first = level_shift_test(y, order, truncation, **options)
     others = run_in_threads([partial(test, y, **options) for test in RIVALS.values()])
     whittle, _ = estimate_quietly(y, "local-whittle", None, "constant")

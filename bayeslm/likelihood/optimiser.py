@@ -29,6 +29,7 @@ class Minimum(NamedTuple):
     point: Any
     value: Any
     converged: Any
+    stalled: Any  # no step, however short, went down: as at a kink
 
 
 class _Search(NamedTuple):
@@ -77,9 +78,11 @@ def minimise(
     def promise(search: _Search) -> Array:
         return jnp.abs(search.gradient @ search.direction)
 
+    def moving(search: _Search) -> Array:
+        return search.length * jnp.abs(search.direction).max() > _SHORTEST_STEP
+
     def unfinished(search: _Search) -> Array:
-        moving = search.length * jnp.abs(search.direction).max() > _SHORTEST_STEP
-        going = moving & (promise(search) > _AIM) & (search.evaluations < max_evaluations)
+        going = moving(search) & (promise(search) > _AIM) & (search.evaluations < max_evaluations)
         return going | (search.evaluations == 0)
 
     zeros, start = jnp.zeros(start.size), jnp.clip(start, low, high)
@@ -87,7 +90,10 @@ def minimise(
         start, jnp.array(jnp.inf), zeros, identity * curvature, zeros, jnp.ones(()), jnp.array(0)
     )
     last = lax.while_loop(unfinished, step, first)
-    return Minimum(last.point, last.value, jnp.isfinite(last.value) & (promise(last) < _ENOUGH))
+    finite = jnp.isfinite(last.value)
+    return Minimum(
+        last.point, last.value, finite & (promise(last) < _ENOUGH), finite & ~moving(last)
+    )
 
 
 def _updated(curvature: Array, moved: Array, change: Array) -> Array:
@@ -113,6 +119,17 @@ def arma_starts(p: int, q: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     spread[::2, p : p + shared] = 0.9 * spread[::2, :shared]
     starts = np.vstack([*(ar * first_ar + ma * first_ma for ar, ma in pairs), spread])[:count]
     return starts, 0.7 * (np.tanh(starts) @ first_ar - np.tanh(starts) @ first_ma)
+
+
+def arma_point(ar: Any, ma: Any) -> np.ndarray:
+    """The inverse of `core.arma.from_unbounded`, kept within the limit."""
+    partials = []
+    for terms in (-np.asarray(ma), np.asarray(ar)):
+        while terms.size:
+            last = np.clip(terms[-1], -np.tanh(ARMA_LIMIT), np.tanh(ARMA_LIMIT))
+            partials.append(last)
+            terms = (terms[:-1] + last * terms[-2::-1]) / (1 - last**2)
+    return np.arctanh(partials[::-1])
 
 
 def best_of(minima: Minimum) -> Minimum:

@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 
 from bayeslm.core.batches import run
 from bayeslm.core.spectral import sample_autocovariances
-from bayeslm.data.arguments import normal_margin
+from bayeslm.data.arguments import check_share, normal_margin
 from bayeslm.data.labels import label_kind
 from bayeslm.report.axes import BREAK, DATA, LEVEL, time_axis
 
 if TYPE_CHECKING:
     from bayeslm.likelihood.arfima_fit import ARFIMAFit
     from bayeslm.likelihood.result import LikelihoodFit
+    from bayeslm.likelihood.switching_fit import MarkovSwitchingFit
 
 _MOST_LAGS = 40
 
@@ -85,4 +86,28 @@ def plot_level_shift(
     main.fill_between(x, lower, upper, color=LEVEL, alpha=0.3, lw=0, zorder=2)
     below.vlines(x, 0, chance, color=BREAK)
     below.set(ylabel="P(shift)", ylim=(0, 1.1 * chance.max() or 1))
+    return _finish(figure)
+
+
+def plot_switching(
+    fit: "MarkovSwitchingFit", forecast: pd.DataFrame | None, level: float
+) -> Figure:
+    """The series, its regimes' means and any forecast, above the path of regimes."""
+    check_share("level", level)
+    figure, (main, below) = plt.subplots(
+        2, sharex=True, figsize=(10, 6), layout="constrained", height_ratios=[3, 1]
+    )
+    x, table, path = (
+        _draw_series(main, fit, forecast, level),
+        fit.by_regime(),
+        fit.regimes.to_numpy(),
+    )
+    main.step(x, table["mu"].to_numpy()[path], where="post", color=LEVEL, label="regime mean")
+    below.step(x, path, where="post", color=BREAK)
+    shown = table[list(fit.model.switching)].iterrows()
+    names = [
+        f"{k}: " + "\n".join(f"{name} {value:.3g}" for name, value in row.items())
+        for k, row in shown
+    ]
+    below.set(yticks=table.index, yticklabels=names, ylim=(-0.4, len(table) - 0.6), ylabel="regime")
     return _finish(figure)

@@ -1,0 +1,282 @@
+"""Markov-switching ARFIMA (Tsay and Härdle 2007)."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayeslm.core import viterbi
+from bayeslm.core.batches import run
+from bayeslm.data import arguments
+from bayeslm.data.series import check_noisy, typical_change
+from bayeslm.data.switching_simulation import check_regimes
+from bayeslm.errors import BoundaryWarning, noted
+from bayeslm.likelihood import search, switching_search
+from bayeslm.likelihood.optimiser import MAX_EVALUATIONS, Minimum, arma_point
+from bayeslm.likelihood.switching_fit import MarkovSwitchingFit
+from bayeslm.likelihood.switching_search import PARAMETERS, Layout
+
+_RECURSIONS = ("auto", "durbin-levinson", "moving-average")
+_MOST_REGIMES = 8
+_OBSERVATIONS_A_REGIME = 15
+_FEW_DATES = 5
+_NEAR_HALF = 0.49
+_SAME_MODE = 0.1  # in log-likelihood: searches stall at slightly different points of one edge
+
+
+class MarkovSwitchingARFIMA:
+    """An ARFIMA series whose mean, memory or variance follows a Markov chain.
+
+    The objective is the joint likelihood of the series and its best path of regimes, not the sum
+    over all paths.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    n_regimes : int
+    order : (int, int)
+        The numbers of AR and MA terms, which the regimes share.
+    switching : sequence of str
+        Any of ``"mu"``, ``"d"`` and ``"sigma2"``.
+    recursion : {"auto", "durbin-levinson", "moving-average"}
+        The first is stationary and needs a common d below 0.5; the second starts from zero.
+        ``"auto"`` takes the second if d switches, or if the first puts d at 0.5.
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        n_regimes: int = 2,
+        order: tuple[int, int] = (0, 0),
+        switching: Sequence[str] = ("mu",),
+        *,
+        recursion: str = "auto",
+    ) -> None:
+        self.n_regimes = arguments.check_count("n_regimes", n_regimes, 2)
+        if self.n_regimes > _MOST_REGIMES:
+            raise ValueError(f"n_regimes must be {_MOST_REGIMES} at most; got {n_regimes}.")
+        self.y = check_noisy(y, _OBSERVATIONS_A_REGIME * self.n_regimes)
+        self.order = arguments.check_order(order, self.y.size)
+        names = (
+            list(switching)
+            if np.iterable(switching) and not isinstance(switching, str)
+            else [switching]
+        )
+        for name in names or [""]:
+            arguments.check_choice("Each of switching", name, PARAMETERS)
+        self.switching = tuple(name for name in PARAMETERS if name in names)
+        self.recursion = arguments.check_choice("recursion", recursion, _RECURSIONS)
+        if recursion == "durbin-levinson" and "d" in names:
+            raise ValueError(
+                'The Durbin-Levinson recursion needs a common d. Use "moving-average".'
+            )
+        stationary = recursion != "moving-average" and "d" not in names
+        self._layout = Layout(self.n_regimes, self.switching, self.order, stationary)
+        values = self.y.to_numpy()
+        self.centre, self.scale = float(np.median(values)), typical_change(values)
+        self.standardised = (values - self.centre) / self.scale
+
+    def __repr__(self) -> str:
+        settings = f"n_regimes={self.n_regimes}, order={self.order}, switching={self.switching}"
+        return f"MarkovSwitchingARFIMA({self.y.size} observations, {settings})"
+
+    def loglike(
+        self,
+        *,
+        mu: ArrayLike,
+        d: ArrayLike,
+        sigma2: ArrayLike,
+        transition: ArrayLike,
+        ar: ArrayLike = (),
+        ma: ArrayLike = (),
+    ) -> float:
+        """The log-likelihood of the best path. What switches has a value for each regime."""
+        regimes, layout = self._given(
+            mu=mu, d=d, sigma2=sigma2, transition=transition, ar=ar, ma=ma
+        )
+        value, _ = run(viterbi.best_path, self.standardised, regimes, stationary=layout.stationary)
+        return float(value - self.y.size * np.log(self.scale))
+
+    def fit(
+        self,
+        *,
+        starts: int | Mapping[str, Any] | pd.Series = 32,
+        seed: int | None = 0,
+        max_evaluations: int = MAX_EVALUATIONS,
+    ) -> MarkovSwitchingFit:
+        """Maximise the likelihood of the best path.
+
+        Parameters
+        ----------
+        starts : int, dict or Series
+            How many starts to draw from the data; as many again are drawn around the best modes.
+            Or where one search begins: the arguments of `loglike`, or a row of a fit's ``modes``.
+        seed : int or None
+            Of the starts.
+        max_evaluations : int
+            Of the likelihood, in each search.
+        """
+        limit, z = arguments.check_count("max_evaluations", max_evaluations, 1), self.standardised
+        seed = arguments.check_seed(seed)
+        if isinstance(starts, pd.Series):
+            starts = self._from_params(starts)
+        if isinstance(starts, Mapping):
+            regimes, layout = self._given(**starts)
+            point = layout.point(*regimes[:4], arma_point(regimes.ar, regimes.ma))
+            return self._result(
+                search.ranked(switching_search.climb(point[None], z, layout, limit)), layout
+            )
+        find = partial(
+            switching_search.find_modes,
+            z,
+            count=arguments.check_count("starts", starts, 1),
+            limit=limit,
+            seed=seed,
+        )
+        layout = self._layout
+        found = find(layout)
+        if (
+            layout.stationary
+            and self.recursion == "auto"
+            and layout.split(found[0].point)[1] > _NEAR_HALF
+        ):
+            layout = layout._replace(stationary=False)
+            found = find(layout)
+        return self._result(found, layout)
+
+    def _from_params(self, params: pd.Series) -> dict[str, Any]:
+        """The arguments of `loglike`, from parameters named as a fit names them."""
+        values = {
+            name: params.filter(regex=rf"^{name}(\[|$)").to_numpy(float) for name in PARAMETERS
+        }
+        regimes = range(self.n_regimes)
+        transition = np.array(
+            [[params.get(f"p[{i}->{j}]", np.nan) for j in regimes] for i in regimes]
+        )
+        rest = np.maximum(1 - np.nansum(transition, 1, keepdims=True), 0)
+        values["transition"] = np.where(np.isnan(transition), rest, transition)
+        return values | dict(zip(("ar", "ma"), search.arma_terms(params), strict=True))
+
+    def _given(self, **values: Any) -> tuple[viterbi.Regimes, Layout]:
+        """Checked parameters in standardised units, and the recursion that they call for."""
+        regimes = check_regimes(
+            **values, layout=(self._layout.sizes[:3], self.n_regimes, self.order)
+        )
+        layout = self._layout
+        if layout.stationary and regimes.d[0] >= 0.5:
+            if self.recursion != "auto":
+                raise ValueError(
+                    'The Durbin-Levinson recursion needs d below 0.5. Use "moving-average".'
+                )
+            layout = layout._replace(stationary=False)
+        mu, sigma2 = (regimes.mu - self.centre) / self.scale, regimes.sigma2 / self.scale**2
+        return regimes._replace(mu=mu, sigma2=sigma2), layout
+
+    def _params(self, point: np.ndarray, layout: Layout, origin: bool = True) -> pd.Series:
+        mu, d, sigma2, transition, ar, ma = run(switching_search.regimes_at, point, layout=layout)
+        params: dict[str, float] = {}
+        for name, values in zip(
+            PARAMETERS,
+            (origin * self.centre + self.scale * mu, d, self.scale**2 * sigma2),
+            strict=True,
+        ):
+            switches = name in self.switching
+            params |= (
+                {f"{name}[{k}]": x for k, x in enumerate(values)} if switches else {name: values[0]}
+            )
+        params |= dict(zip(search.arma_names(self.order), [*ar, *ma], strict=True))
+        for i, j in np.ndindex(transition.shape):
+            if j != self.n_regimes - 1 - (
+                i == self.n_regimes - 1
+            ):  # the rest of the row implies it
+                params[f"p[{i}->{j}]"] = transition[i, j]
+        return pd.Series(params, dtype=float, name="params")
+
+    def _result(self, found: list[Minimum], layout: Layout) -> MarkovSwitchingFit:
+        z, (p, q), (low, high) = self.standardised, self.order, layout.box(self.standardised)
+        point = np.clip(switching_search.in_order(found[0].point, layout), low, high)
+        value, path = run(switching_search.path_at, point, z, layout=layout)
+        cov = search.covariance(
+            lambda point: float(run(switching_search.loglike_along, point, z, path, layout=layout)),
+            partial(self._params, layout=layout, origin=False),
+            point,
+            np.minimum(point - low, high - point),
+        )
+        mu, d, sigma, _, terms = layout.split(search.on_bound(point, low, high))
+        d |= layout.stationary & (layout.split(point)[1] > _NEAR_HALF)
+        notes = _regime_notes(np.bincount(path, minlength=self.n_regimes)) + _bound_notes(
+            mu, d, sigma
+        )
+        notes += search.arma_bound_notes(terms, p)
+        # A search that stalls against a jump of the objective has still found a local maximum.
+        best = found[0]._replace(converged=found[0].converged or found[0].stalled)
+        others = [name for name in cov if not name.startswith("p[")]
+        notes += search.convergence_notes(best, cov.loc[others, others], bool(notes))
+        if best.converged and not found[0].converged:
+            notes.append(
+                "The maximum lies where the best path changes, so the standard errors are rough."
+            )
+        if np.isinf(np.diag(cov)[len(others) :]).any():
+            notes.append(
+                "A move that the path never makes has probability near 0 and no standard error."
+            )
+        shift = z.size * np.log(self.scale)
+        modes = [
+            (
+                -z.size * float(x.value) - shift,
+                self._params(switching_search.in_order(x.point, layout), layout),
+            )
+            for x in switching_search.distinct(found, z.size, _SAME_MODE)
+            if x.value >= best.value - 1e-9
+        ]
+        recursion = "Durbin-Levinson-Viterbi" if layout.stationary else "the moving-average form"
+        return MarkovSwitchingFit(
+            f"Markov-switching ARFIMA({p}, d, {q}) with {self.n_regimes} regimes, by {recursion}",
+            self.y,
+            self._params(point, layout),
+            cov,
+            float(value - shift),
+            bool(best.converged),
+            search.table_of_modes(modes),
+            tuple(notes),
+            self,
+            pd.Series(path, self.y.index, name="regime"),
+            layout.stationary,
+            run(switching_search.regimes_at, point, layout=layout),
+        )
+
+
+def _regime_notes(counts: np.ndarray) -> list[str]:
+    return [
+        noted(
+            BoundaryWarning(
+                f"Regime {k} holds {count} observation(s), too few to estimate it. The data "
+                "support fewer regimes" + (", or it has caught an outlier." if count else ".")
+            )
+        )
+        for k, count in enumerate(counts)
+        if count < _FEW_DATES
+    ]
+
+
+def _bound_notes(mu: np.ndarray, d: np.ndarray, sigma: np.ndarray) -> list[str]:
+    texts = [
+        (
+            mu,
+            "A mean lies on its bound, far from the data: with d this large it is not identified.",
+        ),
+        (
+            d,
+            "d lies on a bound of its range: -0.5, and 0.5 for Durbin-Levinson or else 1.5. The "
+            "series may have a trend, or need one difference more or less.",
+        ),
+        (
+            sigma,
+            "A variance lies on its floor, where it would collapse to zero: a regime fits its "
+            "values exactly. Look for repeated values or an outlier, or keep sigma2 common.",
+        ),
+    ]
+    return [noted(BoundaryWarning(text)) for bound, text in texts if bound.any()]
