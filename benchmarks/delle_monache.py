@@ -14,6 +14,7 @@ from study import options, printed, rate, report, seed_of, terms_of
 
 import bayeslm as blm
 from bayeslm.core.threads import run_in_threads
+from bayeslm.data.differencing import difference_values
 from bayeslm.inference import laws, level_shift
 from bayeslm.inference.battery import RIVALS
 from bayeslm.likelihood.shift_search import D
@@ -98,6 +99,19 @@ def bootstrap(count):
     report("delle_monache_bootstrap", rows, lambda table: ~table["ours"].between(0.02, 0.08))
 
 
+def known_level(count):
+    """The mean estimate of d by least squares on ARFIMA(1, 0.4, 0), with and without its level."""
+    series, grid = simulate(1, "d=0.4 ar=0.5", 500, count)[0], np.linspace(-0.5, 0.5, 51)
+    rows = []
+    for level, x in (("known", series), ("estimated", series - series.mean(1, keepdims=True))):
+        u = np.array([difference_values(x, d) for d in grid])
+        explained = np.sum(u[..., 1:] * u[..., :-1], -1) ** 2 / np.sum(u[..., :-1] ** 2, -1)
+        rows.append(
+            {"level": level, "mean d": grid[np.argmin(np.sum(u**2, -1) - explained, 0)].mean()}
+        )
+    report("delle_monache_known_level", rows)
+
+
 def sp500():
     variation = blm.read_series(Path(os.environ["BAYESLM_DATA"]) / "spx_realized.csv", "bv")
     y = np.log(variation["2003-01-02":"2013-06-28"])
@@ -108,7 +122,7 @@ def sp500():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", blm.BoundaryWarning)
-    parser = options(__doc__, 200, ["tables", "bootstrap", "sp500"])
+    parser = options(__doc__, 200, ["tables", "bootstrap", "known-level", "sp500"])
     parser.add_argument("--full", action="store_true", help="every noise and every length")
     chosen = parser.parse_args()
     if chosen.full and chosen.part != "tables":
@@ -116,6 +130,7 @@ if __name__ == "__main__":
     parts = {
         "tables": partial(tables, chosen.replications, chosen.full),
         "bootstrap": partial(bootstrap, chosen.replications),
+        "known-level": partial(known_level, chosen.replications),
         "sp500": sp500,
     }
     parts[chosen.part]()
