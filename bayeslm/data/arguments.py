@@ -128,14 +128,14 @@ def check_breaks(breaks: Any, n_obs: int) -> np.ndarray:
     return positions.astype(np.int32)
 
 
-def check_by_regime(name: str, value: Any, n_values: int) -> np.ndarray:
+def check_by_regime(name: str, value: Any, n_values: int, verb: str = "break") -> np.ndarray:
     """A parameter as a vector: one finite number, or ``n_values`` of them."""
     values = np.atleast_1d(value)
     if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
         raise ValueError(f"{name} must be finite numbers; got {value!r}.")
     if values.shape not in ((1,), (n_values,)):
         or_many = f", or one for each of the {n_values} regimes"
-        wanted = or_many if n_values > 1 else ", as it does not break"
+        wanted = or_many if n_values > 1 else f", as it does not {verb}"
         raise ValueError(f"{name} must be one number{wanted}; got {value!r}.")
     if name == "sigma2" and np.any(values <= 0):
         raise ValueError(f"sigma2 is a variance and must be positive; got {value!r}.")

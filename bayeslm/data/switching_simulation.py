@@ -23,7 +23,10 @@ def check_regimes(
     layout: tuple | None = None,
 ) -> viterbi.Regimes:
     """Checked parameters. A ``layout`` fixes their sizes, the number of regimes and the order."""
-    matrix = np.asarray(transition)
+    try:
+        matrix = np.asarray(transition)
+    except ValueError:  # rows of unequal length
+        matrix = np.zeros(0)
     square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] and matrix.dtype.kind in "iuf"
     if not (square and np.all(matrix >= 0) and np.allclose(matrix.sum(1), 1, rtol=0, atol=1e-6)):
         raise ValueError(
@@ -34,7 +37,7 @@ def check_regimes(
     if len(matrix) != count:
         raise ValueError(f"transition must be {count} by {count}, a row for each regime.")
     named = zip(("mu", "d", "sigma2"), (mu, d, sigma2), sizes, strict=True)
-    mu, d, sigma2 = (arguments.check_by_regime(*one) for one in named)
+    mu, d, sigma2 = (arguments.check_by_regime(*one, "switch") for one in named)
     d = np.resize(d, sizes[1]) if layout else d
     terms = arguments.check_arma(ar, ma, order=order)
     return viterbi.Regimes(

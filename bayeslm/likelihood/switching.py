@@ -13,17 +13,15 @@ from bayeslm.core.batches import run
 from bayeslm.data import arguments
 from bayeslm.data.series import check_noisy, typical_change
 from bayeslm.data.switching_simulation import check_regimes
-from bayeslm.errors import BoundaryWarning, noted
-from bayeslm.likelihood import search, switching_search
+from bayeslm.likelihood import search, switching_notes, switching_search
 from bayeslm.likelihood.optimiser import MAX_EVALUATIONS, Minimum, arma_point
 from bayeslm.likelihood.switching_fit import MarkovSwitchingFit
+from bayeslm.likelihood.switching_notes import NEAR_HALF
 from bayeslm.likelihood.switching_search import PARAMETERS, Layout
 
 _RECURSIONS = ("auto", "durbin-levinson", "moving-average")
 _MOST_REGIMES = 8
 _OBSERVATIONS_A_REGIME = 15
-_FEW_DATES = 5
-_NEAR_HALF = 0.49
 _SAME_MODE = 0.1  # in log-likelihood: searches stall at slightly different points of one edge
 
 
@@ -43,7 +41,7 @@ class MarkovSwitchingARFIMA:
         Any of ``"mu"``, ``"d"`` and ``"sigma2"``.
     recursion : {"auto", "durbin-levinson", "moving-average"}
         The first is stationary and needs a common d below 0.5; the second starts from zero.
-        ``"auto"`` takes the second if d switches, or if the first puts d at 0.5.
+        ``"auto"`` takes the second if d switches, or if the first puts d above 0.49.
     """
 
     def __init__(
@@ -93,10 +91,12 @@ class MarkovSwitchingARFIMA:
         ar: ArrayLike = (),
         ma: ArrayLike = (),
     ) -> float:
-        """The log-likelihood of the best path. What switches has a value for each regime."""
-        regimes, layout = self._given(
-            mu=mu, d=d, sigma2=sigma2, transition=transition, ar=ar, ma=ma
-        )
+        """The log-likelihood of the best path. What switches has a value for each regime.
+
+        With ``"auto"``, a common d below 0.5 takes Durbin-Levinson, so the value jumps there.
+        """
+        given = {"mu": mu, "d": d, "sigma2": sigma2, "transition": transition, "ar": ar, "ma": ma}
+        regimes, layout = self._given(given)
         value, _ = run(viterbi.best_path, self.standardised, regimes, stationary=layout.stationary)
         return float(value - self.y.size * np.log(self.scale))
 
@@ -121,31 +121,29 @@ class MarkovSwitchingARFIMA:
         """
         limit, z = arguments.check_count("max_evaluations", max_evaluations, 1), self.standardised
         seed = arguments.check_seed(seed)
-        if isinstance(starts, pd.Series):
-            starts = self._from_params(starts)
-        if isinstance(starts, Mapping):
-            regimes, layout = self._given(**starts)
-            point = layout.point(*regimes[:4], arma_point(regimes.ar, regimes.ma))
-            return self._result(
-                search.ranked(switching_search.climb(point[None], z, layout, limit)), layout
-            )
-        find = partial(
-            switching_search.find_modes,
-            z,
-            count=arguments.check_count("starts", starts, 1),
-            limit=limit,
-            seed=seed,
-        )
-        layout = self._layout
+        layout, start = self._layout, None
+        if isinstance(starts, Mapping | pd.Series):
+            given = self._from_params(starts) if isinstance(starts, pd.Series) else starts
+            start, layout = self._given(given)
+            if isinstance(starts, pd.Series) and not starts.get("stationary", True):
+                layout = layout._replace(stationary=False)
+        else:
+            count = arguments.check_count("starts", starts, 1)
+
+        def find(layout: Layout) -> list[Minimum]:
+            if start is None:
+                found = switching_search.find_modes(z, layout, count, limit, seed)
+            else:
+                point = layout.point(*start[:4], arma_point(start.ar, start.ma))
+                found = search.ranked(switching_search.climb(point[None], z, layout, limit))
+            return switching_search.polished(found, z, layout, limit)
+
         found = find(layout)
-        if (
-            layout.stationary
-            and self.recursion == "auto"
-            and layout.split(found[0].point)[1] > _NEAR_HALF
-        ):
+        at_half = layout.stationary and layout.split(found[0].point)[1][0] > NEAR_HALF
+        if at_half and self.recursion == "auto":
             layout = layout._replace(stationary=False)
-            found = find(layout)
-        return self._result(found, layout)
+            return self._result(find(layout), layout, fell_back=True)
+        return self._result(found, layout, fell_back=False)
 
     def _from_params(self, params: pd.Series) -> dict[str, Any]:
         """The arguments of `loglike`, from parameters named as a fit names them."""
@@ -160,12 +158,18 @@ class MarkovSwitchingARFIMA:
         values["transition"] = np.where(np.isnan(transition), rest, transition)
         return values | dict(zip(("ar", "ma"), search.arma_terms(params), strict=True))
 
-    def _given(self, **values: Any) -> tuple[viterbi.Regimes, Layout]:
+    def _given(self, values: Mapping[str, Any]) -> tuple[viterbi.Regimes, Layout]:
         """Checked parameters in standardised units, and the recursion that they call for."""
-        regimes = check_regimes(
-            **values, layout=(self._layout.sizes[:3], self.n_regimes, self.order)
-        )
-        layout = self._layout
+        needed, layout = {*PARAMETERS, "transition"}, self._layout
+        if not needed <= set(values) <= needed | {"ar", "ma"}:
+            raise ValueError(
+                "starts must give mu, d, sigma2 and transition, and ar and ma if the order has "
+                f"them; got {', '.join(map(str, values))}."
+            )
+        regimes = check_regimes(**values, layout=(layout.sizes[:3], self.n_regimes, self.order))
+        low, high = switching_search.D_RANGES[False]
+        if not low <= regimes.d.min() <= regimes.d.max() <= high:
+            raise ValueError(f"d must lie from {low} to {high}; got {regimes.d.tolist()}.")
         if layout.stationary and regimes.d[0] >= 0.5:
             if self.recursion != "auto":
                 raise ValueError(
@@ -178,24 +182,20 @@ class MarkovSwitchingARFIMA:
     def _params(self, point: np.ndarray, layout: Layout, origin: bool = True) -> pd.Series:
         mu, d, sigma2, transition, ar, ma = run(switching_search.regimes_at, point, layout=layout)
         params: dict[str, float] = {}
-        for name, values in zip(
-            PARAMETERS,
-            (origin * self.centre + self.scale * mu, d, self.scale**2 * sigma2),
-            strict=True,
-        ):
-            switches = name in self.switching
-            params |= (
-                {f"{name}[{k}]": x for k, x in enumerate(values)} if switches else {name: values[0]}
-            )
+        in_units = origin * self.centre + self.scale * mu, d, self.scale**2 * sigma2
+        for name, values in zip(PARAMETERS, in_units, strict=True):
+            if name in self.switching:
+                params |= {f"{name}[{k}]": value for k, value in enumerate(values)}
+            else:
+                params[name] = values[0]
         params |= dict(zip(search.arma_names(self.order), [*ar, *ma], strict=True))
+        last = self.n_regimes - 1
         for i, j in np.ndindex(transition.shape):
-            if j != self.n_regimes - 1 - (
-                i == self.n_regimes - 1
-            ):  # the rest of the row implies it
+            if j != last - (i == last):  # the rest of its row implies that one
                 params[f"p[{i}->{j}]"] = transition[i, j]
         return pd.Series(params, dtype=float, name="params")
 
-    def _result(self, found: list[Minimum], layout: Layout) -> MarkovSwitchingFit:
+    def _result(self, found: list[Minimum], layout: Layout, fell_back: bool) -> MarkovSwitchingFit:
         z, (p, q), (low, high) = self.standardised, self.order, layout.box(self.standardised)
         point = np.clip(switching_search.in_order(found[0].point, layout), low, high)
         value, path = run(switching_search.path_at, point, z, layout=layout)
@@ -205,24 +205,30 @@ class MarkovSwitchingARFIMA:
             point,
             np.minimum(point - low, high - point),
         )
-        mu, d, sigma, _, terms = layout.split(search.on_bound(point, low, high))
-        d |= layout.stationary & (layout.split(point)[1] > _NEAR_HALF)
-        notes = _regime_notes(np.bincount(path, minlength=self.n_regimes)) + _bound_notes(
-            mu, d, sigma
-        )
-        notes += search.arma_bound_notes(terms, p)
         # A search that stalls against a jump of the objective has still found a local maximum.
         best = found[0]._replace(converged=found[0].converged or found[0].stalled)
-        others = [name for name in cov if not name.startswith("p[")]
-        notes += search.convergence_notes(best, cov.loc[others, others], bool(notes))
-        if best.converged and not found[0].converged:
-            notes.append(
-                "The maximum lies where the best path changes, so the standard errors are rough."
-            )
-        if np.isinf(np.diag(cov)[len(others) :]).any():
-            notes.append(
-                "A move that the path never makes has probability near 0 and no standard error."
-            )
+        empty = set(range(self.n_regimes)) - set(path.tolist())
+        unvisited = [name for name in cov if any(f"[{k}" in name for k in empty)]
+        moves = [name for name in cov if name.startswith("p[")]
+        for name in unvisited:
+            cov.loc[name, name] = np.inf
+        higher = [mode.point for mode in found if mode.value < best.value - _SAME_MODE / z.size]
+        quiet = [switching_search.regime_sizes(point, z, layout)[1] for point in higher]
+        set_aside = any(np.any(sizes >= switching_search.SUPPORTED) for sizes in quiet)
+        mu, d, sigma, _, terms = layout.split(search.on_bound(point, low, high))
+        d |= layout.stationary & (layout.split(point)[1] > NEAR_HALF)
+        bounds = switching_notes.bound_warnings(mu.any(), d.any(), sigma.any(), set_aside)
+        notes = switching_notes.regime_warnings(z, path, self.n_regimes) + bounds
+        notes += search.arma_bound_notes(terms, p)
+        rest = cov.index.drop(unvisited + moves)
+        notes += search.convergence_notes(best, cov.loc[rest, rest], bool(bounds or terms.any()))
+        notes += switching_notes.remarks(
+            z,
+            passed_over=bool(higher) and not set_aside,
+            fell_back=fell_back,
+            on_jump=bool(best.converged and not found[0].converged),
+            unused_move=bool(np.isinf(np.diag(cov.loc[moves, moves])).any() and not empty),
+        )
         shift = z.size * np.log(self.scale)
         modes = [
             (
@@ -240,43 +246,10 @@ class MarkovSwitchingARFIMA:
             cov,
             float(value - shift),
             bool(best.converged),
-            search.table_of_modes(modes),
+            search.table_of_modes(modes).assign(stationary=layout.stationary),
             tuple(notes),
             self,
             pd.Series(path, self.y.index, name="regime"),
             layout.stationary,
             run(switching_search.regimes_at, point, layout=layout),
         )
-
-
-def _regime_notes(counts: np.ndarray) -> list[str]:
-    return [
-        noted(
-            BoundaryWarning(
-                f"Regime {k} holds {count} observation(s), too few to estimate it. The data "
-                "support fewer regimes" + (", or it has caught an outlier." if count else ".")
-            )
-        )
-        for k, count in enumerate(counts)
-        if count < _FEW_DATES
-    ]
-
-
-def _bound_notes(mu: np.ndarray, d: np.ndarray, sigma: np.ndarray) -> list[str]:
-    texts = [
-        (
-            mu,
-            "A mean lies on its bound, far from the data: with d this large it is not identified.",
-        ),
-        (
-            d,
-            "d lies on a bound of its range: -0.5, and 0.5 for Durbin-Levinson or else 1.5. The "
-            "series may have a trend, or need one difference more or less.",
-        ),
-        (
-            sigma,
-            "A variance lies on its floor, where it would collapse to zero: a regime fits its "
-            "values exactly. Look for repeated values or an outlier, or keep sigma2 common.",
-        ),
-    ]
-    return [noted(BoundaryWarning(text)) for bound, text in texts if bound.any()]

@@ -21,13 +21,17 @@ from bayeslm.likelihood.optimiser import ARMA_LIMIT, Minimum, arma_starts, minim
 PARAMETERS = ("mu", "d", "sigma2")
 D_RANGES = {True: (-0.5, 0.4999), False: (-0.5, 1.5)}
 # The likelihood has no maximum where a regime's variance goes to zero on a value that it fits.
-LEAST_SIGMA = 0.01
+LEAST_SIGMA = 1e-4
+FEW_DATES = 5
+SUPPORTED = 10  # the dates that a quiet regime needs, or its fit may be chance
+_QUIET_SIGMA = 0.05
 
 _STRETCH = 3.0  # the log odds are over this, so that one step can move them far
 _LOG_ODDS_RANGE = (-18.0, 12.0)
 _SCOUTING = 30  # evaluations that show where a start leads
 _FINISHED = 4  # of the scouts in a round
 _ROUNDS = 3
+_RESTARTS = 5
 
 
 class Layout(NamedTuple):
@@ -161,7 +165,7 @@ def _start_from_data(z: np.ndarray, layout: Layout, rng: np.random.Generator) ->
     )
     moves = np.ones((count, count)) * 0.5 + 5 * np.eye(count)
     np.add.at(moves, (path[:-1], path[1:]), np.where(path[:-1] == path[1:], 1, rng.uniform(0, 1)))
-    sigma2 = np.maximum(1.25 * np.array(spread), 0.1) ** 2
+    sigma2 = np.maximum(1.25 * np.array(spread), 10 * LEAST_SIGMA) ** 2
     return layout.point(
         mu, d, sigma2, moves / moves.sum(1, keepdims=True), np.zeros(sum(layout.order))
     )
@@ -182,12 +186,41 @@ def climb(starts: np.ndarray, z: np.ndarray, layout: Layout, limit: int) -> list
     return list(map(Minimum, *found))
 
 
+def regime_sizes(point: np.ndarray, z: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """How many dates each regime holds, and each of those with a very small variance."""
+    sizes = np.bincount(run(path_at, point, z, layout=layout)[1], minlength=layout.n_regimes)
+    quiet = np.exp(layout.split(point)[2]) < _QUIET_SIGMA
+    return sizes, sizes[np.broadcast_to(quiet, sizes.shape)]
+
+
 def _ranked(found: list[Minimum], z: np.ndarray, layout: Layout) -> list[Minimum]:
-    """Best first, but a variance on its floor comes last: its likelihood is the floor's doing."""
-    floor = layout.split(layout.box(z)[0])[2] + 1e-6
-    return sorted(
-        search.ranked(found), key=lambda x: bool(np.any(layout.split(x.point)[2] < floor))
-    )
+    """Best first, but those whose likelihood comes from a collapsing variance last.
+
+    A regime of a few dates can be put on the most extreme ones, so it must gain log T to count.
+    """
+
+    def rank(mode: Minimum) -> tuple[bool, float]:
+        sizes, quiet = regime_sizes(mode.point, z, layout)
+        on_floor = layout.split(mode.point)[2].min() < np.log(LEAST_SIGMA) + 1e-6
+        charge = np.sum((sizes > 0) & (sizes < FEW_DATES)) * np.log(z.size) / z.size
+        return bool(
+            on_floor or np.any(quiet < SUPPORTED)
+        ), mode.value + charge - 1e-9 * mode.converged
+
+    return sorted(search.ranked(found), key=rank)
+
+
+def polished(found: list[Minimum], z: np.ndarray, layout: Layout, limit: int) -> list[Minimum]:
+    """A search that stalled may only have had the wrong curvature: restart while it gains."""
+    for _ in range(_RESTARTS):
+        best = found[0]
+        if best.converged or not best.stalled:
+            break
+        (again,) = climb(best.point[None], z, layout, limit)
+        if (best.value - again.value) * z.size < 1e-4:
+            break
+        found = _ranked([again, *found], z, layout)
+    return found
 
 
 def distinct(found: list[Minimum], n_obs: int, gap: float) -> list[Minimum]:
@@ -208,7 +241,8 @@ def find_modes(z: np.ndarray, layout: Layout, count: int, limit: int, seed: int)
     for round_ in range(_ROUNDS):
         scouts = _ranked(climb(starts, z, layout, min(_SCOUTING, limit)), z, layout)
         best = [scout.point for scout in distinct(scouts, z.size, 0.02)[:_FINISHED]]
-        found = _ranked(found + climb(np.array(best), z, layout, limit), z, layout)
+        highest = min(scouts, key=lambda scout: scout.value)  # even if collapsed, to report it
+        found = _ranked([*found, *climb(np.array(best), z, layout, limit), highest], z, layout)
         leaders = np.array([mode.point for mode in distinct(found, z.size, 0.1)[:3]])
         starts = leaders[np.arange(-(-count // 2)) % len(leaders)]
         starts = starts + jitter * rng.standard_normal(starts.shape)

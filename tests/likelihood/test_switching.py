@@ -114,8 +114,8 @@ def test_forecasts_with_a_switching_d_match_simulated_futures(nile):
     [
         (plain.noise(0.2), "fewer regimes"),
         (plain.noise(0.2) + 50 * (np.arange(200) == 70), "outlier"),
-        (plain.noise(0.2) + 0.5 * np.arange(200), ""),
-        (np.r_[np.zeros(60), plain.noise(0.2)[60:]], ""),
+        (plain.noise(0.2) + 0.5 * np.arange(200), "may have a trend"),
+        (np.r_[np.zeros(60), plain.noise(0.2)[60:]], "repeated value"),
     ],
     ids=["one regime", "outlier", "trend", "repeated values"],
 )
@@ -126,9 +126,16 @@ def test_awkward_series_give_finite_results_that_name_the_cause(y, cause):
         [*fit.params, fit.loglike, *fit.resid, *fit.forecast(3).to_numpy().ravel()]
     ).all()
     assert not fit.bse.isna().any()
-    assert fit.by_regime()["sigma2"].min() > 1e-5
+    assert np.sqrt(fit.by_regime()["sigma2"].min()) > 0.999e-4 * fit.model.scale
     assert fit.by_regime()["mu"].is_monotonic_increasing
     assert cause in " ".join(fit.notes)
+
+
+@pytest.mark.filterwarnings("ignore::bayeslm.errors.BayeslmWarning")
+def test_a_regime_may_be_a_thousand_times_quieter():
+    y = plain.noise(0) * np.where(np.arange(200) < 140, 1000, 1)
+    fit = blm.MarkovSwitchingARFIMA(y, 3, switching=ALL).fit(starts=8)
+    assert fit.by_regime()["sigma2"][fit.regimes.iloc[-1]] < 1e4
 
 
 def test_a_common_d_may_exceed_one_half():
@@ -167,6 +174,8 @@ GIVEN = {"mu": [0, 1], "d": 0.2, "sigma2": 1, "transition": [[0.9, 0.1], [0.2, 0
         ({"recursion": "durbin-levinson"}, {"d": 0.6}, "below 0.5"),
         ({}, {"d": [0.1, 0.2]}, "one number"),
         ({}, {"transition": [[0.9, 0.2], [0.1, 0.8]]}, "sums to 1"),
+        ({}, {"transition": [[1], [0.2, 0.8]]}, "square matrix"),
+        ({}, {"d": 3}, "from -0.5 to 1.5"),
         ({"n_regimes": 3}, {}, "3 by 3"),
     ],
 )
