@@ -147,9 +147,11 @@ def predict(d: Array, ar: Array, ma: Array, x: Array, steps: int) -> tuple[Array
     gamma = autocovariances(d, ar, ma, x.size + steps)
 
     def ahead(step: Array) -> tuple[Array, Array]:
-        with_past = lax.dynamic_slice(gamma, (step,), (x.size,))[::-1]
+        # Predict the change from the last value: near a unit root, the level's covariances are
+        # huge and nearly cancel.
+        with_past = (lax.dynamic_slice(gamma, (step,), (x.size,)) - gamma[: x.size])[::-1]
         gram, _ = products(whiten(d, ar, ma, jnp.stack([x, with_past])))
-        return gram[0, 1], gamma[0] - gram[1, 1]
+        return x[-1] + gram[0, 1], 2 * (gamma[0] - gamma[step]) - gram[1, 1]
 
     return lax.map(ahead, jnp.arange(1, steps + 1))
 

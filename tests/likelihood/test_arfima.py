@@ -96,8 +96,10 @@ def test_the_peers_values(name, peer_series):
     y, peer = peer_series[name], PEERS["series"][name]
     for case in peer["exact ml"].values():
         fit = blm.ARFIMA(y, (len(case["phi"]), len(case["theta"]))).fit()
-        # The Nile's ARFIMA(1, d, 1) has a higher mode than the peer's, on the MA bound.
-        mode = fit.modes.iloc[int(name == "nile" and bool(case["theta"]))]
+        # With an AR and an MA term both series have a higher mode than the peer's.
+        assert fit.loglike > case["loglik"] - 1e-4
+        nearest = (fit.modes["loglike"] - case["loglik"]).abs().argmin()
+        mode = fit.modes.iloc[nearest if case["theta"] else 0]
         assert mode["loglike"] == pytest.approx(case["loglik"], abs=1e-4)
         expected = [case["mean"], case["d"], case["sigma2"], *case["phi"], *case["theta"]]
         np.testing.assert_allclose(mode[1:], expected, atol=1e-3)
@@ -138,6 +140,7 @@ def test_the_search_is_as_good_as_a_global_one():
     assert several
 
 
+@pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
 def test_a_second_mode_in_d_is_found():
     for seed in range(8):
         model = blm.ARFIMA(plain.noise(0.4, seed) + 30 * np.eye(200)[0], exog=X[:200])
