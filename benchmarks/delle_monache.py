@@ -17,7 +17,7 @@ from bayeslm.core.threads import run_in_threads
 from bayeslm.data.differencing import difference_values
 from bayeslm.inference import laws, level_shift
 from bayeslm.inference.battery import RIVALS
-from bayeslm.likelihood.shift_search import D
+from bayeslm.likelihood.level_shift import estimate_d
 
 KINDS = {
     2: "level-shifts",
@@ -41,13 +41,8 @@ def simulate(table, noise, n_obs, count):
     return (series + level).T, np.mean(level.var(0) / (series + level).var(0))
 
 
-def estimate(y, order):
-    best = blm.LevelShiftARFIMA(y, order).modes()[0]
-    return float(best.point[D]), bool(best.converged)
-
-
 def estimates(series, order):
-    return np.array(run_in_threads([partial(estimate, y, order) for y in series])).T
+    return np.array(run_in_threads([partial(estimate_d, y, order) for y in series])).T
 
 
 def rejects(y, d):

@@ -15,11 +15,10 @@ from bayeslm.data.series import check_noisy, standardise
 from bayeslm.inference import laws, rivals
 from bayeslm.inference.bootstrap import check_bootstrap, finite_law
 from bayeslm.inference.result import HypothesisTest
-from bayeslm.likelihood.arfima import ARFIMA
-from bayeslm.likelihood.level_shift import MIN_LENGTH, LevelShiftARFIMA
+from bayeslm.likelihood.arfima import estimate_shape
+from bayeslm.likelihood.level_shift import MIN_LENGTH, LevelShiftARFIMA, estimate_d
 from bayeslm.likelihood.optimiser import MAX_EVALUATIONS
 from bayeslm.likelihood.result import CRITERIA
-from bayeslm.likelihood.shift_search import D
 
 
 def _kpss(y: Array, d: Array) -> Array:
@@ -34,12 +33,12 @@ def statistic(y: np.ndarray, d: float) -> float:
 def refitted_statistic(y: np.ndarray, order: tuple[int, int], truncation: int | None) -> float:
     """The statistic of a bootstrap series, with d estimated as on the data."""
     checkpoint()
-    return statistic(y, LevelShiftARFIMA(y, order, truncation).modes()[0].point[D])
+    return statistic(y, estimate_d(y, order, truncation)[0])
 
 
 def null_series(y: np.ndarray, order: tuple[int, int], count: int, seed: int) -> np.ndarray:
     """Rows drawn from the ARFIMA without shifts that fits the series best."""
-    d, ar, ma = ARFIMA(y, order).shape()
+    d, ar, ma = estimate_shape(y, order)
     return simulate_arfima(y.size, d=d, ar=ar, ma=ma, n_series=count, seed=seed).T
 
 

@@ -80,7 +80,7 @@ class MemoryEstimate(Printable):
         """The same estimator at other bandwidths: by default, from ``T**0.4`` to ``T**0.85``."""
         if bandwidths is None:
             low, high = np.clip(
-                self.n_obs ** np.array([0.4, 0.85]), *_limits(self.n_obs, self.method)
+                self.n_obs ** np.array([0.4, 0.85]), *bandwidth_limits(self.n_obs, self.method)
             )
             bandwidths = sorted({*np.geomspace(low, high, 40).round().astype(int), self.bandwidth})
         ms = [check_bandwidth(m, self.n_obs, self.method) for m in bandwidths]
@@ -219,7 +219,7 @@ def check_has_power(z: np.ndarray) -> None:
     _check_share(np.mean(power > _NO_POWER), power.size)
 
 
-def _limits(n_obs: int, method: str) -> tuple[int, int]:
+def bandwidth_limits(n_obs: int, method: str) -> tuple[int, int]:
     """The tapered estimator, which also starts the two-step one, keeps every third frequency."""
     fewest = 2 * estimators.TAPER_ORDER if method in ("tapered", "two-step-elw") else 4
     return fewest, (n_obs - estimators.HELD_BACK * (method == "felw")) // 2
@@ -227,7 +227,7 @@ def _limits(n_obs: int, method: str) -> tuple[int, int]:
 
 def check_bandwidth(bandwidth: Any, n_obs: int, method: str, power: float | None = None) -> int:
     """A number of frequencies that the series has. The default is ``n_obs**power``."""
-    fewest, most = _limits(n_obs, method)
+    fewest, most = bandwidth_limits(n_obs, method)
     if fewest > most:
         raise ValueError(
             f"The series is too short: {method} needs {2 * fewest} values, and it has {n_obs}."

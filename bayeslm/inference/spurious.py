@@ -13,7 +13,7 @@ from bayeslm.data.series import check_noisy, standardise
 from bayeslm.errors import ConvergenceWarning, noted
 from bayeslm.inference import estimators, laws, rivals
 from bayeslm.inference.bootstrap import bootstrap_law, check_bootstrap
-from bayeslm.inference.memory import check_bandwidth, check_has_power
+from bayeslm.inference.memory import bandwidth_limits, check_bandwidth, check_has_power
 from bayeslm.inference.result import HypothesisTest
 
 MIN_LENGTH = 50
@@ -144,7 +144,7 @@ def sample_split_test(
     y, blocks = check_noisy(y, MIN_LENGTH), check_count("blocks", blocks, 2)
     check_choice("method", method, _METHODS)
     m = check_bandwidth(bandwidth, y.size, method, _BANDWIDTH_POWER)
-    fewest = check_bandwidth(None, y.size, method, 1e-9)
+    fewest, _ = bandwidth_limits(y.size, method)
     if m // blocks < fewest:
         raise ValueError(
             f"{m} frequencies leave {m // blocks} for each of {blocks} blocks, and {method} needs "

@@ -19,9 +19,6 @@ from bayeslm.likelihood.optimiser import ARMA_LIMIT, MAX_EVALUATIONS, Minimum, a
 from bayeslm.likelihood.result import CRITERIA, OrderSelection
 
 _D_RANGES = {"exact": (-0.5, 0.5), "conditional": (-0.5, 2.0)}
-_LARGEST_STATIONARY_D = 0.4999
-# The exact likelihood falls to zero at d = 0.5, so a non-stationary series ends just short of it.
-_NEAR_HALF = 0.49
 _RIVAL = 2.0  # a mode this close in log-likelihood is about as plausible as the best
 
 
@@ -94,12 +91,6 @@ class ARFIMA:
         """
         problem = _Problem(self, method, d_range, starts, max_evaluations)
         return problem.result(problem.search(self.order, []))
-
-    def shape(self) -> tuple[float, np.ndarray, np.ndarray]:
-        """The exact estimates of d and the AR and MA terms, with no standard errors or warnings."""
-        point = _Problem(self, "exact", None, None, MAX_EVALUATIONS).search(self.order, [])[0].point
-        ar, ma = run(arma.from_unbounded, point[1:], n_ar=self.order[0])
-        return float(point[0]), ar, ma
 
     @classmethod
     def select_order(
@@ -242,7 +233,7 @@ class _Problem:
         )
 
     def d_notes(self, d: float, bound: bool) -> list[str]:
-        if self.method == "exact" and d > _NEAR_HALF:
+        if self.method == "exact" and d > search.NEAR_HALF:
             text = (
                 f"d = {d:.4f} lies at the bound of stationarity, 0.5, which the exact likelihood "
                 'cannot pass. Use method="conditional", or difference the series.'
@@ -257,16 +248,24 @@ class _Problem:
         return [noted(BoundaryWarning(text))]
 
 
+def estimate_shape(y: Any, order: tuple[int, int]) -> tuple[float, np.ndarray, np.ndarray]:
+    """The exact fit's d, AR and MA terms, with no errors or warnings: for bootstraps."""
+    problem = _Problem(ARFIMA(y, order), "exact", None, None, MAX_EVALUATIONS)
+    point = problem.search(order, [])[0].point
+    ar, ma = run(arma.from_unbounded, point[1:], n_ar=order[0])
+    return float(point[0]), ar, ma
+
+
 def _check_d_range(d_range: Any, method: str) -> tuple[float, float]:
     low, high = arguments.check_range("d_range", _D_RANGES[method] if d_range is None else d_range)
     if method == "conditional":
         return low, high
-    if low < -1 or high > 0.5 or low >= _LARGEST_STATIONARY_D:
+    if low < -1 or high > 0.5 or low >= search.LARGEST_STATIONARY_D:
         raise ValueError(
             f"The exact likelihood needs d_range within (-1, 0.5); got {d_range!r}. "
             'Use method="conditional".'
         )
-    return low, min(high, _LARGEST_STATIONARY_D)
+    return low, min(high, search.LARGEST_STATIONARY_D)
 
 
 def _rival_notes(modes: pd.DataFrame, se: float) -> list[str]:

@@ -114,10 +114,6 @@ class LevelShiftARFIMA:
             order, cls(y, order, largest.truncation)._result(modes), table, criterion
         )
 
-    def modes(self) -> list[Minimum]:
-        """The raw searches behind the default `fit`, best first: all that a bootstrap needs."""
-        return self._search(STARTS, MAX_EVALUATIONS, self.order, [])
-
     def _search(
         self, starts: int, max_evaluations: int, order: tuple[int, int], nested: list
     ) -> list[Minimum]:
@@ -211,6 +207,12 @@ class LevelShiftARFIMA:
         drowned = probability > 0.5 and sigma2 < _LEAST_NOISE * probability * variance
         reached = {D: bound[D], LOG_SIGMA: bound[LOG_SIGMA] or drowned}
         return [noted(BoundaryWarning(text)) for k, text in texts.items() if reached[k]]
+
+
+def estimate_d(y: Any, order: tuple[int, int], truncation: int | None = None) -> tuple[float, bool]:
+    """The default fit's d and whether it converged, with no errors or warnings: for bootstraps."""
+    best = LevelShiftARFIMA(y, order, truncation)._search(STARTS, MAX_EVALUATIONS, order, [])[0]
+    return float(best.point[D]), bool(best.converged)
 
 
 def _shift_notes(point: np.ndarray, bound: np.ndarray, gain: float) -> list[str]:

@@ -14,6 +14,10 @@ from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted, warn
 from bayeslm.likelihood.optimiser import Minimum
 from bayeslm.likelihood.result import criteria
 
+LARGEST_STATIONARY_D = 0.4999
+# A stationary likelihood falls to zero at d = 0.5, so other series end just short of it.
+NEAR_HALF = 0.49
+
 _ON_BOUND = 1e-6
 _SAME_MODE = 1e-3  # in log-likelihood
 _STEP = 0.02  # of a standard error, for the second differences

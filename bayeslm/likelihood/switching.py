@@ -16,7 +16,6 @@ from bayeslm.data.switching_simulation import check_regimes
 from bayeslm.likelihood import search, switching_notes, switching_search
 from bayeslm.likelihood.optimiser import MAX_EVALUATIONS, Minimum, arma_point
 from bayeslm.likelihood.switching_fit import MarkovSwitchingFit
-from bayeslm.likelihood.switching_notes import NEAR_HALF
 from bayeslm.likelihood.switching_search import PARAMETERS, Layout
 
 _RECURSIONS = ("auto", "durbin-levinson", "moving-average")
@@ -139,7 +138,7 @@ class MarkovSwitchingARFIMA:
             return switching_search.polished(found, z, layout, limit)
 
         found = find(layout)
-        at_half = layout.stationary and layout.split(found[0].point)[1][0] > NEAR_HALF
+        at_half = layout.stationary and layout.split(found[0].point)[1][0] > search.NEAR_HALF
         if at_half and self.recursion == "auto":
             layout = layout._replace(stationary=False)
             return self._result(find(layout), layout, fell_back=True)
@@ -216,7 +215,7 @@ class MarkovSwitchingARFIMA:
         quiet = [switching_search.regime_sizes(point, z, layout)[1] for point in higher]
         set_aside = any(np.any(sizes >= switching_search.SUPPORTED) for sizes in quiet)
         mu, d, sigma, _, terms = layout.split(search.on_bound(point, low, high))
-        d |= layout.stationary & (layout.split(point)[1] > NEAR_HALF)
+        d |= layout.stationary & (layout.split(point)[1] > search.NEAR_HALF)
         bounds = switching_notes.bound_warnings(mu.any(), d.any(), sigma.any(), set_aside)
         notes = switching_notes.regime_warnings(z, path, self.n_regimes) + bounds
         notes += search.arma_bound_notes(terms, p)

@@ -3,9 +3,8 @@
 import numpy as np
 
 from bayeslm.errors import BoundaryWarning, noted
+from bayeslm.likelihood.search import NEAR_HALF
 from bayeslm.likelihood.switching_search import FEW_DATES
-
-NEAR_HALF = 0.49
 
 _TRENDING = 0.9  # the correlation with time
 

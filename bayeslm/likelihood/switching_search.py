@@ -19,7 +19,7 @@ from bayeslm.likelihood import search
 from bayeslm.likelihood.optimiser import ARMA_LIMIT, Minimum, arma_starts, minimise
 
 PARAMETERS = ("mu", "d", "sigma2")
-D_RANGES = {True: (-0.5, 0.4999), False: (-0.5, 1.5)}
+D_RANGES = {True: (-0.5, search.LARGEST_STATIONARY_D), False: (-0.5, 1.5)}
 # The likelihood has no maximum where a regime's variance goes to zero on a value that it fits.
 LEAST_SIGMA = 1e-4
 FEW_DATES = 5

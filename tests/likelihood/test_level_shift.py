@@ -7,6 +7,7 @@ from scipy import stats
 
 import bayeslm as blm
 from bayeslm.likelihood import level_shift_fit
+from bayeslm.likelihood.level_shift import estimate_d
 from tests import plain, plain_kim
 
 T = np.arange(200)
@@ -101,8 +102,7 @@ def test_order_selection_finds_an_autoregression():
     assert choice.order == (1, 0)
     assert choice.best.bic == pytest.approx(choice.table["bic"].min())
     assert choice.best.params["ar1"] == pytest.approx(-0.6, abs=3 * choice.best.bse["ar1"])
-    alone = blm.LevelShiftARFIMA(y).modes()[0]
-    assert choice.table.loc[(0, 0), "d"] == pytest.approx(alone.point[0], abs=1e-3)
+    assert choice.table.loc[(0, 0), "d"] == pytest.approx(estimate_d(y, (0, 0))[0], abs=1e-3)
 
 
 def test_the_fit_prints_pickles_and_plots(fit):
