@@ -26,8 +26,18 @@ def test_loglike(case, record):
     assert value == pytest.approx(case["loglike"], abs=1e-8)
 
 
-@pytest.mark.parametrize("sampler", ["collapsed", "chib"])
-@pytest.mark.parametrize("case", REFERENCE["posteriors"], ids=describe)
+def with_samplers(case):
+    """Each case compiles for seconds, so `make test` gives Chib's sampler only three."""
+    quick = case["series"] == "one_break" and case["model"]["n_breaks"] == 1
+    quick &= case["model"]["breaking"] == ["mu", "sigma2"]
+    for sampler in ("collapsed", "chib"):
+        marks = [pytest.mark.slow] * (sampler == "chib" and not quick)
+        yield pytest.param(case, sampler, marks=marks, id=f"{describe(case)}-{sampler}")
+
+
+@pytest.mark.parametrize(
+    ("case", "sampler"), [pair for case in REFERENCE["posteriors"] for pair in with_samplers(case)]
+)
 def test_posterior(case, sampler, record):
     # With two breaks, Chib's sampler needs tens of sweeps for one effective draw of the dates.
     draws = 15_000 if (sampler, case["model"]["n_breaks"]) == ("chib", 2) else 4000

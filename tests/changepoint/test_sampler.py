@@ -134,6 +134,7 @@ def test_the_only_admissible_date_is_taken():
     assert fit.marginal_likelihood().se < 0.1
 
 
+@pytest.mark.slow
 def test_eight_chains_find_four_breaks_from_random_dates():
     true = [820, 1890, 2185, 2312]
     sigma2 = np.square([0.4, 0.2, 0.42, 0.82, 0.28])

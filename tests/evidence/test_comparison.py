@@ -112,7 +112,7 @@ def test_what_cannot_be_compared(fit, monthly):
         blm.compare_breaks(monthly, draws=10)
 
 
-@pytest.mark.parametrize("n_breaks", [3, 4])
+@pytest.mark.parametrize("n_breaks", [3, pytest.param(4, marks=pytest.mark.slow)])
 def test_sp500_volatility(real_data, n_breaks):
     """With three breaks there are two modes, which differ in two of the dates."""
     y = np.sqrt(252 * blm.read_series(real_data / "spx_realized.csv", "rv5")["2000":"2009"])

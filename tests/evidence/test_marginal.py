@@ -20,6 +20,7 @@ SPARE_BREAK = next(
 )
 
 
+@pytest.mark.slow
 def test_the_reported_error_matches_the_spread_over_seeds(record):
     model = reference_model(SPARE_BREAK)
     fits = [model.sample(seed=seed, progress=False) for seed in range(10)]
@@ -31,6 +32,7 @@ def test_the_reported_error_matches_the_spread_over_seeds(record):
         assert 0.5 < ratio < 2
 
 
+@pytest.mark.slow
 def test_three_spare_breaks_against_enumeration():
     """With d held at zero and the variance known, a regime's evidence is in closed form."""
     y = blm.simulate_changepoint(60, mu=[0, 3], breaks=[30])
