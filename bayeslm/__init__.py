@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayeslm._version import __version__
-from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning
+from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning, DataWarning
 
 if TYPE_CHECKING:
     from bayeslm import datasets
@@ -84,6 +84,7 @@ __all__ = [
     "ChangePointARFIMA",
     "ChangePointFit",
     "ConvergenceWarning",
+    "DataWarning",
     "HypothesisTest",
     "LevelShiftARFIMA",
     "MarkovSwitchingARFIMA",

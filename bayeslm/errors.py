@@ -1,6 +1,7 @@
 """The warnings of the package. Bad input raises ``ValueError`` or ``TypeError``."""
 
 import inspect
+import logging
 import os
 import warnings
 
@@ -17,6 +18,10 @@ class BoundaryWarning(BayeslmWarning):
     """A result lies against a limit that the user set, such as the range of d."""
 
 
+class DataWarning(BayeslmWarning):
+    """The data have a flaw, such as a hole, that may bear on the results."""
+
+
 def warn(warning: BayeslmWarning) -> None:
     """Give a warning that points at the first caller outside the package."""
     package = os.path.dirname(__file__) + os.sep
@@ -30,3 +35,12 @@ def noted(warning: BayeslmWarning) -> str:
     """Give a warning, and return its text for the result to keep."""
     warn(warning)
     return str(warning)
+
+
+def notice(text: str) -> str:
+    """Say something routine through the ``bayeslm`` logger, and return it for the result to keep.
+
+    Unless logging is configured, it appears on standard error.
+    """
+    logging.getLogger("bayeslm").warning(text)
+    return text
