@@ -14,9 +14,12 @@ if TYPE_CHECKING:
     from bayeslm.data.arfima_simulation import simulate_arfima
     from bayeslm.data.contamination import simulate_contamination
     from bayeslm.data.differencing import fracdiff
+    from bayeslm.data.intraday import intraday_returns
     from bayeslm.data.reading import read_series
+    from bayeslm.data.realized import realized_measures
     from bayeslm.data.simulation import simulate_changepoint
     from bayeslm.data.switching_simulation import simulate_markov_switching
+    from bayeslm.data.turnover import turnover
     from bayeslm.evidence.breaks import compare_breaks
     from bayeslm.evidence.comparison import bayes_factor, compare
     from bayeslm.inference.battery import spurious_memory_tests
@@ -61,12 +64,14 @@ _HOMES = {
     "estimate_memory_many": "inference.memory",
     "fracdiff": "data.differencing",
     "fractional_unit_root_test": "inference.unit_root",
+    "intraday_returns": "data.intraday",
     "level_shift_test": "inference.level_shift",
     "load": "changepoint.model",
     "perron_qu_test": "inference.spurious",
     "perron_yabu_test": "inference.perron_yabu",
     "qu_test": "inference.spurious",
     "read_series": "data.reading",
+    "realized_measures": "data.realized",
     "sample_split_test": "inference.spurious",
     "simulate_arfima": "data.arfima_simulation",
     "simulate_changepoint": "data.simulation",
@@ -75,6 +80,7 @@ _HOMES = {
     "spurious_memory_tests": "inference.battery",
     "trend_break_test": "inference.trend_break",
     "trend_test": "inference.trend",
+    "turnover": "data.turnover",
 }
 
 __all__ = [
@@ -103,12 +109,14 @@ __all__ = [
     "estimate_memory_many",
     "fracdiff",
     "fractional_unit_root_test",
+    "intraday_returns",
     "level_shift_test",
     "load",
     "perron_qu_test",
     "perron_yabu_test",
     "qu_test",
     "read_series",
+    "realized_measures",
     "sample_split_test",
     "simulate_arfima",
     "simulate_changepoint",
@@ -117,6 +125,7 @@ __all__ = [
     "spurious_memory_tests",
     "trend_break_test",
     "trend_test",
+    "turnover",
 ]
 
 
