@@ -297,7 +297,7 @@ def _traded_sessions(
         "empty_days",
         empty.sum(),
         f"day(s) with no usable price within trading hours: {_listed(sessions.days[empty])}.",
-        worrying=spoilt.any(),
+        worrying=bool(spoilt.any()),
     )
     seen = traded | empty
     between = np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]

@@ -69,7 +69,7 @@ def _outstanding(shares: Any, index: pd.Index) -> np.ndarray:
         if np.ndim(shares) or check_number("shares", shares) <= 0:
             got = type(shares).__name__ if np.ndim(shares) else repr(shares)
             raise ValueError(
-                f"shares must be one positive number, or a pandas Series indexed by date; got {got}."
+                f"shares must be one positive number, or a Series indexed by date; got {got}."
             )
         return np.full(index.size, float(shares))
     counts = _checked("shares", shares).dropna()
