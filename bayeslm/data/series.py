@@ -11,6 +11,7 @@ import pandas as pd
 from bayeslm.data.labels import label_kind, label_text
 
 MIN_LENGTH = 10
+MAX_LENGTH = 5_000_000  # of a series read from a file
 _MAGNITUDES = (1e-140, 1e140)  # variances, and their priors, must fit in a float
 
 

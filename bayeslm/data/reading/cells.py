@@ -1,0 +1,101 @@
+"""What one cell holds: a number, a missing value, or the name of a unit of time."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TypeVar
+
+Row = tuple[int, list[str]]  # the number of a line, and its cells
+_Item = TypeVar("_Item")
+
+
+class Stored(str):
+    """A number that the file stores as a number, so no decimal mark is in doubt."""
+
+
+PLAIN_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_CURRENCY = r"(?:(?:US|R|A|C|HK|NZ)?\$|[€£¥₹₩₽])"
+DRESSED_NUMBER = re.compile(
+    rf"(?P<before>[-+(]? ?{_CURRENCY}? ?[-(]?)"
+    r"(?P<digits>(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"
+    r"|\d{1,3}(?:\.\d{3})+(?:,\d+)?|\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eEdD][-+]?\d+)?)"
+    rf"(?P<after>[-)]? ?(?:%|{_CURRENCY})?\)?)"
+    r"(?P<note> ?(?:\*+|[†‡]|\([A-Za-z]\)|\[\w\])| [A-Za-z°µ/]{1,4})?",
+    re.ASCII,
+)
+_TYPOGRAPHY = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans(
+    "\u2212\u2013\u2014\u00a0\u202f\u2009\u3000\u2019", "---    '"
+)
+_MISSING = re.compile(
+    r"|[.*?_-]+|…|:(?: ?[a-z]{1,3})?|[-+]?nan|n[./]? ?[ad]\.?|\(n/?a\)|<na>|nat|null|none|missing"
+    r"|\\n|x|k\.a\.|-\(\w\)|#(?:n/a|n/a n/a|na|nv|n/d|div/0!|value!|wert!|ref!|num!|name\?|null!)",
+    re.IGNORECASE,
+)
+_MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese, Dutch
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, len(name))
+    if name[:length] != "jui"  # June or July
+}
+_TIME_NAMES = {
+    "year": "year years yr yyyy jahr annee an ano anno jaar rok год 年 年份",
+    "quarter": "quarter qtr quartal trimestre kwartaal",
+    "month": "month mon mo mm monat mois mes mese maand месяц 月",
+    "day": "day dd tag jour dia giorno dag 日",
+    "hour": "hour hr hh stunde heure hora",
+    "date": "date dates time datetime timestamp period datum fecha zeit uhrzeit zeitraum periode "
+    "periodo timeperiod observationdate refdate yearmonth yyyymm yyyymmdd decimaldate "
+    "decimalyear дата 日期 日付",
+}
+_TIME_UNITS = {name: unit for unit, names in _TIME_NAMES.items() for name in names.split()}
+
+
+def plain_text(cell: str) -> str:
+    """Full-width digits, typographic minus signs and no-break spaces as a keyboard types them."""
+    return cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(plain_text(cell)) is not None
+
+
+def is_number(cell: str) -> bool:
+    return bool(PLAIN_NUMBER.fullmatch(cell) or DRESSED_NUMBER.fullmatch(plain_text(cell)))
+
+
+def folded(name: str) -> str:
+    """A name without its letter case, accents, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+@lru_cache(maxsize=1024)
+def month_number(word: str) -> int | None:
+    return _MONTHS.get(folded(word))
+
+
+def time_unit(name: str) -> str | None:
+    """The unit of time that a column is named for; "date" stands for any."""
+    return _TIME_UNITS.get(folded(name))
+
+
+def spread(items: Sequence[_Item], count: int = 200) -> list[_Item]:
+    """A sample from first to last, to judge a long column by."""
+    if len(items) <= count:
+        return list(items)
+    return [items[step * (len(items) - 1) // (count - 1)] for step in range(count)]
