@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from bayeslm.data.turnover import turnover
     from bayeslm.evidence.breaks import compare_breaks
     from bayeslm.evidence.comparison import bayes_factor, compare
+    from bayeslm.evidence.evaluation import evaluate_forecasts
+    from bayeslm.evidence.grid import compare_breaking
+    from bayeslm.evidence.robustness import sensitivity
     from bayeslm.inference.battery import spurious_memory_tests
     from bayeslm.inference.level_shift import level_shift_test
     from bayeslm.inference.memory import MemoryEstimate, estimate_memory, estimate_memory_many
@@ -56,12 +59,14 @@ _HOMES = {
     "aggregation_test": "inference.spurious",
     "bayes_factor": "evidence.comparison",
     "compare": "evidence.comparison",
+    "compare_breaking": "evidence.grid",
     "compare_breaks": "evidence.breaks",
     "compare_memory": "inference.memory_comparison",
     "differenced_kpss_test": "inference.spurious",
     "differenced_pp_test": "inference.spurious",
     "estimate_memory": "inference.memory",
     "estimate_memory_many": "inference.memory",
+    "evaluate_forecasts": "evidence.evaluation",
     "fracdiff": "data.differencing",
     "fractional_unit_root_test": "inference.unit_root",
     "intraday_returns": "data.intraday",
@@ -73,6 +78,7 @@ _HOMES = {
     "read_series": "data.reading",
     "realized_measures": "data.realized",
     "sample_split_test": "inference.spurious",
+    "sensitivity": "evidence.robustness",
     "simulate_arfima": "data.arfima_simulation",
     "simulate_changepoint": "data.simulation",
     "simulate_contamination": "data.contamination",
@@ -100,6 +106,7 @@ __all__ = [
     "aggregation_test",
     "bayes_factor",
     "compare",
+    "compare_breaking",
     "compare_breaks",
     "compare_memory",
     "datasets",
@@ -107,6 +114,7 @@ __all__ = [
     "differenced_pp_test",
     "estimate_memory",
     "estimate_memory_many",
+    "evaluate_forecasts",
     "fracdiff",
     "fractional_unit_root_test",
     "intraday_returns",
@@ -118,6 +126,7 @@ __all__ = [
     "read_series",
     "realized_measures",
     "sample_split_test",
+    "sensitivity",
     "simulate_arfima",
     "simulate_changepoint",
     "simulate_contamination",

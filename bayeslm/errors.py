@@ -4,6 +4,11 @@ import inspect
 import logging
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class BayeslmWarning(UserWarning):
@@ -24,11 +29,28 @@ class DataWarning(BayeslmWarning):
 
 def warn(warning: BayeslmWarning) -> None:
     """Give a warning that points at the first caller outside the package."""
+    if (held := _HELD.get()) is not None:
+        held.append(str(warning))
+        return
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(warning, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect the texts of the block's warnings, in place of giving them.
+
+    Unlike ``warnings.catch_warnings``, this is safe beside other threads.
+    """
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
 
 
 def noted(warning: BayeslmWarning) -> str:

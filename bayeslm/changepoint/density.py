@@ -1,43 +1,62 @@
-"""The model's densities, from a filtered series.
+"""The model's errors, likelihood and prior, from a filtered series.
 
 The errors are linear in the means: a jump at time b takes ``jump * step[t - b]`` off the error at
-t. So the means have a Gaussian conditional and integrate out, with no further FFT.
+t. So a change of the means or of the dates needs no further FFT.
 """
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
+from jax.nn import log_sigmoid
 from jax.scipy.special import gammaln
 
-from bayeslm.changepoint.state import Filtered, Parameters, PriorArrays, Target, apply_filter
-from bayeslm.core.banded import by_regime, from_own_row, normal_log_density, regime_of
+from bayeslm.changepoint.short_run import garch_coefficients
+from bayeslm.changepoint.state import Filtered, Parameters, PriorArrays, State, Target, apply_filter
+from bayeslm.core.banded import from_own_row, regime_of
+from bayeslm.core.garch import through_later_factors, variance_factors
+from bayeslm.core.indexing import row, window
 
 
-def bounds(breaks: Array, n_obs: int) -> tuple[Array, Array]:
+def times(target: Target) -> Array:
+    """The position of every value, those past the end of the series included."""
+    return jnp.arange(target.y.size, dtype=jnp.int32)
+
+
+def observed(target: Target, x: Array) -> Array:
+    """``x``, with zeros past the end of the series."""
+    return jnp.where(times(target) < target.n_obs, x, 0.0)
+
+
+def in_use(target: Target, n_values: int) -> Array:
+    """Which values of a parameter belong to a regime of the model."""
+    return jnp.arange(n_values) <= target.n_breaks
+
+
+def bounds(breaks: Array, n_obs: Array) -> tuple[Array, Array]:
     """Where each regime starts, and where the next one does. Breaks run along the last axis."""
     zero = jnp.zeros((*breaks.shape[:-1], 1), breaks.dtype)
     return jnp.concatenate([zero, breaks], -1), jnp.concatenate([breaks, zero + n_obs], -1)
 
 
-def lengths(breaks: Array, n_obs: int, n_values: int) -> Array:
+def lengths(target: Target, breaks: Array, n_values: int) -> Array:
     """How many observations inform each value of a parameter."""
-    starts, ends = bounds(breaks, n_obs)
-    return ends - starts if n_values > 1 else jnp.full(1, n_obs)
+    starts, ends = bounds(breaks, target.n_obs)
+    return ends - starts if n_values > 1 else jnp.reshape(target.n_obs, 1)
 
 
-def regimes(filtered: Filtered, breaks: Array) -> Array:
+def regimes(target: Target, breaks: Array) -> Array:
     """The regime of every observation."""
-    return regime_of(jnp.arange(filtered.y.shape[1], dtype=jnp.int32), breaks)
+    return regime_of(times(target), breaks)
 
 
-def regime_sums(x: Array, regime: Array, n_values: int) -> Array:
-    """The sum of ``x`` over the observations that inform each value of a parameter."""
-    if n_values == 1:
-        return x.sum(keepdims=True)
-    return jnp.where(regime == jnp.arange(n_values)[:, None], x, 0.0).sum(axis=1)
+def membership(target: Target, breaks: Array, n_values: int) -> Array:
+    """A row for each value of a parameter: 1 at the observations that inform it, else 0."""
+    starts, ends = bounds(breaks[: n_values - 1], target.n_obs)
+    return jnp.where((starts[:, None] <= times(target)) & (times(target) < ends[:, None]), 1.0, 0.0)
+
+
+def regime_sums(target: Target, x: Array, breaks: Array, n_values: int) -> Array:
+    """The sum of ``x``, zero past the series, over the observations that inform each value."""
+    return x.sum(keepdims=True) if n_values == 1 else membership(target, breaks, n_values) @ x
 
 
 def jumps(mu: Array) -> Array:
@@ -47,45 +66,109 @@ def jumps(mu: Array) -> Array:
 
 def step_response(filtered: Filtered, regime: Array, lag: Array) -> Array:
     """The effect of a unit jump in the mean on an error in ``regime``, ``lag`` steps later."""
-    return jnp.where(lag >= 0, from_own_row(filtered.step, regime, lag), 0.0)
+    return from_own_row(filtered.padded_step, regime, lag + filtered.y.shape[1])
 
 
-def step_responses(filtered: Filtered, breaks: Array, n_means: int, regime: Array) -> list[Array]:
-    """The effect on every error of a unit jump at the start, and at each break in the mean."""
-    n_obs = regime.size
-    padded = jnp.pad(filtered.step, ((0, 0), (n_obs, 0)))
-    starts = [n_obs - breaks[k] for k in range(n_means - 1)]
-    delayed = [lax.dynamic_slice_in_dim(padded, start, n_obs, axis=1) for start in starts]
-    return [from_own_row(rows, regime) for rows in [filtered.step, *delayed]]
+def delayed_step(filtered: Filtered, regime: Array, start: Array) -> Array:
+    """The effect on every error of a unit jump in the mean at ``start``."""
+    if len(filtered.y) == 1:
+        return window(filtered.padded_step[0], regime.size - start, regime.size)
+    return step_response(filtered, regime, jnp.arange(regime.size, dtype=jnp.int32) - start)
 
 
-def errors(filtered: Filtered, mu: Array, breaks: Array) -> Array:
+def errors(target: Target, filtered: Filtered, mu: Array, breaks: Array) -> Array:
     """The one-step prediction errors."""
-    regime = regimes(filtered, breaks)
-    remainder = from_own_row(filtered.y, regime)
-    responses = step_responses(filtered, breaks, mu.size, regime)
-    for jump, response in zip(jumps(mu), responses, strict=True):
-        remainder -= jump * response
-    return remainder
+    regime = regimes(target, breaks)
+    remainder = from_own_row(filtered.y, regime) - mu[0] * from_own_row(filtered.step, regime)
+    if mu.size > 1:
+        changes = jnp.diff(mu)
+
+        def take_off(k: Array, remainder: Array) -> Array:
+            return remainder - row(changes, k) * delayed_step(filtered, regime, row(breaks, k))
+
+        remainder = lax.fori_loop(0, target.n_breaks, take_off, remainder)
+    return observed(target, remainder)
 
 
-def pointwise_loglike(filtered: Filtered, params: Parameters) -> Array:
-    """The log density of each observation, given the earlier ones."""
-    residual = errors(filtered, params.mu, params.breaks)
-    return normal_log_density(residual, params.sigma2, regimes(filtered, params.breaks))
+def state_at(target: Target, params: Parameters, log_step: dict[str, Array]) -> State:
+    """A chain at these parameters."""
+    filtered = apply_filter(target, params)
+    return State(params, filtered, errors(target, filtered, params.mu, params.breaks), log_step)
 
 
-def log_duration_prior(prior: PriorArrays, starts: Array, ends: Array) -> Array:
+def moved_to(
+    target: Target, state: State, params: Parameters, filtered: Filtered | None = None
+) -> State:
+    """The chain at other parameters. Give ``filtered`` if it is at hand."""
+    filtered = apply_filter(target, params) if filtered is None else filtered
+    new_errors = errors(target, filtered, params.mu, params.breaks)
+    return state._replace(params=params, filtered=filtered, errors=new_errors)
+
+
+def regime_precisions(target: Target, params: Parameters) -> Array:
+    """1 / sigma2 at every observation, and zero past the series."""
+    # Comparing floats, and not counting regimes first, halves the time of this busy function.
+    dates, inverse = jnp.arange(target.y.size, dtype=float), 1 / params.sigma2
+    precisions = jnp.broadcast_to(inverse[0], dates.shape)
+    for k in range(1, inverse.size):
+        precisions = jnp.where(dates >= params.breaks[k - 1], inverse[k], precisions)
+    return jnp.where(dates < target.n_obs, precisions, 0.0)
+
+
+def garch_factors(target: Target, params: Parameters, errors: Array) -> Array:
+    """Each error's variance given the past, over its regime's sigma2. Without GARCH that is 1."""
+    if params.garch is None:
+        return jnp.ones(())
+    squares = errors**2 * regime_precisions(target, params)
+    return variance_factors(squares, *garch_coefficients(params.garch))
+
+
+def log_variances(target: Target, params: Parameters) -> Array:
+    """The sum of log(2 pi sigma2) over the observations."""
+    counts = lengths(target, params.breaks, params.sigma2.size)
+    return counts @ jnp.log(2 * jnp.pi * params.sigma2)
+
+
+def loglike(target: Target, params: Parameters, errors: Array) -> Array:
+    """The log-likelihood of parameters whose errors these are."""
+    terms = errors**2 * regime_precisions(target, params)
+    if params.garch is not None:
+        factors = garch_factors(target, params, errors)
+        terms = terms / factors + observed(target, jnp.log(factors))
+    return -0.5 * (terms.sum() + log_variances(target, params))
+
+
+def error_slopes(target: Target, params: Parameters, errors: Array) -> tuple[Array, Array]:
+    """The derivative of the log-likelihood in each error, and each error's precision."""
+    precisions, factors = regime_precisions(target, params), garch_factors(target, params, errors)
+    slopes = -errors * precisions / factors
+    if params.garch is not None:
+        by_factor = observed(target, (errors**2 * precisions / factors - 1) / (2 * factors))
+        later = through_later_factors(by_factor, *garch_coefficients(params.garch))
+        slopes += 2 * later * errors * precisions
+    return slopes, precisions / factors
+
+
+def log_duration_prior(target: Target, starts: Array, ends: Array) -> Array:
     """The unnormalised log prior weight of regimes, with the stay probability integrated out."""
-    n_obs = prior.log_duration.size - 1
-    length = ends - starts
-    weight = jnp.where(ends == n_obs, 0.0, prior.log_duration.at[length].get(mode="clip"))
+    prior, length = target.prior, ends - starts
+    weight = jnp.where(ends == target.n_obs, 0.0, prior.log_duration.at[length].get(mode="clip"))
     return jnp.where(length >= prior.min_duration, weight, -jnp.inf)
 
 
 def log_memory_prior(prior: PriorArrays, d: Array) -> Array:
     """The unnormalised log prior density of each d."""
     return jnp.where((prior.d[0] < d) & (d < prior.d[1]), 0.0, -jnp.inf)
+
+
+def log_variance_prior(prior: PriorArrays, sigma2: Array) -> Array:
+    """The unnormalised log prior density of each log sigma2."""
+    return -prior.sigma2[0] * jnp.log(sigma2) - prior.sigma2[1] / sigma2
+
+
+def log_logit_prior(pairs: Array, logits: Array) -> Array:
+    """The unnormalised log density of the logits of Beta variables."""
+    return pairs[:, 0] @ log_sigmoid(logits) + pairs[:, 1] @ log_sigmoid(-logits)
 
 
 def log_truncation_prior(prior: PriorArrays, truncation: Array) -> Array:
@@ -96,53 +179,21 @@ def log_truncation_prior(prior: PriorArrays, truncation: Array) -> Array:
     return jnp.where((low <= truncation) & (truncation <= high), weight, -jnp.inf)
 
 
-class MeanPosterior(NamedTuple):
-    """The Gaussian conditional of the means, and the density of all else without them."""
-
-    root: Array  # lower Cholesky factor of the precision
-    whitened: Array  # root.T @ mean
-    log_density: Array
-
-    def at(self, normal: Array | float) -> Array:
-        """The means for these standard normal draws; 0 gives their expectation."""
-        return solve_triangular(self.root, self.whitened + normal, lower=True, trans="T")
-
-
-def integrate_means(target: Target, filtered: Filtered, params: Parameters) -> MeanPosterior:
-    """Integrate the means and the stay probabilities out of likelihood times prior.
-
-    ``log_density`` is a density in the breaks, d and log sigma2. It lacks the prior of M and the
-    normalising constants of the priors of the breaks, d and sigma2.
-    """
-    prior, n_obs, n_means = target.prior, target.y.size, params.mu.size
-    regime = regimes(filtered, params.breaks)
-    columns = step_responses(filtered, params.breaks, n_means, regime)
-    # Measured from the prior mean, the means have a prior centred on zero.
-    columns.append(from_own_row(filtered.y, regime) - prior.mu[0] * columns[0])
-    design, weights = jnp.stack(columns), by_regime(1 / params.sigma2, regime)
-    gram = lax.map(lambda row: design @ (row * weights), design)  # faster than one matrix product
-
-    to_jumps = np.eye(n_means) - np.eye(n_means, k=-1)
-    precision = to_jumps.T @ gram[:-1, :-1] @ to_jumps + jnp.eye(n_means) / prior.mu[1]
-    root = jnp.linalg.cholesky(precision, symmetrize_input=False)
-    whitened = solve_triangular(root, to_jumps.T @ gram[:-1, -1], lower=True)
-
-    counts = lengths(params.breaks, n_obs, params.sigma2.size)
-    log_density = (
-        0.5 * (whitened @ whitened - gram[-1, -1] - n_obs * np.log(2 * np.pi))
-        - jnp.log(jnp.diag(root) * jnp.sqrt(prior.mu[1])).sum()
-        - ((prior.sigma2[0] + counts / 2) * jnp.log(params.sigma2)).sum()
-        - (prior.sigma2[1] / params.sigma2).sum()
-        + log_memory_prior(prior, params.d).sum()
-        + log_duration_prior(prior, *bounds(params.breaks, n_obs)).sum()
+def log_regime_prior(target: Target, params: Parameters) -> Array:
+    """The unnormalised log prior of the breaks, d and log sigma2."""
+    parts = (
+        log_duration_prior(target, *bounds(params.breaks, target.n_obs)),
+        log_memory_prior(target.prior, params.d),
+        log_variance_prior(target.prior, params.sigma2),
     )
-    return MeanPosterior(root, whitened + prior.mu[0] * root.sum(axis=0), log_density)
+    return sum(jnp.where(in_use(target, part.size), part, 0.0).sum() for part in parts)  # type: ignore[return-value]
 
 
-def collapsed_log_density(target: Target, params: Parameters) -> Array:
-    """The log posterior of the breaks, M, d and log sigma2, up to `Standardised.log_constant`."""
-    filtered = apply_filter(target, jnp.clip(params.d, *target.prior.d), params.truncation)
-    log_density = integrate_means(target, filtered, params).log_density
-    if target.prior.truncation is not None:
-        log_density += log_truncation_prior(target.prior, params.truncation)
-    return log_density
+def log_shared_prior(prior: PriorArrays, params: Parameters) -> Array:
+    """The unnormalised log prior of the ARMA and GARCH logits, and of a sampled M."""
+    total = log_logit_prior(prior.arma, jnp.append(params.ar, params.ma))
+    if params.garch is not None:
+        total += log_logit_prior(prior.garch, params.garch)
+    if prior.truncation is not None:
+        total += log_truncation_prior(prior, params.truncation)
+    return total

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayeslm.changepoint import dates, diagnostics
+from bayeslm.changepoint import checks, dates, diagnostics
+from bayeslm.changepoint.autocorrelated import geweke_table
+from bayeslm.changepoint.forecasts import Forecasts
 from bayeslm.changepoint.inference_data import to_arviz, to_tree
 from bayeslm.changepoint.sampler import Settings
 from bayeslm.changepoint.specification import PARAMETERS
@@ -27,8 +29,15 @@ if TYPE_CHECKING:
 
     from bayeslm.changepoint.model import ChangePointARFIMA
 
+_MOVED_BY = {
+    "relocate": ["breaks"],
+    "regimes": ["breaks"],
+    "dynamics": ["d", "ar", "ma"],
+    "garch": ["sigma2", "omega", "alpha", "beta", "gamma"],
+}
 
-class ChangePointFit(Printable):
+
+class ChangePointFit(Printable, Forecasts):
     """Posterior draws of a `ChangePointARFIMA`, from its ``sample`` or from `load`.
 
     Attributes
@@ -46,7 +55,7 @@ class ChangePointFit(Printable):
         self.settings = settings
         self._draws = draws
         self._stats = stats
-        self._ratios: list[Ratios] | None = None
+        self._ratios: dict[bool, list[Ratios]] = {}  # by whether the weighting is elliptical
 
     @property
     def n_breaks(self) -> int:
@@ -58,7 +67,8 @@ class ChangePointFit(Printable):
         """The draws for ArviZ: ``posterior``, ``sample_stats`` and ``observed_data``.
 
         ``mu``, ``d`` and ``sigma2`` have a ``regime`` dimension if they break. ``breaks`` (as
-        positions), ``stay`` and ``truncation`` are there if the model samples them.
+        positions), ``stay``, ``truncation``, ``ar`` and ``ma`` are there if the model samples them,
+        and with GARCH so are ``omega``, ``alpha``, ``beta`` and the regimes' scales ``gamma``.
         """
         return to_arviz(to_tree(self.model.y.to_numpy(), self._draws, self._stats))
 
@@ -86,7 +96,11 @@ class ChangePointFit(Printable):
         draw. For the breaks it is that of the move to distant dates.
         """
         tails = dates.tails(arguments.check_share("level", level))
-        rates = self.acceptance.rename({"relocate": "breaks", "regimes": "breaks"})
+        rates = {
+            name: rate
+            for step, rate in self.acceptance.items()
+            for name in _MOVED_BY.get(step, [step])
+        }
         rows = {
             name: (x.mean(), x.std(), *np.quantile(x, tails, method="inverted_cdf").astype(float))
             for name, x in diagnostics.scalars(self._draws).items()
@@ -96,6 +110,29 @@ class ChangePointFit(Printable):
         )
         acceptance = [rates.get(name.partition("[")[0], 1.0) for name in rows]
         return table.join(self._convergence).assign(acceptance=acceptance)
+
+    def diagnostics(self, bandwidth: int = 100) -> pd.DataFrame:
+        """A row a parameter: ``ess``, ``r_hat``, ``inefficiency``, ``geweke_z``, ``geweke_pvalue``.
+
+        The inefficiency factor is the number of draws that are worth one independent draw, by a
+        Parzen window of this ``bandwidth``. Geweke's z sets the first tenth of a chain against its
+        last half. It is that of the worst chain, and the p-value allows for the number of chains.
+        """
+        return self._convergence.join(geweke_table(diagnostics.scalars(self._draws), bandwidth))
+
+    def check_autocorrelations(
+        self, lags: int | None = None, level: float = 0.9, seed: int | None = 0
+    ) -> checks.AutocorrelationCheck:
+        """Check the autocorrelations of the series, of its residuals and of their squares.
+
+        Each of 500 draws makes one replicate of the series. ``lags`` is by default 50, or a quarter
+        of a short series.
+        """
+        return checks.check_autocorrelations(self.model, self._draws, lags, level, seed)
+
+    def volatility(self) -> pd.Series:
+        """The posterior mean of each error's standard deviation, given the values before it."""
+        return checks.volatility(self.model, self._draws)
 
     def break_dates(self, level: float = 0.95) -> pd.DataFrame:
         """A row a break: its likeliest ``position`` and ``date``, and the dates of an interval.
@@ -137,16 +174,14 @@ class ChangePointFit(Printable):
 
         Parameters
         ----------
-        method : {"gelfand-dey", "bridge"}
+        method : {"gelfand-dey", "bridge", "sims-waggoner-zha"}
             The estimator.
         alpha : float, optional
             For Gelfand-Dey, the share of the normal weighting density that is kept. Default: 0.99.
         """
         check_estimator(method, alpha)
-        if self._ratios is None:
-            estimate_ahead([self])
-        assert self._ratios is not None
-        return estimate(self._ratios, method, alpha, self.n_breaks)
+        estimate_ahead([self], method)
+        return estimate(self._ratios[_is_elliptical(method)], method, alpha, self.n_breaks)
 
     def dic(self) -> DIC:
         """The deviance information criterion, given the dates. Smaller is better.
@@ -177,6 +212,9 @@ class ChangePointFit(Printable):
     def _convergence(self) -> pd.DataFrame:
         return diagnostics.convergence_table(self._draws)
 
+    def _weighted_fits(self) -> list[tuple[float, "ChangePointFit"]]:
+        return [(1.0, self)]
+
     def _pooled(self, name: str) -> np.ndarray:
         size = self.settings.chains * self.settings.draws
         return self._draws.get(name, np.empty(0, np.int64)).reshape(size, -1).copy()
@@ -200,12 +238,25 @@ class ChangePointFit(Printable):
         return {name: value for name, value in vars(self).items() if name != "idata"}
 
 
-def estimate_ahead(fits: list[ChangePointFit]) -> None:
+def estimate_ahead(fits: list[ChangePointFit], method: str, size: int | None = None) -> None:
     """Do the costly part of the fits' marginal likelihoods side by side, and keep it."""
-    waiting = [fit for fit in fits if fit._ratios is None]
+    elliptical = _is_elliptical(method)
+    waiting = [fit for fit in fits if elliptical not in fit._ratios]
     tasks = [
-        partial(importance_ratios, fit.model, fit._draws, fit._stats["loglike"], fit.settings.seed)
+        partial(
+            importance_ratios,
+            fit.model,
+            fit._draws,
+            fit._stats["loglike"],
+            fit.settings.seed,
+            elliptical,
+            size,
+        )
         for fit in waiting
     ]
     for fit, ratios in zip(waiting, run_in_threads(tasks), strict=True):
-        fit._ratios = ratios
+        fit._ratios[elliptical] = ratios
+
+
+def _is_elliptical(method: str) -> bool:
+    return method == "sims-waggoner-zha"

@@ -10,7 +10,7 @@ import xarray as xr
 
 from bayeslm._version import __version__
 
-_THIRD_DIMENSION = {"breaks": "change", "stay": "change"}
+_THIRD_DIMENSION = {"breaks": "change", "stay": "change", "ar": "ar_term", "ma": "ma_term"}
 
 
 @cache

@@ -1,11 +1,13 @@
 """The change-point ARFIMA model, as users meet it."""
 
 import os
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayeslm.changepoint.fit import ChangePointFit
+from bayeslm.changepoint.placement import place
 from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.sparse import sparse_loglike
 from bayeslm.changepoint.specification import PARAMETERS, Specification, count_breaks
@@ -34,6 +36,11 @@ class ChangePointARFIMA(Specification):
     truncation : None, int or (int, int)
         The lag at which the moving average is cut, or a range to sample it from. The default
         cuts nothing, because a cut removes long memory and breaks then stand in for it.
+    order : (int, int)
+        The numbers of AR and MA terms, which the regimes share. They are kept stationary and
+        invertible. Without them, short-run dynamics leak into d and into breaks.
+    garch : bool
+        Give the errors GARCH(1, 1) variances. ``sigma2`` is then a regime's unconditional variance.
     prior : Prior, optional
         By default one that scales with the data. The attribute ``prior`` has all of its numbers.
 
@@ -52,6 +59,9 @@ class ChangePointARFIMA(Specification):
         breaks: ArrayLike = (),
         *,
         truncation: int | None = None,
+        ar: ArrayLike = (),
+        ma: ArrayLike = (),
+        garch: ArrayLike | None = None,
         method: str = "fft",
     ) -> float:
         """The log-likelihood of these parameters and dates.
@@ -64,6 +74,10 @@ class ChangePointARFIMA(Specification):
             The position, from 0, of the first observation of each new regime.
         truncation : int, optional
             The lag M, in place of the model's. Needed if the model samples it.
+        ar, ma : sequence of float
+            As many coefficients as the model's ``order`` says.
+        garch : (alpha, beta)
+            Needed if the model has GARCH.
         method : {"fft", "sparse"}
             ``"sparse"`` factorises the banded covariance matrix. It needs a common d, a
             truncation and the ``[sparse]`` extra.
@@ -85,9 +99,18 @@ class ChangePointARFIMA(Specification):
         if lags is not None:
             lags = arguments.check_count("truncation", lags, 1)
             arguments.check_invertible(d)
+        ar, ma = arguments.check_invertible_arma(ar, ma, self.order)
+        if self.garch != (garch is not None):
+            raise ValueError(
+                "Give garch=(alpha, beta) if the model has garch=True, and only then; "
+                f"the model has garch={self.garch}, and got garch={garch!r}."
+            )
+        pair = None if garch is None else arguments.check_garch(garch)
 
         y = self.y.to_numpy()
         if method == "sparse":
+            if self.garch or any(self.order):
+                raise ValueError("method='sparse' has no ARMA or GARCH terms. Use method='fft'.")
             if lags is None or np.ptp(d) > 0:
                 raise ValueError(
                     "method='sparse' needs a common d and a truncation, or the covariance matrix "
@@ -97,7 +120,7 @@ class ChangePointARFIMA(Specification):
             level, variances = (np.resize(x, lengths.size).repeat(lengths) for x in (mu, sigma2))
             return sparse_loglike(y - level, d[0], variances, lags)
         with float64():
-            value = float(banded_loglike(y, mu, d, sigma2, breaks, lags))
+            value = float(banded_loglike(y, mu, d, sigma2, breaks, lags, ar, ma, pair))
         if np.isnan(value):
             raise ValueError(f"The filter overflowed with d = {d.tolist()}. Use a d nearer zero.")
         return value
@@ -110,6 +133,9 @@ class ChangePointARFIMA(Specification):
         seed: int | None = 0,
         sampler: str = "collapsed",
         progress: bool = True,
+        *,
+        chain_method: str | None = None,
+        device: Any = None,
     ) -> ChangePointFit:
         """Draw from the posterior, and warn if the chains disagree or d piles against a bound.
 
@@ -128,9 +154,15 @@ class ChangePointARFIMA(Specification):
             at poor dates for thousands of sweeps on a long series.
         progress : bool
             Show a progress bar on standard error.
+        chain_method : {"parallel", "sequential", "vectorized"}, optional
+            A thread on each core, one chain after another, or all chains as one batch that is
+            split over the devices. Default: the first on a CPU, the last on an accelerator.
+        device : str, jax.Device or a list of them, optional
+            ``"cpu"`` or ``"gpu"`` takes all of that kind. Default: JAX's own.
         """
         settings = Settings(draws, tune, chains, arguments.check_seed(seed), sampler)
-        fit = ChangePointFit(self, settings, *sample_models([self], settings, progress)[0])
+        (result,) = sample_models([self], settings, progress, placement=place(chain_method, device))
+        fit = ChangePointFit(self, settings, *result)
         fit.warn()
         return fit
 

@@ -12,6 +12,8 @@ _MEANINGS = {
     "sigma2": "(shape, scale), both positive",
     "d": "(low, high) with low below high",
     "stay": "(a, b), both positive",
+    "arma": "(a, b), both positive",
+    "garch": "(a, b), both positive",
 }
 _D_LIMITS = (-1.0, 2.0)  # beyond them the filters lose their precision on long series
 _MEDIAN_CHI2 = 0.4549  # of one degree of freedom
@@ -31,12 +33,20 @@ class Prior:
         Uniform. Default: (-0.5, 1).
     stay : (a, b), optional
         Beta, for the probability of staying in a regime one more step. Default: (8, 0.1).
+    arma : (a, b), optional
+        Beta, stretched to (-1, 1), for each partial autocorrelation of the AR and of the MA
+        polynomial. Default: (1, 1), uniform.
+    garch : (a, b), optional
+        Beta, for the persistence alpha + beta, of which alpha takes a uniform share. Default:
+        (2, 1), which makes (alpha, beta) uniform where the variance is stationary.
     """
 
     mu: Pair | None = None
     sigma2: Pair | None = None
     d: Pair | None = None
     stay: Pair | None = None
+    arma: Pair | None = None
+    garch: Pair | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -51,13 +61,15 @@ class Prior:
         """
         return cls(mu=(0, 100), sigma2=(2, 0.01), d=(0, 0.5), stay=(8, 0.1))
 
-    def for_series(self, y: np.ndarray) -> "Prior":
-        """This prior with its missing parts filled in for the series ``y``."""
+    def for_series(self, y: np.ndarray, arma: bool = False, garch: bool = False) -> "Prior":
+        """This prior with its missing parts filled in, for a model of ``y`` with these terms."""
         return Prior(
             mu=self.mu or (y.mean(), 9 * y.var()),
             sigma2=self.sigma2 or (1.0, short_run_variance(y) / 2),
             d=self.d or (-0.5, 1.0),
             stay=self.stay or (8.0, 0.1),
+            arma=self.arma or ((1.0, 1.0) if arma else None),
+            garch=self.garch or ((2.0, 1.0) if garch else None),
         )
 
 

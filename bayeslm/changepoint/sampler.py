@@ -1,129 +1,150 @@
-"""Start chains apart, run them block by block, and collect their draws."""
+"""Run the chains of some models side by side, and collect their draws."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from operator import itemgetter
 
 import jax
 import numpy as np
 from tqdm import tqdm
 
-from bayeslm.changepoint.dates import mean_path
-from bayeslm.changepoint.proposals.atlas import make_atlas
+from bayeslm.changepoint.chain import Chain, Settings
+from bayeslm.changepoint.placement import Placement, place
 from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.standardised import Draws, Standardised
-from bayeslm.changepoint.state import Parameters, Target
-from bayeslm.changepoint.sweep import FIRST_STEPS, MAX_BLOCK, SAMPLERS, Record, run_block
+from bayeslm.changepoint.starting import prepare
+from bayeslm.changepoint.state import Target
+from bayeslm.changepoint.sweep import run_block
+from bayeslm.changepoint.vectorized import run_vectorized
+from bayeslm.core.compiling import blank_results
 from bayeslm.core.threads import checkpoint, run_in_threads
-from bayeslm.data import arguments
+from bayeslm.data.resources import check_memory
 
-_BLOCK_WORK = 250_000  # sweeps times observations: a small fraction of a second
+__all__ = ["Settings", "sample_models"]
 
-
-@dataclass
-class Settings:
-    """The checked arguments of `ChangePointARFIMA.sample`, which documents them."""
-
-    draws: int
-    tune: int
-    chains: int
-    seed: int
-    sampler: str
-
-    def __post_init__(self) -> None:
-        self.draws = arguments.check_count("draws", self.draws, 1)
-        self.tune = arguments.check_count("tune", self.tune, 0)
-        self.chains = arguments.check_count("chains", self.chains, 1)
-        self.sampler = arguments.check_choice("sampler", self.sampler, SAMPLERS)
+_COPIES = 8  # of the draws that sampling, ArviZ and the evidence hold at one time
 
 
 def sample_models(
-    models: Sequence[Specification], settings: Settings, progress: bool
+    models: Sequence[Specification],
+    settings: Settings,
+    progress: bool,
+    starts: Sequence[Draws] | None = None,
+    size: int | None = None,
+    placement: Placement | None = None,
 ) -> list[tuple[Draws, Draws]]:
-    """The draws of each model, and the statistics of each draw, by chain."""
-    problems = [Standardised(model) for model in models]
+    """The draws of each model, and the statistics of each draw, by chain.
+
+    A model's chains go on from the last of its ``starts``, the draws of a fit to an earlier part
+    of the series. ``size`` is a length that the compiled code must serve too.
+    """
+    placement = placement or place()
+    check_room(models, settings)
+    problems = [Standardised(model, size, settings.sampler == "collapsed") for model in models]
+    earlier: Sequence[Draws | None] = starts or [None] * len(models)
     finished: list[int] = []
     total = len(models) * settings.chains * (settings.tune + settings.draws)
-    with tqdm(total=total, desc="Sampling", unit="sweep", disable=not progress) as bar:
-        targets = run_in_threads([partial(prepare, one, settings.sampler) for one in problems])
-        # Chain by chain, not model by model, so that the models compile side by side.
-        tasks = [
-            partial(_run_chain, problem, target, settings, chain, finished.append)
-            for chain in range(settings.chains)
-            for problem, target in zip(problems, targets, strict=True)
+    with (
+        tqdm(total=total, desc="Sampling", unit="sweep", disable=not progress) as bar,
+        jax.default_device(placement.devices[0]),
+    ):
+        targets = _prepare_all(problems, earlier, settings, placement)
+        groups = [
+            [Chain(problem, target, settings, number, start) for number in range(settings.chains)]
+            for problem, target, start in zip(problems, targets, earlier, strict=True)
         ]
-        chains = run_in_threads(tasks, lambda: bar.update(sum(finished) - bar.n))
-    return [_collect(problem, chains[k :: len(models)]) for k, problem in enumerate(problems)]
+        if placement.method == "vectorized":
+            tasks = [
+                partial(run_vectorized, one, placement.devices, finished.append) for one in groups
+            ]
+        else:
+            # The models with the most breaks first, so that no core is left alone with one.
+            costly_first = sorted(groups, key=lambda group: -group[0].problem.model.n_breaks)
+            tasks = [partial(_run, one, finished.append) for group in costly_first for one in group]
+        workers = None if placement.method == "parallel" else 1
+        run_in_threads(tasks, lambda: bar.update(sum(finished) - bar.n), workers)
+    return [_collect(group) for group in groups]
 
 
-def prepare(problem: Standardised, sampler: str, level: np.ndarray | None = None) -> Target:
-    """The target, with the tables that this sampler's proposals need, given a guess of the mean."""
-    model = problem.model
-    level = np.zeros(model.n_obs) if level is None else level
-    target = problem.target(level)
-    if sampler == "collapsed" and model.n_breaks:
-        return target._replace(atlas=make_atlas(target, level, model.n_breaks, model.breaking))
-    return target
-
-
-def random_start(problem: Standardised, rng: np.random.Generator) -> Parameters:
-    """Dates uniform over the admissible sets, and parameters spread widely around the data."""
-    model, prior, n_breaks = problem.model, problem.prior, problem.model.n_breaks
-    slack = model.n_obs - (n_breaks + 1) * model.min_duration
-    offsets = np.sort(rng.choice(slack + n_breaks, n_breaks, replace=False)) - np.arange(n_breaks)
-    breaks = offsets + model.min_duration * np.arange(1, n_breaks + 1)
-    pieces = np.split(problem.y, breaks) if model.n_values("mu") > 1 else [problem.y]
-    lags = model.truncation
-    if isinstance(lags, tuple):
-        lags = int(rng.integers(*lags, endpoint=True))
-    return Parameters(
-        mu=np.array([piece.mean() + piece.std() * rng.normal(0, 0.5) for piece in pieces]),
-        d=prior.d[0] + np.ptp(prior.d) * rng.uniform(0.1, 0.9, model.n_values("d")),
-        sigma2=np.mean(np.diff(problem.y) ** 2) * rng.lognormal(0, 0.5, model.n_values("sigma2")),
-        breaks=breaks.astype(np.int32),
-        stay=np.full(n_breaks, 1 - 1 / model.n_obs),
-        truncation=None if lags is None else np.int64(lags),
+def check_room(models: Sequence[Specification], settings: Settings) -> None:
+    """Refuse a run whose draws would not fit in memory."""
+    values = sum(5 * model.n_breaks + sum(model.order) + 12 for model in models)
+    what = f"{settings.chains} chains of {settings.draws:,} draws"
+    what += f" for each of {len(models)} models" * (len(models) > 1)
+    check_memory(
+        8 * _COPIES * values * settings.chains * settings.draws, what, "Ask for fewer draws."
     )
 
 
-def _run_chain(
-    problem: Standardised,
-    target: Target,
+def _prepare_all(
+    problems: list[Standardised],
+    earlier: Sequence[Draws | None],
     settings: Settings,
-    chain: int,
-    report: Callable[[int], None],
-) -> Record:
-    rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(chain,)))
-    seed = rng.integers(2**32, size=2, dtype=np.uint32)
-    params = random_start(problem, rng)
-    log_step = {name: np.log(step) for name, step in FIRST_STEPS.items()}
-    block = min(max(_BLOCK_WORK // problem.model.n_obs, 1), MAX_BLOCK)
-    total, kept = settings.tune + settings.draws, []
-    for first in range(0, total, block):
+    placement: Placement,
+) -> list[Target]:
+    """Each model's target. Meanwhile other cores compile the sweeps."""
+    keys = [k if start else _tables_key(problems[k]) for k, start in enumerate(earlier)]
+    tasks: dict[Hashable, Callable] = {}
+    for key, problem, start in zip(keys, problems, earlier, strict=True):
+        recent = problem.from_draws(start) if start else None
+        tasks[key] = partial(prepare, problem, settings.sampler, recent)
+        if placement.method == "parallel" and not start:
+            tasks["compile", problem.shape] = partial(_compile, problem, settings)
+    order = sorted(
+        tasks, key=lambda key: not (isinstance(key, tuple) and key[0] == "compile" and key[1][1])
+    )
+    workers = None if placement.method == "parallel" else 1
+    made = dict(
+        zip(order, run_in_threads([tasks[key] for key in order], workers=workers), strict=True)
+    )
+    return [
+        made[key]._replace(n_breaks=jax.device_put(np.int32(problem.model.n_breaks)))
+        for key, problem in zip(keys, problems, strict=True)
+    ]
+
+
+def _tables_key(problem: Standardised) -> Hashable:
+    """Equal for models that differ only in the number of breaks, which no atlas reads."""
+    model = problem.model
+    counted = model.n_breaks if any(model.order) else None
+    return (
+        problem.y.tobytes(),
+        problem.shape,
+        model.min_duration,
+        model.truncation,
+        model.prior,
+        counted,
+    )
+
+
+def _compile(problem: Standardised, settings: Settings) -> None:
+    with blank_results():
+        target = prepare(problem, settings.sampler)
+    _advance(Chain(problem, target, settings, 0, None), 0, 0)
+
+
+def _advance(chain: Chain, first: int, count: int) -> tuple:
+    settings, own = chain.settings, (chain.seed, chain.params, chain.log_step, chain.target)
+    return jax.device_get(
+        run_block(settings.sampler, *own, first, count, settings.tune, chain.every)
+    )
+
+
+def _run(chain: Chain, report: Callable[[int], None]) -> None:
+    for first, last in chain.blocks():
         checkpoint()
-        count = min(block, total - first)
-        params, log_step, record = jax.device_get(
-            run_block(settings.sampler, seed, params, log_step, target, first, count, settings.tune)
-        )
-        halfway = first < settings.tune // 2 <= first + count <= settings.tune
-        if halfway and target.atlas is not None and params.mu.size > 1:
-            # Shifts in the mean mislead a pilot fit that has none, and the chain has found them.
-            recent = record.params.mu[count // 2 : count], record.params.breaks[count // 2 : count]
-            target = prepare(problem, settings.sampler, mean_path(*recent, problem.model.n_obs))
-        rows = np.arange(max(settings.tune - first, 0), count)
-        kept.append(jax.tree.map(itemgetter(rows), record))
-        report(count)
-    return jax.tree.map(lambda *blocks: np.concatenate(blocks), *kept)
+        chain.absorb(last, last - first, _advance(chain, first, last - first))
+        report(last - first)
+    chain.target = chain.target._replace(atlas=None)  # its own may take 10 MB
 
 
-def _collect(problem: Standardised, chains: list[Record]) -> tuple[Draws, Draws]:
-    record = jax.tree.map(lambda *arrays: np.stack(arrays), *chains)
+def _collect(chains: list[Chain]) -> tuple[Draws, Draws]:
+    record = jax.tree.map(lambda *arrays: np.stack(arrays), *(chain.result() for chain in chains))
     if not np.isfinite(record.loglike).all():
         raise ValueError(
             "The likelihood overflowed while sampling. That happens when the prior is on a very "
             "different scale from the data: rescale it, or leave prior=None."
         )
+    problem = chains[0].problem
     stats = {f"acceptance_{name}": rate for name, rate in record.acceptance.items()}
     stats["loglike"] = record.loglike + problem.log_jacobian
     return problem.to_draws(record.params), stats

@@ -1,11 +1,9 @@
 """A checked description of one change-point model: the series, the structure and the prior."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayeslm.changepoint.prior import Prior, short_run_variance
 from bayeslm.data import arguments
@@ -16,16 +14,8 @@ _MAX_SQUARES = 1e14
 Truncation = int | tuple[int, int] | None
 
 
-@dataclass(eq=False, repr=False)
 class Specification:
     """Every default filled in. `ChangePointARFIMA` documents the fields."""
-
-    y: pd.Series
-    n_breaks: int
-    breaking: tuple[str, ...]
-    min_duration: int
-    truncation: Truncation
-    prior: Prior
 
     def __init__(
         self,
@@ -34,6 +24,8 @@ class Specification:
         breaking: str | Iterable[str] = ("mu", "sigma2"),
         min_duration: int | None = None,
         truncation: Truncation = None,
+        order: tuple[int, int] = (0, 0),
+        garch: bool = False,
         *,
         prior: Prior | None = None,
     ) -> None:
@@ -54,7 +46,9 @@ class Specification:
             )
         if not isinstance(prior, Prior | None):
             raise ValueError(f"prior must be a bayeslm.Prior, or None; got {prior!r}.")
-        self.prior = (prior or Prior()).for_series(self.y.to_numpy())
+        self.order = arguments.check_order(order, self.n_obs)
+        self.garch = arguments.check_flag("garch", garch)
+        self.prior = (prior or Prior()).for_series(self.y.to_numpy(), any(self.order), self.garch)
         self.truncation = _check_truncation(truncation)
         if truncation is not None:
             arguments.check_invertible(self.prior.d)
@@ -73,6 +67,13 @@ class Specification:
         """How many values a parameter has: one a regime if it breaks, else one."""
         return self.n_breaks + 1 if name in self.breaking else 1
 
+    @property
+    def family(self) -> str:
+        """'ARFIMA', or with its terms, 'ARFIMA(1, d, 0)-GARCH'."""
+        return (
+            "ARFIMA" + "({}, d, {})".format(*self.order) * any(self.order) + "-GARCH" * self.garch
+        )
+
     def __repr__(self) -> str:
         what = count_breaks(self.n_breaks)
         if self.n_breaks:
@@ -81,7 +82,7 @@ class Specification:
             what += ", truncation sampled from {} to {}".format(*self.truncation)
         elif self.truncation:
             what += f", truncated at {self.truncation} lags"
-        return f"Change-point ARFIMA: {self.n_obs} observations, {what}"
+        return f"Change-point {self.family}: {self.n_obs} observations, {what}"
 
 
 def count_breaks(n_breaks: int) -> str:

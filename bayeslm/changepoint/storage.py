@@ -19,7 +19,7 @@ from bayeslm.changepoint.standardised import Draws
 from bayeslm.data.files import atomic_write
 from bayeslm.data.labels import decode_labels, encode_labels, plain_label
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Model = TypeVar("Model", bound=Specification)
 
 
@@ -40,7 +40,7 @@ def write_fit(
         "labels": label_facts,
         "model": {
             name: getattr(model, name)
-            for name in ("n_breaks", "breaking", "min_duration", "truncation")
+            for name in ("n_breaks", "breaking", "min_duration", "truncation", "order", "garch")
         },
         "prior": asdict(model.prior),
         "settings": asdict(settings),
@@ -105,6 +105,7 @@ def _from_tree(tree: xr.DataTree, model_class: type[Model]) -> tuple[Model, Sett
     index = decode_labels(observed["label"], description["labels"])
     index.name = _decode_name(description["index_name"])
     y = pd.Series(observed["y"], index=index, name=_decode_name(description["name"]))
+    # Format 1 has no order, garch or priors for them, and the defaults are what it meant.
     model = model_class(y, **description["model"], prior=Prior(**description["prior"]))
     settings = Settings(**description["settings"])
 
@@ -113,6 +114,10 @@ def _from_tree(tree: xr.DataTree, model_class: type[Model]) -> tuple[Model, Sett
         widths |= {"breaks": model.n_breaks, "stay": model.n_breaks}
     if isinstance(model.truncation, tuple):
         widths["truncation"] = 1
+    widths |= dict(zip(("ar", "ma"), model.order, strict=True))
+    if model.garch:
+        widths |= {"omega": 1, "alpha": 1, "beta": 1}
+        widths["gamma"] = widths["sigma2"] * (widths["sigma2"] > 1)
     for name, width in widths.items():
         if np.size((draws | stats).get(name, ())) != settings.chains * settings.draws * width:
             raise ValueError(f"draws of {name} are missing")

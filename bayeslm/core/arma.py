@@ -1,5 +1,7 @@
 """ARMA filters, ``(1 - ar[0] L - ...) x = (1 + ma[0] L + ...) e``, along the last axis."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -37,12 +39,26 @@ def whiten(ar: Array, ma: Array, x: Array) -> Array:
     return colour(-ma, -ar, x)
 
 
-def from_partials(partials: Array) -> Array:
-    """The AR coefficients with these partial autocorrelations: stationary if all are in (-1, 1)."""
-    ar = partials[:0]
-    for k in range(partials.size):
-        ar = jnp.append(ar - partials[k] * ar[::-1], partials[k])
+def from_partials(partials: Any) -> Any:
+    """The AR coefficients with these partial autocorrelations: stationary if all are in (-1, 1).
+
+    This and its inverse take NumPy arrays too, and keep them so.
+    """
+    xp, ar = partials.__array_namespace__(), partials[..., :0]
+    for k in range(partials.shape[-1]):
+        partial = partials[..., k : k + 1]
+        ar = xp.concat([ar - partial * ar[..., ::-1], partial], axis=-1)
     return ar
+
+
+def to_partials(ar: Any) -> Any:
+    """The partial autocorrelations of a stationary autoregression."""
+    xp, partials = ar.__array_namespace__(), ar[..., :0]
+    while ar.shape[-1]:
+        partial, ar = ar[..., -1:], ar[..., :-1]
+        partials = xp.concat([partial, partials], axis=-1)
+        ar = (ar + partial * ar[..., ::-1]) / (1 - partial**2)
+    return partials
 
 
 def from_unbounded(values: Array, n_ar: int) -> tuple[Array, Array]:

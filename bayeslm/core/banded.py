@@ -1,11 +1,15 @@
 """The Gaussian likelihood of a series whose mean, memory and variance change at breaks."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from bayeslm.core.fractional import ar_weights, convolve
+from bayeslm.core.arma import colour, whiten
+from bayeslm.core.fractional import ar_weights, convolve, ma_weights
+from bayeslm.core.garch import variance_factors
 
 
 def regime_of(times: Array, breaks: Array) -> Array:
@@ -41,11 +45,38 @@ def normal_log_density(errors: Array, sigma2: Array, regime: Array) -> Array:
     return -0.5 * (log_variance + errors**2 * by_regime(1 / sigma2, regime))
 
 
+def filter_weights(
+    d: Array, ar: Array, ma: Array, length: int, truncation: ArrayLike | None
+) -> Array:
+    """The weights that turn deviations from the mean into errors, one row for each d."""
+    return whiten(ar, ma, ar_weights(d, length, truncation))
+
+
+def impulse_response(
+    d: Array, ar: Array, ma: Array, length: int, truncation: ArrayLike | None
+) -> Array:
+    """The inverse of `filter_weights`: what one error adds to the later values."""
+    return colour(ar, ma, ma_weights(d, length, truncation))
+
+
 @jax.jit
 def banded_loglike(
-    y: Array, mu: Array, d: Array, sigma2: Array, breaks: Array, truncation: ArrayLike | None
+    y: Array,
+    mu: Array,
+    d: Array,
+    sigma2: Array,
+    breaks: Array,
+    truncation: ArrayLike | None,
+    ar: Any = (),
+    ma: Any = (),
+    garch: Array | None = None,
 ) -> Array:
-    """The log-likelihood, with errors ``H(d[s(t)], M)^-1 (y - mu[s])``."""
+    """The log-likelihood, with errors ``H(d[s(t)], M)^-1 (y - mu[s])`` less their ARMA part."""
     regime = regime_of(jnp.arange(y.size), breaks)
-    filtered = convolve(ar_weights(d, y.size, truncation), y - by_regime(mu, regime))
-    return normal_log_density(from_own_row(filtered, regime), sigma2, regime).sum()
+    weights = filter_weights(d, jnp.asarray(ar), jnp.asarray(ma), y.size, truncation)
+    errors = from_own_row(convolve(weights, y - by_regime(mu, regime)), regime)
+    factors = jnp.ones(y.size)
+    if garch is not None:
+        factors = variance_factors(errors**2 / by_regime(sigma2, regime), *garch)
+    terms = normal_log_density(errors / jnp.sqrt(factors), sigma2, regime) - jnp.log(factors) / 2
+    return terms.sum()

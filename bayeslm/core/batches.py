@@ -5,6 +5,7 @@ A batched function must not call LAPACK: see `linear`.
 
 from collections.abc import Callable
 from functools import cache, partial
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -12,8 +13,9 @@ import numpy as np
 
 from bayeslm.core.compiling import quick_jit
 from bayeslm.core.precision import float64
-from bayeslm.core.threads import run_in_threads
+from bayeslm.core.threads import checkpoint, run_in_threads
 
+_FIXED_ROWS = 250
 _MOST_ROWS = 16
 _MOST_VALUES = 2**17  # in a batch, so that its work stays in the cache
 
@@ -43,7 +45,7 @@ def run_rows(
     def take(start: int, size: int) -> np.ndarray:
         return rows[np.minimum(np.arange(start, start + size), len(rows) - 1)]
 
-    return _in_batches(function, take, (len(rows), rows[0].size), shared, settings, batch)
+    return _on_every_core(function, take, (len(rows), rows[0].size), shared, settings, batch)
 
 
 def run_on_noise(
@@ -54,10 +56,26 @@ def run_on_noise(
     def take(start: int, size: int) -> np.ndarray:
         return np.random.default_rng([seed, start]).standard_normal((size, shape[1]))
 
-    return _in_batches(function, take, shape, shared, settings)
+    return _on_every_core(function, take, shape, shared, settings)
 
 
-def _in_batches(
+def rows_of(tree: Any, rows: Any) -> Any:
+    """The same rows of every array."""
+    return jax.tree.map(itemgetter(rows), tree)
+
+
+def in_batches(function: Callable[[Any], Any], tree: Any) -> Any:
+    """A compiled function of stacked rows, applied in this thread to batches of one size."""
+    count = len(jax.tree.leaves(tree)[0])
+    results = []
+    for start in range(0, count, _FIXED_ROWS):
+        checkpoint()
+        rows = np.minimum(start + np.arange(_FIXED_ROWS), count - 1)
+        results.append(jax.device_get(function(rows_of(tree, rows))))
+    return jax.tree.map(lambda *batches: np.concatenate(batches)[:count], *results)
+
+
+def _on_every_core(
     function: Callable,
     take: Callable,
     shape: tuple[int, int],

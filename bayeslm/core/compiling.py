@@ -1,14 +1,22 @@
 """``jax.jit`` for large loops of small operations, where XLA's defaults compile slowly on a CPU."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, wraps
 from typing import Any
 
 import jax
+import numpy as np
 
-# Where XLA still has its older emitters, they compile the sampler in half the time.
-_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
+_CPU_OPTIONS: dict[str, Any] = {
+    # Where XLA still has its older emitters, they compile the sampler in half the time.
+    "xla_cpu_use_fusion_emitters": False,
+    # Each of our threads has a core, and the operations are too small to share out further.
+    "xla_cpu_multi_thread_eigen": False,
+}
+_BLANK = ContextVar("blank", default=False)
 
 
 @cache
@@ -40,6 +48,19 @@ def quick_jit(function: Callable, static: tuple[str, ...] = ()) -> Callable:
     def call(*args: Any, **kwargs: Any) -> Any:
         with lock:
             compiled = jitted()
+        if _BLANK.get():
+            shapes = compiled.trace(*args, **kwargs).out_info
+            return jax.tree.map(lambda one: np.zeros(one.shape, one.dtype), shapes)
         return compiled(*args, **kwargs)
 
     return call
+
+
+@contextmanager
+def blank_results() -> Iterator[None]:
+    """In this block, `quick_jit` functions compile nothing, and give zeros of the right shapes."""
+    token = _BLANK.set(True)
+    try:
+        yield
+    finally:
+        _BLANK.reset(token)

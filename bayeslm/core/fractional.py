@@ -42,18 +42,19 @@ def reciprocal(weights: Array) -> Array:
     return jnp.fft.irfft(1 / jnp.fft.rfft(weights * damping, size), size)[..., :length] / damping
 
 
-def _padded_length(length: int) -> int:
+def fft_length(length: int) -> int:
+    """The length at which a product of two transforms does not wrap around."""
     return 2 * next_fast_len(length, real=True)
 
 
 def spectrum(x: Array) -> Array:
     """The FFT of ``x``, padded so that a product of two of them does not wrap around."""
-    return jnp.fft.rfft(x, _padded_length(x.shape[-1]))
+    return jnp.fft.rfft(x, fft_length(x.shape[-1]))
 
 
 def from_spectrum(product: Array, length: int) -> Array:
     """The series of this length whose padded FFT is ``product``."""
-    return jnp.fft.irfft(product, _padded_length(length))[..., :length]
+    return jnp.fft.irfft(product, fft_length(length))[..., :length]
 
 
 def convolve(weights: Array, x: Array) -> Array:

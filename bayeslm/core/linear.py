@@ -4,6 +4,8 @@ On a CPU, JAX's batched LAPACK calls wait for the thread pool that they run on, 
 concurrent ones as there are cores deadlock. Code that runs under ``vmap`` uses these instead.
 """
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -37,3 +39,36 @@ def cholesky(matrix: Array) -> Array:
         return rest - jnp.outer(column, column), column
 
     return lax.scan(peel, matrix, row)[1].T
+
+
+class Gaussian(NamedTuple):
+    """A normal distribution, by the lower Cholesky factor of its precision."""
+
+    root: Array
+    inverse_root: Array
+    whitened: Array  # root.T @ mean
+
+    @property
+    def log_det_root(self) -> Array:
+        """Half the log determinant of the precision."""
+        return jnp.log(jnp.diagonal(self.root, axis1=-2, axis2=-1)).sum(axis=-1)
+
+    def at(self, normal: Array | float) -> Array:
+        """The point for these standard normal draws; 0 gives the mean."""
+        return (self.whitened + normal) @ self.inverse_root
+
+    def standardise(self, point: Array) -> Array:
+        """The inverse of `at`."""
+        return point @ self.root - self.whitened
+
+
+def gaussian(precision: Array, pull: Array) -> Gaussian:
+    """The normal whose log density is ``pull @ x - x @ precision @ x / 2``, up to a constant."""
+    size, row = len(precision), jnp.arange(len(precision))
+
+    def eliminate(table: Array, k: Array) -> tuple[Array, Array]:
+        scaled = table[k] * lax.rsqrt(table[k, k])
+        return table - jnp.outer(jnp.where(row > k, scaled[:size], 0.0), scaled), scaled
+
+    _, rows = lax.scan(eliminate, jnp.column_stack([precision, jnp.eye(size), pull]), row)
+    return Gaussian(jnp.triu(rows[:, :size]).T, rows[:, size:-1], rows[:, -1])

@@ -34,11 +34,16 @@ def andrews_bandwidth(x: Array, kernel: str = "bartlett") -> Array:
 
 
 def long_run_variance(x: Array, kernel: str = "bartlett", bandwidth: Array | None = None) -> Array:
-    """Of a series of mean zero, with the ``"bartlett"`` or the ``"quadratic"`` spectral kernel."""
+    """Of a series of mean zero, with the ``"bartlett"`` or the ``"quadratic"`` spectral kernel.
+
+    The ``"parzen"`` kernel needs a ``bandwidth``.
+    """
     bandwidth = andrews_bandwidth(x, kernel) if bandwidth is None else bandwidth
     reach = jnp.arange(1, x.size) / bandwidth
     if kernel == "bartlett":
         weights = jnp.maximum(1 - reach, 0)
+    elif kernel == "parzen":
+        weights = 2 * jnp.maximum(1 - reach, 0) ** 3 - jnp.maximum(1 - 2 * reach, 0) ** 3
     else:
         z = 6 * jnp.pi * reach / 5
         weights = 3 * (jnp.sin(z) / z - jnp.cos(z)) / z**2

@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
+from contextvars import copy_context
 from typing import TypeVar
 
 import jax
@@ -16,9 +17,11 @@ _worker = threading.local()
 
 
 def run_in_threads(
-    tasks: Sequence[Callable[[], Result]], while_waiting: Callable[[], object] = lambda: None
+    tasks: Sequence[Callable[[], Result]],
+    while_waiting: Callable[[], object] = lambda: None,
+    workers: int | None = None,
 ) -> list[Result]:
-    """The results of the tasks, each run in float64.
+    """The results of the tasks, each run in float64, by default on as many threads as cores.
 
     The caller's thread only waits, so Ctrl-C reaches it at once, even during a compilation. That,
     or an error in a task, ends the other tasks at their next `checkpoint`.
@@ -31,9 +34,9 @@ def run_in_threads(
             return task()
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(cores, thread_name_prefix="bayeslm")
+    pool = ThreadPoolExecutor(workers or cores, thread_name_prefix="bayeslm")
     try:
-        futures = [pool.submit(run, task) for task in tasks]
+        futures = [pool.submit(copy_context().run, run, task) for task in tasks]
         pending = set(futures)
         while pending:
             done, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)

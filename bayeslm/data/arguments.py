@@ -17,6 +17,13 @@ def check_count(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def check_flag(name: str, value: Any) -> bool:
+    """True or False, and nothing that only passes for one."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def check_share(name: str, value: Any, example: float = 0.95) -> float:
     """A number strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < float(value) < 1:
@@ -91,6 +98,30 @@ def check_arma(
             "unit root in d."
         )
     return ar, ma
+
+
+def check_invertible_arma(
+    ar: Any, ma: Any, order: tuple = (None, None)
+) -> tuple[np.ndarray, np.ndarray]:
+    """`check_arma`, for a model that recovers its errors from the series."""
+    ar, ma = check_arma(ar, ma, order=order)
+    if largest_root(-ma) >= 1:
+        raise ValueError(
+            f"ma={ma.tolist()} is not invertible: 1 + ma[0] L + ... has a root on or inside the "
+            "unit circle. Give the coefficients without the leading 1."
+        )
+    return ar, ma
+
+
+def check_garch(garch: Any) -> np.ndarray:
+    """The GARCH coefficients (alpha, beta) of a stationary variance."""
+    pair = check_vector("garch", garch, 2)
+    if pair.min() < 0 or pair.sum() >= 1:
+        raise ValueError(
+            "garch must be (alpha, beta), neither negative and with a sum below 1, such as "
+            f"(0.1, 0.85); got {garch!r}."
+        )
+    return pair
 
 
 def largest_root(ar: Any) -> float:

@@ -60,6 +60,33 @@ def position_of(label: Any, index: pd.Index, name: str) -> int:
     return int(found[0])
 
 
+def first_position_from(label: Any, index: pd.Index, name: str) -> int:
+    """Where the first label at or after this one is. Text may stand for a whole year or month."""
+    kind = label_kind(index)
+    if kind == "text":
+        return position_of(label, index, name)
+    lookup = pd.DatetimeIndex(index) if kind == "date" else index
+    numeric, position = kind in ("range", "number"), index.size
+    try:
+        if numeric:
+            position = int(lookup.searchsorted(float(label)))
+        elif not isinstance(label, int | float | None) or len(str(label)) == len("1990"):
+            key = (
+                label
+                if isinstance(label, datetime.timedelta) or getattr(label, "tzinfo", None)
+                else str(label)
+            )
+            position = int(lookup.slice_locs(key)[0]) if label is not None else position
+    except (KeyError, TypeError, ValueError):
+        pass
+    if position >= index.size or isinstance(label, bool):
+        raise ValueError(
+            f"{name} must be a date of the series, from {label_text(index[0])} to "
+            f"{label_text(index[-1])}; got {label!r}. For position k, pass y.index[k]."
+        )
+    return position
+
+
 def _as_key(label: Any, index: pd.Index) -> Any:
     """Text stands for a whole year, month or day, and has no zone to clash with the index's."""
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or getattr(label, "tzinfo", None):

@@ -1,6 +1,7 @@
 """How many breaks? Fit each number, compare them, and average over them."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from bayeslm.changepoint.dates import tails
 from bayeslm.changepoint.fit import ChangePointFit
 from bayeslm.changepoint.model import ChangePointARFIMA
+from bayeslm.changepoint.placement import place
 from bayeslm.changepoint.prior import Prior
 from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.specification import Truncation, count_breaks
@@ -82,7 +84,9 @@ class BreakComparison(Comparison):
         span = " to ".join(map(label_text, model.y.index[[0, -1]]))
         blocks: list[Block] = [
             f"{model.y.name or 'Series'}: {model.n_obs} observations, {span}\n"
-            f"Breaks in {' and '.join(model.breaking)}, regimes of {model.min_duration} or more",
+            f"Breaks in {' and '.join(model.breaking)}, regimes of {model.min_duration} or more"
+            + f"; {model.family}"
+            * (model.garch or any(model.order)),
             *super()._findings(),
         ]
         if self.best.n_breaks:
@@ -98,6 +102,8 @@ def compare_breaks(
     breaking: str | Iterable[str] = ("mu", "sigma2"),
     min_duration: int | None = None,
     truncation: Truncation = None,
+    order: tuple[int, int] = (0, 0),
+    garch: bool = False,
     prior: Prior | None = None,
     draws: int = 1000,
     tune: int = 1000,
@@ -107,6 +113,8 @@ def compare_breaks(
     progress: bool = True,
     method: str = "gelfand-dey",
     alpha: float | None = None,
+    chain_method: str | None = None,
+    device: Any = None,
 ) -> BreakComparison:
     """Fit a change-point ARFIMA with each number of breaks, and weigh them by Bayes factors.
 
@@ -116,9 +124,9 @@ def compare_breaks(
         The series.
     max_breaks : int, optional
         The most breaks to try. Default: 4, or as many as fit in a short series.
-    breaking, min_duration, truncation, prior
+    breaking, min_duration, truncation, order, garch, prior
         As in `ChangePointARFIMA`.
-    draws, tune, chains, seed, sampler, progress
+    draws, tune, chains, seed, sampler, progress, chain_method, device
         As in `ChangePointARFIMA.sample`.
     method, alpha
         As in `ChangePointFit.marginal_likelihood`.
@@ -129,17 +137,64 @@ def compare_breaks(
     >>> choice.table
     >>> choice.best.break_dates()
     """
-    settings = Settings(draws, tune, chains, arguments.check_seed(seed), sampler)
-    check_estimator(method, alpha)
-    check_enough_draws(settings.chains, settings.draws)
-    base = ChangePointARFIMA(y, 0, breaking, min_duration, truncation, prior=prior)
+    run = Run(draws, tune, chains, seed, sampler, progress, method, alpha, chain_method, device)
+    models = break_models(
+        y,
+        max_breaks,
+        breaking=breaking,
+        min_duration=min_duration,
+        truncation=truncation,
+        order=order,
+        garch=garch,
+        prior=prior,
+    )
+    return BreakComparison(dict(enumerate(run.fit(models))), method, alpha)
+
+
+@dataclass
+class Run:
+    """The keywords of `compare_breaks` that say how to sample and to weigh the models."""
+
+    draws: int = 1000
+    tune: int = 1000
+    chains: int = 4
+    seed: int | None = 0
+    sampler: str = "collapsed"
+    progress: bool = True
+    method: str = "gelfand-dey"
+    alpha: float | None = None
+    chain_method: str | None = None
+    device: Any = None
+
+    def __post_init__(self) -> None:
+        seed = arguments.check_seed(self.seed)
+        self.settings = Settings(self.draws, self.tune, self.chains, seed, self.sampler)
+        check_estimator(self.method, self.alpha)
+        check_enough_draws(self.settings.chains, self.settings.draws)
+
+    def fit(self, models: list[ChangePointARFIMA]) -> list[ChangePointFit]:
+        """Sample them all, side by side."""
+        placement = place(self.chain_method, self.device)
+        results = sample_models(models, self.settings, self.progress, placement=placement)
+        return [
+            ChangePointFit(one, self.settings, *result)
+            for one, result in zip(models, results, strict=True)
+        ]
+
+
+def split_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Keywords of `compare_breaks`, as those of the model and those of the `Run`."""
+    names = {field.name for field in fields(Run)}
+    of_run = {name: value for name, value in keywords.items() if name in names}
+    return {name: value for name, value in keywords.items() if name not in names}, of_run
+
+
+def break_models(y: Any, max_breaks: int | None, **keywords: Any) -> list[ChangePointARFIMA]:
+    """The model with each number of breaks, from none."""
+    base = ChangePointARFIMA(y, 0, **keywords)
     if max_breaks is None:
         max_breaks = min(_DEFAULT_MAX_BREAKS, max(base.most_breaks, 1))
     # From the most down, so that too many is refused for the number that was asked for.
-    models = [
-        ChangePointARFIMA(base.y, n, base.breaking, min_duration, truncation, prior=prior)
-        for n in range(arguments.check_count("max_breaks", max_breaks, 0), -1, -1)
-    ]
-    results = zip(models, sample_models(models, settings, progress), strict=True)
-    fits = {model.n_breaks: ChangePointFit(model, settings, *result) for model, result in results}
-    return BreakComparison(dict(reversed(fits.items())), method, alpha)
+    numbers = range(arguments.check_count("max_breaks", max_breaks, 0), -1, -1)
+    keywords["breaking"] = base.breaking
+    return [ChangePointARFIMA(base.y, n, **keywords) for n in numbers][::-1]

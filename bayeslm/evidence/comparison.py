@@ -9,6 +9,8 @@ import pandas as pd
 from scipy import special
 
 from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
+from bayeslm.changepoint.forecasts import Forecasts
+from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.errors import ConvergenceWarning, warn
 from bayeslm.evidence.marginal import (
@@ -64,8 +66,8 @@ class BayesFactor:
         )
 
 
-class Comparison(Printable):
-    """Fits of one series, weighed against each other.
+class Comparison(Printable, Forecasts):
+    """Fits of one series, weighed against each other. Its forecasts average over them.
 
     Attributes
     ----------
@@ -96,8 +98,7 @@ class Comparison(Printable):
             "dic": [float(fit.dic()) for fit in fits.values()],
             "probability": special.softmax(np.nan_to_num(log_ml, nan=-np.inf)),
         }
-        index = pd.Index(list(fits), name=self._index_name, tupleize_cols=False)
-        self.table = pd.DataFrame(columns, index=index)
+        self.table = pd.DataFrame(columns, index=self._index())
 
     @property
     def best(self) -> ChangePointFit:
@@ -109,6 +110,32 @@ class Comparison(Printable):
         log_bf = self.table["log_ml"] - self.table["log_ml"].max()
         against = log_bf.map(kass_raftery).where(log_bf < 0, "")
         return self.table.assign(log_bf=log_bf, evidence_against=against)
+
+    @property
+    def notes(self) -> list[str]:
+        """The texts of the fits' warnings, and of any about the marginal likelihoods."""
+        notes = [
+            self._in_context(key, str(one))
+            for key, fit in self.fits.items()
+            for one in fit.problems
+        ]
+        if unsure := [
+            self._name(key) for key, se in self.table["se"].items() if not se <= LARGE_ERROR
+        ]:
+            notes.append(f"log_ml is unreliable for {', '.join(unsure)}. Sample with more draws.")
+        return notes
+
+    def _in_context(self, key: Hashable, note: str) -> str:
+        """A fit's warning, which names only its number of breaks, under the fit's name."""
+        return note.replace(
+            f"With {count_breaks(self.fits[key].n_breaks)},", f"With {self._name(key)},", 1
+        )
+
+    def _index(self) -> pd.Index:
+        return pd.Index(list(self.fits), name=self._index_name, tupleize_cols=False)
+
+    def _weighted_fits(self) -> list[tuple[float, ChangePointFit]]:
+        return list(zip(self.table["probability"], self.fits.values(), strict=True))
 
     def _name(self, key: Hashable) -> str:
         return repr(key)
@@ -126,12 +153,7 @@ class Comparison(Printable):
         return [formatted(self.summary(), ".2f", dic=".1f", probability=".3f"), self._verdict()]
 
     def _blocks(self) -> list[Block]:
-        notes = [str(problem) for fit in self.fits.values() for problem in fit.problems]
-        if unsure := [
-            self._name(key) for key, se in self.table["se"].items() if not se <= LARGE_ERROR
-        ]:
-            notes.append(f"log_ml is unreliable for {', '.join(unsure)}. Sample with more draws.")
-        return self._findings() + [f"Warning: {note}" for note in notes]
+        return self._findings() + [f"Warning: {note}" for note in self.notes]
 
 
 def compare(
@@ -175,7 +197,7 @@ def _prepare(fits: list[ChangePointFit], method: str, alpha: float | None) -> No
             )
     for fit in fits:
         fit.warn()  # a loaded fit has not yet
-    estimate_ahead(fits)
+    estimate_ahead(fits, method)
 
 
 def _estimate_or_warn(fit: ChangePointFit, method: str, alpha: float | None) -> MarginalLikelihood:

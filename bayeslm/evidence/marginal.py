@@ -1,6 +1,8 @@
 """Estimators of the marginal likelihood, each with a Monte Carlo standard error."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,14 +12,17 @@ from bayeslm.changepoint.diagnostics import effective_size
 from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data import arguments
 from bayeslm.errors import ConvergenceWarning, warn
-from bayeslm.evidence.ratios import Ratios
+from bayeslm.evidence.ratios import Ratios, Weighed
 
-METHODS = ("gelfand-dey", "bridge")
+METHODS = ("gelfand-dey", "bridge", "sims-waggoner-zha")
 _DEFAULT_ALPHA = 0.99
 _TRIMMED_SHARE = 0.05
+_LOW_SHARE = 0.1  # of the draws, which Sims, Waggoner and Zha leave out
 # Each half shapes the other's approximation. Over seeds, their errors correlate by 0 to 0.4.
 _HALVES_CORRELATION = 0.25
 LARGE_ERROR = 0.3
+
+Estimate = tuple[float, float, float]  # log_ml, its variance, and the overlap
 
 
 class NoOverlapError(ValueError):
@@ -26,11 +31,16 @@ class NoOverlapError(ValueError):
 
 @dataclass(frozen=True)
 class MarginalLikelihood:
-    """The natural log of p(y), and the Monte Carlo standard error of that estimate."""
+    """The natural log of p(y), and the Monte Carlo standard error of that estimate.
+
+    ``overlap`` is the share of the weighting density that lies where the estimate counts it: the q
+    of Sims, Waggoner and Zha. A tiny one makes the estimate unreliable. The bridge has none.
+    """
 
     log_ml: float
     se: float
     method: str
+    overlap: float | None = None
 
     def summary(self) -> pd.Series:
         """The fields as a Series."""
@@ -53,13 +63,13 @@ def estimate(
     folds: list[Ratios], method: str, alpha: float | None, n_breaks: int
 ) -> MarginalLikelihood:
     """Average the estimates from the halves of the chains, and warn if the error is large."""
+    estimator = {
+        "gelfand-dey": partial(_gelfand_dey, alpha=alpha or _DEFAULT_ALPHA),
+        "bridge": _bridge,
+        "sims-waggoner-zha": _sims_waggoner_zha,
+    }[method]
     with np.errstate(divide="ignore", invalid="ignore"):
-        values, variances = np.transpose(
-            [
-                _bridge(fold) if method == "bridge" else _gelfand_dey(fold, alpha or _DEFAULT_ALPHA)
-                for fold in folds
-            ]
-        )
+        values, variances, overlaps = np.transpose([estimator(fold) for fold in folds])  # type: ignore[operator]
     lead, remedy = f"With {count_breaks(n_breaks)},", "Sample with more draws and tune."
     if not np.isfinite([values, variances]).all():
         raise NoOverlapError(
@@ -70,39 +80,51 @@ def estimate(
     if se > LARGE_ERROR:
         message = f"{lead} the log marginal likelihood has a standard error of {se:.2f}. {remedy}"
         warn(ConvergenceWarning(message))
-    return MarginalLikelihood(float(values.mean()), se, method)
+    overlap = None if method == "bridge" else float(overlaps.mean())
+    return MarginalLikelihood(float(values.mean()), se, method, overlap)
 
 
-def _gelfand_dey(ratios: Ratios, alpha: float) -> tuple[float, float]:
+def _gelfand_dey(ratios: Ratios, alpha: float) -> Estimate:
     """1 / p(y) is the posterior mean of g / (likelihood x prior), for any density g.
 
     Here g is the approximation, cut to Geweke's ellipsoid. It is also cut where it most exceeds
     the posterior, as between modes: chains never go there, which would bias the mean, and the
     terms are then bounded. The mass that is left comes from the independent draws.
     """
-    limit = special.chdtri(ratios.dimension, 1 - alpha)
-    floor = np.quantile(ratios.training, _TRIMMED_SHARE)
-    kept = (ratios.posterior_radius <= limit) & (ratios.posterior >= floor)
-    terms = kept * np.exp(np.minimum(floor - ratios.posterior, 0))
-    inside = (ratios.proposed_radius <= limit) & (ratios.proposed >= floor)
-    return floor + np.log(inside.mean() / terms.mean()), _log_ratio_variance(inside, terms)
+    limit = np.sqrt(special.chdtri(ratios.dimension, 1 - alpha))
+    floor = np.quantile(ratios.training.ratio, _TRIMMED_SHARE)
+    return _harmonic_mean(ratios, lambda at: (at.radius <= limit) & (at.ratio >= floor))
 
 
-def _bridge(ratios: Ratios) -> tuple[float, float]:
+def _sims_waggoner_zha(ratios: Ratios) -> Estimate:
+    """The same identity with an elliptical g, cut to where the posterior is not low."""
+    floor = np.quantile(ratios.training.height, _LOW_SHARE)
+    return _harmonic_mean(ratios, lambda at: at.height > floor)
+
+
+def _harmonic_mean(ratios: Ratios, counts: Callable[[Weighed], np.ndarray]) -> Estimate:
+    counted = np.where(counts(ratios.posterior), ratios.posterior.ratio, np.inf)
+    terms, inside = np.exp(counted.min() - counted), counts(ratios.proposed)
+    log_ml = counted.min() + np.log(inside.mean() / terms.mean())
+    return log_ml, _log_ratio_variance(inside, np.nan_to_num(terms)), inside.mean()
+
+
+def _bridge(ratios: Ratios) -> Estimate:
     """Meng and Wong's optimal bridge, with the chains weighted by their effective size."""
-    log_odds = np.log(effective_size(ratios.posterior) / ratios.proposed.size)
+    posterior, proposed = ratios.posterior.ratio, ratios.proposed.ratio
+    log_odds = np.log(effective_size(posterior) / proposed.size)
 
     def terms(log_ml: float) -> tuple[np.ndarray, np.ndarray]:
-        proposed = special.expit(ratios.proposed - log_ml + log_odds)
-        return proposed, np.exp(log_odds) * special.expit(log_ml - ratios.posterior - log_odds)
+        by_chain = np.exp(log_odds) * special.expit(log_ml - posterior - log_odds)
+        return special.expit(proposed - log_ml + log_odds), by_chain
 
     def imbalance(log_ml: float) -> float:
-        proposed, posterior = terms(log_ml)
-        return proposed.mean() - posterior.mean()
+        independent, by_chain = terms(log_ml)
+        return independent.mean() - by_chain.mean()
 
-    finite = np.append(ratios.posterior, ratios.proposed[np.isfinite(ratios.proposed)])
+    finite = np.append(posterior, proposed[np.isfinite(proposed)])
     log_ml = optimize.brentq(imbalance, finite.min() - 50, finite.max() + 50, maxiter=500)
-    return log_ml, _log_ratio_variance(*terms(log_ml))
+    return log_ml, _log_ratio_variance(*terms(log_ml)), np.nan
 
 
 def _log_ratio_variance(independent: np.ndarray, by_chain: np.ndarray) -> float:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.core.batches import run
+from bayeslm.data.forecast_tables import normal_forecast
 from bayeslm.data.regressors import check_future_regressors
 from bayeslm.likelihood import gaussian, search
-from bayeslm.likelihood.result import LikelihoodFit, normal_forecast
+from bayeslm.likelihood.result import LikelihoodFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

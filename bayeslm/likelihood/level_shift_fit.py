@@ -11,9 +11,10 @@ from scipy import stats
 from bayeslm.core import kim
 from bayeslm.core.batches import run
 from bayeslm.data.arguments import check_count, check_seed, check_share
+from bayeslm.data.forecast_tables import mixture_forecast, normal_forecast
 from bayeslm.errors import ConvergenceWarning, warn
 from bayeslm.likelihood import search, shift_search
-from bayeslm.likelihood.result import LikelihoodFit, mixture_forecast, normal_forecast
+from bayeslm.likelihood.result import LikelihoodFit
 from bayeslm.likelihood.shift_posterior import ShiftRegression
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from bayeslm.data.arguments import check_count, check_share, normal_margin
+from bayeslm.data.arguments import check_count, normal_margin
 from bayeslm.data.calendar import future_labels
 from bayeslm.data.display import Block, Printable, formatted
 
@@ -113,30 +113,6 @@ class LikelihoodFit(Printable):
             f"Log-likelihood {self.loglike:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         )
         return [heading, formatted(self.summary(), ".5g", pvalue=".3f"), *self.notes]
-
-
-def normal_forecast(mean: Any, variance: Any, index: pd.Index, level: float) -> pd.DataFrame:
-    """The table of a Gaussian forecast."""
-    se = np.sqrt(variance)
-    margin = normal_margin(level) * se
-    table = {"mean": mean, "lower": mean - margin, "upper": mean + margin, "se": se}
-    return pd.DataFrame(table, index=index)
-
-
-def mixture_forecast(
-    weights: Any, means: Any, variances: Any, index: pd.Index, level: float
-) -> pd.DataFrame:
-    """The table of a forecast that mixes normal laws: a row a date, a column a component."""
-    sd, tails = np.sqrt(variances), (1 + np.array([[-1], [1]]) * check_share("level", level)) / 2
-    mean = np.average(np.broadcast_to(means, sd.shape), 1, weights)
-    variance = np.average(variances + (means - mean[:, None]) ** 2, 1, weights)
-    low, high = np.min(means - 9 * sd, 1), np.max(means + 9 * sd, 1)
-    for _ in range(60):
-        middle = (low + high) / 2
-        below = (weights * ndtr((middle[..., None] - means) / sd)).sum(-1) < tails * weights.sum(1)
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    table = {"mean": mean, "lower": low[0], "upper": low[1], "se": np.sqrt(variance)}
-    return pd.DataFrame(table, index=index)
 
 
 Fit = TypeVar("Fit", bound=LikelihoodFit)

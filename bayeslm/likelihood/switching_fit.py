@@ -13,8 +13,9 @@ from bayeslm.core.batches import run
 from bayeslm.core.fractional import ma_weights
 from bayeslm.core.stationary import noise_predictors
 from bayeslm.data.display import Block, formatted
+from bayeslm.data.forecast_tables import mixture_forecast
 from bayeslm.data.labels import label_text
-from bayeslm.likelihood.result import LikelihoodFit, mixture_forecast
+from bayeslm.likelihood.result import LikelihoodFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,6 +4,7 @@ import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayeslm.data.labels import label_kind, label_text
@@ -27,8 +28,26 @@ def time_axis(axes: Axes, index: pd.Index) -> np.ndarray:
 
     def name(position: float, _: int) -> str:
         inside = 0 <= position < index.size
-        return label_text(index[int(position)]).replace("$", r"\$") if inside else ""
+        return literal(label_text(index[int(position)])) if inside else ""
 
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.xaxis.set_major_formatter(FuncFormatter(name))
     return np.arange(index.size, dtype=float)
+
+
+def axis_with_future(axes: Axes, index: pd.Index, future: pd.Index) -> list[np.ndarray]:
+    """`time_axis`, for the labels of a series and those of its forecast."""
+    whole = index.append(future.astype(str) if label_kind(index) == "text" else future)
+    return np.split(time_axis(axes, whole), [index.size])
+
+
+def literal(name: object) -> str:
+    """A user's name as text that matplotlib does not take for mathematics."""
+    return str(name).replace("$", r"\$")
+
+
+def tidy(figure: Figure) -> Figure:
+    """The figure, without the top and right edge of each panel."""
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure

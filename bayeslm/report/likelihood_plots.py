@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 from bayeslm.core.batches import run
 from bayeslm.core.spectral import sample_autocovariances
 from bayeslm.data.arguments import check_share, normal_margin
-from bayeslm.data.labels import label_kind
-from bayeslm.report.axes import BREAK, DATA, LEVEL, time_axis
+from bayeslm.report.axes import BREAK, DATA, LEVEL, axis_with_future, tidy, time_axis
 
 if TYPE_CHECKING:
     from bayeslm.likelihood.arfima_fit import ARFIMAFit
@@ -48,12 +47,8 @@ def _draw_series(
     axes: Axes, fit: "LikelihoodFit", forecast: pd.DataFrame | None, level: float
 ) -> np.ndarray:
     """The series and any forecast. Returns where the observations lie along the axis."""
-    y, index = fit.y, fit.y.index
-    if forecast is not None:
-        index = index.append(
-            forecast.index.astype(str) if label_kind(index) == "text" else forecast.index
-        )
-    x, ahead = np.split(time_axis(axes, index), [y.size])
+    y = fit.y
+    x, ahead = axis_with_future(axes, y.index, y.index[:0] if forecast is None else forecast.index)
     axes.plot(x, y.to_numpy(), color=DATA, linewidth=0.6)
     if forecast is not None:
         mean, lower, upper = forecast[["mean", "lower", "upper"]].to_numpy().T
@@ -66,9 +61,7 @@ def _draw_series(
 
 def _finish(figure: Figure) -> Figure:
     figure.axes[0].legend(loc="best", ncols=3, edgecolor="none", framealpha=0.9)
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
-    return figure
+    return tidy(figure)
 
 
 def plot_level_shift(

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, FigureBase
 from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data.arguments import check_share
 from bayeslm.data.labels import label_text
-from bayeslm.report.axes import BREAK, DATA, LEVEL, time_axis
+from bayeslm.report.axes import BREAK, DATA, LEVEL, literal, tidy, time_axis
 
 if TYPE_CHECKING:
     from bayeslm.changepoint.fit import ChangePointFit
@@ -26,7 +26,7 @@ def plot_fit(fit: "ChangePointFit", level: float) -> Figure:
     check_share("level", level)
     figure = plt.figure(figsize=(10, 6), layout="constrained")
     _draw_over_time(figure, fit, fit.break_probability(), level)
-    return figure
+    return tidy(figure)
 
 
 def plot_break_comparison(choice: "BreakComparison", level: float) -> Figure:
@@ -44,16 +44,30 @@ def plot_break_comparison(choice: "BreakComparison", level: float) -> Figure:
     d.vlines(counts, memory["lower"], memory["upper"], color=LEVEL)
     d.plot(counts, memory["mean"], "o", color=LEVEL)
     d.set(xlabel="number of breaks", ylabel=_PANEL_NAMES["d"])
-    for axes in (evidence, d):
-        axes.spines[["top", "right"]].set_visible(False)
-    return figure
+    return tidy(figure)
+
+
+def plot_evidence_lines(grid: pd.DataFrame) -> Figure:
+    """Each column's log marginal likelihood by the number of breaks, less that of none."""
+    figure, axes = plt.subplots(figsize=(9, 4.5), layout="constrained")
+    for name, gain in (grid - grid.iloc[0]).items():
+        axes.plot(gain.index, gain.to_numpy(), "o-", markersize=4, label=literal(name))
+    axes.set(
+        xlabel="number of breaks", ylabel="log Bayes factor against no breaks", xticks=grid.index
+    )
+    figure.legend(loc="outside right upper", edgecolor="none")
+    return tidy(figure)
 
 
 def _draw_over_time(
     figure: FigureBase, fit: "ChangePointFit", probability: pd.Series, level: float
 ) -> None:
     y = fit.model.y
-    others = [name for name in _PANEL_NAMES if fit.model.n_values(name) > 1]
+    others = [
+        name
+        for name in _PANEL_NAMES
+        if fit.model.n_values(name) > 1 or (name == "sigma2" and fit.model.garch)
+    ]
     heights = [3.0] + [1.0] * (len(others) + 1)
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     main, last = panels[0], panels[-1]
@@ -63,8 +77,11 @@ def _draw_over_time(
     _draw_path(main, x, fit.path("mu", level), level)
     main.set_ylabel("y" if y.name is None else str(y.name), parse_math=False)
     for axes, name in zip(panels[1:], others, strict=False):
-        path = fit.path(name, level)
-        _draw_path(axes, x, np.sqrt(path) if name == "sigma2" else path, level)
+        if name == "sigma2" and fit.model.garch:
+            axes.plot(x, fit.volatility().to_numpy(), color=LEVEL, linewidth=0.7)
+        else:
+            path = fit.path(name, level)
+            _draw_path(axes, x, np.sqrt(path) if name == "sigma2" else path, level)
         axes.set_ylabel(_PANEL_NAMES[name])
 
     breaks = fit.break_dates(level)
@@ -79,8 +96,6 @@ def _draw_over_time(
     possible = probability.to_numpy() > 0
     last.vlines(x[possible], 0, probability.to_numpy()[possible], color=BREAK)
     last.set(ylabel="P(break)", xlim=(x[0], x[-1]), ylim=(0, 1.1 * probability.max() or 1))
-    for axes in panels:
-        axes.spines[["top", "right"]].set_visible(False)
     figure.align_ylabels(panels)
 
 

@@ -43,7 +43,7 @@ def test_posterior(case, sampler, record):
     draws = 15_000 if (sampler, case["model"]["n_breaks"]) == ("chib", 2) else 4000
     fit = reference_model(case).sample(draws, sampler=sampler, progress=False)
 
-    for method in ("gelfand-dey", "bridge"):
+    for method in ("gelfand-dey", "bridge", "sims-waggoner-zha"):
         estimate = fit.marginal_likelihood(method)
         record(f"{method} error", abs(estimate.log_ml - case["log_ml"]))
         assert abs(estimate.log_ml - case["log_ml"]) < min(0.1, 4 * estimate.se + ROUNDING)

@@ -14,9 +14,10 @@ from scipy import special, stats
 import bayeslm as blm
 from bayeslm.changepoint import density
 from bayeslm.changepoint.proposals import atlas
-from bayeslm.changepoint.sampler import prepare
+from bayeslm.changepoint.short_run import arma_coefficients, garch_coefficients
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.changepoint.state import Parameters, State, apply_filter
+from bayeslm.changepoint.starting import prepare
+from bayeslm.changepoint.state import Parameters
 from bayeslm.changepoint.sweep import FIRST_STEPS, sweep
 from bayeslm.core.compiling import quick_jit
 from bayeslm.core.fractional import spectrum
@@ -26,7 +27,9 @@ from tests.support import admissible_sets, log_set_weights
 
 # Longer than the horizon of the shift kernel, so that its correction matters.
 N_OBS, CHAINS, SWEEPS = 70, 2000, 12
-PRIOR = blm.Prior(mu=(0.5, 1), sigma2=(4, 3), d=(-0.4, 0.8), stay=(6, 0.3))
+PRIOR = blm.Prior(
+    mu=(0.5, 1), sigma2=(4, 3), d=(-0.4, 0.8), stay=(6, 0.3), arma=(3, 2), garch=(4, 2)
+)
 
 
 def draw_prior(model, rng, count):
@@ -44,11 +47,17 @@ def draw_prior(model, rng, count):
         breaks=breaks.astype(np.int32),
         stay=rng.beta(PRIOR.stay[0] + np.diff(breaks, prepend=0) - 1, PRIOR.stay[1] + 1),
         truncation=lags,
+        ar=special.logit(rng.beta(*PRIOR.arma, (count, model.order[0]))),
+        ma=special.logit(rng.beta(*PRIOR.arma, (count, model.order[1]))),
+        garch=special.logit(rng.beta(*np.transpose([PRIOR.garch, (1, 1)]), (count, 2)))
+        if model.garch
+        else None,
     )
 
 
 def moments(params):
     parts = [params.mu, params.d, np.log(params.sigma2), params.breaks, np.log1p(-params.stay)]
+    parts += [x for x in (params.ar, params.ma, params.garch) if x is not None]
     if params.truncation is not None:
         parts.append(params.truncation[..., None])
     first = np.concatenate(parts, axis=-1)
@@ -57,47 +66,67 @@ def moments(params):
 
 
 @pytest.mark.parametrize(
-    ("sampler", "n_breaks", "breaking", "truncation"),
+    ("sampler", "n_breaks", "breaking", "terms"),
     [
-        ("collapsed", 3, ("mu", "sigma2"), None),
-        ("collapsed", 2, ("mu", "d", "sigma2"), (2, 12)),
-        ("collapsed", 2, ("d",), None),
-        ("chib", 2, ("mu", "d", "sigma2"), (2, 12)),
-        ("chib", 3, ("d", "sigma2"), None),
+        ("collapsed", 3, ("mu", "sigma2"), {}),
+        ("collapsed", 2, ("mu", "d", "sigma2"), {"truncation": (2, 12)}),
+        ("collapsed", 2, ("d",), {}),
+        ("chib", 2, ("mu", "d", "sigma2"), {"truncation": (2, 12)}),
+        ("chib", 3, ("d", "sigma2"), {}),
+        ("collapsed", 2, ("mu", "sigma2"), {"order": (2, 1)}),
+        ("collapsed", 2, ("mu", "sigma2"), {"garch": True}),
+        pytest.param(
+            "collapsed",
+            2,
+            ("d", "sigma2"),
+            {"order": (1, 0), "garch": True},
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "chib", 2, ("mu", "sigma2"), {"order": (0, 1), "garch": True}, marks=pytest.mark.slow
+        ),
     ],
+    ids=str,
 )
 @pytest.mark.usefixtures("x64")
 def test_a_sweep_keeps_the_joint_distribution(
-    sampler, n_breaks, breaking, truncation, monkeypatch, record
+    sampler, n_breaks, breaking, terms, monkeypatch, record
 ):
     monkeypatch.setattr(atlas, "_MAX_CELLS", 24)  # several dates a cell, as in a long series
     rng = np.random.default_rng(0)
     # The proposals' tables come from this series and stay fixed, which must do no harm.
     y = stats.zscore(rng.normal(size=N_OBS))
     y *= np.sign(y[np.argmax(np.abs(y))])
-    model = blm.ChangePointARFIMA(y, n_breaks, breaking, 5, truncation, prior=PRIOR)
-    fixed = prepare(Standardised(model), sampler)
+    model = blm.ChangePointARFIMA(y, n_breaks, breaking, 5, **terms, prior=PRIOR)
+    problem = Standardised(model, spare=sampler == "collapsed")
+    fixed = prepare(problem, sampler)
     log_step = {name: np.log(step) for name, step in FIRST_STEPS.items()}
 
     def step(params, row):
         normal, seed = row
-        y = series_from_shocks(normal, *params[:4], params.truncation)
+        garch = jnp.stack(garch_coefficients(params.garch)) if model.garch else None
+        arma = arma_coefficients(params.ar, params.ma)
+        y = series_from_shocks(normal, *params[:4], params.truncation, *arma, garch)
+        y = jnp.pad(y, (0, problem.size - N_OBS))
         target = fixed._replace(y=y, y_spectrum=spectrum(y))
-        state = State(params, apply_filter(target, params.d, params.truncation), log_step)
-        state, _ = sweep(sampler, make_key(seed), state, target)
+        state, _ = sweep(
+            sampler, make_key(seed), density.state_at(target, params, log_step), target
+        )
         new = state.params
-        errors = density.errors(apply_filter(target, new.d, new.truncation), new.mu, new.breaks)
-        variance = jnp.resize(new.sigma2, n_breaks + 1)[density.regimes(state.filtered, new.breaks)]
-        return new, (new, jnp.mean(errors**2 / variance))
+        errors = density.state_at(target, new, {}).errors
+        squares = errors**2 * density.error_slopes(target, new, errors)[1]
+        return new, (new, squares.sum() / N_OBS, jnp.abs(errors - state.errors).max())
 
     run = quick_jit(lambda *xs: jax.lax.map(lambda x: jax.lax.scan(step, x[0], x[1:])[1], xs))
-    start = draw_prior(model, rng, CHAINS)
+    start = problem.pad(draw_prior(model, rng, CHAINS))
     normal = rng.normal(size=(CHAINS, SWEEPS, N_OBS))
     seeds = rng.integers(2**32, size=(CHAINS, SWEEPS, 2), dtype=np.uint32)
     exact = moments(draw_prior(model, rng, 200_000))
 
     def z_scores(normal):
-        params, mean_square = jax.device_get(run(start, normal, seeds))
+        params, mean_square, stale = jax.device_get(run(start, normal, seeds))
+        params = problem.trim(params)
+        assert stale.max() < 1e-6  # the errors that the kernels carry along
         assert np.mean(np.diff(params.breaks, axis=1) != 0) > 0.1  # standing still would pass too
         by_chain = moments(params).mean(axis=1)
         error = np.hypot(stats.sem(by_chain), stats.sem(exact))
@@ -109,5 +138,5 @@ def test_a_sweep_keeps_the_joint_distribution(
     largest = np.abs(z_scores(normal)).max()
     record("largest z", largest)
     assert largest < 4
-    if truncation is None:  # the quick cases also show that the test can fail
+    if not terms:  # the quick cases also show that the test can fail
         assert np.abs(z_scores(1.02 * normal)).max() > 4

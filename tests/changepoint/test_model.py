@@ -1,5 +1,6 @@
 import sys
 
+import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -7,9 +8,10 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayeslm as blm
-from bayeslm.changepoint import density
+from bayeslm.changepoint.collapsing import collapsed_log_density
 from bayeslm.changepoint.prior import log_duration_weights, log_total_weight
 from bayeslm.changepoint.standardised import Standardised
+from bayeslm.core.batches import rows_of
 from tests.support import admissible_sets, dense_h, dense_loglike, log_set_weights, shifted_series
 
 Y = shifted_series()
@@ -67,7 +69,7 @@ def test_the_collapsed_density_equals_a_dense_gaussian_integral():
     )
     point = {"mu": d, "d": d, "sigma2": sigma2, "breaks": breaks, "stay": d[1:], "truncation": 5}
     params = problem.from_draws({name: np.array([[x]]) for name, x in point.items()})
-    value = density.collapsed_log_density(problem.target(), type(params)(*(x[0] for x in params)))
+    value = collapsed_log_density(jax.device_put(problem.target()), rows_of(problem.pad(params), 0))
     assert value + problem.log_constant() == pytest.approx(expected, abs=1e-8)
 
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import bayeslm as blm
-from bayeslm.changepoint.sampler import prepare, random_start
 from bayeslm.changepoint.standardised import Standardised
+from bayeslm.changepoint.starting import prepare, random_start
 from bayeslm.changepoint.sweep import FIRST_STEPS, run_block
 from tests.support import admissible_sets, posterior, shifted_series
 
@@ -46,7 +46,7 @@ def test_chains_start_uniformly_over_the_admissible_dates():
         Standardised(blm.ChangePointARFIMA(Y[:14], 2, min_duration=3)),
         np.random.default_rng(0),
     )
-    starts = np.array([random_start(problem, rng).breaks for _ in range(2000)])
+    starts = np.array([random_start(problem, rng).breaks[:2] for _ in range(2000)])
     counts = (starts[:, None] == admissible_sets(14, 2, 3)).all(axis=2).sum(axis=0)
     assert counts.sum() == 2000
     assert stats.chisquare(counts).pvalue > 1e-3
@@ -66,7 +66,7 @@ def test_step_sizes_adapt_during_tuning_only():
     assert step_after(first=100) == before["d"]
 
 
-def test_a_refit_of_the_same_length_compiles_nothing(fit):
+def test_a_refit_of_a_nearby_length_with_other_breaks_compiles_nothing(fit):
     fit.marginal_likelihood(), fit.dic()
     compiled = []
 
@@ -75,7 +75,7 @@ def test_a_refit_of_the_same_length_compiles_nothing(fit):
 
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
-        model = blm.ChangePointARFIMA(Y[::-1], 1, min_duration=7, prior=blm.Prior(mu=(1, 9)))
+        model = blm.ChangePointARFIMA(Y[:4:-1], 2, min_duration=7, prior=blm.Prior(mu=(1, 9)))
         other = model.sample(draws=777, tune=333, chains=3, seed=5, progress=False)
         other.marginal_likelihood("bridge"), other.dic()
         assert not any(compiled)

@@ -4,65 +4,115 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.state import Acceptance, Filtered, Parameters, State, Target
-from bayeslm.core.banded import from_own_row, normal_log_density, regime_of
+from bayeslm.changepoint.short_run import garch_coefficients
+from bayeslm.changepoint.state import Acceptance, State, Target, choose
+from bayeslm.core.banded import from_own_row, regime_of
+from bayeslm.core.garch import variance_factors
+from bayeslm.core.indexing import put, row
 from bayeslm.core.random import metropolis, to_index, uniforms
 
 _CANDIDATES = 24
 _HORIZON = 48  # errors scored, from the first candidate on
 
+Position = tuple[Array, Array, Array]  # the breaks, and the errors and log-likelihood under them
+
 
 def shift_breaks(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
     """Draw each break from a window placed at random around it.
 
-    Candidates are scored on the errors nearby. A jump in the mean also reaches the distant
-    errors, slightly, and Metropolis-Hastings corrects for those.
+    Candidates are scored on the errors nearby. A jump in the mean, or a GARCH factor, also reaches
+    the distant errors, slightly, and Metropolis-Hastings corrects for those.
     """
-    params, filtered, n_obs = state.params, state.filtered, target.y.size
+    params, draws = state.params, uniforms(key, state.params.breaks.size, 3)
 
-    def shift(carry: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[tuple, Array]:
-        (breaks, loglike), (k, (place, pick, test)) = carry, row
+    def shift(k: Array, carry: tuple[Position, Array]) -> tuple[Position, Array]:
+        ((breaks, errors, loglike), total), (place, pick, test) = carry, row(draws, k)
+        here = state.with_params(breaks=breaks)._replace(errors=errors)
         current = (place * _CANDIDATES).astype(jnp.int32)
-        dates = breaks[k] - current + jnp.arange(_CANDIDATES, dtype=jnp.int32)
-        nearby = _nearby_loglike(filtered, params._replace(breaks=breaks), k, dates)
-        starts, ends = density.bounds(breaks, n_obs)
+        dates = row(breaks, k) - current + jnp.arange(_CANDIDATES, dtype=jnp.int32)
+        nearby = _nearby_loglike(target, here, k, dates)
+        starts, ends = density.bounds(breaks, target.n_obs)
         score = (
             nearby
-            + density.log_duration_prior(target.prior, starts[k], dates)
-            + density.log_duration_prior(target.prior, dates, ends[k + 1])
+            + density.log_duration_prior(target, row(starts, k), dates)
+            + density.log_duration_prior(target, dates, row(ends, k + 1))
         )
         chosen = to_index(pick, jnp.exp(score - score.max()))
-        proposed = breaks.at[k].set(dates[chosen])
-        if params.mu.size == 1:
-            return (proposed, loglike), jnp.ones(())
-        new_loglike = density.pointwise_loglike(filtered, params._replace(breaks=proposed)).sum()
-        distant = new_loglike - loglike - (nearby[chosen] - nearby[current])
-        accept, probability = metropolis(test, distant)
-        carry = jnp.where(accept, proposed, breaks), jnp.where(accept, new_loglike, loglike)
-        return carry, probability
 
-    start = params.breaks, density.pointwise_loglike(filtered, params).sum()
-    rows = jnp.arange(params.breaks.size), uniforms(key, params.breaks.size, 3)
-    (breaks, _), probability = lax.scan(shift, start, rows)
-    return state.with_params(breaks=breaks), {"shift": probability.mean()}
+        def move() -> tuple[Position, Array]:
+            moved = params._replace(breaks=put(breaks, k, dates[0] + chosen))
+            new_errors = _shifted_errors(target, here, k, moved.breaks)
+            if params.mu.size == 1 and params.garch is None:
+                return (moved.breaks, new_errors, loglike), total + 1
+            new = moved.breaks, new_errors, density.loglike(target, moved, new_errors)
+            distant = new[2] - loglike - (row(nearby, chosen) - row(nearby, current))
+            accept, probability = metropolis(test, distant)
+            return choose(accept, new, carry[0]), total + probability
+
+        return lax.cond(chosen == current, lambda: (carry[0], total + 1), move)
+
+    start = (
+        (params.breaks, state.errors, density.loglike(target, params, state.errors)),
+        jnp.zeros(()),
+    )
+    (breaks, errors, _), total = lax.fori_loop(0, target.n_breaks, shift, start)
+    state = state.with_params(breaks=breaks)._replace(errors=errors)
+    return state, {"shift": total / target.n_breaks}
 
 
-def _nearby_loglike(filtered: Filtered, params: Parameters, k: Array, dates: Array) -> Array:
+def _shifted_errors(target: Target, state: State, k: Array, breaks: Array) -> Array:
+    """The errors once break k has moved."""
+    params, filtered = state.params, state.filtered
+    if params.d.size > 1:
+        return density.errors(target, filtered, params.mu, breaks)
+    if params.mu.size == 1:
+        return state.errors
+    regime = density.regimes(target, breaks)
+    old, new = (density.delayed_step(filtered, regime, row(x, k)) for x in (params.breaks, breaks))
+    return state.errors + density.observed(
+        target, (row(params.mu, k + 1) - row(params.mu, k)) * (old - new)
+    )
+
+
+def _nearby_loglike(target: Target, state: State, k: Array, dates: Array) -> Array:
     """The log-likelihood of the errors within the horizon, with break k at each of ``dates``."""
+    params, filtered = state.params, state.filtered
     times = dates[0] + jnp.arange(_HORIZON, dtype=jnp.int32)
+    inside = (times >= 0) & (times < target.n_obs)
     now = regime_of(times, params.breaks)
     # Row 0: the time falls before the break. Row 1: at or after it.
     regime = jnp.stack([jnp.minimum(now, k), jnp.maximum(now, k + 1)])
     jumps = density.jumps(params.mu)
-    starts, _ = density.bounds(params.breaks, filtered.y.shape[1])
-    others = jnp.where(jnp.arange(jumps.size) == k + 1, 0.0, jumps)[:, None, None]
-    lags = times - starts[: jumps.size, None, None]
-    errors = from_own_row(filtered.y, regime, times[None])
-    errors -= (others * density.step_response(filtered, regime, lags)).sum(axis=0)
+    # The errors without this break's jump in the mean.
+    if params.d.size > 1:
+        starts, _ = density.bounds(params.breaks, target.n_obs)
+        others = jnp.where(jnp.arange(jumps.size) == k + 1, 0.0, jumps)[:, None, None]
+        lags = times - starts[: jumps.size, None, None]
+        errors = from_own_row(filtered.y, regime, times[None])
+        errors -= (others * density.step_response(filtered, regime, lags)).sum(axis=0)
+    else:
+        errors = from_own_row(state.errors[None], now, times[None])
+        if jumps.size > 1:
+            errors += row(jumps, k + 1) * density.step_response(
+                filtered, now, times - row(params.breaks, k)
+            )
 
     lag = times - dates[:, None]
-    errors = jnp.where(lag < 0, errors[0], errors[-1])
+
+    def by_side(rows: Array) -> Array:
+        return jnp.where(lag < 0, rows[0], rows[-1])
+
+    errors = by_side(errors)
     if jumps.size > 1:
-        errors -= jumps[k + 1] * density.step_response(filtered, regime[1], lag)
-    terms = normal_log_density(errors, params.sigma2, jnp.where(lag < 0, regime[0], regime[1]))
-    return jnp.where((times >= 0) & (times < filtered.y.shape[1]), terms, 0.0).sum(axis=1)
+        errors -= row(jumps, k + 1) * density.step_response(filtered, regime[1], lag)
+    precision, log_variance = (
+        by_side(x.at[regime].get(mode="clip")) for x in (1 / params.sigma2, jnp.log(params.sigma2))
+    )
+    terms = errors**2 * precision
+    if params.garch is not None:
+        # No candidate changes the first factor. Before the series, squares of 1 keep it at 1.
+        first = density.garch_factors(target, params, state.errors)[jnp.maximum(dates[0], 0)]
+        squares = jnp.where(inside, terms, 1.0)
+        factors = variance_factors(squares, *garch_coefficients(params.garch), first)
+        terms = terms / factors + jnp.log(factors)
+    return -0.5 * jnp.where(inside, terms + log_variance, 0.0).sum(axis=1)

@@ -10,7 +10,7 @@ from bayeslm.core.random import gamma
 def draw_stay(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
     """Draw from Beta(a + length - 1, b + 1) for every regime but the last."""
     a, b = target.prior.stay
-    length = jnp.diff(state.params.breaks, prepend=0)
+    length = jnp.diff(state.params.breaks, prepend=0).clip(1)  # an unused regime has none
     shapes = jnp.concatenate([a + length - 1, jnp.full(length.size, b + 1)])
     stays, leaves = gamma(key, shapes).reshape(2, -1)
     return state.with_params(stay=stays / (stays + leaves)), {}

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.state import Acceptance, State, Target, apply_filter, choose
+from bayeslm.changepoint.state import Acceptance, State, Target, choose
 from bayeslm.core.random import metropolis, uniforms
 
 
@@ -18,10 +18,10 @@ def update_truncation(key: Array, state: State, target: Target) -> tuple[State, 
     distance = jnp.ceil(-scale * jnp.log(size)).astype(params.truncation.dtype)
     lags = params.truncation + jnp.where(side < 0.5, -distance, distance)
 
-    filtered = apply_filter(target, params.d, jnp.clip(lags, *prior.truncation))
-    gain = density.pointwise_loglike(filtered, params)
-    gain -= density.pointwise_loglike(state.filtered, params)
+    moved = params._replace(truncation=jnp.clip(lags, *prior.truncation))
+    proposed = density.moved_to(target, state, moved)
+    gain = density.loglike(target, params, proposed.errors)
+    gain -= density.loglike(target, params, state.errors)
     log_prior = density.log_truncation_prior(prior, jnp.stack([lags, params.truncation]))
-    accept, probability = metropolis(test, gain.sum() + log_prior[0] - log_prior[1])
-    proposed = state.with_params(truncation=lags)._replace(filtered=filtered)
+    accept, probability = metropolis(test, gain + log_prior[0] - log_prior[1])
     return choose(accept, proposed, state), {"truncation": probability}

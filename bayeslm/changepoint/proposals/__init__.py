@@ -1,1 +1,1 @@
-"""Informed proposals of break dates for the collapsed sampler."""
+"""Informed proposals: of break dates, and of parameters that have no conjugate draw."""

@@ -1,0 +1,152 @@
+"""Posterior predictive checks: would the fitted model make a series like this one?"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array, lax
+
+from bayeslm.changepoint import density
+from bayeslm.changepoint.dates import tails
+from bayeslm.changepoint.outlook import thinned
+from bayeslm.changepoint.short_run import arma_coefficients, garch_coefficients
+from bayeslm.changepoint.specification import Specification
+from bayeslm.changepoint.standardised import Draws, Standardised, padded_size
+from bayeslm.changepoint.state import Parameters, Target
+from bayeslm.core.banded import by_regime
+from bayeslm.core.batches import in_batches
+from bayeslm.core.compiling import quick_jit
+from bayeslm.core.precision import float64
+from bayeslm.core.random import make_key, to_normal, uniforms
+from bayeslm.core.spectral import sample_autocovariances
+from bayeslm.data import arguments
+from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.simulation import series_from_shocks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_REPLICATES = 500
+_VOLATILITY_DRAWS = 200
+_USUAL_LAGS = 50
+_REMEDIES = {
+    "series": "more breaks, or breaks in d",
+    "residuals": "ARMA terms, with order=(1, 0) or more",
+    "squared residuals": "garch=True, or the log of the series",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AutocorrelationCheck(Printable):
+    """Autocorrelations of the series, its residuals and their squares, beside replicated ones.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        By ``of`` and ``lag``: the ``observed`` value, and the ``mean``, ``lower`` and ``upper`` of
+        the replicates. Residuals are standardised, and their observed value is a posterior mean.
+    pvalues : pandas.Series
+        By ``of``: the share of the draws whose replicate strays further, over all the lags.
+    """
+
+    table: pd.DataFrame
+    pvalues: pd.Series
+    level: float
+
+    def summary(self) -> pd.DataFrame:
+        """By ``of``: the ``pvalue``, and the share of the lags ``outside`` the interval."""
+        observed = self.table["observed"]
+        outside = (observed < self.table["lower"]) | (observed > self.table["upper"])
+        return self.pvalues.to_frame().assign(outside=outside.groupby("of").mean())
+
+    def plot(self) -> "Figure":
+        """The observed autocorrelations over the bands of the replicates."""
+        from bayeslm.report.forecast_plots import plot_check
+
+        return plot_check(self)
+
+    def _blocks(self) -> list[Block]:
+        lags = self.table.index.get_level_values("lag").max()
+        heading = f"Posterior predictive check of {lags} autocorrelations, {self.level:.0%} bands"
+        notes = [
+            f"The model does not reproduce those of the {of}. Try {_REMEDIES[of]}."
+            for of in self.pvalues.index[self.pvalues < 0.05]
+        ]
+        return [heading, formatted(self.summary(), ".3f"), *notes]
+
+
+def check_autocorrelations(
+    model: Specification, draws: Draws, lags: int | None, level: float, seed: int | None
+) -> AutocorrelationCheck:
+    """See `ChangePointFit.check_autocorrelations`."""
+    lags = min(_USUAL_LAGS, model.n_obs // 4) if lags is None else lags
+    if arguments.check_count("lags", lags, 1) >= model.n_obs:
+        raise ValueError(f"lags must be below the {model.n_obs} observations; got {lags}.")
+    quantiles = tails(arguments.check_share("level", level))
+    problem, rng = Standardised(model), np.random.default_rng(arguments.check_seed(seed))
+    points = thinned(problem, draws, _REPLICATES)
+    seeds = rng.integers(2**32, size=(len(points.d), 2), dtype=np.uint32)
+    with float64():
+        both = partial(_both_ways, jax.device_put(problem.target()), width=padded_size(lags + 1))
+        observed, replicated = (x[..., 1 : lags + 1] for x in in_batches(both, (points, seeds)))
+
+    mean, (lower, upper) = replicated.mean(axis=0), np.quantile(replicated, quantiles, axis=0)
+    columns = {"observed": observed.mean(axis=0), "mean": mean, "lower": lower, "upper": upper}
+    index = pd.MultiIndex.from_product([list(_REMEDIES), range(1, lags + 1)], names=["of", "lag"])
+    ours, theirs = (
+        (((x - mean) / replicated.std(axis=0)) ** 2).sum(axis=-1) for x in (observed, replicated)
+    )
+    return AutocorrelationCheck(
+        pd.DataFrame({name: x.ravel() for name, x in columns.items()}, index),
+        pd.Series(
+            (theirs >= ours).mean(axis=0), pd.Index(list(_REMEDIES), name="of"), name="pvalue"
+        ),
+        level,
+    )
+
+
+def volatility(model: Specification, draws: Draws) -> pd.Series:
+    """See `ChangePointFit.volatility`."""
+    problem = Standardised(model)
+    with float64():
+        rows = in_batches(
+            partial(_volatility, problem.target()), thinned(problem, draws, _VOLATILITY_DRAWS)
+        )
+    mean = abs(problem.scale) * rows.mean(axis=0)[: model.n_obs]
+    return pd.Series(mean, model.y.index, name="volatility")
+
+
+def _errors_and_spread(target: Target, params: Parameters) -> tuple[Array, Array]:
+    errors = density.state_at(target, params, {}).errors
+    sigma2 = by_regime(params.sigma2, density.regimes(target, params.breaks))
+    return errors, jnp.sqrt(sigma2 * density.garch_factors(target, params, errors))
+
+
+@quick_jit
+def _volatility(target: Target, points: Parameters) -> Array:
+    return lax.map(lambda params: _errors_and_spread(target, params)[1], points)
+
+
+@partial(quick_jit, static=("width",))
+def _both_ways(target: Target, rows: tuple[Parameters, Array], width: int) -> tuple[Array, Array]:
+    """For each draw, the autocorrelations of the data and of one replicate."""
+
+    def autocorrelations(y: Array, residuals: Array) -> Array:
+        x = density.observed(target, jnp.stack([y, residuals, residuals**2]))
+        x = density.observed(target, x - x.sum(axis=1, keepdims=True) / target.n_obs)
+        gamma = sample_autocovariances(x)[:, :width]
+        return gamma / gamma[:, :1]
+
+    def one(row: tuple[Parameters, Array]) -> tuple[Array, Array]:
+        params, normal = row[0], to_normal(uniforms(make_key(row[1]), target.y.size))
+        garch = None if params.garch is None else jnp.stack(garch_coefficients(params.garch))
+        terms = *arma_coefficients(params.ar, params.ma), garch
+        replicate = series_from_shocks(normal, *params[:4], params.truncation, *terms)
+        errors, spread = _errors_and_spread(target, params)
+        return autocorrelations(target.y, errors / spread), autocorrelations(replicate, normal)
+
+    return lax.map(one, rows)

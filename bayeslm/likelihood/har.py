@@ -1,0 +1,35 @@
+"""Corsi's heterogeneous autoregression, the usual baseline for forecasts of volatility."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+_SPARE_ROWS = 10
+
+
+def least_window(lags: tuple[int, ...]) -> int:
+    """The fewest observations that the regression can be fitted to."""
+    return max(lags) + len(lags) + 1 + _SPARE_ROWS
+
+
+def har_forecasts(y: np.ndarray, known: int, lags: tuple[int, ...], level: float) -> pd.DataFrame:
+    """One-step forecasts of ``y[known:]``, from a regression on ``y[:known]``.
+
+    Each value is regressed on the means of the last so many ``lags``. Under a flat prior the
+    predictive distribution is Student's t, which carries the uncertainty of the estimates.
+    """
+    centre, scale, first = y[:known].mean(), y[:known].std(), max(lags)
+    x = (y - centre) / scale
+    past = np.lib.stride_tricks.sliding_window_view(x[:-1], first)
+    design = np.column_stack([np.ones(len(past)), *(past[:, -lag:].mean(axis=1) for lag in lags)])
+    fitted, ahead = np.split(design, [known - first])
+    inverse, freedom = np.linalg.pinv(fitted), len(fitted) - design.shape[1]
+    slopes = inverse @ x[first:known]
+    variance = np.sum((x[first:known] - fitted @ slopes) ** 2) / freedom
+    leverage = np.einsum("ij,jk,ik->i", ahead, inverse @ inverse.T, ahead)
+    mean = centre + scale * ahead @ slopes
+    law = stats.t(freedom, mean, scale * np.sqrt(variance * (1 + leverage)))
+    lower, upper = law.interval(level)
+    return pd.DataFrame(
+        {"mean": mean, "lower": lower, "upper": upper, "log_density": law.logpdf(y[known:])}
+    )

@@ -1,0 +1,79 @@
+"""Plots of forecasts, of their evaluation, and of predictive checks."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from bayeslm.report.axes import BREAK, DATA, LEVEL, axis_with_future, literal, tidy, time_axis
+
+if TYPE_CHECKING:
+    from bayeslm.changepoint.checks import AutocorrelationCheck
+    from bayeslm.evidence.evaluation import ForecastEvaluation
+
+
+def plot_fan(y: pd.Series, tables: dict[float, pd.DataFrame]) -> Figure:
+    """The end of a series and its forecast, with a band for each level, the widest first."""
+    figure, axes = plt.subplots(figsize=(10, 4.5), layout="constrained")
+    widest = next(iter(tables.values()))
+    x, ahead = axis_with_future(axes, y.index, widest.index)
+    axes.plot(x, y.to_numpy(), color=DATA, linewidth=0.9)
+    # The fan opens from the last value, so that one step has a width too.
+    ahead, last = np.append(x[-1], ahead), y.iloc[-1]
+    for k, (level, table) in enumerate(tables.items()):
+        lower, upper = (np.append(last, table[end]) for end in ("lower", "upper"))
+        shade = 0.15 + 0.3 * k / len(tables)
+        axes.fill_between(
+            ahead, lower, upper, color=LEVEL, alpha=shade, lw=0, label=f"{100 * level:g}%"
+        )
+    axes.plot(ahead, np.append(last, widest["mean"]), color=BREAK, label="mean")
+    axes.set_ylabel(literal("y" if y.name is None else y.name))
+    axes.legend(loc="upper left", ncols=len(tables) + 1, edgecolor="none", framealpha=0.9)
+    return tidy(figure)
+
+
+def plot_evaluation(evaluation: "ForecastEvaluation", baseline: Hashable) -> Figure:
+    """The values, each model's running lead over the baseline, and the breaks where they change."""
+    actual, lead = evaluation.actual, evaluation.cumulative_log_pbf(baseline)
+    counts = evaluation.refits["n_breaks"].groupby("model", sort=False)
+    varying = {name: part.droplevel("model") for name, part in counts if part.nunique() > 1}
+    heights = [1.5, 3.0] + [1.0] * bool(varying)
+    figure, panels = plt.subplots(
+        len(heights), sharex=True, figsize=(10, 6.5), layout="constrained", height_ratios=heights
+    )
+    x = time_axis(panels[-1], actual.index)
+    panels[0].plot(x, actual.to_numpy(), color=DATA, linewidth=0.6)
+    panels[0].set_ylabel(literal("y" if actual.name is None else actual.name))
+    for k, name in enumerate(lead):
+        style = {"color": DATA, "linestyle": ":"} if name == baseline else {"color": f"C{k}"}
+        panels[1].plot(x, lead[name].to_numpy(), label=literal(name), **style)
+        if name in varying:
+            in_use = varying[name].reindex(actual.index).ffill().to_numpy()
+            panels[2].step(x, in_use, where="post", color=style["color"])
+            panels[2].set_ylabel("breaks")
+            panels[2].yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    panels[1].set_ylabel(f"cumulative log predictive\nBayes factor against {literal(baseline)}")
+    panels[1].legend(loc="best", edgecolor="none", framealpha=0.9)
+    figure.align_ylabels(panels)
+    return tidy(figure)
+
+
+def plot_check(check: "AutocorrelationCheck") -> Figure:
+    """A panel for each kind of autocorrelation."""
+    figure, panels = plt.subplots(1, check.pvalues.size, figsize=(11, 3.6), layout="constrained")
+    for axes, (of, pvalue) in zip(panels, check.pvalues.items(), strict=True):
+        table = check.table.xs(of)
+        label = f"{100 * check.level:g}% of replicates"
+        axes.fill_between(
+            table.index, table["lower"], table["upper"], color=LEVEL, alpha=0.25, lw=0, label=label
+        )
+        axes.plot(table.index, table["observed"], ".", color=BREAK, label="observed")
+        axes.set_title(f"{of.capitalize()}, p = {pvalue:.2f}", loc="left", fontsize="medium")
+        axes.set_xlabel("lag")
+    panels[0].set_ylabel("autocorrelation")
+    panels[0].legend(loc="best", edgecolor="none")
+    return tidy(figure)
