@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from bayeslm.evidence.evaluation import evaluate_forecasts
     from bayeslm.evidence.grid import compare_breaking
     from bayeslm.evidence.robustness import sensitivity
+    from bayeslm.evidence.study import fit_many
     from bayeslm.inference.battery import spurious_memory_tests
     from bayeslm.inference.level_shift import level_shift_test
     from bayeslm.inference.memory import MemoryEstimate, estimate_memory, estimate_memory_many
@@ -45,6 +46,7 @@ if TYPE_CHECKING:
     from bayeslm.likelihood.arfima import ARFIMA
     from bayeslm.likelihood.level_shift import LevelShiftARFIMA
     from bayeslm.likelihood.switching import MarkovSwitchingARFIMA
+    from bayeslm.report.document import make_report
 
 # Imported on first use, so that `bayeslm --help` does not wait for JAX and pandas.
 _HOMES = {
@@ -67,11 +69,13 @@ _HOMES = {
     "estimate_memory": "inference.memory",
     "estimate_memory_many": "inference.memory",
     "evaluate_forecasts": "evidence.evaluation",
+    "fit_many": "evidence.study",
     "fracdiff": "data.differencing",
     "fractional_unit_root_test": "inference.unit_root",
     "intraday_returns": "data.intraday",
     "level_shift_test": "inference.level_shift",
     "load": "changepoint.model",
+    "make_report": "report.document",
     "perron_qu_test": "inference.spurious",
     "perron_yabu_test": "inference.perron_yabu",
     "qu_test": "inference.spurious",
@@ -115,11 +119,13 @@ __all__ = [
     "estimate_memory",
     "estimate_memory_many",
     "evaluate_forecasts",
+    "fit_many",
     "fracdiff",
     "fractional_unit_root_test",
     "intraday_returns",
     "level_shift_test",
     "load",
+    "make_report",
     "perron_qu_test",
     "perron_yabu_test",
     "qu_test",

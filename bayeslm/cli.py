@@ -2,15 +2,19 @@
 
 import argparse
 import json
+import logging
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import bayeslm
 from bayeslm.data.files import atomic_write, check_writable
+from bayeslm.errors import held_warnings
+from bayeslm.flags import READING, make_parser
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,97 +22,23 @@ if TYPE_CHECKING:
     from bayeslm.evidence.breaks import BreakComparison
 
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
-_INTERRUPTED = 130
-_EXAMPLES = """examples:
-  bayeslm breaks
-  bayeslm breaks rates.csv --column real_rate --max-breaks 6 --plot breaks.png
-  bayeslm breaks rates.csv --json > result.json
-  bayeslm memory rates.csv --trend linear --plot memory.png"""
-
-
-def _parser() -> argparse.ArgumentParser:
-    shown: dict[str, Any] = {
-        "epilog": _EXAMPLES,
-        "formatter_class": argparse.RawDescriptionHelpFormatter,
-    }
-    parser = argparse.ArgumentParser(
-        prog="bayeslm", description="Long memory, structural breaks, or both?", **shown
-    )
-    parser.add_argument("--version", action="version", version=f"bayeslm {bayeslm.__version__}")
-    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for name, about, add_own, run in (
-        (
-            "breaks",
-            "Compare numbers of breaks by Bayes factors, and date them.",
-            _breaks_flags,
-            _breaks,
-        ),
-        ("memory", "Estimate the memory d in seven ways.", _memory_flags, _memory),
-    ):
-        command = commands.add_parser(name, help=about, description=about, **shown)
-        add = command.add_argument
-        add(
-            "file",
-            nargs="?",
-            metavar="FILE",
-            help="a CSV file (default: the US real interest rate)",
-        )
-        add("--column", metavar="NAME", help="the column to read, if the file has several")
-        add_own(add)
-        add("--plot", metavar="PATH", help="write a plot, as .png, .pdf or .svg")
-        add("--json", action="store_true", help="print the result as JSON, and nothing else")
-        command.set_defaults(run=run)
-    return parser
-
-
-def _memory_flags(add: Callable) -> None:
-    add(
-        "--bandwidth",
-        type=int,
-        metavar="N",
-        help="the number of Fourier frequencies (default: T**0.65, or T**0.8 for hou-perron)",
-    )
-    add(
-        "--trend",
-        choices=("constant", "linear"),
-        default="constant",
-        help="what is removed first (default: %(default)s)",
-    )
-
-
-def _breaks_flags(add: Callable) -> None:
-    add("--max-breaks", type=int, metavar="N", help="the most breaks to try (default: 4)")
-    add(
-        "--breaking",
-        default="mu,sigma2",
-        metavar="NAMES",
-        help="which of mu, d and sigma2 break (default: %(default)s)",
-    )
-    add(
-        "--min-duration",
-        type=int,
-        metavar="N",
-        help="the fewest observations in a regime (default: 2.5%% of them, at least 10)",
-    )
-    add(
-        "--d-range",
-        type=float,
-        nargs=2,
-        metavar=("LOW", "HIGH"),
-        help="the prior range of d (default: -0.5 1)",
-    )
-    add("--draws", type=int, default=1000, metavar="N", help="kept a chain (default: 1000)")
-    add("--tune", type=int, default=1000, metavar="N", help="sweeps before those (default: 1000)")
-    add("--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)")
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    options = _parser().parse_args(argv)
+    options = make_parser().parse_args(argv)
     try:
-        options.run(options)
-    except (OSError, ValueError) as error:
+        with _tidy_standard_error():
+            {"report": _report, "breaks": _breaks, "memory": _memory}[options.command](options)
+    except BrokenPipeError:  # as after `| head`; Python would complain again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except (ImportError, OSError, ValueError) as error:
         _notice(f"error: {error}")
+        return 1
+    except MemoryError:
+        _notice("error: Memory ran out. Ask for fewer draws, or a part of the series.")
         return 1
     except KeyboardInterrupt:
         _notice("interrupted")
@@ -117,20 +47,88 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _notice(text: str) -> None:
-    print(f"bayeslm: {text}", file=sys.stderr, flush=True)
+    print(f"bayeslm: {' '.join(text.splitlines())}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _tidy_standard_error() -> Iterator[None]:
+    """Use the cache of compiled code, and show notices and warnings a line each."""
+    from bayeslm.data.cache import prune, use_cache
+
+    cache, logger, handler = use_cache(), logging.getLogger("bayeslm"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("bayeslm: %(message)s"))
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if cache is None or "persistent compilation cache" not in str(message):
+            _notice(f"warning: {message}")
+        elif "reading" in str(message):
+            prune(cache, 0)  # a run was killed as it wrote, and JAX never replaces an entry
+
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", bayeslm.BayeslmWarning)
+            warnings.showwarning = show
+            yield
+    finally:
+        logger.removeHandler(handler)
+
+
+def _check_output(path: str, options: argparse.Namespace) -> None:
+    file = check_writable(path)
+    if (
+        options.file is not None
+        and file.exists()
+        and Path(options.file).expanduser().resolve() == file
+    ):
+        raise ValueError(f"{path} is the file to be read. Give the output another name.")
+
+
+def _reading(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `read_series` that were given."""
+    given = {name: x for name in READING if (x := getattr(options, name)) is not None}
+    if "where" in given:
+        given["where"] = dict(options.where)
+        if len(given["where"]) < len(options.where):
+            raise ValueError("--where names a column twice. Give one value for each column.")
+    return given
 
 
 def _series(options: argparse.Namespace) -> "pd.Series":
-    """The series to analyse, once it is known that the plot can be written."""
-    if options.plot is not None:
-        check_writable(options.plot)
+    """The series to analyse, once it is known that any plot can be written."""
+    if getattr(options, "plot", None) is not None:
+        _check_output(options.plot, options)
         if Path(options.plot).suffix.lower() not in _PLOT_FORMATS:
             raise ValueError(f"--plot must end in {', '.join(_PLOT_FORMATS)}; got {options.plot}.")
     if options.file is not None:
-        return bayeslm.read_series(options.file, options.column)
-    if options.column is not None:
-        raise ValueError("--column names a column of FILE, but no FILE was given.")
+        return bayeslm.read_series(options.file, **_reading(options))
+    for name in _reading(options):
+        raise ValueError(
+            f"--{name.replace('_', '-')} says how to read FILE, but no FILE was given."
+        )
     return bayeslm.datasets.real_interest_rate()
+
+
+def _model_keywords(options: argparse.Namespace) -> dict[str, Any]:
+    names = "max_breaks", "min_duration", "garch", "draws", "tune", "seed", "device"
+    keywords = {name: getattr(options, name) for name in names} | {"progress": sys.stderr.isatty()}
+    return keywords | ({"order": tuple(options.order)} if options.order else {})
+
+
+def _report(options: argparse.Namespace) -> None:
+    output = options.output or (None if options.json else "report.html")
+    if output is not None:
+        _check_output(output, options)
+    y, source = _series(options), "blm.datasets.real_interest_rate()"
+    if options.file is not None:
+        keywords = "".join(f", {name}={value!r}" for name, value in _reading(options).items())
+        source = f"blm.read_series({options.file!r}{keywords})"
+    _use_no_display()
+    report = bayeslm.make_report(y, **_model_keywords(options), source=source)
+    if output is not None:
+        report.save(output)
+        _notice(f"wrote {output}")
+    print(json.dumps(report.findings, indent=2) if options.json else report, flush=True)
 
 
 def _memory(options: argparse.Namespace) -> None:
@@ -141,20 +139,13 @@ def _memory(options: argparse.Namespace) -> None:
 
 def _breaks(options: argparse.Namespace) -> None:
     y = _series(options)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", bayeslm.BayeslmWarning)
+    with held_warnings() as messages:
         choice = bayeslm.compare_breaks(
             y,
-            options.max_breaks,
             breaking=[name.strip() for name in options.breaking.split(",")],
-            min_duration=options.min_duration,
             prior=bayeslm.Prior(d=options.d_range),
-            draws=options.draws,
-            tune=options.tune,
-            seed=options.seed,
-            progress=sys.stderr.isatty(),
+            **_model_keywords(options),
         )
-    messages = [str(warning.message) for warning in caught]
     result = json.dumps(_as_json(choice, messages), indent=2) if options.json else str(choice)
     _finish(options, result, messages, choice.plot)
 
@@ -188,10 +179,14 @@ def _as_json(choice: "BreakComparison", messages: list[str]) -> dict[str, Any]:
     }
 
 
-def _write_plot(plot: Callable, path: str) -> None:
+def _use_no_display() -> None:
     import matplotlib
 
     matplotlib.use("agg")
+
+
+def _write_plot(plot: Callable, path: str) -> None:
+    _use_no_display()
     with atomic_write(path) as scratch:
         plot().savefig(scratch, dpi=120, format=Path(path).suffix[1:])
     _notice(f"wrote {path}")

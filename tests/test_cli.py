@@ -1,11 +1,17 @@
+import inspect
+import io
 import json
+import os
+import re
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import bayeslm as blm
 from bayeslm.cli import main
+from bayeslm.flags import READING, make_parser
 
 
 @pytest.fixture
@@ -119,3 +125,101 @@ def test_memory_tabulates_every_method(csv, monthly, tmp_path, capsys):
     assert "<svg" in plot.read_text()
     assert main(["memory", csv, "--column=rate", "--bandwidth=41"]) == 1
     assert "bandwidth=41 is too large" in capsys.readouterr().err
+
+
+def test_the_reading_flags_reach_the_reader_and_its_notices_standard_error(
+    monthly, monkeypatch, capsys
+):
+    rows = [
+        f"{kind};{month.strftime('%m/%Y')};{abs(x):.4f}".replace(".", ",")
+        for kind in "ab"
+        for month, x in monthly.items()
+    ]
+    rows[100] = rows[100].rpartition(";")[0] + ";N/A"
+    text = "\n".join(["Title", "", "kind;month;rate", *rows])
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode("utf-16"))))
+    flags = "--where kind=b --start 1990-03 --end 1995 --transform sqrt --json"
+    assert main(["memory", "-", *flags.split()]) == 0
+    out, err = capsys.readouterr()
+    y = np.sqrt(monthly.abs().round(4).drop(monthly.index[20])["1990-03":"1995"])
+    assert json.loads(out)["gph"]["d"] == pytest.approx(blm.compare_memory(y).estimates["gph"].d)
+    assert "1 missing" in err and "bayeslm: warning: " in err and "1991-09" in err
+    assert all(line.startswith("bayeslm: ") for line in err.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["-o", "absent/report.html"], "folder does not exist"),
+        (["-o", "{csv}"], "is the file to be read"),
+        (["--draws=100000000000"], "GB of memory"),
+        (["--max-breaks=30"], "too short for 30 breaks"),
+        (["--order", "9", "9"], "Lower the order"),
+        (["--transform=log"], "log"),
+        (["--where=a=1", "--where=a=2"], "names a column twice"),
+        (["--device=tpu"], "no 'tpu' device"),
+    ],
+)
+def test_a_bad_report_is_refused_before_any_sampling(
+    csv, flags, message, monkeypatch, tmp_path, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("bayeslm.report.document.analyse", lambda *_: pytest.fail("it ran"))
+    assert main(["report", csv, "--column=rate", *(flag.format(csv=csv) for flag in flags)]) == 1
+    out, err = capsys.readouterr()
+    assert out == "" and message in err and err.count("\n") == 1
+    assert [file.name for file in tmp_path.iterdir()] == ["y.csv"]
+
+
+@pytest.mark.parametrize("words", [[], ["report", "--where=USA"], ["breaks", "--draws=many"]])
+def test_bad_usage_gets_one_line(words, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(words)
+    assert capsys.readouterr().err.count("\n") == 1
+
+
+@pytest.mark.parametrize("command", ["report", "breaks", "memory"])
+def test_help_has_examples_that_parse(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([command, "--help"])
+    examples = capsys.readouterr().out.partition("examples:\n")[2].splitlines()
+    parsed = [make_parser().parse_args(re.split("[<>]", line)[0].split()[1:]) for line in examples]
+    assert {options.command for options in parsed} == {command}
+
+
+def test_the_flags_offer_what_the_reader_takes():
+    assert set(READING) == set(inspect.signature(blm.read_series).parameters) - {"path"}
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it finds the cache by XDG_CACHE_HOME")
+def test_compiled_code_is_kept_between_runs_and_the_cache_may_be_broken_or_unwritable(
+    csv, tmp_path
+):
+    def run(cache_home):
+        environment = {name: x for name, x in os.environ.items() if not name.startswith("JAX_")}
+        done = subprocess.run(
+            [
+                sys.executable,
+                "-m",
+                "bayeslm",
+                "breaks",
+                csv,
+                "--column=rate",
+                "--max-breaks=0",
+                "--json",
+            ],
+            env=environment | {"XDG_CACHE_HOME": str(cache_home)},
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        assert done.returncode == 0 and "bayeslm:" not in done.stderr, done.stderr
+        return done.stdout
+
+    first = run(tmp_path)
+    (entry,) = (tmp_path / "bayeslm" / "compiled").glob("jit_sweep_block*")
+    entry.write_bytes(b"half")
+    assert run(tmp_path) == first  # it read the entry, or it would not have cleared it
+    assert not entry.exists() or entry.read_bytes() != b"half"
+    assert run(csv) == first  # a file, where the folder should be

@@ -153,7 +153,7 @@ def log_duration_prior(target: Target, starts: Array, ends: Array) -> Array:
     """The unnormalised log prior weight of regimes, with the stay probability integrated out."""
     prior, length = target.prior, ends - starts
     weight = jnp.where(ends == target.n_obs, 0.0, prior.log_duration.at[length].get(mode="clip"))
-    return jnp.where(length >= prior.min_duration, weight, -jnp.inf)
+    return jnp.where((length >= prior.min_duration) & (ends <= target.n_obs), weight, -jnp.inf)
 
 
 def log_memory_prior(prior: PriorArrays, d: Array) -> Array:

@@ -2,8 +2,11 @@
 
 import warnings
 from functools import cache
+from importlib import import_module
+from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 import xarray as xr
@@ -18,8 +21,14 @@ def arviz() -> ModuleType:
     """ArviZ, imported on first use. Version 0.23 announces its successor as it loads."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
-        import arviz as module
-    return module
+        try:
+            return import_module("arviz")
+        except OSError:  # it notes the day of that in the cache folder, which may be unwritable
+            with (
+                TemporaryDirectory() as spare,
+                patch("platformdirs.user_cache_dir", lambda *_, **__: spare),
+            ):
+                return import_module("arviz")
 
 
 def to_tree(

@@ -11,6 +11,7 @@ from bayeslm.changepoint.placement import place
 from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.sparse import sparse_loglike
 from bayeslm.changepoint.specification import PARAMETERS, Specification, count_breaks
+from bayeslm.changepoint.standardised import padded_size, padded_slots
 from bayeslm.changepoint.storage import read_fit
 from bayeslm.core.banded import banded_loglike
 from bayeslm.core.precision import float64
@@ -119,8 +120,13 @@ class ChangePointARFIMA(Specification):
             lengths = np.diff(breaks, prepend=0, append=y.size)
             level, variances = (np.resize(x, lengths.size).repeat(lengths) for x in (mu, sigma2))
             return sparse_loglike(y - level, d[0], variances, lags)
+        # Padded as the sampler's arrays are, so that models of nearby shapes share a compilation.
+        spare = padded_slots(self.n_breaks, y.size) - self.n_breaks
+        regimes = (np.pad(x, (0, spare * (x.size > 1)), "edge") for x in (mu, d, sigma2))
+        breaks = np.pad(breaks, (0, spare), constant_values=y.size)
+        padded = np.pad(y, (0, padded_size(y.size) - y.size), "edge")
         with float64():
-            value = float(banded_loglike(y, mu, d, sigma2, breaks, lags, ar, ma, pair))
+            value = float(banded_loglike(padded, *regimes, breaks, lags, ar, ma, pair, y.size))
         if np.isnan(value):
             raise ValueError(f"The filter overflowed with d = {d.tolist()}. Use a d nearer zero.")
         return value

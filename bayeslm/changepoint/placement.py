@@ -17,6 +17,11 @@ class Placement:
     method: str
     devices: tuple[Any, ...]
 
+    @property
+    def workers(self) -> int | None:
+        """How many threads to use: None for one a core, and else one a device."""
+        return None if self.method == "parallel" else len(self.devices)
+
 
 def place(chain_method: str | None = None, device: Any = None) -> Placement:
     """Fill in the defaults: JAX's default devices, threads on a CPU and a batch elsewhere."""

@@ -16,6 +16,7 @@ _MEANINGS = {
     "garch": "(a, b), both positive",
 }
 _D_LIMITS = (-1.0, 2.0)  # beyond them the filters lose their precision on long series
+_LEAST_SHAPE = 0.25
 _MEDIAN_CHI2 = 0.4549  # of one degree of freedom
 
 
@@ -99,6 +100,11 @@ def _check_pair(name: str, pair: Pair) -> Pair:
         raise ValueError(
             f"The prior of d must lie within {_D_LIMITS}; got {pair!r}. "
             "For a larger d, difference the series."
+        )
+    if name in ("arma", "garch") and min(first, second) < _LEAST_SHAPE:
+        raise ValueError(
+            f"The prior {name}={pair!r} puts its mass so near a unit root that rounding cannot "
+            f"tell them apart. Give shapes of {_LEAST_SHAPE} or more."
         )
     return first, second
 

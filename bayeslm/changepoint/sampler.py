@@ -21,6 +21,7 @@ from bayeslm.data.resources import check_memory
 
 __all__ = ["Settings", "sample_models"]
 
+_BYTES_A_VALUE = 2000  # of the series, in the kernels' work arrays
 _COPIES = 8  # of the draws that sampling, ArviZ and the evidence hold at one time
 
 
@@ -38,7 +39,7 @@ def sample_models(
     of the series. ``size`` is a length that the compiled code must serve too.
     """
     placement = placement or place()
-    check_room(models, settings)
+    check_room([x.n_breaks for x in models], max((x.n_obs for x in models), default=0), settings)
     problems = [Standardised(model, size, settings.sampler == "collapsed") for model in models]
     earlier: Sequence[Draws | None] = starts or [None] * len(models)
     finished: list[int] = []
@@ -53,26 +54,28 @@ def sample_models(
             for problem, target, start in zip(problems, targets, earlier, strict=True)
         ]
         if placement.method == "vectorized":
+            devices = placement.devices[: settings.chains]
             tasks = [
-                partial(run_vectorized, one, placement.devices, finished.append) for one in groups
+                partial(run_vectorized, group[k :: len(devices)], device, finished.append)
+                for group in groups
+                for k, device in enumerate(devices)
             ]
         else:
             # The models with the most breaks first, so that no core is left alone with one.
             costly_first = sorted(groups, key=lambda group: -group[0].problem.model.n_breaks)
             tasks = [partial(_run, one, finished.append) for group in costly_first for one in group]
-        workers = None if placement.method == "parallel" else 1
-        run_in_threads(tasks, lambda: bar.update(sum(finished) - bar.n), workers)
+        run_in_threads(tasks, lambda: bar.update(sum(finished) - bar.n), placement.workers)
     return [_collect(group) for group in groups]
 
 
-def check_room(models: Sequence[Specification], settings: Settings) -> None:
-    """Refuse a run whose draws would not fit in memory."""
-    values = sum(5 * model.n_breaks + sum(model.order) + 12 for model in models)
-    what = f"{settings.chains} chains of {settings.draws:,} draws"
-    what += f" for each of {len(models)} models" * (len(models) > 1)
-    check_memory(
-        8 * _COPIES * values * settings.chains * settings.draws, what, "Ask for fewer draws."
+def check_room(numbers_of_breaks: Sequence[int], n_obs: int, settings: Settings) -> None:
+    """Refuse a run of these models if its draws would not fit in memory."""
+    values = (
+        sum(5 * n_breaks + 12 for n_breaks in numbers_of_breaks) * settings.chains * settings.draws
     )
+    what = f"{settings.chains} chains of {settings.draws:,} draws"
+    what += f" for each of {len(numbers_of_breaks)} models" * (len(numbers_of_breaks) > 1)
+    check_memory(8 * _COPIES * values + _BYTES_A_VALUE * n_obs, what, "Ask for fewer draws.")
 
 
 def _prepare_all(
@@ -92,9 +95,12 @@ def _prepare_all(
     order = sorted(
         tasks, key=lambda key: not (isinstance(key, tuple) and key[0] == "compile" and key[1][1])
     )
-    workers = None if placement.method == "parallel" else 1
     made = dict(
-        zip(order, run_in_threads([tasks[key] for key in order], workers=workers), strict=True)
+        zip(
+            order,
+            run_in_threads([tasks[key] for key in order], workers=placement.workers),
+            strict=True,
+        )
     )
     return [
         made[key]._replace(n_breaks=jax.device_put(np.int32(problem.model.n_breaks)))

@@ -18,8 +18,15 @@ _LONG = 20_000  # observations, past which spare regimes cost more than compilin
 
 def padded_size(n_obs: int) -> int:
     """The length that serves a series and those near it: at most a quarter longer."""
-    unit = 2 ** max(n_obs.bit_length() - 3, 0)
-    return max(-(-n_obs // unit) * unit, _LEAST_SIZE)
+    unit = 2 ** max(int(n_obs).bit_length() - 3, 0)
+    return max(-(-int(n_obs) // unit) * unit, _LEAST_SIZE)
+
+
+def padded_slots(n_breaks: int, n_obs: int) -> int:
+    """The number of breaks that serves this one and those near it."""
+    if n_breaks == 0 or n_obs > _LONG:
+        return n_breaks
+    return max(2 ** n_breaks.bit_length() - 1, _LEAST_SLOTS)
 
 
 class Standardised:
@@ -31,9 +38,7 @@ class Standardised:
     def __init__(self, model: Specification, size: int | None = None, spare: bool = True) -> None:
         self.model = model
         self.size = padded_size(max(size or 0, model.n_obs))
-        self.slots = model.n_breaks
-        if spare and model.n_breaks and model.n_obs <= _LONG:
-            self.slots = max(2 ** model.n_breaks.bit_length() - 1, _LEAST_SLOTS)
+        self.slots = padded_slots(model.n_breaks, model.n_obs) if spare else model.n_breaks
         y = model.y.to_numpy()
         self.centre = y.mean()
         # The sign makes -y the same problem as y, draw for draw.

@@ -32,23 +32,12 @@ def write_fit(
 ) -> None:
     """Write a fit. An existing file is replaced only once the new one is whole."""
     tree = to_tree(model.y.to_numpy(), draws, stats)
-    labels, label_facts = encode_labels(model.y.index)
+    labels, _ = encode_labels(model.y.index)
     tree["observed_data/label"] = xr.DataArray(labels, dims="position")
-    description = {
-        "name": _encode_name(model.y.name),
-        "index_name": _encode_name(model.y.index.name),
-        "labels": label_facts,
-        "model": {
-            name: getattr(model, name)
-            for name in ("n_breaks", "breaking", "min_duration", "truncation", "order", "garch")
-        },
-        "prior": asdict(model.prior),
-        "settings": asdict(settings),
-    }
     tree.attrs = {
         "bayeslm_format": FORMAT_VERSION,
         "bayeslm_version": __version__,
-        "bayeslm_fit": json.dumps(description),
+        "bayeslm_fit": json.dumps(describe(model, settings)),
     }
     checksums = {
         node.path: {
@@ -58,6 +47,21 @@ def write_fit(
     }
     with atomic_write(path) as scratch:
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=checksums)
+
+
+def describe(model: Specification, settings: Settings) -> dict[str, Any]:
+    """All that a fit was made from, except the values and labels of its series, for JSON."""
+    return {
+        "name": _encode_name(model.y.name),
+        "index_name": _encode_name(model.y.index.name),
+        "labels": encode_labels(model.y.index)[1],
+        "model": {
+            name: getattr(model, name)
+            for name in ("n_breaks", "breaking", "min_duration", "truncation", "order", "garch")
+        },
+        "prior": asdict(model.prior),
+        "settings": asdict(settings),
+    }
 
 
 def read_fit(

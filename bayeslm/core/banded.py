@@ -70,8 +70,12 @@ def banded_loglike(
     ar: Any = (),
     ma: Any = (),
     garch: Array | None = None,
+    n_obs: Any = None,
 ) -> Array:
-    """The log-likelihood, with errors ``H(d[s(t)], M)^-1 (y - mu[s])`` less their ARMA part."""
+    """The log-likelihood, with errors ``H(d[s(t)], M)^-1 (y - mu[s])`` less their ARMA part.
+
+    It is that of the first ``n_obs`` values, by default all.
+    """
     regime = regime_of(jnp.arange(y.size), breaks)
     weights = filter_weights(d, jnp.asarray(ar), jnp.asarray(ma), y.size, truncation)
     errors = from_own_row(convolve(weights, y - by_regime(mu, regime)), regime)
@@ -79,4 +83,4 @@ def banded_loglike(
     if garch is not None:
         factors = variance_factors(errors**2 / by_regime(sigma2, regime), *garch)
     terms = normal_log_density(errors / jnp.sqrt(factors), sigma2, regime) - jnp.log(factors) / 2
-    return terms.sum()
+    return terms.sum(where=None if n_obs is None else jnp.arange(y.size) < n_obs)

@@ -32,10 +32,11 @@ def mixture_forecast(
     for _ in range(_MOST_STEPS):  # Newton's method, and bisection where that leaves the bracket
         z = (ends[..., None] - means) / sd
         excess = (weights * ndtr(z)).sum(-1) - tails
-        if np.abs(excess).max() < 1e-12:
+        if (settled := np.abs(excess) < 1e-12).all():
             break
         low, high = np.where(excess < 0, ends, low), np.where(excess < 0, high, ends)
         slope = (weights / sd * np.exp(-(z**2) / 2)).sum(-1) / np.sqrt(2 * np.pi)
         newton = ends - excess / np.maximum(slope, 1e-100 / se)
-        ends = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        step = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        ends = np.where(settled, ends, step)  # so that no row depends on another
     return pd.DataFrame({"mean": mean, "lower": ends[0], "upper": ends[1], "se": se}, index=index)

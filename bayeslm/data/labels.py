@@ -1,6 +1,8 @@
 """The labels of a series: printing them, and storing them as a plain array."""
 
 import datetime
+from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -66,19 +68,17 @@ def first_position_from(label: Any, index: pd.Index, name: str) -> int:
     if kind == "text":
         return position_of(label, index, name)
     lookup = pd.DatetimeIndex(index) if kind == "date" else index
-    numeric, position = kind in ("range", "number"), index.size
-    try:
-        if numeric:
-            position = int(lookup.searchsorted(float(label)))
-        elif not isinstance(label, int | float | None) or len(str(label)) == len("1990"):
-            key = (
-                label
-                if isinstance(label, datetime.timedelta) or getattr(label, "tzinfo", None)
-                else str(label)
-            )
-            position = int(lookup.slice_locs(key)[0]) if label is not None else position
-    except (KeyError, TypeError, ValueError):
-        pass
+    # A whole number stands for a date only as a year, and text for all of what it names.
+    is_date = not pd.isna(label) if np.ndim(label) == 0 else False
+    is_date &= not isinstance(label, Real) or len(str(label)) == len("1990")
+    as_it_is = isinstance(label, pd.Period if kind == "period" else datetime.timedelta)
+    position = index.size
+    with suppress(KeyError, TypeError, ValueError):
+        if kind in ("range", "number"):
+            position = int(lookup.searchsorted(label if isinstance(label, Real) else float(label)))
+        elif is_date:
+            key = label if as_it_is or getattr(label, "tzinfo", None) else str(label)
+            position = int(lookup.slice_locs(key)[0])
     if position >= index.size or isinstance(label, bool):
         raise ValueError(
             f"{name} must be a date of the series, from {label_text(index[0])} to "

@@ -1,6 +1,6 @@
 """How many breaks? Fit each number, compare them, and average over them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from bayeslm.changepoint.dates import tails
 from bayeslm.changepoint.fit import ChangePointFit
 from bayeslm.changepoint.model import ChangePointARFIMA
-from bayeslm.changepoint.placement import place
+from bayeslm.changepoint.placement import CHAIN_METHODS, place
 from bayeslm.changepoint.prior import Prior
 from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.specification import Truncation, count_breaks
@@ -25,6 +25,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DEFAULT_MAX_BREAKS = 4
+_MODEL_KEYWORDS = (
+    "n_breaks",
+    "max_breaks",
+    "breaking",
+    "min_duration",
+    "truncation",
+    "order",
+    "garch",
+    "prior",
+)
 
 
 class BreakComparison(Comparison):
@@ -169,12 +179,14 @@ class Run:
     def __post_init__(self) -> None:
         seed = arguments.check_seed(self.seed)
         self.settings = Settings(self.draws, self.tune, self.chains, seed, self.sampler)
+        if self.chain_method is not None:
+            arguments.check_choice("chain_method", self.chain_method, CHAIN_METHODS)
         check_estimator(self.method, self.alpha)
         check_enough_draws(self.settings.chains, self.settings.draws)
 
     def fit(self, models: list[ChangePointARFIMA]) -> list[ChangePointFit]:
         """Sample them all, side by side."""
-        placement = place(self.chain_method, self.device)
+        placement = place(self.chain_method, self.device)  # here, where the devices are
         results = sample_models(models, self.settings, self.progress, placement=placement)
         return [
             ChangePointFit(one, self.settings, *result)
@@ -187,6 +199,15 @@ def split_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, 
     names = {field.name for field in fields(Run)}
     of_run = {name: value for name, value in keywords.items() if name in names}
     return {name: value for name, value in keywords.items() if name not in names}, of_run
+
+
+def check_model_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords of a model, in which ``max_breaks`` may take the place of ``n_breaks``."""
+    for name in keywords:
+        arguments.check_choice("Each keyword of a model", name, _MODEL_KEYWORDS)
+    if "n_breaks" in keywords and "max_breaks" in keywords:
+        raise ValueError("Give either n_breaks, or max_breaks to try each number; not both.")
+    return dict(keywords)
 
 
 def break_models(y: Any, max_breaks: int | None, **keywords: Any) -> list[ChangePointARFIMA]:

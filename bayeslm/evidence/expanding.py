@@ -13,22 +13,13 @@ from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.changepoint.outlook import outlook_of, thinned
 from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.data.arguments import check_choice, check_count
+from bayeslm.data.arguments import check_count
 from bayeslm.data.forecast_tables import mixture_forecast
 from bayeslm.errors import held_warnings
+from bayeslm.evidence.breaks import check_model_keywords
 from bayeslm.evidence.marginal import NoOverlapError
 from bayeslm.evidence.ratios import check_enough_draws
 
-_KEYWORDS = (
-    "n_breaks",
-    "max_breaks",
-    "breaking",
-    "min_duration",
-    "truncation",
-    "order",
-    "garch",
-    "prior",
-)
 _WARM_TUNE_SHARE = 0.2
 _FORECAST_DRAWS = 1000
 
@@ -43,11 +34,9 @@ class ExpandingModel:
     def __init__(
         self, keywords: Mapping[str, Any], first_window: pd.Series, size: int, settings: Settings
     ) -> None:
-        for name in keywords:
-            check_choice("Each keyword of a model", name, _KEYWORDS)
-        if ("n_breaks" in keywords) == ("max_breaks" in keywords):
+        self.keywords, self.size, self.settings = check_model_keywords(keywords), size, settings
+        if "n_breaks" not in keywords and "max_breaks" not in keywords:
             raise ValueError("Give either n_breaks, or max_breaks to choose it as data arrive.")
-        self.keywords, self.size, self.settings = dict(keywords), size, settings
         if "n_breaks" in keywords:
             self.least = self.most = self.keywords.pop("n_breaks")
         else:

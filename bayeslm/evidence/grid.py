@@ -44,7 +44,7 @@ class BreakingComparison(Comparison):
         return pd.MultiIndex.from_tuples(list(self.fits), names=["breaking", "n_breaks"])
 
     def _name(self, key: Any) -> str:
-        return count_breaks(key[1]) + f" in {key[0].replace('+', ' and ')}" * (key[1] > 0)
+        return count_breaks(key[1]) + f" in {key[0].replace('+', ' and ')}" * bool(key[1])
 
     def _findings(self) -> list[Block]:
         blocks: list[Block] = [

@@ -108,8 +108,13 @@ def sensitivity(
         priors, min_durations = _usual_changes(base)
     for name, prior in _named(priors).items():
         parts = {part: pair for part, pair in asdict(prior).items() if pair is not None}
+        if ("garch" in parts and not base.garch) or ("arma" in parts and not any(base.order)):
+            raise ValueError(
+                f"The prior {name} is of terms that the model lacks. Give order or garch too."
+            )
         models[name] = break_models(y, most, **of_model | {"prior": replace(base.prior, **parts)})
-    for duration in () if min_durations is None else min_durations:
+    durations = () if min_durations is None else min_durations
+    for duration in durations if isinstance(durations, Iterable) else [durations]:
         changed: dict[str, Any] = of_model | {"min_duration": duration}
         room = ChangePointARFIMA(y, 0, **changed).most_breaks
         models[f"min_duration={duration}"] = break_models(y, min(most, room), **changed)

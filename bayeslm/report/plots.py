@@ -29,6 +29,14 @@ def plot_fit(fit: "ChangePointFit", level: float) -> Figure:
     return tidy(figure)
 
 
+def plot_series(y: pd.Series) -> Figure:
+    """The series alone."""
+    figure, axes = plt.subplots(figsize=(10, 3.5), layout="constrained")
+    axes.plot(time_axis(axes, y.index), y.to_numpy(), color=DATA, linewidth=0.8)
+    axes.set_ylabel(literal("y" if y.name is None else y.name))
+    return tidy(figure)
+
+
 def plot_break_comparison(choice: "BreakComparison", level: float) -> Figure:
     """The best fit, above the probability of each number of breaks and the d that goes with it."""
     memory = choice.memory(level).drop("average")

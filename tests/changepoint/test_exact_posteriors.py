@@ -27,11 +27,22 @@ def test_loglike(case, record):
 
 
 def with_samplers(case):
-    """Each case compiles for seconds, so `make test` gives Chib's sampler only three."""
-    quick = case["series"] == "one_break" and case["model"]["n_breaks"] == 1
-    quick &= case["model"]["breaking"] == ["mu", "sigma2"]
+    """Each shape of model compiles for many seconds, so `make test` takes only the usual ones."""
+    model = case["model"]
+    usual = (
+        model["truncation"] is None
+        and "d" not in model["breaking"]
+        and model["breaking"] != ["sigma2"]
+    )
     for sampler in ("collapsed", "chib"):
-        marks = [pytest.mark.slow] * (sampler == "chib" and not quick)
+        quick = usual and (
+            sampler == "collapsed"
+            or (
+                (case["series"], model["n_breaks"]) == ("one_break", 1)
+                and len(model["breaking"]) == 2
+            )
+        )
+        marks = [] if quick else [pytest.mark.slow]
         yield pytest.param(case, sampler, marks=marks, id=f"{describe(case)}-{sampler}")
 
 

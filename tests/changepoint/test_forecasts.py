@@ -84,7 +84,7 @@ def test_intervals_cover_at_one_and_twenty_steps(record):
 
 
 def test_forecasts_are_dated_and_agree_with_their_draws(fit):
-    forecast, draws = fit.forecast(6), fit.forecast_draws(6, 40_000)
+    forecast, draws = fit.forecast(np.int64(6)), fit.forecast_draws(6, 40_000)
     assert forecast.index.equals(pd.period_range("1996-09", periods=6, freq="M"))
     assert draws.index.equals(forecast.index)
     np.testing.assert_allclose(draws.lt(forecast["lower"], axis=0).mean(axis=1), 0.05, atol=0.005)

@@ -69,12 +69,16 @@ def moments(params):
     ("sampler", "n_breaks", "breaking", "terms"),
     [
         ("collapsed", 3, ("mu", "sigma2"), {}),
-        ("collapsed", 2, ("mu", "d", "sigma2"), {"truncation": (2, 12)}),
-        ("collapsed", 2, ("d",), {}),
-        ("chib", 2, ("mu", "d", "sigma2"), {"truncation": (2, 12)}),
-        ("chib", 3, ("d", "sigma2"), {}),
-        ("collapsed", 2, ("mu", "sigma2"), {"order": (2, 1)}),
-        ("collapsed", 2, ("mu", "sigma2"), {"garch": True}),
+        pytest.param(
+            "collapsed", 2, ("mu", "d", "sigma2"), {"truncation": (2, 12)}, marks=pytest.mark.slow
+        ),
+        pytest.param("collapsed", 2, ("d",), {}, marks=pytest.mark.slow),
+        pytest.param(
+            "chib", 2, ("mu", "d", "sigma2"), {"truncation": (2, 12)}, marks=pytest.mark.slow
+        ),
+        pytest.param("chib", 3, ("d", "sigma2"), {}, marks=pytest.mark.slow),
+        pytest.param("collapsed", 2, ("mu", "sigma2"), {"order": (2, 1)}, marks=pytest.mark.slow),
+        pytest.param("collapsed", 2, ("mu", "sigma2"), {"garch": True}, marks=pytest.mark.slow),
         pytest.param(
             "collapsed",
             2,

@@ -106,6 +106,7 @@ def test_the_papers_prior():
         ({"d": (0.5, 0.5)}, "improper"),
         ({"stay": (8, -1)}, "improper"),
         ({"d": (0, 5)}, "difference the series"),
+        ({"garch": (2, 0.01)}, "so near a unit root"),
         ({"mu": 3}, "pair of numbers"),
         ({"mu": (1, 2, 3)}, "pair of numbers"),
         ({"d": "wide"}, "pair of numbers"),

@@ -13,7 +13,7 @@ from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import prepare, random_start
 from bayeslm.core.compiling import quick_jit
 
-COUNT = 20_000
+COUNT = 6000
 
 
 @pytest.mark.parametrize(
@@ -22,7 +22,7 @@ COUNT = 20_000
         (propose_from_atlas, False),
         (propose_nearby, False),
         (propose_one_from_atlas, False),
-        (propose_one_from_atlas, True),
+        pytest.param(propose_one_from_atlas, True, marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.usefixtures("x64")

@@ -6,9 +6,14 @@ import pytest
 from scipy import stats
 
 import bayeslm as blm
+from bayeslm.changepoint import density, sampler
+from bayeslm.changepoint.chain import Chain
+from bayeslm.changepoint.interpolation import filter_near, tabulate_nearby
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import prepare, random_start
 from bayeslm.changepoint.sweep import FIRST_STEPS, run_block
+from bayeslm.core.precision import float64
+from tests import plain
 from tests.support import admissible_sets, posterior, shifted_series
 
 Y = shifted_series()
@@ -152,3 +157,64 @@ def test_eight_chains_find_four_breaks_from_random_dates():
 def test_bad_settings(keywords):
     with pytest.raises(ValueError, match=f"{next(iter(keywords))} must be"):
         sample(Y, **keywords)
+
+
+@pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")
+@pytest.mark.usefixtures("x64")
+def test_no_break_past_the_end_takes_the_place_of_an_unused_one():
+    problem = Standardised(blm.ChangePointARFIMA(Y, 6, min_duration=1))
+    start = random_start(problem, np.random.default_rng(0))
+    log_prior = jax.jit(density.log_regime_prior)
+    assert np.isfinite(log_prior(problem.target(), start))
+    strayed = np.sort(np.append(start.breaks[1:], np.int32(83)))
+    assert log_prior(problem.target(), start._replace(breaks=strayed)) == -np.inf
+
+
+@pytest.mark.usefixtures("x64")
+def test_an_interpolated_filter_equals_the_plain_one():
+    y = blm.simulate_changepoint(1200, d=0.9)
+    problem = Standardised(blm.ChangePointARFIMA(y, 0))
+    params = random_start(problem, np.random.default_rng(0))
+
+    @jax.jit
+    def near(target, centre, d):
+        nearby = tabulate_nearby(target, params._replace(d=centre[None]))
+        return filter_near(target, params._replace(d=d[None]), nearby)
+
+    for centre in (-0.39, 0.3, 0.88):
+        for d in centre + np.array([-0.104, -0.03, 0, 0.07, 0.11]):  # the last is out of reach
+            filtered = near(problem.target(), centre, d)
+            for ours, x in ((filtered.y, problem.y), (filtered.step, np.ones(1200))):
+                expected = plain.difference(x, d)
+                np.testing.assert_allclose(
+                    ours[0, :1200], expected, 0, 2e-12 * np.abs(expected).max()
+                )
+
+
+def test_the_stay_probabilities_follow_their_conditional(fit):
+    law = stats.beta(8 + posterior(fit, "breaks") - 1, 1.1)
+    assert stats.kstest(law.cdf(posterior(fit, "stay")).ravel(), "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("shift", "share"), [(30, 0.25), (0, 1)])
+def test_relocation_slows_down_only_where_it_leads_nowhere(shift, share):
+    y = blm.simulate_changepoint(96, mu=[0, shift], breaks=[40])
+    problem = Standardised(blm.ChangePointARFIMA(y, 1, min_duration=3))
+    with float64():
+        chain = Chain(
+            problem,
+            prepare(problem, "collapsed"),
+            sampler.Settings(99, 1000, 1, 0, "collapsed"),
+            0,
+            None,
+        )
+        sampler._run(chain, lambda _: None)
+    assert 1 / chain.every == share
+    assert np.isfinite(list(chain.result().acceptance.values())).all()
+
+
+def test_draws_that_would_not_fit_in_memory_are_refused_at_once():
+    with pytest.raises(
+        ValueError, match=r"10,000,000,000 draws would need about .* GB.*fewer draws"
+    ):
+        sample(Y, draws=10**10)

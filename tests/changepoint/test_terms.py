@@ -12,6 +12,9 @@ from bayeslm.evidence.marginal import METHODS
 from tests import plain_terms
 from tests.support import admissible_sets, log_set_weights, posterior, shifted_series
 
+# In 80 values, ARMA terms leave d so vague that it reaches the end of its range.
+pytestmark = pytest.mark.filterwarnings("ignore::bayeslm.BoundaryWarning")
+
 Y = shifted_series()
 ALL = ("mu", "d", "sigma2")
 POINT = {"mu": [0, 3, 4], "d": [0.1, 0.6, -0.2], "sigma2": [0.5, 2, 1], "breaks": [30, 55]}

@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bayeslm.data.labels import first_position_from
 from bayeslm.data.series import check_series
 
 VALUES = np.arange(12.0) % 5
@@ -59,3 +60,20 @@ def test_the_result_is_a_copy():
 def test_bad_series_are_refused_with_the_cause(y, message):
     with pytest.raises(ValueError, match=message):
         check_series(y)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.period_range("2000", periods=40, freq="W"),
+        pd.date_range("2000", periods=40, tz="Asia/Tokyo"),
+        pd.Index(pd.date_range("2000", periods=40).date),
+        pd.timedelta_range(0, periods=40, freq="h"),
+        pd.Index(10**18 + np.arange(40)),
+        pd.Index([f"week {k}" for k in range(40)]),
+    ],
+)
+def test_a_series_own_label_is_where_it_starts_from(index):
+    assert first_position_from(index[21], index, "start") == 21
+    with pytest.raises(ValueError, match="start must be"):
+        first_position_from(pd.NaT, index, "start")

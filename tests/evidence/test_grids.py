@@ -48,7 +48,8 @@ def test_the_usual_changes_start_from_the_prior_in_use(monthly):
         (blm.compare_breaking, {"choices": []}, "nothing to compare"),
         (blm.compare_breaking, {"choices": ["mean"]}, "one of 'mu'"),
         (blm.sensitivity, {"priors": [(8, 0.1)]}, "must be Priors"),
-        (blm.sensitivity, {"min_durations": [0]}, "min_duration must be"),
+        (blm.sensitivity, {"priors": blm.Prior(garch=(9, 1))}, "terms that the model lacks"),
+        (blm.sensitivity, {"min_durations": 0}, "min_duration must be"),
     ],
 )
 def test_bad_requests(monthly, function, keywords, message):

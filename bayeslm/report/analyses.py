@@ -1,0 +1,132 @@
+"""Run the report's methods. One that fails, or does not apply, says why and stops no other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from bayeslm.changepoint.model import ChangePointARFIMA
+from bayeslm.core.threads import run_in_threads
+from bayeslm.errors import held_warnings
+from bayeslm.evidence.breaks import Run
+from bayeslm.evidence.weighing import Weighing
+from bayeslm.inference.battery import RIVALS
+from bayeslm.inference.level_shift import level_shift_test
+from bayeslm.inference.memory_comparison import compare_memory
+from bayeslm.inference.trend import trend_test
+from bayeslm.inference.trend_break import trend_break_test
+from bayeslm.inference.unit_root import fractional_unit_root_test
+
+SPURIOUS_TESTS = ("SSF_k", *RIVALS)
+TREND_TESTS = ("trend", "trend_break", "unit_root")
+
+_LONGEST_FOR_SHIFTS = 6000  # the level-shift model's time grows as the square of the length
+_NEAR_UNIT_ROOT = 0.7
+_STATIONARY = 0.8  # an estimate of d beyond which nothing is learnt from models that stop at 0.5
+
+
+class DoesNotApply(Exception):
+    """The method has nothing to say of this series."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A method's ``result``, or else why there is none."""
+
+    result: Any = None
+    status: str = "done"  # or "skipped", or "failed"
+    reason: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+def attempt(method: Callable[[], Any]) -> Outcome:
+    """Run a method, and keep what it raises or warns of."""
+    with held_warnings() as held:
+        try:
+            return Outcome(method(), warnings=tuple(dict.fromkeys(held)))
+        except DoesNotApply as reason:
+            return Outcome(status="skipped", reason=str(reason))
+        except ValueError as error:
+            return Outcome(status="failed", reason=str(error))
+        except Exception as error:  # a defect of ours must not cost the user the other sections
+            return Outcome(status="failed", reason=f"{type(error).__name__}: {error}")
+
+
+def analyse(y: pd.Series, main: Callable[[], Weighing], run: Run) -> dict[str, Outcome]:
+    """The outcome of every method, by name."""
+    found = {"breaks": attempt(main), "memory": attempt(partial(compare_memory, y))}
+    memory, weighing = found["memory"].result, found["breaks"].result
+    d = None if memory is None else memory.summary().loc["two-step-elw"]
+    methods: dict[str, Callable[[], Any]] = {
+        "SSF_k": partial(_level_shifts, y, d),
+        "check": partial(_check, weighing),
+        **{name: partial(_spurious, test, y, d) for name, test in RIVALS.items()},
+        "trend": partial(_trend, trend_test, y, d),
+        "trend_break": partial(_trend, trend_break_test, y, d),
+        "unit_root": partial(_unit_root, y, d),
+    }
+    with tqdm(
+        total=len(methods), desc="Other methods", unit="method", disable=not run.progress
+    ) as bar:
+
+        def counted(method: Callable[[], Any]) -> Outcome:
+            outcome = attempt(method)
+            bar.update()
+            return outcome
+
+        outcomes = run_in_threads([partial(counted, method) for method in methods.values()])
+    found |= dict(zip(methods, outcomes, strict=True))
+    return found | {"garch": attempt(partial(_garch, weighing, found["check"].result, run))}
+
+
+def _spurious(test: Callable, y: pd.Series, d: pd.Series | None) -> Any:
+    if d is not None and d["lower"] > _STATIONARY:
+        raise DoesNotApply(
+            f"d is about {d['d']:.2f}, and this is made for a series that is stationary or nearly "
+            "so. Try its changes, with --transform diff or logdiff."
+        )
+    return test(y)
+
+
+def _level_shifts(y: pd.Series, d: pd.Series | None) -> Any:
+    if y.size > _LONGEST_FOR_SHIFTS:
+        raise DoesNotApply(
+            f"On more than {_LONGEST_FOR_SHIFTS} observations the level-shift model takes minutes "
+            "or hours. Run bayeslm.level_shift_test(y) on its own."
+        )
+    return _spurious(level_shift_test, y, d)
+
+
+def _trend(test: Callable, y: pd.Series, d: pd.Series | None) -> Any:
+    if d is not None and d["lower"] <= 0:
+        raise DoesNotApply("The series shows no persistence that a trend could account for.")
+    return test(y)
+
+
+def _unit_root(y: pd.Series, d: pd.Series | None) -> Any:
+    if d is not None and d["upper"] < _NEAR_UNIT_ROOT:
+        raise DoesNotApply(f"d is about {d['d']:.2f}, far from the 1 of a unit root.")
+    return fractional_unit_root_test(y)
+
+
+def _check(weighing: Weighing | None) -> Any:
+    if weighing is None:
+        raise DoesNotApply("There is no change-point fit to check.")
+    return weighing.fit.check_autocorrelations(seed=weighing.fit.settings.seed)
+
+
+def _garch(weighing: Weighing | None, check: Any, run: Run) -> float:
+    """The log Bayes factor of GARCH without breaks, against the breaks."""
+    if weighing is None or check is None or not weighing.fit.n_breaks or weighing.fit.model.garch:
+        raise DoesNotApply("There are no breaks that GARCH might stand in for.")
+    if check.pvalues["squared residuals"] >= 0.05:
+        raise DoesNotApply("The residuals show no clusters of volatility.")
+    model = weighing.fit.model
+    (rival,) = run.fit(
+        [ChangePointARFIMA(model.y, 0, order=model.order, garch=True, prior=model.prior)]
+    )
+    rival.warn()
+    return rival.marginal_likelihood().log_ml - weighing.fit.marginal_likelihood().log_ml

@@ -1,0 +1,193 @@
+"""One call from a series to an answer."""
+
+import math
+import os
+import platform
+from dataclasses import asdict
+from functools import cached_property, partial
+from html import escape
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm._version import __version__
+from bayeslm.changepoint.placement import place
+from bayeslm.changepoint.sampler import check_room
+from bayeslm.data import arguments
+from bayeslm.data.files import atomic_write
+from bayeslm.data.labels import label_text, plain_label
+from bayeslm.data.series import check_series
+from bayeslm.evidence.breaks import BreakComparison, Run, break_models
+from bayeslm.evidence.weighing import weigh
+from bayeslm.report import sections
+from bayeslm.report.analyses import Outcome, analyse
+from bayeslm.report.verdict import give_verdict
+
+MAX_REPORT_LENGTH = 500_000
+_LIBRARIES = ("jax", "numpy", "scipy", "pandas", "arviz")
+
+
+class Report:
+    """The result of `make_report`. A notebook shows its page, and a terminal its verdict.
+
+    Attributes
+    ----------
+    verdict : Verdict
+        With ``kind``, ``probability``, ``sureness``, ``disagreements`` and ``cautions``.
+    y : pandas.Series
+    """
+
+    def __init__(
+        self, y: pd.Series, found: dict[str, Outcome], keywords: dict[str, Any], source: str | None
+    ) -> None:
+        self.y, self.verdict = y, give_verdict(found)
+        self._found, self._keywords, self._source = found, keywords, source
+
+    @property
+    def comparison(self) -> BreakComparison | None:
+        """The fits behind the verdict, as from `compare_breaks`. None if they failed."""
+        weighing = self._found["breaks"].result
+        return None if weighing is None else weighing.choice
+
+    @property
+    def findings(self) -> dict[str, Any]:
+        """All that the page says, by section, as values that JSON can hold."""
+        parts = {section.key: section.findings for section in self._sections()}
+        return _plain({"verdict": asdict(self.verdict), **parts})
+
+    @cached_property
+    def html(self) -> str:
+        """The page. It holds its own pictures, and opens offline."""
+        from bayeslm.report.page import render
+
+        span = " to ".join(map(label_text, self.y.index[[0, -1]]))
+        name = "The series" if self.y.name is None else str(self.y.name)
+        subtitle = f"Long memory, breaks, or both? {self.y.size:,} observations, {span}."
+        return render(name, subtitle, self.verdict, self._sections())
+
+    def summary(self) -> pd.Series:
+        """The fields of the verdict."""
+        return pd.Series(asdict(self.verdict), name="verdict")
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the page. An existing file is replaced only once the new one is whole."""
+        with atomic_write(path) as scratch:
+            scratch.write_text(self.html, "utf-8", errors="replace")
+
+    def __repr__(self) -> str:
+        return repr(self.verdict)
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's style and the notebook's apart. Its links need their own base.
+        page = self.html.replace("<head>", '<head><base href="about:srcdoc">', 1)
+        style = "width:100%;height:48rem;border:0"
+        return f'<iframe title="bayeslm report" style="{style}" srcdoc="{escape(page)}"></iframe>'
+
+    def _sections(self) -> list[sections.Section]:
+        found = self._found
+        return [
+            sections.series_section(self.y, found),
+            sections.memory_section(found),
+            sections.evidence_section(found),
+            sections.spurious_section(found),
+            sections.trend_section(found),
+            sections.convergence_section(found),
+            self._reproduction(),
+        ]
+
+    def _reproduction(self) -> sections.Section:
+        given = "".join(f", {name}={value!r}" for name, value in self._keywords.items())
+        reading = (
+            f"y = {self._source}"
+            if self._source
+            else "# y is the series that this report was given"
+        )
+        code = f"import bayeslm as blm\n\n{reading}\nreport = blm.make_report(y{given})"
+        versions = {"bayeslm": __version__, "python": platform.python_version()}
+        versions |= {name: version(name) for name in _LIBRARIES}
+        said = ", ".join(f"{name} {number}" for name, number in versions.items())
+        blocks = [
+            sections.Code(code),
+            f"The seed fixes every figure on one kind of machine, with {said}.",
+        ]
+        findings = {"code": code, "seed": self._keywords["seed"], "versions": versions}
+        return sections.Section("reproduce", "To reproduce this", blocks, findings)
+
+
+def make_report(
+    y: Any,
+    *,
+    max_breaks: int | None = None,
+    min_duration: int | None = None,
+    order: tuple[int, int] | None = None,
+    garch: bool = False,
+    draws: int = 1000,
+    tune: int = 1000,
+    seed: int | None = 0,
+    progress: bool = True,
+    device: Any = None,
+    source: str | None = None,
+) -> Report:
+    """Is this long memory, breaks, or both? Run every method, and give a verdict.
+
+    Warnings are not raised: each stands in its section of the report.
+
+    Parameters
+    ----------
+    y : list, array or pandas.Series
+        The series.
+    max_breaks : int, optional
+        The most breaks to try. Default: 4, and more if the most fit best.
+    order : (int, int), optional
+        The ARMA terms. Default: none, or one where the data call for it.
+    min_duration, garch
+        As in `ChangePointARFIMA`.
+    draws, tune, seed, progress, device
+        As in `ChangePointARFIMA.sample`.
+    source : str, optional
+        The code that gives ``y``, for the report to show beside its own.
+
+    Examples
+    --------
+    >>> report = bayeslm.make_report(bayeslm.datasets.real_interest_rate())
+    >>> report.verdict.kind
+    >>> report.save("report.html")
+    """
+    notes, y = list(getattr(y, "attrs", {}).get("notes", [])), check_series(y)
+    if y.size > MAX_REPORT_LENGTH:
+        raise ValueError(
+            f"The series has {y.size:,} values, and a report takes at most {MAX_REPORT_LENGTH:,}. "
+            "Aggregate it, or choose a part with --start and --end."
+        )
+    run = Run(draws, tune, seed=seed, progress=progress, device=device)
+    structure: dict[str, Any] = {
+        "min_duration": min_duration,
+        "garch": arguments.check_flag("garch", garch),
+    }
+    # A bad request is an error. Only what the series itself defeats becomes a failed section.
+    if max_breaks is not None or min_duration is not None or order is not None:
+        break_models(y, max_breaks, order=(0, 0) if order is None else order, **structure)
+    check_room(
+        [max_breaks or 0] * (1 + (4 if max_breaks is None else max_breaks)), y.size, run.settings
+    )
+
+    place(device=device)
+    found = analyse(y, partial(weigh, y, run, max_breaks, order, **structure), run)
+    given = {"max_breaks": max_breaks, "order": order, **structure}
+    keywords = {name: x for name, x in given.items() if x is not None and x is not False}
+    keywords |= {"draws": run.settings.draws, "tune": run.settings.tune, "seed": run.settings.seed}
+    y.attrs["notes"] = notes
+    return Report(y, found, keywords, source)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(name): _plain(x) for name, x in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(x) for x in value]
+    if value is None or isinstance(value, bool | np.bool_):
+        return value if value is None else bool(value)
+    plain = plain_label(value)
+    return None if isinstance(plain, float) and not math.isfinite(plain) else plain
