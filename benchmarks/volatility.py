@@ -40,7 +40,8 @@ def breaks(y: pd.Series) -> pd.DataFrame:
 
 
 def grid(y: pd.Series) -> pd.DataFrame:
-    return described(blm.compare_breaking(y, 6, **SHARED))
+    papers = ["mu", "d", "sigma2", ("mu", "d"), ("mu", "sigma2"), ("mu", "d", "sigma2")]
+    return described(blm.compare_breaking(y, 6, papers, **SHARED))
 
 
 def garch(y: pd.Series) -> pd.DataFrame:

@@ -204,9 +204,8 @@ def _tests(section: Section, found: dict[str, Outcome], names: Sequence[str], le
         columns = ["name", "stat", "critical_5%", "pvalue", "rejects"]
         section.blocks.append(lead)
         section.table("tests", pd.DataFrame(rows, pd.Index(tests, name="test"), columns))
-        section.notes(
-            [x for name, test in tests.items() for x in (*test.notes, *found[name].warnings)]
-        )
+        for name, test in tests.items():
+            section.notes([f"{test.name}: {x}" for x in (*test.notes, *found[name].warnings)])
 
 
 def convergence_section(found: dict[str, Outcome]) -> Section:

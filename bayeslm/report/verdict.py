@@ -21,6 +21,7 @@ _HEADLINES = {
 }
 _SURENESS = ((0.99, "very sure"), (0.9, "fairly sure"), (0.7, "leaning"), (0.0, "unsure"))
 _MANY_REJECTIONS = 3
+_SURE_SIGN = 0.9  # the chance of a rise less that of a fall
 _CLEAR_TILT = 2.5  # standard errors
 _APART = 0.15  # a gap between two estimates of d that is worth a word
 
@@ -51,11 +52,9 @@ class Verdict(Printable):
         """How sure, as a sentence."""
         if self.probability is None:
             return "No probability can be given."
-        said = (
-            f"{self.sureness.capitalize()}: within the model, its probability is "
-            f"{chance(self.probability)}"
-        )
-        return said + (", but see below." if self.disagreements or self.cautions else ".")
+        said = f"How sure: {self.sureness}. Within the model its probability is "
+        lowered = ", but see below" * bool(self.disagreements or self.cautions)
+        return f"{said}{chance(self.probability)}{lowered}."
 
     def _blocks(self) -> list[Block]:
         return [
@@ -106,13 +105,16 @@ def _memory(weighing: Weighing) -> tuple[float, float, float]:
 
 
 def _level_moves(weighing: Weighing) -> bool:
-    """Whether some break shifts the mean for sure, and not just the variance."""
-    rises = (
-        np.diff(weighing.fit.idata.posterior["mu"].to_numpy()) > 0
-        if weighing.fit.n_breaks
-        else None
-    )
-    return rises is not None and bool((np.abs(rises.mean(axis=(0, 1)) - 0.5) > 0.475).any())
+    """Whether the mean surely differs between two neighbouring regimes, and not just the variance.
+
+    They are told by their middle dates, as a regime's number means other dates in other draws.
+    """
+    fit = weighing.fit
+    edges = np.r_[0, fit.break_dates()["position"], fit.model.n_obs]
+    middles = (edges[1:] + edges[:-1]) // 2
+    regime = (fit._pooled("breaks")[:, :, None] <= middles).sum(axis=1)
+    changes = np.diff(np.take_along_axis(fit._pooled("mu"), regime, axis=1))
+    return bool((np.abs(np.sign(changes).mean(axis=0)) > _SURE_SIGN).any())
 
 
 def _shifts_explain_trend(weighing: Weighing) -> bool:
