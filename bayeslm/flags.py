@@ -104,6 +104,11 @@ def _reading_flags(add: Callable) -> None:
     add("--sheet", metavar="NAME", help="of a workbook: a name, or a number from 1")
 
 
+def _short_form(add: Callable, *forms: str, **like: Any) -> None:
+    """Abbreviations that scripts may use, though other flags start the same way."""
+    add(*forms, default=argparse.SUPPRESS, help=argparse.SUPPRESS, **like)
+
+
 def _plot_flag(add: Callable) -> None:
     add("--plot", metavar="PATH", help="write a plot, as .png, .pdf or .svg")
 
@@ -121,6 +126,7 @@ def _memory_flags(add: Callable) -> None:
         default="constant",
         help="what is removed first (default: %(default)s)",
     )
+    _short_form(add, "--t", "--tr", dest="trend", choices=("constant", "linear"))
     _plot_flag(add)
 
 
@@ -149,6 +155,8 @@ def _breaks_flags(add: Callable) -> None:
         help="the prior range of d (default: -0.5 1)",
     )
     _model_flags(add, "4", "0 0")
+    _short_form(add, "--s", dest="seed", type=int)
+    _short_form(add, "--t", dest="tune", type=int)
     _plot_flag(add)
 
 

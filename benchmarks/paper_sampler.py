@@ -4,7 +4,6 @@ Breaks in the mean and the variance, the paper's priors, and M sampled from 10 t
 systems go through ``scipy.signal.lfilter``, and everything but the Hamilton filter is vectorised.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,18 +50,6 @@ def filter_by_loop(log_density: np.ndarray, stay: np.ndarray) -> np.ndarray:
     return np.array(rows)
 
 
-def filter_by_running_sums(log_density: np.ndarray, stay: np.ndarray) -> np.ndarray:
-    """The same filter with no loop over time, as bayeslm computes it. It is not the paper's."""
-    log_stay = np.log(np.append(stay, 1.0))
-    totals = np.cumsum(log_density + log_stay, axis=0).T
-    rows = np.full(totals.shape, -np.inf)
-    rows[0] = totals[0] - log_stay[0]
-    for k in range(1, len(rows)):
-        entering = rows[k - 1, :-1] + np.log1p(-stay[k - 1]) - log_stay[k] - totals[k, :-1]
-        rows[k, 1:] = totals[k, 1:] + np.logaddexp.accumulate(entering)
-    return np.exp(rows - rows.max(axis=0)).T
-
-
 def _backward_draw(filtered: np.ndarray, stay: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     breaks, end = np.empty(stay.size, int), len(filtered)
     uniform, stays = rng.random(end), np.append(stay, 1.0)
@@ -73,18 +60,12 @@ def _backward_draw(filtered: np.ndarray, stay: np.ndarray, rng: np.random.Genera
     return breaks
 
 
-def sweep(
-    chain: Chain,
-    y: np.ndarray,
-    min_duration: int,
-    rng: np.random.Generator,
-    hamilton_filter: Callable = filter_by_loop,
-) -> None:
+def sweep(chain: Chain, y: np.ndarray, min_duration: int, rng: np.random.Generator) -> None:
     """Steps 1 to 4, in place."""
     filtered_y, step = _errors(np.stack([y, np.ones(y.size)]), chain.d, chain.lags)
     errors = filtered_y[:, None] - step[:, None] * chain.mu
     log_density = -0.5 * (np.log(chain.sigma2) + errors**2 / chain.sigma2)
-    filtered = hamilton_filter(log_density, chain.stay)
+    filtered = filter_by_loop(log_density, chain.stay)
     for _ in range(_MAX_REDRAWS):
         breaks = _backward_draw(filtered, chain.stay, rng)
         if np.diff(breaks, prepend=0, append=y.size).min() >= min_duration:

@@ -1,69 +1,131 @@
-"""The time of a sweep on one core, as a ratio to the paper's sampler in the same run."""
+"""Speed and memory, as ratios measured in one run. It needs Linux.
 
+The peers: the paper's sampler in NumPy and SciPy, started at the true dates; R's
+MCMCpack::MCMCregressChange, whose model is simpler, as it has no memory; R's fracdiff; and pyelw.
+One that is not installed is left out. Debian has r-cran-mcmcpack and r-cran-fracdiff.
+"""
+
+import argparse
+import json
 import os
+import shutil
+import subprocess
+import sys
 import time
-from collections.abc import Callable
+from pathlib import Path
 
-if hasattr(os, "sched_setaffinity"):
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before JAX counts the cores
-
-import jax
 import numpy as np
 import pandas as pd
-import paper_sampler
-from cases import MIN_DURATION, TRUE_BREAKS, four_breaks
 
-import bayeslm as blm
-from bayeslm.changepoint.sampler import Settings, sample_models
-
-ROUNDS, SWEEPS, PAPER_SWEEPS = 7, 2000, 200
-FILTERS = {
-    "paper, NumPy": paper_sampler.filter_by_loop,
-    "paper, NumPy, our filter": paper_sampler.filter_by_running_sums,
-}
+CORES = sorted(os.sched_getaffinity(0))
+SERIES = ["four breaks"] + ["S&P 500"] * ("BAYESLM_DATA" in os.environ)
 
 
-def seconds(y: np.ndarray, sampler: str, sweeps: int) -> float:
-    """One chain from start to draws, with its set-up but without the diagnostics."""
-    model = blm.ChangePointARFIMA(y, 4, min_duration=MIN_DURATION)
+def measure(name: str, *arguments: object, cores: int = len(CORES)) -> dict:
+    """One of timings.py, in a cold process with no cache, with its whole time and peak memory."""
+    command = [sys.executable, Path(__file__).with_name("timings.py"), name, *map(str, arguments)]
     start = time.perf_counter()
-    sample_models([model], Settings(sweeps // 2, sweeps // 2, 1, 0, sampler), progress=False)
-    return time.perf_counter() - start
+    printed = subprocess.check_output(
+        command,
+        env={name: x for name, x in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"},
+        preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
+    )
+    return json.loads(printed) | {"seconds": time.perf_counter() - start}
 
 
-def paper_seconds(y: np.ndarray, hamilton_filter: Callable) -> float:
-    chain, rng = paper_sampler.start_at(y, TRUE_BREAKS), np.random.default_rng(0)
-    start = time.perf_counter()
-    for _ in range(PAPER_SWEEPS):
-        paper_sampler.sweep(chain, y, MIN_DURATION, rng, hamilton_filter)
-    return (time.perf_counter() - start) / PAPER_SWEEPS
+def spread(ratios: np.ndarray) -> str:
+    return f"{np.median(ratios):.3g} ({np.min(ratios):.3g} to {np.max(ratios):.3g})"
+
+
+def sweeps(device: str) -> None:
+    for name in SERIES:
+        found = measure("sweeps", device, name, cores=1)["result"]
+        print(f"\n{name}, one chain on one core. Compiling took {found.pop('compiling'):.1f} s.")
+        ours, rows = np.array(found["bayeslm"]).T, {}
+        for who, (seconds, ess) in ((who, np.transpose(x)) for who, x in found.items()):
+            rows[who] = {
+                "ms a sweep": f"{1e3 * np.median(seconds):.3f}",
+                "over ours": spread(seconds / ours[0]),
+                "least ESS a second": f"{np.median(ess):.1f}".replace("nan", ""),
+                "ours over it": "" if np.isnan(ess).any() else spread(ours[1] / ess),
+            }
+        print(pd.DataFrame(rows).T.to_string())
+
+
+def cores(device: str) -> None:
+    one, two = (np.array(measure("four_chains", device, cores=n)["result"]) for n in (1, 2))
+    print(
+        f"\nFour chains: {np.median(one):.2f} s on one core, {spread(one / two)} times faster on "
+        "two"
+    )
+
+
+def cold(device: str) -> None:
+    if "S&P 500" not in SERIES:
+        return print("\nThe cold comparison needs BAYESLM_DATA.")
+    ours = measure("cold_comparison", device)
+    print(
+        f"\n0 to 6 breaks on the S&P 500, cold: {ours['seconds']:.1f} s, {ours['peak']:.0f} MB, "
+        f"errors of log_ml up to {ours['result']['largest error']:.3f}"
+    )
+    if shutil.which("Rscript"):
+        peer = measure("peers_comparison", device)["result"]["seconds"]
+        print(
+            f"MCMCpack, 1 to 6 breaks, as many sweeps: {peer:.1f} s, {peer / ours['seconds']:.2f} "
+            "times ours"
+        )
+
+
+def lengths(device: str) -> None:
+    short, long = np.transpose(measure("longer_sweeps", device, cores=1)["result"])
+    print(
+        f"\nA sweep at T = 25,000: {1e3 * np.median(long):.2f} ms, {spread(long / short)} times T "
+        "= 2500"
+    )
+    for times, chains, half in ((10, 4, 1000), (100, 2, 100)):
+        fit = measure("long_fit", device, times, chains, half)
+        print(
+            f"T = {2500 * times:,}, {chains} chains of {2 * half} sweeps, with the evidence: "
+            f"{fit['seconds']:.0f} s, {fit['peak']:.0f} MB, {fit['result']}"
+        )
+
+
+def refits(device: str) -> None:
+    sizes = measure("refits", device)["result"]
+    print("\nMB after refits 1, 10, 20, ... 50:", *(f"{x:.0f}" for x in [sizes[0], *sizes[9::10]]))
+
+
+def estimators(device: str) -> None:
+    for name in SERIES:
+        found = {
+            who: np.array(x)
+            for who, x in measure("estimators", device, name, cores=1)["result"].items()
+        }
+        print(
+            f"\n{name}, ms for an estimate of d:",
+            {who: round(1e3 * float(np.median(x)), 1) for who, x in found.items()},
+        )
+        for peer, ours in (("fracdiff", "ARFIMA"), ("pyelw", "two-step ELW")):
+            if peer in found:
+                print(f"{peer} over our {ours}: {spread(found[peer] / found[ours])}")
 
 
 def main() -> None:
-    first_call = {name: seconds(four_breaks(), name, 2) for name in ("collapsed", "chib")}
-    series = [four_breaks(seed) for seed in range(ROUNDS)]
-    compiled = []
-    jax.monitoring.register_event_duration_secs_listener(
-        lambda event, _, **__: compiled.append("backend_compile" in event)
+    parts = {part.__name__: part for part in (sweeps, cores, cold, lengths, refits, estimators)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    # Taken in turns, so that a busy moment of the machine falls on all alike.
-    rounds = [
-        {name: paper_seconds(y, one) for name, one in FILTERS.items()}
-        | {name: seconds(y, name, SWEEPS) / SWEEPS for name in first_call}
-        for y in series
-    ]
-    print(f"JAX {jax.__version__}, one core, T = 2515, four breaks, median of {ROUNDS} rounds")
-    times = pd.DataFrame(rounds)
-    ratios = times.rdiv(times["paper, NumPy"], axis="index")
-    table = {
-        "ms a sweep": 1e3 * times.median(),
-        "times faster": ratios.median(),
-        "least": ratios.min(),
-        "most": ratios.max(),
-        "s compiling": first_call,
-    }
-    print(pd.DataFrame(table).round(2).to_string(na_rep=""))
-    print(f"compilations during the {2 * ROUNDS} refits: {sum(compiled)}")
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--device", choices=("cpu", "gpu"), default="cpu")
+    options = parser.parse_args()
+    print(
+        f"Ratios are the median and range of the rounds. {len(CORES)} cores, device "
+        f"{options.device}."
+    )
+    print("MCMCpack's model is simpler than ours: it has no memory.")
+    for name in options.only:
+        parts[name](options.device)
+        sys.stdout.flush()
 
 
 if __name__ == "__main__":

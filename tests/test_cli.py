@@ -223,3 +223,9 @@ def test_compiled_code_is_kept_between_runs_and_the_cache_may_be_broken_or_unwri
     assert run(tmp_path) == first  # it read the entry, or it would not have cleared it
     assert not entry.exists() or entry.read_bytes() != b"half"
     assert run(csv) == first  # a file, where the folder should be
+
+
+def test_abbreviations_keep_their_meaning():
+    breaks = make_parser().parse_args(["breaks", "--s", "1", "--t=5", "--dr=9"])
+    assert (breaks.seed, breaks.tune, breaks.draws) == (1, 5, 9)
+    assert make_parser().parse_args(["memory", "--tr", "linear"]).trend == "linear"

@@ -1,6 +1,6 @@
 """How many breaks? Fit each number, compare them, and average over them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -207,7 +207,8 @@ def check_model_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
         arguments.check_choice("Each keyword of a model", name, _MODEL_KEYWORDS)
     if "n_breaks" in keywords and "max_breaks" in keywords:
         raise ValueError("Give either n_breaks, or max_breaks to try each number; not both.")
-    return dict(keywords)
+    # Each is read many times, so none may be an iterator.
+    return {name: tuple(x) if isinstance(x, Iterator) else x for name, x in keywords.items()}
 
 
 def break_models(y: Any, max_breaks: int | None, **keywords: Any) -> list[ChangePointARFIMA]:

@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Callable, Generator, Hashable, Mapping
-from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures import Executor, Future
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -49,12 +50,9 @@ class Study(Printable):
 
     def summary(self) -> pd.DataFrame:
         """A row a series: its best fit."""
-        ranked = self.table.dropna(subset="log_ml").reset_index(_LEVELS[1:])
-        is_best = ranked["log_ml"] == ranked.groupby("series", sort=False)["log_ml"].transform(
-            "max"
-        )
-        best = ranked[is_best.to_numpy()]
-        return best[~best.index.duplicated()]
+        chances = pd.Series(self.table["probability"].to_numpy())
+        rows = chances.groupby(self.table.index.codes[0], sort=False).idxmax()
+        return self.table.iloc[rows].reset_index(_LEVELS[1:])
 
     def _blocks(self) -> list[Block]:
         shown = formatted(
@@ -129,11 +127,26 @@ def fit_many(
             try:
                 done[key] = outcome()
             except Exception as error:  # whatever befell one fit, even the death of its worker
-                errors[key] = str(error) if isinstance(error, ValueError) else repr(error)
+                errors[key] = _reason(error)
             if place and key in done:
-                jobs[key].save_in(place, done[key])
+                _keep(jobs[key], place, done[key])
             bar.update()
     return _study({key: done[key] for key in jobs if key in done}, errors, resumed)
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, ValueError) else repr(error)
+
+
+def _keep(job: Job, folder: Path, finished: Finished) -> None:
+    try:
+        job.save_in(folder, finished)
+    except OSError as error:
+        warn(
+            BayeslmWarning(
+                f"A fit of {job.series!r} is in the result, but could not be saved: {error}"
+            )
+        )
 
 
 def _named_series(series: Any) -> dict[Hashable, Any]:
@@ -167,7 +180,7 @@ def _named_models(models: Any, shared: dict[str, Any]) -> dict[Hashable, dict[st
             f"models must be a dict of keywords by name, such as {{'one': {{'n_breaks': 1}}}}; "
             f"got {models!r}."
         )
-    counts = {"n_breaks", "max_breaks"}
+    counts, shared = {"n_breaks", "max_breaks"}, check_model_keywords(shared)
     return {
         # A model's own way of counting breaks replaces the shared one.
         name: check_model_keywords(
@@ -190,8 +203,8 @@ def _plan(series: dict, models: dict, run: Run) -> tuple[dict[tuple, Job], dict[
                     else break_models(y, **{"max_breaks": None} | keywords)
                 )
                 jobs |= {(name, kind, one.n_breaks): Job(name, kind, one, run) for one in each}
-            except ValueError as error:
-                errors[name, kind, None] = str(error)
+            except Exception as error:
+                errors[name, kind, None] = _reason(error)
     return jobs, errors
 
 
@@ -212,24 +225,42 @@ def _outcomes(
         yield from jobs.items()
         return
     futures: dict[Future, tuple] = {}
+    finished: SimpleQueue[Future] = SimpleQueue()
+
+    def take() -> tuple[tuple, Callable[[], Finished]]:
+        future = finished.get()
+        return futures.pop(future), future.result
+
     try:
         for key, job in jobs.items():
-            futures[executor.submit(job)] = key
-        for future in as_completed(futures):
-            yield futures[future], future.result
+            future = _submitted(executor, job)
+            futures[future] = key
+            future.add_done_callback(finished.put)
+            while not finished.empty():  # an executor may work as it is handed its jobs
+                yield take()
+        while futures:
+            yield take()
     finally:
-        for future in futures:
+        for future in list(futures):
             future.cancel()
+
+
+def _submitted(executor: Executor, job: Job) -> Future:
+    try:
+        return executor.submit(job)
+    except Exception as error:  # the pool broke, but what it finished still counts
+        refused: Future = Future()
+        refused.set_exception(error)
+        return refused
 
 
 def _study(done: dict[tuple, Finished], errors: dict[tuple, str], resumed: int) -> Study:
     index = pd.MultiIndex.from_tuples(list(done), names=_LEVELS)
     table = pd.DataFrame([one.row for one in done.values()], index, _COLUMNS)
-    log_ml = table["log_ml"].astype(float)
-    weights = np.exp(log_ml - log_ml.groupby("series").transform("max")).fillna(0.0)
-    table.insert(
-        3, "probability", weights / weights.groupby("series").transform("sum").clip(lower=1)
-    )
+    # By code, as names of several types have no order.
+    log_ml, series = table["log_ml"].astype(float), index.codes[0]
+    weights = np.exp(log_ml - log_ml.groupby(series).transform("max")).fillna(0.0)
+    table.insert(3, "probability", weights / weights.groupby(series).transform("sum").clip(lower=1))
     study = Study({key: one.fit for key, one in done.items()}, table, errors, resumed)
     for trouble in study._troubles():
         warn(BayeslmWarning(trouble))

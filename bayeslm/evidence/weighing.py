@@ -59,7 +59,10 @@ def weigh(
     first = _with_enough_breaks(y, run, max_breaks, order=order or (0, 0), **keywords)
     if order is not None or not any(term := _short_run_term(first.fit)):
         return first
-    second = _with_enough_breaks(y, run, max_breaks, order=term, **keywords)
+    try:
+        second = _with_enough_breaks(y, run, max_breaks, order=term, **keywords)
+    except ValueError as error:
+        return replace(first, notes=(f"The data call for a short-run term, which failed. {error}",))
     gain = second.choice.table["log_ml"].max() - first.choice.table["log_ml"].max()
     name = "An autoregressive" if term[0] else "A moving-average"
     outcome = "so it is in the model" if gain > 0 else "so it is left out"
@@ -110,8 +113,13 @@ def _with_enough_breaks(
     )
     fits: list[ChangePointFit] = []
     for limit in limits:
-        fits += run.fit(break_models(y, limit, **keywords)[len(fits) :])
-        choice = BreakComparison(dict(enumerate(fits)), run.method, run.alpha)
+        try:
+            more = fits + run.fit(break_models(y, limit, **keywords)[len(fits) :])
+            fits, choice = more, BreakComparison(dict(enumerate(more)), run.method, run.alpha)
+        except ValueError:
+            if not fits:
+                raise
+            break  # the verdict then cautions that more breaks were not tried
         found, d = Weighing(choice, kind_probabilities(choice)), choice.memory()["mean"]
         in_doubt = found.long_memory > 0.5 and d[limit] < (1 - _EXPLAINED) * d[0]
         if choice.best.n_breaks < limit or (limit > _LIMITS[0] and not in_doubt):

@@ -18,7 +18,7 @@ from bayeslm.changepoint.sampler import check_room
 from bayeslm.data import arguments
 from bayeslm.data.files import atomic_write
 from bayeslm.data.labels import label_text, plain_label
-from bayeslm.data.series import check_series
+from bayeslm.data.series import check_noisy
 from bayeslm.evidence.breaks import BreakComparison, Run, break_models
 from bayeslm.evidence.weighing import weigh
 from bayeslm.report import sections
@@ -155,7 +155,7 @@ def make_report(
     >>> report.verdict.kind
     >>> report.save("report.html")
     """
-    notes, y = list(getattr(y, "attrs", {}).get("notes", [])), check_series(y)
+    notes, y = list(getattr(y, "attrs", {}).get("notes", [])), check_noisy(y)
     if y.size > MAX_REPORT_LENGTH:
         raise ValueError(
             f"The series has {y.size:,} values, and a report takes at most {MAX_REPORT_LENGTH:,}. "
@@ -169,10 +169,7 @@ def make_report(
     # A bad request is an error. Only what the series itself defeats becomes a failed section.
     if max_breaks is not None or min_duration is not None or order is not None:
         break_models(y, max_breaks, order=(0, 0) if order is None else order, **structure)
-    check_room(
-        [max_breaks or 0] * (1 + (4 if max_breaks is None else max_breaks)), y.size, run.settings
-    )
-
+    check_room(range(1 + (4 if max_breaks is None else max_breaks)), y.size, run.settings)
     place(device=device)
     found = analyse(y, partial(weigh, y, run, max_breaks, order, **structure), run)
     given = {"max_breaks": max_breaks, "order": order, **structure}

@@ -10,6 +10,7 @@ from bayeslm.data.differencing import fracdiff
 from bayeslm.data.display import Block, Printable
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BoundaryWarning
+from bayeslm.evidence.marginal import LARGE_ERROR
 from bayeslm.evidence.weighing import Weighing
 from bayeslm.report.analyses import SPURIOUS_TESTS, Outcome
 
@@ -89,8 +90,10 @@ def give_verdict(found: dict[str, Outcome]) -> Verdict:
     rank = next(k for k, (least, _) in enumerate(_SURENESS) if probability >= least)
     sureness = _SURENESS[min(rank + bool(disagreements) + bool(cautions), len(_SURENESS) - 1)][1]
     explanation = f"{_about_breaks(weighing)} {_about_memory(weighing)}"
-    headline = _HEADLINES[weighing.kind]
-    if weighing.long_memory > 0.5 and _memory(weighing)[2] >= 1:
+    headline, (_, lower, upper) = _HEADLINES[weighing.kind], _memory(weighing)
+    if max(weighing.choice.fits) == 0:
+        headline = "Long memory" if weighing.kind == "long memory" else "No long memory"
+    if weighing.kind in ("long memory", "both") and 0.5 < lower <= 1 <= upper and not disagreements:
         headline += ": it wanders like a random walk"
     return Verdict(
         weighing.kind, headline, probability, sureness, explanation, disagreements, cautions
@@ -131,6 +134,8 @@ def _shifts_explain_trend(weighing: Weighing) -> bool:
 
 def _about_breaks(weighing: Weighing) -> str:
     fit = weighing.fit
+    if max(weighing.choice.fits) == 0:
+        return "Breaks were not tried."
     if not fit.n_breaks:
         return f"The probability that the series has a break is {chance(weighing.breaks)}."
     dates = ", ".join(map(label_text, fit.break_dates()["date"]))
@@ -141,12 +146,12 @@ def _about_breaks(weighing: Weighing) -> str:
 
 
 def _about_memory(weighing: Weighing) -> str:
-    (d, lower, upper), alone = _memory(weighing), weighing.choice.memory()["mean"][0]
+    (d, lower, upper), alone = _memory(weighing), weighing.choice.memory().loc[0]
     said = f"The memory d is {d:.2f} (95% interval {lower:.2f} to {upper:.2f})"
     if weighing.fit.n_breaks:
-        said += f" allowing for breaks, and {alone:.2f} ignoring them"
+        said += f" allowing for breaks, and {alone['mean']:.2f} ignoring them"
     if weighing.kind in ("neither", "breaks"):
-        mimicked = weighing.kind == "breaks" and alone - d > 0.1
+        mimicked = weighing.kind == "breaks" and alone["lower"] > max(upper, 0)
         return said + (
             ", so the breaks only mimic long memory." if mimicked else ", so shocks fade fast."
         )
@@ -214,7 +219,12 @@ def _cautions(weighing: Weighing) -> Iterator[str]:
             "--max-breaks."
         )
     if max(choice.fits) == 0:
-        yield "No model with breaks was tried."
+        yield "Breaks can pass for memory, and none was allowed: raise --max-breaks."
+    if not (choice.table["se"] <= LARGE_ERROR).all():
+        yield (
+            "The evidence for some numbers of breaks is unreliable: see Convergence, and raise "
+            "--draws."
+        )
     for problem in fit.problems:
         bound = isinstance(problem, BoundaryWarning)
         yield (

@@ -3,7 +3,13 @@ import os
 import signal
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 
 import numpy as np
 import pandas as pd
@@ -70,6 +76,26 @@ def test_a_grid_of_models_runs_in_threads_and_a_failed_fit_stops_no_other(monthl
     assert list(study.fits) == [("rate", "none", 0), ("rate", "one", 1)]
     assert study.summary()["model"].tolist() == ["one"]
     assert study.table["probability"].sum() == pytest.approx(1)
+
+
+def test_a_pool_that_breaks_and_a_full_disk_lose_no_finished_fit(monthly, tmp_path, monkeypatch):
+    class Breaking(Executor):
+        def submit(self, job):
+            if job.series is None:
+                raise BrokenExecutor
+            future = Future()
+            future.set_result(job())
+            return future
+
+    def no_space(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(jobs.Job, "save_in", no_space)
+    series = {("a", 1): monthly, 2: monthly, None: monthly, "huge": [10**400] * 40}
+    with pytest.warns(blm.BayeslmWarning, match="could not be (saved|fitted)"):
+        study = blm.fit_many(series, executor=Breaking(), folder=tmp_path, n_breaks=0, **QUICK)
+    assert study.summary()["probability"].to_dict() == {("a", 1): 1, 2: 1}
+    assert [key[0] for key in study.errors] == ["huge", None]
 
 
 def test_a_killed_study_resumes_without_redoing_its_fits(frame, serial, tmp_path, monkeypatch):

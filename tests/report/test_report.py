@@ -223,4 +223,17 @@ def test_an_autoregression_does_not_pass_for_long_memory():
 
 def test_a_series_beyond_the_limit_is_refused():
     with pytest.raises(ValueError, match="at most 500,000"):
-        blm.make_report(np.arange(500_001.0))
+        blm.make_report(np.arange(500_001.0) % 7)
+
+
+def test_a_straight_line_is_refused():
+    with pytest.raises(ValueError, match="exact straight line"):
+        blm.make_report(np.arange(60.0))
+
+
+def test_breaks_that_were_not_tried_get_no_probability(y):
+    found = {"breaks": analyses.attempt(lambda: weigh(y, Run(**QUICK), 0, (0, 0)))}
+    verdict = give_verdict(found)
+    assert verdict.headline == "Long memory" and verdict.explanation.startswith(
+        "Breaks were not tried"
+    )

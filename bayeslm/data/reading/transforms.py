@@ -23,6 +23,8 @@ def transformed(series: pd.Series, transform: str) -> pd.Series:
                 f"{option('start')} and {option('end')}."
             )
         series = np.sqrt(series) if transform == "sqrt" else np.log(series)
+    if series.name is not None:
+        series = series.rename(f"{transform}({series.name})")
     if not transform.endswith("diff"):
         return series
     if series.size < 2 or not (series.index.is_monotonic_increasing and series.index.is_unique):
