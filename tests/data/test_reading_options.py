@@ -110,7 +110,7 @@ def test_doubtful_rows_are_kept_with_a_warning(years, values, message):
 def test_transforms_follow_reversal_and_selection(transform, expected):
     y = read([1993, 1992, 1991, 1990], [36, 4, 1, -5], start=1991, transform=transform)
     assert y.tolist() == pytest.approx(expected)
-    assert (y.name, y.index[-1]) == ("y", 1993)
+    assert (y.name, y.index[-1]) == (f"{transform}(y)", 1993)
 
 
 @pytest.mark.parametrize(("transform", "value"), [("log", 0), ("logdiff", -1), ("sqrt", -1)])
