@@ -52,12 +52,8 @@ class Chain:
         number: int,
         earlier: Draws | None,
     ) -> None:
-        self.problem, self.target, self.settings, self.warm = (
-            problem,
-            target,
-            settings,
-            bool(earlier),
-        )
+        self.problem, self.target, self.settings = problem, target, settings
+        self.warm = earlier is not None
         self.rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=(number,)))
         self.seed = self.rng.integers(2**32, size=2, dtype=np.uint32)
         self.params = (

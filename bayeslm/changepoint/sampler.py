@@ -86,22 +86,20 @@ def _prepare_all(
 ) -> list[Target]:
     """Each model's target. Meanwhile other cores compile the sweeps."""
     keys = [k if start else _tables_key(problems[k]) for k, start in enumerate(earlier)]
-    tasks: dict[Hashable, Callable] = {}
-    for key, problem, start in zip(keys, problems, earlier, strict=True):
-        recent = problem.from_draws(start) if start else None
-        tasks[key] = partial(prepare, problem, settings.sampler, recent)
-        if placement.method == "parallel" and not start:
-            tasks["compile", problem.shape] = partial(_compile, problem, settings)
-    order = sorted(
-        tasks, key=lambda key: not (isinstance(key, tuple) and key[0] == "compile" and key[1][1])
-    )
-    made = dict(
-        zip(
-            order,
-            run_in_threads([tasks[key] for key in order], workers=placement.workers),
-            strict=True,
+    tables = {
+        key: partial(
+            prepare, problem, settings.sampler, problem.from_draws(start) if start else None
         )
+        for key, problem, start in zip(keys, problems, earlier, strict=True)
+    }
+    shapes = {x.shape: x for x in problems if placement.method == "parallel" and not any(earlier)}
+    # A sweep with breaks compiles for longest, so it starts first.
+    slow, quick = (
+        [partial(_compile, x, settings) for x in shapes.values() if bool(x.slots) is has_breaks]
+        for has_breaks in (True, False)
     )
+    done = run_in_threads([*slow, *tables.values(), *quick], workers=placement.workers)
+    made = dict(zip(tables, done[len(slow) :], strict=False))
     return [
         made[key]._replace(n_breaks=jax.device_put(np.int32(problem.model.n_breaks)))
         for key, problem in zip(keys, problems, strict=True)

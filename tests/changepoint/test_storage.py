@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import bayeslm as blm
-from tests.support import REFERENCE_FOLDER
+from tests.support import REFERENCE_FOLDER, posterior
 
 DAYS = pd.date_range("2001-03-01", periods=80, name="day")
 INDEXES = {
@@ -71,6 +71,28 @@ def test_a_file_of_format_1_opens_whole():
     assert (fit.model.truncation, fit.model.prior.sigma2) == ((3, 11), (3, 2))
     assert fit.break_dates()["date"].tolist() == [pd.Period("1992-11")]
     assert fit.marginal_likelihood().log_ml == pytest.approx(-118.079, abs=0.1)  # by enumeration
+
+
+def test_a_file_of_format_2_opens_whole():
+    fit = blm.load(REFERENCE_FOLDER / "fit-format-2.nc")
+    with h5py.File(REFERENCE_FOLDER / "fit-format-2.nc") as file:
+        assert file.attrs["bayeslm_format"] == 2
+        for name in ("mu", "d", "sigma2", "breaks", "ar", "ma", "omega", "alpha", "beta", "gamma"):
+            np.testing.assert_array_equal(fit.idata.posterior[name], file["posterior"][name])
+    model = fit.model
+    assert (model.order, model.garch, model.prior.arma, model.prior.garch) == (
+        (1, 1),
+        True,
+        (3, 2),
+        (4, 2),
+    )
+    point = {
+        name: posterior(fit, name)[1, 9] for name in ("mu", "d", "sigma2", "breaks", "ar", "ma")
+    }
+    garch = [posterior(fit, name)[1, 9, 0] for name in ("alpha", "beta")]
+    assert model.loglike(**point, garch=garch) == pytest.approx(
+        float(fit.idata.sample_stats["loglike"][1, 9])
+    )
 
 
 def test_a_failed_save_keeps_the_old_file(fit, saved, monkeypatch):

@@ -63,8 +63,9 @@ def test_any_logits_are_stationary_and_invertible_and_come_back(logits):
 @pytest.mark.parametrize(
     ("n_breaks", "terms"),
     [
-        (1, {"order": (1, 1)}),
-        (1, {"garch": True}),
+        pytest.param(1, {"order": (1, 1)}, marks=pytest.mark.slow),
+        pytest.param(1, {"garch": True}, marks=pytest.mark.slow),
+        (0, {"order": (1, 1)}),
         (0, {"garch": True}),
         pytest.param(2, {"order": (1, 0), "garch": True}, marks=pytest.mark.slow),
     ],
@@ -98,6 +99,7 @@ def test_without_breaks_or_memory_it_agrees_with_the_arch_package(record):
     np.testing.assert_allclose(ours["sd"], peer.std_err, rtol=0.25)
 
 
+@pytest.mark.slow
 def test_the_draws_of_garch_are_those_of_the_papers_equation(garch_fit):
     names = ("mu", "d", "sigma2", "breaks", "omega", "alpha", "beta", "gamma")
     mu, d, sigma2, breaks, omega, alpha, beta, gamma = (
@@ -110,6 +112,7 @@ def test_the_draws_of_garch_are_those_of_the_papers_equation(garch_fit):
     assert float(garch_fit.idata.sample_stats["loglike"][1, 7]) == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_the_draws_of_arma_terms_have_their_likelihood(arma_fit):
     point = [posterior(arma_fit, name)[2, 11] for name in (*POINT, "ar", "ma")]
     expected = plain_terms.loglike(arma_fit.model.y.to_numpy(), *point)
@@ -117,6 +120,7 @@ def test_the_draws_of_arma_terms_have_their_likelihood(arma_fit):
     assert arma_fit.idata.posterior["ar"].dims == ("chain", "draw", "ar_term")
 
 
+@pytest.mark.slow
 def test_the_volatility_is_the_mean_conditional_deviation(garch_fit):
     y, names = garch_fit.model.y.to_numpy(), (*POINT, "alpha", "beta")
     rows = zip(
@@ -127,6 +131,7 @@ def test_the_volatility_is_the_mean_conditional_deviation(garch_fit):
 
 
 @pytest.mark.parametrize(("name", "family"), [("arma_fit", "(1, d, 1)"), ("garch_fit", "-GARCH")])
+@pytest.mark.slow
 def test_they_save_plot_and_compare(name, family, request, tmp_path):
     fit = request.getfixturevalue(name)
     fit.save(tmp_path / "fit.nc")
@@ -143,6 +148,7 @@ def test_they_save_plot_and_compare(name, family, request, tmp_path):
     assert blm.bayes_factor(loaded, plain).log_bf == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_units_do_not_matter_with_garch(garch_fit):
     other = blm.ChangePointARFIMA(7 - 1e-3 * garch_fit.model.y, 1, garch=True).sample(
         progress=False

@@ -74,6 +74,7 @@ def test_it_says_when_the_limit_may_bind(monthly):
     assert "most that were tried" in repr(blm.compare_breaks(monthly, 1, progress=False))
 
 
+@pytest.mark.slow
 def test_the_models_keywords_reach_every_fit(monthly):
     prior = blm.Prior(mu=(0, 4), sigma2=(3, 2), d=(-0.5, 1), stay=(8, 0.1))
     choice = blm.compare_breaks(
@@ -112,7 +113,8 @@ def test_what_cannot_be_compared(fit, monthly):
         blm.compare_breaks(monthly, draws=10)
 
 
-@pytest.mark.parametrize("n_breaks", [3, pytest.param(4, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("n_breaks", [3, 4])
 def test_sp500_volatility(real_data, n_breaks):
     """With three breaks there are two modes, which differ in two of the dates."""
     y = np.sqrt(252 * blm.read_series(real_data / "spx_realized.csv", "rv5")["2000":"2009"])

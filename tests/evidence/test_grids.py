@@ -8,6 +8,7 @@ import bayeslm as blm
 from bayeslm.evidence.weighting import Elliptical
 
 
+@pytest.mark.slow
 def test_the_grid_holds_each_choices_own_comparison(monthly, choice):
     found = blm.compare_breaking(monthly, 2, ["mu", ("sigma2", "mu")], progress=False)
     grid = found.grid()

@@ -56,6 +56,7 @@ def test_one_bad_series_is_reported_and_the_rest_are_as_if_fitted_alone(serial, 
     assert "could not be fitted" in repr(serial)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_of_two_processes_gives_the_serial_results(frame, serial):
     from distributed import Client
 
@@ -98,6 +99,7 @@ def test_a_pool_that_breaks_and_a_full_disk_lose_no_finished_fit(monthly, tmp_pa
     assert [key[0] for key in study.errors] == ["huge", None]
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_without_redoing_its_fits(frame, serial, tmp_path, monkeypatch):
     frame.to_pickle(tmp_path / "frame.pkl")
     script = f"""

@@ -186,6 +186,7 @@ def test_disagreements_are_named_and_lower_the_sureness(report):
     assert verdict.sureness != report.verdict.sureness
 
 
+@pytest.mark.slow
 def test_a_trend_is_a_disagreement_unless_shifts_explain_it(report):
     assert report._found["trend"].result.rejects() and not report.verdict.disagreements
     y = pd.Series(plain.noise(0.0) + np.arange(plain.N_OBS) / 15)
@@ -193,6 +194,7 @@ def test_a_trend_is_a_disagreement_unless_shifts_explain_it(report):
     assert "a linear trend" in " ".join(give_verdict(found).disagreements)
 
 
+@pytest.mark.slow
 def test_the_probabilities_equal_those_from_fitting_d_at_zero(monthly):
     """Savage and Dickey's ratio, against separate marginal likelihoods."""
     choice, *others = (
@@ -208,6 +210,7 @@ def test_the_probabilities_equal_those_from_fitting_d_at_zero(monthly):
 
 
 @pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")
+@pytest.mark.slow
 def test_more_breaks_are_tried_when_the_most_fit_best():
     y = pd.Series(plain.noise(0.0) + 6 * (np.arange(plain.N_OBS) // 34 % 2))
     found = weigh(y, Run(**QUICK), None, (0, 0))
