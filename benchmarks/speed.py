@@ -53,6 +53,7 @@ def sweeps(device: str) -> None:
 
 
 def cores(device: str) -> None:
+    # A process each: one that started with two cores would crowd its threads onto the one.
     one, two = (np.array(measure("four_chains", device, cores=n)["result"]) for n in (1, 2))
     print(
         f"\nFour chains: {np.median(one):.2f} s on one core, {spread(one / two)} times faster on "

@@ -10,6 +10,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -82,13 +83,13 @@ def sweeps(device: str, name: str) -> dict:
     found: dict = {"compiling": sum(compiling)}
     # The paper's priors suit values of about unit scale, so it gets the series in those.
     contenders = {
-        "bayeslm": (1000, lambda seed: draw(y, device, seed=seed)),
-        "NumPy": (300, lambda seed: paper_draws(y / np.diff(y).std() * 0.4, breaks, 300, seed)),
+        "bayeslm": lambda seed: draw(y, device, seed=seed),
+        "NumPy": lambda seed: paper_draws(y / np.diff(y).std() * 0.4, breaks, 1000, seed),
     }
     for seed in range(ROUNDS):  # in turns, so that a busy moment of the machine falls on all alike
-        for who, (half, work) in contenders.items():
-            seconds, draws = timed(lambda: work(seed))  # noqa: B023
-            found.setdefault(who, []).append((seconds / half / 2, smallest_ess(draws) / seconds))
+        for who, work in contenders.items():
+            seconds, draws = timed(partial(work, seed))
+            found.setdefault(who, []).append((seconds / 2000, smallest_ess(draws) / seconds))
         if shutil.which("Rscript"):
             seconds, ess = in_r("sweeps", y, 4, 300, 300)
             found.setdefault("MCMCpack", []).append((seconds / 600, ess / seconds))
@@ -112,7 +113,7 @@ def fft_seconds(y: np.ndarray) -> float:
 def four_chains(device: str) -> list[float]:
     y = four_breaks()
     draw(y, device, 2, half=10)
-    return [timed(lambda: draw(y, device, 4))[0] for _ in range(ROUNDS)]
+    return [timed(partial(draw, y, device, 4))[0] for _ in range(ROUNDS)]
 
 
 def cold_comparison(device: str) -> dict:
@@ -138,7 +139,7 @@ def longer_sweeps(device: str) -> list[list[float]]:
     series = stretched(1), stretched(10)
     for y in series:
         draw(y, device, half=10)
-    return [[timed(lambda: draw(y, device))[0] / 2000 for y in series] for _ in range(ROUNDS)]  # noqa: B023
+    return [[timed(partial(draw, y, device))[0] / 2000 for y in series] for _ in range(ROUNDS)]
 
 
 def long_fit(device: str, times: str, chains: str, half: str) -> dict:
