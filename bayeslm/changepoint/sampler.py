@@ -98,7 +98,8 @@ def _prepare_all(
         [partial(_compile, x, settings) for x in shapes.values() if bool(x.slots) is has_breaks]
         for has_breaks in (True, False)
     )
-    done = run_in_threads([*slow, *tables.values(), *quick], workers=placement.workers)
+    tasks: list[Callable] = [*slow, *tables.values(), *quick]
+    done = run_in_threads(tasks, workers=placement.workers)
     made = dict(zip(tables, done[len(slow) :], strict=False))
     return [
         made[key]._replace(n_breaks=jax.device_put(np.int32(problem.model.n_breaks)))
