@@ -107,7 +107,7 @@ def moved_to(
 
 def regime_precisions(target: Target, params: Parameters) -> Array:
     """1 / sigma2 at every observation, and zero past the series."""
-    # Comparing floats, and not counting regimes first, halves the time of this busy function.
+    # Not by_regime: this runs many times a sweep, and need not count the regimes first.
     dates, inverse = jnp.arange(target.y.size, dtype=float), 1 / params.sigma2
     precisions = jnp.broadcast_to(inverse[0], dates.shape)
     for k in range(1, inverse.size):

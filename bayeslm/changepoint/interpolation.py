@@ -2,7 +2,7 @@
 
 The filter is an entire function of d, which varies no faster than T**d does. So within
 ``_REACH / log T`` of the centre, a polynomial through 12 exact values errs by about 1e-13 of the
-result: no more than the FFT's own rounding, at a third of its cost.
+result: near the FFT's own rounding, for one small matrix product.
 """
 
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from bayeslm.changepoint.state import Filtered, NearbyFilters, Parameters, Target, apply_filter
 
-LEAST_SIZE = 1000  # in a shorter series d strays too far, and the FFT is cheap
+_LEAST_SIZE = 1000  # in a shorter series d strays too far, and the FFT is cheap
 _REACH = 0.75
 _NODES = np.cos(np.pi * (np.arange(12) + 0.5) / 12)
 _OTHERS = ~np.eye(_NODES.size, dtype=bool)
@@ -23,7 +23,7 @@ def tabulate_nearby(target: Target, params: Parameters) -> NearbyFilters | None:
     alone = (
         params.d.size == 1 and params.truncation is None and params.ar.size + params.ma.size == 0
     )
-    if not alone or target.y.size < LEAST_SIZE:
+    if not alone or target.y.size < _LEAST_SIZE:
         return None
     unbounded = target._replace(prior=target.prior._replace(d=jnp.array([-jnp.inf, jnp.inf])))
 

@@ -1,7 +1,5 @@
 """Where a chain starts, and the tables that guide its proposals."""
 
-from operator import itemgetter
-
 import jax
 import numpy as np
 from scipy import special, stats
@@ -13,6 +11,7 @@ from bayeslm.changepoint.proposals.atlas import make_atlas
 from bayeslm.changepoint.short_run import garch_logits
 from bayeslm.changepoint.standardised import Draws, Standardised
 from bayeslm.changepoint.state import Guess, Parameters, Target
+from bayeslm.core.batches import rows_of
 
 _USUAL_GARCH = garch_logits(np.array(0.1), np.array(0.8))
 _MODE_SEARCHES = 8
@@ -50,7 +49,7 @@ def warm_start(problem: Standardised, earlier: Draws, chain: int) -> Parameters:
     """
     model = problem.model
     last = problem.from_draws({name: x[chain : chain + 1, -1:] for name, x in earlier.items()})
-    last = jax.tree.map(itemgetter(0), last)
+    last = rows_of(last, 0)
     least = model.min_duration * np.arange(1, model.n_breaks + 1)
     slack = model.n_obs - (model.n_breaks + 1) * model.min_duration
     offsets = np.maximum.accumulate(np.clip(last.breaks - least, 0, slack))
@@ -68,7 +67,7 @@ def prepare(problem: Standardised, sampler: str, recent: Parameters | None = Non
         if recent is None:
             around = random_start(problem, np.random.default_rng(0))
         else:
-            around = problem.pad(jax.tree.map(itemgetter(-1), recent))
+            around = problem.pad(rows_of(recent, -1))
         spread_out = stats.qmc.Halton(1 + sum(model.order), scramble=False).random(
             _MODE_SEARCHES + 1
         )
