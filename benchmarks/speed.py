@@ -21,15 +21,22 @@ CORES = sorted(os.sched_getaffinity(0))
 SERIES = ["four breaks"] + ["S&P 500"] * ("BAYESLM_DATA" in os.environ)
 
 
-def measure(name: str, *arguments: object, cores: int = len(CORES)) -> dict:
-    """One of timings.py, in a cold process with no cache, with its whole time and peak memory."""
-    command = [sys.executable, Path(__file__).with_name("timings.py"), name, *map(str, arguments)]
-    start = time.perf_counter()
-    printed = subprocess.check_output(
-        command,
+def launch(name: str, *arguments: object, cores: int) -> subprocess.Popen:
+    """One of timings.py, in a cold process with no cache."""
+    return subprocess.Popen(
+        [sys.executable, Path(__file__).with_name("timings.py"), name, *map(str, arguments)],
         env={name: x for name, x in os.environ.items() if name != "JAX_COMPILATION_CACHE_DIR"},
         preexec_fn=lambda: os.sched_setaffinity(0, CORES[:cores]),
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
     )
+
+
+def measure(name: str, *arguments: object, cores: int = len(CORES)) -> dict:
+    """Its result, with its whole time and peak memory."""
+    start = time.perf_counter()
+    printed, _ = launch(name, *arguments, cores=cores).communicate()
     return json.loads(printed) | {"seconds": time.perf_counter() - start}
 
 
@@ -53,8 +60,16 @@ def sweeps(device: str) -> None:
 
 
 def cores(device: str) -> None:
+    def ask(worker: subprocess.Popen) -> float:
+        print(file=worker.stdin, flush=True)
+        return float(worker.stdout.readline())
+
     # A process each: one that started with two cores would crowd its threads onto the one.
-    one, two = (np.array(measure("four_chains", device, cores=n)["result"]) for n in (1, 2))
+    workers = [launch("four_chains", device, cores=n) for n in (1, 2)]
+    # In turns, as the machine's speed drifts. The first round compiles.
+    one, two = np.transpose([[ask(worker) for worker in workers] for _ in range(12)][1:])
+    for worker in workers:
+        worker.communicate()
     print(
         f"\nFour chains: {np.median(one):.2f} s on one core, {spread(one / two)} times faster on "
         "two"

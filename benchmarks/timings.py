@@ -110,10 +110,11 @@ def fft_seconds(y: np.ndarray) -> float:
         return timed(lambda: _filters(y, 2000).block_until_ready())[0] / 2000
 
 
-def four_chains(device: str) -> list[float]:
+def four_chains(device: str) -> None:
+    """Print the seconds of a run for each line of input."""
     y = four_breaks()
-    draw(y, device, 2, half=10)
-    return [timed(partial(draw, y, device, 4))[0] for _ in range(ROUNDS)]
+    for _ in sys.stdin:
+        print(timed(partial(draw, y, device, 4))[0], flush=True)
 
 
 def cold_comparison(device: str) -> dict:

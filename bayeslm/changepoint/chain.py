@@ -1,5 +1,6 @@
 """One chain's progress on the host: its blocks of sweeps, its adaptation, and what it keeps."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, pairwise
@@ -7,6 +8,7 @@ from itertools import chain, pairwise
 import jax
 import numpy as np
 
+from bayeslm.changepoint.kernels.memory import settle
 from bayeslm.changepoint.standardised import Draws, Standardised
 from bayeslm.changepoint.starting import prepare, random_start, warm_start
 from bayeslm.changepoint.state import Target
@@ -22,6 +24,7 @@ _LEAST_MOVES = 100  # proposed to no avail, before relocation slows down
 _NO_AVAIL = 1e-5
 _SLOW = 4  # sweeps for one that relocates
 _MOST_BLOCKS = 200  # of tuning, held for a review
+_LONGEST_WALK = 2000  # draws of d, to which a normal is fitted
 
 
 @dataclass
@@ -61,6 +64,9 @@ class Chain:
         )
         self.log_step = {name: np.log(step) for name, step in FIRST_STEPS.items()}
         self.every, self.roams = 1, False
+        # One draw settles nothing, but has the shapes that the compiled sweep takes.
+        self.settled = settle(self.params.d[None]) if settings.sampler == "collapsed" else None
+        self.walk: deque[np.ndarray] = deque(maxlen=min(settings.tune // 2, _LONGEST_WALK))
         self.reviews = {int(share * settings.tune) for share in _REVIEWS}
         self.unreviewed: list[Record] = []
         self.kept: list[Record] = []
@@ -77,7 +83,11 @@ class Chain:
         record = rows_of(record, np.arange(count))
         if last > self.settings.tune:
             self.kept.append(record._replace(params=self.problem.trim(record.params)))
-        elif self.target.atlas is not None or self.target.modes is not None:
+            return
+        self.walk.extend(record.params.d)
+        if last == self.settings.tune and self.settled and self.walk:
+            self.settled = settle(np.array(self.walk))
+        if self.target.atlas is not None or self.target.modes is not None:
             self.unreviewed = [*self.unreviewed[-_MOST_BLOCKS:], record]
             if last in self.reviews:
                 self._review(_joined(self.unreviewed), last)

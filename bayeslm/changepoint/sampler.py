@@ -130,7 +130,7 @@ def _compile(problem: Standardised, settings: Settings) -> None:
 def _advance(chain: Chain, first: int, count: int) -> tuple:
     settings, own = chain.settings, (chain.seed, chain.params, chain.log_step, chain.target)
     return jax.device_get(
-        run_block(settings.sampler, *own, first, count, settings.tune, chain.every)
+        run_block(settings.sampler, *own, first, count, settings.tune, chain.every, chain.settled)
     )
 
 

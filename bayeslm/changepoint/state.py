@@ -92,6 +92,14 @@ class NearbyFilters(NamedTuple):
     values: Array
 
 
+class Settled(NamedTuple):
+    """Where each d lay at the end of tuning, and the share of its proposals to draw from there."""
+
+    centre: Values
+    spread: Values
+    share: Values
+
+
 class Target(NamedTuple):
     """The series and the prior, and the tables that guide proposals."""
 
@@ -103,6 +111,7 @@ class Target(NamedTuple):
     atlas: Atlas | None = None
     modes: Gaussian | None = None  # of d and the ARMA terms, one a row
     nearby: NearbyFilters | None = None
+    settled: Settled | None = None
 
 
 class Parameters(NamedTuple):

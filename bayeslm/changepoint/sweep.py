@@ -20,7 +20,7 @@ from bayeslm.changepoint.kernels.shift import shift_breaks
 from bayeslm.changepoint.kernels.stay import draw_stay
 from bayeslm.changepoint.kernels.truncation import update_truncation
 from bayeslm.changepoint.kernels.variance import draw_variances
-from bayeslm.changepoint.state import MOVES, Acceptance, Parameters, State, Target, blank
+from bayeslm.changepoint.state import MOVES, Acceptance, Parameters, Settled, State, Target, blank
 from bayeslm.core.compiling import quick_jit
 from bayeslm.core.indexing import put
 from bayeslm.core.random import make_key
@@ -79,6 +79,7 @@ def sweep_block(
     count: int,
     tune: int,
     every: int = 1,
+    settled: Settled | None = None,
     interpolate: bool = True,
 ) -> tuple[Parameters, dict[str, Array], Record]:
     """Run sweeps ``first`` to ``first + count - 1`` of a chain, and record them in ``count`` rows.
@@ -86,6 +87,7 @@ def sweep_block(
     A sweep's random numbers depend on the seed and its number alone. The counts are not compiled
     in, so one compilation serves runs of any length. Only ``every`` so many sweeps relocate breaks.
     """
+    target = target._replace(settled=settled)
     if interpolate:
         target = target._replace(nearby=tabulate_nearby(target, params))
 

@@ -32,7 +32,7 @@ def run_vectorized(chains: list[Chain], device: Any, report: Callable[[int], Non
         if any(chain.target is not old for chain, old in zip(chains, targets, strict=True)):
             targets = [chain.target for chain in chains]
             tables = stacked(lambda chain: (chain.target.atlas, chain.target.modes))
-        own = stacked(lambda chain: (chain.seed, chain.params, chain.log_step, chain.every))
+        own = stacked(lambda x: (x.seed, x.params, x.log_step, x.every, x.settled))
         counts = first, last - first, settings.tune
         outcomes = jax.device_get(run_batch(settings.sampler, own, tables, shared, counts))
         with jax.default_device(device):
@@ -46,10 +46,10 @@ def batched_block(sampler: str, own: tuple, tables: tuple, shared: Any, counts: 
 
     def one(own: tuple, tables: tuple) -> Any:
         target = shared._replace(atlas=tables[0], modes=tables[1])
-        (seed, params, log_step, every), (first, count, tune) = own, counts
+        (seed, params, log_step, every, settled), (first, count, tune) = own, counts
         # A batch takes both branches of a condition, so interpolation would save it nothing.
         return sweep_block(
-            sampler, seed, params, log_step, target, first, count, tune, every, False
+            sampler, seed, params, log_step, target, first, count, tune, every, settled, False
         )
 
     return jax.vmap(one)(own, tables)

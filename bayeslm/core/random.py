@@ -8,9 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from bayeslm.core.indexing import row
 from bayeslm.core.running import running_sum
 
 _GAMMA_TRIES = 12  # each fails under 5% of the time, so all of them with probability below 1e-15
+_HUMP, _HUMP_SD = 0.95, 0.312
 
 
 def make_key(state: Array) -> Array:
@@ -34,12 +36,34 @@ def to_index(uniform: Array, weights: Array) -> Array:
     return jnp.sum(totals < uniform * totals[-1], dtype=jnp.int32)
 
 
+def to_opposite_index(place: Array, turn: Array, weights: Array, current: Array) -> Array:
+    """A move from ``current`` that is reversible for ``weights``, and tends to cross their median.
+
+    The weights are laid round a circle. From a point in the current one's arc, it goes to a point
+    in the opposite half.
+    """
+    totals = running_sum(weights)
+    here = (row(totals, current) - place * row(weights, current)) / totals[-1]
+    there = 1 - (1.25 + turn / 2 - here) % 1
+    return jnp.sum(totals < there * totals[-1], dtype=jnp.int32)
+
+
 def to_humps(uniform: Array, side: Array) -> Array:
     """Symmetric steps of unit variance that are seldom near zero.
 
     A random walk with two-humped steps wastes no evaluation on staying almost put.
     """
-    return jnp.where(side < 0.5, -0.95, 0.95) + 0.312 * to_normal(uniform)
+    return jnp.where(side < 0.5, -_HUMP, _HUMP) + _HUMP_SD * to_normal(uniform)
+
+
+def normal_density(x: Array, sd: Array | float) -> Array:
+    """Of a normal with mean zero."""
+    return jnp.exp(-((x / sd) ** 2) / 2) / (sd * jnp.sqrt(2 * jnp.pi))
+
+
+def humps_density(step: Array) -> Array:
+    """The density of `to_humps`."""
+    return (normal_density(step - _HUMP, _HUMP_SD) + normal_density(step + _HUMP, _HUMP_SD)) / 2
 
 
 def gamma(key: Array, shape: Array) -> Array:

@@ -55,7 +55,7 @@ def test_each_sampler_exports_for_cuda_as_a_batch(sampler, keywords):
     with blank_results():
         target = prepare(problem, sampler)
     chain = Chain(problem, target, Settings(1, 1, 1, 0, sampler), 0, None)
-    own = (chain.seed, chain.params, chain.log_step, 1), (target.atlas, target.modes)
+    own = (chain.seed, chain.params, chain.log_step, 1, chain.settled), (target.atlas, target.modes)
     rows = jax.tree.map(lambda x: np.stack([x, x]), own)
     shared = target._replace(atlas=None, modes=None)
     assert not custom_calls_for_cuda(partial(batched_block, sampler), *rows, shared, (0, 1, 1))

@@ -26,3 +26,14 @@ def test_an_overflowed_proposal_is_refused():
     accept, probability = random.metropolis(1e-9, jnp.array([np.nan, -np.inf, np.log(0.5), 3.0]))
     assert accept.tolist() == [False, False, True, True]
     np.testing.assert_allclose(probability, [0, 0, 0.5, 1])
+
+
+def test_the_move_to_the_opposite_half_is_reversible():
+    weights, grid = jnp.array([1.0, 0.0, 3.0, 2.0, 0.5, 3.5]), (np.arange(400) + 0.5) / 400
+    move = jax.jit(jnp.vectorize(random.to_opposite_index, excluded=(2, 3)))
+    reached = [np.ravel(move(grid[:, None], grid, weights, k)) for k in range(6)]
+    chances = np.array([np.bincount(x, minlength=6) / x.size for x in reached])
+    flow = np.asarray(weights)[:, None] * chances / 10
+    np.testing.assert_allclose(flow, flow.T, atol=0.35 / 400)  # one step of the grid
+    assert not chances[:, 1].any()
+    assert np.trace(flow) < np.sum((weights / 10) ** 2) / 2  # what an independent draw stays

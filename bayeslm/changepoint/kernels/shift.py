@@ -9,24 +9,24 @@ from bayeslm.changepoint.state import Acceptance, State, Target, choose
 from bayeslm.core.banded import from_own_row, regime_of
 from bayeslm.core.garch import variance_factors
 from bayeslm.core.indexing import put, row
-from bayeslm.core.random import metropolis, to_index, uniforms
+from bayeslm.core.random import metropolis, to_opposite_index, uniforms
 
-_CANDIDATES = 24
-_HORIZON = 48  # errors scored, from the first candidate on
+_CANDIDATES = 32
+_HORIZON = 56  # errors scored, from the first candidate on
 
 Position = tuple[Array, Array, Array]  # the breaks, and the errors and log-likelihood under them
 
 
 def shift_breaks(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
-    """Draw each break from a window placed at random around it.
+    """Move each break within a window placed at random around it.
 
     Candidates are scored on the errors nearby. A jump in the mean, or a GARCH factor, also reaches
     the distant errors, slightly, and Metropolis-Hastings corrects for those.
     """
-    params, draws = state.params, uniforms(key, state.params.breaks.size, 3)
+    params, draws = state.params, uniforms(key, state.params.breaks.size, 4)
 
     def shift(k: Array, carry: tuple[Position, Array]) -> tuple[Position, Array]:
-        ((breaks, errors, loglike), total), (place, pick, test) = carry, row(draws, k)
+        ((breaks, errors, loglike), total), (place, spot, turn, test) = carry, row(draws, k)
         here = state.with_params(breaks=breaks)._replace(errors=errors)
         current = (place * _CANDIDATES).astype(jnp.int32)
         dates = row(breaks, k) - current + jnp.arange(_CANDIDATES, dtype=jnp.int32)
@@ -37,7 +37,7 @@ def shift_breaks(key: Array, state: State, target: Target) -> tuple[State, Accep
             + density.log_duration_prior(target, row(starts, k), dates)
             + density.log_duration_prior(target, dates, row(ends, k + 1))
         )
-        chosen = to_index(pick, jnp.exp(score - score.max()))
+        chosen = to_opposite_index(spot, turn, jnp.exp(score - score.max()), current)
 
         def move() -> tuple[Position, Array]:
             moved = params._replace(breaks=put(breaks, k, dates[0] + chosen))

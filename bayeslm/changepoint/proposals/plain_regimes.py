@@ -22,15 +22,19 @@ class PlainRegimes:
         self.target, self.level, self.d, self.breaking = target, guess.level, guess.d, breaking
         self.weights = guessed_weights(guess, guess.d)
         self.step_rows = self._rows(running_sum(self.weights))
+        self.rows = self._rows(self._errors(guess.level))
+        self.flat = jnp.ptp(guess.level) == 0
         shape, scale = target.prior.sigma2
-        squares = observed(target, self._errors(guess.level) ** 2).sum()
+        squares = observed(target, self.rows[0] ** 2).sum()
         self.variance = (squares + 2 * scale) / (target.n_obs + 2 * shape)
 
     def fit_from(self, start: Array, ends: Array) -> SegmentFit:
         """The regimes from ``start`` up to each of ``ends``."""
         times = jnp.arange(self.level.size)
         past = jnp.where(times < start, self.level, self.level[jnp.maximum(start - 1, 0)])
-        return self._fit(self._rows(self._errors(past)), start, ends, self.level.size)
+        # Under a flat guess, as every first one is, all regimes have the same past.
+        rows = lax.cond(self.flat, lambda: self.rows, lambda: self._rows(self._errors(past)))
+        return self._fit(rows, start, ends, self.level.size)
 
     def rank_within_cells(self, dates: Array) -> Array:
         """The log evidence for each date as the one break of a window around its cell."""
