@@ -1,11 +1,13 @@
 """Fractional filters, applied by FFT. Series are zero before the sample; time is the last axis."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 from scipy.fft import next_fast_len
 
 from bayeslm.core.running import running_product
+
+_BLOCK = 64  # lags
 
 
 def difference_weights(d: ArrayLike, length: int) -> Array:
@@ -27,7 +29,34 @@ def ar_weights(d: ArrayLike, length: int, truncation: ArrayLike | None = None) -
     """The first column of the inverse of H(d, M). A truncation needs ``-1 <= d <= 1``."""
     if truncation is None:
         return difference_weights(d, length)
-    return reciprocal(ma_weights(d, length, truncation))
+
+    def by_fft() -> Array:
+        return reciprocal(ma_weights(d, length, truncation))
+
+    def by_blocks() -> Array:
+        invert = jnp.vectorize(lambda w: _short_reciprocal(w, length), signature="(m)->(n)")
+        return invert(ma_weights(d, _BLOCK + 1, truncation))
+
+    if length < 8 * _BLOCK:
+        return by_fft()
+    short = jnp.asarray(truncation) <= _BLOCK
+    return lax.platform_dependent(cpu=lambda: lax.cond(short, by_blocks, by_fft), default=by_fft)
+
+
+def _short_reciprocal(weights: Array, length: int) -> Array:
+    """`reciprocal` of a polynomial of a low degree. Each block of that many terms gives the next."""
+    first = reciprocal(weights[:-1])
+    spill, invert = _upper_toeplitz(weights[:0:-1]).T, _upper_toeplitz(first)
+    # Every block inherits the error of the first, so take one Newton step on that.
+    first += (jnp.eye(1, first.size)[0] - first @ _upper_toeplitz(weights[:-1])) @ invert
+    invert, count = _upper_toeplitz(first), -(-length // first.size)
+    _, blocks = lax.scan(lambda block, _: (-block @ spill @ invert, block), first, length=count)
+    return blocks.ravel()[:length]
+
+
+def _upper_toeplitz(row: Array) -> Array:
+    n = row.size  # by reshaping, as a gather is slow on a CPU
+    return jnp.tile(jnp.pad(row, (0, n)), n)[: n * (2 * n - 1)].reshape(n, -1)[:, :n]
 
 
 def reciprocal(weights: Array) -> Array:

@@ -25,6 +25,15 @@ def test_a_truncated_inverse_stays_accurate_over_a_long_series(d):
     np.testing.assert_allclose(fractional.ar_weights(d, impulse.size, 30), expected, atol=1e-11)
 
 
+@pytest.mark.parametrize("lags", [1, 63, 64, 65])
+@pytest.mark.usefixtures("x64")
+def test_short_and_long_truncations_invert_alike(lags):
+    d, lag = np.array([[-0.4], [0.9]]), np.arange(lags + 1)
+    impulse = signal.unit_impulse(700)
+    expected = [signal.lfilter([1], psi, impulse) for psi in special.binom(lag + d - 1, lag)]
+    np.testing.assert_allclose(fractional.ar_weights(d[:, 0], 700, lags), expected, atol=1e-11)
+
+
 @pytest.mark.usefixtures("x64")
 def test_convolution_and_correlation_do_not_wrap_around():
     w, x = np.random.default_rng(0).normal(size=(2, 37))
