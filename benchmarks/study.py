@@ -1,11 +1,15 @@
 """What the Monte Carlo studies share: seeds, errors, and the tables beside the printed ones."""
 
 import argparse
+import json
 import zlib
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+
+from bayeslm.data.files import atomic_write
 
 FOLDER = Path(__file__).parent
 
@@ -20,6 +24,21 @@ def options(about, replications, parts):
 def seed_of(*cell):
     """A seed fixed by the cell's description."""
     return zlib.crc32(" ".join(map(str, cell)).encode())
+
+
+def resumable(work: Callable[..., dict], jobs: Iterable[tuple]) -> list[dict]:
+    """``work(*job)`` for each job. Results are kept in progress/, so a stopped study goes on.
+
+    Several processes may share a study. Delete the folder to start afresh.
+    """
+    folder = FOLDER / "progress" / work.__name__
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = {job: folder / f"{'_'.join(map(str, job))}.json" for job in jobs}
+    for job, path in paths.items():
+        if not path.exists():
+            with atomic_write(path) as draft:
+                draft.write_text(json.dumps(work(*job), default=lambda x: x.tolist()))
+    return [json.loads(path.read_text()) for path in paths.values()]
 
 
 def terms_of(noise):
