@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 comma := ,
 INSTALLED := $(VENV)/installed-$(subst $(comma),-,$(EXTRAS))
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow lint docs examples notebooks release-check
 
 demo: $(VENV)/installed
 	$(BIN)/bayeslm breaks --plot demo.png
@@ -22,6 +22,19 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+docs: $(VENV)/installed-docs
+	$(BIN)/mkdocs build --strict
+
+examples: $(VENV)/installed-dask
+	$(BIN)/python docs/run_examples.py
+
+notebooks: $(VENV)/installed-notebooks
+	$(BIN)/python notebooks/run.py
+
+release-check: $(INSTALLED)
+	$(BIN)/python .ci/release_check.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayeslm needs Python 3.11 or later: try make PYTHON=python3.11")'
@@ -31,6 +44,6 @@ $(VENV)/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-$(INSTALLED): pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$(EXTRAS)]'
+$(VENV)/installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$(subst -,$(comma),$*)]'
 	@touch $@

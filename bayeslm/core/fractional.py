@@ -44,7 +44,7 @@ def ar_weights(d: ArrayLike, length: int, truncation: ArrayLike | None = None) -
 
 
 def _short_reciprocal(weights: Array, length: int) -> Array:
-    """`reciprocal` of a polynomial of a low degree. Each block of that many terms gives the next."""
+    """`reciprocal` of a polynomial of low degree. Each block of that many terms gives the next."""
     first = reciprocal(weights[:-1])
     spill, invert = _upper_toeplitz(weights[:0:-1]).T, _upper_toeplitz(first)
     # Every block inherits the error of the first, so take one Newton step on that.

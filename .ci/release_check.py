@@ -1,0 +1,48 @@
+"""Install the wheel, the sdist and a git URL, each into an empty environment, and use each.
+
+All three come from the last commit, so nothing that is uncommitted can make them pass.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+
+CHECKOUT = Path(__file__).resolve().parent.parent
+
+
+def run(*command: object, folder: Path) -> str:
+    environment = {name: x for name, x in os.environ.items() if name != "PYTHONPATH"}
+    # One compilation of the sampler serves all three.
+    environment["JAX_COMPILATION_CACHE_DIR"] = str(folder / "compiled")
+    return subprocess.check_output(list(map(str, command)), cwd=folder, env=environment, text=True)
+
+
+def check(name: str, requirement: object, folder: Path) -> None:
+    venv.create(folder / name, with_pip=True)
+    tools = folder / name / "bin"
+    run(tools / "pip", "install", "--quiet", "--no-compile", requirement, folder=folder)
+    run(tools / "pip", "check", folder=folder)
+    found = json.loads(run(tools / "bayeslm", "breaks", "--json", folder=folder))
+    if found["n_breaks"] < 1 or found["warnings"]:
+        raise SystemExit(f"From the {name}, the command found {found}")
+    used = run(tools / "python", "-I", CHECKOUT / ".ci/use_installed.py", CHECKOUT, folder=folder)
+    print(f"{name}: {found['n_breaks']} breaks. {used.strip()}", flush=True)
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        run("git", "clone", "--quiet", CHECKOUT, "source", folder=folder)
+        run(sys.executable, "-m", "build", "--outdir", "dist", "source", folder=folder)
+        (wheel,), (sdist,) = folder.glob("dist/*.whl"), folder.glob("dist/*.tar.gz")
+        check("wheel", wheel, folder)
+        check("sdist", sdist, folder)
+        check("git", f"git+{(folder / 'source').as_uri()}", folder)
+
+
+if __name__ == "__main__":
+    main()
