@@ -41,8 +41,11 @@ def collapse(
     With GARCH, the density is at the means ``means.at(normal)``, over the standard normal density
     of ``normal``. Its average over such draws is the integral.
     """
-    means, log_integral = mean_gaussian(target, filtered, params)
-    if params.garch is not None:
+    if params.garch is None:
+        means, log_integral = _regress(target, *_regression(target, filtered, params))
+        log_integral -= density.log_variances(target, params) / 2
+    else:
+        means = mean_gaussian(target, filtered, params)
         log_integral = _standardised_density(target, filtered, params, means, normal)
     return Collapsed(means, log_integral + density.log_regime_prior(target, params))
 
@@ -56,14 +59,11 @@ def collapsed_log_density(target: Target, params: Parameters) -> Array:
     return collapsed.log_density + density.log_shared_prior(target.prior, params)
 
 
-def mean_gaussian(target: Target, filtered: Filtered, params: Parameters) -> tuple[Gaussian, Array]:
-    """The Gaussian of the means and, without GARCH, the log of their average likelihood."""
-    design = jump_design(target, filtered, params)
-    series = from_own_row(filtered.y, density.regimes(target, params.breaks))
-    precisions = density.regime_precisions(target, params)
+def mean_gaussian(target: Target, filtered: Filtered, params: Parameters) -> Gaussian:
+    """The conditional of the means or, with GARCH, a Gaussian near it."""
+    design, series, precisions = _regression(target, filtered, params)
     if params.garch is None:
-        means, log_integral = _regress(target, design, series, precisions)
-        return means, log_integral - density.log_variances(target, params) / 2
+        return _regress(target, design, series, precisions)[0]
 
     def refit(working: tuple[Array, Array], _: None) -> tuple[tuple, Gaussian]:
         means = _regress(target, design, *working)[0]
@@ -74,7 +74,7 @@ def mean_gaussian(target: Target, filtered: Filtered, params: Parameters) -> tup
         return (fitted - density.observed(target, slopes / weights), weights), means
 
     _, rounds = lax.scan(refit, (series, precisions), length=_GARCH_ROUNDS)
-    return Gaussian(*(part[-1] for part in rounds)), jnp.asarray(jnp.nan)
+    return Gaussian(*(part[-1] for part in rounds))
 
 
 def jump_design(target: Target, filtered: Filtered, params: Parameters) -> Array:
@@ -101,6 +101,13 @@ def log_mean_prior(target: Target, mu: Array) -> Array:
     """The log prior density of the means in use, without its powers of 2 pi and of the variance."""
     centre, variance = target.prior.mu
     return -jnp.where(density.in_use(target, mu.size), (mu - centre) ** 2, 0).sum() / (2 * variance)
+
+
+def _regression(
+    target: Target, filtered: Filtered, params: Parameters
+) -> tuple[Array, Array, Array]:
+    series = from_own_row(filtered.y, density.regimes(target, params.breaks))
+    return jump_design(target, filtered, params), series, density.regime_precisions(target, params)
 
 
 def _regress(

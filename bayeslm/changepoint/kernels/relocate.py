@@ -23,7 +23,7 @@ from bayeslm.changepoint.state import (
     blank,
     choose,
 )
-from bayeslm.core.random import metropolis, to_normal, uniforms
+from bayeslm.core.random import metropolis, normal_density, to_normal, uniforms
 
 _SINGLE_SHARE = 0.3  # of the proposals move one break
 _CAUCHY_SHARE = 0.05  # keeps the way back open where an approximate fit is far off
@@ -112,5 +112,5 @@ def _to_heavy_tailed(uniform: Array, kind: Array) -> Array:
 
 
 def _log_heavy_tailed(z: Array) -> Array:
-    normal = jnp.exp(-(z**2) / 2) / jnp.sqrt(2 * jnp.pi)
+    normal = normal_density(z, 1.0)
     return jnp.log((1 - _CAUCHY_SHARE) * normal + _CAUCHY_SHARE / (jnp.pi * (1 + z**2)))
