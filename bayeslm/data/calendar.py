@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.labels import label_kind
+from bayeslm.data.timestamps import as_timestamps, parse_timestamps
 
 _DAY = pd.Timedelta(days=1)
 
@@ -14,17 +15,17 @@ def future_labels(index: pd.Index, steps: int) -> pd.Index:
     """The next labels. Text that is not dates has none, so it gets the numbers of the steps."""
     kind, ahead = label_kind(index), np.arange(1, steps + 1)
     if kind == "text":
-        local = index.str.replace(r"(?<=:\d\d)(Z|[+-]\d\d:?\d\d)$", "", regex=True)
-        dates = pd.to_datetime(local, format="ISO8601", errors="coerce", utc=True)
+        local = index.astype(object).str.replace(r"(?<=:\d\d)(Z|[+-]\d\d:?\d\d)$", "", regex=True)
+        dates = parse_timestamps(local, utc=True)
         if dates.hasnans:
             return pd.Index(ahead, name="step")
         return future_labels(dates.tz_localize(None), steps)
     if kind == "date":
-        return pd.Index(_future_dates(pd.DatetimeIndex(index), steps).date, name=index.name)
+        return pd.Index(_future_dates(as_timestamps(index), steps).date, name=index.name)
     if kind == "datetime":
         return _future_dates(index, steps).rename(index.name)
     if kind == "period" and index.freqstr == "D":
-        return future_labels(index.to_timestamp(), steps).to_period("D")
+        return future_labels(as_timestamps(index), steps).to_period("D")
     if kind == "period":
         ordinals = index.asi8[-1] + _usual(np.diff(index.asi8)) * ahead
         return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq, name=index.name)
@@ -46,24 +47,32 @@ def _spelled_by_digits(values: np.ndarray) -> pd.DatetimeIndex | None:
     days = 100 * values + 1 if values[-1] < 10**6 else values
     if np.ptp(np.diff(values)) == 0 or not 10**7 <= days[0] <= days[-1] < 3 * 10**7:
         return None
-    dates = pd.to_datetime(days.astype(str), format="%Y%m%d", errors="coerce")
+    dates = parse_timestamps(days.astype(str), "%Y%m%d")
     return None if dates.hasnans else dates
 
 
 def _future_dates(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
     local = dates.tz_localize(None)
     gap = pd.Timedelta(_usual(np.diff(local.to_numpy())))
-    if gap < _DAY:
-        return pd.date_range(dates[-1], periods=steps + 1, freq=dates.freq or gap)[1:]
+    timed = isinstance(dates.freq, pd.offsets.Tick) and not isinstance(dates.freq, pd.offsets.Day)
+    if gap < _DAY or timed:
+        return _following(dates[-1], steps, dates.freq or gap)
     # Days are counted on the wall clock, which may skip or repeat an hour.
-    known = dates.freq or pd.DatetimeIndex(local, freq="infer").freq
+    known = dates.freq
+    if known is None or not known.is_on_offset(local[-1]):  # it may be that of another zone
+        known = pd.DatetimeIndex(local.to_numpy(), freq="infer").freq
     spacing = known or _usual_spacing(local, gap)
     if type(spacing) is pd.DateOffset:  # adding a month again and again would drift to the 28th
-        future = pd.DatetimeIndex([local[-1] + spacing * step for step in range(1, steps + 1)])
+        stamps = [local[-1] + spacing * step for step in range(1, steps + 1)]
+        future = pd.DatetimeIndex(np.array([stamp.to_datetime64() for stamp in stamps]))
     else:
         anchored = local[-1] if spacing.is_on_offset(local[-1]) else _nearest(spacing, local[-1])
-        future = pd.date_range(anchored, periods=steps + 1, freq=spacing)[1:]
+        future = _following(anchored, steps, spacing)
     return future.tz_localize(dates.tz, ambiguous=np.ones(steps, bool), nonexistent="shift_forward")
+
+
+def _following(date: pd.Timestamp, steps: int, spacing: Any) -> pd.DatetimeIndex:
+    return pd.date_range(date, periods=steps + 1, freq=spacing, unit=date.unit)[1:]
 
 
 def _nearest(spacing: pd.DateOffset, date: pd.Timestamp) -> pd.Timestamp:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayeslm.data.arguments import check_choice, check_count
 from bayeslm.data.series import check_series
+from bayeslm.data.timestamps import native_index
 from bayeslm.data.trading_hours import (
     Hours,
     Sessions,
@@ -202,13 +203,13 @@ def _sorted_rows(
             f"prices must be a pandas Series indexed by timestamps, not {type(prices).__name__}. "
             "From a table, take frame.set_index('time')['price']."
         )
-    if not isinstance(prices.index, pd.DatetimeIndex):
+    stamps = native_index(prices.index)
+    if not isinstance(stamps, pd.DatetimeIndex):
         raise ValueError(
             f"prices must be indexed by timestamps, not {prices.index.inferred_type} labels. "
             "Set prices.index = pandas.to_datetime(...), with utc=True if they carry offsets."
         )
     values = check_series(prices.to_numpy(), 3, varying=False, missing=True).to_numpy()
-    stamps = prices.index
     if stamps.dropna().is_monotonic_decreasing:  # newest first, so also within a stamp
         stamps, values = stamps[::-1], values[::-1]
     stamps = on_market_clock(stamps, tz)

@@ -1,4 +1,4 @@
-"""The labels of a series: printing them, and storing them as a plain array."""
+"""The labels of a series: printing them, finding one, and storing them as a plain array."""
 
 import datetime
 from contextlib import suppress
@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from bayeslm.data.timestamps import as_timestamps
 
 _KINDS = {
     "integer": "number",
@@ -47,9 +49,9 @@ def plain_label(label: Any) -> int | float | str:
 
 def position_of(label: Any, index: pd.Index, name: str) -> int:
     """Where one label is. Dates may be spelled as text."""
-    lookup = pd.DatetimeIndex(index) if label_kind(index) == "date" else index
+    lookup = as_timestamps(index) if label_kind(index) == "date" else index
     try:
-        key = _as_key(label, lookup)
+        key, lookup = _within_reach(_as_key(label, lookup), lookup)
         found = np.atleast_1d(np.arange(index.size)[lookup.get_loc(key)])
     except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
         found = np.array([])
@@ -67,7 +69,7 @@ def first_position_from(label: Any, index: pd.Index, name: str) -> int:
     kind = label_kind(index)
     if kind == "text":
         return position_of(label, index, name)
-    lookup = pd.DatetimeIndex(index) if kind == "date" else index
+    lookup = as_timestamps(index) if kind == "date" else index
     # A whole number stands for a date only as a year, and text for all of what it names.
     is_date = not pd.isna(label) if np.ndim(label) == 0 else False
     is_date &= not isinstance(label, Real) or len(str(label)) == len("1990")
@@ -78,6 +80,7 @@ def first_position_from(label: Any, index: pd.Index, name: str) -> int:
             position = int(lookup.searchsorted(label if isinstance(label, Real) else float(label)))
         elif is_date:
             key = label if as_it_is or getattr(label, "tzinfo", None) else str(label)
+            key, lookup = _within_reach(key, lookup)
             position = int(lookup.slice_locs(key)[0])
     if position >= index.size or isinstance(label, bool):
         raise ValueError(
@@ -94,8 +97,25 @@ def _as_key(label: Any, index: pd.Index) -> Any:
     text = str(label)
     if isinstance(index, pd.DatetimeIndex):
         return text if len(text) >= 4 else label
-    first, last = (pd.Period(text).asfreq(index.freq, end) for end in ("start", "end"))
+    period = label if isinstance(label, pd.Period) else _as_period(text)
+    first, last = (period.asfreq(index.freq, end) for end in ("start", "end"))
     return first if first == last else text
+
+
+def _as_period(text: str) -> pd.Period:
+    if (period := pd.Period(text)) is pd.NaT:
+        raise ValueError(f"{text!r} is not a date.")
+    return period
+
+
+def _within_reach(key: Any, index: pd.Index) -> tuple[Any, pd.Index]:
+    """pandas looks for text among timestamps by nanoseconds. Periods reach the other years."""
+    if isinstance(key, str) and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        period = _as_period(key)
+        reached = pd.Timestamp.min.year < period.year < pd.Timestamp.max.year
+        if not reached and isinstance(index, pd.DatetimeIndex):
+            return period, index.tz_localize(None).to_period(period.freq)
+    return key, index
 
 
 def encode_labels(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
@@ -130,7 +150,9 @@ def decode_labels(values: np.ndarray, facts: dict[str, Any]) -> pd.Index:
             zone = datetime.timezone(datetime.timedelta(seconds=zone))
         if zone is not None:
             index = index.tz_localize("UTC").tz_convert(zone)
-        return pd.DatetimeIndex(index, freq=facts["freq"])
+        with suppress(ValueError):  # pandas 2 keeps a frequency that a change of zone has broken
+            index = pd.DatetimeIndex(index, freq=facts["freq"])
+        return index
     if kind == "date":
         return pd.Index([datetime.date.fromordinal(day) for day in values])
     return pd.Index(values.tolist(), dtype=facts["dtype"])

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import check_series
+from bayeslm.data.timestamps import native_index
 
 _RESERVED = re.compile(r"mu|d|sigma2|(ar|ma)\d+")
 _COLLINEAR = 1e-7  # of a regressor's standard deviation
@@ -63,25 +64,34 @@ def check_future_regressors(exog: Any, past: pd.DataFrame, index: pd.Index) -> p
 def _future_index(exog: Any, index: pd.Index, past: pd.DataFrame) -> pd.Index:
     """Dated rows must be the forecast's. Where holidays make those a guess, they replace it."""
     dated = pd.DatetimeIndex | pd.PeriodIndex
-    given = getattr(exog, "index", None)
+    given = native_index(exog.index) if isinstance(exog, pd.Series | pd.DataFrame) else None
     if (
         not (isinstance(given, dated) and isinstance(index, dated))
         or given.size != index.size
-        or given.equals(index)
+        or _first_difference(given, index) is None
     ):
         return index
     known = past.index
     if isinstance(given, pd.DatetimeIndex) and isinstance(known, pd.DatetimeIndex):
         irregular = pd.DatetimeIndex(known, freq="infer").freq is None
-        if irregular and given.tz == known.tz and given.is_monotonic_increasing and given.is_unique:
+        comparable = (given.tz is None) == (known.tz is None)
+        if irregular and comparable and given.is_monotonic_increasing and given.is_unique:
             longest = (known[1:] - known[:-1]).max()
             if known[-1] < given[0] <= known[-1] + 2 * longest:
-                return given
+                return given if known.tz is None else given.tz_convert(known.tz)
     raise ValueError(
         f"exog is not aligned with the forecast: it starts at {label_text(given[0])} and ends at "
         f"{label_text(given[-1])}, and the forecast runs from {label_text(index[0])} to "
         f"{label_text(index[-1])}. Give it the same kind of index, or pass exog.to_numpy()."
     )
+
+
+def _first_difference(theirs: pd.Index, ours: pd.Index) -> int | None:
+    """`Index.equals` can tell the same instants apart by their zone or their unit."""
+    if theirs.equals(ours):
+        return None
+    pairs = enumerate(zip(theirs, ours, strict=True))
+    return next((k for k, (one, other) in pairs if one is pd.NA or one != other), None)
 
 
 def _as_table(exog: Any, index: pd.Index, labelled: bool, owner: str) -> pd.DataFrame:
@@ -90,15 +100,13 @@ def _as_table(exog: Any, index: pd.Index, labelled: bool, owner: str) -> pd.Data
     from_pandas = isinstance(exog, pd.Series | pd.DataFrame)
     if not from_pandas and np.ndim(exog) not in (1, 2):
         raise ValueError("exog must be a vector, or a table with a column for each regressor.")
-    table = pd.DataFrame(exog if from_pandas else np.asarray(exog))
+    table = pd.DataFrame(exog if from_pandas or np.ma.isMaskedArray(exog) else np.asarray(exog))
     if len(table) != index.size:
         raise ValueError(
             f"exog has {len(table)} rows, but {owner} has length {index.size}. "
             "Give one row for each date, and one column for each regressor."
         )
-    if labelled and from_pandas and not table.index.equals(index):
-        pairs = enumerate(zip(table.index, index, strict=True))
-        k = next((k for k, (theirs, ours) in pairs if theirs != ours), 0)
+    if labelled and from_pandas and (k := _first_difference(table.index, index)) is not None:
         raise ValueError(
             f"exog is not aligned with the series: its index has {label_text(table.index[k])} at "
             f"position {k}, where the series has {label_text(index[k])}. Use exog.loc[y.index], "

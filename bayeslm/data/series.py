@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.labels import label_kind, label_text
+from bayeslm.data.timestamps import from_datetimes, native_index, parse_timestamps
 
 MIN_LENGTH = 10
 MAX_LENGTH = 5_000_000  # of a series read from a file
@@ -40,7 +41,7 @@ def check_series(
         absent = pd.isna(values)
         for position in np.flatnonzero(~absent).tolist():
             value = values[position]
-            if values.dtype.kind in "mM" or not isinstance(value, Real | Decimal):
+            if values.dtype.kind in "mM" or not isinstance(value, Real | Decimal | np.bool_):
                 what = "text" if isinstance(value, str | bytes) else type(value).__name__
                 raise ValueError(
                     f"The series must hold real numbers, but {place(position)} holds {what}: "
@@ -131,13 +132,13 @@ def _check_index(index: pd.Index) -> pd.Index:
         raise ValueError(
             f"The date at position {np.argmax(index.isna())} is missing. Fill it or drop the row."
         )
+    index = native_index(index)
     if index.dtype == object and all(isinstance(label, datetime.datetime) for label in index):
-        zoned = index[0].tzinfo is not None
-        index = pd.to_datetime(index, utc=zoned)
+        index = from_datetimes(index)
     order = index
     if label_kind(index) == "text":
         # Text has no order of its own, unless it spells ISO dates.
-        dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
+        dates = parse_timestamps(index, utc=True)
         order = pd.RangeIndex(index.size) if dates.hasnans else dates
     if index.has_duplicates:
         position = int(np.argmax(index.duplicated()))

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayeslm.data.labels import label_kind, label_text
+from bayeslm.data.timestamps import as_timestamps
 
 DATA, LEVEL, BREAK = "#707070", "#0b62a4", "#c8442b"
 
@@ -20,11 +21,10 @@ def time_axis(axes: Axes, index: pd.Index) -> np.ndarray:
     if kind == "period" and index.year.is_unique:
         return index.year.to_numpy(float)
     if kind in ("period", "datetime", "date") and 1 < index[0].year <= index[-1].year < 9999:
-        dates = index.to_timestamp() if kind == "period" else pd.DatetimeIndex(index)
         locator = mdates.AutoDateLocator()
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
-        return mdates.date2num(dates.tz_localize(None).to_numpy())
+        return mdates.date2num(as_timestamps(index).tz_localize(None).to_numpy())
 
     def name(position: float, _: int) -> str:
         inside = 0 <= position < index.size

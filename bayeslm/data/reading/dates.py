@@ -13,6 +13,7 @@ from bayeslm.data.reading.cells import PLAIN_NUMBER, is_missing, spread
 from bayeslm.data.reading.request import Request, option, quoted
 from bayeslm.data.reading.spellings import Spelled, split_clock, take_apart
 from bayeslm.data.reading.timeline import dates_in_numbers, is_day_count
+from bayeslm.data.timestamps import parse_timestamps
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 MONTH_DOT_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(1[6-9]\d\d|20\d\d)")
@@ -59,7 +60,7 @@ def _iso_dates(texts: list[str]) -> pd.Index:
     # Offsets change with summer time, and an index has one zone.
     zoned = bool(re.search(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d)", "\n".join(texts)))
     dated = pd.Index([text if text[:4].isdigit() else "" for text in texts], dtype=object)
-    return pd.DatetimeIndex(pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=zoned))
+    return parse_timestamps(dated, utc=zoned)
 
 
 def _periods(years: list[int], parts: list[int], frequency: str) -> pd.PeriodIndex:

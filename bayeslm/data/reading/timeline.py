@@ -6,6 +6,7 @@ import pandas as pd
 from bayeslm.data.labels import label_text
 from bayeslm.data.reading.cells import time_unit
 from bayeslm.data.reading.request import Request, counted, listing
+from bayeslm.data.timestamps import parse_timestamps
 
 _SERIAL_DAYS = (10_000, 60_000)  # 1927 to 2064
 _LAST_YEAR = 2500
@@ -67,7 +68,7 @@ def dates_in_numbers(index: pd.Index) -> pd.Index | None:
     if low > 100_000 and high < 100 * _LAST_YEAR:
         return _months(values)
     if low > 10**7 and high < 10**4 * _LAST_YEAR:
-        days = pd.to_datetime(values.astype(str), format="%Y%m%d", errors="coerce")
+        days = parse_timestamps(values.astype(str), "%Y%m%d")
         return None if days.hasnans else days
     for unit, scale in (("s", 1), ("ms", 1000)):
         if low > 10**8 * scale and high < 4 * 10**9 * scale:
