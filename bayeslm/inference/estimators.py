@@ -102,9 +102,13 @@ def holes(x: Array, m: Array, width: int) -> Array:
     return (power < np.where(seasonal, 1e-4, 1e-12) * beside) & (rank <= m)
 
 
-def gph(x: Array, m: Array, width: int) -> Estimate:
-    """Geweke and Porter-Hudak's regression of the log periodogram, without its holes."""
-    shares = _shares(m, width) * ~holes(x, m, width)
+def gph(x: Array, m: Array, width: int, source: Array | None = None) -> Estimate:
+    """Geweke and Porter-Hudak's regression of the log periodogram, without its holes.
+
+    Detrending, filtering or summing half fills a hole, so those of the ``source`` of x go too.
+    """
+    empty = holes(x, m, width) | (source is not None and holes(source, m, width))
+    shares = _shares(m, width) * ~empty
     m, shares = m * shares.sum(), shares / shares.sum()
     regressor = jnp.log(4 * jnp.sin(frequencies(x.size, width) / 2) ** 2)
     regressor -= shares @ regressor
@@ -230,4 +234,6 @@ def detrended(y: Array, trend: str) -> Array:
 
 def estimate(y: Array, m: Array, *, method: str, trend: str, width: int) -> Estimate:
     """Remove the trend, then estimate d."""
+    if method == "gph" and trend == "linear":
+        return gph(detrended(y, trend), m, width, y)
     return ESTIMATORS[method](detrended(y, trend), m, width)

@@ -8,6 +8,8 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
+from bayeslm.inference.rounding import whole_part
+
 ALTERNATIVES = ("two-sided", "less", "greater")
 
 
@@ -99,7 +101,7 @@ class Bootstrap:
         return float(1 + np.sum(self.draws >= stat)) / (self.draws.size + 1)
 
     def critical(self, level: float) -> float:
-        rank = int(level * (self.draws.size + 1) + 1e-9)
+        rank = whole_part(level * (self.draws.size + 1))
         return float(np.sort(self.draws)[-rank]) if rank else np.inf
 
 

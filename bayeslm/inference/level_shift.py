@@ -61,10 +61,13 @@ def level_shift_test(
     y : list, array or Series
     order : (int, int), "aic" or "bic"
         The ARMA order, or the criterion that picks it from (0, 0) to (1, 1).
-    truncation, max_evaluations : int, optional
-        As in `LevelShiftARFIMA` and its ``fit``.
+    truncation : int, optional
+        The lag at which the autoregressive form is cut. By default the square root of the length.
+    max_evaluations : int
+        Of the likelihood, in each search on the data. A bootstrap keeps to the default.
     bootstrap : int, optional
-        Take the p-value from this many series without shifts, refitting the model on each.
+        Take the p-value from this many series without shifts, refitting the model on each at
+        the order used for the data.
     seed : int or None
         Of the bootstrap.
 

@@ -16,6 +16,7 @@ from bayeslm.data.series import check_noisy, standardise
 from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning, noted, warn
 from bayeslm.inference import estimators
 from bayeslm.inference.estimators import Estimate
+from bayeslm.inference.rounding import whole_part
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 METHODS = tuple(estimators.ESTIMATORS)
 
 # Where each estimator has its normal limit.
-_VALID_D = {
+VALID_D = {
     "gph": (-0.5, 0.75),
     "local-whittle": (-0.5, 0.75),
     "tapered": (-0.5, 2.5),
@@ -42,10 +43,14 @@ class MemoryEstimate(Printable):
 
     Attributes
     ----------
-    d, se : float
-    method, trend : str
+    d : float
+    se : float
+        Its standard error.
+    method : str
     bandwidth : int
         The number of Fourier frequencies.
+    trend : str
+        What was removed first.
     y : Series
     notes : tuple of str
         The warnings that came with it.
@@ -65,19 +70,44 @@ class MemoryEstimate(Printable):
         return self.y.size
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
-        """An interval from the normal limit."""
+        """An interval from the normal limit.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of the interval.
+        """
         margin = normal_margin(level) * self.se
         return self.d - margin, self.d + margin
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """One row: ``d``, ``se``, ``lower``, ``upper``, ``bandwidth`` and ``n_obs``."""
+        """One row: ``d``, ``se``, ``lower``, ``upper``, ``bandwidth`` and ``n_obs``.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of the interval.
+        """
         table = _table([self.d], [self.se], pd.Index([self.method], name="method"), level)
         return table.assign(bandwidth=self.bandwidth, n_obs=self.n_obs)
 
     def by_bandwidth(
         self, bandwidths: Sequence[int] | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """The same estimator at other bandwidths: by default, from ``T**0.4`` to ``T**0.85``."""
+        """The same estimator at other bandwidths.
+
+        Parameters
+        ----------
+        bandwidths : sequence of int, optional
+            Numbers of frequencies. By default, from ``T**0.4`` to ``T**0.85``.
+        level : float
+            The coverage of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By bandwidth: ``d``, ``se``, ``lower``, ``upper`` and ``converged``.
+        """
         if bandwidths is None:
             low, high = np.clip(
                 self.n_obs ** np.array([0.4, 0.85]), *bandwidth_limits(self.n_obs, self.method)
@@ -101,7 +131,15 @@ class MemoryEstimate(Printable):
         return pd.Series(power, pd.Index(frequency, name="frequency"), name="periodogram")
 
     def plot(self, kind: str = "both", level: float = 0.95) -> "Figure":
-        """The log ``"periodogram"`` with its fitted slope, d by ``"bandwidth"``, or both."""
+        """Draw the log periodogram with its fitted slope, and d by bandwidth.
+
+        Parameters
+        ----------
+        kind : {"both", "periodogram", "bandwidth"}
+            Which of the two to draw.
+        level : float
+            The coverage of the intervals.
+        """
         from bayeslm.report.memory_plots import plot_memory
 
         return plot_memory(self, kind, level)
@@ -127,6 +165,15 @@ def estimate_memory(
         The number of Fourier frequencies. By default ``T**0.65``, or ``T**0.8`` for Hou-Perron.
     trend : {"constant", "linear"}
         What least squares removes first.
+
+    Returns
+    -------
+    MemoryEstimate
+
+    Warns
+    -----
+    BoundaryWarning
+        If the estimate is outside the range of d in which the method holds.
     """
     estimate, problem = estimate_quietly(y, method, bandwidth, trend)
     if problem:
@@ -142,24 +189,45 @@ def estimate_quietly(
     m, settings = _settings(y.size, method, bandwidth, trend)
     found, share = run(_estimate, standardise(y)[0], m, **settings)
     _check_power(found, share, m)
-    problem = _problem(found, _VALID_D[method], f"The {method} estimator")
+    problem = _problem(found, VALID_D[method], f"The {method} estimator")
     notes = (str(problem),) if problem else ()
     return MemoryEstimate(float(found.d), float(found.se), method, m, trend, y, notes), problem
 
 
 def estimate_memory_many(
-    series: Any, method: str = "two-step-elw", bandwidth: int | None = None, trend: str = "constant"
+    series: Any,
+    method: str = "two-step-elw",
+    bandwidth: int | None = None,
+    trend: str = "constant",
+    *,
+    level: float = 0.95,
 ) -> pd.DataFrame:
     """`estimate_memory` for each column of a DataFrame or a 2-D array, in vectorised batches.
 
-    Returns a row a series: ``d``, ``se``, a 95% ``lower`` and ``upper``, and any ``note``.
+    Parameters
+    ----------
+    series : DataFrame or 2-D array
+        A column for each series.
+    method : str
+        The estimator, as in `estimate_memory`.
+    bandwidth : int, optional
+        The number of Fourier frequencies. By default ``T**0.65``, or ``T**0.8`` for Hou-Perron.
+    trend : {"constant", "linear"}
+        What least squares removes first.
+    level : float
+        The coverage of the intervals.
+
+    Returns
+    -------
+    DataFrame
+        A row a series: ``d``, ``se``, ``lower``, ``upper``, and any ``note``.
     """
     if np.ndim(series) != 2 or np.shape(series)[1] == 0:
         raise ValueError(
             "series must be a DataFrame or a 2-D array with a column for each series; got shape "
             f"{np.shape(series)}. For one series, use estimate_memory."
         )
-    frame = series if isinstance(series, pd.DataFrame) else pd.DataFrame(np.asarray(series))
+    frame = series if isinstance(series, pd.DataFrame) else pd.DataFrame(np.asanyarray(series))
     m, settings = _settings(len(frame), method, bandwidth, trend)
     rows, notes = [], []
     for name, column in frame.items():
@@ -169,10 +237,10 @@ def estimate_memory_many(
     for name, one, share in zip(frame.columns, map(Estimate, *found), shares, strict=True):
         with _naming(name):
             _check_power(one, share, m)
-        notes.append(str(_problem(one, _VALID_D[method], f"The {method} estimator") or ""))
+        notes.append(str(_problem(one, VALID_D[method], f"The {method} estimator") or ""))
     if doubtful := sum(map(bool, notes)):
         warn(BayeslmWarning(f"{doubtful} of {len(notes)} estimates are doubtful: see their note."))
-    return _table(found.d, found.se, frame.columns, 0.95).assign(note=notes)
+    return _table(found.d, found.se, frame.columns, level).assign(note=notes)
 
 
 @contextmanager
@@ -234,11 +302,11 @@ def check_bandwidth(bandwidth: Any, n_obs: int, method: str, power: float | None
         )
     if bandwidth is None:
         power = power or (0.8 if method == "hou-perron" else 0.65)
-        return min(max(int(n_obs**power + 1e-9), fewest), most)
+        return min(max(whole_part(n_obs**power), fewest), most)
     if isinstance(bandwidth, float) and 0 < bandwidth < 1:
         raise ValueError(
             f"bandwidth counts frequencies; it is not an exponent. For T**{bandwidth:g}, pass "
-            f"{int(n_obs**bandwidth)}."
+            f"{whole_part(n_obs**bandwidth)}."
         )
     if not fewest <= check_count("bandwidth", bandwidth, fewest) <= most:
         raise ValueError(
@@ -254,17 +322,26 @@ def cautions(found: Estimate, valid: tuple[float, float], subject: str) -> tuple
     return (noted(problem),) if problem else ()
 
 
+def not_converged(subject: str) -> ConvergenceWarning:
+    """The warning for a search for d that did not settle."""
+    return ConvergenceWarning(f"{subject} did not converge on d. Try another bandwidth.")
+
+
+def out_of_range(d: float, valid: tuple[float, float], subject: str) -> str:
+    """A sentence if d is outside the range in which a method holds, or else nothing."""
+    if valid[0] < d < valid[1]:
+        return ""
+    return f"{subject} needs d between {valid[0]:g} and {valid[1]:g}, but the estimate is {d:.3f}."
+
+
 def _problem(found: Estimate, valid: tuple[float, float], subject: str) -> BayeslmWarning | None:
     if not found.converged:
-        return ConvergenceWarning(f"{subject} did not converge on d. Try another bandwidth.")
-    if valid[0] < found.d < valid[1]:
+        return not_converged(subject)
+    if not (text := out_of_range(float(found.d), valid, subject)):
         return None
     remedy = "Difference the series" if found.d > 0 else "The series may be overdifferenced: sum it"
     other = ', or use "two-step-elw"' if valid[1] <= found.d < 1.5 and valid[1] < 1.5 else ""
-    return BoundaryWarning(
-        f"{subject} needs d between {valid[0]:g} and {valid[1]:g}, but the estimate is "
-        f"{found.d:.3f}. {remedy}{other}."
-    )
+    return BoundaryWarning(f"{text} {remedy}{other}.")
 
 
 def _table(d: Any, se: Any, index: pd.Index, level: float) -> pd.DataFrame:

@@ -16,7 +16,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MemoryComparison(Printable):
-    """``estimates`` holds a `MemoryEstimate` for each method."""
+    """The estimates of d by every method.
+
+    Attributes
+    ----------
+    estimates : dict of MemoryEstimate
+        By method.
+    """
 
     estimates: dict[str, MemoryEstimate]
 
@@ -25,8 +31,19 @@ class MemoryComparison(Printable):
         """Why some estimators do not suit this series."""
         return tuple(note for estimate in self.estimates.values() for note in estimate.notes)
 
+    @property
+    def table(self) -> pd.DataFrame:
+        """The summary, with 95% intervals."""
+        return self.summary()
+
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """By method: ``d``, ``se``, ``lower``, ``upper``, ``bandwidth``, ``n_obs``, ``note``."""
+        """By method: ``d``, ``se``, ``lower``, ``upper``, ``bandwidth``, ``n_obs``, ``note``.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of the intervals.
+        """
         rows = [x.summary(level).assign(note=" ".join(x.notes)) for x in self.estimates.values()]
         return pd.concat(rows)
 
@@ -44,7 +61,20 @@ class MemoryComparison(Printable):
 def compare_memory(
     y: Any, bandwidth: int | None = None, trend: str = "constant"
 ) -> MemoryComparison:
-    """`estimate_memory` by every method. One that does not suit the series gets a note."""
+    """`estimate_memory` by every method. One that does not suit the series gets a note.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    bandwidth : int, optional
+        The number of Fourier frequencies. By default ``T**0.65``, or ``T**0.8`` for Hou-Perron.
+    trend : {"constant", "linear"}
+        What least squares removes first.
+
+    Returns
+    -------
+    MemoryComparison
+    """
     found = run_in_threads(
         [partial(estimate_quietly, y, name, bandwidth, trend) for name in METHODS]
     )

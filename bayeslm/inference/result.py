@@ -20,11 +20,18 @@ class HypothesisTest(Printable):
 
     Attributes
     ----------
-    name, null, alternative : str
-        The test and its hypotheses, in words.
+    name : str
+    null : str
+        The null hypothesis, in words.
+    alternative : str
+        The alternative, in words.
     stat : float
     tail : {"two-sided", "less", "greater"}
         Whether large absolute values, small values or large values reject.
+    law : Law
+        The null distribution, which gives the p-value and the critical values.
+    n_obs : int
+        The length of the series.
     details : dict
         What else the test found, such as ``d`` or ``break_date``. Each is an attribute too.
     notes : tuple of str
@@ -69,7 +76,13 @@ class HypothesisTest(Printable):
         return {name: sign * self.law.critical(level) for name, level in _LEVELS.items()}
 
     def rejects(self, level: float = 0.05) -> bool:
-        """Whether the null is rejected at this significance level."""
+        """Whether the null is rejected.
+
+        Parameters
+        ----------
+        level : float
+            The significance level, at most 0.5.
+        """
         if check_share("level", level, 0.05) > 0.5:
             raise ValueError(
                 f"level is that of significance: for {level:g} confidence, pass {1 - level:g}."
@@ -86,7 +99,13 @@ class HypothesisTest(Printable):
         )
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
-        """The values of the parameter that the test would not reject. One-sided if the test is."""
+        """The values of the parameter that the test would not reject. One-sided if the test is.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of the interval.
+        """
         if "se" not in self.details:
             raise ValueError(f"The {self.name} estimates no parameter, so it has no interval.")
         margin = self.law.critical(1 - check_share("level", level)) * self.se

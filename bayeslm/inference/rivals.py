@@ -1,5 +1,6 @@
 """The statistics against spurious long memory, as JAX functions of one series."""
 
+from math import isqrt
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ from jax import Array, lax
 
 from bayeslm.core import arma, regression
 from bayeslm.core.fractional import difference, ma_weights
-from bayeslm.core.running import running_sum
+from bayeslm.core.running import running_sum, sums_before
 from bayeslm.core.spectral import andrews_bandwidth, frequencies, long_run_variance, periodogram
 from bayeslm.inference import estimators
 from bayeslm.likelihood import gaussian
@@ -24,6 +25,7 @@ class Found(NamedTuple):
     stat: Array
     d: Array
     converged: Array
+    spread: Array | float = 1.0  # the standard deviation of a normal statistic
 
 
 def _small_arfima(y: Array, low: float, high: float) -> tuple[Array, Array, Array]:
@@ -81,28 +83,43 @@ def qu_limit(normal: Array, first: Array) -> Array:
     return _largest_score(regression.residuals(estimated, normal), first)
 
 
-def aggregation(y: Array, *, levels: tuple[int, ...]) -> Found:
-    """Ohanissian, Russell and Tsay's (2008) statistic."""
+def usable_counts(y: Array) -> Array:
+    """Element m is how many of the first m frequencies GPH uses."""
+    most = y.size // 2
+    return sums_before(jnp.where(estimators.holes(y, jnp.array(most), most), 0.0, 1.0)).astype(int)
+
+
+def aggregation_bandwidth(n_obs: int, level: int) -> int:
+    """The number of frequencies for the sums over blocks of this length."""
+    return isqrt(n_obs // level)
+
+
+def aggregation(y: Array, source: Array | None = None, *, levels: tuple[int, ...]) -> Found:
+    """Ohanissian, Russell and Tsay's (2008) statistic. ``source`` is as in `estimators.gph`."""
     estimates = []
     for level in levels:
         sums = y[: y.size // level * level].reshape(-1, level).sum(1)
-        m = int(sums.size**0.5)
-        estimates.append(estimators.gph(sums, jnp.array(m), m))
+        m = aggregation_bandwidth(y.size, level)
+        estimates.append(estimators.gph(sums, jnp.array(m), m, source))
     d, se, converged = map(jnp.stack, zip(*estimates, strict=True))
     return Found((jnp.diff(d) ** 2 / jnp.diff(se**2)).sum(), d, converged.all())
 
 
-def perron_qu(y: Array, *, bandwidths: tuple[int, int]) -> Found:
-    """Perron and Qu's (2010) t."""
-    narrow, wide = (estimators.gph(y, jnp.array(m), m) for m in bandwidths)
-    stat = np.sqrt(24 * bandwidths[0]) / np.pi * (narrow.d - wide.d)
-    return Found(stat, jnp.stack([narrow.d, wide.d]), narrow.converged & wide.converged)
+def perron_qu(y: Array, source: Array | None = None, *, bandwidths: tuple[int, int]) -> Found:
+    """Perron and Qu's (2010) t. ``source`` is as in `estimators.gph`."""
+    narrow, wide = (estimators.gph(y, jnp.array(m), m, source) for m in bandwidths)
+    scale = np.sqrt(24 * bandwidths[0]) / np.pi
+    return Found(
+        scale * (narrow.d - wide.d),
+        jnp.stack([narrow.d, wide.d]),
+        narrow.converged & wide.converged,
+        scale * jnp.sqrt(narrow.se**2 - wide.se**2),
+    )
 
 
 def perron_qu_spread(y: Array, *, bandwidths: tuple[int, int]) -> Array:
     """The standard deviation of that t at this length. Its limit is 1."""
-    narrow, wide = (estimators.gph(y, jnp.array(m), m).se for m in bandwidths)
-    return jnp.sqrt(24 * bandwidths[0] * (narrow**2 - wide**2)) / np.pi
+    return jnp.asarray(perron_qu(y, bandwidths=bandwidths).spread)
 
 
 def sample_split(y: Array, *, blocks: int, m: int, method: str) -> Found:

@@ -5,15 +5,20 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayeslm.core.batches import run
 from bayeslm.data.arguments import check_choice, check_count, check_number
-from bayeslm.data.series import check_noisy, standardise
-from bayeslm.errors import ConvergenceWarning, noted
+from bayeslm.errors import noted
 from bayeslm.inference import estimators, laws, rivals
 from bayeslm.inference.bootstrap import bootstrap_law, check_bootstrap
-from bayeslm.inference.memory import bandwidth_limits, check_bandwidth, check_has_power
+from bayeslm.inference.memory import (
+    VALID_D,
+    bandwidth_limits,
+    check_bandwidth,
+    not_converged,
+    out_of_range,
+)
+from bayeslm.inference.prepared import Prepared
 from bayeslm.inference.result import HypothesisTest
 
 MIN_LENGTH = 50
@@ -23,8 +28,13 @@ LARGEST_QU_TRIM = 0.3
 
 _METHODS = ("two-step-elw", "local-whittle")
 _BANDWIDTH_POWER = 0.7
+_EMPTIED = "A frequency that was emptied, as by removing seasonal means, does not count."
 # Qu's own critical values, at 10%, 5%, 2.5% and 1%.
 _QU_PRINTED = {0.02: (1.118, 1.252, 1.374, 1.517), 0.05: (1.022, 1.155, 1.277, 1.426)}
+
+
+def _prepared(y: Any) -> Prepared:
+    return y if isinstance(y, Prepared) else Prepared(y, MIN_LENGTH)
 
 
 def qu_test(
@@ -44,15 +54,21 @@ def qu_test(
     bandwidth : int, optional
         The number of frequencies. By default ``T**0.7``, rounded.
     trim : float, optional
-        The share of them that each partial sum must hold: 0.05 up to T = 500, and 0.02 above.
+        The share of them that each partial sum must hold, at most 0.3. By default 0.05 up to
+        T = 500, and 0.02 above.
     prewhiten : bool
         First remove the ARMA part of an ARFIMA with p and q at most 1.
     bootstrap : int, optional
         Take the p-value from this many series drawn from such an ARFIMA.
     seed : int or None
         Of the bootstrap.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``d``, ``bandwidth`` and ``trim``.
     """
-    y = check_noisy(y, MIN_LENGTH)
+    y = _prepared(y)
     default = round(y.size**_BANDWIDTH_POWER)
     m = check_bandwidth(default if bandwidth is None else bandwidth, y.size, "local-whittle")
     trim = (0.05 if y.size <= 500 else 0.02) if trim is None else check_number("trim", trim)
@@ -71,25 +87,42 @@ def aggregation_test(
     y: Any,
     levels: Sequence[int] = (1, 2, 4, 8),
     *,
+    prewhiten: bool = False,
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> HypothesisTest:
     """Ohanissian, Russell and Tsay's (2008) test: is d the same in sums over blocks of dates?
 
-    ``levels`` are the lengths of the blocks. ``bootstrap`` and ``seed`` are as in `qu_test`.
+    Parameters
+    ----------
+    y : list, array or Series
+    levels : sequence of int
+        The lengths of the blocks, rising. GPH estimates d from ``(T / level)**0.5`` frequencies.
+    prewhiten : bool
+        First remove the ARMA part of an ARFIMA with p and q at most 1.
+    bootstrap : int, optional
+        Take the p-value from this many series drawn from such an ARFIMA.
+    seed : int or None
+        Of the bootstrap.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``levels``, and a ``d`` for each.
     """
-    y = check_noisy(y, MIN_LENGTH)
+    y = _prepared(y)
     levels = tuple(
         check_count("Each of levels", level, 1) for level in np.atleast_1d(levels).tolist()
     )
-    counts = [int((y.size // level) ** 0.5) for level in levels]
+    usable = y.fitted(rivals.usable_counts)
+    counts = [int(usable[rivals.aggregation_bandwidth(y.size, level)]) for level in levels]
     if len(levels) < 2 or np.any(np.diff(counts) >= 0) or counts[-1] < 2:
         raise ValueError(
-            f"levels must be two or more rising block lengths, each of which leaves fewer "
+            "levels must be two or more rising block lengths, each of which leaves fewer "
             "frequencies than the last, and at least 2. "
-            f"With {y.size} observations, {levels} leave {counts}."
+            f"With {y.size} observations, {levels} leave {counts}. {_EMPTIED}"
         )
-    test = _Test(y, rivals.aggregation, (), {"levels": levels}, False, bootstrap, seed)
+    test = _Test(y, rivals.aggregation, (y.z,), {"levels": levels}, prewhiten, bootstrap, seed)
     return test.result(
         "Ohanissian-Russell-Tsay aggregation test",
         laws.ChiSquare(len(levels) - 1),
@@ -108,10 +141,26 @@ def perron_qu_test(
 ) -> HypothesisTest:
     """Perron and Qu's (2010) test: is the GPH estimate the same at a narrow and a wide bandwidth?
 
-    The ``bandwidths`` are by default ``T**0.5`` and ``T**0.8``. Shifts make the statistic positive.
-    The other arguments are as in `qu_test`.
+    Shifts make the statistic positive.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    bandwidths : (int, int), optional
+        The two numbers of frequencies, the smaller first. By default ``T**0.5`` and ``T**0.8``.
+    prewhiten : bool
+        First remove the ARMA part of an ARFIMA with p and q at most 1.
+    bootstrap : int, optional
+        Take the p-value from this many series drawn from such an ARFIMA.
+    seed : int or None
+        Of the bootstrap.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``bandwidths``, and a ``d`` for each.
     """
-    y = check_noisy(y, MIN_LENGTH)
+    y = _prepared(y)
     if bandwidths is not None and np.shape(bandwidths) != (2,):
         raise ValueError(f"bandwidths must be two numbers of frequencies; got {bandwidths!r}.")
     given = (None, None) if bandwidths is None else bandwidths
@@ -120,11 +169,11 @@ def perron_qu_test(
     )
     if pair[0] >= pair[1]:
         raise ValueError(f"bandwidths must differ, with the smaller first; got {pair}.")
-    test = _Test(y, rivals.perron_qu, (), {"bandwidths": pair}, prewhiten, bootstrap, seed)
-    spread = float(run(rivals.perron_qu_spread, y.to_numpy(), bandwidths=pair))
-    return test.result(
-        "Perron-Qu test", laws.Normal("two-sided", spread), "two-sided", bandwidths=pair
-    )
+    if np.ptp(y.fitted(rivals.usable_counts)[list(pair)]) == 0:
+        raise ValueError(f"bandwidths {pair} hold the same frequencies. {_EMPTIED}")
+    test = _Test(y, rivals.perron_qu, (y.z,), {"bandwidths": pair}, prewhiten, bootstrap, seed)
+    law = laws.Normal("two-sided", float(test.found.spread))
+    return test.result("Perron-Qu test", law, "two-sided", bandwidths=pair)
 
 
 def sample_split_test(
@@ -132,16 +181,35 @@ def sample_split_test(
     blocks: int = 4,
     bandwidth: int | None = None,
     *,
+    prewhiten: bool = False,
     method: str = "local-whittle",
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> HypothesisTest:
-    """Shimotsu's (2006) test: is d the same in each of several consecutive ``blocks``?
+    """Shimotsu's (2006) test: is d the same in each of several consecutive blocks?
 
-    They share the ``bandwidth``, by default ``T**0.7``. Use ``method="two-step-elw"`` if d may
-    exceed 0.75. ``bootstrap`` and ``seed`` are as in `qu_test`.
+    Parameters
+    ----------
+    y : list, array or Series
+    blocks : int
+        How many. They are of equal length, and what is left over at the end is dropped.
+    bandwidth : int, optional
+        The number of frequencies, which the blocks share out. By default ``T**0.7``.
+    prewhiten : bool
+        First remove the ARMA part of an ARFIMA with p and q at most 1.
+    method : {"local-whittle", "two-step-elw"}
+        The estimator of d. Use the second if d may exceed 0.75.
+    bootstrap : int, optional
+        Take the p-value from this many series drawn from such an ARFIMA.
+    seed : int or None
+        Of the bootstrap.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``bandwidth``, and a ``d`` for each block.
     """
-    y, blocks = check_noisy(y, MIN_LENGTH), check_count("blocks", blocks, 2)
+    y, blocks = _prepared(y), check_count("blocks", blocks, 2)
     check_choice("method", method, _METHODS)
     m = check_bandwidth(bandwidth, y.size, method, _BANDWIDTH_POWER)
     fewest, _ = bandwidth_limits(y.size, method)
@@ -150,14 +218,15 @@ def sample_split_test(
             f"{m} frequencies leave {m // blocks} for each of {blocks} blocks, and {method} needs "
             f"{fewest}. The series is too short: use fewer blocks or a larger bandwidth."
         )
-    flat = np.ptp(y.to_numpy()[: y.size // blocks * blocks].reshape(blocks, -1), axis=1) == 0
+    rows = y.series.to_numpy()[: y.size // blocks * blocks].reshape(blocks, -1)
+    flat = np.ptp(rows, axis=1) <= 4 * np.finfo(float).eps * np.abs(rows).max(1)
     if flat.any():
         raise ValueError(
             f"Block {np.argmax(flat) + 1} of {blocks} is constant, so it has no d for the "
             "sample-splitting test. Leave that stretch of the series out."
         )
     settings = {"blocks": blocks, "m": m // blocks, "method": method}
-    test = _Test(y, rivals.sample_split, (), settings, False, bootstrap, seed)
+    test = _Test(y, rivals.sample_split, (), settings, prewhiten, bootstrap, seed)
     return test.result(
         "Shimotsu sample-splitting test", laws.ChiSquare(blocks - 1), "greater", bandwidth=m
     )
@@ -174,8 +243,24 @@ def differenced_kpss_test(
 ) -> HypothesisTest:
     """Shimotsu's (2006) test: is the d-th difference stationary, by the KPSS test?
 
-    d is estimated by ``method``, or ``"local-whittle"``, with a ``bandwidth`` of ``T**0.7`` by
-    default. The other arguments are as in `qu_test`.
+    Parameters
+    ----------
+    y : list, array or Series
+    bandwidth : int, optional
+        The number of frequencies that estimate d. By default ``T**0.7``.
+    prewhiten : bool
+        First remove the ARMA part of an ARFIMA with p and q at most 1.
+    method : {"two-step-elw", "local-whittle"}
+        The estimator of d.
+    bootstrap : int, optional
+        Take the p-value from this many series drawn from such an ARFIMA.
+    seed : int or None
+        Of the bootstrap.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``d`` and ``bandwidth``.
     """
     return _differenced("kpss", y, bandwidth, prewhiten, method, bootstrap, seed)
 
@@ -191,7 +276,26 @@ def differenced_pp_test(
 ) -> HypothesisTest:
     """Shimotsu's (2006) test: do the sums of the d-th difference have a unit root?
 
-    It is Phillips and Perron's Z_t. The arguments are as in `differenced_kpss_test`.
+    It is Phillips and Perron's Z_t.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    bandwidth : int, optional
+        The number of frequencies that estimate d. By default ``T**0.7``.
+    prewhiten : bool
+        First remove the ARMA part of an ARFIMA with p and q at most 1.
+    method : {"two-step-elw", "local-whittle"}
+        The estimator of d.
+    bootstrap : int, optional
+        Take the p-value from this many series drawn from such an ARFIMA.
+    seed : int or None
+        Of the bootstrap.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``d`` and ``bandwidth``.
     """
     return _differenced("pp", y, bandwidth, prewhiten, method, bootstrap, seed)
 
@@ -199,7 +303,7 @@ def differenced_pp_test(
 def _differenced(
     kind: str, y: Any, bandwidth: Any, prewhiten: bool, method: str, bootstrap: Any, seed: Any
 ) -> HypothesisTest:
-    y = check_noisy(y, MIN_LENGTH)
+    y = _prepared(y)
     m = check_bandwidth(
         bandwidth, y.size, check_choice("method", method, _METHODS), _BANDWIDTH_POWER
     )
@@ -221,7 +325,7 @@ class _Test:
 
     def __init__(
         self,
-        y: pd.Series,
+        y: Prepared,
         statistic: Callable,
         shared: tuple,
         settings: dict,
@@ -229,9 +333,8 @@ class _Test:
         bootstrap: Any,
         seed: Any,
     ) -> None:
-        self.z, self.draws = standardise(y)[0], check_bootstrap(bootstrap, seed)
-        check_has_power(self.z)
-        values = run(rivals.prewhitened, self.z) if prewhiten else self.z
+        self.y, self.draws = y, check_bootstrap(bootstrap, seed)
+        values = y.fitted(rivals.prewhitened) if prewhiten else y.z
         self.found, self.shared = run(statistic, values, *shared, **settings), shared
         self.statistic, self.settings = statistic, settings
         if prewhiten:
@@ -239,7 +342,6 @@ class _Test:
 
     def result(self, name: str, law: laws.Law, tail: str, **details: Any) -> HypothesisTest:
         d = self.found.d.tolist()
-        valid = -0.5, 1.75 if self.settings.get("method") == "two-step-elw" else 0.75
         details = {"d": tuple(d) if isinstance(d, list) else d} | details
         test = HypothesisTest(
             name,
@@ -248,23 +350,27 @@ class _Test:
             float(self.found.stat),
             tail,
             law,
-            self.z.size,
+            self.y.size,
             details,
         )
-        if not self.found.converged:
-            text = f"The estimate of d in the {name} did not converge. Try another bandwidth."
-            test = replace(test, notes=(noted(ConvergenceWarning(text)),))
-        elif not valid[0] < np.mean(d) < valid[1]:
-            text = (
-                f"The {name} needs d between {valid[0]:g} and {valid[1]:g}, but the estimate is "
-                f"{np.mean(d):.2f}. Unless shifts inflate it, the series needs one difference "
-                f"{'more' if np.mean(d) > 0 else 'less'}, and the test says nothing."
-            )
-            test = replace(test, notes=(text,))
+        test = replace(test, notes=self._notes(f"The {name}"))
         if not self.draws[0]:
             return test
-        weights = run(rivals.null_weights, self.z)
+        weights = self.y.fitted(rivals.null_weights)
         law = bootstrap_law(
             self.statistic, self.draws, tail, 0 * weights, weights, *self.shared, **self.settings
         )
         return replace(test, law=law)
+
+    def _notes(self, subject: str) -> tuple[str, ...]:
+        if not self.found.converged:
+            return (noted(not_converged(subject)),)
+        # GPH has the range of the local Whittle estimator.
+        d, valid = float(self.found.d.mean()), VALID_D[self.settings.get("method", "local-whittle")]
+        if not (text := out_of_range(d, valid, subject)):
+            return ()
+        # No warning, as a large d is also what the alternative looks like.
+        return (
+            f"{text} Unless shifts inflate it, the series needs one difference "
+            f"{'more' if d > 0 else 'less'}, and the test says nothing.",
+        )

@@ -91,6 +91,11 @@ def trend_test(
     -------
     HypothesisTest
         With ``estimate``, ``se``, ``conf_int()``, ``d`` and ``bandwidth``.
+
+    Raises
+    ------
+    ValueError
+        For the intercept or the mean, if d is estimated at 0.5 or more.
     """
     y = check_noisy(y, MIN_LENGTH)
     check_choice("parameter", parameter, _REGRESSORS)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from bayeslm.core import regression
@@ -16,6 +17,7 @@ from bayeslm.inference import estimators, laws
 from bayeslm.inference.bootstrap import bootstrap_law, check_bootstrap, sieve_weights
 from bayeslm.inference.memory import cautions, check_bandwidth
 from bayeslm.inference.result import HypothesisTest
+from bayeslm.inference.rounding import whole_part
 from bayeslm.inference.trend import MIN_LENGTH
 
 TRIM = 0.15
@@ -39,7 +41,7 @@ class SupWald(NamedTuple):
 def searched_dates(trim: Any, n_obs: int) -> tuple[int, int]:
     """The first and the last position at which a break may start."""
     trim = check_number("trim", trim)
-    first, last = int(trim * n_obs + 1e-9), int((1 - trim) * n_obs + 1e-9)
+    first, last = whole_part(trim * n_obs), whole_part((1 - trim) * n_obs)
     if first < SHORTEST_REGIME or trim >= 0.5:
         raise ValueError(
             f"trim is the share of dates left out at each end. With {n_obs} observations it must "
@@ -103,7 +105,8 @@ def trend_break_test(
     -------
     HypothesisTest
         With ``break_date`` and ``break_position``, of the first observation on the new slope,
-        ``slope_change``, the ``d`` estimated under the null, and ``bandwidth``.
+        ``last_before_break``, ``slope_change`` by observation, the ``d`` estimated under the null
+        and capped at 1.49, and ``bandwidth``.
     """
     y = check_noisy(y, MIN_LENGTH)
     dates, draws = searched_dates(trim, y.size), check_bootstrap(bootstrap, seed)
@@ -132,8 +135,7 @@ def trend_break_test(
         law,
         y.size,
         {
-            "break_date": y.index[position],
-            "break_position": position,
+            **break_details(y.index, position),
             "slope_change": scale * float(found.slope_change),
             "d": d,
             "bandwidth": m,
@@ -149,6 +151,12 @@ def _memory_notes(memory: estimators.Estimate) -> tuple[str, ...]:
         f"Under the null, d is estimated at {memory.d:.2f}, and {_LARGEST_D} was used. A large "
         "break inflates it so. But if the noise has d of 1.5 or more, the test is not valid.",
     )
+
+
+def break_details(index: pd.Index, position: int | None) -> dict[str, Any]:
+    """Where a break is, by the names that every test gives it."""
+    after, before = (None, None) if position is None else (index[position], index[position - 1])
+    return {"break_date": after, "break_position": position, "last_before_break": before}
 
 
 def edge_notes(position: int, dates: tuple[int, int]) -> list[str]:

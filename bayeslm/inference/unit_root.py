@@ -14,6 +14,7 @@ from bayeslm.inference.trend import MIN_LENGTH, hypotheses
 from bayeslm.inference.trend_break import (
     SHORTEST_REGIME,
     TRIM,
+    break_details,
     edge_notes,
     searched_dates,
     trend_break_test,
@@ -42,6 +43,7 @@ def fractional_unit_root_test(
     order: tuple[int, int] = (0, 0),
     alternative: str = "two-sided",
     pretest: bool = False,
+    bandwidth: int | None = None,
     trim: float | None = None,
     window: int | None = None,
     bootstrap: int | None = None,
@@ -66,6 +68,8 @@ def fractional_unit_root_test(
         ``"less"`` is d < 1.
     pretest : bool
         Use A0 unless `trend_break_test` finds a break at 5%. It costs power against small breaks.
+    bandwidth : int, optional
+        The number of frequencies that estimate d in the pre-test. By default ``T**0.65``.
     trim : float, optional
         The share of the dates, at each end, that is not searched. By default 0.15.
     window : int, optional
@@ -80,13 +84,17 @@ def fractional_unit_root_test(
     HypothesisTest
         With ``model``, ``dating``, ``ar``, ``ma``, ``omega`` and ``n_used``; ``break_date`` and
         ``break_position``, of the first observation after the break; and ``last_before_break``,
-        which is the date that the paper reports.
+        which is the date that the paper reports. A pre-test adds ``pretest_pvalue``.
     """
     y = check_noisy(y, MIN_LENGTH)
     check_choice("model", model, _TRENDS)
     check_choice("alternative", alternative, laws.ALTERNATIVES)
     draws = check_bootstrap(bootstrap, seed)
     dating = _check_dating(model, break_date, dating, pretest, trim, window)
+    if bandwidth is not None and not pretest:
+        raise ValueError(
+            "bandwidth does not apply, as only the pre-test estimates d. Leave it out."
+        )
     trim = TRIM if trim is None else trim
     dates = _known_date(break_date, y) if dating == "known" else searched_dates(trim, y.size)
     window = _check_window(window, y.size) if dating == "trimming" else 0
@@ -95,7 +103,7 @@ def fractional_unit_root_test(
     details: dict[str, Any] = {}
     notes: list[str] = []
     if pretest:
-        first = trend_break_test(y, trim=trim)
+        first = trend_break_test(y, trim=trim, bandwidth=bandwidth)
         details["pretest_pvalue"] = first.pvalue
         notes += [f"In the pre-test: {note}" for note in first.notes]
         if not first.rejects():
@@ -126,13 +134,10 @@ def fractional_unit_root_test(
     if dating in _DATINGS:
         notes += edge_notes(int(score.position), dates)
 
-    position = None if dating == "none" else int(score.position)
     details |= {
         "model": model,
         "dating": None if dating == "none" else dating,
-        "break_date": None if position is None else y.index[position],
-        "break_position": position,
-        "last_before_break": None if position is None else y.index[position - 1],
+        **break_details(y.index, None if dating == "none" else int(score.position)),
         "ar": tuple(score.ar.tolist()),
         "ma": tuple(score.ma.tolist()),
         "omega": float(score.omega),

@@ -102,6 +102,14 @@ def test_a_batch_equals_its_series_and_its_errors_match_its_spread(method):
         blm.estimate_memory_many(frame.assign(s3=1.0), method)
 
 
+def test_the_comparison_has_a_row_for_each_method():
+    y = plain.noise(0.2)
+    table = blm.compare_memory(y).table
+    assert table["d"].to_dict() == {name: blm.estimate_memory(y, name).d for name in METHODS}
+    np.testing.assert_allclose(table["upper"] - table["d"], 1.959964 * table["se"], rtol=1e-6)
+    assert table.loc["tapered", "se"] == pytest.approx(np.sqrt(1.00354 / (4 * (M // 3))))
+
+
 def test_the_result_prints_pickles_and_plots():
     y = plain.noise(0.2)
     found = pickle.loads(pickle.dumps(blm.estimate_memory(y, "gph")))
@@ -124,6 +132,24 @@ def test_gph_leaves_out_a_frequency_that_seasonal_means_removed(decimals):
     assert blm.estimate_memory(y, "gph").d == pytest.approx(-slope)
 
 
+def test_gph_leaves_it_out_after_removing_a_line():
+    by_season = plain.noise(0.3).reshape(8, 25)
+    y = (by_season - by_season.mean(0)).ravel()
+    left = plain.residuals(plain.line(200), y)
+    frequency, power = (np.delete(x, [7, 15, 23]) for x in plain.periodogram(left, M))
+    slope = np.polyfit(np.log(4 * np.sin(frequency / 2) ** 2), np.log(power), 1)[0]
+    assert blm.estimate_memory(y, "gph", trend="linear").d == pytest.approx(-slope)
+
+
+def test_a_batch_takes_a_level_and_refuses_masked_values():
+    columns = np.column_stack([plain.noise(0.2, seed) for seed in range(2)])
+    row = blm.estimate_memory_many(columns, "gph", level=0.9).loc[1]
+    assert row["upper"] == pytest.approx(row["d"] + 1.644854 * row["se"])
+    columns[5, 1] = -999
+    with pytest.raises(ValueError, match=r"Column 1.*missing value.*position 5"):
+        blm.estimate_memory_many(np.ma.masked_equal(columns, -999), "gph")
+
+
 def test_an_estimator_says_when_it_does_not_suit_the_series():
     with pytest.warns(blm.BoundaryWarning, match='use "two-step-elw"'):
         assert blm.estimate_memory(plain.noise(1.4), "local-whittle").notes
@@ -135,6 +161,7 @@ def test_an_estimator_says_when_it_does_not_suit_the_series():
         (plain.noise(0), {"bandwidth": 101}, "too large"),
         (plain.noise(0), {"bandwidth": 2}, "6 or more"),
         (plain.noise(0), {"bandwidth": 0.65}, "not an exponent.*pass 31"),
+        (plain.noise(0, n_obs=1024), {"bandwidth": 0.7}, "pass 128"),
         (plain.noise(0), {"method": "hurst"}, "method must be one of"),
         (plain.noise(0), {"trend": "quadratic"}, "trend must be one of"),
         (plain.noise(0)[:11], {}, "too short"),

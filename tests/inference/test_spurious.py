@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import signal, stats
 import bayeslm as blm
 from bayeslm.core.batches import run
 from bayeslm.inference import laws, level_shift, rivals
+from bayeslm.inference.battery import RIVALS
 from tests import plain
 from tests.support import PEERS
 
@@ -18,10 +20,13 @@ def battery():
     return blm.spurious_memory_tests(Y)
 
 
-def gph(x, m):
-    frequency, power = plain.periodogram(x, m)
+def gph(x, m, cycles=np.inf):
+    """Without the multiples of the frequency of this many cycles."""
+    kept = np.arange(1, m + 1) % cycles != 0
+    frequency, power = (values[kept] for values in plain.periodogram(x, m))
     regressor = np.log(4 * np.sin(frequency / 2) ** 2)
-    return -np.polyfit(regressor, np.log(power), 1)[0], np.pi**2 / 6 / (m * regressor.var())
+    variance = np.pi**2 / 6 / (kept.sum() * regressor.var())
+    return -np.polyfit(regressor, np.log(power), 1)[0], variance
 
 
 def differences(d):
@@ -67,6 +72,34 @@ def test_the_perron_qu_statistic():
     assert found.pvalue == pytest.approx(
         2 * stats.norm.sf(abs(narrow - wide) / np.sqrt(loose - tight))
     )
+
+
+def test_frequencies_that_seasonal_means_removed_stay_out_after_filtering_or_summing():
+    by_season = plain.noise(0.25, ar=[-0.7]).reshape(8, 25)
+    y = (by_season - by_season.mean(0)).ravel()
+    (narrow, loose), (wide, tight) = (gph(run(rivals.prewhitened, y), m, 8) for m in (14, 69))
+    found = blm.perron_qu_test(y)
+    assert found.d == pytest.approx((narrow, wide), abs=1e-5)
+    assert found.law.spread == pytest.approx(np.sqrt(24 * 14 * (loose - tight)) / np.pi)
+    d = [gph(y.reshape(-1, k).sum(1), int((200 / k) ** 0.5), 8)[0] for k in (1, 2, 4, 8)]
+    assert blm.aggregation_test(y).d == pytest.approx(d)
+
+
+def test_two_estimates_from_the_same_frequencies_are_not_compared():
+    by_season = plain.noise(0.25).reshape(8, 25)
+    y = (by_season - by_season.mean(0)).ravel()  # empty at 8, 16, ... cycles
+    with pytest.raises(ValueError, match=r"leave \[13, 7, 7\].*seasonal means"):
+        blm.aggregation_test(y, (1, 3, 4))  # 14, 8 and 7 frequencies
+    with pytest.raises(ValueError, match="the same frequencies"):
+        blm.perron_qu_test(y, (15, 16))
+
+
+@pytest.mark.parametrize("test", [blm.aggregation_test, blm.sample_split_test])
+def test_prewhitening_on_request(test):
+    y = plain.noise(0.25, ar=[-0.7])
+    by_hand = test(run(rivals.prewhitened, y)).stat
+    assert test(y, prewhiten=True).stat == pytest.approx(by_hand, rel=1e-4)
+    assert test(y).stat != pytest.approx(by_hand, rel=1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
@@ -147,6 +180,26 @@ def test_the_battery_sees_a_shift_prints_pickles_and_is_free_of_units(battery):
     np.testing.assert_allclose(other.table["stat"], battery.table["stat"], rtol=1e-3)
 
 
+def test_a_battery_pickled_without_failures_loads(battery):
+    old = copy.copy(battery)
+    del vars(old)["failures"]
+    assert repr(pickle.loads(pickle.dumps(old))) == repr(battery)
+
+
+@pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
+def test_the_battery_reports_a_failed_test_and_finishes_the_rest(battery):
+    y = Y * (np.arange(200) >= 50)
+    with pytest.warns(blm.DataWarning, match="SH_s failed. Block 1 of 4 is constant"):
+        found = pickle.loads(pickle.dumps(blm.spurious_memory_tests(y)))
+    assert list(found.failures) == ["SH_s"]
+    assert found.table.index.equals(battery.table.index)
+    assert found.table.dtypes.equals(battery.table.dtypes)
+    assert np.isnan(found.table.loc["SH_s", "pvalue"])
+    assert all(text in repr(found) for text in ("of 7 tests", "Block 1 of 4"))
+    for name, test in RIVALS.items():
+        assert name == "SH_s" or found.tests[name].stat == test(y).stat
+
+
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
 def test_the_bootstrap_refits_series_without_shifts():
     found = blm.level_shift_test(Y, bootstrap=19, seed=3)
@@ -178,6 +231,9 @@ def test_a_rivals_bootstrap_is_near_its_limit():
         (lambda: blm.perron_qu_test(Y, (40, 20)), "smaller first"),
         (lambda: blm.sample_split_test(Y, 20), "fewer blocks"),
         (lambda: blm.sample_split_test(Y * (np.arange(200) >= 50)), "Block 1 of 4 is constant"),
+        (lambda: blm.sample_split_test(np.r_[Y[:150], [0.3, 0.1 + 0.2] * 25]), "Block 4 of 4"),
+        (lambda: blm.spurious_memory_tests(Y, bootstrap=5), "19 or more"),
+        (lambda: blm.spurious_memory_tests(Y, max_evaluations=0), "max_evaluations must"),
         (lambda: blm.differenced_pp_test(Y, method="gph"), "method must be one of"),
         (lambda: blm.level_shift_test(Y, "hqic"), "must be one of"),
         (lambda: blm.level_shift_test(np.ones(99)), "constant"),

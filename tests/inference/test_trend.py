@@ -122,7 +122,7 @@ def test_trend_break_test_equals_a_regression_at_each_date():
     k = min(left, key=lambda k: left[k] @ left[k])
     gain = np.sum(plain.residuals(line, z) ** 2 - left[k] ** 2)
     assert found.stat == pytest.approx(gain / plain.long_run_variance(left[k]))
-    assert found.break_date == k
+    assert (found.break_date, found.last_before_break) == (k, k - 1)
     assert found.slope_change == pytest.approx(0.8, abs=0.3)
     assert found.rejects()
 

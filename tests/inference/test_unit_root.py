@@ -123,6 +123,8 @@ def test_the_pretest_chooses_the_model():
     found = blm.fractional_unit_root_test(straight, pretest=True)
     assert found.pretest_pvalue == blm.trend_break_test(straight).pvalue > 0.05
     assert found.stat == blm.fractional_unit_root_test(straight, "A0").stat
+    narrow = blm.fractional_unit_root_test(straight, pretest=True, bandwidth=20).pretest_pvalue
+    assert narrow == blm.trend_break_test(straight, bandwidth=20).pvalue != found.pretest_pvalue
     assert (
         blm.fractional_unit_root_test(straight + 2 * np.maximum(T - 90, 0), pretest=True).model
         == "A2"
@@ -162,6 +164,7 @@ def test_the_dates_of_table_9(real_data):
         ({"model": "A0", "break_date": 50}, "A0 has no break"),
         ({"dating": "static", "window": 4}, "only trimming"),
         ({"model": "A1", "pretest": True}, "A2 or A3"),
+        ({"bandwidth": 20}, "only the pre-test"),
         ({"window": 150}, "over half"),
         ({"trim": 0.001}, "at least 3/200"),
         ({"order": (30, 30)}, "Lower the order"),
