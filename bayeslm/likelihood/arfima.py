@@ -23,11 +23,15 @@ _RIVAL = 2.0  # a mode this close in log-likelihood is about as plausible as the
 
 
 class ARFIMA:
-    """``(1 - ar1 L - ...) (1 - L)**d (y - mu - exog @ beta) = (1 + ma1 L + ...) e``.
+    """A series with long memory, ARMA terms and regressors, but no breaks.
+
+    ``(1 - ar1 L - ...) (1 - L)**d (y - mu - exog @ beta) = (1 + ma1 L + ...) e``, where e is
+    independent N(0, ``sigma2``).
 
     Parameters
     ----------
     y : list, array or Series
+        The series. The index of a Series labels every date that comes back.
     order : (int, int)
         The numbers of AR and MA terms.
     exog : array, Series or DataFrame, optional
@@ -38,6 +42,11 @@ class ARFIMA:
         self.y = check_series(y)
         self.exog = check_regressors(exog, self.y.index, isinstance(y, pd.Series))
         self.order = arguments.check_order(order, self.y.size)
+
+    @property
+    def n_obs(self) -> int:
+        """The length of the series."""
+        return self.y.size
 
     def __repr__(self) -> str:
         return f"ARFIMA({self.y.size} observations, order={self.order}, exog={list(self.exog)})"
@@ -53,7 +62,20 @@ class ARFIMA:
         beta: ArrayLike = (),
         method: str = "exact",
     ) -> float:
-        """The log-likelihood at these parameters."""
+        """The log-likelihood at these parameters.
+
+        Parameters
+        ----------
+        mu, d, sigma2 : float
+            The mean, the memory, and the variance of the shocks.
+        ar, ma : sequence of float
+            As many coefficients as the model's ``order`` says.
+        beta : sequence of float
+            A coefficient for each regressor.
+        method : {"exact", "conditional"}
+            As for `fit`. ``"exact"`` needs d between -1 and 0.5, and stationary AR terms.
+            ``"conditional"`` gives ``-inf`` if its errors overflow.
+        """
         arguments.check_choice("method", method, _D_RANGES)
         mu, d = arguments.check_number("mu", mu), arguments.check_number("d", d)
         sigma2 = arguments.check_variance("sigma2", sigma2)
@@ -64,9 +86,12 @@ class ARFIMA:
                 f"The exact likelihood needs d between -1 and 0.5; got {d:g}. "
                 'Use method="conditional".'
             )
+        if method == "exact":
+            ma, sigma2 = gaussian.invertible_twin(ma, sigma2)
         x = (self.y.to_numpy() - mu - self.exog.to_numpy() @ beta) / np.sqrt(sigma2)
         gram, log_det = run(gaussian.products, d, ar, ma, x[None], method=method)
-        return -float(x.size * np.log(2 * np.pi * sigma2) + log_det + gram[0, 0]) / 2
+        value = -float(x.size * np.log(2 * np.pi * sigma2) + log_det + gram[0, 0]) / 2
+        return -np.inf if np.isnan(value) else value
 
     def fit(
         self,
@@ -83,9 +108,10 @@ class ARFIMA:
         method : {"exact", "conditional"}
             The stationary likelihood, or that of a series that starts from its mean.
         d_range : (float, float), optional
-            By default (-0.5, 0.5) for ``"exact"`` and (-0.5, 2) for ``"conditional"``.
+            The bounds of d. By default (-0.5, 0.5) for ``"exact"``, and else (-0.5, 2).
         starts : int, optional
-            How many searches to run. By default 4, and 4 more for each ARMA term.
+            How many searches to run. By default 4, and 4 more for each ARMA term. With such terms,
+            they start around the best of two searches without them.
         max_evaluations : int
             Of the likelihood, in each search.
         """
@@ -105,7 +131,21 @@ class ARFIMA:
         starts: int | None = None,
         max_evaluations: int = MAX_EVALUATIONS,
     ) -> OrderSelection[ARFIMAFit]:
-        """Fit every order up to ``max_order``, and keep the best by ``"bic"`` or ``"aic"``."""
+        """Fit every ARMA order up to a largest one, and keep the best.
+
+        Parameters
+        ----------
+        y : list, array or Series
+            The series.
+        max_order : (int, int)
+            The most AR and MA terms.
+        criterion : {"bic", "aic"}
+            The order with the lowest is kept.
+        exog : array, Series or DataFrame, optional
+            As for `ARFIMA`.
+        method, d_range, starts, max_evaluations
+            As for `fit`.
+        """
         arguments.check_choice("criterion", criterion, CRITERIA)
         largest = cls(y, arguments.check_order(max_order, check_series(y).size, "max_order"), exog)
         options = method, d_range, starts, max_evaluations

@@ -21,7 +21,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ARFIMAFit(LikelihoodFit):
-    """A fitted `ARFIMA`. ``params`` holds mu, d, sigma2, ar1, ..., ma1, ... and the regressors."""
+    """A fitted `ARFIMA`. ``params`` holds mu, d, sigma2, ar1, ..., ma1, ... and the regressors.
+
+    Attributes
+    ----------
+    model : ARFIMA
+        The model that was fitted.
+    method : {"exact", "conditional"}
+        The likelihood that was maximised.
+    """
 
     model: "ARFIMA"
     method: str
@@ -48,10 +56,19 @@ class ARFIMAFit(LikelihoodFit):
         """The errors over their standard deviations: standard normal if the model holds."""
         return self.resid / np.sqrt(self.params["sigma2"] * self._innovations[1])
 
-    def forecast(self, steps: int, level: float = 0.95, *, exog: Any = None) -> pd.DataFrame:
+    def forecast(self, steps: int = 12, level: float = 0.95, *, exog: Any = None) -> pd.DataFrame:
         """By future date: ``mean``, ``lower``, ``upper`` and ``se``.
 
-        ``exog`` holds the regressors' future values. The parameters are taken as known.
+        The parameters are taken as known.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates ahead.
+        level : float
+            The probability that an interval holds.
+        exog : array, Series or DataFrame, optional
+            The regressors' future values, a row a step. Needed to forecast a model that has some.
         """
         index = self._future(steps)
         future = check_future_regressors(exog, self.model.exog, index)
@@ -61,7 +78,17 @@ class ARFIMAFit(LikelihoodFit):
         )
 
     def plot(self, steps: int = 0, level: float = 0.95, *, exog: Any = None) -> "Figure":
-        """The series, its fit and any forecast, above the residuals and their autocorrelations."""
+        """The series, its fit and any forecast, above the residuals and their autocorrelations.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates to forecast.
+        level : float
+            The probability that a band holds.
+        exog : array, Series or DataFrame, optional
+            The regressors' future values, a row a step. Needed to forecast a model that has some.
+        """
         from bayeslm.report.likelihood_plots import plot_arfima
 
         wanted = steps != 0 or exog is not None

@@ -1,12 +1,27 @@
 """The exact and the conditional ARFIMA likelihood, with the regression and variance profiled."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from bayeslm.core import arma, linear, stationary
 from bayeslm.core.fractional import difference, ma_weights
 from bayeslm.core.running import running_sum
 from bayeslm.likelihood.optimiser import Minimum, minimise
+
+
+def invertible_twin(ma: np.ndarray, sigma2: float) -> tuple[np.ndarray, float]:
+    """The MA terms and variance that give the same stationary law, with no root inside the circle.
+
+    The filters divide by the MA polynomial, so they explode on any other.
+    """
+    rates = np.roots(np.append(1, ma))
+    explosive = np.abs(rates) > 1
+    if not explosive.any():
+        return ma, sigma2
+    sigma2 *= float(np.prod(np.abs(rates[explosive]) ** 2))
+    rates[explosive] = 1 / rates[explosive].conj()
+    return np.poly(rates).real[1:], sigma2
 
 
 def products(d: Array, ar: Array, ma: Array, rows: Array, *, method: str) -> tuple[Array, Array]:

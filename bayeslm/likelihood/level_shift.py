@@ -12,7 +12,7 @@ from bayeslm.core.batches import run
 from bayeslm.data import arguments
 from bayeslm.data.series import check_noisy, typical_change
 from bayeslm.errors import BoundaryWarning, noted
-from bayeslm.likelihood import search, shift_search
+from bayeslm.likelihood import gaussian, search, shift_search
 from bayeslm.likelihood.level_shift_fit import SHIFT_NAMES, LevelShiftFit, can_sample
 from bayeslm.likelihood.optimiser import MAX_EVALUATIONS, Minimum
 from bayeslm.likelihood.result import CRITERIA, OrderSelection
@@ -31,7 +31,8 @@ class LevelShiftARFIMA:
     Parameters
     ----------
     y : list, array or Series
-        It may have missing values (NaN).
+        The series, which may have missing values (NaN). The index of a Series labels every date
+        that comes back.
     order : (int, int)
         The numbers of AR and MA terms.
     truncation : int, optional
@@ -42,7 +43,7 @@ class LevelShiftARFIMA:
         self, y: Any, order: tuple[int, int] = (0, 0), truncation: int | None = None
     ) -> None:
         self.y = check_noisy(y, MIN_LENGTH, missing=True)
-        self.order = arguments.check_order(order, int(self.y.count()))
+        self.order = arguments.check_order(order, self.n_obs)
         fewest, most = max(sum(self.order), 1), min(self.y.size // 2, _MOST_LAGS)
         default = min(max(round(self.y.size**0.5), fewest), most)
         self.truncation = arguments.check_count(
@@ -56,6 +57,11 @@ class LevelShiftARFIMA:
         self.centre, self.scale = observed[0], typical_change(observed)
         self.n_leading = int(np.argmax(self.y.notna()))
         self.standardised = (self.y.to_numpy()[self.n_leading :] - self.centre) / self.scale
+
+    @property
+    def n_obs(self) -> int:
+        """The number of observed values."""
+        return int(self.y.count())
 
     def __repr__(self) -> str:
         settings = f"order={self.order}, truncation={self.truncation}"
@@ -71,7 +77,17 @@ class LevelShiftARFIMA:
         ar: ArrayLike = (),
         ma: ArrayLike = (),
     ) -> float:
-        """Kim's log-likelihood of the later values given the first, at these parameters."""
+        """Kim's log-likelihood of the later values given the first, at these parameters.
+
+        Parameters
+        ----------
+        d, sigma2 : float
+            The memory of the noise, between -1 and 0.5, and the variance of its shocks.
+        shift_probability, shift_variance : float
+            The probability of a shift at each date, and the variance of its size.
+        ar, ma : sequence of float
+            As many coefficients as the model's ``order`` says.
+        """
         d, sigma2 = arguments.check_number("d", d), arguments.check_variance("sigma2", sigma2)
         probability = arguments.check_number("shift_probability", shift_probability)
         variance = arguments.check_number("shift_variance", shift_variance)
@@ -81,11 +97,20 @@ class LevelShiftARFIMA:
                 f"at or above 0; got {d:g}, {probability:g} and {variance:g}."
             )
         ar, ma = arguments.check_arma(ar, ma, order=self.order)
+        ma, sigma2 = gaussian.invertible_twin(ma, sigma2)
         shifts = probability, variance / self.scale**2
         return self._in_units(self._filter((d, sigma2 / self.scale**2, ar, ma, shifts)).loglike)
 
     def fit(self, *, starts: int = STARTS, max_evaluations: int = MAX_EVALUATIONS) -> LevelShiftFit:
-        """Maximise the likelihood: once without shifts, and from ``starts`` points with them."""
+        """Maximise the likelihood.
+
+        Parameters
+        ----------
+        starts : int
+            How many searches to run with shifts, after one without them.
+        max_evaluations : int
+            Of the likelihood, in each search.
+        """
         return self._result(self._search(starts, max_evaluations, self.order, []))
 
     @classmethod
@@ -99,15 +124,29 @@ class LevelShiftARFIMA:
         starts: int = STARTS,
         max_evaluations: int = MAX_EVALUATIONS,
     ) -> OrderSelection[LevelShiftFit]:
-        """Fit every order up to ``max_order``, and keep the best by ``"bic"`` or ``"aic"``."""
+        """Fit every ARMA order up to a largest one, and keep the best.
+
+        Parameters
+        ----------
+        y : list, array or Series
+            The series.
+        max_order : (int, int)
+            The most AR and MA terms.
+        criterion : {"bic", "aic"}
+            The order with the lowest is kept.
+        truncation : int, optional
+            As for `LevelShiftARFIMA`. Every order uses the same.
+        starts, max_evaluations
+            As for `fit`.
+        """
         arguments.check_choice("criterion", criterion, CRITERIA)
-        largest = cls(y, max_order, truncation)
+        largest = cls(y, arguments.check_order(max_order, cls(y).n_obs, "max_order"), truncation)
         table, found = search.compare_orders(
             lambda order, nested: largest._search(starts, max_evaluations, order, nested),
             lambda best: {"loglike": largest._loglike_of(best), "d": best.point[D]},
             largest.order,
             3 + len(SHIFT_NAMES),
-            int(largest.y.count()),
+            largest.n_obs,
         )
         order, modes = search.best_order(table[criterion], found, largest.order)
         return OrderSelection(
@@ -132,7 +171,7 @@ class LevelShiftARFIMA:
         return run(shift_search.forward, values, *params, truncation=self.truncation)
 
     def _in_units(self, loglike: Any) -> float:
-        return float(loglike - (self.y.count() - 1) * np.log(self.scale))
+        return float(loglike - (self.n_obs - 1) * np.log(self.scale))
 
     def _loglike_of(self, minimum: Minimum) -> float:
         return self._in_units(-minimum.value * self.standardised.size)

@@ -42,13 +42,27 @@ class LevelShiftFit(LikelihoodFit):
 
     ``params`` holds mu, the level at the first observation; d, sigma2, ar1, ..., ma1, ...; and
     ``shift_probability`` and ``shift_variance``. ``loglike`` is given the first observation.
+    ``modes`` has no column for mu, which is not searched for.
+
+    Attributes
+    ----------
+    model : LevelShiftARFIMA
+        The model that was fitted.
+    warnings : tuple of str
+        Those of the notes that put d in doubt.
     """
 
     model: "LevelShiftARFIMA"
-    warnings: tuple[str, ...]  # those of the notes that put d in doubt
+    warnings: tuple[str, ...]
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Intervals from the normal limit, on the log scale for the shifts' two parameters."""
+        """Intervals from the normal limit, on the log scale for the shifts' two parameters.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval holds.
+        """
         table, estimate = super().conf_int(level), self.params[SHIFT_NAMES]
         factor = np.exp((table["upper"][SHIFT_NAMES] / estimate - 1).clip(upper=700))
         table.loc[SHIFT_NAMES, "lower"] = estimate / factor
@@ -57,7 +71,15 @@ class LevelShiftFit(LikelihoodFit):
         return table
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """As for any fit, but with no p-values: `level_shift_test` is the test for shifts."""
+        """By parameter: ``estimate``, ``se``, ``lower`` and ``upper``.
+
+        There are no p-values: `level_shift_test` is the test for shifts.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval holds.
+        """
         return super().summary(level).drop(columns="pvalue")
 
     def _arguments(self, probability: Any = None) -> tuple:
@@ -67,19 +89,24 @@ class LevelShiftFit(LikelihoodFit):
         shifts = probability, params["shift_variance"] / unit
         return params["d"], params["sigma2"] / unit, *search.arma_terms(params), shifts
 
-    def _forward(self, values: np.ndarray, probability: Any = None) -> kim.Filtered:
-        arguments = self._arguments(probability)
-        return run(shift_search.forward, values, *arguments, truncation=self.model.truncation)
-
     @cached_property
     def _filtered(self) -> kim.Filtered:
-        return self._forward(self.model.standardised)
+        return self.model._filter(self._arguments())
 
     @property
     def resid(self) -> pd.Series:
         """The errors of the one-step predictions, at each observation but the first."""
-        predicted = self.model.centre + self.model.scale * self._filtered.predicted
-        return (self.y.iloc[self.model.n_leading + 1 :] - predicted).dropna().rename("resid")
+        return self._errors().dropna()
+
+    @property
+    def standardised_resid(self) -> pd.Series:
+        """The errors over their standard deviations. Shifts give them heavy tails."""
+        sd = self.model.scale * np.sqrt(self._filtered.predicted_variance)
+        return (self._errors() / sd).dropna()
+
+    def _errors(self) -> pd.Series:
+        later = self.y.iloc[self.model.n_leading + 1 :]
+        return (later - self.fittedvalues.to_numpy()).rename("resid")
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -93,9 +120,18 @@ class LevelShiftFit(LikelihoodFit):
         """By date, given the whole series: ``mean``, ``lower``, ``upper`` and ``se`` of the level,
         and ``shift_probability``. The parameters are taken as known.
 
-        With up to 40 shifts expected and 500 values missing, these come from ``draws`` exact draws
-        of the shifts. With more, as a note of the fit says, the probabilities are the filter's and
-        the level is a Gaussian approximation.
+        With up to 40 shifts expected and 500 values missing, these come from Gibbs sampling of
+        the shifts. With more, as a note of the fit says, the probabilities are the filter's and
+        the level is a Gaussian approximation. At a shift probability of 0 or 1 that is exact.
+
+        Parameters
+        ----------
+        level : float
+            The probability that the band holds.
+        draws : int
+            Of the Gibbs sampler, over two chains. At least 100.
+        seed : int or None
+            Of the sampler. ``None`` takes a fresh one.
         """
         check_share("level", level)
         draws, rng = check_count("draws", draws, 100), np.random.default_rng(check_seed(seed))
@@ -137,16 +173,25 @@ class LevelShiftFit(LikelihoodFit):
         """The probability that the level shifted at each date."""
         return self._smoothed["shift_probability"].copy()
 
-    def forecast(self, steps: int, level: float = 0.95) -> pd.DataFrame:
+    def forecast(self, steps: int = 12, level: float = 0.95) -> pd.DataFrame:
         """By future date: ``mean``, ``lower``, ``upper`` and ``se``.
 
         The interval is that of a mixture over the number of shifts to come. The parameters are
         taken as known.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates ahead.
+        level : float
+            The probability that an interval holds.
         """
         index, z = self._future(steps), self.model.standardised
         probability, variance = self.params[SHIFT_NAMES]
         so_far = np.repeat([probability, 0.0], [z.size, index.size])
-        calm = self._forward(np.append(z, np.full(index.size, np.nan)), so_far)
+        calm = self.model._filter(
+            self._arguments(so_far), np.append(z, np.full(index.size, np.nan))
+        )
         mean = self.model.centre + self.model.scale * calm.predicted[-index.size :, None]
         spread = self.model.scale**2 * calm.predicted_variance[-index.size :, None]
         law = stats.binom(np.arange(1, index.size + 1)[:, None], probability)
@@ -155,7 +200,15 @@ class LevelShiftFit(LikelihoodFit):
         return mixture_forecast(law.pmf(count), mean, spread + count * variance, index, level)
 
     def plot(self, steps: int = 0, level: float = 0.95) -> "Figure":
-        """The series, its level and any forecast, above the probability of a shift."""
+        """The series, its level and any forecast, above the probability of a shift.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates to forecast.
+        level : float
+            The probability that a band holds.
+        """
         from bayeslm.report.likelihood_plots import plot_level_shift
 
         smoothed = self._smoothed if level == 0.95 else self.smooth(level)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bayeslm.core import linear
+from bayeslm.core import arma, linear
 
 MAX_EVALUATIONS = 500
 ARMA_LIMIT = float(np.arctanh(0.999))  # on each partial autocorrelation
@@ -123,13 +123,9 @@ def arma_starts(p: int, q: int, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 def arma_point(ar: Any, ma: Any) -> np.ndarray:
     """The inverse of `core.arma.from_unbounded`, kept within the limit."""
-    partials = []
-    for terms in (-np.asarray(ma), np.asarray(ar)):
-        while terms.size:
-            last = np.clip(terms[-1], -np.tanh(ARMA_LIMIT), np.tanh(ARMA_LIMIT))
-            partials.append(last)
-            terms = (terms[:-1] + last * terms[-2::-1]) / (1 - last**2)
-    return np.arctanh(partials[::-1])
+    with np.errstate(all="ignore"):  # a unit root leaves the lower partials undefined
+        partials = np.append(arma.to_partials(np.asarray(ar)), arma.to_partials(-np.asarray(ma)))
+    return np.arctanh(np.nan_to_num(partials).clip(-np.tanh(ARMA_LIMIT), np.tanh(ARMA_LIMIT)))
 
 
 def best_of(minima: Minimum) -> Minimum:

@@ -1,6 +1,7 @@
 """What every maximum-likelihood fit holds, and the choice among orders."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from bayeslm.data.arguments import check_count, normal_margin
+from bayeslm.data.arguments import check_count, check_vector, normal_margin
 from bayeslm.data.calendar import future_labels
 from bayeslm.data.display import Block, Printable, formatted
 
@@ -29,17 +30,23 @@ class LikelihoodFit(Printable):
 
     Attributes
     ----------
+    name : str
+        The model and the method, in words.
     y : Series
+        The series.
     params : Series
+        The estimates.
     cov : DataFrame
         From the observed information. A parameter on a bound, or one that the data do not
         determine, has an infinite variance, and a note says so.
     loglike : float
+        The log-likelihood at the estimates.
     converged : bool
+        Whether the search that gave the estimates ended at a maximum.
     modes : DataFrame
-        The local maxima that the search met, best first.
+        ``loglike`` and the parameters of this fit, then of the lower maxima that the search met.
     notes : tuple of str
-        The warnings that came with the fit.
+        The warnings that came with the fit, and remarks that call for none.
     """
 
     name: str
@@ -82,25 +89,75 @@ class LikelihoodFit(Printable):
         """The errors of the one-step predictions."""
 
     @property
+    @abstractmethod
+    def standardised_resid(self) -> pd.Series:
+        """The errors over their standard deviations."""
+
+    @property
     def fittedvalues(self) -> pd.Series:
         """The one-step predictions."""
         return (self.y - self.resid).rename("fitted")
 
     @abstractmethod
-    def forecast(self, steps: int, level: float = 0.95) -> pd.DataFrame:
+    def forecast(self, steps: int = 12, level: float = 0.95) -> pd.DataFrame:
         """By future date: ``mean``, ``lower``, ``upper`` and ``se``."""
 
     @abstractmethod
-    def plot(self) -> "Figure":
-        """The series and the fit."""
+    def plot(self, steps: int = 0, level: float = 0.95) -> "Figure":
+        """The series, the fit and any forecast."""
+
+    def plot_forecast(
+        self,
+        steps: int = 12,
+        levels: Sequence[float] = (0.5, 0.75, 0.9),
+        history: int | None = None,
+        **options: Any,
+    ) -> "Figure":
+        """A fan chart of the forecast, after the end of the series.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates ahead.
+        levels : sequence of float
+            The probability that each band holds.
+        history : int, optional
+            How many past dates to show. By default five times ``steps``, and at least 50.
+        **options
+            For ``forecast``: ``exog``, if the model has regressors.
+        """
+        from bayeslm.report.forecast_plots import plot_fan
+
+        shares = sorted(check_vector("levels", levels).tolist(), reverse=True)
+        if not shares:
+            raise ValueError("levels is empty. Give the share of each band, such as (0.5, 0.9).")
+        tables = {share: self.forecast(steps, share, **options) for share in shares}
+        shown = max(5 * steps, 50) if history is None else check_count("history", history, 1)
+        return plot_fan(self.y.iloc[-shown:], tables)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Intervals from the normal limit: ``lower`` and ``upper``."""
+        """Intervals from the normal limit: ``lower`` and ``upper``. A variance's stops at zero.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval holds.
+        """
         margin = normal_margin(level) * self.bse
-        return pd.DataFrame({"lower": self.params - margin, "upper": self.params + margin})
+        variance = self.params.index.str.fullmatch(r"sigma2(\[\d+\])?")
+        lower = (self.params - margin).clip(lower=np.where(variance, 0, -np.inf))
+        return pd.DataFrame({"lower": lower, "upper": self.params + margin})
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """By parameter: ``estimate``, ``se``, ``lower``, ``upper``, and ``pvalue`` against zero."""
+        """By parameter: ``estimate``, ``se``, ``lower``, ``upper``, and ``pvalue`` against zero.
+
+        The p-value of a variance or a probability is no valid test, as zero is its bound.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval holds.
+        """
         table = pd.concat([self.params.rename("estimate"), self.bse, self.conf_int(level)], axis=1)
         return table.assign(pvalue=2 * ndtr(-np.abs(self.params / self.bse)))
 
@@ -126,10 +183,12 @@ class OrderSelection(Printable, Generic[Fit]):
     ----------
     order : (int, int)
         The one with the lowest criterion.
-    best
+    best : ARFIMAFit or LevelShiftFit
         Its fit.
     table : DataFrame
         By ``p`` and ``q``: ``loglike``, ``aic``, ``bic``, ``d`` and ``converged``.
+    criterion : {"bic", "aic"}
+        The one that chose.
     """
 
     order: tuple[int, int]
@@ -141,9 +200,33 @@ class OrderSelection(Printable, Generic[Fit]):
         """The table, best first."""
         return self.table.sort_values(self.criterion)
 
-    def plot(self) -> "Figure":
-        """The best fit."""
-        return self.best.plot()
+    def forecast(self, steps: int = 12, level: float = 0.95, **options: Any) -> pd.DataFrame:
+        """The best fit's forecast.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates ahead.
+        level : float
+            The probability that an interval holds.
+        **options
+            ``exog``, if the model has regressors.
+        """
+        return self.best.forecast(steps, level, **options)
+
+    def plot(self, steps: int = 0, level: float = 0.95, **options: Any) -> "Figure":
+        """The best fit's plot.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates to forecast.
+        level : float
+            The probability that a band holds.
+        **options
+            ``exog``, if the model has regressors and ``steps`` is not 0.
+        """
+        return self.best.plot(steps, level, **options)
 
     def _blocks(self) -> list[Block]:
         shown = formatted(self.summary().astype({"converged": str}), ".2f", d=".3f")

@@ -1,5 +1,6 @@
 """From several searches to one estimate: modes, bounds, standard errors and orders."""
 
+import re
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import product
@@ -138,10 +139,15 @@ def arma_names(order: tuple[int, int]) -> list[str]:
     ]
 
 
+def named(params: pd.Series, pattern: str) -> np.ndarray:
+    """The values whose names match, in the order of the numbers in those names."""
+    names = [name for name in params.index if re.fullmatch(pattern, str(name))]
+    return params[sorted(names, key=lambda name: (len(name), name))].to_numpy(float)
+
+
 def arma_terms(params: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """The AR and the MA coefficients among the parameters."""
-    ar, ma = (params.filter(regex=rf"^{part}\d+$").to_numpy(float) for part in ("ar", "ma"))
-    return ar, ma
+    return named(params, r"ar\d+"), named(params, r"ma\d+")
 
 
 def terms_in(order: tuple[int, int], largest: tuple[int, int]) -> np.ndarray:

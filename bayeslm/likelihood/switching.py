@@ -33,14 +33,17 @@ class MarkovSwitchingARFIMA:
     Parameters
     ----------
     y : list, array or Series
+        The series. The index of a Series labels every date that comes back.
     n_regimes : int
+        From 2 to 8, with 15 observations for each.
     order : (int, int)
         The numbers of AR and MA terms, which the regimes share.
-    switching : sequence of str
-        Any of ``"mu"``, ``"d"`` and ``"sigma2"``.
+    switching : str or sequence of str
+        Which of ``"mu"``, ``"d"`` and ``"sigma2"`` differ by regime. The rest are shared.
     recursion : {"auto", "durbin-levinson", "moving-average"}
-        The first is stationary and needs a common d below 0.5; the second starts from zero.
-        ``"auto"`` takes the second if d switches, or if the first puts d above 0.49.
+        Durbin-Levinson starts the fractional noise from its stationary law, and needs a common d
+        below 0.5. The moving average starts it from zero. ``"auto"`` takes the moving average if d
+        switches, or if Durbin-Levinson puts d above 0.49.
     """
 
     def __init__(
@@ -48,7 +51,7 @@ class MarkovSwitchingARFIMA:
         y: Any,
         n_regimes: int = 2,
         order: tuple[int, int] = (0, 0),
-        switching: Sequence[str] = ("mu",),
+        switching: str | Sequence[str] = ("mu",),
         *,
         recursion: str = "auto",
     ) -> None:
@@ -76,6 +79,11 @@ class MarkovSwitchingARFIMA:
         self.centre, self.scale = float(np.median(values)), typical_change(values)
         self.standardised = (values - self.centre) / self.scale
 
+    @property
+    def n_obs(self) -> int:
+        """The length of the series."""
+        return self.y.size
+
     def __repr__(self) -> str:
         settings = f"n_regimes={self.n_regimes}, order={self.order}, switching={self.switching}"
         return f"MarkovSwitchingARFIMA({self.y.size} observations, {settings})"
@@ -90,14 +98,23 @@ class MarkovSwitchingARFIMA:
         ar: ArrayLike = (),
         ma: ArrayLike = (),
     ) -> float:
-        """The log-likelihood of the best path. What switches has a value for each regime.
+        """The log-likelihood of the best path, or ``-inf`` if its errors overflow.
 
         With ``"auto"``, a common d below 0.5 takes Durbin-Levinson, so the value jumps there.
+
+        Parameters
+        ----------
+        mu, d, sigma2 : float or sequence of float
+            One number, or one a regime for a parameter that switches.
+        transition : matrix
+            Row i holds the probabilities of moving from regime i.
+        ar, ma : sequence of float
+            As many coefficients as the model's ``order`` says.
         """
         given = {"mu": mu, "d": d, "sigma2": sigma2, "transition": transition, "ar": ar, "ma": ma}
         regimes, layout = self._given(given)
         value, _ = run(viterbi.best_path, self.standardised, regimes, stationary=layout.stationary)
-        return float(value - self.y.size * np.log(self.scale))
+        return -np.inf if np.isnan(value) else float(value - self.n_obs * np.log(self.scale))
 
     def fit(
         self,
@@ -124,7 +141,7 @@ class MarkovSwitchingARFIMA:
         if isinstance(starts, Mapping | pd.Series):
             given = self._from_params(starts) if isinstance(starts, pd.Series) else starts
             start, layout = self._given(given)
-            if isinstance(starts, pd.Series) and not starts.get("stationary", True):
+            if self.recursion == "auto" and not starts.get("stationary", True):
                 layout = layout._replace(stationary=False)
         else:
             count = arguments.check_count("starts", starts, 1)
@@ -146,9 +163,7 @@ class MarkovSwitchingARFIMA:
 
     def _from_params(self, params: pd.Series) -> dict[str, Any]:
         """The arguments of `loglike`, from parameters named as a fit names them."""
-        values = {
-            name: params.filter(regex=rf"^{name}(\[|$)").to_numpy(float) for name in PARAMETERS
-        }
+        values = {name: search.named(params, rf"{name}(\[\d+\])?") for name in PARAMETERS}
         regimes = range(self.n_regimes)
         transition = np.array(
             [[params.get(f"p[{i}->{j}]", np.nan) for j in regimes] for i in regimes]
@@ -229,12 +244,13 @@ class MarkovSwitchingARFIMA:
             unused_move=bool(np.isinf(np.diag(cov.loc[moves, moves])).any() and not empty),
         )
         shift = z.size * np.log(self.scale)
+        ended = [found[0], *(x for x in found[1:] if x.converged or x.stalled)]
         modes = [
             (
                 -z.size * float(x.value) - shift,
                 self._params(switching_search.in_order(x.point, layout), layout),
             )
-            for x in switching_search.distinct(found, z.size, _SAME_MODE)
+            for x in switching_search.distinct(ended, z.size, _SAME_MODE)
             if x.value >= best.value - 1e-9
         ]
         recursion = "Durbin-Levinson-Viterbi" if layout.stationary else "the moving-average form"

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
+from scipy.special import expit, logit
 
 from bayeslm.core import viterbi
 from bayeslm.core.batches import run
 from bayeslm.core.fractional import ma_weights
 from bayeslm.core.stationary import noise_predictors
+from bayeslm.data.arguments import normal_margin
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.forecast_tables import mixture_forecast
 from bayeslm.data.labels import label_text
@@ -31,7 +33,17 @@ class MarkovSwitchingFit(LikelihoodFit):
 
     Regimes are numbered from 0 by rising mu, or sigma2 if mu does not switch, or else d. ``params``
     holds ``mu[0]``, ... for what switches and ``mu`` for what does not, the ARMA terms, and
-    ``p[i->j]``, the probability of moving from regime i to j. ``regimes`` is the best path.
+    ``p[i->j]``, the probability of moving from regime i to j. Each regime's move to the last
+    other regime is left out, as the rest imply it.
+
+    Attributes
+    ----------
+    model : MarkovSwitchingARFIMA
+        The model that was fitted.
+    regimes : Series
+        The best path.
+    stationary : bool
+        True for the Durbin-Levinson recursion, False for the moving average.
     """
 
     model: "MarkovSwitchingARFIMA"
@@ -68,28 +80,54 @@ class MarkovSwitchingFit(LikelihoodFit):
         counts = np.bincount(self.regimes, minlength=mu.size)
         return pd.DataFrame(table | {"duration": self.expected_durations, "n_obs": counts})
 
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Intervals from the normal limit, on the scale of log odds for the probabilities.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval holds.
+        """
+        table, p = super().conf_int(level), self.params[self.params.index.str.startswith("p[")]
+        margin = normal_margin(level) * self.bse[p.index] / (p * (1 - p))
+        table.loc[p.index, "lower"] = expit(logit(p) - margin)
+        table.loc[p.index, "upper"] = expit(logit(p) + margin)
+        return table
+
     @cached_property
-    def _errors(self) -> np.ndarray:
+    def _innovations(self) -> tuple[np.ndarray, np.ndarray]:
         given = self.model.standardised, self._standardised, self.regimes.to_numpy()
-        return run(viterbi.path_errors, *given, stationary=self.stationary)[0]
+        return run(viterbi.path_errors, *given, stationary=self.stationary)
 
     @property
     def resid(self) -> pd.Series:
         """The errors of the one-step predictions, given the best path."""
-        return pd.Series(self.model.scale * self._errors, self.y.index, name="resid")
+        return pd.Series(self.model.scale * self._innovations[0], self.y.index, name="resid")
 
-    def forecast(self, steps: int, level: float = 0.95) -> pd.DataFrame:
+    @property
+    def standardised_resid(self) -> pd.Series:
+        """The errors over their standard deviations, given the best path."""
+        return self.resid / (self.model.scale * np.sqrt(self._innovations[1]))
+
+    def forecast(self, steps: int = 12, level: float = 0.95) -> pd.DataFrame:
         """By future date: ``mean``, ``lower``, ``upper``, ``se``, and ``p[k]`` for each regime.
 
         The parameters and the best path are taken as known. The interval mixes one normal law for
         each regime, with its exact mean and variance.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates ahead.
+        level : float
+            The probability that an interval holds.
         """
         index, regimes, past = self._future(steps), self._standardised, self.regimes.to_numpy()
         powers = [np.eye(self.model.n_regimes)]
         for _ in index:
             powers.append(powers[-1] @ regimes.transition)
         moves = np.array(powers)
-        chances, errors = moves[1:, past[-1]], np.pad(self._errors, (0, index.size))
+        chances, errors = moves[1:, past[-1]], np.pad(self._innovations[0], (0, index.size))
         means = [
             run(
                 viterbi.series_from_errors,
@@ -124,7 +162,15 @@ class MarkovSwitchingFit(LikelihoodFit):
         return total / chances
 
     def plot(self, steps: int = 0, level: float = 0.95) -> "Figure":
-        """The series, its regimes' means and any forecast, above the path of regimes."""
+        """The series, its regimes' means and any forecast, above the path of regimes.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates to forecast.
+        level : float
+            The probability that a band holds.
+        """
         from bayeslm.report.likelihood_plots import plot_switching
 
         return plot_switching(self, self.forecast(steps, level) if steps != 0 else None, level)

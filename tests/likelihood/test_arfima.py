@@ -80,6 +80,9 @@ def test_the_fit_prints_pickles_and_plots(fit):
     assert "rain" in copy._repr_html_()
     drawn = copy.plot(3, exog=X[200:]).axes[0].lines
     np.testing.assert_allclose(drawn[1].get_ydata(), fit.forecast(3, exog=X[200:])["mean"])
+    past, mean = fit.plot_forecast(3, [0.5], 20, exog=X[200:]).axes[0].lines
+    np.testing.assert_allclose(past.get_ydata(), Y[-20:])
+    np.testing.assert_allclose(mean.get_ydata()[1:], drawn[1].get_ydata())
     for exog, message in [
         (None, "future values"),
         (X[200:202], "2 rows"),
@@ -106,6 +109,18 @@ def test_the_peers_values(name, peer_series):
     at = peer["exact loglik at a point"]
     found = fit.model.loglike(mu=at["mean"], d=at["d"], sigma2=1, ar=at["phi"], ma=at["theta"])
     assert found == pytest.approx(at["loglik"], abs=1e-6)
+
+
+@pytest.mark.parametrize("ma", [[-1.0], [2.0], [-50.0], [0.5, 4.0], [2.5, 1.0], [3.0, 0.0]])
+def test_the_exact_likelihood_takes_a_moving_average_that_is_not_invertible(ma):
+    y, cov = plain.noise(0.2), 1.5 * plain.covariance(0.2, [], ma, 200, 2)
+    found = blm.ARFIMA(y, (0, len(ma))).loglike(mu=0, d=0.2, sigma2=1.5, ma=ma)
+    assert found == pytest.approx(stats.multivariate_normal.logpdf(y, cov=cov), abs=1e-6)
+
+
+def test_errors_that_overflow_have_no_likelihood():
+    model = blm.ARFIMA(Y, (0, 1))
+    assert model.loglike(mu=0, d=0.2, sigma2=1, ma=[50], method="conditional") == -np.inf
 
 
 def test_the_conditional_fit_of_the_nile(peer_series):
@@ -181,6 +196,7 @@ def test_order_selection_agrees_with_single_fits():
     assert choice.best.aic == pytest.approx(choice.table["aic"].min())
     assert choice.order == choice.best.model.order != (0, 0)
     assert str(choice.order) in repr(choice)
+    assert choice.forecast(3, 0.8, exog=X[200:]).equals(choice.best.forecast(3, 0.8, exog=X[200:]))
 
 
 def test_bounds_and_early_stops_are_reported():

@@ -26,15 +26,24 @@ def dense(y, params):
 
 def test_the_fit_is_the_peak_of_the_dense_likelihood_with_its_curvature(fit):
     assert list(fit.params.index) == ["mu", "d", "sigma2", "shift_probability", "shift_variance"]
-    params, (peak, predicted, _) = fit.params[1:], dense(Y, fit.params[1:])
+    params, (peak, predicted, variance) = fit.params[1:], dense(Y, fit.params[1:])
     assert fit.loglike == pytest.approx(peak, abs=1e-8)
     assert fit.model.loglike(**params) == pytest.approx(peak, abs=1e-8)
     np.testing.assert_allclose(fit.resid, Y[1:] - predicted, atol=1e-8)
+    np.testing.assert_allclose(fit.standardised_resid * variance**0.5, Y[1:] - predicted, atol=1e-8)
     for direction in np.linalg.cholesky(fit.cov.iloc[1:, 1:]).T:
         falls = [peak - dense(Y, params + step * direction)[0] for step in (0.005, -0.005)]
         assert np.mean(falls) == pytest.approx(0.005**2 / 2, rel=0.02)
         assert abs(falls[0] - falls[1]) < 2e-6
     assert abs(params["d"] - 0.2) < 2 * fit.bse["d"]
+
+
+def test_a_moving_average_that_is_not_invertible_has_the_likelihood_of_its_twin():
+    found = blm.LevelShiftARFIMA(Y, (0, 1)).loglike(
+        d=0.2, sigma2=0.25, shift_probability=0.01, shift_variance=9, ma=[2]
+    )
+    twin = plain_kim.kim_filter(Y.to_numpy(), 0.2, 1, 0.01, 9, 14, ma=[0.5])[0]
+    assert found == pytest.approx(twin, abs=1e-8)
 
 
 def test_the_level_and_the_dates_of_its_shifts_are_found(fit, monkeypatch):
@@ -75,6 +84,7 @@ def test_missing_values_are_skipped():
     fit = blm.LevelShiftARFIMA(y).fit()
     assert fit.loglike == pytest.approx(dense(y[2:], fit.params[1:])[0], abs=1e-8)
     assert (fit.n_obs, len(fit.resid), len(fit.fittedvalues)) == (196, 195, 199)
+    assert fit.standardised_resid.index.equals(fit.resid.index)
     table = fit.smooth(draws=200)
     assert table.index.equals(y.index)
     assert np.isfinite(table).all(axis=None)

@@ -1,3 +1,4 @@
+import dataclasses
 import pickle
 
 import numpy as np
@@ -36,6 +37,15 @@ def test_table_3(fit):
     assert fit.aic == pytest.approx(12 - 2 * fit.loglike)
 
 
+def test_intervals_keep_to_the_range_of_their_parameters(fit):
+    # In Table 3, 0.9833 has a standard error of 0.0150: its log odds are 4.076, with one of 0.913.
+    ends = 1 / (1 + np.exp(-4.076 + np.array([1.96, -1.96]) * 0.913))
+    np.testing.assert_allclose(fit.conf_int().loc["p[1->1]"], ends, atol=1e-3)
+    unknown = dataclasses.replace(fit, cov=fit.cov + np.diag(np.full(6, np.inf))).conf_int()
+    assert unknown["lower"].tolist() == [-np.inf] * 3 + [0] * 3
+    assert unknown["upper"].tolist() == [np.inf] * 4 + [1] * 2
+
+
 def test_table_4(nile):
     assert -nile.loglike < 687.57
     start = {
@@ -58,6 +68,15 @@ def test_a_mode_can_be_fitted_and_a_seed_repeats(fit):
     assert first.params.equals(again.params)
 
 
+def test_a_start_is_read_by_its_names_and_cannot_overrule_the_recursion(fit):
+    start = fit.modes.iloc[0].copy()
+    start["stationary"] = False
+    model = blm.MarkovSwitchingARFIMA(RATE, recursion="durbin-levinson")
+    again = model.fit(starts=start[::-1], max_evaluations=2)
+    assert again.stationary
+    np.testing.assert_allclose(again.params, fit.params, rtol=1e-4)
+
+
 @pytest.mark.parametrize("unit", [1e-6, -1e6])
 def test_units_do_not_matter(fit, unit):
     other = blm.MarkovSwitchingARFIMA(unit * (RATE + 100)).fit()
@@ -74,6 +93,7 @@ def test_residuals_and_forecasts_equal_dense_conditioning(fit):
     )
     normal = np.linalg.solve(root[:n_obs, :n_obs], RATE - mu[fit.regimes])
     np.testing.assert_allclose(RATE - fit.fittedvalues, normal * np.diag(root)[:n_obs], atol=1e-8)
+    np.testing.assert_allclose(fit.standardised_resid, normal, atol=1e-8)
     chances = np.linalg.matrix_power(fit.transition_matrix, 6)[fit.regimes.iloc[-1]]
     law = stats.norm(mu + root[-1, :n_obs] @ normal, np.linalg.norm(root[-1, n_obs:]))
     last = fit.forecast(6, 0.9).loc["1991-06"]
@@ -153,12 +173,14 @@ def test_the_fit_prints_pickles_plots_and_reports_an_early_stop(fit):
     assert "1980-10, 1986-05" in repr(copy)
     np.testing.assert_array_equal(copy.plot(6).axes[1].lines[0].get_ydata(), fit.regimes)
     with pytest.warns(blm.ConvergenceWarning, match="did not converge"):
-        fit.model.fit(max_evaluations=2)
+        stopped = fit.model.fit(max_evaluations=2)
+    assert len(stopped.modes) == 1  # the other searches did not end at a maximum
 
 
 def test_given_arma_terms_map_back_to_the_search():
     ar, ma = run(arma.from_unbounded, arma_point([1.2, -0.4, 0.1], [0.3, -0.2]), n_ar=3)
     np.testing.assert_allclose([*ar, *ma], [1.2, -0.4, 0.1, 0.3, -0.2])
+    assert np.isfinite(arma_point([], [0.0, 1.0])).all()
 
 
 GIVEN = {"mu": [0, 1], "d": 0.2, "sigma2": 1, "transition": [[0.9, 0.1], [0.2, 0.8]]}

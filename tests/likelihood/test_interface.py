@@ -1,0 +1,37 @@
+import inspect
+import re
+
+import pytest
+
+import bayeslm as blm
+from bayeslm.likelihood.arfima_fit import ARFIMAFit
+from bayeslm.likelihood.level_shift_fit import LevelShiftFit
+from bayeslm.likelihood.result import OrderSelection
+from bayeslm.likelihood.switching_fit import MarkovSwitchingFit
+
+MODELS = [blm.ARFIMA, blm.LevelShiftARFIMA, blm.MarkovSwitchingARFIMA]
+FITS = [ARFIMAFit, LevelShiftFit, MarkovSwitchingFit]
+
+
+def defaults(function):
+    parameters = inspect.signature(function).parameters.values()
+    return [(x.name, x.default) for x in parameters if x.kind == x.POSITIONAL_OR_KEYWORD]
+
+
+@pytest.mark.parametrize("kind", FITS)
+def test_a_fit_is_called_as_a_change_point_fit_is(kind):
+    for name in ("summary", "plot_forecast"):
+        assert defaults(getattr(kind, name)) == defaults(getattr(blm.ChangePointFit, name))
+    assert defaults(kind.forecast)[:2] == defaults(blm.ChangePointFit.forecast)[:2]
+    for name in ("forecast", "plot"):
+        assert defaults(getattr(kind, name)) == defaults(getattr(OrderSelection, name))
+
+
+@pytest.mark.parametrize("kind", [*MODELS, *FITS, OrderSelection])
+def test_the_docstrings_name_exactly_the_parameters(kind):
+    members = [x for name, x in inspect.getmembers(kind, inspect.isroutine) if name[0] != "_"]
+    for member in members + [kind] * (kind in MODELS):
+        section = inspect.getdoc(member).partition("Parameters\n----------\n")[2]
+        lines = re.findall(r"^\**(\w[\w, ]*?)(?: : |$)", section, re.MULTILINE)
+        names = [name for name in inspect.signature(member).parameters if name != "self"]
+        assert ", ".join(lines) == ", ".join(names), member.__qualname__
