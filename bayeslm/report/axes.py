@@ -1,5 +1,7 @@
 """What all the plots share: colours, and an axis of time."""
 
+import datetime
+
 import matplotlib.dates as mdates
 import numpy as np
 import pandas as pd
@@ -20,10 +22,11 @@ def time_axis(axes: Axes, index: pd.Index) -> np.ndarray:
         return index.to_numpy(float)
     if kind == "period" and index.year.is_unique:
         return index.year.to_numpy(float)
-    if kind in ("period", "datetime", "date") and 1 < index[0].year <= index[-1].year < 9999:
-        locator = mdates.AutoDateLocator()
+    if kind in ("period", "datetime", "date") and _fits_calendar(axes, index):
+        # The dates are wall-clock times, which rcParams["timezone"] must not move.
+        locator = mdates.AutoDateLocator(datetime.UTC)
         axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+        axes.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, datetime.UTC))
         return mdates.date2num(as_timestamps(index).tz_localize(None).to_numpy())
 
     def name(position: float, _: int) -> str:
@@ -35,15 +38,29 @@ def time_axis(axes: Axes, index: pd.Index) -> np.ndarray:
     return np.arange(index.size, dtype=float)
 
 
+def _fits_calendar(axes: Axes, index: pd.Index) -> bool:
+    """Matplotlib knows the years 1 to 9999, and the margins of an axis must lie within them."""
+    first, last = index[0].year, index[-1].year
+    margin = axes.margins()[0] * (last - first + 1)  # type: ignore[index]
+    return first - margin > 1 and last + margin < 9999
+
+
 def axis_with_future(axes: Axes, index: pd.Index, future: pd.Index) -> list[np.ndarray]:
     """`time_axis`, for the labels of a series and those of its forecast."""
     whole = index.append(future.astype(str) if label_kind(index) == "text" else future)
     return np.split(time_axis(axes, whole), [index.size])
 
 
+def draw_series(axes: Axes, x: np.ndarray, y: pd.Series, linewidth: float = 0.6) -> None:
+    """The series as a line, with its name beside the axis."""
+    axes.plot(x, y.to_numpy(), color=DATA, linewidth=linewidth)
+    axes.set_ylabel("y" if y.name is None else str(y.name), parse_math=False)
+
+
 def literal(name: object) -> str:
-    """A user's name as text that matplotlib does not take for mathematics."""
-    return str(name).replace("$", r"\$")
+    """A user's name as text that matplotlib neither takes for mathematics nor hides in a legend."""
+    text = str(name).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def tidy(figure: Figure) -> Figure:

@@ -9,7 +9,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayeslm.report.axes import BREAK, DATA, LEVEL, axis_with_future, literal, tidy, time_axis
+from bayeslm.report.axes import (
+    BREAK,
+    DATA,
+    LEVEL,
+    axis_with_future,
+    draw_series,
+    literal,
+    tidy,
+    time_axis,
+)
 
 if TYPE_CHECKING:
     from bayeslm.changepoint.checks import AutocorrelationCheck
@@ -21,7 +30,7 @@ def plot_fan(y: pd.Series, tables: dict[float, pd.DataFrame]) -> Figure:
     figure, axes = plt.subplots(figsize=(10, 4.5), layout="constrained")
     widest = next(iter(tables.values()))
     x, ahead = axis_with_future(axes, y.index, widest.index)
-    axes.plot(x, y.to_numpy(), color=DATA, linewidth=0.9)
+    draw_series(axes, x, y, linewidth=0.9)
     # The fan opens from the last value, so that one step has a width too.
     ahead, last = np.append(x[-1], ahead), y.iloc[-1]
     for k, (level, table) in enumerate(tables.items()):
@@ -31,7 +40,6 @@ def plot_fan(y: pd.Series, tables: dict[float, pd.DataFrame]) -> Figure:
             ahead, lower, upper, color=LEVEL, alpha=shade, lw=0, label=f"{100 * level:g}%"
         )
     axes.plot(ahead, np.append(last, widest["mean"]), color=BREAK, label="mean")
-    axes.set_ylabel(literal("y" if y.name is None else y.name))
     axes.legend(loc="upper left", ncols=len(tables) + 1, edgecolor="none", framealpha=0.9)
     return tidy(figure)
 
@@ -46,8 +54,7 @@ def plot_evaluation(evaluation: "ForecastEvaluation", baseline: Hashable) -> Fig
         len(heights), sharex=True, figsize=(10, 6.5), layout="constrained", height_ratios=heights
     )
     x = time_axis(panels[-1], actual.index)
-    panels[0].plot(x, actual.to_numpy(), color=DATA, linewidth=0.6)
-    panels[0].set_ylabel(literal("y" if actual.name is None else actual.name))
+    draw_series(panels[0], x, actual)
     for k, name in enumerate(lead):
         style = {"color": DATA, "linestyle": ":"} if name == baseline else {"color": f"C{k}"}
         panels[1].plot(x, lead[name].to_numpy(), label=literal(name), **style)

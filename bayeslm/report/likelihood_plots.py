@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from bayeslm.core.batches import run
 from bayeslm.core.spectral import sample_autocovariances
 from bayeslm.data.arguments import check_share, normal_margin
-from bayeslm.report.axes import BREAK, DATA, LEVEL, axis_with_future, tidy, time_axis
+from bayeslm.report.axes import BREAK, DATA, LEVEL, axis_with_future, draw_series, tidy, time_axis
 
 if TYPE_CHECKING:
     from bayeslm.likelihood.arfima_fit import ARFIMAFit
@@ -27,7 +27,7 @@ def plot_arfima(fit: "ARFIMAFit", forecast: pd.DataFrame | None, level: float) -
     figure, panels = plt.subplot_mosaic(
         "AA;BC", figsize=(10, 6), layout="constrained", height_ratios=[2, 1]
     )
-    x = _draw_series(panels["A"], fit, forecast, level)
+    x = _draw_main(panels["A"], fit, forecast, level)
     panels["A"].plot(
         x, fit.fittedvalues.to_numpy(), color=LEVEL, linewidth=0.9, label="one step ahead"
     )
@@ -43,18 +43,17 @@ def plot_arfima(fit: "ARFIMAFit", forecast: pd.DataFrame | None, level: float) -
     return _finish(figure)
 
 
-def _draw_series(
+def _draw_main(
     axes: Axes, fit: "LikelihoodFit", forecast: pd.DataFrame | None, level: float
 ) -> np.ndarray:
     """The series and any forecast. Returns where the observations lie along the axis."""
     y = fit.y
     x, ahead = axis_with_future(axes, y.index, y.index[:0] if forecast is None else forecast.index)
-    axes.plot(x, y.to_numpy(), color=DATA, linewidth=0.6)
+    draw_series(axes, x, y)
     if forecast is not None:
         mean, lower, upper = forecast[["mean", "lower", "upper"]].to_numpy().T
         axes.plot(ahead, mean, color=BREAK, label=f"forecast, {100 * level:g}% band")
         axes.fill_between(ahead, lower, upper, color=BREAK, alpha=0.2, lw=0)
-    axes.set_ylabel("y" if y.name is None else str(y.name), parse_math=False)
     axes.set_title(fit.name, loc="left", fontsize="medium")
     return x
 
@@ -71,7 +70,7 @@ def plot_level_shift(
     figure, (main, below) = plt.subplots(
         2, sharex=True, figsize=(10, 6), layout="constrained", height_ratios=[3, 1]
     )
-    x = _draw_series(main, fit, forecast, level)
+    x = _draw_main(main, fit, forecast, level)
     mean, lower, upper, chance = (
         smoothed[["mean", "lower", "upper", "shift_probability"]].to_numpy().T
     )
@@ -90,11 +89,8 @@ def plot_switching(
     figure, (main, below) = plt.subplots(
         2, sharex=True, figsize=(10, 6), layout="constrained", height_ratios=[3, 1]
     )
-    x, table, path = (
-        _draw_series(main, fit, forecast, level),
-        fit.by_regime(),
-        fit.regimes.to_numpy(),
-    )
+    x = _draw_main(main, fit, forecast, level)
+    table, path = fit.by_regime(), fit.regimes.to_numpy()
     main.step(x, table["mu"].to_numpy()[path], where="post", color=LEVEL, label="regime mean")
     below.step(x, path, where="post", color=BREAK)
     shown = table[list(fit.model.switching)].iterrows()

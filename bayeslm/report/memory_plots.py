@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
 from bayeslm.data.arguments import check_choice, check_share
-from bayeslm.report.axes import BREAK, DATA, LEVEL
+from bayeslm.report.axes import BREAK, DATA, LEVEL, tidy
 
 if TYPE_CHECKING:
     from bayeslm.inference.memory import MemoryEstimate
@@ -29,9 +29,7 @@ def plot_memory(estimate: "MemoryEstimate", kind: str, level: float) -> Figure:
         _draw_periodogram(panels[0, 0], estimate)
     if kind != "periodogram":
         _draw_bandwidths(panels[0, -1], estimate, level)
-    for axes in panels[0]:
-        axes.spines[["top", "right"]].set_visible(False)
-    return figure
+    return tidy(figure)
 
 
 def plot_memory_table(estimates: Sequence["MemoryEstimate"], main: "MemoryEstimate") -> Figure:
@@ -46,9 +44,7 @@ def plot_memory_table(estimates: Sequence["MemoryEstimate"], main: "MemoryEstima
         panels[2].plot(estimate.d, estimate.method, "o", color=LEVEL)
     panels[2].set_xlabel("d, with 95% intervals")
     panels[2].invert_yaxis()
-    for axes in panels:
-        axes.spines[["top", "right"]].set_visible(False)
-    return figure
+    return tidy(figure)
 
 
 def _draw_periodogram(axes: Axes, estimate: "MemoryEstimate") -> None:

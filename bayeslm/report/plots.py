@@ -11,7 +11,7 @@ from matplotlib.figure import Figure, FigureBase
 from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data.arguments import check_share
 from bayeslm.data.labels import label_text
-from bayeslm.report.axes import BREAK, DATA, LEVEL, literal, tidy, time_axis
+from bayeslm.report.axes import BREAK, LEVEL, draw_series, literal, tidy, time_axis
 
 if TYPE_CHECKING:
     from bayeslm.changepoint.fit import ChangePointFit
@@ -32,8 +32,7 @@ def plot_fit(fit: "ChangePointFit", level: float) -> Figure:
 def plot_series(y: pd.Series) -> Figure:
     """The series alone."""
     figure, axes = plt.subplots(figsize=(10, 3.5), layout="constrained")
-    axes.plot(time_axis(axes, y.index), y.to_numpy(), color=DATA, linewidth=0.8)
-    axes.set_ylabel(literal("y" if y.name is None else y.name))
+    draw_series(axes, time_axis(axes, y.index), y, linewidth=0.8)
     return tidy(figure)
 
 
@@ -81,9 +80,8 @@ def _draw_over_time(
     main, last = panels[0], panels[-1]
     x = time_axis(last, y.index)
 
-    main.plot(x, y.to_numpy(), color=DATA, linewidth=0.6)
+    draw_series(main, x, y)
     _draw_path(main, x, fit.path("mu", level), level)
-    main.set_ylabel("y" if y.name is None else str(y.name), parse_math=False)
     for axes, name in zip(panels[1:], others, strict=False):
         if name == "sigma2" and fit.model.garch:
             axes.plot(x, fit.volatility().to_numpy(), color=LEVEL, linewidth=0.7)
