@@ -128,12 +128,12 @@ def _report(options: argparse.Namespace) -> None:
     if output is not None:
         report.save(output)
         _notice(f"wrote {output}")
-    print(json.dumps(report.findings, indent=2) if options.json else report, flush=True)
+    print(_json(report.findings) if options.json else report, flush=True)
 
 
 def _memory(options: argparse.Namespace) -> None:
     found = bayeslm.compare_memory(_series(options), options.bandwidth, options.trend)
-    result = json.dumps(found.summary().to_dict("index"), indent=2) if options.json else str(found)
+    result = _json(found.summary().to_dict("index")) if options.json else str(found)
     _finish(options, result, list(found.notes), found.plot)
 
 
@@ -146,7 +146,7 @@ def _breaks(options: argparse.Namespace) -> None:
             prior=bayeslm.Prior(d=options.d_range),
             **_model_keywords(options),
         )
-    result = json.dumps(_as_json(choice, messages), indent=2) if options.json else str(choice)
+    result = _json(_findings(choice, messages)) if options.json else str(choice)
     _finish(options, result, messages, choice.plot)
 
 
@@ -159,9 +159,13 @@ def _finish(options: argparse.Namespace, result: str, messages: list[str], plot:
         _write_plot(plot, options.plot)
 
 
-def _as_json(choice: "BreakComparison", messages: list[str]) -> dict[str, Any]:
-    from bayeslm.data.labels import plain_label
+def _json(findings: dict[str, Any]) -> str:
+    from bayeslm.data.display import plain_values
 
+    return json.dumps(plain_values(findings), indent=2)
+
+
+def _findings(choice: "BreakComparison", messages: list[str]) -> dict[str, Any]:
     best = choice.best
     return {
         "series": best.model.y.name,
@@ -171,8 +175,8 @@ def _as_json(choice: "BreakComparison", messages: list[str]) -> dict[str, Any]:
         "seed": best.settings.seed,
         "version": bayeslm.__version__,
         "n_breaks": best.n_breaks,
-        "table": choice.summary().reset_index().replace(float("nan"), None).to_dict("records"),
-        "breaks": best.break_dates().map(plain_label).to_dict("records"),
+        "table": choice.summary().reset_index().to_dict("records"),
+        "breaks": best.break_dates().to_dict("records"),
         "d": choice.memory().loc["average"].to_dict(),
         "parameters": best.summary()[["mean", "sd", "lower", "upper"]].to_dict("index"),
         "warnings": messages,

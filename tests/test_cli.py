@@ -5,8 +5,10 @@ import os
 import re
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayeslm as blm
@@ -33,6 +35,14 @@ def test_json_stands_alone_and_equals_the_library(csv, choice, tmp_path, capsys)
     assert [row["log_ml"] for row in result["table"]] == choice.table["log_ml"].tolist()
     assert (result["d"]["mean"], result["warnings"]) == (choice.d, [])
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_json_has_null_for_what_is_not_finite(monkeypatch, capsys):
+    table = pd.DataFrame({"d": [0.25], "se": [np.inf], "lower": [np.nan]}, ["gph"])
+    found = SimpleNamespace(summary=lambda: table, notes=(), plot=None)
+    monkeypatch.setitem(vars(blm), "compare_memory", lambda *_: found)
+    assert main(["memory", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out) == {"gph": {"d": 0.25, "se": None, "lower": None}}
 
 
 def test_the_flags_reach_the_model_and_warnings_reach_standard_error(csv, monthly, capsys):

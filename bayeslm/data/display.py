@@ -1,10 +1,14 @@
-"""Results that print the same in a terminal and a notebook."""
+"""Results as they are shown: in a terminal, in a notebook, and as JSON."""
 
+import math
 from abc import ABC, abstractmethod
 from html import escape
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
+
+from bayeslm.data.labels import plain_label
 
 Block: TypeAlias = str | pd.DataFrame
 
@@ -34,3 +38,15 @@ def formatted(table: pd.DataFrame, default: str = ".4g", **specs: str) -> pd.Dat
     return table.apply(
         lambda column: column.map(lambda x: text(x, specs.get(column.name, default)))
     )
+
+
+def plain_values(value: Any) -> Any:
+    """Dicts, lists and labels as JSON can hold them. NaN and infinity become None."""
+    if isinstance(value, dict):
+        return {str(name): plain_values(x) for name, x in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_values(x) for x in value]
+    if value is None or isinstance(value, bool | np.bool_):
+        return value if value is None else bool(value)
+    plain = plain_label(value)
+    return None if isinstance(plain, float) and not math.isfinite(plain) else plain

@@ -1,6 +1,5 @@
 """One call from a series to an answer."""
 
-import math
 import os
 import platform
 from dataclasses import asdict
@@ -9,15 +8,15 @@ from html import escape
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from bayeslm._version import __version__
 from bayeslm.changepoint.placement import place
 from bayeslm.changepoint.sampler import check_room
 from bayeslm.data import arguments
+from bayeslm.data.display import plain_values
 from bayeslm.data.files import atomic_write
-from bayeslm.data.labels import label_text, plain_label
+from bayeslm.data.labels import label_text
 from bayeslm.data.series import check_noisy
 from bayeslm.evidence.breaks import BreakComparison, Run, break_models
 from bayeslm.evidence.weighing import weigh
@@ -37,6 +36,7 @@ class Report:
     verdict : Verdict
         With ``kind``, ``probability``, ``sureness``, ``disagreements`` and ``cautions``.
     y : pandas.Series
+        The series that was analysed.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Report:
     def findings(self) -> dict[str, Any]:
         """All that the page says, by section, as values that JSON can hold."""
         parts = {section.key: section.findings for section in self._sections()}
-        return _plain({"verdict": asdict(self.verdict), **parts})
+        return plain_values({"verdict": asdict(self.verdict), **parts})
 
     @cached_property
     def html(self) -> str:
@@ -72,7 +72,13 @@ class Report:
         return pd.Series(asdict(self.verdict), name="verdict")
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the page. An existing file is replaced only once the new one is whole."""
+        """Write the page.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. An existing one is replaced only once the new one is whole.
+        """
         with atomic_write(path) as scratch:
             scratch.write_text(self.html, "utf-8", errors="replace")
 
@@ -137,7 +143,7 @@ def make_report(
     Parameters
     ----------
     y : list, array or pandas.Series
-        The series.
+        The series, of 10 to 500,000 values.
     max_breaks : int, optional
         The most breaks to try. Default: 4, and more if the most fit best.
     order : (int, int), optional
@@ -149,10 +155,15 @@ def make_report(
     source : str, optional
         The code that gives ``y``, for the report to show beside its own.
 
+    Returns
+    -------
+    Report
+        A method that fails, or does not apply, says why in its section and stops no other.
+
     Examples
     --------
     >>> report = bayeslm.make_report(bayeslm.datasets.real_interest_rate())
-    >>> report.verdict.kind
+    >>> kind = report.verdict.kind
     >>> report.save("report.html")
     """
     notes, y = list(getattr(y, "attrs", {}).get("notes", [])), check_noisy(y)
@@ -177,14 +188,3 @@ def make_report(
     keywords |= {"draws": run.settings.draws, "tune": run.settings.tune, "seed": run.settings.seed}
     y.attrs["notes"] = notes
     return Report(y, found, keywords, source)
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(name): _plain(x) for name, x in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(x) for x in value]
-    if value is None or isinstance(value, bool | np.bool_):
-        return value if value is None else bool(value)
-    plain = plain_label(value)
-    return None if isinstance(plain, float) and not math.isfinite(plain) else plain
