@@ -15,6 +15,11 @@ def real_interest_rate() -> pd.Series:
     It is the one-month Treasury bill rate less one-month inflation, from Mishkin (1992), "Is the
     Fisher effect for real?", Journal of Monetary Economics 30, 195-215: ``tb1 - pai1`` of the
     data set ``Mishkin`` in the R package Ecdat.
+
+    Returns
+    -------
+    pandas.Series
+        456 values, labelled by monthly periods.
     """
     with resources.as_file(resources.files("bayeslm.data") / "real_interest_rate.csv") as path:
         return read_series(path)

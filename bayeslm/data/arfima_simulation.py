@@ -28,8 +28,15 @@ def simulate_arfima(
     ----------
     n_obs : int
         The length.
-    d, ar, ma, mu, sigma2
-        The parameters. ``sigma2`` is the variance of the Gaussian shocks.
+    d : float
+        The memory, any real number.
+    ar, ma : sequence of float
+        The ARMA coefficients, without the leading 1. ``ar`` must be stationary unless ``start``
+        is ``"zero"``.
+    mu : float
+        The mean.
+    sigma2 : float
+        The variance of the Gaussian shocks.
     start : {"stationary", "zero"}
         ``"stationary"`` draws from the exact stationary law, with no burn-in. If d is 0.5 or more,
         it sums such a series as often as needed. ``"zero"`` has no shocks before the sample.
@@ -37,6 +44,11 @@ def simulate_arfima(
         Return this many independent series, as columns.
     seed : int or None
         The same seed gives the same series. ``None`` takes a fresh one.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape ``(n_obs,)``, or ``(n_obs, n_series)`` if ``n_series`` is given.
     """
     n_obs = arguments.check_count("n_obs", n_obs, 1)
     count = 1 if n_series is None else arguments.check_count("n_series", n_series, 1)

@@ -69,6 +69,7 @@ def simulate_contamination(
     Parameters
     ----------
     n_obs : int
+        The length, T.
     kind : str
         ``"level-shifts"`` adds a standard normal step with probability 6 / T, and
         ``"stationary-shifts"`` draws a new standard normal level with probability 0.003.
@@ -77,11 +78,17 @@ def simulate_contamination(
         0.001. ``"markov-garch"`` is the log square of a return whose variance is
         ``1 + 2 s + 0.4 r[t - 1]**2 + 0.3 h[t - 1]``.
     probability : float, optional
-        In place of those above.
+        In place of those above. The two trends take none.
     n_series : int, optional
         Return this many series, as columns.
     seed : int or None
         The draws are independent of those of `simulate_arfima` with the same seed.
+        ``None`` takes a fresh one.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape ``(n_obs,)``, or ``(n_obs, n_series)`` if ``n_series`` is given.
     """
     n_obs = arguments.check_count("n_obs", n_obs, 1)
     shape = n_obs, 1 if n_series is None else arguments.check_count("n_series", n_series, 1)

@@ -17,7 +17,19 @@ def fracdiff(y: Any, d: float) -> Any:
     """``(1 - L)**d y``, for any real d, with zeros before the sample.
 
     ``fracdiff(fracdiff(y, d), -d)`` is ``y``. The mean is not removed: subtract it first if the
-    series has one. A Series keeps its index; anything else gives a NumPy array.
+    series has one.
+
+    Parameters
+    ----------
+    y : list, array or pandas.Series
+        The series, with no missing values.
+    d : float
+        The order of the difference. A negative one integrates.
+
+    Returns
+    -------
+    pandas.Series or numpy.ndarray
+        As long as ``y``. A Series keeps its index and name; anything else gives an array.
     """
     series, d = check_series(y, 1, varying=False), check_number("d", d)
     values = difference_values(series.to_numpy(), d)

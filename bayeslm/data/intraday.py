@@ -85,6 +85,11 @@ def intraday_returns(
         A row a return, indexed by the end of its interval on the market's clock, with the columns
         ``log_return``, ``date`` (its trading day) and ``stale`` (true if the interval had no tick).
         ``attrs["dropped"]`` counts what was left out, and ``attrs["notes"]`` explains it.
+
+    Warns
+    -----
+    DataWarning
+        As `realized_measures` does.
     """
     grid = sample_returns(prices, every, hours, tz, special_hours, repeated, min_returns)
     columns = {"log_return": grid.values, "date": grid.days[grid.day_of], "stale": grid.stale}

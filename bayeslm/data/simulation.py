@@ -39,13 +39,20 @@ def simulate_changepoint(
     breaks : sequence of int
         The position, from 0, of the first observation of each new regime.
     truncation : int, optional
-        The lag at which the moving average is cut. By default it is not.
+        The lag at which the moving average is cut, which needs d from -1 to 1. By default it is
+        not cut.
     ar, ma : sequence of float
-        ARMA coefficients that the regimes share, with the signs of statsmodels.
+        ARMA coefficients that the regimes share, with the signs of statsmodels. They must be
+        stationary and invertible.
     garch : (alpha, beta), optional
         GARCH(1, 1) shocks. ``sigma2`` is then their unconditional variance.
     seed : int or None
         The same seed gives the same series. ``None`` takes a fresh one.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of shape ``(n_obs,)``.
     """
     n_obs = arguments.check_count("n_obs", n_obs, 1)
     breaks = arguments.check_breaks(breaks, n_obs)

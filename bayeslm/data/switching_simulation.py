@@ -62,16 +62,29 @@ def simulate_markov_switching(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw a series and its regimes from `MarkovSwitchingARFIMA`'s moving-average form.
 
+    There are no shocks before the sample.
+
     Parameters
     ----------
     n_obs : int
+        The length.
     transition : matrix
         Row i holds the probabilities of moving from regime i. The first regime is drawn from the
         long-run probabilities.
     mu, d, sigma2 : float or sequence of float
-        One number, or one for each regime. There are no shocks before the sample.
+        The mean, the memory and the variance of the shocks: one number, or one for each regime.
     ar, ma : sequence of float
+        ARMA coefficients that the regimes share, with the signs of statsmodels. ``ar`` must be
+        stationary.
     seed : int or None
+        The same seed gives the same series. ``None`` takes a fresh one.
+
+    Returns
+    -------
+    y : numpy.ndarray
+        The series.
+    regimes : numpy.ndarray
+        The regime of each observation, numbered from 0 as the rows of ``transition`` are.
     """
     n_obs = arguments.check_count("n_obs", n_obs, 1)
     regimes = check_regimes(mu=mu, d=d, sigma2=sigma2, transition=transition, ar=ar, ma=ma)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 _CALENDAR_CYCLE = np.timedelta64(146_097, "D")  # 400 years
 
@@ -56,3 +57,9 @@ def parse_timestamps(texts: Any, form: str = "ISO8601", utc: bool = False) -> pd
     ]
     near = pd.to_datetime(moved, format=form, errors="coerce", utc=utc)
     return (near.as_unit("us") + cycles * _CALENDAR_CYCLE).rename(dates.name)
+
+
+def periods_of(years: ArrayLike, parts: ArrayLike, frequency: str) -> pd.PeriodIndex:
+    """Months ("M") or quarters ("Q"), from their years and their numbers within the year."""
+    ordinals = (np.array(years) - 1970) * (12 if frequency == "M" else 4) + np.array(parts) - 1
+    return pd.PeriodIndex.from_ordinals(ordinals, freq=frequency)

@@ -16,7 +16,7 @@ def turnover(volume: Any, shares: float | pd.Series) -> pd.Series:
 
     Parameters
     ----------
-    volume : series
+    volume : list, array or pandas.Series
         The number of shares traded in each period, oldest first.
     shares : float or pandas.Series
         The number outstanding, in the same unit. A Series is read as of each date of ``volume``:

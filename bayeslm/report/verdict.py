@@ -34,10 +34,19 @@ class Verdict(Printable):
     Attributes
     ----------
     kind : {"long memory", "breaks", "both", "neither", "undecided"}
+        The likeliest, or "undecided" if the change-point model could not be fitted.
+    headline : str
+        The kind in words.
     probability : float or None
-        Of that kind, within the change-point model.
+        Of that kind, within the change-point model. None if undecided.
     sureness : {"very sure", "fairly sure", "leaning", "unsure"}
         By the probability, and a step lower each for disagreements and for cautions.
+    explanation : str
+        The breaks and the estimate of d, or why there is no verdict.
+    disagreements : tuple of str
+        Where the other methods contradict the change-point model.
+    cautions : tuple of str
+        Reasons to doubt the fit itself, each with its remedy.
     """
 
     kind: str

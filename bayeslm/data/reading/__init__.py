@@ -57,7 +57,7 @@ def read_series(
     Parameters
     ----------
     path : str, path or open file
-        The file. ``"-"`` is standard input.
+        The file. It may be gzipped. ``"-"`` is standard input.
     column : str, optional
         The column of values, in any letter case. Needed if there are several of numbers.
     where : dict, optional
@@ -65,7 +65,7 @@ def read_series(
     start, end : str, number or date, optional
         The first and last date to keep, such as ``"622"`` or ``"2000-03"``. Both are inclusive.
     transform : {"log", "diff", "logdiff", "sqrt"}, optional
-        Applied last, to the values that are kept.
+        Applied last, to the values that are kept. A difference has the later of its two dates.
     date_column : str, optional
         The column of dates.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -81,7 +81,21 @@ def read_series(
     -------
     pandas.Series
         Floats, labelled by timestamps, by monthly or quarterly periods, by numbers such as
-        years, or else by position.
+        years, by timedeltas for times of day alone, or else by position. Times with offsets are
+        converted to UTC. A file that runs from newest to oldest is reversed.
+
+    Raises
+    ------
+    ValueError
+        If the content is ambiguous, malformed or too large.
+    OSError
+        If the file cannot be opened.
+
+    Warns
+    -----
+    DataWarning
+        For dates that repeat or are out of order, skipped months, quarters or years, a number
+        that may stand for a missing value, and a doubtful choice of column or rows.
     """
     for keyword, value, choices in (
         ("transform", transform, TRANSFORMS),

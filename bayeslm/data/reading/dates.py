@@ -11,9 +11,9 @@ import pandas as pd
 from bayeslm.data.labels import label_text
 from bayeslm.data.reading.cells import PLAIN_NUMBER, is_missing, spread
 from bayeslm.data.reading.request import Request, option, quoted
-from bayeslm.data.reading.spellings import Spelled, split_clock, take_apart
+from bayeslm.data.reading.spellings import Spelled, as_duration, split_clock, take_apart
 from bayeslm.data.reading.timeline import dates_in_numbers, is_day_count
-from bayeslm.data.timestamps import parse_timestamps
+from bayeslm.data.timestamps import parse_timestamps, periods_of
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 MONTH_DOT_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(1[6-9]\d\d|20\d\d)")
@@ -54,24 +54,19 @@ def _numbers(cells: pd.Series, request: Request) -> pd.Index:
 
 def _iso_dates(texts: list[str]) -> pd.Index:
     if all(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", text) for text in texts):
-        return _periods([int(text[:4]) for text in texts], [int(text[5:]) for text in texts], "M")
+        return periods_of([int(text[:4]) for text in texts], [int(text[5:]) for text in texts], "M")
     if all(re.fullmatch(r"\d{4}-?Q[1-4]", text) for text in texts):
-        return _periods([int(text[:4]) for text in texts], [int(text[-1]) for text in texts], "Q")
+        return periods_of([int(text[:4]) for text in texts], [int(text[-1]) for text in texts], "Q")
     # Offsets change with summer time, and an index has one zone.
     zoned = bool(re.search(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d)", "\n".join(texts)))
     dated = pd.Index([text if text[:4].isdigit() else "" for text in texts], dtype=object)
     return parse_timestamps(dated, utc=zoned)
 
 
-def _periods(years: list[int], parts: list[int], frequency: str) -> pd.PeriodIndex:
-    ordinals = (np.array(years) - 1970) * (12 if frequency == "M" else 4) + np.array(parts) - 1
-    return pd.PeriodIndex.from_ordinals(ordinals, freq=frequency)
-
-
 def _spelled_dates(cells: pd.Series, request: Request) -> pd.Index:
     days, clocks = zip(*map(split_clock, cells.tolist()), strict=True)
     if all(clocks) and not any(days):
-        return pd.to_timedelta([(clock[1:] + ":00" * (len(clock) == 6)) for clock in clocks])
+        return pd.to_timedelta(list(map(as_duration, clocks)))
     known = {
         day: Spelled("year", (day,)) if re.fullmatch(r"\d{3,4}", day) else take_apart(day)
         for day in set(days)
@@ -99,7 +94,7 @@ def _spelled_dates(cells: pd.Series, request: Request) -> pd.Index:
         years, parts = zip(*(date.parts for date in dates), strict=True)
         if len(years[0]) == 2 and len(set(parts)) < len(set(years)) and len(set(parts)) < 12:
             _check_has_years(years, parts, cells, request)
-        index = _periods(_years(list(years)), list(map(int, parts)), unit[0].upper())
+        index = periods_of(_years(list(years)), list(map(int, parts)), unit[0].upper())
     if all(len(part) < 3 for part in dates[0].parts):
         request.notice(
             f"The years in {request.source} have two digits, and are read as "

@@ -66,6 +66,11 @@ def split_clock(cell: str) -> tuple[str, str]:
     return cell[: match.start()], f"T{hours:02}{rest.replace(',', '.')}{zone}"
 
 
+def as_duration(clock: str) -> str:
+    """A time from `split_clock` as pandas reads a duration, which must have its seconds."""
+    return clock[1:] + ":00" * (len(clock) == len("T09:30"))
+
+
 @lru_cache(maxsize=4096)
 def take_apart(date: str) -> Spelled | None:
     """The parts of a date with no time of day. A bare number is not taken for one."""

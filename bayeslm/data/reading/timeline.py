@@ -6,7 +6,7 @@ import pandas as pd
 from bayeslm.data.labels import label_text
 from bayeslm.data.reading.cells import time_unit
 from bayeslm.data.reading.request import Request, counted, listing
-from bayeslm.data.timestamps import parse_timestamps
+from bayeslm.data.timestamps import parse_timestamps, periods_of
 
 _SERIAL_DAYS = (10_000, 60_000)  # 1927 to 2064
 _LAST_YEAR = 2500
@@ -80,7 +80,7 @@ def _months(digits: np.ndarray) -> pd.PeriodIndex | None:
     years, months = np.divmod(digits.astype(np.int64), 100)
     if not ((months >= 1) & (months <= 12)).all():
         return None
-    return pd.PeriodIndex.from_ordinals(12 * (years - 1970) + months - 1, freq="M")
+    return periods_of(years, months, "M")
 
 
 def report_holes(index: pd.Index, request: Request) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from bayeslm.data.labels import label_text
 from bayeslm.data.reading.cells import PLAIN_NUMBER
 from bayeslm.data.reading.request import Request, option
-from bayeslm.data.reading.spellings import split_clock, take_apart
+from bayeslm.data.reading.spellings import as_duration, split_clock, take_apart
 from bayeslm.data.reading.timeline import dates_in_numbers, holds_years
 
 _ROUNDING = 0.006  # of a year written with two decimals
@@ -37,7 +37,7 @@ def _within(index: pd.Index, text: str, keyword: str, request: Request) -> np.nd
         day, clock = split_clock(text)
         if day or not clock:
             raise ValueError(f"{option(keyword)} must be a time, such as 09:30; got {text!r}.")
-        time = pd.Timedelta(clock[1:] + ":00" * (len(clock) == 6))
+        time = pd.Timedelta(as_duration(clock))
         return index >= time if starting else index <= time
     if index.dtype.kind in "iuf":
         dates, is_year = dates_in_numbers(index), re.fullmatch(r"\d{1,4}", text)
