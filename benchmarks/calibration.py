@@ -15,13 +15,13 @@ import bayeslm as blm
 
 # The defaults, but for the two parts that would scale with the data.
 PRIOR = blm.Prior(mu=(0, 1), sigma2=(3, 2), d=(-0.5, 1), stay=(8, 0.1), arma=(1, 1), garch=(2, 1))
-# The first is long enough for the filter to be interpolated, and for the atlas to pool dates.
+# The longer series reach the interpolated filter, the blockwise inverse, and pooled dates.
 MODELS = {
     "mean-variance": (1000, {"n_breaks": 3}),
     "all": (250, {"n_breaks": 2, "breaking": ("mu", "d", "sigma2")}),
-    "truncation": (250, {"n_breaks": 2, "truncation": (10, 50)}),
+    "truncation": (500, {"n_breaks": 2, "truncation": (10, 50)}),
     "arma": (250, {"n_breaks": 2, "order": (1, 1)}),
-    "garch": (250, {"n_breaks": 2, "garch": True}),
+    "garch": (125, {"n_breaks": 2, "garch": True}),
 }
 CHAINS, TUNE, DRAWS = 2, 500, 500
 RANKED = 49  # draws, evenly spaced

@@ -1,7 +1,8 @@
 """The Monte Carlo study of Nonejad (2013): Tables 3, 5, 7 and 8, with DIC beside the evidence.
 
-In the paper's setting the data are truncated at 30 lags, the priors are the paper's, and M is
-sampled. The part `defaults` repeats Table 3 with our priors, and no truncation in data or model.
+In the paper's setting the priors are the paper's, and M is sampled. It names no lag for its data,
+which we truncate at 30, and no least duration, where we keep our default.
+The part `defaults` repeats Table 3 with our priors, and no truncation in data or model.
 """
 
 import warnings

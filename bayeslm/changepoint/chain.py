@@ -117,7 +117,7 @@ class Chain:
         near, distant = (rates.get(name, np.ones(1)) for name in ("relocate", "distant"))
         poor = not near.size or near[near.size // 2 :].mean() < _GOOD_ATLAS
         # Only these models have tables that a better guess changes much.
-        guessed = model.garch or any(model.order) or (poor and model.n_values("mu") > 1)
+        guessed = model.garch or any(model.order) or (poor and model.breaking != ("sigma2",))
         if guessed and not self.warm and sweeps < self.settings.tune:
             recent = rows_of(record.params, slice(max(count // 2, count - 100), None))
             self.target = prepare(self.problem, self.settings.sampler, self.problem.trim(recent))

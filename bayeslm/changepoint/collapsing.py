@@ -87,9 +87,21 @@ def jump_design(target: Target, filtered: Filtered, params: Parameters) -> Array
 def mean_precision(target: Target, design: Array, weights: Array) -> Array:
     """The precision of the means, when the errors have these ``weights``."""
     # A product for each row in use is faster than one matrix product.
-    gram = map_regimes(target, lambda row: design @ (row * weights), design)
-    to_jumps = np.eye(len(design)) - np.eye(len(design), k=-1)
-    return to_jumps.T @ gram @ to_jumps + np.eye(len(design)) / target.prior.mu[1]
+    return _from_gram(target, map_regimes(target, lambda row: design @ (row * weights), design))
+
+
+def regime_moments(target: Target, filtered: Filtered, params: Parameters) -> Array:
+    """Each regime's weighted products of the design and the series, which read its d alone."""
+    design, series, precisions = _regression(target, filtered, params)
+    rows = jnp.vstack([design, series - target.prior.mu[0] * design[0]])
+    weights = density.membership(target, params.breaks, params.d.size) * precisions
+    return map_regimes(target, lambda own: (rows * own) @ rows.T, weights)
+
+
+def from_moments(target: Target, moments: Array) -> tuple[Gaussian, Array]:
+    """The Gaussian of the means and their log integral, from the sum of the `regime_moments`."""
+    precision = _from_gram(target, moments[:-1, :-1])
+    return _integrate(target, precision, moments[-1, :-1], moments[-1, -1])
 
 
 def by_mean(by_jump: Array) -> Array:
@@ -113,12 +125,23 @@ def _regression(
 def _regress(
     target: Target, design: Array, series: Array, weights: Array
 ) -> tuple[Gaussian, Array]:
-    centre, variance = target.prior.mu
-    series = series - centre * design[0]  # so that the means have a prior centred on zero
+    series = series - target.prior.mu[0] * design[0]  # so that the means' prior is centred on zero
     weighted = series * weights
-    means = gaussian(mean_precision(target, design, weights), by_mean(design @ weighted))
-    log_integral = (means.whitened @ means.whitened - series @ weighted) / 2
-    log_integral -= means.log_det_root + len(design) * jnp.log(variance) / 2
+    precision = mean_precision(target, design, weights)
+    return _integrate(target, precision, design @ weighted, series @ weighted)
+
+
+def _from_gram(target: Target, gram: Array) -> Array:
+    to_jumps = np.eye(len(gram)) - np.eye(len(gram), k=-1)
+    return to_jumps.T @ gram @ to_jumps + np.eye(len(gram)) / target.prior.mu[1]
+
+
+def _integrate(
+    target: Target, precision: Array, by_jump: Array, squares: Array
+) -> tuple[Gaussian, Array]:
+    (centre, variance), means = target.prior.mu, gaussian(precision, by_mean(by_jump))
+    log_integral = (means.whitened @ means.whitened - squares) / 2
+    log_integral -= means.log_det_root + len(precision) * jnp.log(variance) / 2
     return means._replace(whitened=means.whitened + centre * means.root.sum(axis=0)), log_integral
 
 

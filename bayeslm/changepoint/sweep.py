@@ -12,7 +12,7 @@ from bayeslm.changepoint.interpolation import tabulate_nearby
 from bayeslm.changepoint.kernels.dynamics import update_dynamics
 from bayeslm.changepoint.kernels.garch import update_garch
 from bayeslm.changepoint.kernels.means import draw_means, score_means, walk_means
-from bayeslm.changepoint.kernels.memory import update_memory
+from bayeslm.changepoint.kernels.memory import update_collapsed_memory, update_memory
 from bayeslm.changepoint.kernels.regimes import draw_regimes
 from bayeslm.changepoint.kernels.relocate import relocate_breaks
 from bayeslm.changepoint.kernels.relocate_garch import relocate_with_garch
@@ -51,7 +51,11 @@ def kernels(sampler: str, params: Parameters, target: Target) -> list[Kernel]:
         steps += [draw_regimes] if sampler == "chib" else [relocate, shift_breaks]
     if garch or sampler == "chib" or not has_breaks:  # else the relocation has drawn the means
         steps += [score_means if garch else walk_means if sampler == "chib" else draw_means]
-    steps += [update_dynamics if jointly else update_memory]
+    if jointly:
+        steps += [update_dynamics]
+    else:
+        ridged = sampler == "collapsed" and params.d.size > 1
+        steps += [update_collapsed_memory if ridged else update_memory]
     steps += [update_garch if garch else draw_variances]
     if target.prior.truncation is not None:
         steps += [update_truncation]

@@ -3,12 +3,15 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from bayeslm.changepoint import density
+from bayeslm.changepoint import collapsing, density
 from bayeslm.changepoint.interpolation import filter_near
-from bayeslm.changepoint.state import Acceptance, Settled, State, Target, choose
+from bayeslm.changepoint.proposals.dates import atlas_fits
+from bayeslm.changepoint.state import Acceptance, Settled, State, Target, apply_filter, choose
 from bayeslm.core.banded import by_regime
+from bayeslm.core.indexing import put, row
+from bayeslm.core.linear import Gaussian
 from bayeslm.core.random import (
     humps_density,
     metropolis,
@@ -31,12 +34,7 @@ def update_memory(key: Array, state: State, target: Target) -> tuple[State, Acce
     """
     params, prior = state.params, target.prior
     draws = uniforms(key, 4, params.d.size)
-    # Scaled to the regime's length, one step size suits a regime wherever its breaks move.
-    counts = density.lengths(target, params.breaks, params.d.size)
-    spread = (counts * jnp.pi**2 / 6 + 12 / (prior.d[1] - prior.d[0]) ** 2) ** -0.5
-    d, log_ratio = propose(
-        draws[1:], params.d, jnp.exp(state.log_step["d"]) * spread, target.settled
-    )
+    d, log_ratio = propose(draws[1:], params.d, _steps(target, state), target.settled)
     moved = params._replace(d=d)
     proposed = density.moved_to(target, state, moved, filter_near(target, moved, target.nearby))
 
@@ -53,14 +51,49 @@ def update_memory(key: Array, state: State, target: Target) -> tuple[State, Acce
         return choose(accept[0], proposed, state), {"d": probability[0]}
 
     used = density.in_use(target, d.size)
-    filtered = jax.tree.map(
-        lambda new, old: jnp.where(accept[:, None], new, old), proposed.filtered, state.filtered
-    )
+    filtered = choose(accept[:, None], proposed.filtered, state.filtered)
     taken = by_regime(accept, density.regimes(target, params.breaks))
     state = state._replace(
         filtered=filtered, errors=jnp.where(taken, proposed.errors, state.errors)
     )
     return state.with_params(d=jnp.where(accept, d, params.d)), {"d": probability.mean(where=used)}
+
+
+def update_collapsed_memory(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
+    """Move each regime's d in turn with the means integrated out, then draw the means.
+
+    After a spell of long memory, a regime's d and the means lie on a narrow ridge.
+    """
+    params, draws = state.params, uniforms(key, 6, state.params.d.size)
+    # The past can tell far more of d than the regime's length does, and the atlas overrates it.
+    longest = _steps(target, state)
+    shortest = jnp.exp(state.log_step["d"]) * atlas_fits(target, params.breaks[None]).d_spread[0]
+    step = longest * jnp.minimum(shortest / longest, 1) ** draws[2]
+    d, log_ratio = propose(draws[3:], params.d, step, target.settled)
+    log_ratio += density.log_memory_prior(target.prior, d)
+    proposed = apply_filter(target, params._replace(d=d))
+    both = jax.tree.map(lambda *rows: jnp.stack(rows), proposed, state.filtered)
+    new, old = lax.map(lambda one: collapsing.regime_moments(target, one, params), both)
+
+    @jax.jit
+    def integrate(accepted: Array) -> tuple[Gaussian, Array]:
+        return collapsing.from_moments(target, jnp.where(accepted[:, None, None], new, old).sum(0))
+
+    def move(k: Array, carry: tuple) -> tuple:
+        (accepted, current), total = carry
+        tried = put(accepted, k, True)
+        fit = integrate(tried)
+        accept, probability = metropolis(row(draws[0], k), fit[1] - current[1] + row(log_ratio, k))
+        return choose(accept, (tried, fit), carry[0]), total + probability
+
+    none, count = jnp.zeros(d.size, bool), target.n_breaks + 1
+    (accepted, (means, _)), total = lax.fori_loop(
+        0, count, move, ((none, integrate(none)), jnp.zeros(()))
+    )
+    mu = means.at(to_normal(draws[1, : params.mu.size]))
+    moved = params._replace(d=jnp.where(accepted, d, params.d), mu=mu)
+    filtered = choose(accepted[:, None], proposed, state.filtered)
+    return density.moved_to(target, state, moved, filtered), {"d": total / count}
 
 
 def propose(draws: Array, d: Array, step: Array, settled: Settled | None) -> tuple[Array, Array]:
@@ -91,3 +124,11 @@ def settle(walk: np.ndarray) -> Settled:
     moves, spread = np.count_nonzero(steps, axis=0), walk.std(axis=0)
     usable = (moves >= _LEAST_MOVES) & (spread * moves < steps.sum(axis=0))
     return Settled(walk.mean(axis=0), np.where(usable, spread, 1.0), _SHARE * usable)
+
+
+def _steps(target: Target, state: State) -> Array:
+    """Scaled to the regime's length, one step size suits a regime wherever its breaks move."""
+    params, width = state.params, target.prior.d[1] - target.prior.d[0]
+    counts = density.lengths(target, params.breaks, params.d.size)
+    spread = (counts * jnp.pi**2 / 6 + 12 / width**2) ** -0.5
+    return jnp.exp(state.log_step["d"]) * spread

@@ -27,7 +27,7 @@ from bayeslm.core.random import metropolis, normal_density, to_normal, uniforms
 
 _SINGLE_SHARE = 0.3  # of the proposals move one break
 _CAUCHY_SHARE = 0.05  # keeps the way back open where an approximate fit is far off
-_DISTANT = 72  # dates: further than a few steps of the shift kernel reach
+_DISTANT = 72  # dates: further than two steps of the shift kernel reach
 
 
 def relocate_breaks(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:

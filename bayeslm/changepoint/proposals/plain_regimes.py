@@ -18,7 +18,9 @@ _NEARBY = 50  # observations on each side that rank the dates of one cell
 class PlainRegimes:
     """Fits of single regimes, each with its own mean, d and variance as far as those break."""
 
-    def __init__(self, target: Target, guess: Guess, breaking: tuple[str, ...]) -> None:
+    def __init__(
+        self, target: Target, guess: Guess, breaking: tuple[str, ...], variance: Array | None = None
+    ) -> None:
         self.target, self.level, self.d, self.breaking = target, guess.level, guess.d, breaking
         self.weights = guessed_weights(guess, guess.d)
         self.step_rows = self._rows(running_sum(self.weights))
@@ -26,7 +28,8 @@ class PlainRegimes:
         self.flat = jnp.ptp(guess.level) == 0
         shape, scale = target.prior.sigma2
         squares = observed(target, self.rows[0] ** 2).sum()
-        self.variance = (squares + 2 * scale) / (target.n_obs + 2 * shape)
+        own = (squares + 2 * scale) / (target.n_obs + 2 * shape)
+        self.variance = own if variance is None else variance
 
     def fit_from(self, start: Array, ends: Array) -> SegmentFit:
         """The regimes from ``start`` up to each of ``ends``."""
