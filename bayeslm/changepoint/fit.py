@@ -58,6 +58,16 @@ class ChangePointFit(Printable, Forecasts):
         self._ratios: dict[bool, list[Ratios]] = {}  # by whether the weighting is elliptical
 
     @property
+    def y(self) -> pd.Series:
+        """The series."""
+        return self.model.y
+
+    @property
+    def n_obs(self) -> int:
+        """The number of observations."""
+        return self.model.n_obs
+
+    @property
     def n_breaks(self) -> int:
         """The number of breaks."""
         return self.model.n_breaks
@@ -93,7 +103,7 @@ class ChangePointFit(Printable, Forecasts):
         """A row a parameter: mean, sd, central interval, bulk ESS, R-hat and acceptance rate.
 
         The rate is that of the Metropolis step which moves the parameter, and 1 for an exact
-        draw. For the breaks it is that of the move to distant dates.
+        draw. For the breaks it is that of relocation, which may propose any dates.
         """
         tails = dates.tails(arguments.check_share("level", level))
         rates = {

@@ -54,16 +54,12 @@ class Forecasts(ABC):
         history: int | None = None,
     ) -> "Figure":
         """A fan chart, after the last ``history`` observations: by default five times ``steps``."""
-        from bayeslm.report.forecast_plots import plot_fan
+        from bayeslm.report.forecast_plots import plot_forecast
 
-        shares = sorted(arguments.check_vector("levels", levels).tolist(), reverse=True)
-        if not shares:
-            raise ValueError("levels is empty. Give the share of each band, such as (0.5, 0.9).")
-        tables = dict(zip(shares, self._forecasts(steps, shares), strict=True))
-        shown = (
-            max(5 * steps, 50) if history is None else arguments.check_count("history", history, 1)
+        y = self._weighted_fits()[0][1].y
+        return plot_forecast(
+            y, lambda shares: self._forecasts(steps, shares), steps, levels, history
         )
-        return plot_fan(self._weighted_fits()[0][1].model.y.iloc[-shown:], tables)
 
     def _forecasts(self, steps: int, levels: list[float]) -> list[pd.DataFrame]:
         for level in levels:

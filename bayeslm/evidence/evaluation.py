@@ -9,6 +9,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from bayeslm.changepoint.diagnostics import MAX_R_HAT
+from bayeslm.changepoint.placement import Placement, place
 from bayeslm.changepoint.sampler import Settings
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, Printable, formatted
@@ -130,6 +131,8 @@ def evaluate_forecasts(
     seed: int | None = 0,
     sampler: str = "collapsed",
     progress: bool = True,
+    chain_method: str | None = None,
+    device: Any = None,
 ) -> ForecastEvaluation:
     """Forecast each value from ``start`` on, one step ahead, from the values before it.
 
@@ -150,7 +153,7 @@ def evaluate_forecasts(
         parameters and dates of the last refit. 1 is the paper's scheme.
     level : float
         The share that the intervals should hold.
-    draws, tune, chains, seed, sampler, progress
+    draws, tune, chains, seed, sampler, progress, chain_method, device
         As in `ChangePointARFIMA.sample`. A refit goes on from the last, with a fifth of ``tune``.
 
     Examples
@@ -163,11 +166,13 @@ def evaluate_forecasts(
     first = first_position_from(start, y.index, "start")
     origins = range(first, y.size, arguments.check_count("refit_every", refit_every, 1))
     settings = Settings(draws, tune, chains, arguments.check_seed(seed), sampler)
+    placement = place(chain_method, device)
     models = _USUAL_MODELS if models is None else models
     lags = None if har is None else _check_har(har, y, first)
     _check_names(models, lags)
     expanding = {
-        name: _set_up(name, one, y, first, origins[-1], settings) for name, one in models.items()
+        name: _set_up(name, one, y, first, origins[-1], settings, placement)
+        for name, one in models.items()
     }
 
     values, parts, refits = y.to_numpy(), {name: [] for name in models}, {}  # type: ignore[var-annotated]
@@ -216,10 +221,16 @@ def _check_names(models: Any, lags: tuple[int, ...] | None) -> None:
 
 
 def _set_up(
-    name: str, keywords: Mapping[str, Any], y: pd.Series, first: int, last: int, settings: Settings
+    name: str,
+    keywords: Mapping[str, Any],
+    y: pd.Series,
+    first: int,
+    last: int,
+    settings: Settings,
+    placement: Placement,
 ) -> ExpandingModel:
     try:
-        return ExpandingModel(keywords, y.iloc[:first], last, settings)
+        return ExpandingModel(keywords, y.iloc[:first], last, settings, placement)
     except ValueError as error:
         raise ValueError(
             f"Model {name!r} cannot be fitted to the first window, the {first} values before "

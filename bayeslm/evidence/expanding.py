@@ -11,6 +11,7 @@ from scipy import special, stats
 from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
 from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.changepoint.outlook import outlook_of, thinned
+from bayeslm.changepoint.placement import Placement
 from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.data.arguments import check_count
@@ -32,9 +33,15 @@ class ExpandingModel:
     """
 
     def __init__(
-        self, keywords: Mapping[str, Any], first_window: pd.Series, size: int, settings: Settings
+        self,
+        keywords: Mapping[str, Any],
+        first_window: pd.Series,
+        size: int,
+        settings: Settings,
+        placement: Placement | None = None,
     ) -> None:
         self.keywords, self.size, self.settings = check_model_keywords(keywords), size, settings
+        self.placement = placement
         if "n_breaks" not in keywords and "max_breaks" not in keywords:
             raise ValueError("Give either n_breaks, or max_breaks to choose it as data arrive.")
         if "n_breaks" in keywords:
@@ -88,7 +95,7 @@ class ExpandingModel:
         for settings, group in ((warm, known), (cold, [n for n in numbers if n not in known])):
             models = [self._model(window, n) for n in group]
             starts = [self.latest[n]._draws for n in group] if settings is warm else None
-            results = sample_models(models, settings, False, starts, self.size)
+            results = sample_models(models, settings, False, starts, self.size, self.placement)
             for model, result in zip(models, results, strict=True):
                 self.latest[model.n_breaks] = ChangePointFit(model, settings, *result)
         return [self.latest[n] for n in numbers]

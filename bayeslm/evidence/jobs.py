@@ -93,7 +93,7 @@ class Job:
             scratch.write_text(json.dumps(finished.row))
 
     def _file(self, folder: Path) -> Path:
-        """Named by all that the result depends on, so that a changed job finds no stale one."""
+        """Named by the data, the model and the settings, so a changed job finds no stale one."""
         facts = describe(self.model, self.run.settings), self.run.method, self.run.alpha
         labels = encode_labels(self.model.y.index)[0].tolist()
         digest = hashlib.sha256(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from bayeslm.data.arguments import check_count, check_vector, normal_margin
+from bayeslm.data.arguments import check_count, normal_margin
 from bayeslm.data.calendar import future_labels
 from bayeslm.data.display import Block, Printable, formatted
 
@@ -126,14 +126,12 @@ class LikelihoodFit(Printable):
         **options
             For ``forecast``: ``exog``, if the model has regressors.
         """
-        from bayeslm.report.forecast_plots import plot_fan
+        from bayeslm.report.forecast_plots import plot_forecast
 
-        shares = sorted(check_vector("levels", levels).tolist(), reverse=True)
-        if not shares:
-            raise ValueError("levels is empty. Give the share of each band, such as (0.5, 0.9).")
-        tables = {share: self.forecast(steps, share, **options) for share in shares}
-        shown = max(5 * steps, 50) if history is None else check_count("history", history, 1)
-        return plot_fan(self.y.iloc[-shown:], tables)
+        def forecasts(shares: list[float]) -> list[pd.DataFrame]:
+            return [self.forecast(steps, share, **options) for share in shares]
+
+        return plot_forecast(self.y, forecasts, steps, levels, history)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Intervals from the normal limit: ``lower`` and ``upper``. A variance's stops at zero.

@@ -1,6 +1,6 @@
 """Plots of forecasts, of their evaluation, and of predictive checks."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from bayeslm.data.arguments import check_count, check_vector
 from bayeslm.report.axes import (
     BREAK,
     DATA,
@@ -23,6 +24,22 @@ from bayeslm.report.axes import (
 if TYPE_CHECKING:
     from bayeslm.changepoint.checks import AutocorrelationCheck
     from bayeslm.evidence.evaluation import ForecastEvaluation
+
+
+def plot_forecast(
+    y: pd.Series,
+    forecasts: Callable[[list[float]], list[pd.DataFrame]],
+    steps: int,
+    levels: Sequence[float],
+    history: int | None,
+) -> Figure:
+    """Every fit's ``plot_forecast``, from a function that gives its table for each level."""
+    shares = sorted(check_vector("levels", levels).tolist(), reverse=True)
+    if not shares:
+        raise ValueError("levels is empty. Give the share of each band, such as (0.5, 0.9).")
+    tables = dict(zip(shares, forecasts(shares), strict=True))
+    shown = max(5 * steps, 50) if history is None else check_count("history", history, 1)
+    return plot_fan(y.iloc[-shown:], tables)
 
 
 def plot_fan(y: pd.Series, tables: dict[float, pd.DataFrame]) -> Figure:

@@ -147,8 +147,22 @@ def test_refits_that_disagree_are_counted_in_one_warning():
         ({"models": {}, "har": None}, "nothing to evaluate"),
         ({"har": True}, "har must be lags"),
         ({"refit_every": 0}, "refit_every must be"),
+        ({"device": "abacus"}, "no 'abacus' device"),
     ],
 )
 def test_bad_requests(keywords, message):
     with pytest.raises(ValueError, match=message):
         evaluate(**keywords)
+
+
+def test_the_chain_method_reaches_every_refit(evaluation, monkeypatch):
+    methods, sample_models = [], expanding.sample_models
+
+    def spy(*arguments):
+        methods.append(arguments[-1].method)
+        return sample_models(*arguments)
+
+    monkeypatch.setattr(expanding, "sample_models", spy)
+    one_by_one = evaluate(models={"none": MODELS["none"]}, chain_method="sequential")
+    assert set(methods) == {"sequential"}
+    pd.testing.assert_frame_equal(one_by_one.forecasts["none"], evaluation.forecasts["none"])
