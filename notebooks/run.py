@@ -36,6 +36,8 @@ def execute(notebook: NotebookNode, folder: str) -> None:
     # With no folders to search, "python3" is this interpreter and not a kernel of the user's.
     specs = KernelSpecManager(kernel_dirs=[])
     kernel = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
+    if os.name == "posix":  # over TCP, the kernel warns that it is not encrypted
+        kernel.transport, kernel.ip = "ipc", str(Path(folder, "kernel"))
     client = NotebookClient(
         notebook, kernel, timeout=CELL_SECONDS, record_timing=False, coalesce_streams=True
     )
