@@ -12,6 +12,7 @@ from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.evidence.breaks import BreakComparison, Run, break_models, split_keywords
+from bayeslm.evidence.comparison import kass_raftery
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,10 +64,14 @@ class Sensitivity(Printable):
 
     def _blocks(self) -> list[Block]:
         summary = self.summary()
-        changed = summary.index[summary["n_breaks"] != summary.loc[_BASE, "n_breaks"]]
+        usual = summary.loc[_BASE, "n_breaks"]
+        changed = summary.index[summary["n_breaks"] != usual]
         verdict = "Every setting prefers the same number of breaks."
         if changed.size:
             verdict = f"The best number of breaks changes with: {'; '.join(changed)}."
+            lead = (self.table.max() - self.table.loc[usual]).max(skipna=False)
+            if not pd.isna(lead):
+                verdict += f" At most, the evidence against {usual} is {kass_raftery(lead)}."
         notes = [
             f"Warning, {name}: {note}"
             for name, one in self.comparisons.items()

@@ -58,9 +58,10 @@ class SpuriousMemoryTests(Printable):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Why any test failed, then the cautions of the others."""
+        """Why any test failed, then the cautions of the others, each under its test's name."""
         failed = (_failure(name, reason) for name, reason in self.failures.items())
-        return (*failed, *(note for test in self.tests.values() for note in test.notes))
+        cautions = (f"{name}: {note}" for name, x in self.tests.items() for note in x.notes)
+        return (*failed, *cautions)
 
     @property
     def table(self) -> pd.DataFrame:

@@ -365,8 +365,10 @@ class _Test:
     def _notes(self, subject: str) -> tuple[str, ...]:
         if not self.found.converged:
             return (noted(not_converged(subject)),)
+        # The coarser levels of aggregation leave too few frequencies to judge d by.
+        d = float(self.found.d[0] if "levels" in self.settings else self.found.d.mean())
         # GPH has the range of the local Whittle estimator.
-        d, valid = float(self.found.d.mean()), VALID_D[self.settings.get("method", "local-whittle")]
+        valid = VALID_D[self.settings.get("method", "local-whittle")]
         if not (text := out_of_range(d, valid, subject)):
             return ()
         # No warning, as a large d is also what the alternative looks like.

@@ -184,6 +184,6 @@ class MarkovSwitchingFit(LikelihoodFit):
             heading,
             table,
             regimes,
-            f"The best path switches {len(dates)} time(s){named}.",
+            f"The best path switches {len(dates)} time{'s' * (len(dates) != 1)}{named}.",
             *notes,
         ]

@@ -34,6 +34,12 @@ def test_sensitivity_changes_one_thing_at_a_time(monthly, choice):
     assert "min_duration=30" in repr(found) and len(found.plot().axes[0].lines) == 3
 
 
+def test_sensitivity_says_how_strongly_another_number_is_preferred(monthly):
+    found = blm.sensitivity(monthly, 1, priors=[blm.Prior(mu=(0, 1e300))], progress=False)
+    assert found.summary()["n_breaks"].tolist()[:2] == [1, 0]
+    assert "At most, the evidence against 1 is very strong." in repr(found)
+
+
 def test_the_usual_changes_start_from_the_prior_in_use(monthly):
     found = blm.sensitivity(monthly, 0, prior=blm.Prior(mu=(1, 4)), draws=400, progress=False)
     models = [one.best.model for one in found.comparisons.values()]

@@ -129,6 +129,12 @@ def test_a_rival_says_when_d_is_out_of_its_range():
     assert "one difference less" in blm.qu_test(plain.noise(-1)).notes[0]
 
 
+def test_the_noise_of_coarse_levels_is_not_taken_for_a_d_out_of_range():
+    tests = [blm.aggregation_test(blm.simulate_arfima(100, d=0.4, seed=k)) for k in range(40)]
+    noisy = [x for x in tests if -0.5 < x.d[0] < 0.75 and not -0.5 < np.mean(x.d) < 0.75]
+    assert noisy and not any(x.notes for x in noisy)
+
+
 def test_the_phillips_perron_statistic():
     found = blm.differenced_pp_test(Y, prewhiten=False)
     sums = np.cumsum(differences(found.d))
