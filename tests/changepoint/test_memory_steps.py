@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import bayeslm as blm
 from bayeslm.changepoint.kernels import memory
 from bayeslm.changepoint.kernels.memory import propose, settle
 from bayeslm.changepoint.state import Settled
@@ -38,3 +39,14 @@ def test_d_mixes_faster_than_by_the_walk_alone(fit, monkeypatch):
     monkeypatch.setattr(memory, "_SHARE", 0.0)
     walked = fit.model.sample(progress=False)
     assert fit.summary().loc["d", "ess"] > 1.3 * walked.summary().loc["d", "ess"]
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")  # the first d is near its bound
+def test_d_and_the_means_mix_after_a_spell_of_long_memory():
+    truth = {"mu": [0, -1], "d": [0.95, -0.3], "sigma2": [3, 0.4], "breaks": [125]}
+    for seed in range(6):
+        y = blm.simulate_changepoint(250, **truth, seed=seed)
+        fit = blm.ChangePointARFIMA(y, 1, ("mu", "d", "sigma2")).sample(chains=2, progress=False)
+        table = fit.summary()
+        assert table["r_hat"].max() < 1.05 and table["ess"].min() > 100
