@@ -1,0 +1,122 @@
+import argparse
+import ast
+import inspect
+import os
+import re
+import subprocess
+import sys
+import typing
+from pathlib import Path
+from pkgutil import resolve_name
+
+import bayeslm as blm
+from bayeslm.flags import make_parser
+
+ROOT = Path(__file__).parents[1]
+
+
+def in_reference():
+    text = "\n".join(page.read_text("utf-8") for page in (ROOT / "docs" / "api").glob("*.md"))
+    return re.findall(r"^::: (\S+)$", text, re.MULTILINE)
+
+
+def returned_classes(thing):
+    """The package's classes that a function, or a public method or property, says it returns."""
+    members = [thing]
+    if inspect.isclass(thing):
+        members = [x for name, x in inspect.getmembers(thing) if not name.startswith("_")]
+    for member in members:
+        returned = getattr(getattr(member, "fget", member), "__annotations__", {}).get("return")
+        for kind in (typing.get_origin(returned) or returned, *typing.get_args(returned)):
+            if inspect.isclass(kind) and kind.__module__.startswith("bayeslm."):
+                yield kind
+
+
+def shown_flags(parser):
+    for action in parser._actions:
+        if action.help != argparse.SUPPRESS:
+            yield from action.option_strings
+        if isinstance(action, argparse._SubParsersAction):
+            for command in action.choices.values():
+                yield from shown_flags(command)
+
+
+def strings(source):
+    """Each string of a module, with an ellipsis for what an f-string fills in."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.JoinedStr):
+            yield "".join(x.value if isinstance(x, ast.Constant) else "…" for x in node.values)
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield node.value
+
+
+def run_examples(folder, **pages):
+    for name, text in pages.items():
+        (folder / f"{name}.md").write_text(text)
+    command = [sys.executable, ROOT / "docs" / "run_examples.py", *(f"{x}.md" for x in pages)]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True)
+
+
+def test_every_public_name_is_in_the_reference():
+    assert {f"bayeslm.{name}" for name in blm.__all__} - set(in_reference()) == set()
+
+
+def test_every_result_class_is_in_the_reference():
+    documented = [resolve_name(name) for name in in_reference()]
+    results = {kind for thing in documented for kind in returned_classes(thing)}
+    assert blm.ChangePointFit in results
+    assert results - set(documented) == set()
+
+
+def test_every_flag_is_on_the_command_line_page():
+    page = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+    flags = set(shown_flags(make_parser()))
+    assert {"--version", "--max-breaks", "--sheet"} <= flags
+    assert flags - set(re.findall(r"`(--?[a-z][a-z-]*)", page)) == set()
+
+
+def test_the_citation_has_the_version_of_the_package():
+    citation = (ROOT / "CITATION.cff").read_text("utf-8")
+    assert re.findall(r"^version: (\S+)$", citation, re.MULTILINE) == [blm.__version__]
+
+
+def test_the_package_has_every_message_that_troubleshooting_quotes():
+    page = (ROOT / "docs" / "troubleshooting.md").read_text("utf-8")
+    quoted = re.findall(r'"([^"]+)"', "".join(re.findall(r'^\| (".*?) \|', page, re.MULTILINE)))
+    files = (ROOT / "bayeslm").rglob("*.py")
+    messages = "\n".join(text for file in files for text in strings(file.read_text("utf-8")))
+    assert len(quoted) > 50
+    patterns = {text: ".*".join(map(re.escape, text.split(" … "))) for text in quoted}
+    assert [text for text, pattern in patterns.items() if not re.search(pattern, messages)] == []
+
+
+def test_the_examples_of_a_page_share_their_names_and_files(tmp_path):
+    page = (
+        "```python\nname = 'version.txt'\n```\n"
+        "```sh\npip install .\n# A comment\nbayeslm \\\n  --version > version.txt\n```\n"
+        "```text\nNo example\n```\n"
+        "- In a list:\n\n  ```python\n  assert open(name).read().startswith('bayeslm')\n  ```\n"
+    )
+    done = run_examples(tmp_path, page=page)
+    assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "3 passed, 0 failed, 1 left out")
+
+
+def test_a_broken_example_fails_the_run(tmp_path):
+    broken = {
+        "name": "```python\nimport bayeslm; bayeslm.no_such_function\n```",
+        "exits": "```python\nraise SystemExit(0)\n```",
+        "flag": "```sh\nbayeslm memory --no-such-flag\n```",
+        "pipe": "```sh\nbayeslm no-such-command | cat\n```",
+        "mislabelled": "```py\npass\n```",
+        "unlabelled": "```\npass\n```",
+    }
+    done = run_examples(tmp_path, **broken)
+    assert done.returncode == 1
+    assert re.findall(r"^(\w+)\.md:2 FAILED$", done.stdout, re.MULTILINE) == list(broken)
+
+
+def test_the_example_of_a_docstring_in_the_reference_is_run(tmp_path, monkeypatch):
+    (tmp_path / "documented.py").write_text('class A:\n    def b(self):\n        ">>> 1 / 0"\n')
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    done = run_examples(tmp_path, page="::: documented.A\n")
+    assert done.returncode == 1 and "ZeroDivisionError" in done.stdout
