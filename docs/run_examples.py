@@ -33,9 +33,7 @@ FENCE = re.compile(r"^ *(```+|~~~+) *(\w*).*\n((?:.*\n)*?) *\1 *$", re.MULTILINE
 COMMAND = re.compile(r"^ *[^#\s](?:.*\\\n)*.*", re.MULTILINE)
 REFERENCE = re.compile(r"^::: (\S+)$", re.MULTILINE)
 SET_UP = ("make ", "pip install ", "sudo apt-get ", ".ci/run")
-TAKEN_FOR_GRANTED = (  # by the examples in docstrings
-    "import bayeslm, distributed; frame = bayeslm.datasets.real_interest_rate().to_frame()\n"
-)
+TAKEN_FOR_GRANTED = "import bayeslm\n"  # by the examples in docstrings
 
 
 class Example(NamedTuple):

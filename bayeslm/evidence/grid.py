@@ -74,7 +74,8 @@ def compare_breaking(
 
     Examples
     --------
-    >>> grid = bayeslm.compare_breaking(bayeslm.datasets.real_interest_rate(), 3)
+    >>> y = bayeslm.datasets.real_interest_rate()
+    >>> grid = bayeslm.compare_breaking(y, 3, choices=["sigma2", ("mu", "sigma2")])
     >>> grid.grid("log_ml")
     """
     if "breaking" in keywords:

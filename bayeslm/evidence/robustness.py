@@ -91,6 +91,10 @@ def sensitivity(
 ) -> Sensitivity:
     """Repeat `compare_breaks` with one thing changed at a time, as in Nonejad's Tables 11 and 12.
 
+    With neither ``priors`` nor ``min_durations``, it tries the paper's three other priors of the
+    stay probability, a tenth and ten times the prior variance of mu, and 2/3, 4/3 and 2 times the
+    minimum duration.
+
     Parameters
     ----------
     y, max_breaks
@@ -101,10 +105,6 @@ def sensitivity(
         Other minimum durations.
     **keywords
         The other keywords of `compare_breaks`, which set what the changes start from.
-
-    With neither ``priors`` nor ``min_durations``, it tries the paper's three other priors of the
-    stay probability, a tenth and ten times the prior variance of mu, and 2/3, 4/3 and 2 times the
-    minimum duration.
     """
     of_model, of_run = split_keywords(keywords)
     run, models = Run(**of_run), {_BASE: break_models(y, max_breaks, **of_model)}

@@ -96,6 +96,8 @@ def fit_many(
 
     Examples
     --------
+    >>> import distributed
+    >>> frame = bayeslm.datasets.real_interest_rate().to_frame()
     >>> with distributed.Client() as client:
     ...     study = bayeslm.fit_many(frame, max_breaks=3, executor=client, folder="fits")
     >>> study.summary()
