@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from nonejad import BREAKING, REGIMES, RUN, SHARED
-from scipy import linalg, special
-from study import options, rate, report, seed_of
+from nonejad import BREAKING, MAX_BREAKS, REGIMES, RUN, SHARED, log_masses, select, simulate
+from scipy import linalg, signal, special
+from study import options, rate, report, resumable, seed_of
 
 import bayeslm as blm
-from bayeslm.changepoint.prior import log_duration_weights, log_total_weight
 
 N_OBS, DATE, LAGS = 600, 300, 30  # of a series with one break
 CANDIDATES = np.arange(DATE - 150, DATE + 150)
@@ -27,10 +26,13 @@ def truncation(replications: int) -> Iterator[dict]:
         yield {"truncation": str(lags), **rate(found)}
 
 
-def moving_average(d: float) -> np.ndarray:
+def truncated_weights(d: float) -> np.ndarray:
     j = np.arange(LAGS)
-    weights = np.cumprod(np.append(1.0, (j + d) / (j + 1)))
-    return np.tril(linalg.toeplitz(np.pad(weights, (0, N_OBS - weights.size))))
+    return np.cumprod(np.append(1.0, (j + d) / (j + 1)))
+
+
+def moving_average(d: float) -> np.ndarray:
+    return np.tril(linalg.toeplitz(np.pad(truncated_weights(d), (0, N_OBS - LAGS - 1))))
 
 
 def dating_errors(before: dict, after: dict, replications: int) -> dict[str, np.ndarray]:
@@ -69,19 +71,57 @@ def dating(replications: int) -> Iterator[dict]:
 
 def normaliser(_: int) -> Iterator[dict]:
     """What Chib's chain puts on the admissible dates, in the paper's application."""
-    stay = blm.Prior.nonejad().stay
-    weights = log_duration_weights(stay, 2515) - special.betaln(*stay)
-    for n_breaks in range(1, 7):
-        yield {"n_breaks": n_breaks, "log_mass": log_total_weight(weights, n_breaks, 66)}
+    for n_breaks, log_mass in enumerate(log_masses(2515, 66, 6)):
+        yield {"n_breaks": n_breaks, "log_mass": log_mass}
 
 
-PARTS = {"truncation": truncation, "dating": dating, "normaliser": normaliser}
+def summed_evidence(y: np.ndarray, min_duration: int) -> np.ndarray:
+    """The log evidence for each number of breaks in d, with mu, sigma2 and M known.
+
+    It sums over every set of dates and a grid of d, and samples nothing.
+    """
+    prior, edges = blm.Prior.nonejad(), np.arange(y.size + 1)
+    grid = prior.d[0] + np.ptp(prior.d) * (np.arange(100) + 0.5) / 100
+    errors = np.array([signal.lfilter([1], truncated_weights(d), y - SHARED["mu"]) for d in grid])
+    running = np.pad(-(errors**2).cumsum(axis=1) / (2 * SHARED["sigma2"]), ((0, 0), (1, 0)))
+    running -= running.mean(axis=0)  # the same for every set of dates
+    regime = np.exp(-running).T @ np.exp(running) / grid.size
+    length, (a, b) = edges - edges[:, None], prior.stay
+    allowed = length >= min_duration
+    ended = allowed * special.beta(a + np.maximum(length, 1) - 1, b + 1)
+    reach, prior_reach, found = edges == 0, edges == 0, []
+    for _ in range(MAX_BREAKS + 1):
+        last = allowed[:, -1] * 1.0
+        found.append(np.log(reach @ (last * regime[:, -1]) / (prior_reach @ last)))
+        reach, prior_reach = reach @ (ended * regime), prior_reach @ ended
+    return np.array(found)
+
+
+def spare_breaks(replications: int) -> Iterator[dict]:
+    """Is it the model or the sampler that takes too many breaks when d alone breaks?"""
+    for n_breaks in range(3):
+        jobs = [("paper", "M2", 1000, n_breaks, k) for k in range(replications)]
+        sampled = np.array([run["log_ml"] for run in resumable(select, jobs)])
+        series = [simulate(*job[:-1], seed_of(*job[1:]))[0] for job in jobs]
+        summed = np.array([summed_evidence(np.asarray(y), 25) for y in series])
+        for name, log_ml in (("sampled", sampled), ("summed", summed)):
+            gain = log_ml[:, n_breaks + 1] - log_ml[:, n_breaks]
+            row = {"n_breaks": n_breaks, "evidence": name, "log_bf_of_one_more": np.median(gain)}
+            yield row | rate(log_ml.argmax(axis=1) == n_breaks)
+
+
+PARTS = {
+    "truncation": truncation,
+    "dating": dating,
+    "normaliser": normaliser,
+    "spare-breaks": spare_breaks,
+}
 
 
 def main() -> None:
     chosen = options(__doc__, 50, PARTS).parse_args()
     warnings.simplefilter("ignore", blm.BayeslmWarning)
-    report(f"departures_{chosen.part}", PARTS[chosen.part](chosen.replications))
+    report(f"departures_{chosen.part.replace('-', '_')}", PARTS[chosen.part](chosen.replications))
 
 
 if __name__ == "__main__":

@@ -10,11 +10,12 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 from study import options, printed, rate, report, resumable, seed_of
 
 import bayeslm as blm
 from bayeslm.changepoint.diagnostics import scalars
+from bayeslm.changepoint.prior import log_duration_weights, log_total_weight
 
 MU, D, SIGMA2 = (1, 2, 0.8), (0.2, 0.45, 0.05), (0.1, 0.18, 0.36)
 SHARED = {"mu": 1, "d": 0.3, "sigma2": 0.1}
@@ -79,6 +80,14 @@ def date(setting: str, model: str, n_obs: int, n_breaks: int, replication: int) 
     return {f"breaks[{k}]": abs(error) for k, error in enumerate(errors)}
 
 
+def log_masses(n_obs: int, min_duration: int | None = None, most: int = MAX_BREAKS) -> np.ndarray:
+    """What Chib's chain puts on the admissible dates of 0, 1, ... breaks. We divide by it."""
+    least = blm.ChangePointARFIMA(np.arange(n_obs), 0, min_duration=min_duration).min_duration
+    stay = blm.Prior.nonejad().stay
+    weights = log_duration_weights(stay, n_obs) - special.betaln(*stay)
+    return np.array([log_total_weight(weights, n, least) for n in range(most + 1)])
+
+
 def cells(table: int, setting: str, replications: int) -> Iterator[tuple]:
     """Each cell of a printed table: its description, its printed figures, and our runs."""
     for cell, rows in printed("nonejad").query(f"table == {table}").groupby(CELL):
@@ -93,11 +102,13 @@ def selection(table: int, setting: str, replications: int) -> Iterator[dict]:
         log_ml, se, dic, r_hat = (np.stack(runs[x]) for x in ("log_ml", "se", "dic", "r_hat"))
         by_ml, by_dic, true = np.nanargmax(log_ml, axis=1), dic.argmin(axis=1), cell["n_breaks"]
         lost_by = (np.nanmax(log_ml, axis=1) - log_ml[:, true])[by_ml != true]
+        unnormalised = np.nanargmax(log_ml + log_masses(cell["n_obs"]), axis=1)
         yield cell | {
             "printed": figures["right"],
             **rate(by_ml == true),
             "picks": " ".join(map(str, np.bincount(by_ml, minlength=MAX_BREAKS + 1))),
             "median_log_bf_when_wrong": np.median(lost_by) if lost_by.size else np.nan,
+            "unnormalised": np.mean(unnormalised == true),
             "dic": np.mean(by_dic == true),
             "dic_picks": " ".join(map(str, np.bincount(by_dic, minlength=MAX_BREAKS + 1))),
             "median_largest_se": np.median(np.nanmax(se, axis=1)),
