@@ -106,9 +106,9 @@ def test_a_growing_window_compiles_once_and_refits_go_on_from_the_last(monkeypat
     def listen(event, _, **__):
         compiled.append("/compile/" in event)
 
-    def watched(models, settings, progress, starts, size):
+    def watched(models, settings, progress, starts, size, placement):
         calls.extend((settings.tune, starts is not None, sum(compiled)) for _ in models)
-        return sample(models, settings, progress, starts, size)
+        return sample(models, settings, progress, starts, size, placement)
 
     monkeypatch.setattr(expanding, "sample_models", watched)
     jax.monitoring.register_event_duration_secs_listener(listen)
