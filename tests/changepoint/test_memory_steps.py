@@ -35,10 +35,12 @@ def test_a_normal_is_not_used_for_a_walk_that_creeps_or_sticks():
     assert (settled.spread > 0).all()
 
 
-def test_d_mixes_faster_than_by_the_walk_alone(fit, monkeypatch):
+def test_d_mixes_faster_than_by_the_walk_alone(monkeypatch):
+    # Long and without breaks, so that nothing but its own step holds d back.
+    model = blm.ChangePointARFIMA(blm.simulate_changepoint(500, d=0.2), 0)
+    fitted = model.sample(progress=False).summary().loc["d", "ess"]
     monkeypatch.setattr(memory, "_SHARE", 0.0)
-    walked = fit.model.sample(progress=False)
-    assert fit.summary().loc["d", "ess"] > 1.3 * walked.summary().loc["d", "ess"]
+    assert fitted > 1.5 * model.sample(progress=False).summary().loc["d", "ess"]
 
 
 @pytest.mark.slow

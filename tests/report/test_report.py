@@ -180,10 +180,10 @@ def test_methods_run_only_where_d_makes_them_relevant(monkeypatch):
 
 
 def test_disagreements_are_named_and_lower_the_sureness(report):
-    assert report.verdict.sureness in ("very sure", "fairly sure")
+    scale = ["very sure", "fairly sure", "leaning", "unsure"]
     verdict = give_verdict(report._found | {"garch": analyses.Outcome(12.0)})
     assert "--garch" in verdict.disagreements[0] and "but see below" in verdict.confidence
-    assert verdict.sureness != report.verdict.sureness
+    assert scale.index(verdict.sureness) == scale.index(report.verdict.sureness) + 1
 
 
 @pytest.mark.slow
