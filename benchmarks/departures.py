@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from nonejad import BREAKING, MAX_BREAKS, REGIMES, RUN, SHARED, log_masses, select, simulate
+from nonejad import BREAKING, LAGS, MAX_BREAKS, REGIMES, RUN, SHARED, log_masses, select, simulate
 from scipy import linalg, signal, special
 from study import options, rate, report, resumable, seed_of
 
 import bayeslm as blm
 
-N_OBS, DATE, LAGS = 600, 300, 30  # of a series with one break
+N_OBS, DATE = 600, 300  # of a series with one break
 CANDIDATES = np.arange(DATE - 150, DATE + 150)
 
 
@@ -52,8 +52,9 @@ def dating_errors(before: dict, after: dict, replications: int) -> dict[str, np.
     errors = {name: [] for name in means}
     for k in range(replications):
         y = blm.simulate_changepoint(N_OBS, **truth, breaks=[DATE], truncation=LAGS, seed=k)
+        series = filtered(y, y)
         for name, mean in means.items():
-            deviance = ((filtered(y, y) - mean) ** 2 / sigma2 + np.log(sigma2)).sum(axis=1)
+            deviance = ((series - mean) ** 2 / sigma2 + np.log(sigma2)).sum(axis=1)
             errors[name].append(abs(CANDIDATES[deviance.argmin()] - DATE))
     return {name: np.array(x) for name, x in errors.items()}
 

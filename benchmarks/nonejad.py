@@ -38,6 +38,7 @@ RANGES = {
 SETTINGS = {"paper": {"truncation": (10, 50), "prior": blm.Prior.nonejad()}, "defaults": {}}
 RUN = {"chains": 1, "tune": 100, "draws": 300, "progress": False}
 MAX_BREAKS = 3
+LAGS = 30  # of the data, in the paper's setting
 CELL = ["model", "n_obs", "n_breaks"]
 
 
@@ -45,7 +46,7 @@ def simulate(setting: str, model: str, n_obs: int, n_breaks: int, seed: int) -> 
     rng = np.random.default_rng([seed, 1])
     breaks = [int(n_obs * rng.uniform(*span)) for span in RANGES[n_breaks]]
     values = {name: np.take(x, REGIMES[: n_breaks + 1]) for name, x in BREAKING[model].items()}
-    truth, lags = SHARED | values | {"breaks": breaks}, 30 if setting == "paper" else None
+    truth, lags = SHARED | values | {"breaks": breaks}, LAGS if setting == "paper" else None
     return blm.simulate_changepoint(n_obs, **truth, truncation=lags, seed=seed), truth
 
 

@@ -127,6 +127,7 @@ def aggregation_test(
         "Ohanissian-Russell-Tsay aggregation test",
         laws.ChiSquare(len(levels) - 1),
         "greater",
+        judged=0,  # the coarser levels leave too few frequencies to judge d by
         levels=levels,
     )
 
@@ -340,7 +341,10 @@ class _Test:
         if prewhiten:
             self.statistic, self.settings = _whitened_first, settings | {"then": statistic}
 
-    def result(self, name: str, law: laws.Law, tail: str, **details: Any) -> HypothesisTest:
+    def result(
+        self, name: str, law: laws.Law, tail: str, judged: int | None = None, **details: Any
+    ) -> HypothesisTest:
+        """The test, noting if estimate ``judged`` of d, or else their mean, is out of range."""
         d = self.found.d.tolist()
         details = {"d": tuple(d) if isinstance(d, list) else d} | details
         test = HypothesisTest(
@@ -353,7 +357,7 @@ class _Test:
             self.y.size,
             details,
         )
-        test = replace(test, notes=self._notes(f"The {name}"))
+        test = replace(test, notes=self._notes(f"The {name}", judged))
         if not self.draws[0]:
             return test
         weights = self.y.fitted(rivals.null_weights)
@@ -362,11 +366,10 @@ class _Test:
         )
         return replace(test, law=law)
 
-    def _notes(self, subject: str) -> tuple[str, ...]:
+    def _notes(self, subject: str, judged: int | None) -> tuple[str, ...]:
         if not self.found.converged:
             return (noted(not_converged(subject)),)
-        # The coarser levels of aggregation leave too few frequencies to judge d by.
-        d = float(self.found.d[0] if "levels" in self.settings else self.found.d.mean())
+        d = float(self.found.d.mean() if judged is None else self.found.d[judged])
         # GPH has the range of the local Whittle estimator.
         valid = VALID_D[self.settings.get("method", "local-whittle")]
         if not (text := out_of_range(d, valid, subject)):
