@@ -76,6 +76,8 @@ def prepare(problem: Standardised, sampler: str, recent: Parameters | None = Non
 
 
 def _first_guess(problem: Standardised) -> Guess:
+    # A wrong M misleads more than none, so a sampled one starts past the end of the series.
+    lags = problem.size if isinstance(problem.model.truncation, tuple) else problem.model.truncation
     return Guess(
         level=np.zeros(problem.size),
         variance=np.full(problem.size, 2 * short_run_variance(problem.y)),
@@ -83,6 +85,7 @@ def _first_guess(problem: Standardised) -> Guess:
         ar=np.zeros(problem.model.order[0]),
         ma=np.zeros(problem.model.order[1]),
         garch=_USUAL_GARCH if problem.model.garch else None,
+        truncation=None if lags is None else np.int64(lags),
     )
 
 
@@ -106,4 +109,5 @@ def _guess_from(problem: Standardised, recent: Parameters) -> Guess:
         ar=recent.ar[-1],
         ma=recent.ma[-1],
         garch=None if recent.garch is None else recent.garch.mean(axis=0),
+        truncation=None if recent.truncation is None else np.int64(recent.truncation[-1]),
     )

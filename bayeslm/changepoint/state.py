@@ -61,6 +61,7 @@ class Guess(NamedTuple):
     ar: Values
     ma: Values
     garch: Values
+    truncation: Values = None
 
 
 class Entries(NamedTuple):
@@ -109,7 +110,7 @@ class Target(NamedTuple):
     n_breaks: Values
     prior: PriorArrays
     atlas: Atlas | None = None
-    modes: Gaussian | None = None  # of d and the ARMA terms, one a row
+    modes: Gaussian | None = None  # of d and the ARMA terms, and their ridges: a normal a row
     nearby: NearbyFilters | None = None
     settled: Settled | None = None
 

@@ -12,6 +12,7 @@ from bayeslm.changepoint import density
 from bayeslm.changepoint.proposals.scoring import (
     Local,
     climb,
+    line_ridges,
     localise,
     logit_prior,
     scoring_walk,
@@ -23,12 +24,12 @@ from bayeslm.core.compiling import quick_jit
 from bayeslm.core.fractional import log_difference
 from bayeslm.core.linear import Gaussian
 
-_PASSES = 2
+_PASSES = 4
 _CLIMBS = 30
 
 
 def update_dynamics(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
-    """Scoring steps, and now and then a jump to one of the target's ``modes``."""
+    """Scoring steps, and jumps to one of the target's ``modes``."""
     point, free, evaluate = _conditional(target, state.params)
     _, moved, probability = scoring_walk(key, point, free, evaluate, _PASSES, target.modes)
     return moved._replace(log_step=state.log_step, moves=state.moves), {"dynamics": probability}
@@ -36,13 +37,15 @@ def update_dynamics(key: Array, state: State, target: Target) -> tuple[State, Ac
 
 @quick_jit
 def find_modes(target: Target, params: Parameters, starts: Array) -> Gaussian:
-    """A normal at the mode that each start climbs to, given the other parameters.
+    """Normals at the modes that the starts climb to, and along their ridges, given all else.
 
     A row of ``starts`` has one logit for all the d, and then those of the ARMA terms.
     """
-    _, _, evaluate = _conditional(target, params)
+    _, free, evaluate = _conditional(target, params)
     starts = jnp.hstack([starts[:, :1].repeat(params.d.size, axis=1), starts[:, 1:]])
-    return lax.map(lambda start: climb(start, lambda point: evaluate(point)[0], _CLIMBS), starts)
+    local = jax.jit(lambda point: evaluate(point)[0])
+    modes = lax.map(lambda start: climb(start, local, _CLIMBS), starts)
+    return line_ridges(modes, free, local)
 
 
 def _conditional(

@@ -6,17 +6,19 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.nn import logsumexp, sigmoid
+from jax.nn import logsumexp, sigmoid, softmax
 
 from bayeslm.changepoint.density import log_logit_prior
 from bayeslm.changepoint.state import Tree, blank, choose
 from bayeslm.core.linear import Gaussian, gaussian
-from bayeslm.core.random import metropolis, to_normal, uniforms
+from bayeslm.core.random import make_key, metropolis, to_index, to_normal, uniforms
 
 _LEAST_STRIDE = 0.05
 _BLIND_SHARE = 0.15  # of steps ignore the score, which can mislead, and take any length
-_JUMP_SHARE = 0.15
-_JUMP_SPREAD = 1.3
+_JUMP_SHARE = 0.5
+_JUMP_SPREAD = 1.1
+_RIDGE_NORMALS, _RIDGE_TRIES, _RIDGE_ROUNDS = 56, 128, 3
+_RIDGE_POWER = 0.7  # flattens the weights: a chain sticks wherever the normals are too few
 
 
 class Local(NamedTuple):
@@ -102,6 +104,33 @@ def climb(start: Array, evaluate: Callable[[Array], Local], steps: int) -> Gauss
     nowhere = blank(evaluate, start)._replace(log_density=jnp.asarray(-jnp.inf))
     x, here, damping = lax.fori_loop(0, steps, step, (start, nowhere, jnp.ones(())))
     return here.step._replace(whitened=(x + damping * _short(here)) @ here.step.root)
+
+
+def line_ridges(modes: Gaussian, free: Array, evaluate: Callable[[Array], Local]) -> Gaussian:
+    """The modes, and more normals along the curved ridges that lead from them.
+
+    Each round draws points from the normals so far, resamples them by their importance weights,
+    and centres on each the normal of its own information.
+    """
+
+    def resample(normals: Gaussian, draws: Array) -> tuple[Gaussian, None]:
+        def weigh(row: tuple[Array, Array]) -> tuple[Array, Gaussian]:
+            source = Gaussian(*(part[row[0] % len(part)] for part in normals))
+            point = jnp.where(free, source.at(_JUMP_SPREAD * to_normal(row[1])), 0.0)
+            log_density, step = evaluate(point)
+            log_weight = log_density - _log_mixture(normals, point, free)
+            return log_weight, step._replace(whitened=point @ step.root)
+
+        log_weight, tried = lax.map(weigh, (jnp.arange(_RIDGE_TRIES), draws))
+        weight = softmax(_RIDGE_POWER * jnp.where(jnp.isnan(log_weight), -jnp.inf, log_weight))
+        weight = jnp.minimum(weight, _RIDGE_TRIES**-0.5)  # or one lucky point takes them all
+        evenly = (jnp.arange(_RIDGE_NORMALS) + 0.5) / _RIDGE_NORMALS
+        picks = jax.vmap(to_index, (0, None))(evenly, weight)
+        return jax.tree.map(lambda old, new: jnp.concatenate([old, new[picks]]), modes, tried), None
+
+    copies = jnp.arange(len(modes.root) + _RIDGE_NORMALS) % len(modes.root)
+    draws = uniforms(make_key(jnp.zeros(2, jnp.uint32)), _RIDGE_ROUNDS, _RIDGE_TRIES, free.size)
+    return lax.scan(resample, Gaussian(*(part[copies] for part in modes)), draws)[0]
 
 
 def _short(local: Local) -> Array:

@@ -48,8 +48,9 @@ def fit_segment(
 
 
 def guessed_weights(guess: Guess, d: Array) -> Array:
-    """The filter of a guess, without any truncation."""
-    return filter_weights(d, *arma_coefficients(guess.ar, guess.ma), guess.level.size, None)
+    """The filter of a guess, at this d."""
+    ar, ma = arma_coefficients(guess.ar, guess.ma)
+    return filter_weights(d, ar, ma, guess.level.size, guess.truncation)
 
 
 def pilot_memory(target: Target, guess: Guess) -> Array:
