@@ -51,7 +51,7 @@ def table_of_modes(modes: Sequence[tuple[float, pd.Series]]) -> pd.DataFrame:
     rows: list[dict] = []
     for loglike, params in modes:
         if not rows or loglike < rows[-1]["loglike"] - _SAME_MODE:
-            rows.append({"loglike": loglike, **params})
+            rows.append({"loglike": loglike, **params.rename({"loglike": "loglike (regressor)"})})
     return pd.DataFrame(rows).rename_axis("mode")
 
 

@@ -245,3 +245,9 @@ def test_bad_regressors(exog, message):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_regressor_named_loglike_leaves_the_table_of_modes_whole():
+    fit = blm.ARFIMA(Y, (1, 1), X[:200].rename(columns={"rain": "loglike"})).fit()
+    assert fit.modes.loc[0, "loglike"] == pytest.approx(fit.loglike)
+    assert fit.modes.loc[0, "loglike (regressor)"] == pytest.approx(fit.params["loglike"])
