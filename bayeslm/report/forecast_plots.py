@@ -57,7 +57,8 @@ def plot_fan(y: pd.Series, tables: dict[float, pd.DataFrame]) -> Figure:
             ahead, lower, upper, color=LEVEL, alpha=shade, lw=0, label=f"{100 * level:g}%"
         )
     axes.plot(ahead, np.append(last, widest["mean"]), color=BREAK, label="mean")
-    axes.legend(loc="upper left", ncols=len(tables) + 1, edgecolor="none", framealpha=0.9)
+    # Above the axes, as the data can be anywhere inside them.
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=len(tables) + 1, frameon=False)
     return tidy(figure)
 
 
