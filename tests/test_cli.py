@@ -96,10 +96,10 @@ from bayeslm import cli
 from bayeslm.changepoint import sampler
 signal.signal(signal.SIGINT, signal.default_int_handler)
 run_block = sampler.run_block
-def interrupted(*args):
+def interrupted(*args, **kwargs):
     if args[5] == 500:
         os.kill(os.getpid(), signal.SIGINT)
-    return run_block(*args)
+    return run_block(*args, **kwargs)
 sampler.run_block = interrupted
 cli.main(["breaks", {csv!r}, "--column=rate", "--max-breaks=0", "--tune=1000000000"])
 """

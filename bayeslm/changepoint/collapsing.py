@@ -41,11 +41,8 @@ def collapse(
     With GARCH, the density is at the means ``means.at(normal)``, over the standard normal density
     of ``normal``. Its average over such draws is the integral.
     """
-    if params.garch is None:
-        means, log_integral = _regress(target, *_regression(target, filtered, params))
-        log_integral -= density.log_variances(target, params) / 2
-    else:
-        means = mean_gaussian(target, filtered, params)
+    means, log_integral = mean_gaussian(target, filtered, params)
+    if params.garch is not None:
         log_integral = _standardised_density(target, filtered, params, means, normal)
     return Collapsed(means, log_integral + density.log_regime_prior(target, params))
 
@@ -59,11 +56,12 @@ def collapsed_log_density(target: Target, params: Parameters) -> Array:
     return collapsed.log_density + density.log_shared_prior(target.prior, params)
 
 
-def mean_gaussian(target: Target, filtered: Filtered, params: Parameters) -> Gaussian:
-    """The conditional of the means or, with GARCH, a Gaussian near it."""
+def mean_gaussian(target: Target, filtered: Filtered, params: Parameters) -> tuple[Gaussian, Array]:
+    """The Gaussian of the means and, without GARCH, the log of their average likelihood."""
     design, series, precisions = _regression(target, filtered, params)
     if params.garch is None:
-        return _regress(target, design, series, precisions)[0]
+        means, log_integral = _regress(target, design, series, precisions)
+        return means, log_integral - density.log_variances(target, params) / 2
 
     def refit(working: tuple[Array, Array], _: None) -> tuple[tuple, Gaussian]:
         means = _regress(target, design, *working)[0]
@@ -74,7 +72,7 @@ def mean_gaussian(target: Target, filtered: Filtered, params: Parameters) -> Gau
         return (fitted - density.observed(target, slopes / weights), weights), means
 
     _, rounds = lax.scan(refit, (series, precisions), length=_GARCH_ROUNDS)
-    return Gaussian(*(part[-1] for part in rounds))
+    return Gaussian(*(part[-1] for part in rounds)), jnp.asarray(jnp.nan)
 
 
 def jump_design(target: Target, filtered: Filtered, params: Parameters) -> Array:

@@ -129,9 +129,8 @@ def _compile(problem: Standardised, settings: Settings) -> None:
 
 def _advance(chain: Chain, first: int, count: int) -> tuple:
     settings, own = chain.settings, (chain.seed, chain.params, chain.log_step, chain.target)
-    return jax.device_get(
-        run_block(settings.sampler, *own, first, count, settings.tune, chain.every, chain.settled)
-    )
+    counts = first, count, settings.tune, chain.every
+    return jax.device_get(run_block(settings.sampler, *own, *counts, settled=chain.settled))
 
 
 def _run(chain: Chain, report: Callable[[int], None]) -> None:

@@ -83,8 +83,8 @@ def sweep_block(
     count: int,
     tune: int,
     every: int = 1,
-    settled: Settled | None = None,
     interpolate: bool = True,
+    settled: Settled | None = None,
 ) -> tuple[Parameters, dict[str, Array], Record]:
     """Run sweeps ``first`` to ``first + count - 1`` of a chain, and record them in ``count`` rows.
 

@@ -49,7 +49,7 @@ def batched_block(sampler: str, own: tuple, tables: tuple, shared: Any, counts: 
         (seed, params, log_step, every, settled), (first, count, tune) = own, counts
         # A batch takes both branches of a condition, so interpolation would save it nothing.
         return sweep_block(
-            sampler, seed, params, log_step, target, first, count, tune, every, settled, False
+            sampler, seed, params, log_step, target, first, count, tune, every, False, settled
         )
 
     return jax.vmap(one)(own, tables)

@@ -15,13 +15,12 @@ from jax import Array, lax
 from bayeslm.changepoint import density
 from bayeslm.changepoint.collapsing import collapsed_log_density, mean_gaussian
 from bayeslm.changepoint.interpolation import tabulate_nearby
-from bayeslm.changepoint.proposals.segments import fit_segment
+from bayeslm.changepoint.proposals.segments import between, error_sums, fit_segment
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Parameters, Target, apply_filter
 from bayeslm.core.banded import by_regime
 from bayeslm.core.batches import in_batches
 from bayeslm.core.compiling import quick_jit
-from bayeslm.core.fractional import log_difference
 from bayeslm.core.running import sums_before
 
 
@@ -93,22 +92,9 @@ def _regime_fits(target: Target, reference: Parameters, breaks: Array) -> Any:
     d_by_date = by_regime(reference.d, density.regimes(target, reference.breaks))
     first, last = density.bounds(breaks, target.n_obs)
     first, last = jnp.minimum(first, last - 1).clip(0), last.clip(1)  # even if out of order
-    d = _between(sums_before(d_by_date[None]), first, last)[0] / (last - first)
-    totals = _between(_error_sums(errors, reference.d.size > 1), first, last)
+    d = between(sums_before(d_by_date[None]), first, last)[0] / (last - first)
+    totals = between(error_sums(errors, reference.d.size > 1), first, last)
     return fit_segment(target.prior, totals, last - first, d, None)
-
-
-def _error_sums(errors: Array, with_memory: bool) -> Array:
-    """Running sums of e * e, and for a free d also of e * e' and e' * e', where e' = de/dd."""
-    if not with_memory:
-        return sums_before(errors[None] ** 2)
-    slope = log_difference(errors)
-    return sums_before(jnp.stack([errors**2, errors * slope, slope**2]))
-
-
-def _between(sums: Array, starts: Array, ends: Array) -> list[Array]:
-    """Each of the sums over the stretches from ``starts`` up to ``ends``."""
-    return [row.at[ends].get(mode="clip") - row.at[starts].get(mode="clip") for row in sums]
 
 
 @quick_jit
@@ -121,6 +107,6 @@ def _log_densities(target: Target, points: Parameters) -> Array:
 @quick_jit
 def _standard_means(target: Target, points: Parameters) -> Array:
     def standardise(point: Parameters) -> Array:
-        return mean_gaussian(target, apply_filter(target, point), point).standardise(point.mu)
+        return mean_gaussian(target, apply_filter(target, point), point)[0].standardise(point.mu)
 
     return lax.map(standardise, points)

@@ -19,13 +19,13 @@ def with_means(target: Target, state: State, mu: Array) -> State:
 
 def draw_means(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
     """Draw all the means from their Gaussian conditional."""
-    means = collapsing.mean_gaussian(target, state.filtered, state.params)
+    means, _ = collapsing.mean_gaussian(target, state.filtered, state.params)
     return with_means(target, state, means.at(to_normal(uniforms(key, state.params.mu.size)))), {}
 
 
 def walk_means(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
     """Give each mean in turn a random-walk Metropolis step, a few times over."""
-    means = collapsing.mean_gaussian(target, state.filtered, state.params)
+    means, _ = collapsing.mean_gaussian(target, state.filtered, state.params)
     which = jnp.tile(jnp.arange(state.params.mu.size), _PASSES)
     size, side, test = uniforms(key, 3, which.size)
     spread = 1 / jnp.linalg.norm(means.root, axis=1)

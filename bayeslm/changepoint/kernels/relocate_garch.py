@@ -85,7 +85,7 @@ def _fit(target: Target, filtered: Filtered, params: Parameters) -> tuple[Gaussi
     used = density.in_use(target, log_sigma2.size)
     start = jnp.append(jnp.where(used, log_sigma2, 0.0), target.atlas.pilot_garch)
     rough = at_variance_point(params, start)
-    means = mean_gaussian(target, filtered, rough)
+    means, _ = mean_gaussian(target, filtered, rough)
     errors = density.errors(target, filtered, means.at(0.0), params.breaks)
     return means, climb(start, variance_conditional(target, rough, errors)[1], _CLIMBS)
 

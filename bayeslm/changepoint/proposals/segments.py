@@ -12,9 +12,22 @@ from bayeslm.changepoint.short_run import arma_coefficients
 from bayeslm.changepoint.state import Guess, PriorArrays, SegmentFit, Target
 from bayeslm.core.banded import filter_weights
 from bayeslm.core.fractional import convolve, log_difference
-from bayeslm.core.running import running_sum
+from bayeslm.core.running import running_sum, sums_before
 
 _PILOT_STEPS = 10
+
+
+def error_sums(errors: Array, with_memory: bool) -> Array:
+    """Running sums of e * e, and for a free d also of e * e' and e' * e', where e' = de/dd."""
+    if not with_memory:
+        return sums_before(errors[None] ** 2)
+    slope = log_difference(errors)
+    return sums_before(jnp.stack([errors**2, errors * slope, slope**2]))
+
+
+def between(sums: Array, starts: Array, ends: Array) -> list[Array]:
+    """Each of the sums over the stretches from ``starts`` up to ``ends``."""
+    return [row.at[ends].get(mode="clip") - row.at[starts].get(mode="clip") for row in sums]
 
 
 def fit_segment(
