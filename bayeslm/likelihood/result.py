@@ -89,9 +89,9 @@ class LikelihoodFit(Printable):
         """The errors of the one-step predictions."""
 
     @property
-    @abstractmethod
     def standardised_resid(self) -> pd.Series:
-        """The errors over their standard deviations."""
+        """The errors over their standard deviations, taken as equal unless the model says more."""
+        return self.resid / np.sqrt(np.mean(self.resid**2))
 
     @property
     def fittedvalues(self) -> pd.Series:

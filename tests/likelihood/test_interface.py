@@ -1,12 +1,13 @@
 import inspect
 import re
 
+import pandas as pd
 import pytest
 
 import bayeslm as blm
 from bayeslm.likelihood.arfima_fit import ARFIMAFit
 from bayeslm.likelihood.level_shift_fit import LevelShiftFit
-from bayeslm.likelihood.result import OrderSelection
+from bayeslm.likelihood.result import LikelihoodFit, OrderSelection
 from bayeslm.likelihood.switching_fit import MarkovSwitchingFit
 
 MODELS = [blm.ARFIMA, blm.LevelShiftARFIMA, blm.MarkovSwitchingARFIMA]
@@ -35,3 +36,11 @@ def test_the_docstrings_name_exactly_the_parameters(kind):
         lines = re.findall(r"^\**(\w[\w, ]*?)(?: : |$)", section, re.MULTILINE)
         names = [name for name in inspect.signature(member).parameters if name != "self"]
         assert ", ".join(lines) == ", ".join(names), member.__qualname__
+
+
+def test_a_fit_of_ones_own_needs_only_errors_a_forecast_and_a_plot():
+    class Own(LikelihoodFit):
+        resid, forecast, plot = pd.Series([1.0, -7.0]), None, None
+
+    fit = Own("own", Own.resid, pd.Series(), pd.DataFrame(), 0.0, True, pd.DataFrame(), ())
+    assert fit.standardised_resid.tolist() == pytest.approx([0.2, -1.4])
