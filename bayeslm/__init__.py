@@ -11,28 +11,26 @@ if TYPE_CHECKING:
     from bayeslm.changepoint.fit import ChangePointFit
     from bayeslm.changepoint.model import ChangePointARFIMA, load
     from bayeslm.changepoint.prior import Prior
-    from bayeslm.data.arfima_simulation import simulate_arfima
-    from bayeslm.data.contamination import simulate_contamination
     from bayeslm.data.differencing import fracdiff
-    from bayeslm.data.intraday import intraday_returns
-    from bayeslm.data.reading import read_series
-    from bayeslm.data.realized import realized_measures
-    from bayeslm.data.simulation import simulate_changepoint
-    from bayeslm.data.switching_simulation import simulate_markov_switching
-    from bayeslm.data.turnover import turnover
-    from bayeslm.evidence.breaks import compare_breaks
-    from bayeslm.evidence.comparison import bayes_factor, compare
-    from bayeslm.evidence.evaluation import evaluate_forecasts
-    from bayeslm.evidence.grid import compare_breaking
-    from bayeslm.evidence.robustness import sensitivity
-    from bayeslm.evidence.study import fit_many
-    from bayeslm.inference.battery import spurious_memory_tests
-    from bayeslm.inference.level_shift import level_shift_test
-    from bayeslm.inference.memory import MemoryEstimate, estimate_memory, estimate_memory_many
-    from bayeslm.inference.memory_comparison import compare_memory
-    from bayeslm.inference.perron_yabu import perron_yabu_test
-    from bayeslm.inference.result import HypothesisTest
-    from bayeslm.inference.spurious import (
+    from bayeslm.memory.comparison import compare_memory
+    from bayeslm.memory.estimate import MemoryEstimate, estimate_memory, estimate_memory_many
+    from bayeslm.mle.arfima import ARFIMA
+    from bayeslm.mle.level_shift import LevelShiftARFIMA
+    from bayeslm.mle.switching import MarkovSwitchingARFIMA
+    from bayeslm.reading import read_series
+    from bayeslm.realized.intraday import intraday_returns
+    from bayeslm.realized.measures import realized_measures
+    from bayeslm.realized.turnover import turnover
+    from bayeslm.report.document import make_report
+    from bayeslm.simulation.arfima import simulate_arfima
+    from bayeslm.simulation.changepoint import simulate_changepoint
+    from bayeslm.simulation.contamination import simulate_contamination
+    from bayeslm.simulation.switching import simulate_markov_switching
+    from bayeslm.stattests.battery import spurious_memory_tests
+    from bayeslm.stattests.level_shift import level_shift_test
+    from bayeslm.stattests.perron_yabu import perron_yabu_test
+    from bayeslm.stattests.result import HypothesisTest
+    from bayeslm.stattests.spurious import (
         aggregation_test,
         differenced_kpss_test,
         differenced_pp_test,
@@ -40,57 +38,59 @@ if TYPE_CHECKING:
         qu_test,
         sample_split_test,
     )
-    from bayeslm.inference.trend import trend_test
-    from bayeslm.inference.trend_break import trend_break_test
-    from bayeslm.inference.unit_root import fractional_unit_root_test
-    from bayeslm.likelihood.arfima import ARFIMA
-    from bayeslm.likelihood.level_shift import LevelShiftARFIMA
-    from bayeslm.likelihood.switching import MarkovSwitchingARFIMA
-    from bayeslm.report.document import make_report
+    from bayeslm.stattests.trend import trend_test
+    from bayeslm.stattests.trend_break import trend_break_test
+    from bayeslm.stattests.unit_root import fractional_unit_root_test
+    from bayeslm.studies.breaks import compare_breaks
+    from bayeslm.studies.comparison import bayes_factor, compare
+    from bayeslm.studies.evaluation import evaluate_forecasts
+    from bayeslm.studies.grid import compare_breaking
+    from bayeslm.studies.sensitivity import sensitivity
+    from bayeslm.studies.study import fit_many
 
 # Imported on first use, so that `bayeslm --help` does not wait for JAX and pandas.
 _HOMES = {
-    "ARFIMA": "likelihood.arfima",
+    "ARFIMA": "mle.arfima",
     "ChangePointARFIMA": "changepoint.model",
     "ChangePointFit": "changepoint.fit",
-    "HypothesisTest": "inference.result",
-    "LevelShiftARFIMA": "likelihood.level_shift",
-    "MarkovSwitchingARFIMA": "likelihood.switching",
-    "MemoryEstimate": "inference.memory",
+    "HypothesisTest": "stattests.result",
+    "LevelShiftARFIMA": "mle.level_shift",
+    "MarkovSwitchingARFIMA": "mle.switching",
+    "MemoryEstimate": "memory.estimate",
     "Prior": "changepoint.prior",
-    "aggregation_test": "inference.spurious",
-    "bayes_factor": "evidence.comparison",
-    "compare": "evidence.comparison",
-    "compare_breaking": "evidence.grid",
-    "compare_breaks": "evidence.breaks",
-    "compare_memory": "inference.memory_comparison",
-    "differenced_kpss_test": "inference.spurious",
-    "differenced_pp_test": "inference.spurious",
-    "estimate_memory": "inference.memory",
-    "estimate_memory_many": "inference.memory",
-    "evaluate_forecasts": "evidence.evaluation",
-    "fit_many": "evidence.study",
+    "aggregation_test": "stattests.spurious",
+    "bayes_factor": "studies.comparison",
+    "compare": "studies.comparison",
+    "compare_breaking": "studies.grid",
+    "compare_breaks": "studies.breaks",
+    "compare_memory": "memory.comparison",
+    "differenced_kpss_test": "stattests.spurious",
+    "differenced_pp_test": "stattests.spurious",
+    "estimate_memory": "memory.estimate",
+    "estimate_memory_many": "memory.estimate",
+    "evaluate_forecasts": "studies.evaluation",
+    "fit_many": "studies.study",
     "fracdiff": "data.differencing",
-    "fractional_unit_root_test": "inference.unit_root",
-    "intraday_returns": "data.intraday",
-    "level_shift_test": "inference.level_shift",
+    "fractional_unit_root_test": "stattests.unit_root",
+    "intraday_returns": "realized.intraday",
+    "level_shift_test": "stattests.level_shift",
     "load": "changepoint.model",
     "make_report": "report.document",
-    "perron_qu_test": "inference.spurious",
-    "perron_yabu_test": "inference.perron_yabu",
-    "qu_test": "inference.spurious",
-    "read_series": "data.reading",
-    "realized_measures": "data.realized",
-    "sample_split_test": "inference.spurious",
-    "sensitivity": "evidence.robustness",
-    "simulate_arfima": "data.arfima_simulation",
-    "simulate_changepoint": "data.simulation",
-    "simulate_contamination": "data.contamination",
-    "simulate_markov_switching": "data.switching_simulation",
-    "spurious_memory_tests": "inference.battery",
-    "trend_break_test": "inference.trend_break",
-    "trend_test": "inference.trend",
-    "turnover": "data.turnover",
+    "perron_qu_test": "stattests.spurious",
+    "perron_yabu_test": "stattests.perron_yabu",
+    "qu_test": "stattests.spurious",
+    "read_series": "reading",
+    "realized_measures": "realized.measures",
+    "sample_split_test": "stattests.spurious",
+    "sensitivity": "studies.sensitivity",
+    "simulate_arfima": "simulation.arfima",
+    "simulate_changepoint": "simulation.changepoint",
+    "simulate_contamination": "simulation.contamination",
+    "simulate_markov_switching": "simulation.switching",
+    "spurious_memory_tests": "stattests.battery",
+    "trend_break_test": "stattests.trend_break",
+    "trend_test": "stattests.trend",
+    "turnover": "realized.turnover",
 }
 
 __all__ = [

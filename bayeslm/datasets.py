@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-from bayeslm.data.reading import read_series
+from bayeslm.reading import read_series
 
 __all__ = ["real_interest_rate"]
 

@@ -14,10 +14,10 @@ from scipy import stats
 from study import options, printed, rate, report, seed_of
 
 import bayeslm as blm
-from bayeslm.core.batches import run_rows
-from bayeslm.inference import lagrange
-from bayeslm.inference.trend_break import TRIM, searched_dates
-from bayeslm.inference.unit_root import WINDOW
+from bayeslm.runtime.batches import run_rows
+from bayeslm.stattests import lagrange
+from bayeslm.stattests.trend_break import TRIM, searched_dates
+from bayeslm.stattests.unit_root import WINDOW
 
 TABLE_9 = {
     "CAN": "1986-05",

@@ -1,13 +1,15 @@
-"""Make the tables of critical values in bayeslm/inference/tables/."""
+"""Make the tables of critical values in bayeslm/stattests/tables/."""
 
 import argparse
 from pathlib import Path
 
 import numpy as np
 
-from bayeslm.core.batches import run_on_noise
-from bayeslm.inference import laws, rivals, trend_break
-from bayeslm.inference.spurious import LARGEST_QU_TRIM
+from bayeslm.runtime.batches import run_on_noise
+from bayeslm.stattests import null_distributions as laws
+from bayeslm.stattests import spurious_statistics as rivals
+from bayeslm.stattests import trend_break
+from bayeslm.stattests.spurious import LARGEST_QU_TRIM
 
 FOLDER = Path(laws.__file__).parent / "tables"
 N_OBS, DRAWS = 1000, 100_000

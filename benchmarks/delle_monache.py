@@ -13,11 +13,12 @@ import numpy as np
 from study import options, printed, rate, report, seed_of, terms_of
 
 import bayeslm as blm
-from bayeslm.core.threads import run_in_threads
 from bayeslm.data.differencing import difference_values
-from bayeslm.inference import laws, level_shift
-from bayeslm.inference.battery import RIVALS
-from bayeslm.likelihood.level_shift import estimate_d
+from bayeslm.mle.level_shift import estimate_d
+from bayeslm.runtime.threads import run_in_threads
+from bayeslm.stattests import level_shift
+from bayeslm.stattests import null_distributions as laws
+from bayeslm.stattests.battery import RIVALS
 
 KINDS = {
     2: "level-shifts",

@@ -11,8 +11,8 @@ import numpy as np
 
 import bayeslm as blm
 from bayeslm.core import kim
-from bayeslm.core.batches import run
-from bayeslm.likelihood.shift_search import system
+from bayeslm.mle.shift_search import system
+from bayeslm.runtime.batches import run
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.plain_kim import kim_filter

@@ -8,8 +8,8 @@ from scipy import signal
 from study import options, rate, report, seed_of
 
 import bayeslm as blm
-from bayeslm.evidence.breaks import Run
-from bayeslm.evidence.weighing import weigh
+from bayeslm.report.weighing import weigh
+from bayeslm.studies.breaks import Run
 
 N_OBS = 1000
 SHORT = {"draws": 500, "tune": 400, "chains": 2, "progress": False}

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.files import atomic_write
+from bayeslm.runtime.files import atomic_write
 
 FOLDER = Path(__file__).parent
 

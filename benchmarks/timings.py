@@ -19,13 +19,13 @@ import paper_sampler
 from cases import MIN_DURATION, TRUE_BREAKS, four_breaks, sp500_volatility
 
 import bayeslm as blm
-from bayeslm.changepoint.diagnostics import convergence_table
-from bayeslm.changepoint.placement import place
 from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.standardised import padded_size
-from bayeslm.core.compiling import quick_jit
 from bayeslm.core.fractional import from_spectrum, spectrum
-from bayeslm.core.precision import float64
+from bayeslm.mcmc.devices import place
+from bayeslm.mcmc.diagnostics import convergence_table
+from bayeslm.runtime.compiling import quick_jit
+from bayeslm.runtime.precision import float64
 
 ROUNDS = 3
 SP500_BREAKS = np.array([815, 1786, 2172, 2241])

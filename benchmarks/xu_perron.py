@@ -9,11 +9,12 @@ from study import options, printed, rate, report, seed_of, terms_of
 
 import bayeslm as blm
 from bayeslm.core import regression
-from bayeslm.core.batches import run_rows
 from bayeslm.core.fractional import difference
 from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.differencing import difference_values
-from bayeslm.inference import estimators, perron_yabu, trend
+from bayeslm.memory import estimators
+from bayeslm.runtime.batches import run_rows
+from bayeslm.stattests import perron_yabu, trend
 
 NORMAL = stats.norm.isf(0.025)
 MEMORIES = (-0.4, 0.0, 0.2, 0.4, 0.8, 1.0, 1.4)

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import settings
 
 import bayeslm as blm
-from bayeslm.core import batches
-from bayeslm.core.precision import float64
+from bayeslm.runtime import batches
+from bayeslm.runtime.precision import float64
 from tests.support import shifted_series
 
 LAPACK = re.compile(r"= (cholesky|eigh?|geqrf|lu|qr|svd|triangular_solve)\b")

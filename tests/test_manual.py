@@ -10,7 +10,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 import bayeslm as blm
-from bayeslm.flags import make_parser
+from bayeslm.cli.flags import make_parser
 
 ROOT = Path(__file__).parents[1]
 

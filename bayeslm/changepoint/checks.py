@@ -18,14 +18,14 @@ from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.standardised import Draws, Standardised, padded_size
 from bayeslm.changepoint.state import Parameters, Target
 from bayeslm.core.banded import by_regime
-from bayeslm.core.batches import in_batches
-from bayeslm.core.compiling import quick_jit
-from bayeslm.core.precision import float64
 from bayeslm.core.random import make_key, to_normal, uniforms
 from bayeslm.core.spectral import sample_autocovariances
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, Printable, formatted
-from bayeslm.data.simulation import series_from_shocks
+from bayeslm.runtime.batches import in_batches
+from bayeslm.runtime.compiling import quick_jit
+from bayeslm.runtime.precision import float64
+from bayeslm.simulation.changepoint import series_from_shocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -65,7 +65,7 @@ class AutocorrelationCheck(Printable):
 
     def plot(self) -> "Figure":
         """The observed autocorrelations over the bands of the replicates."""
-        from bayeslm.report.forecast_plots import plot_check
+        from bayeslm.plots.forecasts import plot_check
 
         return plot_check(self)
 

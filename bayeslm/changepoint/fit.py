@@ -7,15 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayeslm.changepoint import checks, dates, diagnostics
-from bayeslm.changepoint.autocorrelated import geweke_table
+from bayeslm.changepoint import checks, dates
 from bayeslm.changepoint.forecasts import Forecasts
-from bayeslm.changepoint.inference_data import to_arviz, to_tree
 from bayeslm.changepoint.sampler import Settings
 from bayeslm.changepoint.specification import PARAMETERS
 from bayeslm.changepoint.standardised import Draws
-from bayeslm.changepoint.storage import write_fit
-from bayeslm.core.threads import run_in_threads
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.data.labels import label_text
@@ -23,6 +19,11 @@ from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.evidence.deviance import DIC, deviance_information
 from bayeslm.evidence.marginal import MarginalLikelihood, check_estimator, estimate
 from bayeslm.evidence.ratios import Ratios, importance_ratios
+from bayeslm.mcmc import diagnostics
+from bayeslm.mcmc.geweke import geweke_table
+from bayeslm.mcmc.inference_data import to_arviz, to_tree
+from bayeslm.mcmc.storage import write_fit
+from bayeslm.runtime.threads import run_in_threads
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -205,7 +206,7 @@ class ChangePointFit(Printable, Forecasts):
 
     def plot(self, level: float = 0.95) -> "Figure":
         """Draw the series with its regime means and bands, and the probability of a break."""
-        from bayeslm.report.plots import plot_fit
+        from bayeslm.plots.breaks import plot_fit
 
         return plot_fit(self, level)
 

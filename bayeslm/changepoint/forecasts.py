@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayeslm.changepoint.outlook import Outlook, outlook_of, thinned
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.core.batches import rows_of
 from bayeslm.data import arguments
 from bayeslm.data.calendar import future_labels
 from bayeslm.data.forecast_tables import mixture_forecast
+from bayeslm.runtime.batches import rows_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +54,7 @@ class Forecasts(ABC):
         history: int | None = None,
     ) -> "Figure":
         """A fan chart, after the last ``history`` observations: by default five times ``steps``."""
-        from bayeslm.report.forecast_plots import plot_forecast
+        from bayeslm.plots.forecasts import plot_forecast
 
         y = self._weighted_fits()[0][1].y
         return plot_forecast(

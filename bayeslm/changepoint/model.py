@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayeslm.changepoint.fit import ChangePointFit
-from bayeslm.changepoint.placement import place
 from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.sparse import sparse_loglike
 from bayeslm.changepoint.specification import PARAMETERS, Specification, count_breaks
 from bayeslm.changepoint.standardised import padded_size, padded_slots
-from bayeslm.changepoint.storage import read_fit
 from bayeslm.core.banded import banded_loglike
-from bayeslm.core.precision import float64
 from bayeslm.data import arguments
+from bayeslm.mcmc.devices import place
+from bayeslm.mcmc.storage import read_fit
+from bayeslm.runtime.precision import float64
 
 
 class ChangePointARFIMA(Specification):

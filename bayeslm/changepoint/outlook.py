@@ -14,11 +14,11 @@ from bayeslm.changepoint.short_run import arma_coefficients, garch_coefficients
 from bayeslm.changepoint.standardised import Draws, Standardised, padded_size
 from bayeslm.changepoint.state import Parameters, Target
 from bayeslm.core.banded import by_regime, filter_weights, impulse_response
-from bayeslm.core.batches import in_batches, rows_of
-from bayeslm.core.compiling import quick_jit
 from bayeslm.core.fractional import convolve
 from bayeslm.core.garch import next_factor
-from bayeslm.core.precision import float64
+from bayeslm.runtime.batches import in_batches, rows_of
+from bayeslm.runtime.compiling import quick_jit
+from bayeslm.runtime.precision import float64
 
 
 class Outlook(NamedTuple):

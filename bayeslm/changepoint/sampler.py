@@ -7,17 +7,17 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from bayeslm.changepoint.chain import Chain, Settings
-from bayeslm.changepoint.placement import Placement, place
 from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.standardised import Draws, Standardised
 from bayeslm.changepoint.starting import prepare
 from bayeslm.changepoint.state import Target
-from bayeslm.changepoint.sweep import run_block
-from bayeslm.changepoint.vectorized import run_vectorized
-from bayeslm.core.compiling import blank_results
-from bayeslm.core.threads import checkpoint, run_in_threads
-from bayeslm.data.resources import check_memory
+from bayeslm.mcmc.chain import Chain, Settings
+from bayeslm.mcmc.devices import Placement, place
+from bayeslm.mcmc.sweep import run_block
+from bayeslm.mcmc.vectorized import run_vectorized
+from bayeslm.runtime.compiling import blank_results
+from bayeslm.runtime.resources import check_memory
+from bayeslm.runtime.threads import checkpoint, run_in_threads
 
 __all__ = ["Settings", "sample_models"]
 

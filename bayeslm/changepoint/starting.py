@@ -11,7 +11,7 @@ from bayeslm.changepoint.proposals.atlas import make_atlas
 from bayeslm.changepoint.short_run import garch_logits
 from bayeslm.changepoint.standardised import Draws, Standardised
 from bayeslm.changepoint.state import Guess, Parameters, Target
-from bayeslm.core.batches import rows_of
+from bayeslm.runtime.batches import rows_of
 
 _USUAL_GARCH = garch_logits(np.array(0.1), np.array(0.8))
 _MODE_SEARCHES = 8

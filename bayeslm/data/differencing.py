@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeslm.core.batches import run
 from bayeslm.core.fractional import difference, difference_weights
 from bayeslm.data.arguments import check_number
 from bayeslm.data.series import check_series
+from bayeslm.runtime.batches import run
 
 _MOST_PASSES = 32
 

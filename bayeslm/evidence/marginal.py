@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from bayeslm.changepoint.diagnostics import effective_size
 from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data import arguments
 from bayeslm.errors import ConvergenceWarning, warn
 from bayeslm.evidence.ratios import Ratios, Weighed
+from bayeslm.mcmc.diagnostics import effective_size
 
 METHODS = ("gelfand-dey", "bridge", "sims-waggoner-zha")
 _DEFAULT_ALPHA = 0.99

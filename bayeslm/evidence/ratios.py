@@ -11,10 +11,10 @@ import numpy as np
 from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.standardised import Draws, Standardised
 from bayeslm.changepoint.state import Parameters
-from bayeslm.core.batches import rows_of
 from bayeslm.evidence.discrete import BinnedChain
 from bayeslm.evidence.scores import Posterior, Scores
 from bayeslm.evidence.weighting import Elliptical, Normal
+from bayeslm.runtime.batches import rows_of
 
 _MIN_DRAWS = 100
 _MIN_DRAWS_A_CHAIN = 8

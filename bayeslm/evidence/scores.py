@@ -19,9 +19,9 @@ from bayeslm.changepoint.proposals.segments import between, error_sums, fit_segm
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Parameters, Target, apply_filter
 from bayeslm.core.banded import by_regime
-from bayeslm.core.batches import in_batches
-from bayeslm.core.compiling import quick_jit
 from bayeslm.core.running import sums_before
+from bayeslm.runtime.batches import in_batches
+from bayeslm.runtime.compiling import quick_jit
 
 
 class Posterior:

@@ -9,16 +9,16 @@ import pandas as pd
 from tqdm import tqdm
 
 from bayeslm.changepoint.model import ChangePointARFIMA
-from bayeslm.core.threads import run_in_threads
 from bayeslm.errors import held_warnings
-from bayeslm.evidence.breaks import Run
-from bayeslm.evidence.weighing import Weighing
-from bayeslm.inference.battery import RIVALS
-from bayeslm.inference.level_shift import level_shift_test
-from bayeslm.inference.memory_comparison import compare_memory
-from bayeslm.inference.trend import trend_test
-from bayeslm.inference.trend_break import trend_break_test
-from bayeslm.inference.unit_root import fractional_unit_root_test
+from bayeslm.memory.comparison import compare_memory
+from bayeslm.report.weighing import Weighing
+from bayeslm.runtime.threads import run_in_threads
+from bayeslm.stattests.battery import RIVALS
+from bayeslm.stattests.level_shift import level_shift_test
+from bayeslm.stattests.trend import trend_test
+from bayeslm.stattests.trend_break import trend_break_test
+from bayeslm.stattests.unit_root import fractional_unit_root_test
+from bayeslm.studies.breaks import Run
 
 SPURIOUS_TESTS = ("SSF_k", *RIVALS)
 TREND_TESTS = ("trend", "trend_break", "unit_root")

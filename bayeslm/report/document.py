@@ -11,18 +11,18 @@ from typing import Any
 import pandas as pd
 
 from bayeslm._version import __version__
-from bayeslm.changepoint.placement import place
 from bayeslm.changepoint.sampler import check_room
 from bayeslm.data import arguments
 from bayeslm.data.display import plain_values
-from bayeslm.data.files import atomic_write
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import check_noisy
-from bayeslm.evidence.breaks import BreakComparison, Run, break_models
-from bayeslm.evidence.weighing import weigh
+from bayeslm.mcmc.devices import place
 from bayeslm.report import sections
 from bayeslm.report.analyses import Outcome, analyse
 from bayeslm.report.verdict import give_verdict
+from bayeslm.report.weighing import weigh
+from bayeslm.runtime.files import atomic_write
+from bayeslm.studies.breaks import BreakComparison, Run, break_models
 
 MAX_REPORT_LENGTH = 500_000
 _LIBRARIES = ("jax", "numpy", "scipy", "pandas", "arviz")

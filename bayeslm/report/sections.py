@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayeslm.data.display import formatted
 from bayeslm.data.labels import label_text
-from bayeslm.evidence.weighing import Weighing
 from bayeslm.report.analyses import SPURIOUS_TESTS, TREND_TESTS, Outcome
 from bayeslm.report.verdict import chance
+from bayeslm.report.weighing import Weighing
 
 _TITLES = {
     "trend": "Trend",
@@ -81,7 +81,7 @@ def series_section(y: pd.Series, found: dict[str, Outcome]) -> Section:
     section.findings = {"name": y.name, "n_obs": y.size, "first": y.index[0], "last": y.index[-1]}
     section.notes(y.attrs.get("notes", []))
     if not section.has(found, "breaks"):
-        from bayeslm.report.plots import plot_series
+        from bayeslm.plots.breaks import plot_series
 
         section.blocks.append(Picture(lambda: plot_series(y), "The series"))
         return section

@@ -11,8 +11,8 @@ from bayeslm.data.display import Block, Printable
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BoundaryWarning
 from bayeslm.evidence.marginal import LARGE_ERROR
-from bayeslm.evidence.weighing import Weighing
 from bayeslm.report.analyses import SPURIOUS_TESTS, Outcome
+from bayeslm.report.weighing import Weighing
 
 _HEADLINES = {
     "neither": "Neither long memory nor breaks",

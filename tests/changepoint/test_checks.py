@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 import bayeslm as blm
-from bayeslm.changepoint.autocorrelated import geweke_table
+from bayeslm.mcmc.geweke import geweke_table
 
 
 def check(seed=0, **terms):

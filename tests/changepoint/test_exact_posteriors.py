@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayeslm as blm
-from bayeslm.changepoint.diagnostics import effective_size
+from bayeslm.mcmc.diagnostics import effective_size
 from tests.support import REFERENCE, posterior, reference_model
 
 ROUNDING = 5e-4  # of the reference values

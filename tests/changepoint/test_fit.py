@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 import bayeslm as blm
-from bayeslm.changepoint import dates, diagnostics
-from bayeslm.changepoint.inference_data import arviz
+from bayeslm.changepoint import dates
+from bayeslm.mcmc import diagnostics
+from bayeslm.mcmc.inference_data import arviz
 from tests.support import posterior, shifted_series
 
 

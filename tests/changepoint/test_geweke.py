@@ -18,11 +18,11 @@ from bayeslm.changepoint.short_run import arma_coefficients, garch_coefficients
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import prepare
 from bayeslm.changepoint.state import Parameters
-from bayeslm.changepoint.sweep import FIRST_STEPS, sweep
-from bayeslm.core.compiling import quick_jit
 from bayeslm.core.fractional import spectrum
 from bayeslm.core.random import make_key
-from bayeslm.data.simulation import series_from_shocks
+from bayeslm.mcmc.sweep import FIRST_STEPS, sweep
+from bayeslm.runtime.compiling import quick_jit
+from bayeslm.simulation.changepoint import series_from_shocks
 from tests.support import admissible_sets, log_set_weights
 
 # Longer than the horizon of the shift kernel, so that its correction matters.

@@ -11,7 +11,7 @@ import bayeslm as blm
 from bayeslm.changepoint.collapsing import collapsed_log_density
 from bayeslm.changepoint.prior import log_duration_weights, log_total_weight
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.core.batches import rows_of
+from bayeslm.runtime.batches import rows_of
 from tests.support import admissible_sets, dense_h, dense_loglike, log_set_weights, shifted_series
 
 Y = shifted_series()

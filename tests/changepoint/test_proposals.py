@@ -11,7 +11,7 @@ from bayeslm.changepoint.proposals.dates import (
 )
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import prepare, random_start
-from bayeslm.core.compiling import quick_jit
+from bayeslm.runtime.compiling import quick_jit
 
 COUNT = 6000
 

@@ -7,12 +7,12 @@ from scipy import stats
 
 import bayeslm as blm
 from bayeslm.changepoint import density, sampler
-from bayeslm.changepoint.chain import Chain
 from bayeslm.changepoint.interpolation import filter_near, tabulate_nearby
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import prepare, random_start
-from bayeslm.changepoint.sweep import FIRST_STEPS, run_block
-from bayeslm.core.precision import float64
+from bayeslm.mcmc.chain import Chain
+from bayeslm.mcmc.sweep import FIRST_STEPS, run_block
+from bayeslm.runtime.precision import float64
 from tests import plain
 from tests.support import admissible_sets, posterior, shifted_series
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import signal, special
 
 from bayeslm.core import fractional, running
-from bayeslm.core.precision import float64
+from bayeslm.runtime.precision import float64
 from tests.support import dense_h
 
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 from bayeslm.core import kim, low_rank
-from bayeslm.core.batches import run
-from bayeslm.likelihood.shift_posterior import ShiftRegression
-from bayeslm.likelihood.shift_search import forward, system
+from bayeslm.mle.shift_posterior import ShiftRegression
+from bayeslm.mle.shift_search import forward, system
+from bayeslm.runtime.batches import run
 from tests import plain, plain_kim
 
 AR, MA, NONE = np.array([0.4]), np.array([-0.2]), np.zeros(0)

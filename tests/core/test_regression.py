@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bayeslm.core import regression, spectral
-from bayeslm.core.batches import run
+from bayeslm.runtime.batches import run
 from tests import plain
 from tests.support import PEERS
 

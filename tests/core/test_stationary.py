@@ -4,7 +4,7 @@ import pytest
 from scipy import linalg
 
 from bayeslm.core import arma, stationary
-from bayeslm.core.batches import run
+from bayeslm.runtime.batches import run
 from tests import plain
 from tests.support import PEERS
 

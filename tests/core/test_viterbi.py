@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayeslm as blm
 from bayeslm.core import viterbi
-from bayeslm.core.batches import run
+from bayeslm.runtime.batches import run
 from tests import plain
 from tests.plain_viterbi import survivors
 

@@ -13,10 +13,10 @@ from scipy import special
 
 import bayeslm as blm
 from bayeslm.cli import main
-from bayeslm.evidence.breaks import Run
-from bayeslm.evidence.weighing import kind_probabilities, weigh
 from bayeslm.report import analyses, document
 from bayeslm.report.verdict import give_verdict
+from bayeslm.report.weighing import kind_probabilities, weigh
+from bayeslm.studies.breaks import Run
 from tests import plain
 
 NAME = "<script>document.title='ran'</script> $x^$"

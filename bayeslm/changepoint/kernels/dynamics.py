@@ -20,9 +20,9 @@ from bayeslm.changepoint.proposals.scoring import (
 from bayeslm.changepoint.short_run import arma_coefficients
 from bayeslm.changepoint.state import Acceptance, Parameters, State, Target
 from bayeslm.core.arma import autoregress, lagged
-from bayeslm.core.compiling import quick_jit
 from bayeslm.core.fractional import log_difference
 from bayeslm.core.linear import Gaussian
+from bayeslm.runtime.compiling import quick_jit
 
 _PASSES = 4
 _CLIMBS = 30

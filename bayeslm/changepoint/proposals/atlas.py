@@ -17,7 +17,7 @@ from bayeslm.changepoint.proposals.garch_regimes import GarchRegimes
 from bayeslm.changepoint.proposals.plain_regimes import PlainRegimes
 from bayeslm.changepoint.proposals.segments import pilot_memory
 from bayeslm.changepoint.state import Atlas, Guess, SegmentFit, Target, blank, choose
-from bayeslm.core.compiling import quick_jit
+from bayeslm.runtime.compiling import quick_jit
 
 _MAX_CELLS = 400
 _TRUSTED = 0.2  # the distance in d over which a linear fit holds

@@ -1,1 +1,0 @@
-"""Semiparametric estimators of d, and hypothesis tests."""

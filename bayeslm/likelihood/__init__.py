@@ -1,1 +1,0 @@
-"""Models fitted by maximum likelihood, with their one optimiser and result type."""

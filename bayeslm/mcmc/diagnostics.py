@@ -1,0 +1,102 @@
+"""R-hat and effective sample sizes, and the warnings that follow from them."""
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.changepoint.specification import Specification, count_breaks
+from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning
+from bayeslm.mcmc.inference_data import arviz
+
+MAX_R_HAT = 1.05
+MIN_ESS = 100
+MIN_DRAWS = 8  # a chain is split twice, and ArviZ needs two draws in each part
+
+
+def scalars(draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Each scalar's draws by chain, under ArviZ's names: ``d``, ``mu[0]``, ``mu[1]``."""
+    flat = {}
+    for name, values in draws.items():
+        if values.ndim == 2:
+            flat[name] = values
+        else:
+            flat |= {f"{name}[{k}]": values[..., k] for k in range(values.shape[2])}
+    return flat
+
+
+def effective_size(values: np.ndarray, method: str = "bulk") -> float:
+    """The effective sample size of draws by chain. A constant, such as a sure date, has all."""
+    if values.shape[1] < MIN_DRAWS // 2:
+        return np.nan
+    if np.ptp(values) == 0:
+        return float(values.size)
+    return float(arviz().ess(values.astype(float), method=method))
+
+
+def r_hat(values: np.ndarray) -> float:
+    """The rank-normalised split R-hat of draws by chain. A constant has 1."""
+    if values.shape[1] < MIN_DRAWS:
+        return np.nan
+    if len(values) == 1:
+        values = values[0, values.shape[1] % 2 :].reshape(2, -1)
+    # Dates tie: their distances from the median can all be equal though they are not.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        parts = [arviz().rhat(values.astype(float), method=one) for one in ("z_scale", "folded")]
+    return 1.0 if np.isnan(parts).all() else float(np.nanmax(parts))
+
+
+def convergence_table(draws: dict[str, np.ndarray]) -> pd.DataFrame:
+    """``ess`` and ``r_hat`` of each scalar."""
+    rows = {name: (effective_size(x), r_hat(x)) for name, x in scalars(draws).items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["ess", "r_hat"])
+
+
+def find_problems(
+    model: Specification, sampler: str, d: np.ndarray, table: pd.DataFrame
+) -> list[BayeslmWarning]:
+    """What a user must know before trusting a fit, each with its remedy."""
+    lead = f"With {count_breaks(model.n_breaks)},"
+    problems: list[BayeslmWarning] = []
+    if trouble := _convergence_trouble(table):
+        remedy = "Run longer, with more draws and tune"
+        if sampler == "chib":
+            remedy += ", or use sampler='collapsed'"
+        elif model.n_breaks:
+            remedy += "; if that does not help, try another number of breaks with compare_breaks"
+        problems.append(ConvergenceWarning(f"{lead} {trouble}. {remedy}."))
+    assert model.prior.d is not None
+    for name, values in scalars({"d": d}).items():
+        if trouble := _bound_trouble(values, *model.prior.d):
+            problems.append(BoundaryWarning(f"{lead} {name} {trouble}."))
+    return problems
+
+
+def _convergence_trouble(table: pd.DataFrame) -> str | None:
+    if table["r_hat"].hasnans:
+        return "there are too few draws to check convergence by R-hat"
+    apart = table["r_hat"][table["r_hat"] > MAX_R_HAT]
+    if apart.size:
+        dates = ", the break dates included" if apart.index.str.startswith("breaks").any() else ""
+        worst = f"R-hat is {min(apart.max(), 99):.2f} for {apart.idxmax()}"
+        return f"the chains disagree{dates}: {worst}, and should be under {MAX_R_HAT}"
+    if table["ess"].min() < MIN_ESS:
+        return (
+            f"the chains have not converged: the effective sample size of {table['ess'].idxmin()} "
+            f"is {table['ess'].min():.0f}, and should be over {MIN_ESS}"
+        )
+    return None
+
+
+def _bound_trouble(d: np.ndarray, low: float, high: float) -> str | None:
+    margin = d.std() / 4
+    # Beyond what a flat posterior has there: a d that the data say little of is not piled.
+    too_many = max(0.05, 2.5 * margin / (high - low))
+    for side, bound, cause in (
+        ("lower", low, "check whether the series is over-differenced"),
+        ("upper", high, "difference or detrend the series"),
+    ):
+        if np.mean(np.abs(d - bound) < margin) > too_many:
+            return (
+                f"piles against the {side} bound of its prior, {bound:g}. "
+                f"Widen the range with Prior(d=(low, high)) or --d-range, or {cause}"
+            )
+    return None

@@ -1,0 +1,1 @@
+"""Semiparametric estimators of the memory parameter d."""

@@ -1,0 +1,95 @@
+"""A fitted ARFIMA: residuals and forecasts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.data.forecast_tables import normal_forecast
+from bayeslm.data.regressors import check_future_regressors
+from bayeslm.mle import gaussian, search
+from bayeslm.mle.result import LikelihoodFit
+from bayeslm.runtime.batches import run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayeslm.mle.arfima import ARFIMA
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ARFIMAFit(LikelihoodFit):
+    """A fitted `ARFIMA`. ``params`` holds mu, d, sigma2, ar1, ..., ma1, ... and the regressors.
+
+    Attributes
+    ----------
+    model : ARFIMA
+        The model that was fitted.
+    method : {"exact", "conditional"}
+        The likelihood that was maximised.
+    """
+
+    model: "ARFIMA"
+    method: str
+
+    def _mean(self, exog: pd.DataFrame) -> np.ndarray:
+        return self.params["mu"] + exog.to_numpy() @ self.params[exog.columns].to_numpy()
+
+    def _noise(self) -> tuple:
+        """d, the AR and MA terms, and the series less its mean."""
+        x = self.y.to_numpy() - self._mean(self.model.exog)
+        return self.params["d"], *search.arma_terms(self.params), x
+
+    @cached_property
+    def _innovations(self) -> tuple[np.ndarray, np.ndarray]:
+        return run(gaussian.innovations, *self._noise(), method=self.method)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The errors of the one-step predictions."""
+        return pd.Series(self._innovations[0], self.y.index, name="resid", copy=True)
+
+    @property
+    def standardised_resid(self) -> pd.Series:
+        """The errors over their standard deviations: standard normal if the model holds."""
+        return self.resid / np.sqrt(self.params["sigma2"] * self._innovations[1])
+
+    def forecast(self, steps: int = 12, level: float = 0.95, *, exog: Any = None) -> pd.DataFrame:
+        """By future date: ``mean``, ``lower``, ``upper`` and ``se``.
+
+        The parameters are taken as known.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates ahead.
+        level : float
+            The probability that an interval holds.
+        exog : array, Series or DataFrame, optional
+            The regressors' future values, a row a step. Needed to forecast a model that has some.
+        """
+        index = self._future(steps)
+        future = check_future_regressors(exog, self.model.exog, index)
+        mean, variance = run(gaussian.predict, *self._noise(), method=self.method, steps=index.size)
+        return normal_forecast(
+            self._mean(future) + mean, self.params["sigma2"] * variance, future.index, level
+        )
+
+    def plot(self, steps: int = 0, level: float = 0.95, *, exog: Any = None) -> "Figure":
+        """The series, its fit and any forecast, above the residuals and their autocorrelations.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates to forecast.
+        level : float
+            The probability that a band holds.
+        exog : array, Series or DataFrame, optional
+            The regressors' future values, a row a step. Needed to forecast a model that has some.
+        """
+        from bayeslm.plots.fitted import plot_arfima
+
+        wanted = steps != 0 or exog is not None
+        return plot_arfima(self, self.forecast(steps, level, exog=exog) if wanted else None, level)

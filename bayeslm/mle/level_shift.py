@@ -1,0 +1,277 @@
+"""ARFIMA plus random level shifts (Delle Monache, Grassi and Santucci de Magistris 2015)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
+
+from bayeslm.core import kim
+from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum
+from bayeslm.data import arguments
+from bayeslm.data.series import check_noisy, typical_change
+from bayeslm.errors import BoundaryWarning, noted
+from bayeslm.mle import gaussian, search, shift_search
+from bayeslm.mle.level_shift_fit import SHIFT_NAMES, LevelShiftFit, can_sample
+from bayeslm.mle.result import CRITERIA, OrderSelection
+from bayeslm.mle.shift_search import ARMA, LOG_SIGMA, RATE, SIZE, STARTS, D
+from bayeslm.runtime.batches import run
+
+MIN_LENGTH = 30
+
+_MOST_LAGS = 1000
+_LEAST_NOISE = 0.25  # of the variance of a random walk's steps, for d to show
+_SLIGHT_GAIN = 2.0  # in log-likelihood: what the AIC charges for the shifts
+
+
+class LevelShiftARFIMA:
+    """An ARFIMA series around a level that, at each date, may take a Gaussian step.
+
+    Parameters
+    ----------
+    y : list, array or Series
+        The series, which may have missing values (NaN). The index of a Series labels every date
+        that comes back.
+    order : (int, int)
+        The numbers of AR and MA terms.
+    truncation : int, optional
+        The lag at which the autoregressive form is cut. By default the square root of the length.
+    """
+
+    def __init__(
+        self, y: Any, order: tuple[int, int] = (0, 0), truncation: int | None = None
+    ) -> None:
+        self.y = check_noisy(y, MIN_LENGTH, missing=True)
+        self.order = arguments.check_order(order, self.n_obs)
+        fewest, most = max(sum(self.order), 1), min(self.y.size // 2, _MOST_LAGS)
+        default = min(max(round(self.y.size**0.5), fewest), most)
+        self.truncation = arguments.check_count(
+            "truncation", default if truncation is None else truncation, fewest
+        )
+        if self.truncation > most:
+            raise ValueError(
+                f"truncation={truncation} is too long for this series. Use {most} at most."
+            )
+        observed = self.y.dropna().to_numpy()
+        self.centre, self.scale = observed[0], typical_change(observed)
+        self.n_leading = int(np.argmax(self.y.notna()))
+        self.standardised = (self.y.to_numpy()[self.n_leading :] - self.centre) / self.scale
+
+    @property
+    def n_obs(self) -> int:
+        """The number of observed values."""
+        return int(self.y.count())
+
+    def __repr__(self) -> str:
+        settings = f"order={self.order}, truncation={self.truncation}"
+        return f"LevelShiftARFIMA({self.y.size} dates, {settings})"
+
+    def loglike(
+        self,
+        *,
+        d: float,
+        sigma2: float,
+        shift_probability: float,
+        shift_variance: float,
+        ar: ArrayLike = (),
+        ma: ArrayLike = (),
+    ) -> float:
+        """Kim's log-likelihood of the later values given the first, at these parameters.
+
+        Parameters
+        ----------
+        d, sigma2 : float
+            The memory of the noise, between -1 and 0.5, and the variance of its shocks.
+        shift_probability, shift_variance : float
+            The probability of a shift at each date, and the variance of its size.
+        ar, ma : sequence of float
+            As many coefficients as the model's ``order`` says.
+        """
+        d, sigma2 = arguments.check_number("d", d), arguments.check_variance("sigma2", sigma2)
+        probability = arguments.check_number("shift_probability", shift_probability)
+        variance = arguments.check_number("shift_variance", shift_variance)
+        if not (-1 < d < 0.5 and 0 <= probability <= 1 and variance >= 0):
+            raise ValueError(
+                "d must lie between -1 and 0.5, shift_probability from 0 to 1, and shift_variance "
+                f"at or above 0; got {d:g}, {probability:g} and {variance:g}."
+            )
+        ar, ma = arguments.check_arma(ar, ma, order=self.order)
+        ma, sigma2 = gaussian.invertible_twin(ma, sigma2)
+        shifts = probability, variance / self.scale**2
+        return self._in_units(self._filter((d, sigma2 / self.scale**2, ar, ma, shifts)).loglike)
+
+    def fit(self, *, starts: int = STARTS, max_evaluations: int = MAX_EVALUATIONS) -> LevelShiftFit:
+        """Maximise the likelihood.
+
+        Parameters
+        ----------
+        starts : int
+            How many searches to run with shifts, after one without them.
+        max_evaluations : int
+            Of the likelihood, in each search.
+        """
+        return self._result(self._search(starts, max_evaluations, self.order, []))
+
+    @classmethod
+    def select_order(
+        cls,
+        y: Any,
+        max_order: tuple[int, int] = (1, 1),
+        criterion: str = "bic",
+        *,
+        truncation: int | None = None,
+        starts: int = STARTS,
+        max_evaluations: int = MAX_EVALUATIONS,
+    ) -> OrderSelection[LevelShiftFit]:
+        """Fit every ARMA order up to a largest one, and keep the best.
+
+        Parameters
+        ----------
+        y : list, array or Series
+            The series.
+        max_order : (int, int)
+            The most AR and MA terms.
+        criterion : {"bic", "aic"}
+            The order with the lowest is kept.
+        truncation : int, optional
+            As for `LevelShiftARFIMA`. Every order uses the same.
+        starts, max_evaluations
+            As for `fit`.
+        """
+        arguments.check_choice("criterion", criterion, CRITERIA)
+        largest = cls(y, arguments.check_order(max_order, cls(y).n_obs, "max_order"), truncation)
+        table, found = search.compare_orders(
+            lambda order, nested: largest._search(starts, max_evaluations, order, nested),
+            lambda best: {"loglike": largest._loglike_of(best), "d": best.point[D]},
+            largest.order,
+            3 + len(SHIFT_NAMES),
+            largest.n_obs,
+        )
+        order, modes = search.best_order(table[criterion], found, largest.order)
+        return OrderSelection(
+            order, cls(y, order, largest.truncation)._result(modes), table, criterion
+        )
+
+    def _search(
+        self, starts: int, max_evaluations: int, order: tuple[int, int], nested: list
+    ) -> list[Minimum]:
+        return shift_search.find_modes(
+            self.standardised,
+            search.terms_in(order, self.order),
+            nested,
+            arguments.check_count("starts", starts, 1),
+            arguments.check_count("max_evaluations", max_evaluations, 1),
+            n_ar=self.order[0],
+            truncation=self.truncation,
+        )
+
+    def _filter(self, params: tuple, values: np.ndarray | None = None) -> kim.Filtered:
+        values = self.standardised if values is None else values
+        return run(shift_search.forward, values, *params, truncation=self.truncation)
+
+    def _in_units(self, loglike: Any) -> float:
+        return float(loglike - (self.n_obs - 1) * np.log(self.scale))
+
+    def _loglike_of(self, minimum: Minimum) -> float:
+        return self._in_units(-minimum.value * self.standardised.size)
+
+    def _unpack(self, point: np.ndarray) -> tuple:
+        return run(shift_search.parameters, point, self.standardised.size, n_ar=self.order[0])
+
+    def _params(self, point: np.ndarray) -> pd.Series:
+        d, sigma2, ar, ma, (probability, variance) = self._unpack(point)
+        shifts = probability * shift_search.has_shifts(point), variance * self.scale**2
+        names = ["d", "sigma2", *search.arma_names(self.order), *SHIFT_NAMES]
+        return pd.Series([d, sigma2 * self.scale**2, *ar, *ma, *shifts], names, float, "params")
+
+    def _result(self, found: list[Minimum]) -> LevelShiftFit:
+        best, (p, q) = found[0], self.order
+        low, high = shift_search.box(self.standardised.size, np.ones(p + q))
+        bound = search.on_bound(best.point, low, high)
+        cov = search.covariance(
+            lambda point: float(self._filter(self._unpack(point)).loglike),
+            self._params,
+            best.point,
+            np.minimum(best.point - low, high - best.point),
+        )
+        notes = self._bound_notes(best.point, bound)
+        notes += search.arma_bound_notes(bound[ARMA:], p)
+        explained = bool(notes)
+        notes += search.convergence_notes(
+            best, cov.drop(index=SHIFT_NAMES, columns=SHIFT_NAMES), explained
+        )
+        plain = max(self._loglike_of(x) for x in found if not shift_search.has_shifts(x.point))
+        remarks = _shift_notes(best.point, bound, self._loglike_of(best) - plain)
+
+        if not can_sample(self.standardised, self._params(best.point)["shift_probability"]):
+            remarks.append(
+                "There are too many shifts or missing values to sample, so the smoothed level is a "
+                "Gaussian approximation, and each date's probability uses only the past."
+            )
+
+        # The model reads the same backwards, so the filter's last level is then the first one.
+        trailing = np.argmax(~np.isnan(self.standardised[::-1]))
+        backward = self._filter(
+            self._unpack(best.point), np.roll(self.standardised[::-1], -trailing)
+        )
+        mu = self.centre + self.scale * backward.level[-1 - trailing]
+        params = pd.concat([pd.Series({"mu": mu}), self._params(best.point)]).rename("params")
+        cov = block_diag(self.scale**2 * backward.level_variance[-1 - trailing], cov)
+        modes = [
+            (self._loglike_of(x), self._params(x.point)) for x in found if x.converged or x is best
+        ]
+        return LevelShiftFit(
+            f"ARFIMA({p}, d, {q}) with random level shifts",
+            self.y,
+            params,
+            pd.DataFrame(cov, params.index, params.index),
+            self._loglike_of(best),
+            bool(best.converged),
+            search.table_of_modes(modes),
+            (*notes, *remarks),
+            self,
+            tuple(notes),
+        )
+
+    def _bound_notes(self, point: np.ndarray, bound: np.ndarray) -> list[str]:
+        texts = {
+            D: f"d = {point[D]:.3f} lies on a bound of its range, -0.5 to 0.499, so it has no "
+            "standard error. AR or MA terms may be missing, or the series may not be stationary "
+            "between shifts.",
+            LOG_SIGMA: "Almost no noise is left beside the shifts, so d means nothing here. Check "
+            "whether the series is a step function or a random walk.",
+        }
+        _, sigma2, _, _, (probability, variance) = self._unpack(point)
+        drowned = probability > 0.5 and sigma2 < _LEAST_NOISE * probability * variance
+        reached = {D: bound[D], LOG_SIGMA: bound[LOG_SIGMA] or drowned}
+        return [noted(BoundaryWarning(text)) for k, text in texts.items() if reached[k]]
+
+
+def estimate_d(y: Any, order: tuple[int, int], truncation: int | None = None) -> tuple[float, bool]:
+    """The default fit's d and whether it converged, with no errors or warnings: for bootstraps."""
+    best = LevelShiftARFIMA(y, order, truncation)._search(STARTS, MAX_EVALUATIONS, order, [])[0]
+    return float(best.point[D]), bool(best.converged)
+
+
+def _shift_notes(point: np.ndarray, bound: np.ndarray, gain: float) -> list[str]:
+    """Each is an ordinary outcome, so none is a warning."""
+    if not shift_search.has_shifts(point):
+        return [
+            "The likelihood is highest without shifts. Their probability and variance are then not "
+            "identified: both are given as 0, with infinite standard errors."
+        ]
+    notes = []
+    if gain < _SLIGHT_GAIN:
+        notes.append(
+            f"Shifts add only {gain:.2f} to the log-likelihood, so there may be none, and their "
+            "probability and variance are barely identified. See level_shift_test."
+        )
+    if bound[RATE] or bound[SIZE]:
+        often = (
+            "the level moves at every date, like a random walk"
+            if point[RATE] > -0.1
+            else "shifts are very rare"
+        )
+        notes.append(f"The shift probability lies on a bound, and has no standard error: {often}.")
+    return notes

@@ -1,0 +1,238 @@
+"""A fitted level-shift model: the level, the shifts and forecasts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayeslm.core import kim
+from bayeslm.data.arguments import check_count, check_seed, check_share
+from bayeslm.data.forecast_tables import mixture_forecast, normal_forecast
+from bayeslm.errors import ConvergenceWarning, warn
+from bayeslm.mle import search, shift_search
+from bayeslm.mle.result import LikelihoodFit
+from bayeslm.mle.shift_posterior import ShiftRegression
+from bayeslm.runtime.batches import run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayeslm.mle.level_shift import LevelShiftARFIMA
+
+SHIFT_NAMES = ["shift_probability", "shift_variance"]
+
+# The sampler's cost grows with the square of each of these.
+_MOST_SAMPLED_SHIFTS = 40
+_MOST_SAMPLED_GAPS = 500
+_CHAINS_AGREE = 0.5  # the typical gap between the two chains' levels, in standard deviations
+
+
+def can_sample(z: np.ndarray, probability: float) -> bool:
+    """Whether exact smoothing is affordable. At a probability of 0 or 1 it is Gaussian."""
+    few = probability * z.size <= _MOST_SAMPLED_SHIFTS and np.isnan(z).sum() <= _MOST_SAMPLED_GAPS
+    return bool(few or probability in (0, 1))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LevelShiftFit(LikelihoodFit):
+    """A fitted `LevelShiftARFIMA`.
+
+    ``params`` holds mu, the level at the first observation; d, sigma2, ar1, ..., ma1, ...; and
+    ``shift_probability`` and ``shift_variance``. ``loglike`` is given the first observation.
+    ``modes`` has no column for mu, which is not searched for.
+
+    Attributes
+    ----------
+    model : LevelShiftARFIMA
+        The model that was fitted.
+    warnings : tuple of str
+        Those of the notes that put d in doubt.
+    """
+
+    model: "LevelShiftARFIMA"
+    warnings: tuple[str, ...]
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Intervals from the normal limit, on the log scale for the shifts' two parameters.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval holds.
+        """
+        table, estimate = super().conf_int(level), self.params[SHIFT_NAMES]
+        factor = np.exp((table["upper"][SHIFT_NAMES] / estimate - 1).clip(upper=700))
+        table.loc[SHIFT_NAMES, "lower"] = estimate / factor
+        upper = (estimate * factor).where(factor < 1e300, np.inf)
+        table.loc[SHIFT_NAMES, "upper"] = upper.clip(upper=[1, np.inf])
+        return table
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """By parameter: ``estimate``, ``se``, ``lower`` and ``upper``.
+
+        There are no p-values: `level_shift_test` is the test for shifts.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval holds.
+        """
+        return super().summary(level).drop(columns="pvalue")
+
+    def _arguments(self, probability: Any = None) -> tuple:
+        """The parameters in the model's standardised units."""
+        params, unit = self.params, self.model.scale**2
+        probability = params["shift_probability"] if probability is None else probability
+        shifts = probability, params["shift_variance"] / unit
+        return params["d"], params["sigma2"] / unit, *search.arma_terms(params), shifts
+
+    @cached_property
+    def _filtered(self) -> kim.Filtered:
+        return self.model._filter(self._arguments())
+
+    @property
+    def resid(self) -> pd.Series:
+        """The errors of the one-step predictions, at each observation but the first."""
+        return self._errors().dropna()
+
+    @property
+    def standardised_resid(self) -> pd.Series:
+        """The errors over their standard deviations. Shifts give them heavy tails."""
+        sd = self.model.scale * np.sqrt(self._filtered.predicted_variance)
+        return (self._errors() / sd).dropna()
+
+    def _errors(self) -> pd.Series:
+        later = self.y.iloc[self.model.n_leading + 1 :]
+        return (later - self.fittedvalues.to_numpy()).rename("resid")
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The one-step predictions, at each date after the first observation."""
+        predicted = self.model.centre + self.model.scale * self._filtered.predicted
+        return pd.Series(predicted, self.y.index[self.model.n_leading + 1 :], name="fitted")
+
+    def smooth(
+        self, level: float = 0.95, *, draws: int = 1000, seed: int | None = 0
+    ) -> pd.DataFrame:
+        """By date, given the whole series: ``mean``, ``lower``, ``upper`` and ``se`` of the level,
+        and ``shift_probability``. The parameters are taken as known.
+
+        With up to 40 shifts expected and 500 values missing, these come from Gibbs sampling of
+        the shifts. With more, as a note of the fit says, the probabilities are the filter's and
+        the level is a Gaussian approximation. At a shift probability of 0 or 1 that is exact.
+
+        Parameters
+        ----------
+        level : float
+            The probability that the band holds.
+        draws : int
+            Of the Gibbs sampler, over two chains. At least 100.
+        seed : int or None
+            Of the sampler. ``None`` takes a fresh one.
+        """
+        check_share("level", level)
+        draws, rng = check_count("draws", draws, 100), np.random.default_rng(check_seed(seed))
+        z, (probability, variance) = self.model.standardised, self._arguments()[-1]
+        system = run(shift_search.system, *self._arguments(), truncation=self.model.truncation)
+        if can_sample(z, probability) and 0 < probability < 1:
+            moves = 4 + int(probability * z.size) // 4
+            table = _sampled(ShiftRegression(z, system), draws, moves, rng, level)
+        else:
+            chance = np.append(0, self._filtered.shift_probability) * (probability > 0)
+            # The filter sees a shift within a gap only after it, and cannot tell its date.
+            stretch = np.append(0, np.cumsum(~np.isnan(z))[:-1])
+            chance = (np.bincount(stretch, chance) / np.bincount(stretch))[stretch]
+            mean, spread = run(kim.smooth_gaussian, z, system, chance * variance)
+            table = normal_forecast(mean, np.maximum(spread, 0), pd.RangeIndex(z.size), level)
+            table["shift_probability"] = chance
+
+        # Before the first observation only the shifts' law speaks.
+        back = np.arange(self.model.n_leading, 0, -1)
+        spread = table["se"][0] ** 2 + back * probability * variance
+        earlier = normal_forecast(table["mean"][0], spread, pd.Index(back), level)
+        table = pd.concat([earlier.assign(shift_probability=0.0), table]).set_axis(self.y.index)
+        table.iloc[1 : back.size + 1, -1] = probability
+        table[["mean", "lower", "upper", "se"]] *= self.model.scale
+        table[["mean", "lower", "upper"]] += self.model.centre
+        return table
+
+    @cached_property
+    def _smoothed(self) -> pd.DataFrame:
+        return self.smooth()
+
+    @property
+    def level(self) -> pd.Series:
+        """The smoothed level; `smooth` has its bands."""
+        return self._smoothed["mean"].rename("level")
+
+    @property
+    def shift_probability(self) -> pd.Series:
+        """The probability that the level shifted at each date."""
+        return self._smoothed["shift_probability"].copy()
+
+    def forecast(self, steps: int = 12, level: float = 0.95) -> pd.DataFrame:
+        """By future date: ``mean``, ``lower``, ``upper`` and ``se``.
+
+        The interval is that of a mixture over the number of shifts to come. The parameters are
+        taken as known.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates ahead.
+        level : float
+            The probability that an interval holds.
+        """
+        index, z = self._future(steps), self.model.standardised
+        probability, variance = self.params[SHIFT_NAMES]
+        so_far = np.repeat([probability, 0.0], [z.size, index.size])
+        calm = self.model._filter(
+            self._arguments(so_far), np.append(z, np.full(index.size, np.nan))
+        )
+        mean = self.model.centre + self.model.scale * calm.predicted[-index.size :, None]
+        spread = self.model.scale**2 * calm.predicted_variance[-index.size :, None]
+        law = stats.binom(np.arange(1, index.size + 1)[:, None], probability)
+        fewest, most = law.interval(1 - 1e-12)
+        count = fewest + np.arange(np.max(most - fewest) + 1)
+        return mixture_forecast(law.pmf(count), mean, spread + count * variance, index, level)
+
+    def plot(self, steps: int = 0, level: float = 0.95) -> "Figure":
+        """The series, its level and any forecast, above the probability of a shift.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates to forecast.
+        level : float
+            The probability that a band holds.
+        """
+        from bayeslm.plots.fitted import plot_level_shift
+
+        smoothed = self._smoothed if level == 0.95 else self.smooth(level)
+        return plot_level_shift(
+            self, smoothed, self.forecast(steps, level) if steps != 0 else None, level
+        )
+
+
+def _sampled(
+    regression: ShiftRegression, draws: int, moves: int, rng: np.random.Generator, level: float
+) -> pd.DataFrame:
+    chances, means, levels = zip(
+        *(regression.sample(draws // 2, moves, rng) for _ in range(2)), strict=True
+    )
+    pooled = np.concatenate(levels)
+    se, (lower, upper) = (
+        pooled.std(0),
+        np.quantile(pooled, [(1 - level) / 2, (1 + level) / 2], axis=0),
+    )
+    if np.sqrt(np.mean(((means[0] - means[1]) / se) ** 2)) > _CHAINS_AGREE:
+        warn(
+            ConvergenceWarning(
+                "Two chains of the shifts disagree on the level. Raise smooth's draws."
+            )
+        )
+    table = {"mean": np.mean(means, 0), "lower": lower, "upper": upper, "se": se}
+    return pd.DataFrame(table | {"shift_probability": np.mean(chances, 0)})

@@ -1,0 +1,270 @@
+"""Markov-switching ARFIMA (Tsay and Härdle 2007)."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayeslm.core import viterbi
+from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum, arma_point
+from bayeslm.data import arguments
+from bayeslm.data.series import check_noisy, typical_change
+from bayeslm.mle import search, switching_notes, switching_search
+from bayeslm.mle.switching_fit import MarkovSwitchingFit
+from bayeslm.mle.switching_search import PARAMETERS, Layout
+from bayeslm.runtime.batches import run
+from bayeslm.simulation.switching import check_regimes
+
+_RECURSIONS = ("auto", "durbin-levinson", "moving-average")
+_MOST_REGIMES = 8
+_OBSERVATIONS_A_REGIME = 15
+_SAME_MODE = 0.1  # in log-likelihood: searches stall at slightly different points of one edge
+
+
+class MarkovSwitchingARFIMA:
+    """An ARFIMA series whose mean, memory or variance follows a Markov chain.
+
+    The objective is the joint likelihood of the series and its best path of regimes, not the sum
+    over all paths.
+
+    Parameters
+    ----------
+    y : list, array or Series
+        The series. The index of a Series labels every date that comes back.
+    n_regimes : int
+        From 2 to 8, with 15 observations for each.
+    order : (int, int)
+        The numbers of AR and MA terms, which the regimes share.
+    switching : str or sequence of str
+        Which of ``"mu"``, ``"d"`` and ``"sigma2"`` differ by regime. The rest are shared.
+    recursion : {"auto", "durbin-levinson", "moving-average"}
+        Durbin-Levinson starts the fractional noise from its stationary law, and needs a common d
+        below 0.5. The moving average starts it from zero. ``"auto"`` takes the moving average if d
+        switches, or if Durbin-Levinson puts d above 0.49.
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        n_regimes: int = 2,
+        order: tuple[int, int] = (0, 0),
+        switching: str | Sequence[str] = ("mu",),
+        *,
+        recursion: str = "auto",
+    ) -> None:
+        self.n_regimes = arguments.check_count("n_regimes", n_regimes, 2)
+        if self.n_regimes > _MOST_REGIMES:
+            raise ValueError(f"n_regimes must be {_MOST_REGIMES} at most; got {n_regimes}.")
+        self.y = check_noisy(y, _OBSERVATIONS_A_REGIME * self.n_regimes)
+        self.order = arguments.check_order(order, self.y.size)
+        names = (
+            list(switching)
+            if np.iterable(switching) and not isinstance(switching, str)
+            else [switching]
+        )
+        for name in names or [""]:
+            arguments.check_choice("Each of switching", name, PARAMETERS)
+        self.switching = tuple(name for name in PARAMETERS if name in names)
+        self.recursion = arguments.check_choice("recursion", recursion, _RECURSIONS)
+        if recursion == "durbin-levinson" and "d" in names:
+            raise ValueError(
+                'The Durbin-Levinson recursion needs a common d. Use "moving-average".'
+            )
+        stationary = recursion != "moving-average" and "d" not in names
+        self._layout = Layout(self.n_regimes, self.switching, self.order, stationary)
+        values = self.y.to_numpy()
+        self.centre, self.scale = float(np.median(values)), typical_change(values)
+        self.standardised = (values - self.centre) / self.scale
+
+    @property
+    def n_obs(self) -> int:
+        """The length of the series."""
+        return self.y.size
+
+    def __repr__(self) -> str:
+        settings = f"n_regimes={self.n_regimes}, order={self.order}, switching={self.switching}"
+        return f"MarkovSwitchingARFIMA({self.y.size} observations, {settings})"
+
+    def loglike(
+        self,
+        *,
+        mu: ArrayLike,
+        d: ArrayLike,
+        sigma2: ArrayLike,
+        transition: ArrayLike,
+        ar: ArrayLike = (),
+        ma: ArrayLike = (),
+    ) -> float:
+        """The log-likelihood of the best path, or ``-inf`` if its errors overflow.
+
+        With ``"auto"``, a common d below 0.5 takes Durbin-Levinson, so the value jumps there.
+
+        Parameters
+        ----------
+        mu, d, sigma2 : float or sequence of float
+            One number, or one a regime for a parameter that switches.
+        transition : matrix
+            Row i holds the probabilities of moving from regime i.
+        ar, ma : sequence of float
+            As many coefficients as the model's ``order`` says.
+        """
+        given = {"mu": mu, "d": d, "sigma2": sigma2, "transition": transition, "ar": ar, "ma": ma}
+        regimes, layout = self._given(given)
+        value, _ = run(viterbi.best_path, self.standardised, regimes, stationary=layout.stationary)
+        return -np.inf if np.isnan(value) else float(value - self.n_obs * np.log(self.scale))
+
+    def fit(
+        self,
+        *,
+        starts: int | Mapping[str, Any] | pd.Series = 32,
+        seed: int | None = 0,
+        max_evaluations: int = MAX_EVALUATIONS,
+    ) -> MarkovSwitchingFit:
+        """Maximise the likelihood of the best path.
+
+        Parameters
+        ----------
+        starts : int, dict or Series
+            How many starts to draw from the data; as many again are drawn around the best modes.
+            Or where one search begins: the arguments of `loglike`, or a row of a fit's ``modes``.
+        seed : int or None
+            Of the starts.
+        max_evaluations : int
+            Of the likelihood, in each search.
+        """
+        limit, z = arguments.check_count("max_evaluations", max_evaluations, 1), self.standardised
+        seed = arguments.check_seed(seed)
+        layout, start = self._layout, None
+        if isinstance(starts, Mapping | pd.Series):
+            given = self._from_params(starts) if isinstance(starts, pd.Series) else starts
+            start, layout = self._given(given)
+            if self.recursion == "auto" and not starts.get("stationary", True):
+                layout = layout._replace(stationary=False)
+        else:
+            count = arguments.check_count("starts", starts, 1)
+
+        def find(layout: Layout) -> list[Minimum]:
+            if start is None:
+                found = switching_search.find_modes(z, layout, count, limit, seed)
+            else:
+                point = layout.point(*start[:4], arma_point(start.ar, start.ma))
+                found = search.ranked(switching_search.climb(point[None], z, layout, limit))
+            return switching_search.polished(found, z, layout, limit)
+
+        found = find(layout)
+        at_half = layout.stationary and layout.split(found[0].point)[1][0] > search.NEAR_HALF
+        if at_half and self.recursion == "auto":
+            layout = layout._replace(stationary=False)
+            return self._result(find(layout), layout, fell_back=True)
+        return self._result(found, layout, fell_back=False)
+
+    def _from_params(self, params: pd.Series) -> dict[str, Any]:
+        """The arguments of `loglike`, from parameters named as a fit names them."""
+        values = {name: search.named(params, rf"{name}(\[\d+\])?") for name in PARAMETERS}
+        regimes = range(self.n_regimes)
+        transition = np.array(
+            [[params.get(f"p[{i}->{j}]", np.nan) for j in regimes] for i in regimes]
+        )
+        rest = np.maximum(1 - np.nansum(transition, 1, keepdims=True), 0)
+        values["transition"] = np.where(np.isnan(transition), rest, transition)
+        return values | dict(zip(("ar", "ma"), search.arma_terms(params), strict=True))
+
+    def _given(self, values: Mapping[str, Any]) -> tuple[viterbi.Regimes, Layout]:
+        """Checked parameters in standardised units, and the recursion that they call for."""
+        needed, layout = {*PARAMETERS, "transition"}, self._layout
+        if not needed <= set(values) <= needed | {"ar", "ma"}:
+            raise ValueError(
+                "starts must give mu, d, sigma2 and transition, and ar and ma if the order has "
+                f"them; got {', '.join(map(str, values))}."
+            )
+        regimes = check_regimes(**values, layout=(layout.sizes[:3], self.n_regimes, self.order))
+        low, high = switching_search.D_RANGES[False]
+        if not low <= regimes.d.min() <= regimes.d.max() <= high:
+            raise ValueError(f"d must lie from {low} to {high}; got {regimes.d.tolist()}.")
+        if layout.stationary and regimes.d[0] >= 0.5:
+            if self.recursion != "auto":
+                raise ValueError(
+                    'The Durbin-Levinson recursion needs d below 0.5. Use "moving-average".'
+                )
+            layout = layout._replace(stationary=False)
+        mu, sigma2 = (regimes.mu - self.centre) / self.scale, regimes.sigma2 / self.scale**2
+        return regimes._replace(mu=mu, sigma2=sigma2), layout
+
+    def _params(self, point: np.ndarray, layout: Layout, origin: bool = True) -> pd.Series:
+        mu, d, sigma2, transition, ar, ma = run(switching_search.regimes_at, point, layout=layout)
+        params: dict[str, float] = {}
+        in_units = origin * self.centre + self.scale * mu, d, self.scale**2 * sigma2
+        for name, values in zip(PARAMETERS, in_units, strict=True):
+            if name in self.switching:
+                params |= {f"{name}[{k}]": value for k, value in enumerate(values)}
+            else:
+                params[name] = values[0]
+        params |= dict(zip(search.arma_names(self.order), [*ar, *ma], strict=True))
+        last = self.n_regimes - 1
+        for i, j in np.ndindex(transition.shape):
+            if j != last - (i == last):  # the rest of its row implies that one
+                params[f"p[{i}->{j}]"] = transition[i, j]
+        return pd.Series(params, dtype=float, name="params")
+
+    def _result(self, found: list[Minimum], layout: Layout, fell_back: bool) -> MarkovSwitchingFit:
+        z, (p, q), (low, high) = self.standardised, self.order, layout.box(self.standardised)
+        point = np.clip(switching_search.in_order(found[0].point, layout), low, high)
+        value, path = run(switching_search.path_at, point, z, layout=layout)
+        cov = search.covariance(
+            lambda point: float(run(switching_search.loglike_along, point, z, path, layout=layout)),
+            partial(self._params, layout=layout, origin=False),
+            point,
+            np.minimum(point - low, high - point),
+        )
+        # A search that stalls against a jump of the objective has still found a local maximum.
+        best = found[0]._replace(converged=found[0].converged or found[0].stalled)
+        empty = set(range(self.n_regimes)) - set(path.tolist())
+        unvisited = [name for name in cov if any(f"[{k}" in name for k in empty)]
+        moves = [name for name in cov if name.startswith("p[")]
+        for name in unvisited:
+            cov.loc[name, name] = np.inf
+        higher = [mode.point for mode in found if mode.value < best.value - _SAME_MODE / z.size]
+        quiet = [switching_search.regime_sizes(point, z, layout)[1] for point in higher]
+        set_aside = any(np.any(sizes >= switching_search.SUPPORTED) for sizes in quiet)
+        mu, d, sigma, _, terms = layout.split(search.on_bound(point, low, high))
+        d |= layout.stationary & (layout.split(point)[1] > search.NEAR_HALF)
+        bounds = switching_notes.bound_warnings(mu.any(), d.any(), sigma.any(), set_aside)
+        notes = switching_notes.regime_warnings(z, path, self.n_regimes) + bounds
+        notes += search.arma_bound_notes(terms, p)
+        rest = cov.index.drop(unvisited + moves)
+        notes += search.convergence_notes(best, cov.loc[rest, rest], bool(bounds or terms.any()))
+        notes += switching_notes.remarks(
+            z,
+            passed_over=bool(higher) and not set_aside,
+            fell_back=fell_back,
+            on_jump=bool(best.converged and not found[0].converged),
+            unused_move=bool(np.isinf(np.diag(cov.loc[moves, moves])).any() and not empty),
+        )
+        shift = z.size * np.log(self.scale)
+        ended = [found[0], *(x for x in found[1:] if x.converged or x.stalled)]
+        modes = [
+            (
+                -z.size * float(x.value) - shift,
+                self._params(switching_search.in_order(x.point, layout), layout),
+            )
+            for x in switching_search.distinct(ended, z.size, _SAME_MODE)
+            if x.value >= best.value - 1e-9
+        ]
+        recursion = "Durbin-Levinson-Viterbi" if layout.stationary else "the moving-average form"
+        return MarkovSwitchingFit(
+            f"Markov-switching ARFIMA({p}, d, {q}) with {self.n_regimes} regimes, by {recursion}",
+            self.y,
+            self._params(point, layout),
+            cov,
+            float(value - shift),
+            bool(best.converged),
+            search.table_of_modes(modes).assign(stationary=layout.stationary),
+            tuple(notes),
+            self,
+            pd.Series(path, self.y.index, name="regime"),
+            layout.stationary,
+            run(switching_search.regimes_at, point, layout=layout),
+        )

@@ -1,0 +1,189 @@
+"""A fitted Markov-switching ARFIMA: its regimes and forecasts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+from scipy.special import expit, logit
+
+from bayeslm.core import viterbi
+from bayeslm.core.fractional import ma_weights
+from bayeslm.core.stationary import noise_predictors
+from bayeslm.data.arguments import normal_margin
+from bayeslm.data.display import Block, formatted
+from bayeslm.data.forecast_tables import mixture_forecast
+from bayeslm.data.labels import label_text
+from bayeslm.mle.result import LikelihoodFit
+from bayeslm.runtime.batches import run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayeslm.mle.switching import MarkovSwitchingARFIMA
+
+_MOST_DATES_NAMED = 12
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MarkovSwitchingFit(LikelihoodFit):
+    """A fitted `MarkovSwitchingARFIMA`.
+
+    Regimes are numbered from 0 by rising mu, or sigma2 if mu does not switch, or else d. ``params``
+    holds ``mu[0]``, ... for what switches and ``mu`` for what does not, the ARMA terms, and
+    ``p[i->j]``, the probability of moving from regime i to j. Each regime's move to the last
+    other regime is left out, as the rest imply it.
+
+    Attributes
+    ----------
+    model : MarkovSwitchingARFIMA
+        The model that was fitted.
+    regimes : Series
+        The best path.
+    stationary : bool
+        True for the Durbin-Levinson recursion, False for the moving average.
+    """
+
+    model: "MarkovSwitchingARFIMA"
+    regimes: pd.Series
+    stationary: bool
+    _standardised: viterbi.Regimes
+
+    @property
+    def switch_dates(self) -> pd.Index:
+        """The first date of each new regime."""
+        return self.y.index[np.flatnonzero(np.diff(self.regimes)) + 1]
+
+    @property
+    def transition_matrix(self) -> pd.DataFrame:
+        """The probability of moving from the row's regime to the column's."""
+        table = pd.DataFrame(self._standardised.transition, copy=True)
+        return table.rename_axis(index="from", columns="to")
+
+    @property
+    def expected_durations(self) -> pd.Series:
+        """How many dates each regime lasts on average."""
+        leaving = self._standardised.transition * (1 - np.eye(self.model.n_regimes))
+        return pd.Series(1 / leaving.sum(1), name="duration").rename_axis("regime")
+
+    def by_regime(self) -> pd.DataFrame:
+        """For each regime: ``mu``, ``d``, ``sigma2``, expected ``duration`` and ``n_obs``."""
+        mu, d, sigma2, *_ = self._standardised
+        model = self.model
+        table = {
+            "mu": model.centre + model.scale * mu,
+            "d": np.resize(d, mu.size),
+            "sigma2": model.scale**2 * sigma2,
+        }
+        counts = np.bincount(self.regimes, minlength=mu.size)
+        return pd.DataFrame(table | {"duration": self.expected_durations, "n_obs": counts})
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Intervals from the normal limit, on the scale of log odds for the probabilities.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an interval holds.
+        """
+        table, p = super().conf_int(level), self.params[self.params.index.str.startswith("p[")]
+        margin = normal_margin(level) * self.bse[p.index] / (p * (1 - p))
+        table.loc[p.index, "lower"] = expit(logit(p) - margin)
+        table.loc[p.index, "upper"] = expit(logit(p) + margin)
+        return table
+
+    @cached_property
+    def _innovations(self) -> tuple[np.ndarray, np.ndarray]:
+        given = self.model.standardised, self._standardised, self.regimes.to_numpy()
+        return run(viterbi.path_errors, *given, stationary=self.stationary)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The errors of the one-step predictions, given the best path."""
+        return pd.Series(self.model.scale * self._innovations[0], self.y.index, name="resid")
+
+    @property
+    def standardised_resid(self) -> pd.Series:
+        """The errors over their standard deviations, given the best path."""
+        return self.resid / (self.model.scale * np.sqrt(self._innovations[1]))
+
+    def forecast(self, steps: int = 12, level: float = 0.95) -> pd.DataFrame:
+        """By future date: ``mean``, ``lower``, ``upper``, ``se``, and ``p[k]`` for each regime.
+
+        The parameters and the best path are taken as known. The interval mixes one normal law for
+        each regime, with its exact mean and variance.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates ahead.
+        level : float
+            The probability that an interval holds.
+        """
+        index, regimes, past = self._future(steps), self._standardised, self.regimes.to_numpy()
+        powers = [np.eye(self.model.n_regimes)]
+        for _ in index:
+            powers.append(powers[-1] @ regimes.transition)
+        moves = np.array(powers)
+        chances, errors = moves[1:, past[-1]], np.pad(self._innovations[0], (0, index.size))
+        means = [
+            run(
+                viterbi.series_from_errors,
+                errors,
+                regimes,
+                np.r_[past, [k] * index.size],
+                stationary=self.stationary,
+            )
+            for k in range(self.model.n_regimes)
+        ]
+        mean = self.model.centre + self.model.scale * np.transpose(means)[past.size :]
+        variance = self.model.scale**2 * self._variances(chances, moves)
+        table = mixture_forecast(chances, mean, variance, index, level)
+        return table.assign(**{f"p[{k}]": chance for k, chance in enumerate(chances.T)})
+
+    def _variances(self, chances: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """Of each future value given its regime, which bears on the earlier shocks' regimes."""
+        _, d, sigma2, _, ar, ma = self._standardised
+        steps, filters = len(chances), (np.r_[1, ma], np.r_[1, -ar])
+        scales, inflation = np.ones((2, steps))
+        if self.stationary:
+            scales, inflation = np.array(run(noise_predictors, d[0], length=self.n_obs + steps))[
+                :, -steps:
+            ]
+        weights, total = run(ma_weights, d, length=steps), np.zeros(chances.shape)
+        for date in range(steps):
+            left = steps - date
+            response = lfilter(*filters, weights[:, :left] * scales[date] / scales[date:])
+            total[date:] += (
+                response.T**2 * inflation[date] * ((chances[date] * sigma2) @ moves[:left])
+            )
+        return total / chances
+
+    def plot(self, steps: int = 0, level: float = 0.95) -> "Figure":
+        """The series, its regimes' means and any forecast, above the path of regimes.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates to forecast.
+        level : float
+            The probability that a band holds.
+        """
+        from bayeslm.plots.fitted import plot_switching
+
+        return plot_switching(self, self.forecast(steps, level) if steps != 0 else None, level)
+
+    def _blocks(self) -> list[Block]:
+        heading, table, *notes = super()._blocks()
+        dates = list(map(label_text, self.switch_dates))
+        named = ": " + ", ".join(dates) if 0 < len(dates) <= _MOST_DATES_NAMED else ""
+        regimes = formatted(self.by_regime(), n_obs="d")
+        return [
+            heading,
+            table,
+            regimes,
+            f"The best path switches {len(dates)} time{'s' * (len(dates) != 1)}{named}.",
+            *notes,
+        ]

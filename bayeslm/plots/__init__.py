@@ -1,0 +1,1 @@
+"""Plots of arrays and labels. They know no model."""

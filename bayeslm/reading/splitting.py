@@ -1,0 +1,118 @@
+"""From text to rows of cells."""
+
+import csv
+import re
+from itertools import pairwise
+
+from bayeslm.reading.cells import Row, is_missing, is_number, spread
+from bayeslm.reading.request import Request
+from bayeslm.reading.sources import check_shape
+from bayeslm.reading.spellings import is_date
+
+_LONGEST_CELL = 20  # lines; more means a quote that never closes
+_ONE_COLUMN = "\x1f"  # a separator that no file has
+
+
+def split_rows(text: str, request: Request) -> tuple[list[Row], str]:
+    """The rows that are not empty, and the separator."""
+    check_shape(text.count("\n"), 0, request.source)
+    if markup := re.match(
+        r'\s*(?:(<(?:!doctype|html|\?xml|table))|\[?\s*\{\s*"|\[[-\d\[])', text, re.I
+    ):
+        what = "a web page or XML" if markup[1] else "JSON"
+        if markup[1] or text.rstrip().endswith(("]", "}")):
+            raise ValueError(f"{request.source} is {what}, not a table. Export the data as CSV.")
+    lines = text.split("\n")
+    if declared := re.fullmatch(r'"?sep=([^"\w])"?\W*', lines[0], re.I):
+        separator, lines[0] = declared[1], ""
+    else:
+        separator = _separator(lines, request)
+    if '"' in text:  # a quote in a comment opens no cell
+        lines = [
+            line.replace('"', "'") if line.startswith("# ") and line.count('"') % 2 else line
+            for line in lines
+        ]
+    if separator == " ":
+        lines = [_single_spaced(line) for line in lines]
+    check_shape(0, sum(line.count(separator) + 1 for line in lines), request.source)
+    return _rows(lines, separator, request), separator
+
+
+def _rows(lines: list[str], separator: str, request: Request) -> list[Row]:
+    # The added line lies inside a cell only if a quote is still open at the end.
+    ended = (line + "\n" for line in [*lines, ""])
+    reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
+    rows, line = [], 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and reader.line_num > min(line + _LONGEST_CELL, len(lines)):
+                raise csv.Error
+            cells = [cell.strip() for cell in cells]
+            if any(cells):
+                rows.append((line, cells))
+            line = reader.line_num + 1
+    except csv.Error:
+        raise ValueError(
+            f"Line {line} of {request.source} has a quote that does not close, or an endless "
+            "cell. Correct the line."
+        ) from None
+    return rows
+
+
+def _single_spaced(line: str) -> str:
+    return re.sub(r"[ \t]+", " ", line).strip(" ").removeprefix("# ") if line else line
+
+
+def _separator(lines: list[str], request: Request) -> str:
+    """The one that leaves most of the text in cells that are numbers or dates."""
+    filled = [line for line in lines if line.strip() and not line.startswith("#")]
+    sample = [line[:2000] for line in spread(filled, 100)]
+    scores = {separator: _score(sample, separator) for separator in ",;\t|"}
+    best = max(scores, key=lambda mark: (scores[mark], _share_with(mark, sample)))
+    if _spaces_separate(sample, best, scores[best]):
+        return " "
+    return _ONE_COLUMN if best == "," and _commas_are_in_numbers(filled, request) else best
+
+
+def _spaces_separate(lines: list[str], rival: str, rival_score: int) -> bool:
+    spaced = [_single_spaced(line) for line in lines]
+    if _share_with(" ", spaced) <= 0.5 or 2 * sum(map(is_date, spaced)) >= len(spaced):
+        return False
+    if _share_with(rival, lines) <= 0.5:
+        return _score(spaced, " ") > 0.95 * rival_score
+    # Names and notes hold spaces too, so a separator in use yields only to rows of numbers.
+    numeric = [all(is_number(word) or is_date(word) for word in line.split(" ")) for line in spaced]
+    return 2 * sum(numeric) > len(spaced) and _score(spaced, " ") > 1.4 * rival_score
+
+
+def _share_with(mark: str, lines: list[str]) -> float:
+    lines = [line for line in lines if re.search(r"\d", line)] or lines
+    return sum(mark in line for line in lines) / max(len(lines), 1)
+
+
+def _score(lines: list[str], separator: str) -> int:
+    rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
+    cells = (cell.strip() for row in rows for cell in row)
+    return sum(len(cell) + 1 for cell in cells if is_number(cell) or is_date(cell))
+
+
+def _commas_are_in_numbers(lines: list[str], request: Request) -> bool:
+    """Whether lines such as 12,5 are one column of numbers, rather than two."""
+    first = next((n for n, line in enumerate(lines[:100]) if is_number(line.strip())), None)
+    if first is None:
+        return False
+    body = [line.strip() for line in lines[first : first + 1000]]
+    numbers = [line for line in body if is_number(line)]
+    others = [line for line in body if not is_number(line) and not is_missing(line)]
+    if len(others) > len(numbers) / 2 or any(re.match(r"[-+\d.]*,[-+\d.]*$", s) for s in others):
+        return False
+    if not any("," in line for line in numbers) or (first and "," in lines[first - 1]):
+        return False
+    if request.decimal == ",":
+        return True
+    leading = [int(match[0]) for line in numbers if (match := re.match(r"\d{1,18}", line))]
+    steps = [after - before for before, after in pairwise(leading)]
+    counting = len(leading) == len(numbers) and (set(steps) <= {1, 2} or set(steps) <= {-1, -2})
+    if counting and (len(leading) > 5 or leading[0] > 500):
+        return False  # years or row numbers
+    return first > 0 or not all("," in line for line in numbers)

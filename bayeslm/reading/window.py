@@ -1,0 +1,104 @@
+"""Cut a series to the dates asked for."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.data.labels import label_text
+from bayeslm.reading.cells import PLAIN_NUMBER
+from bayeslm.reading.request import Request, option
+from bayeslm.reading.spellings import as_duration, split_clock, take_apart
+from bayeslm.reading.timeline import dates_in_numbers, holds_years
+
+_ROUNDING = 0.006  # of a year written with two decimals
+
+
+def cut(series: pd.Series, start: object, end: object, request: Request) -> pd.Series:
+    """Both ends count, and a year, quarter, month or day stands for all of itself."""
+    if start is None and end is None:
+        return series
+    index = series.index
+    keep = np.ones(index.size, bool)
+    for keyword, bound in (("start", start), ("end", end)):
+        if bound is not None:
+            keep &= _within(index, label_text(bound).strip(), keyword, request)
+    if not keep.any():
+        raise ValueError(
+            f"No value lies within {option('start')} and {option('end')}: {request.source} runs "
+            f"from {label_text(index.min())} to {label_text(index.max())}."
+        )
+    return series[keep]
+
+
+def _within(index: pd.Index, text: str, keyword: str, request: Request) -> np.ndarray:
+    starting = keyword == "start"
+    if isinstance(index, pd.TimedeltaIndex):
+        day, clock = split_clock(text)
+        if day or not clock:
+            raise ValueError(f"{option(keyword)} must be a time, such as 09:30; got {text!r}.")
+        time = pd.Timedelta(as_duration(clock))
+        return index >= time if starting else index <= time
+    if index.dtype.kind in "iuf":
+        dates, is_year = dates_in_numbers(index), re.fullmatch(r"\d{1,4}", text)
+        if PLAIN_NUMBER.fullmatch(text) and (dates is None or _is_own_number(text, index)):
+            if is_year and holds_years(index) and not starting:
+                return index < int(text) + 1
+            return index >= float(text) if starting else index <= float(text)
+        if dates is None:
+            return _years_within(index, text, keyword, request)
+        index = dates
+    period = _period(text, keyword, request)
+    if isinstance(index, pd.PeriodIndex):
+        edge = period.asfreq(index.freq, keyword)
+        return index >= edge if starting else index <= edge
+    if index.tz is not None and re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text):
+        moment = pd.Timestamp(text)
+        return index >= moment if starting else index <= moment
+    # Periods reach years that nanoseconds do not.
+    periods = index.tz_localize(None).to_period(period.freq)
+    return periods >= period if starting else periods <= period
+
+
+def _is_own_number(text: str, index: pd.Index) -> bool:
+    """Whether a bound is written like the labels, as 199003 is among 199001, 199002."""
+    return "." in text or (len(text) > 4 and len(text) == len(str(int(index.max()))))
+
+
+def _years_within(index: pd.Index, text: str, keyword: str, request: Request) -> np.ndarray:
+    period = _period(text, keyword, request)
+    if not holds_years(index):
+        raise ValueError(
+            f"{option(keyword)} is the date {text}, but the rows of {request.source} are numbered "
+            f"{index.min()} to {index.max()}. Give a number, or use {option('date_column')}."
+        )
+    day = period.asfreq("D", keyword)
+    if index.dtype.kind != "f":
+        return index >= day.year if keyword == "start" else index <= day.year
+    months = day.month - 1 + (day.day - (keyword == "start")) / day.days_in_month
+    edge = day.year + months / 12 - _ROUNDING
+    return index >= edge if keyword == "start" else index < edge
+
+
+def _period(text: str, keyword: str, request: Request) -> pd.Period:
+    day, clock = split_clock(re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", text).rstrip("-"))
+    try:
+        if re.fullmatch(r"\d{1,4}", day):
+            return pd.Period(year=int(day), month=1, freq="Y")
+        if (date := take_apart(day)) is not None:
+            parts = date.parts
+            if date.unit == "digits":
+                order = request.date_order or ("dmy" if date.dotted else "")
+                parts = tuple(parts[order.index(letter)] for letter in "ymd")
+            year, *rest = map(int, parts)
+            if len(parts[0]) > 2:
+                if date.unit == "quarter":
+                    return pd.Period(year=year, quarter=rest[0], freq="Q")
+                written = "-".join([f"{year:04}", *(f"{part:02}" for part in rest)])
+                return pd.Period(written + clock)
+    except ValueError:
+        pass
+    raise ValueError(
+        f"{option(keyword)} must be a date such as 2000, 2000-Q1, 2000-03 or 2000-03-31; "
+        f"got {text!r}."
+    )

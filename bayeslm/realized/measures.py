@@ -1,0 +1,112 @@
+"""Daily measures of variance from intraday prices."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.data.arguments import check_count, check_number
+from bayeslm.realized.intraday import GridReturns, sample_returns
+from bayeslm.realized.trading_hours import Hours, Zone
+
+
+def realized_measures(
+    prices: pd.Series,
+    every: str | datetime.timedelta = "5min",
+    hours: Hours = ("09:30", "16:00"),
+    tz: Zone = None,
+    *,
+    lags: int = 1,
+    days_per_year: float = 252,
+    special_hours: Mapping[Any, Hours] | None = None,
+    repeated: str = "last",
+    min_returns: int | None = None,
+) -> pd.DataFrame:
+    """Realized variance, bipower variation and annualised volatility for each trading day.
+
+    Each point of a grid takes the last price at or before it, and a day's first tick stands for
+    the point before it. The grid ends with the day's ticks, and no return spans a night.
+
+    Parameters
+    ----------
+    prices : pandas.Series
+        Prices, not their logarithms, indexed by timestamps in any order.
+    every : str or timedelta
+        The step of the grid, counted from the open. The last step is cut at the close.
+    hours : (open, close) or None
+        Times on the market's clock, both included. If the open is not before the close, as in
+        ``("17:00", "17:00")``, the session starts the day before the one that labels it. None is
+        midnight to midnight.
+    tz : str or tzinfo, optional
+        The market's time zone; by default that of the stamps. Zoned stamps are converted to it,
+        and stamps without a zone are taken to be in it.
+    lags : int
+        The number q of autocovariances in ``rv_corrected``. With 0 it equals ``rv``.
+    days_per_year : float
+        The number of trading days that ``volatility`` is scaled to.
+    special_hours : mapping, optional
+        Other hours for some days, such as ``{"2023-11-24": ("09:30", "13:00")}``. Needed only if
+        the data go on after an early close, or begin before a late open.
+    repeated : {"last", "first", "median"}
+        Which of the prices that share a timestamp counts. First and last go by the order of the
+        rows, which is reversed if they run from newest to oldest.
+    min_returns : int, optional
+        A day is dropped if fewer of its returns have a tick in their interval. By default a
+        quarter of a session's, but at least 2 and at most 10.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Indexed by local day, without a zone. With r the day's log returns, the columns are:
+
+        - ``rv``: the sum of r[j]^2.
+        - ``rv_corrected``: Hansen and Lunde's correction for microstructure noise, ``rv`` plus
+          2 (1 - w / (q + 1)) times the sum of r[j] r[j + w], for w from 1 to q.
+        - ``bipower``: pi / 2 times the sum of ``|r[j] r[j + 1]|``.
+        - ``volatility``: the root of ``days_per_year * rv_corrected``; 0.2 is 20% a year.
+        - ``n_returns``, and ``n_stale``: how many of them are zero for lack of a tick.
+        - ``coverage``: the share of the regular session that the returns span.
+
+        ``attrs["dropped"]`` counts the rows and days left out, by cause, and ``attrs["notes"]``
+        keeps what was said about them.
+
+    Warns
+    -----
+    DataWarning
+        For non-positive prices, bad stamps, days that cannot be measured, a grid finer than the
+        data, and signs of a wrong time zone.
+    """
+    lags = check_count("lags", lags, 0)
+    if check_number("days_per_year", days_per_year) <= 0:
+        raise ValueError(f"days_per_year must be positive, such as 252; got {days_per_year!r}.")
+    grid = sample_returns(prices, every, hours, tz, special_hours, repeated, min_returns)
+    n_returns = np.bincount(grid.day_of)
+    if lags >= n_returns.max():
+        raise ValueError(
+            f"lags={lags} needs more returns than the {n_returns.max()} of the longest day. "
+            "Lower lags or shorten every."
+        )
+    rv = _lagged_products(grid.values, grid, 0)
+    corrected = rv + sum(
+        2 * (1 - lag / (lags + 1)) * _lagged_products(grid.values, grid, lag)
+        for lag in range(1, lags + 1)
+    )
+    columns = {
+        "rv": rv,
+        "rv_corrected": corrected,
+        "bipower": np.pi / 2 * _lagged_products(np.abs(grid.values), grid, 1),
+        "volatility": np.sqrt(days_per_year * corrected),  # Bartlett's weights keep it positive
+        "n_returns": n_returns,
+        "n_stale": np.bincount(grid.day_of[grid.stale], minlength=grid.days.size),
+        "coverage": grid.coverage,
+    }
+    return grid.remarks.attach(pd.DataFrame(columns, index=grid.days))
+
+
+def _lagged_products(values: np.ndarray, grid: GridReturns, lag: int) -> np.ndarray:
+    """For each day, the sum of values[j] values[j + lag] over the pairs that lie within it."""
+    early, late = slice(values.size - lag), slice(lag, None)
+    same_day = grid.day_of[early] == grid.day_of[late]
+    return np.bincount(grid.day_of[late], values[early] * values[late] * same_day, grid.days.size)

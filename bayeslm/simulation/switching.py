@@ -1,0 +1,102 @@
+"""Simulate Markov-switching ARFIMA series."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayeslm.core import viterbi
+from bayeslm.data import arguments
+from bayeslm.runtime.batches import run
+
+_LEAST_PROBABILITY = 1e-100  # stands for zero, whose log the recursions would take
+
+
+def check_regimes(
+    *,
+    mu: Any,
+    d: Any,
+    sigma2: Any,
+    transition: Any,
+    ar: Any = (),
+    ma: Any = (),
+    layout: tuple | None = None,
+) -> viterbi.Regimes:
+    """Checked parameters. A ``layout`` fixes their sizes, the number of regimes and the order."""
+    try:
+        matrix = np.asarray(transition)
+    except ValueError:  # rows of unequal length
+        matrix = np.zeros(0)
+    square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] and matrix.dtype.kind in "iuf"
+    if not (square and np.all(matrix >= 0) and np.allclose(matrix.sum(1), 1, rtol=0, atol=1e-6)):
+        raise ValueError(
+            "transition must be a square matrix whose row i holds the probabilities of moving from "
+            f"regime i, and so sums to 1; got {transition!r}."
+        )
+    sizes, count, order = layout or ([len(matrix)] * 3, len(matrix), (None, None))
+    if len(matrix) != count:
+        raise ValueError(f"transition must be {count} by {count}, a row for each regime.")
+    named = zip(("mu", "d", "sigma2"), (mu, d, sigma2), sizes, strict=True)
+    mu, d, sigma2 = (arguments.check_by_regime(*one, "switch") for one in named)
+    d = np.resize(d, sizes[1]) if layout else d
+    terms = arguments.check_arma(ar, ma, order=order)
+    return viterbi.Regimes(
+        np.resize(mu, count),
+        d,
+        np.resize(sigma2, count),
+        np.maximum(matrix, _LEAST_PROBABILITY),
+        *terms,
+    )
+
+
+def simulate_markov_switching(
+    n_obs: int,
+    transition: ArrayLike,
+    *,
+    mu: ArrayLike = 0.0,
+    d: ArrayLike = 0.0,
+    sigma2: ArrayLike = 1.0,
+    ar: ArrayLike = (),
+    ma: ArrayLike = (),
+    seed: int | None = 0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw a series and its regimes from `MarkovSwitchingARFIMA`'s moving-average form.
+
+    There are no shocks before the sample.
+
+    Parameters
+    ----------
+    n_obs : int
+        The length.
+    transition : matrix
+        Row i holds the probabilities of moving from regime i. The first regime is drawn from the
+        long-run probabilities.
+    mu, d, sigma2 : float or sequence of float
+        The mean, the memory and the variance of the shocks: one number, or one for each regime.
+    ar, ma : sequence of float
+        ARMA coefficients that the regimes share, with the signs of statsmodels. ``ar`` must be
+        stationary.
+    seed : int or None
+        The same seed gives the same series. ``None`` takes a fresh one.
+
+    Returns
+    -------
+    y : numpy.ndarray
+        The series.
+    regimes : numpy.ndarray
+        The regime of each observation, numbered from 0 as the rows of ``transition`` are.
+    """
+    n_obs = arguments.check_count("n_obs", n_obs, 1)
+    regimes = check_regimes(mu=mu, d=d, sigma2=sigma2, transition=transition, ar=ar, ma=ma)
+    rng = np.random.default_rng(arguments.check_seed(seed))
+    chances, path = run(viterbi.ergodic, regimes.transition), np.empty(n_obs, int)
+    for t, uniform in enumerate(rng.random(n_obs)):
+        path[t] = np.sum(np.cumsum(chances)[:-1] < uniform)
+        chances = regimes.transition[path[t]]
+    shocks = np.sqrt(regimes.sigma2)[path] * rng.standard_normal(n_obs)
+    y = run(viterbi.series_from_errors, shocks, regimes, path, stationary=False)
+    if not np.isfinite(y).all():
+        raise ValueError(
+            f"The series overflowed with d = {regimes.d.tolist()}. Use a d nearer to zero."
+        )
+    return np.array(y), path

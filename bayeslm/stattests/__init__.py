@@ -1,0 +1,1 @@
+"""Hypothesis tests, their null distributions, and the bootstrap."""

@@ -1,0 +1,153 @@
+"""Every test of true against spurious long memory, on one series."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.core.optimiser import MAX_EVALUATIONS
+from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.errors import DataWarning, warn
+from bayeslm.memory.estimate import estimate_quietly
+from bayeslm.runtime.threads import run_in_threads
+from bayeslm.stattests import spurious
+from bayeslm.stattests.level_shift import level_shift_test
+from bayeslm.stattests.prepared import Prepared
+from bayeslm.stattests.result import HypothesisTest
+
+# By the names that Delle Monache, Grassi and Santucci de Magistris give them.
+RIVALS: dict[str, Callable[..., HypothesisTest]] = {
+    "QU_2%": partial(spurious.qu_test, trim=0.02),
+    "QU_5%": partial(spurious.qu_test, trim=0.05),
+    "ORT": spurious.aggregation_test,
+    "PQ": spurious.perron_qu_test,
+    "SH_k": spurious.differenced_kpss_test,
+    "SH_p": spurious.differenced_pp_test,
+    "SH_s": spurious.sample_split_test,
+}
+
+_MIN_LENGTH = 60  # four blocks need four frequencies each
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SpuriousMemoryTests(Printable):
+    """Eight tests, and two estimates of d.
+
+    Attributes
+    ----------
+    tests : dict of HypothesisTest
+        Those that could be computed, by their short names.
+    d_whittle : float
+        The local Whittle estimate, which shifts push up.
+    d_level_shift : float
+        That of the level-shift model.
+    failures : dict of str
+        Why each of the other tests could not.
+    """
+
+    tests: dict[str, HypothesisTest]
+    d_whittle: float
+    d_level_shift: float
+    failures: dict[str, str] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"failures": {}} | state)  # older pickles have none
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Why any test failed, then the cautions of the others, each under its test's name."""
+        failed = (_failure(name, reason) for name, reason in self.failures.items())
+        cautions = (f"{name}: {note}" for name, x in self.tests.items() for note in x.notes)
+        return (*failed, *cautions)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By test: ``stat``, ``critical_5%``, ``pvalue``, ``rejects`` at 5%, and ``name``.
+
+        A test that failed comes last, has NaN for its numbers, and does not reject.
+        """
+        rows = [
+            (x.stat, x.critical_values["5%"], x.pvalue, x.rejects(), x.name)
+            for x in self.tests.values()
+        ]
+        rows += [(np.nan, np.nan, np.nan, False, "failed")] * len(self.failures)
+        columns = ["stat", "critical_5%", "pvalue", "rejects", "name"]
+        return pd.DataFrame(rows, pd.Index([*self.tests, *self.failures], name="test"), columns)
+
+    def summary(self) -> pd.DataFrame:
+        """The table."""
+        return self.table
+
+    def _blocks(self) -> list[Block]:
+        table = self.table
+        shown = formatted(table.assign(rejects=table["rejects"].map({True: "*", False: ""})), ".3f")
+        return [
+            f"Null: {spurious.TRUE_MEMORY}.",
+            shown,
+            f"{table['rejects'].sum()} of {len(self.tests)} tests reject it at the 5% level.\n"
+            f"d is {self.d_whittle:.3f} by local Whittle, "
+            f"and {self.d_level_shift:.3f} allowing for shifts.",
+            *self.notes,
+        ]
+
+
+def spurious_memory_tests(
+    y: Any,
+    order: tuple[int, int] | str = (0, 0),
+    truncation: int | None = None,
+    *,
+    max_evaluations: int = MAX_EVALUATIONS,
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> SpuriousMemoryTests:
+    """Run `level_shift_test`, and its seven rivals at their defaults.
+
+    A rival that cannot be computed on this series gives a `DataWarning`, and stops no other.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    order : (int, int), "aic" or "bic"
+        The ARMA order of the level-shift model, or the criterion that picks it.
+    truncation : int, optional
+        The lag at which that model is cut. By default the square root of the length.
+    max_evaluations : int
+        Of its likelihood, in each search.
+    bootstrap : int, optional
+        Take each of the eight p-values from this many simulated series.
+    seed : int or None
+        Of the bootstraps.
+
+    Returns
+    -------
+    SpuriousMemoryTests
+    """
+    prepared = Prepared(y, _MIN_LENGTH)
+    y = prepared.series
+    options: dict[str, Any] = {"bootstrap": bootstrap, "seed": seed}
+    # This goes first and unguarded, so a bad argument is raised, not taken for a failed test.
+    first = level_shift_test(y, order, truncation, max_evaluations=max_evaluations, **options)
+
+    def attempt(test: Callable[..., HypothesisTest]) -> HypothesisTest | str:
+        try:
+            return test(prepared, **options)
+        except ValueError as error:
+            return str(error)
+
+    outcomes = run_in_threads([partial(attempt, test) for test in RIVALS.values()])
+    tests, failures = {"SSF_k": first}, {}
+    for name, outcome in zip(RIVALS, outcomes, strict=True):
+        if isinstance(outcome, str):
+            failures[name] = outcome
+            warn(DataWarning(_failure(name, outcome)))
+        else:
+            tests[name] = outcome
+    whittle, _ = estimate_quietly(y, "local-whittle", None, "constant")
+    return SpuriousMemoryTests(tests, whittle.d, first.d, failures)
+
+
+def _failure(name: str, reason: str) -> str:
+    return f"The test {name} failed. {reason}"

@@ -1,0 +1,172 @@
+"""Null distributions. Each is that of a statistic turned so that large values reject."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from bayeslm.core.rounding import whole_part
+
+ALTERNATIVES = ("two-sided", "less", "greater")
+
+
+def turned(stat: np.ndarray | float, tail: str) -> np.ndarray:
+    """The statistic, such that large values speak for the alternative."""
+    return {"two-sided": np.abs, "less": np.negative, "greater": np.positive}[tail](stat)
+
+
+def _sides(tail: str) -> int:
+    return 2 if tail == "two-sided" else 1
+
+
+class Law(Protocol):
+    """A null distribution."""
+
+    @property
+    def source(self) -> str:
+        """Where the p-value comes from, in words."""
+
+    def pvalue(self, stat: float) -> float:
+        """The probability of a statistic at least this large."""
+
+    def critical(self, level: float) -> float:
+        """The value that the statistic must exceed."""
+
+
+@dataclass(frozen=True)
+class Normal:
+    """A normal of mean zero, or its absolute value."""
+
+    tail: str
+    spread: float = 1.0
+
+    @property
+    def source(self) -> str:
+        exact = f"a normal with this length's standard deviation, {self.spread:.2f}"
+        return "the normal limit" if self.spread == 1 else exact
+
+    def pvalue(self, stat: float) -> float:
+        return float(special.ndtr(-stat / self.spread)) * _sides(self.tail)
+
+    def critical(self, level: float) -> float:
+        return -self.spread * float(special.ndtri(level / _sides(self.tail)))
+
+
+@dataclass(frozen=True)
+class ChiSquare:
+    """The chi-square."""
+
+    df: int
+    source = "the chi-square limit"
+
+    def pvalue(self, stat: float) -> float:
+        return float(special.chdtrc(self.df, stat))
+
+    def critical(self, level: float) -> float:
+        return float(special.chdtri(self.df, level))
+
+
+@dataclass(frozen=True)
+class Student:
+    """Student's t, or its absolute value."""
+
+    tail: str
+    df: float
+
+    @property
+    def source(self) -> str:
+        return f"Student's t with {self.df:.1f} degrees of freedom, which allows for the error in d"
+
+    def pvalue(self, stat: float) -> float:
+        return float(special.stdtr(self.df, -stat)) * _sides(self.tail)
+
+    def critical(self, level: float) -> float:
+        return -float(special.stdtrit(self.df, level / _sides(self.tail)))
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """The statistics of simulated series. The observed one counts as one more."""
+
+    draws: np.ndarray
+
+    @property
+    def source(self) -> str:
+        return f"{self.draws.size} bootstrap series"
+
+    def pvalue(self, stat: float) -> float:
+        return float(1 + np.sum(self.draws >= stat)) / (self.draws.size + 1)
+
+    def critical(self, level: float) -> float:
+        rank = whole_part(level * (self.draws.size + 1))
+        return float(np.sort(self.draws)[-rank]) if rank else np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """Rising critical values, at falling levels. Beyond them the tail is taken as exponential."""
+
+    levels: np.ndarray
+    values: np.ndarray
+    source: str
+
+    def _extended(self) -> tuple[np.ndarray, np.ndarray]:
+        """Minus the logs of the levels, and the values, with one point far into the tail."""
+        depth, far = -np.log(self.levels), 700.0
+        slope = (self.values[-1] - self.values[-4]) / (depth[-1] - depth[-4])
+        return np.append(depth, far), np.append(
+            self.values, self.values[-1] + slope * (far - depth[-1])
+        )
+
+    def pvalue(self, stat: float) -> float:
+        depth, values = self._extended()
+        return float(np.exp(-np.interp(stat, values, depth)))
+
+    def critical(self, level: float) -> float:
+        return float(np.interp(-np.log(level), *self._extended()))
+
+
+LEVELS = np.array(
+    [
+        0.999,
+        0.99,
+        0.95,
+        0.9,
+        0.8,
+        0.7,
+        0.6,
+        0.5,
+        0.4,
+        0.3,
+        0.2,
+        0.15,
+        0.1,
+        0.05,
+        0.025,
+        0.01,
+        0.005,
+        0.002,
+    ]
+)
+
+
+def from_draws(draws: np.ndarray) -> Tabulated:
+    """The law of simulated statistics."""
+    source = f"its limit, simulated {draws.size:,} times"
+    return Tabulated(LEVELS, np.quantile(draws, 1 - LEVELS), source)
+
+
+def from_table(name: str, at: float) -> Tabulated:
+    """The law between two rows of a table that benchmarks/critical_values.py made."""
+    table = _read_table(name)
+    values = np.array([np.interp(at, table[:, 0], column) for column in table.T[1:]])
+    return Tabulated(LEVELS, values, "a table of its limit")
+
+
+@cache
+def _read_table(name: str) -> np.ndarray:
+    with (resources.files("bayeslm.stattests") / "tables" / f"{name}.csv").open() as file:
+        return np.loadtxt(file, delimiter=",", skiprows=1)

@@ -1,0 +1,163 @@
+"""Perron and Yabu's (2009) test on the slope of a trend, for noise that is I(0) or I(1)."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayeslm.core import linear, regression
+from bayeslm.core.arma import lagged
+from bayeslm.core.spectral import long_run_variance
+from bayeslm.data.arguments import check_choice, check_number
+from bayeslm.data.series import check_noisy, standardise
+from bayeslm.runtime.batches import run
+from bayeslm.stattests import null_distributions as laws
+from bayeslm.stattests.bootstrap import bootstrap_law, check_bootstrap, sieve_weights
+from bayeslm.stattests.result import HypothesisTest
+from bayeslm.stattests.trend import MIN_LENGTH, hypotheses
+
+# The unit-root statistic above which the root is taken as 1: median-unbiased or upper-biased.
+THRESHOLDS = {"MU": -1.96, "UB": -2.85}
+_KNEE = 5.0
+
+
+class Slope(NamedTuple):
+    """The slope by quasi-GLS, and its t-statistic against zero."""
+
+    stat: Array
+    estimate: Array
+    se: Array
+    residuals: Array
+    root: Array
+    order: Array
+
+
+def _most_lags(n_obs: int) -> int:
+    return min(int(12 * (n_obs / 100) ** 0.25), n_obs // 5)
+
+
+def _lags(x: Array, count: int) -> Array:
+    """Row i is the series lagged i + 1 times."""
+    position = np.arange(x.size) - np.arange(1, count + 1)[:, None]
+    return jnp.where(position >= 0, x[np.maximum(position, 0)], 0.0)
+
+
+def _choose_order(u: Array) -> Array:
+    """The AR order by the modified AIC. One Cholesky factor gives all the nested regressions."""
+    most, change = _most_lags(u.size), jnp.diff(u)
+    regressors = jnp.concatenate([u[None, :-1], _lags(change, most)])[:, most:]
+    change, gram = change[most:], regressors @ regressors.T
+    inverse = linear.solve(linear.cholesky(gram), jnp.eye(most + 1))
+    effects = inverse @ (regressors @ change)
+    variance = (change @ change - jnp.cumsum(effects**2)) / change.size
+    on_level = jnp.cumsum(inverse[:, 0] * effects)
+    penalty = jnp.arange(most + 1) + on_level**2 * gram[0, 0] / variance
+    return 1 + jnp.argmin(jnp.log(variance) + 2 * penalty / change.size)
+
+
+def _autoregression(parts: list[tuple[Array, Array]], order: Array) -> tuple[Array, Array, Array]:
+    """Weighted least squares over ``(series, weights)``: the sum of the coefficients, its variance
+    if the errors' is 1, and the sum of squares."""
+    most = _most_lags(parts[0][0].size) + 1
+    rows = [(jnp.concatenate([x[None], _lags(x, most)]), weights) for x, weights in parts]
+    products = jnp.stack([(x * weights) @ x.T for x, weights in rows]).sum(0)
+    used = jnp.arange(most) < order
+    gram = jnp.where(used & used[:, None], products[1:, 1:], jnp.eye(most))
+    ar, spread = linear.solve(gram, jnp.stack([products[0, 1:] * used, used], axis=1)).T
+    return ar.sum(), spread.sum(), products[0, 0] - ar @ products[0, 1:]
+
+
+def _root(u: Array, order: Array, threshold: Array) -> Array:
+    """The weighted symmetric estimate, corrected for bias, and set to 1 when it is near 1."""
+    n_obs, t = u.size, jnp.arange(1, u.size + 1)
+    # Read backwards in time, the weights of the backward errors are those of the forward ones.
+    weights = jnp.clip((t - order) / (n_obs - 2 * order + 2), 0, 1)
+    root, factor, squares = _autoregression([(u, weights), (u[::-1], weights)], order)
+    se = jnp.sqrt(factor * squares / (n_obs - order - 1))
+    tau, half = (root - 1) / se, (order + 1) // 2
+    bend = (3 * n_obs - threshold**2 * (half + n_obs)) / (
+        threshold * (_KNEE + threshold) * (half + n_obs)
+    )
+    shrunk = half * tau / n_obs - 3 / (tau + bend * jnp.maximum(tau + _KNEE, 0))
+    correction = jnp.where(tau > threshold, -tau, jnp.where(tau > -np.sqrt(3 * n_obs), shrunk, 0))
+    root = jnp.clip(root + correction * se, -0.99, 1)
+    return jnp.where(1 - root <= n_obs**-0.5, 1.0, root)
+
+
+def statistic(y: Array, threshold: Array) -> Slope:
+    """Regress on the trend, with both sides quasi-differenced by the estimated root."""
+    line = regression.line(y.size)
+    u = regression.residuals(line, y)
+    order = _choose_order(u)
+    root = _root(u, order, threshold)
+    estimate, factor, v = regression.last_coefficient(
+        line - root * lagged(line, 1), y - root * lagged(y, 1)
+    )
+    rows = jnp.arange(y.size) >= order - 1
+    total, _, squares = _autoregression([(v, rows)], order - 1)
+    autoregressive = squares / rows.sum() / (1 - total) ** 2
+    variance = jnp.where(
+        (order == 1) | (root == 1), autoregressive, long_run_variance(v, "quadratic")
+    )
+    se = jnp.sqrt(factor * variance)
+    return Slope(estimate / se, estimate, se, v, root, order)
+
+
+def perron_yabu_test(
+    y: Any,
+    method: str = "MU",
+    value: float = 0.0,
+    *,
+    alternative: str = "two-sided",
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Test the slope of a linear trend when the noise is I(0) or I(1).
+
+    With any other memory it rejects too often or never: use `trend_test`.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    method : {"MU", "UB"}
+        The median-unbiased estimate of the autoregressive root, or the upper-biased one.
+    value : float
+        The slope by observation under the null.
+    alternative : {"two-sided", "less", "greater"}
+    bootstrap : int, optional
+        Take the p-value and the interval from this many simulated series.
+    seed : int or None
+        Of the bootstrap.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``estimate``, ``se``, ``conf_int()``, ``root`` and ``ar_order``.
+    """
+    y = check_noisy(y, MIN_LENGTH)
+    method = check_choice(
+        "method", method.upper() if isinstance(method, str) else method, THRESHOLDS
+    )
+    check_choice("alternative", alternative, laws.ALTERNATIVES)
+    value, draws = check_number("value", value), check_bootstrap(bootstrap, seed)
+    z, _, scale = standardise(y)
+
+    found = run(statistic, z, THRESHOLDS[method])
+    law: laws.Law = laws.Normal(alternative)
+    if draws[0]:
+        weights = sieve_weights(found.residuals, root=float(found.root))
+        law = bootstrap_law(
+            statistic, draws, alternative, np.zeros(y.size), weights, THRESHOLDS[method]
+        )
+    estimate, se = scale * float(found.estimate), scale * float(found.se)
+    return HypothesisTest(
+        f"Perron-Yabu trend test ({method})",
+        *hypotheses("the slope", value, alternative),
+        (estimate - value) / se,
+        alternative,
+        law,
+        y.size,
+        {"estimate": estimate, "se": se, "root": float(found.root), "ar_order": int(found.order)},
+        ("It assumes that d is 0 or 1; trend_test does not.",),
+    )

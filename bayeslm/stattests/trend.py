@@ -1,0 +1,142 @@
+"""Xu and Perron's (2014) test on a trend or a mean, whatever the memory of the noise."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayeslm.core import regression
+from bayeslm.core.fractional import difference
+from bayeslm.core.spectral import long_run_variance
+from bayeslm.data.arguments import check_choice, check_number
+from bayeslm.data.series import check_noisy, standardise
+from bayeslm.memory import estimators
+from bayeslm.memory.estimate import cautions, check_bandwidth
+from bayeslm.runtime.batches import run
+from bayeslm.stattests import null_distributions as laws
+from bayeslm.stattests.bootstrap import bootstrap_law, check_bootstrap, sieve_weights
+from bayeslm.stattests.result import HypothesisTest
+
+MIN_LENGTH = 20
+
+# Which of the regressors 1 and t each test uses, with the tested one last.
+_REGRESSORS = {"slope": [0, 1], "intercept": [1, 0], "mean": [0]}
+_VALID_D = (-0.5, 1.5)
+
+
+class Coefficient(NamedTuple):
+    """A coefficient by quasi-GLS, and its t-statistic against zero."""
+
+    stat: Array
+    estimate: Array
+    se: Array
+    df: Array
+    residuals: Array
+    memory: estimators.Estimate
+
+
+def statistic(y: Array, m: Array, *, parameter: str, width: int) -> Coefficient:
+    """Regress on the trend, with both sides differenced by the two-step estimate of d."""
+
+    def regress(d: Array) -> tuple[Array, Array, Array]:
+        regressors = regression.differenced_line(d, y.size)[np.array(_REGRESSORS[parameter])]
+        estimate, factor, residuals = regression.last_coefficient(regressors, difference(y, d))
+        return estimate, jnp.sqrt(factor * long_run_variance(residuals)), residuals
+
+    trend = "constant" if parameter == "mean" else "linear"
+    memory = estimators.estimate(y, m, method="two-step-elw", trend=trend, width=width)
+    estimate, se, residuals = regress(memory.d)
+    # An error in d scales the standard error by a power of T. Give t the degrees of freedom of a
+    # standard error whose log varies as much.
+    error = estimators.whittle_error(m, width)
+    lower, upper = jax.vmap(regress)(memory.d + jnp.array([-error, error]))[1]
+    df = 1 + 2 / jnp.log(upper / lower) ** 2
+    return Coefficient(estimate / se, estimate, se, df, residuals, memory)
+
+
+def trend_test(
+    y: Any,
+    parameter: str = "slope",
+    value: float = 0.0,
+    *,
+    alternative: str = "two-sided",
+    bandwidth: int | None = None,
+    small_sample: bool = True,
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Test the slope of a linear trend, or a mean, when the noise is I(d) for an unknown d.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    parameter : {"slope", "intercept", "mean"}
+        The slope is by observation. The intercept is the trend's level just before the first
+        observation. ``"mean"`` fits no trend. The last two need d below 0.5.
+    value : float
+        The parameter under the null.
+    alternative : {"two-sided", "less", "greater"}
+    bandwidth : int, optional
+        The number of frequencies that estimate d. By default ``T**0.65``.
+    small_sample : bool
+        Compare the statistic with a Student's t that allows for the error in d. If false, use the
+        paper's normal limit, which rejects a true null about twice too often at T = 500.
+    bootstrap : int, optional
+        Take the p-value and the interval from this many simulated series instead.
+    seed : int or None
+        Of the bootstrap.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``estimate``, ``se``, ``conf_int()``, ``d`` and ``bandwidth``.
+
+    Raises
+    ------
+    ValueError
+        For the intercept or the mean, if d is estimated at 0.5 or more.
+    """
+    y = check_noisy(y, MIN_LENGTH)
+    check_choice("parameter", parameter, _REGRESSORS)
+    check_choice("alternative", alternative, laws.ALTERNATIVES)
+    value, draws = check_number("value", value), check_bootstrap(bootstrap, seed)
+    if draws[0] and not small_sample:
+        raise ValueError("small_sample=False asks for the normal limit, so leave bootstrap out.")
+    m = check_bandwidth(bandwidth, y.size, "two-step-elw")
+    settings = {"parameter": parameter, "width": estimators.width_for(m, y.size)}
+    z, centre, scale = standardise(y)
+
+    found = run(statistic, z, m, **settings)
+    d = float(found.memory.d)
+    if parameter != "slope" and d >= 0.5:
+        raise ValueError(
+            f"The {parameter} cannot be tested: d is estimated at {d:.3f}, and at 0.5 or more the "
+            "series is not stationary, so no amount of data pins down its level. Test the slope, "
+            "or the mean of the differences."
+        )
+    law: laws.Law = (
+        laws.Student(alternative, float(found.df)) if small_sample else laws.Normal(alternative)
+    )
+    if draws[0]:
+        weights = sieve_weights(found.residuals, d=d)
+        law = bootstrap_law(statistic, draws, alternative, np.zeros(y.size), weights, m, **settings)
+    estimate = scale * float(found.estimate) + (0.0 if parameter == "slope" else centre)
+    se = scale * float(found.se)
+    return HypothesisTest(
+        "Xu-Perron trend test",
+        *hypotheses(f"the {parameter}", value, alternative),
+        (estimate - value) / se,
+        alternative,
+        law,
+        y.size,
+        {"estimate": estimate, "se": se, "d": d, "bandwidth": m},
+        cautions(found.memory, _VALID_D, "The test"),
+    )
+
+
+def hypotheses(subject: str, value: float, alternative: str) -> tuple[str, str]:
+    """The null and the alternative about one number, in words."""
+    relation = {"two-sided": "not", "less": "below", "greater": "above"}[alternative]
+    return f"{subject} is {value:g}", f"{subject} is {relation} {value:g}"

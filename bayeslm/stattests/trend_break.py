@@ -1,0 +1,170 @@
+"""Iacone, Leybourne and Taylor's (2013) test for a break in a trend, whatever the memory."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from bayeslm.core import regression
+from bayeslm.core.fractional import difference
+from bayeslm.core.rounding import whole_part
+from bayeslm.core.spectral import long_run_variance
+from bayeslm.data.arguments import check_number
+from bayeslm.data.series import check_noisy, standardise
+from bayeslm.memory import estimators
+from bayeslm.memory.estimate import cautions, check_bandwidth
+from bayeslm.runtime.batches import run, run_on_noise
+from bayeslm.stattests import null_distributions as laws
+from bayeslm.stattests.bootstrap import bootstrap_law, check_bootstrap, sieve_weights
+from bayeslm.stattests.result import HypothesisTest
+from bayeslm.stattests.trend import MIN_LENGTH
+
+TRIM = 0.15
+SHORTEST_REGIME = 3  # two points fit any line
+LARGEST_TABULATED_D = 1.2  # above it the law depends on the length
+
+_LARGEST_D = 1.49
+_SIMULATED = 10_000
+
+
+class SupWald(NamedTuple):
+    """The largest Wald statistic over the dates."""
+
+    stat: Array
+    position: Array
+    slope_change: Array
+    residuals: Array
+    memory: estimators.Estimate
+
+
+def searched_dates(trim: Any, n_obs: int) -> tuple[int, int]:
+    """The first and the last position at which a break may start."""
+    trim = check_number("trim", trim)
+    first, last = whole_part(trim * n_obs), whole_part((1 - trim) * n_obs)
+    if first < SHORTEST_REGIME or trim >= 0.5:
+        raise ValueError(
+            f"trim is the share of dates left out at each end. With {n_obs} observations it must "
+            f"be at least {SHORTEST_REGIME}/{n_obs} and below 0.5; got {trim:g}."
+        )
+    return first, last
+
+
+def ramp(position: Array, n_obs: int) -> Array:
+    """The regressor of a change of slope: 1, 2, ... from the position on."""
+    return jnp.maximum(jnp.arange(1.0, n_obs + 1) - position, 0)
+
+
+def _best_break(differenced: Array, d: Array, dates: tuple) -> tuple[Array, Array]:
+    line = regression.differenced_line(d, differenced.size)
+    gains = regression.break_gains(line, differenced, (regression.RAMP,), d)
+    position = regression.best_date(gains, *dates)
+    return position, gains[position]
+
+
+def statistic(y: Array, m: Array, dates: tuple, *, width: int) -> SupWald:
+    """Difference by the fully extended estimate of d under the null, then search the dates."""
+    memory = estimators.estimate(y, m, method="felw", trend="linear", width=width)
+    d = jnp.minimum(memory.d, _LARGEST_D)
+    differenced = difference(y, d)
+    position, gain = _best_break(differenced, d, dates)
+    kink = difference(ramp(position, y.size), d)
+    regressors = jnp.concatenate([regression.differenced_line(d, y.size), kink[None]])
+    change, _, residuals = regression.last_coefficient(regressors, differenced)
+    return SupWald(gain / long_run_variance(residuals), position, change, residuals, memory)
+
+
+def simulate_limit(d: float, n_obs: int, trim: float, count: int) -> np.ndarray:
+    """The statistic when d and the variance are known."""
+    return run_on_noise(_best_break, (count, n_obs), 0, d, searched_dates(trim, n_obs))[1]
+
+
+def trend_break_test(
+    y: Any,
+    *,
+    trim: float = TRIM,
+    bandwidth: int | None = None,
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Test for a change in the slope of a linear trend, at an unknown date and an unknown d.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    trim : float
+        The share of the dates, at each end, that is not searched.
+    bandwidth : int, optional
+        The number of frequencies that estimate d. By default ``T**0.65``.
+    bootstrap : int, optional
+        Take the p-value from this many simulated series.
+    seed : int or None
+        Of the bootstrap.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``break_date`` and ``break_position``, of the first observation on the new slope,
+        ``last_before_break``, ``slope_change`` by observation, the ``d`` estimated under the null
+        and capped at 1.49, and ``bandwidth``.
+    """
+    y = check_noisy(y, MIN_LENGTH)
+    dates, draws = searched_dates(trim, y.size), check_bootstrap(bootstrap, seed)
+    m = check_bandwidth(bandwidth, y.size, "felw")
+    width = estimators.width_for(m, y.size)
+    z, _, scale = standardise(y)
+
+    found = run(statistic, z, m, dates, width=width)
+    d, position = min(float(found.memory.d), _LARGEST_D), int(found.position)
+    law: laws.Law
+    if draws[0]:
+        weights = sieve_weights(found.residuals, d=d)
+        law = bootstrap_law(
+            statistic, draws, "greater", np.zeros(y.size), weights, m, dates, width=width
+        )
+    elif trim == TRIM and d <= LARGEST_TABULATED_D:
+        law = laws.from_table("trend_break", d)
+    else:
+        law = laws.from_draws(simulate_limit(d, y.size, trim, _SIMULATED))
+    return HypothesisTest(
+        "Iacone-Leybourne-Taylor trend break test",
+        "the trend is one straight line",
+        "the slope of the trend changes",
+        float(found.stat),
+        "greater",
+        law,
+        y.size,
+        {
+            **break_details(y.index, position),
+            "slope_change": scale * float(found.slope_change),
+            "d": d,
+            "bandwidth": m,
+        },
+        (*_memory_notes(found.memory), *edge_notes(position, dates)),
+    )
+
+
+def _memory_notes(memory: estimators.Estimate) -> tuple[str, ...]:
+    if memory.d < _LARGEST_D:
+        return cautions(memory, (-0.5, 1.5), "The test")
+    return (
+        f"Under the null, d is estimated at {memory.d:.2f}, and {_LARGEST_D} was used. A large "
+        "break inflates it so. But if the noise has d of 1.5 or more, the test is not valid.",
+    )
+
+
+def break_details(index: pd.Index, position: int | None) -> dict[str, Any]:
+    """Where a break is, by the names that every test gives it."""
+    after, before = (None, None) if position is None else (index[position], index[position - 1])
+    return {"break_date": after, "break_position": position, "last_before_break": before}
+
+
+def edge_notes(position: int, dates: tuple[int, int]) -> list[str]:
+    """A caution if the date found is the first or the last that was searched."""
+    if position not in dates:
+        return []
+    return [
+        "The date lies at an end of the range searched, so the break may be beyond it, which can "
+        "mislead the test. Try a smaller trim."
+    ]

@@ -1,0 +1,1 @@
+"""Many fits: comparisons, sensitivity, out-of-sample evaluation and resuming."""

@@ -1,0 +1,222 @@
+"""How many breaks? Fit each number, compare them, and average over them."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.changepoint.dates import tails
+from bayeslm.changepoint.fit import ChangePointFit
+from bayeslm.changepoint.model import ChangePointARFIMA
+from bayeslm.changepoint.prior import Prior
+from bayeslm.changepoint.sampler import Settings, sample_models
+from bayeslm.changepoint.specification import Truncation, count_breaks
+from bayeslm.data import arguments
+from bayeslm.data.display import Block, formatted
+from bayeslm.data.labels import label_text
+from bayeslm.evidence.marginal import check_estimator
+from bayeslm.evidence.ratios import check_enough_draws
+from bayeslm.mcmc.devices import CHAIN_METHODS, place
+from bayeslm.studies.comparison import Comparison
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DEFAULT_MAX_BREAKS = 4
+_MODEL_KEYWORDS = (
+    "n_breaks",
+    "max_breaks",
+    "breaking",
+    "min_duration",
+    "truncation",
+    "order",
+    "garch",
+    "prior",
+)
+
+
+class BreakComparison(Comparison):
+    """Fits with 0, 1, 2, ... breaks. ``fits`` and ``table`` are indexed by that number."""
+
+    _index_name = "n_breaks"
+
+    @property
+    def d(self) -> float:
+        """The posterior mean of d, averaged over the number of breaks."""
+        return float(self.memory().loc["average", "mean"])
+
+    def memory(self, level: float = 0.95) -> pd.DataFrame:
+        """The mean, sd and interval of d for each number of breaks, and in their ``"average"``.
+
+        Where d itself breaks, it is first averaged over the dates.
+        """
+        quantiles = tails(arguments.check_share("level", level))
+
+        def describe(d: np.ndarray, weights: np.ndarray) -> list[float]:
+            mean = np.average(d, weights=weights)
+            sd = np.sqrt(np.average((d - mean) ** 2, weights=weights))
+            return [mean, sd, *np.quantile(d, quantiles, weights=weights, method="inverted_cdf")]
+
+        draws = np.stack([fit.memory_draws() for fit in self.fits.values()])
+        rows = [describe(d, np.ones(d.size)) for d in draws]
+        rows.append(
+            describe(draws.ravel(), self.table["probability"].to_numpy().repeat(draws.shape[1]))
+        )
+        index = pd.Index([*self.fits, "average"], name=self._index_name)
+        return pd.DataFrame(rows, index=index, columns=["mean", "sd", "lower", "upper"])
+
+    def break_probability(self) -> pd.Series:
+        """The probability that a regime starts at each date, averaged over the number of breaks."""
+        weights = self.table["probability"]
+        return sum(weights[n] * fit.break_probability() for n, fit in self.fits.items())
+
+    def plot(self, level: float = 0.95) -> "Figure":
+        """Draw the best fit, the averaged break probability, and the evidence and d by breaks."""
+        from bayeslm.plots.breaks import plot_break_comparison
+
+        return plot_break_comparison(self, level)
+
+    def _name(self, key: Any) -> str:
+        return count_breaks(key)
+
+    def _verdict(self) -> str:
+        verdict = super()._verdict()
+        if 0 < max(self.fits) == self.best.n_breaks < self.best.model.most_breaks:
+            verdict += (
+                "\nThat is the most that were tried: raise the limit to see if more fit better."
+            )
+        return verdict
+
+    def _findings(self) -> list[Block]:
+        model = self.best.model
+        span = " to ".join(map(label_text, model.y.index[[0, -1]]))
+        blocks: list[Block] = [
+            f"{model.y.name or 'Series'}: {model.n_obs} observations, {span}\n"
+            f"Breaks in {' and '.join(model.breaking)}, regimes of {model.min_duration} or more"
+            + f"; {model.family}"
+            * (model.garch or any(model.order)),
+            *super()._findings(),
+        ]
+        if self.best.n_breaks:
+            blocks += ["First date of each new regime, with a 95% interval:"]
+            blocks += [self.best.break_dates().map(label_text)]
+        return [*blocks, "Memory d, with a 95% interval:", formatted(self.memory(), ".3f")]
+
+
+def compare_breaks(
+    y: Any,
+    max_breaks: int | None = None,
+    *,
+    breaking: str | Iterable[str] = ("mu", "sigma2"),
+    min_duration: int | None = None,
+    truncation: Truncation = None,
+    order: tuple[int, int] = (0, 0),
+    garch: bool = False,
+    prior: Prior | None = None,
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 4,
+    seed: int | None = 0,
+    sampler: str = "collapsed",
+    progress: bool = True,
+    method: str = "gelfand-dey",
+    alpha: float | None = None,
+    chain_method: str | None = None,
+    device: Any = None,
+) -> BreakComparison:
+    """Fit a change-point ARFIMA with each number of breaks, and weigh them by Bayes factors.
+
+    Parameters
+    ----------
+    y : list, array or pandas.Series
+        The series.
+    max_breaks : int, optional
+        The most breaks to try. Default: 4, or as many as fit in a short series.
+    breaking, min_duration, truncation, order, garch, prior
+        As in `ChangePointARFIMA`.
+    draws, tune, chains, seed, sampler, progress, chain_method, device
+        As in `ChangePointARFIMA.sample`.
+    method, alpha
+        As in `ChangePointFit.marginal_likelihood`.
+
+    Examples
+    --------
+    >>> choice = bayeslm.compare_breaks(bayeslm.datasets.real_interest_rate())
+    >>> choice.table
+    >>> choice.best.break_dates()
+    """
+    run = Run(draws, tune, chains, seed, sampler, progress, method, alpha, chain_method, device)
+    models = break_models(
+        y,
+        max_breaks,
+        breaking=breaking,
+        min_duration=min_duration,
+        truncation=truncation,
+        order=order,
+        garch=garch,
+        prior=prior,
+    )
+    return BreakComparison(dict(enumerate(run.fit(models))), method, alpha)
+
+
+@dataclass
+class Run:
+    """The keywords of `compare_breaks` that say how to sample and to weigh the models."""
+
+    draws: int = 1000
+    tune: int = 1000
+    chains: int = 4
+    seed: int | None = 0
+    sampler: str = "collapsed"
+    progress: bool = True
+    method: str = "gelfand-dey"
+    alpha: float | None = None
+    chain_method: str | None = None
+    device: Any = None
+
+    def __post_init__(self) -> None:
+        seed = arguments.check_seed(self.seed)
+        self.settings = Settings(self.draws, self.tune, self.chains, seed, self.sampler)
+        if self.chain_method is not None:
+            arguments.check_choice("chain_method", self.chain_method, CHAIN_METHODS)
+        check_estimator(self.method, self.alpha)
+        check_enough_draws(self.settings.chains, self.settings.draws)
+
+    def fit(self, models: list[ChangePointARFIMA]) -> list[ChangePointFit]:
+        """Sample them all, side by side."""
+        placement = place(self.chain_method, self.device)  # here, where the devices are
+        results = sample_models(models, self.settings, self.progress, placement=placement)
+        return [
+            ChangePointFit(one, self.settings, *result)
+            for one, result in zip(models, results, strict=True)
+        ]
+
+
+def split_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Keywords of `compare_breaks`, as those of the model and those of the `Run`."""
+    names = {field.name for field in fields(Run)}
+    of_run = {name: value for name, value in keywords.items() if name in names}
+    return {name: value for name, value in keywords.items() if name not in names}, of_run
+
+
+def check_model_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords of a model, in which ``max_breaks`` may take the place of ``n_breaks``."""
+    for name in keywords:
+        arguments.check_choice("Each keyword of a model", name, _MODEL_KEYWORDS)
+    if "n_breaks" in keywords and "max_breaks" in keywords:
+        raise ValueError("Give either n_breaks, or max_breaks to try each number; not both.")
+    # Each is read many times, so none may be an iterator.
+    return {name: tuple(x) if isinstance(x, Iterator) else x for name, x in keywords.items()}
+
+
+def break_models(y: Any, max_breaks: int | None, **keywords: Any) -> list[ChangePointARFIMA]:
+    """The model with each number of breaks, from none."""
+    base = ChangePointARFIMA(y, 0, **keywords)
+    if max_breaks is None:
+        max_breaks = min(_DEFAULT_MAX_BREAKS, max(base.most_breaks, 1))
+    # From the most down, so that too many is refused for the number that was asked for.
+    numbers = range(arguments.check_count("max_breaks", max_breaks, 0), -1, -1)
+    keywords["breaking"] = base.breaking
+    return [ChangePointARFIMA(base.y, n, **keywords) for n in numbers][::-1]

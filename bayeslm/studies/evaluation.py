@@ -1,0 +1,251 @@
+"""Out-of-sample evaluation over an expanding window, as in Nonejad (2013, section 6.5)."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from bayeslm.changepoint.sampler import Settings
+from bayeslm.data import arguments
+from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.labels import first_position_from, label_text
+from bayeslm.data.series import check_series
+from bayeslm.errors import ConvergenceWarning, noted
+from bayeslm.mcmc.devices import Placement, place
+from bayeslm.mcmc.diagnostics import MAX_R_HAT
+from bayeslm.mle.har import har_forecasts, least_window
+from bayeslm.studies.expanding import ExpandingModel
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_HAR = "HAR"
+_USUAL_MODELS = {"breaks": {"max_breaks": 4}, "no breaks": {"n_breaks": 0}}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ForecastEvaluation(Printable):
+    """One-step forecasts of several models, each made from earlier values alone.
+
+    Attributes
+    ----------
+    actual : pandas.Series
+        The values that were forecast.
+    forecasts : pandas.DataFrame
+        By date, for each model: ``mean``, ``lower``, ``upper``, and the value's ``log_density``.
+    refits : pandas.DataFrame
+        By model and first date forecast: ``n_obs``, the ``n_breaks`` in use, and the largest
+        ``r_hat``.
+    """
+
+    actual: pd.Series
+    forecasts: pd.DataFrame
+    refits: pd.DataFrame
+    level: float
+    notes: tuple[str, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """`summary`, against the last model."""
+        return self.summary()
+
+    def summary(self, baseline: Hashable | None = None) -> pd.DataFrame:
+        """A row a model, with its scores over all the dates.
+
+        ``log_pl`` is the log predictive likelihood, and ``log_pbf`` the log predictive Bayes factor
+        against ``baseline``, by default the last model. ``linex_over`` and ``linex_under`` are
+        `linex` with a = 1 and a = -1. ``coverage`` is the share of the values inside the intervals.
+        """
+        errors = self._errors()
+        lower, upper = (self._field(end).sub(self.actual, axis=0) for end in ("lower", "upper"))
+        columns = {
+            "log_pl": self._field("log_density").sum(),
+            "log_pbf": self.cumulative_log_pbf(baseline).iloc[-1],
+            "mae": errors.abs().mean(),
+            "rmse": np.sqrt((errors**2).mean()),
+            "linex_over": self.linex(1),
+            "linex_under": self.linex(-1),
+            "coverage": ((lower <= 0) & (upper >= 0)).mean(),
+        }
+        return pd.DataFrame(columns)
+
+    def linex(self, a: float = 1.0, b: float = 1.0) -> pd.Series:
+        """The mean of b (exp(a e) - a e - 1), where e is the forecast less the value.
+
+        A positive ``a`` charges more for forecasts that are too high. It is in the inverse units of
+        the series, and the loss is infinite where it overflows.
+        """
+        scaled = arguments.check_number("a", a) * self._errors()
+        with np.errstate(over="ignore"):
+            return arguments.check_number("b", b) * (np.expm1(scaled) - scaled).mean().rename(
+                "linex"
+            )
+
+    def cumulative_log_pbf(self, baseline: Hashable | None = None) -> pd.DataFrame:
+        """By date, each model's log predictive Bayes factor so far against ``baseline``."""
+        scores = self._field("log_density")
+        return scores.sub(scores[self._baseline(baseline)], axis=0).cumsum()
+
+    def plot(self, baseline: Hashable | None = None) -> "Figure":
+        """The series, the cumulative log predictive Bayes factors, and the breaks in use."""
+        from bayeslm.plots.forecasts import plot_evaluation
+
+        return plot_evaluation(self, self._baseline(baseline))
+
+    def _baseline(self, name: Hashable | None) -> Hashable:
+        names = list(self.forecasts.columns.unique("model"))
+        if name is not None and name not in names:
+            raise ValueError(f"baseline must be one of the models, {names}; got {name!r}.")
+        return names[-1] if name is None else name
+
+    def _field(self, name: str) -> pd.DataFrame:
+        return self.forecasts.xs(name, axis="columns", level="field")
+
+    def _errors(self) -> pd.DataFrame:
+        return self._field("mean").sub(self.actual, axis=0)
+
+    def _blocks(self) -> list[Block]:
+        span = " to ".join(map(label_text, self.actual.index[[0, -1]]))
+        heading = (
+            f"{self.actual.size} forecasts one step ahead, {span}\n"
+            f"log_pbf is against {self._baseline(None)!r}; intervals hold {100 * self.level:g}%"
+        )
+        shown = formatted(self.table, log_pl=".2f", log_pbf=".2f", coverage=".3f")
+        return [heading, shown, *(f"Warning: {note}" for note in self.notes)]
+
+
+def evaluate_forecasts(
+    y: Any,
+    start: Any,
+    models: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    har: Sequence[int] | None = (1, 5, 22),
+    refit_every: int = 22,
+    level: float = 0.9,
+    draws: int = 500,
+    tune: int = 1000,
+    chains: int = 2,
+    seed: int | None = 0,
+    sampler: str = "collapsed",
+    progress: bool = True,
+    chain_method: str | None = None,
+    device: Any = None,
+) -> ForecastEvaluation:
+    """Forecast each value from ``start`` on, one step ahead, from the values before it.
+
+    Parameters
+    ----------
+    y : list, array or pandas.Series
+        The series.
+    start : label
+        The first date to forecast, or for a series without labels its position.
+    models : dict, optional
+        By name, the keywords of a `ChangePointARFIMA`. With ``max_breaks`` in place of
+        ``n_breaks``, each refit chooses the number again. Default:
+        ``{"breaks": {"max_breaks": 4}, "no breaks": {"n_breaks": 0}}``.
+    har : sequence of int, or None
+        The lags averaged by the baseline, a HAR regression. ``None`` leaves it out.
+    refit_every : int
+        The number of values between refits. In between, forecasts use every new value, with the
+        parameters and dates of the last refit. 1 is the paper's scheme.
+    level : float
+        The share that the intervals should hold.
+    draws, tune, chains, seed, sampler, progress, chain_method, device
+        As in `ChangePointARFIMA.sample`. A refit goes on from the last, with a fifth of ``tune``.
+
+    Examples
+    --------
+    >>> y = bayeslm.datasets.real_interest_rate()
+    >>> evaluation = bayeslm.evaluate_forecasts(y, "1985-01", har=(1, 3, 12), refit_every=12)
+    >>> evaluation.table
+    """
+    y, level = check_series(y), arguments.check_share("level", level)
+    first = first_position_from(start, y.index, "start")
+    origins = range(first, y.size, arguments.check_count("refit_every", refit_every, 1))
+    settings = Settings(draws, tune, chains, arguments.check_seed(seed), sampler)
+    placement = place(chain_method, device)
+    models = _USUAL_MODELS if models is None else models
+    lags = None if har is None else _check_har(har, y, first)
+    _check_names(models, lags)
+    expanding = {
+        name: _set_up(name, one, y, first, origins[-1], settings, placement)
+        for name, one in models.items()
+    }
+
+    values, parts, refits = y.to_numpy(), {name: [] for name in models}, {}  # type: ignore[var-annotated]
+    for origin in tqdm(origins, desc="Refitting", unit="window", disable=not progress):
+        end = origin + origins.step
+        for name, model in expanding.items():
+            fit = model.refit(y.iloc[:origin])
+            parts[name].append(model.forecast(fit, values[origin:end], level))
+            refits[name, y.index[origin]] = origin, fit.n_breaks, fit.summary()["r_hat"].max()
+        if lags is not None:
+            parts.setdefault(_HAR, []).append(har_forecasts(values[:end], origin, lags, level))
+
+    tables = {name: pd.concat(rows).set_axis(y.index[first:]) for name, rows in parts.items()}
+    record = pd.DataFrame(
+        [(*key, *row) for key, row in refits.items()],
+        columns=["model", "date", "n_obs", "n_breaks", "r_hat"],
+    ).set_index(["model", "date"])
+    forecasts = pd.concat(tables, axis="columns", names=["model", "field"])
+    return ForecastEvaluation(y.iloc[first:], forecasts, record, level, _notes(record))
+
+
+def _check_har(har: Any, y: pd.Series, first: int) -> tuple[int, ...]:
+    if not isinstance(har, Sequence | np.ndarray) or not len(har):
+        raise ValueError(f"har must be lags such as (1, 5, 22), or None; got {har!r}.")
+    lags = tuple(sorted({arguments.check_count("Each lag in har", lag, 1) for lag in har}))
+    if first < least_window(lags):
+        raise ValueError(
+            f"The first window is too short for the HAR regression: it has {first} values, and "
+            f"lags {lags} need {least_window(lags)}. Start later, or give shorter lags or har=None."
+        )
+    check_series(y.iloc[:first])
+    return lags
+
+
+def _check_names(models: Any, lags: tuple[int, ...] | None) -> None:
+    if not isinstance(models, Mapping) or not all(isinstance(x, Mapping) for x in models.values()):
+        raise ValueError(
+            f"models must be a dict of keywords by name, such as {_USUAL_MODELS}; got {models!r}."
+        )
+    if lags is None and not models:
+        raise ValueError("There is nothing to evaluate. Give a model, or leave har as it is.")
+    if lags is not None and _HAR in models:
+        raise ValueError(
+            f"{_HAR!r} is the name of the baseline. Rename the model, or give har=None."
+        )
+
+
+def _set_up(
+    name: str,
+    keywords: Mapping[str, Any],
+    y: pd.Series,
+    first: int,
+    last: int,
+    settings: Settings,
+    placement: Placement,
+) -> ExpandingModel:
+    try:
+        return ExpandingModel(keywords, y.iloc[:first], last, settings, placement)
+    except ValueError as error:
+        raise ValueError(
+            f"Model {name!r} cannot be fitted to the first window, the {first} values before "
+            f"{label_text(y.index[first])}. {error}"
+        ) from None
+
+
+def _notes(refits: pd.DataFrame) -> tuple[str, ...]:
+    apart = (~(refits["r_hat"] <= MAX_R_HAT)).groupby("model", sort=False).agg(["sum", "size"])
+    return tuple(
+        noted(
+            ConvergenceWarning(
+                f"For {name!r}, R-hat is over {MAX_R_HAT} in {count} of {total} refits: see "
+                "`refits`. Raise draws and tune."
+            )
+        )
+        for name, count, total in apart[apart["sum"] > 0].itertuples()
+    )

@@ -1,0 +1,109 @@
+"""One change-point model, refitted as its window grows."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
+from bayeslm.changepoint.model import ChangePointARFIMA
+from bayeslm.changepoint.outlook import outlook_of, thinned
+from bayeslm.changepoint.sampler import Settings, sample_models
+from bayeslm.changepoint.standardised import Standardised
+from bayeslm.data.arguments import check_count
+from bayeslm.data.forecast_tables import mixture_forecast
+from bayeslm.errors import held_warnings
+from bayeslm.evidence.marginal import NoOverlapError
+from bayeslm.evidence.ratios import check_enough_draws
+from bayeslm.mcmc.devices import Placement
+from bayeslm.studies.breaks import check_model_keywords
+
+_WARM_TUNE_SHARE = 0.2
+_FORECAST_DRAWS = 1000
+
+
+class ExpandingModel:
+    """Fits windows that all start at the first observation, each from where the last one ended.
+
+    ``size`` is the length of the last window, so that every window shares its compiled code. Every
+    default, the prior too, comes from the window alone.
+    """
+
+    def __init__(
+        self,
+        keywords: Mapping[str, Any],
+        first_window: pd.Series,
+        size: int,
+        settings: Settings,
+        placement: Placement | None = None,
+    ) -> None:
+        self.keywords, self.size, self.settings = check_model_keywords(keywords), size, settings
+        self.placement = placement
+        if "n_breaks" not in keywords and "max_breaks" not in keywords:
+            raise ValueError("Give either n_breaks, or max_breaks to choose it as data arrive.")
+        if "n_breaks" in keywords:
+            self.least = self.most = self.keywords.pop("n_breaks")
+        else:
+            self.least, self.most = 0, check_count("max_breaks", self.keywords.pop("max_breaks"), 0)
+            check_enough_draws(settings.chains, settings.draws)
+        self._model(first_window, self.least)
+        self.latest: dict[int, ChangePointFit] = {}  # by the number of breaks
+        self.chosen: int | None = None
+
+    def refit(self, window: pd.Series) -> ChangePointFit:
+        """The best fit to this window, of the numbers of breaks next to the best so far."""
+        allowed = set(range(self.least, min(self.most, self._model(window, 0).most_breaks) + 1))
+        allowed = allowed or {self.least}
+        log_ml: dict[int, float] = {}
+        while wanted := sorted(self._neighbours(allowed) - set(log_ml)):
+            fits = self._sample(window, wanted)
+            if len(allowed) > 1:
+                estimate_ahead(fits, "bridge", self.size)
+            log_ml |= {fit.n_breaks: _log_ml(fit) if len(allowed) > 1 else 0.0 for fit in fits}
+            self.chosen = max(log_ml, key=log_ml.__getitem__)
+        assert self.chosen is not None
+        return self.latest[self.chosen]
+
+    def forecast(self, fit: ChangePointFit, later: np.ndarray, level: float) -> pd.DataFrame:
+        """One-step forecasts of the values after a fit's window, with its draws held fixed."""
+        problem = Standardised(fit.model, self.size)
+        outlook = outlook_of(problem, thinned(problem, fit._draws, _FORECAST_DRAWS), later.size)
+        means, variances = outlook.one_step_ahead(later)
+        by_draw = stats.norm.logpdf(later, means, np.sqrt(variances))
+        table = mixture_forecast(
+            outlook.share, means.T, variances.T, pd.RangeIndex(later.size), level
+        )
+        log_density = special.logsumexp(by_draw, axis=0, b=outlook.share[:, None])
+        return table.drop(columns="se").assign(log_density=log_density)
+
+    def _neighbours(self, allowed: set[int]) -> set[int]:
+        if self.chosen not in allowed:
+            return allowed
+        return allowed & {self.chosen - 1, self.chosen, self.chosen + 1}
+
+    def _model(self, window: pd.Series, n_breaks: int) -> ChangePointARFIMA:
+        return ChangePointARFIMA(window, n_breaks, **self.keywords)
+
+    def _sample(self, window: pd.Series, numbers: list[int]) -> list[ChangePointFit]:
+        seed = int(np.random.SeedSequence([self.settings.seed, window.size]).generate_state(1)[0])
+        cold = replace(self.settings, seed=seed)
+        warm = replace(cold, tune=int(_WARM_TUNE_SHARE * cold.tune))
+        known = [n for n in numbers if n in self.latest]
+        for settings, group in ((warm, known), (cold, [n for n in numbers if n not in known])):
+            models = [self._model(window, n) for n in group]
+            starts = [self.latest[n]._draws for n in group] if settings is warm else None
+            results = sample_models(models, settings, False, starts, self.size, self.placement)
+            for model, result in zip(models, results, strict=True):
+                self.latest[model.n_breaks] = ChangePointFit(model, settings, *result)
+        return [self.latest[n] for n in numbers]
+
+
+def _log_ml(fit: ChangePointFit) -> float:
+    with held_warnings():  # the evaluation reports on its refits
+        try:
+            return fit.marginal_likelihood("bridge").log_ml
+        except NoOverlapError:
+            return -np.inf

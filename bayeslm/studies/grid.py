@@ -1,0 +1,95 @@
+"""Which parameters break? Every choice of them, with every number of breaks."""
+
+from collections.abc import Iterable
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayeslm.changepoint.specification import PARAMETERS, count_breaks
+from bayeslm.data.arguments import check_choice
+from bayeslm.data.display import Block, formatted
+from bayeslm.data.labels import label_text
+from bayeslm.studies.breaks import Run, break_models, split_keywords
+from bayeslm.studies.comparison import Comparison
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NONE = "none"
+_EVERY_CHOICE = [names for size in (1, 2, 3) for names in combinations(PARAMETERS, size)]
+
+
+class BreakingComparison(Comparison):
+    """Fits by what breaks and how often: ``fits["mu+sigma2", 2]``, and ``fits["none", 0]``."""
+
+    def grid(self, column: str = "log_ml") -> pd.DataFrame:
+        """A column of ``table``, with a row a number of breaks and a column a choice of parameters.
+
+        The fit without breaks fills the first row.
+        """
+        values = self.table[check_choice("column", column, list(self.table))]
+        choices = values.index.unique("breaking").drop(_NONE)
+        grid = values.unstack("breaking").reindex(columns=choices)
+        grid.loc[0] = values[_NONE, 0]
+        return grid
+
+    def plot(self) -> "Figure":
+        """Draw the evidence against the number of breaks, a line for each choice of parameters."""
+        from bayeslm.plots.breaks import plot_evidence_lines
+
+        return plot_evidence_lines(self.grid())
+
+    def _index(self) -> pd.Index:
+        return pd.MultiIndex.from_tuples(list(self.fits), names=["breaking", "n_breaks"])
+
+    def _name(self, key: Any) -> str:
+        return count_breaks(key[1]) + f" in {key[0].replace('+', ' and ')}" * bool(key[1])
+
+    def _findings(self) -> list[Block]:
+        blocks: list[Block] = [
+            "Log marginal likelihood:",
+            formatted(self.grid(), ".2f"),
+            self._verdict(),
+        ]
+        return blocks + [self.best.break_dates().map(label_text)] * (self.best.n_breaks > 0)
+
+
+def compare_breaking(
+    y: Any,
+    max_breaks: int | None = None,
+    choices: Iterable[str | Iterable[str]] | None = None,
+    **keywords: Any,
+) -> BreakingComparison:
+    """Weigh which parameters break, and how often, as in Table 9 of Nonejad (2013).
+
+    Parameters
+    ----------
+    y, max_breaks
+        As in `compare_breaks`.
+    choices : sequence, optional
+        Values of ``breaking``, such as ``["mu", ("mu", "sigma2")]``. Default: all seven.
+    **keywords
+        The other keywords of `compare_breaks`.
+
+    Examples
+    --------
+    >>> y = bayeslm.datasets.real_interest_rate()
+    >>> grid = bayeslm.compare_breaking(y, 3, choices=["sigma2", ("mu", "sigma2")])
+    >>> grid.grid("log_ml")
+    """
+    if "breaking" in keywords:
+        raise ValueError("compare_breaking varies breaking. List the values to try in choices.")
+    of_model, of_run = split_keywords(keywords)
+    run, models = Run(**of_run), {}
+    for choice in (
+        _EVERY_CHOICE if choices is None else [choices] if isinstance(choices, str) else choices
+    ):
+        for model in break_models(y, max_breaks, breaking=choice, **of_model):
+            models["+".join(model.breaking) if model.n_breaks else _NONE, model.n_breaks] = model
+    if len(models) < 2:
+        raise ValueError(
+            "There is nothing to compare. Give some choices, and max_breaks of 1 or more."
+        )
+    fits = dict(zip(models, run.fit(list(models.values())), strict=True))
+    return BreakingComparison(fits, run.method, run.alpha)

@@ -1,0 +1,166 @@
+"""Does the answer depend on the prior, or on the minimum duration?"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayeslm.changepoint.model import ChangePointARFIMA
+from bayeslm.changepoint.prior import Prior
+from bayeslm.data.arguments import check_choice
+from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.labels import label_text
+from bayeslm.studies.breaks import BreakComparison, Run, break_models, split_keywords
+from bayeslm.studies.comparison import kass_raftery
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BASE = "as given"
+_PAPERS_STAY = ((0.5, 0.5), (10, 2), (20, 0.1))
+_DURATION_RATIOS = (2 / 3, 4 / 3, 2)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sensitivity(Printable):
+    """``comparisons`` holds the result of `compare_breaks` under each setting, by its name."""
+
+    comparisons: dict[str, BreakComparison]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """`grid` of the log marginal likelihoods."""
+        return self.grid()
+
+    def grid(self, column: str = "log_ml") -> pd.DataFrame:
+        """A column of the comparisons' tables: a row a number of breaks, a column a setting.
+
+        A number for which a minimum duration leaves no room has NaN.
+        """
+        check_choice("column", column, list(self.comparisons[_BASE].table))
+        columns = {name: one.table[column] for name, one in self.comparisons.items()}
+        return pd.DataFrame(columns).rename_axis(columns="setting")
+
+    def summary(self) -> pd.DataFrame:
+        """A row a setting: the best ``n_breaks``, its ``probability`` and ``dates``, and ``d``."""
+        rows = {
+            name: (
+                one.best.n_breaks,
+                one.table["probability"].max(),
+                one.d,
+                ", ".join(map(label_text, one.best.break_dates()["date"])),
+            )
+            for name, one in self.comparisons.items()
+        }
+        columns = ["n_breaks", "probability", "d", "dates"]
+        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("setting")
+
+    def plot(self) -> "Figure":
+        """Draw the evidence against the number of breaks, a line for each setting."""
+        from bayeslm.plots.breaks import plot_evidence_lines
+
+        return plot_evidence_lines(self.grid())
+
+    def _blocks(self) -> list[Block]:
+        summary = self.summary()
+        usual = summary.loc[_BASE, "n_breaks"]
+        changed = summary.index[summary["n_breaks"] != usual]
+        verdict = "Every setting prefers the same number of breaks."
+        if changed.size:
+            verdict = f"The best number of breaks changes with: {'; '.join(changed)}."
+            lead = (self.table.max() - self.table.loc[usual]).max(skipna=False)
+            if not pd.isna(lead):
+                verdict += f" At most, the evidence against {usual} is {kass_raftery(lead)}."
+        notes = [
+            f"Warning, {name}: {note}"
+            for name, one in self.comparisons.items()
+            for note in one.notes
+        ]
+        shown = formatted(summary, ".3f", n_breaks=".0f")
+        return ["Log marginal likelihood:", formatted(self.table.T, ".2f"), shown, verdict, *notes]
+
+
+def sensitivity(
+    y: Any,
+    max_breaks: int | None = None,
+    *,
+    priors: Mapping[str, Prior] | Iterable[Prior] | None = None,
+    min_durations: Iterable[int] | None = None,
+    **keywords: Any,
+) -> Sensitivity:
+    """Repeat `compare_breaks` with one thing changed at a time, as in Nonejad's Tables 11 and 12.
+
+    With neither ``priors`` nor ``min_durations``, it tries the paper's three other priors of the
+    stay probability, a tenth and ten times the prior variance of mu, and 2/3, 4/3 and 2 times the
+    minimum duration.
+
+    Parameters
+    ----------
+    y, max_breaks
+        As in `compare_breaks`.
+    priors : sequence of Prior, or a dict of them by name, optional
+        The parts that each one gives replace those of the prior in use.
+    min_durations : sequence of int, optional
+        Other minimum durations.
+    **keywords
+        The other keywords of `compare_breaks`, which set what the changes start from.
+    """
+    of_model, of_run = split_keywords(keywords)
+    run, models = Run(**of_run), {_BASE: break_models(y, max_breaks, **of_model)}
+    base, most = models[_BASE][0], len(models[_BASE]) - 1
+    if priors is None and min_durations is None:
+        priors, min_durations = _usual_changes(base)
+    for name, prior in _named(priors).items():
+        parts = {part: pair for part, pair in asdict(prior).items() if pair is not None}
+        if ("garch" in parts and not base.garch) or ("arma" in parts and not any(base.order)):
+            raise ValueError(
+                f"The prior {name} is of terms that the model lacks. Give order or garch too."
+            )
+        models[name] = break_models(y, most, **of_model | {"prior": replace(base.prior, **parts)})
+    durations = () if min_durations is None else min_durations
+    for duration in durations if isinstance(durations, Iterable) else [durations]:
+        changed: dict[str, Any] = of_model | {"min_duration": duration}
+        room = ChangePointARFIMA(y, 0, **changed).most_breaks
+        models[f"min_duration={duration}"] = break_models(y, min(most, room), **changed)
+
+    fits = iter(run.fit([model for group in models.values() for model in group]))
+    return Sensitivity(
+        {
+            name: BreakComparison({x.n_breaks: next(fits) for x in group}, run.method, run.alpha)
+            for name, group in models.items()
+        }
+    )
+
+
+def _usual_changes(base: ChangePointARFIMA) -> tuple[list[Prior], list[int]]:
+    assert base.prior.mu is not None
+    mean, variance = base.prior.mu
+    priors = [Prior(stay=pair) for pair in _PAPERS_STAY]
+    priors += [Prior(mu=(mean, ratio * variance)) for ratio in (0.1, 10)]
+    durations = {round(ratio * base.min_duration) for ratio in _DURATION_RATIOS} - {
+        base.min_duration
+    }
+    return priors, sorted(duration for duration in durations if duration <= base.n_obs)
+
+
+def _named(priors: Any) -> dict[str, Prior]:
+    priors = [] if priors is None else [priors] if isinstance(priors, Prior) else priors
+    listed = list(priors.values() if isinstance(priors, Mapping) else priors)
+    if not all(isinstance(prior, Prior) and prior != Prior() for prior in listed):
+        raise ValueError(
+            "priors must be Priors that each change a part, such as [Prior(stay=(10, 2))]; "
+            f"got {priors!r}."
+        )
+    if isinstance(priors, Mapping):
+        if _BASE in priors:
+            raise ValueError(
+                f"{_BASE!r} names the unchanged setting. Call that prior something else."
+            )
+        return {str(name): prior for name, prior in priors.items()}
+    return {
+        " ".join(
+            f"{part}=({pair[0]:.4g}, {pair[1]:.4g})" for part, pair in asdict(prior).items() if pair
+        ): prior
+        for prior in listed
+    }

@@ -1,0 +1,153 @@
+"""The path to accelerators, as far as a CPU can show it."""
+
+import os
+import re
+import subprocess
+import sys
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import bayeslm as blm
+from bayeslm.changepoint.standardised import Standardised
+from bayeslm.changepoint.starting import prepare
+from bayeslm.core import banded, fractional, hamilton, spectral, stationary, viterbi
+from bayeslm.mcmc import vectorized
+from bayeslm.mcmc.chain import Chain, Settings
+from bayeslm.mcmc.devices import place
+from bayeslm.mcmc.vectorized import batched_block
+from bayeslm.mle import shift_search
+from bayeslm.runtime.compiling import blank_results
+from tests.support import posterior, shifted_series
+
+Y = shifted_series()
+
+
+def custom_calls_for_cuda(function, *arguments):
+    """What the exported program calls outside itself. JAX refuses to export a host callback."""
+    text = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+    assert "infeed" not in text and "stablehlo.send" not in text
+    return set(re.findall(r"custom_call @([\w.]+)", text))
+
+
+def test_the_export_would_show_a_host_callback():
+    def calls_back(x):
+        return jax.pure_callback(np.sin, jax.ShapeDtypeStruct((), np.float32), x)
+
+    with pytest.raises(Exception, match=r"callback|lowering platform"):
+        custom_calls_for_cuda(calls_back, np.float32(1))
+
+
+@pytest.mark.parametrize(
+    ("sampler", "keywords"),
+    [
+        ("collapsed", {"breaking": ("mu", "d", "sigma2"), "truncation": (2, 9)}),
+        pytest.param("collapsed", {"order": (1, 1), "garch": True}, marks=pytest.mark.slow),
+        ("chib", {}),
+    ],
+)
+@pytest.mark.usefixtures("x64")
+def test_each_sampler_exports_for_cuda_as_a_batch(sampler, keywords):
+    problem = Standardised(blm.ChangePointARFIMA(Y, 2, **keywords), spare=sampler == "collapsed")
+    with blank_results():
+        target = prepare(problem, sampler)
+    chain = Chain(problem, target, Settings(1, 1, 1, 0, sampler), 0, None)
+    own = (chain.seed, chain.params, chain.log_step, 1, chain.settled), (target.atlas, target.modes)
+    rows = jax.tree.map(lambda x: np.stack([x, x]), own)
+    shared = target._replace(atlas=None, modes=None)
+    assert not custom_calls_for_cuda(partial(batched_block, sampler), *rows, shared, (0, 1, 1))
+
+
+AR, MA = np.array([0.4]), np.array([-0.2])
+REGIMES = viterbi.Regimes(np.arange(2.0), np.array([0.3]), np.ones(2), np.full((2, 2), 0.5), AR, MA)
+FILTERS = {
+    "fractional": lambda y: fractional.difference(y, 0.3),
+    "banded": lambda y: banded.banded_loglike(
+        y, AR, AR, AR, np.array([9]), 5, AR, MA, np.array([0.1, 0.8])
+    ),
+    "hamilton": lambda y: hamilton.forward_filter(y[None], 5),
+    "kim": lambda y: shift_search.forward(y, 0.3, 1.0, AR, MA, (0.1, 9.0), truncation=6),
+    "stationary": lambda y: stationary.innovations(y[0] / 99, AR * y[1], MA, y),
+    "viterbi": lambda y: viterbi.best_path(y, jax.tree.map(jnp.asarray, REGIMES), stationary=True),
+    "spectral": lambda y: (spectral.periodogram(y, 9), spectral.long_run_variance(y)),
+}
+
+
+@pytest.mark.parametrize("function", FILTERS.values(), ids=FILTERS)
+@pytest.mark.usefixtures("x64")
+def test_each_filter_exports_for_cuda(function):
+    assert all(name.startswith("cu") for name in custom_calls_for_cuda(function, Y))
+
+
+def test_the_number_of_cores_does_not_change_the_draws(fit):
+    alone = blm.ChangePointARFIMA(Y, 1).sample(
+        progress=False, chain_method="sequential", device="cpu"
+    )
+    assert alone.idata.posterior.equals(fit.idata.posterior)
+
+
+@pytest.mark.filterwarnings("ignore::bayeslm.ConvergenceWarning")
+def test_256_chains_run_as_one_batch(fit, monkeypatch):
+    run, sizes = vectorized.run_batch, set()
+    monkeypatch.setattr(vectorized, "run_batch", lambda *x: sizes.add(len(x[1][0])) or run(*x))
+    batch = fit.model.sample(20, 9, 256, progress=False, chain_method="vectorized")
+    last, d = posterior(batch, "d")[:, -1], posterior(fit, "d")
+    assert sizes == {256} and np.unique(last).size == 256
+    assert last.mean() == pytest.approx(d.mean(), abs=4 * d.std() / 16)
+    in_threads = fit.model.sample(20, 9, 4, progress=False)
+    for name in ("mu", "sigma2", "breaks", "stay"):
+        np.testing.assert_allclose(
+            posterior(batch, name)[:4], posterior(in_threads, name), rtol=1e-7
+        )
+
+
+@pytest.mark.slow
+def test_chains_are_split_over_devices(tmp_path):
+    script = """
+import sys, jax, numpy as np, bayeslm as blm
+from bayeslm.mcmc import vectorized
+from bayeslm.changepoint.sampler import Settings, sample_models
+from bayeslm.mcmc.devices import place
+
+run, shares = vectorized.run_batch, set()
+def watched(*arguments):
+    outcome = run(*arguments)
+    shares.add((outcome[0].d.device.id, len(outcome[0].d)))
+    return outcome
+vectorized.run_batch = watched
+model = blm.ChangePointARFIMA(np.load(sys.argv[1]), 1)
+settings, placement = Settings(30, 9, 4, 0, "collapsed"), place(None, jax.devices())
+np.savez(sys.argv[2], **sample_models([model], settings, False, placement=placement)[0][0])
+print(sorted(shares))
+"""
+    np.save(tmp_path / "y.npy", Y)
+    done = subprocess.run(
+        [sys.executable, "-c", script, tmp_path / "y.npy", tmp_path / "draws.npz"],
+        env=os.environ | {"JAX_NUM_CPU_DEVICES": "2"},
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.stdout == "[(0, 2), (1, 2)]\n", done.stderr
+    draws = np.load(tmp_path / "draws.npz")
+    with pytest.warns(blm.ConvergenceWarning):
+        in_threads = blm.ChangePointARFIMA(Y, 1).sample(30, 9, 4, progress=False)
+    for name in ("mu", "sigma2", "breaks", "stay"):
+        np.testing.assert_allclose(draws[name], posterior(in_threads, name), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"chain_method": "pmap"}, "chain_method must be one of"),
+        ({"device": "abacus"}, r"no 'abacus' device.*\[cuda\] extra"),
+        ({"device": 0}, "device must be"),
+        ({"device": []}, "device must be"),
+    ],
+)
+def test_bad_placements(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        place(**keywords)

@@ -1,0 +1,157 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayeslm as blm
+from bayeslm.mle import level_shift_fit
+from bayeslm.mle.level_shift import estimate_d
+from tests import plain, plain_kim
+
+T = np.arange(200)
+LEVEL = 6.0 * (T >= 60) - 8 * (T >= 150)
+Y = pd.Series(LEVEL + plain.noise(0.2), pd.period_range("2000-01", periods=200, freq="M"), name="y")
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return blm.LevelShiftARFIMA(Y).fit()
+
+
+def dense(y, params):
+    return plain_kim.kim_filter(np.asarray(y), *params, 14)
+
+
+def test_the_fit_is_the_peak_of_the_dense_likelihood_with_its_curvature(fit):
+    assert list(fit.params.index) == ["mu", "d", "sigma2", "shift_probability", "shift_variance"]
+    params, (peak, predicted, variance) = fit.params[1:], dense(Y, fit.params[1:])
+    assert fit.loglike == pytest.approx(peak, abs=1e-8)
+    assert fit.model.loglike(**params) == pytest.approx(peak, abs=1e-8)
+    np.testing.assert_allclose(fit.resid, Y[1:] - predicted, atol=1e-8)
+    np.testing.assert_allclose(fit.standardised_resid * variance**0.5, Y[1:] - predicted, atol=1e-8)
+    for direction in np.linalg.cholesky(fit.cov.iloc[1:, 1:]).T:
+        falls = [peak - dense(Y, params + step * direction)[0] for step in (0.005, -0.005)]
+        assert np.mean(falls) == pytest.approx(0.005**2 / 2, rel=0.02)
+        assert abs(falls[0] - falls[1]) < 2e-6
+    assert abs(params["d"] - 0.2) < 2 * fit.bse["d"]
+
+
+def test_a_moving_average_that_is_not_invertible_has_the_likelihood_of_its_twin():
+    found = blm.LevelShiftARFIMA(Y, (0, 1)).loglike(
+        d=0.2, sigma2=0.25, shift_probability=0.01, shift_variance=9, ma=[2]
+    )
+    twin = plain_kim.kim_filter(Y.to_numpy(), 0.2, 1, 0.01, 9, 14, ma=[0.5])[0]
+    assert found == pytest.approx(twin, abs=1e-8)
+
+
+def test_the_level_and_the_dates_of_its_shifts_are_found(fit, monkeypatch):
+    sampled = fit.smooth(draws=300)
+    monkeypatch.setattr(level_shift_fit, "_MOST_SAMPLED_SHIFTS", 0)
+    for table in (sampled, fit.smooth()):
+        assert table.index[table["shift_probability"] > 0.5].equals(Y.index[[60, 150]])
+        assert np.mean(np.abs(table["mean"] - LEVEL) < 3 * table["se"]) > 0.95
+        assert np.all((table["lower"] < table["mean"]) & (table["mean"] < table["upper"]))
+        assert abs(table["mean"].iloc[0] - fit.params["mu"]) < fit.bse["mu"]
+
+
+def test_level_and_units_do_not_matter(fit):
+    for a, b in ((1e-7, 1e-3), (-1e7, 1e9)):
+        other = blm.LevelShiftARFIMA(a * Y + b).fit()
+        units = np.array([a, 1, a**2, 1, a**2])
+        np.testing.assert_allclose((other.params - np.eye(5)[0] * b) / units, fit.params, rtol=1e-4)
+        np.testing.assert_allclose(other.bse / np.abs(units), fit.bse, rtol=1e-3)
+        assert other.loglike + 199 * np.log(abs(a)) == pytest.approx(fit.loglike, abs=1e-6)
+
+
+def test_forecasts_have_the_dense_moments_and_the_tails_of_a_mixture(fit):
+    forecast, (_, mean, variance) = (
+        fit.forecast(12, 0.8),
+        dense(np.r_[Y, [np.nan] * 12], fit.params[1:]),
+    )
+    np.testing.assert_allclose(forecast[["mean", "se"]].T, [mean[-12:], np.sqrt(variance[-12:])])
+    assert str(forecast.index[0]) == "2016-09"
+    rng, (probability, size) = np.random.default_rng(0), fit.params[3:]
+    spread = variance[-1] + size * (rng.binomial(12, probability, 100_000) - 12 * probability)
+    below = stats.norm.cdf(forecast["lower"].iloc[-1], mean[-1], np.sqrt(spread))
+    assert below.mean() == pytest.approx(0.1, abs=4 * stats.sem(below))
+
+
+def test_missing_values_are_skipped():
+    y = Y.reindex(pd.period_range("1999-11", periods=202, freq="M"))
+    y.iloc[[30, 31, 100, 201]] = np.nan
+    fit = blm.LevelShiftARFIMA(y).fit()
+    assert fit.loglike == pytest.approx(dense(y[2:], fit.params[1:])[0], abs=1e-8)
+    assert (fit.n_obs, len(fit.resid), len(fit.fittedvalues)) == (196, 195, 199)
+    assert fit.standardised_resid.index.equals(fit.resid.index)
+    table = fit.smooth(draws=200)
+    assert table.index.equals(y.index)
+    assert np.isfinite(table).all(axis=None)
+    assert table["shift_probability"]["2005-01"] > 0.5
+    assert abs(table["mean"].iloc[2] - fit.params["mu"]) < fit.bse["mu"]
+
+
+@pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
+def test_without_shifts_it_says_so_and_stays_finite():
+    fits = [blm.LevelShiftARFIMA(plain.noise(0.1, seed)).fit() for seed in range(8)]
+    calm = [fit for fit in fits if fit.params["shift_variance"] == 0]
+    assert all(fit.converged and np.isfinite(fit.bse[:3]).all() for fit in fits)
+    assert not any(fit.bse.isna().any() for fit in fits)
+    fit = calm[0]
+    assert "not identified" in fit.notes[0]
+    assert (fit.params["shift_probability"], fit.bse["shift_probability"]) == (0, np.inf)
+    np.testing.assert_allclose(fit.level, fit.params["mu"], atol=0.05)
+    assert fit.shift_probability.max() == 0
+    assert np.isfinite(fit.forecast(12)).all(axis=None)
+
+
+def test_order_selection_finds_an_autoregression():
+    y = LEVEL + plain.noise(0.1, ar=[-0.6])
+    choice = blm.LevelShiftARFIMA.select_order(y, (1, 0))
+    assert choice.order == (1, 0)
+    assert choice.best.bic == pytest.approx(choice.table["bic"].min())
+    assert choice.best.params["ar1"] == pytest.approx(-0.6, abs=3 * choice.best.bse["ar1"])
+    assert choice.table.loc[(0, 0), "d"] == pytest.approx(estimate_d(y, (0, 0))[0], abs=1e-3)
+
+
+def test_the_fit_prints_pickles_and_plots(fit):
+    copy = pickle.loads(pickle.dumps(fit))
+    assert "shift_variance" in repr(copy)
+    lower, upper = copy.conf_int().loc["shift_probability"]
+    assert 0 < lower < copy.params["shift_probability"] < upper < 1
+    _, forecast, level = copy.plot(12).axes[0].lines
+    np.testing.assert_allclose(level.get_ydata(), copy.level)
+    np.testing.assert_allclose(forecast.get_ydata(), fit.forecast(12)["mean"])
+
+
+def test_an_early_stop_and_a_series_without_noise_are_reported():
+    with pytest.warns(blm.ConvergenceWarning, match="did not converge"):
+        assert not blm.LevelShiftARFIMA(Y).fit(max_evaluations=3).converged
+    for y in (LEVEL, plain.noise(1, 10)):
+        with pytest.warns(blm.BayeslmWarning) as caught:
+            blm.LevelShiftARFIMA(y).fit()
+        assert any("step function or a random walk" in str(x.message) for x in caught)
+
+
+@pytest.mark.filterwarnings("ignore::bayeslm.errors.BayeslmWarning")
+def test_inexact_ties_do_not_set_the_scale():
+    counts = np.random.default_rng(3).poisson(0.1, 200)
+    fits = [blm.LevelShiftARFIMA(counts + jitter * plain.noise(0)).fit() for jitter in (0, 1e-9)]
+    assert fits[0].loglike == pytest.approx(fits[1].loglike, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("y", "options", "message"),
+    [
+        (Y[:29], {}, "too short"),
+        (Y.where(T < 20), {}, "20 values that are not missing"),
+        (np.r_[np.ones(50), np.nan], {}, "constant"),
+        (np.r_[Y, np.inf], {}, "infinite"),
+        (Y, {"truncation": 101}, "100 at most"),
+        (Y, {"truncation": 1, "order": (2, 0)}, "2 or more"),
+    ],
+)
+def test_bad_input(y, options, message):
+    with pytest.raises(ValueError, match=message):
+        blm.LevelShiftARFIMA(y, **options)

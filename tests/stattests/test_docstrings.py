@@ -1,0 +1,17 @@
+import inspect
+import re
+
+import bayeslm as blm
+from bayeslm.memory.comparison import MemoryComparison
+from bayeslm.stattests.battery import SpuriousMemoryTests
+
+
+def test_the_public_functions_document_exactly_their_parameters():
+    homes = {name: home for name, home in blm._HOMES.items() if home.startswith("inference.")}
+    members = [getattr(blm, name) for name in homes]
+    for result in (blm.HypothesisTest, blm.MemoryEstimate, MemoryComparison, SpuriousMemoryTests):
+        members += [x for name, x in vars(result).items() if not name.startswith("_")]
+    for function in filter(inspect.isfunction, members):
+        documented = re.findall(r"^(\w+) : ", inspect.getdoc(function), re.MULTILINE)
+        names = [name for name in inspect.signature(function).parameters if name != "self"]
+        assert documented == names, function.__qualname__
