@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayeslm.data.display import Block, Printable, formatted
-from bayeslm.memory.estimate import METHODS, MemoryEstimate, estimate_quietly
+from bayeslm.errors import held_warnings
+from bayeslm.memory.estimate import METHODS, MemoryEstimate, estimate_memory
 from bayeslm.runtime.threads import run_in_threads
 
 if TYPE_CHECKING:
@@ -48,10 +49,14 @@ class MemoryComparison(Printable):
         return pd.concat(rows)
 
     def plot(self) -> "Figure":
-        """The two-step estimator's plots, beside the intervals of all."""
-        from bayeslm.plots.memory import plot_memory_table
+        """The plots of the two-step estimate, beside every estimator's confidence interval."""
+        from bayeslm.plots.axes import subplots
+        from bayeslm.plots.memory import plot_intervals
 
-        return plot_memory_table(list(self.estimates.values()), self.estimates["two-step-elw"])
+        figure, axes = subplots("ABC", (14, 4), width_ratios=[3, 3, 2])
+        self.estimates["two-step-elw"]._draw(axes[:2], "both", 0.95)
+        plot_intervals(axes[2], self.table, 0.95)
+        return figure
 
     def _blocks(self) -> list[Block]:
         table = formatted(self.summary().drop(columns="note"), ".4f", bandwidth="d", n_obs="d")
@@ -75,7 +80,6 @@ def compare_memory(
     -------
     MemoryComparison
     """
-    found = run_in_threads(
-        [partial(estimate_quietly, y, name, bandwidth, trend) for name in METHODS]
-    )
-    return MemoryComparison({estimate.method: estimate for estimate, _ in found})
+    with held_warnings():
+        found = run_in_threads([partial(estimate_memory, y, x, bandwidth, trend) for x in METHODS])
+    return MemoryComparison({estimate.method: estimate for estimate in found})

@@ -5,36 +5,33 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from bayeslm.core.rounding import whole_part
-from bayeslm.core.spectral import periodogram
-from bayeslm.data.arguments import check_choice, check_count, normal_margin
+from bayeslm.data.arguments import check_choice, check_share, normal_margin
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.data.series import check_noisy, standardise
-from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning, noted, warn
+from bayeslm.errors import BayeslmWarning, held_warnings, warn
 from bayeslm.memory import estimators
+from bayeslm.memory.checks import (
+    VALID_D,
+    ZERO_POWER,
+    bandwidth_limits,
+    check_bandwidth,
+    check_power,
+    estimate_notes,
+)
 from bayeslm.memory.estimators import Estimate
 from bayeslm.runtime.batches import run, run_rows
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 METHODS = tuple(estimators.ESTIMATORS)
 
-# Where each estimator has its normal limit.
-VALID_D = {
-    "gph": (-0.5, 0.75),
-    "local-whittle": (-0.5, 0.75),
-    "tapered": (-0.5, 2.5),
-    "elw": (-0.5, 0.75),  # as the level is the sample mean
-    "two-step-elw": (-0.5, 1.75),
-    "felw": (-0.5, 2.5),
-    "hou-perron": (-0.5, 0.5),
-}
-_LEAST_SHARE = 0.4
-_NO_POWER = 1e-26  # in a series of variance 1, this is rounding
+_PANELS = {"periodogram": "A", "bandwidth": "A", "both": "AB"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -70,7 +67,7 @@ class MemoryEstimate(Printable):
         return self.y.size
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
-        """An interval from the normal limit.
+        """A confidence interval for d, from its asymptotic normal distribution.
 
         Parameters
         ----------
@@ -114,19 +111,19 @@ class MemoryEstimate(Printable):
             )
             bandwidths = sorted({*np.geomspace(low, high, 40).round().astype(int), self.bandwidth})
         ms = [check_bandwidth(m, self.n_obs, self.method) for m in bandwidths]
-        z, width = standardise(self.y)[0], estimators.width_for(max(ms, default=1), self.n_obs)
+        z, width = standardise(self.y)[0], estimators.padded_width(max(ms, default=1), self.n_obs)
         settings = {"method": self.method, "trend": self.trend, "width": width}
         found = [run(_estimate, z, m, **settings) for m in ms]
-        for m, (estimate, share) in zip(ms, found, strict=True):
-            _check_power(estimate, share, m)
+        for m, (_, share) in zip(ms, found, strict=True):
+            check_power(share, m)
         d, se = [float(x.d) for x, _ in found], [float(x.se) for x, _ in found]
         table = _table(d, se, pd.Index(ms, name="bandwidth"), level)
         return table.assign(converged=[bool(x.converged) for x, _ in found])
 
     def periodogram(self) -> pd.Series:
-        """That of the detrended series, by frequency in radians."""
+        """The periodogram of the detrended series, by frequency in radians."""
         z, _, scale = standardise(self.y)
-        power = scale**2 * run(_periodogram, z, trend=self.trend)
+        power = scale**2 * run(estimators.detrended_periodogram, z, trend=self.trend)
         frequency = 2 * np.pi * np.arange(1, power.size + 1) / self.n_obs
         return pd.Series(power, pd.Index(frequency, name="frequency"), name="periodogram")
 
@@ -140,9 +137,22 @@ class MemoryEstimate(Printable):
         level : float
             The coverage of the intervals.
         """
-        from bayeslm.plots.memory import plot_memory
+        from bayeslm.plots.axes import subplots
 
-        return plot_memory(self, kind, level)
+        mosaic = _PANELS[check_choice("kind", kind, _PANELS)]
+        check_share("level", level)
+        figure, axes = subplots(mosaic, (1 + 5 * len(mosaic), 4))
+        self._draw(axes, kind, level)
+        return figure
+
+    def _draw(self, axes: "list[Axes]", kind: str, level: float) -> None:
+        from bayeslm.plots.memory import plot_bandwidths, plot_periodogram
+
+        if kind != "bandwidth":
+            plot_periodogram(axes[0], self.periodogram(), self.bandwidth, self.d)
+        if kind != "periodogram":
+            table = self.by_bandwidth(level=level).query("converged")
+            plot_bandwidths(axes[-1], table, (self.bandwidth, self.d), self.method, level)
 
     def _blocks(self) -> list[Block]:
         removed = "linear trend" if self.trend == "linear" else "mean"
@@ -175,23 +185,12 @@ def estimate_memory(
     BoundaryWarning
         If the estimate is outside the range of d in which the method holds.
     """
-    estimate, problem = estimate_quietly(y, method, bandwidth, trend)
-    if problem:
-        warn(problem)
-    return estimate
-
-
-def estimate_quietly(
-    y: Any, method: str, bandwidth: int | None, trend: str
-) -> tuple[MemoryEstimate, BayeslmWarning | None]:
-    """The estimate, and the warning that it calls for."""
     y = check_noisy(y)
-    m, settings = _settings(y.size, method, bandwidth, trend)
-    found, share = run(_estimate, standardise(y)[0], m, **settings)
-    _check_power(found, share, m)
-    problem = _problem(found, VALID_D[method], f"The {method} estimator")
-    notes = (str(problem),) if problem else ()
-    return MemoryEstimate(float(found.d), float(found.se), method, m, trend, y, notes), problem
+    m, settings = _check_settings(y.size, method, bandwidth, trend)
+    estimate, share = run(_estimate, standardise(y)[0], m, **settings)
+    check_power(share, m)
+    notes = estimate_notes(estimate, VALID_D[method], f"The {method} estimator")
+    return MemoryEstimate(float(estimate.d), float(estimate.se), method, m, trend, y, notes)
 
 
 def estimate_memory_many(
@@ -228,16 +227,16 @@ def estimate_memory_many(
             f"{np.shape(series)}. For one series, use estimate_memory."
         )
     frame = series if isinstance(series, pd.DataFrame) else pd.DataFrame(np.asanyarray(series))
-    m, settings = _settings(len(frame), method, bandwidth, trend)
+    m, settings = _check_settings(len(frame), method, bandwidth, trend)
     rows, notes = [], []
     for name, column in frame.items():
         with _naming(name):
             rows.append(standardise(check_noisy(column))[0])
     found, shares = run_rows(_estimate, np.array(rows), m, **settings)
     for name, one, share in zip(frame.columns, map(Estimate, *found), shares, strict=True):
-        with _naming(name):
-            _check_power(one, share, m)
-        notes.append(str(_problem(one, VALID_D[method], f"The {method} estimator") or ""))
+        with _naming(name), held_warnings():
+            check_power(share, m)
+            notes.append("".join(estimate_notes(one, VALID_D[method], f"The {method} estimator")))
     if doubtful := sum(map(bool, notes)):
         warn(BayeslmWarning(f"{doubtful} of {len(notes)} estimates are doubtful: see their note."))
     return _table(found.d, found.se, frame.columns, level).assign(note=notes)
@@ -251,97 +250,19 @@ def _naming(column: object) -> Iterator[None]:
         raise ValueError(f"Column {column!r}: {error}") from error
 
 
-def _settings(n_obs: int, method: str, bandwidth: Any, trend: str) -> tuple[int, dict]:
+def _check_settings(n_obs: int, method: str, bandwidth: Any, trend: str) -> tuple[int, dict]:
     check_choice("method", method, METHODS)
     check_choice("trend", trend, ("constant", "linear"))
     m = check_bandwidth(bandwidth, n_obs, method)
-    return m, {"method": method, "trend": trend, "width": estimators.width_for(m, n_obs)}
-
-
-def _periodogram(y: Any, *, trend: str) -> Any:
-    return periodogram(estimators.detrended(y, trend), y.size // 2)
+    return m, {"method": method, "trend": trend, "width": estimators.padded_width(m, n_obs)}
 
 
 def _estimate(y: Any, m: Any, **settings: Any) -> tuple[Estimate, Any]:
-    """The estimate, and the share of its frequencies at which the series has any power."""
-    power = _periodogram(y, trend=settings["trend"])
-    share = ((power > _NO_POWER) & (m > np.arange(power.size))).sum() / m
-    return estimators.estimate(y, m, **settings), share
-
-
-def _check_power(found: Estimate, share: float, m: int) -> None:
-    _check_share(share * bool(np.isfinite(found.d) and np.isfinite(found.se)), m)
-
-
-def _check_share(share: float, m: int) -> None:
-    if share < _LEAST_SHARE:
-        raise ValueError(
-            f"The periodogram is zero at most of the first {m} frequencies, as that of an exact "
-            "cycle is, so d cannot be estimated. Check that you passed observed data."
-        )
-
-
-def check_has_power(z: np.ndarray) -> None:
-    """Refuse a standardised series that has next to nothing at the low frequencies."""
-    power = run(_periodogram, z, trend="constant")[: z.size // 4]
-    _check_share(np.mean(power > _NO_POWER), power.size)
-
-
-def bandwidth_limits(n_obs: int, method: str) -> tuple[int, int]:
-    """The tapered estimator, which also starts the two-step one, keeps every third frequency."""
-    fewest = 2 * estimators.TAPER_ORDER if method in ("tapered", "two-step-elw") else 4
-    return fewest, (n_obs - estimators.HELD_BACK * (method == "felw")) // 2
-
-
-def check_bandwidth(bandwidth: Any, n_obs: int, method: str, power: float | None = None) -> int:
-    """A number of frequencies that the series has. The default is ``n_obs**power``."""
-    fewest, most = bandwidth_limits(n_obs, method)
-    if fewest > most:
-        raise ValueError(
-            f"The series is too short: {method} needs {2 * fewest} values, and it has {n_obs}."
-        )
-    if bandwidth is None:
-        power = power or (0.8 if method == "hou-perron" else 0.65)
-        return min(max(whole_part(n_obs**power), fewest), most)
-    if isinstance(bandwidth, float) and 0 < bandwidth < 1:
-        raise ValueError(
-            f"bandwidth counts frequencies; it is not an exponent. For T**{bandwidth:g}, pass "
-            f"{whole_part(n_obs**bandwidth)}."
-        )
-    if not fewest <= check_count("bandwidth", bandwidth, fewest) <= most:
-        raise ValueError(
-            f"bandwidth={bandwidth} is too large: for {method}, {n_obs} observations have {most} "
-            f"Fourier frequencies. Use {fewest} to {most}."
-        )
-    return int(bandwidth)
-
-
-def cautions(found: Estimate, valid: tuple[float, float], subject: str) -> tuple[str, ...]:
-    """Warn of an estimate that did not settle or is out of range, and return the text."""
-    problem = _problem(found, valid, subject)
-    return (noted(problem),) if problem else ()
-
-
-def not_converged(subject: str) -> ConvergenceWarning:
-    """The warning for a search for d that did not settle."""
-    return ConvergenceWarning(f"{subject} did not converge on d. Try another bandwidth.")
-
-
-def out_of_range(d: float, valid: tuple[float, float], subject: str) -> str:
-    """A sentence if d is outside the range in which a method holds, or else nothing."""
-    if valid[0] < d < valid[1]:
-        return ""
-    return f"{subject} needs d between {valid[0]:g} and {valid[1]:g}, but the estimate is {d:.3f}."
-
-
-def _problem(found: Estimate, valid: tuple[float, float], subject: str) -> BayeslmWarning | None:
-    if not found.converged:
-        return not_converged(subject)
-    if not (text := out_of_range(float(found.d), valid, subject)):
-        return None
-    remedy = "Difference the series" if found.d > 0 else "The series may be overdifferenced: sum it"
-    other = ', or use "two-step-elw"' if valid[1] <= found.d < 1.5 and valid[1] < 1.5 else ""
-    return BoundaryWarning(f"{text} {remedy}{other}.")
+    """The estimate, and the share of its frequencies with any power: 0 if it is not finite."""
+    estimate = estimators.estimate(y, m, **settings)
+    power = estimators.detrended_periodogram(y, trend=settings["trend"])
+    share = ((power > ZERO_POWER) & (m > np.arange(power.size))).sum() / m
+    return estimate, share * jnp.isfinite(estimate.d + estimate.se)
 
 
 def _table(d: Any, se: Any, index: pd.Index, level: float) -> pd.DataFrame:

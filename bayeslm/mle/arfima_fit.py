@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayeslm.data.arguments import check_share
 from bayeslm.data.forecast_tables import normal_forecast
 from bayeslm.data.regressors import check_future_regressors
 from bayeslm.mle import gaussian, search
@@ -89,7 +90,13 @@ class ARFIMAFit(LikelihoodFit):
         exog : array, Series or DataFrame, optional
             The regressors' future values, a row a step. Needed to forecast a model that has some.
         """
-        from bayeslm.plots.fitted import plot_arfima
+        from bayeslm.plots.fitted import fit_axes, plot_fitted, plot_residuals
 
-        wanted = steps != 0 or exog is not None
-        return plot_arfima(self, self.forecast(steps, level, exog=exog) if wanted else None, level)
+        forecast = (
+            self.forecast(steps, level, exog=exog) if steps != 0 or exog is not None else None
+        )
+        check_share("level", level)
+        figure, (main, *below) = fit_axes(self.name, below=2)
+        plot_fitted(main, self.y, self.fittedvalues, forecast, level)
+        plot_residuals(below, self.standardised_resid, level)
+        return figure

@@ -209,12 +209,13 @@ class LevelShiftFit(LikelihoodFit):
         level : float
             The probability that a band holds.
         """
-        from bayeslm.plots.fitted import plot_level_shift
+        from bayeslm.plots.fitted import fit_axes, plot_level_shifts
 
         smoothed = self._smoothed if level == 0.95 else self.smooth(level)
-        return plot_level_shift(
-            self, smoothed, self.forecast(steps, level) if steps != 0 else None, level
-        )
+        forecast = self.forecast(steps, level) if steps != 0 else None
+        figure, axes = fit_axes(self.name, below=1)
+        plot_level_shifts(axes, self.y, smoothed, forecast, level)
+        return figure
 
 
 def _sampled(

@@ -12,7 +12,7 @@ from scipy.special import expit, logit
 from bayeslm.core import viterbi
 from bayeslm.core.fractional import ma_weights
 from bayeslm.core.stationary import noise_predictors
-from bayeslm.data.arguments import normal_margin
+from bayeslm.data.arguments import check_share, normal_margin
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.forecast_tables import mixture_forecast
 from bayeslm.data.labels import label_text
@@ -171,9 +171,18 @@ class MarkovSwitchingFit(LikelihoodFit):
         level : float
             The probability that a band holds.
         """
-        from bayeslm.plots.fitted import plot_switching
+        from bayeslm.plots.fitted import fit_axes, plot_regimes
 
-        return plot_switching(self, self.forecast(steps, level) if steps != 0 else None, level)
+        forecast, table = self.forecast(steps, level) if steps != 0 else None, self.by_regime()
+        check_share("level", level)
+        labels = [
+            f"{k}: " + "\n".join(f"{name} {row[name]:.3g}" for name in self.model.switching)
+            for k, row in table.iterrows()
+        ]
+        path, means = self.regimes.to_numpy(), table["mu"].to_numpy()
+        figure, axes = fit_axes(self.name, below=1)
+        plot_regimes(axes, self.y, path, means, labels, forecast, level)
+        return figure
 
     def _blocks(self) -> list[Block]:
         heading, table, *notes = super()._blocks()

@@ -1,8 +1,10 @@
-"""What all the plots share: colours, and an axis of time."""
+"""What all the plots share: colours, panels, and an axis of time."""
 
 import datetime
+from typing import Any
 
 import matplotlib.dates as mdates
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,6 +15,12 @@ from bayeslm.data.labels import label_kind, label_text
 from bayeslm.data.timestamps import as_timestamps
 
 DATA, LEVEL, BREAK = "#707070", "#0b62a4", "#c8442b"
+
+
+def subplots(mosaic: str, size: tuple[float, float], **options: Any) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes, laid out as by Matplotlib's ``subplot_mosaic``."""
+    figure, _ = plt.subplot_mosaic(mosaic, figsize=size, layout="constrained", **options)
+    return tidy(figure), figure.axes
 
 
 def time_axis(axes: Axes, index: pd.Index) -> np.ndarray:

@@ -9,7 +9,8 @@ from scipy import special, stats
 
 from bayeslm.changepoint.fit import ChangePointFit
 from bayeslm.changepoint.prior import Prior
-from bayeslm.memory.estimate import estimate_quietly
+from bayeslm.errors import held_warnings
+from bayeslm.memory.estimate import estimate_memory
 from bayeslm.mle.arfima import ARFIMA
 from bayeslm.studies.breaks import BreakComparison, Run, break_models
 
@@ -96,7 +97,8 @@ def kind_probabilities(choice: BreakComparison) -> pd.Series:
 def _memory_range(y: pd.Series) -> tuple[float, float]:
     """The usual range, or a wider one for a series that wanders."""
     try:
-        d = estimate_quietly(y, "two-step-elw", None, "constant")[0].d
+        with held_warnings():
+            d = estimate_memory(y).d
     except ValueError:  # too short to tell
         d = 0.0
     return -1.0 if d < -0.35 else -0.5, 1.0 if d < 0.7 else 1.5 if d < 1.2 else 2.0

@@ -10,8 +10,8 @@ import pandas as pd
 
 from bayeslm.core.optimiser import MAX_EVALUATIONS
 from bayeslm.data.display import Block, Printable, formatted
-from bayeslm.errors import DataWarning, warn
-from bayeslm.memory.estimate import estimate_quietly
+from bayeslm.errors import DataWarning, held_warnings, warn
+from bayeslm.memory.estimate import estimate_memory
 from bayeslm.runtime.threads import run_in_threads
 from bayeslm.stattests import spurious
 from bayeslm.stattests.level_shift import level_shift_test
@@ -145,7 +145,8 @@ def spurious_memory_tests(
             warn(DataWarning(_failure(name, outcome)))
         else:
             tests[name] = outcome
-    whittle, _ = estimate_quietly(y, "local-whittle", None, "constant")
+    with held_warnings():
+        whittle = estimate_memory(y, "local-whittle")
     return SpuriousMemoryTests(tests, whittle.d, first.d, failures)
 
 

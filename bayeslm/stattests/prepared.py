@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayeslm.data.series import check_noisy, standardise
-from bayeslm.memory.estimate import check_has_power
+from bayeslm.memory.checks import ZERO_POWER, check_power
+from bayeslm.memory.estimators import detrended_periodogram
 from bayeslm.runtime.batches import run
 
 
@@ -17,7 +18,8 @@ class Prepared:
     def __init__(self, y: Any, min_length: int) -> None:
         self.series = check_noisy(y, min_length)
         self.z, self.size = standardise(self.series)[0], self.series.size
-        check_has_power(self.z)
+        power = run(detrended_periodogram, self.z, trend="constant")[: self.size // 4]
+        check_power(np.mean(power > ZERO_POWER), power.size)
         self._lock = threading.Lock()
         self._fits: dict[Callable, np.ndarray] = {}
 

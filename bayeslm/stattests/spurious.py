@@ -9,7 +9,7 @@ import numpy as np
 from bayeslm.data.arguments import check_choice, check_count, check_number
 from bayeslm.errors import noted
 from bayeslm.memory import estimators
-from bayeslm.memory.estimate import (
+from bayeslm.memory.checks import (
     VALID_D,
     bandwidth_limits,
     check_bandwidth,
@@ -310,7 +310,7 @@ def _differenced(
     m = check_bandwidth(
         bandwidth, y.size, check_choice("method", method, _METHODS), _BANDWIDTH_POWER
     )
-    settings = {"kind": kind, "method": method, "width": estimators.width_for(m, y.size)}
+    settings = {"kind": kind, "method": method, "width": estimators.padded_width(m, y.size)}
     test = _Test(y, rivals.differenced, (m,), settings, prewhiten, bootstrap, seed)
     law, tail = (
         laws.from_table(f"differenced_{kind}", float(test.found.d)),

@@ -86,7 +86,9 @@ def qu_limit(normal: Array, first: Array) -> Array:
 def usable_counts(y: Array) -> Array:
     """Element m is how many of the first m frequencies GPH uses."""
     most = y.size // 2
-    return sums_before(jnp.where(estimators.holes(y, jnp.array(most), most), 0.0, 1.0)).astype(int)
+    return sums_before(
+        jnp.where(estimators.zero_ordinates(y, jnp.array(most), most), 0.0, 1.0)
+    ).astype(int)
 
 
 def aggregation_bandwidth(n_obs: int, level: int) -> int:

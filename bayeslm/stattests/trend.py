@@ -13,7 +13,7 @@ from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.arguments import check_choice, check_number
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.memory import estimators
-from bayeslm.memory.estimate import cautions, check_bandwidth
+from bayeslm.memory.checks import check_bandwidth, estimate_notes
 from bayeslm.runtime.batches import run
 from bayeslm.stattests import null_distributions as laws
 from bayeslm.stattests.bootstrap import bootstrap_law, check_bootstrap, sieve_weights
@@ -50,7 +50,7 @@ def statistic(y: Array, m: Array, *, parameter: str, width: int) -> Coefficient:
     estimate, se, residuals = regress(memory.d)
     # An error in d scales the standard error by a power of T. Give t the degrees of freedom of a
     # standard error whose log varies as much.
-    error = estimators.whittle_error(m, width)
+    error = estimators.whittle_se(m, width)
     lower, upper = jax.vmap(regress)(memory.d + jnp.array([-error, error]))[1]
     df = 1 + 2 / jnp.log(upper / lower) ** 2
     return Coefficient(estimate / se, estimate, se, df, residuals, memory)
@@ -105,7 +105,7 @@ def trend_test(
     if draws[0] and not small_sample:
         raise ValueError("small_sample=False asks for the normal limit, so leave bootstrap out.")
     m = check_bandwidth(bandwidth, y.size, "two-step-elw")
-    settings = {"parameter": parameter, "width": estimators.width_for(m, y.size)}
+    settings = {"parameter": parameter, "width": estimators.padded_width(m, y.size)}
     z, centre, scale = standardise(y)
 
     found = run(statistic, z, m, **settings)
@@ -132,7 +132,7 @@ def trend_test(
         law,
         y.size,
         {"estimate": estimate, "se": se, "d": d, "bandwidth": m},
-        cautions(found.memory, _VALID_D, "The test"),
+        estimate_notes(found.memory, _VALID_D, "The test"),
     )
 
 

@@ -14,7 +14,7 @@ from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.arguments import check_number
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.memory import estimators
-from bayeslm.memory.estimate import cautions, check_bandwidth
+from bayeslm.memory.checks import check_bandwidth, estimate_notes
 from bayeslm.runtime.batches import run, run_on_noise
 from bayeslm.stattests import null_distributions as laws
 from bayeslm.stattests.bootstrap import bootstrap_law, check_bootstrap, sieve_weights
@@ -112,7 +112,7 @@ def trend_break_test(
     y = check_noisy(y, MIN_LENGTH)
     dates, draws = searched_dates(trim, y.size), check_bootstrap(bootstrap, seed)
     m = check_bandwidth(bandwidth, y.size, "felw")
-    width = estimators.width_for(m, y.size)
+    width = estimators.padded_width(m, y.size)
     z, _, scale = standardise(y)
 
     found = run(statistic, z, m, dates, width=width)
@@ -147,7 +147,7 @@ def trend_break_test(
 
 def _memory_notes(memory: estimators.Estimate) -> tuple[str, ...]:
     if memory.d < _LARGEST_D:
-        return cautions(memory, (-0.5, 1.5), "The test")
+        return estimate_notes(memory, (-0.5, 1.5), "The test")
     return (
         f"Under the null, d is estimated at {memory.d:.2f}, and {_LARGEST_D} was used. A large "
         "break inflates it so. But if the noise has d of 1.5 or more, the test is not valid.",
