@@ -5,12 +5,16 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 import typing
 from pathlib import Path
 from pkgutil import resolve_name
 
+import pytest
+
 import bayeslm as blm
-from bayeslm.cli.flags import make_parser
+from bayeslm.cli.parser import make_parser
+from docs import render_notebooks, render_tables
 
 ROOT = Path(__file__).parents[1]
 
@@ -50,6 +54,16 @@ def strings(source):
             yield node.value
 
 
+def in_navigation(entry):
+    if isinstance(entry, str):
+        return {entry}
+    return set().union(*map(in_navigation, entry.values() if isinstance(entry, dict) else entry))
+
+
+def prose(name):
+    return " ".join((ROOT / name).read_text("utf-8").split())
+
+
 def run_examples(folder, **pages):
     for name, text in pages.items():
         (folder / f"{name}.md").write_text(text)
@@ -66,6 +80,69 @@ def test_every_result_class_is_in_the_reference():
     results = {kind for thing in documented for kind in returned_classes(thing)}
     assert blm.ChangePointFit in results
     assert results - set(documented) == set()
+
+
+def test_the_navigation_has_every_page_and_no_other():
+    """Zensical checks neither, even when it is strict."""
+    docs, settings = ROOT / "docs", tomllib.loads((ROOT / "zensical.toml").read_text("utf-8"))
+    pages = {x.relative_to(docs).as_posix() for x in (*docs.glob("*.md"), *docs.glob("api/*.md"))}
+    pages |= {f"notebooks/{x.stem}.md" for x in (ROOT / "notebooks").glob("*.ipynb")}
+    assert in_navigation(settings["project"]["nav"]) == pages
+
+
+def test_the_readme_links_to_every_page_of_the_manual():
+    pages = {page.name for page in (ROOT / "docs").glob("*.md")} - {"index.md"}
+    assert set(re.findall(r"\(docs/([\w-]+\.md)", prose("README.md"))) == pages
+
+
+def test_every_table_of_results_is_shown_once():
+    pages = [prose(page) for page in (ROOT / "docs").glob("*.md")]
+    templates = [page for page in pages if page.startswith("--- render_macros: true ---")]
+    assert [page for page in pages if "{{" in page] == templates
+    shown = re.findall(r"{{ (\w+)\(\) }}", " ".join(templates))
+    tables = [x.__name__ for x in render_tables.MACROS if not inspect.signature(x).parameters]
+    assert sorted(shown) == sorted(tables)
+
+
+def test_the_readme_agrees_with_the_benchmarks_results():
+    covered = 100 * render_tables.read("calibration")["dates_covered"]
+    picks, verdicts = render_tables.read("nonejad_table3"), render_tables.read("simulated_verdict")
+    without_d_alone = picks.query("model != 'M2'")["ours"].mean()
+    claims = [
+        f"cover {covered.min():.0f} to {covered.max():.0f}% of the true dates",
+        f"in {picks['ours'].mean():.0%} of series",
+        f"the paper reports {picks['printed'].mean():.0%}",
+        f"it is right in {without_d_alone:.0%}",
+        f"right for {20 * verdicts['ours'].sum():.0f} of {20 * len(verdicts)} simulated series",
+    ]
+    assert [claim for claim in claims if claim not in prose("README.md")] == []
+
+
+@pytest.mark.parametrize(
+    ("headline", "source"),
+    [
+        (r"a false break in (\d+) of 100", "** | {} | 0 | 0 |"),
+        (r"exactly one break in (\d+) of 100", "| 0 | **{}** |"),
+        (r"an iteration is (\d+) times faster", "| {} ("),
+        (r"draws come (\d+) times faster", "| {} ("),
+        (r"daily data takes (\d+) seconds", "| {} s and"),
+        (r"is ([\d.]+) to [\d.]+ times faster than the pyelw", "pyelw; {} to"),
+        (r"to ([\d.]+) times faster than the pyelw", "| {} times faster than pyelw"),
+        (r"(\d+) times faster on many series", "| {} times faster than pyelw"),
+    ],
+)
+def test_the_readme_agrees_with_the_measurements(headline, source):
+    (figure,) = re.findall(headline, prose("README.md"))
+    assert source.format(figure) in prose("docs/measurements.md")
+
+
+def test_a_notebooks_page_has_its_outputs_and_links_within_the_site(tmp_path):
+    render_notebooks.write_page(ROOT / "notebooks" / "1-first-steps.ipynb", tmp_path)
+    page = (tmp_path / "1-first-steps.md").read_text("utf-8")
+    pictures = re.findall(r"\]\((\S+\.png)\)", page)
+    assert pictures and all((tmp_path / x).read_bytes().startswith(b"\x89PNG") for x in pictures)
+    assert "<table>" in page
+    assert "](../model.md)" in page and "](2-model-comparison.md)" in page
 
 
 def test_every_flag_is_on_the_command_line_page():
@@ -94,7 +171,7 @@ def test_the_examples_of_a_page_share_their_names_and_files(tmp_path):
     page = (
         "```python\nname = 'version.txt'\n```\n"
         "```sh\npip install .\n# A comment\nbayeslm \\\n  --version > version.txt\n```\n"
-        "```text\nNo example\n```\n"
+        "```text\nNo example\n```\n```math\nx^2\n```\n```mermaid\ngraph TD\n```\n"
         "- In a list:\n\n  ```python\n  assert open(name).read().startswith('bayeslm')\n  ```\n"
     )
     done = run_examples(tmp_path, page=page)

@@ -1,12 +1,16 @@
-"""The flags of the ``bayeslm`` command. Nothing heavy is imported, so that --help is quick."""
+"""The flags that commands share, and the series and keywords that they stand for."""
 
 import argparse
+import sys
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
-from bayeslm._version import __version__
+import bayeslm
 
-READING = (
+if TYPE_CHECKING:
+    import pandas as pd
+
+READING_KEYWORDS = (
     "column",
     "where",
     "start",
@@ -19,73 +23,8 @@ READING = (
     "sheet",
 )
 
-_EXAMPLES = {
-    "report": [
-        "report DGS10.csv -o report.html",
-        "report prices.xlsx --column close --transform logdiff --start 2010",
-        "report cpi.csv --where LOCATION=USA --json > findings.json",
-    ],
-    "breaks": [
-        "breaks",
-        "breaks rates.csv --column real_rate --max-breaks 6 --plot breaks.png",
-        "breaks rates.csv --json > result.json",
-    ],
-    "memory": ["memory rates.csv --trend linear --plot memory.png", "memory - < rates.csv"],
-}
 
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        self.exit(2, f"bayeslm: error: {message}. See {self.prog} --help.\n")
-
-
-def make_parser() -> argparse.ArgumentParser:
-    """The parser. Its result has the name of the ``command``."""
-
-    def shown(*commands: str) -> dict[str, Any]:
-        lines = [f"\n  bayeslm {line}" for name in commands for line in _EXAMPLES[name]]
-        return {
-            "epilog": "examples:" + "".join(lines),
-            "formatter_class": argparse.RawDescriptionHelpFormatter,
-        }
-
-    parser = _Parser(
-        "bayeslm", description="Long memory, structural breaks, or both?", **shown(*_EXAMPLES)
-    )
-    parser.add_argument("--version", action="version", version=f"bayeslm {__version__}")
-    commands = parser.add_subparsers(
-        title="commands", required=True, metavar="COMMAND", dest="command"
-    )
-    for name, about, add_own in (
-        ("report", "Run every method, and write the verdict as one HTML page.", _report_flags),
-        ("breaks", "Compare numbers of breaks by Bayes factors, and date them.", _breaks_flags),
-        ("memory", "Estimate the memory d in seven ways.", _memory_flags),
-    ):
-        usage = "%(prog)s [FILE] [options]"
-        command = commands.add_parser(
-            name, help=about, description=about, usage=usage, **shown(name)
-        )
-        add = command.add_argument
-        add(
-            "file",
-            nargs="?",
-            metavar="FILE",
-            help="CSV, xlsx or Parquet; - for standard input (default: the US real interest rate)",
-        )
-        add_own(add)
-        add("--json", action="store_true", help="print the result as JSON, and nothing else")
-        _reading_flags(command.add_argument_group("reading the file").add_argument)
-    return parser
-
-
-def _condition(text: str) -> tuple[str, str]:
-    column, equals, value = text.partition("=")
-    if not (column and equals):
-        raise argparse.ArgumentTypeError(f"write COLUMN=VALUE, such as LOCATION=USA; got {text!r}")
-    return column, value
-
-
-def _reading_flags(add: Callable) -> None:
+def add_reading_flags(add: Callable) -> None:
     add("--column", metavar="NAME", help="the column to read, if the file has several")
     add(
         "--where",
@@ -104,63 +43,36 @@ def _reading_flags(add: Callable) -> None:
     add("--sheet", metavar="NAME", help="of a workbook: a name, or a number from 1")
 
 
-def _short_form(add: Callable, *forms: str, **like: Any) -> None:
-    """Abbreviations that scripts may use, though other flags start the same way."""
-    add(*forms, default=argparse.SUPPRESS, help=argparse.SUPPRESS, **like)
+def _condition(text: str) -> tuple[str, str]:
+    column, equals, value = text.partition("=")
+    if not (column and equals):
+        raise argparse.ArgumentTypeError(f"write COLUMN=VALUE, such as LOCATION=USA; got {text!r}")
+    return column, value
 
 
-def _plot_flag(add: Callable) -> None:
-    add("--plot", metavar="PATH", help="write a plot, as .png, .pdf or .svg")
+def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `read_series` that were given."""
+    given = {name: x for name in READING_KEYWORDS if (x := getattr(args, name)) is not None}
+    if "where" in given:
+        given["where"] = dict(args.where)
+        if len(given["where"]) < len(args.where):
+            raise ValueError("--where names a column twice. Give one value for each column.")
+    return given
 
 
-def _memory_flags(add: Callable) -> None:
-    add(
-        "--bandwidth",
-        type=int,
-        metavar="N",
-        help="the number of Fourier frequencies (default: T**0.65, or T**0.8 for hou-perron)",
-    )
-    add(
-        "--trend",
-        choices=("constant", "linear"),
-        default="constant",
-        help="what is removed first (default: %(default)s)",
-    )
-    _short_form(add, "--t", "--tr", dest="trend", choices=("constant", "linear"))
-    _plot_flag(add)
+def read_input(args: argparse.Namespace) -> "pd.Series":
+    """The series in FILE, or else the bundled one."""
+    if args.file is not None:
+        return bayeslm.read_series(args.file, **reading_keywords(args))
+    for name in reading_keywords(args):
+        raise ValueError(
+            f"--{name.replace('_', '-')} says how to read FILE, but no FILE was given."
+        )
+    return bayeslm.datasets.real_interest_rate()
 
 
-def _report_flags(add: Callable) -> None:
-    add(
-        "-o",
-        "--output",
-        metavar="PATH",
-        help="the page to write (default: report.html, or none with --json)",
-    )
-    _model_flags(add, "4, and more if the most fit best", "one where the data call for it")
-
-
-def _breaks_flags(add: Callable) -> None:
-    add(
-        "--breaking",
-        default="mu,sigma2",
-        metavar="NAMES",
-        help="which of mu, d and sigma2 break (default: %(default)s)",
-    )
-    add(
-        "--d-range",
-        type=float,
-        nargs=2,
-        metavar=("LOW", "HIGH"),
-        help="the prior range of d (default: -0.5 1)",
-    )
-    _model_flags(add, "4", "0 0")
-    _short_form(add, "--s", dest="seed", type=int)
-    _short_form(add, "--t", dest="tune", type=int)
-    _plot_flag(add)
-
-
-def _model_flags(add: Callable, max_breaks: str, order: str) -> None:
+def add_model_flags(add: Callable, max_breaks: str, order: str) -> None:
+    """``max_breaks`` and ``order`` are the command's defaults, in words."""
     add(
         "--max-breaks",
         type=int,
@@ -181,3 +93,19 @@ def _model_flags(add: Callable, max_breaks: str, order: str) -> None:
     add("--tune", type=int, default=1000, metavar="N", help="sweeps before those (default: 1000)")
     add("--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)")
     add("--device", choices=("cpu", "gpu", "tpu"), help="where to sample (default: JAX's own)")
+
+
+def model_keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords that `compare_breaks` and `make_report` share."""
+    names = "max_breaks", "min_duration", "garch", "draws", "tune", "seed", "device"
+    keywords = {name: getattr(args, name) for name in names} | {"progress": sys.stderr.isatty()}
+    return keywords | ({"order": tuple(args.order)} if args.order else {})
+
+
+def add_plot_flag(add: Callable) -> None:
+    add("--plot", metavar="PATH", help="write a plot, as .png, .pdf or .svg")
+
+
+def add_abbreviation(add: Callable, *forms: str, **like: Any) -> None:
+    """Abbreviations that scripts may use, though other flags start the same way."""
+    add(*forms, default=argparse.SUPPRESS, help=argparse.SUPPRESS, **like)

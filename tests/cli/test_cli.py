@@ -13,7 +13,8 @@ import pytest
 
 import bayeslm as blm
 from bayeslm.cli import main
-from bayeslm.cli.flags import READING, make_parser
+from bayeslm.cli.flags import READING_KEYWORDS
+from bayeslm.cli.parser import make_parser
 
 
 @pytest.fixture
@@ -198,7 +199,7 @@ def test_help_has_examples_that_parse(command, capsys):
 
 
 def test_the_flags_offer_what_the_reader_takes():
-    assert set(READING) == set(inspect.signature(blm.read_series).parameters) - {"path"}
+    assert set(READING_KEYWORDS) == set(inspect.signature(blm.read_series).parameters) - {"path"}
 
 
 @pytest.mark.slow

@@ -1,0 +1,82 @@
+"""What the commands write: results on standard output, messages on standard error, and plots."""
+
+import json
+import logging
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from bayeslm.errors import BayeslmWarning
+from bayeslm.runtime.files import atomic_write, check_writable
+
+_PLOT_FORMATS = (".png", ".pdf", ".svg")
+
+
+def print_message(text: str) -> None:
+    print(f"bayeslm: {' '.join(text.splitlines())}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def one_line_messages() -> Iterator[None]:
+    """Show notices and warnings a line each, and use the cache of compiled code quietly."""
+    from bayeslm.runtime.cache import prune, use_cache
+
+    cache, logger, handler = use_cache(), logging.getLogger("bayeslm"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("bayeslm: %(message)s"))
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if cache is None or "persistent compilation cache" not in str(message):
+            print_message(f"warning: {message}")
+        elif "reading" in str(message):
+            prune(cache, 0)  # a run was killed as it wrote, and JAX never replaces an entry
+
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", BayeslmWarning)
+            warnings.showwarning = show
+            yield
+    finally:
+        logger.removeHandler(handler)
+
+
+def check_output(path: str, input_path: str | None) -> None:
+    """Refuse an output that cannot be written, or that would replace the input."""
+    file = check_writable(path)
+    if input_path is not None and file.exists() and Path(input_path).expanduser().resolve() == file:
+        raise ValueError(f"{path} is the file to be read. Give the output another name.")
+
+
+def check_plot_path(path: str | None, input_path: str | None) -> None:
+    if path is not None:
+        check_output(path, input_path)
+        if Path(path).suffix.lower() not in _PLOT_FORMATS:
+            raise ValueError(f"--plot must end in {', '.join(_PLOT_FORMATS)}; got {path}.")
+
+
+def show_result(text: str, messages: Sequence[str], plot: Callable, plot_path: str | None) -> None:
+    """Print a result and its warnings, then write its plot if one was asked for."""
+    print(text, flush=True)
+    for message in messages:
+        if not (sys.stdout.isatty() and message in text):  # not twice on one screen
+            print_message(f"warning: {message}")
+    if plot_path is not None:
+        use_no_display()
+        with atomic_write(plot_path) as scratch:
+            plot().savefig(scratch, dpi=120, format=Path(plot_path).suffix[1:])
+        print_message(f"wrote {plot_path}")
+
+
+def to_json(findings: dict[str, Any]) -> str:
+    from bayeslm.data.display import plain_values
+
+    return json.dumps(plain_values(findings), indent=2)
+
+
+def use_no_display() -> None:
+    import matplotlib
+
+    matplotlib.use("agg")

@@ -1,0 +1,47 @@
+"""The parser. Each command is a module with DESCRIPTION, EXAMPLES, `add_flags` and `run`."""
+
+import argparse
+from types import ModuleType
+from typing import Any, NoReturn
+
+from bayeslm._version import __version__
+from bayeslm.cli import breaks, memory, report
+from bayeslm.cli.flags import add_reading_flags
+
+COMMANDS = {"report": report, "breaks": breaks, "memory": memory}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"bayeslm: error: {message}. See {self.prog} --help.\n")
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """The parser. Its result has the name of the ``command``."""
+    question = "Long memory, structural breaks, or both?"
+    parser = _Parser("bayeslm", description=question, **_examples(*COMMANDS.values()))
+    parser.add_argument("--version", action="version", version=f"bayeslm {__version__}")
+    subparsers = parser.add_subparsers(
+        title="commands", required=True, metavar="COMMAND", dest="command"
+    )
+    for name, command in COMMANDS.items():
+        about, usage = command.DESCRIPTION, "%(prog)s [FILE] [options]"
+        subparser = subparsers.add_parser(
+            name, help=about, description=about, usage=usage, **_examples(command)
+        )
+        add = subparser.add_argument
+        add(
+            "file",
+            nargs="?",
+            metavar="FILE",
+            help="CSV, xlsx or Parquet; - for standard input (default: the US real interest rate)",
+        )
+        command.add_flags(add)
+        add("--json", action="store_true", help="print the result as JSON, and nothing else")
+        add_reading_flags(subparser.add_argument_group("reading the file").add_argument)
+    return parser
+
+
+def _examples(*commands: ModuleType) -> dict[str, Any]:
+    lines = "".join(f"\n  bayeslm {line}" for command in commands for line in command.EXAMPLES)
+    return {"epilog": f"examples:{lines}", "formatter_class": argparse.RawDescriptionHelpFormatter}

@@ -1,0 +1,41 @@
+"""``bayeslm report``."""
+
+import argparse
+from collections.abc import Callable
+
+import bayeslm
+from bayeslm.cli.flags import add_model_flags, model_keywords, read_input, reading_keywords
+from bayeslm.cli.output import check_output, print_message, to_json, use_no_display
+
+DESCRIPTION = "Run every method, and write the verdict as one HTML page."
+EXAMPLES = [
+    "report DGS10.csv -o report.html",
+    "report prices.xlsx --column close --transform logdiff --start 2010",
+    "report cpi.csv --where LOCATION=USA --json > findings.json",
+]
+
+
+def add_flags(add: Callable) -> None:
+    add(
+        "-o",
+        "--output",
+        metavar="PATH",
+        help="the page to write (default: report.html, or none with --json)",
+    )
+    add_model_flags(add, "4, and more if the most fit best", "one where the data call for it")
+
+
+def run(args: argparse.Namespace) -> None:
+    output = args.output or (None if args.json else "report.html")
+    if output is not None:
+        check_output(output, args.file)
+    y, source = read_input(args), "blm.datasets.real_interest_rate()"
+    if args.file is not None:
+        keywords = "".join(f", {name}={value!r}" for name, value in reading_keywords(args).items())
+        source = f"blm.read_series({args.file!r}{keywords})"
+    use_no_display()
+    report = bayeslm.make_report(y, **model_keywords(args), source=source)
+    if output is not None:
+        report.save(output)
+        print_message(f"wrote {output}")
+    print(to_json(report.findings) if args.json else report, flush=True)
