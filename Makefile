@@ -25,7 +25,8 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports --no-logo
 
 docs: $(VENV)/installed-docs
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python docs/render_notebooks.py
+	$(BIN)/python -m zensical build --clean --strict
 
 examples: $(VENV)/installed-dask
 	$(BIN)/python docs/run_examples.py

@@ -4,7 +4,6 @@ Griffe's own parser reads a type as Python, so that "two-step-elw" becomes a sub
 takes the first of several choices for the default, and gives "draws, seed" the default of draws.
 """
 
-import logging
 import re
 from typing import Any
 
@@ -15,8 +14,6 @@ LISTS = re.compile(
 )
 ENTRY = re.compile(r"^(\S.*)\n((?: .*\n|\n)*)", re.MULTILINE)
 NAME = re.compile(r"(?<!`)`([\w.]+)`(?!`)")
-
-logger = logging.getLogger("mkdocs.plugins.render_docstrings")
 
 
 class RenderDocstrings(griffe.Extension):
@@ -54,11 +51,11 @@ def _as_list(obj: griffe.Object, title: str, entries: str) -> str:
 def _check_parameters(obj: Any, names: list[str]) -> None:
     for name in names:
         if name.lstrip("*") not in obj.parameters:
-            logger.warning(f"{obj.path} documents {name!r}, which is not in its signature.")
+            raise ValueError(f"{obj.path} documents {name!r}, which is not in its signature.")
 
 
 def _link(package: griffe.Module, name: re.Match[str]) -> str:
     """A link, if the package exports this name."""
-    if name[1].partition(".")[0] not in (package.exports or ()):
+    if name[1].partition(".")[0] not in package.imports:
         return name[0]
     return f'<autoref identifier="bayeslm.{name[1]}" optional>{name[0]}</autoref>'

@@ -1,42 +1,39 @@
-"""A MkDocs hook that makes a page of each notebook, with the outputs that are saved in it."""
+"""Write a page for each notebook, with the outputs that are saved in it, to docs/notebooks/.
+
+`make docs` runs this before it builds the manual. Git ignores that folder.
+"""
 
 import base64
 import json
 import re
+import shutil
 from html import escape
 from pathlib import Path
 from typing import Any
 
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.structure.files import File, Files
-
-NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = ROOT / "docs" / "notebooks"
 
 
-def on_files(files: Files, config: MkDocsConfig) -> Files:
-    """Add notebooks/NAME.md, its pictures, and the notebook itself for download."""
-
-    def add(name: str, content: str | bytes) -> None:
-        files.append(File.generated(config, f"notebooks/{name}", content=content))
-
-    for path in sorted(NOTEBOOKS.glob("*.ipynb")):
-        parts = []
-        for cell in json.loads(path.read_bytes())["cells"]:
-            source = "".join(cell["source"])
-            if cell["cell_type"] == "markdown":
-                parts.append(_with_site_links(source))
-            elif cell["cell_type"] == "code":
-                parts.append(f"```python\n{source}\n```")
-            for output in cell.get("outputs", []):
-                if picture := output.get("data", {}).get("image/png"):
-                    name = f"{path.stem}-{len(parts)}.png"
-                    add(name, base64.b64decode("".join(picture)))
-                    parts.append(f"![The figure that this code draws]({name})")
-                else:
-                    parts.append(f'<div class="output">{_as_html(output)}</div>')
-        add(path.name, path.read_bytes())
-        add(f"{path.stem}.md", "\n\n".join([*parts, f"[Download this notebook]({path.name})"]))
-    return files
+def write_page(notebook: Path, folder: Path) -> None:
+    """Write NAME.md, its pictures, and the notebook itself for download."""
+    parts = []
+    for cell in json.loads(notebook.read_bytes())["cells"]:
+        source = "".join(cell["source"])
+        if cell["cell_type"] == "markdown":
+            parts.append(_with_site_links(source))
+        elif cell["cell_type"] == "code":
+            parts.append(f"```python\n{source}\n```")
+        for output in cell.get("outputs", []):
+            if picture := output.get("data", {}).get("image/png"):
+                name = f"{notebook.stem}-{len(parts)}.png"
+                (folder / name).write_bytes(base64.b64decode("".join(picture)))
+                parts.append(f"![The figure that this code draws]({name})")
+            else:
+                parts.append(f'<div class="output">{_as_html(output)}</div>')
+    parts.append(f"[Download this notebook]({notebook.name})\n")
+    shutil.copy(notebook, folder)
+    (folder / f"{notebook.stem}.md").write_text("\n\n".join(parts), "utf-8")
 
 
 def _with_site_links(markdown: str) -> str:
@@ -52,3 +49,15 @@ def _as_html(output: dict[str, Any]) -> str:
         return "".join(data["text/html"]).replace(' border="1" class="dataframe"', "")
     text = "".join(output.get("text") or data.get("text/plain", ""))
     return f"<pre><code>{escape(text)}</code></pre>"
+
+
+def main() -> None:
+    """Replace the pages of all the notebooks."""
+    shutil.rmtree(PAGES, ignore_errors=True)
+    PAGES.mkdir()
+    for notebook in sorted((ROOT / "notebooks").glob("*.ipynb")):
+        write_page(notebook, PAGES)
+
+
+if __name__ == "__main__":
+    main()

@@ -2,8 +2,8 @@
 
 Each page gets a namespace and an empty folder, with the bundled series in it as data.csv and
 rates.csv. Its python blocks run in order in this process, and the lines of its sh blocks in a
-shell. Only commands that install or build are left out. A block fenced as "text" is no example.
-The pages of the API reference run the examples of their docstrings.
+shell. Only commands that install or build are left out. Blocks fenced as text, math or mermaid are
+not examples. The pages of the API reference run the examples of their docstrings.
 """
 
 import argparse
@@ -33,6 +33,7 @@ FENCE = re.compile(r"^ *(```+|~~~+) *(\w*).*\n((?:.*\n)*?) *\1 *$", re.MULTILINE
 COMMAND = re.compile(r"^ *[^#\s](?:.*\\\n)*.*", re.MULTILINE)
 REFERENCE = re.compile(r"^::: (\S+)$", re.MULTILINE)
 SET_UP = ("make ", "pip install ", "sudo apt-get ", ".ci/run")
+NOT_CODE = ("text", "math", "mermaid")
 TAKEN_FOR_GRANTED = "import bayeslm\n"  # by the examples in docstrings
 
 
@@ -50,7 +51,7 @@ def examples(text: str) -> Iterator[Example]:
         if language == "sh":
             for command in COMMAND.finditer(code):
                 yield Example(first + code.count("\n", 0, command.start()), language, command[0])
-        elif language != "text":
+        elif language not in NOT_CODE:
             yield Example(first, language, code)
     for entry in REFERENCE.finditer(text):
         if code := docstring_examples(entry[1]):
@@ -112,7 +113,8 @@ def main() -> int:
     parser.add_argument("pages", nargs="*", type=Path, metavar="PAGE", help="such as docs/model.md")
     parser.add_argument("-v", "--verbose", action="store_true", help="show what the examples print")
     options = parser.parse_args()
-    pages = options.pages or [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    manual = [*sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("docs/api/*.md"))]
+    pages = options.pages or [ROOT / "README.md", *manual]
     if missing := [str(page) for page in pages if not page.is_file()]:
         parser.error(f"there is no page {', '.join(missing)}")
 
