@@ -6,12 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from bayeslm.runtime.batches import run_on_noise
-from bayeslm.stattests import null_distributions as laws
-from bayeslm.stattests import spurious_statistics as rivals
-from bayeslm.stattests import trend_break
-from bayeslm.stattests.spurious import LARGEST_QU_TRIM
+from bayeslm.stattests import qu, shimotsu, trend_break
+from bayeslm.stattests.null_distributions import LEVELS, from_draws
 
-FOLDER = Path(laws.__file__).parent / "tables"
+FOLDER = Path(qu.__file__).parent / "tables"
 N_OBS, DRAWS = 1000, 100_000
 QU_FREQUENCIES = 4000
 
@@ -21,7 +19,7 @@ def differenced(which):
     return (
         "d",
         np.r_[-0.5:0.45:0.1, 0.5:0.76:0.05, 1],
-        lambda d: run_on_noise(rivals.differenced_limits, (DRAWS, N_OBS), 0, d)[which],
+        lambda d: run_on_noise(shimotsu.differenced_limits, (DRAWS, N_OBS), 0, d)[which],
     )
 
 
@@ -36,10 +34,8 @@ TABLES = {
     "differenced_pp": differenced(1),
     "qu": (
         "trim",
-        np.array([0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, LARGEST_QU_TRIM]),
-        lambda trim: run_on_noise(
-            rivals.qu_limit, (DRAWS // 2, QU_FREQUENCIES), 0, trim * QU_FREQUENCIES
-        ),
+        np.array([0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, qu.LARGEST_TRIM]),
+        lambda trim: run_on_noise(qu.limit, (DRAWS // 2, QU_FREQUENCIES), 0, trim * QU_FREQUENCIES),
     ),
 }
 
@@ -48,6 +44,6 @@ if __name__ == "__main__":
     parser.add_argument("table", choices=TABLES)
     name = parser.parse_args().table
     key, grid, simulate = TABLES[name]
-    rows = [[at, *laws.from_draws(simulate(at)).values] for at in grid.round(6)]
-    header = ",".join([key, *map(str, laws.LEVELS)])
+    rows = [[at, *from_draws(simulate(at)).values] for at in grid.round(6)]
+    header = ",".join([key, *map(str, LEVELS)])
     np.savetxt(FOLDER / f"{name}.csv", rows, "%.5g", ",", header=header, comments="")

@@ -17,8 +17,8 @@ from bayeslm.data.differencing import difference_values
 from bayeslm.mle.level_shift import estimate_d
 from bayeslm.runtime.threads import run_in_threads
 from bayeslm.stattests import level_shift
-from bayeslm.stattests import null_distributions as laws
-from bayeslm.stattests.battery import RIVALS
+from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
+from bayeslm.stattests.null_distributions import from_table
 
 KINDS = {
     2: "level-shifts",
@@ -47,7 +47,7 @@ def estimates(series, order):
 
 
 def rejects(y, d):
-    return laws.from_table("differenced_kpss", d).pvalue(level_shift.statistic(y, d)) <= 0.05
+    return from_table("differenced_kpss", d).pvalue(level_shift.statistic(y, d)) <= 0.05
 
 
 def tables(count, full=False):
@@ -63,7 +63,7 @@ def tables(count, full=False):
         terms = terms_of(cell["noise"])
         d, converged = estimates(series, (len(terms["ar"]), len(terms["ma"])))
         found = {"SSF_k": rate(list(map(rejects, series, d)))}
-        for name, test in RIVALS.items():
+        for name, test in SEMIPARAMETRIC_TESTS.items():
             found[name] = rate(
                 [x.rejects() for x in run_in_threads([partial(test, y) for y in series])]
             )
@@ -72,7 +72,10 @@ def tables(count, full=False):
         rows += [named | {"column": name, "paper": cell.get(name)} | x for name, x in found.items()]
 
     def missed(table):
-        gap, is_test = table["ours"] - table["paper"], table["column"].isin(["SSF_k", *RIVALS])
+        gap, is_test = (
+            table["ours"] - table["paper"],
+            table["column"].isin(["SSF_k", *SEMIPARAMETRIC_TESTS]),
+        )
         wrong_rate = is_test & np.where(table["table"] == 1, gap > 0.03, gap < -0.07)
         return wrong_rate | (table["column"] == "d") & (gap.abs() > 0.04)
 

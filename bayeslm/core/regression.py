@@ -17,6 +17,11 @@ def line(length: int) -> Array:
     return jnp.stack([jnp.ones(length), jnp.arange(1.0, length + 1)])
 
 
+def ramp(position: Array, length: int) -> Array:
+    """The regressor of a change of slope: 1, 2, ... from the position on."""
+    return jnp.maximum(jnp.arange(1.0, length + 1) - position, 0)
+
+
 def differenced_line(d: Array, length: int) -> Array:
     """``(1 - L)**d`` of the regressors 1 and t."""
     return difference_weights(jnp.stack([d - 1, d - 2]), length)
@@ -52,7 +57,7 @@ def last_coefficient(regressors: Array, y: Array) -> tuple[Array, Array, Array]:
     return basis[-1] @ rest / length, length**-2, _without(basis[-1:], rest)
 
 
-def break_gains(
+def rss_reductions(
     regressors: Array, y: Array, shapes: tuple[int, ...], d: Array | None = None
 ) -> Array:
     """Element k is the fall in the residual sum of squares from a break that starts at k.
@@ -79,18 +84,18 @@ def break_gains(
         for b in shapes
         if a <= b
     }
-    with_y, gain = {a: sums[a][-1] for a in shapes}, jnp.zeros(y.size)
+    with_y, reduction = {a: sums[a][-1] for a in shapes}, jnp.zeros(y.size)
     for a in sorted(shapes):
         inverse = jnp.where(gram[a, a] > _COLLINEAR * own[a], 1 / gram[a, a], 0.0)
-        gain += with_y[a] ** 2 * inverse
+        reduction += with_y[a] ** 2 * inverse
         for b, c in gram:
             if b > a:
                 gram[b, c] -= gram[a, b] * gram[a, c] * inverse
                 with_y[b] -= (b == c) * gram[a, b] * with_y[a] * inverse
-    return gain
+    return reduction
 
 
-def best_date(gains: Array, first: Array, last: Array) -> Array:
-    """Where the gain is largest, from ``first`` to ``last``."""
-    position = jnp.arange(gains.size)
-    return jnp.argmax(jnp.where((first <= position) & (position <= last), gains, -jnp.inf))
+def best_date(reductions: Array, first: Array, last: Array) -> Array:
+    """Where the reduction is largest, from ``first`` to ``last``."""
+    position = jnp.arange(reductions.size)
+    return jnp.argmax(jnp.where((first <= position) & (position <= last), reductions, -jnp.inf))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bayeslm.core.rounding import whole_part
+from bayeslm.core.rounding import integer_part
 from bayeslm.data.arguments import check_count
 from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
 from bayeslm.memory import estimators
@@ -38,11 +38,11 @@ def check_bandwidth(bandwidth: Any, n_obs: int, method: str, exponent: float | N
         )
     if bandwidth is None:
         exponent = exponent or (0.8 if method == "hou-perron" else 0.65)
-        return min(max(whole_part(n_obs**exponent), fewest), most)
+        return min(max(integer_part(n_obs**exponent), fewest), most)
     if isinstance(bandwidth, float) and 0 < bandwidth < 1:
         raise ValueError(
             f"bandwidth counts frequencies; it is not an exponent. For T**{bandwidth:g}, pass "
-            f"{whole_part(n_obs**bandwidth)}."
+            f"{integer_part(n_obs**bandwidth)}."
         )
     if not fewest <= check_count("bandwidth", bandwidth, fewest) <= most:
         raise ValueError(

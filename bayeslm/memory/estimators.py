@@ -46,6 +46,12 @@ def _mean_weights(m: Array, width: int) -> Array:
     return jnp.where(jnp.arange(width) < m, 1.0, 0.0) / m
 
 
+def centred_log_rank(m: int) -> np.ndarray:
+    """The logs of the first m frequencies less their mean: the local Whittle score's weights."""
+    log_rank = np.log(np.arange(1, m + 1))
+    return log_rank - log_rank.mean()
+
+
 def whittle_se(m: Array, width: int) -> Array:
     """The standard deviation of a local Whittle estimate. It falls slowly to 1 / (2 sqrt(m))."""
     weights, log_rank = _mean_weights(m, width), jnp.log(jnp.arange(1.0, width + 1))

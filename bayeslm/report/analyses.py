@@ -13,14 +13,14 @@ from bayeslm.errors import held_warnings
 from bayeslm.memory.comparison import compare_memory
 from bayeslm.report.weighing import Weighing
 from bayeslm.runtime.threads import run_in_threads
-from bayeslm.stattests.battery import RIVALS
+from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
 from bayeslm.stattests.level_shift import level_shift_test
 from bayeslm.stattests.trend import trend_test
 from bayeslm.stattests.trend_break import trend_break_test
 from bayeslm.stattests.unit_root import fractional_unit_root_test
 from bayeslm.studies.breaks import Run
 
-SPURIOUS_TESTS = ("SSF_k", *RIVALS)
+SPURIOUS_TESTS = ("SSF_k", *SEMIPARAMETRIC_TESTS)
 TREND_TESTS = ("trend", "trend_break", "unit_root")
 
 _LONGEST_FOR_SHIFTS = 6000  # the level-shift model's time grows as the square of the length
@@ -63,7 +63,7 @@ def analyse(y: pd.Series, main: Callable[[], Weighing], run: Run) -> dict[str, O
     methods: dict[str, Callable[[], Any]] = {
         "SSF_k": partial(_level_shifts, y, d),
         "check": partial(_check, weighing),
-        **{name: partial(_spurious, test, y, d) for name, test in RIVALS.items()},
+        **{name: partial(_spurious, test, y, d) for name, test in SEMIPARAMETRIC_TESTS.items()},
         "trend": partial(_trend, trend_test, y, d),
         "trend_break": partial(_trend, trend_break_test, y, d),
         "unit_root": partial(_unit_root, y, d),

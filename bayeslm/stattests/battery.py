@@ -13,20 +13,23 @@ from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.errors import DataWarning, held_warnings, warn
 from bayeslm.memory.estimate import estimate_memory
 from bayeslm.runtime.threads import run_in_threads
-from bayeslm.stattests import spurious
+from bayeslm.stattests import shimotsu
+from bayeslm.stattests.aggregation import aggregation_test
 from bayeslm.stattests.level_shift import level_shift_test
-from bayeslm.stattests.prepared import Prepared
+from bayeslm.stattests.perron_qu import perron_qu_test
+from bayeslm.stattests.qu import qu_test
 from bayeslm.stattests.result import HypothesisTest
+from bayeslm.stattests.spurious import TRUE_MEMORY, PreparedSeries
 
 # By the names that Delle Monache, Grassi and Santucci de Magistris give them.
-RIVALS: dict[str, Callable[..., HypothesisTest]] = {
-    "QU_2%": partial(spurious.qu_test, trim=0.02),
-    "QU_5%": partial(spurious.qu_test, trim=0.05),
-    "ORT": spurious.aggregation_test,
-    "PQ": spurious.perron_qu_test,
-    "SH_k": spurious.differenced_kpss_test,
-    "SH_p": spurious.differenced_pp_test,
-    "SH_s": spurious.sample_split_test,
+SEMIPARAMETRIC_TESTS: dict[str, Callable[..., HypothesisTest]] = {
+    "QU_2%": partial(qu_test, trim=0.02),
+    "QU_5%": partial(qu_test, trim=0.05),
+    "ORT": aggregation_test,
+    "PQ": perron_qu_test,
+    "SH_k": shimotsu.differenced_kpss_test,
+    "SH_p": shimotsu.differenced_pp_test,
+    "SH_s": shimotsu.sample_split_test,
 }
 
 _MIN_LENGTH = 60  # four blocks need four frequencies each
@@ -43,9 +46,9 @@ class SpuriousMemoryTests(Printable):
     d_whittle : float
         The local Whittle estimate, which shifts push up.
     d_level_shift : float
-        That of the level-shift model.
+        The estimate of the level-shift model, which allows for them.
     failures : dict of str
-        Why each of the other tests could not.
+        Why each of the other tests could not be computed.
     """
 
     tests: dict[str, HypothesisTest]
@@ -58,10 +61,10 @@ class SpuriousMemoryTests(Printable):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Why any test failed, then the cautions of the others, each under its test's name."""
+        """Why any test failed, then the notes of the others, each under its test's name."""
         failed = (_failure(name, reason) for name, reason in self.failures.items())
-        cautions = (f"{name}: {note}" for name, x in self.tests.items() for note in x.notes)
-        return (*failed, *cautions)
+        others = (f"{name}: {note}" for name, x in self.tests.items() for note in x.notes)
+        return (*failed, *others)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -85,7 +88,7 @@ class SpuriousMemoryTests(Printable):
         table = self.table
         shown = formatted(table.assign(rejects=table["rejects"].map({True: "*", False: ""})), ".3f")
         return [
-            f"Null: {spurious.TRUE_MEMORY}.",
+            f"Null: {TRUE_MEMORY}.",
             shown,
             f"{table['rejects'].sum()} of {len(self.tests)} tests reject it at the 5% level.\n"
             f"d is {self.d_whittle:.3f} by local Whittle, "
@@ -103,9 +106,10 @@ def spurious_memory_tests(
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> SpuriousMemoryTests:
-    """Run `level_shift_test`, and its seven rivals at their defaults.
+    """Run `level_shift_test`, and seven semiparametric tests at their defaults.
 
-    A rival that cannot be computed on this series gives a `DataWarning`, and stops no other.
+    The null of each is that the long memory is true. If one of the seven cannot be computed on this
+    series, it gives a `DataWarning`, and the others still run.
 
     Parameters
     ----------
@@ -125,7 +129,7 @@ def spurious_memory_tests(
     -------
     SpuriousMemoryTests
     """
-    prepared = Prepared(y, _MIN_LENGTH)
+    prepared = PreparedSeries(y, _MIN_LENGTH)
     y = prepared.series
     options: dict[str, Any] = {"bootstrap": bootstrap, "seed": seed}
     # This goes first and unguarded, so a bad argument is raised, not taken for a failed test.
@@ -137,9 +141,9 @@ def spurious_memory_tests(
         except ValueError as error:
             return str(error)
 
-    outcomes = run_in_threads([partial(attempt, test) for test in RIVALS.values()])
+    outcomes = run_in_threads([partial(attempt, test) for test in SEMIPARAMETRIC_TESTS.values()])
     tests, failures = {"SSF_k": first}, {}
-    for name, outcome in zip(RIVALS, outcomes, strict=True):
+    for name, outcome in zip(SEMIPARAMETRIC_TESTS, outcomes, strict=True):
         if isinstance(outcome, str):
             failures[name] = outcome
             warn(DataWarning(_failure(name, outcome)))

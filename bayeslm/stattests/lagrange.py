@@ -11,7 +11,6 @@ from bayeslm.core.fractional import log_difference
 from bayeslm.core.optimiser import ARMA_LIMIT, arma_starts, best_of, minimise
 from bayeslm.core.regression import IMPULSE, RAMP, STEP
 from bayeslm.core.running import sums_before
-from bayeslm.stattests.trend_break import ramp
 
 BREAK_SHAPES = {"mean": (STEP,), "A0": (), "A1": (STEP,), "A2": (RAMP,), "A3": (STEP, RAMP)}
 
@@ -62,19 +61,19 @@ def _fit_arma(changes: Array, used: Array, order: tuple[int, int]) -> tuple[Arra
 
 def trend_regressors(model: str, position: Array, n_obs: int) -> Array:
     """The model's trend, with its break at the position."""
-    kink = ramp(position, n_obs)
+    kink = regression.ramp(position, n_obs)
     breaks = [{STEP: jnp.sign(kink), RAMP: kink}[shape] for shape in BREAK_SHAPES[model]]
     return jnp.stack([*regression.line(n_obs)[: 1 if model == "mean" else 2], *breaks])
 
 
 def _estimate_date(y: Array, model: str, dating: str, dates: tuple) -> Array:
     if dating != "dynamic":
-        gains = regression.break_gains(regression.line(y.size), y, BREAK_SHAPES[model])
-        return regression.best_date(gains, *dates)
+        reductions = regression.rss_reductions(regression.line(y.size), y, BREAK_SHAPES[model])
+        return regression.best_date(reductions, *dates)
     regressors = jnp.concatenate([regression.line(y.size - 1), y[None, :-1]])
     shapes = (IMPULSE, STEP) if model == "A1" else (IMPULSE, STEP, RAMP)
-    gains = regression.break_gains(regressors, y[1:], shapes)
-    return regression.best_date(jnp.pad(gains, (1, 0)), *dates)
+    reductions = regression.rss_reductions(regressors, y[1:], shapes)
+    return regression.best_date(jnp.pad(reductions, (1, 0)), *dates)
 
 
 def _demeaned(changes: Array, used: Array) -> Array:
@@ -115,25 +114,14 @@ def statistic(
 
     ar, ma, converged = _fit_arma(changes, used, order)
     shocks, count = used * arma.whiten(ar, ma, changes), used.sum()
-    omega = jnp.sqrt(omega_squared(ar, ma, max(y.size, 500)))
-    stat = -jnp.sqrt(count) * (shocks @ log_difference(shocks)) / (shocks @ shocks) / omega
-    sigma = jnp.sqrt(shocks @ shocks / count)
-    return Score(
-        stat,
-        position,
-        count + 1,
-        at_end,
-        ar,
-        ma,
-        omega,
-        sigma,
-        jnp.max(shocks**2) / (shocks @ shocks),
-        converged,
-    )
+    omega, squares = jnp.sqrt(omega_squared(ar, ma, max(y.size, 500))), shocks @ shocks
+    stat = -jnp.sqrt(count) * (shocks @ log_difference(shocks)) / squares / omega
+    sigma, share = jnp.sqrt(squares / count), jnp.max(shocks**2) / squares
+    return Score(stat, position, count + 1, at_end, ar, ma, omega, sigma, share, converged)
 
 
 def null_process(y: Array, score: Score, *, model: str) -> tuple[Array, Array]:
-    """The fitted trend, and the response to a shock. Differences fit a trend best when d is 1."""
+    """The fitted trend, and the MA weights. Differences fit a trend best when d is 1."""
     regressors = jnp.diff(trend_regressors(model, score.position, y.size))
     slopes = jnp.diff(y) - regression.residuals(regressors, jnp.diff(y))
     return sums_before(slopes), arma.colour(score.ar, score.ma, jnp.full(y.size, score.sigma))

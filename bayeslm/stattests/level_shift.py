@@ -16,14 +16,14 @@ from bayeslm.mle.result import CRITERIA
 from bayeslm.runtime.batches import run
 from bayeslm.runtime.threads import checkpoint, run_in_threads
 from bayeslm.simulation.arfima import simulate_arfima
-from bayeslm.stattests import null_distributions as laws
-from bayeslm.stattests import spurious_statistics as rivals
-from bayeslm.stattests.bootstrap import check_bootstrap, finite_law
+from bayeslm.stattests import shimotsu
+from bayeslm.stattests.bootstrap import bootstrap_distribution, check_bootstrap
+from bayeslm.stattests.null_distributions import NullDistribution, from_table
 from bayeslm.stattests.result import HypothesisTest
 
 
 def _kpss(y: Array, d: Array) -> Array:
-    return rivals.kpss(rivals.differences(y, d))
+    return shimotsu.kpss(shimotsu.differences(y, d))
 
 
 def statistic(y: np.ndarray, d: float) -> float:
@@ -77,7 +77,7 @@ def level_shift_test(
     HypothesisTest
         With ``d``, ``order``, ``truncation``, and the model's ``fit``.
     """
-    y, (count, seed) = check_noisy(y, MIN_LENGTH), check_bootstrap(bootstrap, seed)
+    y, draws = check_noisy(y, MIN_LENGTH), check_bootstrap(bootstrap, seed)
     if isinstance(order, str):
         criterion = check_choice("order, unless it is (p, q),", order, CRITERIA)
         fit = LevelShiftARFIMA.select_order(
@@ -86,26 +86,26 @@ def level_shift_test(
     else:
         fit = LevelShiftARFIMA(y, order, truncation).fit(max_evaluations=max_evaluations)
     z, d, model = standardise(y)[0], float(fit.params["d"]), fit.model
-    law: laws.Law = laws.from_table("differenced_kpss", d)
-    if count:
-        refit = partial(refitted_statistic, order=model.order, truncation=model.truncation)
-        tasks = [partial(refit, series) for series in null_series(z, model.order, count, seed)]
-        law = finite_law(np.array(run_in_threads(tasks)), "greater")
+    distribution: NullDistribution = from_table("differenced_kpss", d)
+    if draws:
+        series = null_series(z, model.order, *draws)
+        tasks = [partial(refitted_statistic, x, model.order, model.truncation) for x in series]
+        distribution = bootstrap_distribution(np.array(run_in_threads(tasks)), "greater")
     test = HypothesisTest(
         "Level-shift test (SSF_k)",
         "the series is a stationary ARFIMA, with d below 0.5 and no shifts",
         "the level shifts or drifts, or else d is 0.5 or more",
         statistic(z, d),
         "greater",
-        law,
+        distribution,
         y.size,
         {"d": d, "order": model.order, "truncation": model.truncation, "fit": fit},
         fit.warnings,
     )
-    if count or not test.rejects():
+    if draws or not test.rejects():
         return test
-    caution = (
+    note = (
         "Without a bootstrap this test rejects a true null too often, above all with ARMA terms. "
         "Confirm with bootstrap=99."
     )
-    return replace(test, notes=(*test.notes, caution))
+    return replace(test, notes=(*test.notes, note))

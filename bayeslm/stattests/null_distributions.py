@@ -1,4 +1,4 @@
-"""Null distributions. Each is that of a statistic turned so that large values reject."""
+"""Null distributions. Each is that of `upper_tail` of a statistic, so large values reject."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -8,13 +8,16 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from bayeslm.core.rounding import whole_part
+from bayeslm.core.rounding import integer_part
 
 ALTERNATIVES = ("two-sided", "less", "greater")
+# The significance levels of the tables.
+_PER_MILLE = (999, 990, 950, 900, 800, 700, 600, 500, 400, 300, 200, 150, 100, 50, 25, 10, 5, 2)
+LEVELS = np.array(_PER_MILLE) / 1000
 
 
-def turned(stat: np.ndarray | float, tail: str) -> np.ndarray:
-    """The statistic, such that large values speak for the alternative."""
+def upper_tail(stat: np.ndarray | float, tail: str) -> np.ndarray:
+    """The statistic, its negative or its absolute value: whichever rejects when it is large."""
     return {"two-sided": np.abs, "less": np.negative, "greater": np.positive}[tail](stat)
 
 
@@ -22,8 +25,8 @@ def _sides(tail: str) -> int:
     return 2 if tail == "two-sided" else 1
 
 
-class Law(Protocol):
-    """A null distribution."""
+class NullDistribution(Protocol):
+    """The distribution of a statistic under the null hypothesis."""
 
     @property
     def source(self) -> str:
@@ -38,7 +41,7 @@ class Law(Protocol):
 
 @dataclass(frozen=True)
 class Normal:
-    """A normal of mean zero, or its absolute value."""
+    """A normal of mean zero and standard deviation ``spread``, or its absolute value."""
 
     tail: str
     spread: float = 1.0
@@ -101,7 +104,7 @@ class Bootstrap:
         return float(1 + np.sum(self.draws >= stat)) / (self.draws.size + 1)
 
     def critical(self, level: float) -> float:
-        rank = whole_part(level * (self.draws.size + 1))
+        rank = integer_part(level * (self.draws.size + 1))
         return float(np.sort(self.draws)[-rank]) if rank else np.inf
 
 
@@ -117,9 +120,8 @@ class Tabulated:
         """Minus the logs of the levels, and the values, with one point far into the tail."""
         depth, far = -np.log(self.levels), 700.0
         slope = (self.values[-1] - self.values[-4]) / (depth[-1] - depth[-4])
-        return np.append(depth, far), np.append(
-            self.values, self.values[-1] + slope * (far - depth[-1])
-        )
+        last = self.values[-1] + slope * (far - depth[-1])
+        return np.append(depth, far), np.append(self.values, last)
 
     def pvalue(self, stat: float) -> float:
         depth, values = self._extended()
@@ -129,38 +131,14 @@ class Tabulated:
         return float(np.interp(-np.log(level), *self._extended()))
 
 
-LEVELS = np.array(
-    [
-        0.999,
-        0.99,
-        0.95,
-        0.9,
-        0.8,
-        0.7,
-        0.6,
-        0.5,
-        0.4,
-        0.3,
-        0.2,
-        0.15,
-        0.1,
-        0.05,
-        0.025,
-        0.01,
-        0.005,
-        0.002,
-    ]
-)
-
-
 def from_draws(draws: np.ndarray) -> Tabulated:
-    """The law of simulated statistics."""
+    """The distribution of simulated statistics."""
     source = f"its limit, simulated {draws.size:,} times"
     return Tabulated(LEVELS, np.quantile(draws, 1 - LEVELS), source)
 
 
 def from_table(name: str, at: float) -> Tabulated:
-    """The law between two rows of a table that benchmarks/critical_values.py made."""
+    """Interpolated between two rows of a table that benchmarks/critical_values.py made."""
     table = _read_table(name)
     values = np.array([np.interp(at, table[:, 0], column) for column in table.T[1:]])
     return Tabulated(LEVELS, values, "a table of its limit")

@@ -11,15 +11,18 @@ from bayeslm.core.arma import lagged
 from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.arguments import check_choice, check_number
 from bayeslm.data.series import check_noisy, standardise
-from bayeslm.runtime.batches import run
-from bayeslm.stattests import null_distributions as laws
-from bayeslm.stattests.bootstrap import bootstrap_law, check_bootstrap, sieve_weights
-from bayeslm.stattests.result import HypothesisTest
-from bayeslm.stattests.trend import MIN_LENGTH, hypotheses
+from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
+from bayeslm.stattests.null_distributions import (
+    ALTERNATIVES,
+    Normal,
+    NullDistribution,
+)
+from bayeslm.stattests.result import HypothesisTest, hypotheses
+from bayeslm.stattests.trend import MIN_LENGTH
 
 # The unit-root statistic above which the root is taken as 1: median-unbiased or upper-biased.
 THRESHOLDS = {"MU": -1.96, "UB": -2.85}
-_KNEE = 5.0
+_KNEE = 5.0  # the correction of the bias changes form where that statistic is minus this
 
 
 class Slope(NamedTuple):
@@ -64,8 +67,8 @@ def _autoregression(parts: list[tuple[Array, Array]], order: Array) -> tuple[Arr
     products = jnp.stack([(x * weights) @ x.T for x, weights in rows]).sum(0)
     used = jnp.arange(most) < order
     gram = jnp.where(used & used[:, None], products[1:, 1:], jnp.eye(most))
-    ar, spread = linear.solve(gram, jnp.stack([products[0, 1:] * used, used], axis=1)).T
-    return ar.sum(), spread.sum(), products[0, 0] - ar @ products[0, 1:]
+    ar, variances = linear.solve(gram, jnp.stack([products[0, 1:] * used, used], axis=1)).T
+    return ar.sum(), variances.sum(), products[0, 0] - ar @ products[0, 1:]
 
 
 def _root(u: Array, order: Array, threshold: Array) -> Array:
@@ -75,11 +78,11 @@ def _root(u: Array, order: Array, threshold: Array) -> Array:
     weights = jnp.clip((t - order) / (n_obs - 2 * order + 2), 0, 1)
     root, factor, squares = _autoregression([(u, weights), (u[::-1], weights)], order)
     se = jnp.sqrt(factor * squares / (n_obs - order - 1))
-    tau, half = (root - 1) / se, (order + 1) // 2
-    bend = (3 * n_obs - threshold**2 * (half + n_obs)) / (
-        threshold * (_KNEE + threshold) * (half + n_obs)
+    tau, half_order = (root - 1) / se, (order + 1) // 2
+    bend = (3 * n_obs - threshold**2 * (half_order + n_obs)) / (
+        threshold * (_KNEE + threshold) * (half_order + n_obs)
     )
-    shrunk = half * tau / n_obs - 3 / (tau + bend * jnp.maximum(tau + _KNEE, 0))
+    shrunk = half_order * tau / n_obs - 3 / (tau + bend * jnp.maximum(tau + _KNEE, 0))
     correction = jnp.where(tau > threshold, -tau, jnp.where(tau > -np.sqrt(3 * n_obs), shrunk, 0))
     root = jnp.clip(root + correction * se, -0.99, 1)
     return jnp.where(1 - root <= n_obs**-0.5, 1.0, root)
@@ -123,7 +126,7 @@ def perron_yabu_test(
     method : {"MU", "UB"}
         The median-unbiased estimate of the autoregressive root, or the upper-biased one.
     value : float
-        The slope by observation under the null.
+        The slope per observation under the null.
     alternative : {"two-sided", "less", "greater"}
     bootstrap : int, optional
         Take the p-value and the interval from this many simulated series.
@@ -136,27 +139,25 @@ def perron_yabu_test(
         With ``estimate``, ``se``, ``conf_int()``, ``root`` and ``ar_order``.
     """
     y = check_noisy(y, MIN_LENGTH)
-    method = check_choice(
-        "method", method.upper() if isinstance(method, str) else method, THRESHOLDS
-    )
-    check_choice("alternative", alternative, laws.ALTERNATIVES)
+    method = method.upper() if isinstance(method, str) else method
+    check_choice("method", method, THRESHOLDS)
+    check_choice("alternative", alternative, ALTERNATIVES)
     value, draws = check_number("value", value), check_bootstrap(bootstrap, seed)
     z, _, scale = standardise(y)
 
-    found = run(statistic, z, THRESHOLDS[method])
-    law: laws.Law = laws.Normal(alternative)
-    if draws[0]:
+    t = Statistic(statistic, THRESHOLDS[method])
+    found = t(z)
+    distribution: NullDistribution = Normal(alternative)
+    if draws:
         weights = sieve_weights(found.residuals, root=float(found.root))
-        law = bootstrap_law(
-            statistic, draws, alternative, np.zeros(y.size), weights, THRESHOLDS[method]
-        )
+        distribution = t.bootstrap(draws, alternative, weights)
     estimate, se = scale * float(found.estimate), scale * float(found.se)
     return HypothesisTest(
         f"Perron-Yabu trend test ({method})",
         *hypotheses("the slope", value, alternative),
         (estimate - value) / se,
         alternative,
-        law,
+        distribution,
         y.size,
         {"estimate": estimate, "se": se, "root": float(found.root), "ar_order": int(found.order)},
         ("It assumes that d is 0 or 1; trend_test does not.",),

@@ -1,4 +1,4 @@
-"""The one result of every hypothesis test."""
+"""The result of a hypothesis test."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +9,7 @@ import pandas as pd
 from bayeslm.data.arguments import check_share
 from bayeslm.data.display import Block, Printable
 from bayeslm.data.labels import label_text
-from bayeslm.stattests.null_distributions import Law, turned
+from bayeslm.stattests.null_distributions import NullDistribution, upper_tail
 
 _LEVELS = {"10%": 0.1, "5%": 0.05, "1%": 0.01}
 
@@ -26,16 +26,17 @@ class HypothesisTest(Printable):
     alternative : str
         The alternative, in words.
     stat : float
+        The test statistic.
     tail : {"two-sided", "less", "greater"}
         Whether large absolute values, small values or large values reject.
-    law : Law
+    law : NullDistribution
         The null distribution, which gives the p-value and the critical values.
     n_obs : int
         The length of the series.
     details : dict
         What else the test found, such as ``d`` or ``break_date``. Each is an attribute too.
     notes : tuple of str
-        Cautions about this result.
+        Reasons to doubt this result.
     """
 
     name: str
@@ -43,7 +44,7 @@ class HypothesisTest(Printable):
     alternative: str
     stat: float
     tail: str
-    law: Law
+    law: NullDistribution
     n_obs: int
     details: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -67,7 +68,7 @@ class HypothesisTest(Printable):
     @property
     def pvalue(self) -> float:
         """The probability, under the null, of a statistic at least this extreme."""
-        return self.law.pvalue(float(turned(self.stat, self.tail)))
+        return self.law.pvalue(float(upper_tail(self.stat, self.tail)))
 
     @property
     def critical_values(self) -> dict[str, float]:
@@ -115,13 +116,10 @@ class HypothesisTest(Printable):
     def summary(self) -> pd.Series:
         """The statistic, its p-value and critical values, and the details."""
         critical = {f"critical {name}": value for name, value in self.critical_values.items()}
-        interval = (
-            dict(zip(("lower", "upper"), self.conf_int(), strict=True))
-            if "se" in self.details
-            else {}
-        )
         plain = {name: x for name, x in self.details.items() if not isinstance(x, Printable)}
-        found = {"stat": self.stat, "pvalue": self.pvalue, **critical, **plain, **interval}
+        found = {"stat": self.stat, "pvalue": self.pvalue, **critical, **plain}
+        if "se" in self.details:
+            found["lower"], found["upper"] = self.conf_int()
         return pd.Series(found | {"n_obs": self.n_obs}, name=self.name, dtype=object)
 
     def _blocks(self) -> list[Block]:
@@ -136,3 +134,9 @@ class HypothesisTest(Printable):
             shown.rename({"lower": "95% lower", "upper": "95% upper"}).to_frame(""),
             "\n".join([self.verdict, f"The p-value is from {self.law.source}.", *self.notes]),
         ]
+
+
+def hypotheses(subject: str, value: float, alternative: str) -> tuple[str, str]:
+    """The null and the alternative about one number, in words."""
+    relation = {"two-sided": "not", "less": "below", "greater": "above"}[alternative]
+    return f"{subject} is {value:g}", f"{subject} is {relation} {value:g}"

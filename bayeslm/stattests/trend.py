@@ -14,10 +14,14 @@ from bayeslm.data.arguments import check_choice, check_number
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.memory import estimators
 from bayeslm.memory.checks import check_bandwidth, estimate_notes
-from bayeslm.runtime.batches import run
-from bayeslm.stattests import null_distributions as laws
-from bayeslm.stattests.bootstrap import bootstrap_law, check_bootstrap, sieve_weights
-from bayeslm.stattests.result import HypothesisTest
+from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
+from bayeslm.stattests.null_distributions import (
+    ALTERNATIVES,
+    Normal,
+    NullDistribution,
+    Student,
+)
+from bayeslm.stattests.result import HypothesisTest, hypotheses
 
 MIN_LENGTH = 20
 
@@ -73,7 +77,7 @@ def trend_test(
     ----------
     y : list, array or Series
     parameter : {"slope", "intercept", "mean"}
-        The slope is by observation. The intercept is the trend's level just before the first
+        The slope is per observation. The intercept is the trend's level just before the first
         observation. ``"mean"`` fits no trend. The last two need d below 0.5.
     value : float
         The parameter under the null.
@@ -100,15 +104,15 @@ def trend_test(
     """
     y = check_noisy(y, MIN_LENGTH)
     check_choice("parameter", parameter, _REGRESSORS)
-    check_choice("alternative", alternative, laws.ALTERNATIVES)
+    check_choice("alternative", alternative, ALTERNATIVES)
     value, draws = check_number("value", value), check_bootstrap(bootstrap, seed)
-    if draws[0] and not small_sample:
+    if draws and not small_sample:
         raise ValueError("small_sample=False asks for the normal limit, so leave bootstrap out.")
     m = check_bandwidth(bandwidth, y.size, "two-step-elw")
-    settings = {"parameter": parameter, "width": estimators.padded_width(m, y.size)}
+    t = Statistic(statistic, m, parameter=parameter, width=estimators.padded_width(m, y.size))
     z, centre, scale = standardise(y)
 
-    found = run(statistic, z, m, **settings)
+    found = t(z)
     d = float(found.memory.d)
     if parameter != "slope" and d >= 0.5:
         raise ValueError(
@@ -116,12 +120,11 @@ def trend_test(
             "series is not stationary, so no amount of data pins down its level. Test the slope, "
             "or the mean of the differences."
         )
-    law: laws.Law = (
-        laws.Student(alternative, float(found.df)) if small_sample else laws.Normal(alternative)
-    )
-    if draws[0]:
-        weights = sieve_weights(found.residuals, d=d)
-        law = bootstrap_law(statistic, draws, alternative, np.zeros(y.size), weights, m, **settings)
+    distribution: NullDistribution = Normal(alternative)
+    if draws:
+        distribution = t.bootstrap(draws, alternative, sieve_weights(found.residuals, d=d))
+    elif small_sample:
+        distribution = Student(alternative, float(found.df))
     estimate = scale * float(found.estimate) + (0.0 if parameter == "slope" else centre)
     se = scale * float(found.se)
     return HypothesisTest(
@@ -129,14 +132,8 @@ def trend_test(
         *hypotheses(f"the {parameter}", value, alternative),
         (estimate - value) / se,
         alternative,
-        law,
+        distribution,
         y.size,
         {"estimate": estimate, "se": se, "d": d, "bandwidth": m},
         estimate_notes(found.memory, _VALID_D, "The test"),
     )
-
-
-def hypotheses(subject: str, value: float, alternative: str) -> tuple[str, str]:
-    """The null and the alternative about one number, in words."""
-    relation = {"two-sided": "not", "less": "below", "greater": "above"}[alternative]
-    return f"{subject} is {value:g}", f"{subject} is {relation} {value:g}"

@@ -9,21 +9,25 @@ from jax import Array
 
 from bayeslm.core import regression
 from bayeslm.core.fractional import difference
-from bayeslm.core.rounding import whole_part
+from bayeslm.core.rounding import integer_part
 from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.arguments import check_number
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.memory import estimators
 from bayeslm.memory.checks import check_bandwidth, estimate_notes
-from bayeslm.runtime.batches import run, run_on_noise
-from bayeslm.stattests import null_distributions as laws
-from bayeslm.stattests.bootstrap import bootstrap_law, check_bootstrap, sieve_weights
+from bayeslm.runtime.batches import run_on_noise
+from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
+from bayeslm.stattests.null_distributions import (
+    NullDistribution,
+    from_draws,
+    from_table,
+)
 from bayeslm.stattests.result import HypothesisTest
 from bayeslm.stattests.trend import MIN_LENGTH
 
 TRIM = 0.15
 SHORTEST_REGIME = 3  # two points fit any line
-LARGEST_TABULATED_D = 1.2  # above it the law depends on the length
+LARGEST_TABULATED_D = 1.2  # above it the distribution depends on the length
 
 _LARGEST_D = 1.49
 _SIMULATED = 10_000
@@ -42,7 +46,7 @@ class SupWald(NamedTuple):
 def searched_dates(trim: Any, n_obs: int) -> tuple[int, int]:
     """The first and the last position at which a break may start."""
     trim = check_number("trim", trim)
-    first, last = whole_part(trim * n_obs), whole_part((1 - trim) * n_obs)
+    first, last = integer_part(trim * n_obs), integer_part((1 - trim) * n_obs)
     if first < SHORTEST_REGIME or trim >= 0.5:
         raise ValueError(
             f"trim is the share of dates left out at each end. With {n_obs} observations it must "
@@ -51,16 +55,11 @@ def searched_dates(trim: Any, n_obs: int) -> tuple[int, int]:
     return first, last
 
 
-def ramp(position: Array, n_obs: int) -> Array:
-    """The regressor of a change of slope: 1, 2, ... from the position on."""
-    return jnp.maximum(jnp.arange(1.0, n_obs + 1) - position, 0)
-
-
 def _best_break(differenced: Array, d: Array, dates: tuple) -> tuple[Array, Array]:
     line = regression.differenced_line(d, differenced.size)
-    gains = regression.break_gains(line, differenced, (regression.RAMP,), d)
-    position = regression.best_date(gains, *dates)
-    return position, gains[position]
+    reductions = regression.rss_reductions(line, differenced, (regression.RAMP,), d)
+    position = regression.best_date(reductions, *dates)
+    return position, reductions[position]
 
 
 def statistic(y: Array, m: Array, dates: tuple, *, width: int) -> SupWald:
@@ -68,11 +67,11 @@ def statistic(y: Array, m: Array, dates: tuple, *, width: int) -> SupWald:
     memory = estimators.estimate(y, m, method="felw", trend="linear", width=width)
     d = jnp.minimum(memory.d, _LARGEST_D)
     differenced = difference(y, d)
-    position, gain = _best_break(differenced, d, dates)
-    kink = difference(ramp(position, y.size), d)
+    position, reduction = _best_break(differenced, d, dates)
+    kink = difference(regression.ramp(position, y.size), d)
     regressors = jnp.concatenate([regression.differenced_line(d, y.size), kink[None]])
     change, _, residuals = regression.last_coefficient(regressors, differenced)
-    return SupWald(gain / long_run_variance(residuals), position, change, residuals, memory)
+    return SupWald(reduction / long_run_variance(residuals), position, change, residuals, memory)
 
 
 def simulate_limit(d: float, n_obs: int, trim: float, count: int) -> np.ndarray:
@@ -106,41 +105,34 @@ def trend_break_test(
     -------
     HypothesisTest
         With ``break_date`` and ``break_position``, of the first observation on the new slope,
-        ``last_before_break``, ``slope_change`` by observation, the ``d`` estimated under the null
+        ``last_before_break``, ``slope_change`` per observation, the ``d`` estimated under the null
         and capped at 1.49, and ``bandwidth``.
     """
     y = check_noisy(y, MIN_LENGTH)
     dates, draws = searched_dates(trim, y.size), check_bootstrap(bootstrap, seed)
     m = check_bandwidth(bandwidth, y.size, "felw")
-    width = estimators.padded_width(m, y.size)
+    sup_wald = Statistic(statistic, m, dates, width=estimators.padded_width(m, y.size))
     z, _, scale = standardise(y)
 
-    found = run(statistic, z, m, dates, width=width)
+    found = sup_wald(z)
     d, position = min(float(found.memory.d), _LARGEST_D), int(found.position)
-    law: laws.Law
-    if draws[0]:
-        weights = sieve_weights(found.residuals, d=d)
-        law = bootstrap_law(
-            statistic, draws, "greater", np.zeros(y.size), weights, m, dates, width=width
-        )
+    distribution: NullDistribution
+    if draws:
+        distribution = sup_wald.bootstrap(draws, "greater", sieve_weights(found.residuals, d=d))
     elif trim == TRIM and d <= LARGEST_TABULATED_D:
-        law = laws.from_table("trend_break", d)
+        distribution = from_table("trend_break", d)
     else:
-        law = laws.from_draws(simulate_limit(d, y.size, trim, _SIMULATED))
+        distribution = from_draws(simulate_limit(d, y.size, trim, _SIMULATED))
+    change = scale * float(found.slope_change)
     return HypothesisTest(
         "Iacone-Leybourne-Taylor trend break test",
         "the trend is one straight line",
         "the slope of the trend changes",
         float(found.stat),
         "greater",
-        law,
+        distribution,
         y.size,
-        {
-            **break_details(y.index, position),
-            "slope_change": scale * float(found.slope_change),
-            "d": d,
-            "bandwidth": m,
-        },
+        break_details(y.index, position) | {"slope_change": change, "d": d, "bandwidth": m},
         (*_memory_notes(found.memory), *edge_notes(position, dates)),
     )
 
@@ -161,7 +153,7 @@ def break_details(index: pd.Index, position: int | None) -> dict[str, Any]:
 
 
 def edge_notes(position: int, dates: tuple[int, int]) -> list[str]:
-    """A caution if the date found is the first or the last that was searched."""
+    """A note if the date found is the first or the last that was searched."""
     if position not in dates:
         return []
     return [

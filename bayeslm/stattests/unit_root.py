@@ -8,10 +8,14 @@ from bayeslm.data.series import check_noisy, standardise
 from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
 from bayeslm.runtime.batches import run
 from bayeslm.stattests import lagrange
-from bayeslm.stattests import null_distributions as laws
-from bayeslm.stattests.bootstrap import bootstrap_law, check_bootstrap
-from bayeslm.stattests.result import HypothesisTest
-from bayeslm.stattests.trend import MIN_LENGTH, hypotheses
+from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
+from bayeslm.stattests.null_distributions import (
+    ALTERNATIVES,
+    Normal,
+    NullDistribution,
+)
+from bayeslm.stattests.result import HypothesisTest, hypotheses
+from bayeslm.stattests.trend import MIN_LENGTH
 from bayeslm.stattests.trend_break import (
     SHORTEST_REGIME,
     TRIM,
@@ -31,7 +35,7 @@ _TRENDS = {
     "A2": "a trend with a change of slope",
     "A3": "a trend with a change of slope and level",
 }
-_DOMINANT = 0.4
+_LARGEST_SHARE = 0.4  # of the sum of squares, in one change
 _NO_NOISE = 1e-11  # of the series' standard deviation
 
 
@@ -89,7 +93,7 @@ def fractional_unit_root_test(
     """
     y = check_noisy(y, MIN_LENGTH)
     check_choice("model", model, _TRENDS)
-    check_choice("alternative", alternative, laws.ALTERNATIVES)
+    check_choice("alternative", alternative, ALTERNATIVES)
     draws = check_bootstrap(bootstrap, seed)
     dating = _check_dating(model, break_date, dating, pretest, trim, window)
     if bandwidth is not None and not pretest:
@@ -112,21 +116,19 @@ def fractional_unit_root_test(
             notes.append("The pre-test found no break in the trend, so none was fitted.")
 
     z = standardise(y)[0]
-    settings: dict[str, Any] = {"model": model, "dating": dating, "order": order}
-    score = run(lagrange.statistic, z, dates, window, **settings)
+    lm = Statistic(lagrange.statistic, dates, window, model=model, dating=dating, order=order)
+    score = lm(z)
     if not score.sigma > _NO_NOISE:
         raise ValueError(
             f"The series is exactly {_TRENDS[model]}, so no noise is left to test. "
             "Check that you passed the right column."
         )
-    law: laws.Law = laws.Normal(alternative)
-    if draws[0]:
+    distribution: NullDistribution = Normal(alternative)
+    if draws:
         # A shift of the mean at an unknown date is left out, as the statistic leaves it out.
         undated = score._replace(position=0) if dating == "none" else score
         mean, weights = run(lagrange.null_process, z, undated, model=model)
-        law = bootstrap_law(
-            lagrange.statistic, draws, alternative, mean, weights, dates, window, **settings
-        )
+        distribution = lm.bootstrap(draws, alternative, weights, mean)
     elif model in ("A1", "A3") and (model, dating) != ("A3", "trimming"):
         notes.append(
             "Fitting a level shift tilts the statistic towards d < 1. Use a bootstrap, A3 with "
@@ -151,10 +153,10 @@ def fractional_unit_root_test(
         alternative_text,
         float(score.stat),
         alternative,
-        law,
+        distribution,
         y.size,
         details,
-        (*notes, *_cautions(score)),
+        (*notes, *_fit_notes(score)),
     )
 
 
@@ -202,11 +204,11 @@ def _check_window(window: Any, n_obs: int) -> int:
     return window
 
 
-def _cautions(score: lagrange.Score) -> list[str]:
+def _fit_notes(score: lagrange.Score) -> list[str]:
     notes = []
     if score.window_at_end:
         notes.append("The window reaches an end of the series, so the rest was tested as model A0.")
-    if score.largest_share > _DOMINANT:
+    if score.largest_share > _LARGEST_SHARE:
         notes.append(
             f"One change holds {score.largest_share:.0%} of the sum of squares, which costs the "
             "test its power. If it is a level shift, fit it: give its break_date, or use model A3."

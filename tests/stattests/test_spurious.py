@@ -8,9 +8,9 @@ from scipy import signal, stats
 import bayeslm as blm
 from bayeslm.runtime.batches import run
 from bayeslm.stattests import level_shift
-from bayeslm.stattests import null_distributions as laws
-from bayeslm.stattests import spurious_statistics as rivals
-from bayeslm.stattests.battery import RIVALS
+from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
+from bayeslm.stattests.null_distributions import from_table
+from bayeslm.stattests.spurious import prewhitened
 from tests import plain
 from tests.support import PEERS
 
@@ -53,7 +53,7 @@ def test_prewhitening_removes_the_arma_part_alone():
     y -= y.mean()
     fit = blm.ARFIMA(y, (1, 0)).fit("conditional", d_range=(0, 0.5))
     np.testing.assert_allclose(
-        run(rivals.prewhitened, y), signal.lfilter([1, -fit.params["ar1"]], 1, y), atol=1e-4
+        run(prewhitened, y), signal.lfilter([1, -fit.params["ar1"]], 1, y), atol=1e-4
     )
 
 
@@ -79,7 +79,7 @@ def test_the_perron_qu_statistic():
 def test_frequencies_that_seasonal_means_removed_stay_out_after_filtering_or_summing():
     by_season = plain.noise(0.25, ar=[-0.7]).reshape(8, 25)
     y = (by_season - by_season.mean(0)).ravel()
-    (narrow, loose), (wide, tight) = (gph(run(rivals.prewhitened, y), m, 8) for m in (14, 69))
+    (narrow, loose), (wide, tight) = (gph(run(prewhitened, y), m, 8) for m in (14, 69))
     found = blm.perron_qu_test(y)
     assert found.d == pytest.approx((narrow, wide), abs=1e-5)
     assert found.law.spread == pytest.approx(np.sqrt(24 * 14 * (loose - tight)) / np.pi)
@@ -99,7 +99,7 @@ def test_two_estimates_from_the_same_frequencies_are_not_compared():
 @pytest.mark.parametrize("test", [blm.aggregation_test, blm.sample_split_test])
 def test_prewhitening_on_request(test):
     y = plain.noise(0.25, ar=[-0.7])
-    by_hand = test(run(rivals.prewhitened, y)).stat
+    by_hand = test(run(prewhitened, y)).stat
     assert test(y, prewhiten=True).stat == pytest.approx(by_hand, rel=1e-4)
     assert test(y).stat != pytest.approx(by_hand, rel=1e-4)
 
@@ -164,8 +164,8 @@ def test_the_phillips_perron_statistic():
     ],
 )
 def test_the_tables_of_critical_values(name, at, values, error):
-    law = laws.from_table(name, at)
-    assert [law.critical(level) for level in (0.1, 0.05, 0.01)] == pytest.approx(
+    table = from_table(name, at)
+    assert [table.critical(level) for level in (0.1, 0.05, 0.01)] == pytest.approx(
         values, rel=3 * error
     )
 
@@ -204,7 +204,7 @@ def test_the_battery_reports_a_failed_test_and_finishes_the_rest(battery):
     assert found.table.dtypes.equals(battery.table.dtypes)
     assert np.isnan(found.table.loc["SH_s", "pvalue"])
     assert all(text in repr(found) for text in ("of 7 tests", "Block 1 of 4"))
-    for name, test in RIVALS.items():
+    for name, test in SEMIPARAMETRIC_TESTS.items():
         assert name == "SH_s" or found.tests[name].stat == test(y).stat
 
 
@@ -222,7 +222,7 @@ def test_the_bootstrap_refits_series_without_shifts():
     )
 
 
-def test_a_rivals_bootstrap_is_near_its_limit():
+def test_a_semiparametric_bootstrap_is_near_its_limit():
     y = plain.noise(0.3)
     drawn = blm.aggregation_test(y, bootstrap=999).critical_values["10%"]
     assert drawn == pytest.approx(stats.chi2.isf(0.1, 3), rel=0.2)

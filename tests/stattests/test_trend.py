@@ -5,9 +5,9 @@ import pytest
 from scipy import signal, stats
 
 import bayeslm as blm
-from bayeslm.stattests import null_distributions as laws
 from bayeslm.stattests import trend_break
 from bayeslm.stattests.bootstrap import sieve_weights
+from bayeslm.stattests.null_distributions import from_table
 from tests import plain
 
 T = np.arange(1, 201)
@@ -128,25 +128,25 @@ def test_trend_break_test_equals_a_regression_at_each_date():
     assert found.rejects()
 
 
-def test_the_table_of_the_sup_wald_law():
+def test_the_table_of_the_sup_wald_distribution():
     # Computed independently from 40,000 draws, with errors of about 0.05, and 0.1 at 1%.
     for d, values in {
         0: (4.87, 6.19, 9.5),
         0.6: (5.48, 6.91, 10.21),
         1: (7.09, 8.63, 12.23),
     }.items():
-        law = laws.from_table("trend_break", d)
-        found = [law.critical(level) for level in (0.1, 0.05, 0.01)]
+        table = from_table("trend_break", d)
+        found = [table.critical(level) for level in (0.1, 0.05, 0.01)]
         assert np.all(np.abs(np.subtract(found, values)) < [0.17, 0.17, 0.35])
     share = np.mean(
         trend_break.simulate_limit(0.45, 1000, 0.15, 2000)
-        > laws.from_table("trend_break", 0.45).critical(0.1)
+        > from_table("trend_break", 0.45).critical(0.1)
     )
     assert share == pytest.approx(0.1, abs=3 * np.sqrt(0.09 / 2000))
-    assert 0 < law.pvalue(40) < law.pvalue(20) < 0.002
+    assert 0 < table.pvalue(40) < table.pvalue(20) < 0.002
 
 
-def test_a_wider_search_and_the_bootstrap_give_their_own_laws():
+def test_a_wider_search_and_the_bootstrap_give_their_own_distributions():
     y = plain.noise(1.0)
     usual = blm.trend_break_test(y).critical_values["5%"]
     assert blm.trend_break_test(y, trim=0.03).critical_values["5%"] > usual + 0.5
