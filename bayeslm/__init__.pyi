@@ -18,7 +18,7 @@ from .memory.estimate import estimate_memory_many as estimate_memory_many
 from .mle.arfima import ARFIMA as ARFIMA
 from .mle.level_shift import LevelShiftARFIMA as LevelShiftARFIMA
 from .mle.switching import MarkovSwitchingARFIMA as MarkovSwitchingARFIMA
-from .reading import read_series as read_series
+from .reading.reader import read_series as read_series
 from .realized.intraday import intraday_returns as intraday_returns
 from .realized.measures import realized_measures as realized_measures
 from .realized.turnover import turnover as turnover

@@ -13,6 +13,8 @@ ALIASES = {
     "data.arfima_simulation.simulate_arfima": "simulate_arfima",
     "data.contamination.simulate_contamination": "simulate_contamination",
     "data.intraday.intraday_returns": "intraday_returns",
+    "data.reading.DATE_ORDERS": "reading.dates.DATE_ORDERS",
+    "data.reading.TRANSFORMS": "reading.transforms.TRANSFORMS",
     "data.reading.read_series": "read_series",
     "data.realized.realized_measures": "realized_measures",
     "data.simulation.simulate_changepoint": "simulate_changepoint",

@@ -4,7 +4,7 @@ from importlib import resources
 
 import pandas as pd
 
-from bayeslm.reading import read_series
+from bayeslm.reading.reader import read_series
 
 __all__ = ["real_interest_rate"]
 
@@ -19,7 +19,7 @@ def real_interest_rate() -> pd.Series:
     Returns
     -------
     pandas.Series
-        456 values, labelled by monthly periods.
+        456 values, indexed by monthly periods.
     """
     with resources.as_file(resources.files("bayeslm.data") / "real_interest_rate.csv") as path:
         return read_series(path)

@@ -59,7 +59,7 @@ def parse_timestamps(texts: Any, form: str = "ISO8601", utc: bool = False) -> pd
     return (near.as_unit("us") + cycles * _CALENDAR_CYCLE).rename(dates.name)
 
 
-def periods_of(years: ArrayLike, parts: ArrayLike, frequency: str) -> pd.PeriodIndex:
+def make_periods(years: ArrayLike, parts: ArrayLike, frequency: str) -> pd.PeriodIndex:
     """Months ("M") or quarters ("Q"), from their years and their numbers within the year."""
     ordinals = (np.array(years) - 1970) * (12 if frequency == "M" else 4) + np.array(parts) - 1
     return pd.PeriodIndex.from_ordinals(ordinals, freq=frequency)

@@ -1,22 +1,24 @@
 """What one cell holds: a number, a missing value, or the name of a unit of time."""
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Sequence
+from decimal import Decimal
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 Row = tuple[int, list[str]]  # the number of a line, and its cells
 _Item = TypeVar("_Item")
 
 
-class Stored(str):
+class StoredNumber(str):
     """A number that the file stores as a number, so no decimal mark is in doubt."""
 
 
 PLAIN_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _CURRENCY = r"(?:(?:US|R|A|C|HK|NZ)?\$|[€£¥₹₩₽])"
-DRESSED_NUMBER = re.compile(
+FORMATTED_NUMBER = re.compile(
     rf"(?P<before>[-+(]? ?{_CURRENCY}? ?[-(]?)"
     r"(?P<digits>(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"
     r"|\d{1,3}(?:\.\d{3})+(?:,\d+)?|\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eEdD][-+]?\d+)?)"
@@ -66,36 +68,47 @@ _TIME_NAMES = {
 _TIME_UNITS = {name: unit for unit, names in _TIME_NAMES.items() for name in names.split()}
 
 
-def plain_text(cell: str) -> str:
+def normalise(cell: str) -> str:
     """Full-width digits, typographic minus signs and no-break spaces as a keyboard types them."""
     return cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
 
 
 def is_missing(cell: str) -> bool:
-    return _MISSING.fullmatch(plain_text(cell)) is not None
+    return _MISSING.fullmatch(normalise(cell)) is not None
 
 
 def is_number(cell: str) -> bool:
-    return bool(PLAIN_NUMBER.fullmatch(cell) or DRESSED_NUMBER.fullmatch(plain_text(cell)))
+    return bool(PLAIN_NUMBER.fullmatch(cell) or FORMATTED_NUMBER.fullmatch(normalise(cell)))
 
 
-def folded(name: str) -> str:
+def simplify_name(name: str) -> str:
     """A name without its letter case, accents, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
 
 
 @lru_cache(maxsize=1024)
 def month_number(word: str) -> int | None:
-    return _MONTHS.get(folded(word))
+    return _MONTHS.get(simplify_name(word))
 
 
 def time_unit(name: str) -> str | None:
     """The unit of time that a column is named for; "date" stands for any."""
-    return _TIME_UNITS.get(folded(name))
+    return _TIME_UNITS.get(simplify_name(name))
 
 
-def spread(items: Sequence[_Item], count: int = 200) -> list[_Item]:
+def subsample(items: Sequence[_Item], count: int = 200) -> list[_Item]:
     """A sample from first to last, to judge a long column by."""
     if len(items) <= count:
         return list(items)
     return [items[step * (len(items) - 1) // (count - 1)] for step in range(count)]
+
+
+def cell_text(value: Any) -> str:
+    """A typed value of a workbook or a Parquet file, as a cell."""
+    if value is None:
+        return ""
+    if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
+        return StoredNumber(str(value).removesuffix(".0"))
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return str(value).strip()

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.labels import label_text
-from bayeslm.data.timestamps import parse_timestamps, periods_of
-from bayeslm.reading.cells import PLAIN_NUMBER, is_missing, spread
-from bayeslm.reading.request import Request, option, quoted
-from bayeslm.reading.spellings import Spelled, as_duration, split_clock, take_apart
-from bayeslm.reading.timeline import dates_in_numbers, is_day_count
+from bayeslm.data.timestamps import make_periods, parse_timestamps
+from bayeslm.reading.cells import PLAIN_NUMBER, is_missing, subsample
+from bayeslm.reading.columns import same_sign
+from bayeslm.reading.date_formats import DateParts, as_duration, split_date, split_time
+from bayeslm.reading.request import Request, option, quote
+from bayeslm.reading.time_index import is_excel_serial, numbers_to_dates
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 MONTH_DOT_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(1[6-9]\d\d|20\d\d)")
@@ -25,14 +26,14 @@ def parse_dates(cells: pd.Series, request: Request) -> pd.Index:
     """Days and times become timestamps, months and quarters periods. Numbers stay numbers."""
     texts = cells.tolist()
     if all(map(MONTH_DOT_YEAR.fullmatch, texts)):
-        index = _spelled_dates(cells.str.replace(".", "/"), request)
+        index = _text_dates(cells.str.replace(".", "/"), request)
     elif all(PLAIN_NUMBER.fullmatch(text.replace(",", ".")) for text in texts):
         index = _numbers(cells, request)
     else:
-        index = _iso_dates(spread(texts))  # which spares a long column in another spelling
+        index = _iso_dates(subsample(texts))  # which spares a long column in another format
         index = index if index.hasnans else _iso_dates(texts)
         if index.hasnans:
-            index = _spelled_dates(cells, request)
+            index = _text_dates(cells, request)
     return index.rename(cells.name)
 
 
@@ -40,11 +41,11 @@ def _numbers(cells: pd.Series, request: Request) -> pd.Index:
     index = pd.Index(pd.to_numeric(cells.str.replace(",", ".")))
     if index.dtype.kind not in "iuf" or not np.isfinite(index).all():
         _refuse(cells, int(np.argmax(cells.str.len())), request)
-    if request.date_order and (dates := dates_in_numbers(index.sort_values())) is not None:
+    if request.date_order and (dates := numbers_to_dates(index.sort_values())) is not None:
         return dates[np.argsort(np.argsort(index))]
     if request.date_order in ("dmy", "mdy") and cells.str.fullmatch(r"\d{7,8}").all():
-        return _spelled_dates(cells.str.replace(r"(\d\d)(\d{4})$", r"/\1/\2", regex=True), request)
-    if is_day_count(index):
+        return _text_dates(cells.str.replace(r"(\d\d)(\d{4})$", r"/\1/\2", regex=True), request)
+    if is_excel_serial(index):
         request.notice(
             f"Column {cells.name!r} looks like a spreadsheet's serial numbers of days, and is "
             f"kept as numbers. For dates, use {option('date_order', 'ymd')}."
@@ -54,21 +55,25 @@ def _numbers(cells: pd.Series, request: Request) -> pd.Index:
 
 def _iso_dates(texts: list[str]) -> pd.Index:
     if all(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", text) for text in texts):
-        return periods_of([int(text[:4]) for text in texts], [int(text[5:]) for text in texts], "M")
+        return make_periods(
+            [int(text[:4]) for text in texts], [int(text[5:]) for text in texts], "M"
+        )
     if all(re.fullmatch(r"\d{4}-?Q[1-4]", text) for text in texts):
-        return periods_of([int(text[:4]) for text in texts], [int(text[-1]) for text in texts], "Q")
+        return make_periods(
+            [int(text[:4]) for text in texts], [int(text[-1]) for text in texts], "Q"
+        )
     # Offsets change with summer time, and an index has one zone.
     zoned = bool(re.search(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d)", "\n".join(texts)))
     dated = pd.Index([text if text[:4].isdigit() else "" for text in texts], dtype=object)
     return parse_timestamps(dated, utc=zoned)
 
 
-def _spelled_dates(cells: pd.Series, request: Request) -> pd.Index:
-    days, clocks = zip(*map(split_clock, cells.tolist()), strict=True)
-    if all(clocks) and not any(days):
-        return pd.to_timedelta(list(map(as_duration, clocks)))
+def _text_dates(cells: pd.Series, request: Request) -> pd.Index:
+    days, times = zip(*map(split_time, cells.tolist()), strict=True)
+    if all(times) and not any(days):
+        return pd.to_timedelta(list(map(as_duration, times)))
     known = {
-        day: Spelled("year", (day,)) if re.fullmatch(r"\d{3,4}", day) else take_apart(day)
+        day: DateParts("year", (day,)) if re.fullmatch(r"\d{3,4}", day) else split_date(day)
         for day in set(days)
     }
     found = [known[day] for day in days]
@@ -80,12 +85,12 @@ def _spelled_dates(cells: pd.Series, request: Request) -> pd.Index:
     if (odd := next((n for n, other in enumerate(units) if other != unit), None)) is not None:
         raise ValueError(
             f"Line {cells.index[odd]} of {request.source} has the {units[odd]} "
-            f"{quoted(cells.iloc[odd])} among {unit}s. Keep the rows of one frequency, in the "
+            f"{quote(cells.iloc[odd])} among {unit}s. Keep the rows of one frequency, in the "
             f"file or with {option('where')}."
         )
     if unit == "day":
         order = _date_order(dates, cells, request)
-        index = _days(dates, order, list(clocks))
+        index = _days(dates, order, list(times))
         if index.hasnans:
             _refuse(cells, int(np.argmax(index.isna())), request)
     elif unit == "year":
@@ -94,7 +99,7 @@ def _spelled_dates(cells: pd.Series, request: Request) -> pd.Index:
         years, parts = zip(*(date.parts for date in dates), strict=True)
         if len(years[0]) == 2 and len(set(parts)) < len(set(years)) and len(set(parts)) < 12:
             _check_has_years(years, parts, cells, request)
-        index = periods_of(_years(list(years)), list(map(int, parts)), unit[0].upper())
+        index = make_periods(_years(list(years)), list(map(int, parts)), unit[0].upper())
     if all(len(part) < 3 for part in dates[0].parts):
         request.notice(
             f"The years in {request.source} have two digits, and are read as "
@@ -107,7 +112,7 @@ def _check_has_years(years: tuple, months: tuple, cells: pd.Series, request: Req
     """Jan-05 is a month, unless Jan-06 follows it."""
     if (months[0] == months[1] or months[-1] == months[-2]) and max(map(int, years)) <= 31:
         raise ValueError(
-            f"Dates such as {quoted(cells.iloc[0])} in {request.source} may be days with no "
+            f"Dates such as {quote(cells.iloc[0])} in {request.source} may be days with no "
             "year. Write the years with four digits."
         )
 
@@ -123,7 +128,7 @@ def _years(texts: list[str]) -> list[int]:
     return np.where(short, latest - (latest - years) % 100, years).tolist()
 
 
-def _days(dates: list[Spelled], order: str, clocks: list[str] | None = None) -> pd.DatetimeIndex:
+def _days(dates: list[DateParts], order: str, times: list[str] | None = None) -> pd.DatetimeIndex:
     year, month, day = (order.index(letter) for letter in "ymd")
     parts = [
         (date.parts[year], date.parts[month], date.parts[day])
@@ -134,23 +139,25 @@ def _days(dates: list[Spelled], order: str, clocks: list[str] | None = None) -> 
     years = _years([part[0] for part in parts])
     return _iso_dates(
         [
-            f"{year:04}-{part[1]:0>2}-{part[2]:0>2}{clock}"
-            for year, part, clock in zip(years, parts, clocks or [""] * len(dates), strict=True)
+            f"{year:04}-{part[1]:0>2}-{part[2]:0>2}{time_of_day}"
+            for year, part, time_of_day in zip(
+                years, parts, times or [""] * len(dates), strict=True
+            )
         ]
     )
 
 
-def _date_order(dates: list[Spelled], cells: pd.Series, request: Request) -> str:
+def _date_order(dates: list[DateParts], cells: pd.Series, request: Request) -> str:
     """The only order that gives real dates, or else the only one that spaces them evenly."""
-    doubtful = list(dict.fromkeys(date for date in dates if date.unit == "digits"))
-    if request.date_order or not doubtful:
+    ambiguous = list(dict.fromkeys(date for date in dates if date.unit == "digits"))
+    if request.date_order or not ambiguous:
         return request.date_order or "ymd"
-    orders = ["dmy"] if doubtful[0].dotted else ["dmy", "mdy"]  # nobody writes 12.31.2024
-    if all(len(date.parts[2]) == 2 for date in doubtful):
+    orders = ["dmy"] if ambiguous[0].dotted else ["dmy", "mdy"]  # nobody writes 12.31.2024
+    if all(len(date.parts[2]) == 2 for date in ambiguous):
         orders.append("ymd")
-    readings = {order: _days(doubtful, order) for order in orders}
-    if doubtful[0].dotted and readings["dmy"].hasnans:
-        readings["mdy"] = _days(doubtful, "mdy")
+    readings = {order: _days(ambiguous, order) for order in orders}
+    if ambiguous[0].dotted and readings["dmy"].hasnans:
+        readings["mdy"] = _days(ambiguous, "mdy")
     valid = [order for order, days in readings.items() if not days.hasnans]
     if not valid:
         return min(readings, key=lambda order: readings[order].isna().sum())
@@ -158,15 +165,15 @@ def _date_order(dates: list[Spelled], cells: pd.Series, request: Request) -> str
         return valid[0]
     even = [order for order in valid if _evenly_spaced(readings[order])]
     example = next((n for n, date in enumerate(dates) if len(set(date.parts[:2])) > 1), 0)
-    if len(even) == 1 and len(doubtful) > 4:
+    if len(even) == 1 and len(ambiguous) > 4:
         request.notice(
-            f"Read dates such as {quoted(cells.iloc[example])} with the {_ORDER_WORDS[even[0]]}, "
+            f"Read dates such as {quote(cells.iloc[example])} with the {_ORDER_WORDS[even[0]]}, "
             f"the only order that spaces them evenly. For another, use {option('date_order')}."
         )
         return even[0]
     raise ValueError(
         f"Line {cells.index[example]} of {request.source} has the date "
-        f"{quoted(cells.iloc[example])}, and no other line shows whether it has the "
+        f"{quote(cells.iloc[example])}, and no other line shows whether it has the "
         f"{' or the '.join(_ORDER_WORDS[order] for order in valid)}. "
         f"Say which with {option('date_order', *valid)}."
     )
@@ -174,7 +181,7 @@ def _date_order(dates: list[Spelled], cells: pd.Series, request: Request) -> str
 
 def _evenly_spaced(days: pd.DatetimeIndex) -> bool:
     gaps = np.diff(days.asi8)
-    if not gaps.size or not ((gaps > 0).all() or (gaps < 0).all()):
+    if not gaps.size or not same_sign(gaps):
         return False
     return bool(np.abs(gaps).max() <= 10 * np.median(np.abs(gaps)))
 
@@ -189,7 +196,7 @@ def _refuse(cells: pd.Series, position: int, request: Request) -> NoReturn:
         )
     order = f" in the order {request.date_order}" if request.date_order else ""
     raise ValueError(
-        f"{place} has {quoted(cell)} in column {cells.name!r}, which is not a date{order}. Write "
+        f"{place} has {quote(cell)} in column {cells.name!r}, which is not a date{order}. Write "
         f"dates as 1990-12-31, 1990-12, 1990-Q4 or 1990, or use {option('date_order')} or "
         f"{option('date_column')}."
     )

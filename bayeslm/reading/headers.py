@@ -3,12 +3,12 @@
 import re
 from itertools import pairwise
 
-from bayeslm.reading.cells import Row, is_missing, is_number, spread, time_unit
+from bayeslm.reading.cells import Row, is_missing, is_number, subsample, time_unit
+from bayeslm.reading.date_formats import is_date
 from bayeslm.reading.request import Request
-from bayeslm.reading.spellings import is_date
-from bayeslm.reading.table import matching
+from bayeslm.reading.table import match_names
 
-_MOST_HEADER_ROWS = 40
+_MAX_HEADER_ROWS = 40
 _UNIT = re.compile(r"|[(\[].*[)\]]|\W+")
 
 
@@ -27,14 +27,14 @@ def find_header(
     above: list[Row], body: list[Row], key: int, value_columns: list[int], request: Request
 ) -> list[str]:
     """The names, or none. ``key`` is the column of dates, or else the first of numbers."""
-    rows = [cells for _, cells in above[-_MOST_HEADER_ROWS:]]
+    rows = [cells for _, cells in above[-_MAX_HEADER_ROWS:]]
     data = [column for column in value_columns if column != key] or [key]
     naming = [cells for cells in rows if any(cell_at(cells, column) for column in data)]
     if not naming:
         return rows[-1] if rows and _is_short_header(rows[-1], body[0][1], key) else []
     if len(rows) == 1:
         return rows[0]
-    names = list(_likeliest(naming, above, key, data, request))
+    names = list(_likeliest_header(naming, above, key, data, request))
     if not time_unit(cell_at(names, key)) and time_unit(cell_at(rows[-1], key)) and data != [key]:
         names[key : key + 1] = [rows[-1][key]]  # pandas puts it below columns of several levels
     return names
@@ -46,21 +46,21 @@ def _is_short_header(cells: list[str], first: list[str], key: int) -> bool:
     return filled_width(cells) > 1 or above_row_numbers or bool(time_unit(cell_at(cells, key)))
 
 
-def _is_detail(cells: list[str], key: int, column: int) -> bool:
+def _is_metadata(cells: list[str], key: int, column: int) -> bool:
     """Such as the day of a release, or the number of decimals."""
     cell = cell_at(cells, column)
     return is_date(cell) or (is_number(cell) and not time_unit(cell_at(cells, key)))
 
 
-def _likeliest(
+def _likeliest_header(
     naming: list[list[str]], above: list[Row], key: int, data: list[int], request: Request
 ) -> list[str]:
     for cells in reversed(naming):
-        asked = matching(request.column, cells) if request.column else []
+        asked = match_names(request.column, cells) if request.column else []
         if asked and cells.count(asked[0]) == 1 and cells.index(asked[0]) in data:
             return cells
     worded = [cells for cells in naming if not all(map(_UNIT.fullmatch, cells))] or naming
-    worded = [cells for cells in worded if not _is_detail(cells, key, data[0])] or worded
+    worded = [cells for cells in worded if not _is_metadata(cells, key, data[0])] or worded
     # An empty line parts the header from what is above it.
     lowest = max(line for line, cells in above if cells in worded)
     starts = [line for (before, _), (line, _) in pairwise(above) if before + 1 < line <= lowest]
@@ -91,9 +91,8 @@ def period_columns(names: list[str]) -> list[int]:
         return []
     if all(map(str.isdigit, periods)):
         steps = [int(after) - int(before) for before, after in pairwise(periods)]
-        if min(steps) * max(steps) < 0 or 2 * sum(abs(step) in (1, 5, 10) for step in steps) <= len(
-            steps
-        ):
+        regular = sum(abs(step) in (1, 5, 10) for step in steps)
+        if min(steps) * max(steps) < 0 or 2 * regular <= len(steps):
             return []
     others = set(names).difference(periods)
     return [] if any(map(is_number, others)) else places
@@ -101,20 +100,20 @@ def period_columns(names: list[str]) -> list[int]:
 
 def header_of_dates(rows: list[Row], request: Request) -> int | None:
     """The place of a header whose names are dates."""
-    for place, (_, cells) in enumerate(rows[: min(_MOST_HEADER_ROWS, len(rows) - 1)]):
+    for place, (_, cells) in enumerate(rows[: min(_MAX_HEADER_ROWS, len(rows) - 1)]):
         if columns := period_columns(cells):
-            if columns[0] == 0 and any(
-                filled_width(row) >= len(columns) for _, row in rows[:place]
-            ):
+            widest_above = max((filled_width(row) for _, row in rows[:place]), default=0)
+            if columns[0] == 0 and widest_above >= len(columns):
                 return None  # values that run like years, below their own header
-            if request.column and matching(request.column, cells):
+            if request.column and match_names(request.column, cells):
                 return None
             below = [
-                cell_at(row, n) for _, row in rows[place + 1 : place + 4] for n in spread(columns)
+                cell_at(row, n)
+                for _, row in rows[place + 1 : place + 4]
+                for n in subsample(columns)
             ]
             return None if any(map(is_date, below)) else place
-        if sum(map(is_number, cells)) > 2 or (
-            is_period(cells[0]) and not all(map(is_missing, cells[1:]))
-        ):
+        dated_values = is_period(cells[0]) and not all(map(is_missing, cells[1:]))
+        if dated_values or sum(map(is_number, cells)) > 2:
             break
     return None

@@ -26,13 +26,13 @@ class Request:
     def warn(self, text: str) -> None:
         self.notes.append(DataWarning(text))
 
-    def give_notes(self) -> list[str]:
+    def emit_notes(self) -> list[str]:
         """Notes wait for the end, so that a refusal is the only thing said."""
         return [notice(note) if isinstance(note, str) else noted(note) for note in self.notes]
 
 
 def option(keyword: str, *values: str) -> str:
-    """An option as the command line and Python spell it."""
+    """An option as it is written on the command line and in Python."""
     flag = "--" + keyword.replace("_", "-")
     if not values:
         return f"{flag} ({keyword}= in Python)"
@@ -40,16 +40,16 @@ def option(keyword: str, *values: str) -> str:
     return f"{flags} ({keyword}={' or '.join(map(repr, values))} in Python)"
 
 
-def listing(names: Iterable[object], most: int = 12) -> str:
+def join_names(names: Iterable[object], most: int = 12) -> str:
     """Names on one line of bounded length."""
     texts = [" ".join(str(name).split())[:60] for name in names]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 
 
-def quoted(cell: str) -> str:
+def quote(cell: str) -> str:
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
 
 
-def counted(count: int, noun: str) -> str:
+def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -5,9 +5,12 @@ import io
 import os
 import sys
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
 from bayeslm.data.series import MAX_LENGTH
+from bayeslm.reading.request import join_names
 
 MAX_BYTES = 250_000_000
 MAX_CELLS = 30_000_000
@@ -15,6 +18,7 @@ MAX_ROWS = MAX_LENGTH + 1_000  # with room for titles and footnotes
 
 Source = str | os.PathLike[str] | IO[Any]
 
+_TOO_LARGE = "Save the dates and the series that you need in a file of their own."
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
     b"%PDF-": "a PDF document",
@@ -66,8 +70,7 @@ def load(path: Source, name: str) -> bytes | str:
 def check_bytes(size: int, name: str) -> None:
     if size > MAX_BYTES:
         raise ValueError(
-            f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB. "
-            "Save the dates and the series that you need in a file of their own."
+            f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB. {_TOO_LARGE}"
         )
 
 
@@ -77,10 +80,18 @@ def check_shape(rows: int, cells: int, name: str) -> None:
             f"{name} has more rows than the limit of {MAX_LENGTH:,}. Split or aggregate it."
         )
     if cells > MAX_CELLS:
+        raise ValueError(f"{name} has more cells than the limit of {MAX_CELLS:,}. {_TOO_LARGE}")
+
+
+@contextmanager
+def refuse_if_damaged(name: str, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # the libraries raise whatever their parsers run into
         raise ValueError(
-            f"{name} has more cells than the limit of {MAX_CELLS:,}. "
-            "Save the dates and the series that you need in a file of their own."
-        )
+            f"{name} is a damaged or incomplete {kind} file "
+            f"({join_names([error])}). Save or fetch it again."
+        ) from error
 
 
 def _read_path(path: str, name: str) -> bytes | str:

@@ -5,22 +5,22 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from bayeslm.reading.cells import folded
-from bayeslm.reading.request import Request, listing, option
+from bayeslm.reading.cells import simplify_name
+from bayeslm.reading.request import Request, join_names, option
 
 
 @dataclass(frozen=True)
 class Table:
-    """``cells`` is indexed by line number, and ``remarks`` are the titles and footnotes."""
+    """``cells`` is indexed by line number, and ``comments`` are the titles and footnotes."""
 
     cells: pd.DataFrame
     separator: str = ""
     has_header: bool = True
-    remarks: list[str] = field(default_factory=list)
-    unrolled: bool = False
+    comments: list[str] = field(default_factory=list)
+    was_wide: bool = False
 
 
-def frame_of(names: list[str], columns: list[list[str]], lines: list[int]) -> pd.DataFrame:
+def make_frame(names: list[str], columns: list[list[str]], lines: list[int]) -> pd.DataFrame:
     """A column with no name, or with a shared one, is known by its place."""
     uses = Counter(names)
     unique = [
@@ -34,27 +34,26 @@ def is_unnamed(name: str) -> bool:
     return name.startswith(("column ", "Unnamed: ")) and name.split()[-1].isdigit()
 
 
-def matching(asked: str, names: list[str]) -> list[str]:
+def match_names(asked: str, names: list[str]) -> list[str]:
     """The names that equal one asked for: exactly, else in any case, else but for punctuation."""
-    for simplify in (str, str.casefold, folded):
+    for simplify in (str, str.casefold, simplify_name):
         wanted = simplify(asked.strip())
-        if (found := [name for name in names if simplify(name) == wanted]) and (
-            wanted or simplify is str
-        ):
+        found = [name for name in names if simplify(name) == wanted]
+        if found and (wanted or simplify is str):
             return found
     return []
 
 
 def find_column(table: Table, asked: str, keyword: str, request: Request) -> str:
-    if found := matching(asked, list(table.cells)):
+    if found := match_names(asked, list(table.cells)):
         return found[0]
     raise ValueError(
-        f"{request.source} has no column {asked!r}. Its columns: {listing(table.cells, 50)}. "
+        f"{request.source} has no column {asked!r}. Its columns: {join_names(table.cells, 50)}. "
         f"Give one of them to {option(keyword)}."
     )
 
 
-def keep_rows(table: Table, request: Request) -> Table:
+def filter_rows(table: Table, request: Request) -> Table:
     """The rows that meet every condition of ``where``."""
     cells = table.cells
     for asked, value in request.where.items():
@@ -63,13 +62,13 @@ def keep_rows(table: Table, request: Request) -> Table:
         # Punctuation tells numbers apart.
         found = [
             cell
-            for cell in matching(value, present)
+            for cell in match_names(value, present)
             if cell.casefold() == value.strip().casefold() or not any(map(str.isdigit, cell))
         ]
         if not found:
             raise ValueError(
                 f"{request.source} has no row where {column.name!r} is {value!r}. Give "
-                f"{option('where')} one of: {listing(present)}."
+                f"{option('where')} one of: {join_names(present)}."
             )
         cells = cells[column.isin(found)]
     return replace(table, cells=cells)

@@ -9,7 +9,7 @@ from bayeslm.reading.request import option
 TRANSFORMS = ("log", "diff", "logdiff", "sqrt")
 
 
-def transformed(series: pd.Series, transform: str) -> pd.Series:
+def apply_transform(series: pd.Series, transform: str) -> pd.Series:
     """A difference has the later of its two dates."""
     asked = option("transform", transform)
     if transform != "diff":

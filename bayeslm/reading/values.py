@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.reading.cells import (
-    DRESSED_NUMBER,
+    FORMATTED_NUMBER,
     PLAIN_NUMBER,
-    Stored,
+    StoredNumber,
     is_missing,
-    plain_text,
-    spread,
+    normalise,
+    subsample,
 )
-from bayeslm.reading.request import Request, counted, listing, option, quoted
+from bayeslm.reading.request import Request, join_names, option, plural, quote
 from bayeslm.reading.table import Table
 
-_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand and more, or one and a bit
-_WRITTEN_WITH = {
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand and more, or one and a bit
+_NUMBER_FORMATS = {
     mark: re.compile(
         rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group} ']\d{{2,3}})*[{group} ']\d{{3}})(?:[{mark}]\d*)?"
         r"(?:[eEdD][-+]?\d+)?"
@@ -39,28 +39,28 @@ def parse_values(table: Table, column: str, dates: list[str], request: Request) 
     points_are_decimal &= not any("," in text for text in texts)
     written = {}
     for position, text in enumerate(texts):
-        if (points_are_decimal or type(text) is Stored) and PLAIN_NUMBER.fullmatch(text):
+        if (points_are_decimal or type(text) is StoredNumber) and PLAIN_NUMBER.fullmatch(text):
             values[position] = float(text)
-        elif match := DRESSED_NUMBER.fullmatch(plain_text(text)):
+        elif match := FORMATTED_NUMBER.fullmatch(normalise(text)):
             written[position] = match
         elif not is_missing(text):
-            _refuse(cells, position, "not a finite number", request)
+            _refuse(cells, position, request)
     if written:
         mark = request.decimal or _decimal_mark(written, table, cells, dates, request)
         _check_notes(written, int(np.isfinite(values).sum()), cells, request)
-        well_formed = _WRITTEN_WITH[mark].fullmatch
+        well_formed = _NUMBER_FORMATS[mark].fullmatch
         as_python = str.maketrans(f"{mark}dD", ".ee", " '" + ("," if mark == "." else "."))
         for position, match in written.items():
             before, digits, after, _ = match.groups()
             if not well_formed(digits):
                 cause = f"not a number with the decimal mark {mark!r}, see {option('decimal')}"
-                _refuse(cells, position, cause, request)
+                _refuse(cells, position, request, cause)
             if (sign := _sign(before + after)) is None:
-                _refuse(cells, position, "not a finite number", request)
+                _refuse(cells, position, request)
             values[position] = sign * float(digits.translate(as_python))
     if np.isinf(values).any():
-        _refuse(cells, int(np.argmax(np.isinf(values))), "not a finite number", request)
-    return _without_missing_code(values, table, request)
+        _refuse(cells, int(np.argmax(np.isinf(values))), request)
+    return _mask_missing_code(values, table, request)
 
 
 @cache
@@ -70,11 +70,11 @@ def _sign(marks: str) -> int | None:
     return None if negations > 1 or marks.count("(") != marks.count(")") else 1 - 2 * negations
 
 
-def _marks_shown(digits: str) -> list[str]:
+def _implied_marks(digits: str) -> list[str]:
     """The decimal mark that a number can only have, if it shows one."""
-    if digits.isdigit() or _EITHER.fullmatch(digits):
+    if digits.isdigit() or _AMBIGUOUS.fullmatch(digits):
         return []
-    fitting = [mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(digits)]
+    fitting = [mark for mark, form in _NUMBER_FORMATS.items() if form.fullmatch(digits)]
     return fitting if len(fitting) == 1 else []
 
 
@@ -82,23 +82,23 @@ def _decimal_mark(
     written: dict[int, re.Match], table: Table, cells: pd.Series, dates: list[str], request: Request
 ) -> str:
     numbers = [match["digits"] for match in written.values()]
-    shown = [mark for digits in spread(numbers, 2000) for mark in _marks_shown(digits)]
-    shown = shown or [mark for digits in numbers for mark in _marks_shown(digits)]
+    shown = [mark for digits in subsample(numbers, 2000) for mark in _implied_marks(digits)]
+    shown = shown or [mark for digits in numbers for mark in _implied_marks(digits)]
     if shown:
         return max(".,", key=shown.count)
-    doubtful = [n for n, match in written.items() if _EITHER.fullmatch(match["digits"])]
-    if not doubtful:
+    ambiguous = [n for n, match in written.items() if _AMBIGUOUS.fullmatch(match["digits"])]
+    if not ambiguous:
         return "."
     elsewhere = {
         mark
         for name in table.cells.columns.difference(dates)
-        for cell in spread(table.cells[name].tolist())
-        if type(cell) is not Stored and (match := DRESSED_NUMBER.fullmatch(plain_text(cell)))
-        for mark in _marks_shown(match["digits"])
+        for cell in subsample(table.cells[name].tolist())
+        if type(cell) is not StoredNumber and (match := FORMATTED_NUMBER.fullmatch(normalise(cell)))
+        for mark in _implied_marks(match["digits"])
     }
     if len(elsewhere) == 1:
         return elsewhere.pop()
-    example = quoted(cells.iloc[doubtful[0]])
+    example = quote(cells.iloc[ambiguous[0]])
     # Where commas are decimal marks, columns have semicolons and dates have dots.
     continental = table.separator == ";" or (
         table.separator != ","
@@ -112,7 +112,7 @@ def _decimal_mark(
             )
         return "."
     raise ValueError(
-        f"Line {cells.index[doubtful[0]]} of {request.source} has {example}, and no other number "
+        f"Line {cells.index[ambiguous[0]]} of {request.source} has {example}, and no other number "
         "shows whether its mark sets off decimals or thousands. Name the decimal mark with "
         f"{option('decimal', '.', ',')}."
     )
@@ -127,42 +127,44 @@ def _check_notes(
         return
     for position, note in notes.items():
         if not _STATUS_FLAGS.fullmatch(note):
-            _refuse(cells, position, "a number in a unit that others lack", request)
+            _refuse(cells, position, request, "a number in a unit that others lack")
     if notes:
         request.notice(
-            f"Kept {counted(len(notes), 'value')} marked {listing(sorted(set(notes.values())))}."
+            f"Kept {plural(len(notes), 'value')} marked {join_names(sorted(set(notes.values())))}."
         )
     percent = {position: "%" in match["after"] for position, match in written.items()}
-    if any(percent.values()) and any(type(cell) is Stored for cell in cells):
+    if any(percent.values()) and any(type(cell) is StoredNumber for cell in cells):
         # A spreadsheet stores 5% as 0.05.
         position = next(position for position, marked in percent.items() if marked)
-        _refuse(cells, position, "a percentage typed as text among stored numbers", request)
+        _refuse(cells, position, request, "a percentage typed as text among stored numbers")
 
 
-def _without_missing_code(values: np.ndarray, table: Table, request: Request) -> np.ndarray:
+def _mask_missing_code(values: np.ndarray, table: Table, request: Request) -> np.ndarray:
     """Climate records write a number such as -999 where they have none."""
-    remarks = " ".join(table.remarks)
-    declared = re.findall(r"missing\D{0,30}?(-?\d+\.?\d*)", remarks, re.IGNORECASE)
+    comments = " ".join(table.comments)
+    declared = re.findall(r"missing\D{0,30}?(-?\d+\.?\d*)", comments, re.IGNORECASE)
     codes = [code for code in map(float, declared) if code in values and "99" in f"{code:g}"]
     lowest = np.nanmin(values, initial=0)
     rest = values[values > lowest]
     if not codes and lowest in _MISSING_CODES and rest.size > 2:
         if rest.min() - lowest < min(np.ptp(rest), abs(lowest) / 2):
             return values
-        if not table.unrolled and lowest not in map(float, re.findall(r"-9+\.?9*", remarks)):
+        if not table.was_wide and lowest not in map(float, re.findall(r"-9+\.?9*", comments)):
             request.warn(
-                f"{request.source} has {counted(int((values == lowest).sum()), 'value')} of "
+                f"{request.source} has {plural(int((values == lowest).sum()), 'value')} of "
                 f"{lowest:g}, far below the rest. If that stands for a missing value, write NA."
             )
             return values
         codes = [lowest]
     if codes:
-        request.notice(f"Took {listing(f'{code:g}' for code in codes)} for a missing value.")
+        request.notice(f"Took {join_names(f'{code:g}' for code in codes)} for a missing value.")
     return np.where(np.isin(values, codes), np.nan, values)
 
 
-def _refuse(cells: pd.Series, position: int, cause: str, request: Request) -> NoReturn:
+def _refuse(
+    cells: pd.Series, position: int, request: Request, cause: str = "not a finite number"
+) -> NoReturn:
     raise ValueError(
-        f"Line {cells.index[position]} of {request.source} has {quoted(cells.iloc[position])} in "
+        f"Line {cells.index[position]} of {request.source} has {quote(cells.iloc[position])} in "
         f"column {cells.name!r}: {cause}. Correct it, or empty the cell."
     )

@@ -5,15 +5,15 @@ import re
 
 from bayeslm.reading.request import Request, option
 
-_MARKS = {  # the mark of UTF-32 begins with that of UTF-16
+_BYTE_ORDER_MARKS = {  # the mark of UTF-32 begins with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_LATIN_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257", "mac_roman", "cp850"]
-_OTHER_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
-_SAMPLE = 200_000
+_LATIN_CODE_PAGES = ["cp1252", "cp1250", "cp1254", "cp1257", "mac_roman", "cp850"]
+_OTHER_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950"]
+_SAMPLE_BYTES = 200_000
 
 
 def decode(content: bytes | str, request: Request) -> str:
@@ -30,7 +30,7 @@ def decode(content: bytes | str, request: Request) -> str:
 
 
 def _decode(content: bytes, request: Request) -> str:
-    encoding = request.encoding or _wide_encoding(content)
+    encoding = request.encoding or _unicode_encoding(content)
     try:
         return content.decode(encoding or "utf-8")
     except LookupError:
@@ -59,8 +59,8 @@ def _decode(content: bytes, request: Request) -> str:
     return text
 
 
-def _wide_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _unicode_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if content.startswith(mark):
             return encoding
     # Without a mark, digits in UTF-16 still leave every other byte zero.
@@ -75,15 +75,15 @@ def _code_page(content: bytes, request: Request) -> str:
     """A guess, which can garble names but not digits: all code pages agree on those."""
     asked = [request.column, request.date_column, *request.where, *request.where.values()]
     if names := [name.casefold() for name in asked if name and not name.isascii()]:
-        for page in _LATIN_PAGES + _OTHER_PAGES:
+        for page in _LATIN_CODE_PAGES + _OTHER_CODE_PAGES:
             text = content.decode(page, "replace").casefold()
             if all(name in text for name in names):
                 return page
-    fields = re.split(rb"[,;\t\r\n]", content[:_SAMPLE])[:-1]
+    fields = re.split(rb"[,;\t\r\n]", content[:_SAMPLE_BYTES])[:-1]
     words = b" ".join(dict.fromkeys(field for field in fields if not field.isascii()))
     if not re.search(rb"[\x80-\xff]{4}|(?:[\x81-\x9f][\x40-\xfc]){3}", words):
         return "cp1252"  # accents among Latin letters
     from charset_normalizer import from_bytes
 
-    best = from_bytes(words, cp_isolation=_OTHER_PAGES).best()
+    best = from_bytes(words, cp_isolation=_OTHER_CODE_PAGES).best()
     return "cp1252" if best is None else best.encoding

@@ -1,15 +1,15 @@
-"""The ways in which one date is written."""
+"""The formats in which one date is written."""
 
 import datetime
 import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from bayeslm.reading.cells import month_number, plain_text
+from bayeslm.reading.cells import month_number, normalise
 
 
-class Spelled(NamedTuple):
-    """A date taken apart.
+class DateParts(NamedTuple):
+    """A date split into its parts.
 
     ``parts`` are the year, then the quarter or month, then the day. For the unit "digits" they
     are three numbers as written, in an order that only the whole column can show.
@@ -48,16 +48,16 @@ _FORMS = [
 ]
 _DIGITS = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?", re.ASCII)
 _WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
-_CLOCK = re.compile(
+_TIME = re.compile(
     r"(?:^|T|,? +)(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?([ap]m)?"
     r" ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$",
     re.IGNORECASE,
 )
 
 
-def split_clock(cell: str) -> tuple[str, str]:
+def split_time(cell: str) -> tuple[str, str]:
     """The date, and the time of day as ISO 8601 appends it."""
-    match = _CLOCK.search(cell) if ":" in cell else None
+    match = _TIME.search(cell) if ":" in cell else None
     if match is None:
         return cell, ""
     hour, rest, half, zone = match.groups(default="")
@@ -66,48 +66,48 @@ def split_clock(cell: str) -> tuple[str, str]:
     return cell[: match.start()], f"T{hours:02}{rest.replace(',', '.')}{zone}"
 
 
-def as_duration(clock: str) -> str:
-    """A time from `split_clock` as pandas reads a duration, which must have its seconds."""
-    return clock[1:] + ":00" * (len(clock) == len("T09:30"))
+def as_duration(time_of_day: str) -> str:
+    """A time from `split_time` as pandas reads a duration, which must have its seconds."""
+    return time_of_day[1:] + ":00" * (len(time_of_day) == len("T09:30"))
 
 
 @lru_cache(maxsize=4096)
-def take_apart(date: str) -> Spelled | None:
+def split_date(date: str) -> DateParts | None:
     """The parts of a date with no time of day. A bare number is not taken for one."""
-    date = plain_text(date)
+    date = normalise(date)
     if weekday := _WEEKDAY.match(date):
         date = date[weekday.end() :]
     if digits := _DIGITS.fullmatch(date):
         first, mark, second, third = digits.groups()
         if len(first) > 2:
-            return Spelled("day", (first, second, third)) if len(third) < 3 else None
-        return Spelled("digits", (first, second, third), mark == ".") if len(third) > 1 else None
+            return DateParts("day", (first, second, third)) if len(third) < 3 else None
+        return DateParts("digits", (first, second, third), mark == ".") if len(third) > 1 else None
     for unit, form in _FORMS:
         if match := form.fullmatch(date):
-            return _spelled(unit, match.groupdict())
+            return _date_parts(unit, match.groupdict())
     return None
 
 
 def is_date(cell: str) -> bool:
     if not 4 < len(cell) < 60:
-        return cell[1:2] in ("Q", "q") and take_apart(cell) is not None
-    return bool(re.match(r"\d{8}T\d\d", cell)) or take_apart(split_clock(cell)[0]) is not None
+        return cell[1:2] in ("Q", "q") and split_date(cell) is not None
+    return bool(re.match(r"\d{8}T\d\d", cell)) or split_date(split_time(cell)[0]) is not None
 
 
-def _spelled(unit: str, found: dict[str, str]) -> Spelled | None:
+def _date_parts(unit: str, found: dict[str, str]) -> DateParts | None:
     year, part = found["year"], found.get("part")
     if "name" in found:
         if (month := month_number(found["name"])) is None:
             return None
         part = str(month)
     if part is None:
-        return Spelled(unit, (year,))
+        return DateParts(unit, (year,))
     if unit == "half":
-        return Spelled("day", (year, str(6 * int(part) - 5), "1"))
+        return DateParts("day", (year, str(6 * int(part) - 5), "1"))
     if unit == "week":
         try:
             monday = datetime.date.fromisocalendar(int(year), int(part), 1)
         except ValueError:
             return None
-        return Spelled("day", tuple(monday.isoformat().split("-")))
-    return Spelled(unit, (year, part, found["day"]) if unit == "day" else (year, part))
+        return DateParts("day", tuple(monday.isoformat().split("-")))
+    return DateParts(unit, (year, part, found["day"]) if unit == "day" else (year, part))

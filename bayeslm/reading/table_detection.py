@@ -4,29 +4,29 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from bayeslm.reading.cells import Row, folded, is_missing, is_number, spread, time_unit
+from bayeslm.reading.cells import Row, is_missing, is_number, simplify_name, subsample, time_unit
+from bayeslm.reading.date_formats import is_date
 from bayeslm.reading.headers import cell_at, filled_width, find_header, header_of_dates
-from bayeslm.reading.request import Request, counted, option, quoted
-from bayeslm.reading.spellings import is_date
-from bayeslm.reading.table import Table, frame_of
+from bayeslm.reading.request import Request, option, plural, quote
+from bayeslm.reading.table import Table, make_frame
 
 _SUMMARY = re.compile(r"(grand)?totals?|sum|summe|gesamt|insgesamt|mean|average|mittelwert")
-_MOST_TITLE_VALUES = 3  # lines of a title that can pass for data, such as the date of an export
+_MAX_TITLE_VALUES = 3  # lines of a title that can pass for data, such as the date of an export
 
 
 @dataclass(frozen=True)
-class _Shape:
+class _Layout:
     """What a row of data looks like. Its ``key`` column holds a date, or else a number."""
 
     key: int
     dated: bool
     value_columns: list[int]
-    least_width: int
+    min_width: int
 
     def fits(self, cells: list[str]) -> bool:
         key = cell_at(cells, self.key)
-        dated = self.dated and (is_date(key) or bool(re.fullmatch(r"\d{4}", key)))
-        return len(cells) >= self.least_width and (dated if self.dated else is_number(key))
+        keyed = (is_date(key) or re.fullmatch(r"\d{4}", key)) if self.dated else is_number(key)
+        return len(cells) >= self.min_width and bool(keyed)
 
     def words(self, cells: list[str]) -> list[str]:
         """Text where the data have numbers or dates."""
@@ -46,44 +46,49 @@ def find_table(rows: list[Row], separator: str, request: Request) -> Table:
         names, start, stop = rows[top][1], top + 1, len(rows)
         body = rows[start:]
     else:
-        shape = _shape(rows, separator, request)
-        start = _first_row(rows, shape, request)
-        stop = _last_row(rows, start, shape, request) + 1
-        names = find_header(rows[:start], rows[start:stop], shape.key, shape.value_columns, request)
+        layout = _infer_layout(rows, separator, request)
+        start = _first_row(rows, layout, request)
+        stop = _last_row(rows, start, layout, request) + 1
+        names = find_header(
+            rows[:start], rows[start:stop], layout.key, layout.value_columns, request
+        )
         body = [
             (line, cells)
             for line, cells in rows[start:stop]
-            if not ((cells == names or cells[0].startswith("#")) and _is_aside(cells, shape))
+            if not (
+                (cells == names or cells[0].startswith("#"))
+                and _is_comment_or_header(cells, layout)
+            )
         ]
-        _check_one_table(body, shape, request)
+        _check_one_table(body, layout, request)
         names = _check_widths(names, body, separator, request)
-        if max(len(names), *(len(cells) for _, cells in spread(body))) == 1:
+        if max(len(names), *(len(cells) for _, cells in subsample(body))) == 1:
             body = _with_empty_lines(body, rows[start:stop])
     width = max(len(names), max(filled_width(cells) for _, cells in body))
     columns = [[cells[n] if n < len(cells) else "" for _, cells in body] for n in range(width)]
-    frame = frame_of(names + [""] * (width - len(names)), columns, [line for line, _ in body])
+    frame = make_frame(names + [""] * (width - len(names)), columns, [line for line, _ in body])
     used = [n for n in range(width) if cell_at(names, n) or any(columns[n])]
-    remarks = [" ".join(cells) for _, cells in rows[:start] + rows[stop:]]
-    return Table(frame.iloc[:, used], separator, bool(names), remarks)
+    comments = [" ".join(cells) for _, cells in rows[:start] + rows[stop:]]
+    return Table(frame.iloc[:, used], separator, bool(names), comments)
 
 
 def _is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
 
 
-def _is_aside(cells: list[str], shape: _Shape) -> bool:
+def _is_comment_or_header(cells: list[str], layout: _Layout) -> bool:
     """A comment, or the header again at the top of a page."""
-    return not shape.fits(cells) and (bool(shape.words(cells)) or not is_missing(cells[0]))
+    return not layout.fits(cells) and (bool(layout.words(cells)) or not is_missing(cells[0]))
 
 
-def _shape(rows: list[Row], separator: str, request: Request) -> _Shape:
-    sample = [cells for _, cells in spread(rows) if any(map(_is_value, cells))]
+def _infer_layout(rows: list[Row], separator: str, request: Request) -> _Layout:
+    sample = [cells for _, cells in subsample(rows) if any(map(_is_value, cells))]
     sample = [cells for cells in sample if not cells[0].startswith("# ")] or sample
     sample = sample or [cells for _, cells in rows if any(map(is_number, cells))][:200]
     if not sample:
         raise ValueError(
             f"{request.source} has text, but no column of numbers: line {rows[-1][0]} reads "
-            f"{quoted((separator or ' ').join(rows[-1][1]))}."
+            f"{quote((separator or ' ').join(rows[-1][1]))}."
         )
     if separator == " ":  # prose has numbers among its words
         sample = [row for row in sample if 2 * sum(map(_is_value, row)) >= len(row)] or sample
@@ -93,7 +98,7 @@ def _shape(rows: list[Row], separator: str, request: Request) -> _Shape:
     dated = [n for n in sorted(dates) if dates[n] >= 0.6 * most]
     key = dated[0] if dated else min(n for n in values if values[n] >= 0.6 * most)
     width = Counter(map(len, sample)).most_common(1)[0][0]
-    return _Shape(
+    return _Layout(
         key,
         bool(dated),
         [n for n in sorted(values) if values[n] >= 0.2 * most],
@@ -101,21 +106,21 @@ def _shape(rows: list[Row], separator: str, request: Request) -> _Shape:
     )
 
 
-def _first_row(rows: list[Row], shape: _Shape, request: Request) -> int:
-    fitting = (n for n, (_, cells) in enumerate(rows) if shape.fits(cells))
+def _first_row(rows: list[Row], layout: _Layout, request: Request) -> int:
+    fitting = (n for n, (_, cells) in enumerate(rows) if layout.fits(cells))
     start = next(fitting, 0)
     for n in range(start, min(start + 30, len(rows) - 1)):
         cells = rows[n][1]
-        named = time_unit(cell_at(cells, shape.key)) and not shape.fits(cells)
-        if named or len(shape.words(cells)) >= max(2, len(shape.value_columns)):
-            above = [row for _, row in rows[start:n] if shape.fits(row)]
+        named = time_unit(cell_at(cells, layout.key)) and not layout.fits(cells)
+        if named or len(layout.words(cells)) >= max(2, len(layout.value_columns)):
+            above = [row for _, row in rows[start:n] if layout.fits(row)]
             whole = [row for row in above if filled_width(row) >= filled_width(cells)]
-            if len(whole) <= (1 if named else 0) and len(above) <= _MOST_TITLE_VALUES:
-                start = next((k for k in range(n + 1, len(rows)) if shape.fits(rows[k][1])), start)
+            if len(whole) <= (1 if named else 0) and len(above) <= _MAX_TITLE_VALUES:
+                start = next((k for k in range(n + 1, len(rows)) if layout.fits(rows[k][1])), start)
                 break
-    if start + 1 < len(rows) and not shape.dated and _heads_numbers(rows, start, shape):
+    if start + 1 < len(rows) and not layout.dated and _is_numeric_header(rows, start, layout):
         return start + 1
-    while start and _is_flawed_data(rows, start - 1, shape):
+    while start and _is_malformed_data(rows, start - 1, layout):
         start -= 1
     integers = (re.fullmatch(r"-?\d+", cells[0]) or is_missing(cells[0]) for _, cells in rows)
     if start == 0 and rows[0][1] == ["0"] and not all(integers):
@@ -127,94 +132,94 @@ def _first_row(rows: list[Row], shape: _Shape, request: Request) -> int:
     return start
 
 
-def _heads_numbers(rows: list[Row], start: int, shape: _Shape) -> bool:
+def _is_numeric_header(rows: list[Row], start: int, layout: _Layout) -> bool:
     """A first row with a number for a name, or with the range of years above a table of months."""
     cells = rows[start][1]
     if len(cells) == 2 and len(rows[start + 1][1]) == 13:
         return all(map(str.isdigit, cells))
-    return start == 0 and bool(shape.words(cells) or (len(cells) > 1 and not cells[0]))
+    return start == 0 and bool(layout.words(cells) or (len(cells) > 1 and not cells[0]))
 
 
-def _is_flawed_data(rows: list[Row], n: int, shape: _Shape) -> bool:
+def _is_malformed_data(rows: list[Row], n: int, layout: _Layout) -> bool:
     """Whether the row above the first good one is data too, to be counted or refused."""
     cells = rows[n][1]
-    key, words = cell_at(cells, shape.key), shape.words(cells)
+    key, words = cell_at(cells, layout.key), layout.words(cells)
     if cells[0].startswith("#") and not is_missing(cells[0]):
         return False
     if not words:
         if n == 0 and len(cells) > 1 and not cells[0]:
             return False  # pandas leaves its index unnamed
-        if any(re.fullmatch(r"[-=_]+|[xX]", cell) for cell in cells) and not shape.numbers(cells):
+        if any(re.fullmatch(r"[-=_]+|[xX]", cell) for cell in cells) and not layout.numbers(cells):
             return False  # a rule under the names, or a name such as x
-        if shape.dated:
+        if layout.dated:
             return (
                 n > 0
-                and bool(shape.numbers(cells))
-                and time_unit(cell_at(rows[n - 1][1], shape.key)) is not None
+                and bool(layout.numbers(cells))
+                and time_unit(cell_at(rows[n - 1][1], layout.key)) is not None
             )
-        return bool(shape.numbers(cells) or key) and not any(map(is_date, cells[: shape.key + 1]))
-    if len(shape.value_columns) > 1:
+        return bool(layout.numbers(cells) or key) and not any(map(is_date, cells[: layout.key + 1]))
+    if len(layout.value_columns) > 1:
         mostly_digits = 2 * sum(map(str.isdigit, key)) > len(key)
-        return words == [key] and mostly_digits and bool(shape.numbers(cells))
+        return words == [key] and mostly_digits and bool(layout.numbers(cells))
     return n > 0 and bool(re.search(r"\d[.,]\d|^[<>~]\s*\d|^-?inf(inity)?$", key, re.IGNORECASE))
 
 
-def _last_row(rows: list[Row], start: int, shape: _Shape, request: Request) -> int:
-    last = next((n for n in range(len(rows) - 1, start, -1) if _ends_table(rows, n, shape)), start)
-    while last + 1 < len(rows) and _continues(rows[last], rows[last + 1], shape):
+def _last_row(rows: list[Row], start: int, layout: _Layout, request: Request) -> int:
+    last = next((n for n in range(len(rows) - 1, start, -1) if _ends_table(rows, n, layout)), start)
+    while last + 1 < len(rows) and _continues(rows[last], rows[last + 1], layout):
         last += 1
     for line, cells in rows[last + 1 :]:
-        others = [cell for n, cell in enumerate(cells) if n != shape.key]
-        numbers = any(map(is_number, others)) or re.search(r"\d[.,]\d", cell_at(cells, shape.key))
-        if numbers or shape.fits(cells):
+        others = [cell for n, cell in enumerate(cells) if n != layout.key]
+        numbers = any(map(is_number, others)) or re.search(r"\d[.,]\d", cell_at(cells, layout.key))
+        if numbers or layout.fits(cells):
             request.notice(
-                f"Left out {counted(len(rows) - last - 1, 'line')} below the table, such as line "
-                f"{line}: {quoted(' '.join(cells).strip())}."
+                f"Left out {plural(len(rows) - last - 1, 'line')} below the table, such as line "
+                f"{line}: {quote(' '.join(cells).strip())}."
             )
             break
     return last
 
 
-def _ends_table(rows: list[Row], n: int, shape: _Shape) -> bool:
+def _ends_table(rows: list[Row], n: int, layout: _Layout) -> bool:
     (line, cells), (line_above, above) = rows[n], rows[n - 1]
-    if not shape.fits(cells) or _is_summary(cells, above):
+    if not layout.fits(cells) or _is_summary(cells, above):
         return False
-    follows_data = line == line_above + 1 and shape.fits(above)
+    follows_data = line == line_above + 1 and layout.fits(above)
     # A footnote may begin with a number or a date.
     return (
         follows_data
-        or len(shape.value_columns) == 1
-        or (not shape.words(cells) and len(shape.numbers(cells)) > (not shape.dated))
+        or len(layout.value_columns) == 1
+        or (not layout.words(cells) and len(layout.numbers(cells)) > (not layout.dated))
     )
 
 
 def _is_summary(cells: list[str], above: list[str]) -> bool:
-    return any(_SUMMARY.fullmatch(folded(cell)) and cell not in above for cell in cells)
+    return any(_SUMMARY.fullmatch(simplify_name(cell)) and cell not in above for cell in cells)
 
 
-def _continues(row: Row, following: Row, shape: _Shape) -> bool:
+def _continues(row: Row, following: Row, layout: _Layout) -> bool:
     """Whether the row below the last good one is data too, to be counted or refused."""
     line, cells = following
-    key = cell_at(cells, shape.key)
-    if line > row[0] + 1 or _is_summary(cells, row[1]) or len(cells) < shape.least_width:
+    key = cell_at(cells, layout.key)
+    if line > row[0] + 1 or _is_summary(cells, row[1]) or len(cells) < layout.min_width:
         return False
     if re.fullmatch(r"[-=_]{4,}", key):
         return False
     if is_missing(key):
-        return not shape.dated and not shape.words(cells) and bool(key or shape.numbers(cells))
-    if len(shape.value_columns) > 1:
-        return any(map(str.isdigit, key)) and bool(shape.numbers(cells))
-    return bool(re.fullmatch(r"[-+<>~]?[\w.,]+", key)) or shape.key > 0
+        return not layout.dated and not layout.words(cells) and bool(key or layout.numbers(cells))
+    if len(layout.value_columns) > 1:
+        return any(map(str.isdigit, key)) and bool(layout.numbers(cells))
+    return bool(re.fullmatch(r"[-+<>~]?[\w.,]+", key)) or layout.key > 0
 
 
-def _check_one_table(body: list[Row], shape: _Shape, request: Request) -> None:
+def _check_one_table(body: list[Row], layout: _Layout, request: Request) -> None:
     """A title among the rows begins another table, which must not be joined to the first."""
-    if shape.key or len(shape.value_columns) < 2:
+    if layout.key or len(layout.value_columns) < 2:
         return
     for line, cells in body:
         if not any(cells[1:]) and not is_missing(cells[0]) and not _is_value(cells[0]):
             raise ValueError(
-                f"Line {line} of {request.source} has {quoted(cells[0])} among the rows of data. "
+                f"Line {line} of {request.source} has {quote(cells[0])} among the rows of data. "
                 "Remove it, and any other table that it begins."
             )
 
@@ -223,7 +228,7 @@ def _check_widths(names: list[str], body: list[Row], separator: str, request: Re
     """Refuse rows whose cells cannot be matched to columns. Return names for all the columns."""
     if not separator:
         return names
-    usual = Counter(len(cells) for _, cells in spread(body)).most_common(1)[0][0]
+    usual = Counter(len(cells) for _, cells in subsample(body)).most_common(1)[0][0]
     if names and len(names) == usual - 1 and _has_row_names(names, body, separator):
         names = ["", *names]
     elif separator == " " and names and len(names) != usual:
@@ -243,8 +248,8 @@ def _check_widths(names: list[str], body: list[Row], separator: str, request: Re
                 f"For one column with decimal commas, use {option('decimal', ',')}."
             )
             raise ValueError(
-                f"Line {line} of {request.source} has {counted(len(cells), 'field')}, but the "
-                f"table has {counted(width, 'column')}. {advice}"
+                f"Line {line} of {request.source} has {plural(len(cells), 'field')}, but the "
+                f"table has {plural(width, 'column')}. {advice}"
             )
     return names
 
@@ -269,7 +274,7 @@ def _has_row_names(names: list[str], body: list[Row], separator: str) -> bool:
     return counting or (not time_unit(names[0]) and all(is_date(cells[0]) for cells in sample))
 
 
-def _with_empty_lines(body: list[Row], with_asides: list[Row]) -> list[Row]:
+def _with_empty_lines(body: list[Row], all_rows: list[Row]) -> list[Row]:
     """In a single column, an empty line between values is a missing one."""
-    empty = set(range(body[0][0], body[-1][0])).difference(line for line, _ in with_asides)
+    empty = set(range(body[0][0], body[-1][0])).difference(line for line, _ in all_rows)
     return sorted(body + [(line, [""]) for line in empty]) if empty else body

@@ -1,30 +1,11 @@
 """Invented numbers, laid out and spelled as providers and programs export them."""
 
-import io
-
-import pandas as pd
 import pytest
 
-from bayeslm import read_series
-from bayeslm.data.labels import label_text
+from tests.reading.support import DAYS, MONTHS, QUARTERS, VALUES, YEARS, labels, read
 
-VALUES = [1.5, -2, 0.25]
-DAYS = ["2021-12-30", "2021-12-31", "2022-01-03"]
-MONTHS = ["2021-11", "2021-12", "2022-01"]
-QUARTERS = ["2021Q3", "2021Q4", "2022Q1"]
-YEARS = ["2020", "2021", "2022"]
 POSITIONS = ["0", "1", "2"]
 NAMES = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"
-
-
-def read(text, **options):
-    return read_series(io.BytesIO(text.encode()), **options)
-
-
-def labels(y):
-    return [label_text(label) for label in y.index]
-
-
 EXPORTS = {
     "dots for holidays": (
         "DATE,y\n2021-12-30,1.5\n2021-12-31,-2\n2022-01-01,.\n2022-01-03,.25\n",
@@ -223,90 +204,3 @@ def test_one_month_of_a_year_by_month_table_is_a_yearly_series():
     rows = [",".join(map(str, range(year, year + 13))) for year in (1990, 1991)]
     y = read("\n".join(["Year," + NAMES.replace(" ", ","), *rows]), column="feb")
     assert y.to_dict() == {1990: 1992, 1991: 1993}
-
-
-@pytest.mark.parametrize(
-    ("clean", "spelled"),
-    [
-        (DAYS, "30/12/2021|31/12/2021|3/1/2022"),
-        (DAYS, "12/30/2021|12/31/2021|01/03/2022"),
-        (DAYS, "12/30/21|12/31/21|1/3/22"),
-        (DAYS, "30.12.2021|31.12.2021|03.01.2022"),
-        (DAYS, "30-Dec-21|31-Dec-21|3-Jan-22"),
-        (DAYS, "30DEC2021|31DEC2021|03JAN2022"),
-        (DAYS, "Thu, Dec 30, 2021|Friday, December 31st, 2021|Jan. 3, 2022"),
-        (DAYS, "30. Dezember 2021|31 déc. 2021|3 de enero de 2022"),
-        (DAYS, "2021年12月30日|2021年12月31日|2022年1月3日"),
-        (MONTHS, "Nov 2021|December 2021|janv. 2022"),
-        (MONTHS, "Nov-21|Dec-21|Jan-22"),
-        (MONTHS, "2021M11|2021m12|2022-M01"),
-        (MONTHS, "2021 NOV|2021 DEC|2022 JAN"),
-        (MONTHS, "11/2021|12/2021|1/2022"),
-        (MONTHS, "11.2021|12.2021|01.2022"),
-        (QUARTERS, "Q3 2021|Q4-2021|Q1/22"),
-        (QUARTERS, "2021 Q3|2021q4|2022:Q1"),
-        (QUARTERS, "3Q21|4. Quartal 2021|2022-T1"),
-        (["0622-11", "0622-12", "0623-01"], "622-11|622-12|623-01"),
-        (
-            ["2021-12-30 00:30", "2021-12-30 12:30", "2021-12-30 13:00"],
-            "12/30/2021 12:30 AM|12/30/2021 12:30 PM|12/30/2021 1:00 PM",
-        ),
-    ],
-)
-def test_spellings_of_dates_give_the_clean_series(clean, spelled):
-    def dated(dates):
-        return read("when;y\n" + "".join(f"{d};{v}\n" for d, v in zip(dates, VALUES, strict=True)))
-
-    assert isinstance(dated(clean).index, pd.DatetimeIndex | pd.PeriodIndex)
-    pd.testing.assert_series_equal(dated(spelled.split("|")), dated(clean))
-
-
-@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y"])
-def test_firsts_of_months_show_their_order_by_their_spacing(form):
-    months = pd.date_range("1960-01", periods=30, freq="MS")
-    y = read("date,y\n" + "".join(f"{month:{form}},0.5\n" for month in months))
-    assert y.index.tolist() == months.tolist()
-    assert "--date-order" in y.attrs["notes"][0]
-
-
-@pytest.mark.parametrize(
-    ("date", "order", "meant"),
-    [
-        ("01/02/03", "dmy", "2003-02-01"),
-        ("01/02/03", "mdy", "2003-01-02"),
-        ("01/02/03", "ymd", "2001-02-03"),
-        ("20010203", "ymd", "2001-02-03"),
-        ("200102", "ymd", "2001-02"),
-        ("36925", "ymd", "2001-02-03"),
-    ],
-)
-def test_the_order_of_dates_can_be_given(date, order, meant):
-    assert labels(read(f"date,y\n{date},0.5\n", date_order=order)) == [meant]
-
-
-@pytest.mark.parametrize(
-    ("cells", "decimal"),
-    [
-        ("1,234.5|-2,000|7", None),
-        ("1.234,5|-2.000|7", None),
-        ("1 234,5|-2\u00a0000|7", None),
-        ("1'234.5|\u22122'000|\uff17", None),
-        ("$1,234.50|($2,000.00)|$7", None),
-        ("1234,5 €|2000- €|7 €", None),
-        ("1234.5%|-2000%|7%", None),
-        ("1234.5 kg|-2000 kg|7 kg", None),
-        ("1.2345D+03|-2000(P)|7*", None),
-        ("1.234,5|-2.000|7,000", ","),
-    ],
-)
-def test_spellings_of_numbers(cells, decimal):
-    rows = [f"{year};{cell}" for year, cell in zip(YEARS, cells.split("|"), strict=True)]
-    assert read("\n".join(["year;y", *rows]), decimal=decimal).tolist() == [1234.5, -2000, 7]
-
-
-def test_a_doubtful_comma_is_settled_by_the_keyword_or_by_another_column():
-    text = "year;y;z\n1990;1,234;{}\n1991;987;5\n"
-    assert read(text.format("4"), column="y", decimal=".").iloc[0] == 1234
-    assert read(text.format("4"), column="y", decimal=",").iloc[0] == 1.234
-    assert read(text.format("0.5"), column="y").iloc[0] == 1234
-    assert read(text.format("0,5"), column="y").iloc[0] == 1.234

@@ -4,12 +4,12 @@ import csv
 import re
 from itertools import pairwise
 
-from bayeslm.reading.cells import Row, is_missing, is_number, spread
+from bayeslm.reading.cells import Row, is_missing, is_number, subsample
+from bayeslm.reading.date_formats import is_date
 from bayeslm.reading.request import Request
 from bayeslm.reading.sources import check_shape
-from bayeslm.reading.spellings import is_date
 
-_LONGEST_CELL = 20  # lines; more means a quote that never closes
+_MAX_CELL_LINES = 20  # lines; more means a quote that never closes
 _ONE_COLUMN = "\x1f"  # a separator that no file has
 
 
@@ -45,7 +45,7 @@ def _rows(lines: list[str], separator: str, request: Request) -> list[Row]:
     rows, line = [], 1
     try:
         for cells in reader:
-            if reader.line_num > line and reader.line_num > min(line + _LONGEST_CELL, len(lines)):
+            if reader.line_num > line and reader.line_num > min(line + _MAX_CELL_LINES, len(lines)):
                 raise csv.Error
             cells = [cell.strip() for cell in cells]
             if any(cells):
@@ -66,7 +66,7 @@ def _single_spaced(line: str) -> str:
 def _separator(lines: list[str], request: Request) -> str:
     """The one that leaves most of the text in cells that are numbers or dates."""
     filled = [line for line in lines if line.strip() and not line.startswith("#")]
-    sample = [line[:2000] for line in spread(filled, 100)]
+    sample = [line[:2000] for line in subsample(filled, 100)]
     scores = {separator: _score(sample, separator) for separator in ",;\t|"}
     best = max(scores, key=lambda mark: (scores[mark], _share_with(mark, sample)))
     if _spaces_separate(sample, best, scores[best]):
@@ -74,15 +74,15 @@ def _separator(lines: list[str], request: Request) -> str:
     return _ONE_COLUMN if best == "," and _commas_are_in_numbers(filled, request) else best
 
 
-def _spaces_separate(lines: list[str], rival: str, rival_score: int) -> bool:
+def _spaces_separate(lines: list[str], other: str, other_score: int) -> bool:
     spaced = [_single_spaced(line) for line in lines]
     if _share_with(" ", spaced) <= 0.5 or 2 * sum(map(is_date, spaced)) >= len(spaced):
         return False
-    if _share_with(rival, lines) <= 0.5:
-        return _score(spaced, " ") > 0.95 * rival_score
+    if _share_with(other, lines) <= 0.5:
+        return _score(spaced, " ") > 0.95 * other_score
     # Names and notes hold spaces too, so a separator in use yields only to rows of numbers.
     numeric = [all(is_number(word) or is_date(word) for word in line.split(" ")) for line in spaced]
-    return 2 * sum(numeric) > len(spaced) and _score(spaced, " ") > 1.4 * rival_score
+    return 2 * sum(numeric) > len(spaced) and _score(spaced, " ") > 1.4 * other_score
 
 
 def _share_with(mark: str, lines: list[str]) -> float:

@@ -1,4 +1,4 @@
-"""Cut a series to the dates asked for."""
+"""Truncate a series to the dates asked for."""
 
 import re
 
@@ -7,14 +7,14 @@ import pandas as pd
 
 from bayeslm.data.labels import label_text
 from bayeslm.reading.cells import PLAIN_NUMBER
+from bayeslm.reading.date_formats import as_duration, split_date, split_time
 from bayeslm.reading.request import Request, option
-from bayeslm.reading.spellings import as_duration, split_clock, take_apart
-from bayeslm.reading.timeline import dates_in_numbers, holds_years
+from bayeslm.reading.time_index import holds_years, numbers_to_dates
 
 _ROUNDING = 0.006  # of a year written with two decimals
 
 
-def cut(series: pd.Series, start: object, end: object, request: Request) -> pd.Series:
+def truncate(series: pd.Series, start: object, end: object, request: Request) -> pd.Series:
     """Both ends count, and a year, quarter, month or day stands for all of itself."""
     if start is None and end is None:
         return series
@@ -34,14 +34,14 @@ def cut(series: pd.Series, start: object, end: object, request: Request) -> pd.S
 def _within(index: pd.Index, text: str, keyword: str, request: Request) -> np.ndarray:
     starting = keyword == "start"
     if isinstance(index, pd.TimedeltaIndex):
-        day, clock = split_clock(text)
-        if day or not clock:
+        day, time_of_day = split_time(text)
+        if day or not time_of_day:
             raise ValueError(f"{option(keyword)} must be a time, such as 09:30; got {text!r}.")
-        time = pd.Timedelta(as_duration(clock))
+        time = pd.Timedelta(as_duration(time_of_day))
         return index >= time if starting else index <= time
     if index.dtype.kind in "iuf":
-        dates, is_year = dates_in_numbers(index), re.fullmatch(r"\d{1,4}", text)
-        if PLAIN_NUMBER.fullmatch(text) and (dates is None or _is_own_number(text, index)):
+        dates, is_year = numbers_to_dates(index), re.fullmatch(r"\d{1,4}", text)
+        if PLAIN_NUMBER.fullmatch(text) and (dates is None or _is_like_labels(text, index)):
             if is_year and holds_years(index) and not starting:
                 return index < int(text) + 1
             return index >= float(text) if starting else index <= float(text)
@@ -60,7 +60,7 @@ def _within(index: pd.Index, text: str, keyword: str, request: Request) -> np.nd
     return periods >= period if starting else periods <= period
 
 
-def _is_own_number(text: str, index: pd.Index) -> bool:
+def _is_like_labels(text: str, index: pd.Index) -> bool:
     """Whether a bound is written like the labels, as 199003 is among 199001, 199002."""
     return "." in text or (len(text) > 4 and len(text) == len(str(int(index.max()))))
 
@@ -81,11 +81,11 @@ def _years_within(index: pd.Index, text: str, keyword: str, request: Request) ->
 
 
 def _period(text: str, keyword: str, request: Request) -> pd.Period:
-    day, clock = split_clock(re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", text).rstrip("-"))
+    day, time_of_day = split_time(re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", text).rstrip("-"))
     try:
         if re.fullmatch(r"\d{1,4}", day):
             return pd.Period(year=int(day), month=1, freq="Y")
-        if (date := take_apart(day)) is not None:
+        if (date := split_date(day)) is not None:
             parts = date.parts
             if date.unit == "digits":
                 order = request.date_order or ("dmy" if date.dotted else "")
@@ -95,7 +95,7 @@ def _period(text: str, keyword: str, request: Request) -> pd.Period:
                 if date.unit == "quarter":
                     return pd.Period(year=year, quarter=rest[0], freq="Q")
                 written = "-".join([f"{year:04}", *(f"{part:02}" for part in rest)])
-                return pd.Period(written + clock)
+                return pd.Period(written + time_of_day)
     except ValueError:
         pass
     raise ValueError(

@@ -1,12 +1,12 @@
-"""The order and the spacing of a series' labels."""
+"""The order of an index, its gaps, and the dates that its numbers stand for."""
 
 import numpy as np
 import pandas as pd
 
 from bayeslm.data.labels import label_text
-from bayeslm.data.timestamps import parse_timestamps, periods_of
+from bayeslm.data.timestamps import make_periods, parse_timestamps
 from bayeslm.reading.cells import time_unit
-from bayeslm.reading.request import Request, counted, listing
+from bayeslm.reading.request import Request, join_names, plural
 
 _SERIAL_DAYS = (10_000, 60_000)  # 1927 to 2064
 _LAST_YEAR = 2500
@@ -36,7 +36,7 @@ def oldest_first(series: pd.Series, lines: pd.Index, request: Request) -> pd.Ser
     return series
 
 
-def is_day_count(index: pd.Index) -> bool:
+def is_excel_serial(index: pd.Index) -> bool:
     """Whether numbers look like a spreadsheet's dates that have lost their format."""
     low, high = _SERIAL_DAYS
     return time_unit(str(index.name)) in ("date", "day", "month", "quarter") and bool(
@@ -51,13 +51,13 @@ def holds_years(index: pd.Index) -> bool:
     return time_unit(str(index.name)) == "year" or bool(index.min() >= 500)
 
 
-def dates_in_numbers(index: pd.Index) -> pd.Index | None:
+def numbers_to_dates(index: pd.Index) -> pd.Index | None:
     """The dates that numbers stand for: 199012, 19901231, 1990.12, serial days or Unix time."""
     values = index.to_numpy()
     if values.dtype.kind not in "iuf" or index.name is None:
         return None
     low, high = values.min(), values.max()
-    if is_day_count(index):
+    if is_excel_serial(index):
         seconds = np.round((values - 25569) * 86400).astype(np.int64)  # day 25569 is 1970-01-01
         return pd.to_datetime(seconds.astype("M8[s]").astype(str), format="ISO8601")
     if values.dtype.kind == "f":
@@ -80,14 +80,14 @@ def _months(digits: np.ndarray) -> pd.PeriodIndex | None:
     years, months = np.divmod(digits.astype(np.int64), 100)
     if not ((months >= 1) & (months <= 12)).all():
         return None
-    return periods_of(years, months, "M")
+    return make_periods(years, months, "M")
 
 
-def report_holes(index: pd.Index, request: Request) -> None:
+def report_gaps(index: pd.Index, request: Request) -> None:
     """Warn of months, quarters and years that are skipped. Days skip holidays as a rule."""
     if index.size < 3 or not (index.is_monotonic_increasing and index.is_unique):
         return
-    dates = dates_in_numbers(index)
+    dates = numbers_to_dates(index)
     index = index if dates is None else dates
     months = _month_counts(index)
     if months is None:
@@ -105,8 +105,8 @@ def report_holes(index: pd.Index, request: Request) -> None:
         absent += int(gaps[position] // step) - 1
     if holes:
         request.warn(
-            f"The series has no value for {listing(holes, 5)} ({counted(absent, 'date')} in all). "
-            "The values on either side of a hole are treated as neighbours."
+            f"The series has no value for {join_names(holes, 5)} ({plural(absent, 'date')} in "
+            "all). The values on either side of a hole are treated as neighbours."
         )
 
 

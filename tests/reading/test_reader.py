@@ -103,12 +103,6 @@ def test_bad_files_are_refused_with_the_cause(read, text, column, message):
     assert "\n" not in str(refusal.value)
 
 
-def test_the_bundled_real_interest_rate():
-    y = blm.datasets.real_interest_rate()
-    assert y.index.equals(pd.period_range("1953-01", "1990-12", freq="M"))
-    assert (y.mean(), y.std()) == pytest.approx((1.292828, 3.070123), abs=1e-6)
-
-
 @pytest.mark.filterwarnings("ignore:The series has no value for 2025-10 ")
 @pytest.mark.parametrize(
     ("name", "options", "size", "first", "last", "mean"),

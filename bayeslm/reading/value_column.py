@@ -1,0 +1,126 @@
+"""Which column holds the values, and whether the rows hold one series or several."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.reading.cells import PLAIN_NUMBER, is_missing, is_number, simplify_name, time_unit
+from bayeslm.reading.columns import as_numbers, is_counter, same_sign, share
+from bayeslm.reading.date_formats import is_date
+from bayeslm.reading.request import Request, join_names, option
+from bayeslm.reading.table import Table, is_unnamed
+
+_COUNTER_NAMES = {"", "t", "n", "i", "no", "nr", "id", "obs", "row", "rownames", "index", "idx"}
+_KEY_NAME = re.compile(r"country|entity|geo|location|refarea|series(id)?|station|symbol|ticker")
+_MAX_VALUES = {"year": 2500, "quarter": 4, "month": 12, "day": 366, "hour": 24}
+
+
+def find_value_column(table: Table, dates: list[str], request: Request) -> str:
+    """The only column of numbers that is not a label."""
+    cells = table.cells
+    others = [name for name in cells if name not in dates]
+    shares = {name: share(is_number, cells[name]) for name in others}
+    numeric = [name for name in others if shares[name] and share(is_date, cells[name]) < 0.6]
+    labels = [name for name in numeric if _is_label(cells[name], table.has_header)]
+    numeric = [name for name in numeric if name not in labels]
+    counting = [name for name in numeric if is_counter(cells[name])]
+    empty = [name for name in others if all(map(is_missing, cells[name].unique()))]
+    if len(counting) < len(numeric) or (
+        len(cells) >= 10 and (empty or (not dates and len(others) > 1))
+    ):
+        labels += counting
+        numeric = [name for name in numeric if name not in counting]
+    if not numeric:
+        raise _no_numbers_error(table, dates + labels, empty, request)
+    if len(numeric) == 1:
+        return numeric[0]
+    standard = [name for name in numeric if simplify_name(name) == "obsvalue"]  # as SDMX names it
+    varying = [name for name in numeric if shares[name] > 0.1 and cells[name].nunique() > 1]
+    if standard:
+        return standard[0]
+    split = not table.has_header and table.separator == "," and cells.shape[1] == 2
+    if len(varying) == 1 and len(cells) > 2 and not split:
+        request.notice(
+            f"Read the column {varying[0]!r}, the only one of numbers that vary. For another, "
+            f"use {option('column')}."
+        )
+        return varying[0]
+    plain = [name for name in numeric if any(map(PLAIN_NUMBER.fullmatch, cells[name]))]
+    if len(plain) == 1 and table.separator == "," and share(PLAIN_NUMBER, cells[plain[0]]) == 1:
+        request.warn(
+            f"Read the column {plain[0]!r}, the only one of plain numbers. For "
+            f"{join_names(name for name in numeric if name not in plain)}, use {option('column')}."
+        )
+        return plain[0]
+    raise ValueError(
+        f"{request.source} has several columns of numbers: {join_names(numeric, 50)}. "
+        f"Choose one with {option('column')}."
+        + (f" If the commas are decimal marks, use {option('decimal', ',')}." if split else "")
+    )
+
+
+def _is_label(cells: pd.Series, has_header: bool) -> bool:
+    """Whether numbers are years, months or row numbers by their name and by their values."""
+    name = str(cells.name)
+    unit, nameless = time_unit(name), has_header and is_unnamed(name)
+    if not (unit or nameless or simplify_name(name) in _COUNTER_NAMES):
+        return False
+    numbers = as_numbers(cells)
+    numbers = numbers[np.isfinite(numbers)]
+    if numbers.size == 0:
+        return False
+    whole, steps = (numbers % 1 == 0).all(), np.diff(numbers)
+    ordered = same_sign(steps)
+    if unit in _MAX_VALUES:
+        stepping = (np.abs(steps) <= 1).sum() >= 0.7 * steps.size and simplify_name(name) != "mm"
+        within = numbers.min() >= 0 and numbers.max() <= _MAX_VALUES[unit]
+        return bool(within and ((whole or ordered) if unit == "year" else (whole and stepping)))
+    if unit == "date":
+        return bool(ordered and numbers.min() >= 500) or is_counter(cells)
+    return bool(whole and ordered and nameless) or (is_counter(cells) and numbers.min() <= 1)
+
+
+def _no_numbers_error(
+    table: Table, labels: list[str], empty: list[str], request: Request
+) -> ValueError:
+    text = [name for name in table.cells if name not in labels + empty]
+    facts = [f"{name!r} has only missing values" for name in empty[:3]]
+    facts += [f"{name!r} holds dates or row numbers" for name in labels[:3]]
+    facts += [
+        f"{name!r} holds text such as {table.cells[name].iloc[0][:30]!r}" for name in text[:3]
+    ]
+    return ValueError(
+        f"{request.source} has no column of numbers to read: {'; '.join(facts)}. Check the "
+        f"export, or name a column with {option('column')}."
+    )
+
+
+def find_key_column(cells: pd.DataFrame, dates: pd.Series, others: list[str]) -> str | None:
+    """The column that best tells apart the rows of a date, if the table holds several series."""
+    repeats = int(dates.duplicated().sum())
+    if not repeats:
+        return None
+    left = {}
+    for name in others:
+        pairs = pd.DataFrame({"date": dates.to_numpy(), "key": cells[name].to_numpy()})
+        remaining = int(pairs.duplicated().sum())
+        coded = not remaining and share(str.isdigit, cells[name]) == 1
+        coded = coded and 2 * repeats >= len(cells) - 2 and 2 * cells[name].nunique() <= len(cells)
+        if remaining < repeats and (coded or share(is_number, cells[name]) < 0.5):
+            left[name] = (remaining, cells[name].nunique())
+    return min(left, key=left.__getitem__, default=None)
+
+
+def report_joined_series(cells: pd.DataFrame, others: list[str], request: Request) -> None:
+    """Series that share no date repeat none, so only a column's name gives them away."""
+    for name in others:
+        if _KEY_NAME.fullmatch(simplify_name(name)):
+            keys = [key for key in cells[name].unique() if key]
+            changes = int((cells[name].to_numpy()[1:] != cells[name].to_numpy()[:-1]).sum())
+            if 1 < len(keys) == changes + 1 and (cells[name].value_counts() > 1).all():
+                request.warn(
+                    f"The rows of {name!r} {join_names(keys)} are read as one series. To take one "
+                    f"of them, use {option('where')}."
+                )
+                return

@@ -1,0 +1,63 @@
+import pandas as pd
+import pytest
+
+from tests.reading.support import DAYS, MONTHS, QUARTERS, VALUES, labels, read
+
+
+@pytest.mark.parametrize(
+    ("clean", "spelled"),
+    [
+        (DAYS, "30/12/2021|31/12/2021|3/1/2022"),
+        (DAYS, "12/30/2021|12/31/2021|01/03/2022"),
+        (DAYS, "12/30/21|12/31/21|1/3/22"),
+        (DAYS, "30.12.2021|31.12.2021|03.01.2022"),
+        (DAYS, "30-Dec-21|31-Dec-21|3-Jan-22"),
+        (DAYS, "30DEC2021|31DEC2021|03JAN2022"),
+        (DAYS, "Thu, Dec 30, 2021|Friday, December 31st, 2021|Jan. 3, 2022"),
+        (DAYS, "30. Dezember 2021|31 déc. 2021|3 de enero de 2022"),
+        (DAYS, "2021年12月30日|2021年12月31日|2022年1月3日"),
+        (MONTHS, "Nov 2021|December 2021|janv. 2022"),
+        (MONTHS, "Nov-21|Dec-21|Jan-22"),
+        (MONTHS, "2021M11|2021m12|2022-M01"),
+        (MONTHS, "2021 NOV|2021 DEC|2022 JAN"),
+        (MONTHS, "11/2021|12/2021|1/2022"),
+        (MONTHS, "11.2021|12.2021|01.2022"),
+        (QUARTERS, "Q3 2021|Q4-2021|Q1/22"),
+        (QUARTERS, "2021 Q3|2021q4|2022:Q1"),
+        (QUARTERS, "3Q21|4. Quartal 2021|2022-T1"),
+        (["0622-11", "0622-12", "0623-01"], "622-11|622-12|623-01"),
+        (
+            ["2021-12-30 00:30", "2021-12-30 12:30", "2021-12-30 13:00"],
+            "12/30/2021 12:30 AM|12/30/2021 12:30 PM|12/30/2021 1:00 PM",
+        ),
+    ],
+)
+def test_spellings_of_dates_give_the_clean_series(clean, spelled):
+    def dated(dates):
+        return read("when;y\n" + "".join(f"{d};{v}\n" for d, v in zip(dates, VALUES, strict=True)))
+
+    assert isinstance(dated(clean).index, pd.DatetimeIndex | pd.PeriodIndex)
+    pd.testing.assert_series_equal(dated(spelled.split("|")), dated(clean))
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y", "%d/%m/%y"])
+def test_firsts_of_months_show_their_order_by_their_spacing(form):
+    months = pd.date_range("1960-01", periods=30, freq="MS")
+    y = read("date,y\n" + "".join(f"{month:{form}},0.5\n" for month in months))
+    assert y.index.tolist() == months.tolist()
+    assert "--date-order" in y.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("date", "order", "meant"),
+    [
+        ("01/02/03", "dmy", "2003-02-01"),
+        ("01/02/03", "mdy", "2003-01-02"),
+        ("01/02/03", "ymd", "2001-02-03"),
+        ("20010203", "ymd", "2001-02-03"),
+        ("200102", "ymd", "2001-02"),
+        ("36925", "ymd", "2001-02-03"),
+    ],
+)
+def test_the_order_of_dates_can_be_given(date, order, meant):
+    assert labels(read(f"date,y\n{date},0.5\n", date_order=order)) == [meant]
