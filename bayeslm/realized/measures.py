@@ -26,8 +26,9 @@ def realized_measures(
 ) -> pd.DataFrame:
     """Realized variance, bipower variation and annualised volatility for each trading day.
 
-    Each point of a grid takes the last price at or before it, and a day's first tick stands for
-    the point before it. The grid ends with the day's ticks, and no return spans a night.
+    Prices are sampled on a regular grid of times. Each point takes the last price at or before it
+    (previous-tick sampling), and a day's first price stands for the point before it. The grid ends
+    with the day's last price, so there are no overnight returns.
 
     Parameters
     ----------
@@ -36,12 +37,12 @@ def realized_measures(
     every : str or timedelta
         The step of the grid, counted from the open. The last step is cut at the close.
     hours : (open, close) or None
-        Times on the market's clock, both included. If the open is not before the close, as in
+        In the market's local time, both included. If the open is not before the close, as in
         ``("17:00", "17:00")``, the session starts the day before the one that labels it. None is
         midnight to midnight.
     tz : str or tzinfo, optional
-        The market's time zone; by default that of the stamps. Zoned stamps are converted to it,
-        and stamps without a zone are taken to be in it.
+        The market's time zone; by default that of the index. An index with a time zone is converted
+        to it, and one without is taken to be in it.
     lags : int
         The number q of autocovariances in ``rv_corrected``. With 0 it equals ``rv``.
     days_per_year : float
@@ -65,7 +66,7 @@ def realized_measures(
         - ``rv_corrected``: Hansen and Lunde's correction for microstructure noise, ``rv`` plus
           2 (1 - w / (q + 1)) times the sum of r[j] r[j + w], for w from 1 to q.
         - ``bipower``: pi / 2 times the sum of ``|r[j] r[j + 1]|``.
-        - ``volatility``: the root of ``days_per_year * rv_corrected``; 0.2 is 20% a year.
+        - ``volatility``: the square root of ``days_per_year * rv_corrected``; 0.2 is 20% a year.
         - ``n_returns``, and ``n_stale``: how many of them are zero for lack of a tick.
         - ``coverage``: the share of the regular session that the returns span.
 
@@ -75,14 +76,14 @@ def realized_measures(
     Warns
     -----
     DataWarning
-        For non-positive prices, bad stamps, days that cannot be measured, a grid finer than the
-        data, and signs of a wrong time zone.
+        For non-positive prices, invalid timestamps, days that cannot be measured, a grid finer
+        than the data, and signs of a wrong time zone.
     """
     lags = check_count("lags", lags, 0)
     if check_number("days_per_year", days_per_year) <= 0:
         raise ValueError(f"days_per_year must be positive, such as 252; got {days_per_year!r}.")
     grid = sample_returns(prices, every, hours, tz, special_hours, repeated, min_returns)
-    n_returns = np.bincount(grid.day_of)
+    n_returns = np.bincount(grid.day_codes)
     if lags >= n_returns.max():
         raise ValueError(
             f"lags={lags} needs more returns than the {n_returns.max()} of the longest day. "
@@ -99,14 +100,16 @@ def realized_measures(
         "bipower": np.pi / 2 * _lagged_products(np.abs(grid.values), grid, 1),
         "volatility": np.sqrt(days_per_year * corrected),  # Bartlett's weights keep it positive
         "n_returns": n_returns,
-        "n_stale": np.bincount(grid.day_of[grid.stale], minlength=grid.days.size),
+        "n_stale": np.bincount(grid.day_codes[grid.stale], minlength=grid.days.size),
         "coverage": grid.coverage,
     }
-    return grid.remarks.attach(pd.DataFrame(columns, index=grid.days))
+    return grid.log.attach(pd.DataFrame(columns, index=grid.days))
 
 
 def _lagged_products(values: np.ndarray, grid: GridReturns, lag: int) -> np.ndarray:
     """For each day, the sum of values[j] values[j + lag] over the pairs that lie within it."""
     early, late = slice(values.size - lag), slice(lag, None)
-    same_day = grid.day_of[early] == grid.day_of[late]
-    return np.bincount(grid.day_of[late], values[early] * values[late] * same_day, grid.days.size)
+    same_day = grid.day_codes[early] == grid.day_codes[late]
+    return np.bincount(
+        grid.day_codes[late], values[early] * values[late] * same_day, grid.days.size
+    )

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ Hours = tuple[str | datetime.time, str | datetime.time] | None
 Zone = str | datetime.tzinfo | None
 
 _DAY = pd.Timedelta(days=1)
-_CLOCK = re.compile(r"([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?|24:00(:00)?")
+_TIME = re.compile(r"([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?|24:00(:00)?")
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Sessions:
     zone: datetime.tzinfo | None
 
     @property
-    def seamless(self) -> np.ndarray:
+    def contiguous(self) -> np.ndarray:
         """Which sessions open at the instant when the one before closes."""
         return np.append(False, self.opens[1:] == self.closes[:-1])
 
@@ -37,22 +38,21 @@ class Sessions:
 
     def count_rows(self, times: np.ndarray) -> np.ndarray:
         """How many sorted instants each session has, apart from any on a border that it shares."""
-        seamless = self.seamless
-        return np.searchsorted(
-            times, self.closes - np.roll(seamless, -1), "right"
-        ) - np.searchsorted(times, self.opens + seamless)
+        contiguous = self.contiguous
+        starts = np.searchsorted(times, self.opens + contiguous)
+        return np.searchsorted(times, self.closes - np.roll(contiguous, -1), "right") - starts
 
 
-def lay_out_sessions(
+def make_sessions(
     times: np.ndarray,
     zone: datetime.tzinfo | None,
     hours: Hours,
     special_hours: Mapping[Any, Hours] | None,
 ) -> Sessions:
     """The sessions that surround some sorted instants, with a day to spare at each end."""
-    first, last = as_stamps(times[[0, -1]], zone).tz_localize(None).normalize()
+    first, last = to_index(times[[0, -1]], zone).tz_localize(None).normalize()
     days = pd.date_range(first - _DAY, last + 2 * _DAY, name="date").as_unit("ns")
-    opens, closes = (_instants(days + offset, zone) for offset in _offsets("hours", hours))
+    opens, closes = (_nanoseconds(days + offset, zone) for offset in _offsets("hours", hours))
     regular_lengths = closes - opens
     if not isinstance(special_hours, Mapping | None):
         raise ValueError(
@@ -62,7 +62,7 @@ def lay_out_sessions(
     for label, pair in (special_hours or {}).items():
         that_day = days == _check_day(label)
         opens[that_day], closes[that_day] = (
-            _instants(days[that_day] + offset, zone)
+            _nanoseconds(days[that_day] + offset, zone)
             for offset in _offsets(f"special_hours[{label!r}]", pair)
         )
     overlaps = np.flatnonzero(opens[1:] < closes[:-1])
@@ -74,14 +74,14 @@ def lay_out_sessions(
     return Sessions(days, opens, closes, regular_lengths, zone)
 
 
-def as_stamps(times: np.ndarray, zone: datetime.tzinfo | None) -> pd.DatetimeIndex:
-    """Instants on the market's clock."""
+def to_index(times: np.ndarray, zone: datetime.tzinfo | None) -> pd.DatetimeIndex:
+    """Instants as timestamps in the market's time zone."""
     stamps = pd.DatetimeIndex(times.view("M8[ns]"))
     return stamps if zone is None else stamps.tz_localize("UTC").tz_convert(zone)
 
 
-def on_market_clock(stamps: pd.DatetimeIndex, tz: Zone) -> pd.DatetimeIndex:
-    """The stamps in the market's zone. One that names no single instant there becomes NaT."""
+def to_market_time(stamps: pd.DatetimeIndex, tz: Zone) -> pd.DatetimeIndex:
+    """Timestamps in the market's zone. One that names no single instant there becomes NaT."""
     if tz is None:
         return stamps
     try:
@@ -108,10 +108,10 @@ def on_market_clock(stamps: pd.DatetimeIndex, tz: Zone) -> pd.DatetimeIndex:
             summer[hour[steps_back[0] + 1 :]] = False
             placed = stamps[hour].tz_localize(zone, ambiguous=summer[hour], nonexistent="NaT")
             times[hour] = placed.as_unit("ns").asi8
-    return as_stamps(times, zone)
+    return to_index(times, zone)
 
 
-def _instants(clock: pd.DatetimeIndex, zone: datetime.tzinfo | None) -> np.ndarray:
+def _nanoseconds(clock: pd.DatetimeIndex, zone: datetime.tzinfo | None) -> np.ndarray:
     earlier = np.ones(clock.size, bool)
     local = clock.tz_localize(zone, ambiguous=earlier, nonexistent="shift_forward")
     return local.as_unit("ns").asi8.copy()
@@ -122,7 +122,7 @@ def _offsets(name: str, hours: Any) -> tuple[pd.Timedelta, pd.Timedelta]:
     if hours is None:
         return pd.Timedelta(0), _DAY
     texts = [str(part) for part in hours] if isinstance(hours, tuple | list) else []
-    if len(texts) != 2 or not all(_CLOCK.fullmatch(text) for text in texts):
+    if len(texts) != 2 or not all(_TIME.fullmatch(text) for text in texts):
         raise ValueError(
             f"{name} must be the times of the open and the close, such as ('09:30', '16:00'), or "
             f"None for midnight to midnight; got {hours!r}."
@@ -133,13 +133,11 @@ def _offsets(name: str, hours: Any) -> tuple[pd.Timedelta, pd.Timedelta]:
 
 
 def _check_day(label: Any) -> pd.Timestamp:
-    try:
-        day = (
-            pd.Timestamp(label) if isinstance(label, str | datetime.date | np.datetime64) else None
-        )
-    except ValueError:
-        day = None
-    if day is None or day is pd.NaT or day != day.normalize():
+    day = pd.NaT
+    if isinstance(label, str | datetime.date | np.datetime64):
+        with suppress(ValueError):
+            day = pd.Timestamp(label)
+    if day is pd.NaT or day != day.normalize():
         raise ValueError(
             f"The keys of special_hours must be days, such as '2023-11-24'; got {label!r}."
         )

@@ -8,7 +8,7 @@ import pandas as pd
 from bayeslm.data.arguments import check_number
 from bayeslm.data.labels import label_kind, label_text
 from bayeslm.data.series import check_series
-from bayeslm.realized.intraday import Remarks
+from bayeslm.realized.cleaning_log import CleaningLog
 
 
 def turnover(volume: Any, shares: float | pd.Series) -> pd.Series:
@@ -26,7 +26,7 @@ def turnover(volume: Any, shares: float | pd.Series) -> pd.Series:
     Returns
     -------
     pandas.Series
-        A fraction, with the labels of ``volume``. Dates with no volume, or before the first count
+        A fraction, with the index of ``volume``. Dates with no volume, or before the first count
         of shares, are left out: ``attrs["dropped"]`` counts them and ``attrs["notes"]`` says so.
 
     Warns
@@ -40,20 +40,20 @@ def turnover(volume: Any, shares: float | pd.Series) -> pd.Series:
             f"volume is negative at {label_text((traded < 0).idxmax())}. Pass unsigned volume, "
             "and mark missing values as NaN."
         )
-    remarks = Remarks()
+    log = CleaningLog()
     n_missing, traded = traded.isna().sum(), traded.dropna()
     outstanding = _outstanding(shares, traded.index)
-    remarks.drop("missing_volume", n_missing, "date(s) with no volume.")
-    remarks.drop(
+    log.drop("missing_volume", n_missing, "date(s) with no volume.")
+    log.drop(
         "before_shares",
         np.isnan(outstanding).sum(),
         "date(s) before the first count of shares. Add an earlier count to keep them.",
-        worrying=True,
+        warn=True,
     )
     ratio = (traded / outstanding).dropna().rename("turnover")
     if n_idle := (ratio == 0).sum():
-        remarks.say(f"Turnover is zero on {n_idle:,} date(s), where it has no logarithm.")
-    return remarks.attach(ratio)
+        log.note(f"Turnover is zero on {n_idle:,} date(s), where it has no logarithm.")
+    return log.attach(ratio)
 
 
 def _checked(name: str, values: Any) -> pd.Series:
