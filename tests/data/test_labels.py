@@ -14,11 +14,10 @@ from bayeslm.data.labels import (
     label_text,
     position_of,
 )
-from bayeslm.data.regressors import check_future_regressors, check_regressors
+from bayeslm.data.regressors import check_regressors
 from bayeslm.data.series import check_series
+from tests.data.support import DAYS, VALUES
 
-VALUES = np.arange(12.0) % 5
-DAYS = pd.date_range("2020-01-01", periods=12, unit="us")
 EARLY = pd.DatetimeIndex(np.arange("1659-01", "1660-01", dtype="M8[M]").astype("M8[s]"))
 
 
@@ -44,13 +43,6 @@ def test_times_serve_however_pandas_holds_them(native, dtype):
     assert list(decode_labels(*encode_labels(index))) == list(native)
     assert first_position_from(native[3], index, "start") == 3
     assert check_regressors(pd.Series(VALUES, held), index, True).index.equals(index)
-
-
-def test_future_regressors_dated_by_arrow_must_be_aligned():
-    past = pd.DataFrame({"x": VALUES}, DAYS)
-    stale = past.set_axis(DAYS.astype("timestamp[us][pyarrow]"))
-    with pytest.raises(ValueError, match="not aligned with the forecast"):
-        check_future_regressors(stale, past, future_labels(DAYS, 12))
 
 
 def test_dates_as_arrow_text_have_a_future():
@@ -119,32 +111,6 @@ def test_a_missing_date_is_nowhere(index):
         for label in ("", "NaT", pd.NaT):
             with pytest.raises(ValueError, match="it must be"):
                 find(label, index, "it")
-
-
-def test_regressors_align_by_the_instant():
-    zoned = DAYS.tz_localize("UTC")
-    for same in (zoned.as_unit("ns"), zoned.tz_convert("Asia/Tokyo")):
-        exog = pd.DataFrame({"x": VALUES}, same)
-        past = check_regressors(exog, zoned, True)
-        assert past.index.equals(zoned)
-        ahead = future_labels(zoned, 12)
-        assert check_future_regressors(exog.shift(12, "D"), past, ahead).index.equals(ahead)
-    for other in (DAYS, DAYS.tz_localize("Asia/Tokyo")):
-        with pytest.raises(ValueError, match="not aligned with the series"):
-            check_regressors(pd.Series(VALUES, other), zoned, True)
-
-
-def test_future_regressors_in_another_zone_may_name_the_holidays():
-    days = pd.DatetimeIndex(DAYS.delete(4), tz="UTC")
-    given = pd.DatetimeIndex(["2020-01-13 09:00", "2020-01-15 09:00"], tz="Asia/Tokyo")
-    past = pd.DataFrame({"x": VALUES[1:]}, days)
-    table = check_future_regressors(pd.Series([1.0, 2.0], given), past, future_labels(days, 2))
-    assert list(map(label_text, table.index)) == ["2020-01-13", "2020-01-15"]
-
-
-def test_a_masked_regressor_is_missing():
-    with pytest.raises(ValueError, match=r"regressor 'x1'.*missing value .* position 4"):
-        check_regressors(np.ma.masked_equal(VALUES, 4), DAYS, False)
 
 
 def test_a_list_of_numpy_booleans_is_read_as_their_array_is():
