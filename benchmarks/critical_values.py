@@ -3,8 +3,13 @@
 import argparse
 from pathlib import Path
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
+from bayeslm.core import regression
+from bayeslm.core.fractional import difference
+from bayeslm.memory.estimators import centred_log_rank
 from bayeslm.runtime.batches import run_on_noise
 from bayeslm.stattests import qu, shimotsu, trend_break
 from bayeslm.stattests.null_distributions import LEVELS, from_draws
@@ -14,12 +19,24 @@ N_OBS, DRAWS = 1000, 100_000
 QU_FREQUENCIES = 4000
 
 
+def qu_limit(normal: Array, first: Array) -> Array:
+    """W in the limit: estimating the scale and d takes out a constant and the log frequency."""
+    estimated = jnp.stack([jnp.ones(normal.size), centred_log_rank(normal.size)])
+    return qu.largest_score(regression.residuals(estimated, normal), first)
+
+
+def differenced_limits(normal: Array, d: Array) -> tuple[Array, Array]:
+    """Both statistics when d and the variance are known, signed so that large values reject."""
+    u = shimotsu.differences(difference(normal, -d), d)
+    return shimotsu.kpss(u, 1.0), -shimotsu.phillips_perron(u, white=True)
+
+
 def differenced(which):
     """Finer where the estimate of the level turns from the mean to the first value."""
     return (
         "d",
         np.r_[-0.5:0.45:0.1, 0.5:0.76:0.05, 1],
-        lambda d: run_on_noise(shimotsu.differenced_limits, (DRAWS, N_OBS), 0, d)[which],
+        lambda d: run_on_noise(differenced_limits, (DRAWS, N_OBS), 0, d)[which],
     )
 
 
@@ -35,7 +52,7 @@ TABLES = {
     "qu": (
         "trim",
         np.array([0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, qu.LARGEST_TRIM]),
-        lambda trim: run_on_noise(qu.limit, (DRAWS // 2, QU_FREQUENCIES), 0, trim * QU_FREQUENCIES),
+        lambda trim: run_on_noise(qu_limit, (DRAWS // 2, QU_FREQUENCIES), 0, trim * QU_FREQUENCIES),
     ),
 }
 

@@ -11,7 +11,7 @@ import numpy as np
 
 import bayeslm as blm
 from bayeslm.core import kim
-from bayeslm.mle.shift_search import system
+from bayeslm.mle.level_shift_search import state_space
 from bayeslm.runtime.batches import run
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -26,7 +26,9 @@ def series(n_obs):
 
 
 def loglike(params, y):
-    return kim.loglike(y, system(*params[:2], params[:0], params[:0], params[2:], 45), gaps=False)
+    return kim.loglike(
+        y, state_space(*params[:2], params[:0], params[:0], params[2:], 45), gaps=False
+    )
 
 
 def speed():

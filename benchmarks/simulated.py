@@ -8,7 +8,7 @@ from scipy import signal
 from study import options, rate, report, seed_of
 
 import bayeslm as blm
-from bayeslm.report.weighing import weigh
+from bayeslm.report.classification import classify
 from bayeslm.studies.breaks import Run
 
 N_OBS = 1000
@@ -92,7 +92,7 @@ def verdict(replications: int) -> list[dict]:
             y = blm.simulate_changepoint(
                 N_OBS, mu=mu, d=d, breaks=breaks, seed=int(rng.integers(2**32))
             )
-            said.append(weigh(pd.Series(y), Run(progress=False), None, None).kind)
+            said.append(classify(pd.Series(y), Run(progress=False), None, None).kind)
         others = sorted(one for one in said if one != kind)
         rows.append({"truth": kind, **rate(np.equal(said, kind)), "others": "; ".join(others)})
     return rows

@@ -39,7 +39,7 @@ def replicate(n_obs, d, start_d, sigma2, seed):
     y = blm.simulate_markov_switching(n_obs + BURN_IN, **given, d=d, ar=HALF, ma=HALF, seed=seed)[0]
     layout = switching_search.Layout(2, ("mu",), (1, 1), True)
     start = layout.point(**given, d=np.array([start_d]), terms=arma_point(HALF, HALF))
-    (found,) = switching_search.climb(start[None], y[BURN_IN:], layout, 100)
+    (found,) = switching_search.search_from(start[None], y[BURN_IN:], layout, 100)
     mu, d, sigma2, transition, ar, ma = run(switching_search.regimes_at, found.point, layout=layout)
     return np.r_[mu, np.diag(transition), np.sqrt(sigma2[0]), d, ar, ma]
 

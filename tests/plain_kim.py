@@ -20,12 +20,12 @@ def system(d, ar, ma, sigma2, m):
 def kim_filter(y, d, sigma2, probability, shift_variance, m, ar=(), ma=()):
     """Equations 8 to 16: the log-likelihood, and each prediction's mean and variance."""
     transition, first = system(d, ar, ma, sigma2, m)
-    z, chances = np.r_[1, 1, np.zeros(m - 1)], np.array([1 - probability, probability])
+    z, of_case = np.r_[1, 1, np.zeros(m - 1)], np.array([1 - probability, probability])
     noise = [np.diag(np.r_[variance, sigma2, np.zeros(m - 1)]) for variance in (0, shift_variance)]
-    means, covs, before = [y[0] * np.eye(m + 1)[0]] * 2, [first] * 2, chances
+    means, covs, before = [y[0] * np.eye(m + 1)[0]] * 2, [first] * 2, of_case
     loglike, predictions = 0.0, []
     for value in y[1:]:
-        joint, moments, states = np.outer(before, chances), np.zeros(2), {}
+        joint, moments, states = np.outer(before, of_case), np.zeros(2), {}
         for i, j in itertools.product(range(2), repeat=2):
             mean, cov = transition @ means[i], transition @ covs[i] @ transition.T + noise[j]
             with_value = cov @ z
@@ -93,3 +93,9 @@ def enumerated(y, d, sigma2, probability, shift_variance, m):
         mean,
         weights @ (variances + means**2) - mean**2,
     )
+
+
+def shifted(n_obs, seed=0, gaps=()):
+    y = 7 + plain.noise(0.2, seed, n_obs=n_obs) + 4 * (np.arange(n_obs) >= n_obs // 2)
+    y[list(gaps)] = np.nan
+    return y

@@ -23,8 +23,8 @@ _TINY = 1e-70  # keeps the weights of an impossible case, and their derivatives,
 _VECTOR_WIDTH = 8  # rows of a multiple of this length need no scalar remainder
 
 
-class System(NamedTuple):
-    """``weights(L) (y - level)`` is white noise. The shifts' law may differ by date."""
+class StateSpace(NamedTuple):
+    """``weights(L) (y - level)`` is white noise. The shifts' parameters may differ by date."""
 
     weights: Array  # m + 1 of them, from 1
     autocovariances: Array  # m of them, for the start
@@ -46,11 +46,11 @@ class Filtered(NamedTuple):
 
 def _step(shared: tuple, state: tuple, rows: Array, now: dict, slot: Array) -> tuple:
     """One date. Axis 0 is the last date's case and axis 1 this date's, until they collapse."""
-    (sigma2, of_shift, of_value), (chances, means) = shared, state
+    (sigma2, of_shift, of_value), (probabilities, means) = shared, state
     m = means.shape[-1] - 1
     kept = jnp.where(jnp.arange(m + 1) == slot, 0.0, 1.0)
 
-    def ringed(doubled: Array, last: Array) -> Array:
+    def rotated(doubled: Array, last: Array) -> Array:
         return kept * jnp.append(lax.dynamic_slice(doubled, (m - slot,), (m,)), last)
 
     def observed(x: Array) -> Array:
@@ -60,31 +60,31 @@ def _step(shared: tuple, state: tuple, rows: Array, now: dict, slot: Array) -> t
     if "tilt" in now:
         # To first order, weigh the state by exp(linear * level + square * level**2).
         (linear, square), level = now["tilt"], means[:, -1]
-        chances *= 1 + linear * level + square * (level**2 + with_level[:, -1])
+        probabilities *= 1 + linear * level + square * (level**2 + with_level[:, -1])
         means += with_level * (linear + 2 * square * level)[:, None]
         with_value += 2 * square * observed(with_level)[:, None] * with_level
 
-    shift, added = ringed(of_shift[:-1], of_shift[-1]), jnp.stack([0.0, now["shift_variance"]])
+    shift, added = rotated(of_shift[:-1], of_shift[-1]), jnp.stack([0.0, now["shift_variance"]])
     errors = now["filtered"] - observed(means)
     variances = (observed(with_value) + sigma2)[:, None] + added
-    prior = chances[:, None] * (jnp.stack([1 - now["probability"], now["probability"]]) + _TINY)
-    exponents, heights = (
-        -(errors[:, None] ** 2) / (2 * variances),
-        lax.rsqrt(2 * jnp.pi * variances),
-    )
+    of_case = jnp.stack([1 - now["probability"], now["probability"]]) + _TINY
+    prior = probabilities[:, None] * of_case
+    exponents = -(errors[:, None] ** 2) / (2 * variances)
+    normalisers = lax.rsqrt(2 * jnp.pi * variances)
     used = gains = (kept * with_value[:, None] + added[:, None] * shift) / variances[..., None]
     if "missing" in now:
         # The unknown value joins the state, by a gain that is not the optimal one.
         missing = now["missing"] > 0
-        used = jnp.where(missing, ringed(of_value, jnp.zeros(())), gains)
-        exponents, heights = jnp.where(missing, 0.0, exponents), jnp.where(missing, 1.0, heights)
+        used = jnp.where(missing, rotated(of_value, jnp.zeros(())), gains)
+        exponents = jnp.where(missing, 0.0, exponents)
+        normalisers = jnp.where(missing, 1.0, normalisers)
     largest = lax.stop_gradient(exponents.max())
-    joint = prior * heights * (jnp.exp(exponents - largest) + _TINY)
+    joint = prior * normalisers * (jnp.exp(exponents - largest) + _TINY)
     by_case = joint[0] + joint[1]
     total, mix = by_case[0] + by_case[1], joint / by_case
-    moved = means[:, None] * kept + used * errors[:, None, None]
+    updated = means[:, None] * kept + used * errors[:, None, None]
 
-    vectors = [gains[0], gains[1], moved[0] - moved[1], jnp.stack([shift, shift])]
+    vectors = [gains[0], gains[1], updated[0] - updated[1], jnp.stack([shift, shift])]
     factors = [*(-mix * variances), mix[0] * mix[1], added]
     output = {"total": total, "largest": largest}
     if "missing" in now:
@@ -92,17 +92,14 @@ def _step(shared: tuple, state: tuple, rows: Array, now: dict, slot: Array) -> t
         spread = with_level[:, -1:] + added * shift[-1] ** 2
         spread += variances * ((used - gains)[..., -1] ** 2 - gains[..., -1] ** 2)
         output["error"] = _moments(prior, errors[:, None], variances)
-        output["level"] = _moments(joint / total, moved[..., -1], spread)
+        output["level"] = _moments(joint / total, updated[..., -1], spread)
         output["shift"] = by_case[1] / total
     if "tilt" in now:
         vectors += [jnp.stack([row * kept] * 2) for row in with_level]
         factors += list(2 * square * mix)
     change = low_rank.Change(mix, jnp.stack(vectors, 1), jnp.stack(factors, 1))
-    return (
-        (by_case / total, mix[0, :, None] * moved[0] + mix[1, :, None] * moved[1]),
-        change,
-        output,
-    )
+    collapsed = mix[0, :, None] * updated[0] + mix[1, :, None] * updated[1]
+    return (by_case / total, collapsed), change, output
 
 
 def _moments(weights: Array, means: Array, variances: Array) -> Array:
@@ -124,15 +121,14 @@ def filtered_values(y: Array, weights: Array) -> Array:
     return convolve(jnp.pad(weights, (0, y.size))[: y.size], jnp.where(jnp.isnan(y), 0.0, y - y[0]))
 
 
-def _run(y: Array, system: System, gaps: bool, **extra: Array) -> tuple[Array, dict]:
+def _run(y: Array, system: StateSpace, gaps: bool, **extra: Array) -> tuple[Array, dict]:
     spare = -system.weights.size % _VECTOR_WIDTH
     weights, gamma = (jnp.pad(x, (0, spare)) for x in (system.weights, system.autocovariances))
+    shift_variance = system.shift_variance * (system.probability > 0)
     inputs = extra | {
         "filtered": filtered_values(y, weights),
         "probability": jnp.broadcast_to(system.probability, y.shape),
-        "shift_variance": jnp.broadcast_to(
-            system.shift_variance * (system.probability > 0), y.shape
-        ),
+        "shift_variance": jnp.broadcast_to(shift_variance, y.shape),
     }
     if gaps:
         inputs["missing"] = jnp.where(jnp.isnan(y), 1.0, 0.0)
@@ -148,12 +144,12 @@ def _run(y: Array, system: System, gaps: bool, **extra: Array) -> tuple[Array, d
     return (jnp.log(outputs["total"]) + outputs["largest"]).sum(), outputs
 
 
-def loglike(y: Array, system: System, gaps: bool) -> Array:
+def loglike(y: Array, system: StateSpace, gaps: bool) -> Array:
     """The log-likelihood alone. Without ``gaps`` it is faster, and y must have no NaN."""
     return _run(y, system, gaps)[0]
 
 
-def forward(y: Array, system: System) -> Filtered:
+def forward(y: Array, system: StateSpace) -> Filtered:
     """The whole filter."""
     (value, outputs), scale = _run(y, system, True), system.weights.sum()
     (errors, variances), (level, spread) = outputs["error"].T, outputs["level"].T
@@ -163,7 +159,7 @@ def forward(y: Array, system: System) -> Filtered:
     )
 
 
-def smooth_gaussian(y: Array, system: System, step_variances: Array) -> tuple[Array, Array]:
+def smooth_gaussian(y: Array, system: StateSpace, step_variances: Array) -> tuple[Array, Array]:
     """Given all of y, the mean and variance of a level that takes a Gaussian step at each date.
 
     They are derivatives of the log-likelihood by a weight on each date's level, so one reverse

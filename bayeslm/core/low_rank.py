@@ -1,7 +1,8 @@
 """A scan over two covariance matrices that each step mixes and changes by a low-rank term.
 
 The step sees only two rows of each matrix. The reverse pass is written out, as the automatic one
-costs ten evaluations or more, and it keeps the matrices of one block of steps at a time.
+costs ten evaluations or more, and it keeps the matrices of one block of steps at a time. There,
+``by_x`` is the derivative with respect to x.
 """
 
 from collections.abc import Callable
@@ -32,9 +33,8 @@ def _rows(matrices: Array, slot: Array) -> Array:
 def _changed(matrices: Array, change: Change, slot: Array) -> Array:
     mix, vectors, factors = lax.optimization_barrier(change)  # or XLA redoes them by element
     kept = jnp.where(jnp.arange(matrices.shape[-1]) == slot, 0.0, 1.0)
-    new = (matrices[1] + mix[0, :, None, None] * (matrices[0] - matrices[1])) * (
-        kept[:, None] * kept
-    )
+    new = matrices[1] + mix[0, :, None, None] * (matrices[0] - matrices[1])
+    new *= kept[:, None] * kept
     for k in range(vectors.shape[1]):
         new += (factors[:, k, None] * vectors[:, k])[:, :, None] * vectors[:, k, None, :]
     return new
@@ -45,10 +45,8 @@ def _forward(step: Callable, shared: Any, first: tuple, inputs: Any, slots: Arra
         (state, matrices), (x, slot) = carry, now
         rows = _rows(matrices, slot)
         new, change, output = step(shared, state, rows, x, slot)
-        return (new, _changed(matrices, change, slot)), (
-            output,
-            (state, rows, matrices[0] - matrices[1]),
-        )
+        saved = state, rows, matrices[0] - matrices[1]
+        return (new, _changed(matrices, change, slot)), (output, saved)
 
     scanned: tuple = lax.scan(advance, first, (inputs, slots))
     last, (outputs, saved) = scanned
@@ -78,9 +76,8 @@ def _backward(step: Callable, residuals: tuple, cotangents: tuple) -> tuple:
         by_mix = jnp.stack([by_share, jnp.zeros(2)])
         by_change = Change(by_mix, 2 * factors[..., None] * pushed, (pushed * vectors).sum(-1))
         more, by_state, by_rows, by_x = pull((by_state, by_change, by_output))
-        by_matrices = (
-            mix[:, 0, None, None] * by_matrices[0] + mix[:, 1, None, None] * by_matrices[1]
-        ) * kept
+        mixed = mix[:, 0, None, None] * by_matrices[0] + mix[:, 1, None, None] * by_matrices[1]
+        by_matrices = mixed * kept
         for which, by_row in zip((is_slot, is_last), by_rows / 2, strict=True):
             by_matrices += which[:, None] * by_row[:, None, :] + by_row[:, :, None] * which
         return (jax.tree.map(jnp.add, by_shared, more), by_state, by_matrices), by_x
@@ -105,12 +102,9 @@ def scan(step: Callable, shared: Any, state: Any, matrices: Array, inputs: Any) 
     if n_blocks == 1:
         return _block(step, shared, (state, matrices), inputs, jnp.arange(length) % (size - 1))[1]
     position = jnp.arange(n_blocks * -(-length // n_blocks)).reshape(n_blocks, -1)
-    blocks = (
-        jax.tree.map(lambda x: x[jnp.minimum(position, length - 1)], inputs),
-        position % (size - 1),
-    )
+    blocks = jax.tree.map(lambda x: x[jnp.minimum(position, length - 1)], inputs)
     again = jax.checkpoint(
         lambda carry, block: _block(step, shared, carry, *block), prevent_cse=False
     )
-    outputs = lax.scan(again, (state, matrices), blocks)[1]
+    outputs = lax.scan(again, (state, matrices), (blocks, position % (size - 1)))[1]
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:length], outputs)

@@ -1,4 +1,4 @@
-"""A quasi-Newton search inside a box.
+"""A quasi-Newton search within bounds.
 
 SciPy's searches cannot run under ``jit`` or ``vmap``, which bootstraps need, and JAX's has no
 bounds. The loop calls the objective in one place, so it is compiled once.
@@ -19,8 +19,8 @@ ARMA_LIMIT = float(np.arctanh(0.999))  # on each partial autocorrelation
 
 _LONGEST_STEP = 0.5
 _SHORTEST_STEP = 1e-9
-_AIM = 1e-13  # stop when the next step promises less than this
-_ENOUGH = 1e-8  # a search that stops earlier has still converged if it promises less than this
+_TOLERANCE = 1e-13  # stop when the next step's predicted decrease is below this
+_LOOSE_TOLERANCE = 1e-8  # a search that stops earlier has still converged if it is below this
 
 
 class Minimum(NamedTuple):
@@ -32,7 +32,7 @@ class Minimum(NamedTuple):
     stalled: Any  # no step, however short, went down: as at a kink
 
 
-class _Search(NamedTuple):
+class _State(NamedTuple):
     point: Array
     value: Array
     gradient: Array
@@ -57,7 +57,7 @@ def minimise(
     """
     identity = jnp.eye(start.size)
 
-    def step(old: _Search) -> _Search:
+    def step(old: _State) -> _State:
         point = jnp.clip(old.point + old.length * old.direction, low, high)
         value, gradient = jax.value_and_grad(objective)(point)
         gradient = jnp.where(low < high, gradient, 0.0)
@@ -65,38 +65,37 @@ def minimise(
         better = value <= old.value + 1e-4 * jnp.minimum(old.gradient @ moved, 0)
         better &= jnp.isfinite(value) & jnp.isfinite(gradient).all()
 
-        curvature = _updated(old.curvature, moved, gradient - old.gradient)
+        curvature = _bfgs_update(old.curvature, moved, gradient - old.gradient)
         free = ~((point <= low) & (gradient >= 0) | (point >= high) & (gradient <= 0))
         reduced = jnp.where(free & free[:, None], curvature, identity)
         direction = -linear.solve(reduced, jnp.where(free, gradient, 0.0))
         length = jnp.minimum(1, _LONGEST_STEP / jnp.abs(direction).max())
-        new = _Search(point, value, gradient, curvature, direction, length, old.evaluations)
+        new = _State(point, value, gradient, curvature, direction, length, old.evaluations)
         retry = old._replace(length=0.3 * old.length)
         chosen = jax.tree.map(lambda a, b: jnp.where(better, a, b), new, retry)
         return chosen._replace(evaluations=old.evaluations + 1)
 
-    def promise(search: _Search) -> Array:
+    def decrease(search: _State) -> Array:
         return jnp.abs(search.gradient @ search.direction)
 
-    def moving(search: _Search) -> Array:
+    def moving(search: _State) -> Array:
         return search.length * jnp.abs(search.direction).max() > _SHORTEST_STEP
 
-    def unfinished(search: _Search) -> Array:
-        going = moving(search) & (promise(search) > _AIM) & (search.evaluations < max_evaluations)
-        return going | (search.evaluations == 0)
+    def unfinished(search: _State) -> Array:
+        going = moving(search) & (decrease(search) > _TOLERANCE)
+        return going & (search.evaluations < max_evaluations) | (search.evaluations == 0)
 
     zeros, start = jnp.zeros(start.size), jnp.clip(start, low, high)
-    first = _Search(
+    first = _State(
         start, jnp.array(jnp.inf), zeros, identity * curvature, zeros, jnp.ones(()), jnp.array(0)
     )
     last = lax.while_loop(unfinished, step, first)
     finite = jnp.isfinite(last.value)
-    return Minimum(
-        last.point, last.value, finite & (promise(last) < _ENOUGH), finite & ~moving(last)
-    )
+    converged = finite & (decrease(last) < _LOOSE_TOLERANCE)
+    return Minimum(last.point, last.value, converged, finite & ~moving(last))
 
 
-def _updated(curvature: Array, moved: Array, change: Array) -> Array:
+def _bfgs_update(curvature: Array, moved: Array, change: Array) -> Array:
     """The BFGS update, with Powell's damping to keep it positive definite."""
     expected = curvature @ moved
     modelled, seen = moved @ expected, moved @ change

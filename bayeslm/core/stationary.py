@@ -1,4 +1,4 @@
-"""The exact Gaussian law of a stationary ARFIMA series with unit shocks, in O(T log T).
+"""The exact Gaussian likelihood of a stationary ARFIMA series with unit shocks, in O(T log T).
 
 Durbin and Levinson's predictors of fractional noise have a closed form (Hosking 1981): scale the
 series, difference it, and scale it back. Removing the ARMA terms as if the series began at zero
@@ -116,7 +116,7 @@ def whiten(d: Array, ar: Array, ma: Array, rows: Array) -> Whitened:
     return Whitened(rows[:n_rows], rows[n_rows:], core, variances)
 
 
-def products(whitened: Whitened) -> tuple[Array, Array]:
+def cross_products(whitened: Whitened) -> tuple[Array, Array]:
     """``rows @ inv(covariance) @ rows.T`` for the original rows, and the log-determinant."""
     rows, loadings, core, variances = whitened
     gram, log_det = rows @ rows.T, jnp.log(variances).sum()
@@ -150,7 +150,7 @@ def predict(d: Array, ar: Array, ma: Array, x: Array, steps: int) -> tuple[Array
         # Predict the change from the last value: near a unit root, the level's covariances are
         # huge and nearly cancel.
         with_past = (lax.dynamic_slice(gamma, (step,), (x.size,)) - gamma[: x.size])[::-1]
-        gram, _ = products(whiten(d, ar, ma, jnp.stack([x, with_past])))
+        gram, _ = cross_products(whiten(d, ar, ma, jnp.stack([x, with_past])))
         return x[-1] + gram[0, 1], 2 * (gamma[0] - gamma[step]) - gram[1, 1]
 
     return lax.map(ahead, jnp.arange(1, steps + 1))

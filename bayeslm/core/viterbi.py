@@ -46,24 +46,23 @@ def ergodic(transition: Array) -> Array:
 
 
 def _in_blocks(x: Array) -> Array:
-    return jnp.pad(x, [(0, -len(x) % _BLOCK)] + [(0, 0)] * (x.ndim - 1), "edge").reshape(
-        -1, _BLOCK, *x.shape[1:]
-    )
+    padded = jnp.pad(x, [(0, -len(x) % _BLOCK)] + [(0, 0)] * (x.ndim - 1), "edge")
+    return padded.reshape(-1, _BLOCK, *x.shape[1:])
 
 
-def _reach(weights: Array) -> tuple[Array, Array]:
+def _lag_matrices(weights: Array) -> tuple[Array, Array]:
     """The weights of a value on the next dates, and of the past (latest first) on a block."""
     length, padded = weights.shape[-1], jnp.pad(weights, [(0, 0), (0, _BLOCK)])
     far = jnp.stack([padded[:, k + 1 : k + 1 + length] for k in range(_BLOCK)], axis=1)
     return padded[:, 1 : _BLOCK + 1], far
 
 
-def _pushed(values: Array, row: Array) -> Array:
+def _prepended(values: Array, row: Array) -> Array:
     """Each row with its value in front, and its last element dropped."""
     return jnp.concatenate([values[..., None], row], axis=-1)[..., : row.shape[-1]]
 
 
-def _advanced(effects: Array) -> Array:
+def _shifted(effects: Array) -> Array:
     return jnp.pad(effects[..., 1:], [(0, 0)] * (effects.ndim - 1) + [(0, 1)])
 
 
@@ -72,9 +71,10 @@ def best_path(y: Array, regimes: Regimes, *, stationary: bool) -> tuple[Array, A
     mu, d, sigma2, transition, ar, ma = regimes
     count, own = mu.size, jnp.arange(mu.size)
     scales, variances = noise_predictors(d[0], y.size) if stationary else jnp.ones((2, y.size))
-    near, far = _reach(difference_weights(d, y.size) if stationary else ma_weights(d, y.size))
-    heights = -jnp.log(2 * jnp.pi * sigma2) / 2
-    onward, entering = jnp.log(transition) + heights, jnp.log(ergodic(transition)) + heights
+    weights = difference_weights(d, y.size) if stationary else ma_weights(d, y.size)
+    near, far = _lag_matrices(weights)
+    constants = -jnp.log(2 * jnp.pi * sigma2) / 2
+    onward, entering = jnp.log(transition) + constants, jnp.log(ergodic(transition)) + constants
 
     def step(state: tuple, now: Array) -> tuple:
         """Axis 0 is the survivor and axis 1 the next regime."""
@@ -85,17 +85,17 @@ def best_path(y: Array, regimes: Regimes, *, stationary: bool) -> tuple[Array, A
         errors = after + effects[..., 0] / scale if stationary else after
         candidates = scores[:, None] + moves - errors**2 / (2 * variance * sigma2)
         # Comparing in turn compiles to one small kernel, where argmax and indexing take several.
-        best, *rivals = jnp.stack([candidates, before, after, jnp.outer(own, jnp.ones(count))], 1)
-        for rival in rivals:
-            best = jnp.where(rival[0] > best[0], rival, best)
+        best, *others = jnp.stack([candidates, before, after, jnp.outer(own, jnp.ones(count))], 1)
+        for other in others:
+            best = jnp.where(other[0] > best[0], other, best)
         scores, before, after, parent = best
         parent = parent.astype(int)
         new = scale * after if stationary else before
-        effects = _advanced(effects[parent]) + new[:, None, None] * near
+        effects = _shifted(effects[parent]) + new[:, None, None] * near
         pasts = (
-            _pushed(new, recent[parent]),
-            _pushed(before, inputs[parent]),
-            _pushed(after, outputs[parent]),
+            _prepended(new, recent[parent]),
+            _prepended(before, inputs[parent]),
+            _prepended(after, outputs[parent]),
         )
         return (scores, effects, *pasts, origin[parent]), best
 
@@ -104,49 +104,43 @@ def best_path(y: Array, regimes: Regimes, *, stationary: bool) -> tuple[Array, A
         effects = jnp.einsum("il,kbl->ikb", past, far)
         first = scores, effects, jnp.zeros((count, _BLOCK)), inputs, outputs, own
         scanned: tuple = lax.scan(step, first, dates)
-        (scores, _, recent, inputs, outputs, origin), trail = scanned
-        return (scores, jnp.hstack([recent, past[origin]])[:, : y.size], inputs, outputs), trail
+        (scores, _, recent, inputs, outputs, origin), history = scanned
+        return (scores, jnp.hstack([recent, past[origin]])[:, : y.size], inputs, outputs), history
 
     pasts = [jnp.zeros((count, size)) for size in (y.size, ar.size, ma.size)]
-    scanned: tuple = lax.scan(
-        block,
-        (jnp.zeros(count), *pasts),
-        _in_blocks(jnp.stack([y, scales, variances, jnp.arange(y.size)], 1)),
-    )
-    trail = scanned[1].reshape(-1, 4, count)[: y.size]
-    scores, parents = trail[:, 0], trail[:, 3].astype(int)
+    blocks = _in_blocks(jnp.stack([y, scales, variances, jnp.arange(y.size)], 1))
+    scanned: tuple = lax.scan(block, (jnp.zeros(count), *pasts), blocks)
+    history = scanned[1].reshape(-1, 4, count)[: y.size]
+    scores, parents = history[:, 0], history[:, 3].astype(int)
     _, path = lax.scan(
         lambda at, parent: (parent[at], at), scores[-1].argmax(), parents, reverse=True
     )
     return scores[-1].max() - jnp.log(variances).sum() / 2, path
 
 
-def _substitute(weights: Array, pulls: Array, pushes: Array, x: Array) -> Array:
+def _substitute(weights: Array, row_weights: Array, column_weights: Array, x: Array) -> Array:
     """Solve for u, where ``x[t]`` is ``u[t]`` plus the sum over k and j > 0 of
-    ``pulls[t, k] * weights[k, j] * pushes[t - j, k] * u[t - j]``."""
-    near, far = _reach(weights)
+    ``row_weights[t, k] * weights[k, j] * column_weights[t - j, k] * u[t - j]``."""
+    near, far = _lag_matrices(weights)
 
     def step(effects: Array, now: tuple) -> tuple[Array, Array]:
-        value, pull, push = now
-        solved = value - (pull * effects[:, 0]).sum()
-        return _advanced(effects) + (solved * push)[:, None] * near, solved
+        value, row, column = now
+        solved = value - (row * effects[:, 0]).sum()
+        return _shifted(effects) + (solved * column)[:, None] * near, solved
 
     def block(past: Array, dates: tuple) -> tuple[Array, Array]:
-        solved = lax.scan(
-            step, jnp.stack([own @ row for own, row in zip(far, past, strict=True)]), dates
-        )[1]
+        effects = jnp.stack([own @ row for own, row in zip(far, past, strict=True)])
+        solved = lax.scan(step, effects, dates)[1]
         return jnp.hstack([(solved * dates[2].T)[:, ::-1], past])[:, : x.size], solved
 
-    dates = tuple(map(_in_blocks, (x, pulls, pushes)))
+    dates = tuple(map(_in_blocks, (x, row_weights, column_weights)))
     return lax.scan(block, jnp.zeros_like(weights), dates)[1].ravel()[: x.size]
 
 
 def moving_average(u: Array, d: Array, path: Array) -> Array:
     """Each date's own regime weighs the whole past of u."""
-    return (
-        convolve(ma_weights(d, u.size), u)
-        * (path == np.arange(d.size)[:, None] if d.size > 1 else 1)
-    ).sum(0)
+    in_regime = path == np.arange(d.size)[:, None] if d.size > 1 else 1
+    return (convolve(ma_weights(d, u.size), u) * in_regime).sum(0)
 
 
 def undo_moving_average(x: Array, d: Array, path: Array) -> Array:
@@ -171,9 +165,8 @@ def path_errors(
     if not stationary:
         return arma.whiten(ar, ma, undo_moving_average(y - mu[path], d, path)), sigma2[path]
     scales, variances = noise_predictors(d[0], y.size)
-    return difference(scales * arma.whiten(ar, ma, y - mu[path]), d[0]) / scales, sigma2[
-        path
-    ] * variances
+    errors = difference(scales * arma.whiten(ar, ma, y - mu[path]), d[0]) / scales
+    return errors, sigma2[path] * variances
 
 
 def series_from_errors(errors: Array, regimes: Regimes, path: Array, *, stationary: bool) -> Array:

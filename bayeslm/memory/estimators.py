@@ -147,9 +147,8 @@ def tapered(x: Array, m: Array, width: int) -> Estimate:
     """Velasco's (1999) estimator, with the Zhurbenko-Kolmogorov taper."""
     kept, used = slice(TAPER_ORDER - 1, None, TAPER_ORDER), m // TAPER_ORDER
     power = periodogram(x * _kolmogorov_taper(x.size), width)[kept]
-    d, converged = _whittle(
-        power, frequencies(x.size, width)[kept], _mean_weights(used, power.size)
-    )
+    frequency = frequencies(x.size, width)[kept]
+    d, converged = _whittle(power, frequency, _mean_weights(used, power.size))
     return Estimate(d, jnp.sqrt(_TAPER_INFLATION / (4 * used)), converged)
 
 
@@ -206,11 +205,8 @@ def fully_extended(x: Array, m: Array, width: int) -> Estimate:
 
 def hou_perron(x: Array, m: Array, width: int) -> Estimate:
     """Hou and Perron's (2014) estimator, whose spectrum has a term for level shifts."""
-    power, frequency, weights = (
-        periodogram(x, width),
-        frequencies(x.size, width),
-        _mean_weights(m, width),
-    )
+    power, frequency = periodogram(x, width), frequencies(x.size, width)
+    weights = _mean_weights(m, width)
 
     def log_shape(point: Array) -> Array:
         shifts = jnp.expm1(point[1]) / (x.size * frequency**2)

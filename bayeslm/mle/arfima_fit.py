@@ -10,7 +10,7 @@ import pandas as pd
 from bayeslm.data.arguments import check_share
 from bayeslm.data.forecast_tables import normal_forecast
 from bayeslm.data.regressors import check_future_regressors
-from bayeslm.mle import gaussian, search
+from bayeslm.mle import arfima_likelihood, orders
 from bayeslm.mle.result import LikelihoodFit
 from bayeslm.runtime.batches import run
 
@@ -41,11 +41,11 @@ class ARFIMAFit(LikelihoodFit):
     def _noise(self) -> tuple:
         """d, the AR and MA terms, and the series less its mean."""
         x = self.y.to_numpy() - self._mean(self.model.exog)
-        return self.params["d"], *search.arma_terms(self.params), x
+        return self.params["d"], *orders.arma_terms(self.params), x
 
     @cached_property
     def _innovations(self) -> tuple[np.ndarray, np.ndarray]:
-        return run(gaussian.innovations, *self._noise(), method=self.method)
+        return run(arfima_likelihood.innovations, *self._noise(), method=self.method)
 
     @property
     def resid(self) -> pd.Series:
@@ -67,16 +67,16 @@ class ARFIMAFit(LikelihoodFit):
         steps : int
             How many dates ahead.
         level : float
-            The probability that an interval holds.
+            The coverage of the intervals.
         exog : array, Series or DataFrame, optional
             The regressors' future values, a row a step. Needed to forecast a model that has some.
         """
         index = self._future(steps)
         future = check_future_regressors(exog, self.model.exog, index)
-        mean, variance = run(gaussian.predict, *self._noise(), method=self.method, steps=index.size)
-        return normal_forecast(
-            self._mean(future) + mean, self.params["sigma2"] * variance, future.index, level
-        )
+        settings = {"method": self.method, "steps": index.size}
+        noise, variance = run(arfima_likelihood.predict, *self._noise(), **settings)
+        mean = self._mean(future) + noise
+        return normal_forecast(mean, self.params["sigma2"] * variance, future.index, level)
 
     def plot(self, steps: int = 0, level: float = 0.95, *, exog: Any = None) -> "Figure":
         """The series, its fit and any forecast, above the residuals and their autocorrelations.
@@ -86,7 +86,7 @@ class ARFIMAFit(LikelihoodFit):
         steps : int
             How many dates to forecast.
         level : float
-            The probability that a band holds.
+            The coverage of the bands.
         exog : array, Series or DataFrame, optional
             The regressors' future values, a row a step. Needed to forecast a model that has some.
         """

@@ -23,13 +23,13 @@ def har_forecasts(y: np.ndarray, known: int, lags: tuple[int, ...], level: float
     past = np.lib.stride_tricks.sliding_window_view(x[:-1], first)
     design = np.column_stack([np.ones(len(past)), *(past[:, -lag:].mean(axis=1) for lag in lags)])
     fitted, ahead = np.split(design, [known - first])
-    inverse, freedom = np.linalg.pinv(fitted), len(fitted) - design.shape[1]
+    inverse, df = np.linalg.pinv(fitted), len(fitted) - design.shape[1]
     slopes = inverse @ x[first:known]
-    variance = np.sum((x[first:known] - fitted @ slopes) ** 2) / freedom
+    variance = np.sum((x[first:known] - fitted @ slopes) ** 2) / df
     leverage = np.einsum("ij,jk,ik->i", ahead, inverse @ inverse.T, ahead)
     mean = centre + scale * ahead @ slopes
-    law = stats.t(freedom, mean, scale * np.sqrt(variance * (1 + leverage)))
-    lower, upper = law.interval(level)
+    predictive = stats.t(df, mean, scale * np.sqrt(variance * (1 + leverage)))
+    lower, upper = predictive.interval(level)
     return pd.DataFrame(
-        {"mean": mean, "lower": lower, "upper": upper, "log_density": law.logpdf(y[known:])}
+        {"mean": mean, "lower": lower, "upper": upper, "log_density": predictive.logpdf(y[known:])}
     )

@@ -1,5 +1,6 @@
 """ARFIMA plus random level shifts (Delle Monache, Grassi and Santucci de Magistris 2015)."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,11 @@ from bayeslm.core import kim
 from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum
 from bayeslm.data import arguments
 from bayeslm.data.series import check_noisy, typical_change
-from bayeslm.errors import BoundaryWarning, noted
-from bayeslm.mle import gaussian, search, shift_search
+from bayeslm.mle import level_shift_search, orders, search
+from bayeslm.mle.arfima_likelihood import invertible_ma
 from bayeslm.mle.level_shift_fit import SHIFT_NAMES, LevelShiftFit, can_sample
+from bayeslm.mle.level_shift_search import ARMA, LOG_SIGMA, RATE, SIZE, STARTS, D, has_shifts
 from bayeslm.mle.result import CRITERIA, OrderSelection
-from bayeslm.mle.shift_search import ARMA, LOG_SIGMA, RATE, SIZE, STARTS, D
 from bayeslm.runtime.batches import run
 
 MIN_LENGTH = 30
@@ -77,7 +78,7 @@ class LevelShiftARFIMA:
         ar: ArrayLike = (),
         ma: ArrayLike = (),
     ) -> float:
-        """Kim's log-likelihood of the later values given the first, at these parameters.
+        """The log-likelihood given the first value, by Kim's filter, at these parameters.
 
         Parameters
         ----------
@@ -97,7 +98,7 @@ class LevelShiftARFIMA:
                 f"at or above 0; got {d:g}, {probability:g} and {variance:g}."
             )
         ar, ma = arguments.check_arma(ar, ma, order=self.order)
-        ma, sigma2 = gaussian.invertible_twin(ma, sigma2)
+        ma, sigma2 = invertible_ma(ma, sigma2)
         shifts = probability, variance / self.scale**2
         return self._in_units(self._filter((d, sigma2 / self.scale**2, ar, ma, shifts)).loglike)
 
@@ -141,24 +142,20 @@ class LevelShiftARFIMA:
         """
         arguments.check_choice("criterion", criterion, CRITERIA)
         largest = cls(y, arguments.check_order(max_order, cls(y).n_obs, "max_order"), truncation)
-        table, found = search.compare_orders(
-            lambda order, nested: largest._search(starts, max_evaluations, order, nested),
-            lambda best: {"loglike": largest._loglike_of(best), "d": best.point[D]},
-            largest.order,
-            3 + len(SHIFT_NAMES),
-            largest.n_obs,
-        )
-        order, modes = search.best_order(table[criterion], found, largest.order)
-        return OrderSelection(
-            order, cls(y, order, largest.truncation)._result(modes), table, criterion
-        )
+
+        def make_fit(order: tuple[int, int], found: list[Minimum]) -> LevelShiftFit:
+            return cls(y, order, largest.truncation)._result(found)
+
+        steps = partial(largest._search, starts, max_evaluations), largest._loglike_of, make_fit
+        n_others = 3 + len(SHIFT_NAMES)
+        return orders.select_order(*steps, largest.order, criterion, n_others, largest.n_obs)
 
     def _search(
         self, starts: int, max_evaluations: int, order: tuple[int, int], nested: list
     ) -> list[Minimum]:
-        return shift_search.find_modes(
+        return level_shift_search.find_modes(
             self.standardised,
-            search.terms_in(order, self.order),
+            orders.free_terms(order, self.order),
             nested,
             arguments.check_count("starts", starts, 1),
             arguments.check_count("max_evaluations", max_evaluations, 1),
@@ -168,7 +165,7 @@ class LevelShiftARFIMA:
 
     def _filter(self, params: tuple, values: np.ndarray | None = None) -> kim.Filtered:
         values = self.standardised if values is None else values
-        return run(shift_search.forward, values, *params, truncation=self.truncation)
+        return run(level_shift_search.forward, values, *params, truncation=self.truncation)
 
     def _in_units(self, loglike: Any) -> float:
         return float(loglike - (self.n_obs - 1) * np.log(self.scale))
@@ -176,51 +173,42 @@ class LevelShiftARFIMA:
     def _loglike_of(self, minimum: Minimum) -> float:
         return self._in_units(-minimum.value * self.standardised.size)
 
+    def _loglike_at(self, point: np.ndarray) -> float:
+        return float(self._filter(self._unpack(point)).loglike)
+
     def _unpack(self, point: np.ndarray) -> tuple:
-        return run(shift_search.parameters, point, self.standardised.size, n_ar=self.order[0])
+        return run(level_shift_search.parameters, point, self.standardised.size, n_ar=self.order[0])
 
     def _params(self, point: np.ndarray) -> pd.Series:
         d, sigma2, ar, ma, (probability, variance) = self._unpack(point)
-        shifts = probability * shift_search.has_shifts(point), variance * self.scale**2
-        names = ["d", "sigma2", *search.arma_names(self.order), *SHIFT_NAMES]
+        shifts = probability * has_shifts(point), variance * self.scale**2
+        names = ["d", "sigma2", *orders.arma_names(self.order), *SHIFT_NAMES]
         return pd.Series([d, sigma2 * self.scale**2, *ar, *ma, *shifts], names, float, "params")
 
     def _result(self, found: list[Minimum]) -> LevelShiftFit:
-        best, (p, q) = found[0], self.order
-        low, high = shift_search.box(self.standardised.size, np.ones(p + q))
-        bound = search.on_bound(best.point, low, high)
-        cov = search.covariance(
-            lambda point: float(self._filter(self._unpack(point)).loglike),
-            self._params,
-            best.point,
-            np.minimum(best.point - low, high - best.point),
-        )
+        best, (p, q), z = found[0], self.order, self.standardised
+        estimates = self._params(best.point)
+        low, high = level_shift_search.bounds(z.size, np.ones(p + q))
+        distance, bound = search.to_bounds(best.point, low, high)
+        cov = search.covariance(self._loglike_at, self._params, best.point, distance)
         notes = self._bound_notes(best.point, bound)
         notes += search.arma_bound_notes(bound[ARMA:], p)
-        explained = bool(notes)
-        notes += search.convergence_notes(
-            best, cov.drop(index=SHIFT_NAMES, columns=SHIFT_NAMES), explained
-        )
-        plain = max(self._loglike_of(x) for x in found if not shift_search.has_shifts(x.point))
-        remarks = _shift_notes(best.point, bound, self._loglike_of(best) - plain)
-
-        if not can_sample(self.standardised, self._params(best.point)["shift_probability"]):
+        noise_cov = cov.drop(index=SHIFT_NAMES, columns=SHIFT_NAMES)
+        notes += search.convergence_notes(best, noise_cov, explained=bool(notes))
+        no_shifts = max(self._loglike_of(x) for x in found if not has_shifts(x.point))
+        remarks = _shift_notes(best.point, bound, self._loglike_of(best) - no_shifts)
+        if not can_sample(z, estimates["shift_probability"]):
             remarks.append(
                 "There are too many shifts or missing values to sample, so the smoothed level is a "
                 "Gaussian approximation, and each date's probability uses only the past."
             )
 
         # The model reads the same backwards, so the filter's last level is then the first one.
-        trailing = np.argmax(~np.isnan(self.standardised[::-1]))
-        backward = self._filter(
-            self._unpack(best.point), np.roll(self.standardised[::-1], -trailing)
-        )
+        trailing = np.argmax(~np.isnan(z[::-1]))
+        backward = self._filter(self._unpack(best.point), np.roll(z[::-1], -trailing))
         mu = self.centre + self.scale * backward.level[-1 - trailing]
-        params = pd.concat([pd.Series({"mu": mu}), self._params(best.point)]).rename("params")
+        params = pd.concat([pd.Series({"mu": mu}), estimates]).rename("params")
         cov = block_diag(self.scale**2 * backward.level_variance[-1 - trailing], cov)
-        modes = [
-            (self._loglike_of(x), self._params(x.point)) for x in found if x.converged or x is best
-        ]
         return LevelShiftFit(
             f"ARFIMA({p}, d, {q}) with random level shifts",
             self.y,
@@ -228,24 +216,23 @@ class LevelShiftARFIMA:
             pd.DataFrame(cov, params.index, params.index),
             self._loglike_of(best),
             bool(best.converged),
-            search.table_of_modes(modes),
+            search.table_of_modes(found, self._loglike_of, self._params),
             (*notes, *remarks),
             self,
             tuple(notes),
         )
 
     def _bound_notes(self, point: np.ndarray, bound: np.ndarray) -> list[str]:
-        texts = {
-            D: f"d = {point[D]:.3f} lies on a bound of its range, -0.5 to 0.499, so it has no "
-            "standard error. AR or MA terms may be missing, or the series may not be stationary "
-            "between shifts.",
-            LOG_SIGMA: "Almost no noise is left beside the shifts, so d means nothing here. Check "
-            "whether the series is a step function or a random walk.",
-        }
         _, sigma2, _, _, (probability, variance) = self._unpack(point)
-        drowned = probability > 0.5 and sigma2 < _LEAST_NOISE * probability * variance
-        reached = {D: bound[D], LOG_SIGMA: bound[LOG_SIGMA] or drowned}
-        return [noted(BoundaryWarning(text)) for k, text in texts.items() if reached[k]]
+        random_walk = probability > 0.5 and sigma2 < _LEAST_NOISE * probability * variance
+        texts = {
+            f"d = {point[D]:.3f} lies on a bound of its range, -0.5 to 0.499, so it has no "
+            "standard error. AR or MA terms may be missing, or the series may not be stationary "
+            "between shifts.": bound[D],
+            "Almost no noise is left beside the shifts, so d means nothing here. Check whether the "
+            "series is a step function or a random walk.": bound[LOG_SIGMA] or random_walk,
+        }
+        return search.boundary_notes(texts)
 
 
 def estimate_d(y: Any, order: tuple[int, int], truncation: int | None = None) -> tuple[float, bool]:
@@ -256,7 +243,7 @@ def estimate_d(y: Any, order: tuple[int, int], truncation: int | None = None) ->
 
 def _shift_notes(point: np.ndarray, bound: np.ndarray, gain: float) -> list[str]:
     """Each is an ordinary outcome, so none is a warning."""
-    if not shift_search.has_shifts(point):
+    if not has_shifts(point):
         return [
             "The likelihood is highest without shifts. Their probability and variance are then not "
             "identified: both are given as 0, with infinite standard errors."
@@ -268,10 +255,7 @@ def _shift_notes(point: np.ndarray, bound: np.ndarray, gain: float) -> list[str]
             "probability and variance are barely identified. See level_shift_test."
         )
     if bound[RATE] or bound[SIZE]:
-        often = (
-            "the level moves at every date, like a random walk"
-            if point[RATE] > -0.1
-            else "shifts are very rare"
-        )
+        always = "the level moves at every date, like a random walk"
+        often = always if point[RATE] > -0.1 else "shifts are very rare"
         notes.append(f"The shift probability lies on a bound, and has no standard error: {often}.")
     return notes

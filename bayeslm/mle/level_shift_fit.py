@@ -11,10 +11,10 @@ from scipy import stats
 from bayeslm.core import kim
 from bayeslm.data.arguments import check_count, check_seed, check_share
 from bayeslm.data.forecast_tables import mixture_forecast, normal_forecast
-from bayeslm.errors import ConvergenceWarning, warn
-from bayeslm.mle import search, shift_search
+from bayeslm.mle import orders
+from bayeslm.mle.level_shift_search import state_space
+from bayeslm.mle.level_shift_smoother import ShiftRegression
 from bayeslm.mle.result import LikelihoodFit
-from bayeslm.mle.shift_posterior import ShiftRegression
 from bayeslm.runtime.batches import run
 
 if TYPE_CHECKING:
@@ -27,7 +27,6 @@ SHIFT_NAMES = ["shift_probability", "shift_variance"]
 # The sampler's cost grows with the square of each of these.
 _MOST_SAMPLED_SHIFTS = 40
 _MOST_SAMPLED_GAPS = 500
-_CHAINS_AGREE = 0.5  # the typical gap between the two chains' levels, in standard deviations
 
 
 def can_sample(z: np.ndarray, probability: float) -> bool:
@@ -49,19 +48,19 @@ class LevelShiftFit(LikelihoodFit):
     model : LevelShiftARFIMA
         The model that was fitted.
     warnings : tuple of str
-        Those of the notes that put d in doubt.
+        The notes that cast doubt on the estimate of d.
     """
 
     model: "LevelShiftARFIMA"
     warnings: tuple[str, ...]
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Intervals from the normal limit, on the log scale for the shifts' two parameters.
+        """Asymptotic confidence intervals, on the log scale for the shifts' two parameters.
 
         Parameters
         ----------
         level : float
-            The probability that an interval holds.
+            The coverage of the intervals.
         """
         table, estimate = super().conf_int(level), self.params[SHIFT_NAMES]
         factor = np.exp((table["upper"][SHIFT_NAMES] / estimate - 1).clip(upper=700))
@@ -78,20 +77,20 @@ class LevelShiftFit(LikelihoodFit):
         Parameters
         ----------
         level : float
-            The probability that an interval holds.
+            The coverage of the intervals.
         """
         return super().summary(level).drop(columns="pvalue")
 
-    def _arguments(self, probability: Any = None) -> tuple:
+    def _filter_params(self, probability: Any = None) -> tuple:
         """The parameters in the model's standardised units."""
         params, unit = self.params, self.model.scale**2
         probability = params["shift_probability"] if probability is None else probability
         shifts = probability, params["shift_variance"] / unit
-        return params["d"], params["sigma2"] / unit, *search.arma_terms(params), shifts
+        return params["d"], params["sigma2"] / unit, *orders.arma_terms(params), shifts
 
     @cached_property
     def _filtered(self) -> kim.Filtered:
-        return self.model._filter(self._arguments())
+        return self.model._filter(self._filter_params())
 
     @property
     def resid(self) -> pd.Series:
@@ -127,7 +126,7 @@ class LevelShiftFit(LikelihoodFit):
         Parameters
         ----------
         level : float
-            The probability that the band holds.
+            The coverage of the band.
         draws : int
             Of the Gibbs sampler, over two chains. At least 100.
         seed : int or None
@@ -135,24 +134,24 @@ class LevelShiftFit(LikelihoodFit):
         """
         check_share("level", level)
         draws, rng = check_count("draws", draws, 100), np.random.default_rng(check_seed(seed))
-        z, (probability, variance) = self.model.standardised, self._arguments()[-1]
-        system = run(shift_search.system, *self._arguments(), truncation=self.model.truncation)
+        z, (probability, variance) = self.model.standardised, self._filter_params()[-1]
+        system = run(state_space, *self._filter_params(), truncation=self.model.truncation)
         if can_sample(z, probability) and 0 < probability < 1:
             moves = 4 + int(probability * z.size) // 4
-            table = _sampled(ShiftRegression(z, system), draws, moves, rng, level)
+            table = ShiftRegression(z, system).smooth(draws, moves, rng, level)
         else:
-            chance = np.append(0, self._filtered.shift_probability) * (probability > 0)
+            filtered = np.append(0, self._filtered.shift_probability) * (probability > 0)
             # The filter sees a shift within a gap only after it, and cannot tell its date.
             stretch = np.append(0, np.cumsum(~np.isnan(z))[:-1])
-            chance = (np.bincount(stretch, chance) / np.bincount(stretch))[stretch]
-            mean, spread = run(kim.smooth_gaussian, z, system, chance * variance)
-            table = normal_forecast(mean, np.maximum(spread, 0), pd.RangeIndex(z.size), level)
-            table["shift_probability"] = chance
+            filtered = (np.bincount(stretch, filtered) / np.bincount(stretch))[stretch]
+            mean, level_variance = run(kim.smooth_gaussian, z, system, filtered * variance)
+            table = normal_forecast(mean, level_variance.clip(0), pd.RangeIndex(z.size), level)
+            table["shift_probability"] = filtered
 
-        # Before the first observation only the shifts' law speaks.
+        # Before the first observation only the shifts' distribution is known.
         back = np.arange(self.model.n_leading, 0, -1)
-        spread = table["se"][0] ** 2 + back * probability * variance
-        earlier = normal_forecast(table["mean"][0], spread, pd.Index(back), level)
+        level_variance = table["se"][0] ** 2 + back * probability * variance
+        earlier = normal_forecast(table["mean"][0], level_variance, pd.Index(back), level)
         table = pd.concat([earlier.assign(shift_probability=0.0), table]).set_axis(self.y.index)
         table.iloc[1 : back.size + 1, -1] = probability
         table[["mean", "lower", "upper", "se"]] *= self.model.scale
@@ -184,20 +183,20 @@ class LevelShiftFit(LikelihoodFit):
         steps : int
             How many dates ahead.
         level : float
-            The probability that an interval holds.
+            The coverage of the intervals.
         """
         index, z = self._future(steps), self.model.standardised
         probability, variance = self.params[SHIFT_NAMES]
         so_far = np.repeat([probability, 0.0], [z.size, index.size])
-        calm = self.model._filter(
-            self._arguments(so_far), np.append(z, np.full(index.size, np.nan))
-        )
-        mean = self.model.centre + self.model.scale * calm.predicted[-index.size :, None]
-        spread = self.model.scale**2 * calm.predicted_variance[-index.size :, None]
-        law = stats.binom(np.arange(1, index.size + 1)[:, None], probability)
-        fewest, most = law.interval(1 - 1e-12)
+        extended = np.append(z, np.full(index.size, np.nan))
+        unshifted = self.model._filter(self._filter_params(so_far), extended)
+        mean = self.model.centre + self.model.scale * unshifted.predicted[-index.size :, None]
+        unshifted_variance = self.model.scale**2 * unshifted.predicted_variance[-index.size :, None]
+        n_shifts = stats.binom(np.arange(1, index.size + 1)[:, None], probability)
+        fewest, most = n_shifts.interval(1 - 1e-12)
         count = fewest + np.arange(np.max(most - fewest) + 1)
-        return mixture_forecast(law.pmf(count), mean, spread + count * variance, index, level)
+        variances = unshifted_variance + count * variance
+        return mixture_forecast(n_shifts.pmf(count), mean, variances, index, level)
 
     def plot(self, steps: int = 0, level: float = 0.95) -> "Figure":
         """The series, its level and any forecast, above the probability of a shift.
@@ -207,7 +206,7 @@ class LevelShiftFit(LikelihoodFit):
         steps : int
             How many dates to forecast.
         level : float
-            The probability that a band holds.
+            The coverage of the bands.
         """
         from bayeslm.plots.fitted import fit_axes, plot_level_shifts
 
@@ -216,24 +215,3 @@ class LevelShiftFit(LikelihoodFit):
         figure, axes = fit_axes(self.name, below=1)
         plot_level_shifts(axes, self.y, smoothed, forecast, level)
         return figure
-
-
-def _sampled(
-    regression: ShiftRegression, draws: int, moves: int, rng: np.random.Generator, level: float
-) -> pd.DataFrame:
-    chances, means, levels = zip(
-        *(regression.sample(draws // 2, moves, rng) for _ in range(2)), strict=True
-    )
-    pooled = np.concatenate(levels)
-    se, (lower, upper) = (
-        pooled.std(0),
-        np.quantile(pooled, [(1 - level) / 2, (1 + level) / 2], axis=0),
-    )
-    if np.sqrt(np.mean(((means[0] - means[1]) / se) ** 2)) > _CHAINS_AGREE:
-        warn(
-            ConvergenceWarning(
-                "Two chains of the shifts disagree on the level. Raise smooth's draws."
-            )
-        )
-    table = {"mean": np.mean(means, 0), "lower": lower, "upper": upper, "se": se}
-    return pd.DataFrame(table | {"shift_probability": np.mean(chances, 0)})

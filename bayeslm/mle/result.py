@@ -1,4 +1,4 @@
-"""What every maximum-likelihood fit holds, and the choice among orders."""
+"""What every maximum-likelihood fit holds, and the result of a choice among orders."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ def criteria(loglike: Any, n_params: Any, n_obs: int) -> dict[str, Any]:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LikelihoodFit(Printable):
-    """A model at its maximum likelihood.
+    """A model fitted by maximum likelihood.
 
     Attributes
     ----------
@@ -37,8 +37,8 @@ class LikelihoodFit(Printable):
     params : Series
         The estimates.
     cov : DataFrame
-        From the observed information. A parameter on a bound, or one that the data do not
-        determine, has an infinite variance, and a note says so.
+        The estimates' covariance, from the observed information. A parameter on a bound, or one
+        that the data do not determine, has an infinite variance, and a note says so.
     loglike : float
         The log-likelihood at the estimates.
     converged : bool
@@ -75,12 +75,12 @@ class LikelihoodFit(Printable):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion; lower is better."""
+        """Akaike's information criterion; lower is better."""
         return float(criteria(self.loglike, self.n_params, self.n_obs)["aic"])
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion; lower is better."""
+        """Schwarz's (Bayesian) information criterion; lower is better."""
         return float(criteria(self.loglike, self.n_params, self.n_obs)["bic"])
 
     @property
@@ -120,7 +120,7 @@ class LikelihoodFit(Printable):
         steps : int
             How many dates ahead.
         levels : sequence of float
-            The probability that each band holds.
+            The coverage of each band.
         history : int, optional
             How many past dates to show. By default five times ``steps``, and at least 50.
         **options
@@ -134,12 +134,12 @@ class LikelihoodFit(Printable):
         return plot_forecast(self.y, forecasts, steps, levels, history)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Intervals from the normal limit: ``lower`` and ``upper``. A variance's stops at zero.
+        """Asymptotic confidence intervals: ``lower`` and ``upper``. A variance's stops at zero.
 
         Parameters
         ----------
         level : float
-            The probability that an interval holds.
+            The coverage of the intervals.
         """
         margin = normal_margin(level) * self.bse
         variance = self.params.index.str.fullmatch(r"sigma2(\[\d+\])?")
@@ -154,7 +154,7 @@ class LikelihoodFit(Printable):
         Parameters
         ----------
         level : float
-            The probability that an interval holds.
+            The coverage of the intervals.
         """
         table = pd.concat([self.params.rename("estimate"), self.bse, self.conf_int(level)], axis=1)
         return table.assign(pvalue=2 * ndtr(-np.abs(self.params / self.bse)))
@@ -175,7 +175,7 @@ Fit = TypeVar("Fit", bound=LikelihoodFit)
 
 @dataclass(frozen=True, repr=False, eq=False)
 class OrderSelection(Printable, Generic[Fit]):
-    """ARMA orders compared.
+    """A comparison of ARMA orders by an information criterion.
 
     Attributes
     ----------
@@ -186,7 +186,7 @@ class OrderSelection(Printable, Generic[Fit]):
     table : DataFrame
         By ``p`` and ``q``: ``loglike``, ``aic``, ``bic``, ``d`` and ``converged``.
     criterion : {"bic", "aic"}
-        The one that chose.
+        The criterion that chose it.
     """
 
     order: tuple[int, int]
@@ -206,7 +206,7 @@ class OrderSelection(Printable, Generic[Fit]):
         steps : int
             How many dates ahead.
         level : float
-            The probability that an interval holds.
+            The coverage of the intervals.
         **options
             ``exog``, if the model has regressors.
         """
@@ -220,7 +220,7 @@ class OrderSelection(Printable, Generic[Fit]):
         steps : int
             How many dates to forecast.
         level : float
-            The probability that a band holds.
+            The coverage of the bands.
         **options
             ``exog``, if the model has regressors and ``steps`` is not 0.
         """

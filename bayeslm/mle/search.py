@@ -1,17 +1,14 @@
-"""From several searches to one estimate: modes, bounds, standard errors and orders."""
+"""From several searches to one estimate: modes, standard errors, and warnings."""
 
-import re
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayeslm.core.optimiser import Minimum
-from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted, warn
-from bayeslm.mle.result import criteria
+from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
 from bayeslm.runtime.batches import run
 from bayeslm.runtime.threads import run_in_threads
 
@@ -46,43 +43,51 @@ def ranked(found: Sequence[Minimum]) -> list[Minimum]:
     return found
 
 
-def table_of_modes(modes: Sequence[tuple[float, pd.Series]]) -> pd.DataFrame:
-    """A row for each distinct log-likelihood, with its parameters; the input is best first."""
+def table_of_modes(
+    found: Sequence[Minimum],
+    loglike_of: Callable[[Minimum], float],
+    params_at: Callable[[np.ndarray], pd.Series],
+) -> pd.DataFrame:
+    """The best search, which comes first, and a row for each lower maximum that was reached."""
     rows: list[dict] = []
-    for loglike, params in modes:
-        if not rows or loglike < rows[-1]["loglike"] - _SAME_MODE:
-            rows.append({"loglike": loglike, **params.rename({"loglike": "loglike (regressor)"})})
+    for mode in found:
+        if not rows or (mode.converged and loglike_of(mode) < rows[-1]["loglike"] - _SAME_MODE):
+            params = params_at(mode.point).rename({"loglike": "loglike (regressor)"})
+            rows.append({"loglike": loglike_of(mode), **params})
     return pd.DataFrame(rows).rename_axis("mode")
 
 
-def on_bound(point: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Which coordinates ended on a bound."""
-    return np.minimum(point - low, high - point) < _ON_BOUND
+def to_bounds(
+    point: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """How far each coordinate is from its nearer bound, and whether it is on it."""
+    distance = np.minimum(point - low, high - point)
+    return distance, distance < _ON_BOUND
 
 
 def covariance(
     loglike: Callable[[np.ndarray], float],
     to_params: Callable[[np.ndarray], pd.Series],
     point: np.ndarray,
-    room: np.ndarray,
+    distance: np.ndarray,
 ) -> pd.DataFrame:
     """The inverse observed information, carried from the search's coordinates to the parameters.
 
-    A coordinate may move by ``room`` at most; one with none is held. A parameter that only held
-    coordinates move, or that moves along a flat direction, gets an infinite variance.
+    ``distance`` is each coordinate's from its bound, on which it is held. A parameter that only
+    held coordinates move, or that moves along a flat direction, gets an infinite variance.
     """
-    names, axes = to_params(point).index, np.eye(point.size)[room >= _ON_BOUND]
-    room, peak = axes @ np.minimum(room, 1.0) / 2, loglike(point)
+    names, axes = to_params(point).index, np.eye(point.size)[distance >= _ON_BOUND]
+    longest, maximum = axes @ np.minimum(distance, 1.0) / 2, loglike(point)
 
-    def fall(move: np.ndarray) -> float:
-        return 2 * peak - loglike(point + move) - loglike(point - move)
+    def second_difference(move: np.ndarray) -> float:
+        return 2 * maximum - loglike(point + move) - loglike(point - move)
 
-    trial = np.minimum(1e-4, room)
-    curvature = np.array([fall(move) for move in trial[:, None] * axes]) / trial**2
-    steps = np.minimum(_STEP / np.sqrt(np.maximum(curvature, 1.0)), room)[:, None] * axes
-    information = np.diag([fall(step) for step in steps])
+    trial = np.minimum(1e-4, longest)
+    curvature = np.array([second_difference(move) for move in trial[:, None] * axes]) / trial**2
+    steps = np.minimum(_STEP / np.sqrt(np.maximum(curvature, 1.0)), longest)[:, None] * axes
+    information = np.diag([second_difference(step) for step in steps])
     for i, j in zip(*np.tril_indices(len(steps), -1), strict=True):
-        both = fall(steps[i] + steps[j]) - information[i, i] - information[j, j]
+        both = second_difference(steps[i] + steps[j]) - information[i, i] - information[j, j]
         information[i, j] = information[j, i] = both / 2
     small = 1e-3 * steps
     jacobian = np.array([to_params(point + x) - to_params(point - x) for x in small]) / 2e-3
@@ -114,82 +119,16 @@ def convergence_notes(best: Minimum, cov: pd.DataFrame, explained: bool) -> list
     return [noted(ConvergenceWarning(text))]
 
 
+def boundary_notes(texts: dict[str, Any]) -> list[str]:
+    """Give a warning of each text whose condition holds, and return those."""
+    return [noted(BoundaryWarning(text)) for text, holds in texts.items() if holds]
+
+
 def arma_bound_notes(bound: np.ndarray, n_ar: int) -> list[str]:
     """Warn of partial autocorrelations, AR and then MA, that ended on their bound."""
     parts = [("AR", "stationarity", bound[:n_ar]), ("MA", "invertibility", bound[n_ar:])]
-    return [
-        noted(
-            BoundaryWarning(
-                f"The {part} estimate lies on the bound of {rule}, so its standard errors do not "
-                "hold. Such a root stands in for d or for a cycle, or cancels another: try a lower "
-                "order."
-            )
-        )
-        for part, rule, ended in parts
-        if ended.any()
-    ]
-
-
-def arma_names(order: tuple[int, int]) -> list[str]:
-    """``ar1``, ..., ``ma1``, ..."""
-    return [
-        f"{part}{lag + 1}"
-        for part, count in zip(("ar", "ma"), order, strict=True)
-        for lag in range(count)
-    ]
-
-
-def named(params: pd.Series, pattern: str) -> np.ndarray:
-    """The values whose names match, in the order of the numbers in those names."""
-    names = [name for name in params.index if re.fullmatch(pattern, str(name))]
-    return params[sorted(names, key=lambda name: (len(name), name))].to_numpy(float)
-
-
-def arma_terms(params: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    """The AR and the MA coefficients among the parameters."""
-    return named(params, r"ar\d+"), named(params, r"ma\d+")
-
-
-def terms_in(order: tuple[int, int], largest: tuple[int, int]) -> np.ndarray:
-    """Which of the largest order's terms an order has. Holding the rest at zero lets all orders
-    share one compilation."""
-    return np.concatenate(
-        [np.arange(most) < used for used, most in zip(order, largest, strict=True)]
+    text = (
+        "The {} estimate lies on the bound of {}, so its standard errors do not hold. Such a root "
+        "stands in for d or for a cycle, or cancels another: try a lower order."
     )
-
-
-def compare_orders(
-    search: Callable[[tuple[int, int], list[np.ndarray]], list[Minimum]],
-    describe: Callable[[Minimum], dict[str, float]],
-    largest: tuple[int, int],
-    n_others: int,
-    n_obs: int,
-) -> tuple[pd.DataFrame, dict[tuple[int, int], list[Minimum]]]:
-    """Search every order, also from the optima nested in it; ``describe`` gives loglike and d."""
-    found: dict[tuple[int, int], list[Minimum]] = {}
-    rows = []
-    for p, q in product(range(largest[0] + 1), range(largest[1] + 1)):
-        nested = [found[order][0].point for order in ((p - 1, q), (p, q - 1)) if order in found]
-        found[p, q] = search((p, q), nested)
-        row = {"p": p, "q": q} | describe(found[p, q][0])
-        row |= criteria(row["loglike"], n_others + p + q, n_obs)
-        rows.append(row | {"converged": bool(found[p, q][0].converged)})
-    table = pd.DataFrame(rows).set_index(["p", "q"])[["loglike", "aic", "bic", "d", "converged"]]
-    if not table["converged"].all():
-        orders = ", ".join(map(str, table.index[~table["converged"]]))
-        warn(
-            ConvergenceWarning(
-                f"The optimiser did not converge at the orders {orders}. Raise max_evaluations."
-            )
-        )
-    return table, found
-
-
-def best_order(
-    scores: pd.Series, found: dict[tuple[int, int], list[Minimum]], largest: tuple[int, int]
-) -> tuple[tuple[int, int], list[Minimum]]:
-    """The order that scores lowest, and its searches without the ARMA terms held at zero."""
-    p, q = map(int, scores.idxmin())
-    kept = np.ones(found[p, q][0].point.size, bool)
-    kept[kept.size - sum(largest) :] = terms_in((p, q), largest)
-    return (p, q), [mode._replace(point=mode.point[kept]) for mode in found[p, q]]
+    return boundary_notes({text.format(part, rule): ended.any() for part, rule, ended in parts})

@@ -12,7 +12,7 @@ from bayeslm.core import viterbi
 from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum, arma_point
 from bayeslm.data import arguments
 from bayeslm.data.series import check_noisy, typical_change
-from bayeslm.mle import search, switching_notes, switching_search
+from bayeslm.mle import orders, search, switching_notes, switching_search
 from bayeslm.mle.switching_fit import MarkovSwitchingFit
 from bayeslm.mle.switching_search import PARAMETERS, Layout
 from bayeslm.runtime.batches import run
@@ -21,14 +21,13 @@ from bayeslm.simulation.switching import check_regimes
 _RECURSIONS = ("auto", "durbin-levinson", "moving-average")
 _MOST_REGIMES = 8
 _OBSERVATIONS_A_REGIME = 15
-_SAME_MODE = 0.1  # in log-likelihood: searches stall at slightly different points of one edge
 
 
 class MarkovSwitchingARFIMA:
     """An ARFIMA series whose mean, memory or variance follows a Markov chain.
 
-    The objective is the joint likelihood of the series and its best path of regimes, not the sum
-    over all paths.
+    The objective is the joint likelihood of the series and its most likely (Viterbi) path of
+    regimes, the best path for short. It is not the sum over all paths.
 
     Parameters
     ----------
@@ -41,9 +40,9 @@ class MarkovSwitchingARFIMA:
     switching : str or sequence of str
         Which of ``"mu"``, ``"d"`` and ``"sigma2"`` differ by regime. The rest are shared.
     recursion : {"auto", "durbin-levinson", "moving-average"}
-        Durbin-Levinson starts the fractional noise from its stationary law, and needs a common d
-        below 0.5. The moving average starts it from zero. ``"auto"`` takes the moving average if d
-        switches, or if Durbin-Levinson puts d above 0.49.
+        Durbin-Levinson starts the fractional noise from its stationary distribution, and needs a
+        common d below 0.5. The moving average starts it from zero. ``"auto"`` takes the moving
+        average if d switches, or if Durbin-Levinson puts d above 0.49.
     """
 
     def __init__(
@@ -60,11 +59,8 @@ class MarkovSwitchingARFIMA:
             raise ValueError(f"n_regimes must be {_MOST_REGIMES} at most; got {n_regimes}.")
         self.y = check_noisy(y, _OBSERVATIONS_A_REGIME * self.n_regimes)
         self.order = arguments.check_order(order, self.y.size)
-        names = (
-            list(switching)
-            if np.iterable(switching) and not isinstance(switching, str)
-            else [switching]
-        )
+        several = np.iterable(switching) and not isinstance(switching, str)
+        names = list(switching) if several else [switching]
         for name in names or [""]:
             arguments.check_choice("Each of switching", name, PARAMETERS)
         self.switching = tuple(name for name in PARAMETERS if name in names)
@@ -151,8 +147,8 @@ class MarkovSwitchingARFIMA:
                 found = switching_search.find_modes(z, layout, count, limit, seed)
             else:
                 point = layout.point(*start[:4], arma_point(start.ar, start.ma))
-                found = search.ranked(switching_search.climb(point[None], z, layout, limit))
-            return switching_search.polished(found, z, layout, limit)
+                found = search.ranked(switching_search.search_from(point[None], z, layout, limit))
+            return switching_search.restart_stalled(found, z, layout, limit)
 
         found = find(layout)
         at_half = layout.stationary and layout.split(found[0].point)[1][0] > search.NEAR_HALF
@@ -163,14 +159,14 @@ class MarkovSwitchingARFIMA:
 
     def _from_params(self, params: pd.Series) -> dict[str, Any]:
         """The arguments of `loglike`, from parameters named as a fit names them."""
-        values = {name: search.named(params, rf"{name}(\[\d+\])?") for name in PARAMETERS}
+        values = {name: orders.values_named(params, rf"{name}(\[\d+\])?") for name in PARAMETERS}
         regimes = range(self.n_regimes)
         transition = np.array(
             [[params.get(f"p[{i}->{j}]", np.nan) for j in regimes] for i in regimes]
         )
         rest = np.maximum(1 - np.nansum(transition, 1, keepdims=True), 0)
         values["transition"] = np.where(np.isnan(transition), rest, transition)
-        return values | dict(zip(("ar", "ma"), search.arma_terms(params), strict=True))
+        return values | dict(zip(("ar", "ma"), orders.arma_terms(params), strict=True))
 
     def _given(self, values: Mapping[str, Any]) -> tuple[viterbi.Regimes, Layout]:
         """Checked parameters in standardised units, and the recursion that they call for."""
@@ -193,16 +189,16 @@ class MarkovSwitchingARFIMA:
         mu, sigma2 = (regimes.mu - self.centre) / self.scale, regimes.sigma2 / self.scale**2
         return regimes._replace(mu=mu, sigma2=sigma2), layout
 
-    def _params(self, point: np.ndarray, layout: Layout, origin: bool = True) -> pd.Series:
+    def _params(self, point: np.ndarray, layout: Layout, centred: bool = False) -> pd.Series:
         mu, d, sigma2, transition, ar, ma = run(switching_search.regimes_at, point, layout=layout)
         params: dict[str, float] = {}
-        in_units = origin * self.centre + self.scale * mu, d, self.scale**2 * sigma2
+        in_units = (0 if centred else self.centre) + self.scale * mu, d, self.scale**2 * sigma2
         for name, values in zip(PARAMETERS, in_units, strict=True):
             if name in self.switching:
                 params |= {f"{name}[{k}]": value for k, value in enumerate(values)}
             else:
                 params[name] = values[0]
-        params |= dict(zip(search.arma_names(self.order), [*ar, *ma], strict=True))
+        params |= dict(zip(orders.arma_names(self.order), [*ar, *ma], strict=True))
         last = self.n_regimes - 1
         for i, j in np.ndindex(transition.shape):
             if j != last - (i == last):  # the rest of its row implies that one
@@ -210,49 +206,28 @@ class MarkovSwitchingARFIMA:
         return pd.Series(params, dtype=float, name="params")
 
     def _result(self, found: list[Minimum], layout: Layout, fell_back: bool) -> MarkovSwitchingFit:
-        z, (p, q), (low, high) = self.standardised, self.order, layout.box(self.standardised)
-        point = np.clip(switching_search.in_order(found[0].point, layout), low, high)
+        z, (p, q), (low, high) = self.standardised, self.order, layout.bounds(self.standardised)
+        point = np.clip(switching_search.sort_regimes(found[0].point, layout), low, high)
         value, path = run(switching_search.path_at, point, z, layout=layout)
+        distance, bound = search.to_bounds(point, low, high)
         cov = search.covariance(
             lambda point: float(run(switching_search.loglike_along, point, z, path, layout=layout)),
-            partial(self._params, layout=layout, origin=False),
+            partial(self._params, layout=layout, centred=True),
             point,
-            np.minimum(point - low, high - point),
+            distance,
         )
-        # A search that stalls against a jump of the objective has still found a local maximum.
-        best = found[0]._replace(converged=found[0].converged or found[0].stalled)
-        empty = set(range(self.n_regimes)) - set(path.tolist())
-        unvisited = [name for name in cov if any(f"[{k}" in name for k in empty)]
-        moves = [name for name in cov if name.startswith("p[")]
-        for name in unvisited:
+        for name in switching_notes.unvisited(cov.index, path, self.n_regimes):
             cov.loc[name, name] = np.inf
-        higher = [mode.point for mode in found if mode.value < best.value - _SAME_MODE / z.size]
-        quiet = [switching_search.regime_sizes(point, z, layout)[1] for point in higher]
-        set_aside = any(np.any(sizes >= switching_search.SUPPORTED) for sizes in quiet)
-        mu, d, sigma, _, terms = layout.split(search.on_bound(point, low, high))
-        d |= layout.stationary & (layout.split(point)[1] > search.NEAR_HALF)
-        bounds = switching_notes.bound_warnings(mu.any(), d.any(), sigma.any(), set_aside)
-        notes = switching_notes.regime_warnings(z, path, self.n_regimes) + bounds
-        notes += search.arma_bound_notes(terms, p)
-        rest = cov.index.drop(unvisited + moves)
-        notes += search.convergence_notes(best, cov.loc[rest, rest], bool(bounds or terms.any()))
-        notes += switching_notes.remarks(
-            z,
-            passed_over=bool(higher) and not set_aside,
-            fell_back=fell_back,
-            on_jump=bool(best.converged and not found[0].converged),
-            unused_move=bool(np.isinf(np.diag(cov.loc[moves, moves])).any() and not empty),
-        )
+        notes = switching_notes.fit_notes(z, layout, found, point, bound, path, cov, fell_back)
+
         shift = z.size * np.log(self.scale)
-        ended = [found[0], *(x for x in found[1:] if x.converged or x.stalled)]
-        modes = [
-            (
-                -z.size * float(x.value) - shift,
-                self._params(switching_search.in_order(x.point, layout), layout),
-            )
-            for x in switching_search.distinct(ended, z.size, _SAME_MODE)
-            if x.value >= best.value - 1e-9
-        ]
+        best, *others = map(switching_search.stall_as_converged, found)
+        ended = switching_search.distinct([best, *(x for x in others if x.converged)], z.size)
+        modes = search.table_of_modes(
+            [x for x in ended if x.value >= best.value - 1e-9],
+            lambda mode: -z.size * float(mode.value) - shift,
+            lambda point: self._params(switching_search.sort_regimes(point, layout), layout),
+        )
         recursion = "Durbin-Levinson-Viterbi" if layout.stationary else "the moving-average form"
         return MarkovSwitchingFit(
             f"Markov-switching ARFIMA({p}, d, {q}) with {self.n_regimes} regimes, by {recursion}",
@@ -261,7 +236,7 @@ class MarkovSwitchingARFIMA:
             cov,
             float(value - shift),
             bool(best.converged),
-            search.table_of_modes(modes).assign(stationary=layout.stationary),
+            modes.assign(stationary=layout.stationary),
             tuple(notes),
             self,
             pd.Series(path, self.y.index, name="regime"),

@@ -1,7 +1,8 @@
 """A fitted Markov-switching ARFIMA: its regimes and forecasts."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,7 +42,7 @@ class MarkovSwitchingFit(LikelihoodFit):
     model : MarkovSwitchingARFIMA
         The model that was fitted.
     regimes : Series
-        The best path.
+        The most likely (Viterbi) path of regimes: the best path, for short.
     stationary : bool
         True for the Durbin-Levinson recursion, False for the moving average.
     """
@@ -81,12 +82,12 @@ class MarkovSwitchingFit(LikelihoodFit):
         return pd.DataFrame(table | {"duration": self.expected_durations, "n_obs": counts})
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Intervals from the normal limit, on the scale of log odds for the probabilities.
+        """Asymptotic confidence intervals, on the scale of log odds for the probabilities.
 
         Parameters
         ----------
         level : float
-            The probability that an interval holds.
+            The coverage of the intervals.
         """
         table, p = super().conf_int(level), self.params[self.params.index.str.startswith("p[")]
         margin = normal_margin(level) * self.bse[p.index] / (p * (1 - p))
@@ -112,54 +113,43 @@ class MarkovSwitchingFit(LikelihoodFit):
     def forecast(self, steps: int = 12, level: float = 0.95) -> pd.DataFrame:
         """By future date: ``mean``, ``lower``, ``upper``, ``se``, and ``p[k]`` for each regime.
 
-        The parameters and the best path are taken as known. The interval mixes one normal law for
-        each regime, with its exact mean and variance.
+        The parameters and the best path are taken as known. The interval is that of a mixture with
+        one normal distribution for each regime, of the exact mean and variance.
 
         Parameters
         ----------
         steps : int
             How many dates ahead.
         level : float
-            The probability that an interval holds.
+            The coverage of the intervals.
         """
         index, regimes, past = self._future(steps), self._standardised, self.regimes.to_numpy()
-        powers = [np.eye(self.model.n_regimes)]
-        for _ in index:
-            powers.append(powers[-1] @ regimes.transition)
-        moves = np.array(powers)
-        chances, errors = moves[1:, past[-1]], np.pad(self._innovations[0], (0, index.size))
-        means = [
-            run(
-                viterbi.series_from_errors,
-                errors,
-                regimes,
-                np.r_[past, [k] * index.size],
-                stationary=self.stationary,
-            )
-            for k in range(self.model.n_regimes)
-        ]
+        stay = np.eye(self.model.n_regimes)
+        powers = np.array([*accumulate([regimes.transition] * index.size, np.matmul, initial=stay)])
+        probabilities, errors = powers[1:, past[-1]], np.pad(self._innovations[0], (0, index.size))
+        series = partial(run, viterbi.series_from_errors, stationary=self.stationary)
+        paths = [np.r_[past, [k] * index.size] for k in range(self.model.n_regimes)]
+        means = [series(errors, regimes, path) for path in paths]
         mean = self.model.centre + self.model.scale * np.transpose(means)[past.size :]
-        variance = self.model.scale**2 * self._variances(chances, moves)
-        table = mixture_forecast(chances, mean, variance, index, level)
-        return table.assign(**{f"p[{k}]": chance for k, chance in enumerate(chances.T)})
+        variance = self.model.scale**2 * self._variances(probabilities, powers)
+        table = mixture_forecast(probabilities, mean, variance, index, level)
+        return table.assign(**{f"p[{k}]": p for k, p in enumerate(probabilities.T)})
 
-    def _variances(self, chances: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    def _variances(self, probabilities: np.ndarray, powers: np.ndarray) -> np.ndarray:
         """Of each future value given its regime, which bears on the earlier shocks' regimes."""
         _, d, sigma2, _, ar, ma = self._standardised
-        steps, filters = len(chances), (np.r_[1, ma], np.r_[1, -ar])
+        steps, filters = len(probabilities), (np.r_[1, ma], np.r_[1, -ar])
         scales, inflation = np.ones((2, steps))
         if self.stationary:
-            scales, inflation = np.array(run(noise_predictors, d[0], length=self.n_obs + steps))[
-                :, -steps:
-            ]
-        weights, total = run(ma_weights, d, length=steps), np.zeros(chances.shape)
+            predictors = run(noise_predictors, d[0], length=self.n_obs + steps)
+            scales, inflation = np.array(predictors)[:, -steps:]
+        weights, total = run(ma_weights, d, length=steps), np.zeros(probabilities.shape)
         for date in range(steps):
             left = steps - date
             response = lfilter(*filters, weights[:, :left] * scales[date] / scales[date:])
-            total[date:] += (
-                response.T**2 * inflation[date] * ((chances[date] * sigma2) @ moves[:left])
-            )
-        return total / chances
+            shock_variances = (probabilities[date] * sigma2) @ powers[:left]
+            total[date:] += response.T**2 * inflation[date] * shock_variances
+        return total / probabilities
 
     def plot(self, steps: int = 0, level: float = 0.95) -> "Figure":
         """The series, its regimes' means and any forecast, above the path of regimes.
@@ -169,7 +159,7 @@ class MarkovSwitchingFit(LikelihoodFit):
         steps : int
             How many dates to forecast.
         level : float
-            The probability that a band holds.
+            The coverage of the bands.
         """
         from bayeslm.plots.fitted import fit_axes, plot_regimes
 
@@ -189,10 +179,5 @@ class MarkovSwitchingFit(LikelihoodFit):
         dates = list(map(label_text, self.switch_dates))
         named = ": " + ", ".join(dates) if 0 < len(dates) <= _MOST_DATES_NAMED else ""
         regimes = formatted(self.by_regime(), n_obs="d")
-        return [
-            heading,
-            table,
-            regimes,
-            f"The best path switches {len(dates)} time{'s' * (len(dates) != 1)}{named}.",
-            *notes,
-        ]
+        switches = f"The best path switches {len(dates)} time{'s' * (len(dates) != 1)}{named}."
+        return [heading, table, regimes, switches, *notes]

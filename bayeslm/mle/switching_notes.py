@@ -1,15 +1,71 @@
-"""What a Markov-switching fit must tell its reader."""
+"""The warnings and remarks that come with a Markov-switching fit."""
 
 import numpy as np
+import pandas as pd
 
+from bayeslm.core.optimiser import Minimum
 from bayeslm.errors import BoundaryWarning, noted
+from bayeslm.mle import search, switching_search
 from bayeslm.mle.search import NEAR_HALF
-from bayeslm.mle.switching_search import FEW_DATES
+from bayeslm.mle.switching_search import FEW_DATES, LOW_VARIANCE_DATES, SAME_MODE, Layout
 
 _TRENDING = 0.9  # the correlation with time
 
 
-def regime_warnings(y: np.ndarray, path: np.ndarray, n_regimes: int) -> list[str]:
+def unvisited(names: pd.Index, path: np.ndarray, n_regimes: int) -> list[str]:
+    """The parameters of the regimes that the path never enters."""
+    empty = set(range(n_regimes)) - set(path.tolist())
+    return [name for name in names if any(f"[{k}" in name for k in empty)]
+
+
+def fit_notes(
+    z: np.ndarray,
+    layout: Layout,
+    found: list[Minimum],
+    point: np.ndarray,
+    bound: np.ndarray,
+    path: np.ndarray,
+    cov: pd.DataFrame,
+    fell_back: bool,
+) -> list[str]:
+    """Give the warnings, and return their texts, then remarks on outcomes that are ordinary."""
+    best = switching_search.stall_as_converged(found[0])
+    higher = [mode.point for mode in found if mode.value < best.value - SAME_MODE / z.size]
+    low_variance = [switching_search.regime_sizes(x, z, layout)[1] for x in higher]
+    set_aside = any(np.any(sizes >= LOW_VARIANCE_DATES) for sizes in low_variance)
+    mu, d, sigma, _, terms = (part.any() for part in layout.split(bound))
+    d |= layout.stationary and layout.split(point)[1][0] > NEAR_HALF
+    warnings = {
+        "A mean lies on its bound, far from the data: with d this large it is not identified.": mu,
+        "d lies on a bound of its range: -0.5, and 0.5 for Durbin-Levinson or else 1.5. The series "
+        "may have a trend, or need one difference more or less.": d,
+        "A variance lies on its floor, where it would collapse to zero: a regime fits its values "
+        "exactly. Look for repeated values or an outlier, or keep sigma2 common.": sigma,
+        "A higher mode was set aside, as a variance in it collapses to zero on repeated values. "
+        "Leave out any constant stretch, or keep sigma2 common.": set_aside,
+    }
+    on_bounds = search.boundary_notes(warnings)
+    notes = _regime_notes(z, path, layout.n_regimes) + on_bounds
+    notes += search.arma_bound_notes(layout.split(bound)[-1], layout.order[0])
+    unused = unvisited(cov.index, path, layout.n_regimes)
+    moves = [name for name in cov if name.startswith("p[")]
+    rest = cov.index.drop(unused + moves)
+    notes += search.convergence_notes(best, cov.loc[rest, rest], bool(on_bounds or terms))
+
+    passed_over, on_jump = higher and not set_aside, best.converged and not found[0].converged
+    unused_move = np.isinf(np.diag(cov.loc[moves, moves])).any() and not unused
+    remarks = {
+        f"Durbin-Levinson put d above {NEAR_HALF}, so this is the moving-average form.": fell_back,
+        "A higher mode was passed over: it spends a regime on a handful of dates.": passed_over,
+        "The maximum lies where the best path changes, so the standard errors are rough.": on_jump,
+        "A move that the path never makes has no standard error for its probability.": unused_move,
+        "The series may have a trend. The model has none, so d and the regimes stand in for it, "
+        "and forecasts do not drift.": abs(np.corrcoef(z, np.arange(z.size))[0, 1]) > _TRENDING,
+    }
+    return notes + [text for text, holds in remarks.items() if holds]
+
+
+def _regime_notes(y: np.ndarray, path: np.ndarray, n_regimes: int) -> list[str]:
     """Warn of regimes that are nearly empty, or that hold one repeated value."""
     texts = []
     for k in range(n_regimes):
@@ -30,32 +86,3 @@ def regime_warnings(y: np.ndarray, path: np.ndarray, n_regimes: int) -> list[str
                 "its variance and the likelihood are unreliable."
             )
     return [noted(BoundaryWarning(text)) for text in texts]
-
-
-def bound_warnings(mu: bool, d: bool, sigma: bool, set_aside: bool) -> list[str]:
-    """Warn of parameters on their bounds, and of a higher mode that was on the variance's floor."""
-    texts = {
-        "A mean lies on its bound, far from the data: with d this large it is not identified.": mu,
-        "d lies on a bound of its range: -0.5, and 0.5 for Durbin-Levinson or else 1.5. The series "
-        "may have a trend, or need one difference more or less.": d,
-        "A variance lies on its floor, where it would collapse to zero: a regime fits its values "
-        "exactly. Look for repeated values or an outlier, or keep sigma2 common.": sigma,
-        "A higher mode was set aside, as a variance in it collapses to zero on repeated values. "
-        "Leave out any constant stretch, or keep sigma2 common.": set_aside,
-    }
-    return [noted(BoundaryWarning(text)) for text, holds in texts.items() if holds]
-
-
-def remarks(
-    y: np.ndarray, *, passed_over: bool, fell_back: bool, on_jump: bool, unused_move: bool
-) -> list[str]:
-    """Ordinary outcomes, which call for no warning."""
-    texts = {
-        f"Durbin-Levinson put d above {NEAR_HALF}, so this is the moving-average form.": fell_back,
-        "A higher mode was passed over: it spends a regime on a handful of dates.": passed_over,
-        "The maximum lies where the best path changes, so the standard errors are rough.": on_jump,
-        "A move that the path never makes has no standard error for its probability.": unused_move,
-        "The series may have a trend. The model has none, so d and the regimes stand in for it, "
-        "and forecasts do not drift.": abs(np.corrcoef(y, np.arange(y.size))[0, 1]) > _TRENDING,
-    }
-    return [text for text, holds in texts.items() if holds]

@@ -10,7 +10,7 @@ from jax import Array
 from bayeslm.core.optimiser import MAX_EVALUATIONS
 from bayeslm.data.arguments import check_choice
 from bayeslm.data.series import check_noisy, standardise
-from bayeslm.mle.arfima import estimate_shape
+from bayeslm.mle.arfima import estimate_filter
 from bayeslm.mle.level_shift import MIN_LENGTH, LevelShiftARFIMA, estimate_d
 from bayeslm.mle.result import CRITERIA
 from bayeslm.runtime.batches import run
@@ -39,7 +39,7 @@ def refitted_statistic(y: np.ndarray, order: tuple[int, int], truncation: int | 
 
 def null_series(y: np.ndarray, order: tuple[int, int], count: int, seed: int) -> np.ndarray:
     """Rows drawn from the ARFIMA without shifts that fits the series best."""
-    d, ar, ma = estimate_shape(y, order)
+    d, ar, ma = estimate_filter(y, order)
     return simulate_arfima(y.size, d=d, ar=ar, ma=ma, n_series=count, seed=seed).T
 
 

@@ -12,11 +12,7 @@ from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.arguments import check_choice, check_number
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
-from bayeslm.stattests.null_distributions import (
-    ALTERNATIVES,
-    Normal,
-    NullDistribution,
-)
+from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution
 from bayeslm.stattests.result import HypothesisTest, hypotheses
 from bayeslm.stattests.trend import MIN_LENGTH
 

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayeslm.core import regression
 from bayeslm.core.running import running_sum
 from bayeslm.core.spectral import frequencies, periodogram
 from bayeslm.data.arguments import check_number
@@ -25,7 +24,7 @@ _D_BOUNDS = (-0.5, 1.0)
 _PUBLISHED = {0.02: (1.118, 1.252, 1.374, 1.517), 0.05: (1.022, 1.155, 1.277, 1.426)}
 
 
-def _largest_score(terms: Array, first: Array) -> Array:
+def largest_score(terms: Array, first: Array) -> Array:
     """The largest partial sum of the local Whittle score, from term ``first`` on."""
     weights = estimators.centred_log_rank(terms.size)
     sums = jnp.abs(running_sum(weights * terms)) / np.linalg.norm(weights)
@@ -36,15 +35,8 @@ def statistic(y: Array, first: Array, *, m: int) -> MemoryStatistic:
     """Qu's W."""
     memory = estimators.local_whittle(y, jnp.array(m), m, _D_BOUNDS)
     ratios = periodogram(y, m) * frequencies(y.size, m) ** (2 * memory.d)
-    return MemoryStatistic(
-        _largest_score(ratios / ratios.mean() - 1, first), memory.d, memory.converged
-    )
-
-
-def limit(normal: Array, first: Array) -> Array:
-    """W in the limit: estimating the scale and d takes out a constant and the log frequency."""
-    estimated = jnp.stack([jnp.ones(normal.size), estimators.centred_log_rank(normal.size)])
-    return _largest_score(regression.residuals(estimated, normal), first)
+    stat = largest_score(ratios / ratios.mean() - 1, first)
+    return MemoryStatistic(stat, memory.d, memory.converged)
 
 
 def qu_test(

@@ -70,15 +70,8 @@ def differenced(y: Array, m: Array, *, kind: str, method: str, width: int) -> Me
     """The ``"kpss"`` or the ``"pp"`` statistic of the d-th difference, at an estimate of d."""
     memory = estimators.estimate(y, m, method=method, trend="constant", width=width)
     u = differences(y, memory.d)
-    return MemoryStatistic(
-        kpss(u) if kind == "kpss" else phillips_perron(u), memory.d, memory.converged
-    )
-
-
-def differenced_limits(normal: Array, d: Array) -> tuple[Array, Array]:
-    """Both statistics when d and the variance are known, signed so that large values reject."""
-    u = differences(difference(normal, -d), d)
-    return kpss(u, 1.0), -phillips_perron(u, white=True)
+    stat = kpss(u) if kind == "kpss" else phillips_perron(u)
+    return MemoryStatistic(stat, memory.d, memory.converged)
 
 
 def sample_split_test(

@@ -16,7 +16,7 @@ from bayeslm.core.running import sums_before
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.errors import noted
 from bayeslm.memory import checks, estimators
-from bayeslm.mle import gaussian
+from bayeslm.mle import arfima_likelihood
 from bayeslm.runtime.batches import run
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
 from bayeslm.stattests.null_distributions import NullDistribution
@@ -114,9 +114,9 @@ def _small_arfima(y: Array, low: float, high: float) -> tuple[Array, Array, Arra
     rows, orders = jnp.stack([jnp.ones(y.size), y]), jnp.array([[0, 0], [1, 0], [0, 1], [1, 1]])
 
     def fit(order: Array) -> tuple[Array, Array]:
-        box = jnp.append(low, -ARMA_LIMIT * order), jnp.append(high, ARMA_LIMIT * order)
-        found = gaussian.search(
-            jnp.array([0.2, 0, 0]), *box, rows, MAX_EVALUATIONS, method="conditional", n_ar=1
+        bounds = jnp.append(low, -ARMA_LIMIT * order), jnp.append(high, ARMA_LIMIT * order)
+        found = arfima_likelihood.maximise(
+            jnp.array([0.2, 0, 0]), *bounds, rows, MAX_EVALUATIONS, method="conditional", n_ar=1
         )
         return found.point, y.size * found.value + order.sum()
 
@@ -146,6 +146,5 @@ def _null_weights(y: Array) -> Array:
 def usable_counts(y: Array) -> Array:
     """Element m is how many of the first m frequencies GPH uses."""
     most = y.size // 2
-    return sums_before(
-        jnp.where(estimators.zero_ordinates(y, jnp.array(most), most), 0.0, 1.0)
-    ).astype(int)
+    zero = estimators.zero_ordinates(y, jnp.array(most), most)
+    return sums_before(jnp.where(zero, 0.0, 1.0)).astype(int)

@@ -15,12 +15,7 @@ from bayeslm.data.series import check_noisy, standardise
 from bayeslm.memory import estimators
 from bayeslm.memory.checks import check_bandwidth, estimate_notes
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
-from bayeslm.stattests.null_distributions import (
-    ALTERNATIVES,
-    Normal,
-    NullDistribution,
-    Student,
-)
+from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution, Student
 from bayeslm.stattests.result import HypothesisTest, hypotheses
 
 MIN_LENGTH = 20

@@ -17,11 +17,7 @@ from bayeslm.memory import estimators
 from bayeslm.memory.checks import check_bandwidth, estimate_notes
 from bayeslm.runtime.batches import run_on_noise
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
-from bayeslm.stattests.null_distributions import (
-    NullDistribution,
-    from_draws,
-    from_table,
-)
+from bayeslm.stattests.null_distributions import NullDistribution, from_draws, from_table
 from bayeslm.stattests.result import HypothesisTest
 from bayeslm.stattests.trend import MIN_LENGTH
 

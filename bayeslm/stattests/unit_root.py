@@ -9,11 +9,7 @@ from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
 from bayeslm.runtime.batches import run
 from bayeslm.stattests import lagrange
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
-from bayeslm.stattests.null_distributions import (
-    ALTERNATIVES,
-    Normal,
-    NullDistribution,
-)
+from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution
 from bayeslm.stattests.result import HypothesisTest, hypotheses
 from bayeslm.stattests.trend import MIN_LENGTH
 from bayeslm.stattests.trend_break import (

@@ -3,18 +3,12 @@ import numpy as np
 import pytest
 
 from bayeslm.core import kim, low_rank
-from bayeslm.mle.shift_posterior import ShiftRegression
-from bayeslm.mle.shift_search import forward, system
+from bayeslm.mle.level_shift_search import forward, state_space
 from bayeslm.runtime.batches import run
-from tests import plain, plain_kim
+from tests import plain_kim
+from tests.plain_kim import shifted
 
 AR, MA, NONE = np.array([0.4]), np.array([-0.2]), np.zeros(0)
-
-
-def shifted(n_obs, seed=0, gaps=()):
-    y = 7 + plain.noise(0.2, seed, n_obs=n_obs) + 4 * (np.arange(n_obs) >= n_obs // 2)
-    y[list(gaps)] = np.nan
-    return y
 
 
 @pytest.mark.parametrize("gaps", [(), (1, 20, 21, 22, 39)])
@@ -29,7 +23,7 @@ def test_the_filter_equals_a_dense_one(d, probability, gaps):
 
 
 @pytest.mark.parametrize("probability", [0.0, 1.0])
-def test_without_chance_it_is_the_kalman_filter(probability):
+def test_with_certain_cases_it_is_the_kalman_filter(probability):
     y = shifted(40, gaps=(5,))
     y[10] += 40  # a shift would explain this far better
     found = run(forward, y, 0.3, 1.3, AR, MA, (probability, 9.0), truncation=6)
@@ -46,17 +40,17 @@ def test_it_is_close_to_the_sum_over_all_patterns(record):
     for seed in range(3):
         y = shifted(10, seed)
         found = run(forward, y, 0.2, 1.0, NONE, NONE, (0.1, 9.0), truncation=3)
-        loglike, chance, mean, _ = plain_kim.enumerated(y, 0.2, 1, 0.1, 9, 3)
+        loglike, probability, mean, _ = plain_kim.enumerated(y, 0.2, 1, 0.1, 9, 3)
         record("loglike error", abs(found.loglike - loglike))
         assert abs(found.loglike - loglike) < 0.05
         assert (found.shift_probability[-1], found.level[-1]) == pytest.approx(
-            (chance[-1], mean[-1]), abs=0.03
+            (probability[-1], mean[-1]), abs=0.03
         )
 
 
 def value_and_gradient(params, y):
     def loglike(params):
-        return kim.loglike(y, system(*params[:2], NONE, NONE, params[2:], 6), gaps=True)
+        return kim.loglike(y, state_space(*params[:2], NONE, NONE, params[2:], 6), gaps=True)
 
     return jax.value_and_grad(loglike)(params)
 
@@ -77,20 +71,6 @@ def test_the_reverse_pass_over_blocks_is_the_dense_filters_gradient(monkeypatch)
 
 def test_the_gaussian_smoother_equals_dense_conditioning():
     y, steps = shifted(10, gaps=(3, 9)), np.linspace(0, 2, 10) ** 2
-    model = run(system, 0.2, 1.3, NONE, NONE, (0.5, 1.0), truncation=3)
+    model = run(state_space, 0.2, 1.3, NONE, NONE, (0.5, 1.0), truncation=3)
     dense = plain_kim.given_patterns(y, 0.2, 1.3, 1, 3, [steps[1:]])[1:]
     np.testing.assert_allclose(run(kim.smooth_gaussian, y, model, steps), np.concatenate(dense))
-
-
-def test_the_sampler_of_shifts_matches_enumeration():
-    y = shifted(10, 2, gaps=(3,))
-    y[7] += 5  # a spike: two shifts that come and go together
-    regression = ShiftRegression(y, run(system, 0.2, 1.3, NONE, NONE, (0.15, 9.0), truncation=3))
-    runs = [regression.sample(150, 4, np.random.default_rng(seed)) for seed in range(30)]
-    _, chance, mean, variance = plain_kim.enumerated(y, 0.2, 1.3, 0.15, 9, 3)
-    found = np.array(
-        [(chances, means, ((draws - mean) ** 2).mean(0)) for chances, means, draws in runs]
-    )
-    error = found.std(0, ddof=1) / np.sqrt(len(runs))
-    assert np.all(np.abs(found.mean(0) - [chance, mean, variance]) <= 4 * error)
-    assert error[0].max() < 0.02

@@ -1,10 +1,8 @@
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 import pytest
 
 from bayeslm.core.optimiser import minimise
-from bayeslm.mle.search import covariance
 from bayeslm.runtime.batches import run
 
 
@@ -29,15 +27,3 @@ def test_it_follows_a_curved_valley_within_bounds(low, high, expected):
 @pytest.mark.parametrize(("start", "limit"), [([-1.2, 1.0], 5), ([0.0, 1.9], 500)])
 def test_it_says_when_it_has_not_converged(start, limit):
     assert not run(valley, *np.array([start, [-2, -2], [2, 2]]), limit).converged
-
-
-def test_covariance_of_curved_held_and_flat_coordinates():
-    def loglike(x):
-        return -(50 * x[0] ** 2 + 40 * x[0] * x[1] + 20 * x[1] ** 2 + 9 * (x[3] + x[4]) ** 2) / 2
-
-    room = np.array([9, 9, 0, 9, 9])
-    cov = covariance(
-        loglike, lambda x: pd.Series(x * [2, 1, 1, 1, 1]), np.zeros(5), room
-    ).to_numpy()
-    np.testing.assert_allclose(cov[:2, :2], np.linalg.inv([[12.5, 10], [10, 20]]))
-    assert np.isinf(np.diag(cov)[2:]).all()

@@ -12,7 +12,7 @@ from tests.support import PEERS
 def everything(d, ar, ma, x, identity):
     return (
         stationary.autocovariances(d, ar, ma, x.size),
-        stationary.products(stationary.whiten(d, ar, ma, x[None])),
+        stationary.cross_products(stationary.whiten(d, ar, ma, x[None])),
         stationary.innovations(d, ar, ma, x),
         stationary.predict(d, ar, ma, x, 3),
         jax.vmap(lambda normal: stationary.draw(d, ar, ma, normal))(identity),

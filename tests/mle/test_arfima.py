@@ -19,7 +19,7 @@ def fit(request):
     return blm.ARFIMA(Y, (1, 1), X[:200]).fit(request.param)
 
 
-def dense_law(params, method, n_obs):
+def dense_moments(params, method, n_obs):
     mu, d, sigma2, ar, ma, *beta = params
     if method == "exact":
         return mu + X[:n_obs].to_numpy() @ beta, sigma2 * plain.covariance(
@@ -30,7 +30,7 @@ def dense_law(params, method, n_obs):
 
 
 def dense_loglike(params, method):
-    mean, cov = dense_law(params, method, 200)
+    mean, cov = dense_moments(params, method, 200)
     root = np.linalg.cholesky(cov)
     return stats.norm.logpdf(np.linalg.solve(root, Y - mean)).sum() - np.log(np.diag(root)).sum()
 
@@ -52,17 +52,17 @@ def test_the_fit_is_the_peak_of_the_dense_likelihood_with_its_curvature(fit):
 
 
 def test_residuals_and_forecasts_equal_dense_conditioning(fit):
-    mean, cov = dense_law(fit.params, fit.method, 203)
+    mean, cov = dense_moments(fit.params, fit.method, 203)
     root = np.linalg.cholesky(cov)
     normal = np.linalg.solve(root[:200, :200], Y - mean[:200])
     np.testing.assert_allclose(fit.standardised_resid, normal, atol=1e-8)
     np.testing.assert_allclose(Y - fit.fittedvalues, normal * np.diag(root)[:200], atol=1e-8)
     forecast = fit.forecast(3, 0.9, exog=X[200:][["time", "rain"]])
-    law = stats.norm(
+    predictive = stats.norm(
         mean[200:] + root[200:, :200] @ normal, np.linalg.norm(root[200:, 200:], axis=1)
     )
     np.testing.assert_allclose(
-        forecast[["mean", "lower", "upper"]].T, [law.mean(), *law.interval(0.9)]
+        forecast[["mean", "lower", "upper"]].T, [predictive.mean(), *predictive.interval(0.9)]
     )
     assert forecast.index.equals(MONTHS[200:])
 
@@ -145,11 +145,11 @@ def test_the_search_is_as_good_as_a_global_one():
                 np.log(2 * np.pi * np.mean(plain.residuals(rows[:, :3], rows[:, 3]) ** 2)) + 1
             )
 
-        box = [(-0.5, 2), (-0.999, 0.999), (-0.999, 0.999)]
+        bounds = [(-0.5, 2), (-0.999, 0.999), (-0.999, 0.999)]
         fit = blm.ARFIMA(y, (1, 1), X[:200]).fit("conditional")
         assert (
             -fit.loglike
-            < optimize.differential_evolution(squares, box, seed=0, tol=1e-3).fun + 1e-4
+            < optimize.differential_evolution(squares, bounds, seed=0, tol=1e-3).fun + 1e-4
         )
         several += len(fit.modes) > 1
     assert several

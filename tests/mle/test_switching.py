@@ -94,14 +94,14 @@ def test_residuals_and_forecasts_equal_dense_conditioning(fit):
     normal = np.linalg.solve(root[:n_obs, :n_obs], RATE - mu[fit.regimes])
     np.testing.assert_allclose(RATE - fit.fittedvalues, normal * np.diag(root)[:n_obs], atol=1e-8)
     np.testing.assert_allclose(fit.standardised_resid, normal, atol=1e-8)
-    chances = np.linalg.matrix_power(fit.transition_matrix, 6)[fit.regimes.iloc[-1]]
-    law = stats.norm(mu + root[-1, :n_obs] @ normal, np.linalg.norm(root[-1, n_obs:]))
+    probabilities = np.linalg.matrix_power(fit.transition_matrix, 6)[fit.regimes.iloc[-1]]
+    by_regime = stats.norm(mu + root[-1, :n_obs] @ normal, np.linalg.norm(root[-1, n_obs:]))
     last = fit.forecast(6, 0.9).loc["1991-06"]
-    np.testing.assert_allclose(last[["p[0]", "p[1]"]], chances)
-    assert last["mean"] == pytest.approx(chances @ law.mean())
-    assert [chances @ law.cdf(last[end]) for end in ("lower", "upper")] == pytest.approx(
-        [0.05, 0.95]
-    )
+    np.testing.assert_allclose(last[["p[0]", "p[1]"]], probabilities)
+    assert last["mean"] == pytest.approx(probabilities @ by_regime.mean())
+    assert [
+        probabilities @ by_regime.cdf(last[end]) for end in ("lower", "upper")
+    ] == pytest.approx([0.05, 0.95])
 
 
 def test_forecasts_with_a_switching_d_match_simulated_futures(nile):
@@ -152,7 +152,7 @@ def test_awkward_series_give_finite_results_that_name_the_cause(y, cause):
 
 
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BayeslmWarning")
-def test_a_regime_may_be_a_thousand_times_quieter():
+def test_a_regime_may_vary_a_thousand_times_less():
     y = plain.noise(0) * np.where(np.arange(200) < 140, 1000, 1)
     fit = blm.MarkovSwitchingARFIMA(y, 3, switching=ALL).fit(starts=8)
     assert fit.by_regime()["sigma2"][fit.regimes.iloc[-1]] < 1e4

@@ -127,7 +127,7 @@ def test_the_power_does_not_fall_as_a_shift_grows(size):
     assert blm.level_shift_test(plain.noise(0, 1) + size * (np.arange(200) >= 100)).pvalue < 0.01
 
 
-def test_a_rival_says_when_d_is_out_of_its_range():
+def test_a_semiparametric_test_says_when_d_is_out_of_its_range():
     assert "one difference less" in blm.qu_test(plain.noise(-1)).notes[0]
 
 

@@ -17,40 +17,39 @@ from bayeslm.core.optimiser import ARMA_LIMIT, Minimum, minimise
 from bayeslm.mle import search
 
 D, LOG_SIGMA, SIZE, RATE, ARMA = range(5)
-D_RANGE = (-0.5, 0.499)  # the filter starts from the stationary law
+D_RANGE = (-0.5, 0.499)  # the filter starts from the stationary distribution
 STARTS = 3
 
-_STRETCH = 4.0  # the size and the rate are logs over this, so that one step can move them far
+_LOG_SCALE = 4.0  # the size and the rate are logs over this, so that one step can move them far
 _LOG_SIGMA_RANGE = (-12.0, 3.0)
 _LARGEST_RATIO = 1e12  # of the level's variance a date to the shocks'
 _FEWEST_SHIFTS = 0.1  # expected in the sample
 _NO_GAIN = 1e-4  # in log-likelihood
 
 
-def system(
+def state_space(
     d: Array, sigma2: Array, ar: Array, ma: Array, shifts: Any, truncation: int
-) -> kim.System:
+) -> kim.StateSpace:
     """``shifts`` is their probability and their variance."""
     weights = arma.whiten(ar, ma, difference_weights(d, truncation + 1))
-    return kim.System(
-        weights, sigma2 * stationary.autocovariances(d, ar, ma, truncation), sigma2, *shifts
-    )
+    autocovariances = sigma2 * stationary.autocovariances(d, ar, ma, truncation)
+    return kim.StateSpace(weights, autocovariances, sigma2, *shifts)
 
 
 def parameters(point: Array, n_obs: int, *, n_ar: int) -> tuple:
-    """The first arguments of `system`."""
-    sigma2, probability = jnp.exp(2 * point[LOG_SIGMA]), jnp.exp(_STRETCH * point[RATE])
-    variance = sigma2 * jnp.expm1(_STRETCH * point[SIZE]) / n_obs**1.5 / probability
+    """The first arguments of `state_space`."""
+    sigma2, probability = jnp.exp(2 * point[LOG_SIGMA]), jnp.exp(_LOG_SCALE * point[RATE])
+    variance = sigma2 * jnp.expm1(_LOG_SCALE * point[SIZE]) / n_obs**1.5 / probability
     return point[D], sigma2, *arma.from_unbounded(point[ARMA:], n_ar), (probability, variance)
 
 
 def forward(y: Array, *params: Any, truncation: int) -> kim.Filtered:
     """The filter at these parameters."""
     d, sigma2, ar, ma, shifts = params
-    return kim.forward(y, system(d, sigma2, ar, ma, shifts, truncation))
+    return kim.forward(y, state_space(d, sigma2, ar, ma, shifts, truncation))
 
 
-def _climb(
+def _maximise(
     start: Array,
     low: Array,
     high: Array,
@@ -63,25 +62,26 @@ def _climb(
 ) -> Minimum:
     def objective(point: Array) -> Array:
         d, sigma2, ar, ma, shifts = parameters(point, y.size, n_ar=n_ar)
-        return -kim.loglike(y, system(d, sigma2, ar, ma, shifts, truncation), gaps) / y.size
+        return -kim.loglike(y, state_space(d, sigma2, ar, ma, shifts, truncation), gaps) / y.size
 
-    # A few shifts inform on their law, however long the series.
-    curvature = jnp.full(start.size, 1.5).at[SIZE : RATE + 1].set(_STRETCH**2 / y.size)
+    # Only the few shifts inform on their size and rate, however long the series.
+    curvature = jnp.full(start.size, 1.5).at[SIZE : RATE + 1].set(_LOG_SCALE**2 / y.size)
     return minimise(objective, start, low, high, limit, curvature)
 
 
 def _shift_point(probability: float, ratio: float, n_obs: int) -> list[float]:
     """The size and the rate of shifts whose variance is ``ratio`` times the shocks'."""
     probability = min(probability, 1.0)
-    return [np.log1p(probability * ratio * n_obs**1.5) / _STRETCH, np.log(probability) / _STRETCH]
+    return [
+        np.log1p(probability * ratio * n_obs**1.5) / _LOG_SCALE,
+        np.log(probability) / _LOG_SCALE,
+    ]
 
 
-def box(n_obs: int, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def bounds(n_obs: int, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The bounds of a point; ``terms`` tells which ARMA terms are free."""
-    rarest, largest = (
-        _shift_point(_FEWEST_SHIFTS / n_obs, 0, n_obs),
-        _shift_point(1, _LARGEST_RATIO, n_obs),
-    )
+    rarest = _shift_point(_FEWEST_SHIFTS / n_obs, 0, n_obs)
+    largest = _shift_point(1, _LARGEST_RATIO, n_obs)
     low = np.r_[D_RANGE[0], _LOG_SIGMA_RANGE[0], rarest, -ARMA_LIMIT * terms]
     return low, np.r_[D_RANGE[1], _LOG_SIGMA_RANGE[1], largest, ARMA_LIMIT * terms]
 
@@ -90,11 +90,11 @@ def find_modes(
     y: np.ndarray, terms: np.ndarray, nested: list, count: int, limit: int, **settings: Any
 ) -> list[Minimum]:
     """The searches, best first. One has no shifts, and leads unless shifts gain something."""
-    n_obs, (low, high) = y.size, box(y.size, terms)
+    n_obs, (low, high) = y.size, bounds(y.size, terms)
     settings["gaps"] = bool(np.isnan(y).any())
     held = np.where(np.isin(np.arange(low.size), (SIZE, RATE)), low, high)
     first = np.r_[0.3, 0.0, low[SIZE:ARMA], 0 * terms]
-    (plain,) = search.search_from(_climb, first[None], low, held, y, limit, **settings)
+    (no_shifts,) = search.search_from(_maximise, first[None], low, held, y, limit, **settings)
 
     # How much less memory there is than without shifts, their probability, their variance ratio.
     guesses = [(0.15, 3 / n_obs, 9.0), (0.35, 0.3, 50 / n_obs), (0.3, 15 / n_obs, 2.0)]
@@ -103,20 +103,18 @@ def find_modes(
         (rng.uniform(0, 0.6), n_obs ** -rng.random(), 10 ** rng.uniform(-2, 2))
         for _ in range(count)
     ]
-    starts = np.tile(plain.point, (count, 1))
-    for k, (start, (less, *shifts)) in enumerate(zip(starts, guesses, strict=False)):
-        start[D] -= less
+    starts = np.tile(no_shifts.point, (count, 1))
+    for k, (start, (less_d, *shifts)) in enumerate(zip(starts, guesses, strict=False)):
+        start[D] -= less_d
         start[SIZE:ARMA] = _shift_point(shifts[0], shifts[1], n_obs)
         if k % 2:  # without shifts, a root near 1 may have stood in for them
             start[ARMA:] = 0
-    found = search.search_from(
-        _climb, np.vstack([starts, *nested]), low, high, y, limit, **settings
-    )
-    gains = (plain.value - found[0].value) * n_obs > _NO_GAIN
-    if gains:
-        return search.ranked([*found, plain])
-    stopped = plain._replace(converged=plain.converged and any(mode.converged for mode in found))
-    return [stopped, *found]
+    starts = np.vstack([starts, *nested])
+    found = search.search_from(_maximise, starts, low, high, y, limit, **settings)
+    if (no_shifts.value - found[0].value) * n_obs > _NO_GAIN:
+        return search.ranked([*found, no_shifts])
+    converged = no_shifts.converged and any(mode.converged for mode in found)
+    return [no_shifts._replace(converged=converged), *found]
 
 
 def has_shifts(point: np.ndarray) -> bool:

@@ -10,8 +10,8 @@ from bayeslm.core.optimiser import Minimum, minimise
 from bayeslm.core.running import running_sum
 
 
-def invertible_twin(ma: np.ndarray, sigma2: float) -> tuple[np.ndarray, float]:
-    """The MA terms and variance that give the same stationary law, with no root inside the circle.
+def invertible_ma(ma: np.ndarray, sigma2: float) -> tuple[np.ndarray, float]:
+    """The MA terms and variance with the same autocovariances, and no root inside the unit circle.
 
     The filters divide by the MA polynomial, so they explode on any other.
     """
@@ -24,15 +24,17 @@ def invertible_twin(ma: np.ndarray, sigma2: float) -> tuple[np.ndarray, float]:
     return np.poly(rates).real[1:], sigma2
 
 
-def products(d: Array, ar: Array, ma: Array, rows: Array, *, method: str) -> tuple[Array, Array]:
+def cross_products(
+    d: Array, ar: Array, ma: Array, rows: Array, *, method: str
+) -> tuple[Array, Array]:
     """``rows @ inv(covariance) @ rows.T`` with unit shocks, and the log-determinant."""
     if method == "exact":
-        return stationary.products(stationary.whiten(d, ar, ma, rows))
+        return stationary.cross_products(stationary.whiten(d, ar, ma, rows))
     shocks = difference(arma.whiten(ar, ma, rows), d)
     return shocks @ shocks.T, jnp.zeros(())
 
 
-def search(
+def maximise(
     start: Array,
     low: Array,
     high: Array,
@@ -46,7 +48,7 @@ def search(
 
     def objective(point: Array) -> Array:
         terms = arma.from_unbounded(point[1:], n_ar)
-        gram, log_det = products(point[0], *terms, rows, method=method)
+        gram, log_det = cross_products(point[0], *terms, rows, method=method)
         squares = gram[-1, -1] - gram[-1, :-1] @ linear.solve(gram[:-1, :-1], gram[-1, :-1])
         return (jnp.log(2 * jnp.pi * squares / n_obs) + 1 + log_det / n_obs) / 2
 
