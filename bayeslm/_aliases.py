@@ -63,7 +63,7 @@ ALIASES = {
     "likelihood.switching_fit.MarkovSwitchingFit": "mle.switching_fit.MarkovSwitchingFit",
     # Not public, but named in the pickles of public results.
     "changepoint.chain.Settings": "mcmc.chain.Settings",
-    "evidence.weighing.Weighing": "report.weighing.Weighing",
+    "evidence.weighing.Weighing": "report.classification.Classification",
     "inference.laws.Bootstrap": "stattests.null_distributions.Bootstrap",
     "inference.laws.ChiSquare": "stattests.null_distributions.ChiSquare",
     "inference.laws.Normal": "stattests.null_distributions.Normal",

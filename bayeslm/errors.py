@@ -16,7 +16,7 @@ class BayeslmWarning(UserWarning):
 
 
 class ConvergenceWarning(BayeslmWarning):
-    """The chains, or an estimate made from them, cannot be trusted yet."""
+    """The MCMC chains or an optimiser have not converged, so an estimate is unreliable."""
 
 
 class BoundaryWarning(BayeslmWarning):
@@ -24,7 +24,7 @@ class BoundaryWarning(BayeslmWarning):
 
 
 class DataWarning(BayeslmWarning):
-    """The data have a flaw, such as a hole, that may bear on the results."""
+    """The data have a flaw, such as a gap, that may bear on the results."""
 
 
 def warn(warning: BayeslmWarning) -> None:

@@ -71,9 +71,9 @@ def show_result(text: str, messages: Sequence[str], plot: Callable, plot_path: s
 
 
 def to_json(findings: dict[str, Any]) -> str:
-    from bayeslm.data.display import plain_values
+    from bayeslm.data.display import to_json_values
 
-    return json.dumps(plain_values(findings), indent=2)
+    return json.dumps(to_json_values(findings), indent=2)
 
 
 def use_no_display() -> None:

@@ -1,1 +1,1 @@
-"""Checking, reading and simulating series, and the bundled data."""
+"""Checks of a series and of arguments, its index and calendar, and the bundled data."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-_MOST_ARMA_TERMS = 24  # the filters are unrolled, so compiling grows with the order
+_MAX_ARMA_TERMS = 24  # the filters are unrolled, so compiling grows with the order
 
 
 def check_count(name: str, value: Any, least: int) -> int:
@@ -18,7 +18,7 @@ def check_count(name: str, value: Any, least: int) -> int:
 
 
 def check_flag(name: str, value: Any) -> bool:
-    """True or False, and nothing that only passes for one."""
+    """True or False, and not just a value that is truthy."""
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
@@ -59,7 +59,7 @@ def check_order(order: Any, n_obs: int, name: str = "order") -> tuple[int, int]:
             f"got {order!r}."
         )
     p, q = (check_count(f"Each part of {name}", part, 0) for part in order)
-    most = min(n_obs // 5 - 2, _MOST_ARMA_TERMS)
+    most = min(n_obs // 5 - 2, _MAX_ARMA_TERMS)
     if p + q > most:
         raise ValueError(
             f"{name}={(p, q)} has {p + q} ARMA terms, but {n_obs} observations support at most "

@@ -10,11 +10,11 @@ from bayeslm.data.arguments import check_number
 from bayeslm.data.series import check_series
 from bayeslm.runtime.batches import run
 
-_MOST_PASSES = 32
+_MAX_PASSES = 32
 
 
 def fracdiff(y: Any, d: float) -> Any:
-    """``(1 - L)**d y``, for any real d, with zeros before the sample.
+    """The fractional difference ``(1 - L)**d y``, for any real d, with zeros before the sample.
 
     ``fracdiff(fracdiff(y, d), -d)`` is ``y``. The mean is not removed: subtract it first if the
     series has one.
@@ -41,7 +41,7 @@ def difference_values(x: np.ndarray, d: float) -> np.ndarray:
     fraction of d, and the series at its most differenced."""
     whole = round(d)
     with np.errstate(over="ignore", invalid="ignore"):
-        if abs(whole) > _MOST_PASSES:
+        if abs(whole) > _MAX_PASSES:
             weights = run(difference_weights, d, length=x.shape[-1])
             x = np.apply_along_axis(lambda row: np.convolve(row, weights)[: row.size], -1, x)
         else:

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from html import escape
 from typing import Any, TypeAlias
 
@@ -40,12 +41,24 @@ def formatted(table: pd.DataFrame, default: str = ".4g", **specs: str) -> pd.Dat
     )
 
 
-def plain_values(value: Any) -> Any:
+def join_names(names: Iterable[object], most: int = 12) -> str:
+    """Names on one line of bounded length."""
+    texts = [" ".join(str(name).split())[:60] for name in names]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def plural(count: int, noun: str) -> str:
+    """Such as "1 break" or "1,200 values"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def to_json_values(value: Any) -> Any:
     """Dicts, lists and labels as JSON can hold them. NaN and infinity become None."""
     if isinstance(value, dict):
-        return {str(name): plain_values(x) for name, x in value.items()}
+        return {str(name): to_json_values(x) for name, x in value.items()}
     if isinstance(value, list | tuple):
-        return [plain_values(x) for x in value]
+        return [to_json_values(x) for x in value]
     if value is None or isinstance(value, bool | np.bool_):
         return value if value is None else bool(value)
     plain = plain_label(value)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from bayeslm.data.timestamps import as_timestamps
 
@@ -48,10 +49,10 @@ def plain_label(label: Any) -> int | float | str:
 
 
 def position_of(label: Any, index: pd.Index, name: str) -> int:
-    """Where one label is. Dates may be spelled as text."""
+    """Where one label is. Dates may be given as text."""
     lookup = as_timestamps(index) if label_kind(index) == "date" else index
     try:
-        key, lookup = _within_reach(_as_key(label, lookup), lookup)
+        key, lookup = _avoid_out_of_bounds(_as_key(label, lookup), lookup)
         found = np.atleast_1d(np.arange(index.size)[lookup.get_loc(key)])
     except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
         found = np.array([])
@@ -80,7 +81,7 @@ def first_position_from(label: Any, index: pd.Index, name: str) -> int:
             position = int(lookup.searchsorted(label if isinstance(label, Real) else float(label)))
         elif is_date:
             key = label if as_it_is or getattr(label, "tzinfo", None) else str(label)
-            key, lookup = _within_reach(key, lookup)
+            key, lookup = _avoid_out_of_bounds(key, lookup)
             position = int(lookup.slice_locs(key)[0])
     if position >= index.size or isinstance(label, bool):
         raise ValueError(
@@ -108,25 +109,25 @@ def _as_period(text: str) -> pd.Period:
     return period
 
 
-def _within_reach(key: Any, index: pd.Index) -> tuple[Any, pd.Index]:
+def _avoid_out_of_bounds(key: Any, index: pd.Index) -> tuple[Any, pd.Index]:
     """pandas looks for text among timestamps by nanoseconds. Periods reach the other years."""
     if isinstance(key, str) and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         period = _as_period(key)
-        reached = pd.Timestamp.min.year < period.year < pd.Timestamp.max.year
-        if not reached and isinstance(index, pd.DatetimeIndex):
+        in_bounds = pd.Timestamp.min.year < period.year < pd.Timestamp.max.year
+        if not in_bounds and isinstance(index, pd.DatetimeIndex):
             return period, index.tz_localize(None).to_period(period.freq)
     return key, index
 
 
 def encode_labels(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
-    """An array of numbers or text, and the facts that turn it back into ``index``."""
+    """An array of numbers or text, and the metadata that turn it back into ``index``."""
     kind = label_kind(index)
     facts: dict[str, Any] = {"kind": kind}
     if kind == "period":
         return index.asi8, facts | {"dtype": str(index.dtype)}
     if kind in ("datetime", "timedelta"):
         facts |= {"unit": index.unit, "freq": _frequency_name(index)}
-        return index.asi8, facts | {"zone": _zone(index)}
+        return index.asi8, facts | {"zone": _zone_name(index)}
     if kind == "date":
         return np.array([day.toordinal() for day in index]), facts
     values = np.array(index.tolist(), dtype=object if kind == "text" else None)
@@ -161,14 +162,12 @@ def decode_labels(values: np.ndarray, facts: dict[str, Any]) -> pd.Index:
 def _frequency_name(index: pd.Index) -> str | None:
     """The name of the frequency, if it has one that says it all: a list of holidays has none."""
     try:
-        return (
-            index.freqstr if pd.tseries.frequencies.to_offset(index.freqstr) == index.freq else None
-        )
+        return index.freqstr if to_offset(index.freqstr) == index.freq else None
     except ValueError:
         return None
 
 
-def _zone(index: pd.Index) -> str | float | None:
+def _zone_name(index: pd.Index) -> str | float | None:
     """The name of the time zone, or else its offset in seconds at the first date."""
     zone = getattr(index, "tz", None)
     if zone is None:

@@ -16,7 +16,7 @@ _COLLINEAR = 1e-7  # of a regressor's standard deviation
 
 def check_regressors(exog: Any, index: pd.Index, labelled: bool) -> pd.DataFrame:
     """A float table on ``index``. If the series was ``labelled``, pandas input must match it."""
-    table = _as_table(exog, index, labelled, "the series")
+    table = _as_frame(exog, index, labelled, "the series")
     for name in table:
         if _RESERVED.fullmatch(name):
             raise ValueError(f"The regressor {name!r} has the name of a parameter. Rename it.")
@@ -51,7 +51,7 @@ def check_future_regressors(exog: Any, past: pd.DataFrame, index: pd.Index) -> p
             f"A forecast needs the future values of {', '.join(names)}. "
             f"Pass exog with {index.size} rows."
         )
-    table = _as_table(exog, _future_index(exog, index, past), False, "the forecast")
+    table = _as_frame(exog, _future_index(exog, index, past), False, "the forecast")
     by_name = isinstance(exog, pd.DataFrame)
     if table.shape[1] != names.size or (by_name and set(table) != set(names)):
         raise ValueError(
@@ -86,15 +86,15 @@ def _future_index(exog: Any, index: pd.Index, past: pd.DataFrame) -> pd.Index:
     )
 
 
-def _first_difference(theirs: pd.Index, ours: pd.Index) -> int | None:
+def _first_difference(given: pd.Index, expected: pd.Index) -> int | None:
     """`Index.equals` can tell the same instants apart by their zone or their unit."""
-    if theirs.equals(ours):
+    if given.equals(expected):
         return None
-    pairs = enumerate(zip(theirs, ours, strict=True))
+    pairs = enumerate(zip(given, expected, strict=True))
     return next((k for k, (one, other) in pairs if one is pd.NA or one != other), None)
 
 
-def _as_table(exog: Any, index: pd.Index, labelled: bool, owner: str) -> pd.DataFrame:
+def _as_frame(exog: Any, index: pd.Index, labelled: bool, owner: str) -> pd.DataFrame:
     if exog is None:
         return pd.DataFrame(index=index, columns=pd.Index([], dtype=str), dtype=float)
     from_pandas = isinstance(exog, pd.Series | pd.DataFrame)

@@ -137,7 +137,7 @@ def _check_index(index: pd.Index) -> pd.Index:
         index = from_datetimes(index)
     order = index
     if label_kind(index) == "text":
-        # Text has no order of its own, unless it spells ISO dates.
+        # Text has no order of its own, unless it holds ISO dates.
         dates = parse_timestamps(index, utc=True)
         order = pd.RangeIndex(index.size) if dates.hasnans else dates
     if index.has_duplicates:

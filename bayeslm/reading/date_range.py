@@ -1,5 +1,6 @@
 """Truncate a series to the dates asked for."""
 
+import operator
 import re
 
 import numpy as np
@@ -32,32 +33,28 @@ def truncate(series: pd.Series, start: object, end: object, request: Request) ->
 
 
 def _within(index: pd.Index, text: str, keyword: str, request: Request) -> np.ndarray:
-    starting = keyword == "start"
+    keeps = operator.ge if keyword == "start" else operator.le
     if isinstance(index, pd.TimedeltaIndex):
         day, time_of_day = split_time(text)
         if day or not time_of_day:
             raise ValueError(f"{option(keyword)} must be a time, such as 09:30; got {text!r}.")
-        time = pd.Timedelta(as_duration(time_of_day))
-        return index >= time if starting else index <= time
+        return keeps(index, pd.Timedelta(as_duration(time_of_day)))
     if index.dtype.kind in "iuf":
         dates, is_year = numbers_to_dates(index), re.fullmatch(r"\d{1,4}", text)
         if PLAIN_NUMBER.fullmatch(text) and (dates is None or _is_like_labels(text, index)):
-            if is_year and holds_years(index) and not starting:
+            if is_year and holds_years(index) and keyword == "end":
                 return index < int(text) + 1
-            return index >= float(text) if starting else index <= float(text)
+            return keeps(index, float(text))
         if dates is None:
             return _years_within(index, text, keyword, request)
         index = dates
     period = _period(text, keyword, request)
     if isinstance(index, pd.PeriodIndex):
-        edge = period.asfreq(index.freq, keyword)
-        return index >= edge if starting else index <= edge
+        return keeps(index, period.asfreq(index.freq, keyword))
     if index.tz is not None and re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text):
-        moment = pd.Timestamp(text)
-        return index >= moment if starting else index <= moment
+        return keeps(index, pd.Timestamp(text))
     # Periods reach years that nanoseconds do not.
-    periods = index.tz_localize(None).to_period(period.freq)
-    return periods >= period if starting else periods <= period
+    return keeps(index.tz_localize(None).to_period(period.freq), period)
 
 
 def _is_like_labels(text: str, index: pd.Index) -> bool:

@@ -18,6 +18,8 @@ from bayeslm.reading.time_index import is_excel_serial, numbers_to_dates
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 MONTH_DOT_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(1[6-9]\d\d|20\d\d)")
+# A frequency, its pattern, and the number of digits of the month or quarter.
+_ISO_PERIODS = (("M", r"\d{4}-(0[1-9]|1[0-2])", 2), ("Q", r"\d{4}-?Q[1-4]", 1))
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _YEARS_AHEAD = 5  # how far a year of two digits may lie in the future
 
@@ -54,14 +56,10 @@ def _numbers(cells: pd.Series, request: Request) -> pd.Index:
 
 
 def _iso_dates(texts: list[str]) -> pd.Index:
-    if all(re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", text) for text in texts):
-        return make_periods(
-            [int(text[:4]) for text in texts], [int(text[5:]) for text in texts], "M"
-        )
-    if all(re.fullmatch(r"\d{4}-?Q[1-4]", text) for text in texts):
-        return make_periods(
-            [int(text[:4]) for text in texts], [int(text[-1]) for text in texts], "Q"
-        )
+    for frequency, pattern, digits in _ISO_PERIODS:
+        if all(re.fullmatch(pattern, text) for text in texts):
+            years = [int(text[:4]) for text in texts]
+            return make_periods(years, [int(text[-digits:]) for text in texts], frequency)
     # Offsets change with summer time, and an index has one zone.
     zoned = bool(re.search(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d)", "\n".join(texts)))
     dated = pd.Index([text if text[:4].isdigit() else "" for text in texts], dtype=object)
@@ -137,14 +135,8 @@ def _days(dates: list[DateParts], order: str, times: list[str] | None = None) ->
         for date in dates
     ]
     years = _years([part[0] for part in parts])
-    return _iso_dates(
-        [
-            f"{year:04}-{part[1]:0>2}-{part[2]:0>2}{time_of_day}"
-            for year, part, time_of_day in zip(
-                years, parts, times or [""] * len(dates), strict=True
-            )
-        ]
-    )
+    rows = zip(years, parts, times or [""] * len(dates), strict=True)
+    return _iso_dates([f"{y:04}-{part[1]:0>2}-{part[2]:0>2}{time}" for y, part, time in rows])
 
 
 def _date_order(dates: list[DateParts], cells: pd.Series, request: Request) -> str:

@@ -8,8 +8,9 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
+from bayeslm.data.display import join_names
 from bayeslm.reading.cells import Row, cell_text, is_number
-from bayeslm.reading.request import Request, join_names, option
+from bayeslm.reading.request import Request, option
 from bayeslm.reading.sources import check_bytes, check_shape, refuse_if_damaged
 
 _MIN_NUMBERS = 10  # a sheet with fewer holds notes

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.arguments import check_choice
+from bayeslm.data.display import plural
 from bayeslm.data.series import MAX_LENGTH
 from bayeslm.reading.cells import is_missing, subsample
 from bayeslm.reading.date_columns import find_date_columns, join_date_parts
@@ -17,7 +18,7 @@ from bayeslm.reading.delimited import split_rows
 from bayeslm.reading.encoding import decode
 from bayeslm.reading.excel import workbook_rows
 from bayeslm.reading.parquet import parquet_table
-from bayeslm.reading.request import Request, option, plural, quote
+from bayeslm.reading.request import Request, option, quote
 from bayeslm.reading.sources import Source, load, source_name
 from bayeslm.reading.table import Table, filter_rows, find_column
 from bayeslm.reading.table_detection import find_table
@@ -113,9 +114,8 @@ def read_series(
     table = split_joint_keys(_read_table(load(path, request.source), request))
     series = _to_series(wide_to_long(filter_rows(table, request), request), request)
     if series.index.name is None:
-        series = truncate(
-            _drop_missing(series, request).reset_index(drop=True), start, end, request
-        )
+        renumbered = _drop_missing(series, request).reset_index(drop=True)
+        series = truncate(renumbered, start, end, request)
     else:
         series = _drop_missing(truncate(series, start, end, request), request)
     if series.size > MAX_LENGTH:

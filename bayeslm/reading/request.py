@@ -1,6 +1,5 @@
 """What the caller asked for, and what the reader has to tell the caller."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from bayeslm.errors import DataWarning, noted, notice
@@ -40,16 +39,5 @@ def option(keyword: str, *values: str) -> str:
     return f"{flags} ({keyword}={' or '.join(map(repr, values))} in Python)"
 
 
-def join_names(names: Iterable[object], most: int = 12) -> str:
-    """Names on one line of bounded length."""
-    texts = [" ".join(str(name).split())[:60] for name in names]
-    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
-
-
 def quote(cell: str) -> str:
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
+from bayeslm.data.display import join_names
 from bayeslm.data.series import MAX_LENGTH
-from bayeslm.reading.request import join_names
 
 MAX_BYTES = 250_000_000
 MAX_CELLS = 30_000_000

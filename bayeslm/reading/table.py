@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from bayeslm.data.display import join_names
 from bayeslm.reading.cells import simplify_name
-from bayeslm.reading.request import Request, join_names, option
+from bayeslm.reading.request import Request, option
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from bayeslm.data.display import plural
 from bayeslm.reading.cells import Row, is_missing, is_number, simplify_name, subsample, time_unit
 from bayeslm.reading.date_formats import is_date
 from bayeslm.reading.headers import cell_at, filled_width, find_header, header_of_dates
-from bayeslm.reading.request import Request, option, plural, quote
+from bayeslm.reading.request import Request, option, quote
 from bayeslm.reading.table import Table, make_frame
 
 _SUMMARY = re.compile(r"(grand)?totals?|sum|summe|gesamt|insgesamt|mean|average|mittelwert")

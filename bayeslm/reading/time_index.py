@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from bayeslm.data.display import join_names, plural
 from bayeslm.data.labels import label_text
 from bayeslm.data.timestamps import make_periods, parse_timestamps
 from bayeslm.reading.cells import time_unit
-from bayeslm.reading.request import Request, join_names, plural
+from bayeslm.reading.request import Request
 
 _SERIAL_DAYS = (10_000, 60_000)  # 1927 to 2064
 _LAST_YEAR = 2500
@@ -97,15 +98,15 @@ def report_gaps(index: pd.Index, request: Request) -> None:
     gaps = np.diff(months)
     sizes, counts = np.unique(gaps, return_counts=True)
     step = int(sizes[np.argmax(counts)])
-    holes, absent = [], 0
+    skipped, absent = [], 0
     for position in np.flatnonzero(gaps >= 2 * step):
         first, last = months[position] + step, months[position + 1] - step
         names = [_period_name(int(month), step, index) for month in (first, last)]
-        holes.append(" to ".join(dict.fromkeys(names)))
+        skipped.append(" to ".join(dict.fromkeys(names)))
         absent += int(gaps[position] // step) - 1
-    if holes:
+    if skipped:
         request.warn(
-            f"The series has no value for {join_names(holes, 5)} ({plural(absent, 'date')} in "
+            f"The series has no value for {join_names(skipped, 5)} ({plural(absent, 'date')} in "
             "all). The values on either side of a hole are treated as neighbours."
         )
 

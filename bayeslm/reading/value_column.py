@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from bayeslm.data.display import join_names
 from bayeslm.reading.cells import PLAIN_NUMBER, is_missing, is_number, simplify_name, time_unit
 from bayeslm.reading.columns import as_numbers, is_counter, same_sign, share
 from bayeslm.reading.date_formats import is_date
-from bayeslm.reading.request import Request, join_names, option
+from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import Table, is_unnamed
 
 _COUNTER_NAMES = {"", "t", "n", "i", "no", "nr", "id", "obs", "row", "rownames", "index", "idx"}

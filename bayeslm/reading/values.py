@@ -7,6 +7,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
+from bayeslm.data.display import join_names, plural
 from bayeslm.reading.cells import (
     FORMATTED_NUMBER,
     PLAIN_NUMBER,
@@ -15,7 +16,7 @@ from bayeslm.reading.cells import (
     normalise,
     subsample,
 )
-from bayeslm.reading.request import Request, join_names, option, plural, quote
+from bayeslm.reading.request import Request, option, quote
 from bayeslm.reading.table import Table
 
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand and more, or one and a bit

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayeslm.data.display import join_names
 from bayeslm.reading.cells import is_missing, is_number, month_number, subsample, time_unit
 from bayeslm.reading.columns import looks_like_years
 from bayeslm.reading.headers import is_period, period_columns
-from bayeslm.reading.request import Request, join_names, option
+from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import Table, is_unnamed, match_names
 
 VALUE = "value"

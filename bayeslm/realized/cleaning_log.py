@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayeslm.data.display import join_names
 from bayeslm.errors import DataWarning, noted, notice
 
 
@@ -28,6 +29,5 @@ class CleaningLog:
         return result
 
 
-def list_days(days: pd.DatetimeIndex, most: int = 3) -> str:
-    rest = f" and {days.size - most:,} more" if days.size > most else ""
-    return ", ".join(days[:most].strftime("%Y-%m-%d")) + rest
+def list_days(days: pd.DatetimeIndex) -> str:
+    return join_names(days.strftime("%Y-%m-%d"), 3)

@@ -1,1 +1,1 @@
-"""Plots."""
+"""The report: its analyses, its verdict and its HTML page."""

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.errors import held_warnings
 from bayeslm.memory.comparison import compare_memory
-from bayeslm.report.weighing import Weighing
+from bayeslm.report.classification import Classification
 from bayeslm.runtime.threads import run_in_threads
 from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
 from bayeslm.stattests.level_shift import level_shift_test
@@ -23,7 +23,7 @@ from bayeslm.studies.breaks import Run
 SPURIOUS_TESTS = ("SSF_k", *SEMIPARAMETRIC_TESTS)
 TREND_TESTS = ("trend", "trend_break", "unit_root")
 
-_LONGEST_FOR_SHIFTS = 6000  # the level-shift model's time grows as the square of the length
+_MAX_LEVEL_SHIFT_LENGTH = 6000  # the level-shift model's time grows as the square of the length
 _NEAR_UNIT_ROOT = 0.7
 _STATIONARY = 0.8  # an estimate of d beyond which nothing is learnt from models that stop at 0.5
 
@@ -42,6 +42,9 @@ class Outcome:
     warnings: tuple[str, ...] = ()
 
 
+Outcomes = dict[str, Outcome]  # by the name of the method
+
+
 def attempt(method: Callable[[], Any]) -> Outcome:
     """Run a method, and keep what it raises or warns of."""
     with held_warnings() as held:
@@ -55,14 +58,14 @@ def attempt(method: Callable[[], Any]) -> Outcome:
             return Outcome(status="failed", reason=f"{type(error).__name__}: {error}")
 
 
-def analyse(y: pd.Series, main: Callable[[], Weighing], run: Run) -> dict[str, Outcome]:
+def analyse(y: pd.Series, classify: Callable[[], Classification], run: Run) -> Outcomes:
     """The outcome of every method, by name."""
-    found = {"breaks": attempt(main), "memory": attempt(partial(compare_memory, y))}
-    memory, weighing = found["memory"].result, found["breaks"].result
+    outcomes = {"breaks": attempt(classify), "memory": attempt(partial(compare_memory, y))}
+    memory, result = outcomes["memory"].result, outcomes["breaks"].result
     d = None if memory is None else memory.summary().loc["two-step-elw"]
     methods: dict[str, Callable[[], Any]] = {
         "SSF_k": partial(_level_shifts, y, d),
-        "check": partial(_check, weighing),
+        "check": partial(_predictive_check, result),
         **{name: partial(_spurious, test, y, d) for name, test in SEMIPARAMETRIC_TESTS.items()},
         "trend": partial(_trend, trend_test, y, d),
         "trend_break": partial(_trend, trend_break_test, y, d),
@@ -72,14 +75,14 @@ def analyse(y: pd.Series, main: Callable[[], Weighing], run: Run) -> dict[str, O
         total=len(methods), desc="Other methods", unit="method", disable=not run.progress
     ) as bar:
 
-        def counted(method: Callable[[], Any]) -> Outcome:
+        def attempt_and_count(method: Callable[[], Any]) -> Outcome:
             outcome = attempt(method)
             bar.update()
             return outcome
 
-        outcomes = run_in_threads([partial(counted, method) for method in methods.values()])
-    found |= dict(zip(methods, outcomes, strict=True))
-    return found | {"garch": attempt(partial(_garch, weighing, found["check"].result, run))}
+        jobs = [partial(attempt_and_count, method) for method in methods.values()]
+        outcomes |= zip(methods, run_in_threads(jobs), strict=True)
+    return outcomes | {"garch": attempt(partial(_garch, result, outcomes["check"].result, run))}
 
 
 def _spurious(test: Callable, y: pd.Series, d: pd.Series | None) -> Any:
@@ -92,10 +95,10 @@ def _spurious(test: Callable, y: pd.Series, d: pd.Series | None) -> Any:
 
 
 def _level_shifts(y: pd.Series, d: pd.Series | None) -> Any:
-    if y.size > _LONGEST_FOR_SHIFTS:
+    if y.size > _MAX_LEVEL_SHIFT_LENGTH:
         raise DoesNotApply(
-            f"On more than {_LONGEST_FOR_SHIFTS} observations the level-shift model takes minutes "
-            "or hours. Run bayeslm.level_shift_test(y) on its own."
+            f"On more than {_MAX_LEVEL_SHIFT_LENGTH} observations the level-shift model takes "
+            "minutes or hours. Run bayeslm.level_shift_test(y) on its own."
         )
     return _spurious(level_shift_test, y, d)
 
@@ -112,21 +115,21 @@ def _unit_root(y: pd.Series, d: pd.Series | None) -> Any:
     return fractional_unit_root_test(y)
 
 
-def _check(weighing: Weighing | None) -> Any:
-    if weighing is None:
+def _predictive_check(result: Classification | None) -> Any:
+    if result is None:
         raise DoesNotApply("There is no change-point fit to check.")
-    return weighing.fit.check_autocorrelations(seed=weighing.fit.settings.seed)
+    return result.fit.check_autocorrelations(seed=result.fit.settings.seed)
 
 
-def _garch(weighing: Weighing | None, check: Any, run: Run) -> float:
+def _garch(result: Classification | None, check: Any, run: Run) -> float:
     """The log Bayes factor of GARCH without breaks, against the breaks."""
-    if weighing is None or check is None or not weighing.fit.n_breaks or weighing.fit.model.garch:
+    if result is None or check is None or not result.fit.n_breaks or result.fit.model.garch:
         raise DoesNotApply("There are no breaks that GARCH might stand in for.")
     if check.pvalues["squared residuals"] >= 0.05:
         raise DoesNotApply("The residuals show no clusters of volatility.")
-    model = weighing.fit.model
-    (rival,) = run.fit(
+    model = result.fit.model
+    (garch_fit,) = run.fit(
         [ChangePointARFIMA(model.y, 0, order=model.order, garch=True, prior=model.prior)]
     )
-    rival.warn()
-    return rival.marginal_likelihood().log_ml - weighing.fit.marginal_likelihood().log_ml
+    garch_fit.warn()
+    return garch_fit.marginal_likelihood().log_ml - result.fit.marginal_likelihood().log_ml

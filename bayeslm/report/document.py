@@ -13,14 +13,14 @@ import pandas as pd
 from bayeslm._version import __version__
 from bayeslm.changepoint.sampler import check_room
 from bayeslm.data import arguments
-from bayeslm.data.display import plain_values
+from bayeslm.data.display import to_json_values
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import check_noisy
 from bayeslm.mcmc.devices import place
 from bayeslm.report import sections
-from bayeslm.report.analyses import Outcome, analyse
-from bayeslm.report.verdict import give_verdict
-from bayeslm.report.weighing import weigh
+from bayeslm.report.analyses import Outcomes, analyse
+from bayeslm.report.classification import classify
+from bayeslm.report.verdict import make_verdict
 from bayeslm.runtime.files import atomic_write
 from bayeslm.studies.breaks import BreakComparison, Run, break_models
 
@@ -40,26 +40,26 @@ class Report:
     """
 
     def __init__(
-        self, y: pd.Series, found: dict[str, Outcome], keywords: dict[str, Any], source: str | None
+        self, y: pd.Series, outcomes: Outcomes, keywords: dict[str, Any], source: str | None
     ) -> None:
-        self.y, self.verdict = y, give_verdict(found)
-        self._found, self._keywords, self._source = found, keywords, source
+        self.y, self.verdict = y, make_verdict(outcomes)
+        self._found, self._keywords, self._source = outcomes, keywords, source
 
     @property
     def comparison(self) -> BreakComparison | None:
         """The fits behind the verdict, as from `compare_breaks`. None if they failed."""
-        weighing = self._found["breaks"].result
-        return None if weighing is None else weighing.choice
+        result = self._found["breaks"].result
+        return None if result is None else result.comparison
 
     @property
     def findings(self) -> dict[str, Any]:
         """All that the page says, by section, as values that JSON can hold."""
         parts = {section.key: section.findings for section in self._sections()}
-        return plain_values({"verdict": asdict(self.verdict), **parts})
+        return to_json_values({"verdict": asdict(self.verdict), **parts})
 
     @cached_property
     def html(self) -> str:
-        """The page. It holds its own pictures, and opens offline."""
+        """The page. It holds its own plots, and opens offline."""
         from bayeslm.report.page import render
 
         span = " to ".join(map(label_text, self.y.index[[0, -1]]))
@@ -92,31 +92,29 @@ class Report:
         return f'<iframe title="bayeslm report" style="{style}" srcdoc="{escape(page)}"></iframe>'
 
     def _sections(self) -> list[sections.Section]:
-        found = self._found
+        outcomes = self._found
         return [
-            sections.series_section(self.y, found),
-            sections.memory_section(found),
-            sections.evidence_section(found),
-            sections.spurious_section(found),
-            sections.trend_section(found),
-            sections.convergence_section(found),
+            sections.series_section(self.y, outcomes),
+            sections.memory_section(outcomes),
+            sections.evidence_section(outcomes),
+            sections.spurious_section(outcomes),
+            sections.trend_section(outcomes),
+            sections.convergence_section(outcomes),
             self._reproduction(),
         ]
 
     def _reproduction(self) -> sections.Section:
         given = "".join(f", {name}={value!r}" for name, value in self._keywords.items())
-        reading = (
-            f"y = {self._source}"
-            if self._source
-            else "# y is the series that this report was given"
-        )
+        reading = "# y is the series that this report was given"
+        if self._source:
+            reading = f"y = {self._source}"
         code = f"import bayeslm as blm\n\n{reading}\nreport = blm.make_report(y{given})"
         versions = {"bayeslm": __version__, "python": platform.python_version()}
         versions |= {name: version(name) for name in _LIBRARIES}
-        said = ", ".join(f"{name} {number}" for name, number in versions.items())
+        listed = ", ".join(f"{name} {number}" for name, number in versions.items())
         blocks = [
             sections.Code(code),
-            f"The seed fixes every figure on one kind of machine, with {said}.",
+            f"The seed fixes every figure on one kind of machine, with {listed}.",
         ]
         findings = {"code": code, "seed": self._keywords["seed"], "versions": versions}
         return sections.Section("reproduce", "To reproduce this", blocks, findings)
@@ -138,22 +136,22 @@ def make_report(
 ) -> Report:
     """Is this long memory, breaks, or both? Run every method, and give a verdict.
 
-    Warnings are not raised: each stands in its section of the report.
+    Warnings are not raised: each is shown in its section of the report.
 
     Parameters
     ----------
     y : list, array or pandas.Series
         The series, of 10 to 500,000 values.
     max_breaks : int, optional
-        The most breaks to try. Default: 4, and more if the most fit best.
+        The most breaks to try. Default: 4, and more if the largest number fits best.
     order : (int, int), optional
-        The ARMA terms. Default: none, or one where the data call for it.
+        The numbers of AR and MA terms. Default: none, or one term if the data support it.
     min_duration, garch
         As in `ChangePointARFIMA`.
     draws, tune, seed, progress, device
         As in `ChangePointARFIMA.sample`.
     source : str, optional
-        The code that gives ``y``, for the report to show beside its own.
+        The Python expression that gives ``y``, shown in the code that reproduces the report.
 
     Returns
     -------
@@ -177,14 +175,14 @@ def make_report(
         "min_duration": min_duration,
         "garch": arguments.check_flag("garch", garch),
     }
-    # A bad request is an error. Only what the series itself defeats becomes a failed section.
+    # A bad request is an error. Only a method that fails on this series is a failed section.
     if max_breaks is not None or min_duration is not None or order is not None:
         break_models(y, max_breaks, order=(0, 0) if order is None else order, **structure)
     check_room(range(1 + (4 if max_breaks is None else max_breaks)), y.size, run.settings)
     place(device=device)
-    found = analyse(y, partial(weigh, y, run, max_breaks, order, **structure), run)
+    outcomes = analyse(y, partial(classify, y, run, max_breaks, order, **structure), run)
     given = {"max_breaks": max_breaks, "order": order, **structure}
     keywords = {name: x for name, x in given.items() if x is not None and x is not False}
     keywords |= {"draws": run.settings.draws, "tune": run.settings.tune, "seed": run.settings.seed}
     y.attrs["notes"] = notes
-    return Report(y, found, keywords, source)
+    return Report(y, outcomes, keywords, source)

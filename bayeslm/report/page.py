@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from bayeslm.report.analyses import attempt
-from bayeslm.report.sections import Code, Note, Picture, Section
+from bayeslm.report.sections import Code, Note, Plot, Section
 from bayeslm.report.verdict import Verdict
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -42,10 +42,8 @@ def _section(section: Section) -> str:
 
 def _verdict(verdict: Verdict) -> str:
     def listed(heading: str, texts: tuple[str, ...]) -> str:
-        return (
-            f"<h3>{heading}</h3><ul>{''.join(f'<li>{escape(x)}</li>' for x in texts)}</ul>"
-            * bool(texts)
-        )
+        items = "".join(f"<li>{escape(text)}</li>" for text in texts)
+        return f"<h3>{heading}</h3><ul>{items}</ul>" if texts else ""
 
     agree = verdict.probability is not None and not verdict.disagreements
     return (
@@ -60,11 +58,9 @@ def _verdict(verdict: Verdict) -> str:
 
 def _block(block: Any) -> str:
     if isinstance(block, pd.DataFrame):
-        flat = block.reset_index().rename(
-            columns=lambda name: "breaks" if name == "n_breaks" else name
-        )
+        flat = block.reset_index().rename(columns={"n_breaks": "breaks"})
         return f'<div class="table">{flat.to_html(index=False, border=0, justify="unset")}</div>\n'
-    if isinstance(block, Picture):
+    if isinstance(block, Plot):
         drawn = attempt(lambda: _png(block))
         if drawn.status != "done":
             return _block(Note(f"The plot could not be drawn. {drawn.reason}"))
@@ -78,12 +74,12 @@ def _block(block: Any) -> str:
     return f"{opening}{escape(block)}</p>\n"
 
 
-def _png(picture: Picture) -> str:
+def _png(plot: Plot) -> str:
     buffer = io.BytesIO()
     # The user's style could ask for TeX or dark colours, and a name may be in any script.
     with plt.style.context("default"), plt.ioff(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = picture.draw()
+        figure = plot.draw()
         try:
             figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
         finally:

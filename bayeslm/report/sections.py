@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayeslm.data.display import formatted
 from bayeslm.data.labels import label_text
-from bayeslm.report.analyses import SPURIOUS_TESTS, TREND_TESTS, Outcome
-from bayeslm.report.verdict import chance
-from bayeslm.report.weighing import Weighing
+from bayeslm.report.analyses import SPURIOUS_TESTS, TREND_TESTS, Outcomes
+from bayeslm.report.classification import Classification
+from bayeslm.report.verdict import format_probability
 
 _TITLES = {
     "trend": "Trend",
@@ -19,6 +19,8 @@ _TITLES = {
     "memory": "The estimators of d",
     "check": "The predictive check",
     "breaks": "The change-point model",
+    "garch": "The comparison with GARCH",
+    "SSF_k": "The level-shift model",
 }
 
 
@@ -30,7 +32,7 @@ class Code(str):
     """Text to be typed."""
 
 
-class Picture(NamedTuple):
+class Plot(NamedTuple):
     """A figure that is drawn only if the page is."""
 
     draw: Callable[[], Any]
@@ -46,24 +48,24 @@ class Section:
     blocks: list[Any] = field(default_factory=list)
     findings: dict[str, Any] = field(default_factory=dict)
 
-    def has(self, found: dict[str, Outcome], name: str, title: str | None = None) -> bool:
-        """Whether a method has a result. If not, the section says why."""
-        outcome = found[name]
-        self.findings.setdefault("methods", {})[name] = {
-            "status": outcome.status,
-            "reason": outcome.reason,
-        }
+    def add_status(self, outcomes: Outcomes, name: str, title: str | None = None) -> bool:
+        """Record how a method ended, say why if it has no result, and return whether it has one."""
+        outcome, methods = outcomes[name], self.findings.setdefault("methods", {})
+        methods[name] = {"status": outcome.status, "reason": outcome.reason}
         if outcome.status != "done":
             what = "does not apply" if outcome.status == "skipped" else "failed"
-            self.blocks.append(Note(f"{title or _TITLES.get(name, name)} {what}. {outcome.reason}"))
+            self.blocks.append(Note(f"{title or _TITLES[name]} {what}. {outcome.reason}"))
         return outcome.status == "done"
 
-    def table(self, name: str, table: pd.DataFrame, default: str = ".3f", **specs: str) -> None:
+    def add_plot(self, draw: Callable[[], Any], description: str) -> None:
+        self.blocks.append(Plot(draw, description))
+
+    def add_table(self, name: str, table: pd.DataFrame, default: str = ".3f", **specs: str) -> None:
         """Show a table, and keep its rows."""
         self.findings[name] = table.reset_index().to_dict("records")
-        self.blocks.append(formatted(table.map(_word), default, **specs))
+        self.blocks.append(formatted(table.map(_yes_or_no), default, **specs))
 
-    def notes(self, texts: Sequence[str]) -> None:
+    def add_notes(self, texts: Sequence[str]) -> None:
         """Show warnings, and keep them."""
         known = self.findings.setdefault("notes", [])
         fresh = [text for text in dict.fromkeys(texts) if text not in known]
@@ -71,22 +73,22 @@ class Section:
         self.blocks += map(Note, fresh)
 
 
-def _word(value: Any) -> Any:
+def _yes_or_no(value: Any) -> Any:
     return ("yes" if value else "no") if isinstance(value, bool) else value
 
 
-def series_section(y: pd.Series, found: dict[str, Outcome]) -> Section:
+def series_section(y: pd.Series, outcomes: Outcomes) -> Section:
     """The series with its breaks."""
     section = Section("series", "The series and its breaks")
     section.findings = {"name": y.name, "n_obs": y.size, "first": y.index[0], "last": y.index[-1]}
-    section.notes(y.attrs.get("notes", []))
-    if not section.has(found, "breaks"):
+    section.add_notes(y.attrs.get("notes", []))
+    if not section.add_status(outcomes, "breaks"):
         from bayeslm.plots.breaks import plot_series
 
-        section.blocks.append(Picture(lambda: plot_series(y), "The series"))
+        section.add_plot(lambda: plot_series(y), "The series")
         return section
-    fit = found["breaks"].result.fit
-    section.blocks.append(Picture(fit.plot, "The series, the mean of each regime, and the breaks"))
+    fit = outcomes["breaks"].result.fit
+    section.add_plot(fit.plot, "The series, the mean of each regime, and the breaks")
     section.findings["breaks"] = fit.break_dates().to_dict("records")
     if fit.n_breaks:
         dates = fit.break_dates().drop(columns="position").map(label_text)
@@ -97,7 +99,7 @@ def series_section(y: pd.Series, found: dict[str, Outcome]) -> Section:
     return section
 
 
-def memory_section(found: dict[str, Outcome]) -> Section:
+def memory_section(outcomes: Outcomes) -> Section:
     """d with and without breaks."""
     section = Section("memory", "Memory, with and without breaks")
     section.blocks.append(
@@ -105,97 +107,91 @@ def memory_section(found: dict[str, Outcome]) -> Section:
         "walk. From 0.5 a series is not stationary. Breaks that are ignored push d up. Intervals "
         "hold 95%."
     )
-    if section.has(found, "breaks"):
-        section.table("by_breaks", found["breaks"].result.choice.memory())
-    if section.has(found, "memory"):
-        memory = found["memory"].result
+    if section.add_status(outcomes, "breaks"):
+        section.add_table("by_breaks", outcomes["breaks"].result.comparison.memory())
+    if section.add_status(outcomes, "memory"):
+        memory = outcomes["memory"].result
         section.blocks.append(
             "These estimators read the low frequencies alone. Only Hou and Perron's allows for "
             "shifts."
         )
-        section.table("estimators", memory.summary()[["d", "se", "lower", "upper"]])
-        section.blocks.append(
-            Picture(memory.plot, "The periodogram, and d by bandwidth and by estimator")
-        )
-        section.notes(memory.notes)
+        section.add_table("estimators", memory.summary()[["d", "se", "lower", "upper"]])
+        section.add_plot(memory.plot, "The periodogram, and d by bandwidth and by estimator")
+        section.add_notes(memory.notes)
     return section
 
 
-def evidence_section(found: dict[str, Outcome]) -> Section:
+def evidence_section(outcomes: Outcomes) -> Section:
     """The Bayes factors."""
     section = Section("bayes_factors", "Bayes factors")
-    if not section.has(found, "breaks"):
+    if not section.add_status(outcomes, "breaks"):
         return section
-    weighing: Weighing = found["breaks"].result
-    model = weighing.fit.model
+    result: Classification = outcomes["breaks"].result
+    model = result.fit.model
     section.blocks.append(
         f"The model is {model.family}, with breaks in the mean and the variance at least "
         f"{model.min_duration} observations apart. log_ml is the log marginal likelihood, and "
         "log_bf the log Bayes factor against the best row. Here every row is equally likely "
         "beforehand."
     )
-    section.table("by_breaks", weighing.choice.summary(), ".2f", dic=".1f", probability=".3f")
+    section.add_table("by_breaks", result.comparison.summary(), ".2f", dic=".1f", probability=".3f")
     section.blocks += [
         "For the verdict, breaks are beforehand as likely as none, and d = 0 as likely as a free "
         "d:",
-        weighing.probabilities.map(chance).to_frame(),
-        *weighing.notes,
+        result.probabilities.map(format_probability).to_frame(),
+        *result.notes,
     ]
     section.findings |= {
         "model": model.family,
         "min_duration": model.min_duration,
-        "probabilities": weighing.probabilities.to_dict(),
-        "notes": list(weighing.notes),
+        "probabilities": result.probabilities.to_dict(),
+        "notes": list(result.notes),
     }
-    if found["garch"].status != "skipped" and section.has(
-        found, "garch", "The comparison with GARCH"
-    ):
-        log_bf = section.findings["garch_log_bf"] = found["garch"].result
+    if outcomes["garch"].status != "skipped" and section.add_status(outcomes, "garch"):
+        log_bf = section.findings["garch_log_bf"] = outcomes["garch"].result
         section.blocks.append(
             "The residuals' volatility comes in clusters. GARCH with no break has a log Bayes "
             f"factor of {log_bf:.1f} against the best row, so it fits "
             f"{'better' if log_bf > 0 else 'worse'}."
         )
-        section.notes(found["garch"].warnings)
+        section.add_notes(outcomes["garch"].warnings)
     return section
 
 
-def spurious_section(found: dict[str, Outcome]) -> Section:
+def spurious_section(outcomes: Outcomes) -> Section:
     """The level-shift model, and the tests against spurious memory."""
     section = Section("level_shifts", "Random level shifts, and tests against spurious memory")
-    if section.has(found, "SSF_k", "The level-shift model"):
-        fit = found["SSF_k"].result.fit
+    if section.add_status(outcomes, "SSF_k"):
+        fit = outcomes["SSF_k"].result.fit
         section.blocks.append(
             "This model lets the level take a random step at any date, and keeps d below 0.5."
         )
-        section.table("parameters", fit.summary().rename_axis("parameter"), ".4g")
-        section.blocks.append(
-            Picture(fit.plot, "The series, its shifting level, and the chance of a shift")
-        )
-    said = {found["SSF_k"].reason}
+        section.add_table("parameters", fit.summary().rename_axis("parameter"), ".4g")
+        section.add_plot(fit.plot, "The series, its shifting level, and the chance of a shift")
+    reasons = {outcomes["SSF_k"].reason}
     for name in SPURIOUS_TESTS[1:]:
-        section.has(found, name, f"The test {name}")
-        if found[name].reason and found[name].reason in said:
+        section.add_status(outcomes, name, f"The test {name}")
+        if outcomes[name].reason and outcomes[name].reason in reasons:
             section.blocks.pop()  # once is enough
-        said.add(found[name].reason)
-    _tests(
-        section, found, SPURIOUS_TESTS, "The null of each test is true long memory, with no shifts."
-    )
+        reasons.add(outcomes[name].reason)
+    lead = "The null of each test is true long memory, with no shifts."
+    _add_tests(section, outcomes, SPURIOUS_TESTS, lead)
     return section
 
 
-def trend_section(found: dict[str, Outcome]) -> Section:
+def trend_section(outcomes: Outcomes) -> Section:
     """Trend and unit-root tests."""
     section = Section("trends", "Trends and unit roots")
     for name in TREND_TESTS:
-        if section.has(found, name, f"The test of a {_TITLES[name].lower()}"):
-            section.blocks.append(f"{_TITLES[name]}. {found[name].result.verdict}")
-    _tests(section, found, TREND_TESTS, "The two tests of the trend hold whatever the memory.")
+        if section.add_status(outcomes, name, f"The test of a {_TITLES[name].lower()}"):
+            section.blocks.append(f"{_TITLES[name]}. {outcomes[name].result.verdict}")
+    lead = "The two tests of the trend hold whatever the memory."
+    _add_tests(section, outcomes, TREND_TESTS, lead)
     return section
 
 
-def _tests(section: Section, found: dict[str, Outcome], names: Sequence[str], lead: str) -> None:
-    tests = {name: found[name].result for name in names if found[name].status == "done"}
+def _add_tests(section: Section, outcomes: Outcomes, names: Sequence[str], lead: str) -> None:
+    tests = {name: outcomes[name].result for name in names if outcomes[name].status == "done"}
     if tests:
         rows = [
             (x.name, x.stat, x.critical_values["5%"], x.pvalue, bool(x.rejects()))
@@ -203,35 +199,36 @@ def _tests(section: Section, found: dict[str, Outcome], names: Sequence[str], le
         ]
         columns = ["name", "stat", "critical_5%", "pvalue", "rejects"]
         section.blocks.append(lead)
-        section.table("tests", pd.DataFrame(rows, pd.Index(tests, name="test"), columns))
+        section.add_table("tests", pd.DataFrame(rows, pd.Index(tests, name="test"), columns))
         for name, test in tests.items():
-            section.notes([f"{test.name}: {x}" for x in (*test.notes, *found[name].warnings)])
+            notes = (*test.notes, *outcomes[name].warnings)
+            section.add_notes([f"{test.name}: {note}" for note in notes])
 
 
-def convergence_section(found: dict[str, Outcome]) -> Section:
+def convergence_section(outcomes: Outcomes) -> Section:
     """Whether the samples can be trusted, and whether the model fits."""
     section = Section("convergence", "Convergence and fit")
-    if not section.has(found, "breaks"):
+    if not section.add_status(outcomes, "breaks"):
         return section
-    choice = found["breaks"].result.choice
-    summaries = [fit.summary() for fit in choice.fits.values()]
+    comparison = outcomes["breaks"].result.comparison
+    summaries = [fit.summary() for fit in comparison.fits.values()]
     table = {
         "largest_r_hat": [one["r_hat"].max() for one in summaries],
         "smallest_ess": [one["ess"].min() for one in summaries],
-        "se_of_log_ml": choice.table["se"],
+        "se_of_log_ml": comparison.table["se"],
     }
     section.blocks.append(
         "Chains start from random dates. They agree when R-hat is under 1.05, and the effective "
         "sample size should be over 100."
     )
-    section.table("by_breaks", pd.DataFrame(table, choice.table.index), smallest_ess=".0f")
-    section.notes(choice.notes)
-    if section.has(found, "check"):
-        check = found["check"].result
+    section.add_table("by_breaks", pd.DataFrame(table, comparison.table.index), smallest_ess=".0f")
+    section.add_notes(comparison.notes)
+    if section.add_status(outcomes, "check"):
+        check = outcomes["check"].result
         section.findings["check_pvalues"] = check.pvalues.to_dict()
         section.blocks += [
             "The autocorrelations of the data, beside those of series drawn from the best model. "
             "A p under 0.05 shows something that the model lacks.",
-            Picture(check.plot, "Observed and replicated autocorrelations"),
+            Plot(check.plot, "Observed and replicated autocorrelations"),
         ]
     return section

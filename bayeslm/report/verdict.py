@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data.differencing import fracdiff
-from bayeslm.data.display import Block, Printable
+from bayeslm.data.display import Block, Printable, plural
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BoundaryWarning
 from bayeslm.evidence.marginal import LARGE_ERROR
-from bayeslm.report.analyses import SPURIOUS_TESTS, Outcome
-from bayeslm.report.weighing import Weighing
+from bayeslm.report.analyses import SPURIOUS_TESTS, Outcomes
+from bayeslm.report.classification import Classification
 
 _HEADLINES = {
     "neither": "Neither long memory nor breaks",
@@ -20,11 +19,12 @@ _HEADLINES = {
     "breaks": "Breaks, and no long memory",
     "both": "Both long memory and breaks",
 }
+_TRENDS = {"trend": "a linear trend", "trend_break": "a trend that changes its slope"}
 _SURENESS = ((0.99, "very sure"), (0.9, "fairly sure"), (0.7, "leaning"), (0.0, "unsure"))
 _MANY_REJECTIONS = 3
-_SURE_SIGN = 0.9  # the chance of a rise less that of a fall
-_CLEAR_TILT = 2.5  # standard errors
-_APART = 0.15  # a gap between two estimates of d that is worth a word
+_SURE_SIGN = 0.9  # the probability of a rise less that of a fall
+_SIGNIFICANT_SLOPE = 2.5  # standard errors
+_NOTABLE_GAP = 0.15  # a gap between two estimates of d that is worth reporting
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,13 +34,13 @@ class Verdict(Printable):
     Attributes
     ----------
     kind : {"long memory", "breaks", "both", "neither", "undecided"}
-        The likeliest, or "undecided" if the change-point model could not be fitted.
+        The most probable answer, or "undecided" if the change-point model could not be fitted.
     headline : str
         The kind in words.
     probability : float or None
-        Of that kind, within the change-point model. None if undecided.
+        The posterior probability of that answer under the change-point model. None if undecided.
     sureness : {"very sure", "fairly sure", "leaning", "unsure"}
-        By the probability, and a step lower each for disagreements and for cautions.
+        The probability in words, one step lower for any disagreements and one for any cautions.
     explanation : str
         The breaks and the estimate of d, or why there is no verdict.
     disagreements : tuple of str
@@ -62,9 +62,9 @@ class Verdict(Printable):
         """How sure, as a sentence."""
         if self.probability is None:
             return "No probability can be given."
-        said = f"How sure: {self.sureness}. Within the model its probability is "
+        text = f"How sure: {self.sureness}. Within the model its probability is "
         lowered = ", but see below" * bool(self.disagreements or self.cautions)
-        return f"{said}{chance(self.probability)}{lowered}."
+        return f"{text}{format_probability(self.probability)}{lowered}."
 
     def _blocks(self) -> list[Block]:
         return [
@@ -75,109 +75,98 @@ class Verdict(Printable):
         ]
 
 
-def chance(probability: float) -> str:
+def format_probability(probability: float) -> str:
     """A probability that never reads as certain."""
-    return (
-        "over 99%"
-        if probability > 0.99
-        else "under 1%"
-        if probability < 0.01
-        else f"{probability:.0%}"
-    )
+    if probability > 0.99:
+        return "over 99%"
+    return "under 1%" if probability < 0.01 else f"{probability:.0%}"
 
 
-def give_verdict(found: dict[str, Outcome]) -> Verdict:
+def make_verdict(outcomes: Outcomes) -> Verdict:
     """Put the outcomes of the methods into words."""
-    weighing = found["breaks"].result
-    if weighing is None:
-        why = (
-            f"The change-point model, which decides, could not be fitted. {found['breaks'].reason}"
-        )
-        return Verdict("undecided", "No verdict", None, "unsure", why)
-    probability = float(weighing.probabilities.max())
-    disagreements, cautions = tuple(_disagreements(weighing, found)), tuple(_cautions(weighing))
+    result = outcomes["breaks"].result
+    if result is None:
+        why = "The change-point model, which decides, could not be fitted. "
+        return Verdict("undecided", "No verdict", None, "unsure", why + outcomes["breaks"].reason)
+    probability = float(result.probabilities.max())
+    disagreements, cautions = tuple(_disagreements(result, outcomes)), tuple(_cautions(result))
     rank = next(k for k, (least, _) in enumerate(_SURENESS) if probability >= least)
     sureness = _SURENESS[min(rank + bool(disagreements) + bool(cautions), len(_SURENESS) - 1)][1]
-    explanation = f"{_about_breaks(weighing)} {_about_memory(weighing)}"
-    headline, (_, lower, upper) = _HEADLINES[weighing.kind], _memory(weighing)
-    if max(weighing.choice.fits) == 0:
-        headline = "Long memory" if weighing.kind == "long memory" else "No long memory"
-    if weighing.kind in ("long memory", "both") and 0.5 < lower <= 1 <= upper and not disagreements:
+    explanation = f"{_describe_breaks(result)} {_describe_memory(result)}"
+    headline, (_, lower, upper) = _HEADLINES[result.kind], result.memory()
+    if result.max_breaks == 0:
+        headline = "Long memory" if result.kind == "long memory" else "No long memory"
+    if result.kind in ("long memory", "both") and 0.5 < lower <= 1 <= upper and not disagreements:
         headline += ": it wanders like a random walk"
     return Verdict(
-        weighing.kind, headline, probability, sureness, explanation, disagreements, cautions
+        result.kind, headline, probability, sureness, explanation, disagreements, cautions
     )
 
 
-def _memory(weighing: Weighing) -> tuple[float, float, float]:
-    mean, lower, upper = weighing.choice.memory().loc[
-        weighing.fit.n_breaks, ["mean", "lower", "upper"]
-    ]
-    return mean, lower, upper
-
-
-def _level_moves(weighing: Weighing) -> bool:
+def _mean_shifts(result: Classification) -> bool:
     """Whether the mean surely differs between two neighbouring regimes, and not just the variance.
 
-    They are told by their middle dates, as a regime's number means other dates in other draws.
+    Regimes are matched by their middle dates, as a regime's number differs between draws.
     """
-    fit = weighing.fit
+    fit = result.fit
+    if not fit.n_breaks:
+        return False
+    breaks, mu = (np.concatenate(fit.idata.posterior[x].to_numpy()) for x in ("breaks", "mu"))
     edges = np.r_[0, fit.break_dates()["position"], fit.model.n_obs]
     middles = (edges[1:] + edges[:-1]) // 2
-    regime = (fit._pooled("breaks")[:, :, None] <= middles).sum(axis=1)
-    changes = np.diff(np.take_along_axis(fit._pooled("mu"), regime, axis=1))
+    regime = (breaks[:, :, None] <= middles).sum(axis=1)
+    changes = np.diff(np.take_along_axis(mu, regime, axis=1))
     return bool((np.abs(np.sign(changes).mean(axis=0)) > _SURE_SIGN).any())
 
 
-def _shifts_explain_trend(weighing: Weighing) -> bool:
-    """Shifts pass for a trend, and a trend for shifts. Only a trend also tilts each regime."""
-    if not _level_moves(weighing):
+def _shifts_explain_trend(result: Classification) -> bool:
+    """Shifts and a trend mimic each other. Only a trend also gives each regime a slope."""
+    if not _mean_shifts(result):
         return False
-    y, d = weighing.fit.model.y.to_numpy(), _memory(weighing)[0]
-    times, starts = np.arange(y.size), [0, *weighing.fit.break_dates()["position"]]
+    y, d = result.fit.model.y.to_numpy(), result.memory()[0]
+    times, starts = np.arange(y.size), [0, *result.fit.break_dates()["position"]]
     columns = [(y - y.mean()) / y.std(), times / y.size, *(1.0 * (times >= x) for x in starts)]
     filtered = np.column_stack([fracdiff(column, d) for column in columns])
-    left = filtered[:, :2] - filtered[:, 2:] @ np.linalg.lstsq(filtered[:, 2:], filtered[:, :2])[0]
-    return bool(abs(np.corrcoef(left.T)[0, 1]) * np.sqrt(y.size) < _CLEAR_TILT)
+    pair, steps = filtered[:, :2], filtered[:, 2:]
+    residuals = pair - steps @ np.linalg.lstsq(steps, pair)[0]
+    return bool(abs(np.corrcoef(residuals.T)[0, 1]) * np.sqrt(y.size) < _SIGNIFICANT_SLOPE)
 
 
-def _about_breaks(weighing: Weighing) -> str:
-    fit = weighing.fit
-    if max(weighing.choice.fits) == 0:
+def _describe_breaks(result: Classification) -> str:
+    fit = result.fit
+    if result.max_breaks == 0:
         return "Breaks were not tried."
     if not fit.n_breaks:
-        return f"The probability that the series has a break is {chance(weighing.breaks)}."
+        probability = format_probability(result.breaks)
+        return f"The probability that the series has a break is {probability}."
     dates = ", ".join(map(label_text, fit.break_dates()["date"]))
-    said = f"The best model has {count_breaks(fit.n_breaks)}, with a new regime from {dates}."
-    return said + " The variance changes there, but the level not clearly." * (
-        not _level_moves(weighing)
-    )
+    text = f"The best model has {plural(fit.n_breaks, 'break')}, with a new regime from {dates}."
+    if not _mean_shifts(result):
+        text += " The variance changes there, but the level not clearly."
+    return text
 
 
-def _about_memory(weighing: Weighing) -> str:
-    (d, lower, upper), alone = _memory(weighing), weighing.choice.memory().loc[0]
-    said = f"The memory d is {d:.2f} (95% interval {lower:.2f} to {upper:.2f})"
-    if weighing.fit.n_breaks:
-        said += f" allowing for breaks, and {alone['mean']:.2f} ignoring them"
-    if weighing.kind in ("neither", "breaks"):
-        mimicked = weighing.kind == "breaks" and alone["lower"] > max(upper, 0)
-        return said + (
-            ", so the breaks only mimic long memory." if mimicked else ", so shocks fade fast."
-        )
-    if upper >= 1:
-        return said + ", so shocks may never fade."
-    return (
-        said
-        + ", so shocks fade slowly"
-        + ", and the series is not stationary" * bool(lower > 0.5)
-        + "."
-    )
+def _describe_memory(result: Classification) -> str:
+    (d, lower, upper), no_breaks = result.memory(), result.comparison.memory().loc[0]
+    text = f"The memory d is {d:.2f} (95% interval {lower:.2f} to {upper:.2f})"
+    if result.fit.n_breaks:
+        text += f" allowing for breaks, and {no_breaks['mean']:.2f} ignoring them"
+    if result.kind in ("neither", "breaks"):
+        mimicked = result.kind == "breaks" and no_breaks["lower"] > max(upper, 0)
+        meaning = "the breaks only mimic long memory" if mimicked else "shocks fade fast"
+    elif upper >= 1:
+        meaning = "shocks may never fade"
+    else:
+        meaning = "shocks fade slowly" + ", and the series is not stationary" * bool(lower > 0.5)
+    return f"{text}, so {meaning}."
 
 
-def _disagreements(weighing: Weighing, found: dict[str, Outcome]) -> Iterator[str]:
-    results = {name: outcome.result for name, outcome in found.items() if outcome.status == "done"}
-    (d, lower, upper), shifts = _memory(weighing), _level_moves(weighing)
-    alone = weighing.choice.memory().loc[0]
+def _disagreements(result: Classification, outcomes: Outcomes) -> Iterator[str]:
+    results = {
+        name: outcome.result for name, outcome in outcomes.items() if outcome.status == "done"
+    }
+    (d, lower, upper), shifts = result.memory(), _mean_shifts(result)
+    no_breaks = result.comparison.memory().loc[0]
     tests = [results[name].rejects() for name in SPURIOUS_TESTS if name in results]
     if not shifts and sum(tests) >= _MANY_REJECTIONS:
         yield (
@@ -188,23 +177,18 @@ def _disagreements(weighing: Weighing, found: dict[str, Outcome]) -> Iterator[st
         yield (
             f"None of the {len(tests)} tests against spurious memory sees the shifts in the level."
         )
-    if "SSF_k" in results and upper < 0.5 and abs(results["SSF_k"].d - d) > _APART:
+    if "SSF_k" in results and upper < 0.5 and abs(results["SSF_k"].d - d) > _NOTABLE_GAP:
         yield f"The model of random level shifts puts d at {results['SSF_k'].d:.2f}, not {d:.2f}."
     if "memory" in results:
         other = results["memory"].estimates["two-step-elw"]
-        if (
-            abs(other.d - alone["mean"]) > max(_APART, 3 * np.hypot(other.se, alone["sd"]))
-            and not shifts
-        ):
+        tolerance = max(_NOTABLE_GAP, 3 * np.hypot(other.se, no_breaks["sd"]))
+        if abs(other.d - no_breaks["mean"]) > tolerance and not shifts:
             yield (
                 f"The low frequencies alone give d = {other.d:.2f}, and the model without breaks "
-                f"{alone['mean']:.2f}. Short-run dynamics, noise or a season may be at work."
+                f"{no_breaks['mean']:.2f}. Short-run dynamics, noise or a season may be at work."
             )
-    for name, what in (
-        ("trend", "a linear trend"),
-        ("trend_break", "a trend that changes its slope"),
-    ):
-        if name in results and results[name].rejects() and not _shifts_explain_trend(weighing):
+    for name, what in _TRENDS.items():
+        if name in results and results[name].rejects() and not _shifts_explain_trend(result):
             yield (
                 f"A test finds {what} (p = {results[name].pvalue:.2g}). The model has no trend, so "
                 "breaks or memory may stand in for it."
@@ -220,16 +204,16 @@ def _disagreements(weighing: Weighing, found: dict[str, Outcome]) -> Iterator[st
         )
 
 
-def _cautions(weighing: Weighing) -> Iterator[str]:
-    choice, fit = weighing.choice, weighing.fit
-    if 0 < fit.n_breaks == max(choice.fits) < fit.model.most_breaks:
+def _cautions(result: Classification) -> Iterator[str]:
+    comparison, fit = result.comparison, result.fit
+    if 0 < fit.n_breaks == result.max_breaks < fit.model.most_breaks:
         yield (
-            f"More than {count_breaks(fit.n_breaks)} were not tried, and may fit better: raise "
+            f"More than {plural(fit.n_breaks, 'break')} were not tried, and may fit better: raise "
             "--max-breaks."
         )
-    if max(choice.fits) == 0:
+    if result.max_breaks == 0:
         yield "Breaks can pass for memory, and none was allowed: raise --max-breaks."
-    if not (choice.table["se"] <= LARGE_ERROR).all():
+    if not (comparison.table["se"] <= LARGE_ERROR).all():
         yield (
             "The evidence for some numbers of breaks is unreliable: see Convergence, and raise "
             "--draws."

@@ -27,9 +27,9 @@ def simulate_arfima(
     Parameters
     ----------
     n_obs : int
-        The length.
+        The number of observations.
     d : float
-        The memory, any real number.
+        The memory parameter, any real number.
     ar, ma : sequence of float
         The ARMA coefficients, without the leading 1. ``ar`` must be stationary unless ``start``
         is ``"zero"``.
@@ -38,8 +38,9 @@ def simulate_arfima(
     sigma2 : float
         The variance of the Gaussian shocks.
     start : {"stationary", "zero"}
-        ``"stationary"`` draws from the exact stationary law, with no burn-in. If d is 0.5 or more,
-        it sums such a series as often as needed. ``"zero"`` has no shocks before the sample.
+        ``"stationary"`` draws from the exact stationary distribution, with no burn-in. If d is 0.5
+        or more, it cumulates such a series as often as needed. ``"zero"`` has no shocks before the
+        sample.
     n_series : int, optional
         Return this many independent series, as columns.
     seed : int or None
@@ -65,14 +66,14 @@ def simulate_arfima(
             raise ValueError(f"The series overflowed, as ar={ar.tolist()} is explosive.")
         x = difference_values(x, -d)
     else:
-        sums = int(np.floor(d + 0.5))
-        spare = max(-sums, 0)  # each difference uses up one value
-        normal = rng.standard_normal((count, n_obs + spare + max(ar.size, ma.size)))
+        n_sums = int(np.floor(d + 0.5))
+        n_extra = max(-n_sums, 0)  # each difference uses up one value
+        normal = rng.standard_normal((count, n_obs + n_extra + max(ar.size, ma.size)))
         if count == 1:
-            x = run(_draw, normal[0], d - sums, ar, ma)[None]
+            x = run(_draw, normal[0], d - n_sums, ar, ma)[None]
         else:
-            x = run_rows(_draw, normal, d - sums, ar, ma)
-        x = difference_values(x, -sums)[:, spare:]
+            x = run_rows(_draw, normal, d - n_sums, ar, ma)
+        x = difference_values(x, -n_sums)[:, n_extra:]
     y = mu + sigma * x
     return y[0] if n_series is None else y.T
 

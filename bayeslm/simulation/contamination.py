@@ -1,4 +1,4 @@
-"""Processes that pass for long memory: those of Qu (2011), as Delle Monache et al. use them."""
+"""Processes that mimic long memory: those of Qu (2011), as Delle Monache et al. use them."""
 
 from collections.abc import Callable
 
@@ -69,7 +69,7 @@ def simulate_contamination(
     Parameters
     ----------
     n_obs : int
-        The length, T.
+        The number of observations, T.
     kind : str
         ``"level-shifts"`` adds a standard normal step with probability 6 / T, and
         ``"stationary-shifts"`` draws a new standard normal level with probability 0.003.
@@ -78,7 +78,7 @@ def simulate_contamination(
         0.001. ``"markov-garch"`` is the log square of a return whose variance is
         ``1 + 2 s + 0.4 r[t - 1]**2 + 0.3 h[t - 1]``.
     probability : float, optional
-        In place of those above. The two trends take none.
+        The probability of a shift or a switch, in place of those above. The two trends take none.
     n_series : int, optional
         Return this many series, as columns.
     seed : int or None
@@ -96,10 +96,10 @@ def simulate_contamination(
     (rng,) = np.random.default_rng(arguments.check_seed(seed)).spawn(1)
     if kind in _RANDOM:
         draw, default = _RANDOM[kind]
-        chance = min(default(n_obs), 1) if probability is None else probability
-        if not 0 <= arguments.check_number("probability", chance) <= 1:
-            raise ValueError(f"probability must lie from 0 to 1; got {chance!r}.")
-        paths = draw(rng, shape, chance)
+        probability = min(default(n_obs), 1) if probability is None else probability
+        if not 0 <= arguments.check_number("probability", probability) <= 1:
+            raise ValueError(f"probability must lie from 0 to 1; got {probability!r}.")
+        paths = draw(rng, shape, probability)
     elif probability is None:
         paths = np.tile(_TRENDS[kind](np.arange(1.0, n_obs + 1))[:, None], shape[1])
     else:

@@ -9,7 +9,7 @@ from bayeslm.core import viterbi
 from bayeslm.data import arguments
 from bayeslm.runtime.batches import run
 
-_LEAST_PROBABILITY = 1e-100  # stands for zero, whose log the recursions would take
+_MIN_PROBABILITY = 1e-100  # stands for zero, whose log the recursions would take
 
 
 def check_regimes(
@@ -44,7 +44,7 @@ def check_regimes(
         np.resize(mu, count),
         d,
         np.resize(sigma2, count),
-        np.maximum(matrix, _LEAST_PROBABILITY),
+        np.maximum(matrix, _MIN_PROBABILITY),
         *terms,
     )
 
@@ -67,10 +67,10 @@ def simulate_markov_switching(
     Parameters
     ----------
     n_obs : int
-        The length.
+        The number of observations.
     transition : matrix
         Row i holds the probabilities of moving from regime i. The first regime is drawn from the
-        long-run probabilities.
+        stationary probabilities.
     mu, d, sigma2 : float or sequence of float
         The mean, the memory and the variance of the shocks: one number, or one for each regime.
     ar, ma : sequence of float
@@ -89,10 +89,10 @@ def simulate_markov_switching(
     n_obs = arguments.check_count("n_obs", n_obs, 1)
     regimes = check_regimes(mu=mu, d=d, sigma2=sigma2, transition=transition, ar=ar, ma=ma)
     rng = np.random.default_rng(arguments.check_seed(seed))
-    chances, path = run(viterbi.ergodic, regimes.transition), np.empty(n_obs, int)
+    probabilities, path = run(viterbi.ergodic, regimes.transition), np.empty(n_obs, int)
     for t, uniform in enumerate(rng.random(n_obs)):
-        path[t] = np.sum(np.cumsum(chances)[:-1] < uniform)
-        chances = regimes.transition[path[t]]
+        path[t] = np.sum(np.cumsum(probabilities)[:-1] < uniform)
+        probabilities = regimes.transition[path[t]]
     shocks = np.sqrt(regimes.sigma2)[path] * rng.standard_normal(n_obs)
     y = run(viterbi.series_from_errors, shocks, regimes, path, stationary=False)
     if not np.isfinite(y).all():

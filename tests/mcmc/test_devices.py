@@ -19,7 +19,7 @@ from bayeslm.mcmc import vectorized
 from bayeslm.mcmc.chain import Chain, Settings
 from bayeslm.mcmc.devices import place
 from bayeslm.mcmc.vectorized import batched_block
-from bayeslm.mle import shift_search
+from bayeslm.mle import level_shift_search
 from bayeslm.runtime.compiling import blank_results
 from tests.support import posterior, shifted_series
 
@@ -69,7 +69,7 @@ FILTERS = {
         y, AR, AR, AR, np.array([9]), 5, AR, MA, np.array([0.1, 0.8])
     ),
     "hamilton": lambda y: hamilton.forward_filter(y[None], 5),
-    "kim": lambda y: shift_search.forward(y, 0.3, 1.0, AR, MA, (0.1, 9.0), truncation=6),
+    "kim": lambda y: level_shift_search.forward(y, 0.3, 1.0, AR, MA, (0.1, 9.0), truncation=6),
     "stationary": lambda y: stationary.innovations(y[0] / 99, AR * y[1], MA, y),
     "viterbi": lambda y: viterbi.best_path(y, jax.tree.map(jnp.asarray, REGIMES), stationary=True),
     "spectral": lambda y: (spectral.periodogram(y, 9), spectral.long_run_variance(y)),

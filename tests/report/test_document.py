@@ -1,0 +1,82 @@
+import json
+import pickle
+import re
+from html import unescape
+
+import numpy as np
+import pytest
+
+import bayeslm as blm
+from bayeslm.cli import main
+from tests.report.support import NAME
+
+
+def test_the_verdict_comes_first_and_every_section_follows(report):
+    verdict, findings = report.verdict, report.findings
+    assert (verdict.kind, verdict.disagreements, verdict.cautions) == ("breaks", (), ())
+    assert "2000-01" in verdict.explanation and "only mimic long memory" in verdict.explanation
+    keys = [
+        "verdict",
+        "series",
+        "memory",
+        "bayes_factors",
+        "level_shifts",
+        "trends",
+        "convergence",
+        "reproduce",
+    ]
+    assert re.findall(r'<section id="(\w+)"', report.html) == list(findings) == keys
+    assert json.loads(json.dumps(findings, allow_nan=False)) == findings
+    assert [
+        row["log_ml"] for row in findings["bayes_factors"]["by_breaks"]
+    ] == report.comparison.table["log_ml"].tolist()
+    tests = {row["test"]: row["pvalue"] for row in findings["level_shifts"]["tests"]}
+    assert len(tests) == 8 and tests["ORT"] == blm.aggregation_test(report.y).pvalue
+    assert report.html.count("<img") == 4 and "could not be drawn" not in report.html
+    assert pickle.loads(pickle.dumps(report)).findings == findings
+
+
+def test_a_notebook_gets_the_page_in_a_frame(report):
+    page = unescape(
+        re.fullmatch(r'<iframe [^>]*srcdoc="([^"<]*)"></iframe>', report._repr_html_())[1]
+    )
+    assert page.replace('<base href="about:srcdoc">', "") == report.html
+
+
+def test_the_command_gives_the_same_findings_and_code_that_repeats_them(
+    y, report, tmp_path, capsys
+):
+    y.to_frame().assign(other=y**2).to_csv(tmp_path / "y.csv")
+    flags = [
+        "--column",
+        NAME,
+        "--draws=500",
+        "--tune=300",
+        "--json",
+        "-o",
+        str(tmp_path / "r.html"),
+    ]
+    assert main(["report", str(tmp_path / "y.csv"), *flags]) == 0
+    out, err = capsys.readouterr()
+    findings = json.loads(out)
+    assert findings | {"reproduce": None} == report.findings | {"reproduce": None}
+    assert err == f"bayeslm: wrote {tmp_path / 'r.html'}\n"
+    assert report.verdict.headline in (tmp_path / "r.html").read_text()
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            blm, "make_report", lambda *series, **keywords: (series, keywords), raising=False
+        )
+        exec(findings["reproduce"]["code"], made := {})
+    assert made["report"][0][0].equals(y)
+    assert made["report"][1] == {"draws": 500, "tune": 300, "seed": 0}
+
+
+def test_a_series_beyond_the_limit_is_refused():
+    with pytest.raises(ValueError, match="at most 500,000"):
+        blm.make_report(np.arange(500_001.0) % 7)
+
+
+def test_a_straight_line_is_refused():
+    with pytest.raises(ValueError, match="exact straight line"):
+        blm.make_report(np.arange(60.0))
