@@ -22,7 +22,7 @@ ALIASES = {
     "data.turnover.turnover": "turnover",
     "evidence.breaks.BreakComparison": "studies.breaks.BreakComparison",
     "evidence.breaks.compare_breaks": "compare_breaks",
-    "evidence.comparison.BayesFactor": "studies.comparison.BayesFactor",
+    "evidence.comparison.BayesFactor": "evidence.bayes_factors.BayesFactor",
     "evidence.comparison.Comparison": "studies.comparison.Comparison",
     "evidence.comparison.bayes_factor": "bayes_factor",
     "evidence.comparison.compare": "compare",
@@ -62,7 +62,7 @@ ALIASES = {
     "likelihood.switching.MarkovSwitchingARFIMA": "MarkovSwitchingARFIMA",
     "likelihood.switching_fit.MarkovSwitchingFit": "mle.switching_fit.MarkovSwitchingFit",
     # Not public, but named in the pickles of public results.
-    "changepoint.chain.Settings": "mcmc.chain.Settings",
+    "evidence.ratios.Weighed": "evidence.ratios.LogRatios",
     "evidence.weighing.Weighing": "report.classification.Classification",
     "inference.laws.Bootstrap": "stattests.null_distributions.Bootstrap",
     "inference.laws.ChiSquare": "stattests.null_distributions.ChiSquare",

@@ -14,7 +14,7 @@ from scipy import special, stats
 from study import options, printed, rate, report, resumable, seed_of
 
 import bayeslm as blm
-from bayeslm.changepoint.prior import log_duration_weights, log_total_weight
+from bayeslm.changepoint.durations import log_duration_weights, log_total_weight
 from bayeslm.mcmc.diagnostics import scalars
 
 MU, D, SIGMA2 = (1, 2, 0.8), (0.2, 0.45, 0.05), (0.1, 0.18, 0.36)

@@ -11,17 +11,16 @@ import pandas as pd
 from jax import Array, lax
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.dates import tails
-from bayeslm.changepoint.outlook import thinned
-from bayeslm.changepoint.short_run import arma_coefficients, garch_coefficients
 from bayeslm.changepoint.specification import Specification
-from bayeslm.changepoint.standardised import Draws, Standardised, padded_size
-from bayeslm.changepoint.state import Parameters, Target
-from bayeslm.core.banded import by_regime
+from bayeslm.changepoint.standardised import Standardised, padded_size
+from bayeslm.changepoint.state import Target
+from bayeslm.components.parameters import Draws, Params
 from bayeslm.core.random import make_key, to_normal, uniforms
+from bayeslm.core.regimes import by_regime
 from bayeslm.core.spectral import sample_autocovariances
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.mcmc.diagnostics import tails
 from bayeslm.runtime.batches import in_batches
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
@@ -67,7 +66,7 @@ class AutocorrelationCheck(Printable):
         """The observed autocorrelations over the bands of the replicates."""
         from bayeslm.plots.forecasts import plot_check
 
-        return plot_check(self)
+        return plot_check(self.table, self.pvalues, self.level)
 
     def _blocks(self) -> list[Block]:
         lags = self.table.index.get_level_values("lag").max()
@@ -86,13 +85,21 @@ def check_autocorrelations(
     lags = min(_USUAL_LAGS, model.n_obs // 4) if lags is None else lags
     if arguments.check_count("lags", lags, 1) >= model.n_obs:
         raise ValueError(f"lags must be below the {model.n_obs} observations; got {lags}.")
-    quantiles = tails(arguments.check_share("level", level))
+    quantiles = tails(level)
     problem, rng = Standardised(model), np.random.default_rng(arguments.check_seed(seed))
-    points = thinned(problem, draws, _REPLICATES)
+    points = problem.thinned(draws, _REPLICATES)
     seeds = rng.integers(2**32, size=(len(points.d), 2), dtype=np.uint32)
+
+    def both_ways(rows: tuple[Params, np.ndarray]) -> tuple[Array, Array]:
+        shocks, normal = problem.padded.shocks, np.asarray(_normals(rows[1], problem.size))
+        z = shocks.from_normal(normal.T, shocks.values(rows[0])).T
+        return _autocorrelations(target, rows[0], z, padded_size(lags + 1))
+
     with float64():
-        both = partial(_both_ways, jax.device_put(problem.target()), width=padded_size(lags + 1))
-        observed, replicated = (x[..., 1 : lags + 1] for x in in_batches(both, (points, seeds)))
+        target = jax.device_put(problem.target())
+        observed, replicated = (
+            x[..., 1 : lags + 1] for x in in_batches(both_ways, (points, seeds))
+        )
 
     mean, (lower, upper) = replicated.mean(axis=0), np.quantile(replicated, quantiles, axis=0)
     columns = {"observed": observed.mean(axis=0), "mean": mean, "lower": lower, "upper": upper}
@@ -114,26 +121,31 @@ def volatility(model: Specification, draws: Draws) -> pd.Series:
     problem = Standardised(model)
     with float64():
         rows = in_batches(
-            partial(_volatility, problem.target()), thinned(problem, draws, _VOLATILITY_DRAWS)
+            partial(_volatility, problem.target()), problem.thinned(draws, _VOLATILITY_DRAWS)
         )
     mean = abs(problem.scale) * rows.mean(axis=0)[: model.n_obs]
     return pd.Series(mean, model.y.index, name="volatility")
 
 
-def _errors_and_spread(target: Target, params: Parameters) -> tuple[Array, Array]:
-    errors = density.state_at(target, params, {}).errors
-    sigma2 = by_regime(params.sigma2, density.regimes(target, params.breaks))
-    return errors, jnp.sqrt(sigma2 * density.garch_factors(target, params, errors))
+def _errors_and_spread(target: Target, params: Params) -> tuple[Array, Array]:
+    errors = density.state_at(target, params).errors
+    sigma2 = by_regime(jnp.exp(params.log_sigma2), density.regimes(target, params.breaks))
+    return errors, jnp.sqrt(sigma2 * density.variance_factors(target, params, errors))
 
 
 @quick_jit
-def _volatility(target: Target, points: Parameters) -> Array:
+def _volatility(target: Target, points: Params) -> Array:
     return lax.map(lambda params: _errors_and_spread(target, params)[1], points)
 
 
+@partial(quick_jit, static=("size",))
+def _normals(seeds: Array, size: int) -> Array:
+    return lax.map(lambda seed: to_normal(uniforms(make_key(seed), size)), seeds)
+
+
 @partial(quick_jit, static=("width",))
-def _both_ways(target: Target, rows: tuple[Parameters, Array], width: int) -> tuple[Array, Array]:
-    """For each draw, the autocorrelations of the data and of one replicate."""
+def _autocorrelations(target: Target, points: Params, z: Array, width: int) -> tuple[Array, Array]:
+    """For each draw, those of the data and of the replicate that has the innovations ``z``."""
 
     def autocorrelations(y: Array, residuals: Array) -> Array:
         x = density.observed(target, jnp.stack([y, residuals, residuals**2]))
@@ -141,12 +153,12 @@ def _both_ways(target: Target, rows: tuple[Parameters, Array], width: int) -> tu
         gamma = sample_autocovariances(x)[:, :width]
         return gamma / gamma[:, :1]
 
-    def one(row: tuple[Parameters, Array]) -> tuple[Array, Array]:
-        params, normal = row[0], to_normal(uniforms(make_key(row[1]), target.y.size))
-        garch = None if params.garch is None else jnp.stack(garch_coefficients(params.garch))
-        terms = *arma_coefficients(params.ar, params.ma), garch
-        replicate = series_from_shocks(normal, *params[:4], params.truncation, *terms)
+    def one(row: tuple[Params, Array]) -> tuple[Array, Array]:
+        params, z = row
+        u = target.shocks.simulate(z, target.shocks.values(params))
+        regimes = params.mu, params.d, jnp.exp(params.log_sigma2), params.breaks
+        replicate = series_from_shocks(u, *regimes, target.memory.terms(params))
         errors, spread = _errors_and_spread(target, params)
-        return autocorrelations(target.y, errors / spread), autocorrelations(replicate, normal)
+        return autocorrelations(target.data.y, errors / spread), autocorrelations(replicate, z)
 
-    return lax.map(one, rows)
+    return lax.map(one, (points, z))

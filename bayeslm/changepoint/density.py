@@ -4,21 +4,24 @@ The errors are linear in the means: a jump at time b takes ``jump * step[t - b]`
 t. So a change of the means or of the dates needs no further FFT.
 """
 
+from collections.abc import Collection
+
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.nn import log_sigmoid
-from jax.scipy.special import gammaln
 
-from bayeslm.changepoint.short_run import garch_coefficients
-from bayeslm.changepoint.state import Filtered, Parameters, PriorArrays, State, Target, apply_filter
-from bayeslm.core.banded import from_own_row, regime_of
-from bayeslm.core.garch import through_later_factors, variance_factors
+from bayeslm.changepoint.state import Filtered, State, Target
+from bayeslm.components import parameters
+from bayeslm.components.parameters import Params
+from bayeslm.core.fractional import convolve, from_spectrum, spectrum
 from bayeslm.core.indexing import row, window
+from bayeslm.core.regimes import bounds, from_own_row, regime_of
+from bayeslm.core.running import running_sum
+from bayeslm.core.trees import map_rows
 
 
 def times(target: Target) -> Array:
     """The position of every value, those past the end of the series included."""
-    return jnp.arange(target.y.size, dtype=jnp.int32)
+    return jnp.arange(target.size, dtype=jnp.int32)
 
 
 def observed(target: Target, x: Array) -> Array:
@@ -29,12 +32,6 @@ def observed(target: Target, x: Array) -> Array:
 def in_use(target: Target, n_values: int) -> Array:
     """Which values of a parameter belong to a regime of the model."""
     return jnp.arange(n_values) <= target.n_breaks
-
-
-def bounds(breaks: Array, n_obs: Array) -> tuple[Array, Array]:
-    """Where each regime starts, and where the next one does. Breaks run along the last axis."""
-    zero = jnp.zeros((*breaks.shape[:-1], 1), breaks.dtype)
-    return jnp.concatenate([zero, breaks], -1), jnp.concatenate([breaks, zero + n_obs], -1)
 
 
 def lengths(target: Target, breaks: Array, n_values: int) -> Array:
@@ -57,6 +54,32 @@ def membership(target: Target, breaks: Array, n_values: int) -> Array:
 def regime_sums(target: Target, x: Array, breaks: Array, n_values: int) -> Array:
     """The sum of ``x``, zero past the series, over the observations that inform each value."""
     return x.sum(keepdims=True) if n_values == 1 else membership(target, breaks, n_values) @ x
+
+
+def by_date(target: Target, values: Array, breaks: Array) -> Array:
+    """The value of each observation's regime, and zero past the series."""
+    # Not by_regime: this runs many times a sweep, and need not count the regimes first.
+    dates = jnp.arange(target.size, dtype=float)
+    spread = jnp.broadcast_to(values[0], dates.shape)
+    for k in range(1, values.size):
+        spread = jnp.where(dates >= breaks[k - 1], values[k], spread)
+    return jnp.where(dates < target.n_obs, spread, 0.0)
+
+
+def filter_with(target: Target, params: Params, d: Array) -> Filtered:
+    """Filter the series, and a unit step, with each of these d."""
+
+    def one_row(d: Array) -> Filtered:
+        weights = target.memory.weights(params, d, target.size)
+        filtered_y = from_spectrum(spectrum(weights) * target.data.spectrum, target.size)
+        return Filtered(filtered_y, jnp.pad(running_sum(weights), (target.size, 0)))
+
+    return map_rows(one_row, d, target.n_regimes)
+
+
+def apply_filter(target: Target, params: Params) -> Filtered:
+    """`filter_with` the parameters' own d. One outside its prior is put on the edge."""
+    return filter_with(target, params, jnp.clip(params.d, *target.prior.d))
 
 
 def jumps(mu: Array) -> Array:
@@ -90,110 +113,67 @@ def errors(target: Target, filtered: Filtered, mu: Array, breaks: Array) -> Arra
     return observed(target, remainder)
 
 
-def state_at(target: Target, params: Parameters, log_step: dict[str, Array]) -> State:
-    """A chain at these parameters."""
-    filtered = apply_filter(target, params)
-    return State(params, filtered, errors(target, filtered, params.mu, params.breaks), log_step)
+def deviations(target: Target, params: Params) -> Array:
+    """The series less its mean."""
+    mean = target.model.mean.path(params, regimes(target, params.breaks))
+    return observed(target, target.data.y - mean)
 
 
-def moved_to(
-    target: Target, state: State, params: Parameters, filtered: Filtered | None = None
-) -> State:
-    """The chain at other parameters. Give ``filtered`` if it is at hand."""
+def direct_errors(target: Target, params: Params) -> Array:
+    """`errors` for a single use, and for any d."""
+    weights = target.memory.weights(params, params.d, target.size)
+    rows = convolve(weights, deviations(target, params))
+    return observed(target, from_own_row(rows, regimes(target, params.breaks)))
+
+
+def state_at(target: Target, params: Params, filtered: Filtered | None = None) -> State:
+    """A chain at these parameters. Give ``filtered`` if it is at hand."""
     filtered = apply_filter(target, params) if filtered is None else filtered
-    new_errors = errors(target, filtered, params.mu, params.breaks)
-    return state._replace(params=params, filtered=filtered, errors=new_errors)
+    return State(params, filtered, errors(target, filtered, params.mu, params.breaks))
 
 
-def regime_precisions(target: Target, params: Parameters) -> Array:
-    """1 / sigma2 at every observation, and zero past the series."""
-    # Not by_regime: this runs many times a sweep, and need not count the regimes first.
-    dates, inverse = jnp.arange(target.y.size, dtype=float), 1 / params.sigma2
-    precisions = jnp.broadcast_to(inverse[0], dates.shape)
-    for k in range(1, inverse.size):
-        precisions = jnp.where(dates >= params.breaks[k - 1], inverse[k], precisions)
-    return jnp.where(dates < target.n_obs, precisions, 0.0)
+def precisions(target: Target, params: Params) -> Array:
+    """1 / sigma2 at every observation."""
+    return by_date(target, jnp.exp(-params.log_sigma2), params.breaks)
 
 
-def garch_factors(target: Target, params: Parameters, errors: Array) -> Array:
-    """Each error's variance given the past, over its regime's sigma2. Without GARCH that is 1."""
-    if params.garch is None:
-        return jnp.ones(())
-    squares = errors**2 * regime_precisions(target, params)
-    return variance_factors(squares, *garch_coefficients(params.garch))
+def over_sigma(target: Target, params: Params, x: Array) -> Array:
+    """``x`` over each observation's sigma. Of the errors, this is the u of `Shocks`."""
+    return x * by_date(target, jnp.exp(-params.log_sigma2 / 2), params.breaks)
 
 
-def log_variances(target: Target, params: Parameters) -> Array:
-    """The sum of log(2 pi sigma2) over the observations."""
-    counts = lengths(target, params.breaks, params.sigma2.size)
-    return counts @ jnp.log(2 * jnp.pi * params.sigma2)
+def variance_factors(target: Target, params: Params, errors: Array) -> Array:
+    """Each error's variance given the past, over its regime's sigma2."""
+    u = over_sigma(target, params, errors)
+    factors = target.shocks.variance_factors(u, target.shocks.values(params))
+    return jnp.broadcast_to(factors, errors.shape)
 
 
-def loglike(target: Target, params: Parameters, errors: Array) -> Array:
+def log_variances(target: Target, params: Params) -> Array:
+    """The sum of log sigma2 over the observations."""
+    return lengths(target, params.breaks, params.log_sigma2.size) @ params.log_sigma2
+
+
+def log_terms(target: Target, params: Params, errors: Array) -> Array:
+    """Each observation's term of the log-likelihood, apart from its `log_variances`."""
+    u = over_sigma(target, params, errors)
+    return observed(target, target.shocks.log_terms(u, target.shocks.values(params)))
+
+
+def loglike(target: Target, params: Params, errors: Array) -> Array:
     """The log-likelihood of parameters whose errors these are."""
-    terms = errors**2 * regime_precisions(target, params)
-    if params.garch is not None:
-        factors = garch_factors(target, params, errors)
-        terms = terms / factors + observed(target, jnp.log(factors))
-    return -0.5 * (terms.sum() + log_variances(target, params))
+    return log_terms(target, params, errors).sum() - log_variances(target, params) / 2
 
 
-def error_slopes(target: Target, params: Parameters, errors: Array) -> tuple[Array, Array]:
-    """The derivative of the log-likelihood in each error, and each error's precision."""
-    precisions, factors = regime_precisions(target, params), garch_factors(target, params, errors)
-    slopes = -errors * precisions / factors
-    if params.garch is not None:
-        by_factor = observed(target, (errors**2 * precisions / factors - 1) / (2 * factors))
-        later = through_later_factors(by_factor, *garch_coefficients(params.garch))
-        slopes += 2 * later * errors * precisions
-    return slopes, precisions / factors
+def error_score(target: Target, params: Params, errors: Array) -> tuple[Array, Array]:
+    """The derivative of the log-likelihood in each error, and the information in each."""
+    u, inside = over_sigma(target, params, errors), times(target) < target.n_obs
+    score, information = target.shocks.error_score(u, target.shocks.values(params), inside)
+    return over_sigma(target, params, score), information * precisions(target, params)
 
 
-def log_duration_prior(target: Target, starts: Array, ends: Array) -> Array:
-    """The unnormalised log prior weight of regimes, with the stay probability integrated out."""
-    prior, length = target.prior, ends - starts
-    weight = jnp.where(ends == target.n_obs, 0.0, prior.log_duration.at[length].get(mode="clip"))
-    return jnp.where((length >= prior.min_duration) & (ends <= target.n_obs), weight, -jnp.inf)
-
-
-def log_memory_prior(prior: PriorArrays, d: Array) -> Array:
-    """The unnormalised log prior density of each d."""
-    return jnp.where((prior.d[0] < d) & (d < prior.d[1]), 0.0, -jnp.inf)
-
-
-def log_variance_prior(prior: PriorArrays, sigma2: Array) -> Array:
-    """The unnormalised log prior density of each log sigma2."""
-    return -prior.sigma2[0] * jnp.log(sigma2) - prior.sigma2[1] / sigma2
-
-
-def log_logit_prior(pairs: Array, logits: Array) -> Array:
-    """The unnormalised log density of the logits of Beta variables."""
-    return pairs[:, 0] @ log_sigmoid(logits) + pairs[:, 1] @ log_sigmoid(-logits)
-
-
-def log_truncation_prior(prior: PriorArrays, truncation: Array) -> Array:
-    """The unnormalised log prior weight of a sampled M: a Poisson cut to its range."""
-    assert prior.truncation is not None
-    low, high = prior.truncation
-    weight = truncation * jnp.log((low + high) / 2) - gammaln(truncation + 1.0)
-    return jnp.where((low <= truncation) & (truncation <= high), weight, -jnp.inf)
-
-
-def log_regime_prior(target: Target, params: Parameters) -> Array:
-    """The unnormalised log prior of the breaks, d and log sigma2."""
-    parts = (
-        log_duration_prior(target, *bounds(params.breaks, target.n_obs)),
-        log_memory_prior(target.prior, params.d),
-        log_variance_prior(target.prior, params.sigma2),
-    )
-    return sum(jnp.where(in_use(target, part.size), part, 0.0).sum() for part in parts)  # type: ignore[return-value]
-
-
-def log_shared_prior(prior: PriorArrays, params: Parameters) -> Array:
-    """The unnormalised log prior of the ARMA and GARCH logits, and of a sampled M."""
-    total = log_logit_prior(prior.arma, jnp.append(params.ar, params.ma))
-    if params.garch is not None:
-        total += log_logit_prior(prior.garch, params.garch)
-    if prior.truncation is not None:
-        total += log_truncation_prior(prior, params.truncation)
-    return total
+def log_prior(target: Target, params: Params, without: Collection[str] = ()) -> Array:
+    """On the sampled scales, up to a constant, with the stay probabilities integrated out."""
+    declared = target.model.parameters.values()
+    block = [one for one in declared if one.prior is not None and one.name not in without]
+    return parameters.log_prior(block, params, target.n_regimes)

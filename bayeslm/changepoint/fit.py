@@ -1,44 +1,40 @@
 """A sampled change-point model."""
 
-import os
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from bayeslm.changepoint import checks, dates
+from bayeslm.changepoint import checks, paths
+from bayeslm.changepoint.chain import Settings
+from bayeslm.changepoint.evidence import collapsed_posterior
 from bayeslm.changepoint.forecasts import Forecasts
-from bayeslm.changepoint.sampler import Settings
-from bayeslm.changepoint.specification import PARAMETERS
-from bayeslm.changepoint.standardised import Draws
+from bayeslm.changepoint.specification import BREAKABLE, count_breaks
+from bayeslm.changepoint.standardised import Standardised
+from bayeslm.components.parameters import Draws
 from bayeslm.data import arguments
-from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
-from bayeslm.errors import BayeslmWarning, warn
+from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning
 from bayeslm.evidence.deviance import DIC, deviance_information
 from bayeslm.evidence.marginal import MarginalLikelihood, check_estimator, estimate
 from bayeslm.evidence.ratios import Ratios, importance_ratios
-from bayeslm.mcmc import diagnostics
-from bayeslm.mcmc.geweke import geweke_table
-from bayeslm.mcmc.inference_data import to_arviz, to_tree
-from bayeslm.mcmc.storage import write_fit
+from bayeslm.mcmc.diagnostics import convergence_trouble, piled_against, scalars, tails
+from bayeslm.mcmc.fit import MCMCFit
 from bayeslm.runtime.threads import run_in_threads
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from bayeslm.changepoint.model import ChangePointARFIMA
+    from bayeslm.plots.breaks import Regimes
 
-_MOVED_BY = {
-    "relocate": ["breaks"],
-    "regimes": ["breaks"],
-    "dynamics": ["d", "ar", "ma"],
-    "garch": ["sigma2", "omega", "alpha", "beta", "gamma"],
-}
+_NEAREST_SHARE = 0.05  # of the draws, from which DIC takes its point estimate
+_MOST_DATES_NAMED = 8
 
 
-class ChangePointFit(Printable, Forecasts):
+class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
     """Posterior draws of a `ChangePointARFIMA`, from its ``sample`` or from `load`.
 
     Attributes
@@ -47,89 +43,50 @@ class ChangePointFit(Printable, Forecasts):
         The model, with its series ``model.y`` and its full prior ``model.prior``.
     settings
         The ``draws``, ``tune``, ``chains``, ``seed`` and ``sampler`` that were used.
+
+    Notes
+    -----
+    In ``idata``, ``mu``, ``d`` and ``sigma2`` have a ``regime`` dimension if they break. ``breaks``
+    (as positions), ``stay``, ``truncation``, ``ar`` and ``ma`` are there if the model samples them,
+    and with GARCH so are ``omega``, ``alpha``, ``beta`` and the regimes' scales ``gamma``.
     """
 
     def __init__(
         self, model: "ChangePointARFIMA", settings: Settings, draws: Draws, stats: Draws
     ) -> None:
-        self.model = model
-        self.settings = settings
-        self._draws = draws
-        self._stats = stats
+        super().__init__(model, settings, draws, stats)
         self._ratios: dict[bool, list[Ratios]] = {}  # by whether the weighting is elliptical
-
-    @property
-    def y(self) -> pd.Series:
-        """The series."""
-        return self.model.y
-
-    @property
-    def n_obs(self) -> int:
-        """The number of observations."""
-        return self.model.n_obs
 
     @property
     def n_breaks(self) -> int:
         """The number of breaks."""
         return self.model.n_breaks
 
-    @cached_property
-    def idata(self) -> Any:
-        """The draws for ArviZ: ``posterior``, ``sample_stats`` and ``observed_data``.
-
-        ``mu``, ``d`` and ``sigma2`` have a ``regime`` dimension if they break. ``breaks`` (as
-        positions), ``stay``, ``truncation``, ``ar`` and ``ma`` are there if the model samples them,
-        and with GARCH so are ``omega``, ``alpha``, ``beta`` and the regimes' scales ``gamma``.
-        """
-        return to_arviz(to_tree(self.model.y.to_numpy(), self._draws, self._stats))
-
-    @property
-    def acceptance(self) -> pd.Series:
-        """The acceptance rate of each Metropolis step, after tuning."""
-        rates = {
-            name.removeprefix("acceptance_"): values.mean()
-            for name, values in self._stats.items()
-            if name.startswith("acceptance_")
-        }
-        return pd.Series(rates, name="acceptance")
-
     @property
     def problems(self) -> list[BayeslmWarning]:
         """The warnings that this fit deserves. It is empty when all is well."""
-        return diagnostics.find_problems(
-            self.model, self.settings.sampler, self._draws["d"], self._convergence
-        )
-
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row a parameter: mean, sd, central interval, bulk ESS, R-hat and acceptance rate.
-
-        The rate is that of the Metropolis step which moves the parameter, and 1 for an exact
-        draw. For the breaks it is that of relocation, which may propose any dates.
-        """
-        tails = dates.tails(arguments.check_share("level", level))
-        rates = {
-            name: rate
-            for step, rate in self.acceptance.items()
-            for name in _MOVED_BY.get(step, [step])
-        }
-        rows = {
-            name: (x.mean(), x.std(), *np.quantile(x, tails, method="inverted_cdf").astype(float))
-            for name, x in diagnostics.scalars(self._draws).items()
-        }
-        table = pd.DataFrame.from_dict(
-            rows, orient="index", columns=["mean", "sd", "lower", "upper"]
-        )
-        acceptance = [rates.get(name.partition("[")[0], 1.0) for name in rows]
-        return table.join(self._convergence).assign(acceptance=acceptance)
-
-    def diagnostics(self, bandwidth: int = 100) -> pd.DataFrame:
-        """A row a parameter: ``ess``, ``r_hat``, ``inefficiency``, ``geweke_z``, ``geweke_pvalue``.
-
-        The inefficiency factor is the number of draws that are worth one independent draw, by a
-        Parzen window of this ``bandwidth``. Geweke's z sets the first tenth of a chain against its
-        last half. It is that of the worst chain, and the p-value allows for the number of chains.
-        """
-        return self._convergence.join(geweke_table(diagnostics.scalars(self._draws), bandwidth))
+        lead, prior = f"With {count_breaks(self.n_breaks)},", self.model.parameters["d"].prior
+        problems: list[BayeslmWarning] = []
+        if trouble := convergence_trouble(self._convergence):
+            remedy = "Run longer, with more draws and tune"
+            if self.settings.sampler == "chib":
+                remedy += ", or use sampler='collapsed'"
+            elif self.n_breaks:
+                remedy += (
+                    "; if that does not help, try another number of breaks with compare_breaks"
+                )
+            problems.append(ConvergenceWarning(f"{lead} {trouble}. {remedy}."))
+        for name, d in scalars({"d": self._draws["d"]}).items():
+            if (bound := piled_against(d, *prior)) is not None:
+                side, cause = "upper", "difference or detrend the series"
+                if bound == prior.low:
+                    side, cause = "lower", "check whether the series is over-differenced"
+                message = (
+                    f"{lead} {name} piles against the {side} bound of its prior, {bound:g}. "
+                    f"Widen the range with Prior(d=(low, high)) or --d-range, or {cause}."
+                )
+                problems.append(BoundaryWarning(message))
+        return problems
 
     def check_autocorrelations(
         self, lags: int | None = None, level: float = 0.9, seed: int | None = 0
@@ -151,9 +108,10 @@ class ChangePointFit(Printable, Forecasts):
         A break is dated by the first observation of its new regime. The interval is central,
         widened if need be to hold the likeliest date.
         """
-        tails = dates.tails(arguments.check_share("level", level))
-        position, index = self._likeliest_breaks(), self.model.y.index
-        lower, upper = np.quantile(self._pooled("breaks"), tails, axis=0, method="inverted_cdf")
+        position, index = self._likeliest_breaks(), self.y.index
+        lower, upper = np.quantile(
+            self._pooled("breaks"), tails(level), axis=0, method="inverted_cdf"
+        )
         columns = {
             "position": position,
             "date": index[position],
@@ -164,19 +122,18 @@ class ChangePointFit(Printable, Forecasts):
 
     def break_probability(self) -> pd.Series:
         """The probability that a new regime starts at each date. It sums to ``n_breaks``."""
-        pmf = dates.break_pmf(self._pooled("breaks"), self.model.n_obs)
-        return pd.Series(pmf.sum(axis=0), index=self.model.y.index, name="break_probability")
+        pmf = paths.break_pmf(self._pooled("breaks"), self.n_obs)
+        return pd.Series(pmf.sum(axis=0), index=self.y.index, name="break_probability")
 
     def path(self, name: str = "mu", level: float = 0.95) -> pd.DataFrame:
         """The ``mean``, ``lower`` and ``upper`` of ``"mu"``, ``"d"`` or ``"sigma2"`` by date."""
-        values = self._pooled(arguments.check_choice("name", name, PARAMETERS))
-        level = arguments.check_share("level", level)
-        rows = dates.path_summary(values, self._pooled("breaks"), self.model.n_obs, level)
-        return pd.DataFrame(rows, index=self.model.y.index, columns=["mean", "lower", "upper"])
+        values = self._pooled(arguments.check_choice("name", name, BREAKABLE))
+        rows = paths.path_summary(values, self._pooled("breaks"), self.n_obs, level)
+        return pd.DataFrame(rows, index=self.y.index, columns=["mean", "lower", "upper"])
 
     def memory_draws(self) -> np.ndarray:
         """Every draw of d. Where d breaks, it is averaged over the dates."""
-        return dates.time_average(self._pooled("d"), self._pooled("breaks"), self.model.n_obs)
+        return paths.time_average(self._pooled("d"), self._pooled("breaks"), self.n_obs)
 
     def marginal_likelihood(
         self, method: str = "gelfand-dey", alpha: float | None = None
@@ -192,46 +149,56 @@ class ChangePointFit(Printable, Forecasts):
         """
         check_estimator(method, alpha)
         estimate_ahead([self], method)
-        return estimate(self._ratios[_is_elliptical(method)], method, alpha, self.n_breaks)
+        return estimate(
+            self._ratios[_is_elliptical(method)], method, alpha, count_breaks(self.n_breaks)
+        )
 
     def dic(self) -> DIC:
         """The deviance information criterion, given the dates. Smaller is better.
 
         It is a float, with the attributes ``mean_deviance`` and ``p_d``.
         """
-        pooled = {name: self._pooled(name) for name in (*self._draws, "breaks")}
-        return deviance_information(
-            self.model, pooled, self._stats["loglike"], self._likeliest_breaks()
-        )
+        # An average of dates may fall where no break ever does, and regimes mean other things
+        # under other dates. So the point estimate comes from the draws nearest the likeliest dates.
+        breaks, problem = self._likeliest_breaks(), Standardised(self.model)
+        distance = np.abs(self._pooled("breaks") - breaks).sum(axis=1)
+        near = distance <= np.quantile(distance, _NEAREST_SHARE)
+        point = problem.components.point_estimate({k: self._pooled(k)[near] for k in self._draws})
+        at_point = problem.loglike(point | {"breaks": breaks})
+        return deviance_information(self._stats["loglike"], at_point, count_breaks(self.n_breaks))
 
     def plot(self, level: float = 0.95) -> "Figure":
         """Draw the series with its regime means and bands, and the probability of a break."""
         from bayeslm.plots.breaks import plot_fit
 
-        return plot_fit(self, level)
+        return plot_fit(self._regimes(level), self.break_probability())
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to a netCDF file, which `load` opens in this and every later version."""
-        write_fit(path, self.model, self.settings, self._draws, self._stats)
+    def _regimes(self, level: float) -> "Regimes":
+        """What a plot shows of this fit."""
+        from bayeslm.plots.breaks import MEMORY, SHOCK_SD, Regimes
 
-    def warn(self) -> None:
-        """Give each of ``problems`` as a Python warning."""
-        for problem in self.problems:
-            warn(problem)
+        breaks, title, panels = self.break_dates(level), count_breaks(self.n_breaks), {}
+        if 0 < self.n_breaks <= _MOST_DATES_NAMED:
+            title += ": " + ", ".join(map(label_text, breaks["date"]))
+        if not self.model.components().shocks.independent:
+            panels[SHOCK_SD] = self.volatility()
+        elif self.model.n_values("sigma2") > 1:
+            panels[SHOCK_SD] = np.sqrt(self.path("sigma2", level))
+        if self.model.n_values("d") > 1:
+            panels[MEMORY] = self.path("d", level)
+        title = title[0].upper() + title[1:]
+        return Regimes(self.y, self.path("mu", level), panels, breaks["position"], title, level)
 
-    @cached_property
-    def _convergence(self) -> pd.DataFrame:
-        return diagnostics.convergence_table(self._draws)
+    def _moved_by(self, step: str) -> list[str]:
+        parts = self.model.components()
+        moved = {part.name: [x.name for x in part.reported if not x.discrete] for part in parts}
+        return ["breaks"] if step in ("relocate", "regimes") else moved.get(step, [])
 
     def _weighted_fits(self) -> list[tuple[float, "ChangePointFit"]]:
         return [(1.0, self)]
 
-    def _pooled(self, name: str) -> np.ndarray:
-        size = self.settings.chains * self.settings.draws
-        return self._draws.get(name, np.empty(0, np.int64)).reshape(size, -1).copy()
-
     def _likeliest_breaks(self) -> np.ndarray:
-        return dates.likeliest_breaks(self._pooled("breaks"), self.model.n_obs)
+        return paths.likeliest_breaks(self._pooled("breaks"), self.n_obs)
 
     def _blocks(self) -> list[Block]:
         run = self.settings
@@ -244,27 +211,18 @@ class ChangePointFit(Printable, Forecasts):
             blocks.append(self.break_dates().map(label_text))
         return blocks + [f"Warning: {problem}" for problem in self.problems]
 
-    def __getstate__(self) -> dict[str, Any]:
-        # ArviZ data differ between its versions, and are rebuilt on demand.
-        return {name: value for name, value in vars(self).items() if name != "idata"}
-
 
 def estimate_ahead(fits: list[ChangePointFit], method: str, size: int | None = None) -> None:
     """Do the costly part of the fits' marginal likelihoods side by side, and keep it."""
     elliptical = _is_elliptical(method)
     waiting = [fit for fit in fits if elliptical not in fit._ratios]
-    tasks = [
-        partial(
-            importance_ratios,
-            fit.model,
-            fit._draws,
-            fit._stats["loglike"],
-            fit.settings.seed,
-            elliptical,
-            size,
-        )
-        for fit in waiting
-    ]
+
+    def ratios_of(fit: ChangePointFit) -> list[Ratios]:
+        problem = Standardised(fit.model, size)
+        posterior = collapsed_posterior(problem, fit._draws, fit._stats["loglike"])
+        return importance_ratios(posterior, fit.settings.seed, elliptical)
+
+    tasks = [partial(ratios_of, fit) for fit in waiting]
     for fit, ratios in zip(waiting, run_in_threads(tasks), strict=True):
         fit._ratios[elliptical] = ratios
 

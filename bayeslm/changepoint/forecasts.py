@@ -7,20 +7,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayeslm.changepoint.outlook import Outlook, outlook_of, thinned
+from bayeslm.changepoint.predictive import Predictive, predictive
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.data import arguments
 from bayeslm.data.calendar import future_labels
 from bayeslm.data.forecast_tables import mixture_forecast
-from bayeslm.runtime.batches import rows_of
+from bayeslm.mcmc.diagnostics import tails
+from bayeslm.mcmc.fit import MCMCFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bayeslm.changepoint.fit import ChangePointFit
-
 _MOST_DRAWS, _LEAST_DRAWS = 2000, 100  # of the posterior, for one fit
-_GARCH_PATHS = 40_000
+_PATHS = 40_000
 _WORK = 2_000_000  # paths times steps: far horizons take fewer paths
 _MOST_VALUES = 200_000_000
 _NEGLIGIBLE = 1e-6
@@ -30,7 +29,7 @@ class Forecasts(ABC):
     """Forecasts that carry the uncertainty about parameters and dates, but expect no new break."""
 
     @abstractmethod
-    def _weighted_fits(self) -> list[tuple[float, "ChangePointFit"]]: ...
+    def _weighted_fits(self) -> Sequence[tuple[float, MCMCFit]]: ...
 
     def forecast(self, steps: int = 12, level: float = 0.9) -> pd.DataFrame:
         """The predictive ``mean``, and ``lower`` and ``upper`` of a central interval, by date."""
@@ -41,10 +40,9 @@ class Forecasts(ABC):
     ) -> pd.DataFrame:
         """Paths from the posterior predictive distribution: a row a date, a column a path."""
         _check_size(steps, arguments.check_count("draws", draws, 1))
-        rng, outlook = np.random.default_rng(arguments.check_seed(seed)), self._outlook(steps)
-        paths, _, _ = rows_of(
-            outlook, rng.choice(len(outlook.share), draws, p=outlook.share)
-        ).simulate(rng)
+        rng = np.random.default_rng(arguments.check_seed(seed))
+        parts, shares = self._mixture(steps)
+        paths, _, _ = _simulate(parts, rng.choice(shares.size, draws, p=shares), rng)
         return pd.DataFrame(paths.T, self._future(steps), pd.RangeIndex(draws, name="draw"))
 
     def plot_forecast(
@@ -62,35 +60,47 @@ class Forecasts(ABC):
         )
 
     def _forecasts(self, steps: int, levels: list[float]) -> list[pd.DataFrame]:
-        for level in levels:
-            arguments.check_share("level", level)
-        outlook, dates = self._outlook(steps), self._future(steps)
-        mean, means = outlook.share @ outlook.mean, outlook.mean
-        variances = outlook.sigma2[:, None] * np.cumsum(outlook.response**2, axis=1)
-        if outlook.alpha.any():
-            # With GARCH a value is normal only given the path before it.
-            copies = max(min(_GARCH_PATHS, _WORK // steps) // len(means), 1)
-            outlook = rows_of(outlook, np.arange(len(means)).repeat(copies))
-            paths, errors, variances = outlook.simulate(np.random.default_rng(0))
-            means = paths - errors
-        tables = [
-            mixture_forecast(outlook.share, means.T, variances.T, dates, one) for one in levels
-        ]
-        return [table.assign(mean=mean).drop(columns="se") for table in tables]
+        quantiles = [tails(level) for level in levels]
+        (parts, shares), dates = self._mixture(steps), self._future(steps)
+        means = np.vstack([x.mean for x in parts])
+        variances = np.vstack([x.sigma2[:, None] * np.cumsum(x.response**2, axis=1) for x in parts])
+        table = pd.DataFrame({"mean": shares @ means}, dates)
+        if not all(x.shocks.conjugate for x in parts):
+            # A value is then normal at most given the path before it.
+            rows = np.arange(shares.size).repeat(max(min(_PATHS, _WORK // steps) // shares.size, 1))
+            paths, errors, variances = _simulate(parts, rows, np.random.default_rng(0))
+            means, shares = paths - errors, shares[rows]
+        if all(x.shocks.normal for x in parts):
+            bands = [mixture_forecast(shares, means.T, variances.T, dates, x) for x in levels]
+            return [table.assign(lower=band["lower"], upper=band["upper"]) for band in bands]
+        ends = np.quantile(paths, quantiles, axis=0, weights=shares, method="inverted_cdf")
+        return [table.assign(lower=lower, upper=upper) for lower, upper in ends]
 
-    def _outlook(self, steps: int) -> Outlook:
+    def _mixture(self, steps: int) -> tuple[list[Predictive], np.ndarray]:
+        """Each fit's predictive distribution, and the share of each of their rows in the whole."""
         _check_size(steps, 10 * _LEAST_DRAWS)
-        most, parts = int(np.clip(_WORK // steps, _LEAST_DRAWS, _MOST_DRAWS)), []
+        most, parts, shares = int(np.clip(_WORK // steps, _LEAST_DRAWS, _MOST_DRAWS)), [], []
         for probability, fit in self._weighted_fits():
             if probability > _NEGLIGIBLE:
                 problem = Standardised(fit.model)
-                part = outlook_of(problem, thinned(problem, fit._draws, most), steps)
-                parts.append(part._replace(share=probability * part.share))
-        whole = Outlook(*map(np.concatenate, zip(*parts, strict=True)))
-        return whole._replace(share=whole.share / whole.share.sum())
+                points = problem.thinned(fit._draws, most)
+                parts.append(predictive(problem, points, steps))
+                shares += [probability / len(points.d)] * len(points.d)
+        return parts, np.array(shares) / np.sum(shares)
 
     def _future(self, steps: int) -> pd.Index:
         return future_labels(self._weighted_fits()[0][1].model.y.index, steps)
+
+
+def _simulate(parts: list[Predictive], rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """`Predictive.simulate` for these rows, which count through the parts."""
+    normal = rng.standard_normal((parts[0].mean.shape[1], rows.size)).T
+    results, first = np.empty((3, *normal.shape)), 0
+    for part in parts:
+        if (own := (first <= rows) & (rows < first + len(part.mean))).any():
+            results[:, own] = part.take(rows[own] - first).simulate(normal[own])
+        first += len(part.mean)
+    return results
 
 
 def _check_size(steps: int, paths: int) -> None:

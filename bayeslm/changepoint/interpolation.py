@@ -5,11 +5,15 @@ The filter is an entire function of d, which varies no faster than T**d does. So
 result: near the FFT's own rounding, for one small matrix product.
 """
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bayeslm.changepoint.state import Filtered, NearbyFilters, Parameters, Target, apply_filter
+from bayeslm.changepoint.density import apply_filter, filter_with
+from bayeslm.changepoint.state import Filtered, Target
+from bayeslm.components.parameters import Params
 
 _LEAST_SIZE = 1000  # in a shorter series d strays too far, and the FFT is cheap
 _REACH = 0.75
@@ -18,35 +22,39 @@ _OTHERS = ~np.eye(_NODES.size, dtype=bool)
 _DENOMINATORS = np.prod(_NODES[:, None] - _NODES, axis=1, where=_OTHERS)
 
 
-def tabulate_nearby(target: Target, params: Parameters) -> NearbyFilters | None:
+class ChebyshevTable(NamedTuple):
+    """The filtered series and step, end to end, at Chebyshev's nodes around one d."""
+
+    centre: Array
+    values: Array
+
+
+def chebyshev_table(target: Target, params: Params) -> ChebyshevTable | None:
     """The exact filters around the chain's d, if d is all that its filter depends on."""
-    alone = (
-        params.d.size == 1 and params.truncation is None and params.ar.size + params.ma.size == 0
-    )
-    if not alone or target.y.size < _LEAST_SIZE:
+    ar, ma, truncation = target.memory.terms(params)
+    if params.d.size + ar.size + ma.size > 1 or truncation is not None or target.size < _LEAST_SIZE:
         return None
-    unbounded = target._replace(prior=target.prior._replace(d=jnp.array([-jnp.inf, jnp.inf])))
 
     def at(node: Array) -> Array:
-        filtered = apply_filter(unbounded, params._replace(d=params.d + _reach(target) * node))
+        filtered = filter_with(target, params, params.d + _reach(target) * node)
         return jnp.append(filtered.y, filtered.step)
 
-    return NearbyFilters(params.d[0], lax.map(at, _NODES))
+    return ChebyshevTable(params.d[0], lax.map(at, _NODES))
 
 
-def filter_near(target: Target, params: Parameters, nearby: NearbyFilters | None) -> Filtered:
+def filter_near(target: Target, params: Params, table: ChebyshevTable | None) -> Filtered:
     """`apply_filter`, by interpolation where that reaches."""
-    if nearby is None:
+    if table is None:
         return apply_filter(target, params)
-    x = (params.d[0] - nearby.centre) / _reach(target)
+    x = (params.d[0] - table.centre) / _reach(target)
 
     def interpolate() -> Filtered:
         weights = jnp.where(_OTHERS, x - _NODES, 1.0).prod(axis=1) / _DENOMINATORS
-        y, step = jnp.split(weights @ nearby.values, 2)
+        y, step = jnp.split(weights @ table.values, 2)
         return Filtered(y[None], jnp.pad(step, (step.size, 0))[None])
 
     return lax.cond(jnp.abs(x) <= 1, interpolate, lambda: apply_filter(target, params))
 
 
 def _reach(target: Target) -> float:
-    return _REACH / np.log(target.y.size)
+    return _REACH / np.log(target.size)

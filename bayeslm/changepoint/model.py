@@ -1,21 +1,22 @@
 """The change-point ARFIMA model, as users meet it."""
 
 import os
+from copy import copy
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayeslm.changepoint.fit import ChangePointFit
+from bayeslm.changepoint.prior import Prior
 from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.sparse import sparse_loglike
-from bayeslm.changepoint.specification import PARAMETERS, Specification, count_breaks
-from bayeslm.changepoint.standardised import padded_size, padded_slots
-from bayeslm.core.banded import banded_loglike
+from bayeslm.changepoint.specification import BREAKABLE, Specification, count_breaks
+from bayeslm.changepoint.standardised import Standardised
 from bayeslm.data import arguments
 from bayeslm.mcmc.devices import place
 from bayeslm.mcmc.storage import read_fit
-from bayeslm.runtime.precision import float64
 
 
 class ChangePointARFIMA(Specification):
@@ -44,6 +45,8 @@ class ChangePointARFIMA(Specification):
         Give the errors GARCH(1, 1) variances. ``sigma2`` is then a regime's unconditional variance.
     prior : Prior, optional
         By default one that scales with the data. The attribute ``prior`` has all of its numbers.
+    dist : str
+        The distribution of the shocks: ``"normal"``, or one that you have registered.
 
     Examples
     --------
@@ -64,6 +67,7 @@ class ChangePointARFIMA(Specification):
         ma: ArrayLike = (),
         garch: ArrayLike | None = None,
         method: str = "fft",
+        **shape: ArrayLike,
     ) -> float:
         """The log-likelihood of these parameters and dates.
 
@@ -82,6 +86,8 @@ class ChangePointARFIMA(Specification):
         method : {"fft", "sparse"}
             ``"sparse"`` factorises the banded covariance matrix. It needs a common d, a
             truncation and the ``[sparse]`` extra.
+        **shape
+            Any parameters of the model's ``dist``, by name.
         """
         arguments.check_choice("method", method, ("fft", "sparse"))
         breaks = arguments.check_breaks(breaks, self.n_obs)
@@ -92,7 +98,7 @@ class ChangePointARFIMA(Specification):
             )
         mu, d, sigma2 = (
             arguments.check_by_regime(name, value, self.n_values(name))
-            for name, value in zip(PARAMETERS, (mu, d, sigma2), strict=True)
+            for name, value in zip(BREAKABLE, (mu, d, sigma2), strict=True)
         )
         lags = self.truncation if truncation is None else truncation
         if isinstance(lags, tuple):
@@ -106,12 +112,19 @@ class ChangePointARFIMA(Specification):
                 "Give garch=(alpha, beta) if the model has garch=True, and only then; "
                 f"the model has garch={self.garch}, and got garch={garch!r}."
             )
-        pair = None if garch is None else arguments.check_garch(garch)
+        own = [one.name for one in self.components().shocks.shared if one.reported]
+        if set(shape) != set(own):
+            raise TypeError(f"dist={self.dist!r} has the parameters {own}; got {list(shape)}.")
+        if garch is not None:
+            shape = dict(zip(("alpha", "beta"), arguments.check_garch(garch), strict=True))
 
         y = self.y.to_numpy()
         if method == "sparse":
-            if self.garch or any(self.order):
-                raise ValueError("method='sparse' has no ARMA or GARCH terms. Use method='fft'.")
+            if self.family != "ARFIMA":
+                raise ValueError(
+                    "method='sparse' has no ARMA or GARCH terms, and only normal shocks. "
+                    "Use method='fft'."
+                )
             if lags is None or np.ptp(d) > 0:
                 raise ValueError(
                     "method='sparse' needs a common d and a truncation, or the covariance matrix "
@@ -120,13 +133,10 @@ class ChangePointARFIMA(Specification):
             lengths = np.diff(breaks, prepend=0, append=y.size)
             level, variances = (np.resize(x, lengths.size).repeat(lengths) for x in (mu, sigma2))
             return sparse_loglike(y - level, d[0], variances, lags)
-        # Padded as the sampler's arrays are, so that models of nearby shapes share a compilation.
-        spare = padded_slots(self.n_breaks, y.size) - self.n_breaks
-        regimes = (np.pad(x, (0, spare * (x.size > 1)), "edge") for x in (mu, d, sigma2))
-        breaks = np.pad(breaks, (0, spare), constant_values=y.size)
-        padded = np.pad(y, (0, padded_size(y.size) - y.size), "edge")
-        with float64():
-            value = float(banded_loglike(padded, *regimes, breaks, lags, ar, ma, pair, y.size))
+        model = copy(self)
+        model.truncation = lags
+        point = {"mu": mu, "d": d, "sigma2": sigma2, "ar": ar, "ma": ma, "breaks": breaks, **shape}
+        value = Standardised(model).loglike(point | {"stay": np.zeros(breaks.size)})
         if np.isnan(value):
             raise ValueError(f"The filter overflowed with d = {d.tolist()}. Use a d nearer zero.")
         return value
@@ -175,4 +185,9 @@ class ChangePointARFIMA(Specification):
 
 def load(path: str | os.PathLike[str]) -> ChangePointFit:
     """Open a fit written by `ChangePointFit.save`. No code in the file is run."""
-    return ChangePointFit(*read_fit(path, ChangePointARFIMA))
+    return ChangePointFit(*read_fit(path, _restore))
+
+
+def _restore(y: pd.Series, description: dict[str, Any]) -> tuple[ChangePointARFIMA, Settings]:
+    model = ChangePointARFIMA(y, **description["model"], prior=Prior(**description["prior"]))
+    return model, Settings(**description["settings"])

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy import special
 
 Pair = tuple[float, float]
 
@@ -107,23 +106,3 @@ def _check_pair(name: str, pair: Pair) -> Pair:
             f"tell them apart. Give shapes of {_LEAST_SHAPE} or more."
         )
     return first, second
-
-
-def log_duration_weights(stay: Pair, n_obs: int) -> np.ndarray:
-    """By length, 0 to ``n_obs``: the log weight B(a + length - 1, b + 1) of an ended regime."""
-    return special.betaln(stay[0] + np.maximum(np.arange(n_obs + 1) - 1, 0), stay[1] + 1)
-
-
-def log_total_weight(log_duration: np.ndarray, n_breaks: int, min_duration: int) -> float:
-    """The log of the summed weight of all admissible sets of breaks: their prior's normaliser."""
-    slack = log_duration.size - 1 - (n_breaks + 1) * min_duration
-    # Convolve the weights of the lengths in excess of the minimum, once for each break.
-    shortest = log_duration[min_duration]
-    size = 2 * (slack + 1)
-    one_more = np.fft.rfft(np.exp(log_duration[min_duration:][: slack + 1] - shortest), size)
-    weights, log_total = np.ones(1), n_breaks * shortest
-    for _ in range(n_breaks):
-        weights = np.fft.irfft(np.fft.rfft(weights, size) * one_more, size)[: slack + 1]
-        log_total += np.log(weights.sum())
-        weights /= weights.sum()
-    return float(log_total)

@@ -1,25 +1,23 @@
-"""Run the chains of some models side by side, and collect their draws."""
+"""Sample several change-point models side by side."""
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 
 import jax
-import numpy as np
-from tqdm import tqdm
 
+from bayeslm.changepoint.chain import ChangePointChain, Settings
+from bayeslm.changepoint.proposals.tables import Proposals
 from bayeslm.changepoint.specification import Specification
-from bayeslm.changepoint.standardised import Draws, Standardised
-from bayeslm.changepoint.starting import prepare
-from bayeslm.changepoint.state import Target
-from bayeslm.mcmc.chain import Chain, Settings
+from bayeslm.changepoint.standardised import Standardised
+from bayeslm.changepoint.starting import make_proposals
+from bayeslm.components.parameters import Draws
 from bayeslm.mcmc.devices import Placement, place
-from bayeslm.mcmc.sweep import run_block
-from bayeslm.mcmc.vectorized import run_vectorized
+from bayeslm.mcmc.running import collect, progress_bar, run_chains
 from bayeslm.runtime.compiling import blank_results
 from bayeslm.runtime.resources import check_memory
-from bayeslm.runtime.threads import checkpoint, run_in_threads
+from bayeslm.runtime.threads import run_in_threads
 
-__all__ = ["Settings", "sample_models"]
+__all__ = ["Settings", "check_room", "sample_models"]
 
 _BYTES_A_VALUE = 2000  # of the series, in the kernels' work arrays
 _COPIES = 8  # of the draws that sampling, ArviZ and the evidence hold at one time
@@ -42,30 +40,21 @@ def sample_models(
     check_room([x.n_breaks for x in models], max((x.n_obs for x in models), default=0), settings)
     problems = [Standardised(model, size, settings.sampler == "collapsed") for model in models]
     earlier: Sequence[Draws | None] = starts or [None] * len(models)
-    finished: list[int] = []
-    total = len(models) * settings.chains * (settings.tune + settings.draws)
     with (
-        tqdm(total=total, desc="Sampling", unit="sweep", disable=not progress) as bar,
+        progress_bar(len(models), settings, progress) as bar,
         jax.default_device(placement.devices[0]),
     ):
-        targets = _prepare_all(problems, earlier, settings, placement)
-        groups = [
-            [Chain(problem, target, settings, number, start) for number in range(settings.chains)]
-            for problem, target, start in zip(problems, targets, earlier, strict=True)
-        ]
-        if placement.method == "vectorized":
-            devices = placement.devices[: settings.chains]
-            tasks = [
-                partial(run_vectorized, group[k :: len(devices)], device, finished.append)
-                for group in groups
-                for k, device in enumerate(devices)
-            ]
-        else:
-            # The models with the most breaks first, so that no core is left alone with one.
-            costly_first = sorted(groups, key=lambda group: -group[0].problem.model.n_breaks)
-            tasks = [partial(_run, one, finished.append) for group in costly_first for one in group]
-        run_in_threads(tasks, lambda: bar.update(sum(finished) - bar.n), placement.workers)
-    return [_collect(group) for group in groups]
+        groups = []
+        tables = _all_proposals(problems, earlier, settings, placement)
+        for problem, proposals, start in zip(problems, tables, earlier, strict=True):
+            shared = problem, jax.device_put(problem.target()), proposals, settings
+            groups.append([ChangePointChain(*shared, k, start) for k in range(settings.chains)])
+        # The models with the most breaks first, so that no core is left alone with one.
+        run_chains(sorted(groups, key=lambda x: -x[0].problem.model.n_breaks), placement, bar)
+    results = [collect(group, group[0].problem.log_jacobian) for group in groups]
+    return [
+        (x.to_draws(params), stats) for x, (params, stats) in zip(problems, results, strict=True)
+    ]
 
 
 def check_room(numbers_of_breaks: Sequence[int], n_obs: int, settings: Settings) -> None:
@@ -78,19 +67,18 @@ def check_room(numbers_of_breaks: Sequence[int], n_obs: int, settings: Settings)
     check_memory(8 * _COPIES * values + _BYTES_A_VALUE * n_obs, what, "Ask for fewer draws.")
 
 
-def _prepare_all(
+def _all_proposals(
     problems: list[Standardised],
     earlier: Sequence[Draws | None],
     settings: Settings,
     placement: Placement,
-) -> list[Target]:
-    """Each model's target. Meanwhile other cores compile the sweeps."""
+) -> list[Proposals]:
+    """Each model's tables. Meanwhile other cores compile the sweeps."""
+    collapsed = settings.sampler == "collapsed"
     keys = [k if start else _tables_key(problems[k]) for k, start in enumerate(earlier)]
     tables = {
-        key: partial(
-            prepare, problem, settings.sampler, problem.from_draws(start) if start else None
-        )
-        for key, problem, start in zip(keys, problems, earlier, strict=True)
+        key: partial(make_proposals, x, collapsed, x.from_draws(start) if start else None)
+        for key, x, start in zip(keys, problems, earlier, strict=True)
     }
     shapes = {x.shape: x for x in problems if placement.method == "parallel" and not any(earlier)}
     # A sweep with breaks compiles for longest, so it starts first.
@@ -101,54 +89,18 @@ def _prepare_all(
     tasks: list[Callable] = [*slow, *tables.values(), *quick]
     done = run_in_threads(tasks, workers=placement.workers)
     made = dict(zip(tables, done[len(slow) :], strict=False))
-    return [
-        made[key]._replace(n_breaks=jax.device_put(np.int32(problem.model.n_breaks)))
-        for key, problem in zip(keys, problems, strict=True)
-    ]
+    return [made[key] for key in keys]
 
 
 def _tables_key(problem: Standardised) -> Hashable:
-    """Equal for models that differ only in the number of breaks, which no atlas reads."""
+    """Equal for models that differ only in the number of breaks, which only the modes read."""
     model = problem.model
-    counted = model.n_breaks if any(model.order) else None
-    return (
-        problem.y.tobytes(),
-        problem.shape,
-        model.min_duration,
-        model.truncation,
-        model.prior,
-        counted,
-    )
+    read = model.keywords | {"n_breaks": model.n_breaks * bool(problem.padded.memory.n_terms)}
+    return problem.y.tobytes(), problem.shape, model.prior, *read.values()
 
 
 def _compile(problem: Standardised, settings: Settings) -> None:
     with blank_results():
-        target = prepare(problem, settings.sampler)
-    _advance(Chain(problem, target, settings, 0, None), 0, 0)
-
-
-def _advance(chain: Chain, first: int, count: int) -> tuple:
-    settings, own = chain.settings, (chain.seed, chain.params, chain.log_step, chain.target)
-    counts = first, count, settings.tune, chain.every
-    return jax.device_get(run_block(settings.sampler, *own, *counts, settled=chain.settled))
-
-
-def _run(chain: Chain, report: Callable[[int], None]) -> None:
-    for first, last in chain.blocks():
-        checkpoint()
-        chain.absorb(last, last - first, _advance(chain, first, last - first))
-        report(last - first)
-    chain.target = chain.target._replace(atlas=None)  # its own may take 10 MB
-
-
-def _collect(chains: list[Chain]) -> tuple[Draws, Draws]:
-    record = jax.tree.map(lambda *arrays: np.stack(arrays), *(chain.result() for chain in chains))
-    if not np.isfinite(record.loglike).all():
-        raise ValueError(
-            "The likelihood overflowed while sampling. That happens when the prior is on a very "
-            "different scale from the data: rescale it, or leave prior=None."
-        )
-    problem = chains[0].problem
-    stats = {f"acceptance_{name}": rate for name, rate in record.acceptance.items()}
-    stats["loglike"] = record.loglike + problem.log_jacobian
-    return problem.to_draws(record.params), stats
+        proposals = make_proposals(problem, settings.sampler == "collapsed")
+    target = jax.device_put(problem.target())
+    ChangePointChain(problem, target, proposals, settings, 0).run_block(0, 0)

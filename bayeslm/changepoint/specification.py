@@ -5,17 +5,27 @@ from typing import Any
 
 import numpy as np
 
+from bayeslm.changepoint.durations import Breaks, DurationPrior, log_duration_weights
 from bayeslm.changepoint.prior import Prior, short_run_variance
+from bayeslm.components import priors
+from bayeslm.components.mean import ConstantMean
+from bayeslm.components.memory import ARFIMAFilter
+from bayeslm.components.model import Components
+from bayeslm.components.parameters import Parameter
+from bayeslm.components.shocks import distribution
+from bayeslm.components.shocks.garch import GARCHShocks
 from bayeslm.data import arguments
 from bayeslm.data.series import check_series
 
-PARAMETERS = ("mu", "d", "sigma2")
+BREAKABLE = ("mu", "d", "sigma2")
 _MAX_SQUARES = 1e14
 Truncation = int | tuple[int, int] | None
 
 
 class Specification:
     """Every default filled in. `ChangePointARFIMA` documents the fields."""
+
+    dist = "normal"
 
     def __init__(
         self,
@@ -28,6 +38,7 @@ class Specification:
         garch: bool = False,
         *,
         prior: Prior | None = None,
+        dist: str = dist,
     ) -> None:
         self.y = check_series(y)
         _check_precision(self.y.to_numpy())
@@ -48,6 +59,10 @@ class Specification:
             raise ValueError(f"prior must be a bayeslm.Prior, or None; got {prior!r}.")
         self.order = arguments.check_order(order, self.n_obs)
         self.garch = arguments.check_flag("garch", garch)
+        distribution(dist)
+        if self.garch and dist != self.dist:
+            raise ValueError(f"garch=True has normal shocks. Leave it out for dist={dist!r}.")
+        self.dist = dist
         self.prior = (prior or Prior()).for_series(self.y.to_numpy(), any(self.order), self.garch)
         self.truncation = _check_truncation(truncation)
         if truncation is not None:
@@ -70,9 +85,41 @@ class Specification:
     @property
     def family(self) -> str:
         """'ARFIMA', or with its terms, 'ARFIMA(1, d, 0)-GARCH'."""
-        return (
-            "ARFIMA" + "({}, d, {})".format(*self.order) * any(self.order) + "-GARCH" * self.garch
+        shocks = "-GARCH" if self.garch else f"-{self.dist}" * (self.dist != Specification.dist)
+        return "ARFIMA" + "({}, d, {})".format(*self.order) * any(self.order) + shocks
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those that make this model again, with ``y`` and ``prior``."""
+        names = ["n_breaks", "breaking", "min_duration", "truncation", "order", "garch"]
+        # A study's files are named by a digest of these, so a later one is left out at its default.
+        names += ["dist"] * (self.dist != Specification.dist)
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """The declaration of each parameter that a fit reports."""
+        return self.components().reported
+
+    def components(self, slots: int = 0, size: int = 0) -> Components:
+        """The model's parts, with room for at least ``slots`` breaks and ``size`` observations."""
+        slots, size = max(slots, self.n_breaks), max(size, self.n_obs)
+        prior: Any = self.prior  # no part of it that is needed is None
+        sigma2, arma = priors.LogInverseGamma(*prior.sigma2), prior.arma or (1.0, 1.0)
+        counts = np.array([self.n_breaks, self.n_obs, self.min_duration], np.int32)
+        durations = DurationPrior._make(
+            [*counts, prior.stay, log_duration_weights(prior.stay, size)]
         )
+        return Components(
+            ConstantMean(priors.Normal(*prior.mu)),
+            ARFIMAFilter(
+                priors.Uniform(*prior.d), self.order, priors.LogitBeta(*arma), self.truncation
+            ),
+            GARCHShocks(sigma2, priors.LogitBeta(*prior.garch))
+            if self.garch
+            else distribution(self.dist)(sigma2),
+            Breaks(durations, slots),
+        ).with_regimes(self.breaking, slots + 1)
 
     def __repr__(self) -> str:
         what = count_breaks(self.n_breaks)
@@ -105,10 +152,10 @@ def _check_breaking(breaking: Any, n_breaks: int) -> tuple[str, ...]:
     many = isinstance(breaking, Iterable) and not isinstance(breaking, str)
     names = list(breaking) if many else [breaking]
     for name in names:
-        arguments.check_choice("Each name in breaking", name, PARAMETERS)
+        arguments.check_choice("Each name in breaking", name, BREAKABLE)
     if n_breaks and not names:
         raise ValueError("breaking is empty. Name at least one of 'mu', 'd' and 'sigma2'.")
-    return tuple(name for name in PARAMETERS if name in names)
+    return tuple(name for name in BREAKABLE if name in names)
 
 
 def _check_truncation(truncation: Any) -> Truncation:

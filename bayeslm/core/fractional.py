@@ -5,6 +5,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from scipy.fft import next_fast_len
 
+from bayeslm.core.arma import colour, whiten
 from bayeslm.core.running import running_product
 
 _BLOCK = 64  # lags
@@ -41,6 +42,20 @@ def ar_weights(d: ArrayLike, length: int, truncation: ArrayLike | None = None) -
         return by_fft()
     short = jnp.asarray(truncation) <= _BLOCK
     return lax.platform_dependent(cpu=lambda: lax.cond(short, by_blocks, by_fft), default=by_fft)
+
+
+def filter_weights(
+    d: Array, ar: Array, ma: Array, truncation: ArrayLike | None, length: int
+) -> Array:
+    """The ARFIMA weights that turn deviations from the mean into errors, one row for each d."""
+    return whiten(ar, ma, ar_weights(d, length, truncation))
+
+
+def impulse_response(
+    d: Array, ar: Array, ma: Array, truncation: ArrayLike | None, length: int
+) -> Array:
+    """The inverse of `filter_weights`: what one error adds to the later values."""
+    return colour(ar, ma, ma_weights(d, length, truncation))
 
 
 def _short_reciprocal(weights: Array, length: int) -> Array:

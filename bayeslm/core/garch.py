@@ -4,6 +4,7 @@ The factor h starts at 1, and h[t] = 1 - alpha - beta + alpha * squares[t - 1] +
 where ``squares`` are the squared errors over their unconditional variance.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
@@ -24,15 +25,10 @@ def variance_factors(squares: Array, alpha: Array, beta: Array, first: Any = 1.0
     return running_decay(beta, jnp.where(jnp.arange(squares.shape[-1]) == 0, first, news))
 
 
-def simulated_factors(normal: Array, alpha: Array, beta: Array) -> Array:
-    """The factors of the errors ``normal * sqrt(factors)``."""
+def simulated_factors(innovations: Array, following: Callable[[Array, Array], Array]) -> Array:
+    """The factors of ``innovations * sqrt(factors)``, by the step ``following(factor, square)``."""
 
     def step(factor: Array, draw: Array) -> tuple[Array, Array]:
-        return next_factor(factor, factor * draw**2, alpha, beta), factor
+        return following(factor, factor * draw**2), factor
 
-    return lax.scan(step, jnp.ones(()), normal)[1]
-
-
-def through_later_factors(slope: Array, alpha: Array, beta: Array) -> Array:
-    """The derivative in each square, of a sum that has this ``slope`` in each factor."""
-    return alpha * running_decay(beta, lagged(slope[::-1], 1))[::-1]
+    return lax.scan(step, jnp.ones(()), innovations)[1]

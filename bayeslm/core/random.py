@@ -12,7 +12,7 @@ from bayeslm.core.indexing import row
 from bayeslm.core.running import running_sum
 
 _GAMMA_TRIES = 12  # each fails under 5% of the time, so all of them with probability below 1e-15
-_HUMP, _HUMP_SD = 0.95, 0.312
+_BACTRIAN_MODE, _BACTRIAN_SD = 0.95, 0.312
 
 
 def make_key(state: Array) -> Array:
@@ -48,12 +48,15 @@ def to_opposite_index(place: Array, turn: Array, weights: Array, current: Array)
     return jnp.sum(totals < there * totals[-1], dtype=jnp.int32)
 
 
-def to_humps(uniform: Array, side: Array) -> Array:
+def to_bactrian(uniform: Array, side: Array) -> Array:
     """Symmetric steps of unit variance that are seldom near zero.
 
-    A random walk with two-humped steps wastes no evaluation on staying almost put.
+    With these, the Bactrian steps of Yang and Rodríguez (2013), a random walk wastes no evaluation
+    on staying almost put.
     """
-    return jnp.where(side < 0.5, -_HUMP, _HUMP) + _HUMP_SD * to_normal(uniform)
+    return jnp.where(side < 0.5, -_BACTRIAN_MODE, _BACTRIAN_MODE) + _BACTRIAN_SD * to_normal(
+        uniform
+    )
 
 
 def normal_density(x: Array, sd: Array | float) -> Array:
@@ -61,9 +64,10 @@ def normal_density(x: Array, sd: Array | float) -> Array:
     return jnp.exp(-((x / sd) ** 2) / 2) / (sd * jnp.sqrt(2 * jnp.pi))
 
 
-def humps_density(step: Array) -> Array:
-    """The density of `to_humps`."""
-    return (normal_density(step - _HUMP, _HUMP_SD) + normal_density(step + _HUMP, _HUMP_SD)) / 2
+def bactrian_density(step: Array) -> Array:
+    """The density of `to_bactrian`."""
+    right, left = step - _BACTRIAN_MODE, step + _BACTRIAN_MODE
+    return (normal_density(right, _BACTRIAN_SD) + normal_density(left, _BACTRIAN_SD)) / 2
 
 
 def gamma(key: Array, shape: Array) -> Array:

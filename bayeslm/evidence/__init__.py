@@ -1,1 +1,1 @@
-"""Marginal likelihoods, DIC and Bayes factors."""
+"""Marginal likelihoods, Bayes factors and DIC, from draws and a log density."""

@@ -1,4 +1,4 @@
-"""A distribution over whole numbers, fitted to draws: for the break dates, and for M."""
+"""A distribution over whole numbers, fitted to draws, such as those of break dates."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data import arguments
 from bayeslm.errors import ConvergenceWarning, warn
-from bayeslm.evidence.ratios import Ratios, Weighed
+from bayeslm.evidence.ratios import LogRatios, Ratios
 from bayeslm.mcmc.diagnostics import effective_size
 
 METHODS = ("gelfand-dey", "bridge", "sims-waggoner-zha")
@@ -60,9 +59,9 @@ def check_estimator(method: str, alpha: float | None) -> None:
 
 
 def estimate(
-    folds: list[Ratios], method: str, alpha: float | None, n_breaks: int
+    folds: list[Ratios], method: str, alpha: float | None, subject: str
 ) -> MarginalLikelihood:
-    """Average the estimates from the halves of the chains, and warn if the error is large."""
+    """Average the estimates from the halves of the chains. ``subject`` names the model in words."""
     estimator = {
         "gelfand-dey": partial(_gelfand_dey, alpha=alpha or _DEFAULT_ALPHA),
         "bridge": _bridge,
@@ -70,7 +69,7 @@ def estimate(
     }[method]
     with np.errstate(divide="ignore", invalid="ignore"):
         values, variances, overlaps = np.transpose([estimator(fold) for fold in folds])  # type: ignore[operator]
-    lead, remedy = f"With {count_breaks(n_breaks)},", "Sample with more draws and tune."
+    lead, remedy = f"With {subject},", "Sample with more draws and tune."
     if not np.isfinite([values, variances]).all():
         raise NoOverlapError(
             f"{lead} the marginal likelihood cannot be estimated: the two halves of the chains "
@@ -102,7 +101,7 @@ def _sims_waggoner_zha(ratios: Ratios) -> Estimate:
     return _harmonic_mean(ratios, lambda at: at.height > floor)
 
 
-def _harmonic_mean(ratios: Ratios, counts: Callable[[Weighed], np.ndarray]) -> Estimate:
+def _harmonic_mean(ratios: Ratios, counts: Callable[[LogRatios], np.ndarray]) -> Estimate:
     counted = np.where(counts(ratios.posterior), ratios.posterior.ratio, np.inf)
     terms, inside = np.exp(counted.min() - counted), counts(ratios.proposed)
     log_ml = counted.min() + np.log(inside.mean() / terms.mean())

@@ -1,18 +1,15 @@
-"""The ratio of the posterior to an approximation of it, at draws from each.
+"""Importance ratios of a posterior to an approximation of it, at draws from each.
 
-Every estimator of the marginal likelihood works from these ratios. The approximation has discrete
-distributions for the breaks and M, and a weighting density for the `Scores` given them.
+Every estimator of the marginal likelihood works from these. The approximation has a distribution
+for each group of whole numbers, and a weighting density for the continuous parameters given them.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslm.changepoint.specification import Specification
-from bayeslm.changepoint.standardised import Draws, Standardised
-from bayeslm.changepoint.state import Parameters
 from bayeslm.evidence.discrete import BinnedChain
-from bayeslm.evidence.scores import Posterior, Scores
 from bayeslm.evidence.weighting import Elliptical, Normal
 from bayeslm.runtime.batches import rows_of
 
@@ -20,20 +17,39 @@ _MIN_DRAWS = 100
 _MIN_DRAWS_A_CHAIN = 8
 
 
-class Weighed(NamedTuple):
+class Points(NamedTuple):
+    """Points of a parameter space, a row each."""
+
+    continuous: np.ndarray
+    discrete: tuple[np.ndarray, ...] = ()  # groups of whole numbers, from 0
+
+
+class Posterior(NamedTuple):
+    """Draws, with the chains end to end, and the density that they come from."""
+
+    draws: Points
+    log_density: Callable[[Points], np.ndarray]  # likelihood times prior, with every constant
+    loglike: np.ndarray  # by chain and draw
+    limits: tuple[int, ...] = ()  # which the values of each discrete group stay below
+    # The location and scale of the continuous parameters, given the discrete ones, as estimated
+    # around the draw of this number. They let one weighting density serve several modes.
+    location_scale: Callable[[int, tuple], tuple[Any, np.ndarray]] | None = None
+
+
+class LogRatios(NamedTuple):
     """At some points: the log of likelihood times prior, over the approximation."""
 
     ratio: np.ndarray
     height: np.ndarray  # the same over the discrete part of the approximation alone
-    radius: np.ndarray  # of the scores, under the weighting density
+    radius: np.ndarray  # in the standard units of the weighting density
 
 
 class Ratios(NamedTuple):
     """One half of the chains, judged by an approximation that was fitted to the other."""
 
-    posterior: Weighed  # by chain, at the draws of the judged half
-    proposed: Weighed  # at independent draws from the approximation
-    training: Weighed  # at the draws that it was fitted to
+    posterior: LogRatios  # by chain, at the draws of the judged half
+    proposed: LogRatios  # at independent draws from the approximation
+    training: LogRatios  # at the draws that it was fitted to
     dimension: int
 
 
@@ -46,70 +62,52 @@ def check_enough_draws(chains: int, length: int) -> None:
         )
 
 
-def importance_ratios(
-    model: Specification,
-    draws: Draws,
-    loglike: np.ndarray,
-    seed: int,
-    elliptical: bool = False,
-    size: int | None = None,
-) -> list[Ratios]:
+def importance_ratios(posterior: Posterior, seed: int, elliptical: bool = False) -> list[Ratios]:
     """The ratios in each half of the chains, to an approximation fitted to the other half.
 
-    Fitting and judging on the same draws would bias the estimate. Call this in float64.
+    Fitting and judging on the same draws would bias the estimate.
     """
-    chains, length = loglike.shape
+    chains, length = posterior.loglike.shape
     check_enough_draws(chains, length)
-    posterior = Posterior(Standardised(model, size))
-    params = posterior.problem.from_draws(draws)
-    points, rng = posterior.points(params), np.random.default_rng(seed)
-    at_draws = posterior.log_kernel(points)
-
-    def fold(training: np.ndarray) -> Ratios:
-        best = np.flatnonzero(training)[np.argmax(loglike.ravel()[training])]
-        frame, discrete = (
-            Scores(posterior, rows_of(params, best)),
-            _Discrete(model, rows_of(params, training)),
-        )
-        scores, log_jacobian = frame.of(points)
-        heights = at_draws + log_jacobian - discrete.log_pmf(points)
-        weighting = Normal(scores[training])
-        if elliptical:
-            weighting = Elliptical(scores[training], scores[training][np.argmax(heights[training])])
-
-        def weigh(scores: np.ndarray, heights: np.ndarray) -> Weighed:
-            return Weighed(
-                heights - weighting.log_density(scores), heights, weighting.radius(scores)
-            )
-
-        # Some of these lie outside the prior, where the posterior is zero.
-        breaks, lags = discrete.sample(rng, int(np.sum(~training)))
-        fresh = weighting.sample(rng, len(breaks))
-        proposed, log_jacobian = frame.points(fresh, breaks)
-        proposed = proposed if lags is None else proposed._replace(truncation=lags)
-        fresh_heights = posterior.log_kernel(proposed) + log_jacobian - discrete.log_pmf(proposed)
-        drawn = weigh(scores, heights)
-        judged = rows_of(drawn, np.flatnonzero(~training).reshape(chains, -1))
-        return Ratios(
-            judged, weigh(fresh, fresh_heights), rows_of(drawn, training), scores.shape[1]
-        )
-
-    first_half = np.tile(np.arange(length) < length // 2, chains)
-    return [fold(first_half), fold(~first_half)]
+    at_draws, rng = posterior.log_density(posterior.draws), np.random.default_rng(seed)
+    first = np.tile(np.arange(length) < length // 2, chains)
+    return [_fold(posterior, at_draws, half, rng, elliptical) for half in (first, ~first)]
 
 
-class _Discrete:
-    """The distributions of the breaks, and of M if it is sampled."""
+def _fold(
+    posterior: Posterior,
+    at_draws: np.ndarray,
+    training: np.ndarray,
+    rng: np.random.Generator,
+    elliptical: bool,
+) -> Ratios:
+    draws = posterior.draws
+    best = np.flatnonzero(training)[np.argmax(posterior.loglike.ravel()[training])]
+    pmfs = list(map(BinnedChain, rows_of(draws.discrete, training), posterior.limits))
 
-    def __init__(self, model: Specification, draws: Parameters) -> None:
-        self.breaks, self.lags = BinnedChain(draws.breaks, model.n_obs), None
-        if isinstance(model.truncation, tuple):
-            self.lags = BinnedChain(draws.truncation[:, None], model.truncation[1] + 1)
+    def given(discrete: tuple) -> tuple[Any, np.ndarray, np.ndarray]:
+        """The location and scale, and what turns a log density into a height."""
+        location, scale = 0.0, np.ones((1, 1))
+        if posterior.location_scale is not None:
+            location, scale = posterior.location_scale(best, discrete)
+        log_pmf = sum(map(BinnedChain.log_pmf, pmfs, discrete))
+        return location, scale, np.log(scale).sum(axis=1) - log_pmf
 
-    def log_pmf(self, points: Parameters) -> np.ndarray:
-        of_lags = 0 if self.lags is None else self.lags.log_pmf(points.truncation[:, None])
-        return self.breaks.log_pmf(points.breaks) + of_lags
+    location, scale, offset = given(draws.discrete)
+    standard, heights = (draws.continuous - location) / scale, at_draws + offset
+    weighting = Normal(standard[training])
+    if elliptical:
+        weighting = Elliptical(standard[training], standard[training][heights[training].argmax()])
 
-    def sample(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray | None]:
-        breaks = self.breaks.sample(rng, count).astype(np.int32)
-        return breaks, None if self.lags is None else self.lags.sample(rng, count)[:, 0]
+    def ratios(standard: np.ndarray, heights: np.ndarray) -> LogRatios:
+        ratio = heights - weighting.log_density(standard)
+        return LogRatios(ratio, heights, weighting.radius(standard))
+
+    # Some of these lie outside the prior, where the posterior is zero.
+    count = int(np.sum(~training))
+    discrete = tuple(pmf.sample(rng, count) for pmf in pmfs)
+    fresh, (location, scale, offset) = weighting.sample(rng, count), given(discrete)
+    at_fresh = posterior.log_density(Points(location + scale * fresh, discrete))
+    drawn = ratios(standard, heights)
+    judged = rows_of(drawn, np.flatnonzero(~training).reshape(len(posterior.loglike), -1))
+    return Ratios(judged, ratios(fresh, at_fresh + offset), rows_of(drawn, training), len(fresh.T))

@@ -7,22 +7,22 @@ from scipy import linalg, special
 class Normal:
     """The normal with the draws' mean and covariance."""
 
-    def __init__(self, scores: np.ndarray, centre: np.ndarray | None = None) -> None:
-        self.centre = scores.mean(axis=0) if centre is None else centre
-        apart = scores - self.centre
+    def __init__(self, points: np.ndarray, centre: np.ndarray | None = None) -> None:
+        self.centre = points.mean(axis=0) if centre is None else centre
+        apart = points - self.centre
         # The ridge keeps it regular with few draws, or a parameter that never moved.
-        ridge = np.diag(scores.var(axis=0) + 1e-12) / len(scores)
-        self.root = linalg.cholesky(apart.T @ apart / (len(scores) - 1) + ridge, lower=True)
+        ridge = np.diag(points.var(axis=0) + 1e-12) / len(points)
+        self.root = linalg.cholesky(apart.T @ apart / (len(points) - 1) + ridge, lower=True)
 
-    def radius(self, scores: np.ndarray) -> np.ndarray:
+    def radius(self, points: np.ndarray) -> np.ndarray:
         """The distance of each row from the centre, in standard units."""
-        apart = (scores - self.centre).T
+        apart = (points - self.centre).T
         whitened = linalg.solve_triangular(self.root, apart, lower=True, check_finite=False)
         return np.linalg.norm(whitened, axis=0)
 
-    def log_density(self, scores: np.ndarray) -> np.ndarray:
+    def log_density(self, points: np.ndarray) -> np.ndarray:
         """The log density at each row."""
-        return self._log_radial(self.radius(scores)) - np.log(np.diag(self.root)).sum()
+        return self._log_radial(self.radius(points)) - np.log(np.diag(self.root)).sum()
 
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Independent draws, one a row."""
@@ -38,9 +38,9 @@ class Normal:
 class Elliptical(Normal):
     """That of Sims, Waggoner and Zha (2008): around the mode, with a radius like the draws'."""
 
-    def __init__(self, scores: np.ndarray, mode: np.ndarray) -> None:
-        super().__init__(scores, mode)
-        radius = self.radius(scores)
+    def __init__(self, points: np.ndarray, mode: np.ndarray) -> None:
+        super().__init__(points, mode)
+        radius = self.radius(points)
         # A Metropolis chain repeats its draws, the best one too.
         self.low, tenth, ninetieth = np.percentile(radius[radius > 0], [1, 10, 90])
         self.power = np.log(1 / 9) / np.log(tenth / ninetieth)

@@ -1,1 +1,1 @@
-"""Markov chain Monte Carlo for any model: chains, devices, diagnostics, ArviZ and saving."""
+"""Run any list of kernels on any state: chains, devices, diagnostics, ArviZ and saving."""

@@ -1,10 +1,9 @@
-"""R-hat and effective sample sizes, and the warnings that follow from them."""
+"""R-hat and effective sample sizes, and what they say of a run."""
 
 import numpy as np
 import pandas as pd
 
-from bayeslm.changepoint.specification import Specification, count_breaks
-from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning
+from bayeslm.data.arguments import check_share
 from bayeslm.mcmc.inference_data import arviz
 
 MAX_R_HAT = 1.05
@@ -50,27 +49,8 @@ def convergence_table(draws: dict[str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=["ess", "r_hat"])
 
 
-def find_problems(
-    model: Specification, sampler: str, d: np.ndarray, table: pd.DataFrame
-) -> list[BayeslmWarning]:
-    """What a user must know before trusting a fit, each with its remedy."""
-    lead = f"With {count_breaks(model.n_breaks)},"
-    problems: list[BayeslmWarning] = []
-    if trouble := _convergence_trouble(table):
-        remedy = "Run longer, with more draws and tune"
-        if sampler == "chib":
-            remedy += ", or use sampler='collapsed'"
-        elif model.n_breaks:
-            remedy += "; if that does not help, try another number of breaks with compare_breaks"
-        problems.append(ConvergenceWarning(f"{lead} {trouble}. {remedy}."))
-    assert model.prior.d is not None
-    for name, values in scalars({"d": d}).items():
-        if trouble := _bound_trouble(values, *model.prior.d):
-            problems.append(BoundaryWarning(f"{lead} {name} {trouble}."))
-    return problems
-
-
-def _convergence_trouble(table: pd.DataFrame) -> str | None:
+def convergence_trouble(table: pd.DataFrame) -> str | None:
+    """In words, why a `convergence_table` cannot be trusted."""
     if table["r_hat"].hasnans:
         return "there are too few draws to check convergence by R-hat"
     apart = table["r_hat"][table["r_hat"] > MAX_R_HAT]
@@ -86,17 +66,15 @@ def _convergence_trouble(table: pd.DataFrame) -> str | None:
     return None
 
 
-def _bound_trouble(d: np.ndarray, low: float, high: float) -> str | None:
-    margin = d.std() / 4
-    # Beyond what a flat posterior has there: a d that the data say little of is not piled.
+def piled_against(draws: np.ndarray, low: float, high: float) -> float | None:
+    """The bound of a uniform prior against which the draws pile up, if there is one."""
+    margin = draws.std() / 4
+    # Beyond what a flat posterior has there: a parameter that the data say little of is not piled.
     too_many = max(0.05, 2.5 * margin / (high - low))
-    for side, bound, cause in (
-        ("lower", low, "check whether the series is over-differenced"),
-        ("upper", high, "difference or detrend the series"),
-    ):
-        if np.mean(np.abs(d - bound) < margin) > too_many:
-            return (
-                f"piles against the {side} bound of its prior, {bound:g}. "
-                f"Widen the range with Prior(d=(low, high)) or --d-range, or {cause}"
-            )
-    return None
+    return next((x for x in (low, high) if np.mean(np.abs(draws - x) < margin) > too_many), None)
+
+
+def tails(level: float) -> list[float]:
+    """The quantiles that bound a central interval."""
+    level = check_share("level", level)
+    return [(1 - level) / 2, (1 + level) / 2]

@@ -1,6 +1,7 @@
 """The draws as xarray and ArviZ data, for ArviZ 0.23 and 1.x."""
 
 import warnings
+from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from tempfile import TemporaryDirectory
@@ -12,8 +13,7 @@ import numpy as np
 import xarray as xr
 
 from bayeslm._version import __version__
-
-_THIRD_DIMENSION = {"breaks": "change", "stay": "change", "ar": "ar_term", "ma": "ma_term"}
+from bayeslm.components.parameters import Draws, Parameter
 
 
 @cache
@@ -32,25 +32,20 @@ def arviz() -> ModuleType:
 
 
 def to_tree(
-    y: np.ndarray, draws: dict[str, np.ndarray], stats: dict[str, np.ndarray]
+    y: np.ndarray, parameters: Mapping[str, Parameter], draws: Draws, stats: Draws
 ) -> xr.DataTree:
     """ArviZ's groups, over copies of the arrays. Every coordinate counts from 0."""
-
-    def by_draw(arrays: dict[str, np.ndarray]) -> dict[str, tuple]:
-        return {
-            name: (("chain", "draw", _THIRD_DIMENSION.get(name, "regime"))[: x.ndim], x.copy())
-            for name, x in arrays.items()
-        }
 
     def dataset(variables: dict[str, tuple]) -> xr.Dataset:
         attrs = {"inference_library": "bayeslm", "inference_library_version": __version__}
         data = xr.Dataset(variables, attrs=attrs)
         return data.assign_coords({name: np.arange(size) for name, size in data.sizes.items()})
 
+    dims = {name: ("chain", "draw", one.dim) for name, one in parameters.items()}
     return xr.DataTree.from_dict(
         {
-            "posterior": dataset(by_draw(draws)),
-            "sample_stats": dataset(by_draw(stats)),
+            "posterior": dataset({k: (dims[k][: x.ndim], x.copy()) for k, x in draws.items()}),
+            "sample_stats": dataset({k: (("chain", "draw"), x.copy()) for k, x in stats.items()}),
             "observed_data": dataset({"y": ("position", y.copy())}),
         }
     )

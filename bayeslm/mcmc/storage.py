@@ -2,36 +2,50 @@
 
 import json
 import os
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayeslm._version import __version__
-from bayeslm.changepoint.prior import Prior
-from bayeslm.changepoint.sampler import Settings
-from bayeslm.changepoint.specification import PARAMETERS, Specification
-from bayeslm.changepoint.standardised import Draws
+from bayeslm.components.parameters import Draws, Parameter
+from bayeslm.components.shocks import UnknownDistributionError
 from bayeslm.data.labels import decode_labels, encode_labels, plain_label
+from bayeslm.mcmc.chain import Settings
 from bayeslm.mcmc.inference_data import to_tree
 from bayeslm.runtime.files import atomic_write
 
 FORMAT_VERSION = 2
-Model = TypeVar("Model", bound=Specification)
+
+
+class Model(Protocol):
+    """What a fit and its file need of a model."""
+
+    y: pd.Series
+    prior: Any  # a dataclass
+
+    @property
+    def parameters(self) -> Mapping[str, Parameter]:
+        """The declarations of what is reported."""
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those that make the model again, with the series and the prior."""
+
+
+SomeModel = TypeVar("SomeModel", bound=Model)
+SomeSettings = TypeVar("SomeSettings", bound=Settings)
 
 
 def write_fit(
-    path: str | os.PathLike[str],
-    model: Specification,
-    settings: Settings,
-    draws: Draws,
-    stats: Draws,
+    path: str | os.PathLike[str], model: Model, settings: Settings, draws: Draws, stats: Draws
 ) -> None:
     """Write a fit. An existing file is replaced only once the new one is whole."""
-    tree = to_tree(model.y.to_numpy(), draws, stats)
+    tree = to_tree(model.y.to_numpy(), model.parameters, draws, stats)
     labels, _ = encode_labels(model.y.index)
     tree["observed_data/label"] = xr.DataArray(labels, dims="position")
     tree.attrs = {
@@ -49,25 +63,49 @@ def write_fit(
         tree.to_netcdf(scratch, engine="h5netcdf", encoding=checksums)
 
 
-def describe(model: Specification, settings: Settings) -> dict[str, Any]:
+def describe(model: Model, settings: Settings) -> dict[str, Any]:
     """All that a fit was made from, except the values and labels of its series, for JSON."""
     return {
         "name": _encode_name(model.y.name),
         "index_name": _encode_name(model.y.index.name),
         "labels": encode_labels(model.y.index)[1],
-        "model": {
-            name: getattr(model, name)
-            for name in ("n_breaks", "breaking", "min_duration", "truncation", "order", "garch")
-        },
+        "model": model.keywords,
         "prior": asdict(model.prior),
         "settings": asdict(settings),
     }
 
 
 def read_fit(
-    path: str | os.PathLike[str], model_class: type[Model]
-) -> tuple[Model, Settings, Draws, Draws]:
-    """Read what `write_fit` wrote, and leave the file closed."""
+    path: str | os.PathLike[str],
+    restore: Callable[[pd.Series, dict[str, Any]], tuple[SomeModel, SomeSettings]],
+) -> tuple[SomeModel, SomeSettings, Draws, Draws]:
+    """Read what `write_fit` wrote. ``restore`` takes the series and what `describe` gave."""
+    tree = _open(path)
+    try:
+        description = json.loads(tree.attrs["bayeslm_fit"])
+        draws, stats, observed = (
+            {str(name): array.to_numpy() for name, array in tree[group].data_vars.items()}
+            for group in ("posterior", "sample_stats", "observed_data")
+        )
+        index = decode_labels(observed["label"], description["labels"])
+        index.name = _decode_name(description["index_name"])
+        y = pd.Series(observed["y"], index=index, name=_decode_name(description["name"]))
+        model, settings = restore(y, description)
+        for one in (*model.parameters.values(), Parameter("loglike")):
+            expected = settings.chains * settings.draws * one.size
+            if np.size((draws | stats).get(one.name, ())) != expected:
+                raise ValueError(f"draws of {one.name} are missing")
+    except UnknownDistributionError:
+        raise
+    except (IndexError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"{path} is a damaged bayeslm fit ({error}). Copy it again, or refit and save."
+        ) from error
+    return model, settings, {name: draws[name] for name in model.parameters}, stats
+
+
+def _open(path: str | os.PathLike[str]) -> xr.DataTree:
+    """The contents of a fit's file in a known format. The file is left closed."""
     file = Path(path).expanduser()
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path.")
@@ -92,40 +130,7 @@ def read_fit(
             f"{path} has format version {version}, from a newer bayeslm; this one reads up to "
             f"{FORMAT_VERSION}. Upgrade bayeslm."
         )
-    try:
-        return _from_tree(tree, model_class)
-    except (IndexError, KeyError, TypeError, ValueError) as error:
-        raise ValueError(
-            f"{path} is a damaged bayeslm fit ({error}). Copy it again, or refit and save."
-        ) from error
-
-
-def _from_tree(tree: xr.DataTree, model_class: type[Model]) -> tuple[Model, Settings, Draws, Draws]:
-    description = json.loads(tree.attrs["bayeslm_fit"])
-    draws, stats, observed = (
-        {str(name): array.to_numpy() for name, array in tree[group].data_vars.items()}
-        for group in ("posterior", "sample_stats", "observed_data")
-    )
-    index = decode_labels(observed["label"], description["labels"])
-    index.name = _decode_name(description["index_name"])
-    y = pd.Series(observed["y"], index=index, name=_decode_name(description["name"]))
-    # Format 1 has no order, garch or priors for them, and the defaults are what it meant.
-    model = model_class(y, **description["model"], prior=Prior(**description["prior"]))
-    settings = Settings(**description["settings"])
-
-    widths = {name: model.n_values(name) for name in PARAMETERS} | {"loglike": 1}
-    if model.n_breaks:
-        widths |= {"breaks": model.n_breaks, "stay": model.n_breaks}
-    if isinstance(model.truncation, tuple):
-        widths["truncation"] = 1
-    widths |= dict(zip(("ar", "ma"), model.order, strict=True))
-    if model.garch:
-        widths |= {"omega": 1, "alpha": 1, "beta": 1}
-        widths["gamma"] = widths["sigma2"] * (widths["sigma2"] > 1)
-    for name, width in widths.items():
-        if np.size((draws | stats).get(name, ())) != settings.chains * settings.draws * width:
-            raise ValueError(f"draws of {name} are missing")
-    return model, settings, draws, stats
+    return tree
 
 
 def _encode_name(name: Any) -> Any:

@@ -1,6 +1,6 @@
 """Plots of a change-point fit and of a comparison over the number of breaks."""
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,24 +8,26 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from bayeslm.changepoint.specification import count_breaks
-from bayeslm.data.arguments import check_share
-from bayeslm.data.labels import label_text
 from bayeslm.plots.axes import BREAK, LEVEL, draw_series, literal, tidy, time_axis
 
-if TYPE_CHECKING:
-    from bayeslm.changepoint.fit import ChangePointFit
-    from bayeslm.studies.breaks import BreakComparison
-
-_PANEL_NAMES = {"sigma2": "shock s.d.", "d": "memory d"}
-_MOST_DATES_NAMED = 8
+SHOCK_SD, MEMORY = "shock s.d.", "memory d"
 
 
-def plot_fit(fit: "ChangePointFit", level: float) -> Figure:
+class Regimes(NamedTuple):
+    """A series and its regimes. A path is a table of ``mean``, ``lower`` and ``upper`` by date."""
+
+    y: pd.Series
+    mean: pd.DataFrame
+    panels: dict[str, pd.DataFrame | pd.Series]  # by label: another path, or a plain line
+    breaks: pd.Series  # as positions
+    title: str
+    level: float  # of the paths' bands
+
+
+def plot_fit(regimes: Regimes, probability: pd.Series) -> Figure:
     """The series, each other parameter that breaks, and the probability of a break."""
-    check_share("level", level)
     figure = plt.figure(figsize=(10, 6), layout="constrained")
-    _draw_over_time(figure, fit, fit.break_probability(), level)
+    _draw_over_time(figure, regimes, probability)
     return tidy(figure)
 
 
@@ -36,21 +38,23 @@ def plot_series(y: pd.Series) -> Figure:
     return tidy(figure)
 
 
-def plot_break_comparison(choice: "BreakComparison", level: float) -> Figure:
-    """The best fit, above the probability of each number of breaks and the d that goes with it."""
-    memory = choice.memory(level).drop("average")
+def plot_break_comparison(best: Regimes, probability: pd.Series, by_count: pd.DataFrame) -> Figure:
+    """The best fit, above the probability of each number of breaks and the d that goes with it.
+
+    ``by_count`` has each number's ``probability``, and the ``mean``, ``lower`` and ``upper`` d.
+    """
     figure = plt.figure(figsize=(10, 8), layout="constrained")
     rows = figure.add_gridspec(2, 1, height_ratios=[3, 1])
     top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
-    _draw_over_time(top, choice.best, choice.break_probability(), level)
+    _draw_over_time(top, best, probability)
 
     evidence, d = bottom.subplots(1, 2, sharex=True)
-    counts = choice.table.index.to_numpy()
-    evidence.bar(counts, choice.table["probability"], color=LEVEL)
+    counts = by_count.index.to_numpy()
+    evidence.bar(counts, by_count["probability"], color=LEVEL)
     evidence.set(xlabel="number of breaks", ylabel="probability", xticks=counts, ylim=(0, 1))
-    d.vlines(counts, memory["lower"], memory["upper"], color=LEVEL)
-    d.plot(counts, memory["mean"], "o", color=LEVEL)
-    d.set(xlabel="number of breaks", ylabel=_PANEL_NAMES["d"])
+    d.vlines(counts, by_count["lower"], by_count["upper"], color=LEVEL)
+    d.plot(counts, by_count["mean"], "o", color=LEVEL)
+    d.set(xlabel="number of breaks", ylabel=MEMORY)
     return tidy(figure)
 
 
@@ -66,36 +70,24 @@ def plot_evidence_lines(grid: pd.DataFrame) -> Figure:
     return tidy(figure)
 
 
-def _draw_over_time(
-    figure: FigureBase, fit: "ChangePointFit", probability: pd.Series, level: float
-) -> None:
-    y = fit.model.y
-    others = [
-        name
-        for name in _PANEL_NAMES
-        if fit.model.n_values(name) > 1 or (name == "sigma2" and fit.model.garch)
-    ]
+def _draw_over_time(figure: FigureBase, regimes: Regimes, probability: pd.Series) -> None:
+    y, mean, others, breaks, title, level = regimes
     heights = [3.0] + [1.0] * (len(others) + 1)
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     main, last = panels[0], panels[-1]
     x = time_axis(last, y.index)
 
     draw_series(main, x, y)
-    _draw_path(main, x, fit.path("mu", level), level)
-    for axes, name in zip(panels[1:], others, strict=False):
-        if name == "sigma2" and fit.model.garch:
-            axes.plot(x, fit.volatility().to_numpy(), color=LEVEL, linewidth=0.7)
+    _draw_path(main, x, mean, level)
+    for axes, (label, path) in zip(panels[1:], others.items(), strict=False):
+        if isinstance(path, pd.Series):
+            axes.plot(x, path.to_numpy(), color=LEVEL, linewidth=0.7)
         else:
-            path = fit.path(name, level)
-            _draw_path(axes, x, np.sqrt(path) if name == "sigma2" else path, level)
-        axes.set_ylabel(_PANEL_NAMES[name])
+            _draw_path(axes, x, path, level)
+        axes.set_ylabel(label)
 
-    breaks = fit.break_dates(level)
-    for position in breaks["position"]:
+    for position in breaks:
         main.axvline(x[position], color=BREAK, linewidth=1, linestyle="--")
-    title = count_breaks(fit.n_breaks).capitalize()
-    if 0 < fit.n_breaks <= _MOST_DATES_NAMED:
-        title += ": " + ", ".join(map(label_text, breaks["date"]))
     main.set_title(title, loc="left", fontsize="medium", parse_math=False)
     main.legend(loc="best", ncols=2, edgecolor="none", framealpha=0.9)
 

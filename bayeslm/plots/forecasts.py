@@ -1,7 +1,6 @@
 """Plots of forecasts, of their evaluation, and of predictive checks."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,10 +19,6 @@ from bayeslm.plots.axes import (
     tidy,
     time_axis,
 )
-
-if TYPE_CHECKING:
-    from bayeslm.changepoint.checks import AutocorrelationCheck
-    from bayeslm.studies.evaluation import ForecastEvaluation
 
 
 def plot_forecast(
@@ -62,10 +57,14 @@ def plot_fan(y: pd.Series, tables: dict[float, pd.DataFrame]) -> Figure:
     return tidy(figure)
 
 
-def plot_evaluation(evaluation: "ForecastEvaluation", baseline: Hashable) -> Figure:
-    """The values, each model's running lead over the baseline, and the breaks where they change."""
-    actual, lead = evaluation.actual, evaluation.cumulative_log_pbf(baseline)
-    counts = evaluation.refits["n_breaks"].groupby("model", sort=False)
+def plot_evaluation(
+    actual: pd.Series, lead: pd.DataFrame, n_breaks: pd.Series, baseline: Hashable
+) -> Figure:
+    """The values, each model's running lead over the baseline, and the breaks where they change.
+
+    ``n_breaks`` is by model and date.
+    """
+    counts = n_breaks.groupby("model", sort=False)
     varying = {name: part.droplevel("model") for name, part in counts if part.nunique() > 1}
     heights = [1.5, 3.0] + [1.0] * bool(varying)
     figure, panels = plt.subplots(
@@ -87,12 +86,12 @@ def plot_evaluation(evaluation: "ForecastEvaluation", baseline: Hashable) -> Fig
     return tidy(figure)
 
 
-def plot_check(check: "AutocorrelationCheck") -> Figure:
+def plot_check(tables: pd.DataFrame, pvalues: pd.Series, level: float) -> Figure:
     """A panel for each kind of autocorrelation."""
-    figure, panels = plt.subplots(1, check.pvalues.size, figsize=(11, 3.6), layout="constrained")
-    for axes, (of, pvalue) in zip(panels, check.pvalues.items(), strict=True):
-        table = check.table.xs(of)
-        label = f"{100 * check.level:g}% of replicates"
+    figure, panels = plt.subplots(1, pvalues.size, figsize=(11, 3.6), layout="constrained")
+    for axes, (of, pvalue) in zip(panels, pvalues.items(), strict=True):
+        table = tables.xs(of)
+        label = f"{100 * level:g}% of replicates"
         axes.fill_between(
             table.index, table["lower"], table["upper"], color=LEVEL, alpha=0.25, lw=0, label=label
         )

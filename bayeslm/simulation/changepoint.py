@@ -1,6 +1,6 @@
 """Simulate the change-point ARFIMA model."""
 
-from typing import Any
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
-from bayeslm.core.banded import by_regime, filter_weights, impulse_response, regime_of
-from bayeslm.core.fractional import convolve
-from bayeslm.core.garch import simulated_factors
+from bayeslm.core.fractional import convolve, filter_weights, impulse_response
+from bayeslm.core.garch import next_factor, simulated_factors
+from bayeslm.core.regimes import by_regime, regime_of
 from bayeslm.data import arguments
 from bayeslm.runtime.precision import float64
 
@@ -67,37 +67,37 @@ def simulate_changepoint(
     pair = None if garch is None else arguments.check_garch(garch)
     normal = np.random.default_rng(arguments.check_seed(seed)).standard_normal(n_obs)
     with float64():
-        y = np.array(series_from_shocks(normal, mu, d, sigma2, breaks, truncation, ar, ma, pair))
+        shocks = normal if pair is None else _with_garch(normal, *pair)
+        y = np.array(series_from_shocks(shocks, mu, d, sigma2, breaks, (ar, ma, truncation)))
     if not np.isfinite(y).all():
         raise ValueError(f"The series overflowed with d = {d.tolist()}. Use a d nearer to zero.")
     return y
 
 
 @jax.jit
+def _with_garch(normal: Array, alpha: Array, beta: Array) -> Array:
+    return normal * jnp.sqrt(
+        simulated_factors(normal, partial(next_factor, alpha=alpha, beta=beta))
+    )
+
+
+@jax.jit
 def series_from_shocks(
-    normal: Array,
-    mu: Array,
-    d: Array,
-    sigma2: Array,
-    breaks: Array,
-    truncation: Array | None,
-    ar: Any = (),
-    ma: Any = (),
-    garch: Array | None = None,
+    shocks: Array, mu: Array, d: Array, sigma2: Array, breaks: Array, terms: tuple
 ) -> Array:
-    """The series whose standardised prediction errors are ``normal``."""
-    regime, d = regime_of(jnp.arange(normal.size), breaks), jnp.asarray(d)
-    if garch is not None:
-        normal = normal * jnp.sqrt(simulated_factors(normal, *garch))
-    shocks = normal * by_regime(jnp.sqrt(sigma2), regime)
-    terms = jnp.asarray(ar), jnp.asarray(ma), normal.size, truncation
+    """The series whose prediction errors are ``shocks`` times their regimes' sigma.
+
+    ``terms`` are the AR and the MA coefficients, and the truncation lag or None.
+    """
+    regime, d = regime_of(jnp.arange(shocks.size), breaks), jnp.asarray(d)
+    errors, terms = shocks * by_regime(jnp.sqrt(sigma2), regime), (*terms, shocks.size)
 
     def next_regime(k: Array, x: Array) -> Array:
-        # Regime k reads the past through its own filter, so the past implies other shocks.
-        own = jnp.where(regime < k, convolve(filter_weights(d[k], *terms), x), shocks)
+        # Regime k reads the past through its own filter, so the past implies other errors.
+        own = jnp.where(regime < k, convolve(filter_weights(d[k], *terms), x), errors)
         return jnp.where(regime < k, x, convolve(impulse_response(d[k], *terms), own))
 
-    x = convolve(impulse_response(d[0], *terms), shocks)
-    return by_regime(mu, regime) + (
-        jax.lax.fori_loop(1, d.size, next_regime, x) if d.size > 1 else x
-    )
+    x = convolve(impulse_response(d[0], *terms), errors)
+    if d.size > 1:
+        x = jax.lax.fori_loop(1, d.size, next_regime, x)
+    return by_regime(mu, regime) + x

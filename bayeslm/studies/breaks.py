@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayeslm.changepoint.dates import tails
 from bayeslm.changepoint.fit import ChangePointFit
 from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.changepoint.prior import Prior
@@ -19,6 +18,7 @@ from bayeslm.data.labels import label_text
 from bayeslm.evidence.marginal import check_estimator
 from bayeslm.evidence.ratios import check_enough_draws
 from bayeslm.mcmc.devices import CHAIN_METHODS, place
+from bayeslm.mcmc.diagnostics import tails
 from bayeslm.studies.comparison import Comparison
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class BreakComparison(Comparison):
 
         Where d itself breaks, it is first averaged over the dates.
         """
-        quantiles = tails(arguments.check_share("level", level))
+        quantiles = tails(level)
 
         def describe(d: np.ndarray, weights: np.ndarray) -> list[float]:
             mean = np.average(d, weights=weights)
@@ -76,7 +76,9 @@ class BreakComparison(Comparison):
         """Draw the best fit, the averaged break probability, and the evidence and d by breaks."""
         from bayeslm.plots.breaks import plot_break_comparison
 
-        return plot_break_comparison(self, level)
+        by_count = self.memory(level).drop("average").set_axis(self.table.index)
+        by_count["probability"] = self.table["probability"]
+        return plot_break_comparison(self.best._regimes(level), self.break_probability(), by_count)
 
     def _name(self, key: Any) -> str:
         return count_breaks(key)
@@ -96,7 +98,7 @@ class BreakComparison(Comparison):
             f"{model.y.name or 'Series'}: {model.n_obs} observations, {span}\n"
             f"Breaks in {' and '.join(model.breaking)}, regimes of {model.min_duration} or more"
             + f"; {model.family}"
-            * (model.garch or any(model.order)),
+            * (model.family != "ARFIMA"),
             *super()._findings(),
         ]
         if self.best.n_breaks:

@@ -93,7 +93,8 @@ class ForecastEvaluation(Printable):
         """The series, the cumulative log predictive Bayes factors, and the breaks in use."""
         from bayeslm.plots.forecasts import plot_evaluation
 
-        return plot_evaluation(self, self._baseline(baseline))
+        lead = self.cumulative_log_pbf(baseline)
+        return plot_evaluation(self.actual, lead, self.refits["n_breaks"], self._baseline(baseline))
 
     def _baseline(self, name: Hashable | None) -> Hashable:
         names = list(self.forecasts.columns.unique("model"))

@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
 from bayeslm.changepoint.model import ChangePointARFIMA
-from bayeslm.changepoint.outlook import outlook_of, thinned
+from bayeslm.changepoint.predictive import predictive
 from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.data.arguments import check_count
@@ -70,13 +70,14 @@ class ExpandingModel:
     def forecast(self, fit: ChangePointFit, later: np.ndarray, level: float) -> pd.DataFrame:
         """One-step forecasts of the values after a fit's window, with its draws held fixed."""
         problem = Standardised(fit.model, self.size)
-        outlook = outlook_of(problem, thinned(problem, fit._draws, _FORECAST_DRAWS), later.size)
-        means, variances = outlook.one_step_ahead(later)
-        by_draw = stats.norm.logpdf(later, means, np.sqrt(variances))
-        table = mixture_forecast(
-            outlook.share, means.T, variances.T, pd.RangeIndex(later.size), level
+        ahead = predictive(problem, problem.thinned(fit._draws, _FORECAST_DRAWS), later.size)
+        means, variances = ahead.one_step_ahead(later)
+        shares, by_draw = (
+            np.full(len(means), 1 / len(means)),
+            stats.norm.logpdf(later, means, np.sqrt(variances)),
         )
-        log_density = special.logsumexp(by_draw, axis=0, b=outlook.share[:, None])
+        table = mixture_forecast(shares, means.T, variances.T, pd.RangeIndex(later.size), level)
+        log_density = special.logsumexp(by_draw, axis=0, b=shares[:, None])
         return table.drop(columns="se").assign(log_density=log_density)
 
     def _neighbours(self, allowed: set[int]) -> set[int]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayeslm.changepoint.specification import PARAMETERS, count_breaks
+from bayeslm.changepoint.specification import BREAKABLE, count_breaks
 from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NONE = "none"
-_EVERY_CHOICE = [names for size in (1, 2, 3) for names in combinations(PARAMETERS, size)]
+_EVERY_CHOICE = [names for size in (1, 2, 3) for names in combinations(BREAKABLE, size)]
 
 
 class BreakingComparison(Comparison):

@@ -11,8 +11,8 @@ from bayeslm.changepoint.prior import Prior
 from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.data.labels import label_text
+from bayeslm.evidence.bayes_factors import kass_raftery
 from bayeslm.studies.breaks import BreakComparison, Run, break_models, split_keywords
-from bayeslm.studies.comparison import kass_raftery
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

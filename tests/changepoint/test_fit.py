@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayeslm as blm
-from bayeslm.changepoint import dates
+from bayeslm.changepoint import paths
 from bayeslm.mcmc import diagnostics
 from bayeslm.mcmc.inference_data import arviz
 from tests.support import posterior, shifted_series
@@ -57,21 +57,21 @@ def test_paths_follow_each_draws_own_regimes():
     rng = np.random.default_rng(0)
     breaks = np.sort(rng.integers(1, 900, (400, 2)), axis=1) + np.array([0, 1])
     values = rng.normal(size=(400, 3))
-    paths = np.array(
+    by_date = np.array(
         [
             v[np.searchsorted(b, np.arange(1000), "right")]
             for v, b in zip(values, breaks, strict=True)
         ]
     )
-    expected = np.vstack([paths.mean(axis=0), np.quantile(paths, [0.1, 0.9], axis=0)]).T
-    np.testing.assert_allclose(dates.path_summary(values, breaks, 1000, 0.8), expected)
-    np.testing.assert_allclose(dates.mean_path(values, breaks, 1000), paths.mean(axis=0))
-    np.testing.assert_allclose(dates.time_average(values, breaks, 1000), paths.mean(axis=1))
+    expected = np.vstack([by_date.mean(axis=0), np.quantile(by_date, [0.1, 0.9], axis=0)]).T
+    np.testing.assert_allclose(paths.path_summary(values, breaks, 1000, 0.8), expected)
+    np.testing.assert_allclose(paths.mean_path(values, breaks, 1000), by_date.mean(axis=0))
+    np.testing.assert_allclose(paths.time_average(values, breaks, 1000), by_date.mean(axis=1))
 
 
 def test_the_reported_dates_never_mix_two_modes():
     early, late = [[85, 105], [85, 106], [85, 107], [85, 107]], [[290, 320], [291, 320], [292, 320]]
-    assert dates.likeliest_breaks(np.array(early + late), 400).tolist() == [85, 107]
+    assert paths.likeliest_breaks(np.array(early + late), 400).tolist() == [85, 107]
 
 
 def test_it_prints_and_pickles(fit):

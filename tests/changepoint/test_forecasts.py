@@ -4,7 +4,7 @@ import pytest
 from scipy import linalg, stats
 
 import bayeslm as blm
-from bayeslm.changepoint.outlook import outlook_of, thinned
+from bayeslm.changepoint.predictive import predictive
 from bayeslm.changepoint.sampler import Settings
 from bayeslm.changepoint.standardised import Standardised
 from tests import plain_terms
@@ -44,7 +44,7 @@ def test_one_step_forecasts_with_garch_are_the_models_own():
     y, garch = blm.simulate_changepoint(120, **POINT, **ARMA, garch=(0.3, 0.6)), (0.3, 0.6)
     fit = sure_fit(y[:96], garch)
     problem = Standardised(fit.model)
-    ours = outlook_of(problem, thinned(problem, fit._draws, 1), 24).one_step_ahead(y[96:])
+    ours = predictive(problem, problem.thinned(fit._draws, 1), 24).one_step_ahead(y[96:])
     expected = plain_terms.moments(y, *POINT.values(), **ARMA, garch=garch)
     np.testing.assert_allclose(np.squeeze(ours), np.array(expected)[:, 96:], atol=1e-8)
 

@@ -13,14 +13,14 @@ from scipy import special, stats
 
 import bayeslm as blm
 from bayeslm.changepoint import density
-from bayeslm.changepoint.proposals import atlas
-from bayeslm.changepoint.short_run import arma_coefficients, garch_coefficients
+from bayeslm.changepoint.proposals import partition
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.changepoint.starting import prepare
-from bayeslm.changepoint.state import Parameters
+from bayeslm.changepoint.starting import make_proposals
+from bayeslm.changepoint.sweep import FIRST_STEPS, make_sampler
+from bayeslm.components.parameters import Params
 from bayeslm.core.fractional import spectrum
 from bayeslm.core.random import make_key
-from bayeslm.mcmc.sweep import FIRST_STEPS, sweep
+from bayeslm.mcmc.sweep import Tuning, sweep
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.simulation.changepoint import series_from_shocks
 from tests.support import admissible_sets, log_set_weights
@@ -35,30 +35,34 @@ PRIOR = blm.Prior(
 def draw_prior(model, rng, count):
     sets = admissible_sets(N_OBS, model.n_breaks, model.min_duration)
     breaks = rng.choice(sets, count, p=special.softmax(log_set_weights(sets, PRIOR.stay)))
-    lags = None
+    more = {}
     if model.truncation:
         support = np.arange(model.truncation[0], model.truncation[1] + 1)
         weights = stats.poisson.pmf(support, support.mean())
-        lags = rng.choice(support, count, p=weights / weights.sum())
-    return Parameters(
+        more["truncation"] = rng.choice(support, count, p=weights / weights.sum())
+    params = Params(
         mu=rng.normal(PRIOR.mu[0], np.sqrt(PRIOR.mu[1]), (count, model.n_values("mu"))),
         d=rng.uniform(*PRIOR.d, (count, model.n_values("d"))),
-        sigma2=PRIOR.sigma2[1] / rng.gamma(PRIOR.sigma2[0], 1, (count, model.n_values("sigma2"))),
+        log_sigma2=np.log(
+            PRIOR.sigma2[1] / rng.gamma(PRIOR.sigma2[0], 1, (count, model.n_values("sigma2")))
+        ),
         breaks=breaks.astype(np.int32),
         stay=rng.beta(PRIOR.stay[0] + np.diff(breaks, prepend=0) - 1, PRIOR.stay[1] + 1),
-        truncation=lags,
-        ar=special.logit(rng.beta(*PRIOR.arma, (count, model.order[0]))),
-        ma=special.logit(rng.beta(*PRIOR.arma, (count, model.order[1]))),
-        garch=special.logit(rng.beta(*np.transpose([PRIOR.garch, (1, 1)]), (count, 2)))
-        if model.garch
-        else None,
+        logit_ar=special.logit(rng.beta(*PRIOR.arma, (count, model.order[0]))),
+        logit_ma=special.logit(rng.beta(*PRIOR.arma, (count, model.order[1]))),
     )
+    if model.garch:
+        logits = special.logit(rng.beta(*np.transpose([PRIOR.garch, (1, 1)]), (count, 2)))
+        more["logit_persistence"], more["logit_share"] = logits.T
+    return params.replace(**more)
 
 
 def moments(params):
-    parts = [params.mu, params.d, np.log(params.sigma2), params.breaks, np.log1p(-params.stay)]
-    parts += [x for x in (params.ar, params.ma, params.garch) if x is not None]
-    if params.truncation is not None:
+    parts = [params.mu, params.d, params.log_sigma2, params.breaks, np.log1p(-params.stay)]
+    parts += [params.logit_ar, params.logit_ma]
+    if hasattr(params, "logit_share"):
+        parts.append(np.stack([params.logit_persistence, params.logit_share], axis=-1))
+    if hasattr(params, "truncation"):
         parts.append(params.truncation[..., None])
     first = np.concatenate(parts, axis=-1)
     spreads = [np.abs(np.diff(part)) for part in parts]
@@ -96,29 +100,29 @@ def moments(params):
 def test_a_sweep_keeps_the_joint_distribution(
     sampler, n_breaks, breaking, terms, monkeypatch, record
 ):
-    monkeypatch.setattr(atlas, "_MAX_CELLS", 24)  # several dates a cell, as in a long series
+    monkeypatch.setattr(partition, "_MAX_CELLS", 24)  # several dates a cell, as in a long series
     rng = np.random.default_rng(0)
     # The proposals' tables come from this series and stay fixed, which must do no harm.
     y = stats.zscore(rng.normal(size=N_OBS))
     y *= np.sign(y[np.argmax(np.abs(y))])
     model = blm.ChangePointARFIMA(y, n_breaks, breaking, 5, **terms, prior=PRIOR)
     problem = Standardised(model, spare=sampler == "collapsed")
-    fixed = prepare(problem, sampler)
+    fixed = jax.device_put(problem.target())
     log_step = {name: np.log(step) for name, step in FIRST_STEPS.items()}
+    tuning = Tuning(log_step, make_proposals(problem, sampler == "collapsed"))
 
     def step(params, row):
         normal, seed = row
-        garch = jnp.stack(garch_coefficients(params.garch)) if model.garch else None
-        arma = arma_coefficients(params.ar, params.ma)
-        y = series_from_shocks(normal, *params[:4], params.truncation, *arma, garch)
+        shocks = fixed.shocks.simulate(normal, fixed.shocks.values(params))
+        regimes = params.mu, params.d, jnp.exp(params.log_sigma2), params.breaks
+        y = series_from_shocks(shocks, *regimes, fixed.memory.terms(params))
         y = jnp.pad(y, (0, problem.size - N_OBS))
-        target = fixed._replace(y=y, y_spectrum=spectrum(y))
-        state, _ = sweep(
-            sampler, make_key(seed), density.state_at(target, params, log_step), target
-        )
+        target = fixed._replace(data=fixed.data._replace(y=y, spectrum=spectrum(y)))
+        kernels, start = make_sampler(sampler, target), density.state_at(target, params)
+        state, _ = sweep(kernels, make_key(seed), start, target, tuning)
         new = state.params
-        errors = density.state_at(target, new, {}).errors
-        squares = errors**2 * density.error_slopes(target, new, errors)[1]
+        errors = density.state_at(target, new).errors
+        squares = errors**2 * density.error_score(target, new, errors)[1]
         return new, (new, squares.sum() / N_OBS, jnp.abs(errors - state.errors).max())
 
     run = quick_jit(lambda *xs: jax.lax.map(lambda x: jax.lax.scan(step, x[0], x[1:])[1], xs))

@@ -1,6 +1,5 @@
 import sys
 
-import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,10 +7,9 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayeslm as blm
-from bayeslm.changepoint.collapsing import collapsed_log_density
-from bayeslm.changepoint.prior import log_duration_weights, log_total_weight
+from bayeslm.changepoint.durations import log_duration_weights, log_total_weight
+from bayeslm.changepoint.evidence import collapsed_posterior
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.runtime.batches import rows_of
 from tests.support import admissible_sets, dense_h, dense_loglike, log_set_weights, shifted_series
 
 Y = shifted_series()
@@ -68,9 +66,9 @@ def test_the_collapsed_density_equals_a_dense_gaussian_integral():
         + np.log(stats.poisson(6).pmf(5) / stats.poisson(6).pmf(np.arange(3, 10)).sum())
     )
     point = {"mu": d, "d": d, "sigma2": sigma2, "breaks": breaks, "stay": d[1:], "truncation": 5}
-    params = problem.from_draws({name: np.array([[x]]) for name, x in point.items()})
-    value = collapsed_log_density(jax.device_put(problem.target()), rows_of(problem.pad(params), 0))
-    assert value + problem.log_constant() == pytest.approx(expected, abs=1e-8)
+    draws = {name: np.array([[x]]) for name, x in point.items()}
+    posterior = collapsed_posterior(problem, draws, np.zeros((1, 1)))
+    assert posterior.log_density(posterior.draws)[0] == pytest.approx(expected, abs=1e-8)
 
 
 @given(

@@ -5,12 +5,12 @@ from scipy import stats
 
 import bayeslm as blm
 from bayeslm.changepoint.proposals.dates import (
-    propose_from_atlas,
+    propose_from_partition,
     propose_nearby,
-    propose_one_from_atlas,
+    propose_one_from_partition,
 )
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.changepoint.starting import prepare, random_start
+from bayeslm.changepoint.starting import make_proposals, random_start
 from bayeslm.runtime.compiling import quick_jit
 
 COUNT = 6000
@@ -19,10 +19,10 @@ COUNT = 6000
 @pytest.mark.parametrize(
     ("propose", "garch"),
     [
-        (propose_from_atlas, False),
+        (propose_from_partition, False),
         (propose_nearby, False),
-        (propose_one_from_atlas, False),
-        pytest.param(propose_one_from_atlas, True, marks=pytest.mark.slow),
+        (propose_one_from_partition, False),
+        pytest.param(propose_one_from_partition, True, marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.usefixtures("x64")
@@ -35,17 +35,19 @@ def test_a_proposal_is_the_mirror_image_of_its_reverse(propose, garch):
     problem = Standardised(
         blm.ChangePointARFIMA(rng.normal(size=20), 3, min_duration=3, garch=garch)
     )
-    target = prepare(problem, "collapsed")
+    target, partition = jax.device_put(problem.target()), make_proposals(problem, True).partition
     propose_many = quick_jit(
-        lambda draws, breaks: jax.lax.map(lambda row: propose(row, breaks, target), draws)
+        lambda draws, breaks: jax.lax.map(
+            lambda row: propose(row, breaks, target, partition), draws
+        )
     )
 
     def draws():
         fresh = rng.random((COUNT, 3 + 2 * problem.slots))
         # One table, and one pair: the kernel picks them blindly.
-        if propose is propose_from_atlas:
+        if propose is propose_from_partition:
             fresh[:, :3] = 0.9, 0.2, 0.9
-        if propose is propose_one_from_atlas:
+        if propose is propose_one_from_partition:
             fresh[:, 0] = 0.9
         return fresh
 

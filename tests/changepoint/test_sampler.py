@@ -6,12 +6,13 @@ import pytest
 from scipy import stats
 
 import bayeslm as blm
-from bayeslm.changepoint import density, sampler
-from bayeslm.changepoint.interpolation import filter_near, tabulate_nearby
+from bayeslm.changepoint.chain import ChangePointChain, Settings
+from bayeslm.changepoint.interpolation import chebyshev_table, filter_near
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.changepoint.starting import prepare, random_start
-from bayeslm.mcmc.chain import Chain
-from bayeslm.mcmc.sweep import FIRST_STEPS, run_block
+from bayeslm.changepoint.starting import make_proposals, random_start
+from bayeslm.changepoint.sweep import FIRST_STEPS, make_sampler
+from bayeslm.mcmc.running import run_chain
+from bayeslm.mcmc.sweep import Tuning, run_block
 from bayeslm.runtime.precision import float64
 from tests import plain
 from tests.support import admissible_sets, posterior, shifted_series
@@ -60,12 +61,16 @@ def test_chains_start_uniformly_over_the_admissible_dates():
 @pytest.mark.usefixtures("x64")
 def test_step_sizes_adapt_during_tuning_only():
     problem = Standardised(blm.ChangePointARFIMA(Y, 1))
-    params, target = random_start(problem, np.random.default_rng(0)), prepare(problem, "collapsed")
+    params, target = random_start(problem, np.random.default_rng(0)), problem.target()
     before = {name: np.log(step) for name, step in FIRST_STEPS.items()}
+    sampler, tuning = (
+        make_sampler("collapsed", target),
+        Tuning(before, make_proposals(problem, True)),
+    )
 
     def step_after(first):
         seed = np.zeros(2, np.uint32)
-        return run_block("collapsed", seed, params, before, target, first, 50, 100)[1]["d"]
+        return run_block(sampler, seed, params, tuning, target, first, 50, 100)[1]["d"]
 
     assert step_after(first=50) != before["d"]
     assert step_after(first=100) == before["d"]
@@ -164,10 +169,10 @@ def test_bad_settings(keywords):
 def test_no_break_past_the_end_takes_the_place_of_an_unused_one():
     problem = Standardised(blm.ChangePointARFIMA(Y, 6, min_duration=1))
     start = random_start(problem, np.random.default_rng(0))
-    log_prior = jax.jit(density.log_regime_prior)
+    log_prior = jax.jit(lambda target, params: target.prior.breaks.log_density(params.breaks))
     assert np.isfinite(log_prior(problem.target(), start))
     strayed = np.sort(np.append(start.breaks[1:], np.int32(83)))
-    assert log_prior(problem.target(), start._replace(breaks=strayed)) == -np.inf
+    assert log_prior(problem.target(), start.replace(breaks=strayed)) == -np.inf
 
 
 @pytest.mark.usefixtures("x64")
@@ -178,8 +183,8 @@ def test_an_interpolated_filter_equals_the_plain_one():
 
     @jax.jit
     def near(target, centre, d):
-        nearby = tabulate_nearby(target, params._replace(d=centre[None]))
-        return filter_near(target, params._replace(d=d[None]), nearby)
+        nearby = chebyshev_table(target, params.replace(d=centre[None]))
+        return filter_near(target, params.replace(d=d[None]), nearby)
 
     for centre in (-0.39, 0.3, 0.88):
         for d in centre + np.array([-0.104, -0.03, 0, 0.07, 0.11]):  # the last is out of reach
@@ -201,16 +206,11 @@ def test_relocation_slows_down_only_where_it_leads_nowhere(shift, share):
     y = blm.simulate_changepoint(96, mu=[0, shift], breaks=[40])
     problem = Standardised(blm.ChangePointARFIMA(y, 1, min_duration=3))
     with float64():
-        chain = Chain(
-            problem,
-            prepare(problem, "collapsed"),
-            sampler.Settings(99, 1000, 1, 0, "collapsed"),
-            0,
-            None,
-        )
-        sampler._run(chain, lambda _: None)
-    assert 1 / chain.every == share
-    assert np.isfinite(list(chain.result().acceptance.values())).all()
+        settings, proposals = Settings(99, 1000, 1, 0, "collapsed"), make_proposals(problem, True)
+        chain = ChangePointChain(problem, problem.target(), proposals, settings, 0)
+        run_chain(chain, lambda _: None)
+    assert 1 / chain.tuning.proposals.every == share
+    assert np.isfinite(list(chain.record.acceptance.values())).all()
 
 
 def test_draws_that_would_not_fit_in_memory_are_refused_at_once():

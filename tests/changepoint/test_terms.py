@@ -2,12 +2,8 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import signal
 
 import bayeslm as blm
-from bayeslm.changepoint import short_run
 from bayeslm.evidence.marginal import METHODS
 from tests import plain_terms
 from tests.support import admissible_sets, log_set_weights, posterior, shifted_series
@@ -50,14 +46,6 @@ def test_a_simulated_series_gives_its_shocks_back():
 def test_sigma2_is_the_unconditional_variance():
     y = blm.simulate_changepoint(400_000, sigma2=[1, 9], breaks=[200_000], garch=(0.1, 0.7))
     np.testing.assert_allclose(y.reshape(2, -1).var(axis=1), [1, 9], rtol=0.03)
-
-
-@given(logits=st.lists(st.floats(-6, 6), min_size=6, max_size=6))
-def test_any_logits_are_stationary_and_invertible_and_come_back(logits):
-    ar, ma = short_run.arma_coefficients(*np.split(np.array(logits), 2))
-    for polynomial in (np.r_[1, -ar], np.r_[1, ma]):
-        assert np.abs(signal.tf2zpk([1], polynomial)[1]).max(initial=0) < 1
-    np.testing.assert_allclose(np.concatenate(short_run.arma_logits(ar, ma)), logits, atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -19,14 +19,14 @@ def test_ctrl_c_ends_a_run_that_would_take_days(csv):
     script = f"""
 import os, signal
 from bayeslm import cli
-from bayeslm.changepoint import sampler
+from bayeslm.mcmc import chain
 signal.signal(signal.SIGINT, signal.default_int_handler)
-run_block = sampler.run_block
+run_block = chain.run_block
 def interrupted(*args, **kwargs):
     if args[5] == 500:
         os.kill(os.getpid(), signal.SIGINT)
     return run_block(*args, **kwargs)
-sampler.run_block = interrupted
+chain.run_block = interrupted
 cli.main(["breaks", {csv!r}, "--column=rate", "--max-breaks=0", "--tune=1000000000"])
 """
     done = python("-c", script)

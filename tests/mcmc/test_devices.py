@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 
 import bayeslm as blm
+from bayeslm.changepoint import density
+from bayeslm.changepoint.chain import ChangePointChain, Settings
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.changepoint.starting import prepare
-from bayeslm.core import banded, fractional, hamilton, spectral, stationary, viterbi
+from bayeslm.changepoint.starting import make_proposals, random_start
+from bayeslm.core import fractional, hamilton, spectral, stationary, viterbi
 from bayeslm.mcmc import vectorized
-from bayeslm.mcmc.chain import Chain, Settings
 from bayeslm.mcmc.devices import place
 from bayeslm.mcmc.vectorized import batched_block
 from bayeslm.mle import level_shift_search
@@ -53,21 +54,26 @@ def test_the_export_would_show_a_host_callback():
 def test_each_sampler_exports_for_cuda_as_a_batch(sampler, keywords):
     problem = Standardised(blm.ChangePointARFIMA(Y, 2, **keywords), spare=sampler == "collapsed")
     with blank_results():
-        target = prepare(problem, sampler)
-    chain = Chain(problem, target, Settings(1, 1, 1, 0, sampler), 0, None)
-    own = (chain.seed, chain.params, chain.log_step, 1, chain.settled), (target.atlas, target.modes)
-    rows = jax.tree.map(lambda x: np.stack([x, x]), own)
-    shared = target._replace(atlas=None, modes=None)
-    assert not custom_calls_for_cuda(partial(batched_block, sampler), *rows, shared, (0, 1, 1))
+        proposals = make_proposals(problem, sampler == "collapsed")
+    chain = ChangePointChain(problem, problem.target(), proposals, Settings(1, 1, 1, 0, sampler), 0)
+    rows = jax.tree.map(lambda x: np.stack([x, x]), (chain.seed, chain.position, chain.tuning))
+    block = partial(batched_block, chain.sampler)
+    assert not custom_calls_for_cuda(block, rows, chain.target, (0, 1, 1))
+
+
+def changepoint_loglike(y):
+    problem = Standardised(blm.ChangePointARFIMA(Y, 1, truncation=5, order=(1, 1), garch=True))
+    target, params = problem.target(), random_start(problem, np.random.default_rng(0))
+    target = target._replace(data=target.data._replace(y=jnp.pad(y, (0, problem.size - y.size))))
+    target, params = jax.tree.map(jnp.asarray, (target, params))
+    return density.loglike(target, params, density.direct_errors(target, params))
 
 
 AR, MA = np.array([0.4]), np.array([-0.2])
 REGIMES = viterbi.Regimes(np.arange(2.0), np.array([0.3]), np.ones(2), np.full((2, 2), 0.5), AR, MA)
 FILTERS = {
     "fractional": lambda y: fractional.difference(y, 0.3),
-    "banded": lambda y: banded.banded_loglike(
-        y, AR, AR, AR, np.array([9]), 5, AR, MA, np.array([0.1, 0.8])
-    ),
+    "changepoint": changepoint_loglike,
     "hamilton": lambda y: hamilton.forward_filter(y[None], 5),
     "kim": lambda y: level_shift_search.forward(y, 0.3, 1.0, AR, MA, (0.1, 9.0), truncation=6),
     "stationary": lambda y: stationary.innovations(y[0] / 99, AR * y[1], MA, y),

@@ -1,5 +1,5 @@
-"""Markov kernels: pure functions ``(key, state, target) -> (state, acceptance)``.
+"""The model's Markov kernels: see `mcmc.sweep` for their form.
 
-Each leaves the posterior invariant. ``acceptance`` maps the name of a Metropolis step to its
-acceptance probability, and is empty for an exact draw.
+Each leaves the posterior invariant, by leaving invariant the conditional that its docstring names.
+Those of the collapsed sampler have the stay probabilities integrated out.
 """

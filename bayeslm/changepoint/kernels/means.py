@@ -1,35 +1,44 @@
-"""Updates of the means: the exact joint draw, Nonejad's Metropolis steps, and scoring for GARCH."""
+"""Updates of the means: the exact joint draw, Nonejad's Metropolis steps, and Langevin steps."""
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.changepoint import collapsing, density
-from bayeslm.changepoint.proposals.scoring import Local, localise, scoring_walk
-from bayeslm.changepoint.state import Acceptance, State, Target
-from bayeslm.core.random import metropolis, to_humps, to_normal, uniforms
+from bayeslm.changepoint.state import State, Target
+from bayeslm.components.parameters import expand_prior
+from bayeslm.core.random import metropolis, to_bactrian, to_normal, uniforms
+from bayeslm.mcmc.mala import Expansion, expansion, manifold_mala
+from bayeslm.mcmc.sweep import Acceptance, Tuning
 
 _PASSES = 5  # they cost next to nothing, and the dates mix only as fast as the means
-_SCORING_PASSES = 2
+_LANGEVIN_PASSES = 2
 
 
-def with_means(target: Target, state: State, mu: Array) -> State:
-    """The state at other means."""
-    return density.moved_to(target, state, state.params._replace(mu=mu), state.filtered)
+def _with_means(target: Target, state: State, mu: Array) -> State:
+    return density.state_at(target, state.params.replace(mu=mu), state.filtered)
 
 
-def draw_means(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
-    """Draw all the means from their Gaussian conditional."""
-    means, _ = collapsing.mean_gaussian(target, state.filtered, state.params)
-    return with_means(target, state, means.at(to_normal(uniforms(key, state.params.mu.size)))), {}
+def draw_means(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, Acceptance]:
+    """Draw all the means from their Gaussian conditional (Lindley and Smith, 1972).
+
+    Invariant: the means given all else, for conjugate shocks.
+    """
+    means = collapsing.mean_gaussian(target, state.filtered, state.params)[0]
+    return _with_means(target, state, means.at(to_normal(uniforms(key, state.params.mu.size)))), {}
 
 
-def walk_means(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
-    """Give each mean in turn a random-walk Metropolis step, a few times over."""
+def walk_means(
+    key: Array, state: State, target: Target, tuning: Tuning
+) -> tuple[State, Acceptance]:
+    """Give each mean in turn a random-walk Metropolis step (Nonejad, 2013, section 3, step 2).
+
+    Invariant: each mean given all else, for conjugate shocks.
+    """
     means, _ = collapsing.mean_gaussian(target, state.filtered, state.params)
     which = jnp.tile(jnp.arange(state.params.mu.size), _PASSES)
     size, side, test = uniforms(key, 3, which.size)
     spread = 1 / jnp.linalg.norm(means.root, axis=1)
-    steps = jnp.exp(state.log_step["mu"]) * spread[which] * to_humps(size, side)
+    steps = jnp.exp(tuning.log_step["mu"]) * spread[which] * to_bactrian(size, side)
 
     def log_density(mu: Array) -> Array:
         return -0.5 * jnp.sum(means.standardise(mu) ** 2)
@@ -40,24 +49,27 @@ def walk_means(key: Array, state: State, target: Target) -> tuple[State, Accepta
         return jnp.where(accept, proposed, mu), probability
 
     mu, probability = lax.scan(move, state.params.mu, jnp.arange(steps.size))
-    return with_means(target, state, mu), {"mu": probability.mean()}
+    return _with_means(target, state, mu), {"mu": probability.mean()}
 
 
-def score_means(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
-    """Move all the means by scoring: with GARCH their conditional is not Gaussian."""
-    params, (centre, variance) = state.params, target.prior.mu
+def update_means(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, Acceptance]:
+    """Manifold MALA steps for all the means (Girolami and Calderhead, 2011).
+
+    Invariant: the means given all else, for any shocks.
+    """
+    params, block = state.params, target.model.mean.parameters
     design = collapsing.jump_design(target, state.filtered, params)
     free = density.in_use(target, params.mu.size)
 
-    def evaluate(mu: Array) -> tuple[Local, Array]:
+    def evaluate(mu: Array) -> tuple[Expansion, Array]:
         errors = state.errors - density.observed(target, density.jumps(mu - params.mu) @ design)
-        slopes, weights = density.error_slopes(target, params, errors)
-        log_density = density.loglike(target, params, errors) + collapsing.log_mean_prior(
-            target, mu
+        score, weights = density.error_score(target, params, errors)
+        likelihood = (
+            density.loglike(target, params, errors),
+            -collapsing.by_mean(design @ score),
+            collapsing.mean_information(target, design, weights),
         )
-        score = -collapsing.by_mean(design @ slopes) - (mu - centre) / variance
-        information = collapsing.mean_precision(target, design, weights)
-        return localise(log_density, score, information, free), errors
+        return expansion(likelihood, expand_prior(block, mu, target.n_regimes), free=free), errors
 
-    mu, errors, probability = scoring_walk(key, params.mu, free, evaluate, _SCORING_PASSES)
+    mu, errors, probability = manifold_mala(key, params.mu, free, evaluate, _LANGEVIN_PASSES)
     return state.with_params(mu=mu)._replace(errors=errors), {"mu": probability}

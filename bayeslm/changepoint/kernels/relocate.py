@@ -7,39 +7,37 @@ from jax import Array, lax
 
 from bayeslm.changepoint import density
 from bayeslm.changepoint.collapsing import collapse
-from bayeslm.changepoint.proposals.dates import (
-    Proposal,
-    atlas_fits,
-    propose_from_atlas,
-    propose_one_from_atlas,
-)
-from bayeslm.changepoint.state import (
-    MOVES,
-    Acceptance,
-    Parameters,
-    State,
-    Target,
-    apply_filter,
-    blank,
-    choose,
-)
+from bayeslm.changepoint.proposals import dates
+from bayeslm.changepoint.proposals.partition import ProductPartition
+from bayeslm.changepoint.state import State, Target
+from bayeslm.components.parameters import Params
 from bayeslm.core.random import metropolis, normal_density, to_normal, uniforms
+from bayeslm.core.regimes import bounds
+from bayeslm.core.trees import select, zeros_for
+from bayeslm.mcmc.sweep import Acceptance, Tuning
 
+_MOVES = 2  # in a sweep that relocates
 _SINGLE_SHARE = 0.3  # of the proposals move one break
 _CAUCHY_SHARE = 0.05  # keeps the way back open where an approximate fit is far off
 _DISTANT = 72  # dates: further than two steps of the shift kernel reach
 
 
-def relocate_breaks(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
-    """Propose new dates for several breaks or one, ``state.moves`` times, then draw the means."""
-    slots, own_filter = state.params.breaks.size, state.params.d.size > 1
-    draws = uniforms(key, MOVES + 1, 6 * slots + 9)
+def relocate_breaks(
+    key: Array, state: State, target: Target, tuning: Tuning
+) -> tuple[State, Acceptance]:
+    """Propose new dates for several breaks or one, then draw the means: a collapsed Gibbs step.
 
-    def propose(row: Array, params: Parameters) -> tuple[Parameters, Array]:
+    Invariant: the dates, the means, and any d and sigma2 that break, given the rest (Liu, 1994).
+    """
+    slots, own_filter = state.params.breaks.size, state.params.d.size > 1
+    partition, (draws, moves) = tuning.proposals.partition, plan(key, slots, tuning)
+
+    def propose(row: Array, params: Params) -> tuple[Params, Array]:
         kind, for_dates, for_regimes = jnp.split(row, [1, 2 * slots + 4])
-        proposals = propose_one_from_atlas, propose_from_atlas
-        proposal = lax.cond(kind[0] < _SINGLE_SHARE, *proposals, for_dates, params.breaks, target)
-        return with_new_regimes(for_regimes, params, target, proposal)
+        ways = dates.propose_one_from_partition, dates.propose_from_partition
+        given = for_dates, params.breaks, target, partition
+        proposal = lax.cond(kind[0] < _SINGLE_SHARE, *ways, *given)
+        return with_new_regimes(for_regimes, params, target, partition, proposal)
 
     def move(k: Array, carry: tuple) -> tuple:
         (params, filtered, old), rates = carry
@@ -47,19 +45,27 @@ def relocate_breaks(key: Array, state: State, target: Target) -> tuple[State, Ac
             k > 0, propose, lambda _, x: (x, jnp.zeros(())), draws[k, 1:], params
         )
         if own_filter:
-            filtered = lax.cond(k > 0, lambda: apply_filter(target, moved), lambda: filtered)
+            filtered = lax.cond(
+                k > 0, lambda: density.apply_filter(target, moved), lambda: filtered
+            )
         new = collapse(target, filtered if own_filter else state.filtered, moved)
         accept, probability = metropolis(draws[k, 0], new.log_density - old.log_density + log_ratio)
         rates += (k > 0) * move_rates(probability, params.breaks, moved.breaks)
-        return choose(accept | (k == 0), (moved, filtered, new), carry[0]), rates
+        return select(accept | (k == 0), (moved, filtered, new), carry[0]), rates
 
     # The first round only collapses the current point, so that this is compiled once.
-    nothing = blank(collapse, target, state.filtered, state.params)
+    nothing = zeros_for(collapse, target, state.filtered, state.params)
     start = (state.params, state.filtered if own_filter else None, nothing), jnp.zeros(2)
-    (params, filtered, collapsed), rates = lax.fori_loop(0, state.moves + 1, move, start)
-    params = params._replace(mu=collapsed.means.at(to_normal(draws[0, : params.mu.size])))
-    state = density.moved_to(target, state, params, filtered if own_filter else state.filtered)
-    return state, named_rates(rates / state.moves)
+    (params, filtered, collapsed), rates = lax.fori_loop(0, moves + 1, move, start)
+    params = params.replace(mu=collapsed.means.at(to_normal(draws[0, : params.mu.size])))
+    state = density.state_at(target, params, filtered if own_filter else state.filtered)
+    return state, named_rates(rates / moves)
+
+
+def plan(key: Array, slots: int, tuning: Tuning) -> tuple[Array, Array]:
+    """A row of uniforms for each round, and the number of moves to make in this sweep."""
+    moves = jnp.where(tuning.sweep % tuning.proposals.every == 0, _MOVES, 0)
+    return uniforms(key, _MOVES + 1, 6 * slots + 9), moves
 
 
 def move_rates(probability: Array, old: Array, new: Array) -> Array:
@@ -74,17 +80,18 @@ def named_rates(rates: Array) -> Acceptance:
 
 def with_new_regimes(
     draws: Array,
-    params: Parameters,
+    params: Params,
     target: Target,
-    proposal: Proposal,
-    names: Collection[str] = ("d", "sigma2"),
-) -> tuple[Parameters, Array]:
+    partition: ProductPartition,
+    proposal: dates.Proposal,
+    names: Collection[str] = ("log_sigma2", "d"),
+) -> tuple[Params, Array]:
     """A regime in both sets of breaks keeps its d and sigma2. A new one draws them near its fit."""
     breaks, log_ratio = proposal
-    fits = atlas_fits(target, jnp.stack([params.breaks, breaks]))
+    fits = partition.segment_fits(jnp.stack([params.breaks, breaks]), target.n_obs)
     draws, used = draws.reshape(4, -1), density.in_use(target, breaks.size + 1)
-    starts, ends = density.bounds(params.breaks, target.n_obs)
-    new_starts, new_ends = density.bounds(breaks, target.n_obs)
+    starts, ends = bounds(params.breaks, target.n_obs)
+    new_starts, new_ends = bounds(breaks, target.n_obs)
     same = (new_starts[:, None] == starts) & (new_ends[:, None] == ends)
     same = jnp.where(used[:, None] & used, same, jnp.eye(used.size, dtype=bool))
 
@@ -95,15 +102,14 @@ def with_new_regimes(
         forth = jnp.where(same.any(axis=1), 0.0, log_q[1]).sum()
         return jnp.where(same.any(axis=1), same @ values, fresh), back - forth
 
-    moved = params._replace(breaks=breaks)
-    if "sigma2" in names and params.sigma2.size > 1:
-        log_sigma2, correction = redraw(
-            jnp.log(params.sigma2), fits.log_sigma2, fits.log_sigma2_spread, draws[:2]
-        )
-        moved, log_ratio = moved._replace(sigma2=jnp.exp(log_sigma2)), log_ratio + correction
-    if "d" in names and params.d.size > 1:
-        d, correction = redraw(params.d, fits.d, fits.d_spread, draws[2:])
-        moved, log_ratio = moved._replace(d=d), log_ratio + correction
+    moved = params.replace(breaks=breaks)
+    for name, centre, spread, pair in (
+        ("log_sigma2", fits.log_sigma2, fits.log_sigma2_spread, draws[:2]),
+        ("d", fits.d, fits.d_spread, draws[2:]),
+    ):
+        if name in names and params[name].size > 1:
+            values, correction = redraw(params[name], centre, spread, pair)
+            moved, log_ratio = moved.replace(**{name: values}), log_ratio + correction
     return moved, log_ratio
 
 

@@ -4,12 +4,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.short_run import garch_coefficients
-from bayeslm.changepoint.state import Acceptance, State, Target, choose
-from bayeslm.core.banded import from_own_row, regime_of
-from bayeslm.core.garch import variance_factors
+from bayeslm.changepoint.state import State, Target
 from bayeslm.core.indexing import put, row
 from bayeslm.core.random import metropolis, to_opposite_index, uniforms
+from bayeslm.core.regimes import bounds, from_own_row, regime_of
+from bayeslm.core.trees import select
+from bayeslm.mcmc.sweep import Acceptance, Tuning
 
 _CANDIDATES = 32
 _HORIZON = 56  # errors scored, from the first candidate on
@@ -17,13 +17,15 @@ _HORIZON = 56  # errors scored, from the first candidate on
 Position = tuple[Array, Array, Array]  # the breaks, and the errors and log-likelihood under them
 
 
-def shift_breaks(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
-    """Move each break within a window placed at random around it.
+def shift_breaks(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, Acceptance]:
+    """Move each break within a window placed at random around it (Hastings, 1970).
 
-    Candidates are scored on the errors nearby. A jump in the mean, or a GARCH factor, also reaches
-    the distant errors, slightly, and Metropolis-Hastings corrects for those.
+    Invariant: each date given all else. Candidates are scored on the errors nearby. A jump in the
+    mean, or a variance factor, also reaches the distant errors, slightly, and Metropolis-Hastings
+    corrects for those.
     """
     params, draws = state.params, uniforms(key, state.params.breaks.size, 4)
+    log_regime = target.prior.breaks.log_regime
 
     def shift(k: Array, carry: tuple[Position, Array]) -> tuple[Position, Array]:
         ((breaks, errors, loglike), total), (place, spot, turn, test) = carry, row(draws, k)
@@ -31,31 +33,24 @@ def shift_breaks(key: Array, state: State, target: Target) -> tuple[State, Accep
         current = (place * _CANDIDATES).astype(jnp.int32)
         dates = row(breaks, k) - current + jnp.arange(_CANDIDATES, dtype=jnp.int32)
         nearby = _nearby_loglike(target, here, k, dates)
-        starts, ends = density.bounds(breaks, target.n_obs)
-        score = (
-            nearby
-            + density.log_duration_prior(target, row(starts, k), dates)
-            + density.log_duration_prior(target, dates, row(ends, k + 1))
-        )
+        starts, ends = bounds(breaks, target.n_obs)
+        score = nearby + log_regime(row(starts, k), dates) + log_regime(dates, row(ends, k + 1))
         chosen = to_opposite_index(spot, turn, jnp.exp(score - score.max()), current)
 
         def move() -> tuple[Position, Array]:
-            moved = params._replace(breaks=put(breaks, k, dates[0] + chosen))
+            moved = params.replace(breaks=put(breaks, k, dates[0] + chosen))
             new_errors = _shifted_errors(target, here, k, moved.breaks)
-            if params.mu.size == 1 and params.garch is None:
+            if params.mu.size == 1 and target.shocks.independent:
                 return (moved.breaks, new_errors, loglike), total + 1
             new = moved.breaks, new_errors, density.loglike(target, moved, new_errors)
             distant = new[2] - loglike - (row(nearby, chosen) - row(nearby, current))
             accept, probability = metropolis(test, distant)
-            return choose(accept, new, carry[0]), total + probability
+            return select(accept, new, carry[0]), total + probability
 
         return lax.cond(chosen == current, lambda: (carry[0], total + 1), move)
 
-    start = (
-        (params.breaks, state.errors, density.loglike(target, params, state.errors)),
-        jnp.zeros(()),
-    )
-    (breaks, errors, _), total = lax.fori_loop(0, target.n_breaks, shift, start)
+    start = params.breaks, state.errors, density.loglike(target, params, state.errors)
+    (breaks, errors, _), total = lax.fori_loop(0, target.n_breaks, shift, (start, jnp.zeros(())))
     state = state.with_params(breaks=breaks)._replace(errors=errors)
     return state, {"shift": total / target.n_breaks}
 
@@ -85,7 +80,7 @@ def _nearby_loglike(target: Target, state: State, k: Array, dates: Array) -> Arr
     jumps = density.jumps(params.mu)
     # The errors without this break's jump in the mean.
     if params.d.size > 1:
-        starts, _ = density.bounds(params.breaks, target.n_obs)
+        starts, _ = bounds(params.breaks, target.n_obs)
         others = jnp.where(jnp.arange(jumps.size) == k + 1, 0.0, jumps)[:, None, None]
         lags = times - starts[: jumps.size, None, None]
         errors = from_own_row(filtered.y, regime, times[None])
@@ -105,14 +100,12 @@ def _nearby_loglike(target: Target, state: State, k: Array, dates: Array) -> Arr
     errors = by_side(errors)
     if jumps.size > 1:
         errors -= row(jumps, k + 1) * density.step_response(filtered, regime[1], lag)
-    precision, log_variance = (
-        by_side(x.at[regime].get(mode="clip")) for x in (1 / params.sigma2, jnp.log(params.sigma2))
+    log_sigma = params.log_sigma2 / 2
+    inverse_sigma, log_sigma = (
+        by_side(x.at[regime].get(mode="clip")) for x in (jnp.exp(-log_sigma), log_sigma)
     )
-    terms = errors**2 * precision
-    if params.garch is not None:
-        # No candidate changes the first factor. Before the series, squares of 1 keep it at 1.
-        first = density.garch_factors(target, params, state.errors)[jnp.maximum(dates[0], 0)]
-        squares = jnp.where(inside, terms, 1.0)
-        factors = variance_factors(squares, *garch_coefficients(params.garch), first)
-        terms = terms / factors + jnp.log(factors)
-    return -0.5 * jnp.where(inside, terms + log_variance, 0.0).sum(axis=1)
+    # No candidate changes the first variance factor. Before the series, a u of 1 keeps it at 1.
+    first = density.variance_factors(target, params, state.errors)[jnp.maximum(dates[0], 0)]
+    u = jnp.where(inside, errors * inverse_sigma, 1.0)
+    terms = target.shocks.log_terms(u, target.shocks.values(params), first) - log_sigma
+    return jnp.where(inside, terms, 0.0).sum(axis=1)

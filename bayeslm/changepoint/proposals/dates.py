@@ -1,4 +1,4 @@
-"""Propose breaks from the atlas: several at once, or one at any place among the others."""
+"""Propose breaks from the product partition: several at once, or one at any place."""
 
 from typing import NamedTuple
 
@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayeslm.changepoint.proposals.atlas import POWERS
-from bayeslm.changepoint.state import Atlas, SegmentFit, Target
-from bayeslm.core.banded import regime_of
+from bayeslm.changepoint.proposals.partition import POWERS, ProductPartition
+from bayeslm.changepoint.state import Target
 from bayeslm.core.indexing import put
 from bayeslm.core.random import to_index
+from bayeslm.core.regimes import regime_of
 
 _NEARBY = 2.0  # dates, on average
-_BLIND_SHARE = 0.1  # of single proposals ignore the atlas, so that leaving any date is reversible
+_UNIFORM_SHARE = 0.1  # of single proposals ignore the tables, so any move can be undone
 
 
 class Proposal(NamedTuple):
@@ -23,21 +23,18 @@ class Proposal(NamedTuple):
     log_ratio: Array
 
 
-def propose_from_atlas(draws: Array, breaks: Array, target: Target) -> Proposal:
+def propose_from_partition(
+    draws: Array, breaks: Array, target: Target, partition: ProductPartition
+) -> Proposal:
     """Draw new dates for all the breaks, or for two neighbours, last first."""
-    atlas, breaks, min_duration = (
-        target.atlas,
-        jnp.asarray(breaks),
-        target.prior.min_duration,
-    )
-    assert atlas is not None
-    n_tables, n_cells, width = atlas.log_within.shape
+    breaks, min_duration = jnp.asarray(breaks), target.prior.breaks.min_duration
+    n_tables, n_cells, width = partition.log_within.shape
     table = (draws[0] * n_tables).astype(jnp.int32)
     # The approximation errs a little at every break, so a pair is accepted more often than all.
     count = jnp.where(draws[1] < 0.5, jnp.minimum(2, target.n_breaks), target.n_breaks)
     lowest = (draws[2] * (target.n_breaks - count + 1)).astype(jnp.int32)
     kept = jnp.where(lowest > 0, breaks[lowest - 1], 0)
-    from_kept = atlas.log_weight[table, jnp.where(lowest > 0, kept // width, n_cells), :-1]
+    from_kept = partition.log_weight[table, jnp.where(lowest > 0, kept // width, n_cells), :-1]
     cell_starts, offsets = width * jnp.arange(n_cells), jnp.arange(width)
 
     def previous_break(done: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -51,9 +48,12 @@ def propose_from_atlas(draws: Array, breaks: Array, target: Target) -> Proposal:
             both = jnp.stack([current, to_index(uniform, weight[1])])
             return both, jnp.log(weight[jnp.arange(2), both] / weight.sum(axis=1))
 
-        log_weight = jnp.where(k == lowest, from_kept, atlas.log_reach[table, k])
+        log_weight = jnp.where(k == lowest, from_kept, partition.log_reach[table, k])
         log_weight += jnp.stack(
-            [atlas.log_weight[table, :-1, cell] for cell in _cells(target, following)]
+            [
+                partition.log_weight[table, :-1, cell]
+                for cell in partition.cells(following, target.n_obs)
+            ]
         )
         fits = (cell_starts + width > earliest) & (cell_starts <= latest[:, None])
         cell, log_q_cell = draw(
@@ -62,7 +62,7 @@ def propose_from_atlas(draws: Array, breaks: Array, target: Target) -> Proposal:
 
         dates = width * cell[:, None] + offsets
         fits = (earliest <= dates) & (dates <= latest[:, None])
-        log_weight = jnp.where(fits, atlas.log_within[table, cell], -jnp.inf)
+        log_weight = jnp.where(fits, partition.log_within[table, cell], -jnp.inf)
         offset, log_q_date = draw(log_weight, pick_date, breaks[k] % width)
         log_q = log_q_cell + log_q_date
         return paths.at[:, k].set(width * cell + offset), log_ratio + log_q[0] - log_q[1]
@@ -72,34 +72,34 @@ def propose_from_atlas(draws: Array, breaks: Array, target: Target) -> Proposal:
     return Proposal(paths[1, :-1], log_ratio)
 
 
-def propose_one_from_atlas(draws: Array, breaks: Array, target: Target) -> Proposal:
+def propose_one_from_partition(
+    draws: Array, breaks: Array, target: Target, partition: ProductPartition
+) -> Proposal:
     """Remove a random break, and put it back in any cell, by the weight it adds there."""
-    atlas, breaks = target.atlas, jnp.asarray(breaks)
-    assert atlas is not None
-    n_tables, n_cells, width = atlas.log_within.shape
+    breaks = jnp.asarray(breaks)
+    n_tables, n_cells, width = partition.log_within.shape
     table, k = (draws[:2] * jnp.array([n_tables, target.n_breaks])).astype(jnp.int32)
     rest = jnp.where(jnp.arange(breaks.size) < k, breaks, jnp.append(breaks[1:], target.n_obs))
     cells = jnp.arange(n_cells, dtype=jnp.int32)
-    edges = jnp.append(n_cells, _cells(target, rest))
+    edges = jnp.append(n_cells, partition.cells(rest, target.n_obs))
     regime = regime_of(width * cells + width // 2, rest[:-1])
     start, end = edges[regime], edges[regime + 1]
-    weights = atlas.log_weight.at[
+    weights = partition.log_weight.at[
         table, jnp.stack([start, cells, start]), jnp.stack([cells, end, end])
     ]
     before, after, whole = weights.get(mode="clip")
 
     def mixed(score: Array, allowed: Array) -> Array:
         informed = jnp.exp(jnp.where(jnp.isfinite(score), score, -1e300) - _largest(score))
-        return (
-            1 - _BLIND_SHARE
-        ) * informed / informed.sum() + _BLIND_SHARE * allowed / allowed.sum()
+        uniform = allowed / allowed.sum()
+        return (1 - _UNIFORM_SHARE) * informed / informed.sum() + _UNIFORM_SHARE * uniform
 
     def within(cell: Array) -> Array:
-        return mixed(atlas.log_within[table, cell], jnp.ones(width))
+        return mixed(partition.log_within[table, cell], jnp.ones(width))
 
     score = before + after - whole
-    if atlas.entries is not None:
-        score += jnp.asarray(POWERS)[table] * _log_entry_gain(atlas, edges, regime)
+    if partition.links is not None:
+        score += jnp.asarray(POWERS)[table] * _log_link_gain(partition, edges, regime)
     by_cell = mixed(score, width * cells < target.n_obs)
     cell = to_index(draws[2], by_cell)
     old, new = breaks[k], width * cell + to_index(draws[3], within(cell))
@@ -108,7 +108,9 @@ def propose_one_from_atlas(draws: Array, breaks: Array, target: Target) -> Propo
     return Proposal(moved, jnp.log(back / forth))
 
 
-def propose_nearby(draws: Array, breaks: Array, target: Target) -> Proposal:
+def propose_nearby(
+    draws: Array, breaks: Array, target: Target, _partition: ProductPartition
+) -> Proposal:
     """Move a random break a few dates either way."""
     breaks, k = jnp.asarray(breaks), (draws[0] * target.n_breaks).astype(jnp.int32)
     distance = jnp.ceil(-_NEARBY * jnp.log(draws[1])).astype(jnp.int32)
@@ -116,14 +118,14 @@ def propose_nearby(draws: Array, breaks: Array, target: Target) -> Proposal:
     return Proposal(moved, jnp.zeros(()))
 
 
-def _log_entry_gain(atlas: Atlas, edges: Array, regime: Array) -> Array:
-    """What a break in each cell changes in the `Entries` of all, summed over the variances."""
-    assert atlas.entries is not None
-    (grid, weight), cells = atlas.entries, jnp.arange(regime.size)
+def _log_link_gain(partition: ProductPartition, edges: Array, regime: Array) -> Array:
+    """What a break in each cell changes in all the `VarianceLinks`, summed over the variances."""
+    assert partition.links is not None
+    (grid, weight), cells = partition.links, jnp.arange(regime.size)
 
     def chances(start: Array, end: Array) -> Array:
-        spread = jnp.maximum(atlas.fits.log_sigma2_spread[start, end], (grid[1] - grid[0]) / 2)
-        z = (grid - atlas.fits.log_sigma2[start, end][:, None]) / spread[:, None]
+        spread = jnp.maximum(partition.fits.log_sigma2_spread[start, end], (grid[1] - grid[0]) / 2)
+        z = (grid - partition.fits.log_sigma2[start, end][:, None]) / spread[:, None]
         return jax.nn.softmax(-(z**2) / 2)
 
     def pass_on(message: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -141,21 +143,3 @@ def _log_entry_gain(atlas: Atlas, edges: Array, regime: Array) -> Array:
 
 def _largest(score: Array) -> Array:
     return jnp.max(score, where=jnp.isfinite(score), initial=-1e300)
-
-
-def _cells(target: Target, dates: Array) -> Array:
-    """The column of the atlas for a regime that ends at each date."""
-    assert target.atlas is not None
-    _, n_cells, width = target.atlas.log_within.shape
-    return jnp.where(dates < target.n_obs, dates // width, n_cells)
-
-
-def atlas_fits(target: Target, breaks: Array) -> SegmentFit:
-    """The atlas's fit of each regime, for each row of ``breaks``."""
-    assert target.atlas is not None
-    cells, edge = (
-        _cells(target, breaks),
-        jnp.full((len(breaks), 1), target.atlas.log_within.shape[1]),
-    )
-    regimes = jnp.hstack([edge, cells]), jnp.hstack([cells, edge])
-    return jax.tree.map(lambda table: table[regimes], target.atlas.fits)

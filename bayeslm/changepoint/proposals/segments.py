@@ -3,18 +3,39 @@
 They only shape proposals. The exact density always has the last word.
 """
 
+from typing import Any, NamedTuple
+
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import gammaln
 
 from bayeslm.changepoint.density import observed
-from bayeslm.changepoint.short_run import arma_coefficients
-from bayeslm.changepoint.state import Guess, PriorArrays, SegmentFit, Target
-from bayeslm.core.banded import filter_weights
+from bayeslm.changepoint.state import Target
+from bayeslm.components.parameters import Params
 from bayeslm.core.fractional import convolve, log_difference
 from bayeslm.core.running import running_sum, sums_before
 
 _PILOT_STEPS = 10
+
+
+class PilotEstimate(NamedTuple):
+    """A rough fit of the whole series, around which the proposals are tabulated."""
+
+    level: Any  # the mean, by date
+    variance: Any  # sigma2, by date
+    d: Any  # NaN for one that is yet to be estimated
+    params: Params  # of which only those that never break are read
+
+
+class SegmentFit(NamedTuple):
+    """Where a regime's parameters would lie, and the evidence for it up to a constant."""
+
+    d: Array
+    d_spread: Array
+    log_sigma2: Array
+    log_sigma2_spread: Array
+    log_evidence: Array
 
 
 def error_sums(errors: Array, with_memory: bool) -> Array:
@@ -31,7 +52,7 @@ def between(sums: Array, starts: Array, ends: Array) -> list[Array]:
 
 
 def fit_segment(
-    prior: PriorArrays,
+    prior: Params,
     totals: list[Array],
     length: Array,
     d: Array,
@@ -45,8 +66,8 @@ def fit_segment(
     squares, d = totals[0], jnp.broadcast_to(d, length.shape)
     d_spread = log_evidence = jnp.zeros_like(squares)
     if len(totals) == 3:
-        variance = (squares + 2 * prior.sigma2[1]) / (length + 2 * prior.sigma2[0])
-        curvature = totals[2] + variance * 12 / (prior.d[1] - prior.d[0]) ** 2
+        variance = (squares + 2 * prior.sigma2.scale) / (length + 2 * prior.sigma2.shape)
+        curvature = totals[2] + variance * 12 / prior.d.width**2
         change = jnp.clip(d - totals[1] / curvature, *prior.d) - d
         squares += change * (2 * totals[1] + change * totals[2])
         d, d_spread = d + change, jnp.sqrt(variance / curvature)
@@ -54,30 +75,24 @@ def fit_segment(
     if shared_sigma2 is not None:
         log_evidence -= squares / (2 * shared_sigma2)
     squares = jnp.maximum(squares, 0.0)
-    shape, log_scale = prior.sigma2[0] + length / 2, jnp.log(prior.sigma2[1] + squares / 2)
+    shape, log_scale = prior.sigma2.shape + length / 2, jnp.log(prior.sigma2.scale + squares / 2)
     if shared_sigma2 is None:
-        log_evidence += prior.log_gamma.at[length].get(mode="clip") - shape * log_scale
+        log_evidence += gammaln(shape) - shape * log_scale
     return SegmentFit(d, d_spread, log_scale - jnp.log(shape), shape**-0.5, log_evidence)
 
 
-def guessed_weights(guess: Guess, d: Array) -> Array:
-    """The filter of a guess, at this d."""
-    ar, ma = arma_coefficients(guess.ar, guess.ma)
-    return filter_weights(d, ar, ma, guess.level.size, guess.truncation)
-
-
-def pilot_memory(target: Target, guess: Guess) -> Array:
-    """The guess's d, or if it has none an estimate by Gauss-Newton steps."""
-    known = ~jnp.isnan(guess.d)
+def pilot_memory(target: Target, pilot: PilotEstimate) -> Array:
+    """The pilot's d, or if it has none an estimate by Gauss-Newton steps."""
+    known = ~jnp.isnan(pilot.d)
 
     def refine(_: int, d: Array) -> Array:
-        weights = guessed_weights(guess, d)
-        errors, step = convolve(weights, target.y - guess.level), running_sum(weights)
+        weights = target.memory.weights(pilot.params, d, target.size)
+        errors, step = convolve(weights, target.data.y - pilot.level), running_sum(weights)
         errors, step = observed(target, errors), observed(target, step)
         errors -= step * (step @ errors) / (step @ step)
         slope = observed(target, log_difference(errors))
         totals = [errors @ errors, errors @ slope, slope @ slope]
         return fit_segment(target.prior, totals, target.n_obs, d, None).d
 
-    start = jnp.where(known, guess.d, target.prior.d.mean())
+    start = jnp.where(known, pilot.d, sum(target.prior.d) / 2)
     return jax.lax.fori_loop(0, jnp.where(known, 0, _PILOT_STEPS), refine, start)

@@ -7,32 +7,35 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.state import Acceptance, State, Target, choose
+from bayeslm.changepoint.state import State, Target
 from bayeslm.core import hamilton
-from bayeslm.core.banded import by_regime, from_own_row, normal_log_density
 from bayeslm.core.fractional import correlate
 from bayeslm.core.random import metropolis, uniforms
+from bayeslm.core.regimes import bounds, by_regime, from_own_row
 from bayeslm.core.running import sums_from
+from bayeslm.core.trees import select
+from bayeslm.mcmc.sweep import Acceptance, Tuning
 
 
-def draw_regimes(key: Array, state: State, target: Target) -> tuple[State, Acceptance]:
-    """Draw all the breaks given everything else.
+def draw_regimes(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, Acceptance]:
+    """Draw all the breaks at once (Chib, 1998; Nonejad, 2013, section 3, step 1).
 
-    The draw is exact unless the mean breaks or there is GARCH. Then an error or its variance
-    depends on the earlier dates too, and the draw is a proposal that Metropolis-Hastings corrects.
+    Invariant: the dates given all else, the stay probabilities too. The draw is exact unless the
+    mean breaks or the shocks are dependent. Then an error or its variance depends on the earlier
+    dates too, and the draw is a proposal that Metropolis-Hastings corrects.
     """
-    params, min_duration = state.params, target.prior.min_duration
+    params, min_duration = state.params, target.prior.breaks.min_duration
     draws = uniforms(key, params.breaks.size + 1)
     scores = _scores(target, state)
     filtered, log_total = hamilton.forward_filter(scores, min_duration)
     breaks = hamilton.backward_draw(draws[1:], filtered, min_duration)
-    moved = params._replace(breaks=breaks)
-    proposed = density.moved_to(target, state, moved, state.filtered)
-    if params.mu.size == 1 and params.garch is None:
+    moved = params.replace(breaks=breaks)
+    proposed = density.state_at(target, moved, state.filtered)
+    if params.mu.size == 1 and target.shocks.independent:
         return proposed, {}
 
     scores_back = _scores(target, proposed)
-    _, log_total_back = hamilton.forward_filter(scores_back, min_duration)
+    log_total_back = hamilton.forward_filter(scores_back, min_duration)[1]
     each = jnp.arange(params.breaks.size)
     log_ratio = (
         _log_conditional(target, proposed)
@@ -41,7 +44,7 @@ def draw_regimes(key: Array, state: State, target: Target) -> tuple[State, Accep
         - (scores[each, breaks].sum() - log_total)
     )
     accept, probability = metropolis(draws[0], log_ratio)
-    return choose(accept, proposed, state), {"regimes": probability}
+    return select(accept, proposed, state), {"regimes": probability}
 
 
 def _log_conditional(target: Target, state: State) -> Array:
@@ -50,22 +53,24 @@ def _log_conditional(target: Target, state: State) -> Array:
 
 
 def _scores(target: Target, state: State) -> Array:
-    """The score of each date for each break, with earlier jumps and GARCH factors left in place."""
+    """Each date's score for each break, with earlier jumps and variance factors left in place."""
     params, filtered, times = state.params, state.filtered, density.times(target)
     n_breaks = params.breaks.size
     regime = jnp.arange(n_breaks + 1)[:, None]
     errors = from_own_row(filtered.y, regime, times) + jnp.zeros((n_breaks + 1, 1))
-    starts, _ = density.bounds(params.breaks, target.n_obs)
+    starts, _ = bounds(params.breaks, target.n_obs)
     for k, jump in enumerate(density.jumps(params.mu)):
         errors -= jump * (regime >= k) * density.step_response(filtered, regime, times - starts[k])
-    factors = density.garch_factors(target, params, state.errors)
-    emission = normal_log_density(errors / jnp.sqrt(factors), params.sigma2, regime)
+    factors = density.variance_factors(target, params, state.errors)
+    log_sigma = by_regime(params.log_sigma2, regime) / 2
+    z = errors * jnp.exp(-log_sigma) / jnp.sqrt(factors)
+    emission = target.shocks.log_density(z, target.shocks.values(params)) - log_sigma
     emission += jnp.log(jnp.append(params.stay, 1.0))[:, None]
     entry = jnp.zeros((n_breaks, times.size))
     if params.mu.size > 1:
         entry = _entry_weights(target, state, errors, factors)
     scores = hamilton.break_scores(emission, entry)
-    return jnp.where(times <= target.n_obs - target.prior.min_duration, scores, -jnp.inf)
+    return jnp.where(times <= target.n_obs - target.prior.breaks.min_duration, scores, -jnp.inf)
 
 
 def _entry_weights(target: Target, state: State, errors: Array, factors: Array) -> Array:
@@ -73,7 +78,7 @@ def _entry_weights(target: Target, state: State, errors: Array, factors: Array) 
     params, filtered, times = state.params, state.filtered, density.times(target)
     entered = jnp.arange(1, errors.shape[0])[:, None]
     regime = jnp.maximum(entered, density.regimes(target, params.breaks))
-    precision = density.observed(target, by_regime(1 / params.sigma2, regime) / factors)
+    precision = density.observed(target, by_regime(jnp.exp(-params.log_sigma2), regime) / factors)
     with_jump = from_own_row(errors, regime, times)
     jump = jnp.diff(params.mu)[:, None]
     without = with_jump + jump * density.step_response(

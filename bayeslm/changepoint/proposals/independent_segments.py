@@ -1,4 +1,4 @@
-"""The atlas's fits of single regimes, when the errors are independent."""
+"""The partition's fits of single regimes, when the errors are independent."""
 
 from itertools import combinations_with_replacement
 
@@ -7,25 +7,23 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.changepoint.density import observed
-from bayeslm.changepoint.proposals.segments import fit_segment, guessed_weights
-from bayeslm.changepoint.state import Guess, SegmentFit, Target
+from bayeslm.changepoint.proposals.segments import PilotEstimate, SegmentFit, fit_segment
+from bayeslm.changepoint.state import Target
 from bayeslm.core.fractional import convolve, log_difference
 from bayeslm.core.running import running_sum, sums_before
 
 _NEARBY = 50  # observations on each side that rank the dates of one cell
 
 
-class PlainRegimes:
+class IndependentSegments:
     """Fits of single regimes, each with its own mean, d and variance as far as those break."""
 
-    def __init__(
-        self, target: Target, guess: Guess, breaking: tuple[str, ...], variance: Array | None = None
-    ) -> None:
-        self.target, self.level, self.d, self.breaking = target, guess.level, guess.d, breaking
-        self.weights = guessed_weights(guess, guess.d)
+    def __init__(self, target: Target, pilot: PilotEstimate, variance: Array | None = None) -> None:
+        self.target, self.level, self.d = target, pilot.level, pilot.d
+        self.weights = target.memory.weights(pilot.params, pilot.d, target.size)
         self.step_rows = self._rows(running_sum(self.weights))
-        self.rows = self._rows(self._errors(guess.level))
-        self.flat = jnp.ptp(guess.level) == 0
+        self.rows = self._rows(self._errors(pilot.level))
+        self.flat = jnp.ptp(pilot.level) == 0
         shape, scale = target.prior.sigma2
         squares = observed(target, self.rows[0] ** 2).sum()
         own = (squares + 2 * scale) / (target.n_obs + 2 * shape)
@@ -35,7 +33,7 @@ class PlainRegimes:
         """The regimes from ``start`` up to each of ``ends``."""
         times = jnp.arange(self.level.size)
         past = jnp.where(times < start, self.level, self.level[jnp.maximum(start - 1, 0)])
-        # Under a flat guess, as every first one is, all regimes have the same past.
+        # Under a flat pilot, as every first one is, all regimes have the same past.
         rows = lax.cond(self.flat, lambda: self.rows, lambda: self._rows(self._errors(past)))
         return self._fit(rows, start, ends, self.level.size)
 
@@ -52,12 +50,15 @@ class PlainRegimes:
 
         return evidence(first, dates) + lax.map(lambda date: evidence(date, last), dates.T).T
 
+    def links(self, _starts: Array) -> None:
+        """A regime's variance does not bear on the next one's errors."""
+
     def _errors(self, level: Array) -> Array:
-        return convolve(self.weights, self.target.y - level)
+        return convolve(self.weights, self.target.data.y - level)
 
     def _rows(self, x: Array) -> Array:
         """A series, and its derivative in d if that breaks."""
-        return jnp.stack([x, log_difference(x)]) if "d" in self.breaking else x[None]
+        return jnp.stack([x, log_difference(x)]) if self.target.breaks_in("d") else x[None]
 
     def _fit(self, rows: Array, start: Array, ends: Array, span: int) -> SegmentFit:
         prior, length = self.target.prior, jnp.clip(ends - start, 1, span)
@@ -70,11 +71,11 @@ class PlainRegimes:
         # The sums of e * e, e * e' and e' * e', as fit_segment takes them.
         pairs = list(combinations_with_replacement(range(len(own)), 2))
         totals = [total(own[i] * own[j]) for i, j in pairs]
-        shared = None if "sigma2" in self.breaking else self.variance
-        if "mu" not in self.breaking:
+        shared = None if self.target.breaks_in("sigma2") else self.variance
+        if not self.target.breaks_in("mu"):
             return fit_segment(prior, totals, length, self.d, shared)
 
-        energy = total(step[0] ** 2) + self.variance / prior.mu[1]
+        energy = total(step[0] ** 2) + self.variance / prior.mu.variance
         jump = total(own[0] * step[0]) / energy
         for k, (i, j) in enumerate(pairs):
             crossed = total(own[i] * step[j] + own[j] * step[i])

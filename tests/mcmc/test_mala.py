@@ -1,4 +1,4 @@
-"""Proposals for posteriors that a single normal, or an untruncated filter, describes badly."""
+"""Langevin steps and jumps on a posterior that a single normal describes badly."""
 
 import jax
 import jax.numpy as jnp
@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import bayeslm as blm
-from bayeslm.changepoint.proposals.scoring import climb, line_ridges, localise, scoring_walk
+from bayeslm.mcmc.mala import expansion, manifold_mala
+from bayeslm.mcmc.modes import fisher_scoring, population_monte_carlo
 
 FREE = np.array([True, True, False])
 
@@ -19,7 +19,7 @@ def standard_units(point):
 
 def banana(point):
     z, jacobian = standard_units(point), jax.jacfwd(standard_units)(point)
-    return localise(-z @ z / 2, -z @ jacobian, jacobian.T @ jacobian, FREE)
+    return expansion((-z @ z / 2, -z @ jacobian, jacobian.T @ jacobian), free=FREE)
 
 
 @pytest.mark.usefixtures("x64")
@@ -30,12 +30,12 @@ def test_jumps_along_a_curved_ridge_keep_its_distribution_and_cross_it():
     @jax.jit
     def walk(normals):
         def one(key, point):
-            return scoring_walk(key, point, FREE, lambda at: (banana(at), ()), 12, normals)[0]
+            return manifold_mala(key, point, FREE, lambda at: (banana(at), ()), 12, normals)[0]
 
         return jax.vmap(one)(jax.random.split(jax.random.key(0), len(start)), start)
 
-    mode = jax.jit(jax.vmap(lambda point: climb(point, banana, 30)))(start[:1])
-    ridge = jax.jit(lambda mode: line_ridges(mode, FREE, banana))(mode)
+    mode = jax.jit(jax.vmap(lambda point: fisher_scoring(point, banana, 30)))(start[:1])
+    ridge = jax.jit(lambda mode: population_monte_carlo(mode, FREE, banana))(mode)
     alone = jax.tree.map(lambda part: part.repeat(len(ridge.root), axis=0), mode)
     end, end_alone = np.asarray(walk(ridge)), np.asarray(walk(alone))
 
@@ -44,13 +44,3 @@ def test_jumps_along_a_curved_ridge_keep_its_distribution_and_cross_it():
         assert stats.kstest(z, "norm").pvalue > 1e-3
     # The start is forgotten at least twice as fast as with the mode alone.
     assert np.corrcoef(x, end[:, 0])[0, 1] < np.corrcoef(x, end_alone[:, 0])[0, 1] ** 2
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")  # d is near its bound
-def test_dates_mix_when_a_strong_memory_is_cut_short():
-    truth = {"mu": [0, 1, 0], "d": 0.85, "sigma2": [1, 1.3, 1], "breaks": [60, 200]}
-    for seed in range(4):
-        y = blm.simulate_changepoint(500, **truth, truncation=30, seed=seed)
-        fit = blm.ChangePointARFIMA(y, 2, truncation=(10, 50)).sample(chains=2, progress=False)
-        assert fit.summary().filter(like="breaks", axis=0)["ess"].min() > 200

@@ -1,7 +1,7 @@
-"""The atlas's fits of single regimes, when the errors follow GARCH.
+"""The partition's fits of single regimes, when the errors follow GARCH.
 
 Clustered errors would pass for regimes of their own if they were taken as independent. Here a
-regime takes over the guess's GARCH factor at its start, and its variance is tried on a grid.
+regime takes over the pilot's GARCH factor at its start, and its variance is tried on a grid.
 """
 
 from typing import NamedTuple
@@ -10,25 +10,32 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bayeslm.changepoint.density import log_variance_prior, observed
-from bayeslm.changepoint.proposals.segments import guessed_weights
-from bayeslm.changepoint.short_run import garch_coefficients
-from bayeslm.changepoint.state import Entries, Guess, SegmentFit, Target
+from bayeslm.changepoint.density import observed
+from bayeslm.changepoint.proposals.segments import PilotEstimate, SegmentFit
+from bayeslm.changepoint.state import Target
+from bayeslm.components.shocks.garch import GARCHShocks
 from bayeslm.core.arma import lagged
 from bayeslm.core.fractional import convolve, log_difference
 from bayeslm.core.garch import variance_factors
 from bayeslm.core.running import running_decay, running_sum, sums_before
 
 _SPACING = 0.7
-_GRID = _SPACING * np.arange(-6, 7)  # of log sigma2, around that of the guess
+_GRID = _SPACING * np.arange(-6, 7)  # of log sigma2, around that of the pilot
 _FINER = np.maximum(
     1 - np.abs(np.arange(2 * _GRID.size - 1)[:, None] / 2 - np.arange(_GRID.size)), 0
 )
 _LARGEST_GAIN = 50.0  # so that a product of them stays finite
 _JUMP_PARTS = np.array([-0.25, 0, 0.25, 0.5, 0.75, 1])
 _EARLY = 32  # errors of a regime that give a first jump in its mean
-_MARGIN = 24  # before a regime, from where the guess is ignored: it may have broken a little early
+_MARGIN = 24  # before a regime, from where the pilot is ignored: it may have broken a little early
 _WINDOW = 192  # errors after a date that rank it within its cell
+
+
+class VarianceLinks(NamedTuple):
+    """A break's weight depends on the variances to both sides, through their ratio."""
+
+    log_sigma2: Array  # a grid
+    weight: Array  # (cell, variance before, variance after): a factor on the partition's weight
 
 
 class _Stretch(NamedTuple):
@@ -44,18 +51,19 @@ class _Stretch(NamedTuple):
         return _Stretch(errors, factors, variances, self.length - count)
 
 
-class GarchRegimes:
+class GARCHSegments:
     """Fits of single regimes, each with its own mean, d and variance as far as those break."""
 
-    def __init__(self, target: Target, guess: Guess, breaking: tuple[str, ...]) -> None:
-        self.target, self.guess, self.breaking = target, guess, breaking
-        self.garch = garch_coefficients(guess.garch)
-        self.weights = guessed_weights(guess, guess.d)
+    def __init__(self, target: Target, pilot: PilotEstimate) -> None:
+        assert isinstance(target.shocks, GARCHShocks)
+        self.target, self.pilot = target, pilot
+        self.garch = target.shocks.coefficients(target.shocks.values(pilot.params))
+        self.weights = target.memory.weights(pilot.params, pilot.d, target.size)
         self.step = running_sum(self.weights)
-        self.errors = observed(target, convolve(self.weights, target.y - guess.level))
-        self.factors = variance_factors(self.errors**2 / guess.variance, *self.garch)
-        typical = observed(target, jnp.log(guess.variance)).sum() / target.n_obs
-        self.grid = typical + (_GRID if "sigma2" in breaking else np.zeros(1))
+        self.errors = observed(target, convolve(self.weights, target.data.y - pilot.level))
+        self.factors = variance_factors(self.errors**2 / pilot.variance, *self.garch)
+        typical = observed(target, jnp.log(pilot.variance)).sum() / target.n_obs
+        self.grid = typical + (_GRID if target.breaks_in("sigma2") else np.zeros(1))
 
     def fit_from(self, start: Array, ends: Array) -> SegmentFit:
         """The regimes from ``start`` up to each of ``ends``."""
@@ -81,8 +89,8 @@ class GarchRegimes:
 
         return lax.map(cell, dates)
 
-    def entries(self, starts: Array) -> Entries | None:
-        """For a break at each date, what it gains if the variance before is not the guess's."""
+    def links(self, starts: Array) -> VarianceLinks | None:
+        """For a break at each date, what it gains if the variance before is not the pilot's."""
         if self.grid.size == 1:
             return None
         floor = (1 - sum(self.garch)) / (1 - self.garch[1])
@@ -97,15 +105,15 @@ class GarchRegimes:
             return _FINER @ (least[-1] - least[:-1]) @ _FINER.T / 2
 
         table = jnp.pad(lax.map(gains, starts), ((0, 1), (0, 0), (0, 0)))
-        return Entries(_FINER @ self.grid, jnp.exp(table.clip(-_LARGEST_GAIN, _LARGEST_GAIN)))
+        return VarianceLinks(_FINER @ self.grid, jnp.exp(table.clip(-_LARGEST_GAIN, _LARGEST_GAIN)))
 
     def _unbroken(self, first: Array, span: int) -> _Stretch:
-        """The series from ``first`` on, had the guess's mean and variance stayed as just before."""
+        """The series from ``first`` on, had the pilot's mean and variance stayed as just before."""
         errors, previous = _window(self.errors, first, span), jnp.maximum(first - 1, 0)
-        if "mu" in self.breaking:
-            change = _window(self.guess.level, first, span) - self.guess.level[previous]
+        if self.target.breaks_in("mu"):
+            change = _window(self.pilot.level, first, span) - self.pilot.level[previous]
             errors += convolve(self.weights[:span], change)
-        sigma2 = self.guess.variance[previous]
+        sigma2 = self.pilot.variance[previous]
         factors = variance_factors(errors**2 / sigma2, *self.garch, self.factors[first])
         return _Stretch(errors, factors, sigma2 * factors, self.target.n_obs - first)
 
@@ -125,19 +133,17 @@ class GarchRegimes:
         step, errors = self.step[:_EARLY], stretch.errors[:_EARLY]
         inside = jnp.arange(_EARLY) < stretch.length
         pull = inside * step / stretch.variances[:_EARLY]
-        jump = (pull @ errors) / (pull @ step + 1 / self.target.prior.mu[1])
+        jump = (pull @ errors) / (pull @ step + 1 / self.target.prior.mu.variance)
 
         def deviances(part: Array) -> Array:
             left = errors - part * jump * step
-            return jnp.where(inside, _deviances(left, self._variances(left, first_factor)), 0).sum(
-                -1
-            )
+            return _deviances(left, self._variances(left, first_factor)).sum(-1, where=inside)
 
-        return jump, lax.map(deviances, _JUMP_PARTS if "mu" in self.breaking else np.zeros(1))
+        return jump, lax.map(deviances, _JUMP_PARTS if self.target.breaks_in("mu") else np.zeros(1))
 
     def _fit(self, stretch: _Stretch, length: Array) -> SegmentFit:
         prior, errors, step = self.target.prior, stretch.errors, self.step[: stretch.errors.size]
-        if "mu" in self.breaking:
+        if self.target.breaks_in("mu"):
             jump, by_part = self._early_deviances(stretch, stretch.factors[0])
             part = jnp.argmin(by_part.min(axis=1))
             errors -= jnp.asarray(_JUMP_PARTS)[part] * jump * step
@@ -154,14 +160,14 @@ class GarchRegimes:
 
         evidence = -total(_deviances(errors, variances)) / 2
         change = d_spread = jnp.zeros_like(evidence)
-        if "mu" in self.breaking:
-            evidence += gains[:, None] + regress(step, 1 / prior.mu[1], skip=_EARLY)[0]
-        if "d" in self.breaking:
-            gain, change, d_spread = regress(-log_difference(errors), 12 / jnp.ptp(prior.d) ** 2)
+        if self.target.breaks_in("mu"):
+            evidence += gains[:, None] + regress(step, 1 / prior.mu.variance, skip=_EARLY)[0]
+        if self.target.breaks_in("d"):
+            gain, change, d_spread = regress(-log_difference(errors), 12 / prior.d.width**2)
             evidence += gain
         best, log_sigma2, spread, evidence = self._over_grid(evidence)
         change, d_spread = (jnp.take_along_axis(x, best[None], 0)[0] for x in (change, d_spread))
-        d = jnp.clip(self.guess.d + change, *prior.d)
+        d = jnp.clip(self.pilot.d + change, *prior.d)
         return SegmentFit(d, d_spread, log_sigma2, spread, evidence)
 
     def _over_grid(self, evidence: Array) -> tuple[Array, Array, Array, Array]:
@@ -169,7 +175,7 @@ class GarchRegimes:
         if self.grid.size == 1:
             first = jnp.zeros(evidence.shape[1], jnp.int32)
             return first, self.grid[first], jnp.ones(first.size), evidence[0]
-        evidence += log_variance_prior(self.target.prior, jnp.exp(self.grid))[:, None]
+        evidence += self.target.prior.sigma2.log_density(self.grid)[:, None]
         best = jnp.argmax(evidence, axis=0).clip(1, self.grid.size - 2)
         low, middle, high = jnp.take_along_axis(evidence, best + jnp.arange(-1, 2)[:, None], 0)
         slope, curvature = (high - low) / 2, jnp.maximum(2 * middle - low - high, 0.2)

@@ -6,6 +6,8 @@ With more breaks than the data need, a spare one wanders between the others, and
 
 import numpy as np
 
+from bayeslm.mcmc.diagnostics import tails
+
 _CHUNK = 512  # dates whose draws are in memory at once
 
 
@@ -23,11 +25,6 @@ def likeliest_breaks(breaks: np.ndarray, n_obs: int) -> np.ndarray:
     """
     chances = break_pmf(breaks, n_obs)[np.arange(breaks.shape[1]), breaks]
     return breaks[np.argmax(chances.sum(axis=1))]
-
-
-def tails(level: float) -> list[float]:
-    """The quantiles that bound a central interval."""
-    return [(1 - level) / 2, (1 + level) / 2]
 
 
 def mean_path(values: np.ndarray, breaks: np.ndarray, n_obs: int) -> np.ndarray:

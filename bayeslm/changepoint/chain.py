@@ -1,0 +1,114 @@
+"""A chain of the change-point model, which tunes its proposals as it goes."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayeslm.changepoint.proposals.tables import Proposals
+from bayeslm.changepoint.standardised import Standardised
+from bayeslm.changepoint.starting import make_proposals, random_start, warm_start
+from bayeslm.changepoint.state import Target
+from bayeslm.changepoint.sweep import FIRST_STEPS, SAMPLERS, make_sampler
+from bayeslm.components.parameters import Draws, Params
+from bayeslm.data import arguments
+from bayeslm.mcmc import chain
+from bayeslm.mcmc.random_walk import fit_normal
+from bayeslm.mcmc.sweep import Record, Tuning
+from bayeslm.runtime.batches import rows_of
+
+_GOOD_RATE = 0.3  # of relocation, above which the tables are not worth making again
+_LEAST_MOVES = 100  # proposed to no avail, before relocation slows down
+_NO_AVAIL = 1e-5
+_SLOW = 4  # sweeps for one that relocates
+_MOST_BLOCKS = 200  # of tuning, held for a review
+_LONGEST_WALK = 2000  # draws of d, to which a normal is fitted
+_RELOCATION_RATES = ("relocate", "distant")
+
+
+@dataclass
+class Settings(chain.Settings):
+    """The checked arguments of `ChangePointARFIMA.sample`, which documents them."""
+
+    sampler: str
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.sampler = arguments.check_choice("sampler", self.sampler, SAMPLERS)
+
+
+class ChangePointChain(chain.Chain):
+    """Chain ``number`` of a model. It starts at random, or where it ended in ``earlier``."""
+
+    def __init__(
+        self,
+        problem: Standardised,
+        target: Target,
+        proposals: Proposals,
+        settings: Settings,
+        number: int,
+        earlier: Draws | None = None,
+    ) -> None:
+        def start(rng: np.random.Generator) -> Params:
+            return warm_start(problem, earlier, number) if earlier else random_start(problem, rng)
+
+        tuning = Tuning({name: np.log(step) for name, step in FIRST_STEPS.items()}, proposals)
+        sampler = make_sampler(settings.sampler, target)
+        super().__init__(sampler, target, tuning, start, settings, number, problem.size)
+        self.problem, self.warm = problem, earlier is not None
+        self.collapsed, self.roams = settings.sampler == "collapsed", False
+        self.walk: deque[np.ndarray] = deque(maxlen=min(settings.tune // 2, _LONGEST_WALK))
+        self.unreviewed: list[Record] = []
+        if self.collapsed:  # one draw gives no usable normal, but the shapes that the sweep takes
+            self._propose_with(normal=fit_normal(self.position.d[None]))
+
+    def adapt(self, record: Record, sweeps: int) -> None:
+        self.walk.extend(record.position.d)
+        if sweeps == self.settings.tune and self.collapsed and self.walk:
+            self._propose_with(normal=fit_normal(np.array(self.walk)))
+        proposals = self.tuning.proposals
+        if proposals.partition is not None or proposals.modes is not None:
+            self.unreviewed = [*self.unreviewed[-_MOST_BLOCKS:], record]
+            if sweeps in self.window_ends:
+                self._review(chain.joined(self.unreviewed), sweeps)
+                self.unreviewed = []
+
+    def finish(self, record: Record) -> Record:
+        self._propose_with(partition=None)  # its own may take 10 MB
+        params, (a, b) = self.problem.trim(record.position), self.problem.model.prior.stay  # type: ignore[misc]
+        if self.collapsed:
+            # No collapsed kernel reads the stay probabilities, so they are drawn here, all at once.
+            lengths = np.diff(params.breaks, prepend=0)
+            params = params.replace(stay=self.rng.beta(a + lengths - 1, b + 1))
+        # A sweep that did not relocate repeats the rates of the last one that did.
+        every = self.tuning.proposals.every
+        latest = np.arange(len(record.loglike)) // every * every
+        rates = {
+            k: x[latest] if k in _RELOCATION_RATES else x for k, x in record.acceptance.items()
+        }
+        return Record(params, record.loglike, rates)
+
+    def _propose_with(self, **changes: Any) -> None:
+        self.tuning = self.tuning._replace(proposals=self.tuning.proposals._replace(**changes))
+
+    def _review(self, record: Record, sweeps: int) -> None:
+        """Make the tables again if they serve badly, and relocate less if that leads nowhere."""
+        count, proposals = len(record.loglike), self.tuning.proposals
+        rates = {name: x[~np.isnan(x)] for name, x in record.acceptance.items()}
+        near, distant = (rates.get(name, np.ones(1)) for name in _RELOCATION_RATES)
+        poor = not near.size or bool(near[near.size // 2 :].mean() < _GOOD_RATE)
+        # Only these models have tables that a better pilot estimate changes much.
+        rebuild = proposals.modes is not None or not self.target.shocks.independent
+        rebuild |= poor and self.problem.model.breaking != ("sigma2",)
+        if rebuild and not self.warm and sweeps < self.settings.tune:
+            recent = rows_of(record.position, slice(max(count // 2, count - 100), None))
+            new = make_proposals(self.problem, self.collapsed, self.problem.trim(recent))
+            self._propose_with(partition=new.partition, modes=new.modes)
+        # Until the first review the chain is still on its way to the posterior.
+        first = sweeps == min(self.window_ends - {0})
+        distant = distant[distant.size // 2 :] if first else distant
+        busy = distant.size > 0 and bool(distant.mean() > _NO_AVAIL)
+        self.roams |= busy and not first
+        enough = proposals.every > 1 or 2 * distant.size >= _LEAST_MOVES
+        self._propose_with(every=_SLOW if enough and not (self.roams or busy or poor) else 1)

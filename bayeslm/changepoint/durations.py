@@ -1,0 +1,81 @@
+"""The break dates as a part of the model, and their prior.
+
+In Chib's (1998) Markov chain a regime goes on with its stay probability, which has a beta prior.
+With those integrated out, a set of dates weighs the product of one term for each ended regime.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+from bayeslm.components.component import Component
+from bayeslm.components.constraints import Integer
+from bayeslm.components.parameters import Parameter
+from bayeslm.core.regimes import bounds
+
+
+class DurationPrior(NamedTuple):
+    """The prior of ``n_breaks`` dates. Any more are unused, and lie at ``n_obs``."""
+
+    n_breaks: Any
+    n_obs: Any
+    min_duration: Any
+    stay: Any  # the beta's two numbers
+    log_weight: Any  # see `log_duration_weights`
+
+    @property
+    def high(self) -> Any:
+        """No date is later."""
+        return self.n_obs - 1
+
+    def log_regime(self, starts: Array, ends: Array) -> Array:
+        """The term of each regime."""
+        length = ends - starts
+        weight = jnp.where(ends == self.n_obs, 0.0, self.log_weight.at[length].get(mode="clip"))
+        return jnp.where((length >= self.min_duration) & (ends <= self.n_obs), weight, -jnp.inf)
+
+    def log_density(self, breaks: Array) -> Array:
+        terms = self.log_regime(*bounds(breaks, self.n_obs))
+        return terms.sum(where=jnp.arange(terms.size) <= self.n_breaks)
+
+    def log_normaliser(self) -> float:
+        """For all the dates together."""
+        weights = self.log_weight[: self.n_obs + 1]
+        return log_total_weight(weights, int(self.n_breaks), int(self.min_duration))
+
+
+class Breaks(Component):
+    """Room for ``slots`` dates, and for the stay probability of the regime before each."""
+
+    name = "breaks"
+
+    def __init__(self, prior: DurationPrior, slots: int) -> None:
+        self.parameters = [
+            Parameter("breaks", prior, Integer(), slots, "change"),
+            Parameter("stay", size=slots, dim="change"),
+        ]
+
+
+@lru_cache(maxsize=4)
+def log_duration_weights(stay: tuple[float, float], n_obs: int) -> np.ndarray:
+    """By length, 0 to ``n_obs``: the log weight B(a + length - 1, b + 1) of an ended regime."""
+    return special.betaln(stay[0] + np.maximum(np.arange(n_obs + 1) - 1, 0), stay[1] + 1)
+
+
+def log_total_weight(log_duration: np.ndarray, n_breaks: int, min_duration: int) -> float:
+    """The log of the summed weight of all admissible sets of breaks: their prior's normaliser."""
+    slack = log_duration.size - 1 - (n_breaks + 1) * min_duration
+    # Convolve the weights of the lengths in excess of the minimum, once for each break.
+    shortest = log_duration[min_duration]
+    size = 2 * (slack + 1)
+    one_more = np.fft.rfft(np.exp(log_duration[min_duration:][: slack + 1] - shortest), size)
+    weights, log_total = np.ones(1), n_breaks * shortest
+    for _ in range(n_breaks):
+        weights = np.fft.irfft(np.fft.rfft(weights, size) * one_more, size)[: slack + 1]
+        log_total += np.log(weights.sum())
+        weights /= weights.sum()
+    return float(log_total)

@@ -1,0 +1,95 @@
+"""The posterior predictive distribution of the values after the series. The last regime goes on."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy import signal
+
+from bayeslm.changepoint import density
+from bayeslm.changepoint.standardised import Standardised, padded_size
+from bayeslm.changepoint.state import Target
+from bayeslm.components.parameters import Params
+from bayeslm.components.shocks.base import Shocks
+from bayeslm.core.fractional import convolve
+from bayeslm.runtime.batches import in_batches, rows_of
+from bayeslm.runtime.compiling import quick_jit
+from bayeslm.runtime.precision import float64
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """Arrays have a row a posterior draw, and the first three a column a step ahead."""
+
+    mean: np.ndarray
+    response: np.ndarray  # what an error adds to the values from its own date on
+    weights: np.ndarray  # the inverse: from surprises about ``mean`` back to errors
+    sigma2: np.ndarray
+    factor: np.ndarray  # the variance factor of the first step
+    values: Params  # of the shocks' parameters
+    shocks: Shocks
+
+    def take(self, rows: np.ndarray) -> "Predictive":
+        """That of some of the draws."""
+        *arrays, shocks = vars(self).values()
+        return Predictive(*rows_of(arrays, rows), shocks=shocks)  # type: ignore[misc]
+
+    def simulate(self, normal: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From standard normals, one path a row, its errors, and their variances."""
+        z, factors = self.shocks.from_normal(normal.T, self.values), [self.factor]
+        for draws in z[:-1]:
+            factors.append(
+                self.shocks.next_factor(factors[-1], factors[-1] * draws**2, self.values)
+            )
+        variances = (self.sigma2 * np.array(factors)).T
+        errors = z.T * np.sqrt(variances)
+        spread = signal.fftconvolve(self.response, errors, axes=1)[:, : len(z)]
+        return self.mean + spread, errors, variances
+
+    def one_step_ahead(self, later: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of each of the ``later`` values, given those before it alone."""
+        means, variances, surprises = np.empty((3, len(self.mean), later.size))
+        factor = self.factor
+        for t, value in enumerate(later):
+            carried = np.einsum("ij,ij->i", self.weights[:, t:0:-1], surprises[:, :t])
+            means[:, t], variances[:, t] = self.mean[:, t] - carried, self.sigma2 * factor
+            surprises[:, t] = value - self.mean[:, t]
+            square = (value - means[:, t]) ** 2 / self.sigma2
+            factor = self.shocks.next_factor(factor, square, self.values)
+        return means, variances
+
+
+def predictive(problem: Standardised, points: Params, steps: int) -> Predictive:
+    """That of padded draws, in the user's units."""
+    with float64():
+        ahead = partial(_ahead, jax.device_put(problem.target()), horizon=padded_size(steps))
+        *by_step, sigma2, factor = in_batches(ahead, points)
+    mean, response, weights = (x[:, :steps] for x in by_step)
+    mean, sigma2 = problem.centre + problem.scale * mean, problem.scale**2 * sigma2
+    shocks = problem.padded.shocks
+    return Predictive(mean, response, weights, sigma2, factor, shocks.values(points), shocks)
+
+
+@partial(quick_jit, static=("horizon",))
+def _ahead(target: Target, points: Params, horizon: int) -> tuple[Array, ...]:
+    def one(params: Params) -> tuple[Array, ...]:
+        by_regime = params.mu, params.d, jnp.exp(params.log_sigma2)
+        mu, d, sigma2 = (x[jnp.minimum(target.n_breaks, x.size - 1)] for x in by_regime)
+        weights = target.memory.weights(params, d, target.size + horizon)
+        response = target.memory.impulse_response(params, d, horizon)
+        past = jnp.pad(density.deviations(target, params), (0, horizon))
+        carried = lax.dynamic_slice_in_dim(convolve(weights, past), target.n_obs, horizon)
+
+        factor: Any = jnp.ones(())
+        if not target.shocks.independent:
+            errors, last = density.state_at(target, params).errors, target.n_obs - 1
+            factor = density.variance_factors(target, params, errors)[last]
+            square = errors[last] ** 2 / sigma2
+            factor = target.shocks.next_factor(factor, square, target.shocks.values(params))
+        return mu - convolve(response, carried), response, weights[:horizon], sigma2, factor
+
+    return lax.map(one, points)

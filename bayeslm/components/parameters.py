@@ -1,0 +1,141 @@
+"""The declaration of a parameter, and the values of a model's parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any, Literal, TypeAlias
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayeslm.components.constraints import Integer, Real
+
+Draws: TypeAlias = dict[str, np.ndarray]  # by name, as users see them
+REGIME = "regime"
+
+
+def _static(default: Any) -> Any:
+    return field(default=default, metadata={"static": True})
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Parameter:
+    """All that samplers, summaries, ArviZ, saved files and the evidence know of a parameter.
+
+    Attributes
+    ----------
+    prior : Distribution
+        Of each element, on the scale of ``constraint``. None for a function of other parameters.
+    size, dim
+        The length of a vector, and the name of its dimension. One of length 0 is not reported.
+    may_break
+        Whether a model may give it a value for each regime.
+    units
+        ``"level"`` if it moves with the series, ``"variance"`` if with the series' square.
+    initial
+        A usual value, around which chains start. By default that of 0 on the sampled scale.
+    reported
+        False if users see only functions of it.
+    """
+
+    name: str = field(metadata={"static": True})
+    prior: Any = None
+    constraint: Real = field(default=Real(), metadata={"static": True})
+    size: int = _static(1)
+    dim: str | None = _static(None)
+    may_break: bool = _static(False)
+    units: Literal["level", "variance"] | None = _static(None)
+    initial: float | None = _static(None)
+    reported: bool = _static(True)
+
+    @property
+    def key(self) -> str:
+        """Its name in a sampler's state, such as ``log_sigma2``."""
+        return self.constraint.prefix + self.name
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """In a sampler's state. One that may break is a vector even where it does not."""
+        return (self.size,) if self.dim or self.may_break else ()
+
+    @property
+    def discrete(self) -> bool:
+        """Whether it is a whole number."""
+        return isinstance(self.constraint, Integer)
+
+    def start(self) -> np.ndarray:
+        """``initial`` on the sampled scale."""
+        if self.initial is None:
+            return np.zeros(self.shape)
+        return self.constraint.unconstrain(np.full(self.shape, self.initial))
+
+    def affine(self, centre: float, scale: float) -> tuple[float, float]:
+        """Its offset and factor, when the series is multiplied by ``scale`` and then shifted."""
+        return {"level": (centre, scale), "variance": (0, scale**2), None: (0, 1)}[self.units]
+
+    def log_normaliser(self) -> float:
+        """What the log prior density lacks. Whole numbers have one prior together."""
+        return self.size and self.prior.log_normaliser() * (1 if self.discrete else self.size)
+
+    def in_use(self, n_regimes: Any) -> Array:
+        """Which elements count, where there is room for more regimes than the model has."""
+        return jnp.arange(self.size) < (n_regimes if self.dim == REGIME else self.size)
+
+
+@jax.tree_util.register_pytree_node_class
+class Params(SimpleNamespace):
+    """Arrays by name, as a JAX tree: one point of the parameter space, or a row for each."""
+
+    def __getitem__(self, name: str) -> Any:
+        return vars(self)[name]
+
+    def replace(self, **values: Any) -> "Params":
+        """A copy with these values."""
+        return Params(**vars(self) | values)
+
+    def tree_flatten(self) -> tuple[list, tuple[str, ...]]:
+        names = tuple(sorted(vars(self)))
+        return [self[name] for name in names], names
+
+    @classmethod
+    def tree_unflatten(cls, names: tuple[str, ...], values: Sequence) -> "Params":
+        return cls(**dict(zip(names, values, strict=True)))
+
+
+def flatten(block: Sequence[Parameter], params: Params) -> Array:
+    """The values of a block of parameters as one vector."""
+    return jnp.concatenate([jnp.ravel(params[one.key]) for one in block])
+
+
+def unflatten(block: Sequence[Parameter], vector: Any) -> dict[str, Any]:
+    """The inverse of `flatten`, for a vector or for each row of a matrix."""
+    ends = np.cumsum([one.size for one in block])
+    return {
+        one.key: vector[..., end - one.size : end].reshape(vector.shape[:-1] + one.shape)
+        for one, end in zip(block, ends, strict=True)
+    }
+
+
+def log_prior(block: Sequence[Parameter], params: Params, n_regimes: Any) -> Array:
+    """The log prior density of a block of parameters, up to a constant."""
+    total = jnp.zeros(())
+    for one in block:
+        terms = one.prior.log_density(params[one.key])
+        total += terms.sum(where=one.in_use(n_regimes) if one.dim == REGIME else None)
+    return total
+
+
+def expand_prior(
+    block: Sequence[Parameter], point: Array, n_regimes: Any
+) -> tuple[Array, Array, Array]:
+    """The log prior of a flattened block, with its score and its information matrix."""
+
+    def at(x: Array) -> Array:
+        return log_prior(block, Params(**unflatten(block, x)), n_regimes)
+
+    values = unflatten(block, point)
+    information = [jnp.ravel(one.prior.information(values[one.key])) for one in block]
+    return *jax.value_and_grad(at)(point), jnp.diag(jnp.concatenate(information))

@@ -1,0 +1,97 @@
+"""Normal shocks whose variance follows GARCH(1, 1) (Bollerslev, 1986)."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from bayeslm.components.constraints import UnitInterval
+from bayeslm.components.parameters import Draws, Parameter, Params, flatten, unflatten
+from bayeslm.components.priors import LogInverseGamma, LogitBeta
+from bayeslm.components.shocks.gaussian import GaussianShocks
+from bayeslm.core import garch
+from bayeslm.core.arma import lagged
+from bayeslm.core.running import running_decay
+from bayeslm.core.trees import map_rows
+
+
+class GARCHShocks(GaussianShocks):
+    """sigma2 is the unconditional variance.
+
+    The persistence alpha + beta is sampled, with alpha's share of it, so that the variance is
+    always stationary. Users see the omega, alpha, beta and gamma of Nonejad (2013).
+    """
+
+    name = "garch"
+    independent = False
+
+    def __init__(self, prior: LogInverseGamma, persistence: LogitBeta) -> None:
+        super().__init__(prior)
+        self.parameters += [
+            Parameter("persistence", persistence, UnitInterval(), initial=0.9, reported=False),
+            Parameter("share", LogitBeta(1.0, 1.0), UnitInterval(), initial=1 / 9, reported=False),
+        ]
+
+    @property
+    def derived(self) -> list[Parameter]:
+        sigma2 = self.parameters[0]
+        return [
+            Parameter("omega", units="variance"),
+            Parameter("alpha"),
+            Parameter("beta"),
+            Parameter("gamma", size=sigma2.size if sigma2.dim else 0, dim=sigma2.dim),
+        ]
+
+    def coefficients(self, values: Params) -> tuple[Any, Any]:
+        """Alpha and beta."""
+        return values.persistence * values.share, values.persistence * (1 - values.share)
+
+    def derive(self, values: Params) -> Draws:
+        (alpha, beta), first = self.coefficients(values), values.sigma2[..., :1]
+        omega, gamma = first[..., 0] * (1 - alpha - beta), np.sqrt(values.sigma2 / first)
+        return vars(values) | {"omega": omega, "alpha": alpha, "beta": beta, "gamma": gamma}
+
+    def recover(self, draws: Draws) -> Draws:
+        persistence = draws["alpha"] + draws["beta"]
+        share = draws["alpha"] / np.where(persistence > 0, persistence, 1)
+        return draws | {"persistence": persistence, "share": share}
+
+    def point_estimate(self, draws: Draws) -> Draws:
+        # Near a unit root in the variance, omega has a mean that stands for it and sigma2 has not.
+        point = super().point_estimate(draws)
+        first = point["omega"] / (1 - point["alpha"] - point["beta"])
+        return point | {"sigma2": point.get("gamma", 1.0) ** 2 * first}
+
+    def variance_factors(self, u: Array, values: Params, first: Any = 1.0) -> Array:
+        return garch.variance_factors(u**2, *self.coefficients(values), first)
+
+    def next_factor(self, factor: Any, square: Any, values: Params) -> Any:
+        return garch.next_factor(factor, square, *self.coefficients(values))
+
+    # The next two are written out: that is several times faster than differentiating the loop.
+
+    def error_score(self, u: Array, values: Params, observed: Array) -> tuple[Array, Array]:
+        (alpha, beta), factors = self.coefficients(values), self.variance_factors(u, values)
+        by_factor = jnp.where(observed, (u**2 / factors - 1) / (2 * factors), 0.0)
+        by_square = alpha * running_decay(beta, lagged(by_factor[::-1], 1))[::-1]
+        return u * (2 * by_square - 1 / factors), 1 / factors
+
+    def parameter_score(
+        self, u: Array, params: Params, membership: Array, n_regimes: Array
+    ) -> tuple[Array, Array]:
+        values, observed = self.values(params), membership.any(axis=0)
+        (alpha, beta), factors = self.coefficients(values), self.variance_factors(u, values)
+
+        def coefficients(logits: Array) -> tuple[Array, Array]:
+            return self.coefficients(self.values(params.replace(**unflatten(self.shared, logits))))
+
+        def slope(news: Array) -> Array:
+            """Of each log variance. Derivatives of the factors follow the factors' recursion."""
+            return jnp.where(observed, running_decay(beta, lagged(news, 1)) / factors, 0.0)
+
+        chain = jnp.stack(jax.jacfwd(coefficients)(flatten(self.shared, params)))
+        by_regime = map_rows(lambda own: own - alpha * slope(own * u**2), membership, n_regimes)
+        jacobian = jnp.vstack([by_regime, slope(chain.T @ jnp.stack([u**2 - 1, factors - 1]))])
+        return jacobian @ (u**2 / factors - 1) / 2, jacobian @ jacobian.T / 2

@@ -1,0 +1,113 @@
+"""What every sampled model offers: summaries, diagnostics, ArviZ data and saving."""
+
+import os
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, Generic
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.components.parameters import Draws
+from bayeslm.data.display import Printable
+from bayeslm.errors import BayeslmWarning, warn
+from bayeslm.mcmc import diagnostics
+from bayeslm.mcmc.geweke import geweke_table
+from bayeslm.mcmc.inference_data import to_arviz, to_tree
+from bayeslm.mcmc.storage import SomeModel, SomeSettings, write_fit
+
+
+class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
+    """Posterior draws by chain, and the statistics of each draw."""
+
+    def __init__(
+        self, model: SomeModel, settings: SomeSettings, draws: Draws, stats: Draws
+    ) -> None:
+        self.model = model
+        self.settings = settings
+        self._draws = draws
+        self._stats = stats
+
+    @property
+    def y(self) -> pd.Series:
+        """The series."""
+        return self.model.y
+
+    @property
+    def n_obs(self) -> int:
+        """The number of observations."""
+        return self.model.y.size
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws for ArviZ: ``posterior``, ``sample_stats`` and ``observed_data``."""
+        tree = to_tree(self.y.to_numpy(), self.model.parameters, self._draws, self._stats)
+        return to_arviz(tree)
+
+    @property
+    def acceptance(self) -> pd.Series:
+        """The acceptance rate of each Metropolis step, after tuning."""
+        rates = {
+            name.removeprefix("acceptance_"): values.mean()
+            for name, values in self._stats.items()
+            if name.startswith("acceptance_")
+        }
+        return pd.Series(rates, name="acceptance")
+
+    @property
+    @abstractmethod
+    def problems(self) -> list[BayeslmWarning]:
+        """The warnings that this fit deserves. It is empty when all is well."""
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row a parameter: mean, sd, central interval, bulk ESS, R-hat and acceptance rate.
+
+        The rate is that of the Metropolis step which moves the parameter, and 1 for an exact
+        draw. For the breaks it is that of relocation, which may propose any dates.
+        """
+        tails = diagnostics.tails(level)
+        own = self.acceptance.to_dict()
+        rates = {name: own[step] for step in own for name in self._moved_by(step)} | own
+        rows = {
+            name: (x.mean(), x.std(), *np.quantile(x, tails, method="inverted_cdf").astype(float))
+            for name, x in diagnostics.scalars(self._draws).items()
+        }
+        table = pd.DataFrame.from_dict(
+            rows, orient="index", columns=["mean", "sd", "lower", "upper"]
+        )
+        acceptance = [rates.get(name.partition("[")[0], 1.0) for name in rows]
+        return table.join(self._convergence).assign(acceptance=acceptance)
+
+    def diagnostics(self, bandwidth: int = 100) -> pd.DataFrame:
+        """A row a parameter: ``ess``, ``r_hat``, ``inefficiency``, ``geweke_z``, ``geweke_pvalue``.
+
+        The inefficiency factor is the number of draws that are worth one independent draw, by a
+        Parzen window of this ``bandwidth``. Geweke's z sets the first tenth of a chain against its
+        last half. It is that of the worst chain, and the p-value allows for the number of chains.
+        """
+        return self._convergence.join(geweke_table(diagnostics.scalars(self._draws), bandwidth))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to a netCDF file, which `load` opens in this and every later version."""
+        write_fit(path, self.model, self.settings, self._draws, self._stats)
+
+    def warn(self) -> None:
+        """Give each of ``problems`` as a Python warning."""
+        for problem in self.problems:
+            warn(problem)
+
+    @cached_property
+    def _convergence(self) -> pd.DataFrame:
+        return diagnostics.convergence_table(self._draws)
+
+    @abstractmethod
+    def _moved_by(self, step: str) -> list[str]:
+        """The parameters that a Metropolis step moves, besides any of its own name."""
+
+    def _pooled(self, name: str) -> np.ndarray:
+        size = self.settings.chains * self.settings.draws
+        return self._draws.get(name, np.empty(0, np.int64)).reshape(size, -1).copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # ArviZ data differ between its versions, and are rebuilt on demand.
+        return {name: value for name, value in vars(self).items() if name != "idata"}
