@@ -14,7 +14,6 @@ from bayeslm.components.shocks import DISTRIBUTIONS, Shocks
 from tests.support import dense_errors, posterior
 
 
-# --8<-- [start:shocks]
 class GeneralisedNormal(Shocks):
     """The density is proportional to exp(-|z / width| ** power): normal at 2, Laplace at 1."""
 
@@ -31,9 +30,6 @@ class GeneralisedNormal(Shocks):
     def from_normal(self, normal, values):
         shape = stats.gennorm(values.power)
         return shape.ppf(stats.norm.cdf(normal)) / shape.std()
-
-
-# --8<-- [end:shocks]
 
 
 def test_it_samples_summarises_saves_and_loads(monkeypatch, tmp_path):
