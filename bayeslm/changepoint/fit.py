@@ -65,7 +65,7 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
     @property
     def problems(self) -> list[BayeslmWarning]:
         """The warnings that this fit deserves. It is empty when all is well."""
-        lead, prior = f"With {count_breaks(self.n_breaks)},", self.model.parameters["d"].prior
+        lead, prior = f"With {count_breaks(self.n_breaks)},", self.model._parameters["d"].prior
         problems: list[BayeslmWarning] = []
         if trouble := convergence_trouble(self._convergence):
             remedy = "Run longer, with more draws and tune"
@@ -180,7 +180,7 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
         breaks, title, panels = self.break_dates(level), count_breaks(self.n_breaks), {}
         if 0 < self.n_breaks <= _MOST_DATES_NAMED:
             title += ": " + ", ".join(map(label_text, breaks["date"]))
-        if not self.model.components().shocks.independent:
+        if not self.model._components().shocks.independent:
             panels[SHOCK_SD] = self.volatility()
         elif self.model.n_values("sigma2") > 1:
             panels[SHOCK_SD] = np.sqrt(self.path("sigma2", level))
@@ -190,7 +190,7 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
         return Regimes(self.y, self.path("mu", level), panels, breaks["position"], title, level)
 
     def _moved_by(self, step: str) -> list[str]:
-        parts = self.model.components()
+        parts = self.model._components()
         moved = {part.name: [x.name for x in part.reported if not x.discrete] for part in parts}
         return ["breaks"] if step in ("relocate", "regimes") else moved.get(step, [])
 

@@ -112,7 +112,7 @@ class ChangePointARFIMA(Specification):
                 "Give garch=(alpha, beta) if the model has garch=True, and only then; "
                 f"the model has garch={self.garch}, and got garch={garch!r}."
             )
-        own = [one.name for one in self.components().shocks.shared if one.reported]
+        own = [one.name for one in self._components().shocks.shared if one.reported]
         if set(shape) != set(own):
             raise TypeError(f"dist={self.dist!r} has the parameters {own}; got {list(shape)}.")
         if garch is not None:

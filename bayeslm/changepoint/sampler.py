@@ -14,6 +14,7 @@ from bayeslm.components.parameters import Draws
 from bayeslm.mcmc.devices import Placement, place
 from bayeslm.mcmc.running import collect, progress_bar, run_chains
 from bayeslm.runtime.compiling import blank_results
+from bayeslm.runtime.precision import float64
 from bayeslm.runtime.resources import check_memory
 from bayeslm.runtime.threads import run_in_threads
 
@@ -43,6 +44,7 @@ def sample_models(
     with (
         progress_bar(len(models), settings, progress) as bar,
         jax.default_device(placement.devices[0]),
+        float64(),
     ):
         groups = []
         tables = _all_proposals(problems, earlier, settings, placement)

@@ -97,11 +97,11 @@ class Specification:
         return {name: getattr(self, name) for name in names}
 
     @property
-    def parameters(self) -> dict[str, Parameter]:
+    def _parameters(self) -> dict[str, Parameter]:
         """The declaration of each parameter that a fit reports."""
-        return self.components().reported
+        return self._components().reported
 
-    def components(self, slots: int = 0, size: int = 0) -> Components:
+    def _components(self, slots: int = 0, size: int = 0) -> Components:
         """The model's parts, with room for at least ``slots`` breaks and ``size`` observations."""
         slots, size = max(slots, self.n_breaks), max(size, self.n_obs)
         prior: Any = self.prior  # no part of it that is needed is None

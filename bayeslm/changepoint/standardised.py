@@ -49,8 +49,8 @@ class Standardised:
         self.scale = np.copysign(y.std(), y[np.argmax(np.abs(y - self.centre))] - self.centre)
         self.y = (y - self.centre) / self.scale
         self.log_jacobian = -y.size * np.log(abs(self.scale))
-        self.components = model.components()
-        self.padded = model.components(self.slots, self.size).standardised(self.centre, self.scale)
+        self.components = model._components()
+        self.padded = model._components(self.slots, self.size).standardised(self.centre, self.scale)
 
     @property
     def shape(self) -> Hashable:

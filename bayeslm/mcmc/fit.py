@@ -41,7 +41,7 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
     @cached_property
     def idata(self) -> Any:
         """The draws for ArviZ: ``posterior``, ``sample_stats`` and ``observed_data``."""
-        tree = to_tree(self.y.to_numpy(), self.model.parameters, self._draws, self._stats)
+        tree = to_tree(self.y.to_numpy(), self.model._parameters, self._draws, self._stats)
         return to_arviz(tree)
 
     @property

@@ -29,7 +29,7 @@ class Model(Protocol):
     prior: Any  # a dataclass
 
     @property
-    def parameters(self) -> Mapping[str, Parameter]:
+    def _parameters(self) -> Mapping[str, Parameter]:
         """The declarations of what is reported."""
 
     @property
@@ -45,7 +45,7 @@ def write_fit(
     path: str | os.PathLike[str], model: Model, settings: Settings, draws: Draws, stats: Draws
 ) -> None:
     """Write a fit. An existing file is replaced only once the new one is whole."""
-    tree = to_tree(model.y.to_numpy(), model.parameters, draws, stats)
+    tree = to_tree(model.y.to_numpy(), model._parameters, draws, stats)
     labels, _ = encode_labels(model.y.index)
     tree["observed_data/label"] = xr.DataArray(labels, dims="position")
     tree.attrs = {
@@ -91,7 +91,7 @@ def read_fit(
         index.name = _decode_name(description["index_name"])
         y = pd.Series(observed["y"], index=index, name=_decode_name(description["name"]))
         model, settings = restore(y, description)
-        for one in (*model.parameters.values(), Parameter("loglike")):
+        for one in (*model._parameters.values(), Parameter("loglike")):
             expected = settings.chains * settings.draws * one.size
             if np.size((draws | stats).get(one.name, ())) != expected:
                 raise ValueError(f"draws of {one.name} are missing")
@@ -101,7 +101,7 @@ def read_fit(
         raise ValueError(
             f"{path} is a damaged bayeslm fit ({error}). Copy it again, or refit and save."
         ) from error
-    return model, settings, {name: draws[name] for name in model.parameters}, stats
+    return model, settings, {name: draws[name] for name in model._parameters}, stats
 
 
 def _open(path: str | os.PathLike[str]) -> xr.DataTree:
