@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
-ROUNDS = 3
+ROUNDS = 5
 ALL = ("mu", "d", "sigma2")
 MODELS = {
     "plain": ("collapsed", {}),

@@ -61,7 +61,9 @@ class Standardised:
         """The series and the prior."""
         y = np.pad(self.y, (0, self.size - self.y.size))
         data = Data(y, np.fft.rfft(y, fft_length(self.size)), np.int32(self.model.n_obs))
-        return Target(data, self.padded)
+        # JAX would take a Python float to the single precision of a halved count.
+        exact = jax.tree.map(lambda x: np.float64(x) if type(x) is float else x, self.padded)
+        return Target(data, exact)
 
     def pad(self, params: Params) -> Params:
         """Parameters, or stacked ones, with the unused breaks and regimes that the kernels take."""
