@@ -1,4 +1,7 @@
-"""Compare this checkout with an earlier commit, side by side: draws, a sweep, and a cold demo."""
+"""Compare this checkout with an earlier commit, side by side: draws, a sweep, and a cold demo.
+
+The two sample at the same time, so that a busy machine slows both alike.
+"""
 
 import argparse
 import json
@@ -13,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[1]
-ROUNDS = 5
+ROUNDS, DEMO_ROUNDS = 7, 3
 ALL = ("mu", "d", "sigma2")
 MODELS = {
     "plain": ("collapsed", {}),
@@ -26,7 +29,7 @@ MODELS = {
 
 
 def serve():
-    """For each model named on standard input: its first 50 draws, and the time of 1000 sweeps."""
+    """For each model named on standard input: its first 50 draws, and a long run's time."""
     import bayeslm as blm
 
     warnings.simplefilter("ignore")
@@ -34,9 +37,9 @@ def serve():
     for line in sys.stdin:
         sampler, keywords = MODELS[line.strip()]
         model = blm.ChangePointARFIMA(y, 2, **keywords)
-        posterior = model.sample(50, 100, 2, 1, sampler, False).idata.posterior
+        posterior = model.sample(50, 100, 1, 1, sampler, False).idata.posterior
         start = time.perf_counter()
-        model.sample(500, 500, 1, 1, sampler, False)
+        model.sample(1000 if keywords else 20_000, 200, 1, 1, sampler, False)
         seconds = time.perf_counter() - start
         draws = {name: posterior[name].to_numpy().tolist() for name in posterior}
         print(json.dumps({"draws": draws, "seconds": seconds}), flush=True)
@@ -54,9 +57,10 @@ def launch(source, *arguments, cache):
     )
 
 
-def ask(worker, name):
-    print(name, file=worker.stdin, flush=True)
-    return json.loads(worker.stdout.readline())
+def ask(workers, name):
+    for worker in workers:
+        print(name, file=worker.stdin, flush=True)
+    return [json.loads(worker.stdout.readline()) for worker in workers]
 
 
 def cold_demo(source):
@@ -80,14 +84,14 @@ def compare(revision):
         subprocess.run(["tar", "x", "-C", earlier], input=archive, check=True)
         workers = [launch(x, Path(__file__).resolve(), cache=cache) for x in (earlier, ROOT)]
         for name in MODELS:
-            rounds = [[ask(worker, name) for worker in workers] for _ in range(ROUNDS)]
+            rounds = [ask(workers, name) for _ in range(ROUNDS)]
             old, new = (answer["draws"] for answer in rounds[0])
             gap = max(np.abs(np.subtract(old[key], new[key])).max() for key in old | new)
             times = [[answer["seconds"] for answer in pair] for pair in rounds]
             print(f"{name}: draws differ by {gap:.0e}; a sweep takes {ratio(times)}", flush=True)
         for worker in workers:
             worker.communicate()
-        times = [[cold_demo(x) for x in (earlier, ROOT)] for _ in range(ROUNDS)]
+        times = [[cold_demo(x) for x in (earlier, ROOT)] for _ in range(DEMO_ROUNDS)]
         print(f"The cold demo takes {ratio(times)}")
 
 
