@@ -4,13 +4,13 @@ from . import datasets as datasets
 from ._version import __version__ as __version__
 from .changepoint.fit import ChangePointFit as ChangePointFit
 from .changepoint.model import ChangePointARFIMA as ChangePointARFIMA
-from .changepoint.model import load as load
 from .changepoint.prior import Prior as Prior
 from .data.differencing import fracdiff as fracdiff
 from .errors import BayeslmWarning as BayeslmWarning
 from .errors import BoundaryWarning as BoundaryWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
+from .loading import load as load
 from .memory.comparison import compare_memory as compare_memory
 from .memory.estimate import MemoryEstimate as MemoryEstimate
 from .memory.estimate import estimate_memory as estimate_memory
@@ -18,6 +18,10 @@ from .memory.estimate import estimate_memory_many as estimate_memory_many
 from .mle.arfima import ARFIMA as ARFIMA
 from .mle.level_shift import LevelShiftARFIMA as LevelShiftARFIMA
 from .mle.switching import MarkovSwitchingARFIMA as MarkovSwitchingARFIMA
+from .randombreak.fit import RandomBreakFit as RandomBreakFit
+from .randombreak.model import RandomBreakARFIMA as RandomBreakARFIMA
+from .randombreak.model import find_breaks as find_breaks
+from .randombreak.prior import RandomBreakPrior as RandomBreakPrior
 from .reading.reader import read_series as read_series
 from .realized.intraday import intraday_returns as intraday_returns
 from .realized.measures import realized_measures as realized_measures
@@ -26,6 +30,7 @@ from .report.document import make_report as make_report
 from .simulation.arfima import simulate_arfima as simulate_arfima
 from .simulation.changepoint import simulate_changepoint as simulate_changepoint
 from .simulation.contamination import simulate_contamination as simulate_contamination
+from .simulation.randombreak import simulate_random_breaks as simulate_random_breaks
 from .simulation.switching import simulate_markov_switching as simulate_markov_switching
 from .stattests.aggregation import aggregation_test as aggregation_test
 from .stattests.battery import spurious_memory_tests as spurious_memory_tests

@@ -10,6 +10,7 @@ from typing import Any
 # A released path, and the present one, both without "bayeslm.". A name that the package exports
 # points to that export, so its line stays right when it moves again.
 ALIASES = {
+    "changepoint.model.load": "load",
     "data.arfima_simulation.simulate_arfima": "simulate_arfima",
     "data.contamination.simulate_contamination": "simulate_contamination",
     "data.intraday.intraday_returns": "intraday_returns",

@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from bayeslm.changepoint import density
 from bayeslm.changepoint.specification import Specification
-from bayeslm.changepoint.standardised import Standardised, padded_size
+from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
 from bayeslm.components.parameters import Draws, Params
 from bayeslm.core.random import make_key, to_normal, uniforms
@@ -24,6 +24,7 @@ from bayeslm.mcmc.diagnostics import tails
 from bayeslm.runtime.batches import in_batches
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
+from bayeslm.runtime.shapes import padded_size
 from bayeslm.simulation.changepoint import series_from_shocks
 
 if TYPE_CHECKING:

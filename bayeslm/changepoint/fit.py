@@ -51,6 +51,8 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
     and with GARCH so are ``omega``, ``alpha``, ``beta`` and the regimes' scales ``gamma``.
     """
 
+    _FORMAT = 2
+
     def __init__(
         self, model: "ChangePointARFIMA", settings: Settings, draws: Draws, stats: Draws
     ) -> None:

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 _MOST_DRAWS, _LEAST_DRAWS = 2000, 100  # of the posterior, for one fit
 _PATHS = 40_000
 _WORK = 2_000_000  # paths times steps: far horizons take fewer paths
-_MOST_VALUES = 200_000_000
 _NEGLIGIBLE = 1e-6
 
 
@@ -39,7 +38,7 @@ class Forecasts(ABC):
         self, steps: int = 12, draws: int = 4000, seed: int | None = 0
     ) -> pd.DataFrame:
         """Paths from the posterior predictive distribution: a row a date, a column a path."""
-        _check_size(steps, arguments.check_count("draws", draws, 1))
+        arguments.check_forecast_size(steps, arguments.check_count("draws", draws, 1))
         rng = np.random.default_rng(arguments.check_seed(seed))
         parts, shares = self._mixture(steps)
         paths, _, _ = _simulate(parts, rng.choice(shares.size, draws, p=shares), rng)
@@ -78,7 +77,7 @@ class Forecasts(ABC):
 
     def _mixture(self, steps: int) -> tuple[list[Predictive], np.ndarray]:
         """Each fit's predictive distribution, and the share of each of their rows in the whole."""
-        _check_size(steps, 10 * _LEAST_DRAWS)
+        arguments.check_forecast_size(steps, 10 * _LEAST_DRAWS)
         most, parts, shares = int(np.clip(_WORK // steps, _LEAST_DRAWS, _MOST_DRAWS)), [], []
         for probability, fit in self._weighted_fits():
             if probability > _NEGLIGIBLE:
@@ -101,11 +100,3 @@ def _simulate(parts: list[Predictive], rows: np.ndarray, rng: np.random.Generato
             results[:, own] = part.take(rows[own] - first).simulate(normal[own])
         first += len(part.mean)
     return results
-
-
-def _check_size(steps: int, paths: int) -> None:
-    if arguments.check_count("steps", steps, 1) * paths > _MOST_VALUES:
-        raise ValueError(
-            f"{steps} steps of {paths} paths would not fit in memory. Ask for at most "
-            f"{_MOST_VALUES // paths} steps, or for fewer draws."
-        )

@@ -1,11 +1,9 @@
 """The change-point ARFIMA model, as users meet it."""
 
-import os
 from copy import copy
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayeslm.changepoint.fit import ChangePointFit
@@ -16,7 +14,7 @@ from bayeslm.changepoint.specification import BREAKABLE, Specification, count_br
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.data import arguments
 from bayeslm.mcmc.devices import place
-from bayeslm.mcmc.storage import read_fit
+from bayeslm.mcmc.storage import SavedFit
 
 
 class ChangePointARFIMA(Specification):
@@ -183,11 +181,9 @@ class ChangePointARFIMA(Specification):
         return fit
 
 
-def load(path: str | os.PathLike[str]) -> ChangePointFit:
-    """Open a fit written by `ChangePointFit.save`. No code in the file is run."""
-    return ChangePointFit(*read_fit(path, _restore))
-
-
-def _restore(y: pd.Series, description: dict[str, Any]) -> tuple[ChangePointARFIMA, Settings]:
-    model = ChangePointARFIMA(y, **description["model"], prior=Prior(**description["prior"]))
-    return model, Settings(**description["settings"])
+def restore(saved: SavedFit) -> ChangePointFit:
+    """The fit that a file holds."""
+    facts = saved.description
+    model = ChangePointARFIMA(saved.y, **facts["model"], prior=Prior(**facts["prior"]))
+    settings = Settings(**facts["settings"])
+    return ChangePointFit(model, settings, *saved.draws(model, settings))

@@ -11,7 +11,7 @@ from jax import Array, lax
 from scipy import signal
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.standardised import Standardised, padded_size
+from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
 from bayeslm.components.parameters import Params
 from bayeslm.components.shocks.base import Shocks
@@ -19,6 +19,7 @@ from bayeslm.core.fractional import convolve
 from bayeslm.runtime.batches import in_batches, rows_of
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
+from bayeslm.runtime.shapes import padded_size
 
 
 @dataclass(frozen=True)

@@ -14,16 +14,10 @@ from bayeslm.components.parameters import Draws, Params
 from bayeslm.core.fractional import fft_length
 from bayeslm.runtime.batches import rows_of
 from bayeslm.runtime.precision import float64
+from bayeslm.runtime.shapes import padded_size
 
-_LEAST_SIZE = 96
 _LEAST_SLOTS = 7
 _LONG = 20_000  # observations, past which spare regimes cost more than compiling does
-
-
-def padded_size(n_obs: int) -> int:
-    """The length that serves a series and those near it: at most a quarter longer."""
-    unit = 2 ** max(int(n_obs).bit_length() - 3, 0)
-    return max(-(-int(n_obs) // unit) * unit, _LEAST_SIZE)
 
 
 def padded_slots(n_breaks: int, n_obs: int) -> int:

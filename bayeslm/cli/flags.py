@@ -1,6 +1,7 @@
 """The flags that commands share, and the series and keywords that they stand for."""
 
 import argparse
+import io
 import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -71,6 +72,65 @@ def read_input(args: argparse.Namespace) -> "pd.Series":
     return bayeslm.datasets.real_interest_rate()
 
 
+def read_with_regressors(args: argparse.Namespace) -> tuple["pd.Series", "pd.DataFrame | None"]:
+    """The series with its missing values, and the columns that ``--exog`` names."""
+    import pandas as pd
+
+    from bayeslm.reading.sources import load, source_name
+
+    if args.file is None:
+        if args.exog:
+            raise ValueError("--exog names a column of FILE, but no FILE was given.")
+        return read_input(args), None
+    content = load(args.file, source_name(args.file))
+
+    def read(**keywords: Any) -> pd.Series:
+        stream: Any = io.StringIO(content) if isinstance(content, str) else io.BytesIO(content)
+        stream.name = source_name(args.file)
+        return bayeslm.read_series(stream, **reading_keywords(args) | keywords, missing="keep")
+
+    y, columns = read(), [read(column=name, transform=None) for name in args.exog or ()]
+    if any(column.name == y.name for column in columns):
+        raise ValueError(
+            f"--exog names {y.name!r}, which is the series itself. Name another column."
+        )
+    # A difference loses the first row.
+    return y, pd.concat(columns, axis=1).iloc[-y.size :].set_axis(y.index) if columns else None
+
+
+def add_term_flags(add: Callable) -> None:
+    add(
+        "--period",
+        type=_period,
+        action="append",
+        metavar="N",
+        help="the length of a season in observations, auto or none; repeatable (default: auto)",
+    )
+    add(
+        "--exog",
+        action="append",
+        metavar="COLUMN",
+        help="a column to use as a regressor; repeatable",
+    )
+
+
+def _period(text: str) -> float | str:
+    try:
+        return text.lower() if text.lower() in ("auto", "none") else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write a number, auto or none; got {text!r}") from None
+
+
+def period_of(args: argparse.Namespace) -> Any:
+    """The keyword ``period``."""
+    periods = args.period or ["auto"]
+    if not any(isinstance(x, str) for x in periods):
+        return periods
+    if len(periods) > 1:
+        raise ValueError("--period auto and --period none stand alone. Give numbers for several.")
+    return None if periods == ["none"] else "auto"
+
+
 def add_model_flags(add: Callable, max_breaks: str, order: str) -> None:
     """``max_breaks`` and ``order`` are the command's defaults, in words."""
     add(
@@ -89,8 +149,14 @@ def add_model_flags(add: Callable, max_breaks: str, order: str) -> None:
         "--order", type=int, nargs=2, metavar=("P", "Q"), help=f"AR and MA terms (default: {order})"
     )
     add("--garch", action="store_true", help="give the errors GARCH(1, 1) variances")
+    add_sampling_flags(add, tune=1000)
+
+
+def add_sampling_flags(add: Callable, tune: int) -> None:
     add("--draws", type=int, default=1000, metavar="N", help="kept a chain (default: 1000)")
-    add("--tune", type=int, default=1000, metavar="N", help="sweeps before those (default: 1000)")
+    add(
+        "--tune", type=int, default=tune, metavar="N", help=f"sweeps before those (default: {tune})"
+    )
     add("--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)")
     add("--device", choices=("cpu", "gpu", "tpu"), help="where to sample (default: JAX's own)")
 

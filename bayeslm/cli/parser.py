@@ -5,10 +5,10 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from bayeslm._version import __version__
-from bayeslm.cli import breaks, memory, report
+from bayeslm.cli import breaks, find, memory, report
 from bayeslm.cli.flags import add_reading_flags
 
-COMMANDS = {"report": report, "breaks": breaks, "memory": memory}
+COMMANDS = {"find": find, "report": report, "breaks": breaks, "memory": memory}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -32,6 +32,11 @@ class Component:
         jax.tree_util.register_pytree_node(cls, flatten, unflatten)
 
     @property
+    def prior(self) -> Params:
+        """The prior of each of its parameters, by name."""
+        return Params(**{one.name: one.prior for one in self.parameters})
+
+    @property
     def derived(self) -> list[Parameter]:
         """The functions of its parameters that are reported beside them: see `derive`."""
         return []

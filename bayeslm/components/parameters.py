@@ -34,7 +34,8 @@ class Parameter:
     may_break
         Whether a model may give it a value for each regime.
     units
-        ``"level"`` if it moves with the series, ``"variance"`` if with the series' square.
+        ``"level"`` if it moves with the series, ``"difference"`` if with its changes, and
+        ``"variance"`` if with their square.
     initial
         A usual value, around which chains start. By default that of 0 on the sampled scale.
     reported
@@ -47,7 +48,7 @@ class Parameter:
     size: int = _static(1)
     dim: str | None = _static(None)
     may_break: bool = _static(False)
-    units: Literal["level", "variance"] | None = _static(None)
+    units: Literal["level", "difference", "variance"] | None = _static(None)
     initial: float | None = _static(None)
     reported: bool = _static(True)
 
@@ -74,7 +75,8 @@ class Parameter:
 
     def affine(self, centre: float, scale: float) -> tuple[float, float]:
         """Its offset and factor, when the series is multiplied by ``scale`` and then shifted."""
-        return {"level": (centre, scale), "variance": (0, scale**2), None: (0, 1)}[self.units]
+        power = {None: 0, "level": 1, "difference": 1, "variance": 2}[self.units]
+        return centre if self.units == "level" else 0, scale**power
 
     def log_normaliser(self) -> float:
         """What the log prior density lacks. Whole numbers have one prior together."""

@@ -114,3 +114,36 @@ class TruncatedPoisson(NamedTuple):
     def log_normaliser(self) -> float:
         support = np.arange(self.low, self.high + 1)
         return special.logsumexp(support * np.log(support.mean()) - special.gammaln(support + 1))
+
+
+class Categorical(NamedTuple):
+    """A few values, each with its log probability."""
+
+    values: Any
+    log_mass: Any
+
+
+class SpikeAndSlab(NamedTuple):
+    """Point masses at the ``atoms``, which are along the last axis, and else a uniform distribution.
+
+    Its density is the mass at an atom. Its methods take JAX or NumPy arrays.
+    """
+
+    low: Any
+    high: Any
+    atoms: Any
+    masses: Any
+
+    @property
+    def slab_mass(self) -> Any:
+        return 1 - self.masses.sum(axis=-1)
+
+    def on_atom(self, x: Any) -> Any:
+        """Whether each element is exactly on one."""
+        return (x[..., None] == self.atoms).any(axis=-1)
+
+    def log_density(self, x: Any) -> Any:
+        xp = np if isinstance(x, np.ndarray) else jnp
+        mass = ((x[..., None] == self.atoms) * self.masses).sum(-1)
+        slab = ((self.low < x) & (x < self.high)) * self.slab_mass / (self.high - self.low)
+        return xp.log(xp.where(self.on_atom(x), mass, slab))

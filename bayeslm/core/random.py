@@ -82,6 +82,20 @@ def gamma(key: Array, shape: Array) -> Array:
     return centre * first * shrink ** (1 / shape)
 
 
+def many_gammas(key: Array, shape: Array, count: int) -> Array:
+    """`gamma` for one shape of 1 or more. It tries again only while some draw has failed."""
+    centre = shape - 1 / 3
+
+    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        draws = uniforms(jax.random.fold_in(key, carry[1]), 2, count)
+        normal = to_normal(draws[0])
+        cube = jnp.maximum(1 + normal / jnp.sqrt(9 * centre), 1e-100) ** 3
+        accepted = jnp.log(draws[1]) < normal**2 / 2 + centre * (1 - cube + jnp.log(cube))
+        return jnp.where((carry[0] == 0) & accepted, centre * cube, carry[0]), carry[1] + 1
+
+    return jax.lax.while_loop(lambda x: (x[0] == 0).any(), attempt, (jnp.zeros(count), 0))[0]
+
+
 def metropolis(uniform: Array, log_ratio: Array) -> tuple[Array, Array]:
     """Whether to accept, and the probability of it. A proposal that overflowed is refused."""
     probability = jnp.where(jnp.isnan(log_ratio), 0.0, jnp.exp(jnp.minimum(log_ratio, 0.0)))

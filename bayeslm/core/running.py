@@ -45,11 +45,8 @@ def running_logsumexp(x: Array) -> Array:
 def running_decay(rate: Array, x: Array) -> Array:
     """Element t is ``x[..., t]`` plus ``rate`` times element t - 1."""
 
-    def join(early: tuple[Array, Array], late: tuple[Array, Array]) -> tuple[Array, Array]:
-        return early[0] * late[0], late[0] * early[1] + late[1]
-
     def parallel(x: Array, axis: int) -> Array:
-        return lax.associative_scan(join, (jnp.full_like(x, rate), x), axis=axis)[1]
+        return lax.associative_scan(_compose, (jnp.full_like(x, rate), x), axis=axis)[1]
 
     return _accumulate(x, lambda total, value: rate * total + value, 0.0, parallel)
 
@@ -62,3 +59,21 @@ def sums_before(x: Array) -> Array:
 def sums_from(x: Array) -> Array:
     """Element t is the sum of ``x[..., t:]``."""
     return running_sum(x[..., ::-1])[..., ::-1]
+
+
+def running_recurrence(rates: Array, x: Array, reverse: bool = False) -> Array:
+    """`running_decay` of a vector with a rate for each element, from its end if ``reverse``."""
+
+    def step(total: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        total = row[0] * total + row[1]
+        return total, total
+
+    return lax.platform_dependent(
+        (rates, x),
+        cpu=lambda rows: lax.scan(step, jnp.zeros(()), rows, reverse=reverse)[1],
+        default=lambda rows: lax.associative_scan(_compose, rows, reverse=reverse)[1],
+    )
+
+
+def _compose(early: tuple[Array, Array], late: tuple[Array, Array]) -> tuple[Array, Array]:
+    return early[0] * late[0], late[0] * early[1] + late[1]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 _MAX_ARMA_TERMS = 24  # the filters are unrolled, so compiling grows with the order
+_MAX_PATH_VALUES = 200_000_000
 
 
 def check_count(name: str, value: Any, least: int) -> int:
@@ -15,6 +16,15 @@ def check_count(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number, {least} or more; got {value!r}.")
     return int(value)
+
+
+def check_forecast_size(steps: Any, paths: int) -> None:
+    """A number of steps for which so many paths fit in memory."""
+    if check_count("steps", steps, 1) * paths > _MAX_PATH_VALUES:
+        raise ValueError(
+            f"{steps} steps of {paths} paths would not fit in memory. Ask for at most "
+            f"{_MAX_PATH_VALUES // paths} steps, or for fewer draws."
+        )
 
 
 def check_flag(name: str, value: Any) -> bool:

@@ -33,7 +33,7 @@ def future_labels(index: pd.Index, steps: int) -> pd.Index:
     values = index.to_numpy()
     if values.dtype.kind in "iu":
         values = values.astype(np.int64)
-        if (dates := _integer_dates(values)) is not None:
+        if (dates := integer_dates(values)) is not None:
             digits = future_labels(dates, steps).strftime("%Y%m%d").astype(np.int64)
             return pd.Index(digits // (100 if values[0] < 10**6 else 1), name=index.name)
     return pd.Index(values[-1] + _lower_median(np.diff(values)) * ahead, name=index.name)
@@ -43,7 +43,7 @@ def _lower_median(gaps: np.ndarray) -> Any:
     return np.sort(gaps)[(gaps.size - 1) // 2]
 
 
-def _integer_dates(values: np.ndarray) -> pd.DatetimeIndex | None:
+def integer_dates(values: np.ndarray) -> pd.DatetimeIndex | None:
     """The dates of numbers such as 199012 or 19901231, if they skip as a calendar does."""
     days = 100 * values + 1 if values[-1] < 10**6 else values
     if np.ptp(np.diff(values)) == 0 or not 10**7 <= days[0] <= days[-1] < 3 * 10**7:

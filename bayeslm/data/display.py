@@ -24,10 +24,30 @@ class Printable(ABC):
         return "\n\n".join(x if isinstance(x, str) else x.to_string() for x in self._blocks())
 
     def _repr_html_(self) -> str:
-        return "".join(
-            f"<p>{escape(x)}</p>".replace("\n", "<br>") if isinstance(x, str) else x.to_html()
-            for x in self._blocks()
-        )
+        return "".join(_as_html(x) if isinstance(x, str) else x.to_html() for x in self._blocks())
+
+
+class Summary(pd.DataFrame):
+    """A table that is shown below some sentences. What is made from it is a plain table."""
+
+    _metadata = ["text"]  # noqa: RUF012
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, text: str) -> "Summary":
+        """The table with this text."""
+        summary = cls(table)
+        summary.text = text
+        return summary
+
+    def __repr__(self) -> str:
+        return f"{self.text}\n\n{formatted(self).to_string()}"
+
+    def _repr_html_(self) -> str:
+        return _as_html(self.text) + formatted(self).to_html()
+
+
+def _as_html(text: str) -> str:
+    return f"<p>{escape(text)}</p>".replace("\n", "<br>")
 
 
 def formatted(table: pd.DataFrame, default: str = ".4g", **specs: str) -> pd.DataFrame:

@@ -3,10 +3,11 @@
 import os
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any, Generic
+from typing import Any, ClassVar, Generic
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayeslm.components.parameters import Draws
 from bayeslm.data.display import Printable
@@ -19,6 +20,8 @@ from bayeslm.mcmc.storage import SomeModel, SomeSettings, write_fit
 
 class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
     """Posterior draws by chain, and the statistics of each draw."""
+
+    _FORMAT: ClassVar[int]  # the oldest format of saved fits that can hold it
 
     def __init__(
         self, model: SomeModel, settings: SomeSettings, draws: Draws, stats: Draws
@@ -41,8 +44,7 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
     @cached_property
     def idata(self) -> Any:
         """The draws for ArviZ: ``posterior``, ``sample_stats`` and ``observed_data``."""
-        tree = to_tree(self.y.to_numpy(), self.model._parameters, self._draws, self._stats)
-        return to_arviz(tree)
+        return to_arviz(self._tree())
 
     @property
     def acceptance(self) -> pd.Series:
@@ -89,7 +91,10 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a netCDF file, which `load` opens in this and every later version."""
-        write_fit(path, self.model, self.settings, self._draws, self._stats)
+        tree = self._tree()
+        for name, variables in self._extras().items():
+            tree[name] = xr.Dataset(variables)
+        write_fit(path, tree, self.model, self.settings, self._FORMAT)
 
     def warn(self) -> None:
         """Give each of ``problems`` as a Python warning."""
@@ -100,9 +105,16 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
     def _convergence(self) -> pd.DataFrame:
         return diagnostics.convergence_table(self._draws)
 
-    @abstractmethod
+    def _tree(self) -> xr.DataTree:
+        return to_tree(self.y.to_numpy(), self.model._parameters, self._draws, self._stats)
+
+    def _extras(self) -> dict[str, dict[str, tuple]]:
+        """Any further groups of its file, as the dimensions and the values of each variable."""
+        return {}
+
     def _moved_by(self, step: str) -> list[str]:
         """The parameters that a Metropolis step moves, besides any of its own name."""
+        return []
 
     def _pooled(self, name: str) -> np.ndarray:
         size = self.settings.chains * self.settings.draws

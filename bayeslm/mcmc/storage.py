@@ -16,10 +16,9 @@ from bayeslm.components.parameters import Draws, Parameter
 from bayeslm.components.shocks import UnknownDistributionError
 from bayeslm.data.labels import decode_labels, encode_labels, plain_label
 from bayeslm.mcmc.chain import Settings
-from bayeslm.mcmc.inference_data import to_tree
 from bayeslm.runtime.files import atomic_write
 
-FORMAT_VERSION = 2
+NEWEST_FORMAT = 3
 
 
 class Model(Protocol):
@@ -37,25 +36,27 @@ class Model(Protocol):
         """Those that make the model again, with the series and the prior."""
 
 
+Fit = TypeVar("Fit")
 SomeModel = TypeVar("SomeModel", bound=Model)
 SomeSettings = TypeVar("SomeSettings", bound=Settings)
 
 
 def write_fit(
-    path: str | os.PathLike[str], model: Model, settings: Settings, draws: Draws, stats: Draws
+    path: str | os.PathLike[str], tree: xr.DataTree, model: Model, settings: Settings, version: int
 ) -> None:
-    """Write a fit. An existing file is replaced only once the new one is whole."""
-    tree = to_tree(model.y.to_numpy(), model._parameters, draws, stats)
+    """Write a fit's groups. An existing file is replaced only once the new one is whole."""
     labels, _ = encode_labels(model.y.index)
     tree["observed_data/label"] = xr.DataArray(labels, dims="position")
     tree.attrs = {
-        "bayeslm_format": FORMAT_VERSION,
+        "bayeslm_format": version,
         "bayeslm_version": __version__,
         "bayeslm_fit": json.dumps(describe(model, settings)),
     }
     checksums = {
         node.path: {
-            name: {"fletcher32": True} for name, x in node.data_vars.items() if x.dtype != "O"
+            name: {"fletcher32": True}
+            for name, x in node.data_vars.items()
+            if x.dtype != "O" and x.size
         }
         for node in tree.children.values()
     }
@@ -75,33 +76,42 @@ def describe(model: Model, settings: Settings) -> dict[str, Any]:
     }
 
 
-def read_fit(
-    path: str | os.PathLike[str],
-    restore: Callable[[pd.Series, dict[str, Any]], tuple[SomeModel, SomeSettings]],
-) -> tuple[SomeModel, SomeSettings, Draws, Draws]:
-    """Read what `write_fit` wrote. ``restore`` takes the series and what `describe` gave."""
-    tree = _open(path)
-    try:
-        description = json.loads(tree.attrs["bayeslm_fit"])
-        draws, stats, observed = (
-            {str(name): array.to_numpy() for name, array in tree[group].data_vars.items()}
-            for group in ("posterior", "sample_stats", "observed_data")
-        )
-        index = decode_labels(observed["label"], description["labels"])
-        index.name = _decode_name(description["index_name"])
-        y = pd.Series(observed["y"], index=index, name=_decode_name(description["name"]))
-        model, settings = restore(y, description)
+class SavedFit:
+    """What `write_fit` wrote: the format's ``version``, the series ``y``, and the ``description``."""
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        self.tree, self.version = tree, int(tree.attrs["bayeslm_format"])
+        self.description = facts = json.loads(tree.attrs["bayeslm_fit"])
+        observed = self.group("observed_data")
+        index = decode_labels(observed["label"], facts["labels"])
+        index.name = _decode_name(facts["index_name"])
+        self.y = pd.Series(observed["y"], index=index, name=_decode_name(facts["name"]))
+
+    def group(self, name: str) -> Draws:
+        """Its arrays, by name."""
+        return {str(key): x.to_numpy() for key, x in self.tree[name].data_vars.items()}
+
+    def draws(self, model: Model, settings: Settings) -> tuple[Draws, Draws]:
+        """The draws and their statistics, if they are all that this model and run should have."""
+        draws, stats = self.group("posterior"), self.group("sample_stats")
         for one in (*model._parameters.values(), Parameter("loglike")):
             expected = settings.chains * settings.draws * one.size
             if np.size((draws | stats).get(one.name, ())) != expected:
                 raise ValueError(f"draws of {one.name} are missing")
+        return {name: draws[name] for name in model._parameters}, stats
+
+
+def read_fit(path: str | os.PathLike[str], restore: Callable[[SavedFit], Fit]) -> Fit:
+    """The fit that ``restore`` makes of a file. Its errors are put down to damage."""
+    tree = _open(path)
+    try:
+        return restore(SavedFit(tree))
     except UnknownDistributionError:
         raise
     except (IndexError, KeyError, TypeError, ValueError) as error:
         raise ValueError(
             f"{path} is a damaged bayeslm fit ({error}). Copy it again, or refit and save."
         ) from error
-    return model, settings, {name: draws[name] for name in model._parameters}, stats
 
 
 def _open(path: str | os.PathLike[str]) -> xr.DataTree:
@@ -125,10 +135,10 @@ def _open(path: str | os.PathLike[str]) -> xr.DataTree:
             f"{path} is a netCDF file, but not a fit saved by bayeslm. "
             "Give a file written by fit.save, or open this one with xarray or ArviZ."
         )
-    if version > FORMAT_VERSION:
+    if not 1 <= version <= NEWEST_FORMAT:
         raise ValueError(
             f"{path} has format version {version}, from a newer bayeslm; this one reads up to "
-            f"{FORMAT_VERSION}. Upgrade bayeslm."
+            f"{NEWEST_FORMAT}. Upgrade bayeslm."
         )
     return tree
 

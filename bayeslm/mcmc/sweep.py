@@ -46,6 +46,8 @@ class Sampler(NamedTuple):
     record: Callable[[Any, Any], tuple[Any, Array]]  # (target, state) -> position, log-likelihood
     # (target, position, tuning) -> tuning, once a block, for tables that only save time.
     tabulate: Callable[[Any, Any, Tuning], Tuning] | None = None
+    # state -> position, for a sampler that records less than it needs to go on.
+    position: Callable[[Any], Any] | None = None
 
 
 class Record(NamedTuple):
@@ -106,7 +108,8 @@ def sweep_block(
     start = sampler.init(target, position), tuning.log_step
     _, empty = zeros_for(advance, first, *start, rows=MAX_BLOCK)
     (state, log_step), records = lax.fori_loop(0, count, step, (start, empty))
-    return sampler.record(target, state)[0], log_step, records
+    last = sampler.position(state) if sampler.position else sampler.record(target, state)[0]
+    return last, log_step, records
 
 
 run_block = quick_jit(sweep_block, static=("sampler",))

@@ -42,12 +42,13 @@ def read_series(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
+    missing: str = "drop",
 ) -> pd.Series:
     """Read one series from CSV, TSV, plain columns of numbers, xlsx or Parquet.
 
     The encoding, the separator, the header and the format of dates and numbers are detected from
-    the file. If one is ambiguous, the ``ValueError`` names the keyword that settles it. Missing
-    values are dropped. The texts of any notices and warnings are in ``attrs["notes"]``.
+    the file. If one is ambiguous, the ``ValueError`` names the keyword that settles it. The texts
+    of any notices and warnings are in ``attrs["notes"]``.
 
     Parameters
     ----------
@@ -71,6 +72,8 @@ def read_series(
         The encoding of a text file, such as ``"cp1250"``.
     sheet : str or int, optional
         The sheet of a workbook: a name, or a number from 1.
+    missing : {"drop", "keep"}
+        Leave out the rows with no value, or keep those between the first and last value as NaN.
 
     Returns
     -------
@@ -96,6 +99,7 @@ def read_series(
         ("transform", transform, TRANSFORMS),
         ("date_order", date_order, DATE_ORDERS),
         ("decimal", decimal, (".", ",")),
+        ("missing", missing, ("drop", "keep")),
     ):
         if value is not None:
             check_choice(option(keyword), value, choices)
@@ -113,17 +117,19 @@ def read_series(
     )
     table = split_joint_keys(_read_table(load(path, request.source), request))
     series = _to_series(wide_to_long(filter_rows(table, request), request), request)
+    clean = _drop_missing if missing == "drop" else _trim_missing
     if series.index.name is None:
-        renumbered = _drop_missing(series, request).reset_index(drop=True)
+        renumbered = clean(series, request).reset_index(drop=True)
         series = truncate(renumbered, start, end, request)
     else:
-        series = _drop_missing(truncate(series, start, end, request), request)
+        series = clean(truncate(series, start, end, request), request)
     if series.size > MAX_LENGTH:
         raise ValueError(
             f"{request.source} has {series.size:,} values, more than the limit of {MAX_LENGTH:,}. "
             f"Take a part with {option('start')} and {option('end')}."
         )
-    report_gaps(series.index, request)
+    if missing == "drop":
+        report_gaps(series.index, request)
     if transform is not None:
         series = apply_transform(series, transform)
     if notes := request.emit_notes():
@@ -199,6 +205,11 @@ def _report_unread_labels(table: Table, chosen: str, request: Request) -> None:
                 f"keep the order of the file. To try it, use {option('date_column')}."
             )
             return
+
+
+def _trim_missing(series: pd.Series, request: Request) -> pd.Series:
+    seen = np.flatnonzero(series.notna())
+    return series.iloc[seen[0] : seen[-1] + 1] if seen.size else _drop_missing(series, request)
 
 
 def _drop_missing(series: pd.Series, request: Request) -> pd.Series:

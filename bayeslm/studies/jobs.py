@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from bayeslm.changepoint.fit import ChangePointFit
-from bayeslm.changepoint.model import ChangePointARFIMA, load
+from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.data.labels import encode_labels
 from bayeslm.errors import held_warnings
 from bayeslm.evidence.marginal import NoOverlapError
+from bayeslm.loading import load
 from bayeslm.mcmc.storage import describe
 from bayeslm.runtime.files import atomic_write
 from bayeslm.studies.breaks import Run

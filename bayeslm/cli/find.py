@@ -1,0 +1,67 @@
+"""``bayeslm find``."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import bayeslm
+from bayeslm.cli import flags
+from bayeslm.cli.output import check_plot_path, show_result, to_json
+from bayeslm.errors import held_warnings
+
+if TYPE_CHECKING:
+    from bayeslm.randombreak.fit import RandomBreakFit
+
+DESCRIPTION = "Find breaks and long memory, allowing for trends, seasons, outliers and gaps."
+EXAMPLES = [
+    "find",
+    "find casualties.csv --column drivers --transform log --exog petrol --plot breaks.png",
+]
+
+
+def add_flags(add: Callable) -> None:
+    flags.add_term_flags(add)
+    add(
+        "--kinds",
+        default="level,slope,variance",
+        metavar="NAMES",
+        help="what may break (default: %(default)s)",
+    )
+    flags.add_sampling_flags(add, tune=300)
+    flags.add_plot_flag(add)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_plot_path(args.plot, args.file)
+    y, exog = flags.read_with_regressors(args)
+    with held_warnings() as messages:
+        fit = bayeslm.find_breaks(
+            y,
+            flags.period_of(args),
+            exog,
+            kinds=[name.strip() for name in args.kinds.split(",")],
+            progress=sys.stderr.isatty(),
+            **{name: getattr(args, name) for name in ("draws", "tune", "seed", "device")},
+        )
+    text = to_json(_findings(fit, messages)) if args.json else str(fit)
+    show_result(text, messages, fit.plot, args.plot)
+
+
+def _findings(fit: "RandomBreakFit", messages: list[str]) -> dict[str, Any]:
+    parameters = fit.summary().to_dict("index")
+    return {
+        "series": fit.y.name,
+        "n_obs": fit.n_obs,
+        "n_missing": fit.model.n_missing,
+        "kinds": fit.model.kinds,
+        "periods": fit.model.periods,
+        "seed": fit.settings.seed,
+        "version": bayeslm.__version__,
+        "breaks": fit.break_dates().to_dict("records"),
+        "outliers": fit.outliers().to_dict("records"),
+        "probabilities": fit.probabilities.to_dict(),
+        "d": parameters["d"],
+        "parameters": parameters,
+        "warnings": messages,
+    }

@@ -1,0 +1,46 @@
+"""The prior of the number and the dates of one kind of event.
+
+The number is geometric. Given it, every admissible set of dates is as likely as any other.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class DatePrior(NamedTuple):
+    """A set's log probability is its ``log_count``, plus the ``log_date`` of each of its dates."""
+
+    log_date: Any
+    log_count: Any
+    distance: Any  # the least between two dates
+
+
+def date_prior(weights: np.ndarray, distance: int, rate: float, room: int) -> DatePrior:
+    """For up to ``room`` events, of which each further one is ``rate`` times as likely.
+
+    ``weights`` has the number of dates that each position stands for, and 0 where none may be.
+    """
+    log_count, ending, log_total = np.full(room + 2, -np.inf), weights.astype(float), 0.0
+    log_count[0] = 0.0
+    for count in range(1, room + 2):
+        # ``ending`` has the weight of the sets of this many dates, by their last.
+        if rate == 0 or not (total := ending.sum()):
+            break
+        log_total += np.log(total)
+        log_count[count] = count * np.log(rate) - log_total
+        ending = weights * np.pad(np.cumsum(ending / total), (distance, 0))[: weights.size]
+    with np.errstate(divide="ignore"):
+        return DatePrior(np.log(weights), log_count, np.int32(distance))
+
+
+def date_weights(observed: np.ndarray, margin: int, in_gaps: bool = False) -> np.ndarray:
+    """The dates that leave ``margin`` observed values before them, and as many from them on.
+
+    A step anywhere in a gap looks the same, so the date after the gap stands for them all, unless
+    events may lie ``in_gaps``.
+    """
+    before, seen = np.cumsum(observed) - observed, np.flatnonzero(observed)
+    weights = np.full(observed.size, float(in_gaps))
+    weights[seen] = 1 if in_gaps else np.diff(seen, prepend=-1)
+    return weights * ((before >= margin) & (seen.size - before >= margin))

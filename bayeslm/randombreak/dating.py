@@ -1,0 +1,41 @@
+"""Find the breaks that most draws agree on. Draws differ in how many they have."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import signal
+
+_REACH = 0.05  # of the series
+_SHARP = 0.15  # the share of a break's draws at one date, from which that date is reported
+_MOST_MISSES = 3
+
+
+def claim_breaks(
+    draw: np.ndarray, date: np.ndarray, n_draws: int, length: int, threshold: float
+) -> Iterator[np.ndarray]:
+    """For each break of one kind, which of the given ones it claims: at most one of each draw.
+
+    The date with the most breaks around it claims the nearest of every draw that has one within
+    reach. Those are set aside, and the next date claims from the rest.
+    """
+    reach, free, misses = max(round(_REACH * length), 1), np.ones(date.size, bool), 0
+    # With a cusp, so that two sharp breaks close together are not taken for one between them.
+    kernel = np.exp(-2 * np.abs(np.arange(-reach, reach + 1)) / reach)
+    while misses < _MOST_MISSES and free.sum() >= threshold * n_draws:
+        counts = np.bincount(date[free], minlength=length)
+        distance = np.abs(date - signal.fftconvolve(counts, kernel, "same").round(6).argmax())
+        near = np.flatnonzero(free & (distance <= reach))
+        near = near[np.argsort(distance[near], kind="stable")]
+        claimed = near[np.unique(draw[near], return_index=True)[1]]
+        free[claimed] = False
+        if claimed.size >= threshold * n_draws:
+            yield claimed
+        else:
+            misses += 1
+
+
+def likeliest_date(dates: np.ndarray) -> int:
+    """The commonest, or the median if no date stands out from the noise of sampling."""
+    counts = np.bincount(dates)
+    sharp = counts.max() >= _SHARP * dates.size
+    return int(counts.argmax() if sharp else np.quantile(dates, 0.5, method="inverted_cdf"))

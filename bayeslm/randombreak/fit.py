@@ -1,0 +1,361 @@
+"""A sampled random-break model."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.components.parameters import Draws
+from bayeslm.data import arguments
+from bayeslm.data.calendar import future_labels
+from bayeslm.data.display import Block, Summary, formatted
+from bayeslm.data.labels import label_text
+from bayeslm.data.regressors import check_future_regressors
+from bayeslm.errors import BayeslmWarning
+from bayeslm.mcmc.chain import Settings
+from bayeslm.mcmc.diagnostics import tails
+from bayeslm.mcmc.fit import MCMCFit
+from bayeslm.randombreak import paths, wording
+from bayeslm.randombreak.dating import claim_breaks, likeliest_date
+from bayeslm.randombreak.draws import EVENT_KINDS, LATENT_DIMS, VARIANCE
+from bayeslm.randombreak.forecasts import Predictive
+from bayeslm.randombreak.problems import find_problems
+from bayeslm.randombreak.specification import KINDS
+from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.state import OUTLIER
+from bayeslm.runtime.batches import rows_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from bayeslm.randombreak.model import RandomBreakARFIMA
+
+_MOST_DRAWS, _LEAST_DRAWS = 1000, 250  # of the posterior, for a forecast or a band
+_PATHS = 40_000
+_WORK = 2_000_000  # paths or draws, times dates
+_BREAK_COLUMNS = [
+    "kind",
+    "position",
+    "lower",
+    "upper",
+    "probability",
+    "size",
+    "size_lower",
+    "size_upper",
+]
+
+
+class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
+    """Posterior draws of a `RandomBreakARFIMA`, from `find_breaks`, ``sample`` or `load`.
+
+    Attributes
+    ----------
+    model : RandomBreakARFIMA
+        The model, with its series ``model.y``, its ``periods`` and its full ``prior``.
+    settings
+        The ``draws``, ``tune``, ``chains`` and ``seed`` that were used.
+
+    Notes
+    -----
+    In ``idata``, a term that a draw leaves out is 0. ``sigma`` is the scale of the shocks before any
+    break, and ``trend`` the slope before any. ``n_level``, ``n_slope``, ``n_variance`` and
+    ``n_outlier`` count each draw's events.
+    """
+
+    _FORMAT = 3
+
+    def __init__(
+        self,
+        model: "RandomBreakARFIMA",
+        settings: Settings,
+        draws: Draws,
+        stats: Draws,
+        latent: Draws,
+    ) -> None:
+        super().__init__(model, settings, draws, stats)
+        self._latent = latent
+
+    @property
+    def probabilities(self) -> pd.Series:
+        """The posterior probability of each part of the model.
+
+        ``level``, ``slope`` and ``variance`` mean at least one such break. ``season`` means
+        harmonics or a positive seasonal autoregression, ``long_memory`` that d is above 0,
+        ``unit_root`` that it is 1, and ``heavy_tails`` 50 degrees of freedom or fewer.
+        """
+        draws = self._rows
+        seasonal = (self._pooled("harmonics") > 0).any(axis=1) | (draws.get("seasonal_ar", 0) > 0)
+        present = {kind: draws[f"n_{kind}"] > 0 for kind in KINDS} | {
+            "trend": draws["trend"] != 0,
+            "season": seasonal,
+            "long_memory": draws["d"] > 0,
+            "unit_root": draws["d"] == 1,
+            "heavy_tails": draws["nu"] <= 50,
+            "clustering": draws["volatility_sd"] > 0,
+        }
+        return pd.Series({name: x.mean() for name, x in present.items()}, name="probability")
+
+    @property
+    def problems(self) -> list[BayeslmWarning]:
+        """The warnings that this fit deserves. It is empty when all is well."""
+        by_chain = {
+            f"{kind} at {label_text(self.y.index[self._position(likeliest_date(dates))])}": np.bincount(
+                rows // self.settings.draws, minlength=self.settings.chains
+            )
+            / self.settings.draws
+            for kind, rows, dates, _ in self._claims(0.2)
+        }
+        return list(find_problems(self.model, self._draws, by_chain))
+
+    def break_dates(self, threshold: float = 0.5, level: float = 0.95) -> pd.DataFrame:
+        """A row for each break that has at least the ``threshold`` probability, in order of date.
+
+        A break has a ``kind``, and the ``position`` and ``date`` of the first observation of its new
+        regime. Its ``probability`` is that of such a break within 5% of the series' length from
+        there. ``lower`` and ``upper`` bound the date, and ``size_lower`` and ``size_upper`` the
+        ``size``, if the break exists. The size of a change of slope is per observation, and that of
+        a change of variance is the new standard deviation over the old.
+        """
+        quantiles, rows = tails(level), []
+        for kind, _, dates, sizes in self._claims(_check_threshold(threshold)):
+            date, (lower, upper) = (
+                likeliest_date(dates),
+                np.quantile(dates, quantiles, method="inverted_cdf"),
+            )
+            positions = self._position([date, min(lower, date), max(upper, date)])
+            size = np.quantile(
+                np.exp(sizes / 2) if kind == "variance" else sizes, [0.5, *quantiles]
+            )
+            rows.append((kind, *positions, dates.size / len(self._rows["d"]), *size))
+        types = dict(zip(_BREAK_COLUMNS, [str, int, int, int] + [float] * 4, strict=True))
+        table = pd.DataFrame(rows, columns=_BREAK_COLUMNS).astype(types)
+        table = table.sort_values("position", kind="stable", ignore_index=True).rename_axis("break")
+        table.insert(2, "date", table["position"])
+        return table.assign(**{x: self.y.index[table[x]] for x in ("date", "lower", "upper")})
+
+    def outliers(self, threshold: float = 0.5) -> pd.DataFrame:
+        """The ``position``, ``date``, ``probability`` and ``size`` of each likely outlier."""
+        own = self._rows["kind"] == OUTLIER
+        sizes = pd.Series(self._rows["size"][own]).groupby(self._position(self._rows["date"][own]))
+        table = pd.DataFrame({"probability": sizes.size() / len(own), "size": sizes.median()})
+        table = table[table["probability"] >= _check_threshold(threshold)].reset_index(
+            names="position"
+        )
+        table.insert(1, "date", self.y.index[table["position"]])
+        return table.rename_axis("outlier")
+
+    def break_probability(self, kind: str | None = None) -> pd.Series:
+        """The probability that a new regime starts at each date: of this ``kind``, or of any."""
+        kinds = KINDS if kind is None else [arguments.check_choice("kind", kind, KINDS)]
+        row, slot = np.nonzero(np.isin(self._rows["kind"], [EVENT_KINDS.index(x) for x in kinds]))
+        pairs = np.unique(row * self.n_obs + self._position(self._rows["date"][row, slot]))
+        counts = np.bincount(pairs % self.n_obs, minlength=self.n_obs)
+        return pd.Series(counts / len(self._rows["d"]), self.y.index, name="break_probability")
+
+    def components(self) -> pd.DataFrame:
+        """The posterior means of the parts of the series by date, and the ``scale`` of its shocks.
+
+        ``trend``, ``season``, ``regression``, ``outliers`` and ``noise`` add up to the series, or to
+        its estimate where it is missing. The trend holds the intercept and the breaks. The
+        regression is that of the regressors' distances from their means.
+        """
+        problem, draws, times = Standardised(self.model), self._rows, self.model._calendar.times
+        trend, outliers = paths.mean_event_paths(draws, problem.length)
+        exog = self.model.exog.to_numpy()
+        parts = {
+            "trend": trend[times],
+            "season": draws["season"].mean(axis=0) @ problem.parts.seasons.columns(times),
+            "regression": (exog - exog.mean(axis=0)) @ self._pooled("beta").mean(axis=0),
+            "outliers": outliers[times],
+        }
+        parts |= {
+            "noise": self._filled()[times] - sum(parts.values()),
+            "scale": self._latent["scale"][times],
+        }
+        return pd.DataFrame(parts, self.y.index)
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """The findings as sentences, above a table with a row for each parameter.
+
+        The table has the mean, the sd, a central interval, the bulk ESS and R-hat. The result is
+        that table, and prints the sentences first.
+        """
+        table = super().summary(level).drop(columns="acceptance")
+        names = {f"beta[{k}]": f"beta[{name}]" for k, name in enumerate(self.model.exog)}
+        return Summary.of(table.rename(names), self._sentences())
+
+    def forecast(
+        self, steps: int = 12, level: float = 0.9, exog: Any = None, future_breaks: bool = True
+    ) -> pd.DataFrame:
+        """The predictive ``mean``, and ``lower`` and ``upper`` of a central interval, by date.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates ahead.
+        level : float
+            The coverage of the intervals.
+        exog : array, Series or DataFrame, optional
+            The regressors' future values, a row a step. Needed if the model has some.
+        future_breaks : bool
+            Allow for new breaks, at about the rate seen so far. They widen the intervals, and leave
+            the mean as it is. Outliers and changing volatility are always allowed for.
+        """
+        return self._forecasts(steps, [level], exog, future_breaks)[0]
+
+    def forecast_draws(
+        self,
+        steps: int = 12,
+        draws: int = 4000,
+        seed: int | None = 0,
+        exog: Any = None,
+        future_breaks: bool = True,
+    ) -> pd.DataFrame:
+        """Paths from the posterior predictive distribution: a row a date, a column a path."""
+        arguments.check_forecast_size(steps, arguments.check_count("draws", draws, 1))
+        rng = np.random.default_rng(arguments.check_seed(seed))
+        predictive, dates = self._predictive(steps, exog)
+        rows = rng.integers(len(predictive.mean), size=draws)
+        simulated = predictive.simulate(
+            rows, arguments.check_flag("future_breaks", future_breaks), rng
+        )
+        return pd.DataFrame(simulated.T, dates, pd.RangeIndex(draws, name="draw"))
+
+    def plot_forecast(
+        self,
+        steps: int = 12,
+        levels: Sequence[float] = (0.5, 0.75, 0.9),
+        history: int | None = None,
+        exog: Any = None,
+        future_breaks: bool = True,
+    ) -> "Figure":
+        """A fan chart, after the last ``history`` observations: by default five times ``steps``."""
+        from bayeslm.plots.forecasts import plot_forecast
+
+        def forecasts(shares: list[float]) -> list[pd.DataFrame]:
+            return self._forecasts(steps, shares, exog, future_breaks)
+
+        return plot_forecast(
+            self.y.loc[: self.y.last_valid_index()], forecasts, steps, levels, history
+        )
+
+    def plot(self, level: float = 0.95) -> "Figure":
+        """Draw the series with its trend, breaks and outliers, and the probability of a break."""
+        from bayeslm.plots.decomposition import plot_decomposition
+
+        times = self.model._calendar.times
+        trends = paths.event_paths(
+            self._thinned(min(_WORK // times[-1], _MOST_DRAWS)), times[-1] + 1
+        )[0]
+        band = np.quantile(trends[:, times], tails(level), axis=0)
+        parts = self.components().assign(lower=band[0], upper=band[1])
+        by_kind = pd.DataFrame(
+            {kind: self.break_probability(kind) for kind in self.model.kinds}, self.y.index
+        )
+        skips = np.diff(times, prepend=0) > 1
+        return plot_decomposition(
+            self.y, skips, parts, self.break_dates(), self.outliers(), by_kind, level
+        )
+
+    @cached_property
+    def _rows(self) -> Draws:
+        """The parameters and the latent variables that each draw has, with the chains end to end."""
+        by_draw = {name: x for name, x in self._latent.items() if "draw" in LATENT_DIMS[name]}
+        count = self.settings.chains * self.settings.draws
+        return {name: x.reshape(count, *x.shape[2:]) for name, x in (self._draws | by_draw).items()}
+
+    def _thinned(self, most: int) -> Draws:
+        count = len(self._rows["d"])
+        return rows_of(self._rows, np.linspace(0, count - 1, min(max(most, 1), count)).astype(int))
+
+    def _position(self, dates: Any) -> np.ndarray:
+        """The first row of the series at or after these dates of the calendar."""
+        return np.searchsorted(self.model._calendar.times, dates)
+
+    def _filled(self) -> np.ndarray:
+        values = self.model._on_calendar()
+        values[np.isnan(values)] = self._latent["imputed"]
+        return values
+
+    def _claims(self, threshold: float) -> list[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
+        """Each break's kind, and the draws that have it, with their dates and sizes."""
+        draws, found = self._rows, []
+        for code in range(OUTLIER + 1, VARIANCE + 1):
+            own = np.nonzero(draws["kind"] == code)
+            rows, dates, sizes = own[0], draws["date"][own], draws["size"][own]
+            claims = claim_breaks(
+                rows, dates, len(draws["d"]), self._latent["scale"].size, threshold
+            )
+            found += [(EVENT_KINDS[code], rows[x], dates[x], sizes[x]) for x in claims]
+        return found
+
+    def _predictive(self, steps: int, exog: Any) -> tuple[Predictive, pd.Index]:
+        arguments.check_forecast_size(steps, 10 * _LEAST_DRAWS)
+        future = check_future_regressors(exog, self.model.exog, future_labels(self.y.index, steps))
+        draws = self._thinned(
+            int(np.clip(_WORK // (self.n_obs + steps**2 // 100), _LEAST_DRAWS, _MOST_DRAWS))
+        )
+        return Predictive(
+            Standardised(self.model), draws, self._filled(), future.to_numpy()
+        ), future.index
+
+    def _forecasts(
+        self, steps: int, levels: list[float], exog: Any, future_breaks: bool
+    ) -> list[pd.DataFrame]:
+        quantiles, (predictive, dates) = (
+            [tails(level) for level in levels],
+            self._predictive(steps, exog),
+        )
+        count = len(predictive.mean)
+        rows = np.arange(count).repeat(max(min(_PATHS, _WORK // steps) // count, 1))
+        future_breaks = arguments.check_flag("future_breaks", future_breaks)
+        ends = np.quantile(
+            predictive.simulate(rows, future_breaks, np.random.default_rng(0)), quantiles, axis=0
+        )
+        table = pd.DataFrame({"mean": predictive.mean.mean(axis=0)}, dates)
+        return [table.assign(lower=lower, upper=upper) for lower, upper in ends]
+
+    def _sentences(self) -> str:
+        return wording.describe(
+            self.break_dates(), self.outliers(), self.probabilities, self._rows["d"]
+        )
+
+    def _extras(self) -> dict[str, dict[str, tuple]]:
+        exog = self.model.exog
+        return {
+            "latent": {name: (LATENT_DIMS[name], x) for name, x in self._latent.items()},
+            "constant_data": {
+                "exog": (("position", "regressor"), exog.to_numpy()),
+                "name": ("regressor", exog.columns.to_numpy(object)),
+            },
+        }
+
+    def _blocks(self) -> list[Block]:
+        run, breaks = self.settings, self.break_dates()
+        blocks: list[Block] = [f"{self.model}", self._sentences()]
+        if len(breaks):
+            dated = breaks.assign(
+                **{x: breaks[x].map(label_text) for x in ("date", "lower", "upper")}
+            )
+            blocks.append(
+                formatted(
+                    dated.set_index("kind").rename_axis(None),
+                    ".3g",
+                    position="d",
+                    probability=".2f",
+                )
+            )
+        blocks.append(formatted(self.probabilities.to_frame().T, ".2f"))
+        blocks.append(
+            f"Seed {run.seed}: {run.chains} x {run.draws} draws after {run.tune} of tuning. Intervals hold 95%."
+        )
+        return blocks + [f"Warning: {problem}" for problem in self.problems]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: x for name, x in super().__getstate__().items() if name != "_rows"}
+
+
+def _check_threshold(threshold: float) -> float:
+    return 1.0 if threshold == 1 else arguments.check_share("threshold", threshold, 0.5)

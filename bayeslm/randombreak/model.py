@@ -1,0 +1,134 @@
+"""The random-break model, as users meet it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from bayeslm.data.arguments import check_seed
+from bayeslm.mcmc.chain import Settings
+from bayeslm.mcmc.devices import place
+from bayeslm.mcmc.storage import SavedFit
+from bayeslm.randombreak.draws import LATENT_DIMS
+from bayeslm.randombreak.fit import RandomBreakFit
+from bayeslm.randombreak.prior import RandomBreakPrior
+from bayeslm.randombreak.sampler import sample_model
+from bayeslm.randombreak.specification import KINDS, Specification
+
+DRAWS, TUNE = 1000, 300
+
+
+class RandomBreakARFIMA(Specification):
+    """Breaks of unknown number, date and kind, in noise that may have long memory.
+
+    The series is a trend, seasons, a regression, steps, changes of slope and outliers, plus ARFIMA
+    noise whose Student-t shocks have a changing variance. Each part may be absent, and the data
+    decide. `find_breaks` makes the model and samples it in one call.
+
+    Parameters
+    ----------
+    y : list, array or pandas.Series
+        The series. NaN is a gap, and so is a date that a regular index skips. The index of a Series
+        labels every date that comes back.
+    kinds : str or sequence of str
+        Which of ``"level"``, ``"slope"`` and ``"variance"`` may break.
+    period : "auto", float, sequence of float or None
+        The lengths of the seasons, in observations. ``"auto"`` takes them from the dates or, if
+        there are none, from sharp peaks of the periodogram. The attribute ``periods`` has them.
+    exog : array, Series or DataFrame, optional
+        Regressors, with a row for each row of ``y``.
+    outliers : bool
+        Allow single values that are off, and leave no trace in later ones.
+    dist : {"t", "normal"}
+        The distribution of the shocks.
+    volatility : bool
+        Allow stochastic volatility: calm and wild spells.
+    prior : RandomBreakPrior, optional
+        By default one that scales with the data. The attribute ``prior`` has all of its numbers.
+    """
+
+    def sample(
+        self,
+        draws: int = DRAWS,
+        tune: int = TUNE,
+        chains: int = 4,
+        seed: int | None = 0,
+        progress: bool = True,
+        *,
+        chain_method: str | None = None,
+        device: Any = None,
+    ) -> RandomBreakFit:
+        """Draw from the posterior, and warn if the chains disagree.
+
+        Parameters
+        ----------
+        draws : int
+            The sweeps kept from each chain.
+        tune : int
+            The sweeps before those, in which the proposals adapt.
+        chains : int
+            Each starts with no breaks, and with its own random d.
+        seed : int or None
+            The same seed gives the same draws. ``None`` takes a fresh one, kept in ``settings``.
+        progress : bool
+            Show a progress bar on standard error.
+        chain_method, device
+            As in `ChangePointARFIMA.sample`.
+        """
+        settings = Settings(draws, tune, chains, check_seed(seed))
+        result = sample_model(self, settings, progress, place(chain_method, device))
+        fit = RandomBreakFit(self, settings, *result)
+        fit.warn()
+        return fit
+
+
+def find_breaks(
+    y: Any,
+    period: float | Iterable[float] | str | None = "auto",
+    exog: Any = None,
+    seed: int | None = 0,
+    *,
+    kinds: str | Iterable[str] = KINDS,
+    outliers: bool = True,
+    dist: str = "t",
+    volatility: bool = True,
+    prior: RandomBreakPrior | None = None,
+    draws: int = DRAWS,
+    tune: int = TUNE,
+    chains: int = 4,
+    progress: bool = True,
+    chain_method: str | None = None,
+    device: Any = None,
+) -> RandomBreakFit:
+    """Find the breaks of a series and its memory, allowing for trends, seasons, outliers and gaps.
+
+    Parameters
+    ----------
+    y, period, exog, kinds, outliers, dist, volatility, prior
+        As in `RandomBreakARFIMA`. Only the series ``y`` is needed.
+    seed, draws, tune, chains, progress, chain_method, device
+        As in `RandomBreakARFIMA.sample`.
+
+    Examples
+    --------
+    >>> fit = bayeslm.find_breaks(bayeslm.datasets.real_interest_rate())
+    >>> fit.break_dates()
+    """
+    model = RandomBreakARFIMA(y, kinds, period, exog, outliers, dist, volatility, prior)
+    return model.sample(
+        draws, tune, chains, seed, progress, chain_method=chain_method, device=device
+    )
+
+
+def restore(saved: SavedFit) -> RandomBreakFit:
+    """The fit that a file holds."""
+    facts, constant = saved.description, saved.group("constant_data")
+    exog = pd.DataFrame(constant["exog"], saved.y.index, constant["name"])
+    prior = RandomBreakPrior(**facts["prior"])
+    model = RandomBreakARFIMA(
+        saved.y, exog=exog if exog.size else None, prior=prior, **facts["model"]
+    )
+    settings, latent = Settings(**facts["settings"]), saved.group("latent")
+    return RandomBreakFit(
+        model, settings, *saved.draws(model, settings), {x: latent[x] for x in LATENT_DIMS}
+    )

@@ -1,0 +1,54 @@
+"""What may be wrong with a random-break fit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bayeslm.components.parameters import Draws
+from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning, DataWarning
+from bayeslm.mcmc.diagnostics import convergence_table, convergence_trouble, piled_against
+from bayeslm.randombreak.scaling import precision_limit
+from bayeslm.randombreak.specification import Specification
+
+_WATCHED = ("d", "n_level", "n_slope", "n_variance", "beta")
+_APART = 0.25  # the probabilities that chains give one break
+
+
+def find_problems(
+    model: Specification, draws: Draws, by_chain: dict[str, np.ndarray]
+) -> Iterator[BayeslmWarning]:
+    """``by_chain`` has each chain's probability of each break, by the break's name."""
+    prior: Any = model.prior
+    trouble = convergence_trouble(convergence_table({x: draws[x] for x in _WATCHED if x in draws}))
+    worst = max(by_chain, key=lambda name: np.ptp(by_chain[name]), default=None)
+    if not trouble and worst and np.ptp(by_chain[worst]) > _APART:
+        trouble = (
+            f"the chains disagree: they give the change of {worst} probabilities from "
+            f"{by_chain[worst].min():.2f} to {by_chain[worst].max():.2f}"
+        )
+    if trouble:
+        yield ConvergenceWarning(
+            f"{trouble[0].upper()}{trouble[1:]}. Run longer, with more draws and tune."
+        )
+
+    free = draws["d"][(draws["d"] != 0) & (draws["d"] != 1)]
+    if 2 * free.size > draws["d"].size and (bound := piled_against(free, *prior.d)) is not None:
+        cause = "The series is very smooth: difference it"
+        if bound == prior.d[0]:
+            cause = "Check whether the series is over-differenced"
+        yield BoundaryWarning(
+            f"d piles against the bound of its prior, {bound:g}. {cause}, or widen the range with "
+            "RandomBreakPrior(d=(low, high))."
+        )
+    if not model._calendar.regular:
+        yield DataWarning(
+            "The dates lie on no regular calendar, so the values are taken as equally spaced. If "
+            "that is far off, resample the series first."
+        )
+    if precision_limit(model.y.dropna().to_numpy()) > prior.scale / 3:
+        yield DataWarning(
+            f"The series spans {np.ptp(model.y.dropna()) / prior.scale:.0e} times its typical change, "
+            "so its noise is lost in rounding, and small breaks and d with it. Look for a "
+            "missing-value code or a change of units, or take logs."
+        )

@@ -1,0 +1,143 @@
+"""Given the filter and the weights, the model is a linear regression of filtered columns.
+
+The column of an event is a delayed copy of the filtered impulse, step or ramp, so it needs no FFT.
+Work is done in blocks of the columns in use, so spare room costs next to nothing.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from bayeslm.core.fractional import from_spectrum, spectrum
+from bayeslm.core.indexing import put, row, window
+from bayeslm.core.running import running_sum
+from bayeslm.randombreak.state import SLOPE, Filtered, Target, Terms
+
+BLOCK = 4
+
+
+class Solution(NamedTuple):
+    """The posterior of the coefficients, each over its prior sd."""
+
+    log_evidence: Array  # with the coefficients integrated out, up to a function of the weights
+    mean: Array
+    covariance: Array
+    root: Array  # row k is column k made orthonormal to the earlier ones, as coefficients
+
+
+def apply_filter(target: Target, filter_: Array, spectra: Array) -> Filtered:
+    """Filter an impulse, a step, a ramp, and the series and fixed columns with these spectra."""
+    weights = target.memory.weights(filter_, target.size)
+    transfer, step = spectrum(weights), running_sum(weights)
+    events = jnp.stack([weights, step, running_sum(step)])
+    return Filtered(transfer, jnp.vstack([events, from_spectrum(transfer * spectra, target.size)]))
+
+
+def delayed(filtered: Filtered, source: Array, date: Array) -> Array:
+    """The filtered column of one term."""
+    size = filtered.sources.shape[1]
+    lag = jnp.arange(size, dtype=jnp.int32) - date
+    values = row(filtered.sources, source).at[jnp.maximum(lag, 0)].get(mode="promise_in_bounds")
+    return jnp.where(lag >= 0, values, 0.0)
+
+
+def gram(filtered: Filtered, terms: Terms, weights: Array) -> Array:
+    """The weighted products of the columns in use. Past them it holds anything finite."""
+    room, columns = terms.source.size, _blocks(filtered, terms)
+
+    def fill_row(i: Array, table: Array) -> Array:
+        weighted = columns(i) * weights
+
+        def fill(j: Array, table: Array) -> Array:
+            products = weighted @ columns(j).T
+            table = lax.dynamic_update_slice(table, products, (BLOCK * i, BLOCK * j))
+            return lax.dynamic_update_slice(table, products.T, (BLOCK * j, BLOCK * i))
+
+        return lax.fori_loop(jnp.int32(0), i + 1, fill, table)
+
+    return lax.fori_loop(jnp.int32(0), _n_blocks(terms), fill_row, jnp.zeros((room, room)))
+
+
+def combine(filtered: Filtered, terms: Terms, coefficients: Array) -> Array:
+    """The sum of the filtered columns, each times its coefficient."""
+    padded, size = _padded(filtered), filtered.sources.shape[1]
+    starts = _starts(terms, size)
+
+    def add(k: Array, total: Array) -> Array:
+        return total + row(coefficients, k) * window(padded, row(starts, k), size)
+
+    return lax.fori_loop(0, terms.count, add, jnp.zeros(size))
+
+
+def candidate_products(filtered: Filtered, x: Array) -> Array:
+    """The product of ``x`` with the filtered column of each kind of event at each date."""
+    backwards = from_spectrum(filtered.spectrum * spectrum(x[::-1]), x.size)
+    steps = running_sum(backwards)
+    return jnp.stack([backwards, steps, running_sum(steps)])[:, ::-1]
+
+
+def candidate_norms(filtered: Filtered, weights: Array) -> Array:
+    """The weighted sum of squares of each of those columns."""
+    spectra = spectrum(jnp.vstack([filtered.sources[: SLOPE + 1] ** 2, weights]))
+    return from_spectrum(spectra[:-1].conj() * spectra[-1], weights.size)
+
+
+def log_evidence(products: Array, terms: Terms, precision: Array) -> Array:
+    """That of `solve` alone. ``precision`` is 1 for a normal prior, and 0 for a flat one."""
+
+    def eliminate(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        table, log_det = carry
+        line = row(table, k)
+        pivot = row(line, k)
+        return table - jnp.outer(line, line / pivot), log_det + jnp.log(pivot)
+
+    start = _normal_equations(products, terms, precision), jnp.zeros(())
+    table, log_det = lax.fori_loop(1, terms.count, eliminate, start)
+    return -(table[0, 0] + log_det) / 2
+
+
+def solve(products: Array, terms: Terms, precision: Array) -> Solution:
+    """By the sweep operator (Goodnight, 1979), on each column in use but the series."""
+    slot = jnp.arange(terms.source.size)
+
+    def sweep(k: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        table, root, log_det = carry
+        line, own = row(table, k), slot == k
+        pivot = row(line, k)
+        line = jnp.where(own, -1.0, line) * lax.rsqrt(pivot)
+        table = jnp.where(own | own[:, None], 0.0, table) - jnp.outer(line, line)
+        return (
+            table,
+            put(root, k, jnp.where((slot > 0) & (slot <= k), -line, 0.0)),
+            log_det + jnp.log(pivot),
+        )
+
+    table = _normal_equations(products, terms, precision)
+    table, root, log_det = lax.fori_loop(1, terms.count, sweep, (table, 0 * table, jnp.zeros(())))
+    table, squares = table.at[:, 0].set(0.0), table[0, 0]
+    return Solution(-(squares + log_det) / 2, table[0], -table, root)
+
+
+def _normal_equations(products: Array, terms: Terms, precision: Array) -> Array:
+    sd = jnp.where(jnp.arange(terms.sd.size) < terms.count, terms.sd, 0.0)
+    return sd * products * sd[:, None] + jnp.diag(precision)
+
+
+def _padded(filtered: Filtered) -> Array:
+    """The sources end to end, each after as many zeros: a window of this is any delay."""
+    return jnp.pad(filtered.sources, ((0, 0), (filtered.sources.shape[1], 0))).ravel()
+
+
+def _starts(terms: Terms, size: int) -> Array:
+    return (2 * terms.source + 1) * size - terms.date
+
+
+def _n_blocks(terms: Terms) -> Array:
+    return (terms.count + BLOCK - 1) // BLOCK
+
+
+def _blocks(filtered: Filtered, terms: Terms):
+    padded, size = _padded(filtered), filtered.sources.shape[1]
+    starts = _starts(terms, size).reshape(-1, BLOCK)
+    return lambda i: jnp.stack([window(padded, start, size) for start in row(starts, i)])

@@ -1,0 +1,126 @@
+"""Simulate the random-break model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import signal
+
+from bayeslm.data import arguments
+
+
+def simulate_random_breaks(
+    n_obs: int,
+    *,
+    d: float = 0.0,
+    ar: ArrayLike = (),
+    ma: ArrayLike = (),
+    sigma: float = 1.0,
+    intercept: float = 0.0,
+    trend: float = 0.0,
+    level: Mapping[int, float] | None = None,
+    slope: Mapping[int, float] | None = None,
+    variance: Mapping[int, float] | None = None,
+    outliers: Mapping[int, float] | None = None,
+    season: Mapping[float, float] | None = None,
+    seasonal_ar: tuple[int, float] | None = None,
+    nu: float | None = None,
+    volatility: tuple[float, float] | None = None,
+    seed: int | None = 0,
+) -> np.ndarray:
+    """A series from the model of `find_breaks`. Sizes are in the units of its ``break_dates``.
+
+    Parameters
+    ----------
+    n_obs : int
+        The number of observations.
+    d : float
+        The memory parameter. The noise is zero before the sample.
+    ar, ma : sequence of float
+        The autoregressive and moving-average coefficients.
+    sigma : float
+        The scale of the shocks, before any change of variance.
+    intercept, trend : float
+        The mean at position t, from 0, is ``intercept + trend * (t + 1)`` before any break.
+    level, slope, variance, outliers : dict, optional
+        Each event's size, by its position: a step, a change of slope per observation, the new
+        standard deviation over the old, and what is added to one value.
+    season : dict, optional
+        The amplitude of a sine wave, by its period.
+    seasonal_ar : (int, float), optional
+        The lag and the coefficient of a seasonal autoregression.
+    nu : float, optional
+        The degrees of freedom of Student-t shocks. By default they are normal.
+    volatility : (float, float), optional
+        The standard deviation and the coefficient of an AR(1) process in the log variance.
+    seed : int or None
+        The same seed gives the same series. ``None`` takes a fresh one.
+
+    Examples
+    --------
+    >>> y = bayeslm.simulate_random_breaks(600, d=0.3, level={240: 3}, season={12: 2}, nu=4)
+    """
+    times = np.arange(arguments.check_count("n_obs", n_obs, 1))
+    d, intercept, trend = map(
+        arguments.check_number, ("d", "intercept", "trend"), (d, intercept, trend)
+    )
+    ar, ma = arguments.check_arma(ar, ma)
+    rng = np.random.default_rng(arguments.check_seed(seed))
+    shocks = (
+        rng.standard_normal(n_obs) if nu is None else rng.standard_t(_positive("nu", nu), n_obs)
+    )
+    ratios = _by_date("variance", variance, n_obs, absent=1.0)
+    shocks *= _positive("sigma", sigma) * np.cumprod(ratios)
+    _positive("Each ratio in variance", ratios.min())
+    if volatility is not None:
+        sd, root = _with_root("volatility", volatility)
+        news = rng.normal(0, _positive("The sd of volatility", sd), n_obs)
+        news[1:] *= np.sqrt(1 - root**2)
+        shocks *= np.exp(signal.lfilter([1], [1, -root], news) / 2)
+    if seasonal_ar is not None:
+        root, lag = _with_root("seasonal_ar", seasonal_ar)[1], seasonal_ar[0]
+        between = np.zeros(arguments.check_count("The lag of seasonal_ar", lag, 1) - 1)
+        shocks = signal.lfilter([1], np.r_[1, between, -root], shocks)
+    weights = np.cumprod(np.append(1, (times[:-1] + d) / times[1:]))
+    y = signal.fftconvolve(weights, signal.lfilter(np.r_[1, ma], np.r_[1, -ar], shocks))[:n_obs]
+
+    slopes = trend + _by_date("slope", slope, n_obs).cumsum()
+    y += intercept + (_by_date("level", level, n_obs) + slopes).cumsum()
+    y += _by_date("outliers", outliers, n_obs)
+    for period, amplitude in _check_mapping("season", season).items():
+        turns = times / _positive("Each period of season", period)
+        y += arguments.check_number("Each amplitude of season", amplitude) * np.sin(
+            2 * np.pi * turns
+        )
+    if not np.isfinite(y).all():
+        raise ValueError(f"The series overflowed with d = {d}. Use a d nearer to zero.")
+    return y
+
+
+def _by_date(name: str, events: Any, n_obs: int, absent: float = 0.0) -> np.ndarray:
+    sizes = np.full(n_obs, absent)
+    for position, size in _check_mapping(name, events).items():
+        if arguments.check_count(f"Each position in {name}", position, 0) >= n_obs:
+            raise ValueError(f"Positions in {name} must be below n_obs={n_obs}; got {position}.")
+        sizes[position] = arguments.check_number(f"Each size in {name}", size)
+    return sizes
+
+
+def _check_mapping(name: str, value: Any) -> Mapping:
+    if not isinstance(value, Mapping | None):
+        raise ValueError(f"{name} must be a dict, such as {{12: 2.5}}; got {value!r}.")
+    return value or {}
+
+
+def _positive(name: str, value: Any) -> float:
+    if arguments.check_number(name, value) <= 0:
+        raise ValueError(f"{name} must be positive; got {value!r}.")
+    return float(value)
+
+
+def _with_root(name: str, pair: Any) -> tuple[float, float]:
+    first, root = arguments.check_vector(name, pair, 2)
+    if abs(root) >= 1:
+        raise ValueError(f"The coefficient in {name} must lie between -1 and 1; got {pair!r}.")
+    return first, root
