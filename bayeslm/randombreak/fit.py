@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from bayeslm.randombreak.model import RandomBreakARFIMA
 
 _MOST_DRAWS, _LEAST_DRAWS = 1000, 250  # of the posterior, for a forecast or a band
+_WORTH_CHECKING = 0.2  # the probability of a break
 _PATHS = 40_000
 _WORK = 2_000_000  # paths or draws, times dates
 _BREAK_COLUMNS = [
@@ -100,14 +101,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     @property
     def problems(self) -> list[BayeslmWarning]:
         """The warnings that this fit deserves. It is empty when all is well."""
-        by_chain = {
-            f"{kind} at {label_text(self.y.index[self._position(likeliest_date(dates))])}": np.bincount(
-                rows // self.settings.draws, minlength=self.settings.chains
-            )
-            / self.settings.draws
-            for kind, rows, dates, _ in self._claims(0.2)
-        }
-        return list(find_problems(self.model, self._draws, by_chain))
+        return list(find_problems(self.model, self._draws, self._by_chain(_WORTH_CHECKING)))
 
     def break_dates(self, threshold: float = 0.5, level: float = 0.95) -> pd.DataFrame:
         """A row for each break that has at least the ``threshold`` probability, in order of date.
@@ -290,6 +284,15 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
             )
             found += [(EVENT_KINDS[code], rows[x], dates[x], sizes[x]) for x in claims]
         return found
+
+    def _by_chain(self, threshold: float) -> dict[str, np.ndarray]:
+        """Each chain's probability of each break, by the break's name."""
+        run, shares = self.settings, {}
+        for kind, rows, dates, _ in self._claims(threshold):
+            date = label_text(self.y.index[self._position(likeliest_date(dates))])
+            counts = np.bincount(rows // run.draws, minlength=run.chains)
+            shares[f"{kind} at {date}"] = counts / run.draws
+        return shares
 
     def _predictive(self, steps: int, exog: Any) -> tuple[Predictive, pd.Index]:
         arguments.check_forecast_size(steps, 10 * _LEAST_DRAWS)
