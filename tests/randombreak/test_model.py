@@ -1,0 +1,136 @@
+import re
+from functools import partial
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayeslm as blm
+from bayeslm.mcmc.chain import Settings
+from bayeslm.mcmc.vectorized import batched_block
+from bayeslm.randombreak import sampler
+from bayeslm.randombreak.chain import RandomBreakChain, first_mixture
+from bayeslm.randombreak.standardised import Room, Standardised
+from tests.support import posterior
+
+Y = blm.simulate_random_breaks(90, d=0.2, level={40: 6})
+short_runs = pytest.mark.filterwarnings("ignore::bayeslm.ConvergenceWarning")
+
+
+def find(y=Y, **keywords):
+    return blm.find_breaks(y, **{"draws": 200, "tune": 100, "chains": 2, "progress": False} | keywords)
+
+
+@short_runs
+def test_the_seed_alone_fixes_the_draws(capsys):
+    first = find(progress=True)
+    assert "600/600" in capsys.readouterr().err
+    assert find(chain_method="sequential", device="cpu").idata.posterior.equals(first.idata.posterior)
+    np.testing.assert_array_equal(posterior(find(chains=3, draws=250), "d")[:2, :200], posterior(first, "d"))
+    assert not np.array_equal(posterior(find(seed=1), "d"), posterior(first, "d"))
+
+
+@short_runs
+@pytest.mark.parametrize(("a", "b"), [(1e-9, 0), (1e12, 0), (3, 1e12), (-1, 0)])
+def test_units_do_not_matter(a, b):
+    first, other = find(draws=2000), find(a * Y + b, draws=2000)
+    np.testing.assert_allclose(other.probabilities, first.probabilities, atol=0.06 if b or a < 0 else 1e-9)
+    assert other.break_dates()["position"].tolist() == first.break_dates()["position"].tolist() == [40]
+    np.testing.assert_allclose(other.break_dates()["size"] / a, first.break_dates()["size"], rtol=0.02)
+    np.testing.assert_allclose((other.forecast(3)["mean"] - b) / a, first.forecast(3)["mean"], atol=0.1)
+
+
+@short_runs
+def test_what_is_switched_off_never_appears():
+    prior = blm.RandomBreakPrior(trend=0, arma=0, short_memory=0, unit_root=0, d=(0.1, 0.4))
+    fit = find(kinds="slope", outliers=False, dist="normal", volatility=False, prior=prior)
+    for name in ("n_level", "n_variance", "n_outlier", "volatility_sd", "trend", "ar", "ma"):
+        assert not posterior(fit, name).any()
+    assert fit.probabilities[["slope", "long_memory", "heavy_tails"]].round(1).tolist() == [1, 1, 0]
+    assert 0.1 < posterior(fit, "d").min() < posterior(fit, "d").max() < 0.4
+
+
+@short_runs
+def test_what_is_certain_always_appears():
+    prior = blm.RandomBreakPrior(trend=1, arma=1, short_memory=0, unit_root=1, heavy_tails=1, clustering=1)
+    fit = find(prior=prior)
+    assert fit.probabilities[["trend", "unit_root", "heavy_tails", "clustering"]].min() == 1
+    assert posterior(fit, "ar").all()
+
+
+@short_runs
+@pytest.mark.slow
+def test_the_room_grows_until_every_break_fits(monkeypatch):
+    monkeypatch.setattr(sampler, "Room", partial(Room, 2, 2))
+    y = blm.simulate_random_breaks(96, level={k: 30 * (-1) ** (k // 24) for k in (24, 48, 72)})
+    assert find(y).break_dates()["position"].tolist() == [24, 48, 72]
+
+
+@short_runs
+@pytest.mark.slow
+def test_a_batch_gives_the_draws_of_threads():
+    batch, threads = (find(draws=20, tune=10, chain_method=x) for x in ("vectorized", "parallel"))
+    for name in ("d", "sigma", "n_level"):
+        np.testing.assert_allclose(posterior(batch, name), posterior(threads, name), atol=1e-6)
+
+
+@pytest.mark.usefixtures("x64")
+def test_the_sampler_exports_for_cuda_in_double_precision(eventful):
+    problem = Standardised(blm.RandomBreakARFIMA(eventful[0], exog=eventful[1]))
+    shared = problem, problem.target(Room()), Room(), first_mixture(problem), Settings(1, 1, 1, 0)
+    chain = RandomBreakChain(*shared, 0)
+    rows = jax.tree.map(lambda x: np.stack([x, x]), (chain.seed, chain.position, chain.tuning))
+    export = jax.export.export(jax.jit(partial(batched_block, chain.sampler)), platforms=["cuda"])
+    assert not re.search("custom_call|infeed|[<x]f32>", export(rows, chain.target, (0, 1, 1)).mlir_module())
+
+
+@pytest.mark.slow
+def test_a_break_in_a_long_gap_of_a_random_walk_is_found_by_every_chain():
+    y = blm.simulate_random_breaks(96, d=1, level={50: 80})
+    y[40:65] = np.nan
+    fit = blm.find_breaks(y, progress=False)
+    assert fit.break_dates()[["kind", "position"]].to_numpy().tolist() == [["level", 65]]
+
+
+def test_dates_on_no_calendar_give_a_warning():
+    index = pd.to_datetime(np.cumsum(np.random.default_rng(0).exponential(3e5, 90)), unit="s")
+    with pytest.warns(blm.DataWarning, match="no regular calendar"):
+        fit = find(pd.Series(Y, index), draws=1000)
+    assert fit.model.n_missing == 0
+
+
+@pytest.mark.parametrize(
+    ("y", "keywords", "message"),
+    [
+        (np.ones(50), {}, "constant"),
+        (3 + 0.1 * np.arange(50), {}, "exact straight line"),
+        (Y[:9], {}, "too short"),
+        (np.where(np.arange(90) % 8, np.nan, Y), {}, "nearly all gaps: it has 12 values for 90"),
+        (np.where(np.arange(90) % 30, np.nan, Y), {}, "3 values that are not missing"),
+        (np.append(Y, np.inf), {}, "infinite"),
+        (Y, {"period": 1.5}, "between 2 and half"),
+        (Y, {"period": [12, 46]}, "between 2 and half"),
+        (Y, {"period": "monthly"}, "period must be"),
+        (Y, {"kinds": ["mean"]}, "one of 'level'"),
+        (Y, {"dist": "cauchy"}, "dist must be"),
+        (Y, {"prior": blm.Prior()}, "RandomBreakPrior"),
+        (Y, {"exog": np.c_[Y[::-1], 2 * Y[::-1]]}, "collinear"),
+        (Y, {"exog": np.append(Y[1:], np.nan)}, "missing value"),
+        (Y, {"exog": Y[1:]}, "89 rows"),
+        (pd.Series(Y), {"exog": pd.Series(Y[::-1], range(1, 91))}, "not aligned"),
+        (Y, {"draws": 10**10}, "fewer draws"),
+    ],
+)
+def test_bad_input(y, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        find(y, **keywords)
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{"breaks": 1}, {"trend": 1.5}, {"level_size": 0}, {"d": (1, 0)}, {"scale": "a"}, {"unit_root": 0.6}],
+)
+def test_bad_priors(keywords):
+    with pytest.raises(ValueError, match=next(iter(keywords))):
+        blm.RandomBreakPrior(**keywords)
