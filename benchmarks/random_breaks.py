@@ -87,7 +87,10 @@ def one_from_prior(replication):
         x = draws[name].to_numpy().ravel()[20::40][:RANKS]
         ranks[name] = np.sum(x < value) + rng.integers(np.sum(x == value) + 1)
     found = fit.break_dates(0.3)
-    real = [np.any(np.abs(dates[x.kind] - x.position) <= 0.05 * PRIOR_LENGTH) for x in found.itertuples()]
+    real = [
+        np.any(np.abs(dates[x.kind] - x.position) <= 0.05 * PRIOR_LENGTH)
+        for x in found.itertuples()
+    ]
     return {"ranks": ranks, "breaks": list(zip(found["probability"], real, strict=True))}
 
 
@@ -95,17 +98,24 @@ def one_forecast(replication):
     """With the default prior. The truth has as many events as a series of the fitted length."""
     rng = np.random.default_rng(seed_of("forecast", replication))
     y = draw_from_prior(rng, PRIOR, np.ones(PRIOR_LENGTH + STEPS, bool)).y
-    return covered(blm.find_breaks(y[:-STEPS], None, draws=500, chains=2, progress=False), y[-STEPS:])
+    return covered(
+        blm.find_breaks(y[:-STEPS], None, draws=500, chains=2, progress=False), y[-STEPS:]
+    )
 
 
 def calibration(replications):
     rows = resumable(one_from_prior, [(k,) for k in range(replications)])
     ranks = pd.DataFrame([row["ranks"] for row in rows])
     pvalues = ranks.apply(lambda x: stats.chisquare(np.bincount(x // 5, minlength=10)).pvalue)
-    report("random_breaks_ranks", {"quantity": pvalues.index, "pvalue": pvalues, "series": len(rows)})
+    report(
+        "random_breaks_ranks", {"quantity": pvalues.index, "pvalue": pvalues, "series": len(rows)}
+    )
     found = pd.DataFrame([x for row in rows for x in row["breaks"]], columns=["stated", "real"])
     groups = found.groupby(pd.cut(found["stated"], [0.3, 0.5, 0.7, 0.85, 0.95, 1]), observed=True)
-    report("random_breaks_reliability", groups.mean().assign(breaks=groups.size()).reset_index(drop=True))
+    report(
+        "random_breaks_reliability",
+        groups.mean().assign(breaks=groups.size()).reset_index(drop=True),
+    )
 
 
 def coverage(replications):

@@ -57,7 +57,9 @@ def fitted(name, arguments, plots):
     found = fit.break_dates()
     row = {
         "series": name,
-        "breaks": "; ".join(f"{x.kind} {label_text(x.date)} ({x.probability:.2f})" for x in found.itertuples()),
+        "breaks": "; ".join(
+            f"{x.kind} {label_text(x.date)} ({x.probability:.2f})" for x in found.itertuples()
+        ),
         "d": table.loc["d", "mean"],
         "long_memory": fit.probabilities["long_memory"],
         "season": fit.probabilities["season"],
@@ -100,7 +102,10 @@ def turing(plots):
         y, annotations = pd.read_csv(file)["value"], list(marks[file.stem].values())
         fit, row = fitted(file.stem, {"y": y}, plots)
         found = fit.break_dates()["position"]
-        scores = {"cover": np.mean([cover(x, found, y.size) for x in annotations]), "f1": f1(annotations, found)}
+        scores = {
+            "cover": np.mean([cover(x, found, y.size) for x in annotations]),
+            "f1": f1(annotations, found),
+        }
         rows.append(row | {"breaks": len(found)} | scores)
     report("random_breaks_turing", rows)
 

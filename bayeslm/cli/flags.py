@@ -149,11 +149,12 @@ def add_model_flags(add: Callable, max_breaks: str, order: str) -> None:
         "--order", type=int, nargs=2, metavar=("P", "Q"), help=f"AR and MA terms (default: {order})"
     )
     add("--garch", action="store_true", help="give the errors GARCH(1, 1) variances")
-    add_sampling_flags(add, tune=1000)
+    add_sampling_flags(add, draws=1000, tune=1000)
 
 
-def add_sampling_flags(add: Callable, tune: int) -> None:
-    add("--draws", type=int, default=1000, metavar="N", help="kept a chain (default: 1000)")
+def add_sampling_flags(add: Callable, draws: int | None, tune: int) -> None:
+    kept = draws or "until the chains agree"
+    add("--draws", type=int, default=draws, metavar="N", help=f"kept a chain (default: {kept})")
     add(
         "--tune", type=int, default=tune, metavar="N", help=f"sweeps before those (default: {tune})"
     )

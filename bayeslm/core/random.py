@@ -30,10 +30,29 @@ def to_normal(uniform: Array) -> Array:
     return jnp.sqrt(2.0) * jax.lax.erf_inv(2 * uniform - 1)
 
 
+def normals(key: Array, count: int) -> Array:
+    """Standard normal draws, by Box and Muller's method: faster for many than `to_normal`."""
+    size, turn = uniforms(key, 2, (count + 1) // 2)
+    radius, cosine = jnp.sqrt(-2 * jnp.log(size)), jnp.cos(2 * jnp.pi * turn)
+    sine = jnp.copysign(jnp.sqrt(1 - cosine**2), 0.5 - turn)
+    return jnp.concatenate([radius * cosine, radius * sine])[:count]
+
+
 def to_index(uniform: Array, weights: Array) -> Array:
     """An index drawn in proportion to ``weights``. One of weight zero is never drawn."""
     totals = running_sum(weights)
     return jnp.sum(totals < uniform * totals[-1], dtype=jnp.int32)
+
+
+def to_index_among_many(uniform: Array, weights: Array) -> Array:
+    """`to_index` by blocks, as one long running sum is slow."""
+    width = 2 ** (weights.size.bit_length() // 2)
+    blocks = jnp.pad(weights, (0, -weights.size % width)).reshape(-1, width)
+    sums = blocks.sum(axis=1)
+    totals = running_sum(sums)
+    block = jnp.sum(totals < uniform * totals[-1], dtype=jnp.int32)
+    rest = 1 - (row(totals, block) - uniform * totals[-1]) / row(sums, block)
+    return width * block + to_index(jnp.clip(rest, 2.0**-53, 1), row(blocks, block))
 
 
 def to_opposite_index(place: Array, turn: Array, weights: Array, current: Array) -> Array:
@@ -83,14 +102,14 @@ def gamma(key: Array, shape: Array) -> Array:
 
 
 def many_gammas(key: Array, shape: Array, count: int) -> Array:
-    """`gamma` for one shape of 1 or more. It tries again only while some draw has failed."""
+    """`gamma` for shapes of 1 or more. It tries again only while some draw has failed."""
     centre = shape - 1 / 3
 
     def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        draws = uniforms(jax.random.fold_in(key, carry[1]), 2, count)
-        normal = to_normal(draws[0])
+        first, second = jax.random.split(jax.random.fold_in(key, carry[1]))
+        normal, test = normals(first, count), uniforms(second, count)
         cube = jnp.maximum(1 + normal / jnp.sqrt(9 * centre), 1e-100) ** 3
-        accepted = jnp.log(draws[1]) < normal**2 / 2 + centre * (1 - cube + jnp.log(cube))
+        accepted = test < jnp.exp(normal**2 / 2 + centre * (1 - cube + jnp.log(cube)))
         return jnp.where((carry[0] == 0) & accepted, centre * cube, carry[0]), carry[1] + 1
 
     return jax.lax.while_loop(lambda x: (x[0] == 0).any(), attempt, (jnp.zeros(count), 0))[0]

@@ -57,12 +57,14 @@ class Chain:
         self.seed = self.rng.integers(2**32, size=2, dtype=np.uint32)
         self.position = start(self.rng)
         self.window_ends = {int(share * settings.tune) for share in _WINDOW_ENDS}
+        self.sweeps = 0  # done so far
         self._kept: list[Record] = []
 
     def blocks(self) -> Iterator[tuple[int, int]]:
-        """The number of each block's first sweep, and of the one after its last."""
+        """The number of each remaining block's first sweep, and of the one after its last."""
         size = min(max(_BLOCK_WORK // self.size, _LEAST_BLOCK), MAX_BLOCK)
-        ends = sorted({0, *self.window_ends, self.settings.tune + self.settings.draws})
+        ends = sorted({self.sweeps, *self.window_ends, self.settings.tune + self.settings.draws})
+        ends = ends[ends.index(self.sweeps) :]
         firsts = (range(first, last, size) for first, last in pairwise(ends))
         return pairwise(chain(*firsts, ends[-1:]))
 
@@ -73,7 +75,7 @@ class Chain:
 
     def absorb(self, first: int, last: int, outcome: tuple) -> None:
         """Take in the outcome of these sweeps."""
-        self.position, log_step, record = outcome
+        (self.position, log_step, record), self.sweeps = outcome, last
         self.tuning = self.tuning._replace(log_step=log_step)
         record = rows_of(record, np.arange(last - first))
         if last <= self.settings.tune:
@@ -82,6 +84,10 @@ class Chain:
         self._kept.append(record)
         if last == self.settings.tune + self.settings.draws:
             self.record, self._kept = self.finish(joined(self._kept)), []
+
+    def extend(self, settings: Settings) -> None:
+        """Let a finished chain go on, to more draws. Its `finish` must have changed nothing."""
+        self.settings, self._kept = settings, [self.record]
 
     def adapt(self, record: Record, sweeps: int) -> None:
         """Change ``tuning`` after a block of it, which ended after so many sweeps."""

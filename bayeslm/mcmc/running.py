@@ -22,7 +22,7 @@ def progress_bar(n_models: int, settings: Settings, shown: bool) -> tqdm:
 
 def run_chains(groups: Sequence[Sequence[Chain]], placement: Placement, bar: tqdm) -> None:
     """Run every chain to its end. A group is the chains of one model; put the costliest first."""
-    finished: list[int] = []
+    finished = [bar.n]
     if placement.method == "vectorized":
         tasks = [
             partial(run_vectorized, group[k :: len(placement.devices)], device, finished.append)

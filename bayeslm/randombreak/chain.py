@@ -11,7 +11,7 @@ from bayeslm.randombreak.state import FIXED, LEVEL, SERIES, State, Target, Terms
 from bayeslm.randombreak.sweep import Proposals, make_sampler
 from bayeslm.randombreak.whittle import Whittle, filter_mixture
 
-_LEAST_EVENT_MOVES = 3
+_LEAST_EVENT_MOVES = 2
 _FIRST_D = 0.5
 
 

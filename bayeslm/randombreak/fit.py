@@ -21,7 +21,7 @@ from bayeslm.randombreak import paths, wording
 from bayeslm.randombreak.dating import claim_breaks, likeliest_date
 from bayeslm.randombreak.draws import EVENT_KINDS, LATENT_DIMS, VARIANCE
 from bayeslm.randombreak.forecasts import Predictive
-from bayeslm.randombreak.problems import find_problems
+from bayeslm.randombreak.problems import Agreement, find_problems
 from bayeslm.randombreak.specification import KINDS
 from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import OUTLIER
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from bayeslm.randombreak.model import RandomBreakARFIMA
 
 _MOST_DRAWS, _LEAST_DRAWS = 1000, 250  # of the posterior, for a forecast or a band
-_WORTH_CHECKING = 0.2  # the probability of a break
+_WORTH_CHECKING = 0.35  # the probability of a break
 _PATHS = 40_000
 _WORK = 2_000_000  # paths or draws, times dates
 _BREAK_COLUMNS = [
@@ -101,7 +101,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     @property
     def problems(self) -> list[BayeslmWarning]:
         """The warnings that this fit deserves. It is empty when all is well."""
-        return list(find_problems(self.model, self._draws, self._by_chain(_WORTH_CHECKING)))
+        return list(find_problems(self.model, self._draws, self._agreement))
 
     def break_dates(self, threshold: float = 0.5, level: float = 0.95) -> pd.DataFrame:
         """A row for each break that has at least the ``threshold`` probability, in order of date.
@@ -259,6 +259,10 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         by_draw = {name: x for name, x in self._latent.items() if "draw" in LATENT_DIMS[name]}
         count = self.settings.chains * self.settings.draws
         return {name: x.reshape(count, *x.shape[2:]) for name, x in (self._draws | by_draw).items()}
+
+    @cached_property
+    def _agreement(self) -> Agreement:
+        return Agreement.of(self._draws, self._by_chain(_WORTH_CHECKING))
 
     def _thinned(self, most: int) -> Draws:
         count = len(self._rows["d"])

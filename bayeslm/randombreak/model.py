@@ -1,6 +1,7 @@
 """The random-break model, as users meet it."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -15,7 +16,8 @@ from bayeslm.randombreak.prior import RandomBreakPrior
 from bayeslm.randombreak.sampler import sample_model
 from bayeslm.randombreak.specification import KINDS, Specification
 
-DRAWS, TUNE = 1000, 300
+_FIRST_DRAWS, _MOST_DRAWS = 500, 8000
+TUNE = 200
 
 
 class RandomBreakARFIMA(Specification):
@@ -49,7 +51,7 @@ class RandomBreakARFIMA(Specification):
 
     def sample(
         self,
-        draws: int = DRAWS,
+        draws: int | None = None,
         tune: int = TUNE,
         chains: int = 4,
         seed: int | None = 0,
@@ -62,8 +64,9 @@ class RandomBreakARFIMA(Specification):
 
         Parameters
         ----------
-        draws : int
-            The sweeps kept from each chain.
+        draws : int, optional
+            The sweeps kept from each chain. By default 500, which double until the chains agree
+            closely, up to 8000. The fit's ``settings`` have the number.
         tune : int
             The sweeps before those, in which the proposals adapt.
         chains : int
@@ -75,9 +78,15 @@ class RandomBreakARFIMA(Specification):
         chain_method, device
             As in `ChangePointARFIMA.sample`.
         """
-        settings = Settings(draws, tune, chains, check_seed(seed))
-        result = sample_model(self, settings, progress, place(chain_method, device))
-        fit = RandomBreakFit(self, settings, *result)
+
+        def goes_on(fit: RandomBreakFit) -> bool:
+            return draws is None and fit.settings.draws < _MOST_DRAWS and not fit._agreement.close
+
+        settings = Settings(
+            _FIRST_DRAWS if draws is None else draws, tune, chains, check_seed(seed)
+        )
+        placement, make_fit = place(chain_method, device), partial(RandomBreakFit, self)
+        fit = sample_model(self, settings, progress, placement, make_fit, goes_on)
         fit.warn()
         return fit
 
@@ -93,7 +102,7 @@ def find_breaks(
     dist: str = "t",
     volatility: bool = True,
     prior: RandomBreakPrior | None = None,
-    draws: int = DRAWS,
+    draws: int | None = None,
     tune: int = TUNE,
     chains: int = 4,
     progress: bool = True,

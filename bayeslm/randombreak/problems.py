@@ -1,9 +1,10 @@
 """What may be wrong with a random-break fit."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayeslm.components.parameters import Draws
 from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning, DataWarning
@@ -12,15 +13,36 @@ from bayeslm.randombreak.scaling import precision_limit
 from bayeslm.randombreak.specification import Specification
 
 _WATCHED = ("d", "n_level", "n_slope", "n_variance", "beta")
-_APART = 0.25  # the probabilities that chains give one break
+_CLOSE, _APART = 0.09, 0.25  # the probabilities that chains give one break
+_GOOD_ESS, _GOOD_R_HAT = 400, 1.03
+
+
+class Agreement(NamedTuple):
+    """How well the chains agree on what matters."""
+
+    table: pd.DataFrame  # the ESS and R-hat of d, the numbers of breaks and the regression
+    by_chain: dict[str, np.ndarray]  # each chain's probability of each break, by the break's name
+
+    @classmethod
+    def of(cls, draws: Draws, by_chain: dict[str, np.ndarray]) -> "Agreement":
+        return cls(convergence_table({x: draws[x] for x in _WATCHED if x in draws}), by_chain)
+
+    @property
+    def close(self) -> bool:
+        """Whether more draws would change little."""
+        apart = max(map(np.ptp, self.by_chain.values()), default=0)
+        enough = (
+            self.table.loc["d", "ess"] >= _GOOD_ESS and self.table["ess"].min() >= _GOOD_ESS / 2
+        )
+        return bool(enough and self.table["r_hat"].max() < _GOOD_R_HAT and apart < _CLOSE)
 
 
 def find_problems(
-    model: Specification, draws: Draws, by_chain: dict[str, np.ndarray]
+    model: Specification, draws: Draws, agreement: Agreement
 ) -> Iterator[BayeslmWarning]:
-    """``by_chain`` has each chain's probability of each break, by the break's name."""
+    """The warnings that a fit deserves."""
     prior: Any = model.prior
-    trouble = convergence_trouble(convergence_table({x: draws[x] for x in _WATCHED if x in draws}))
+    trouble, by_chain = convergence_trouble(agreement.table), agreement.by_chain
     worst = max(by_chain, key=lambda name: np.ptp(by_chain[name]), default=None)
     if not trouble and worst and np.ptp(by_chain[worst]) > _APART:
         trouble = (

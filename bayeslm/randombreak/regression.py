@@ -4,6 +4,7 @@ The column of an event is a delayed copy of the filtered impulse, step or ramp, 
 Work is done in blocks of the columns in use, so spare room costs next to nothing.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -70,11 +71,23 @@ def combine(filtered: Filtered, terms: Terms, coefficients: Array) -> Array:
     return lax.fori_loop(0, terms.count, add, jnp.zeros(size))
 
 
-def candidate_products(filtered: Filtered, x: Array) -> Array:
-    """The product of ``x`` with the filtered column of each kind of event at each date."""
-    backwards = from_spectrum(filtered.spectrum * spectrum(x[::-1]), x.size)
+def candidate_products(filtered: Filtered, rows: Array) -> Array:
+    """Each row's products with the filtered column of every kind of event at every date."""
+    backwards = from_spectrum(filtered.spectrum * spectrum(rows[:, ::-1]), rows.shape[1])
     steps = running_sum(backwards)
-    return jnp.stack([backwards, steps, running_sum(steps)])[:, ::-1]
+    return jnp.hstack([x[:, ::-1] for x in (backwards, steps, running_sum(steps))])
+
+
+def term_products(filtered: Filtered, terms: Terms, weights: Array) -> Array:
+    """The `candidate_products` of each weighted column in use."""
+    columns = _blocks(filtered, terms)
+
+    def fill(i: Array, table: Array) -> Array:
+        block = candidate_products(filtered, columns(i) * weights)
+        return lax.dynamic_update_slice_in_dim(table, block, BLOCK * i, 0)
+
+    empty = jnp.zeros((terms.source.size, (SLOPE + 1) * weights.size))
+    return lax.fori_loop(0, _n_blocks(terms), fill, empty)
 
 
 def candidate_norms(filtered: Filtered, weights: Array) -> Array:
@@ -137,7 +150,7 @@ def _n_blocks(terms: Terms) -> Array:
     return (terms.count + BLOCK - 1) // BLOCK
 
 
-def _blocks(filtered: Filtered, terms: Terms):
+def _blocks(filtered: Filtered, terms: Terms) -> Callable[[Array], Array]:
     padded, size = _padded(filtered), filtered.sources.shape[1]
     starts = _starts(terms, size).reshape(-1, BLOCK)
     return lambda i: jnp.stack([window(padded, start, size) for start in row(starts, i)])

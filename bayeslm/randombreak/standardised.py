@@ -23,7 +23,7 @@ class Room(NamedTuple):
     """How many events in the mean, and how many steps in the variance, the lists can hold."""
 
     events: int = 30
-    steps: int = 24
+    steps: int = 23
 
 
 class Standardised:
@@ -64,14 +64,13 @@ class Standardised:
 
     def target(self, room: Room) -> Target:
         """The series and the prior."""
-        model, prior, columns = self.model, self.prior, self._padded(self.columns())
+        model, prior, columns = self.model, self.prior, np.vstack([self.y, self.columns()])
         missing = np.flatnonzero(~self.observed).astype(np.int32)
         gaps = Gaps(self._padded(~self.observed), self._padded(missing), np.int32(missing.size))
         data = Data(
             self._padded(self.y),
             np.int32(self.length),
             np.float64(prior.rounding / self.scale) ** 2,
-            columns,
             np.fft.rfft(columns, fft_length(self.size)),
             gaps if missing.size else None,
         )

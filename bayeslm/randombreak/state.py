@@ -32,8 +32,7 @@ class Data(NamedTuple):
     y: Any  # with straight lines across its gaps
     n_obs: Any
     floor: Any  # is added to every squared error
-    columns: Any
-    spectra: Any  # of the columns
+    spectra: Any  # of the series, and of each fixed column
     gaps: Gaps | None
 
 
@@ -78,7 +77,7 @@ class Target(NamedTuple):
     @property
     def fixed(self) -> slice:
         """Where the seasons and regressors are among the `Terms`."""
-        return slice(2, 2 + len(self.data.columns))
+        return slice(2, 1 + len(self.data.spectra))
 
     @property
     def first_event(self) -> int:

@@ -29,9 +29,7 @@ class Proposals(NamedTuple):
 
     mixture: mixtures.Mixture  # of the filter
     event_moves: Any = np.int32(4)
-    filter_moves: Any = np.array(
-        [mixtures.INDEPENDENT, mixtures.SINGLE, mixtures.LOCAL, mixtures.INDEPENDENT]
-    )
+    filter_moves: Any = np.array([mixtures.INDEPENDENT, mixtures.SINGLE, mixtures.LOCAL])
     variance_moves: Any = np.array(
         [
             variance.STEPS,

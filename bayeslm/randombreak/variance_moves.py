@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from bayeslm.core.indexing import put, row
-from bayeslm.core.random import normal_density, to_bactrian, to_index, to_normal
+from bayeslm.core.random import normal_density, to_bactrian, to_index_among_many, to_normal
 from bayeslm.core.running import sums_before
 from bayeslm.core.trees import select
 from bayeslm.randombreak.log_variance import segments
@@ -43,7 +43,7 @@ def split(
     chances = (
         1 - _UNIFORM_SHARE
     ) * chances / chances.sum() + _UNIFORM_SHARE * allowed / allowed.sum()
-    date = jnp.where(given[0], given[1], to_index(draws[0], chances))
+    date = jnp.where(given[0], given[1], to_index_among_many(draws[0], chances))
     centre, spread = row(size, date), _WIDER / jnp.sqrt(row(information, date))
     step = jnp.where(given[0], given[2], centre + spread * to_normal(draws[1]))
 
@@ -75,7 +75,7 @@ def merge(uniform: Array, target: Target, now: Variance) -> tuple[Variance, Arra
 def shift(draws: Array, target: Target, now: Variance) -> tuple[Variance, Array]:
     """Move a random step by up to a twentieth of the series."""
     k = (draws[0] * now.count).astype(jnp.int32)
-    distance = ((2 + target.data.n_obs / 20) ** draws[1]).astype(jnp.int32)
+    distance = ((2 + target.data.n_obs.astype(float) / 20) ** draws[1]).astype(jnp.int32)
     dates = now.dates.at[k].add(jnp.where(draws[2] < 0.5, -distance, distance))
     return now._replace(dates=dates), jnp.where(now.count > 0, 0.0, -jnp.inf)
 

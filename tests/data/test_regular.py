@@ -20,7 +20,10 @@ INDEXES = {
     "days as text": (pd.date_range("1990", periods=200).strftime("%Y-%m-%d"), (7, 365.25)),
     "business days": (pd.bdate_range("1990", periods=200), (5, 365.25 * 5 / 7)),
     "hours over a change of the clock": (HOURS, (24, 168)),
-    "trading hours": (HOURS[(HOURS.day_of_week < 5) & (HOURS.hour > 9) & (HOURS.hour < 17)], (7, 35)),
+    "trading hours": (
+        HOURS[(HOURS.day_of_week < 5) & (HOURS.hour > 9) & (HOURS.hour < 17)],
+        (7, 35),
+    ),
     "durations": (pd.timedelta_range(0, periods=200, freq="5min"), None),
 }
 

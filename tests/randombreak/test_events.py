@@ -63,7 +63,9 @@ def enumerated(y):
         log_ratio = np.linalg.solve(matrices, pull) @ pull + np.log(precisions).sum(axis=1)
         log_ratio = (log_ratio - np.linalg.slogdet(matrices)[1]) / 2
         models.append(events)
-        log_weights.append(special.logsumexp(log_ratio, b=1 / log_ratio.size) + sum(x for _, x in parts))
+        log_weights.append(
+            special.logsumexp(log_ratio, b=1 / log_ratio.size) + sum(x for _, x in parts)
+        )
     table = np.zeros((3, n_obs))
     for events, probability in zip(models, special.softmax(log_weights), strict=True):
         for event in events:
@@ -72,17 +74,23 @@ def enumerated(y):
 
 
 @pytest.mark.parametrize(
-    "y", [Y, pytest.param(np.insert(Y, 4, [np.nan] * 2), marks=pytest.mark.slow)], ids=["whole", "gap"]
+    "y",
+    [Y, pytest.param(np.insert(Y, 4, [np.nan] * 2), marks=pytest.mark.slow)],
+    ids=["whole", "gap"],
 )
 @pytest.mark.usefixtures("x64")
 def test_the_event_move_matches_enumeration(y, record):
     problem, room = Standardised(blm.RandomBreakARFIMA(y, period=None, prior=PRIOR)), Room(18, 2)
     target = problem.target(room)
     whole = make_sampler(target)
-    sampler = whole._replace(kernels=tuple(x for x in whole.kernels if x.__name__ in GIVEN_THE_REST))
+    sampler = whole._replace(
+        kernels=tuple(x for x in whole.kernels if x.__name__ in GIVEN_THE_REST)
+    )
     tuning = Tuning({}, Proposals(first_mixture(problem), filter_moves=np.array([mixtures.STAY])))
     start = random_start(problem, target, room, np.random.default_rng(0))
-    start = start._replace(filter=POINT, weights=np.pad(WEIGHTS[: y.size], (0, problem.size - y.size)))
+    start = start._replace(
+        filter=POINT, weights=np.pad(WEIGHTS[: y.size], (0, problem.size - y.size))
+    )
 
     @quick_jit
     def run(target, start, tuning):
@@ -107,10 +115,16 @@ def test_the_prior_of_the_dates_is_that_of_enumeration(in_gaps):
     observed = np.array([1, 1, 0, 1, 1, 0, 0, 1, 1, 1, 0, 1, 1], bool)
     weights = date_weights(observed, 2, in_gaps)
     prior = date_prior(weights, 3, 0.4, 8)
-    expected = [0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 0] if in_gaps else [0, 0, 0, 2, 1, 0, 0, 3, 1, 1, 0, 2, 0]
+    expected = (
+        [0, 0, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 0]
+        if in_gaps
+        else [0, 0, 0, 2, 1, 0, 0, 3, 1, 1, 0, 2, 0]
+    )
     assert weights.tolist() == expected
     for dates, log_prior in sets_of_dates(np.flatnonzero(weights), 3, 0.4, weights):
-        assert prior.log_count[len(dates)] + prior.log_date[list(dates)].sum() == pytest.approx(log_prior)
+        assert prior.log_count[len(dates)] + prior.log_date[list(dates)].sum() == pytest.approx(
+            log_prior
+        )
     assert np.isneginf(prior.log_count[5:]).all()
 
 
@@ -119,7 +133,9 @@ def test_the_prior_of_the_dates_is_that_of_enumeration(in_gaps):
 @pytest.mark.usefixtures("x64")
 def test_a_slope_beside_another_keeps_its_weight_in_spite_of_cancellation(n_obs, d, record):
     """What a candidate has left once the model's columns are out, against a QR factorisation."""
-    problem = Standardised(blm.RandomBreakARFIMA(blm.simulate_random_breaks(n_obs, d=d), period=None))
+    problem = Standardised(
+        blm.RandomBreakARFIMA(blm.simulate_random_breaks(n_obs, d=d), period=None)
+    )
     target, middle = problem.target(Room()), n_obs // 2
     filtered = regression.apply_filter(target, d * jnp.eye(5)[0], spectrum(target.data.y)[None])
     weights, variance = np.asarray(target.inside(1.0)), (10 * problem.event_scales[2]) ** 2
@@ -130,10 +146,11 @@ def test_a_slope_beside_another_keeps_its_weight_in_spite_of_cancellation(n_obs,
     ours = regression.candidate_norms(filtered, weights)[2]
     for direction in basis.T:
         padded = np.pad(direction, (0, problem.size - n_obs))
-        ours -= regression.candidate_products(filtered, padded)[2] ** 2
+        ours -= regression.candidate_products(filtered, padded[None]).reshape(3, -1)[2] ** 2
     for date in (3, middle + 3):
         exact = np.linalg.qr(
-            np.vstack([np.column_stack([design, columns[date]]), np.eye(3) / np.sqrt(variance)]), "r"
+            np.vstack([np.column_stack([design, columns[date]]), np.eye(3) / np.sqrt(variance)]),
+            "r",
         )[2, 2]
         error = abs((ours[date] + 1 / variance) / exact**2 - 1)
         record(f"relative error at {date}", error)

@@ -47,7 +47,9 @@ def test_the_summary_is_sentences_and_then_a_table(found):
     assert "1 outlier, at 1991-09" in repr(found)
     assert type(summary[["mean"]]) is pd.DataFrame
     assert summary.loc["d", "mean"] == pytest.approx(float(found.idata.posterior["d"].mean()))
-    assert {"d", "ar", "nu", "beta", "n_level", "n_slope", "n_variance"} < set(found.idata.posterior)
+    assert {"d", "ar", "nu", "beta", "n_level", "n_slope", "n_variance"} < set(
+        found.idata.posterior
+    )
     assert len(arviz().summary(found.idata, var_names=["d", "beta"])) == 2
 
 
@@ -86,7 +88,9 @@ def test_a_file_without_its_events_is_called_damaged(tmp_path):
 
 
 def test_chains_that_disagree_give_a_warning(found):
-    latent = found._latent | {"date": found._latent["date"] // np.array([1, 1, 1, 2])[:, None, None]}
+    latent = found._latent | {
+        "date": found._latent["date"] // np.array([1, 1, 1, 2])[:, None, None]
+    }
     other = blm.RandomBreakFit(found.model, found.settings, found._draws, found._stats, latent)
     with pytest.warns(blm.ConvergenceWarning, match="level at .* from 0.00 to 1.00. Run longer"):
         other.warn()
@@ -96,7 +100,12 @@ def test_chains_that_disagree_give_a_warning(found):
 def test_breaks_are_claimed_by_date_and_not_by_their_order():
     """Every draw has breaks near 300 and 310, and 60% have one before those."""
     rng, draw = np.random.default_rng(0), np.r_[0:1000, 0:1000, 0:600, 0:300]
-    date = np.r_[[300] * 1000, rng.integers(309, 312, 1000), rng.integers(90, 110, 600), rng.integers(400, 600, 300)]
+    date = np.r_[
+        [300] * 1000,
+        rng.integers(309, 312, 1000),
+        rng.integers(90, 110, 600),
+        rng.integers(400, 600, 300),
+    ]
     found = {likeliest_date(date[x]): x.size for x in claim_breaks(draw, date, 1000, 600, 0.5)}
     assert sorted(found) == pytest.approx([100, 300, 310], abs=1)
     assert [found[x] for x in sorted(found)] == [600, 1000, 1000]

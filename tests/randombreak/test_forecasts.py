@@ -18,8 +18,20 @@ def sure_fit(**changes):
     y = np.append(Y[:-1], np.nan)
     model = blm.RandomBreakARFIMA(y, period=4, exog=X[:N_OBS], outliers=False)
     draws = {name: np.zeros(one.shape) for name, one in model._parameters.items()}
-    draws |= {"intercept": 2, "trend": 0.1, "beta": [0.7], "sigma": 1.5, "nu": 6, "volatility_root": 0.9}
-    latent = {"kind": [1, 2, 3], "date": [20, 30, 40], "size": [3, -0.2, np.log(4)], "filter": POINT}
+    draws |= {
+        "intercept": 2,
+        "trend": 0.1,
+        "beta": [0.7],
+        "sigma": 1.5,
+        "nu": 6,
+        "volatility_root": 0.9,
+    }
+    latent = {
+        "kind": [1, 2, 3],
+        "date": [20, 30, 40],
+        "size": [3, -0.2, np.log(4)],
+        "filter": POINT,
+    }
     latent |= {"season": [1, 2, 0.5, 0], "recent": Y[-1:], "last_volatility": 0}
     draws, latent = (
         {k: np.broadcast_to(changes.get(k, x), (1, 100, *np.shape(x))) for k, x in group.items()}

@@ -32,7 +32,7 @@ PRIOR = blm.RandomBreakPrior(
     breaks=0.4, outliers=0.3, heavy_tails=0.7, centre=0, scale=1, spread=2, rounding=1e-9
 )
 COLLAPSED = {"free_a_gap", "draw_coefficients"}
-STEADY = {"filter_moves": np.full(4, mixtures.STAY)}
+STEADY = {"filter_moves": np.full(Proposals(None).filter_moves.size, mixtures.STAY)}
 
 
 def moves_of(name, move):

@@ -19,15 +19,21 @@ short_runs = pytest.mark.filterwarnings("ignore::bayeslm.ConvergenceWarning")
 
 
 def find(y=Y, **keywords):
-    return blm.find_breaks(y, **{"draws": 200, "tune": 100, "chains": 2, "progress": False} | keywords)
+    return blm.find_breaks(
+        y, **{"draws": 200, "tune": 100, "chains": 2, "progress": False} | keywords
+    )
 
 
 @short_runs
 def test_the_seed_alone_fixes_the_draws(capsys):
     first = find(progress=True)
     assert "600/600" in capsys.readouterr().err
-    assert find(chain_method="sequential", device="cpu").idata.posterior.equals(first.idata.posterior)
-    np.testing.assert_array_equal(posterior(find(chains=3, draws=250), "d")[:2, :200], posterior(first, "d"))
+    assert find(chain_method="sequential", device="cpu").idata.posterior.equals(
+        first.idata.posterior
+    )
+    np.testing.assert_array_equal(
+        posterior(find(chains=3, draws=250), "d")[:2, :200], posterior(first, "d")
+    )
     assert not np.array_equal(posterior(find(seed=1), "d"), posterior(first, "d"))
 
 
@@ -35,10 +41,18 @@ def test_the_seed_alone_fixes_the_draws(capsys):
 @pytest.mark.parametrize(("a", "b"), [(1e-9, 0), (1e12, 0), (3, 1e12), (-1, 0)])
 def test_units_do_not_matter(a, b):
     first, other = find(draws=2000), find(a * Y + b, draws=2000)
-    np.testing.assert_allclose(other.probabilities, first.probabilities, atol=0.06 if b or a < 0 else 1e-9)
-    assert other.break_dates()["position"].tolist() == first.break_dates()["position"].tolist() == [40]
-    np.testing.assert_allclose(other.break_dates()["size"] / a, first.break_dates()["size"], rtol=0.02)
-    np.testing.assert_allclose((other.forecast(3)["mean"] - b) / a, first.forecast(3)["mean"], atol=0.1)
+    np.testing.assert_allclose(
+        other.probabilities, first.probabilities, atol=0.06 if b or a < 0 else 1e-9
+    )
+    assert (
+        other.break_dates()["position"].tolist() == first.break_dates()["position"].tolist() == [40]
+    )
+    np.testing.assert_allclose(
+        other.break_dates()["size"] / a, first.break_dates()["size"], rtol=0.02
+    )
+    np.testing.assert_allclose(
+        (other.forecast(3)["mean"] - b) / a, first.forecast(3)["mean"], atol=0.1
+    )
 
 
 @short_runs
@@ -53,7 +67,9 @@ def test_what_is_switched_off_never_appears():
 
 @short_runs
 def test_what_is_certain_always_appears():
-    prior = blm.RandomBreakPrior(trend=1, arma=1, short_memory=0, unit_root=1, heavy_tails=1, clustering=1)
+    prior = blm.RandomBreakPrior(
+        trend=1, arma=1, short_memory=0, unit_root=1, heavy_tails=1, clustering=1
+    )
     fit = find(prior=prior)
     assert fit.probabilities[["trend", "unit_root", "heavy_tails", "clustering"]].min() == 1
     assert posterior(fit, "ar").all()
@@ -82,7 +98,9 @@ def test_the_sampler_exports_for_cuda_in_double_precision(eventful):
     chain = RandomBreakChain(*shared, 0)
     rows = jax.tree.map(lambda x: np.stack([x, x]), (chain.seed, chain.position, chain.tuning))
     export = jax.export.export(jax.jit(partial(batched_block, chain.sampler)), platforms=["cuda"])
-    assert not re.search("custom_call|infeed|[<x]f32>", export(rows, chain.target, (0, 1, 1)).mlir_module())
+    assert not re.search(
+        "custom_call|infeed|[<x]f32>", export(rows, chain.target, (0, 1, 1)).mlir_module()
+    )
 
 
 @pytest.mark.slow
@@ -129,7 +147,14 @@ def test_bad_input(y, keywords, message):
 
 @pytest.mark.parametrize(
     "keywords",
-    [{"breaks": 1}, {"trend": 1.5}, {"level_size": 0}, {"d": (1, 0)}, {"scale": "a"}, {"unit_root": 0.6}],
+    [
+        {"breaks": 1},
+        {"trend": 1.5},
+        {"level_size": 0},
+        {"d": (1, 0)},
+        {"scale": "a"},
+        {"unit_root": 0.6},
+    ],
 )
 def test_bad_priors(keywords):
     with pytest.raises(ValueError, match=next(iter(keywords))):

@@ -14,17 +14,31 @@ def noise(n_obs=96):
 
 def findings(y):
     fit = blm.find_breaks(y, chains=2, progress=False)
-    return list(fit.break_dates()[["kind", "position"]].itertuples(False, None)), list(fit.outliers()["position"])
+    return list(fit.break_dates()[["kind", "position"]].itertuples(False, None)), list(
+        fit.outliers()["position"]
+    )
 
 
 CASES = {
     "a step with no noise": ([190] * 3 + [110] * 8, [("level", 3)], []),
     "steps with no noise": (np.repeat([1.0, 5, 2], 30), [("level", 30), ("level", 60)], []),
-    "two steps in 20 values": (np.repeat([0, 10, 20], [7, 7, 6]) + noise(20), [("level", 7), ("level", 14)], []),
+    "two steps in 20 values": (
+        np.repeat([0, 10, 20], [7, 7, 6]) + noise(20),
+        [("level", 7), ("level", 14)],
+        [],
+    ),
     "a shift five from the end": (noise() + 5 * (TIMES >= 91), [("level", 91)], []),
     "one spike": (noise() + 10 * (TIMES == 40), [], [40]),
-    "a last value 50 sigma out": (noise() + 4 * (TIMES >= 40) + 50 * (TIMES == 95), [("level", 40)], [95]),
-    "a missing-value code": (np.where(TIMES == 70, -99999, noise() + 4 * (TIMES >= 40)), [("level", 40)], [70]),
+    "a last value 50 sigma out": (
+        noise() + 4 * (TIMES >= 40) + 50 * (TIMES == 95),
+        [("level", 40)],
+        [95],
+    ),
+    "a missing-value code": (
+        np.where(TIMES == 70, -99999, noise() + 4 * (TIMES >= 40)),
+        [("level", 40)],
+        [70],
+    ),
     "zeros with two spikes": (5.0 * (TIMES == 20) + 9 * (TIMES == 70), [], [20, 70]),
     "zeros with two equal spikes": (1.0 * np.isin(TIMES, [20, 70]), [], [20, 70]),
     "a V with no noise": (np.abs(TIMES - 47.0), [("slope", 48)], []),

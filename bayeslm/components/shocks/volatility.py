@@ -37,7 +37,7 @@ class StochasticVolatility(Component):
     def log_density(self, squares: Array, h: Array, tails: Array) -> Array:
         """Of each error, given its square and its log variance."""
         nu, constant = self.nu(tails), jnp.asarray(self.log_constants)[tails]
-        return constant - (h + (nu + 1) * jnp.log1p(squares * jnp.exp(-h) / nu)) / 2
+        return constant - (h + (nu + 1) * jnp.log(1 + squares * jnp.exp(-h) / nu)) / 2
 
     def derivatives(self, squares: Array, h: Array, tails: Array) -> tuple[Array, Array]:
         """The score of each error in its h, and the observed information."""

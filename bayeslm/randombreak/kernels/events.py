@@ -5,22 +5,22 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayeslm.core.indexing import row
-from bayeslm.core.random import to_index, to_normal, uniforms
-from bayeslm.core.trees import select
+from bayeslm.core.indexing import put, row
+from bayeslm.core.random import to_index_among_many, to_normal, uniforms
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak import events, regression
 from bayeslm.randombreak.state import SLOPE, State, Target, Terms
 
 
 class _Search(NamedTuple):
-    """A regression, and what is left of each candidate's products once its columns are out."""
+    """A regression, and its candidates: each kind of event at each date, end to end."""
 
     terms: Terms
     gram: Array
     solution: regression.Solution
-    norms: Array
-    scores: Array  # the products with the residuals
+    norms: Array  # what is left of each candidate's sum of squares once the terms are out
+    scores: Array  # its product with the residuals
+    order: Array  # which row of the products with the candidates is each term's
 
 
 def update_events(
@@ -32,77 +32,96 @@ def update_events(
     coefficients integrated out. It is a Gibbs step on the neighbours of the smaller model, as in
     the paired moves of Chen, Chu, Yuan and Wu (2011).
     """
-    filtered, weights = state.filtered, state.weights
+    filtered, weights, room = state.filtered, state.weights, state.terms.source.size
     precision = events.prior_precision(target, state.terms, state.gap_columns)
+    whole_norms = regression.candidate_norms(filtered, weights).ravel()
 
-    def products(terms: Terms, standard: Array) -> Array:
-        x = regression.combine(filtered, terms, standard * terms.sd)
-        return regression.candidate_products(filtered, weights * x)
-
-    def take_out(k: Array, tables: tuple[Array, Array]) -> tuple[Array, Array]:
-        # Row 0 stands for the residuals.
-        new = products(state.terms, row(solution.root.at[0].set(residual), k))
-        return tables[0] - (k > 0) * new**2, jnp.where(k > 0, tables[1], new)
-
-    def move(number: Array, now: _Search) -> _Search:
-        draws = row(all_draws, number)
+    def move(number: Array, carry: tuple[_Search, Array, Array]) -> tuple[_Search, Array, Array]:
+        (now, products, full), draws = carry, row(all_draws, number)
         removes = (draws[0] < 0.5) & (events.count_events(target, now.terms) > 0)
         k = events.pick(target, now.terms, draws[1])
-        base = select(removes, events.without(now.terms, k), now.terms)
-
-        def put_back() -> tuple[Array, Array]:
-            line = row(now.solution.covariance, k)
-            over_sd = lax.rsqrt(row(line, k))
-            own = products(now.terms, line * over_sd)
-            return now.norms + own**2, now.scores + own * row(now.solution.mean, k) * over_sd
-
-        norms, scores = lax.cond(removes, put_back, lambda: (now.norms, now.scores))
+        base = lax.cond(removes, lambda: _without(now, products, k), lambda: now)
         old_kind, old_date, old_sd = (row(x, k) for x in now.terms[:3])
         sd = target.mean.scale / jnp.abs(to_normal(draws[3:]))
         sd = jnp.where(removes & (jnp.arange(SLOPE + 1) == old_kind), old_sd, sd)
-        choice = _draw_event(draws[2], target, base, norms, scores, sd)
+        choice = _draw_event(draws[2], target, base, sd)
         kind, date = jnp.divmod(choice, jnp.int32(target.size))
-        adds = kind <= SLOPE
+        stays = jnp.where(removes, (kind == old_kind) & (date == old_date), kind > SLOPE)
+        adds = (kind <= SLOPE) & ~stays
 
-        def change() -> _Search:
-            terms = select(adds, events.with_event(base, kind, date, sd[kind], 0.0), base)
-            gram = regression.gram(filtered, terms, weights)
-            new = regression.solve(gram, terms, precision)
+        def add(_: Array, carry: tuple[_Search, Array]) -> tuple[_Search, Array]:
+            column = weights * regression.delayed(filtered, kind, date)
+            own = regression.candidate_products(filtered, column[None])[0]
+            products, last = put(carry[1], row(base.order, base.terms.count), own), base.terms.count
+            line = put(products[:, choice][base.order], last, row(whole_norms, choice))
+            gram = put(put(base.gram, last, line).T, last, line)
+            terms = events.with_event(base.terms, kind, date, row(sd, kind), 0.0)
+            return base._replace(terms=terms, gram=gram), products
 
-            def take_out_new() -> tuple[Array, Array]:
-                line = row(new.root, base.count)
-                own = products(terms, line)
-                size = row(new.mean, base.count) / row(line, base.count)
-                return norms - own**2, scores - own * size
+        def settle() -> _Search:
+            solution = regression.solve(new.gram, new.terms, precision)
+            line, last = row(solution.root, base.terms.count), base.terms.count
+            own = _combine(new, products, line, adds * new.terms.count)
+            size = jnp.where(adds, row(solution.mean, last) / row(line, last), 0.0)
+            return new._replace(
+                solution=solution, norms=new.norms - own**2, scores=new.scores - own * size
+            )
 
-            return _Search(terms, gram, new, *lax.cond(adds, take_out_new, lambda: (norms, scores)))
+        # A loop of one step or none: a condition would copy the large table.
+        new, products = lax.fori_loop(0, adds.astype(int), add, (base, products))
+        now = lax.cond(stays, lambda: now, settle)
+        return now, products, full | (now.terms.count == room)
 
-        stays = jnp.where(removes, (kind == old_kind) & (date == old_date), ~adds)
-        return lax.cond(stays, lambda: now, change)
-
-    def count_full(number: Array, carry: tuple[_Search, Array]) -> tuple[_Search, Array]:
-        now = move(number, carry[0])
-        return now, carry[1] | (now.terms.count == now.terms.source.size)
-
+    products = regression.term_products(filtered, state.terms, weights)
     solution = regression.solve(state.gram, state.terms, precision)
-    residual, norms = (-solution.mean).at[0].set(1.0), regression.candidate_norms(filtered, weights)
-    tables = lax.fori_loop(0, state.terms.count, take_out, (norms, norms))
-    all_draws = uniforms(key, state.terms.source.size, 3 + SLOPE + 1)
-    start = _Search(state.terms, state.gram, solution, *tables), state.full
-    count = jnp.minimum(tuning.proposals.event_moves, len(all_draws))
-    end, full = lax.fori_loop(0, count, count_full, start)
+    start = _Search(state.terms, state.gram, solution, whole_norms, whole_norms, jnp.arange(room))
+
+    def take_out(k: Array, norms: Array) -> Array:
+        return norms - _combine(start, products, row(solution.root, k), k + 1) ** 2
+
+    start = start._replace(
+        norms=lax.fori_loop(1, state.terms.count, take_out, whole_norms),
+        scores=_combine(start, products, (-solution.mean).at[0].set(1.0), state.terms.count),
+    )
+    all_draws = uniforms(key, room, 3 + SLOPE + 1)
+    count = jnp.minimum(tuning.proposals.event_moves, room)
+    end, _, full = lax.fori_loop(0, count, move, (start, products, state.full))
     return state._replace(terms=end.terms, gram=end.gram, full=full), {}
 
 
-def _draw_event(
-    uniform: Array, target: Target, base: Terms, norms: Array, scores: Array, sd: Array
-) -> Array:
-    """The kind times the padded length, plus the date. One past the last of those is no event."""
-    variance, count = sd[:, None] ** 2, events.count_events(target, base)
+def _combine(search: _Search, products: Array, standard: Array, count: Array) -> Array:
+    """The candidates' products with a sum of the first terms, from coefficients over their sd."""
+    coefficients = standard * search.terms.sd
+
+    def add(k: Array, total: Array) -> Array:
+        return total + row(coefficients, k) * row(products, row(search.order, k))
+
+    return lax.fori_loop(0, count, add, jnp.zeros(products.shape[1]))
+
+
+def _without(now: _Search, products: Array, k: Array) -> _Search:
+    """Its ``solution`` is then out of date."""
+    line, last = row(now.solution.covariance, k), now.terms.count - 1
+    over_sd = lax.rsqrt(row(line, k))
+    own = _combine(now, products, line * over_sd, now.terms.count)
+    gram = put(now.gram, k, row(now.gram, last)).T
+    return now._replace(
+        terms=events.without(now.terms, k),
+        gram=put(gram, k, row(gram, last)),
+        norms=now.norms + own**2,
+        scores=now.scores + own * row(now.solution.mean, k) * over_sd,
+        order=put(put(now.order, k, row(now.order, last)), last, row(now.order, k)),
+    )
+
+
+def _draw_event(uniform: Array, target: Target, base: _Search, sd: Array) -> Array:
+    """One of the candidates. One past the last of them is no event."""
+    variance, count = sd[:, None] ** 2, events.count_events(target, base.terms)
+    norms, scores = (x.reshape(sd.size, -1) for x in (base.norms, base.scores))
     shrinkage = 1 / (1 + variance * jnp.maximum(norms, 0.0))  # rounding can leave one below zero
-    exponent = variance * shrinkage * scores**2 / 2 + events.log_prior_odds(target, base)
+    exponent = variance * shrinkage * scores**2 / 2 + events.log_prior_odds(target, base.terms)
     largest = jnp.maximum(exponent.max(), 0.0)
     weights = jnp.exp(exponent - largest) * jnp.sqrt(shrinkage) / (count + 1)
     # With no event to remove, a move stays twice as often.
     nothing = jnp.exp(-largest) * jnp.where(count == 0, 2.0, 1.0)
-    return to_index(uniform, jnp.append(weights.ravel(), nothing))
+    return to_index_among_many(uniform, jnp.append(weights.ravel(), nothing))

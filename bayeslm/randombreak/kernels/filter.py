@@ -23,9 +23,10 @@ def update_filter(
     """
     data, terms, prior = target.data, state.terms, target.memory.joint_prior()
     precision = events.prior_precision(target, terms, state.gap_columns)
-    spectra = jnp.vstack([spectrum(data.y + state.imputed), data.spectra])
+    spectra = data.spectra
     if state.gap_columns is not None:
-        spectra = jnp.vstack([spectra, spectrum(state.gap_columns)])
+        changing = spectrum(jnp.vstack([data.y + state.imputed, state.gap_columns]))
+        spectra = jnp.vstack([changing[:1], spectra[1:], changing[1:]])
 
     def evaluate(point: Array) -> tuple[Array, Array, Filtered, Array]:
         filtered = regression.apply_filter(target, point, spectra)

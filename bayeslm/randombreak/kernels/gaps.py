@@ -1,12 +1,13 @@
 """Impute the missing values, in a way that lets a break be found at a long gap."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.core.arma import lagged
 from bayeslm.core.fractional import from_spectrum, spectrum
 from bayeslm.core.indexing import row
-from bayeslm.core.random import metropolis, to_normal, uniforms
+from bayeslm.core.random import metropolis, normals, uniforms
 from bayeslm.core.tridiagonal import factorise
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak.state import OUTLIER, State, Target
@@ -27,7 +28,7 @@ def free_a_gap(key: Array, state: State, target: Target, _: Tuning) -> tuple[Sta
     before = jnp.max(times, where=~gaps.missing & (times < date), initial=-1)
     after = jnp.min(times, where=~gaps.missing & (times > date), initial=target.size)
     inside = (before < times) & (times < after)
-    ramp = (times - (before + after) / 2) / (after - before)
+    ramp = (2 * times - before - after).astype(float) / (after - before)
     return state._replace(gap_columns=jnp.stack([inside, inside * ramp]).astype(float)), {}
 
 
@@ -64,14 +65,14 @@ def impute(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, 
     def unfinished(carry: tuple) -> Array:
         return (carry[4] > _TOLERANCE) & (carry[5] < _MOST_ITERATIONS)
 
-    draws, own = uniforms(key, target.size + 1), filtered(state.imputed)
+    (noise, test), own = jax.random.split(key), filtered(state.imputed)
     right = pulled_back(
-        weights * (2 * own - state.errors) + jnp.sqrt(weights) * to_normal(draws[1:])
+        weights * (2 * own - state.errors) + jnp.sqrt(weights) * normals(noise, target.size)
     )
     first, zero = near.solve(right), jnp.zeros(target.size)
     start = zero, zero, right, first, right @ first, 0
     solution, response, residual, *_rest = lax.while_loop(unfinished, iterate, start)
-    accept, probability = metropolis(draws[0], residual @ (solution - 2 * state.imputed))
+    accept, probability = metropolis(uniforms(test), residual @ (solution - 2 * state.imputed))
     return state._replace(
         imputed=jnp.where(accept, solution - state.imputed, state.imputed),
         errors=state.errors + accept * target.inside(response - 2 * own),

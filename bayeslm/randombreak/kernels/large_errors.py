@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.core.indexing import row
-from bayeslm.core.random import metropolis, normal_density, to_index, to_normal, uniforms
+from bayeslm.core.random import metropolis, normal_density, to_index_among_many, to_normal, uniforms
 from bayeslm.core.trees import select
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak import events, regression
@@ -39,7 +39,9 @@ def explain_large_errors(
 
         odds = events.log_prior_odds(target, base)[: LEVEL + 1]
         chances = jnp.where(odds > -jnp.inf, (before / sigma) ** 6, 0.0).ravel()
-        choice = jnp.where(dies, old_kind * target.size + old_date, to_index(draws[2], chances))
+        choice = jnp.where(
+            dies, old_kind * target.size + old_date, to_index_among_many(draws[2], chances)
+        )
         kind, date = jnp.divmod(choice, jnp.int32(target.size))
         error, spread = row(before, date), row(sigma, date)
         size = jnp.where(dies, old_size, error + spread * to_normal(draws[3]))
@@ -50,7 +52,7 @@ def explain_large_errors(
         scale = row(target.mean.scale, kind)
         cauchy = scale / (jnp.pi * (scale**2 + size**2))
         forth = row(chances, choice) / chances.sum() * normal_density(size - error, spread)
-        back = 1 / (events.count_events(target, base) + 1)
+        back = 1 / (events.count_events(target, base) + 1).astype(float)
         birth = gain + row(odds.ravel(), choice) + jnp.log(cauchy * back / forth)
         possible = ~dies | (exists & (old_kind <= LEVEL))
         log_ratio = jnp.where(possible, jnp.where(dies, -birth, birth), -jnp.inf)

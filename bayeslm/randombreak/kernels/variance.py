@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.core.indexing import row
-from bayeslm.core.random import metropolis, to_normal, uniforms
+from bayeslm.core.random import metropolis, normals, uniforms
 from bayeslm.core.trees import select, zeros_for
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak import log_variance, variance_moves
@@ -37,9 +37,10 @@ def update_variance(
     """
     squares = jnp.where(target.times < target.data.n_obs, state.errors**2, 1.0) + target.data.floor
     moves = jnp.pad(tuning.proposals.variance_moves, (1, 0))
-    draws = uniforms(key, 2 * target.size + 7 * moves.size + 3)
-    normal = to_normal(draws[: 2 * target.size]).reshape(2, -1)
-    by_move = draws[2 * target.size : -3].reshape(moves.size, -1)
+    for_moves, for_units, for_leap = jax.random.split(key, 3)
+    draws = uniforms(for_moves, 7 * moves.size + 3)
+    by_move, absent = draws[:-3].reshape(moves.size, -1), state.variance.sd == 0
+    standard = lax.cond(absent, lambda: normals(for_units, target.size), lambda: state.path)
 
     def evaluate(variance: Variance, standard: Array, first: Array) -> _Point:
         fit = log_variance.laplace(target, variance, squares)
@@ -89,23 +90,23 @@ def update_variance(
         possible = jnp.isfinite(log_ratio + log_variance.log_prior(target, new))
         return lax.cond(first | possible, attempt, lambda: carry)
 
-    blank = zeros_for(evaluate, state.variance, normal[0], True)
-    (low, high), absent = target.shocks.prior.volatility_root, state.variance.sd == 0
+    blank = zeros_for(evaluate, state.variance, standard, True)
+    low, high = target.shocks.prior.volatility_root
     root = jnp.where(absent, low + (high - low) * draws[-3], state.variance.root)  # from its prior
     start = (
-        blank._replace(variance=state.variance._replace(root=root), standard=normal[0]),
+        blank._replace(variance=state.variance._replace(root=root), standard=standard),
         state.full,
     )
     end, full = lax.fori_loop(0, moves.size, step, start)
-    leap = partial(_move_path, normal[1], draws[-2:], target, end, squares)
+    leap = partial(_move_path, for_leap, draws[-2:], target, end, squares)
     path = lax.cond(end.variance.sd > 0, leap, lambda: end.path)
     return state._replace(variance=end.variance, path=path, full=full), {}
 
 
-def _move_path(momentum: Array, draws: Array, target: Target, at: _Point, squares: Array) -> Array:
+def _move_path(key: Array, draws: Array, target: Target, at: _Point, squares: Array) -> Array:
     """Hamiltonian Monte Carlo that is exact for the Laplace approximation (Beskos et al., 2011)."""
-    variance, fit = at.variance, at.fit
-    angle = _LONGEST_LEAP * (1 + (target.data.n_obs / 100) ** 0.25) ** -draws[0]
+    variance, fit, momentum = at.variance, at.fit, normals(key, target.size)
+    angle = _LONGEST_LEAP * (1 + (target.data.n_obs.astype(float) / 100) ** 0.25) ** -draws[0]
 
     def log_joint(path: Array) -> Array:
         terms = target.shocks.log_density(squares, fit.steps + variance.sd * path, variance.tails)
