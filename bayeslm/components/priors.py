@@ -124,7 +124,7 @@ class Categorical(NamedTuple):
 
 
 class SpikeAndSlab(NamedTuple):
-    """Point masses at the ``atoms``, which are along the last axis, and else a uniform distribution.
+    """Point masses at the ``atoms``, along the last axis, and else a uniform distribution.
 
     Its density is the mass at an atom. Its methods take JAX or NumPy arrays.
     """

@@ -105,7 +105,7 @@ def many_gammas(key: Array, shape: Array, count: int) -> Array:
     """`gamma` for shapes of 1 or more. It tries again only while some draw has failed."""
     centre = shape - 1 / 3
 
-    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def attempt(carry: tuple) -> tuple:
         first, second = jax.random.split(jax.random.fold_in(key, carry[1]))
         normal, test = normals(first, count), uniforms(second, count)
         cube = jnp.maximum(1 + normal / jnp.sqrt(9 * centre), 1e-100) ** 3

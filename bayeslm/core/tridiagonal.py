@@ -10,7 +10,7 @@ from bayeslm.core.running import running_recurrence
 
 
 class Tridiagonal(NamedTuple):
-    """A positive definite matrix as ``L @ diag(pivots) @ L.T``, where L has ones on its diagonal."""
+    """A positive definite matrix as ``L @ diag(pivots) @ L.T``, with a unit lower bidiagonal L."""
 
     pivots: Array
     below: Array  # element t is L[t, t - 1]

@@ -65,9 +65,9 @@ def _of_dates(dates: pd.DatetimeIndex) -> Calendar | None:
     seconds = (local.to_numpy() - days) / np.timedelta64(1, "s")
     elapsed = np.diff(days).astype(float) + np.diff(seconds) / _DAY
     usual = np.quantile(elapsed, 0.1, method="lower")
-    if usual >= 27 and (months := _grid(np.diff(days.astype("M8[M]")).astype(float))):
-        if abs(usual / (months[1] * _YEAR / 12) - 1) < 0.12 and np.ptp(elapsed % 7) > 0:
-            return Calendar(months[0], (12 / months[1],))
+    months = _grid(np.diff(days.astype("M8[M]")).astype(float))
+    if months and abs(usual / (months[1] * _YEAR / 12) - 1) < 0.12 and (elapsed % 7).any():
+        return Calendar(months[0], (12 / months[1],))
     if usual >= 1.5:
         if (grid := _grid(elapsed)) is None:
             return None

@@ -112,7 +112,7 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
         """Any further groups of its file, as the dimensions and the values of each variable."""
         return {}
 
-    def _moved_by(self, step: str) -> list[str]:
+    def _moved_by(self, _step: str, /) -> list[str]:
         """The parameters that a Metropolis step moves, besides any of its own name."""
         return []
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.nn import logsumexp
 from scipy import special
 
@@ -16,10 +16,11 @@ from bayeslm.components.priors import SpikeAndSlab
 from bayeslm.core.indexing import row
 from bayeslm.core.random import normal_density, to_index, to_normal
 
-STAY, INDEPENDENT, LOCAL, SINGLE = range(4)
+INDEPENDENT, LOCAL, SINGLE = range(3)
 PROPOSAL_DRAWS = 4  # uniforms, besides one for each number
-_DEGREES = 6  # of Student's distribution: `propose` draws its chi-square from three uniforms
+_DEGREES = 6  # of Student's distribution: `draw_part` makes its chi-square from three uniforms
 _TO_ATOM = 0.2
+_LOCAL_STEP = 1.3
 
 
 class Mixture(NamedTuple):
@@ -52,24 +53,25 @@ def propose(
     `INDEPENDENT` draws from the mixture. `LOCAL` takes a step shaped by one of its parts near
     ``x``. `SINGLE` needs no mixture: it moves one number, perhaps onto or off a point mass.
     """
-    here, normal = _log_parts(mixture, x, prior), to_normal(draws[PROPOSAL_DRAWS:])
-    local = move == LOCAL
-    k = to_index(draws[0], jnp.where(local, jnp.exp(here - here.max()), mixture.weight))
-    spread = -2 * jnp.log(draws[1:PROPOSAL_DRAWS].prod()) / _DEGREES
-    step = normal @ row(mixture.colour, k)
-    new = jnp.where(local, x + 1.5 * step, row(mixture.centre, k) + step * spread**-0.5)
-    there = _log_parts(mixture, new, prior)
-    log_ratio = logsumexp(here) - logsumexp(there) + jnp.where(local, row(there - here, k), 0.0)
 
-    single, single_ratio = _move_one(draws, x, prior, n_obs)
-    new, log_ratio = (
-        jnp.where(move == SINGLE, single, new),
-        jnp.where(move == SINGLE, single_ratio, log_ratio),
-    )
-    return jnp.where(move == STAY, x, new), log_ratio
+    def from_mixture() -> tuple[Array, Array]:
+        here, local = log_parts(mixture, x, prior), move == LOCAL
+        k = to_index(draws[0], jnp.where(local, jnp.exp(here - here.max()), mixture.weight))
+        step = _LOCAL_STEP * to_normal(draws[PROPOSAL_DRAWS:]) @ row(mixture.colour, k)
+        new = jnp.where(local, x + step, draw_part(draws[1:], mixture, k))
+        there = log_parts(mixture, new, prior)
+        return new, logsumexp(here) - logsumexp(there) + jnp.where(local, row(there - here, k), 0.0)
+
+    return lax.cond(move == SINGLE, lambda: _move_one(draws, x, prior, n_obs), from_mixture)
 
 
-def _log_parts(mixture: Mixture, x: Array, prior: SpikeAndSlab) -> Array:
+def draw_part(draws: Array, mixture: Mixture, k: Array) -> Array:
+    """From part k, by three uniforms and one for each number."""
+    spread = -2 * jnp.log(draws[:3].prod()) / _DEGREES
+    return row(mixture.centre, k) + to_normal(draws[3:]) @ row(mixture.colour, k) * spread**-0.5
+
+
+def log_parts(mixture: Mixture, x: Array, prior: SpikeAndSlab) -> Array:
     """Each part's term of the mixture's density, as its log."""
     offset = x - mixture.centre
     fits = jnp.where(mixture.free, ~prior.on_atom(x), offset == 0).all(axis=1)

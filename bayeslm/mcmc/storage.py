@@ -77,7 +77,7 @@ def describe(model: Model, settings: Settings) -> dict[str, Any]:
 
 
 class SavedFit:
-    """What `write_fit` wrote: the format's ``version``, the series ``y``, and the ``description``."""
+    """What `write_fit` wrote: its format's ``version``, its ``y``, and its ``description``."""
 
     def __init__(self, tree: xr.DataTree) -> None:
         self.tree, self.version = tree, int(tree.attrs["bayeslm_format"])

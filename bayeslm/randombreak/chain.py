@@ -3,16 +3,18 @@
 import numpy as np
 from scipy import signal, special
 
-from bayeslm.mcmc.chain import Chain, Settings
-from bayeslm.mcmc.mixtures import Mixture
+from bayeslm.mcmc.chain import Chain, Settings, joined
 from bayeslm.mcmc.sweep import Record, Tuning
+from bayeslm.randombreak.joint_moves import earlier_breaks
 from bayeslm.randombreak.standardised import Room, Standardised
 from bayeslm.randombreak.state import FIXED, LEVEL, SERIES, State, Target, Terms, Variance
-from bayeslm.randombreak.sweep import Proposals, make_sampler
-from bayeslm.randombreak.whittle import Whittle, filter_mixture
+from bayeslm.randombreak.sweep import Draw, Proposals, make_sampler
+from bayeslm.randombreak.whittle import DRAWS, MODES, Whittle, filter_mixture
+from bayeslm.runtime.batches import rows_of
 
 _LEAST_EVENT_MOVES = 2
 _FIRST_D = 0.5
+_MOST_BLOCKS = 20  # of tuning, held to learn from
 
 
 class NoRoomError(Exception):
@@ -30,19 +32,19 @@ class RandomBreakChain(Chain):
         problem: Standardised,
         target: Target,
         room: Room,
-        mixture: Mixture,
+        proposals: Proposals,
         settings: Settings,
         number: int,
     ) -> None:
         def start(rng: np.random.Generator) -> State:
             return random_start(problem, target, room, rng)
 
-        tuning = Tuning({}, Proposals(mixture))
+        tuning = Tuning({}, proposals)
         super().__init__(
             make_sampler(target), target, tuning, start, settings, number, 10 * problem.size
         )
-        self.problem, self.room, self.first_event = problem, room, target.first_event
-        self.filters: list[np.ndarray] = []
+        self.problem, self.room = problem, room
+        self.warm_up: list[Record] = []
 
     def absorb(self, first: int, last: int, outcome: tuple) -> None:
         if outcome[0].full:
@@ -50,32 +52,42 @@ class RandomBreakChain(Chain):
         super().absorb(first, last, outcome)
 
     def adapt(self, record: Record, sweeps: int) -> None:
-        self.filters.extend(record.position.filter)
-        # More events need more moves, for each to be looked at as often.
-        events = record.position.terms.count.mean() - self.first_event
-        proposals = self.tuning.proposals._replace(
-            event_moves=np.int32(_LEAST_EVENT_MOVES + events)
+        self.warm_up = [*self.warm_up[-_MOST_BLOCKS:], record]
+        if sweeps in (self.settings.tune // 4, self.settings.tune // 2, self.settings.tune):
+            draws = joined(self.warm_up).position
+            self.learn_from(rows_of(draws, slice(len(draws.filter) // 3, None)), pooled=False)
+
+    def learn_from(self, draws: Draw, pooled: bool) -> None:
+        """Shape the proposals by these draws. Those ``pooled`` from all chains serve more moves."""
+        now, memory = self.position, self.problem.parts.memory
+        errors = (now.errors * np.sqrt(now.weights))[: self.problem.length]
+        draws = rows_of(draws, np.linspace(0, len(draws.filter) - 1, DRAWS).astype(int))
+        mixture = filter_mixture(
+            Whittle(errors, now.filter, memory.lag), memory.joint_prior(np), draws.filter
         )
-        if sweeps in self.window_ends:
-            now, memory = self.position, self.problem.parts.memory
-            errors = (now.errors * np.sqrt(now.weights))[: self.problem.length]
-            recent = np.array(self.filters[len(self.filters) // 3 :])
-            whittle = Whittle(errors, now.filter, memory.lag)
+        # More events need more moves, for each to be looked at as often.
+        moves = _LEAST_EVENT_MOVES + draws.terms.count.mean() - self.target.first_event
+        proposals = self.tuning.proposals._replace(
+            mixture=mixture, event_moves=np.int32(moves * (1 + pooled))
+        )
+        if pooled:
+            earlier = earlier_breaks(self.target, draws.terms, MODES + DRAWS)
             proposals = proposals._replace(
-                mixture=filter_mixture(whittle, memory.joint_prior(np), recent)
+                earlier=earlier, n_filter_moves=np.int32(proposals.filter_moves.size)
             )
         self.tuning = self.tuning._replace(proposals=proposals)
 
 
-def first_mixture(problem: Standardised) -> Mixture:
-    """For the filter of a series that has no events."""
+def first_proposals(problem: Standardised, target: Target) -> Proposals:
+    """Those for a series that has no events."""
     weights = special.binom(_FIRST_D, np.arange(problem.length)) * (-1) ** np.arange(problem.length)
     errors, memory = (
         signal.fftconvolve(weights, problem.y - problem.y[0])[: problem.length],
         problem.parts.memory,
     )
     whittle = Whittle(errors, _FIRST_D * np.eye(5)[0], memory.lag)
-    return filter_mixture(whittle, memory.joint_prior(np), None)
+    mixture = filter_mixture(whittle, memory.joint_prior(np), None)
+    return Proposals(mixture, earlier_breaks(target, None, MODES + DRAWS))
 
 
 def random_start(

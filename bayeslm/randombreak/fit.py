@@ -60,8 +60,8 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
     Notes
     -----
-    In ``idata``, a term that a draw leaves out is 0. ``sigma`` is the scale of the shocks before any
-    break, and ``trend`` the slope before any. ``n_level``, ``n_slope``, ``n_variance`` and
+    In ``idata``, a term that a draw leaves out is 0. ``sigma`` is the scale of the shocks before
+    any break, and ``trend`` the slope before any. ``n_level``, ``n_slope``, ``n_variance`` and
     ``n_outlier`` count each draw's events.
     """
 
@@ -106,11 +106,11 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     def break_dates(self, threshold: float = 0.5, level: float = 0.95) -> pd.DataFrame:
         """A row for each break that has at least the ``threshold`` probability, in order of date.
 
-        A break has a ``kind``, and the ``position`` and ``date`` of the first observation of its new
-        regime. Its ``probability`` is that of such a break within 5% of the series' length from
-        there. ``lower`` and ``upper`` bound the date, and ``size_lower`` and ``size_upper`` the
-        ``size``, if the break exists. The size of a change of slope is per observation, and that of
-        a change of variance is the new standard deviation over the old.
+        A break has a ``kind``, and the ``position`` and ``date`` of the first observation of its
+        new regime. Its ``probability`` is that of such a break within 5% of the series' length
+        from there. ``lower`` and ``upper`` bound the date, and ``size_lower`` and ``size_upper``
+        the ``size``, if the break exists. The size of a change of slope is per observation, and
+        that of a change of variance is the new standard deviation over the old.
         """
         quantiles, rows = tails(level), []
         for kind, _, dates, sizes in self._claims(_check_threshold(threshold)):
@@ -151,8 +151,8 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     def components(self) -> pd.DataFrame:
         """The posterior means of the parts of the series by date, and the ``scale`` of its shocks.
 
-        ``trend``, ``season``, ``regression``, ``outliers`` and ``noise`` add up to the series, or to
-        its estimate where it is missing. The trend holds the intercept and the breaks. The
+        ``trend``, ``season``, ``regression``, ``outliers`` and ``noise`` add up to the series, or
+        to its estimate where it is missing. The trend holds the intercept and the breaks. The
         regression is that of the regressors' distances from their means.
         """
         problem, draws, times = Standardised(self.model), self._rows, self.model._calendar.times
@@ -255,7 +255,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
     @cached_property
     def _rows(self) -> Draws:
-        """The parameters and the latent variables that each draw has, with the chains end to end."""
+        """Each draw's parameters and latent variables, with the chains end to end."""
         by_draw = {name: x for name, x in self._latent.items() if "draw" in LATENT_DIMS[name]}
         count = self.settings.chains * self.settings.draws
         return {name: x.reshape(count, *x.shape[2:]) for name, x in (self._draws | by_draw).items()}
@@ -356,7 +356,8 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
             )
         blocks.append(formatted(self.probabilities.to_frame().T, ".2f"))
         blocks.append(
-            f"Seed {run.seed}: {run.chains} x {run.draws} draws after {run.tune} of tuning. Intervals hold 95%."
+            f"Seed {run.seed}: {run.chains} x {run.draws} draws after {run.tune} of tuning. "
+            "Intervals hold 95%."
         )
         return blocks + [f"Warning: {problem}" for problem in self.problems]
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
@@ -16,7 +17,7 @@ from bayeslm.randombreak.prior import RandomBreakPrior
 from bayeslm.randombreak.sampler import sample_model
 from bayeslm.randombreak.specification import KINDS, Specification
 
-_FIRST_DRAWS, _MOST_DRAWS = 500, 8000
+_MOST_DRAWS = 8000
 TUNE = 200
 
 
@@ -78,15 +79,10 @@ class RandomBreakARFIMA(Specification):
         chain_method, device
             As in `ChangePointARFIMA.sample`.
         """
-
-        def goes_on(fit: RandomBreakFit) -> bool:
-            return draws is None and fit.settings.draws < _MOST_DRAWS and not fit._agreement.close
-
-        settings = Settings(
-            _FIRST_DRAWS if draws is None else draws, tune, chains, check_seed(seed)
-        )
+        settings = Settings(_MOST_DRAWS if draws is None else draws, tune, chains, check_seed(seed))
+        enough = attrgetter("_agreement.close") if draws is None else None
         placement, make_fit = place(chain_method, device), partial(RandomBreakFit, self)
-        fit = sample_model(self, settings, progress, placement, make_fit, goes_on)
+        fit = sample_model(self, settings, progress, placement, make_fit, enough)
         fit.warn()
         return fit
 

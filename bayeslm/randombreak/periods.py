@@ -73,7 +73,7 @@ def sharp_peaks(values: np.ndarray) -> tuple[float, ...]:
         if len(periods) < _MOST_PERIODS and not any(
             _harmonic(frequency[k], x, size) for x in periods
         ):
-            at = frequency[k] + _vertex(power, k) / length
+            at = frequency[k] + _vertex(power, int(k)) / length
             periods.append(_fundamental(at, ratio[k], weaker, size))
     return tuple(sorted(x for x in periods if 2 <= x <= values.size / 2))
 

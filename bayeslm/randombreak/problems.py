@@ -70,7 +70,7 @@ def find_problems(
         )
     if precision_limit(model.y.dropna().to_numpy()) > prior.scale / 3:
         yield DataWarning(
-            f"The series spans {np.ptp(model.y.dropna()) / prior.scale:.0e} times its typical change, "
-            "so its noise is lost in rounding, and small breaks and d with it. Look for a "
+            f"The series spans {np.ptp(model.y.dropna()) / prior.scale:.0e} times its typical "
+            "change, so its noise is lost in rounding, and small breaks and d with it. Look for a "
             "missing-value code or a change of units, or take logs."
         )

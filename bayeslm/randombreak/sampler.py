@@ -9,16 +9,17 @@ import numpy as np
 from tqdm import tqdm
 
 from bayeslm.components.parameters import Draws
-from bayeslm.mcmc.chain import Settings
+from bayeslm.mcmc.chain import Settings, joined
 from bayeslm.mcmc.devices import Placement
 from bayeslm.mcmc.running import collect, progress_bar, run_chains
-from bayeslm.randombreak.chain import NoRoomError, RandomBreakChain, first_mixture
+from bayeslm.randombreak.chain import NoRoomError, RandomBreakChain, first_proposals
 from bayeslm.randombreak.draws import to_draws
 from bayeslm.randombreak.specification import Specification
 from bayeslm.randombreak.standardised import Room, Standardised
 from bayeslm.runtime.precision import float64
 from bayeslm.runtime.resources import check_memory
 
+FIRST_DRAWS = 500
 _BYTES_A_DRAW = 8000  # in the copies that sampling and ArviZ hold at one time
 _BYTES_A_VALUE = 4000  # of the series, in the kernels' work arrays
 
@@ -31,34 +32,37 @@ def sample_model(
     progress: bool,
     placement: Placement,
     make_fit: Callable[[Settings, Draws, Draws, Draws], Fit],
-    goes_on: Callable[[Fit], bool],
+    enough: Callable[[Fit], bool] | None,
 ) -> Fit:
-    """The fit of the parameters, statistics and latent variables. Its draws double if it ``goes_on``."""
+    """The fit of the parameters, the statistics and the latent variables.
+
+    The draws come in stages, each of which doubles them. The run stops early at the first whose
+    fit is ``enough``. Between stages, every chain learns its proposals from the draws of all.
+    """
     problem, room = Standardised(model), Room()
     needed = _BYTES_A_DRAW * settings.chains * settings.draws + _BYTES_A_VALUE * problem.size
     what = f"{settings.chains} chains of {settings.draws:,} draws"
     check_memory(needed, what, "Ask for fewer draws.")
 
-    def run(settings: Settings, bar: tqdm) -> Fit:
-        shared = (
-            problem,
-            jax.device_put(problem.target(room)),
-            room,
-            first_mixture(problem),
-            settings,
-        )
+    def run(bar: tqdm) -> Fit:
+        stage = replace(settings, draws=min(settings.draws, FIRST_DRAWS))
+        target = jax.device_put(problem.target(room))
+        shared = problem, target, room, first_proposals(problem, target), stage
         chains = [RandomBreakChain(*shared, k) for k in range(settings.chains)]
         while True:
-            bar.total = settings.chains * (settings.tune + settings.draws)
+            bar.total = settings.chains * (settings.tune + (stage if enough else settings).draws)
             run_chains([chains], placement, bar)
             kept, stats = collect(chains, problem.log_jacobian)
-            means = np.mean([chain.position.totals for chain in chains], axis=0) / settings.draws
-            draws, latent = to_draws(problem, kept, chains[0].first_event, means)
-            if not goes_on(fit := make_fit(settings, draws, stats, latent)):
+            means = np.mean([chain.position.totals for chain in chains], axis=0) / stage.draws
+            draws, latent = to_draws(problem, kept, target.first_event, means)
+            fit = make_fit(stage, draws, stats, latent)
+            if stage == settings or (enough and enough(fit)):
                 return fit
-            settings = replace(settings, draws=2 * settings.draws)
+            stage = replace(stage, draws=min(2 * stage.draws, settings.draws))
+            pooled = joined([chain.record for chain in chains]).position
             for chain in chains:
-                chain.extend(settings)
+                chain.learn_from(pooled, pooled=True)
+                chain.extend(stage)
 
     with (
         progress_bar(1, settings, progress) as bar,
@@ -67,7 +71,7 @@ def sample_model(
     ):
         while True:
             try:
-                return run(settings, bar)
+                return run(bar)
             except NoRoomError as error:
                 # Starting again keeps the draws the same however the chains are run.
                 room = error.room

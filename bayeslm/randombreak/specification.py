@@ -155,6 +155,5 @@ class Specification:
 
 
 def _spike_and_slab(span: tuple[float, float], atoms: list, masses: list) -> priors.SpikeAndSlab:
-    return priors.SpikeAndSlab(
-        *np.array(span, float), np.array(atoms, float), np.array(masses, float)
-    )
+    low, high = np.array(span, float)
+    return priors.SpikeAndSlab(low, high, np.array(atoms, float), np.array(masses, float))

@@ -31,8 +31,8 @@ class Standardised:
 
     def __init__(self, model: Specification) -> None:
         self.model, self.parts = model, model._parts()
-        self.prior: Any = model.prior  # no part of it is None
-        self.centre, self.scale = self.prior.centre, self.prior.scale
+        prior: Any = model.prior  # no part of it is None
+        self.prior, self.centre, self.scale = prior, prior.centre, prior.scale
         self.y = (model._filled() - self.centre) / self.scale
         self.observed = ~np.isnan(model._on_calendar())
         self.length, self.size = self.y.size, padded_size(self.y.size)
@@ -84,7 +84,7 @@ class Standardised:
 
     def _mean_prior(self, room: Room) -> MeanPrior:
         model, prior, seasons = self.model, self.prior, self.parts.seasons
-        kinds = [
+        kinds: list[tuple] = [
             (self.observed, 1, prior.outliers * model.outliers),
             (
                 date_weights(self.observed, LEVEL_DISTANCE),

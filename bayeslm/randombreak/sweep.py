@@ -7,13 +7,14 @@ import numpy as np
 from jax import Array
 
 from bayeslm.core.trees import zeros_for
-from bayeslm.mcmc import mixtures
+from bayeslm.mcmc.mixtures import INDEPENDENT, LOCAL, SINGLE, Mixture
 from bayeslm.mcmc.sweep import Acceptance, Kernel, Sampler, Tuning
 from bayeslm.randombreak import regression
+from bayeslm.randombreak.joint_moves import EarlierBreaks
 from bayeslm.randombreak.kernels import variance
 from bayeslm.randombreak.kernels.coefficients import draw_coefficients, draw_prior_variances
 from bayeslm.randombreak.kernels.events import update_events
-from bayeslm.randombreak.kernels.filter import update_filter
+from bayeslm.randombreak.kernels.filter import JOINT, update_filter
 from bayeslm.randombreak.kernels.gaps import free_a_gap, impute
 from bayeslm.randombreak.kernels.large_errors import explain_large_errors
 from bayeslm.randombreak.kernels.seasons import update_harmonics
@@ -27,9 +28,11 @@ RECENT = 32  # missing values that every draw keeps, for forecasts
 class Proposals(NamedTuple):
     """The ``proposals`` of a chain's tuning."""
 
-    mixture: mixtures.Mixture  # of the filter
+    mixture: Mixture  # of the filter
+    earlier: EarlierBreaks
     event_moves: Any = np.int32(4)
-    filter_moves: Any = np.array([mixtures.INDEPENDENT, mixtures.SINGLE, mixtures.LOCAL])
+    n_filter_moves: Any = np.int32(3)  # the first so many
+    filter_moves: Any = np.array([INDEPENDENT, SINGLE, LOCAL, JOINT, INDEPENDENT, JOINT, LOCAL])
     variance_moves: Any = np.array(
         [
             variance.STEPS,
@@ -54,7 +57,7 @@ class Draw(NamedTuple):
 
 
 def make_sampler(target: Target) -> Sampler:
-    """The kernels of one sweep. Those up to `draw_coefficients` have the coefficients integrated out."""
+    """The kernels of one sweep. Those before `draw_coefficients` integrate them out."""
     gaps, seasons = target.data.gaps is not None, len(target.mean.season) > 0
     kernels: list[Kernel] = [free_a_gap] * gaps
     kernels += [update_filter, *[update_harmonics] * seasons, update_events, draw_coefficients]

@@ -25,7 +25,7 @@ def split(
 ) -> tuple[Variance, Array]:
     """A further step where the ``score`` of each log variance asks for one (Green, 1995).
 
-    ``given`` is whether to take a given date and size, and then those: it scores a merger's reverse.
+    ``given`` is whether to take a given date and size, and those, to score the way back.
     """
     segment, times = segments(target, base), target.times
     starts, ends = _bounds(target, base)

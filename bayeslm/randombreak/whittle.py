@@ -11,7 +11,7 @@ import numpy as np
 from bayeslm.components.priors import SpikeAndSlab
 from bayeslm.mcmc.mixtures import Mixture, make_mixture
 
-_MODES, _DRAWS = 40, 40  # parts of the mixture
+MODES, DRAWS = 40, 160  # parts of the mixture
 _STEPS = 12
 _PRIOR_PRECISION = 6.0
 _POWER = 0.7  # flattens the weights, as the approximation may slight a mode
@@ -31,7 +31,7 @@ _STARTS = np.array(
 class Whittle:
     """The likelihood of filters, given the errors of one of them, with their scale profiled out."""
 
-    def __init__(self, errors: np.ndarray, reference: np.ndarray, lag: int) -> None:
+    def __init__(self, errors: np.ndarray, reference: np.ndarray, lag: int | np.integer) -> None:
         power = np.abs(np.fft.rfft(errors)[1:]) ** 2
         # Narrow bands at the lowest frequencies, and enough of them to see the seasonal term.
         even = np.linspace(0, power.size, int(np.clip(4 * lag, 12, 256)))
@@ -72,16 +72,15 @@ class Whittle:
 
 
 def filter_mixture(whittle: Whittle, prior: SpikeAndSlab, draws: np.ndarray | None) -> Mixture:
-    """Around the likeliest modes, and around some ``draws`` of the chain, which line the ridges."""
+    """Around the likeliest modes, and then around so many `DRAWS`, which line the ridges."""
     points, free, information, log_mass = _modes(whittle, prior)
-    best = np.resize(np.argsort(-log_mass), _MODES if draws is not None else _MODES + _DRAWS)
+    best = np.resize(np.argsort(-log_mass), MODES + DRAWS * (draws is None))
     weight = np.exp(_POWER * (log_mass[best] - log_mass.max())) + 1e-4
     parts = points[best], free[best], information[best], weight / weight.sum()
     if draws is None:
         return make_mixture(*parts)
-    draws = draws[np.linspace(0, len(draws) - 1, _DRAWS).astype(int)]
     free = ~prior.on_atom(draws)
-    more = draws, free, whittle.expand(draws, free)[2], np.full(_DRAWS, 1 / _DRAWS)
+    more = draws, free, whittle.expand(draws, free)[2], np.full(DRAWS, 1 / DRAWS)
     return make_mixture(*map(np.concatenate, zip(parts, more, strict=True)))
 
 

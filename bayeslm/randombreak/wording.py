@@ -33,9 +33,8 @@ def describe(
         lines.append(f"The series has {_listed(found)}.")
     if len(outliers):
         dates = join_names(map(label_text, outliers["date"]), 6)
-        lines.append(
-            f"{'It also' if found else 'The series'} has {plural(len(outliers), 'outlier')}, at {dates}."
-        )
+        lead = "It also" if found else "The series"
+        lines.append(f"{lead} has {plural(len(outliers), 'outlier')}, at {dates}.")
     return "\n".join(lines)
 
 
@@ -60,7 +59,8 @@ def _breaks(breaks: pd.DataFrame, probabilities: pd.Series) -> Iterator[str]:
         yield f"The table has {plural(len(breaks) - len(shown), 'more break')}."
     for kind in ("level", "slope", "variance"):
         if probabilities[kind] > _LIKELY and kind not in set(breaks["kind"]):
-            yield f"The {kind} probably changes somewhere ({chance(probabilities[kind])}), but no date stands out."
+            likely = chance(probabilities[kind])
+            yield f"The {kind} probably changes somewhere ({likely}), but no date stands out."
 
 
 def _one_break(row: Any) -> str:

@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 
 from bayeslm.changepoint.fit import ChangePointFit
-from bayeslm.changepoint.model import ChangePointARFIMA
+from bayeslm.changepoint.model import ChangePointARFIMA, restore
 from bayeslm.data.labels import encode_labels
 from bayeslm.errors import held_warnings
 from bayeslm.evidence.marginal import NoOverlapError
-from bayeslm.loading import load
-from bayeslm.mcmc.storage import describe
+from bayeslm.mcmc.storage import describe, read_fit
 from bayeslm.runtime.files import atomic_write
 from bayeslm.studies.breaks import Run
 
@@ -82,7 +81,7 @@ class Job:
         file = self._file(folder)
         try:
             row = json.loads(file.with_suffix(".json").read_text())
-            return Finished(load(file), row)
+            return Finished(read_fit(file, restore), row)
         except (OSError, ValueError):
             return None
 

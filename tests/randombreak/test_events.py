@@ -11,22 +11,26 @@ from scipy import special
 import bayeslm as blm
 from bayeslm.core.fractional import spectrum
 from bayeslm.core.random import make_key
-from bayeslm.mcmc import mixtures
 from bayeslm.mcmc.sweep import Tuning, sweep
 from bayeslm.randombreak import regression
-from bayeslm.randombreak.chain import first_mixture, random_start
+from bayeslm.randombreak.chain import first_proposals, random_start
 from bayeslm.randombreak.dates import date_prior, date_weights
 from bayeslm.randombreak.standardised import Room, Standardised
-from bayeslm.randombreak.sweep import Proposals, make_sampler
+from bayeslm.randombreak.sweep import make_sampler
 from bayeslm.runtime.compiling import quick_jit
 from tests.plain_breaks import event_column, filter_matrix
 
 Y = np.array([0.3, -0.9, 0.4, 0.2, 3.1, 2.2, 6.5, 2.9, 3.3, 4.9])
 POINT, WEIGHTS = np.array([0.3, 0.2, 0, 0, -0.1]), np.linspace(0.6, 1.5, 12)
 PRIOR = blm.RandomBreakPrior(outliers=0.1, centre=0, scale=1, spread=2)
-GIVEN_THE_REST = (
-    "free_a_gap update_filter update_events draw_coefficients impute draw_prior_variances".split()
-)
+GIVEN_THE_REST = [
+    "free_a_gap",
+    "update_filter",
+    "update_events",
+    "draw_coefficients",
+    "impute",
+    "draw_prior_variances",
+]
 
 
 def sets_of_dates(allowed, distance, rate, stands_for, most=9):
@@ -86,7 +90,7 @@ def test_the_event_move_matches_enumeration(y, record):
     sampler = whole._replace(
         kernels=tuple(x for x in whole.kernels if x.__name__ in GIVEN_THE_REST)
     )
-    tuning = Tuning({}, Proposals(first_mixture(problem), filter_moves=np.array([mixtures.STAY])))
+    tuning = Tuning({}, first_proposals(problem, target)._replace(n_filter_moves=0))
     start = random_start(problem, target, room, np.random.default_rng(0))
     start = start._replace(
         filter=POINT, weights=np.pad(WEIGHTS[: y.size], (0, problem.size - y.size))
@@ -107,7 +111,7 @@ def test_the_event_move_matches_enumeration(y, record):
     np.add.at(sampled, (terms.source[used], terms.date[used]), 1 / len(used))
     error = np.abs(sampled - enumerated(y)).max()
     record("largest error", error)
-    assert error < 0.01 and np.sum((0.05 < sampled) & (sampled < 0.95)) > 5
+    assert error < 0.01 and np.sum((sampled > 0.05) & (sampled < 0.95)) > 5
 
 
 @pytest.mark.parametrize("in_gaps", [False, True])

@@ -15,12 +15,15 @@ from scipy import stats
 import bayeslm as blm
 from bayeslm.core.random import make_key
 from bayeslm.mcmc import mixtures
+from bayeslm.mcmc.chain import Settings
 from bayeslm.mcmc.sweep import Tuning
-from bayeslm.randombreak.chain import first_mixture
+from bayeslm.randombreak.chain import RandomBreakChain, first_proposals
 from bayeslm.randombreak.kernels import gaps, variance
+from bayeslm.randombreak.kernels.filter import JOINT
 from bayeslm.randombreak.standardised import Room, Standardised
 from bayeslm.randombreak.state import State, Terms, Variance
-from bayeslm.randombreak.sweep import Proposals, make_sampler
+from bayeslm.randombreak.sweep import Proposals
+from bayeslm.runtime.batches import rows_of
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
 from tests import plain_breaks
@@ -32,18 +35,21 @@ PRIOR = blm.RandomBreakPrior(
     breaks=0.4, outliers=0.3, heavy_tails=0.7, centre=0, scale=1, spread=2, rounding=1e-9
 )
 COLLAPSED = {"free_a_gap", "draw_coefficients"}
-STEADY = {"filter_moves": np.full(Proposals(None).filter_moves.size, mixtures.STAY)}
+STEADY = {"n_filter_moves": np.int32(0)}
+FILTER_MOVES = {x: getattr(mixtures, x) for x in ("INDEPENDENT", "LOCAL", "SINGLE")} | {
+    "JOINT": JOINT
+}
 
 
 def moves_of(name, move):
-    return {name: np.full(getattr(Proposals(None), name).size, move)}
+    return {name: np.full(Proposals._field_defaults[name].size, move)}
 
 
 # By name: the kernels to run, the moves that they make, and what they must move.
 CASES = {
     **{
-        f"filter {name}": (COLLAPSED, moves_of("filter_moves", getattr(mixtures, name)), "filter")
-        for name in ("INDEPENDENT", "LOCAL", "SINGLE")
+        f"filter {name}": (COLLAPSED, moves_of("filter_moves", move), "filter")
+        for name, move in FILTER_MOVES.items()
     },
     "harmonics": (COLLAPSED | {"update_harmonics"}, STEADY, "harmonics"),
     "events": (COLLAPSED | {"update_events"}, STEADY, "events"),
@@ -174,7 +180,14 @@ def joint():
 
 @pytest.fixture(scope="module")
 def run(joint):
-    sampler = make_sampler(problem_with(PRIOR).target(ROOM))
+    problem = problem_with(PRIOR)
+    target = problem.target(ROOM)
+    # Any earlier draws will do for the proposals, so these are the prior's.
+    chain = RandomBreakChain(
+        problem, target, ROOM, first_proposals(problem, target), Settings(1, 1, 1, 0), 0
+    )
+    sampler, chain.position = chain.sampler, rows_of(joint[1], 0)
+    chain.learn_from(rows_of(joint[1], slice(-160, None)), pooled=True)
 
     @quick_jit
     def after(rows, fixed, tuning, chosen):
@@ -199,7 +212,7 @@ def run(joint):
         (names, moves, _), problem = CASES[case], problem_with(prior)
         # `update_filter` also makes what the other kernels read.
         chosen = [names is None or x.__name__ in names | {"update_filter"} for x in sampler.kernels]
-        tuning = Tuning({}, Proposals(first_mixture(problem))._replace(**moves))
+        tuning = Tuning({}, chain.tuning.proposals._replace(**moves))
         with float64():
             return jax.device_get(after(joint, problem.target(ROOM), tuning, jnp.array(chosen)))
 

@@ -10,7 +10,7 @@ import bayeslm as blm
 from bayeslm.mcmc.chain import Settings
 from bayeslm.mcmc.vectorized import batched_block
 from bayeslm.randombreak import sampler
-from bayeslm.randombreak.chain import RandomBreakChain, first_mixture
+from bayeslm.randombreak.chain import RandomBreakChain, first_proposals
 from bayeslm.randombreak.standardised import Room, Standardised
 from tests.support import posterior
 
@@ -94,7 +94,8 @@ def test_a_batch_gives_the_draws_of_threads():
 @pytest.mark.usefixtures("x64")
 def test_the_sampler_exports_for_cuda_in_double_precision(eventful):
     problem = Standardised(blm.RandomBreakARFIMA(eventful[0], exog=eventful[1]))
-    shared = problem, problem.target(Room()), Room(), first_mixture(problem), Settings(1, 1, 1, 0)
+    target = problem.target(Room())
+    shared = problem, target, Room(), first_proposals(problem, target), Settings(1, 1, 1, 0)
     chain = RandomBreakChain(*shared, 0)
     rows = jax.tree.map(lambda x: np.stack([x, x]), (chain.seed, chain.position, chain.tuning))
     export = jax.export.export(jax.jit(partial(batched_block, chain.sampler)), platforms=["cuda"])

@@ -11,10 +11,10 @@ from bayeslm.components.priors import Categorical, Normal, SpikeAndSlab, Uniform
 
 
 class StochasticVolatility(Component):
-    """An error is ``exp(h / 2) * z``, and z has Student's distribution with ``nu`` degrees of freedom.
+    """An error is ``exp(h / 2) * z``, and z is Student-t with ``nu`` degrees of freedom.
 
-    The log variance h is ``log(sigma**2)`` plus a latent AR(1) process, which is absent if its sd is
-    0. So, unlike `Shocks`, these are not a function of the earlier errors.
+    The log variance h is ``log(sigma**2)`` plus a latent AR(1) process, which is absent if its sd
+    is 0. So, unlike `Shocks`, these are not a function of the earlier errors.
     """
 
     name = "volatility"

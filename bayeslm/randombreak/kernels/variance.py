@@ -72,7 +72,7 @@ def update_variance(
             variance_moves.move_process,
             variance_moves.move_tails,
         )
-        branches = [
+        branches: list = [
             lambda: (merged, jnp.where(merged.count < 0, -jnp.inf, 0.0)),
             lambda: (now.variance, jnp.full((), -jnp.inf)),
             lambda: split(own, now, (False, *removed)),

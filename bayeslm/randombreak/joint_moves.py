@@ -1,0 +1,127 @@
+"""Propose a filter and a set of breaks together, near those of an earlier draw.
+
+Changes of slope and a higher d can explain the same bends, so neither moves far without the other.
+The proposal is a kernel density estimate, as in the adaptive sampler of Giordani and Kohn (2010).
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.nn import logsumexp, sigmoid
+from jax.scipy.special import logit
+
+from bayeslm.core.indexing import row
+from bayeslm.core.random import to_index
+from bayeslm.mcmc import mixtures
+from bayeslm.randombreak.state import LEVEL, OUTLIER, SLOPE, Target, Terms
+
+MOST_BREAKS = 8  # the trend among them: with more, such a proposal is never accepted
+_NEIGHBOURS = 0.12  # the share of the draws whose breaks set the width of a date's kernel
+_NARROWEST = 0.2
+
+
+class EarlierBreaks(NamedTuple):
+    """A row for each part of the filter's mixture: its breaks, by kind and then by date."""
+
+    count: Any  # -1 for a part that is no draw, or has too many
+    kind: Any
+    date: Any
+    width: Any  # of the logistic distribution of a proposed date
+    scale: Any  # of the inverse-gamma distribution of a proposed variance
+
+
+def earlier_breaks(target: Target, terms: Terms | None, n_parts: int) -> EarlierBreaks:
+    """From the terms of the draws that are the last parts of the mixture."""
+    shape = n_parts, MOST_BREAKS
+    blank = np.full(n_parts, -1, np.int32), np.zeros(shape, np.int32), np.zeros(shape, np.int32)
+    found = EarlierBreaks(*blank, np.ones(shape), np.ones(shape))
+    if terms is None:
+        return found
+    order, count = _in_order(target, terms, np)
+    kind, date, size = (
+        np.take_along_axis(x, order, 1) for x in (terms.source, terms.date, terms.coefficient)
+    )
+    used, width = np.arange(order.shape[1]) < count[:, None], np.ones(kind.shape)
+    for own in (used & (kind == LEVEL), used & (kind == SLOPE) & (date > 0)):
+        distances = np.sort(np.abs(date[own] - date[own][:, None]), axis=1)
+        nearest = distances[:, : int(_NEIGHBOURS * len(kind)) + 1].max(axis=1, initial=0)
+        width[own] = np.clip(nearest / 2, _NARROWEST, max(target.size / 20, _NARROWEST))
+    width[date == 0] = 1e-3  # the trend stays a trend
+    scale = (np.asarray(target.mean.scale)[np.minimum(kind, SLOPE)] ** 2 + size**2) / 2
+    found.count[-len(kind) :] = np.where(count <= order.shape[1], count, -1)
+    for table, values in zip(found[1:], (kind, date, width, scale), strict=True):
+        table[-len(kind) :, : order.shape[1]] = values
+    return found
+
+
+def propose_jointly(
+    draws: Array,
+    target: Target,
+    point: Array,
+    terms: Terms,
+    mixture: mixtures.Mixture,
+    earlier: EarlierBreaks,
+) -> tuple[Array, Terms, Array]:
+    """A filter, terms with the same outliers, and the log ratio of proposals and breaks' priors."""
+    prior, place = target.memory.joint_prior(), jnp.arange(MOST_BREAKS)
+    k = to_index(draws[0], mixture.weight * (earlier.count >= 0))
+    new_point = mixtures.draw_part(draws[1 + 2 * MOST_BREAKS :], mixture, k)
+    count, kind, centre, width, scale = (row(x, k) for x in earlier)
+    by_date, by_variance = draws[1 : 1 + 2 * MOST_BREAKS].reshape(2, -1)
+    date = centre + jnp.round(width * logit(by_date)).astype(jnp.int32)
+    sd = jnp.sqrt(-scale / jnp.log(by_variance))
+
+    def log_ratio(point: Array, count: Array, kind: Array, date: Array, sd: Array) -> Array:
+        """The prior of these breaks over the density of proposing them with this filter."""
+        used, distance = place < count, jnp.abs(date - earlier.date)
+        each = sigmoid((0.5 - distance) / earlier.width) - sigmoid(
+            (-0.5 - distance) / earlier.width
+        )
+        each *= (kind == earlier.kind) * earlier.scale / sd**4 * jnp.exp(-earlier.scale / sd**2)
+        density = jnp.log((count == earlier.count) * each.prod(axis=1, where=used))
+        density = logsumexp(density + mixtures.log_parts(mixture, point, prior))
+        return _log_prior(target, used, kind, date, sd) - density
+
+    order, old_count = _in_order(target, terms, jnp)
+    old = (jnp.pad(x[order], (0, MOST_BREAKS - order.size), constant_values=1) for x in terms[:3])
+    ratio = log_ratio(new_point, count, kind, date, sd) - log_ratio(point, old_count, *old)
+
+    slot, kept = jnp.arange(terms.sd.size), terms.count - old_count
+    rest = jnp.argsort(_is_break(target, terms, jnp), stable=True)
+    added = jnp.clip(slot - kept, 0, MOST_BREAKS - 1)
+    pairs = zip(terms, (kind, date.clip(0, target.size - 1), sd, 0 * sd), strict=False)
+    new = Terms._make(
+        [*(jnp.where(slot < kept, x[rest], more[added]) for x, more in pairs), kept + count]
+    )
+    return new_point, new, jnp.where((count >= 0) & (new.count < slot.size), ratio, -jnp.inf)
+
+
+def _is_break(target: Target, terms: Terms, xp: Any) -> Any:
+    slot = xp.arange(terms.sd.shape[-1])
+    return (
+        (target.first_event <= slot) & (slot < terms.count[..., None]) & (terms.source != OUTLIER)
+    )
+
+
+def _in_order(target: Target, terms: Terms, xp: Any) -> tuple[Any, Any]:
+    """The places of the first breaks, and the number of all."""
+    is_break = _is_break(target, terms, xp)
+    key = xp.where(is_break, terms.source * target.size + terms.date, (SLOPE + 1) * target.size)
+    return xp.argsort(key, stable=True)[..., :MOST_BREAKS], is_break.sum(axis=-1, dtype=np.int32)
+
+
+def _log_prior(target: Target, used: Array, kind: Array, date: Array, sd: Array) -> Array:
+    """Of breaks that must be in order, and of their variances."""
+    prior, kind = target.mean.dates, jnp.minimum(kind, SLOPE)
+    is_trend, kinds = used & (kind == SLOPE) & (date == 0), jnp.array([LEVEL, SLOPE])
+    each = jnp.asarray(prior.log_date)[kind, date.clip(0, target.size - 1)]
+    each = jnp.where(is_trend, target.mean.trend_log_odds, each)
+    least = jnp.where(is_trend[:-1], 1, jnp.asarray(prior.distance)[kind[1:]])
+    apart = jnp.pad((jnp.diff(date) >= least) | (jnp.diff(kind) > 0), (1, 0), constant_values=True)
+    scale = jnp.asarray(target.mean.scale)[kind]
+    each += jnp.log(scale / (jnp.sqrt(2 * jnp.pi) * sd**3)) - (scale / sd) ** 2 / 2
+    each = jnp.where(apart & (date >= 0) & (date < target.size), each, -jnp.inf)
+    counts = (used & ~is_trend & (kind == kinds[:, None])).sum(axis=1)
+    return each.sum(where=used) + jnp.asarray(prior.log_count)[kinds, counts].sum()
