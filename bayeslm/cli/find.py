@@ -28,7 +28,7 @@ def add_flags(add: Callable) -> None:
         metavar="NAMES",
         help="what may break (default: %(default)s)",
     )
-    flags.add_sampling_flags(add, draws=None, tune=200)
+    flags.add_sampling_flags(add, draws=None, tune=120)
     flags.add_plot_flag(add)
 
 

@@ -31,11 +31,8 @@ def to_normal(uniform: Array) -> Array:
 
 
 def normals(key: Array, count: int) -> Array:
-    """Standard normal draws, by Box and Muller's method: faster for many than `to_normal`."""
-    size, turn = uniforms(key, 2, (count + 1) // 2)
-    radius, cosine = jnp.sqrt(-2 * jnp.log(size)), jnp.cos(2 * jnp.pi * turn)
-    sine = jnp.copysign(jnp.sqrt(1 - cosine**2), 0.5 - turn)
-    return jnp.concatenate([radius * cosine, radius * sine])[:count]
+    """So many standard normal draws."""
+    return to_normal(uniforms(key, count))
 
 
 def to_index(uniform: Array, weights: Array) -> Array:

@@ -75,7 +75,9 @@ def log_parts(mixture: Mixture, x: Array, prior: SpikeAndSlab) -> Array:
     """Each part's term of the mixture's density, as its log."""
     offset = x - mixture.centre
     fits = jnp.where(mixture.free, ~prior.on_atom(x), offset == 0).all(axis=1)
-    squares = ((offset[:, :, None] * mixture.whiten).sum(axis=1) ** 2).sum(axis=1)
+    # Written out, as XLA is slow to reduce over so short an axis.
+    standard = sum(offset[:, k, None] * mixture.whiten[:, k] for k in range(x.size))
+    squares = sum(column**2 for column in jnp.transpose(standard))
     power = (_DEGREES + mixture.free.sum(axis=1)) / 2
     return jnp.where(fits, mixture.log_scale - power * jnp.log1p(squares / _DEGREES), -jnp.inf)
 

@@ -13,6 +13,7 @@ from bayeslm.randombreak.whittle import DRAWS, MODES, Whittle, filter_mixture
 from bayeslm.runtime.batches import rows_of
 
 _LEAST_EVENT_MOVES = 2
+_HELD_SWEEPS, _HELD_EVENT_MOVES = 4, np.int32(7)
 _FIRST_D = 0.5
 _MOST_BLOCKS = 20  # of tuning, held to learn from
 
@@ -25,7 +26,11 @@ class NoRoomError(Exception):
 
 
 class RandomBreakChain(Chain):
-    """Chain ``number`` of a model. It starts with no events, and with a random filter."""
+    """Chain ``number`` of a model. It starts with no events.
+
+    Many breaks and long memory can be two modes. So every other chain holds a low d for its first
+    sweeps, in which breaks explain what they can, and the rest start from a random d.
+    """
 
     def __init__(
         self,
@@ -36,14 +41,18 @@ class RandomBreakChain(Chain):
         settings: Settings,
         number: int,
     ) -> None:
-        def start(rng: np.random.Generator) -> State:
-            return random_start(problem, target, room, rng)
+        held = number % 2 == 1 and settings.tune > 4 * _HELD_SWEEPS
 
-        tuning = Tuning({}, proposals)
+        def start(rng: np.random.Generator) -> State:
+            return random_start(problem, target, room, rng, held)
+
+        first = proposals._replace(n_filter_moves=np.int32(0), event_moves=_HELD_EVENT_MOVES)
+        tuning = Tuning({}, first if held else proposals)
         super().__init__(
             make_sampler(target), target, tuning, start, settings, number, 10 * problem.size
         )
-        self.problem, self.room = problem, room
+        self.problem, self.room, self.first_proposals = problem, room, proposals
+        self.window_ends |= {min(_HELD_SWEEPS, settings.tune)}
         self.warm_up: list[Record] = []
 
     def absorb(self, first: int, last: int, outcome: tuple) -> None:
@@ -53,12 +62,14 @@ class RandomBreakChain(Chain):
 
     def adapt(self, record: Record, sweeps: int) -> None:
         self.warm_up = [*self.warm_up[-_MOST_BLOCKS:], record]
+        if sweeps == _HELD_SWEEPS:
+            self.tuning = Tuning({}, self.first_proposals)
         if sweeps in (self.settings.tune // 4, self.settings.tune // 2, self.settings.tune):
             draws = joined(self.warm_up).position
-            self.learn_from(rows_of(draws, slice(len(draws.filter) // 3, None)), pooled=False)
+            self.learn_from(rows_of(draws, slice(len(draws.filter) // 3, None)), hard=False)
 
-    def learn_from(self, draws: Draw, pooled: bool) -> None:
-        """Shape the proposals by these draws. Those ``pooled`` from all chains serve more moves."""
+    def learn_from(self, draws: Draw, hard: bool) -> None:
+        """Shape the proposals by these draws. A ``hard`` posterior also gets more moves."""
         now, memory = self.position, self.problem.parts.memory
         errors = (now.errors * np.sqrt(now.weights))[: self.problem.length]
         draws = rows_of(draws, np.linspace(0, len(draws.filter) - 1, DRAWS).astype(int))
@@ -68,12 +79,14 @@ class RandomBreakChain(Chain):
         # More events need more moves, for each to be looked at as often.
         moves = _LEAST_EVENT_MOVES + draws.terms.count.mean() - self.target.first_event
         proposals = self.tuning.proposals._replace(
-            mixture=mixture, event_moves=np.int32(moves * (1 + pooled))
+            mixture=mixture, event_moves=np.int32(moves * (1 + hard))
         )
-        if pooled:
+        if hard:
             earlier = earlier_breaks(self.target, draws.terms, MODES + DRAWS)
             proposals = proposals._replace(
-                earlier=earlier, n_filter_moves=np.int32(proposals.filter_moves.size)
+                earlier=earlier,
+                n_variance_moves=np.int32(proposals.variance_moves.size),
+                n_filter_moves=np.int32(proposals.filter_moves.size),
             )
         self.tuning = self.tuning._replace(proposals=proposals)
 
@@ -91,14 +104,17 @@ def first_proposals(problem: Standardised, target: Target) -> Proposals:
 
 
 def random_start(
-    problem: Standardised, target: Target, room: Room, rng: np.random.Generator
+    problem: Standardised, target: Target, room: Room, rng: np.random.Generator, low_d: bool = False
 ) -> State:
     """A point that the prior allows, with normal shocks of a constant variance if it can."""
     filter_prior, shocks = problem.parts.memory.joint_prior(np), problem.parts.shocks.prior
     low, high, atoms, masses = filter_prior
     point = np.where(masses.any(axis=1), atoms[np.arange(5), masses.argmax(axis=1)], 0.01)
-    if filter_prior.slab_mass[0] > 0:
+    if filter_prior.slab_mass[0] > 0 and not (low_d and masses[0, 0] > 0):
         point[0] = low[0] + (high[0] - low[0]) * rng.uniform(0.3, 0.8)
+
+    elif masses[0, 0] > 0:
+        point[0] = atoms[0, 0]
 
     count, slots = target.first_event, np.arange(problem.n_terms(room))
     source = np.where(slots < count, slots + FIXED - 2, 0).astype(np.int32)

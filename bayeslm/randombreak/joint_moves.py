@@ -17,7 +17,7 @@ from bayeslm.core.random import to_index
 from bayeslm.mcmc import mixtures
 from bayeslm.randombreak.state import LEVEL, OUTLIER, SLOPE, Target, Terms
 
-MOST_BREAKS = 8  # the trend among them: with more, such a proposal is never accepted
+MOST_BREAKS = 12  # the trend among them: with more, such a proposal is never accepted
 _NEIGHBOURS = 0.12  # the share of the draws whose breaks set the width of a date's kernel
 _NARROWEST = 0.2
 

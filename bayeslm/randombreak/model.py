@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from functools import partial
-from operator import attrgetter
 from typing import Any
 
 import pandas as pd
@@ -18,7 +17,7 @@ from bayeslm.randombreak.sampler import sample_model
 from bayeslm.randombreak.specification import KINDS, Specification
 
 _MOST_DRAWS = 8000
-TUNE = 200
+TUNE = 120
 
 
 class RandomBreakARFIMA(Specification):
@@ -66,12 +65,12 @@ class RandomBreakARFIMA(Specification):
         Parameters
         ----------
         draws : int, optional
-            The sweeps kept from each chain. By default 500, which double until the chains agree
+            The sweeps kept from each chain. By default 250, which double until the chains agree
             closely, up to 8000. The fit's ``settings`` have the number.
         tune : int
             The sweeps before those, in which the proposals adapt.
         chains : int
-            Each starts with no breaks, and with its own random d.
+            Half of them start from a random d, and half from many breaks and no memory.
         seed : int or None
             The same seed gives the same draws. ``None`` takes a fresh one, kept in ``settings``.
         progress : bool
@@ -80,7 +79,7 @@ class RandomBreakARFIMA(Specification):
             As in `ChangePointARFIMA.sample`.
         """
         settings = Settings(_MOST_DRAWS if draws is None else draws, tune, chains, check_seed(seed))
-        enough = attrgetter("_agreement.close") if draws is None else None
+        enough = _chains_agree if draws is None else None
         placement, make_fit = place(chain_method, device), partial(RandomBreakFit, self)
         fit = sample_model(self, settings, progress, placement, make_fit, enough)
         fit.warn()
@@ -123,6 +122,10 @@ def find_breaks(
     return model.sample(
         draws, tune, chains, seed, progress, chain_method=chain_method, device=device
     )
+
+
+def _chains_agree(fit: RandomBreakFit) -> bool:
+    return fit._agreement.is_close(fit.settings.draws)
 
 
 def restore(saved: SavedFit) -> RandomBreakFit:

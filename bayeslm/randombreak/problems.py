@@ -8,13 +8,14 @@ import pandas as pd
 
 from bayeslm.components.parameters import Draws
 from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning, DataWarning
-from bayeslm.mcmc.diagnostics import convergence_table, convergence_trouble, piled_against
+from bayeslm.mcmc.diagnostics import MIN_ESS, convergence_table, convergence_trouble, piled_against
 from bayeslm.randombreak.scaling import precision_limit
 from bayeslm.randombreak.specification import Specification
 
 _WATCHED = ("d", "n_level", "n_slope", "n_variance", "beta")
 _CLOSE, _APART = 0.09, 0.25  # the probabilities that chains give one break
-_GOOD_ESS, _GOOD_R_HAT = 400, 1.03
+_GOOD_ESS, _GOOD_R_HAT = 400, 1.04
+_LONG_RUN = 2000
 
 
 class Agreement(NamedTuple):
@@ -27,13 +28,10 @@ class Agreement(NamedTuple):
     def of(cls, draws: Draws, by_chain: dict[str, np.ndarray]) -> "Agreement":
         return cls(convergence_table({x: draws[x] for x in _WATCHED if x in draws}), by_chain)
 
-    @property
-    def close(self) -> bool:
-        """Whether more draws would change little."""
-        apart = max(map(np.ptp, self.by_chain.values()), default=0)
-        enough = (
-            self.table.loc["d", "ess"] >= _GOOD_ESS and self.table["ess"].min() >= _GOOD_ESS / 2
-        )
+    def is_close(self, draws: int) -> bool:
+        """Whether more than so many draws a chain would change too little to wait for."""
+        apart, ess = max(map(np.ptp, self.by_chain.values()), default=0), self.table["ess"]
+        enough = ess.min() >= MIN_ESS and (ess["d"] >= _GOOD_ESS or draws >= _LONG_RUN)
         return bool(enough and self.table["r_hat"].max() < _GOOD_R_HAT and apart < _CLOSE)
 
 

@@ -1,11 +1,11 @@
 """Given the filter and the weights, the model is a linear regression of filtered columns.
 
 The column of an event is a delayed copy of the filtered impulse, step or ramp, so it needs no FFT.
-Work is done in blocks of the columns in use, so spare room costs next to nothing.
+The fixed columns and the first events are one block. Further events come in small blocks, as far
+as they are in use, so spare room costs next to nothing.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -13,7 +13,7 @@ from jax import Array, lax
 from bayeslm.core.fractional import from_spectrum, spectrum
 from bayeslm.core.indexing import put, row, window
 from bayeslm.core.running import running_sum
-from bayeslm.randombreak.state import SLOPE, Filtered, Target, Terms
+from bayeslm.randombreak.state import FIXED, LEVEL, SERIES, SLOPE, Filtered, Target, Terms
 
 BLOCK = 4
 
@@ -45,30 +45,36 @@ def delayed(filtered: Filtered, source: Array, date: Array) -> Array:
 
 def gram(filtered: Filtered, terms: Terms, weights: Array) -> Array:
     """The weighted products of the columns in use. Past them it holds anything finite."""
-    room, columns = terms.source.size, _blocks(filtered, terms)
+    blocks = _Blocks(filtered, terms)
 
     def fill_row(i: Array, table: Array) -> Array:
-        weighted = columns(i) * weights
+        weighted = blocks.later(i) * weights
 
-        def fill(j: Array, table: Array) -> Array:
-            products = weighted @ columns(j).T
-            table = lax.dynamic_update_slice(table, products, (BLOCK * i, BLOCK * j))
-            return lax.dynamic_update_slice(table, products.T, (BLOCK * j, BLOCK * i))
+        def fill(table: Array, columns: Array, start: Any) -> Array:
+            products, corner = weighted @ columns.T, (blocks.start(i), start)
+            table = lax.dynamic_update_slice(table, products, corner)
+            return lax.dynamic_update_slice(table, products.T, corner[::-1])
 
-        return lax.fori_loop(jnp.int32(0), i + 1, fill, table)
+        table = fill(table, blocks.first, jnp.int32(0))
+        return lax.fori_loop(
+            jnp.int32(0), i + 1, lambda j, x: fill(x, blocks.later(j), blocks.start(j)), table
+        )
 
-    return lax.fori_loop(jnp.int32(0), _n_blocks(terms), fill_row, jnp.zeros((room, room)))
+    table = jnp.pad(
+        (blocks.first * weights) @ blocks.first.T, (0, terms.sd.size - len(blocks.first))
+    )
+    return lax.fori_loop(jnp.int32(0), blocks.count, fill_row, table)
 
 
 def combine(filtered: Filtered, terms: Terms, coefficients: Array) -> Array:
     """The sum of the filtered columns, each times its coefficient."""
-    padded, size = _padded(filtered), filtered.sources.shape[1]
-    starts = _starts(terms, size)
+    blocks, used = _Blocks(filtered, terms), jnp.arange(terms.sd.size) < terms.count
+    coefficients = jnp.where(used, coefficients, 0.0)
 
-    def add(k: Array, total: Array) -> Array:
-        return total + row(coefficients, k) * window(padded, row(starts, k), size)
+    def add(i: Array, total: Array) -> Array:
+        return total + window(coefficients, blocks.start(i), BLOCK) @ blocks.later(i)
 
-    return lax.fori_loop(0, terms.count, add, jnp.zeros(size))
+    return lax.fori_loop(0, blocks.count, add, coefficients[: len(blocks.first)] @ blocks.first)
 
 
 def candidate_products(filtered: Filtered, rows: Array) -> Array:
@@ -80,14 +86,16 @@ def candidate_products(filtered: Filtered, rows: Array) -> Array:
 
 def term_products(filtered: Filtered, terms: Terms, weights: Array) -> Array:
     """The `candidate_products` of each weighted column in use."""
-    columns = _blocks(filtered, terms)
+    blocks = _Blocks(filtered, terms)
 
     def fill(i: Array, table: Array) -> Array:
-        block = candidate_products(filtered, columns(i) * weights)
-        return lax.dynamic_update_slice_in_dim(table, block, BLOCK * i, 0)
+        block = candidate_products(filtered, blocks.later(i) * weights)
+        return lax.dynamic_update_slice_in_dim(table, block, blocks.start(i), 0)
 
-    empty = jnp.zeros((terms.source.size, (SLOPE + 1) * weights.size))
-    return lax.fori_loop(0, _n_blocks(terms), fill, empty)
+    first = candidate_products(filtered, blocks.first * weights)
+    return lax.fori_loop(
+        0, blocks.count, fill, jnp.pad(first, ((0, terms.sd.size - len(first)), (0, 0)))
+    )
 
 
 def candidate_norms(filtered: Filtered, weights: Array) -> Array:
@@ -137,20 +145,23 @@ def _normal_equations(products: Array, terms: Terms, precision: Array) -> Array:
     return sd * products * sd[:, None] + jnp.diag(precision)
 
 
-def _padded(filtered: Filtered) -> Array:
-    """The sources end to end, each after as many zeros: a window of this is any delay."""
-    return jnp.pad(filtered.sources, ((0, 0), (filtered.sources.shape[1], 0))).ravel()
+class _Blocks:
+    """The filtered columns of some terms: the ``first`` block, and ``count`` later ones."""
 
+    def __init__(self, filtered: Filtered, terms: Terms) -> None:
+        sources, self.size = filtered.sources, filtered.sources.shape[1]
+        fixed = jnp.vstack([sources[SERIES], sources[LEVEL], sources[FIXED:]])
+        # The kinds of event end to end, each after as many zeros: a window of this is any delay.
+        self.padded = jnp.pad(sources[: SLOPE + 1], ((0, 0), (self.size, 0))).ravel()
+        self.starts = ((2 * terms.source + 1) * self.size - terms.date)[len(fixed) :].reshape(
+            -1, BLOCK
+        )
+        self.first = jnp.vstack([fixed, self.later(-1)])
+        self.count = (terms.count - len(self.first) + BLOCK - 1) // BLOCK
 
-def _starts(terms: Terms, size: int) -> Array:
-    return (2 * terms.source + 1) * size - terms.date
+    def later(self, i: Any) -> Array:
+        return jnp.stack([window(self.padded, x, self.size) for x in row(self.starts, i + 1)])
 
-
-def _n_blocks(terms: Terms) -> Array:
-    return (terms.count + BLOCK - 1) // BLOCK
-
-
-def _blocks(filtered: Filtered, terms: Terms) -> Callable[[Array], Array]:
-    padded, size = _padded(filtered), filtered.sources.shape[1]
-    starts = _starts(terms, size).reshape(-1, BLOCK)
-    return lambda i: jnp.stack([window(padded, start, size) for start in row(starts, i)])
+    def start(self, i: Array) -> Array:
+        """Where a later block begins among the terms."""
+        return len(self.first) + BLOCK * i

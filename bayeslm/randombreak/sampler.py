@@ -19,7 +19,8 @@ from bayeslm.randombreak.standardised import Room, Standardised
 from bayeslm.runtime.precision import float64
 from bayeslm.runtime.resources import check_memory
 
-FIRST_DRAWS = 500
+FIRST_DRAWS = 250
+_HARD = 500  # draws: a run that needs more gets more moves a sweep
 _BYTES_A_DRAW = 8000  # in the copies that sampling and ArviZ hold at one time
 _BYTES_A_VALUE = 4000  # of the series, in the kernels' work arrays
 
@@ -61,7 +62,7 @@ def sample_model(
             stage = replace(stage, draws=min(2 * stage.draws, settings.draws))
             pooled = joined([chain.record for chain in chains]).position
             for chain in chains:
-                chain.learn_from(pooled, pooled=True)
+                chain.learn_from(pooled, hard=stage.draws > _HARD)
                 chain.extend(stage)
 
     with (

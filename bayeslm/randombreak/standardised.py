@@ -22,7 +22,7 @@ _SURE = 50.0  # log odds
 class Room(NamedTuple):
     """How many events in the mean, and how many steps in the variance, the lists can hold."""
 
-    events: int = 30
+    events: int = 32
     steps: int = 23
 
 
@@ -58,9 +58,8 @@ class Standardised:
     def n_terms(self, room: Room) -> int:
         """The length of the `Terms`."""
         fixed = 2 * self.parts.seasons.most.sum() + self.model.exog.shape[1]
-        return int(
-            -(-(2 + fixed + GAP_COLUMNS * (not self.observed.all()) + room.events) // BLOCK) * BLOCK
-        )
+        gaps = GAP_COLUMNS * (not self.observed.all())
+        return int(2 + fixed + gaps + -(-room.events // BLOCK) * BLOCK)
 
     def target(self, room: Room) -> Target:
         """The series and the prior."""

@@ -23,6 +23,14 @@ from bayeslm.randombreak.log_variance import log_variances
 from bayeslm.randombreak.state import GAP_COLUMNS, State, Target, Terms, Variance
 
 RECENT = 32  # missing values that every draw keeps, for forecasts
+_VARIANCE_MOVES = [
+    variance.STEPS,
+    variance.PROCESS,
+    variance.TAILS,
+    variance.STEPS,
+    variance.SHIFT,
+    variance.LEVEL,
+]
 
 
 class Proposals(NamedTuple):
@@ -33,16 +41,8 @@ class Proposals(NamedTuple):
     event_moves: Any = np.int32(4)
     n_filter_moves: Any = np.int32(3)  # the first so many
     filter_moves: Any = np.array([INDEPENDENT, SINGLE, LOCAL, JOINT, INDEPENDENT, JOINT, LOCAL])
-    variance_moves: Any = np.array(
-        [
-            variance.STEPS,
-            variance.PROCESS,
-            variance.TAILS,
-            variance.STEPS,
-            variance.SHIFT,
-            variance.LEVEL,
-        ]
-    )
+    n_variance_moves: Any = np.int32(len(_VARIANCE_MOVES))
+    variance_moves: Any = np.array(3 * _VARIANCE_MOVES)
 
 
 class Draw(NamedTuple):

@@ -187,7 +187,7 @@ def run(joint):
         problem, target, ROOM, first_proposals(problem, target), Settings(1, 1, 1, 0), 0
     )
     sampler, chain.position = chain.sampler, rows_of(joint[1], 0)
-    chain.learn_from(rows_of(joint[1], slice(-160, None)), pooled=True)
+    chain.learn_from(rows_of(joint[1], slice(-160, None)), hard=True)
 
     @quick_jit
     def after(rows, fixed, tuning, chosen):

@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from bayeslm.core.indexing import put, row
 from bayeslm.core.random import to_index_among_many, to_normal, uniforms
+from bayeslm.core.trees import select
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak import events, regression
 from bayeslm.randombreak.state import SLOPE, State, Target, Terms
@@ -49,26 +50,32 @@ def update_events(
         stays = jnp.where(removes, (kind == old_kind) & (date == old_date), kind > SLOPE)
         adds = (kind <= SLOPE) & ~stays
 
-        def add(_: Array, carry: tuple[_Search, Array]) -> tuple[_Search, Array]:
+        last, place = base.terms.count, row(base.order, base.terms.count)
+
+        def own_products() -> Array:
             column = weights * regression.delayed(filtered, kind, date)
-            own = regression.candidate_products(filtered, column[None])[0]
-            products, last = put(carry[1], row(base.order, base.terms.count), own), base.terms.count
-            line = put(products[:, choice][base.order], last, row(whole_norms, choice))
-            gram = put(put(base.gram, last, line).T, last, line)
-            terms = events.with_event(base.terms, kind, date, row(sd, kind), 0.0)
-            return base._replace(terms=terms, gram=gram), products
+            return regression.candidate_products(filtered, column[None])[0]
+
+        # The large table changes outside the conditions, which would copy it.
+        old = row(products, place)
+        products = put(products, place, lax.cond(adds, own_products, lambda: old))
+        line = put(
+            products[:, jnp.where(adds, choice, 0)][base.order], last, row(whole_norms, choice)
+        )
 
         def settle() -> _Search:
-            solution = regression.solve(new.gram, new.terms, precision)
-            line, last = row(solution.root, base.terms.count), base.terms.count
-            own = _combine(new, products, line, adds * new.terms.count)
-            size = jnp.where(adds, row(solution.mean, last) / row(line, last), 0.0)
-            return new._replace(
-                solution=solution, norms=new.norms - own**2, scores=new.scores - own * size
+            added = events.with_event(base.terms, kind, date, row(sd, kind), 0.0)
+            terms, gram = select(
+                adds, (added, put(put(base.gram, last, line).T, last, line)), base[:2]
+            )
+            solution = regression.solve(gram, terms, precision)
+            direction = row(solution.root, last)
+            own = _combine(base._replace(terms=terms), products, direction, adds * terms.count)
+            size = jnp.where(adds, row(solution.mean, last) / row(direction, last), 0.0)
+            return _Search(
+                terms, gram, solution, base.norms - own**2, base.scores - own * size, base.order
             )
 
-        # A loop of one step or none: a condition would copy the large table.
-        new, products = lax.fori_loop(0, adds.astype(int), add, (base, products))
         now = lax.cond(stays, lambda: now, settle)
         return now, products, full | (now.terms.count == room)
 

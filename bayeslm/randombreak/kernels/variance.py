@@ -97,7 +97,7 @@ def update_variance(
         blank._replace(variance=state.variance._replace(root=root), standard=standard),
         state.full,
     )
-    end, full = lax.fori_loop(0, moves.size, step, start)
+    end, full = lax.fori_loop(0, tuning.proposals.n_variance_moves + 1, step, start)
     leap = partial(_move_path, for_leap, draws[-2:], target, end, squares)
     path = lax.cond(end.variance.sd > 0, leap, lambda: end.path)
     return state._replace(variance=end.variance, path=path, full=full), {}
