@@ -106,7 +106,7 @@ def choice(monthly):
 def eventful():
     """Monthly, with a season, a regressor, a step, an outlier, and both kinds of gap."""
     index = pd.period_range("1990-01", periods=96, freq="M", name="month")
-    x = pd.DataFrame({"price": 50 + 10 * np.random.default_rng(0).normal(size=96)}, index)
+    x = pd.DataFrame({"price": 50 + 10 * np.random.default_rng(1).normal(size=96)}, index)
     terms = {"intercept": 100, "level": {60: -8}, "outliers": {20: 12}, "season": {12: 4}}
     y = pd.Series(blm.simulate_random_breaks(96, **terms), index, name="sales") + 0.3 * x["price"]
     y.iloc[[5, 58, 59]] = np.nan

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 _MOST_DRAWS, _LEAST_DRAWS = 1000, 250  # of the posterior, for a forecast or a band
 _WORTH_CHECKING = 0.35  # the probability of a break
+_ONLY_ROUNDING = 1.15
 _PATHS = 40_000
 _WORK = 2_000_000  # paths or draws, times dates
 _BREAK_COLUMNS = [
@@ -101,7 +102,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     @property
     def problems(self) -> list[BayeslmWarning]:
         """The warnings that this fit deserves. It is empty when all is well."""
-        return list(find_problems(self.model, self._draws, self._agreement))
+        return list(find_problems(self.model, self._informative, self._agreement))
 
     def break_dates(self, threshold: float = 0.5, level: float = 0.95) -> pd.DataFrame:
         """A row for each break that has at least the ``threshold`` probability, in order of date.
@@ -262,7 +263,17 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
     @cached_property
     def _agreement(self) -> Agreement:
-        return Agreement.of(self._draws, self._by_chain(_WORTH_CHECKING))
+        return Agreement.of(self._informative, self._by_chain(_WORTH_CHECKING))
+
+    @property
+    def _noiseless(self) -> bool:
+        """Whether the shocks are no more than rounding, so that they say nothing of d."""
+        prior: Any = self.model.prior
+        return bool(np.median(self._latent["scale"]) < _ONLY_ROUNDING * prior.rounding)
+
+    @property
+    def _informative(self) -> Draws:
+        return {name: x for name, x in self._draws.items() if name != "d" or not self._noiseless}
 
     def _thinned(self, most: int) -> Draws:
         count = len(self._rows["d"])
@@ -326,7 +337,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
     def _sentences(self) -> str:
         return wording.describe(
-            self.break_dates(), self.outliers(), self.probabilities, self._rows["d"]
+            self.break_dates(), self.outliers(), self.probabilities, self._informative.get("d")
         )
 
     def _extras(self) -> dict[str, dict[str, tuple]]:

@@ -16,7 +16,7 @@ from bayeslm.randombreak.prior import RandomBreakPrior
 from bayeslm.randombreak.sampler import sample_model
 from bayeslm.randombreak.specification import KINDS, Specification
 
-_MOST_DRAWS = 8000
+_MOST_DRAWS = 4000
 TUNE = 120
 
 
@@ -66,7 +66,7 @@ class RandomBreakARFIMA(Specification):
         ----------
         draws : int, optional
             The sweeps kept from each chain. By default 250, which double until the chains agree
-            closely, up to 8000. The fit's ``settings`` have the number.
+            closely, up to 4000. The fit's ``settings`` have the number.
         tune : int
             The sweeps before those, in which the proposals adapt.
         chains : int

@@ -31,7 +31,7 @@ class Agreement(NamedTuple):
     def is_close(self, draws: int) -> bool:
         """Whether more than so many draws a chain would change too little to wait for."""
         apart, ess = max(map(np.ptp, self.by_chain.values()), default=0), self.table["ess"]
-        enough = ess.min() >= MIN_ESS and (ess["d"] >= _GOOD_ESS or draws >= _LONG_RUN)
+        enough = ess.min() >= MIN_ESS and (ess.get("d", np.inf) >= _GOOD_ESS or draws >= _LONG_RUN)
         return bool(enough and self.table["r_hat"].max() < _GOOD_R_HAT and apart < _CLOSE)
 
 
@@ -52,8 +52,9 @@ def find_problems(
             f"{trouble[0].upper()}{trouble[1:]}. Run longer, with more draws and tune."
         )
 
-    free = draws["d"][(draws["d"] != 0) & (draws["d"] != 1)]
-    if 2 * free.size > draws["d"].size and (bound := piled_against(free, *prior.d)) is not None:
+    d = draws.get("d", np.empty(0))
+    free = d[(d != 0) & (d != 1)]
+    if 2 * free.size > d.size and (bound := piled_against(free, *prior.d)) is not None:
         cause = "The series is very smooth: difference it"
         if bound == prior.d[0]:
             cause = "Check whether the series is over-differenced"

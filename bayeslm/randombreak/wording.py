@@ -20,7 +20,7 @@ _FEATURES = {
 
 
 def describe(
-    breaks: pd.DataFrame, outliers: pd.DataFrame, probabilities: pd.Series, d: np.ndarray
+    breaks: pd.DataFrame, outliers: pd.DataFrame, probabilities: pd.Series, d: np.ndarray | None
 ) -> str:
     """One finding a line. The tables and ``probabilities`` are those of a `RandomBreakFit`."""
     lines = [*_breaks(breaks, probabilities), _memory(probabilities, d)]
@@ -75,7 +75,9 @@ def _one_break(row: Any) -> str:
     return f"{what} at {when} ({chance(row.probability)})."
 
 
-def _memory(probabilities: pd.Series, d: np.ndarray) -> str:
+def _memory(probabilities: pd.Series, d: np.ndarray | None) -> str:
+    if d is None:
+        return "No noise is left beyond rounding, so the series says nothing of memory."
     long, unit = probabilities["long_memory"], probabilities["unit_root"]
     lower, upper = np.quantile(d, [0.025, 0.975], method="inverted_cdf")
     estimate = f"d is {d.mean():z.2f}, with a 95% interval of {lower:z.2f} to {upper:z.2f}"

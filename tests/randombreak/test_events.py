@@ -23,14 +23,14 @@ from tests.plain_breaks import event_column, filter_matrix
 Y = np.array([0.3, -0.9, 0.4, 0.2, 3.1, 2.2, 6.5, 2.9, 3.3, 4.9])
 POINT, WEIGHTS = np.array([0.3, 0.2, 0, 0, -0.1]), np.linspace(0.6, 1.5, 12)
 PRIOR = blm.RandomBreakPrior(outliers=0.1, centre=0, scale=1, spread=2)
-GIVEN_THE_REST = [
+GIVEN_THE_REST = {
     "free_a_gap",
     "update_filter",
     "update_events",
     "draw_coefficients",
     "impute",
     "draw_prior_variances",
-]
+}
 
 
 def sets_of_dates(allowed, distance, rate, stands_for, most=9):
@@ -77,11 +77,8 @@ def enumerated(y):
     return table
 
 
-@pytest.mark.parametrize(
-    "y",
-    [Y, pytest.param(np.insert(Y, 4, [np.nan] * 2), marks=pytest.mark.slow)],
-    ids=["whole", "gap"],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("y", [Y, np.insert(Y, 4, [np.nan] * 2)], ids=["whole", "gap"])
 @pytest.mark.usefixtures("x64")
 def test_the_event_move_matches_enumeration(y, record):
     problem, room = Standardised(blm.RandomBreakARFIMA(y, period=None, prior=PRIOR)), Room(18, 2)

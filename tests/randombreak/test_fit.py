@@ -14,19 +14,8 @@ from tests.support import REFERENCE_FOLDER
 
 def test_the_break_is_dated_by_the_rows_as_passed(found):
     (row,) = found.break_dates().itertuples()
-    assert list(found.break_dates()) == (
-        [
-            "kind",
-            "position",
-            "date",
-            "lower",
-            "upper",
-            "probability",
-            "size",
-            "size_lower",
-            "size_upper",
-        ]
-    )
+    columns = "kind position date lower upper probability size size_lower size_upper"
+    assert " ".join(found.break_dates()) == columns
     assert (row.kind, row.position, str(row.date)) == ("level", 57, "1995-01")
     assert row.lower <= row.date <= row.upper and row.size_lower < -8 < row.size_upper
     assert found.break_probability("level").idxmax() == row.date

@@ -22,11 +22,6 @@ def findings(y):
 CASES = {
     "a step with no noise": ([190] * 3 + [110] * 8, [("level", 3)], []),
     "steps with no noise": (np.repeat([1.0, 5, 2], 30), [("level", 30), ("level", 60)], []),
-    "two steps in 20 values": (
-        np.repeat([0, 10, 20], [7, 7, 6]) + noise(20),
-        [("level", 7), ("level", 14)],
-        [],
-    ),
     "a shift five from the end": (noise() + 5 * (TIMES >= 91), [("level", 91)], []),
     "one spike": (noise() + 10 * (TIMES == 40), [], [40]),
     "a last value 50 sigma out": (
@@ -58,3 +53,12 @@ def test_counts_with_a_constant_rate_have_no_break(rate):
 def test_a_v_is_one_change_of_slope():
     ((kind, position),), _ = findings(0.3 * np.abs(TIMES - 47) + noise())
     assert kind == "slope" and abs(position - 48) <= 2
+
+
+def test_two_clear_steps_in_20_values():
+    y = np.repeat([0, 10, 20], [7, 7, 6]) + noise(20)
+    assert findings(y)[0] == [("level", 7), ("level", 14)]
+
+
+def test_a_series_with_no_noise_is_given_no_memory_in_words():
+    assert "says nothing of memory" in repr(blm.find_breaks([190] * 3 + [110] * 8, progress=False))
