@@ -29,7 +29,7 @@ class RenderDocstrings(griffe.Extension):
         for parameter in func.parameters:
             if isinstance(parameter.default, griffe.ExprName):
                 constant = func.module.members.get(parameter.default.name)
-                if constant is not None and constant.is_attribute:
+                if constant is not None and not constant.is_alias and constant.is_attribute:
                     parameter.default = constant.value
 
 

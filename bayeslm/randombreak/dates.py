@@ -21,7 +21,8 @@ def date_prior(weights: np.ndarray, distance: int, rate: float, room: int) -> Da
 
     ``weights`` has the number of dates that each position stands for, and 0 where none may be.
     """
-    log_count, ending, log_total = np.full(room + 2, -np.inf), weights.astype(float), 0.0
+    ending = weights = weights.astype(float)
+    log_count, log_total = np.full(room + 2, -np.inf), 0.0
     log_count[0] = 0.0
     for count in range(1, room + 2):
         # ``ending`` has the weight of the sets of this many dates, by their last.

@@ -14,7 +14,7 @@ from bayeslm.randombreak.draws import LATENT_DIMS
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.prior import RandomBreakPrior
 from bayeslm.randombreak.sampler import sample_model
-from bayeslm.randombreak.specification import KINDS, Specification
+from bayeslm.randombreak.specification import Specification
 
 _MOST_DRAWS = 4000
 TUNE = 120
@@ -92,7 +92,7 @@ def find_breaks(
     exog: Any = None,
     seed: int | None = 0,
     *,
-    kinds: str | Iterable[str] = KINDS,
+    kinds: str | Iterable[str] = ("level", "slope", "variance"),
     outliers: bool = True,
     dist: str = "t",
     volatility: bool = True,

@@ -33,7 +33,7 @@ def rounding(seen: np.ndarray, scale: float) -> float:
         np.diff(repeated) if repeated.size > 1 else np.abs(values[counts == 1] - repeated[:, None])
     )
     tied, moving = counts[counts > 1].sum() / seen.size, np.mean(np.abs(np.diff(seen)) > tie)
-    variance = steps.min() ** 2 / 12 * tied**2 * min(2 * moving, 1) if steps.size else 0.0
+    variance = steps.min() ** 2 / 12 * (tied * min(2 * moving, 1)) ** 2 if steps.size else 0.0
     return float(max(np.sqrt(variance), _LEAST_NOISE * scale, precision_limit(seen)))
 
 

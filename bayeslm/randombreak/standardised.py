@@ -97,8 +97,7 @@ class Standardised:
             ),
         ]
         dates = [
-            date_prior(self._padded(x.astype(float)), *rest, self.n_terms(room))
-            for x, *rest in kinds
+            date_prior(self._padded(x), least, rate, self.n_terms(room)) for x, least, rate in kinds
         ]
         period, harmonic = (np.pad(x, (0, model.exog.shape[1])) for x in seasons.layout())
         counts, most = np.arange(MOST_HARMONICS + 1), seasons.most[:, None]

@@ -45,14 +45,18 @@ def test_small_cases(y, breaks, outliers):
     assert findings(y) == (breaks, outliers)
 
 
-@pytest.mark.parametrize("rate", [0.2, 1, 5, 100])
+@pytest.mark.parametrize("rate", [0.05, 0.2, 1, 5, 100])
 def test_counts_with_a_constant_rate_have_no_break(rate):
     assert findings(np.random.default_rng(0).poisson(rate, 96))[0] == []
 
 
 def test_a_v_is_one_change_of_slope():
-    ((kind, position),), _ = findings(0.3 * np.abs(TIMES - 47) + noise())
-    assert kind == "slope" and abs(position - 48) <= 2
+    (row,) = (
+        blm.find_breaks(0.3 * np.abs(TIMES - 47) + noise(), progress=False)
+        .break_dates()
+        .itertuples()
+    )
+    assert row.kind == "slope" and row.lower <= 48 <= row.upper < row.lower + 15
 
 
 def test_two_clear_steps_in_20_values():
@@ -61,4 +65,6 @@ def test_two_clear_steps_in_20_values():
 
 
 def test_a_series_with_no_noise_is_given_no_memory_in_words():
-    assert "says nothing of memory" in repr(blm.find_breaks([190] * 3 + [110] * 8, progress=False))
+    assert "says nothing of memory" in repr(
+        blm.find_breaks(np.repeat([1.0, 5, 2], 30), progress=False)
+    )
