@@ -2,7 +2,7 @@
 
 Each page gets a namespace and an empty folder, with the bundled series in it as data.csv and
 rates.csv. Its python blocks run in order in this process, and the lines of its sh blocks in a
-shell. Only commands that install or build are left out. Blocks fenced as text, math or mermaid are
+shell. Only commands that install or build are left out. Blocks fenced as text or math are
 not examples. The pages of the API reference run the examples of their docstrings.
 """
 
@@ -33,7 +33,7 @@ FENCE = re.compile(r"^ *(```+|~~~+) *(\w*).*\n((?:.*\n)*?) *\1 *$", re.MULTILINE
 COMMAND = re.compile(r"^ *[^#\s](?:.*\\\n)*.*", re.MULTILINE)
 REFERENCE = re.compile(r"^::: (\S+)$", re.MULTILINE)
 SET_UP = ("make ", "pip install ", "sudo apt-get ", ".ci/run")
-NOT_CODE = ("text", "math", "mermaid")
+NOT_CODE = ("text", "math")
 TAKEN_FOR_GRANTED = "import bayeslm\n"  # by the examples in docstrings
 
 

@@ -171,7 +171,7 @@ def test_the_examples_of_a_page_share_their_names_and_files(tmp_path):
     page = (
         "```python\nname = 'version.txt'\n```\n"
         "```sh\npip install .\n# A comment\nbayeslm \\\n  --version > version.txt\n```\n"
-        "```text\nNo example\n```\n```math\nx^2\n```\n```mermaid\ngraph TD\n```\n"
+        "```text\nNo example\n```\n```math\nx^2\n```\n"
         "- In a list:\n\n  ```python\n  assert open(name).read().startswith('bayeslm')\n  ```\n"
     )
     done = run_examples(tmp_path, page=page)
