@@ -87,6 +87,20 @@ def agreeing(name: str) -> str:
 
 
 @macro
+def real_breaks() -> str:
+    columns = {
+        "Series": "{series}",
+        "Breaks, with their probabilities": "{breaks}",
+        "d": "{d:z.2f}",
+        "Probability of long memory": "{long_memory:.2f}",
+        "Largest R-hat": "{r_hat:.3f}",
+        "Chains apart by": "{apart:.2f}",
+        "Seconds": "{seconds}",
+    }
+    return markdown(read("random_breaks_real").fillna({"breaks": "None"}), columns)
+
+
+@macro
 def calibration() -> str:
     names = {
         "mean-variance": "Three breaks in the mean and variance, T = 1000",

@@ -111,9 +111,13 @@ def _mark_breaks(axes: Axes, x: np.ndarray, breaks: pd.DataFrame) -> None:
                 zorder=1,
             )
     named = [
-        f"{row.kind} at {label_text(row.date)} ({row.probability:.0%})"
+        f"{row.kind} at {label_text(row.date)} ({_percent(row.probability)})"
         for row in breaks.itertuples()
     ]
     title = f"Breaks: {', '.join(named)}" if named else "No break"
     title = title if len(named) <= _MOST_NAMED else f"{len(named)} breaks"
     axes.set_title(title, loc="left", fontsize="medium", parse_math=False)
+
+
+def _percent(probability: float) -> str:
+    return "over 99%" if probability > 0.99 else f"{probability:.0%}"

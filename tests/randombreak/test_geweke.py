@@ -28,6 +28,8 @@ from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
 from tests import plain_breaks
 
+pytestmark = pytest.mark.slow
+
 N_OBS, PERIOD, SERIES, SWEEPS, ROOM = 40, 4, 6000, 3, Room(22, 12)
 OBSERVED = ~np.isin(np.arange(N_OBS), [7, 15, 16, 17, 18, 19, 30, 31, 39])
 REGRESSOR = stats.zscore(np.random.default_rng(1).normal(size=N_OBS).cumsum())

@@ -37,10 +37,14 @@ def test_the_seed_alone_fixes_the_draws(capsys):
     assert not np.array_equal(posterior(find(seed=1), "d"), posterior(first, "d"))
 
 
-@short_runs
+@pytest.fixture(scope="module")
+def first():
+    return find(draws=1000)
+
+
 @pytest.mark.parametrize(("a", "b"), [(1e-9, 0), (1e12, 0), (3, 1e12), (-1, 0)])
-def test_units_do_not_matter(a, b):
-    first, other = find(draws=2000), find(a * Y + b, draws=2000)
+def test_units_do_not_matter(first, a, b):
+    other = find(a * Y + b, draws=1000)
     np.testing.assert_allclose(
         other.probabilities, first.probabilities, atol=0.06 if b or a < 0 else 1e-9
     )
