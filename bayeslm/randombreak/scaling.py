@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 _TIE = 1e-9  # of the range
+_MANY_MOVES = 8
 _LEAST_NOISE = 1e-3  # of the scale
 _MOST_SQUARES = 1e12  # beyond it, sums of squares keep too few digits of the noise
 
@@ -22,8 +23,8 @@ def shock_scale(y: np.ndarray) -> float:
 def rounding(seen: np.ndarray, scale: float) -> float:
     """The sd of an error of rounding to the smallest step between repeated values.
 
-    It counts as far as values are tied. It counts for less in a series that seldom moves, which is
-    steps and spikes with no noise.
+    It counts as far as values are tied. It counts for less in a series that moves only a few times,
+    which is steps and spikes with no noise.
     """
     ordered, tie = np.sort(seen), _tie(seen)
     firsts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > tie)
@@ -32,8 +33,10 @@ def rounding(seen: np.ndarray, scale: float) -> float:
     steps = (
         np.diff(repeated) if repeated.size > 1 else np.abs(values[counts == 1] - repeated[:, None])
     )
-    tied, moving = counts[counts > 1].sum() / seen.size, np.mean(np.abs(np.diff(seen)) > tie)
-    variance = steps.min() ** 2 / 12 * (tied * min(2 * moving, 1)) ** 2 if steps.size else 0.0
+    tied, moves = counts[counts > 1].sum() / seen.size, np.sum(np.abs(np.diff(seen)) > tie)
+    variance = (
+        steps.min() ** 2 / 12 * (tied * min(moves / _MANY_MOVES, 1)) ** 2 if steps.size else 0.0
+    )
     return float(max(np.sqrt(variance), _LEAST_NOISE * scale, precision_limit(seen)))
 
 
