@@ -23,7 +23,7 @@ class Room(NamedTuple):
     """How many events in the mean, and how many steps in the variance, the lists can hold."""
 
     events: int = 32
-    steps: int = 23
+    steps: int = 24
 
 
 class Standardised:

@@ -56,10 +56,13 @@ def enumerated(y):
         [((), 0), ((0,), 0)],
     ]
     models, log_weights, white = [], [], whiten @ y[seen]
+    scaled = {
+        (k, date): scale * whiten @ event_column(k, date, n_obs)[seen]
+        for (k, scale), date in product(enumerate([4, 2, 8 / n_obs]), range(n_obs))
+    }
     for parts in product(*kinds):
         events = [(min(k, 2), date) for k, (dates, _) in enumerate(parts) for date in dates]
-        columns = np.array([event_column(*x, n_obs)[seen] for x in events]).reshape(-1, seen.size)
-        columns = columns @ whiten.T * np.array([[4, 2, 8 / n_obs][k] for k, _ in events])[:, None]
+        columns = np.array([scaled[x] for x in events]).reshape(-1, seen.size)
         # Few events weigh most, so they get the most draws.
         precisions = rng.normal(size=(max(40_000 // 4 ** len(events), 20), len(events))) ** 2
         matrices = columns @ columns.T + precisions[:, None] * np.eye(len(events))
@@ -67,9 +70,7 @@ def enumerated(y):
         log_ratio = np.linalg.solve(matrices, pull) @ pull + np.log(precisions).sum(axis=1)
         log_ratio = (log_ratio - np.linalg.slogdet(matrices)[1]) / 2
         models.append(events)
-        log_weights.append(
-            special.logsumexp(log_ratio, b=1 / log_ratio.size) + sum(x for _, x in parts)
-        )
+        log_weights.append(np.log(np.exp(log_ratio).mean()) + sum(x for _, x in parts))
     table = np.zeros((3, n_obs))
     for events, probability in zip(models, special.softmax(log_weights), strict=True):
         for event in events:

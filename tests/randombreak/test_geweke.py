@@ -38,9 +38,7 @@ PRIOR = blm.RandomBreakPrior(
 )
 COLLAPSED = {"free_a_gap", "draw_coefficients"}
 STEADY = {"n_filter_moves": np.int32(0)}
-FILTER_MOVES = {x: getattr(mixtures, x) for x in ("INDEPENDENT", "LOCAL", "SINGLE")} | {
-    "JOINT": JOINT
-}
+FILTER_MOVES = {x: getattr(mixtures, x) for x in ("INDEPENDENT", "LOCAL", "SINGLE")}
 
 
 def moves_of(name, move):
@@ -210,13 +208,13 @@ def run(joint):
 
         return jax.lax.map(one, rows)
 
-    def run_case(case, prior=PRIOR):
-        (names, moves, _), problem = CASES[case], problem_with(prior)
+    def run_case(case, prior=PRIOR, rows=joint):
+        (names, moves, _), problem = case, problem_with(prior)
         # `update_filter` also makes what the other kernels read.
         chosen = [names is None or x.__name__ in names | {"update_filter"} for x in sampler.kernels]
         tuning = Tuning({}, chain.tuning.proposals._replace(**moves))
         with float64():
-            return jax.device_get(after(joint, problem.target(ROOM), tuning, jnp.array(chosen)))
+            return jax.device_get(after(rows, problem.target(ROOM), tuning, jnp.array(chosen)))
 
     # Imputation is to be exact however roughly its equations are solved.
     with pytest.MonkeyPatch.context() as patch:
@@ -232,7 +230,7 @@ def z_scores(before, after):
 
 @pytest.mark.parametrize("case", CASES)
 def test_each_kernel_keeps_the_joint_distribution(case, joint, run, record):
-    end = run(case)
+    end = run(CASES[case])
     z, changes = z_scores(joint[1], end)
     largest = {name: np.abs(x).max() for name, x in z.items()}
     record("largest z", max(largest.values()))
@@ -241,8 +239,18 @@ def test_each_kernel_keeps_the_joint_distribution(case, joint, run, record):
     assert not end.full.any()
 
 
+def test_joint_moves_keep_the_prior_when_the_data_have_no_weight(joint, run):
+    """Proposals made from other series are too seldom accepted for the test above to judge."""
+    y, start, seeds = joint
+    rows = y, start._replace(weights=0 * start.weights), seeds
+    end = run(({"draw_coefficients"}, moves_of("filter_moves", JOINT), None), rows=rows)
+    z, changes = z_scores(start, end._replace(weights=start.weights))
+    assert max(np.abs(z[name]).max() for name in ("filter", "events")) < 4
+    assert changes["filter"].any(axis=1).mean() > 0.3
+
+
 def test_the_errors_that_a_sweep_carries_along_are_those_of_its_parameters(joint, run):
-    end, times = run("sweep"), np.arange(N_OBS)
+    end, times = run(CASES["sweep"]), np.arange(N_OBS)
     waves = [f(2 * np.pi * k * times / PERIOD) for k in (1, 2) for f in (np.cos, np.sin)]
     for k in range(200):
         source, date, _, coefficient, count = (x[k] for x in end.terms)
@@ -271,5 +279,5 @@ def test_the_errors_that_a_sweep_carries_along_are_those_of_its_parameters(joint
     ],
 )
 def test_it_would_show_a_wrong_prior(case, change, joint, run):
-    z, _ = z_scores(joint[1], run(case, replace(PRIOR, **change)))
+    z, _ = z_scores(joint[1], run(CASES[case], replace(PRIOR, **change)))
     assert np.abs(z[CASES[case][2]]).max() > 4

@@ -82,9 +82,10 @@ def test_what_is_certain_always_appears():
 @short_runs
 @pytest.mark.slow
 def test_the_room_grows_until_every_break_fits(monkeypatch):
-    monkeypatch.setattr(sampler, "Room", partial(Room, 2, 2))
-    y = blm.simulate_random_breaks(96, level={k: 30 * (-1) ** (k // 24) for k in (24, 48, 72)})
-    assert find(y).break_dates()["position"].tolist() == [24, 48, 72]
+    monkeypatch.setattr(sampler, "Room", partial(Room, 16, 12))
+    steps = {k: 100 * (-1) ** (k // 5) for k in range(5, 91, 5)}
+    fit = find(blm.simulate_random_breaks(96, level=steps), period=None, tune=200)
+    assert fit.break_dates()["position"].tolist() == list(steps)
 
 
 @short_runs
