@@ -167,27 +167,31 @@ def statistics(state):
     return {name: np.array(columns, float).T for name, columns in groups.items()}
 
 
-@pytest.fixture(scope="module")
-def joint():
-    rng, problem = np.random.default_rng(0), problem_with(PRIOR)
+def draw_joint(count, seed):
+    rng, problem = np.random.default_rng(seed), problem_with(PRIOR)
     draws = [
         plain_breaks.draw_from_prior(rng, PRIOR, OBSERVED, PERIOD, [REGRESSOR])
-        for _ in range(SERIES)
+        for _ in range(count)
     ]
     y, states = jax.tree.map(lambda *rows: np.stack(rows), *(as_state(x, problem) for x in draws))
-    return y, states, rng.integers(2**32, size=(SERIES, 2), dtype=np.uint32)
+    return y, states, rng.integers(2**32, size=(count, 2), dtype=np.uint32)
+
+
+@pytest.fixture(scope="module")
+def joint():
+    return draw_joint(SERIES, seed=0)
 
 
 @pytest.fixture(scope="module")
 def run(joint):
     problem = problem_with(PRIOR)
     target = problem.target(ROOM)
-    # Any earlier draws will do for the proposals, so these are the prior's.
+    # Any earlier draws will do for the proposals, if they are not among those tested.
     chain = RandomBreakChain(
         problem, target, ROOM, first_proposals(problem, target), Settings(1, 1, 1, 0), 0
     )
     sampler, chain.position = chain.sampler, rows_of(joint[1], 0)
-    chain.learn_from(rows_of(joint[1], slice(-160, None)), hard=True)
+    chain.learn_from(draw_joint(160, seed=1)[1], hard=True)
 
     @quick_jit
     def after(rows, fixed, tuning, chosen):
@@ -241,9 +245,16 @@ def test_each_kernel_keeps_the_joint_distribution(case, joint, run, record):
 
 def test_joint_moves_keep_the_prior_when_the_data_have_no_weight(joint, run):
     """Proposals made from other series are too seldom accepted for the test above to judge."""
-    y, start, seeds = joint
-    rows = y, start._replace(weights=0 * start.weights), seeds
-    end = run(({"draw_coefficients"}, moves_of("filter_moves", JOINT), None), rows=rows)
+    (y, start, seeds), rng, only_d = joint, np.random.default_rng(2), np.eye(5)[0]
+    start = start._replace(filter=np.outer(rng.uniform(*PRIOR.d, SERIES), only_d))
+    centres, free = np.outer(rng.uniform(*PRIOR.d, 200), only_d), np.tile(only_d > 0, (200, 1))
+    information = np.tile(np.diag(1 + 3 * only_d), (200, 1, 1))
+    mixture = mixtures.make_mixture(centres, free, information, rng.uniform(1, 3, 200))
+    end = run(
+        ({"draw_coefficients"}, moves_of("filter_moves", JOINT) | {"mixture": mixture}, None),
+        replace(PRIOR, arma=0, short_memory=0, unit_root=0),
+        (y, start._replace(weights=0 * start.weights), seeds),
+    )
     z, changes = z_scores(start, end._replace(weights=start.weights))
     assert max(np.abs(z[name]).max() for name in ("filter", "events")) < 4
     assert changes["filter"].any(axis=1).mean() > 0.3

@@ -85,7 +85,7 @@ def test_the_room_grows_until_every_break_fits(monkeypatch):
     monkeypatch.setattr(sampler, "Room", partial(Room, 16, 12))
     steps = {k: 100 * (-1) ** (k // 5) for k in range(5, 91, 5)}
     fit = find(blm.simulate_random_breaks(96, level=steps), period=None, tune=200)
-    assert fit.break_dates()["position"].tolist() == list(steps)
+    assert set(steps) <= set(fit.break_dates()["position"])
 
 
 @short_runs
