@@ -12,7 +12,7 @@ from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.state import Data, Target
 from bayeslm.components.parameters import Draws, Params
 from bayeslm.core.fractional import fft_length
-from bayeslm.runtime.batches import rows_of
+from bayeslm.runtime.batches import evenly_spaced, rows_of
 from bayeslm.runtime.precision import float64
 from bayeslm.runtime.shapes import padded_size
 
@@ -92,8 +92,7 @@ class Standardised:
     def thinned(self, draws: Draws, most: int) -> Params:
         """At most so many draws, evenly spaced through the chains, as the kernels take them."""
         params = self.from_draws(draws)
-        count = len(params.d)
-        return self.pad(rows_of(params, np.linspace(0, count - 1, min(most, count)).astype(int)))
+        return self.pad(evenly_spaced(params, min(most, len(params.d))))
 
 
 @jax.jit

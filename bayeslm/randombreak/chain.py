@@ -10,7 +10,7 @@ from bayeslm.randombreak.standardised import Room, Standardised
 from bayeslm.randombreak.state import FIXED, LEVEL, SERIES, State, Target, Terms, Variance
 from bayeslm.randombreak.sweep import Draw, Proposals, make_sampler
 from bayeslm.randombreak.whittle import DRAWS, MODES, Whittle, filter_mixture
-from bayeslm.runtime.batches import rows_of
+from bayeslm.runtime.batches import evenly_spaced, rows_of
 
 _LEAST_EVENT_MOVES = 2
 _HELD_SWEEPS, _HELD_EVENT_MOVES = 4, np.int32(7)
@@ -72,7 +72,7 @@ class RandomBreakChain(Chain):
         """Shape the proposals by these draws. A ``hard`` posterior also gets more moves."""
         now, memory = self.position, self.problem.parts.memory
         errors = (now.errors * np.sqrt(now.weights))[: self.problem.length]
-        draws = rows_of(draws, np.linspace(0, len(draws.filter) - 1, DRAWS).astype(int))
+        draws = evenly_spaced(draws, DRAWS)
         mixture = filter_mixture(
             Whittle(errors, now.filter, memory.lag), memory.joint_prior(np), draws.filter
         )

@@ -25,7 +25,7 @@ from bayeslm.randombreak.problems import Agreement, find_problems
 from bayeslm.randombreak.specification import KINDS
 from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import OUTLIER
-from bayeslm.runtime.batches import rows_of
+from bayeslm.runtime.batches import evenly_spaced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -179,7 +179,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         """
         table = super().summary(level).drop(columns="acceptance")
         names = {f"beta[{k}]": f"beta[{name}]" for k, name in enumerate(self.model.exog)}
-        return Summary.of(table.rename(names), self._sentences())
+        return Summary.of(table.rename(names), self._sentences(self.break_dates()))
 
     def forecast(
         self, steps: int = 12, level: float = 0.9, exog: Any = None, future_breaks: bool = True
@@ -276,8 +276,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         return {name: x for name, x in self._draws.items() if name != "d" or not self._noiseless}
 
     def _thinned(self, most: int) -> Draws:
-        count = len(self._rows["d"])
-        return rows_of(self._rows, np.linspace(0, count - 1, min(max(most, 1), count)).astype(int))
+        return evenly_spaced(self._rows, min(max(most, 1), len(self._rows["d"])))
 
     def _position(self, dates: Any) -> np.ndarray:
         """The first row of the series at or after these dates of the calendar."""
@@ -335,9 +334,9 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         table = pd.DataFrame({"mean": predictive.mean.mean(axis=0)}, dates)
         return [table.assign(lower=lower, upper=upper) for lower, upper in ends]
 
-    def _sentences(self) -> str:
+    def _sentences(self, breaks: pd.DataFrame) -> str:
         return wording.describe(
-            self.break_dates(), self.outliers(), self.probabilities, self._informative.get("d")
+            breaks, self.outliers(), self.probabilities, self._informative.get("d")
         )
 
     def _extras(self) -> dict[str, dict[str, tuple]]:
@@ -352,7 +351,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
     def _blocks(self) -> list[Block]:
         run, breaks = self.settings, self.break_dates()
-        blocks: list[Block] = [f"{self.model}", self._sentences()]
+        blocks: list[Block] = [f"{self.model}", self._sentences(breaks)]
         if len(breaks):
             dated = breaks.assign(
                 **{x: breaks[x].map(label_text) for x in ("date", "lower", "upper")}

@@ -64,6 +64,12 @@ def rows_of(tree: Any, rows: Any) -> Any:
     return jax.tree.map(itemgetter(rows), tree)
 
 
+def evenly_spaced(tree: Any, count: int) -> Any:
+    """So many rows of every array, from the first to the last. They repeat if there are fewer."""
+    last = len(jax.tree.leaves(tree)[0]) - 1
+    return rows_of(tree, np.linspace(0, last, count).astype(int))
+
+
 def in_batches(function: Callable[[Any], Any], tree: Any) -> Any:
     """A compiled function of stacked rows, applied in this thread to batches of one size."""
     count = len(jax.tree.leaves(tree)[0])
