@@ -12,7 +12,7 @@ from bayeslm.randombreak.sweep import Draw, Proposals, make_sampler
 from bayeslm.randombreak.whittle import DRAWS, MODES, Whittle, filter_mixture
 from bayeslm.runtime.batches import evenly_spaced, rows_of
 
-_LEAST_EVENT_MOVES = 2
+_LEAST_EVENT_MOVES = 3
 _HELD_SWEEPS, _HELD_EVENT_MOVES = 4, np.int32(7)
 _FIRST_D = 0.5
 _MOST_BLOCKS = 20  # of tuning, held to learn from
@@ -52,7 +52,7 @@ class RandomBreakChain(Chain):
             make_sampler(target), target, tuning, start, settings, number, 10 * problem.size
         )
         self.problem, self.room, self.first_proposals = problem, room, proposals
-        self.window_ends |= {min(_HELD_SWEEPS, settings.tune)}
+        self.window_ends = {min(_HELD_SWEEPS, settings.tune), settings.tune // 3, settings.tune}
         self.warm_up: list[Record] = []
 
     def absorb(self, first: int, last: int, outcome: tuple) -> None:
@@ -63,13 +63,22 @@ class RandomBreakChain(Chain):
     def adapt(self, record: Record, sweeps: int) -> None:
         self.warm_up = [*self.warm_up[-_MOST_BLOCKS:], record]
         if sweeps == _HELD_SWEEPS:
-            self.tuning = Tuning({}, self.first_proposals)
-        if sweeps in (self.settings.tune // 4, self.settings.tune // 2, self.settings.tune):
+            self.use(self.first_proposals)
+        if sweeps in (self.settings.tune // 3, self.settings.tune):
             draws = joined(self.warm_up).position
-            self.learn_from(rows_of(draws, slice(len(draws.filter) // 3, None)), hard=False)
+            self.use(self.proposals_from(rows_of(draws, slice(len(draws.filter) // 3, None))))
 
-    def learn_from(self, draws: Draw, hard: bool) -> None:
-        """Shape the proposals by these draws. A ``hard`` posterior also gets more moves."""
+    def forget(self, settings: Settings) -> None:
+        """Let a finished chain go on, with its draws so far counted as tuning."""
+        self.settings = settings
+        self.position = self.position._replace(totals=0 * self.position.totals)
+
+    def use(self, proposals: Proposals) -> None:
+        """Go on with other proposals."""
+        self.tuning = self.tuning._replace(proposals=proposals)
+
+    def proposals_from(self, draws: Draw, hard: bool = False) -> Proposals:
+        """Shaped by these draws and this chain's errors. A ``hard`` posterior gets more moves."""
         now, memory = self.position, self.problem.parts.memory
         errors = (now.errors * np.sqrt(now.weights))[: self.problem.length]
         draws = evenly_spaced(draws, DRAWS)
@@ -78,17 +87,17 @@ class RandomBreakChain(Chain):
         )
         # More events need more moves, for each to be looked at as often.
         moves = _LEAST_EVENT_MOVES + draws.terms.count.mean() - self.target.first_event
-        proposals = self.tuning.proposals._replace(
-            mixture=mixture, event_moves=np.int32(moves * (1 + hard))
+        proposals = self.first_proposals._replace(
+            mixture=mixture,
+            earlier=earlier_breaks(self.target, draws.terms, MODES + DRAWS),
+            event_moves=np.int32(moves * (1 + hard)),
         )
-        if hard:
-            earlier = earlier_breaks(self.target, draws.terms, MODES + DRAWS)
-            proposals = proposals._replace(
-                earlier=earlier,
-                n_variance_moves=np.int32(proposals.variance_moves.size),
-                n_filter_moves=np.int32(proposals.filter_moves.size),
-            )
-        self.tuning = self.tuning._replace(proposals=proposals)
+        if not hard:
+            return proposals
+        return proposals._replace(
+            n_variance_moves=np.int32(proposals.variance_moves.size),
+            n_filter_moves=np.int32(proposals.filter_moves.size),
+        )
 
 
 def first_proposals(problem: Standardised, target: Target) -> Proposals:
@@ -112,7 +121,6 @@ def random_start(
     point = np.where(masses.any(axis=1), atoms[np.arange(5), masses.argmax(axis=1)], 0.01)
     if filter_prior.slab_mass[0] > 0 and not (low_d and masses[0, 0] > 0):
         point[0] = low[0] + (high[0] - low[0]) * rng.uniform(0.3, 0.8)
-
     elif masses[0, 0] > 0:
         point[0] = atoms[0, 0]
 

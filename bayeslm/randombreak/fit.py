@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from bayeslm.randombreak.model import RandomBreakARFIMA
 
 _MOST_DRAWS, _LEAST_DRAWS = 1000, 250  # of the posterior, for a forecast or a band
-_WORTH_CHECKING = 0.35  # the probability of a break
+_WORTH_CHECKING = 0.45  # the probability of a break
 _ONLY_ROUNDING = 1.15
 _PATHS = 40_000
 _WORK = 2_000_000  # paths or draws, times dates

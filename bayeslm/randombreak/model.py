@@ -17,7 +17,7 @@ from bayeslm.randombreak.sampler import sample_model
 from bayeslm.randombreak.specification import Specification
 
 _MOST_DRAWS = 4000
-TUNE = 120
+TUNE = 100
 
 
 class RandomBreakARFIMA(Specification):
@@ -65,10 +65,11 @@ class RandomBreakARFIMA(Specification):
         Parameters
         ----------
         draws : int, optional
-            The sweeps kept from each chain. By default 250, which double until the chains agree
+            The sweeps kept from each chain. By default 150, and then more until the chains agree
             closely, up to 4000. The fit's ``settings`` have the number.
         tune : int
-            The sweeps before those, in which the proposals adapt.
+            The sweeps before those, in which the proposals adapt. With the default ``draws`` it
+            grows if the chains are slow to meet.
         chains : int
             Half of them start from a random d, and half from many breaks and no memory.
         seed : int or None
@@ -79,9 +80,8 @@ class RandomBreakARFIMA(Specification):
             As in `ChangePointARFIMA.sample`.
         """
         settings = Settings(_MOST_DRAWS if draws is None else draws, tune, chains, check_seed(seed))
-        enough = _chains_agree if draws is None else None
         placement, make_fit = place(chain_method, device), partial(RandomBreakFit, self)
-        fit = sample_model(self, settings, progress, placement, make_fit, enough)
+        fit = sample_model(self, settings, progress, placement, make_fit, adaptive=draws is None)
         fit.warn()
         return fit
 
@@ -122,10 +122,6 @@ def find_breaks(
     return model.sample(
         draws, tune, chains, seed, progress, chain_method=chain_method, device=device
     )
-
-
-def _chains_agree(fit: RandomBreakFit) -> bool:
-    return fit._agreement.is_close(fit.settings.draws)
 
 
 def restore(saved: SavedFit) -> RandomBreakFit:

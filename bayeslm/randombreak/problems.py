@@ -15,7 +15,8 @@ from bayeslm.randombreak.specification import Specification
 _WATCHED = ("d", "n_level", "n_slope", "n_variance", "beta")
 _CLOSE, _APART = 0.09, 0.25  # the probabilities that chains give one break
 _GOOD_ESS, _GOOD_R_HAT = 400, 1.04
-_LONG_RUN = 2000
+_FAR_R_HAT = 1.08
+_LONG_RUN = 1000
 
 
 class Agreement(NamedTuple):
@@ -27,6 +28,11 @@ class Agreement(NamedTuple):
     @classmethod
     def of(cls, draws: Draws, by_chain: dict[str, np.ndarray]) -> "Agreement":
         return cls(convergence_table({x: draws[x] for x in _WATCHED if x in draws}), by_chain)
+
+    @property
+    def is_far(self) -> bool:
+        """Whether some chain may have spent much of its run on its way from its start."""
+        return bool(self.table["r_hat"].max() > _FAR_R_HAT)
 
     def is_close(self, draws: int) -> bool:
         """Whether more than so many draws a chain would change too little to wait for."""

@@ -23,6 +23,7 @@ from bayeslm.randombreak.log_variance import log_variances
 from bayeslm.randombreak.state import GAP_COLUMNS, State, Target, Terms, Variance
 
 RECENT = 32  # missing values that every draw keeps, for forecasts
+_FILTER_MOVES = [INDEPENDENT, JOINT, INDEPENDENT, SINGLE, INDEPENDENT]
 _VARIANCE_MOVES = [
     variance.STEPS,
     variance.PROCESS,
@@ -39,8 +40,8 @@ class Proposals(NamedTuple):
     mixture: Mixture  # of the filter
     earlier: EarlierBreaks
     event_moves: Any = np.int32(4)
-    n_filter_moves: Any = np.int32(3)  # the first so many
-    filter_moves: Any = np.array([INDEPENDENT, SINGLE, LOCAL, JOINT, INDEPENDENT, JOINT, LOCAL])
+    n_filter_moves: Any = np.int32(len(_FILTER_MOVES))  # the first so many
+    filter_moves: Any = np.array([*_FILTER_MOVES, LOCAL, JOINT, LOCAL])
     n_variance_moves: Any = np.int32(len(_VARIANCE_MOVES))
     variance_moves: Any = np.array(3 * _VARIANCE_MOVES)
 

@@ -15,6 +15,7 @@ MODES, DRAWS = 40, 160  # parts of the mixture
 _STEPS = 12
 _PRIOR_PRECISION = 6.0
 _POWER = 0.7  # flattens the weights, as the approximation may slight a mode
+_LEAST_WEIGHT = 1e-4
 _EDGE = 0.995  # of the way from the middle of a range to its end
 # From the best d alone: d, two partial autocorrelations, the seasonal one, and theta.
 _STARTS = np.array(
@@ -75,7 +76,7 @@ def filter_mixture(whittle: Whittle, prior: SpikeAndSlab, draws: np.ndarray | No
     """Around the likeliest modes, and then around so many `DRAWS`, which line the ridges."""
     points, free, information, log_mass = _modes(whittle, prior)
     best = np.resize(np.argsort(-log_mass), MODES + DRAWS * (draws is None))
-    weight = np.exp(_POWER * (log_mass[best] - log_mass.max())) + 1e-4
+    weight = np.exp(_POWER * (log_mass[best] - log_mass.max())) + _LEAST_WEIGHT
     parts = points[best], free[best], information[best], weight / weight.sum()
     if draws is None:
         return make_mixture(*parts)

@@ -191,7 +191,7 @@ def run(joint):
         problem, target, ROOM, first_proposals(problem, target), Settings(1, 1, 1, 0), 0
     )
     sampler, chain.position = chain.sampler, rows_of(joint[1], 0)
-    chain.learn_from(draw_joint(160, seed=1)[1], hard=True)
+    chain.use(chain.proposals_from(draw_joint(160, seed=1)[1], hard=True))
 
     @quick_jit
     def after(rows, fixed, tuning, chosen):
