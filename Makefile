@@ -10,7 +10,8 @@ INSTALLED := $(VENV)/installed-$(subst $(comma),-,$(EXTRAS))
 .PHONY: demo test test-slow lint docs examples notebooks release-check
 
 demo: $(VENV)/installed
-	$(BIN)/bayeslm breaks --plot demo.png
+	$(BIN)/bayeslm find --plot demo.png
+	$(BIN)/bayeslm breaks
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal

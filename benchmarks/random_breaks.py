@@ -72,7 +72,7 @@ def one_from_prior(replication):
     """The ranks of the truth among thinned draws, and whether each reported break is real."""
     rng = np.random.default_rng(seed_of("prior", replication))
     truth = draw_from_prior(rng, PRIOR, np.ones(PRIOR_LENGTH, bool))
-    fit = blm.find_breaks(truth.y, None, prior=PRIOR, chains=2, progress=False)
+    fit = blm.find_breaks(truth.y, None, prior=PRIOR, draws=1000, chains=2, progress=False)
     dates = {
         kind: np.array([at for code, at in truth.events if code == number and (at or not number)])
         for number, kind in enumerate(("outlier", "level", "slope"))

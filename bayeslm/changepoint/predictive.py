@@ -24,11 +24,10 @@ from bayeslm.runtime.shapes import padded_size
 
 @dataclass(frozen=True)
 class Predictive:
-    """Arrays have a row a posterior draw, and the first three a column a step ahead."""
+    """Arrays have a row a posterior draw, and the first two a column a step ahead."""
 
     mean: np.ndarray
     response: np.ndarray  # what an error adds to the values from its own date on
-    weights: np.ndarray  # the inverse: from surprises about ``mean`` back to errors
     sigma2: np.ndarray
     factor: np.ndarray  # the variance factor of the first step
     values: Params  # of the shocks' parameters
@@ -51,16 +50,22 @@ class Predictive:
         spread = signal.fftconvolve(self.response, errors, axes=1)[:, : len(z)]
         return self.mean + spread, errors, variances
 
-    def one_step_ahead(self, later: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of each of the ``later`` values, given those before it alone."""
-        means, variances, surprises = np.empty((3, len(self.mean), later.size))
+    def given_earlier(self, later: np.ndarray, steps: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of ``later[steps - 1:]``, from the values ``steps`` before each."""
+        means, variances, errors = np.zeros((3, len(self.mean), later.size - steps + 1))
         factor = self.factor
-        for t, value in enumerate(later):
-            carried = np.einsum("ij,ij->i", self.weights[:, t:0:-1], surprises[:, :t])
-            means[:, t], variances[:, t] = self.mean[:, t] - carried, self.sigma2 * factor
-            surprises[:, t] = value - self.mean[:, t]
-            square = (value - means[:, t]) ** 2 / self.sigma2
-            factor = self.shocks.next_factor(factor, square, self.values)
+
+        def mean(at: int, known: int) -> np.ndarray:
+            effects = self.response[:, at : at - known : -1]
+            return self.mean[:, at] + np.einsum("ij,ij->i", effects, errors[:, :known])
+
+        for t in range(means.shape[1]):
+            means[:, t], expected = mean(t + steps - 1, t), factor
+            for effect in self.response.T[steps - 1 :: -1]:
+                variances[:, t] += effect**2 * self.sigma2 * expected
+                expected = self.shocks.next_factor(expected, expected, self.values)
+            errors[:, t] = later[t] - mean(t, t)
+            factor = self.shocks.next_factor(factor, errors[:, t] ** 2 / self.sigma2, self.values)
         return means, variances
 
 
@@ -69,10 +74,10 @@ def predictive(problem: Standardised, points: Params, steps: int) -> Predictive:
     with float64():
         ahead = partial(_ahead, jax.device_put(problem.target()), horizon=padded_size(steps))
         *by_step, sigma2, factor = in_batches(ahead, points)
-    mean, response, weights = (x[:, :steps] for x in by_step)
+    mean, response = (x[:, :steps] for x in by_step)
     mean, sigma2 = problem.centre + problem.scale * mean, problem.scale**2 * sigma2
     shocks = problem.padded.shocks
-    return Predictive(mean, response, weights, sigma2, factor, shocks.values(points), shocks)
+    return Predictive(mean, response, sigma2, factor, shocks.values(points), shocks)
 
 
 @partial(quick_jit, static=("horizon",))
@@ -91,6 +96,6 @@ def _ahead(target: Target, points: Params, horizon: int) -> tuple[Array, ...]:
             factor = density.variance_factors(target, params, errors)[last]
             square = errors[last] ** 2 / sigma2
             factor = target.shocks.next_factor(factor, square, target.shocks.values(params))
-        return mu - convolve(response, carried), response, weights[:horizon], sigma2, factor
+        return mu - convolve(response, carried), response, sigma2, factor
 
     return lax.map(one, points)

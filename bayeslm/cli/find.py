@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import bayeslm
@@ -28,7 +29,7 @@ def add_flags(add: Callable) -> None:
         metavar="NAMES",
         help="what may break (default: %(default)s)",
     )
-    flags.add_sampling_flags(add, draws=None, tune=120)
+    flags.add_sampling_flags(add, draws=None, tune=100)
     flags.add_plot_flag(add)
 
 
@@ -58,6 +59,7 @@ def _findings(fit: "RandomBreakFit", messages: list[str]) -> dict[str, Any]:
         "periods": fit.model.periods,
         "seed": fit.settings.seed,
         "version": bayeslm.__version__,
+        "verdict": asdict(fit.verdict),
         "breaks": fit.break_dates().to_dict("records"),
         "outliers": fit.outliers().to_dict("records"),
         "probabilities": fit.probabilities.to_dict(),

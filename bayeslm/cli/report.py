@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 
 import bayeslm
-from bayeslm.cli.flags import add_model_flags, model_keywords, read_input, reading_keywords
+from bayeslm.cli import flags
 from bayeslm.cli.output import check_output, print_message, to_json, use_no_display
 
 DESCRIPTION = "Run every method, and write the verdict as one HTML page."
@@ -22,19 +22,23 @@ def add_flags(add: Callable) -> None:
         metavar="PATH",
         help="the page to write (default: report.html, or none with --json)",
     )
-    add_model_flags(add, "4, and more if the most fit best", "one where the data call for it")
+    flags.add_term_flags(add)
+    flags.add_model_flags(add, "4, and more if the most fit best", "one where the data call for it")
 
 
 def run(args: argparse.Namespace) -> None:
     output = args.output or (None if args.json else "report.html")
     if output is not None:
         check_output(output, args.file)
-    y, source = read_input(args), "blm.datasets.real_interest_rate()"
+    (y, exog), source = flags.read_with_regressors(args), "blm.datasets.real_interest_rate()"
     if args.file is not None:
-        keywords = "".join(f", {name}={value!r}" for name, value in reading_keywords(args).items())
+        reading = {"missing": "keep"} | flags.reading_keywords(args)
+        keywords = "".join(f", {name}={value!r}" for name, value in reading.items())
         source = f"blm.read_series({args.file!r}{keywords})"
     use_no_display()
-    report = bayeslm.make_report(y, **model_keywords(args), source=source)
+    report = bayeslm.make_report(
+        y, period=flags.period_of(args), exog=exog, **flags.model_keywords(args), source=source
+    )
     if output is not None:
         report.save(output)
         print_message(f"wrote {output}")

@@ -1,6 +1,7 @@
 """Fractional filters, applied by FFT. Series are zero before the sample; time is the last axis."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 from scipy.fft import next_fast_len
@@ -16,6 +17,12 @@ def difference_weights(d: ArrayLike, length: int) -> Array:
     lag = jnp.arange(length)
     ratio = (lag - 1 - jnp.asarray(d)[..., None]) / jnp.maximum(lag, 1)
     return running_product(jnp.where(lag == 0, 1.0, ratio))
+
+
+def host_difference_weights(d: float, length: int) -> np.ndarray:
+    """`difference_weights` in NumPy, for work too small to be worth compiling."""
+    lag = np.arange(1, length)
+    return np.cumprod(np.append(1, (lag - 1 - d) / lag))
 
 
 def ma_weights(d: ArrayLike, length: int, truncation: ArrayLike | None = None) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any, TypeAlias
 
@@ -66,6 +66,18 @@ def join_names(names: Iterable[object], most: int = 12) -> str:
     texts = [" ".join(str(name).split())[:60] for name in names]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
+
+
+def listed(items: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def percent(share: float, most: float = 0.99) -> str:
+    """A probability that never reads as certain, which draws cannot show."""
+    if share > most:
+        return f"over {most:.0%}"
+    return "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
 def plural(count: int, noun: str) -> str:

@@ -76,8 +76,8 @@ def plot_evaluation(
         style = {"color": DATA, "linestyle": ":"} if name == baseline else {"color": f"C{k}"}
         panels[1].plot(x, lead[name].to_numpy(), label=literal(name), **style)
         if name in varying:
-            in_use = varying[name].reindex(actual.index).ffill().to_numpy()
-            panels[2].step(x, in_use, where="post", color=style["color"])
+            in_use = varying[name].reindex(actual.index).ffill().fillna(varying[name].iloc[0])
+            panels[2].step(x, in_use.to_numpy(), where="post", color=style["color"])
             panels[2].set_ylabel("breaks")
             panels[2].yaxis.set_major_locator(MaxNLocator(4, integer=True))
     panels[1].set_ylabel(f"cumulative log predictive\nBayes factor against {literal(baseline)}")

@@ -1,12 +1,13 @@
 """A chain of the random-break model, which tunes its proposals as it goes."""
 
 import numpy as np
-from scipy import signal, special
+from scipy import signal
 
+from bayeslm.core.fractional import host_difference_weights
 from bayeslm.mcmc.chain import Chain, Settings, joined
 from bayeslm.mcmc.sweep import Record, Tuning
 from bayeslm.randombreak.joint_moves import earlier_breaks
-from bayeslm.randombreak.standardised import Room, Standardised
+from bayeslm.randombreak.standardised import MANY_EVENTS, Room, Standardised
 from bayeslm.randombreak.state import FIXED, LEVEL, SERIES, State, Target, Terms, Variance
 from bayeslm.randombreak.sweep import Draw, Proposals, make_sampler
 from bayeslm.randombreak.whittle import DRAWS, MODES, Whittle, filter_mixture
@@ -85,8 +86,9 @@ class RandomBreakChain(Chain):
         mixture = filter_mixture(
             Whittle(errors, now.filter, memory.lag), memory.joint_prior(np), draws.filter
         )
-        # More events need more moves, for each to be looked at as often.
-        moves = _LEAST_EVENT_MOVES + draws.terms.count.mean() - self.target.first_event
+        # More events need more moves, for each to be looked at as often, but make each one dearer.
+        events = draws.terms.count.mean() - self.target.first_event
+        moves = _LEAST_EVENT_MOVES + min(events, MANY_EVENTS**2 / max(events, 1))
         proposals = self.first_proposals._replace(
             mixture=mixture,
             earlier=earlier_breaks(self.target, draws.terms, MODES + DRAWS),
@@ -102,11 +104,8 @@ class RandomBreakChain(Chain):
 
 def first_proposals(problem: Standardised, target: Target) -> Proposals:
     """Those for a series that has no events."""
-    weights = special.binom(_FIRST_D, np.arange(problem.length)) * (-1) ** np.arange(problem.length)
-    errors, memory = (
-        signal.fftconvolve(weights, problem.y - problem.y[0])[: problem.length],
-        problem.parts.memory,
-    )
+    weights, memory = host_difference_weights(_FIRST_D, problem.length), problem.parts.memory
+    errors = signal.fftconvolve(weights, problem.y - problem.y[0])[: problem.length]
     whittle = Whittle(errors, _FIRST_D * np.eye(5)[0], memory.lag)
     mixture = filter_mixture(whittle, memory.joint_prior(np), None)
     return Proposals(mixture, earlier_breaks(target, None, MODES + DRAWS))

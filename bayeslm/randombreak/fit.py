@@ -20,23 +20,23 @@ from bayeslm.mcmc.fit import MCMCFit
 from bayeslm.randombreak import paths, wording
 from bayeslm.randombreak.dating import claim_breaks, likeliest_date
 from bayeslm.randombreak.draws import EVENT_KINDS, LATENT_DIMS, VARIANCE
-from bayeslm.randombreak.forecasts import Predictive
+from bayeslm.randombreak.forecasts import LEAST_DRAWS, MOST_DRAWS, WORK, Predictive
 from bayeslm.randombreak.problems import Agreement, find_problems
 from bayeslm.randombreak.specification import KINDS
 from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import OUTLIER
+from bayeslm.randombreak.verdict import Answers, Verdict
 from bayeslm.runtime.batches import evenly_spaced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from bayeslm.plots.decomposition import Decomposition
     from bayeslm.randombreak.model import RandomBreakARFIMA
 
-_MOST_DRAWS, _LEAST_DRAWS = 1000, 250  # of the posterior, for a forecast or a band
-_WORTH_CHECKING = 0.45  # the probability of a break
+_WORTH_NAMING, _WORTH_CHECKING = 0.1, 0.45  # the probability of a break
 _ONLY_ROUNDING = 1.15
-_PATHS = 40_000
-_WORK = 2_000_000  # paths or draws, times dates
+_CACHED = ("_rows", "_agreement", "verdict")
 _BREAK_COLUMNS = [
     "kind",
     "position",
@@ -78,6 +78,28 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     ) -> None:
         super().__init__(model, settings, draws, stats)
         self._latent = latent
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Long memory, breaks, both or neither, with the findings in plain words."""
+        breaks, parts, noiseless = self.break_dates(), self.probabilities, self._noiseless
+        answers, cautions = self._answers(), tuple(map(str, self.problems))
+        lag, last = int(self.model._parts().memory.lag), max(wording.LAGS)
+        left = paths.impulse_responses(self._thinned(LEAST_DRAWS), lag, last + 1)[:, wording.LAGS]
+        return Verdict(
+            answers.kind,
+            wording.headline(answers, list(breaks["kind"])),
+            answers.probability,
+            answers.sureness(bool(cautions)),
+            wording.describe(answers, breaks, self.outliers(), parts, noiseless),
+            cautions=cautions,
+            forecasts=wording.for_forecasts(
+                answers, breaks, parts, np.median(np.abs(left), axis=0) * (not noiseless)
+            ),
+            break_probability=float(answers.has_break.mean()),
+            long_memory_probability=float(np.mean(answers.d > 0)),
+            d=None if noiseless else float(np.median(answers.d)),
+        )
 
     @property
     def probabilities(self) -> pd.Series:
@@ -179,7 +201,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         """
         table = super().summary(level).drop(columns="acceptance")
         names = {f"beta[{k}]": f"beta[{name}]" for k, name in enumerate(self.model.exog)}
-        return Summary.of(table.rename(names), self._sentences(self.break_dates()))
+        return Summary.of(table.rename(names), self.verdict.explanation)
 
     def forecast(
         self, steps: int = 12, level: float = 0.9, exog: Any = None, future_breaks: bool = True
@@ -211,7 +233,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         """Paths from the posterior predictive distribution: a row a date, a column a path."""
         arguments.check_forecast_size(steps, arguments.check_count("draws", draws, 1))
         rng = np.random.default_rng(arguments.check_seed(seed))
-        predictive, dates = self._predictive(steps, exog)
+        predictive, dates = self._future(steps, exog)
         rows = rng.integers(len(predictive.mean), size=draws)
         simulated = predictive.simulate(
             rows, arguments.check_flag("future_breaks", future_breaks), rng
@@ -240,19 +262,19 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         """Draw the series with its trend, breaks and outliers, and the probability of a break."""
         from bayeslm.plots.decomposition import plot_decomposition
 
+        return plot_decomposition(self._decomposition(level))
+
+    def _decomposition(self, level: float) -> "Decomposition":
+        from bayeslm.plots.decomposition import Decomposition
+
         times = self.model._calendar.times
-        trends = paths.event_paths(
-            self._thinned(min(_WORK // times[-1], _MOST_DRAWS)), times[-1] + 1
-        )[0]
+        draws = self._thinned(min(WORK // times[-1], MOST_DRAWS))
+        trends = paths.event_paths(draws, times[-1] + 1)[0]
         band = np.quantile(trends[:, times], tails(level), axis=0)
         parts = self.components().assign(lower=band[0], upper=band[1])
-        by_kind = pd.DataFrame(
-            {kind: self.break_probability(kind) for kind in self.model.kinds}, self.y.index
-        )
-        skips = np.diff(times, prepend=0) > 1
-        return plot_decomposition(
-            self.y, skips, parts, self.break_dates(), self.outliers(), by_kind, level
-        )
+        by_kind = {kind: self.break_probability(kind) for kind in self.model.kinds}
+        events = self.break_dates(), self.outliers(), pd.DataFrame(by_kind, self.y.index)
+        return Decomposition(self.y, np.diff(times, prepend=0) > 1, parts, *events, level)
 
     @cached_property
     def _rows(self) -> Draws:
@@ -308,35 +330,37 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
             shares[f"{kind} at {date}"] = counts / run.draws
         return shares
 
-    def _predictive(self, steps: int, exog: Any) -> tuple[Predictive, pd.Index]:
-        arguments.check_forecast_size(steps, 10 * _LEAST_DRAWS)
-        future = check_future_regressors(exog, self.model.exog, future_labels(self.y.index, steps))
-        draws = self._thinned(
-            int(np.clip(_WORK // (self.n_obs + steps**2 // 100), _LEAST_DRAWS, _MOST_DRAWS))
+    def _answers(self) -> Answers:
+        """A draw has a break if it has a dated one or, where there is none, the likeliest."""
+        draws, parts = self._rows, self.probabilities
+        has_break, dated = np.zeros(len(draws["d"]), bool), self._claims(0.5)
+        others = [x[1] for x in self._claims(_WORTH_NAMING) if 2 * x[1].size < has_break.size]
+        for rows in [x[1] for x in dated] or sorted(others, key=len)[-1:]:
+            has_break[rows] = True
+        return Answers(
+            has_break,
+            draws["d"] * (not self._noiseless),
+            draws["ar"].any(axis=1),
+            draws["n_level"] + draws["n_slope"],
+            undated=parts[list(KINDS)].max() > wording.UNDATED,
+            agreed=self._agreement.holds,
         )
-        return Predictive(
-            Standardised(self.model), draws, self._filled(), future.to_numpy()
-        ), future.index
+
+    def _predictive(self, exog: np.ndarray) -> Predictive:
+        """For as many dates as ``exog`` has rows."""
+        return Predictive(Standardised(self.model), self._rows, self._filled(), exog)
+
+    def _future(self, steps: int, exog: Any) -> tuple[Predictive, pd.Index]:
+        arguments.check_forecast_size(steps, 10 * LEAST_DRAWS)
+        future = check_future_regressors(exog, self.model.exog, future_labels(self.y.index, steps))
+        return self._predictive(future.to_numpy()), future.index
 
     def _forecasts(
         self, steps: int, levels: list[float], exog: Any, future_breaks: bool
     ) -> list[pd.DataFrame]:
-        quantiles, (predictive, dates) = (
-            [tails(level) for level in levels],
-            self._predictive(steps, exog),
-        )
-        count = len(predictive.mean)
-        rows = np.arange(count).repeat(max(min(_PATHS, _WORK // steps) // count, 1))
-        future_breaks = arguments.check_flag("future_breaks", future_breaks)
-        ends = np.quantile(
-            predictive.simulate(rows, future_breaks, np.random.default_rng(0)), quantiles, axis=0
-        )
-        table = pd.DataFrame({"mean": predictive.mean.mean(axis=0)}, dates)
-        return [table.assign(lower=lower, upper=upper) for lower, upper in ends]
-
-    def _sentences(self, breaks: pd.DataFrame) -> str:
-        return wording.describe(
-            breaks, self.outliers(), self.probabilities, self._informative.get("d")
+        predictive, dates = self._future(steps, exog)
+        return predictive.tables(
+            dates, levels, arguments.check_flag("future_breaks", future_breaks)
         )
 
     def _extras(self) -> dict[str, dict[str, tuple]]:
@@ -351,7 +375,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
     def _blocks(self) -> list[Block]:
         run, breaks = self.settings, self.break_dates()
-        blocks: list[Block] = [f"{self.model}", self._sentences(breaks)]
+        blocks: list[Block] = [f"{self.model}", *self.verdict._blocks()[:3]]
         if len(breaks):
             dated = breaks.assign(
                 **{x: breaks[x].map(label_text) for x in ("date", "lower", "upper")}
@@ -372,7 +396,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         return blocks + [f"Warning: {problem}" for problem in self.problems]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: x for name, x in super().__getstate__().items() if name != "_rows"}
+        return {name: x for name, x in super().__getstate__().items() if name not in _CACHED}
 
 
 def _check_threshold(threshold: float) -> float:

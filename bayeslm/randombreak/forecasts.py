@@ -1,106 +1,138 @@
 """Paths from the posterior predictive distribution, with new breaks and outliers."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from jax import Array, lax
 from scipy import signal
 
 from bayeslm.components.memory import SeasonalARFIMAFilter
 from bayeslm.components.parameters import Draws
 from bayeslm.core.fractional import convolve
-from bayeslm.randombreak.draws import VARIANCE
-from bayeslm.randombreak.paths import accumulate, event_paths
+from bayeslm.mcmc.diagnostics import tails
+from bayeslm.randombreak.draws import EVENT_KINDS, VARIANCE
+from bayeslm.randombreak.paths import accumulate, event_paths, impulse_responses
 from bayeslm.randombreak.standardised import Standardised
-from bayeslm.runtime.batches import in_batches
+from bayeslm.randombreak.state import SLOPE
+from bayeslm.runtime.batches import evenly_spaced, in_batches
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
 from bayeslm.runtime.shapes import padded_size
+
+LEAST_DRAWS, MOST_DRAWS = 250, 1000  # of the posterior
+WORK = 2_000_000  # paths or draws, times dates
+_PATHS = 40_000
+
+
+class Volatility(NamedTuple):
+    """The two parts of each path's log variance."""
+
+    level: np.ndarray
+    process: np.ndarray
 
 
 class Predictive:
     """For some draws, in rows: the ``mean`` of each later value, and its ``response`` to an error.
 
     ``filled`` is the series with its gaps at their posterior means, and ``exog`` the later values
-    of the regressors.
+    of the regressors. The methods make a path for each of the draws in ``rows``.
     """
 
     def __init__(
         self, problem: Standardised, draws: Draws, filled: np.ndarray, exog: np.ndarray
     ) -> None:
-        self.problem, self.draws = problem, draws
         length, steps, parts = problem.length, len(exog), problem.parts
+        count = np.clip(WORK // (length + steps**2 // 100), LEAST_DRAWS, MOST_DRAWS)
+        self.problem, self.draws = problem, evenly_spaced(draws, min(count, len(draws["d"])))
+        self.event_scales = problem.scale * problem.event_scales
         later = [parts.seasons.columns(length + np.arange(steps)), parts.regression.columns(exog)]
         columns = np.hstack([problem.columns(), np.vstack(later)])
         recent = np.flatnonzero(~problem.observed)[::-1][: draws["recent"].shape[1]][::-1]
 
-        def ahead(rows: Draws) -> tuple[np.ndarray, Array, Array]:
+        def ahead(rows: Draws) -> tuple[np.ndarray, Array]:
             beta = rows.get("beta", rows["season"][:, :0]) * parts.regression.scale
-            mean = sum(
-                event_paths(rows, length + steps), np.hstack([rows["season"], beta]) @ columns
-            )
+            fixed = np.hstack([rows["season"], beta]) @ columns
+            mean = sum(event_paths(rows, length + steps), fixed)
             noise = np.zeros((len(mean), problem.size + padded_size(steps)))
             noise[:, :length] = filled - mean[:, :length]
             noise[:, recent] = rows["recent"] - mean[:, recent]
-            weights, carried = _carry(
-                parts.memory, rows["filter"], noise, length, padded_size(steps)
-            )
-            return mean[:, length:], weights[:, :steps], carried[:, :steps]
+            carried = _carry(parts.memory, rows["filter"], noise, length, padded_size(steps))
+            return mean[:, length:], carried[:, :steps]
 
         with float64():
-            mean, weights, carried = in_batches(ahead, draws)
-        self.response = np.eye(1, steps).repeat(len(mean), axis=0)
-        for lag in range(1, steps):
-            self.response[:, lag] = -np.einsum(
-                "ij,ij->i", weights[:, lag:0:-1], self.response[:, :lag]
-            )
+            mean, carried = in_batches(ahead, self.draws)
+        self.response = impulse_responses(self.draws, int(parts.memory.lag), steps)
         self.mean = mean - _convolve(self.response, carried)
+
+    def tables(
+        self, dates: pd.Index, levels: list[float], future_breaks: bool
+    ) -> list[pd.DataFrame]:
+        """For each level: the ``mean``, ``lower`` and ``upper`` by date."""
+        quantiles, count = [tails(level) for level in levels], len(self.mean)
+        rows = np.arange(count).repeat(max(min(_PATHS, WORK // dates.size) // count, 1))
+        simulated = self.simulate(rows, future_breaks, np.random.default_rng(0))
+        table = pd.DataFrame({"mean": self.mean.mean(axis=0)}, dates)
+        ends = np.quantile(simulated, quantiles, axis=0)
+        return [table.assign(lower=lower, upper=upper) for lower, upper in ends]
 
     def simulate(
         self, rows: np.ndarray, future_breaks: bool, rng: np.random.Generator
     ) -> np.ndarray:
-        """A path for each of these draws."""
-        model, prior, draws = self.problem.model, self.problem.prior, self.draws
-        shape, breaks = (rows.size, self.mean.shape[1]), model.kinds if future_breaks else ()
-
-        def happens(kind: str, rate: float) -> np.ndarray:
-            # A geometric number is Poisson with an exponential rate, whose posterior is gamma.
-            per_date = rate * rng.gamma(draws[f"n_{kind}"][rows] + 1) / self.problem.length
-            return rng.random(shape) < per_date[:, None]
-
-        rates = {"outlier": prior.outliers * model.outliers}
-        rates |= {kind: prior.breaks * (kind in breaks) for kind in ("level", "slope", "variance")}
+        """The later values."""
+        shape, rates = (rows.size, self.mean.shape[1]), self.rates(rows, future_breaks, rng)
         outliers, steps, slopes = (
-            self.problem.scale * scale * rng.standard_cauchy(shape) * happens(kind, rates[kind])
-            for kind, scale in zip(rates, self.problem.event_scales, strict=False)
+            scale * rng.standard_cauchy(shape) * (rng.random(shape) < rate[:, None])
+            for scale, rate in zip(self.event_scales, rates.T[: SLOPE + 1], strict=True)
         )
-        changes = rng.normal(0, prior.variance_size, shape) * happens("variance", rates["variance"])
-        level = 2 * np.log(draws["sigma"]) + draws["size"].sum(
-            axis=1, where=draws["kind"] == VARIANCE
-        )
-        h = level[rows, None] + changes.cumsum(axis=1)
-        path, root, sd = (
-            draws[x][rows] for x in ("last_volatility", "volatility_root", "volatility_sd")
-        )
-        for column in h.T:
-            path = root * path + sd * np.sqrt(1 - root**2) * rng.standard_normal(rows.size)
-            column += path
-        errors = np.exp(h / 2) * rng.standard_t(draws["nu"][rows, None], shape)
+        now, sd = self.last_volatility(rows), np.empty(shape)
+        for column in sd.T:
+            now = self.next_volatility(rows, now, rates, rng)
+            column[:] = np.exp(sum(now) / 2)
+        errors = sd * rng.standard_t(self.draws["nu"][rows, None], shape)
         noise = _convolve(self.response[rows], errors)
         return self.mean[rows] + accumulate(steps, slopes) + outliers + noise
+
+    def rates(self, rows: np.ndarray, future_breaks: bool, rng: np.random.Generator) -> np.ndarray:
+        """The probability at each later date of each kind of event, a column a kind."""
+        model, prior = self.problem.model, self.problem.prior
+        ratios = [prior.outliers * model.outliers]
+        ratios += [prior.breaks * (future_breaks and x in model.kinds) for x in EVENT_KINDS[1:]]
+        counts = np.column_stack([self.draws[f"n_{kind}"][rows] for kind in EVENT_KINDS])
+        # A geometric number is Poisson with an exponential rate, whose posterior is gamma.
+        return np.array(ratios) * rng.gamma(counts + 1) / self.problem.length
+
+    def last_volatility(self, rows: np.ndarray) -> Volatility:
+        """That at the end of the series."""
+        draws = self.draws
+        steps = draws["size"].sum(axis=1, where=draws["kind"] == VARIANCE)
+        return Volatility(
+            (2 * np.log(draws["sigma"]) + steps)[rows], draws["last_volatility"][rows]
+        )
+
+    def next_volatility(
+        self, rows: np.ndarray, now: Volatility, rates: np.ndarray, rng: np.random.Generator
+    ) -> Volatility:
+        """That of the next date."""
+        root, sd = (self.draws[x][rows] for x in ("volatility_root", "volatility_sd"))
+        step, news = rng.standard_normal((2, rows.size))
+        breaks = rng.random(rows.size) < rates[:, VARIANCE]
+        return Volatility(
+            now.level + breaks * self.problem.prior.variance_size * step,
+            root * now.process + sd * np.sqrt(1 - root**2) * news,
+        )
 
 
 @partial(quick_jit, static=("horizon",))
 def _carry(
     memory: SeasonalARFIMAFilter, points: Array, noise: Array, length: Array, horizon: int
-) -> tuple[Array, Array]:
-    """Each filter's first weights, and what it carries from the noise so far into later errors."""
+) -> Array:
+    """What each filter carries from the noise so far into later errors."""
 
-    def one(row: tuple[Array, Array]) -> tuple[Array, Array]:
-        weights = memory.weights(row[0], row[1].size)
-        return weights[:horizon], lax.dynamic_slice_in_dim(
-            convolve(weights, row[1]), length, horizon
-        )
+    def one(row: tuple[Array, Array]) -> Array:
+        errors = convolve(memory.weights(row[0], row[1].size), row[1])
+        return lax.dynamic_slice_in_dim(errors, length, horizon)
 
     return lax.map(one, (points, noise))
 

@@ -18,6 +18,8 @@ from bayeslm.randombreak.specification import Specification
 
 _MOST_DRAWS = 4000
 TUNE = 100
+# Where one keyword serves both models: what this one takes of the other's tuning and draws.
+TUNE_SHARE, _DRAWS_FACTOR = 0.1, 4
 
 
 class RandomBreakARFIMA(Specification):
@@ -122,6 +124,18 @@ def find_breaks(
     return model.sample(
         draws, tune, chains, seed, progress, chain_method=chain_method, device=device
     )
+
+
+def sample_beside(
+    model: RandomBreakARFIMA, other: Settings, progress: bool, device: Any
+) -> RandomBreakFit:
+    """The default run, scaled as the ``other`` settings of a change-point model are."""
+    tune, most = int(TUNE_SHARE * other.tune), _DRAWS_FACTOR * other.draws
+    settings, make_fit = (
+        Settings(most, tune, other.chains, other.seed),
+        partial(RandomBreakFit, model),
+    )
+    return sample_model(model, settings, progress, place(device=device), make_fit, adaptive=True)
 
 
 def restore(saved: SavedFit) -> RandomBreakFit:

@@ -1,8 +1,10 @@
-"""The parts of the mean by date, for each of some draws."""
+"""The parts of the mean by date, and the effect of an error, for each of some draws."""
 
 import numpy as np
+from scipy import signal
 
 from bayeslm.components.parameters import Draws
+from bayeslm.core.fractional import host_difference_weights
 from bayeslm.randombreak.state import LEVEL, OUTLIER, SLOPE
 
 
@@ -23,6 +25,16 @@ def mean_event_paths(draws: Draws, length: int) -> tuple[np.ndarray, np.ndarray]
     )
     steps[0], slopes[0] = draws["intercept"].mean(), draws["trend"].mean()
     return accumulate(steps, slopes), outliers
+
+
+def impulse_responses(draws: Draws, lag: int, length: int) -> np.ndarray:
+    """What an error of 1 adds to the values from its own date on. ``lag`` is the season's."""
+    rows = np.empty((len(draws["d"]), length))
+    for k, (d, ar, ma) in enumerate(zip(draws["d"], draws["ar"], draws["ma"], strict=True)):
+        rows[k] = signal.lfilter([1, ma], [1, *-ar], host_difference_weights(-d, length))
+    for t in range(lag, length if lag else 0):
+        rows[:, t] += draws["seasonal_ar"] * rows[:, t - lag]
+    return rows
 
 
 def accumulate(steps: np.ndarray, slopes: np.ndarray) -> np.ndarray:

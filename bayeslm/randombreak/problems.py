@@ -8,9 +8,16 @@ import pandas as pd
 
 from bayeslm.components.parameters import Draws
 from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning, DataWarning
-from bayeslm.mcmc.diagnostics import MIN_ESS, convergence_table, convergence_trouble, piled_against
+from bayeslm.mcmc.diagnostics import (
+    MAX_R_HAT,
+    MIN_ESS,
+    convergence_table,
+    convergence_trouble,
+    piled_against,
+)
 from bayeslm.randombreak.scaling import precision_limit
 from bayeslm.randombreak.specification import Specification
+from bayeslm.randombreak.standardised import MANY_EVENTS
 
 _WATCHED = ("d", "n_level", "n_slope", "n_variance", "beta")
 _CLOSE, _APART = 0.09, 0.25  # the probabilities that chains give one break
@@ -30,15 +37,30 @@ class Agreement(NamedTuple):
         return cls(convergence_table({x: draws[x] for x in _WATCHED if x in draws}), by_chain)
 
     @property
+    def apart(self) -> float:
+        """The most by which two chains differ in the probability of a break."""
+        return max(map(np.ptp, self.by_chain.values()), default=0)
+
+    @property
+    def holds(self) -> bool:
+        """Whether the chains tell one story."""
+        return bool((self.table["r_hat"] <= MAX_R_HAT).all() and self.apart <= _APART)
+
+    @property
     def is_far(self) -> bool:
         """Whether some chain may have spent much of its run on its way from its start."""
         return bool(self.table["r_hat"].max() > _FAR_R_HAT)
 
     def is_close(self, draws: int) -> bool:
         """Whether more than so many draws a chain would change too little to wait for."""
-        apart, ess = max(map(np.ptp, self.by_chain.values()), default=0), self.table["ess"]
+        ess = self.table["ess"]
         enough = ess.min() >= MIN_ESS and (ess.get("d", np.inf) >= _GOOD_ESS or draws >= _LONG_RUN)
-        return bool(enough and self.table["r_hat"].max() < _GOOD_R_HAT and apart < _CLOSE)
+        return bool(enough and self.table["r_hat"].max() < _GOOD_R_HAT and self.apart < _CLOSE)
+
+
+def count_events(draws: Draws) -> float:
+    """The mean number of outliers and of changes of level or slope."""
+    return float(np.mean(draws["n_outlier"] + draws["n_level"] + draws["n_slope"]))
 
 
 def find_problems(
@@ -67,6 +89,12 @@ def find_problems(
         yield BoundaryWarning(
             f"d piles against the bound of its prior, {bound:g}. {cause}, or widen the range with "
             "RandomBreakPrior(d=(low, high))."
+        )
+    if (events := count_events(draws)) > max(MANY_EVENTS, model.n_obs / 10):
+        yield DataWarning(
+            f"The series moves in jumps: about {events:.0f} of its {model.n_obs:,} dates have a "
+            "break or an outlier, so breaks are its usual shocks and not rare events. Take a lower "
+            "frequency, at which it changes at every date."
         )
     if not model._calendar.regular:
         yield DataWarning(

@@ -15,8 +15,9 @@ from bayeslm.mcmc.running import collect, progress_bar, run_chains
 from bayeslm.randombreak.chain import NoRoomError, RandomBreakChain, first_proposals
 from bayeslm.randombreak.draws import to_draws
 from bayeslm.randombreak.fit import RandomBreakFit
+from bayeslm.randombreak.problems import count_events
 from bayeslm.randombreak.specification import Specification
-from bayeslm.randombreak.standardised import Room, Standardised
+from bayeslm.randombreak.standardised import MANY_EVENTS, Room, Standardised
 from bayeslm.runtime.precision import float64
 from bayeslm.runtime.resources import check_memory
 
@@ -90,7 +91,8 @@ class _Run:
             self.bar.total = now.chains * (now.tune + now.draws)
             run_chains([self.chains], self.placement, self.bar)
             fit = self.fit()
-            if now.draws == self.most or fit._agreement.is_close(now.draws):
+            affordable = self.most * min(MANY_EVENTS / max(count_events(fit._draws), 1), 1) ** 3
+            if now.draws >= affordable or fit._agreement.is_close(now.draws):
                 return fit
             if now.draws in restarts and fit._agreement.is_far:
                 restarts = [x for x in restarts if x > now.draws]

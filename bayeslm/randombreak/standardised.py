@@ -15,6 +15,7 @@ from bayeslm.randombreak.state import GAP_COLUMNS, Data, Gaps, MeanPrior, Target
 from bayeslm.runtime.shapes import padded_size
 
 LEVEL_DISTANCE, SLOPE_DISTANCE = 2, 3
+MANY_EVENTS = 32  # in a draw: from here a sweep's time grows as their square, or faster
 _FIXED_SD = 4.0  # of the intercept and the regressors' coefficients, in units of the spread
 _SURE = 50.0  # log odds
 

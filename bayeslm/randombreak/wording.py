@@ -1,4 +1,4 @@
-"""A fit's findings as sentences."""
+"""A fit's findings as sentences. The tables and probabilities are those of a `RandomBreakFit`."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.display import join_names, plural
+from bayeslm.data.display import join_names, listed, percent, plural
 from bayeslm.data.labels import label_text
+from bayeslm.randombreak.verdict import Answers
 
-_LIKELY, _UNLIKELY = 0.75, 0.25
+LIKELY = 0.75
+UNDATED = 0.9  # the probability from which a kind of break is mentioned though it has no date
+LAGS = (10, 100)  # at which the remains of a shock are quoted
+_FADED = 0.05
 _MOST_SENTENCES = 6  # about single breaks
 _FEATURES = {
     "trend": "a trend",
@@ -19,18 +23,46 @@ _FEATURES = {
 }
 
 
+def headline(answers: Answers, kinds: list[str]) -> str:
+    """The answer in a line. ``kinds`` are those of the dated breaks."""
+    if not answers.agreed:
+        return "No verdict, as the chains disagree"
+    memory = "a unit root" if answers.unit_root else "long memory"
+    breaks = "breaks"
+    if len(set(kinds)) == 1:
+        breaks = f"{'breaks' if len(kinds) > 1 else 'a break'} in the {kinds[0]}"
+    rival = f"{memory} from {answers.rival or 'short memory'}"
+    text = {
+        (True, True): f"both {memory} and {breaks}",
+        (True, False): f"{breaks}, and no long memory",
+        (True, None): f"{breaks}, but the data cannot tell {rival}",
+        (False, True): f"{memory}, and no breaks",
+        (False, False): "neither long memory nor breaks",
+        (False, None): f"no clear break, and the data cannot tell {rival}",
+        (None, True): f"{memory}, but the data cannot tell whether there are breaks too",
+        (None, False): "no long memory, but the data cannot tell whether there are breaks",
+        (None, None): f"the data cannot tell {rival}, nor whether there are breaks",
+    }[answers.breaks, answers.long_memory]
+    return text[0].upper() + text[1:]
+
+
 def describe(
-    breaks: pd.DataFrame, outliers: pd.DataFrame, probabilities: pd.Series, d: np.ndarray | None
+    answers: Answers,
+    breaks: pd.DataFrame,
+    outliers: pd.DataFrame,
+    probabilities: pd.Series,
+    noiseless: bool,
 ) -> str:
-    """One finding a line. The tables and ``probabilities`` are those of a `RandomBreakFit`."""
-    lines = [*_breaks(breaks, probabilities), _memory(probabilities, d)]
+    """One finding a line."""
+    silent = "No noise is left beyond rounding, so the series says nothing of memory."
+    lines = [*_breaks(answers, breaks, probabilities), silent if noiseless else _memory(answers)]
     found = [
         f"{text} ({chance(probabilities[x])})"
         for x, text in _FEATURES.items()
-        if probabilities[x] > _LIKELY
+        if probabilities[x] > LIKELY
     ]
     if found:
-        lines.append(f"The series has {_listed(found)}.")
+        lines.append(f"The series has {listed(found)}.")
     if len(outliers):
         dates = join_names(map(label_text, outliers["date"]), 6)
         lead = "It also" if found else "The series"
@@ -38,27 +70,48 @@ def describe(
     return "\n".join(lines)
 
 
+def for_forecasts(
+    answers: Answers, breaks: pd.DataFrame, probabilities: pd.Series, left: np.ndarray
+) -> str:
+    """What the findings mean for them. ``left`` is what remains of a shock at the `LAGS`."""
+    centre = "the trend" if has_trend(breaks, probabilities) else "the usual level"
+    remains = f"{percent(left[0], np.inf)} of a shock is left after {LAGS[0]} steps, and "
+    remains += f"{percent(left[1], np.inf)} after {LAGS[1]}"
+    if answers.long_memory is None:
+        text = f"Forecasts average over both explanations: {remains}."
+    elif answers.long_memory and (answers.unit_root or answers.beyond_unit_root):
+        text = "Forecasts go on from the latest values, and their intervals keep widening."
+    elif answers.long_memory or left[0] > _FADED:
+        text = f"Forecasts return to {centre} gradually: {remains}."
+    else:
+        text = f"Forecasts return to {centre} within a few steps."
+    if answers.breaks:
+        since = label_text(breaks["date"].iloc[-1])
+        text += f" They rest on the regime since {since}, and allow for new breaks."
+    return text
+
+
+def has_trend(breaks: pd.DataFrame, probabilities: pd.Series) -> bool:
+    """Whether it is likely from the start, or from a dated change of slope."""
+    return bool(probabilities["trend"] > LIKELY or (breaks["kind"] == "slope").any())
+
+
 def chance(probability: float) -> str:
-    """Such as "probability 0.93". Draws cannot show that anything is certain."""
-    text = (
-        "over 0.99"
-        if probability > 0.99
-        else "under 0.01"
-        if probability < 0.01
-        else f"{probability:.2f}"
-    )
-    return f"probability {text}"
+    """Such as "probability 93%"."""
+    return f"probability {percent(probability)}"
 
 
-def _breaks(breaks: pd.DataFrame, probabilities: pd.Series) -> Iterator[str]:
+def _breaks(answers: Answers, breaks: pd.DataFrame, probabilities: pd.Series) -> Iterator[str]:
     if breaks.empty:
-        yield "No break is likelier than not at any date."
+        share = answers.has_break.mean()
+        likeliest = f" The likeliest has {chance(share)}." if share else ""
+        yield f"No break is likelier than not at any date.{likeliest}"
     shown = breaks.nlargest(_MOST_SENTENCES, "probability").sort_index()
     yield from map(_one_break, shown.itertuples())
     if len(shown) < len(breaks):
         yield f"The table has {plural(len(breaks) - len(shown), 'more break')}."
     for kind in ("level", "slope", "variance"):
-        if probabilities[kind] > _LIKELY and kind not in set(breaks["kind"]):
+        if probabilities[kind] > UNDATED and kind not in set(breaks["kind"]):
             likely = chance(probabilities[kind])
             yield f"The {kind} probably changes somewhere ({likely}), but no date stands out."
 
@@ -75,24 +128,28 @@ def _one_break(row: Any) -> str:
     return f"{what} at {when} ({chance(row.probability)})."
 
 
-def _memory(probabilities: pd.Series, d: np.ndarray | None) -> str:
-    if d is None:
-        return "No noise is left beyond rounding, so the series says nothing of memory."
-    long, unit = probabilities["long_memory"], probabilities["unit_root"]
+def _memory(answers: Answers) -> str:
+    d, long = answers.d, np.mean(answers.d > 0)
+    if answers.long_memory is None:
+        return (
+            f"Long memory has {chance(long)}, with d about {np.median(d[d > 0]):.2f}. Otherwise "
+            f"the series is explained by {answers.rival or 'short memory'}."
+        )
     lower, upper = np.quantile(d, [0.025, 0.975], method="inverted_cdf")
-    estimate = f"d is {d.mean():z.2f}, with a 95% interval of {lower:z.2f} to {upper:z.2f}"
-    if unit > 0.5:
-        return f"The noise has a unit root ({chance(unit)}): {estimate}."
-    if long > _LIKELY:
-        return f"The noise has long memory ({chance(long)}): {estimate}."
-    if long < _UNLIKELY:
-        return f"The noise has no long memory ({chance(1 - long)})."
-    return f"The data cannot tell whether the noise has long memory ({chance(long)}): {estimate}."
+    estimate = f"d is {np.median(d):z.2f}, with a 95% interval of {lower:z.2f} to {upper:z.2f}"
+    if not answers.long_memory:
+        return f"The noise has no long memory ({chance(1 - long)}): {estimate}."
+    text = f"The noise has long memory ({chance(long)}): {estimate}."
+    if answers.unit_root:
+        text += " That is a unit root, or near one: the series wanders like a random walk."
+    elif answers.beyond_unit_root:
+        text += " That is more than a unit root: even its changes have long memory."
+    elif np.median(d) >= 0.5:
+        text += " From 0.5 a series is not stationary."
+    if long < UNDATED and answers.rival:
+        text += f" The rest of the probability goes to {answers.rival}."
+    return text
 
 
 def _number(x: float) -> str:
     return f"{x:,.0f}" if 100 <= x < 1e9 else f"{x:.3g}"
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

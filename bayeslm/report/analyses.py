@@ -59,7 +59,7 @@ def attempt(method: Callable[[], Any]) -> Outcome:
 
 
 def analyse(y: pd.Series, classify: Callable[[], Classification], run: Run) -> Outcomes:
-    """The outcome of every method, by name."""
+    """The outcome of every method but the verdict's own, by name."""
     outcomes = {"breaks": attempt(classify), "memory": attempt(partial(compare_memory, y))}
     memory, result = outcomes["memory"].result, outcomes["breaks"].result
     d = None if memory is None else memory.summary().loc["two-step-elw"]

@@ -2,6 +2,7 @@
 
 import os
 import platform
+from collections.abc import Iterable
 from dataclasses import asdict
 from functools import cached_property, partial
 from html import escape
@@ -17,8 +18,11 @@ from bayeslm.data.display import to_json_values
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import check_noisy
 from bayeslm.mcmc.devices import place
-from bayeslm.report import sections
-from bayeslm.report.analyses import Outcomes, analyse
+from bayeslm.randombreak.fit import RandomBreakFit
+from bayeslm.randombreak.model import RandomBreakARFIMA, sample_beside
+from bayeslm.report import findings, sections
+from bayeslm.report.analyses import Outcomes, analyse, attempt
+from bayeslm.report.blocks import Code, Section
 from bayeslm.report.classification import classify
 from bayeslm.report.verdict import make_verdict
 from bayeslm.runtime.files import atomic_write
@@ -34,7 +38,7 @@ class Report:
     Attributes
     ----------
     verdict : Verdict
-        With ``kind``, ``probability``, ``sureness``, ``disagreements`` and ``cautions``.
+        With ``kind``, ``probability``, ``sureness``, ``explanation`` and more.
     y : pandas.Series
         The series that was analysed.
     """
@@ -46,15 +50,20 @@ class Report:
         self._found, self._keywords, self._source = outcomes, keywords, source
 
     @property
+    def fit(self) -> RandomBreakFit | None:
+        """The fit behind the verdict, as from `find_breaks`. None if it failed."""
+        return self._found["find_breaks"].result if "find_breaks" in self._found else None
+
+    @property
     def comparison(self) -> BreakComparison | None:
-        """The fits behind the verdict, as from `compare_breaks`. None if they failed."""
+        """The change-point fits, as from `compare_breaks`. None if they failed."""
         result = self._found["breaks"].result
         return None if result is None else result.comparison
 
     @property
     def findings(self) -> dict[str, Any]:
         """All that the page says, by section, as values that JSON can hold."""
-        parts = {section.key: section.findings for section in self._sections()}
+        parts = {section.key: section.findings for section in self._sections}
         return to_json_values({"verdict": asdict(self.verdict), **parts})
 
     @cached_property
@@ -64,8 +73,8 @@ class Report:
 
         span = " to ".join(map(label_text, self.y.index[[0, -1]]))
         name = "The series" if self.y.name is None else str(self.y.name)
-        subtitle = f"Long memory, breaks, or both? {self.y.size:,} observations, {span}."
-        return render(name, subtitle, self.verdict, self._sections())
+        subtitle = f"Long memory, breaks, or both? {self.y.count():,} observations, {span}."
+        return render(name, subtitle, self.verdict, self._sections)
 
     def summary(self) -> pd.Series:
         """The fields of the verdict."""
@@ -91,10 +100,16 @@ class Report:
         style = "width:100%;height:48rem;border:0"
         return f'<iframe title="bayeslm report" style="{style}" srcdoc="{escape(page)}"></iframe>'
 
-    def _sections(self) -> list[sections.Section]:
-        outcomes = self._found
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if name != "_sections"}
+
+    @cached_property
+    def _sections(self) -> list[Section]:
+        outcomes, fit = self._found, self.fit
         return [
-            sections.series_section(self.y, outcomes),
+            findings.series_section(self.y, outcomes),
+            *([findings.components_section(fit), findings.forecast_section(fit)] if fit else []),
+            sections.opinions_section(self.verdict, outcomes),
             sections.memory_section(outcomes),
             sections.evidence_section(outcomes),
             sections.spurious_section(outcomes),
@@ -103,26 +118,30 @@ class Report:
             self._reproduction(),
         ]
 
-    def _reproduction(self) -> sections.Section:
+    def _reproduction(self) -> Section:
         given = "".join(f", {name}={value!r}" for name, value in self._keywords.items())
         reading = "# y is the series that this report was given"
         if self._source:
             reading = f"y = {self._source}"
+        if self.fit is not None and (names := list(self.fit.model.exog)):
+            reading, given = f"{reading}\n# exog has the columns {names!r}", f"{given}, exog=exog"
         code = f"import bayeslm as blm\n\n{reading}\nreport = blm.make_report(y{given})"
         versions = {"bayeslm": __version__, "python": platform.python_version()}
         versions |= {name: version(name) for name in _LIBRARIES}
         listed = ", ".join(f"{name} {number}" for name, number in versions.items())
         blocks = [
-            sections.Code(code),
+            Code(code),
             f"The seed fixes every figure on one kind of machine, with {listed}.",
         ]
         findings = {"code": code, "seed": self._keywords["seed"], "versions": versions}
-        return sections.Section("reproduce", "To reproduce this", blocks, findings)
+        return Section("reproduce", "To reproduce this", blocks, findings)
 
 
 def make_report(
     y: Any,
     *,
+    period: float | Iterable[float] | str | None = "auto",
+    exog: Any = None,
     max_breaks: int | None = None,
     min_duration: int | None = None,
     order: tuple[int, int] | None = None,
@@ -136,20 +155,24 @@ def make_report(
 ) -> Report:
     """Is this long memory, breaks, or both? Run every method, and give a verdict.
 
+    The verdict is that of `find_breaks`. The comparison by Bayes factors and the tests follow it.
     Warnings are not raised: each is shown in its section of the report.
 
     Parameters
     ----------
     y : list, array or pandas.Series
-        The series, of 10 to 500,000 values.
+        The series, of 10 to 500,000 values. NaN is a gap, which the other methods close up.
+    period, exog
+        For the verdict, as in `find_breaks`.
     max_breaks : int, optional
-        The most breaks to try. Default: 4, and more if the largest number fits best.
+        The most breaks that the comparison tries. Default: 4, and more if the most fit best.
     order : (int, int), optional
-        The numbers of AR and MA terms. Default: none, or one term if the data support it.
+        Its numbers of AR and MA terms. Default: none, or one term if the data support it.
     min_duration, garch
-        As in `ChangePointARFIMA`.
+        For the comparison, as in `ChangePointARFIMA`.
     draws, tune, seed, progress, device
-        As in `ChangePointARFIMA.sample`.
+        As in `ChangePointARFIMA.sample`. The verdict's chains take a tenth of ``tune``, and up
+        to four times ``draws``.
     source : str, optional
         The Python expression that gives ``y``, shown in the code that reproduces the report.
 
@@ -164,7 +187,9 @@ def make_report(
     >>> kind = report.verdict.kind
     >>> report.save("report.html")
     """
-    notes, y = list(getattr(y, "attrs", {}).get("notes", [])), check_noisy(y)
+    notes, given_y = list(getattr(y, "attrs", {}).get("notes", [])), y
+    whole = check_noisy(y, missing=True)
+    y = whole.dropna()
     if y.size > MAX_REPORT_LENGTH:
         raise ValueError(
             f"The series has {y.size:,} values, and a report takes at most {MAX_REPORT_LENGTH:,}. "
@@ -180,9 +205,15 @@ def make_report(
         break_models(y, max_breaks, order=(0, 0) if order is None else order, **structure)
     check_room(range(1 + (4 if max_breaks is None else max_breaks)), y.size, run.settings)
     place(device=device)
+    make_model = partial(RandomBreakARFIMA, given_y, period=period, exog=exog)
+    model = None if exog is None and isinstance(period, str) and period == "auto" else make_model()
+    found = attempt(lambda: sample_beside(model or make_model(), run.settings, progress, device))
     outcomes = analyse(y, partial(classify, y, run, max_breaks, order, **structure), run)
+
     given = {"max_breaks": max_breaks, "order": order, **structure}
     keywords = {name: x for name, x in given.items() if x is not None and x is not False}
+    if model is not None and not isinstance(period, str):
+        keywords["period"] = model.periods or None
     keywords |= {"draws": run.settings.draws, "tune": run.settings.tune, "seed": run.settings.seed}
-    y.attrs["notes"] = notes
-    return Report(y, outcomes, keywords, source)
+    whole.attrs["notes"] = notes
+    return Report(whole, outcomes | {"find_breaks": found}, keywords, source)

@@ -9,20 +9,22 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.figure import Figure
 
+from bayeslm.randombreak.verdict import Verdict
 from bayeslm.report.analyses import attempt
-from bayeslm.report.sections import Code, Note, Plot, Section
-from bayeslm.report.verdict import Verdict
+from bayeslm.report.blocks import Code, Items, Note, Plot, Section
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _DPI = 130
+_NARROW, _NARROW_SCALE = 600, 0.5  # pixels of a screen, and the width of a plot drawn for it
 
 
 def render(title: str, subtitle: str, verdict: Verdict, sections: list[Section]) -> str:
     """The whole page. Every text is escaped here, and only here."""
     style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
-    links = "".join(f'<a href="#{x.key}">{escape(x.title)}</a>' for x in sections)
-    body = "".join(map(_section, sections))
+    links = "".join(f'<a href="#{x.key}">{escape(x.title)}</a>' for x in sections[1:])
+    first, *rest = map(_section, sections)
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
@@ -31,7 +33,7 @@ def render(title: str, subtitle: str, verdict: Verdict, sections: list[Section])
         f"<style>{style}</style></head>\n"
         f"<body><main><header><h1>{escape(title)}</h1>"
         f'<p class="quiet">{escape(subtitle)}</p></header>\n'
-        f"{_verdict(verdict)}<nav>{links}</nav>\n{body}</main></body></html>\n"
+        f"{_verdict(verdict)}{first}<nav>{links}</nav>\n{''.join(rest)}</main></body></html>\n"
     )
 
 
@@ -41,17 +43,12 @@ def _section(section: Section) -> str:
 
 
 def _verdict(verdict: Verdict) -> str:
-    def listed(heading: str, texts: tuple[str, ...]) -> str:
-        items = "".join(f"<li>{escape(text)}</li>" for text in texts)
-        return f"<h3>{heading}</h3><ul>{items}</ul>" if texts else ""
-
-    agree = verdict.probability is not None and not verdict.disagreements
     return (
         f'<section id="verdict"><h2>{escape(verdict.headline)}</h2>'
-        f"<p><strong>{escape(verdict.confidence)}</strong></p><p>{escape(verdict.explanation)}</p>"
-        + listed("Where the methods disagree", verdict.disagreements)
-        + "<p>None of the other methods that ran contradicts this.</p>" * agree
-        + listed("Cautions", verdict.cautions)
+        f"<p><strong>{escape(verdict.confidence)}</strong></p>"
+        + _block(Items(verdict.explanation.splitlines()))
+        + _block(verdict.forecasts) * bool(verdict.forecasts)
+        + "".join(_block(Note(f"Caution: {text}")) for text in verdict.cautions)
         + "</section>\n"
     )
 
@@ -61,27 +58,38 @@ def _block(block: Any) -> str:
         flat = block.reset_index().rename(columns={"n_breaks": "breaks"})
         return f'<div class="table">{flat.to_html(index=False, border=0, justify="unset")}</div>\n'
     if isinstance(block, Plot):
-        drawn = attempt(lambda: _png(block))
+        drawn = attempt(lambda: _images(block))
         if drawn.status != "done":
             return _block(Note(f"The plot could not be drawn. {drawn.reason}"))
-        image = (
-            f'<img alt="{escape(block.description)}" src="data:image/png;base64,{drawn.result}">\n'
-        )
+        (wide, narrow), alt = drawn.result, escape(block.description)
+        source = f'<source media="screen and (max-width: {_NARROW}px)" srcset="{narrow}">'
+        image = f'<picture>{source * bool(narrow)}<img alt="{alt}" src="{wide}"></picture>\n'
         return image + "".join(_block(Note(text)) for text in drawn.warnings)
+    if isinstance(block, Items):
+        return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in block)}</ul>\n" * bool(block)
     if isinstance(block, Code):
         return f"<pre><code>{escape(block)}</code></pre>\n"
     opening = '<p class="note">' if isinstance(block, Note) else "<p>"
     return f"{opening}{escape(block)}</p>\n"
 
 
-def _png(plot: Plot) -> str:
-    buffer = io.BytesIO()
+def _images(plot: Plot) -> tuple[str, str]:
+    """For a page, and for a phone if its panels stand one above another."""
     # The user's style could ask for TeX or dark colours, and a name may be in any script.
     with plt.style.context("default"), plt.ioff(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = plot.draw()
         try:
-            figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+            wide = _png(figure)
+            if any(axes.get_position().width < 0.5 for axes in figure.axes):
+                return wide, ""
+            figure.set_size_inches(figure.get_size_inches() * [_NARROW_SCALE, 0.85])
+            return wide, _png(figure)
         finally:
             plt.close(figure)
-    return base64.b64encode(buffer.getvalue()).decode()
+
+
+def _png(figure: Figure) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
+    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,111 +1,39 @@
-"""The parts of the report: what each shows, and the same findings as plain data."""
+"""The second opinions of the report: what each section shows, and its findings as plain data."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from bayeslm.data.display import formatted
+from bayeslm.data.display import percent, plural
 from bayeslm.data.labels import label_text
+from bayeslm.randombreak.verdict import Verdict
 from bayeslm.report.analyses import SPURIOUS_TESTS, TREND_TESTS, Outcomes
+from bayeslm.report.blocks import TITLES, Items, Plot, Section
 from bayeslm.report.classification import Classification
-from bayeslm.report.verdict import format_probability
-
-_TITLES = {
-    "trend": "Trend",
-    "trend_break": "Break in the trend",
-    "unit_root": "Unit root",
-    "memory": "The estimators of d",
-    "check": "The predictive check",
-    "breaks": "The change-point model",
-    "garch": "The comparison with GARCH",
-    "SSF_k": "The level-shift model",
-}
 
 
-class Note(str):
-    """A paragraph that stands out."""
-
-
-class Code(str):
-    """Text to be typed."""
-
-
-class Plot(NamedTuple):
-    """A figure that is drawn only if the page is."""
-
-    draw: Callable[[], Any]
-    description: str
-
-
-@dataclass
-class Section:
-    """A heading, what stands under it, and its findings by name."""
-
-    key: str
-    title: str
-    blocks: list[Any] = field(default_factory=list)
-    findings: dict[str, Any] = field(default_factory=dict)
-
-    def add_status(self, outcomes: Outcomes, name: str, title: str | None = None) -> bool:
-        """Record how a method ended, say why if it has no result, and return whether it has one."""
-        outcome, methods = outcomes[name], self.findings.setdefault("methods", {})
-        methods[name] = {"status": outcome.status, "reason": outcome.reason}
-        if outcome.status != "done":
-            what = "does not apply" if outcome.status == "skipped" else "failed"
-            self.blocks.append(Note(f"{title or _TITLES[name]} {what}. {outcome.reason}"))
-        return outcome.status == "done"
-
-    def add_plot(self, draw: Callable[[], Any], description: str) -> None:
-        self.blocks.append(Plot(draw, description))
-
-    def add_table(self, name: str, table: pd.DataFrame, default: str = ".3f", **specs: str) -> None:
-        """Show a table, and keep its rows."""
-        self.findings[name] = table.reset_index().to_dict("records")
-        self.blocks.append(formatted(table.map(_yes_or_no), default, **specs))
-
-    def add_notes(self, texts: Sequence[str]) -> None:
-        """Show warnings, and keep them."""
-        known = self.findings.setdefault("notes", [])
-        fresh = [text for text in dict.fromkeys(texts) if text not in known]
-        known += fresh
-        self.blocks += map(Note, fresh)
-
-
-def _yes_or_no(value: Any) -> Any:
-    return ("yes" if value else "no") if isinstance(value, bool) else value
-
-
-def series_section(y: pd.Series, outcomes: Outcomes) -> Section:
-    """The series with its breaks."""
-    section = Section("series", "The series and its breaks")
-    section.findings = {"name": y.name, "n_obs": y.size, "first": y.index[0], "last": y.index[-1]}
-    section.add_notes(y.attrs.get("notes", []))
-    if not section.add_status(outcomes, "breaks"):
-        from bayeslm.plots.breaks import plot_series
-
-        section.add_plot(lambda: plot_series(y), "The series")
+def opinions_section(verdict: Verdict, outcomes: Outcomes) -> Section:
+    """Where the methods of the later sections differ from the verdict."""
+    section = Section("opinions", "Second opinions")
+    lead = "The rest of this page asks the same question by other methods, which assume more."
+    if "find_breaks" not in outcomes or outcomes["find_breaks"].result is None:
+        section.blocks += [lead, Items(verdict.disagreements)]
         return section
-    fit = outcomes["breaks"].result.fit
-    section.add_plot(fit.plot, "The series, the mean of each regime, and the breaks")
-    section.findings["breaks"] = fit.break_dates().to_dict("records")
-    if fit.n_breaks:
-        dates = fit.break_dates().drop(columns="position").map(label_text)
-        section.blocks += [
-            "The first date of each new regime, with a 95% interval:",
-            dates.set_axis(pd.RangeIndex(1, fit.n_breaks + 1, name="break")),
-        ]
+    if outcomes["find_breaks"].result.model.n_missing:
+        lead += " They close up the gaps."
+    lead += (
+        " They differ here:" if verdict.disagreements else " None of them contradicts the verdict."
+    )
+    section.blocks += [lead, Items(verdict.disagreements)]
     return section
 
 
 def memory_section(outcomes: Outcomes) -> Section:
     """d with and without breaks."""
-    section = Section("memory", "Memory, with and without breaks")
+    section = Section("memory", "Other estimates of the memory")
     section.blocks.append(
-        "d is 0 when shocks fade fast, between 0 and 1 when they fade slowly, and 1 for a random "
-        "walk. From 0.5 a series is not stationary. Breaks that are ignored push d up. Intervals "
-        "hold 95%."
+        "Breaks, trends and seasons that are ignored push d up. First is the change-point model's "
+        "d for each number of breaks. Intervals hold 95%."
     )
     if section.add_status(outcomes, "breaks"):
         section.add_table("by_breaks", outcomes["breaks"].result.comparison.memory())
@@ -123,22 +51,31 @@ def memory_section(outcomes: Outcomes) -> Section:
 
 def evidence_section(outcomes: Outcomes) -> Section:
     """The Bayes factors."""
-    section = Section("bayes_factors", "Bayes factors")
+    section = Section("bayes_factors", "The comparison by Bayes factors")
     if not section.add_status(outcomes, "breaks"):
         return section
     result: Classification = outcomes["breaks"].result
     model = result.fit.model
     section.blocks.append(
-        f"The model is {model.family}, with breaks in the mean and the variance at least "
-        f"{model.min_duration} observations apart. log_ml is the log marginal likelihood, and "
-        "log_bf the log Bayes factor against the best row. Here every row is equally likely "
-        "beforehand."
+        f"This is Nonejad's (2013) method. Its model is {model.family}, with normal shocks around "
+        f"a flat mean, and breaks in the mean and the variance at least {model.min_duration} "
+        "observations apart. --max-breaks, --min-duration, --order and --garch govern this "
+        "comparison, and not the verdict. log_ml is the log marginal likelihood, and log_bf the "
+        "log Bayes factor against the best row. Every row is equally likely beforehand."
     )
     section.add_table("by_breaks", result.comparison.summary(), ".2f", dic=".1f", probability=".3f")
+    dates = result.fit.break_dates()
+    if result.fit.n_breaks:
+        section.blocks += [
+            "The first date of each new regime, with a 95% interval:",
+            dates.drop(columns="position")
+            .map(label_text)
+            .set_axis(pd.RangeIndex(1, len(dates) + 1, name="break")),
+        ]
     section.blocks += [
-        "For the verdict, breaks are beforehand as likely as none, and d = 0 as likely as a free "
-        "d:",
-        result.probabilities.map(format_probability).to_frame(),
+        "If breaks are beforehand as likely as none, and d = 0 as likely as a free d, this model "
+        "answers:",
+        result.probabilities.map(percent).to_frame(),
         *result.notes,
     ]
     section.findings |= {
@@ -146,7 +83,9 @@ def evidence_section(outcomes: Outcomes) -> Section:
         "min_duration": model.min_duration,
         "probabilities": result.probabilities.to_dict(),
         "notes": list(result.notes),
+        "breaks": dates.to_dict("records"),
     }
+    section.add_notes(list(_limits(result)))
     if outcomes["garch"].status != "skipped" and section.add_status(outcomes, "garch"):
         log_bf = section.findings["garch_log_bf"] = outcomes["garch"].result
         section.blocks.append(
@@ -156,6 +95,19 @@ def evidence_section(outcomes: Outcomes) -> Section:
         )
         section.add_notes(outcomes["garch"].warnings)
     return section
+
+
+def _limits(result: Classification) -> Iterator[str]:
+    fit = result.fit
+    if 0 < fit.n_breaks == result.max_breaks < fit.model.most_breaks:
+        yield (
+            f"More than {plural(fit.n_breaks, 'break')} were not tried, and may fit better: raise "
+            "--max-breaks."
+        )
+    if result.max_breaks == 0:
+        yield "Breaks can pass for memory, and none was allowed: raise --max-breaks."
+    if result.comparison.notes:
+        yield "Some of these fits have warnings: see Convergence and fit."
 
 
 def spurious_section(outcomes: Outcomes) -> Section:
@@ -183,8 +135,8 @@ def trend_section(outcomes: Outcomes) -> Section:
     """Trend and unit-root tests."""
     section = Section("trends", "Trends and unit roots")
     for name in TREND_TESTS:
-        if section.add_status(outcomes, name, f"The test of a {_TITLES[name].lower()}"):
-            section.blocks.append(f"{_TITLES[name]}. {outcomes[name].result.verdict}")
+        if section.add_status(outcomes, name, f"The test of a {TITLES[name].lower()}"):
+            section.blocks.append(f"{TITLES[name]}. {outcomes[name].result.verdict}")
     lead = "The two tests of the trend hold whatever the memory."
     _add_tests(section, outcomes, TREND_TESTS, lead)
     return section
@@ -208,6 +160,14 @@ def _add_tests(section: Section, outcomes: Outcomes, names: Sequence[str], lead:
 def convergence_section(outcomes: Outcomes) -> Section:
     """Whether the samples can be trusted, and whether the model fits."""
     section = Section("convergence", "Convergence and fit")
+    section.blocks.append(
+        "Chains start far apart. They agree when R-hat is under 1.05, and the effective sample "
+        "size (ess) should be over 100."
+    )
+    if "find_breaks" in outcomes and (fit := outcomes["find_breaks"].result) is not None:
+        run = fit.settings
+        section.blocks.append(f"The verdict rests on {run.chains} chains of {run.draws} draws:")
+        section.add_table("verdict", fit._agreement.table.rename_axis("parameter"), ess=".0f")
     if not section.add_status(outcomes, "breaks"):
         return section
     comparison = outcomes["breaks"].result.comparison
@@ -217,18 +177,15 @@ def convergence_section(outcomes: Outcomes) -> Section:
         "smallest_ess": [one["ess"].min() for one in summaries],
         "se_of_log_ml": comparison.table["se"],
     }
-    section.blocks.append(
-        "Chains start from random dates. They agree when R-hat is under 1.05, and the effective "
-        "sample size should be over 100."
-    )
+    section.blocks.append("The comparison by Bayes factors:")
     section.add_table("by_breaks", pd.DataFrame(table, comparison.table.index), smallest_ess=".0f")
     section.add_notes(comparison.notes)
     if section.add_status(outcomes, "check"):
         check = outcomes["check"].result
         section.findings["check_pvalues"] = check.pvalues.to_dict()
         section.blocks += [
-            "The autocorrelations of the data, beside those of series drawn from the best model. "
-            "A p under 0.05 shows something that the model lacks.",
+            "The autocorrelations of the data, beside those of series drawn from its best model. "
+            "A p under 0.05 shows something that this model lacks.",
             Plot(check.plot, "Observed and replicated autocorrelations"),
         ]
     return section

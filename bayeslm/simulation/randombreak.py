@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
+from bayeslm.core.fractional import host_difference_weights
 from bayeslm.data import arguments
 
 
@@ -82,7 +83,7 @@ def simulate_random_breaks(
         root, lag = _with_root("seasonal_ar", seasonal_ar)[1], seasonal_ar[0]
         between = np.zeros(arguments.check_count("The lag of seasonal_ar", lag, 1) - 1)
         shocks = signal.lfilter([1], np.r_[1, between, -root], shocks)
-    weights = np.cumprod(np.append(1, (times[:-1] + d) / times[1:]))
+    weights = host_difference_weights(-d, n_obs)
     y = signal.fftconvolve(weights, signal.lfilter(np.r_[1, ma], np.r_[1, -ar], shocks))[:n_obs]
 
     slopes = trend + _by_date("slope", slope, n_obs).cumsum()

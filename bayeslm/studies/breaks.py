@@ -209,7 +209,11 @@ def check_model_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
         arguments.check_choice("Each keyword of a model", name, _MODEL_KEYWORDS)
     if "n_breaks" in keywords and "max_breaks" in keywords:
         raise ValueError("Give either n_breaks, or max_breaks to try each number; not both.")
-    # Each is read many times, so none may be an iterator.
+    return reusable(keywords)
+
+
+def reusable(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """With each iterator made a tuple, for keywords that are read many times."""
     return {name: tuple(x) if isinstance(x, Iterator) else x for name, x in keywords.items()}
 
 

@@ -1,12 +1,12 @@
 """Out-of-sample evaluation over an expanding window, as in Nonejad (2013, section 6.5)."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from bayeslm.changepoint.sampler import Settings
 from bayeslm.data import arguments
@@ -14,10 +14,14 @@ from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.data.labels import first_position_from, label_text
 from bayeslm.data.series import check_series
 from bayeslm.errors import ConvergenceWarning, noted
-from bayeslm.mcmc.devices import Placement, place
+from bayeslm.mcmc.devices import place
 from bayeslm.mcmc.diagnostics import MAX_R_HAT
 from bayeslm.mle.har import har_forecasts, least_window
-from bayeslm.studies.expanding import ExpandingModel
+from bayeslm.randombreak.model import TUNE_SHARE
+from bayeslm.studies.expanding import ExpandingModel, Window
+from bayeslm.studies.random_breaks import Sampling, split_model
+from bayeslm.studies.running import Folder, Runner
+from bayeslm.studies.windows import RandomBreakWindows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +32,7 @@ _USUAL_MODELS = {"breaks": {"max_breaks": 4}, "no breaks": {"n_breaks": 0}}
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ForecastEvaluation(Printable):
-    """One-step forecasts of several models, each made from earlier values alone.
+    """Forecasts of several models, each made from earlier values alone.
 
     Attributes
     ----------
@@ -46,6 +50,7 @@ class ForecastEvaluation(Printable):
     refits: pd.DataFrame
     level: float
     notes: tuple[str, ...]
+    steps: int = 1
 
     @property
     def table(self) -> pd.DataFrame:
@@ -110,8 +115,9 @@ class ForecastEvaluation(Printable):
 
     def _blocks(self) -> list[Block]:
         span = " to ".join(map(label_text, self.actual.index[[0, -1]]))
+        ahead = "one step" if self.steps == 1 else f"{self.steps} steps"
         heading = (
-            f"{self.actual.size} forecasts one step ahead, {span}\n"
+            f"{self.actual.size} forecasts {ahead} ahead, {span}\n"
             f"log_pbf is against {self._baseline(None)!r}; intervals hold {100 * self.level:g}%"
         )
         shown = formatted(self.table, log_pl=".2f", log_pbf=".2f", coverage=".3f")
@@ -124,6 +130,7 @@ def evaluate_forecasts(
     models: Mapping[str, Mapping[str, Any]] | None = None,
     *,
     har: Sequence[int] | None = (1, 5, 22),
+    steps: int = 1,
     refit_every: int = 22,
     level: float = 0.9,
     draws: int = 500,
@@ -134,8 +141,10 @@ def evaluate_forecasts(
     progress: bool = True,
     chain_method: str | None = None,
     device: Any = None,
+    executor: Any = None,
+    folder: Folder | None = None,
 ) -> ForecastEvaluation:
-    """Forecast each value from ``start`` on, one step ahead, from the values before it.
+    """Forecast each value from ``start`` on, from the values before it.
 
     Parameters
     ----------
@@ -145,10 +154,14 @@ def evaluate_forecasts(
         The first date to forecast, or for a series without labels its position.
     models : dict, optional
         By name, the keywords of a `ChangePointARFIMA`. With ``max_breaks`` in place of
-        ``n_breaks``, each refit chooses the number again. Default:
+        ``n_breaks``, each refit chooses the number again. With ``"model": RandomBreakARFIMA``, the
+        others are that model's. Default:
         ``{"breaks": {"max_breaks": 4}, "no breaks": {"n_breaks": 0}}``.
     har : sequence of int, or None
         The lags averaged by the baseline, a HAR regression. ``None`` leaves it out.
+    steps : int
+        How many values ahead. The fits are the same for any number, so the first date forecast is
+        ``steps - 1`` after ``start``.
     refit_every : int
         The number of values between refits. In between, forecasts use every new value, with the
         parameters and dates of the last refit. 1 is the paper's scheme.
@@ -156,6 +169,9 @@ def evaluate_forecasts(
         The share that the intervals should hold.
     draws, tune, chains, seed, sampler, progress, chain_method, device
         As in `ChangePointARFIMA.sample`. A refit goes on from the last, with a fifth of ``tune``.
+        A random-break model starts afresh, with a tenth.
+    executor, folder
+        As in `fit_many`, for the fits of random-break models.
 
     Examples
     --------
@@ -165,50 +181,71 @@ def evaluate_forecasts(
     """
     y, level = check_series(y), arguments.check_share("level", level)
     first = first_position_from(start, y.index, "start")
-    origins = range(first, y.size, arguments.check_count("refit_every", refit_every, 1))
+    if (steps := arguments.check_count("steps", steps, 1)) > y.size - first:
+        raise ValueError(
+            f"steps={steps} reaches past the end of the series. Start earlier, or take fewer steps."
+        )
+    origins = range(first, y.size - steps + 1, arguments.check_count("refit_every", refit_every, 1))
+    runner = Runner(executor, folder, seed)
     settings = Settings(draws, tune, chains, arguments.check_seed(seed), sampler)
     placement = place(chain_method, device)
     models = _USUAL_MODELS if models is None else models
-    lags = None if har is None else _check_har(har, y, first)
-    _check_names(models, lags)
-    expanding = {
-        name: _set_up(name, one, y, first, origins[-1], settings, placement)
-        for name, one in models.items()
-    }
+    lags = None if har is None else _check_har(har, y, first, steps)
+    _check_models(models, lags, executor is not None or folder is not None)
 
-    values, parts, refits = y.to_numpy(), {name: [] for name in models}, {}  # type: ignore[var-annotated]
-    for origin in tqdm(origins, desc="Refitting", unit="window", disable=not progress):
-        end = origin + origins.step
-        for name, model in expanding.items():
-            fit = model.refit(y.iloc[:origin])
-            parts[name].append(model.forecast(fit, values[origin:end], level))
-            refits[name, y.index[origin]] = origin, fit.n_breaks, fit.summary()["r_hat"].max()
-        if lags is not None:
-            parts.setdefault(_HAR, []).append(har_forecasts(values[:end], origin, lags, level))
+    def set_up(name: str, is_random: bool, own: dict[str, Any]) -> Callable[[], Iterator[Window]]:
+        if not is_random:
+            model = ExpandingModel(own, y, origins, settings, placement)
+            return partial(model.windows, steps, level, progress)
+        run = Sampling(draws, int(TUNE_SHARE * tune), chains, settings.seed, chain_method, device)
+        fits = RandomBreakWindows(name, own, y, origins, run)
+        return partial(fits.windows, steps, level, runner, progress)
 
-    tables = {name: pd.concat(rows).set_axis(y.index[first:]) for name, rows in parts.items()}
+    ready = {}
+    for name, keywords in models.items():
+        try:
+            ready[name] = set_up(name, *split_model(keywords))
+        except ValueError as error:
+            raise ValueError(
+                f"Model {name!r} cannot be fitted to the first window, the {first} values before "
+                f"{label_text(y.index[first])}. {error}"
+            ) from None
+    windows = {name: list(run()) for name, run in ready.items()}
+    parts = {name: [one.forecasts for one in each] for name, each in windows.items()}
+    if lags is not None:
+        known = [y.to_numpy()[: origin + origins.step + steps - 1] for origin in origins]
+        parts[_HAR] = [
+            har_forecasts(*x, lags, level, steps) for x in zip(known, origins, strict=True)
+        ]
+
+    actual = y.iloc[first + steps - 1 :]
+    tables = {name: pd.concat(rows).set_axis(actual.index) for name, rows in parts.items()}
     record = pd.DataFrame(
-        [(*key, *row) for key, row in refits.items()],
+        [
+            (name, y.index[origin], origin, *each[k][1:])
+            for k, origin in enumerate(origins)
+            for name, each in windows.items()
+        ],
         columns=["model", "date", "n_obs", "n_breaks", "r_hat"],
     ).set_index(["model", "date"])
     forecasts = pd.concat(tables, axis="columns", names=["model", "field"])
-    return ForecastEvaluation(y.iloc[first:], forecasts, record, level, _notes(record))
+    return ForecastEvaluation(actual, forecasts, record, level, _notes(record), steps)
 
 
-def _check_har(har: Any, y: pd.Series, first: int) -> tuple[int, ...]:
+def _check_har(har: Any, y: pd.Series, first: int, steps: int) -> tuple[int, ...]:
     if not isinstance(har, Sequence | np.ndarray) or not len(har):
         raise ValueError(f"har must be lags such as (1, 5, 22), or None; got {har!r}.")
     lags = tuple(sorted({arguments.check_count("Each lag in har", lag, 1) for lag in har}))
-    if first < least_window(lags):
+    if first < (least := least_window(lags, steps)):
         raise ValueError(
             f"The first window is too short for the HAR regression: it has {first} values, and "
-            f"lags {lags} need {least_window(lags)}. Start later, or give shorter lags or har=None."
+            f"lags {lags} need {least}. Start later, or give shorter lags or har=None."
         )
     check_series(y.iloc[:first])
     return lags
 
 
-def _check_names(models: Any, lags: tuple[int, ...] | None) -> None:
+def _check_models(models: Any, lags: tuple[int, ...] | None, shared_out: bool) -> None:
     if not isinstance(models, Mapping) or not all(isinstance(x, Mapping) for x in models.values()):
         raise ValueError(
             f"models must be a dict of keywords by name, such as {_USUAL_MODELS}; got {models!r}."
@@ -219,24 +256,11 @@ def _check_names(models: Any, lags: tuple[int, ...] | None) -> None:
         raise ValueError(
             f"{_HAR!r} is the name of the baseline. Rename the model, or give har=None."
         )
-
-
-def _set_up(
-    name: str,
-    keywords: Mapping[str, Any],
-    y: pd.Series,
-    first: int,
-    last: int,
-    settings: Settings,
-    placement: Placement,
-) -> ExpandingModel:
-    try:
-        return ExpandingModel(keywords, y.iloc[:first], last, settings, placement)
-    except ValueError as error:
+    if shared_out and not any(split_model(keywords)[0] for keywords in models.values()):
         raise ValueError(
-            f"Model {name!r} cannot be fitted to the first window, the {first} values before "
-            f"{label_text(y.index[first])}. {error}"
-        ) from None
+            "executor and folder serve random-break models, and there is none. A change-point "
+            "model's refits go on from one another, here. Leave them out."
+        )
 
 
 def _notes(refits: pd.DataFrame) -> tuple[str, ...]:

@@ -1,12 +1,13 @@
 """One change-point model, refitted as its window grows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
+from tqdm import tqdm
 
 from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
 from bayeslm.changepoint.model import ChangePointARFIMA
@@ -25,23 +26,36 @@ _WARM_TUNE_SHARE = 0.2
 _FORECAST_DRAWS = 1000
 
 
+class Window(NamedTuple):
+    """The forecasts from one fit, and what is recorded of that fit."""
+
+    forecasts: pd.DataFrame
+    n_breaks: int
+    r_hat: float
+
+
+def window_seed(seed: int, size: int) -> int:
+    """The seed of the fit to a window of this size."""
+    return int(np.random.SeedSequence([seed, size]).generate_state(1)[0])
+
+
 class ExpandingModel:
     """Fits windows that all start at the first observation, each from where the last one ended.
 
-    ``size`` is the length of the last window, so that every window shares its compiled code. Every
+    They end before each of the ``origins``, and all share the compiled code of the longest. Every
     default, the prior too, comes from the window alone.
     """
 
     def __init__(
         self,
         keywords: Mapping[str, Any],
-        first_window: pd.Series,
-        size: int,
+        y: pd.Series,
+        origins: range,
         settings: Settings,
         placement: Placement | None = None,
     ) -> None:
-        self.keywords, self.size, self.settings = check_model_keywords(keywords), size, settings
-        self.placement = placement
+        self.keywords, self.y, self.origins = check_model_keywords(keywords), y, origins
+        self.size, self.settings, self.placement = origins[-1], settings, placement
         if "n_breaks" not in keywords and "max_breaks" not in keywords:
             raise ValueError("Give either n_breaks, or max_breaks to choose it as data arrive.")
         if "n_breaks" in keywords:
@@ -49,9 +63,17 @@ class ExpandingModel:
         else:
             self.least, self.most = 0, check_count("max_breaks", self.keywords.pop("max_breaks"), 0)
             check_enough_draws(settings.chains, settings.draws)
-        self._model(first_window, self.least)
+        self._model(y.iloc[: origins[0]], self.least)
         self.latest: dict[int, ChangePointFit] = {}  # by the number of breaks
         self.chosen: int | None = None
+
+    def windows(self, steps: int, level: float, progress: bool) -> Iterator[Window]:
+        """The forecasts from each window."""
+        for origin in tqdm(self.origins, desc="Refitting", unit="window", disable=not progress):
+            fit = self.refit(self.y.iloc[:origin])
+            later = self.y.to_numpy()[origin : origin + self.origins.step + steps - 1]
+            table = self.forecast(fit, later, steps, level)
+            yield Window(table, fit.n_breaks, fit.summary()["r_hat"].max())
 
     def refit(self, window: pd.Series) -> ChangePointFit:
         """The best fit to this window, of the numbers of breaks next to the best so far."""
@@ -67,16 +89,16 @@ class ExpandingModel:
         assert self.chosen is not None
         return self.latest[self.chosen]
 
-    def forecast(self, fit: ChangePointFit, later: np.ndarray, level: float) -> pd.DataFrame:
-        """One-step forecasts of the values after a fit's window, with its draws held fixed."""
+    def forecast(
+        self, fit: ChangePointFit, later: np.ndarray, steps: int, level: float
+    ) -> pd.DataFrame:
+        """Forecasts of the values after a fit's window, with its draws held fixed."""
         problem = Standardised(fit.model, self.size)
         ahead = predictive(problem, problem.thinned(fit._draws, _FORECAST_DRAWS), later.size)
-        means, variances = ahead.one_step_ahead(later)
-        shares, by_draw = (
-            np.full(len(means), 1 / len(means)),
-            stats.norm.logpdf(later, means, np.sqrt(variances)),
-        )
-        table = mixture_forecast(shares, means.T, variances.T, pd.RangeIndex(later.size), level)
+        (means, variances), values = ahead.given_earlier(later, steps), later[steps - 1 :]
+        shares = np.full(len(means), 1 / len(means))
+        by_draw = stats.norm.logpdf(values, means, np.sqrt(variances))
+        table = mixture_forecast(shares, means.T, variances.T, pd.RangeIndex(values.size), level)
         log_density = special.logsumexp(by_draw, axis=0, b=shares[:, None])
         return table.drop(columns="se").assign(log_density=log_density)
 
@@ -89,8 +111,7 @@ class ExpandingModel:
         return ChangePointARFIMA(window, n_breaks, **self.keywords)
 
     def _sample(self, window: pd.Series, numbers: list[int]) -> list[ChangePointFit]:
-        seed = int(np.random.SeedSequence([self.settings.seed, window.size]).generate_state(1)[0])
-        cold = replace(self.settings, seed=seed)
+        cold = replace(self.settings, seed=window_seed(self.settings.seed, window.size))
         warm = replace(cold, tune=int(_WARM_TUNE_SHARE * cold.tune))
         known = [n for n in numbers if n in self.latest]
         for settings, group in ((warm, known), (cold, [n for n in numbers if n not in known])):

@@ -5,16 +5,17 @@ import json
 import os
 import re
 import sys
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayeslm.changepoint.fit import ChangePointFit
 from bayeslm.changepoint.model import ChangePointARFIMA, restore
 from bayeslm.data.labels import encode_labels
-from bayeslm.errors import held_warnings
+from bayeslm.errors import ConvergenceWarning, held_warnings, warn
 from bayeslm.evidence.marginal import NoOverlapError
 from bayeslm.mcmc.storage import describe, read_fit
 from bayeslm.runtime.files import atomic_write
@@ -38,42 +39,36 @@ if hasattr(os, "register_at_fork"):
 class Finished:
     """A fit, and its row of the study's table."""
 
-    fit: ChangePointFit
+    fit: Any
     row: dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class Job(ABC):
     """A model to fit, under the names of its series and of its kind."""
 
     series: Any
     name: Any
-    model: ChangePointARFIMA
-    run: Run
+    model: Any
+    restore: ClassVar  # makes its fit from a file
+
+    @abstractmethod
+    def fit(self) -> tuple[Any, dict[str, Any]]:
+        """The fit, and its row."""
+
+    @abstractmethod
+    def facts(self) -> tuple[str, tuple]:
+        """A word for the name of its file, and all but the series that its fit depends on."""
 
     def __call__(self) -> Finished:
-        """Sample and weigh. Warnings go into the row: a worker has nobody to give them to."""
+        """Warnings go into the row: a worker has nobody to give them to."""
         if _fork["unsafe"]:
             raise ValueError(
                 "This worker was forked from a process that had used JAX, where it would hang. "
                 "Give the pool mp_context=multiprocessing.get_context('spawn')."
             )
         with held_warnings() as held:
-            (fit,) = self.run.fit([self.model])
-            fit.warn()
-            try:
-                estimate = fit.marginal_likelihood(self.run.method, self.run.alpha)
-                log_ml, se = estimate.log_ml, estimate.se
-            except NoOverlapError as error:
-                log_ml, se = np.nan, np.nan
-                held.append(str(error))
-            row = {
-                "log_ml": log_ml,
-                "se": se,
-                "dic": float(fit.dic()),
-                "d": float(fit.memory_draws().mean()),
-                "r_hat": float(fit.summary()["r_hat"].max()),
-            }
+            fit, row = self.fit()
         return Finished(fit, row | {"warnings": " ".join(held)})
 
     def saved_in(self, folder: Path) -> Finished | None:
@@ -81,7 +76,7 @@ class Job:
         file = self._file(folder)
         try:
             row = json.loads(file.with_suffix(".json").read_text())
-            return Finished(read_fit(file, restore), row)
+            return Finished(read_fit(file, self.restore), row)
         except (OSError, ValueError):
             return None
 
@@ -94,10 +89,40 @@ class Job:
 
     def _file(self, folder: Path) -> Path:
         """Named by the data, the model and the settings, so a changed job finds no stale one."""
-        facts = describe(self.model, self.run.settings), self.run.method, self.run.alpha
+        word, facts = self.facts()
         labels = encode_labels(self.model.y.index)[0].tolist()
         digest = hashlib.sha256(
             json.dumps([facts, labels]).encode() + self.model.y.to_numpy().tobytes()
         )
         name = re.sub(r"[^A-Za-z0-9]+", "-", f"{self.series} {self.name}")[:80].strip("-")
-        return folder / f"{name}-{self.model.n_breaks}-{digest.hexdigest()[:16]}.nc"
+        return folder / f"{name}-{word}-{digest.hexdigest()[:16]}.nc"
+
+
+@dataclass(frozen=True, eq=False)
+class ChangePointJob(Job):
+    """Sample a change-point model, and weigh it."""
+
+    model: ChangePointARFIMA
+    run: Run
+    restore: ClassVar = staticmethod(restore)
+
+    def fit(self) -> tuple[ChangePointFit, dict[str, Any]]:
+        (fit,) = self.run.fit([self.model])
+        fit.warn()
+        try:
+            estimate = fit.marginal_likelihood(self.run.method, self.run.alpha)
+            log_ml, se = estimate.log_ml, estimate.se
+        except NoOverlapError as error:
+            log_ml, se = np.nan, np.nan
+            warn(ConvergenceWarning(str(error)))
+        return fit, {
+            "log_ml": log_ml,
+            "se": se,
+            "dic": float(fit.dic()),
+            "d": float(fit.memory_draws().mean()),
+            "r_hat": float(fit.summary()["r_hat"].max()),
+        }
+
+    def facts(self) -> tuple[str, tuple]:
+        facts = describe(self.model, self.run.settings), self.run.method, self.run.alpha
+        return str(self.model.n_breaks), facts

@@ -1,29 +1,26 @@
 """Many fits, on this machine or through an executor."""
 
-import os
-from collections.abc import Callable, Generator, Hashable, Mapping
-from concurrent.futures import Executor, Future
-from contextlib import closing
-from dataclasses import dataclass
-from pathlib import Path
-from queue import SimpleQueue
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
-from bayeslm.changepoint.fit import ChangePointFit
 from bayeslm.changepoint.model import ChangePointARFIMA
-from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.display import Block, Printable, formatted, plural
 from bayeslm.errors import BayeslmWarning, ConvergenceWarning, warn
-from bayeslm.runtime.files import check_writable
+from bayeslm.studies import random_breaks
 from bayeslm.studies.breaks import Run, break_models, check_model_keywords, split_keywords
-from bayeslm.studies.jobs import Finished, Job
+from bayeslm.studies.jobs import ChangePointJob, Job
+from bayeslm.studies.random_breaks import RandomBreakJob, Sampling, model_of_part, split_model
+from bayeslm.studies.running import Folder, Results, Runner, reason
 
 _LEVELS = ["series", "model", "n_breaks"]
 _COLUMNS = ["log_ml", "se", "dic", "d", "r_hat", "warnings"]
 _MOST_LISTED = 10
+
+Models = dict[Hashable, dict[str, Any]]  # the keywords of each, by name
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -43,9 +40,9 @@ class Study(Printable):
         How many fits came from the folder.
     """
 
-    fits: dict[tuple, ChangePointFit]
+    fits: dict[Any, Any]
     table: pd.DataFrame
-    errors: dict[tuple, str]
+    errors: dict[Any, str]
     resumed: int
 
     def summary(self) -> pd.DataFrame:
@@ -60,12 +57,41 @@ class Study(Printable):
         )
         return [f"{len(self.fits)} fits. The best of each series:", shown, *self._troubles()]
 
+    def _name(self, key: Any) -> str:
+        return f"{key[0]!r}, {key[1]!r}"
+
     def _troubles(self) -> list[str]:
-        lines = [f"{key[0]!r}, {key[1]!r}: {text}" for key, text in self.errors.items()]
-        more = f"\nAll {len(lines)} are in `errors`." * (len(lines) > _MOST_LISTED)
-        return ["These could not be fitted:\n" + "\n".join(lines[:_MOST_LISTED]) + more] * bool(
-            lines
-        )
+        lines = [f"{self._name(key)}: {text}" for key, text in self.errors.items()]
+        more = [f"All {len(lines)} are in `errors`."] * (len(lines) > _MOST_LISTED)
+        text = "\n".join(["These could not be fitted:", *lines[:_MOST_LISTED], *more])
+        return [text] if lines else []
+
+
+class RandomBreakStudy(Study):
+    """The result of `fit_many` with ``model=RandomBreakARFIMA``.
+
+    ``fits``, ``table`` and ``errors`` are by series, or by (series, model) if ``models`` is given.
+    A row has the ``verdict`` and its ``probability``, the number and the dates of the ``breaks``,
+    the median ``d``, the fit's `RandomBreakFit.probabilities`, ``r_hat`` and any ``warnings``.
+    """
+
+    def summary(self) -> pd.DataFrame:
+        """The table, without the warnings."""
+        return self.table.drop(columns="warnings")
+
+    def break_dates(self, threshold: float = 0.5, level: float = 0.95) -> pd.DataFrame:
+        """The `RandomBreakFit.break_dates` of all the fits, in one table."""
+        tables = [fit.break_dates(threshold, level) for fit in self.fits.values()]
+        if not tables:
+            raise ValueError("No series could be fitted: see `errors`.")
+        return pd.concat(tables, keys=self.table.index)
+
+    def _blocks(self) -> list[Block]:
+        shown = self.table[["verdict", "probability", "d", "long_memory", "breaks"]]
+        return [plural(len(self.fits), "fit") + ":", formatted(shown, ".2f"), *self._troubles()]
+
+    def _name(self, key: Any) -> str:
+        return repr(key)
 
 
 def fit_many(
@@ -73,7 +99,7 @@ def fit_many(
     models: Mapping[Hashable, Mapping[str, Any]] | None = None,
     *,
     executor: Any = None,
-    folder: str | os.PathLike[str] | None = None,
+    folder: Folder | None = None,
     progress: bool = True,
     **keywords: Any,
 ) -> Study:
@@ -92,7 +118,8 @@ def fit_many(
     folder : path, optional
         Each fit is saved here as it finishes. A second call takes what it finds, and does the rest.
     **keywords
-        Those of `compare_breaks`, for every model.
+        Those of `compare_breaks`, for every model. With ``model=RandomBreakARFIMA``, these and the
+        keywords in ``models`` are those of `find_breaks`, and the result is a `RandomBreakStudy`.
 
     Examples
     --------
@@ -102,53 +129,24 @@ def fit_many(
     ...     study = bayeslm.fit_many(frame, max_breaks=3, executor=client, folder="fits")
     >>> study.summary()
     """
-    of_model, of_run = split_keywords(keywords)
-    if executor is not None:
-        executor = (
-            executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-        )
-        if not isinstance(executor, Executor):
-            raise ValueError(
-                "executor must be a concurrent.futures.Executor or a Dask Client; got "
-                f"{executor!r}."
-            )
-    if folder is not None and keywords.get("seed", 0) is None:
-        raise ValueError(
-            "A study with seed=None could not be resumed from its folder. Give a seed."
-        )
-    jobs, errors = _plan(
-        _named_series(series), _named_models(models, of_model), Run(**of_run, progress=False)
-    )
-    place = None if folder is None else _make_folder(folder)
-
-    done = {key: saved for key, job in jobs.items() if place and (saved := job.saved_in(place))}
-    resumed, waiting = len(done), {key: job for key, job in jobs.items() if key not in done}
-    bar = tqdm(total=len(jobs), initial=resumed, desc="Fitting", unit="fit", disable=not progress)
-    with bar, closing(_outcomes(waiting, executor)) as outcomes:
-        for key, outcome in outcomes:
-            try:
-                done[key] = outcome()
-            except Exception as error:  # whatever befell one fit, even the death of its worker
-                errors[key] = _reason(error)
-            if place and key in done:
-                _keep(jobs[key], place, done[key])
-            bar.update()
-    return _study({key: done[key] for key in jobs if key in done}, errors, resumed)
-
-
-def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, ValueError) else repr(error)
-
-
-def _keep(job: Job, folder: Path, finished: Finished) -> None:
-    try:
-        job.save_in(folder, finished)
-    except OSError as error:
-        warn(
-            BayeslmWarning(
-                f"A fit of {job.series!r} is in the result, but could not be saved: {error}"
-            )
-        )
+    runner = Runner(executor, folder, keywords.get("seed", 0))
+    is_random, named = _named_models(models, keywords)
+    shared = split_model(keywords)[1]
+    if is_random:
+        jobs, errors = _plan_random_breaks(_named_series(series), named, shared, models is not None)
+    else:
+        jobs, errors = _plan_change_points(_named_series(series), named, shared)
+    results = runner.run(jobs, progress)
+    fits = {key: one.fit for key, one in results.done.items()}
+    table = _random_break_table(results, models is not None) if is_random else _table(results)
+    kind = RandomBreakStudy if is_random else Study
+    study = kind(fits, table, errors | results.errors, results.resumed)
+    for trouble in study._troubles():
+        warn(BayeslmWarning(trouble))
+    if count := int((table["warnings"] != "").sum()):
+        text = f"{count} of {len(table)} fits have warnings: see the table's last column."
+        warn(ConvergenceWarning(text))
+    return study
 
 
 def _named_series(series: Any) -> dict[Hashable, Any]:
@@ -157,21 +155,22 @@ def _named_series(series: Any) -> dict[Hashable, Any]:
     if not isinstance(series, pd.DataFrame | Mapping):
         name = getattr(series, "name", None)
         series = {"y" if name is None else name: series}
-    named = {name: _without_empty_ends(y) for name, y in series.items()}
-    if not named:
+    if not (named := dict(series.items())):
         raise ValueError(
             "There is no series to fit. Give a DataFrame, or a dict of series by name."
         )
     return named
 
 
-def _without_empty_ends(y: Any) -> Any:
+def _filled_rows(y: Any) -> slice:
+    """From the first value of a Series to its last."""
     if not isinstance(y, pd.Series) or not (filled := np.flatnonzero(y.notna())).size:
-        return y
-    return y.iloc[filled[0] : filled[-1] + 1]
+        return slice(None)
+    return slice(filled[0], filled[-1] + 1)
 
 
-def _named_models(models: Any, shared: dict[str, Any]) -> dict[Hashable, dict[str, Any]]:
+def _named_models(models: Any, shared: dict[str, Any]) -> tuple[bool, Models]:
+    """Whether they are random-break models, and their own keywords."""
     models = {"model": {}} if models is None else models
     if not (
         isinstance(models, Mapping)
@@ -180,96 +179,85 @@ def _named_models(models: Any, shared: dict[str, Any]) -> dict[Hashable, dict[st
     ):
         raise ValueError(
             f"models must be a dict of keywords by name, such as {{'one': {{'n_breaks': 1}}}}; "
-            f"got {models!r}."
+            f"got {models!r}. For the model of find_breaks, pass model=bayeslm.RandomBreakARFIMA."
         )
-    counts, shared = {"n_breaks", "max_breaks"}, check_model_keywords(shared)
-    return {
-        # A model's own way of counting breaks replaces the shared one.
-        name: check_model_keywords(
-            {k: x for k, x in shared.items() if not (k in counts and counts & set(own))} | dict(own)
+    kinds = {split_model(shared | dict(own))[0] for own in models.values()}
+    if len(kinds) > 1:
+        raise ValueError(
+            "A study has change-point models or random-break models, as they have no measure of "
+            "evidence in common. Run one study for each."
         )
-        for name, own in models.items()
-    }
+    return kinds.pop(), {name: split_model(own)[1] for name, own in models.items()}
 
 
-def _plan(series: dict, models: dict, run: Run) -> tuple[dict[tuple, Job], dict[tuple, str]]:
-    jobs: dict[tuple, Job] = {}
-    errors: dict[tuple, str] = {}
+def _plan(series: dict, models: Models, make: Callable, key: Callable) -> tuple[dict, dict]:
+    """The jobs that ``make`` gives for each pair, and the reasons of its refusals by ``key``."""
+    jobs, errors = {}, {}
     for name, y in series.items():
         for kind, keywords in models.items():
             try:
-                fixed = "n_breaks" in keywords
-                each = (
-                    [ChangePointARFIMA(y, **keywords)]
-                    if fixed
-                    else break_models(y, **{"max_breaks": None} | keywords)
-                )
-                jobs |= {(name, kind, one.n_breaks): Job(name, kind, one, run) for one in each}
+                jobs |= make(name, kind, y, keywords)
             except Exception as error:
-                errors[name, kind, None] = _reason(error)
+                errors[key(name, kind)] = reason(error)
     return jobs, errors
 
 
-def _make_folder(folder: str | os.PathLike[str]) -> Path:
-    place = Path(folder).expanduser()
-    if place.exists() and not place.is_dir():
-        raise NotADirectoryError(f"Cannot keep the fits in {folder}: it is a file. Give a folder.")
-    place.mkdir(parents=True, exist_ok=True)
-    check_writable(place / "fit.nc")
-    return place
+def _plan_change_points(series: dict, models: Models, keywords: dict) -> tuple[dict, dict]:
+    of_model, of_run = split_keywords(keywords)
+    counts, shared = {"n_breaks", "max_breaks"}, check_model_keywords(of_model)
+    models = {
+        # A model's own way of counting breaks replaces the shared one.
+        name: check_model_keywords(
+            {k: x for k, x in shared.items() if not (k in counts and counts & set(own))} | own
+        )
+        for name, own in models.items()
+    }
+    run = Run(**of_run, progress=False)
+
+    def make(name: Hashable, kind: Hashable, y: Any, own: dict) -> dict[tuple, Job]:
+        y = y.iloc[_filled_rows(y)] if isinstance(y, pd.Series) else y
+        if "n_breaks" in own:
+            each = [ChangePointARFIMA(y, **own)]
+        else:
+            each = break_models(y, **{"max_breaks": None} | own)
+        return {(name, kind, x.n_breaks): ChangePointJob(name, kind, x, run) for x in each}
+
+    return _plan(series, models, make, lambda name, kind: (name, kind, None))
 
 
-def _outcomes(
-    jobs: dict[tuple, Job], executor: Executor | None
-) -> Generator[tuple[tuple, Callable[[], Finished]], None, None]:
-    """Each job as it finishes, with a function that gives its result or raises its error."""
-    if executor is None:
-        yield from jobs.items()
-        return
-    futures: dict[Future, tuple] = {}
-    finished: SimpleQueue[Future] = SimpleQueue()
+def _plan_random_breaks(
+    series: dict, models: Models, keywords: dict, named: bool
+) -> tuple[dict, dict]:
+    names = {field.name for field in fields(Sampling)}
+    run = Sampling(**{name: x for name, x in keywords.items() if name in names})
+    shared = random_breaks.check_keywords({k: x for k, x in keywords.items() if k not in names})
+    models = {name: random_breaks.check_keywords(shared | own) for name, own in models.items()}
 
-    def take() -> tuple[tuple, Callable[[], Finished]]:
-        future = finished.get()
-        return futures.pop(future), future.result
+    def key(name: Hashable, kind: Hashable) -> Hashable:
+        return (name, kind) if named else name
 
-    try:
-        for key, job in jobs.items():
-            future = _submitted(executor, job)
-            futures[future] = key
-            future.add_done_callback(finished.put)
-            while not finished.empty():  # an executor may work as it is handed its jobs
-                yield take()
-        while futures:
-            yield take()
-    finally:
-        for future in list(futures):
-            future.cancel()
+    def make(name: Hashable, kind: Hashable, y: Any, own: dict) -> dict[Hashable, Job]:
+        model = model_of_part(y, _filled_rows(y), own)
+        return {key(name, kind): RandomBreakJob(name, kind, model, run)}
+
+    return _plan(series, models, make, key)
 
 
-def _submitted(executor: Executor, job: Job) -> Future:
-    try:
-        return executor.submit(job)
-    except Exception as error:  # the pool broke, but what it finished still counts
-        refused: Future = Future()
-        refused.set_exception(error)
-        return refused
-
-
-def _study(done: dict[tuple, Finished], errors: dict[tuple, str], resumed: int) -> Study:
-    index = pd.MultiIndex.from_tuples(list(done), names=_LEVELS)
-    table = pd.DataFrame([one.row for one in done.values()], index, _COLUMNS)
+def _table(results: Results) -> pd.DataFrame:
+    index = pd.MultiIndex.from_tuples(list(results.done), names=_LEVELS)
+    table = pd.DataFrame([one.row for one in results.done.values()], index, _COLUMNS)
     # By code, as names of several types have no order.
     log_ml, series = table["log_ml"].astype(float), index.codes[0]
     weights = np.exp(log_ml - log_ml.groupby(series).transform("max")).fillna(0.0)
     table.insert(3, "probability", weights / weights.groupby(series).transform("sum").clip(lower=1))
-    study = Study({key: one.fit for key, one in done.items()}, table, errors, resumed)
-    for trouble in study._troubles():
-        warn(BayeslmWarning(trouble))
-    if count := int((table["warnings"] != "").sum()):
-        warn(
-            ConvergenceWarning(
-                f"{count} of {len(table)} fits have warnings: see the table's last column."
-            )
-        )
-    return study
+    return table
+
+
+def _random_break_table(results: Results, named: bool) -> pd.DataFrame:
+    keys = list(results.done)
+    index = pd.Index(keys, name="series", tupleize_cols=False)
+    if named:
+        index = pd.MultiIndex.from_tuples(keys, names=_LEVELS[:2])
+    rows = [one.row for one in results.done.values()]
+    table = pd.DataFrame(rows, index, [*random_breaks.COLUMNS, "warnings"])
+    return table.astype({"probability": float, "d": float})

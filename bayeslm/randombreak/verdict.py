@@ -1,0 +1,147 @@
+"""Long memory, breaks, both or neither: the answer that one fit's draws give, and how sure."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeslm.data.display import Block, Printable, percent
+
+_KINDS = (("neither", "long memory"), ("breaks", "both"))  # by breaks, and by memory
+_SURENESS = ((0.99, "very sure"), (0.9, "fairly sure"), (0.7, "leaning"), (0.0, "unsure"))
+_OPEN = 0.15  # a question is open while its probability is this near to a half
+_NEAR_ONE = 0.15  # a d so near to 1 is called a unit root
+_WORTH_NAMING = 0.5  # of the draws without long memory: the share that makes something its rival
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict(Printable):
+    """The answer in plain words, from the draws of `find_breaks`.
+
+    Attributes
+    ----------
+    kind : {"long memory", "breaks", "both", "neither", "undecided"}
+        The most probable answer. It is "undecided" if the data cannot tell, if the chains disagree,
+        or if the model could not be fitted. A unit root counts as long memory.
+    headline : str
+        The kind in words.
+    probability : float or None
+        The posterior probability of that answer. None if undecided.
+    sureness : {"very sure", "fairly sure", "leaning", "unsure"}
+        The probability in words, and one step lower if there are cautions.
+    explanation : str
+        What the series has, a finding a line, or why there is no verdict.
+    disagreements : tuple of str
+        In a report: where the other methods differ, each with the assumption that explains it.
+    cautions : tuple of str
+        Reasons to doubt the fit itself, each with its remedy.
+    forecasts : str
+        What the findings mean for forecasts.
+    break_probability, long_memory_probability : float or None
+        That of one or more of the dated breaks, or else of the likeliest, and that of d above 0.
+    d : float or None
+        The posterior median of the memory parameter. None if the series has no noise.
+    """
+
+    kind: str
+    headline: str
+    probability: float | None
+    sureness: str
+    explanation: str
+    disagreements: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    forecasts: str = ""
+    break_probability: float | None = None
+    long_memory_probability: float | None = None
+    d: float | None = None
+
+    @property
+    def confidence(self) -> str:
+        """How sure, as a sentence."""
+        if self.probability is None:
+            return "No answer is chosen."
+        lowered = ", but see the cautions" * bool(self.cautions)
+        return (
+            f"How sure: {self.sureness}. Within the model its probability is "
+            f"{percent(self.probability)}{lowered}."
+        )
+
+    def _blocks(self) -> list[Block]:
+        return [
+            f"{self.headline}." + f" {self.confidence}" * (self.probability is not None),
+            *filter(None, [self.explanation, self.forecasts]),
+            *(f"Second opinion: {text}" for text in self.disagreements),
+            *(f"Caution: {text}" for text in self.cautions),
+        ]
+
+
+class Answers(NamedTuple):
+    """What each draw says of the two questions. A property is None while its question is open."""
+
+    has_break: np.ndarray
+    d: np.ndarray
+    has_arma: np.ndarray
+    n_shifts: np.ndarray  # changes of level or slope, and the trend
+    undated: bool  # whether some kind of break is nearly sure, though no date is
+    agreed: bool  # by the chains
+
+    @property
+    def breaks(self) -> bool | None:
+        """Whether there are breaks."""
+        found = _decided(self.has_break.mean())
+        return None if self.undated and not found else found
+
+    @property
+    def long_memory(self) -> bool | None:
+        """Whether d is above 0."""
+        return _decided(np.mean(self.d > 0))
+
+    @property
+    def unit_root(self) -> bool:
+        """Whether d, if it is above 0, is near 1."""
+        return bool((self.d > 0).any() and abs(np.median(self._memory) - 1) < _NEAR_ONE)
+
+    @property
+    def beyond_unit_root(self) -> bool:
+        """Whether d, if it is above 0, is clearly above 1."""
+        return bool((self.d > 0).any() and np.median(self._memory) >= 1 + _NEAR_ONE)
+
+    @property
+    def rival(self) -> str | None:
+        """What stands in for long memory in the draws that lack it."""
+        short = self.d <= 0
+        if short.all() or not short.any():
+            return None
+        shares = {
+            "small breaks": self.n_shifts[short].mean() - self.n_shifts[~short].mean(),
+            "a slow autoregression": self.has_arma[short].mean(),
+        }
+        return " or ".join(name for name in sorted(shares) if shares[name] > _WORTH_NAMING) or None
+
+    @property
+    def kind(self) -> str:
+        """That of the `Verdict`."""
+        if self.breaks is None or self.long_memory is None or not self.agreed:
+            return "undecided"
+        return _KINDS[self.breaks][self.long_memory]
+
+    @property
+    def probability(self) -> float | None:
+        """The share of the draws that give that answer."""
+        if self.kind == "undecided":
+            return None
+        return float(np.mean((self.has_break == self.breaks) & ((self.d > 0) == self.long_memory)))
+
+    def sureness(self, cautious: bool) -> str:
+        """The probability in words."""
+        rank = next(k for k, (least, _) in enumerate(_SURENESS) if (self.probability or 0) >= least)
+        return _SURENESS[min(rank + cautious, len(_SURENESS) - 1)][1]
+
+    @property
+    def _memory(self) -> np.ndarray:
+        # Where long memory is the answer, the median is the d that the verdict quotes.
+        return self.d if self.long_memory else self.d[self.d > 0]
+
+
+def _decided(probability: float) -> bool | None:
+    return None if abs(probability - 0.5) < _OPEN else bool(probability > 0.5)

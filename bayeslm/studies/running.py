@@ -1,0 +1,121 @@
+"""Run jobs here or through an executor, and keep each result in a folder as it comes."""
+
+import os
+from collections.abc import Callable, Generator, Hashable, Mapping
+from concurrent.futures import Executor, Future
+from contextlib import closing
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any, NamedTuple
+
+from tqdm import tqdm
+
+from bayeslm.errors import BayeslmWarning, warn
+from bayeslm.runtime.files import check_writable
+from bayeslm.studies.jobs import Finished, Job
+
+Folder = str | os.PathLike[str]
+
+
+class Results(NamedTuple):
+    """By the keys of the jobs."""
+
+    done: dict[Any, Finished]  # in their order
+    errors: dict[Any, str]
+    resumed: int
+
+
+class Runner:
+    """The checked ``executor`` and ``folder`` of a study with this ``seed``."""
+
+    def __init__(self, executor: Any, folder: Folder | None, seed: int | None) -> None:
+        if hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)
+        if not isinstance(executor, Executor | None):
+            raise ValueError(
+                "executor must be a concurrent.futures.Executor or a Dask Client; got "
+                f"{executor!r}."
+            )
+        if folder is not None and seed is None:
+            raise ValueError(
+                "A study with seed=None could not be resumed from its folder. Give a seed."
+            )
+        self.executor, self.folder = executor, folder
+
+    def run(self, jobs: Mapping[Any, Job], progress: bool) -> Results:
+        """Do the jobs that the folder lacks. One that fails stops no other."""
+        place, errors = None if self.folder is None else _make_folder(self.folder), {}
+        done = {key: saved for key, job in jobs.items() if place and (saved := job.saved_in(place))}
+        resumed, waiting = len(done), {key: job for key, job in jobs.items() if key not in done}
+        bar = tqdm(
+            total=len(jobs), initial=resumed, desc="Fitting", unit="fit", disable=not progress
+        )
+        with bar, closing(_outcomes(waiting, self.executor)) as outcomes:
+            for key, outcome in outcomes:
+                try:
+                    done[key] = outcome()
+                except Exception as error:  # whatever befell one fit, even the death of its worker
+                    errors[key] = reason(error)
+                if place and key in done:
+                    _keep(jobs[key], place, done[key])
+                bar.update()
+        return Results({key: done[key] for key in jobs if key in done}, errors, resumed)
+
+
+def reason(error: Exception) -> str:
+    """Why a fit is missing."""
+    return str(error) if isinstance(error, ValueError) else repr(error)
+
+
+def _keep(job: Job, folder: Path, finished: Finished) -> None:
+    try:
+        job.save_in(folder, finished)
+    except OSError as error:
+        lead = f"A fit of {job.series!r} is in the result, but could not be saved"
+        warn(BayeslmWarning(f"{lead}: {error}"))
+
+
+def _make_folder(folder: Folder) -> Path:
+    place = Path(folder).expanduser()
+    if place.exists() and not place.is_dir():
+        raise NotADirectoryError(f"Cannot keep the fits in {folder}: it is a file. Give a folder.")
+    place.mkdir(parents=True, exist_ok=True)
+    check_writable(place / "fit.nc")
+    return place
+
+
+def _outcomes(
+    jobs: dict[Hashable, Job], executor: Executor | None
+) -> Generator[tuple[Hashable, Callable[[], Finished]], None, None]:
+    """Each job as it finishes, with a function that gives its result or raises its error."""
+    if executor is None:
+        yield from jobs.items()
+        return
+    futures: dict[Future, Hashable] = {}
+    finished: SimpleQueue[Future] = SimpleQueue()
+
+    def take() -> tuple[Hashable, Callable[[], Finished]]:
+        future = finished.get()
+        return futures.pop(future), future.result
+
+    try:
+        for key, job in jobs.items():
+            future = _submitted(executor, job)
+            futures[future] = key
+            future.add_done_callback(finished.put)
+            while not finished.empty():  # an executor may work as it is handed its jobs
+                yield take()
+        while futures:
+            yield take()
+    finally:
+        for future in list(futures):
+            future.cancel()
+
+
+def _submitted(executor: Executor, job: Job) -> Future:
+    try:
+        return executor.submit(job)
+    except Exception as error:  # the pool broke, but what it finished still counts
+        refused: Future = Future()
+        refused.set_exception(error)
+        return refused
