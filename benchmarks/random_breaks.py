@@ -17,6 +17,7 @@ import bayeslm as blm
 
 sys.path.append(str(Path(__file__).parents[1]))
 from tests.plain_breaks import draw_from_prior
+from tests.verdicts import contradictions_of
 
 STEPS = 12
 PRIOR = blm.RandomBreakPrior(centre=0, scale=1, spread=3, rounding=1e-6)
@@ -66,6 +67,33 @@ def designs(replications):
     table = rows.groupby("design", sort=False).mean()
     table.loc["All"] = table.drop(columns=["d", "true d"]).mean()
     report("random_breaks_designs", table.reset_index().assign(series=replications))
+
+
+def one_verdict(replication, design):
+    case = make_case(design, replication, STEPS)
+    fit = blm.find_breaks(case.y[:N_OBS], progress=False)
+    truth = (("neither", "long memory"), ("breaks", "both"))[bool(case.breaks)][case.d > 0]
+    said = {"kind": fit.verdict.kind, "sureness": fit.verdict.sureness}
+    return {"design": design, "truth": truth, **said, "contradictions": len(contradictions_of(fit))}
+
+
+def verdicts(replications):
+    rows = pd.DataFrame(
+        resumable(one_verdict, [(k, x) for k in range(replications) for x in DESIGNS])
+    )
+    right, very = rows["kind"] == rows["truth"], rows["sureness"] == "very sure"
+    counts = {
+        "series": 1,
+        "right": right,
+        "undecided": rows["kind"] == "undecided",
+        "wrong and sure": ~right & (very | (rows["sureness"] == "fairly sure")),
+        "very sure": very,
+        "very sure and right": very & right,
+        "contradictions": rows["contradictions"],
+    }
+    table = pd.DataFrame(counts).groupby(rows["design"], sort=False).sum()
+    table.loc["All"] = table.sum()
+    report("random_breaks_verdicts", table.reset_index())
 
 
 def one_from_prior(replication):
@@ -124,7 +152,7 @@ def coverage(replications):
 
 
 if __name__ == "__main__":
-    parts = {"designs": designs, "calibration": calibration, "coverage": coverage}
+    parts = {part.__name__: part for part in (designs, verdicts, calibration, coverage)}
     arguments = options(__doc__, 100, parts).parse_args()
     warnings.simplefilter("ignore", blm.BayeslmWarning)
     parts[arguments.part](arguments.replications)

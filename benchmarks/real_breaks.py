@@ -49,9 +49,9 @@ def documented():
 
 def fitted(name, arguments, plots):
     """The fit, and a row that says how well its chains agree."""
-    start = time.perf_counter()
+    start = time.process_time()
     fit = blm.find_breaks(**arguments, progress=False)
-    seconds, table = time.perf_counter() - start, fit.summary()
+    seconds, table = time.process_time() - start, fit.summary()
     if plots:
         fit.plot().savefig(plots / f"{name}.png", dpi=70)
     found = fit.break_dates()

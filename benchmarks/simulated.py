@@ -1,15 +1,12 @@
-"""On simulated series: GARCH against breaks, forecasts' coverage, and the report's verdict."""
+"""On simulated series: GARCH against breaks, and the coverage of forecasts."""
 
 import warnings
 
 import numpy as np
-import pandas as pd
 from scipy import signal
-from study import options, rate, report, seed_of
+from study import options, report, seed_of
 
 import bayeslm as blm
-from bayeslm.report.classification import classify
-from bayeslm.studies.breaks import Run
 
 N_OBS = 1000
 SHORT = {"draws": 500, "tune": 400, "chains": 2, "progress": False}
@@ -73,33 +70,8 @@ def continued(past: np.ndarray, future: np.ndarray, truth: dict) -> np.ndarray:
     )
 
 
-def verdict(replications: int) -> list[dict]:
-    """d = 0.35 or 0, and no shift or one to three of 3 sigma, each up or down at a random date."""
-    rows = []
-    for kind, d, shifted in (
-        ("long memory", 0.35, False),
-        ("breaks", 0, True),
-        ("both", 0.35, True),
-    ):
-        said = []
-        for k in range(replications):
-            rng = np.random.default_rng(seed_of("verdict", kind, k))
-            breaks = np.sort(
-                rng.choice(np.arange(100, 901, 100), shifted * (1 + k % 3), replace=False)
-            )
-            breaks += rng.integers(-25, 26, breaks.size)
-            mu = np.cumsum(np.append(0, rng.choice([-3, 3], breaks.size)))
-            y = blm.simulate_changepoint(
-                N_OBS, mu=mu, d=d, breaks=breaks, seed=int(rng.integers(2**32))
-            )
-            said.append(classify(pd.Series(y), Run(progress=False), None, None).kind)
-        others = sorted(one for one in said if one != kind)
-        rows.append({"truth": kind, **rate(np.equal(said, kind)), "others": "; ".join(others)})
-    return rows
-
-
 def main() -> None:
-    parts = {"garch": (garch, 30), "coverage": (coverage, 40), "verdict": (verdict, 20)}
+    parts = {"garch": (garch, 30), "coverage": (coverage, 40)}
     chosen = options(__doc__, None, parts).parse_args()
     part, replications = parts[chosen.part]
     warnings.simplefilter("ignore", blm.BayeslmWarning)

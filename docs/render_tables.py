@@ -87,6 +87,59 @@ def agreeing(name: str) -> str:
 
 
 @macro
+def designs() -> str:
+    rows = read("random_breaks_designs")
+    memory = rows["d"].map("{:z.2f}".format) + rows["true d"].map(" ({:g})".format)
+    columns = {
+        "Design": "{design}",
+        "`find_breaks`": "{ours:.0%}",
+        "Rbeast": "{Rbeast:.0%}",
+        "ruptures": "{ruptures:.0%}",
+        "Mean d (true)": "{memory}",
+        "Coverage at 1 and 12 steps": "{covered 1:.0%}, {covered 12:.0%}",
+    }
+    return markdown(rows.assign(memory=memory.mask(rows["d"].isna(), "")), columns)
+
+
+@macro
+def reliability() -> str:
+    columns = {
+        "Breaks": "{breaks}",
+        "Mean probability": "{stated:.2f}",
+        "Share that is real": "{real:.2f}",
+    }
+    return markdown(read("random_breaks_reliability"), columns)
+
+
+@macro
+def least_rank_pvalue() -> str:
+    rows = read("random_breaks_ranks")
+    return f"The smallest of the {len(rows)} p-values is {rows['pvalue'].min():.3f}"
+
+
+@macro
+def turing() -> str:
+    rows = read("random_breaks_turing")
+    return (
+        f"On {len(rows)} of its series, the mean cover is {rows['cover'].mean():.2f} and the mean "
+        f"F1 score {rows['f1'].mean():.2f}"
+    )
+
+
+@macro
+def random_break_speed() -> str:
+    columns = {
+        "T": "{T:,}",
+        "Seconds to compile": "{compiling:.0f}",
+        "Seconds for a call": "{seconds:.1f}",
+        "Milliseconds for an iteration of all chains": "{ms a sweep:.1f}",
+        "Effective draws of d": "{ess:.0f}",
+        "Megabytes": "{MB:.0f}",
+    }
+    return markdown(read("random_breaks_speed"), columns)
+
+
+@macro
 def real_breaks() -> str:
     columns = {
         "Series": "{series}",
@@ -95,7 +148,7 @@ def real_breaks() -> str:
         "Probability of long memory": "{long_memory:.2f}",
         "Largest R-hat": "{r_hat:.3f}",
         "Chains apart by": "{apart:.2f}",
-        "Seconds": "{seconds}",
+        "Processor seconds": "{seconds}",
     }
     return markdown(read("random_breaks_real").fillna({"breaks": "None"}), columns)
 
@@ -352,8 +405,27 @@ def forecast_coverage() -> str:
 
 @macro
 def verdicts() -> str:
-    columns = {"Truth": "{truth}", "Correct verdicts": "{ours:.0%}", "Wrong verdicts": "{others}"}
-    return markdown(read("simulated_verdict").fillna({"others": "None"}), columns)
+    columns = {
+        "Design": "{design}",
+        "Right": "{right}",
+        "Undecided": "{undecided}",
+        "Wrong, and fairly or very sure": "{wrong and sure}",
+        "Right, of the very sure": "{very sure and right} of {very sure}",
+    }
+    return markdown(read("random_breaks_verdicts"), columns)
+
+
+@macro
+def sp500_random_breaks() -> str:
+    names = {"random breaks": "That of `find_breaks`", "GARCH": "GARCH, no breaks"}
+    columns = {
+        "Steps ahead": "{steps}",
+        "Model": "{model}",
+        "Log predictive likelihood": "{log_pl:.1f}",
+        "Root mean squared error, times 100": "{rmse x 100:.2f}",
+        "Coverage of 90% intervals": "{coverage:.1%}",
+    }
+    return markdown(read("sp500_random_breaks").replace({"model": names}), columns)
 
 
 @macro

@@ -106,15 +106,27 @@ def test_every_table_of_results_is_shown_once():
 
 def test_the_readme_agrees_with_the_benchmarks_results():
     covered = 100 * render_tables.read("calibration")["dates_covered"]
-    picks, verdicts = render_tables.read("nonejad_table3"), render_tables.read("simulated_verdict")
+    picks, verdicts = (
+        render_tables.read("nonejad_table3"),
+        render_tables.read("random_breaks_verdicts"),
+    )
     without_d_alone = picks.query("model != 'M2'")["ours"].mean()
     claims = [
         f"cover {covered.min():.0f} to {covered.max():.0f}% of the true dates",
         f"in {picks['ours'].mean():.0%} of series",
         f"the paper reports {picks['printed'].mean():.0%}",
         f"it is right in {without_d_alone:.0%}",
-        f"right for {20 * verdicts['ours'].sum():.0f} of {20 * len(verdicts)} simulated series",
+        "right for {right} of {series} simulated series".format_map(verdicts.iloc[-1]),
     ]
+    designs = render_tables.read("random_breaks_designs").set_index("design")
+    for name in (
+        "White noise",
+        "d = 0.3",
+        "d = 0.3, a shift of 3",
+        "White noise, seven shifts",
+        "All",
+    ):
+        claims += ["| {ours:.0%} | {Rbeast:.0%} | {ruptures:.0%} |".format_map(designs.loc[name])]
     assert [claim for claim in claims if claim not in prose("README.md")] == []
 
 

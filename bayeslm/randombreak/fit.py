@@ -340,7 +340,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         return Answers(
             has_break,
             draws["d"] * (not self._noiseless),
-            draws["ar"].any(axis=1),
+            draws["ar"].sum(axis=1),
             draws["n_level"] + draws["n_slope"],
             undated=parts[list(KINDS)].max() > wording.UNDATED,
             agreed=self._agreement.holds,

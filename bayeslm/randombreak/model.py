@@ -117,7 +117,7 @@ def find_breaks(
 
     Examples
     --------
-    >>> fit = bayeslm.find_breaks(bayeslm.datasets.real_interest_rate())
+    >>> fit = bayeslm.find_breaks(bayeslm.simulate_random_breaks(96, level={40: 3}))
     >>> fit.break_dates()
     """
     model = RandomBreakARFIMA(y, kinds, period, exog, outliers, dist, volatility, prior)

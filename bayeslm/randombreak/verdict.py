@@ -11,6 +11,7 @@ _KINDS = (("neither", "long memory"), ("breaks", "both"))  # by breaks, and by m
 _SURENESS = ((0.99, "very sure"), (0.9, "fairly sure"), (0.7, "leaning"), (0.0, "unsure"))
 _OPEN = 0.15  # a question is open while its probability is this near to a half
 _NEAR_ONE = 0.15  # a d so near to 1 is called a unit root
+_SLOW = 0.5  # the sum of the coefficients of a slow autoregression, at least
 _WORTH_NAMING = 0.5  # of the draws without long memory: the share that makes something its rival
 
 
@@ -80,8 +81,8 @@ class Answers(NamedTuple):
 
     has_break: np.ndarray
     d: np.ndarray
-    has_arma: np.ndarray
-    n_shifts: np.ndarray  # changes of level or slope, and the trend
+    ar: np.ndarray  # the sum of the autoregressive coefficients
+    n_shifts: np.ndarray  # changes of level or slope
     undated: bool  # whether some kind of break is nearly sure, though no date is
     agreed: bool  # by the chains
 
@@ -114,7 +115,7 @@ class Answers(NamedTuple):
             return None
         shares = {
             "small breaks": self.n_shifts[short].mean() - self.n_shifts[~short].mean(),
-            "a slow autoregression": self.has_arma[short].mean(),
+            "a slow autoregression": np.mean(self.ar[short] > _SLOW),
         }
         return " or ".join(name for name in sorted(shares) if shares[name] > _WORTH_NAMING) or None
 

@@ -78,7 +78,7 @@ def for_forecasts(
     remains = f"{percent(left[0], np.inf)} of a shock is left after {LAGS[0]} steps, and "
     remains += f"{percent(left[1], np.inf)} after {LAGS[1]}"
     if answers.long_memory is None:
-        text = f"Forecasts average over both explanations: {remains}."
+        text = "Forecasts average over both explanations, so their intervals allow for either."
     elif answers.long_memory and (answers.unit_root or answers.beyond_unit_root):
         text = "Forecasts go on from the latest values, and their intervals keep widening."
     elif answers.long_memory or left[0] > _FADED:

@@ -183,7 +183,7 @@ def make_report(
 
     Examples
     --------
-    >>> report = bayeslm.make_report(bayeslm.datasets.real_interest_rate())
+    >>> report = bayeslm.make_report(bayeslm.simulate_random_breaks(450, level={200: 3}))
     >>> kind = report.verdict.kind
     >>> report.save("report.html")
     """

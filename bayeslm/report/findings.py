@@ -45,6 +45,8 @@ def series_section(y: pd.Series, outcomes: Outcomes) -> Section:
         _add_events(section, fit)
     else:
         section.add_plot(lambda: plot_series(y), "The series")
+        if "find_breaks" not in outcomes and other.result is not None:  # as in older pickles
+            section.findings["breaks"] = other.result.fit.break_dates().to_dict("records")
     section.add_notes(y.attrs.get("notes", []))
     return section
 
@@ -123,7 +125,7 @@ def forecast_section(fit: RandomBreakFit) -> Section:
     shown = table.iloc[[0, steps // 2 - 1, -1]]
     digits = max(2 - int(np.floor(np.log10(shown["upper"].iloc[0] - shown["lower"].iloc[0]))), 0)
     section.blocks += [
-        "The intervals allow for new breaks, outliers and changing volatility. Those below hold 90%."
+        "The intervals allow for new breaks, outliers and changing volatility. These hold 90%."
         + " The regressors are held at their last values." * (exog is not None),
         formatted(shown.rename(label_text), f"z,.{digits}f"),
     ]

@@ -13,6 +13,8 @@ from bayeslm.cli import main
         (["--order", "9", "9"], "Lower the order"),
         (["--transform=log"], "log"),
         (["--where=a=1", "--where=a=2"], "names a column twice"),
+        (["--period=70"], "between 2 and half"),
+        (["--exog=rate"], "the series itself"),
         (["--device=tpu"], "no 'tpu' device"),
     ],
 )
@@ -20,7 +22,7 @@ def test_a_bad_report_is_refused_before_any_sampling(
     csv, flags, message, monkeypatch, tmp_path, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("bayeslm.report.document.analyse", lambda *_: pytest.fail("it ran"))
+    monkeypatch.setattr("bayeslm.report.document.sample_beside", lambda *_: pytest.fail("it ran"))
     assert main(["report", csv, "--column=rate", *(flag.format(csv=csv) for flag in flags)]) == 1
     out, err = capsys.readouterr()
     assert out == "" and message in err and err.count("\n") == 1

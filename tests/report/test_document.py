@@ -1,23 +1,36 @@
 import json
 import pickle
 import re
-from html import unescape
+from copy import copy
+from html import escape, unescape
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayeslm as blm
 from bayeslm.cli import main
+from bayeslm.report.analyses import SPURIOUS_TESTS, TREND_TESTS, Outcome
 from tests.report.support import NAME
+from tests.verdicts import contradictions
 
 
 def test_the_verdict_comes_first_and_every_section_follows(report):
     verdict, findings = report.verdict, report.findings
     assert (verdict.kind, verdict.disagreements, verdict.cautions) == ("breaks", (), ())
-    assert "2000-01" in verdict.explanation and "only mimic long memory" in verdict.explanation
+    assert "2000-01" in verdict.explanation and "has no long memory" in verdict.explanation
+    dated = pd.DataFrame(findings["series"]["breaks"])
+    assert contradictions(verdict, dated, report.fit.idata.posterior["d"].to_numpy()) == []
+    assert dated["date"].tolist() == [x["date"] for x in findings["bayes_factors"]["breaks"]]
+    assert all(
+        escape(x) in report.html for x in [verdict.forecasts, *verdict.explanation.split("\n")]
+    )
     keys = [
         "verdict",
         "series",
+        "components",
+        "forecast",
+        "opinions",
         "memory",
         "bayes_factors",
         "level_shifts",
@@ -32,7 +45,7 @@ def test_the_verdict_comes_first_and_every_section_follows(report):
     ] == report.comparison.table["log_ml"].tolist()
     tests = {row["test"]: row["pvalue"] for row in findings["level_shifts"]["tests"]}
     assert len(tests) == 8 and tests["ORT"] == blm.aggregation_test(report.y).pvalue
-    assert report.html.count("<img") == 4 and "could not be drawn" not in report.html
+    assert report.html.count("<img") == 6 and "could not be drawn" not in report.html
     assert pickle.loads(pickle.dumps(report)).findings == findings
 
 
@@ -70,6 +83,34 @@ def test_the_command_gives_the_same_findings_and_code_that_repeats_them(
         exec(findings["reproduce"]["code"], made := {})
     assert made["report"][0][0].equals(y)
     assert made["report"][1] == {"draws": 500, "tune": 300, "seed": 0}
+
+
+def test_gaps_a_period_and_regressors_reach_the_verdict_and_a_name_stays_text(
+    eventful, monkeypatch
+):
+    def skipped(y, *_):
+        assert not y.hasnans
+        names = "breaks", "memory", "check", "garch", *SPURIOUS_TESTS, *TREND_TESTS
+        return dict.fromkeys(names, Outcome(status="skipped", reason="It was left out."))
+
+    monkeypatch.setattr("bayeslm.report.document.analyse", skipped)
+    y, exog = eventful[0], eventful[1].set_axis([NAME], axis="columns")
+    report = blm.make_report(y, period=12, exog=exog, progress=False)
+    series, findings = report.findings["series"], report.findings
+    assert (series["n_obs"], series["n_missing"], series["breaks"][0]["position"]) == (90, 6, 57)
+    assert findings["components"]["regressors"][0]["mean"] == pytest.approx(0.3, abs=0.04)
+    assert "period=(12.0,)" in findings["reproduce"]["code"]
+    assert "held at their last values" in report.html and "They close up the gaps" in report.html
+    assert "<script" not in report.html and escape(NAME) in report.html
+
+
+def test_a_released_pickle_still_gives_its_page(report):
+    older = copy(report)
+    older._found = {name: x for name, x in report._found.items() if name != "find_breaks"}
+    vars(older).pop("html", None)
+    older = pickle.loads(pickle.dumps(older))
+    assert older.fit is None and 'id="bayes_factors"' in older.html
+    assert older.findings["series"]["breaks"][0]["date"] == "2000-01"
 
 
 def test_a_series_beyond_the_limit_is_refused():

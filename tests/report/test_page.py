@@ -29,10 +29,11 @@ def test_chromium_shows_the_page_offline_and_a_name_stays_text(report, tmp_path)
 
     def open_in_browser(name, *flags):
         offline = "--host-resolver-rules=MAP * ~NOTFOUND", "--disable-background-networking"
-        command = [browser, "--headless", "--no-sandbox", "--disable-gpu", *offline, *flags]
+        command = [browser, "--headless", "--no-sandbox", "--disable-gpu", *offline]
         command += [
             f"--user-data-dir={tmp_path / 'profile'}",
             "--window-size=1000,1400",
+            *flags,
             (tmp_path / name).as_uri(),
         ]
         return subprocess.run(
@@ -44,7 +45,10 @@ def test_chromium_shows_the_page_offline_and_a_name_stays_text(report, tmp_path)
     )
     assert seen["heading"] == NAME and seen["title"].startswith(NAME)
     assert (seen["scripts"], seen["overflow"]) == (1, False)
-    assert len(seen["widths"]) == 4 and min(seen["widths"]) > 1000
+    assert len(seen["widths"]) == 6 and min(seen["widths"]) > 1000
+    on_phone = open_in_browser("probed.html", "--dump-dom", "--window-size=500,900")
+    seen = json.loads(unescape(re.search('data-seen="([^"]*)"', on_phone)[1]))
+    assert not seen["overflow"] and max(seen["widths"][:3]) < 700
     open_in_browser("report.html", f"--screenshot={tmp_path / 'page.png'}")
     pixels = matplotlib.image.imread(tmp_path / "page.png")[..., :3]
     # The verdict's box, and the colour that only a plot's breaks have.

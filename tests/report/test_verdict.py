@@ -1,33 +1,47 @@
-import numpy as np
-import pandas as pd
 import pytest
 
 from bayeslm.report import analyses
 from bayeslm.report.classification import classify
 from bayeslm.report.verdict import make_verdict
 from bayeslm.studies.breaks import Run
-from tests import plain
 from tests.report.support import QUICK
+from tests.verdicts import imagined
 
 
-def test_disagreements_are_named_and_lower_the_sureness(report):
-    scale = ["very sure", "fairly sure", "leaning", "unsure"]
-    verdict = make_verdict(report._found | {"garch": analyses.Outcome(12.0)})
-    assert "--garch" in verdict.disagreements[0] and "but see below" in verdict.confidence
-    assert scale.index(verdict.sureness) == scale.index(report.verdict.sureness) + 1
+def beside(report, fit):
+    return make_verdict(report._found | {"find_breaks": analyses.Outcome(fit)})
 
 
-@pytest.mark.slow
-def test_a_trend_is_a_disagreement_unless_shifts_explain_it(report):
-    assert report._found["trend"].result.rejects() and not report.verdict.disagreements
-    y = pd.Series(plain.noise(0.0) + np.arange(plain.N_OBS) / 15)
-    found = analyses.analyse(y, lambda: classify(y, Run(**QUICK), 2, (0, 0)), Run(**QUICK))
-    assert "a linear trend" in " ".join(make_verdict(found).disagreements)
+def test_the_verdict_is_that_of_the_fit(report):
+    assert report.verdict == report.fit.verdict and report.verdict.disagreements == ()
 
 
-def test_breaks_that_were_not_tried_get_no_probability(y):
-    found = {"breaks": analyses.attempt(lambda: classify(y, Run(**QUICK), 0, (0, 0)))}
-    verdict = make_verdict(found)
-    assert verdict.headline == "Long memory" and verdict.explanation.startswith(
-        "Breaks were not tried"
-    )
+def test_each_difference_has_the_assumption_that_explains_it(report):
+    fit = imagined(report.fit, (0.45, 0, 1), 0)
+    fit._draws["trend"] += 1
+    verdict = beside(report, fit)
+    comparison, *others = verdict.disagreements
+    assert comparison.startswith("The comparison by Bayes factors finds 1 break that the verdict")
+    assert "puts d at" in comparison and "does not allow for a trend" in comparison
+    assert any("tests reject pure long memory" in x and "a trend" in x for x in others)
+    assert (verdict.kind, verdict.sureness) == ("long memory", fit.verdict.sureness)
+
+
+@pytest.mark.parametrize(
+    ("kind", "reason"),
+    [("slope", "It has no change of slope"), ("level", "the mean and the variance together")],
+)
+def test_a_break_that_the_comparison_lacks(report, kind, reason):
+    text = beside(report, imagined(report.fit, (0, 0, 1), 1, kind)).disagreements[0]
+    assert "has no break near 1994-03" in text and reason in text
+
+
+def test_max_breaks_governs_the_comparison_alone(y, report):
+    none = analyses.attempt(lambda: classify(y, Run(**QUICK), 0, (0, 0)))
+    verdict = make_verdict(report._found | {"breaks": none})
+    assert verdict.kind == "breaks" and "see --max-breaks" in verdict.disagreements[0]
+
+
+def test_chains_that_disagree_give_a_caution_with_the_reports_own_remedy(report):
+    verdict = beside(report, imagined(report.fit, (0.3, 0, 1), 1, apart=True))
+    assert verdict.kind == "undecided" and verdict.cautions[0].endswith("1.05. Raise --draws.")

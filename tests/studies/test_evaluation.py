@@ -100,6 +100,18 @@ def test_har_is_the_plain_regression(evaluation):
     np.testing.assert_allclose(evaluation.forecasts["HAR"].loc[Y.index[t]], expected)
 
 
+def test_several_steps_ahead_are_as_if_the_values_between_were_unknown():
+    far, y = evaluate(Y[:60], "1994-09", {"none": MODELS["none"]}, steps=3), Y[:60]
+    assert far.actual.index.tolist() == Y.index[58:60].tolist()
+    fit = blm.ChangePointARFIMA(Y[:56], 0).sample(2000, progress=False)
+    ours, theirs = far.forecasts["none"].iloc[0], fit.forecast(3).iloc[-1]
+    np.testing.assert_allclose(ours[["mean", "lower", "upper"]], theirs[:3], atol=0.1)
+
+    rows = np.array([[1, y.iloc[t - 3], y.iloc[t - 5 : t - 2].mean()] for t in range(5, 60)])
+    slopes = np.linalg.lstsq(rows[:51], y.to_numpy()[5:56])[0]
+    np.testing.assert_allclose(far.forecasts["HAR", "mean"], rows[-2:] @ slopes)
+
+
 def test_a_growing_window_compiles_once_and_refits_go_on_from_the_last(monkeypatch):
     compiled, calls, sample = [], [], expanding.sample_models
 

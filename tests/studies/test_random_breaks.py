@@ -1,0 +1,118 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayeslm as blm
+from bayeslm.studies import jobs
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")
+
+MODEL = {"model": blm.RandomBreakARFIMA, "period": None}
+QUICK = {"draws": 100, "chains": 2, "progress": False}
+MONTHS = pd.period_range("1990-01", periods=96, freq="M")
+Y = pd.Series(blm.simulate_random_breaks(96, level={40: 6, 84: 8}), MONTHS)
+FRAME = pd.DataFrame({"steps": Y, "flat": 1.0, "late": np.sin(np.arange(96.0) ** 2)}, MONTHS)
+FRAME.iloc[:6, 2] = np.nan
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return blm.fit_many(FRAME, **MODEL, **QUICK)
+
+
+@pytest.fixture
+def ran(monkeypatch):
+    names, call = [], jobs.Job.__call__
+    monkeypatch.setattr(jobs.Job, "__call__", lambda job: names.append(job.series) or call(job))
+    return names
+
+
+def test_a_row_a_series_as_if_fitted_alone_and_a_bad_one_is_reported(serial):
+    alone, row = blm.find_breaks(Y, None, **QUICK), serial.table.loc["steps"]
+    assert list(serial.table.index) == ["steps", "late"] and "constant" in serial.errors["flat"]
+    assert (row["n_breaks"], row["breaks"]) == (2, "level 1993-05, level 1997-01")
+    assert row[alone.probabilities.index].tolist() == alone.probabilities.tolist()
+    assert (row["verdict"], row["d"]) == (alone.verdict.kind, alone.verdict.d)
+    pd.testing.assert_frame_equal(serial.break_dates().loc["steps"], alone.break_dates())
+    assert serial.fits["late"].n_obs == 90 and "'flat': The series is constant" in repr(serial)
+
+
+def test_a_folder_resumes_and_a_change_finds_no_stale_fit(serial, ran, tmp_path):
+    blm.fit_many(FRAME[["steps"]], folder=tmp_path, **MODEL, **QUICK)
+    with ThreadPoolExecutor(2) as pool:
+        again = blm.fit_many(FRAME, folder=tmp_path, executor=pool, **MODEL, **QUICK)
+    assert (again.resumed, ran) == (1, ["steps", "late"])
+    pd.testing.assert_frame_equal(again.table, serial.table, check_exact=True)
+    assert again.fits["steps"].verdict == serial.fits["steps"].verdict
+    models = {"same": MODEL, "levels": MODEL | {"kinds": "level"}}
+    named = blm.fit_many(FRAME[["steps"]], models, folder=tmp_path, **QUICK)
+    assert list(named.fits) == [("steps", "same"), ("steps", "levels")] and len(ran) == 4
+
+
+def test_other_regressors_or_draws_make_another_job(eventful, tmp_path, monkeypatch):
+    files = set()
+    monkeypatch.setattr(jobs.Job, "__call__", lambda job: files.add(job._file(tmp_path)) or 1 / 0)
+    for exog, draws in [(eventful[1], None), (eventful[1] ** 2, None), (eventful[1], 1)]:
+        study = blm.fit_many(eventful[0], **MODEL, exog=exog, draws=draws, progress=False)
+    assert len(files) == 3 and "ZeroDivisionError" in repr(study) and study.table.empty
+
+
+@pytest.mark.slow
+def test_dask_gives_the_serial_results(serial):
+    from distributed import Client
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with Client(n_workers=2, processes=True, **local) as client:
+        study = blm.fit_many(FRAME, executor=client, **MODEL, **QUICK)
+    pd.testing.assert_frame_equal(study.table, serial.table, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"model": "random"}, "model must be bayeslm.ChangePointARFIMA or"),
+        ({"models": blm.RandomBreakARFIMA}, "pass model=bayeslm.RandomBreakARFIMA"),
+        ({"models": {"a": MODEL, "b": {"n_breaks": 1}}}, "Run one study for each"),
+        (MODEL | {"max_breaks": 2}, "keyword of a random-break model"),
+        (MODEL | {"draws": 0}, "draws"),
+    ],
+)
+def test_a_bad_request_is_refused_at_once(keywords, message):
+    with pytest.raises(ValueError, match=message):
+        blm.fit_many(FRAME, **keywords)
+
+
+def evaluate(y=Y, **keywords):
+    return blm.evaluate_forecasts(
+        y, "1996-01", {"ours": MODEL}, har=(1, 3), refit_every=18, **QUICK | keywords
+    )
+
+
+@pytest.mark.parametrize("steps", [1, 3])
+@pytest.mark.parametrize("first_changed", [72, 80])
+def test_no_forecast_sees_its_future(steps, first_changed, tmp_path):
+    changed = Y.copy()
+    changed.iloc[first_changed:] = 30 - 2 * changed.iloc[first_changed:]
+    ours, theirs = (
+        evaluate(y, steps=steps, folder=tmp_path).forecasts.drop(columns="log_density", level=1)
+        for y in (Y, changed)
+    )
+    same = first_changed - 72 + 1
+    assert ours.index[0] == MONTHS[72 + steps - 1] and ours.index[-1] == MONTHS[-1]
+    pd.testing.assert_frame_equal(ours[:same], theirs[:same], check_exact=True)
+    assert (ours[same:] != theirs[same:]).any(axis=1).all()
+
+
+def test_a_break_between_refits_is_followed_and_other_steps_reuse_the_fits(ran, tmp_path):
+    found = evaluate(folder=tmp_path)
+    assert found.refits["n_breaks"].tolist() == [1, 2] and len(ran) == 2
+    assert (found.forecasts["ours", "mean"] - Y)[MONTHS[87:90]].abs().max() < 3
+    assert "forecasts 2 steps ahead" in repr(evaluate(folder=tmp_path, steps=2)) and len(ran) == 2
+    assert len(found.plot().axes) == 3
+
+
+def test_a_folder_is_refused_where_it_would_be_ignored(tmp_path):
+    with pytest.raises(ValueError, match="serve random-break models"):
+        blm.evaluate_forecasts(Y, "1996-01", folder=tmp_path)
