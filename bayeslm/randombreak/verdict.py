@@ -95,7 +95,7 @@ class Answers(NamedTuple):
     @property
     def long_memory(self) -> bool | None:
         """Whether d is above 0."""
-        return _decided(np.mean(self.d > 0))
+        return _decided((self.d > 0).mean())
 
     @property
     def unit_root(self) -> bool:

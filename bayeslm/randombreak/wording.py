@@ -129,7 +129,7 @@ def _one_break(row: Any) -> str:
 
 
 def _memory(answers: Answers) -> str:
-    d, long = answers.d, np.mean(answers.d > 0)
+    d, long = answers.d, float(np.mean(answers.d > 0))
     if answers.long_memory is None:
         return (
             f"Long memory has {chance(long)}, with d about {np.median(d[d > 0]):.2f}. Otherwise "

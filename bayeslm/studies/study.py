@@ -192,7 +192,8 @@ def _named_models(models: Any, shared: dict[str, Any]) -> tuple[bool, Models]:
 
 def _plan(series: dict, models: Models, make: Callable, key: Callable) -> tuple[dict, dict]:
     """The jobs that ``make`` gives for each pair, and the reasons of its refusals by ``key``."""
-    jobs, errors = {}, {}
+    jobs: dict[Hashable, Job] = {}
+    errors = {}
     for name, y in series.items():
         for kind, keywords in models.items():
             try:
