@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _REPLICATES = 500
-_VOLATILITY_DRAWS = 200
+_ERROR_DRAWS = 200
 _USUAL_LAGS = 50
 _REMEDIES = {
     "series": "more breaks, or breaks in d",
@@ -117,15 +117,14 @@ def check_autocorrelations(
     )
 
 
-def volatility(model: Specification, draws: Draws) -> pd.Series:
-    """See `ChangePointFit.volatility`."""
+def mean_errors(model: Specification, draws: Draws) -> pd.DataFrame:
+    """By date, the posterior means of the error, ``resid``, and of its sd, ``volatility``."""
     problem = Standardised(model)
     with float64():
-        rows = in_batches(
-            partial(_volatility, problem.target()), problem.thinned(draws, _VOLATILITY_DRAWS)
-        )
-    mean = abs(problem.scale) * rows.mean(axis=0)[: model.n_obs]
-    return pd.Series(mean, model.y.index, name="volatility")
+        points = problem.thinned(draws, _ERROR_DRAWS)
+        rows = in_batches(partial(_errors_by_draw, problem.target()), points)
+    errors, spread = (problem.scale * x.mean(axis=0)[: model.n_obs] for x in rows)
+    return pd.DataFrame({"resid": errors, "volatility": np.abs(spread)}, model.y.index)
 
 
 def _errors_and_spread(target: Target, params: Params) -> tuple[Array, Array]:
@@ -135,8 +134,8 @@ def _errors_and_spread(target: Target, params: Params) -> tuple[Array, Array]:
 
 
 @quick_jit
-def _volatility(target: Target, points: Params) -> Array:
-    return lax.map(lambda params: _errors_and_spread(target, params)[1], points)
+def _errors_by_draw(target: Target, points: Params) -> tuple[Array, Array]:
+    return lax.map(partial(_errors_and_spread, target), points)
 
 
 @partial(quick_jit, static=("size",))

@@ -11,7 +11,8 @@ from bayeslm.changepoint.chain import Settings
 from bayeslm.changepoint.evidence import collapsed_posterior
 from bayeslm.changepoint.forecasts import Forecasts
 from bayeslm.changepoint.specification import BREAKABLE, count_breaks
-from bayeslm.changepoint.standardised import Standardised
+from bayeslm.changepoint.standardised import Standardised, as_one_draw
+from bayeslm.changepoint.summed import summed_loglike
 from bayeslm.components.parameters import Draws
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, formatted
@@ -102,7 +103,12 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
 
     def volatility(self) -> pd.Series:
         """The posterior mean of each error's standard deviation, given the values before it."""
-        return checks.volatility(self.model, self._draws)
+        return checks.mean_errors(self.model, self._draws)["volatility"]
+
+    @property
+    def resid(self) -> pd.Series:
+        """The posterior mean of each one-step error."""
+        return checks.mean_errors(self.model, self._draws)["resid"]
 
     def break_dates(self, level: float = 0.95) -> pd.DataFrame:
         """A row a break: its likeliest ``position`` and ``date``, and the dates of an interval.
@@ -155,19 +161,30 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
             self._ratios[_is_elliptical(method)], method, alpha, count_breaks(self.n_breaks)
         )
 
-    def dic(self) -> DIC:
-        """The deviance information criterion, given the dates. Smaller is better.
+    def dic(self, dates: str = "given") -> DIC:
+        """The deviance information criterion. Smaller is better.
 
         It is a float, with the attributes ``mean_deviance`` and ``p_d``.
+
+        Parameters
+        ----------
+        dates : {"given", "summed"}
+            Whether the deviance is given each draw's dates, or sums over all dates as in Nonejad
+            (2013). The sum is an approximation with GARCH, or with several breaks in the mean.
         """
+        summed = arguments.check_choice("dates", dates, ("given", "summed")) == "summed"
         # An average of dates may fall where no break ever does, and regimes mean other things
         # under other dates. So the point estimate comes from the draws nearest the likeliest dates.
         breaks, problem = self._likeliest_breaks(), Standardised(self.model)
         distance = np.abs(self._pooled("breaks") - breaks).sum(axis=1)
         near = distance <= np.quantile(distance, _NEAREST_SHARE)
         point = problem.components.point_estimate({k: self._pooled(k)[near] for k in self._draws})
-        at_point = problem.loglike(point | {"breaks": breaks})
-        return deviance_information(self._stats["loglike"], at_point, count_breaks(self.n_breaks))
+        point, subject = point | {"breaks": breaks}, count_breaks(self.n_breaks)
+        if not (summed and self.n_breaks):
+            return deviance_information(self._stats["loglike"], problem.loglike(point), subject)
+        problem, one = Standardised(self.model, spare=False), as_one_draw(point)
+        at_point = float(summed_loglike(problem, one)[0])
+        return deviance_information(summed_loglike(problem, self._draws), at_point, subject)
 
     def plot(self, level: float = 0.95) -> "Figure":
         """Draw the series with its regime means and bands, and the probability of a break."""

@@ -27,6 +27,11 @@ def padded_slots(n_breaks: int, n_obs: int) -> int:
     return max(2 ** n_breaks.bit_length() - 1, _LEAST_SLOTS)
 
 
+def as_one_draw(point: Mapping[str, Any]) -> Draws:
+    """One value of each parameter, as the only draw of one chain."""
+    return {name: np.asarray(x)[None, None] for name, x in point.items()}
+
+
 class Standardised:
     """A model whose series has mean 0 and variance 1, with the prior carried along.
 
@@ -84,8 +89,7 @@ class Standardised:
 
     def loglike(self, point: Mapping[str, Any]) -> float:
         """At one value of each parameter, all in the user's units."""
-        draws = {name: np.asarray(x)[None, None] for name, x in point.items()}
-        params = self.pad(rows_of(self.from_draws(draws), 0))
+        params = self.pad(rows_of(self.from_draws(as_one_draw(point)), 0))
         with float64():
             return float(_loglike(self.target(), params)) + self.log_jacobian
 

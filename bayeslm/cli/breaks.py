@@ -34,7 +34,14 @@ def add_flags(add: Callable) -> None:
         metavar=("LOW", "HIGH"),
         help="the prior range of d (default: -0.5 1)",
     )
+    add(
+        "--break-prior",
+        choices=("uniform", "nonejad"),
+        default="uniform",
+        help="the prior of the number of breaks (default: %(default)s)",
+    )
     flags.add_model_flags(add, "4", "0 0")
+    flags.add_abbreviation(add, "--b", "--br", "--bre", "--brea", "--break", dest="breaking")
     flags.add_abbreviation(add, "--s", dest="seed", type=int)
     flags.add_abbreviation(add, "--t", dest="tune", type=int)
     flags.add_plot_flag(add)
@@ -48,6 +55,7 @@ def run(args: argparse.Namespace) -> None:
             y,
             breaking=[name.strip() for name in args.breaking.split(",")],
             prior=bayeslm.Prior(d=args.d_range),
+            break_prior=args.break_prior,
             **flags.model_keywords(args),
         )
     text = to_json(_findings(comparison, messages)) if args.json else str(comparison)

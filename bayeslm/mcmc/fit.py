@@ -3,19 +3,23 @@
 import os
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any, ClassVar, Generic
+from typing import TYPE_CHECKING, Any, ClassVar, Generic
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayeslm.components.parameters import Draws
+from bayeslm.data.arguments import check_share
 from bayeslm.data.display import Printable
 from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.mcmc import diagnostics
 from bayeslm.mcmc.geweke import geweke_table
 from bayeslm.mcmc.inference_data import to_arviz, to_tree
 from bayeslm.mcmc.storage import SomeModel, SomeSettings, write_fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
@@ -60,6 +64,35 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
     @abstractmethod
     def problems(self) -> list[BayeslmWarning]:
         """The warnings that this fit deserves. It is empty when all is well."""
+
+    @property
+    def params(self) -> pd.Series:
+        """The posterior mean of each parameter."""
+        return self.summary()["mean"].rename("params")
+
+    @property
+    @abstractmethod
+    def resid(self) -> pd.Series:
+        """The posterior mean of each one-step error."""
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The series less ``resid``: the one-step predictions, at parameters from all the data."""
+        return (self.y - self.resid).rename("fitted")
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """The ``lower`` and ``upper`` end of each parameter's central posterior interval."""
+        return self.summary(level)[["lower", "upper"]]
+
+    def plot_fitted(self, level: float = 0.95) -> "Figure":
+        """The series and its fitted values, above the residuals and their autocorrelations."""
+        from bayeslm.plots.fitted import fit_axes, plot_fitted, plot_residuals
+
+        resid, level = self.resid, check_share("level", level)
+        figure, (main, *below) = fit_axes(f"{self.model}", below=2)
+        plot_fitted(main, self.y, self.y - resid, None, level)
+        plot_residuals(below, resid.dropna() / resid.std(), level)
+        return figure
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row a parameter: mean, sd, central interval, bulk ESS, R-hat and acceptance rate.

@@ -126,6 +126,13 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         """The warnings that this fit deserves. It is empty when all is well."""
         return list(find_problems(self.model, self._informative, self._agreement))
 
+    @property
+    def resid(self) -> pd.Series:
+        """The posterior mean of each one-step error, without the outliers. NaN in a gap."""
+        draws, times = self._thinned(LEAST_DRAWS), self.model._calendar.times
+        errors = paths.mean_errors(Standardised(self.model), draws, self._filled())[times]
+        return pd.Series(errors, self.y.index, name="resid").where(self.y.notna())
+
     def break_dates(self, threshold: float = 0.5, level: float = 0.95) -> pd.DataFrame:
         """A row for each break that has at least the ``threshold`` probability, in order of date.
 

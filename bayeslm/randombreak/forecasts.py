@@ -13,7 +13,7 @@ from bayeslm.components.parameters import Draws
 from bayeslm.core.fractional import convolve
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.randombreak.draws import EVENT_KINDS, VARIANCE
-from bayeslm.randombreak.paths import accumulate, event_paths, impulse_responses
+from bayeslm.randombreak.paths import accumulate, impulse_responses, mean_paths
 from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import SLOPE
 from bayeslm.runtime.batches import evenly_spaced, in_batches
@@ -52,9 +52,7 @@ class Predictive:
         recent = np.flatnonzero(~problem.observed)[::-1][: draws["recent"].shape[1]][::-1]
 
         def ahead(rows: Draws) -> tuple[np.ndarray, Array]:
-            beta = rows.get("beta", rows["season"][:, :0]) * parts.regression.scale
-            fixed = np.hstack([rows["season"], beta]) @ columns
-            mean = sum(event_paths(rows, length + steps), fixed)
+            mean = mean_paths(problem, rows, columns)
             noise = np.zeros((len(mean), problem.size + padded_size(steps)))
             noise[:, :length] = filled - mean[:, :length]
             noise[:, recent] = rows["recent"] - mean[:, recent]

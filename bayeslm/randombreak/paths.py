@@ -1,11 +1,15 @@
 """The parts of the mean by date, and the effect of an error, for each of some draws."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import signal
 
 from bayeslm.components.parameters import Draws
 from bayeslm.core.fractional import host_difference_weights
+from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import LEVEL, OUTLIER, SLOPE
+from bayeslm.runtime.batches import rows_of
 
 
 def event_paths(draws: Draws, length: int) -> tuple[np.ndarray, np.ndarray]:
@@ -29,12 +33,34 @@ def mean_event_paths(draws: Draws, length: int) -> tuple[np.ndarray, np.ndarray]
 
 def impulse_responses(draws: Draws, lag: int, length: int) -> np.ndarray:
     """What an error of 1 adds to the values from its own date on. ``lag`` is the season's."""
-    rows = np.empty((len(draws["d"]), length))
-    for k, (d, ar, ma) in enumerate(zip(draws["d"], draws["ar"], draws["ma"], strict=True)):
-        rows[k] = signal.lfilter([1, ma], [1, *-ar], host_difference_weights(-d, length))
-    for t in range(lag, length if lag else 0):
-        rows[:, t] += draws["seasonal_ar"] * rows[:, t - lag]
-    return rows
+    responses = [
+        signal.lfilter(ma, ar, host_difference_weights(-d, length))
+        for d, ar, ma in _filters(draws, lag)
+    ]
+    return np.array(responses)
+
+
+def mean_paths(problem: Standardised, draws: Draws, columns: np.ndarray) -> np.ndarray:
+    """All but the noise, at the dates of these ``columns`` of the seasons and regressors."""
+    beta = draws.get("beta", draws["season"][:, :0]) * problem.parts.regression.scale
+    return sum(event_paths(draws, columns.shape[1]), np.hstack([draws["season"], beta]) @ columns)
+
+
+def mean_errors(problem: Standardised, draws: Draws, y: np.ndarray) -> np.ndarray:
+    """The one-step errors of a series with its gaps filled, averaged over the draws."""
+    total, columns = np.zeros(y.size), problem.columns()
+    for k, (d, ar, ma) in enumerate(_filters(draws, int(problem.parts.memory.lag))):
+        (noise,) = y - mean_paths(problem, rows_of(draws, [k]), columns)
+        differences = signal.fftconvolve(host_difference_weights(d, y.size), noise)[: y.size]
+        total += signal.lfilter(ar, ma, differences)
+    return total / len(draws["d"])
+
+
+def _filters(draws: Draws, lag: int) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+    """Each draw's d, and its autoregressive and moving-average polynomials."""
+    for k, d in enumerate(draws["d"]):
+        seasonal = np.r_[1, np.zeros(lag - 1), -draws["seasonal_ar"][k]] if lag else 1
+        yield d, np.convolve(np.r_[1, -draws["ar"][k]], seasonal), np.r_[1, draws["ma"][k]]
 
 
 def accumulate(steps: np.ndarray, slopes: np.ndarray) -> np.ndarray:

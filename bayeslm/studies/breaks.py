@@ -1,6 +1,6 @@
 """How many breaks? Fit each number, compare them, and average over them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from bayeslm.evidence.marginal import check_estimator
 from bayeslm.evidence.ratios import check_enough_draws
 from bayeslm.mcmc.devices import CHAIN_METHODS, place
 from bayeslm.mcmc.diagnostics import tails
+from bayeslm.studies.break_priors import log_break_prior
 from bayeslm.studies.comparison import Comparison
 
 if TYPE_CHECKING:
@@ -117,6 +118,7 @@ def compare_breaks(
     order: tuple[int, int] = (0, 0),
     garch: bool = False,
     prior: Prior | None = None,
+    break_prior: str | Sequence[float] = "uniform",
     draws: int = 1000,
     tune: int = 1000,
     chains: int = 4,
@@ -138,6 +140,9 @@ def compare_breaks(
         The most breaks to try. Default: 4, or as many as fit in a short series.
     breaking, min_duration, truncation, order, garch, prior
         As in `ChangePointARFIMA`.
+    break_prior : {"uniform", "nonejad"} or sequence of float
+        The probabilities of 0, 1, ... breaks beforehand. ``"nonejad"`` is what the prior of Nonejad
+        (2013) implies. It changes ``probability``, ``best`` and the averages, and never ``log_ml``.
     draws, tune, chains, seed, sampler, progress, chain_method, device
         As in `ChangePointARFIMA.sample`.
     method, alpha
@@ -160,7 +165,8 @@ def compare_breaks(
         garch=garch,
         prior=prior,
     )
-    return BreakComparison(dict(enumerate(run.fit(models))), method, alpha)
+    log_prior = log_break_prior(break_prior, models)
+    return BreakComparison(dict(enumerate(run.fit(models))), method, alpha, log_prior)
 
 
 @dataclass

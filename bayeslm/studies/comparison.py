@@ -29,21 +29,26 @@ class Comparison(Printable, Forecasts):
     fits : dict
         The fits, by name.
     table : pandas.DataFrame
-        A row a fit: ``log_ml``, its ``se``, ``dic``, and the posterior ``probability`` when all
-        the models are equally likely beforehand. A fit whose ``log_ml`` cannot be estimated is
-        kept, with a warning: it has NaN there, and probability 0.
+        A row a fit: ``log_ml``, its ``se``, ``dic``, and the posterior ``probability``. Unless
+        a ``break_prior`` was given, all the models are equally likely beforehand. A fit whose
+        ``log_ml`` cannot be estimated is kept, with a warning: it has NaN there, and probability 0.
     """
 
     _index_name = "model"
+    _log_prior: Any = 0.0  # of each model
 
     def __init__(
-        self, fits: Mapping[Any, ChangePointFit], method: str, alpha: float | None
+        self,
+        fits: Mapping[Any, ChangePointFit],
+        method: str,
+        alpha: float | None,
+        log_prior: Any = 0.0,
     ) -> None:
-        self.fits = dict(fits)
+        self.fits, self._log_prior = dict(fits), log_prior
         _prepare(list(fits.values()), method, alpha)
         estimates = [_estimate_or_warn(fit, method, alpha) for fit in fits.values()]
         log_ml = np.array([one.log_ml for one in estimates])
-        if np.isnan(log_ml).all():
+        if not np.isfinite(log_ml + log_prior).any():
             raise NoOverlapError(
                 "No marginal likelihood could be estimated. Sample with more draws."
             )
@@ -51,17 +56,17 @@ class Comparison(Printable, Forecasts):
             "log_ml": log_ml,
             "se": [one.se for one in estimates],
             "dic": [float(fit.dic()) for fit in fits.values()],
-            "probability": special.softmax(np.nan_to_num(log_ml, nan=-np.inf)),
+            "probability": special.softmax(np.where(np.isnan(log_ml), -np.inf, log_ml + log_prior)),
         }
         self.table = pd.DataFrame(columns, index=self._index())
 
     @property
     def best(self) -> ChangePointFit:
-        """The fit with the highest marginal likelihood."""
-        return self.fits[self.table["log_ml"].idxmax()]
+        """The fit with the highest probability."""
+        return self.fits[(self.table["log_ml"] + self._log_prior).idxmax()]
 
     def summary(self) -> pd.DataFrame:
-        """The table, with each log Bayes factor against the best and its strength in words."""
+        """The table, with each log Bayes factor against the highest, and its strength in words."""
         log_bf = self.table["log_ml"] - self.table["log_ml"].max()
         against = log_bf.map(kass_raftery).where(log_bf < 0, "")
         return self.table.assign(log_bf=log_bf, evidence_against=against)
@@ -96,12 +101,13 @@ class Comparison(Printable, Forecasts):
         return repr(key)
 
     def _verdict(self) -> str:
-        ranked = self.table.dropna().sort_values("log_ml", ascending=False)
-        verdict = f"Best: {self._name(ranked.index[0])}"
-        verdict += f" (probability {ranked['probability'].iloc[0]:.2f})."
-        if len(ranked) > 1:
-            strength = kass_raftery(ranked["log_ml"].iloc[0] - ranked["log_ml"].iloc[1])
-            verdict += f" Against {self._name(ranked.index[1])}, the evidence is {strength}."
+        odds = (self.table["log_ml"] + self._log_prior).dropna().sort_values(ascending=False)
+        verdict = f"Best: {self._name(odds.index[0])}"
+        verdict += f" (probability {self.table['probability'].max():.2f})."
+        if len(odds) > 1:
+            strength, prior = kass_raftery(odds.iloc[0] - odds.iloc[1]), np.any(self._log_prior)
+            subject = "the evidence with the prior" if prior else "the evidence"
+            verdict += f" Against {self._name(odds.index[1])}, {subject} is {strength}."
         return verdict
 
     def _findings(self) -> list[Block]:

@@ -26,7 +26,7 @@ def draw_regimes(key: Array, state: State, target: Target, _: Tuning) -> tuple[S
     """
     params, min_duration = state.params, target.prior.breaks.min_duration
     draws = uniforms(key, params.breaks.size + 1)
-    scores = _scores(target, state)
+    scores = date_scores(target, state)
     filtered, log_total = hamilton.forward_filter(scores, min_duration)
     breaks = hamilton.backward_draw(draws[1:], filtered, min_duration)
     moved = params.replace(breaks=breaks)
@@ -34,7 +34,7 @@ def draw_regimes(key: Array, state: State, target: Target, _: Tuning) -> tuple[S
     if params.mu.size == 1 and target.shocks.independent:
         return proposed, {}
 
-    scores_back = _scores(target, proposed)
+    scores_back = date_scores(target, proposed)
     log_total_back = hamilton.forward_filter(scores_back, min_duration)[1]
     each = jnp.arange(params.breaks.size)
     log_ratio = (
@@ -52,7 +52,7 @@ def _log_conditional(target: Target, state: State) -> Array:
     return density.loglike(target, state.params, state.errors) + staying.sum()
 
 
-def _scores(target: Target, state: State) -> Array:
+def date_scores(target: Target, state: State) -> Array:
     """Each date's score for each break, with earlier jumps and variance factors left in place."""
     params, filtered, times = state.params, state.filtered, density.times(target)
     n_breaks = params.breaks.size

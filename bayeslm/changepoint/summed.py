@@ -1,0 +1,41 @@
+"""The likelihood with the dates summed out by the Hamilton filter (Nonejad, 2013, section 4.4).
+
+The filter gives the probability of the present dates, given the parameters. The joint density of
+the series and those dates, over that probability, is the sum over all dates (Chib, 1995).
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from bayeslm.changepoint import density
+from bayeslm.changepoint.kernels.chib import date_scores
+from bayeslm.changepoint.standardised import Standardised
+from bayeslm.changepoint.state import Target
+from bayeslm.components.parameters import Draws, Params
+from bayeslm.core import hamilton
+from bayeslm.runtime.batches import in_batches
+from bayeslm.runtime.compiling import quick_jit
+from bayeslm.runtime.precision import float64
+
+_MOST_DRAWS = 2000
+
+
+def summed_loglike(problem: Standardised, draws: Draws) -> np.ndarray:
+    """For some of the draws, which are by chain. The problem must have no spare breaks."""
+    with float64():
+        target, points = problem.target(), problem.thinned(draws, _MOST_DRAWS)
+        return in_batches(lambda rows: _summed(target, rows), points) + problem.log_jacobian
+
+
+@quick_jit
+def _summed(target: Target, points: Params) -> Array:
+    def one(params: Params) -> Array:
+        state, breaks, stay = density.state_at(target, params), params.breaks, params.stay
+        chain = (jnp.diff(breaks, prepend=0) - 1) @ jnp.log(stay) + jnp.log1p(-stay).sum()
+        scores = date_scores(target, state)
+        log_total = hamilton.forward_filter(scores, target.prior.breaks.min_duration)[1]
+        present = scores[jnp.arange(breaks.size), breaks].sum() - log_total
+        return density.loglike(target, params, state.errors) + chain - present
+
+    return lax.map(one, points)
