@@ -22,6 +22,12 @@ READING_KEYWORDS = (
     "decimal",
     "encoding",
     "sheet",
+    "table",
+    "member",
+    "frequency",
+    "na_values",
+    "zero_values",
+    "missing",
 )
 
 
@@ -42,6 +48,20 @@ def add_reading_flags(add: Callable) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
     add("--sheet", metavar="NAME", help="of a workbook: a name, or a number from 1")
+    add("--table", metavar="NAME", help="of a file with several: a name, or a number from 1")
+    add("--member", metavar="NAME", help="the file to read in a zip archive")
+    add(
+        "--frequency",
+        choices=("year", "quarter", "month", "day"),
+        help="the rows to keep, if the dates mix several",
+    )
+    for flag, meaning in (("--na-values", "a missing value"), ("--zero-values", "zero")):
+        add(flag, action="append", metavar="CODE", help=f"a code for {meaning}; repeatable")
+    add(
+        "--missing",
+        choices=("drop", "keep"),
+        help="drop missing values, or keep them as gaps (default: keep, where a model takes gaps)",
+    )
 
 
 def _condition(text: str) -> tuple[str, str]:
@@ -61,10 +81,10 @@ def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
     return given
 
 
-def read_input(args: argparse.Namespace) -> "pd.Series":
-    """The series in FILE, or else the bundled one."""
+def read_input(args: argparse.Namespace, **defaults: Any) -> "pd.Series":
+    """The series in FILE, or else the bundled one. The flags override the ``defaults``."""
     if args.file is not None:
-        return bayeslm.read_series(args.file, **reading_keywords(args))
+        return bayeslm.read_series(args.file, **defaults | reading_keywords(args))
     for name in reading_keywords(args):
         raise ValueError(
             f"--{name.replace('_', '-')} says how to read FILE, but no FILE was given."
@@ -76,26 +96,30 @@ def read_with_regressors(args: argparse.Namespace) -> tuple["pd.Series", "pd.Dat
     """The series with its missing values, and the columns that ``--exog`` names."""
     import pandas as pd
 
+    from bayeslm.data.series import check_series
     from bayeslm.reading.sources import load, source_name
 
+    if not args.exog:
+        return read_input(args, missing="keep"), None
     if args.file is None:
-        if args.exog:
-            raise ValueError("--exog names a column of FILE, but no FILE was given.")
-        return read_input(args), None
+        raise ValueError("--exog names a column of FILE, but no FILE was given.")
     content = load(args.file, source_name(args.file))
 
     def read(**keywords: Any) -> pd.Series:
         stream: Any = io.StringIO(content) if isinstance(content, str) else io.BytesIO(content)
-        stream.name = source_name(args.file)
-        return bayeslm.read_series(stream, **reading_keywords(args) | keywords, missing="keep")
+        stream.name, keywords["missing"] = source_name(args.file), "keep"
+        series = bayeslm.read_series(stream, **reading_keywords(args) | keywords)
+        return check_series(series, 1, varying=False, missing=True)
 
-    y, columns = read(), [read(column=name, transform=None) for name in args.exog or ()]
+    y, columns = read(), [read(column=name, transform=None) for name in args.exog]
     if any(column.name == y.name for column in columns):
         raise ValueError(
             f"--exog names {y.name!r}, which is the series itself. Name another column."
         )
-    # A difference loses the first row.
-    return y, pd.concat(columns, axis=1).iloc[-y.size :].set_axis(y.index) if columns else None
+    exog = pd.concat([column.reindex(y.index) for column in columns], axis=1)
+    # A date with no value needs no regressors: the model finds the gap from the dates.
+    kept = y.notna() | (exog.notna().all(axis=1) & (args.missing != "drop"))
+    return y[kept], exog[kept]
 
 
 def add_term_flags(add: Callable) -> None:
@@ -145,6 +169,7 @@ def add_model_flags(add: Callable, max_breaks: str, order: str) -> None:
         metavar="N",
         help="the fewest observations in a regime (default: 2.5%% of them, at least 10)",
     )
+    add_abbreviation(add, "--mi", dest="min_duration", type=int)
     add(
         "--order", type=int, nargs=2, metavar=("P", "Q"), help=f"AR and MA terms (default: {order})"
     )

@@ -5,10 +5,10 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from bayeslm._version import __version__
-from bayeslm.cli import breaks, find, memory, report
+from bayeslm.cli import breaks, find, memory, report, show
 from bayeslm.cli.flags import add_reading_flags
 
-COMMANDS = {"find": find, "report": report, "breaks": breaks, "memory": memory}
+COMMANDS = {"find": find, "report": report, "breaks": breaks, "memory": memory, "show": show}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,7 +34,8 @@ def make_parser() -> argparse.ArgumentParser:
             "file",
             nargs="?",
             metavar="FILE",
-            help="CSV, xlsx or Parquet; - for standard input (default: the US real interest rate)",
+            help="text, a workbook, JSON, Parquet, Stata, R or netCDF; - for standard input "
+            "(default: the US real interest rate)",
         )
         command.add_flags(add)
         add("--json", action="store_true", help="print the result as JSON, and nothing else")

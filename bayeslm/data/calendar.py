@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from bayeslm.data.labels import label_kind
-from bayeslm.data.timestamps import as_timestamps, parse_timestamps
+from bayeslm.data.timestamps import as_timestamps, integer_dates, parse_timestamps
 
 _DAY = pd.Timedelta(days=1)
 
@@ -41,15 +41,6 @@ def future_labels(index: pd.Index, steps: int) -> pd.Index:
 
 def _lower_median(gaps: np.ndarray) -> Any:
     return np.sort(gaps)[(gaps.size - 1) // 2]
-
-
-def integer_dates(values: np.ndarray) -> pd.DatetimeIndex | None:
-    """The dates of numbers such as 199012 or 19901231, if they skip as a calendar does."""
-    days = 100 * values + 1 if values[-1] < 10**6 else values
-    if np.ptp(np.diff(values)) == 0 or not 10**7 <= days[0] <= days[-1] < 3 * 10**7:
-        return None
-    dates = parse_timestamps(days.astype(str), "%Y%m%d")
-    return None if dates.hasnans else dates
 
 
 def _future_dates(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from bayeslm.data.timestamps import as_timestamps
+from bayeslm.data.spans import as_period, before_and_after
+from bayeslm.data.timestamps import as_timestamps, integer_dates, parse_timestamps
 
 _KINDS = {
     "integer": "number",
@@ -50,73 +51,78 @@ def plain_label(label: Any) -> int | float | str:
 
 def position_of(label: Any, index: pd.Index, name: str) -> int:
     """Where one label is. Dates may be given as text."""
-    lookup = as_timestamps(index) if label_kind(index) == "date" else index
     try:
-        key, lookup = _avoid_out_of_bounds(_as_key(label, lookup), lookup)
-        found = np.atleast_1d(np.arange(index.size)[lookup.get_loc(key)])
-    except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
-        found = np.array([])
-    if found.size != 1 or isinstance(label, bool):
-        raise ValueError(
-            f"{name} must be one label of the series, from {label_text(index[0])} to "
-            f"{label_text(index[-1])}; {label!r} matches {found.size or 'none'}. "
-            "For the observation at position k, pass y.index[k]."
-        )
-    return int(found[0])
+        before, after = _around(label, index)
+        found = np.flatnonzero(~before & ~after)
+        if found.size == 1:
+            return int(found[0])
+        cause = ""
+    except (TypeError, ValueError) as error:
+        found, cause = np.array([]), f" {error}"
+    raise ValueError(
+        f"{name} must be one label of the series, from {label_text(index[0])} to "
+        f"{label_text(index[-1])}; {label!r} matches {found.size or 'none'}.{cause} "
+        "For the observation at position k, pass y.index[k]."
+    )
 
 
 def first_position_from(label: Any, index: pd.Index, name: str) -> int:
     """Where the first label at or after this one is. Text may stand for a whole year or month."""
+    try:
+        before, _ = _around(label, index)
+        if not before.all():
+            return int(np.argmin(before))
+        cause = ""
+    except (TypeError, ValueError) as error:
+        cause = f" {error}"
+    raise ValueError(
+        f"{name} must be a date of the series, from {label_text(index[0])} to "
+        f"{label_text(index[-1])}; got {label!r}.{cause} For position k, pass y.index[k]."
+    )
+
+
+def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    """The labels as timestamps, if they are dates, also as text or as numbers such as 199012."""
     kind = label_kind(index)
+    if kind in ("period", "datetime", "date"):
+        return as_timestamps(index)
     if kind == "text":
-        return position_of(label, index, name)
-    lookup = as_timestamps(index) if kind == "date" else index
-    # A whole number stands for a date only as a year, and text for all of what it names.
-    is_date = not pd.isna(label) if np.ndim(label) == 0 else False
-    is_date &= not isinstance(label, Real) or len(str(label)) == len("1990")
-    as_it_is = isinstance(label, pd.Period if kind == "period" else datetime.timedelta)
-    position = index.size
-    with suppress(KeyError, TypeError, ValueError):
-        if kind in ("range", "number"):
-            position = int(lookup.searchsorted(label if isinstance(label, Real) else float(label)))
-        elif is_date:
-            key = label if as_it_is or getattr(label, "tzinfo", None) else str(label)
-            key, lookup = _avoid_out_of_bounds(key, lookup)
-            position = int(lookup.slice_locs(key)[0])
-    if position >= index.size or isinstance(label, bool):
-        raise ValueError(
-            f"{name} must be a date of the series, from {label_text(index[0])} to "
-            f"{label_text(index[-1])}; got {label!r}. For position k, pass y.index[k]."
-        )
-    return position
+        dates = parse_timestamps(index, utc=True)
+        return None if dates.hasnans else dates
+    return integer_dates(index.to_numpy(np.int64)) if index.dtype.kind in "iu" else None
 
 
-def _as_key(label: Any, index: pd.Index) -> Any:
-    """Text stands for a whole year, month or day, and has no zone to clash with the index's."""
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or getattr(label, "tzinfo", None):
-        return label
-    text = str(label)
-    if isinstance(index, pd.DatetimeIndex):
-        return text if len(text) >= 4 else label
-    period = label if isinstance(label, pd.Period) else _as_period(text)
-    first, last = (period.asfreq(index.freq, end) for end in ("start", "end"))
-    return first if first == last else text
+def _around(label: Any, index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """Which labels lie before what ``label`` names, and which after."""
+    if np.ndim(label) or pd.isna(label) or isinstance(label, bool | np.bool_):
+        raise ValueError("It is not a label.")
+    kind, rows = label_kind(index), np.arange(index.size)
+    if kind == "timedelta":
+        if isinstance(label, Real) and not isinstance(label, np.timedelta64):
+            raise ValueError("It is not a duration.")
+        return index < pd.Timedelta(label), index > pd.Timedelta(label)
+    if kind == "datetime" and getattr(label, "tzinfo", None) and index.tz is not None:
+        return index < label, index > label  # the wall clock repeats an hour each autumn
+    if kind in ("text", "period") and (same := np.flatnonzero(index.astype(str) == label)).size:
+        return rows < same[0], rows > same[0]
+    dates = index if kind == "period" else as_dates(index)
+    if dates is not None:
+        return before_and_after(dates, as_period(label, dates))
+    if kind == "text":
+        raise ValueError("The labels are text, so it must be spelled as they are.")
+    return _around_number(label, index)
 
 
-def _as_period(text: str) -> pd.Period:
-    if (period := pd.Period(text)) is pd.NaT:
-        raise ValueError(f"{text!r} is not a date.")
-    return period
-
-
-def _avoid_out_of_bounds(key: Any, index: pd.Index) -> tuple[Any, pd.Index]:
-    """pandas looks for text among timestamps by nanoseconds. Periods reach the other years."""
-    if isinstance(key, str) and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        period = _as_period(key)
-        in_bounds = pd.Timestamp.min.year < period.year < pd.Timestamp.max.year
-        if not in_bounds and isinstance(index, pd.DatetimeIndex):
-            return period, index.tz_localize(None).to_period(period.freq)
-    return key, index
+def _around_number(label: Any, index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        number = label if isinstance(label, Real) else float(label)
+    except (TypeError, ValueError):
+        if index[0] < 500 or index[-1] > 2500:
+            raise ValueError("The labels are numbers, not dates.") from None
+        return before_and_after(index, as_period(label, index))
+    # A decimal year is rounded when it is typed.
+    slack = 0.1 * min(np.diff(index).min(initial=1), 0.1) if index.dtype.kind == "f" else 0
+    return index < number - slack, index > number + slack
 
 
 def encode_labels(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayeslm.data.conversion import as_frame, as_pandas, is_table
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import check_series
 from bayeslm.data.timestamps import native_index
@@ -16,7 +17,8 @@ _COLLINEAR = 1e-7  # of a regressor's standard deviation
 
 def check_regressors(exog: Any, index: pd.Index, labelled: bool) -> pd.DataFrame:
     """A float table on ``index``. If the series was ``labelled``, pandas input must match it."""
-    table = _as_frame(exog, index, labelled, "the series")
+    labelled = labelled or not isinstance(index, pd.RangeIndex)  # as from a DataArray
+    table = _as_frame(as_pandas(exog), index, labelled, "the series")
     for name in table:
         if _RESERVED.fullmatch(name):
             raise ValueError(f"The regressor {name!r} has the name of a parameter. Rename it.")
@@ -43,7 +45,7 @@ def check_regressors(exog: Any, index: pd.Index, labelled: bool) -> pd.DataFrame
 
 def check_future_regressors(exog: Any, past: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     """The regressors over a forecast. Named columns are matched by name."""
-    names = past.columns
+    names, exog = past.columns, as_pandas(exog)
     if names.empty and exog is not None:
         raise ValueError("The model has no regressors, so exog does not apply. Leave it out.")
     if names.size and exog is None:
@@ -52,7 +54,7 @@ def check_future_regressors(exog: Any, past: pd.DataFrame, index: pd.Index) -> p
             f"Pass exog with {index.size} rows."
         )
     table = _as_frame(exog, _future_index(exog, index, past), False, "the forecast")
-    by_name = isinstance(exog, pd.DataFrame)
+    by_name = is_table(exog)
     if table.shape[1] != names.size or (by_name and set(table) != set(names)):
         raise ValueError(
             f"exog must have the model's regressors as columns: {', '.join(names)}; "
@@ -98,9 +100,9 @@ def _as_frame(exog: Any, index: pd.Index, labelled: bool, owner: str) -> pd.Data
     if exog is None:
         return pd.DataFrame(index=index, columns=pd.Index([], dtype=str), dtype=float)
     from_pandas = isinstance(exog, pd.Series | pd.DataFrame)
-    if not from_pandas and np.ndim(exog) not in (1, 2):
+    if not is_table(exog) and np.ndim(exog) not in (1, 2):
         raise ValueError("exog must be a vector, or a table with a column for each regressor.")
-    table = pd.DataFrame(exog if from_pandas or np.ma.isMaskedArray(exog) else np.asarray(exog))
+    table = as_frame(exog)
     if len(table) != index.size:
         raise ValueError(
             f"exog has {len(table)} rows, but {owner} has length {index.size}. "

@@ -8,9 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.calendar import integer_dates
-from bayeslm.data.labels import label_kind
-from bayeslm.data.timestamps import as_timestamps, parse_timestamps
+from bayeslm.data.labels import as_dates, label_kind
 
 _YEAR = 365.25
 _DAY = 86400.0
@@ -27,7 +25,7 @@ class Calendar(NamedTuple):
 
 def regular_calendar(index: pd.Index) -> Calendar:
     """Labels on no regular grid are taken as consecutive."""
-    dates, rows = _as_dates(index), np.arange(index.size)
+    dates, rows = as_dates(index), np.arange(index.size)
     if dates is not None:
         found = _of_dates(dates)
     elif label_kind(index) == "text":
@@ -37,16 +35,6 @@ def regular_calendar(index: pd.Index) -> Calendar:
     if found is None:
         return Calendar(rows, None, regular=False)
     return found._replace(times=(found.times - found.times[0]).astype(np.int64))
-
-
-def _as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
-    kind = label_kind(index)
-    if kind in ("period", "datetime", "date"):
-        return as_timestamps(index)
-    if kind == "text":
-        dates = parse_timestamps(index, utc=True)
-        return None if dates.hasnans else dates
-    return integer_dates(index.to_numpy(np.int64)) if index.dtype.kind in "iu" else None
 
 
 def _of_numbers(index: pd.Index) -> Calendar | None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayeslm.data.conversion import as_pandas
 from bayeslm.data.labels import label_kind, label_text
 from bayeslm.data.timestamps import from_datetimes, native_index, parse_timestamps
 
@@ -21,9 +22,10 @@ def check_series(
 ) -> pd.Series:
     """Return a float copy of ``y`` as a Series, or raise a ``ValueError`` that says what is wrong.
 
-    A Series keeps its index and name. Anything else is labelled by position, from 0. It must have
-    a variance, unless ``varying`` is false, and no NaN, unless ``missing`` is true.
+    A Series or a DataArray keeps its labels and name. Anything else is labelled by position, from
+    0. It must have a variance, unless ``varying`` is false, and no NaN, unless ``missing`` is true.
     """
+    y = as_pandas(y)
     values = _one_dimensional(y)
     if values.size < min_length:
         raise ValueError(
@@ -73,7 +75,7 @@ def check_series(
             f"The series is constant: every value is {observed[0]:g}. "
             "Check that you passed the right column."
         )
-    return pd.Series(values, index=index, name=y.name if labelled else None)
+    return pd.Series(values, index=index, name=y.name if labelled else _name_of(y))
 
 
 def standardise(y: pd.Series) -> tuple[np.ndarray, float, float]:
@@ -101,6 +103,12 @@ def check_noisy(y: Any, min_length: int = MIN_LENGTH, *, missing: bool = False) 
             "Check that you passed the right column."
         )
     return y
+
+
+def _name_of(y: Any) -> str | None:
+    """A Polars column has a name, though no labels."""
+    name = getattr(y, "name", None)
+    return name if name and isinstance(name, str) else None
 
 
 def _one_dimensional(y: Any) -> np.ndarray:

@@ -59,6 +59,15 @@ def parse_timestamps(texts: Any, form: str = "ISO8601", utc: bool = False) -> pd
     return (near.as_unit("us") + cycles * _CALENDAR_CYCLE).rename(dates.name)
 
 
+def integer_dates(values: np.ndarray) -> pd.DatetimeIndex | None:
+    """The dates of numbers such as 199012 or 19901231, if they skip as a calendar does."""
+    days = 100 * values + 1 if values[-1] < 10**6 else values
+    if np.unique(np.diff(values)).size < 2 or not 10**7 <= days[0] <= days[-1] < 3 * 10**7:
+        return None
+    dates = parse_timestamps(days.astype(str), "%Y%m%d")
+    return None if dates.hasnans else dates
+
+
 def make_periods(years: ArrayLike, parts: ArrayLike, frequency: str) -> pd.PeriodIndex:
     """Months ("M") or quarters ("Q"), from their years and their numbers within the year."""
     ordinals = (np.array(years) - 1970) * (12 if frequency == "M" else 4) + np.array(parts) - 1

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.arguments import check_choice, check_share, normal_margin
-from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.conversion import as_frame, is_table
+from bayeslm.data.display import Block, Printable, formatted, join_names
 from bayeslm.data.series import check_noisy, standardise
-from bayeslm.errors import BayeslmWarning, held_warnings, warn
+from bayeslm.errors import BayeslmWarning, DataWarning, held_warnings, warn
 from bayeslm.memory import estimators
 from bayeslm.memory.checks import (
     VALID_D,
@@ -219,35 +220,62 @@ def estimate_memory_many(
     Returns
     -------
     DataFrame
-        A row a series: ``d``, ``se``, ``lower``, ``upper``, and any ``note``.
+        A row a series: ``d``, ``se``, ``lower``, ``upper``, and any ``note``. A series that has no
+        estimate, such as a constant one, has NaN and the reason as its note.
+
+    Raises
+    ------
+    ValueError
+        If no series has an estimate.
+
+    Warns
+    -----
+    DataWarning
+        If some have none.
     """
-    if np.ndim(series) != 2 or np.shape(series)[1] == 0:
+    frame = as_frame(series) if is_table(series) or np.ndim(series) == 2 else pd.DataFrame()
+    if frame.shape[1] == 0:
         raise ValueError(
             "series must be a DataFrame or a 2-D array with a column for each series; got shape "
             f"{np.shape(series)}. For one series, use estimate_memory."
         )
-    frame = series if isinstance(series, pd.DataFrame) else pd.DataFrame(np.asanyarray(series))
     m, settings = _check_settings(len(frame), method, bandwidth, trend)
-    rows, notes = [], []
-    for name, column in frame.items():
-        with _naming(name):
-            rows.append(standardise(check_noisy(column))[0])
-    found, shares = run_rows(_estimate, np.array(rows), m, **settings)
-    for name, one, share in zip(frame.columns, map(Estimate, *found), shares, strict=True):
-        with _naming(name), held_warnings():
-            check_power(share, m)
-            notes.append("".join(estimate_notes(one, VALID_D[method], f"The {method} estimator")))
-    if doubtful := sum(map(bool, notes)):
+    rows: dict[int, np.ndarray] = {}
+    errors: dict[int, str] = {}
+    for k, (_, column) in enumerate(frame.items()):
+        with _recording(errors, k):
+            rows[k] = standardise(check_noisy(column))[0]
+    d, se = np.full((2, frame.shape[1]), np.nan)
+    notes, subject = {}, f"The {method} estimator"
+    if rows:
+        found, shares = run_rows(_estimate, np.array(list(rows.values())), m, **settings)
+        for k, one, share in zip(rows, map(Estimate, *found), shares, strict=True):
+            with _recording(errors, k), held_warnings():
+                check_power(share, m)
+                d[k], se[k] = one.d, one.se
+                notes[k] = "".join(estimate_notes(one, VALID_D[method], subject))
+    _report_failures(errors, frame.columns)
+    if doubtful := sum(map(bool, notes.values())):
         warn(BayeslmWarning(f"{doubtful} of {len(notes)} estimates are doubtful: see their note."))
-    return _table(found.d, found.se, frame.columns, level).assign(note=notes)
+    texts = [text for _, text in sorted((notes | errors).items())]
+    return _table(d, se, frame.columns, level).assign(note=texts)
 
 
 @contextmanager
-def _naming(column: object) -> Iterator[None]:
+def _recording(errors: dict[int, str], position: int) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"Column {column!r}: {error}") from error
+        errors[position] = str(error)
+
+
+def _report_failures(errors: dict[int, str], names: pd.Index) -> None:
+    if len(errors) == names.size:
+        raise ValueError(f"No series has an estimate. Column {names.tolist()[0]!r}: {errors[0]}")
+    if errors:
+        failed = join_names(names[sorted(errors)])
+        text = f"{len(errors)} of {names.size} series have no estimate: {failed}. See their note."
+        warn(DataWarning(text))
 
 
 def _check_settings(n_obs: int, method: str, bandwidth: Any, trend: str) -> tuple[int, dict]:

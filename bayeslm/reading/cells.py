@@ -23,15 +23,16 @@ FORMATTED_NUMBER = re.compile(
     r"(?P<digits>(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"
     r"|\d{1,3}(?:\.\d{3})+(?:,\d+)?|\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eEdD][-+]?\d+)?)"
     rf"(?P<after>[-)]? ?(?:%|{_CURRENCY})?\)?)"
-    r"(?P<note> ?(?:\*+|[†‡]|\([A-Za-z]\)|\[\w\])| [A-Za-z°µ/]{1,4})?",
+    r"(?P<note> ?(?:\*+|[†‡]|\([A-Za-z]\)|\[\w\])| [A-Za-z°µ/]{1,4}| [a-z]{0,4}[@|][A-Z])?",
     re.ASCII,
 )
 _TYPOGRAPHY = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans(
     "\u2212\u2013\u2014\u00a0\u202f\u2009\u3000\u2019", "---    '"
 )
 _MISSING = re.compile(
-    r"|[.*?_-]+|…|:(?: ?[a-z]{1,3})?|[-+]?nan|n[./]? ?[ad]\.?|\(n/?a\)|<na>|nat|null|none|missing"
-    r"|\\n|x|k\.a\.|-\(\w\)|#(?:n/a|n/a n/a|na|nv|n/d|div/0!|value!|wert!|ref!|num!|name\?|null!)",
+    r"|[.*?_/-]+|…|:(?: ?[a-z]{0,4}(?:[@|][a-z])?)|[-+]?nan|n[./]? ?[ad]\.?|\(n/?a\)|<na>|nat"
+    r"|null|none|missing|\\n|x|k\.a\.|-\(\w\)"
+    r"|#(?:n/a|n/a n/a|na|nv|n/d|div/0!|value!|wert!|ref!|num!|name\?|null!)",
     re.IGNORECASE,
 )
 _MONTH_NAMES = (  # English, German, French, Spanish, Italian, Portuguese, Dutch
@@ -56,11 +57,13 @@ _MONTHS = {
     if name[:length] != "jui"  # June or July
 }
 _TIME_NAMES = {
-    "year": "year years yr yyyy jahr annee an ano anno jaar rok год 年 年份",
+    "year": "year years yr yy yyyy jahr annee an ano anno jaar rok год 年 年份",
     "quarter": "quarter qtr quartal trimestre kwartaal",
     "month": "month mon mo mm monat mois mes mese maand месяц 月",
-    "day": "day dd tag jour dia giorno dag 日",
+    "week": "week wk woche semaine semana",
+    "day": "day dd dy da doy dayofyear tag jour dia giorno dag 日",
     "hour": "hour hr hh stunde heure hora",
+    "minute": "minute minuto",
     "date": "date dates time datetime timestamp period datum fecha zeit uhrzeit zeitraum periode "
     "periodo timeperiod observationdate refdate yearmonth yyyymm yyyymmdd decimaldate "
     "decimalyear дата 日期 日付",
@@ -79,6 +82,10 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return bool(PLAIN_NUMBER.fullmatch(cell) or FORMATTED_NUMBER.fullmatch(normalise(cell)))
+
+
+def is_comment(cell: str) -> bool:
+    return cell.startswith(("#", "%"))
 
 
 def simplify_name(name: str) -> str:
@@ -104,7 +111,7 @@ def subsample(items: Sequence[_Item], count: int = 200) -> list[_Item]:
 
 
 def cell_text(value: Any) -> str:
-    """A typed value of a workbook or a Parquet file, as a cell."""
+    """A typed value of a workbook or a data frame, as a cell."""
     if value is None:
         return ""
     if isinstance(value, int | float | Decimal) and not isinstance(value, bool):

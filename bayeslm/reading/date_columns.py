@@ -8,7 +8,6 @@ import pandas as pd
 
 from bayeslm.reading.cells import is_number, month_number, subsample, time_unit
 from bayeslm.reading.columns import (
-    CellTest,
     as_numbers,
     is_counter,
     looks_like_years,
@@ -16,9 +15,10 @@ from bayeslm.reading.columns import (
     share,
 )
 from bayeslm.reading.date_formats import is_date
-from bayeslm.reading.dates import MONTH_DOT_YEAR
+from bayeslm.reading.date_parts import DateColumns, find_date_parts, report_unnamed_parts
+from bayeslm.reading.dates import MONTH_DOT_YEAR, year_dot_periods
 from bayeslm.reading.request import Request, option
-from bayeslm.reading.table import Table, find_column
+from bayeslm.reading.table import Table, find_column, is_unnamed
 
 # A column with one of these names holds the dates, whatever is in it.
 _DATE_NAMES = {"date", "time", "datetime", "timestamp", "year", "quarter", "month", "day", "period"}
@@ -26,21 +26,52 @@ _YEAR = re.compile(r"(1[5-9]|20)\d\d")
 _DIGIT_DATE = re.compile(r"(1[5-9]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
 
 
-def find_date_columns(table: Table, chosen: str | None, request: Request) -> list[str]:
-    """The column of dates, followed by any that complete it: a month, a day, a time."""
+def find_date_columns(table: Table, chosen: str | None, request: Request) -> DateColumns:
+    """The column of dates, and any that complete it: a month, a day, a time."""
     cells = table.cells
     others = [name for name in cells if name != chosen]
     if request.date_column is None:
         main = _main_date_column(cells, others) if cells.shape[1] > 1 else None
+        main = _own_dates(cells, main, chosen, request) if main and chosen else main
     else:
         main = find_column(table, request.date_column, "date_column", request)
     if main is None:
-        return []
+        return {}
     if main == chosen:
         raise ValueError(f"{option('column')} and {option('date_column')} both name {main!r}.")
     if _is_unique_key(cells[main]):
-        return [main]
-    return [main, *_date_part_columns(table, main, [name for name in others if name != main])]
+        return {"date": main}
+    parts = find_date_parts(cells, main, [name for name in others if name != main])
+    report_unnamed_parts(parts, request)
+    return parts
+
+
+def _own_dates(cells: pd.DataFrame, main: str, chosen: str, request: Request) -> str:
+    """Of tables side by side, each has its dates to the left of its values."""
+    names = list(cells)
+    between = names[names.index(main) + 1 : names.index(chosen)]
+    for place, name in reversed(list(enumerate(between))):
+        heading = re.sub(r" column \d+$|\.\d+$", "", name)
+        is_time = time_unit(heading) in ("date", "year", "month", "quarter")
+        test = _is_date_or_year if is_time else is_date
+        if (is_time or is_unnamed(name)) and share(test, cells[name]) == 1:
+            filled = cells[name][cells[name] != ""]
+            beside = any(share(is_number, cells[other]) > 0.6 for other in between[:place])
+            if beside and filled.is_unique and not cells[name].equals(cells[main]):
+                request.notice(f"Took the dates from {name!r}, the nearest to {chosen!r}.")
+                return name
+    return main
+
+
+def _unnamed_years(cells: pd.DataFrame, others: list[str]) -> str | None:
+    """Years that repeat, beside the columns of their months or days."""
+    for name in filter(is_unnamed, others[:4]):
+        if share(_YEAR, cells[name]) == 1 and not cells[name].is_unique:
+            steps = np.diff(as_numbers(cells[name]))
+            rest = [other for other in others if other != name]
+            if same_sign(steps[steps != 0]) and len(find_date_parts(cells, name, rest)) > 1:
+                return name
+    return None
 
 
 def _is_unique_key(cells: pd.Series) -> bool:
@@ -68,6 +99,8 @@ def _main_date_column(cells: pd.DataFrame, others: list[str]) -> str | None:
         observed = [name for name in varying if not stamps.search(name) or cells[name].is_unique]
         if observed or not named:
             return (observed or varying)[0]
+    if not years and (year := _unnamed_years(cells, others)):
+        return year
     if named:
         if years and time_unit(named[0]) != "date" and not _is_unique_key(cells[years[0]]):
             return years[0]
@@ -75,6 +108,8 @@ def _main_date_column(cells: pd.DataFrame, others: list[str]) -> str | None:
         return years[0] if years and partial else named[0]
     first = others[0]
     if is_counter(cells[first]) or share(MONTH_DOT_YEAR, cells[first]) == 1:
+        return first
+    if year_dot_periods(cells[first].tolist()) is not None:
         return first
     beside_numbers = any(share(is_number, cells[name]) for name in cells if name != first)
     if beside_numbers and (looks_like_years(cells[first]) or _looks_like_digit_dates(cells[first])):
@@ -110,57 +145,3 @@ def _holds_time(cells: pd.Series) -> bool:
         return True
     digits = r"(1[5-9]|20)\d\d" + (r"\d\d" if unit == "month" else r"((\d\d){0,2}|[.,]\d+)")
     return unit in ("date", "month") and share(digits, cells) == 1
-
-
-def _date_part_columns(table: Table, main: str, others: list[str]) -> list[str]:
-    cells = table.cells
-
-    def first(test: CellTest, *units: str | None) -> list[str]:
-        fitting = (name for name in others if time_unit(name) in units)
-        return next(([name] for name in fitting if share(test, cells[name]) > 0.8), [])
-
-    time_of_day = first(r"\d\d?:\d\d.*", "date", "hour", None)
-    time_of_day = time_of_day or first(r"[01]?\d|2[0-3]", "hour")
-    if share(is_date, cells[main]) > 0.6:
-        return time_of_day
-    if share(r"\d{3,4}", cells[main]) < 0.8:
-        return []
-    small = re.compile(r"0?[1-9]|1[0-2]").fullmatch
-    coded = re.compile(r"(m|q|qtr) ?\d\d?", re.IGNORECASE).fullmatch
-    part = first(lambda cell: small(cell) or month_number(cell), "month")
-    part = part or first(r"[1-4]", "quarter")
-    part = part or first(
-        lambda cell: coded(cell) or month_number(cell), "month", "quarter", "date", None
-    )
-    if not part:
-        # With no name to go by, twelve numbers that come round again are months.
-        nameless = [name for name in others if time_unit(name) == "date" or not table.has_header]
-        part = [n for n in nameless[:1] if share(small, cells[n]) == 1 and cells[n].nunique() == 12]
-    day = first(r"0?[1-9]|[12]\d|3[01]", "day") if part else []
-    return part + day + (time_of_day if day else [])
-
-
-def join_date_parts(cells: pd.DataFrame, names: list[str]) -> pd.Series:
-    """The dates as one column of text."""
-    main = cells[names[0]]
-    if len(names) == 1:
-        return main
-    if share(is_date, main) > 0.6:
-        texts = [f"{day} {_as_time(time)}" for day, time in cells[names].to_numpy().tolist()]
-        return pd.Series(texts, index=cells.index, name=names[0], dtype=object)
-    quarterly = time_unit(names[1]) == "quarter"
-    texts, year = [], ""
-    for written, part, *rest in cells[names].to_numpy().tolist():
-        year = written or year  # a merged cell has it only once
-        digits = re.sub(r"\D", "", part).lstrip("0")
-        if quarterly or part[:1] in ("Q", "q"):
-            text = f"{year:0>4}-Q{digits or part}"
-        else:
-            text = f"{year:0>4}-{month_number(part) or digits or part:0>2}"
-        text += f"-{rest[0]:0>2}" if rest else ""
-        texts.append(text + (f" {_as_time(rest[1])}" if len(rest) > 1 else ""))
-    return pd.Series(texts, index=cells.index, name="date", dtype=object)
-
-
-def _as_time(cell: str) -> str:
-    return f"{cell:0>2}:00" if cell.isdigit() else cell

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from bayeslm.reading.cells import month_number, normalise
+from bayeslm.reading.cells import is_number, month_number, normalise
 
 
 class DateParts(NamedTuple):
@@ -92,6 +92,18 @@ def is_date(cell: str) -> bool:
     if not 4 < len(cell) < 60:
         return cell[1:2] in ("Q", "q") and split_date(cell) is not None
     return bool(re.match(r"\d{8}T\d\d", cell)) or split_date(split_time(cell)[0]) is not None
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def date_unit(cell: str) -> str | None:
+    """Whether a cell names a year, a quarter, a month or a day."""
+    if re.fullmatch(r"\d{3,4}", cell):
+        return "year"
+    date = split_date(split_time(cell)[0]) if len(cell) < 60 else None
+    return None if date is None else "day" if date.unit == "digits" else date.unit
 
 
 def _date_parts(unit: str, found: dict[str, str]) -> DateParts | None:

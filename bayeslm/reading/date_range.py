@@ -2,37 +2,40 @@
 
 import operator
 import re
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bayeslm.data.labels import label_text
+from bayeslm.data.spans import before_and_after
 from bayeslm.reading.cells import PLAIN_NUMBER
 from bayeslm.reading.date_formats import as_duration, split_date, split_time
 from bayeslm.reading.request import Request, option
 from bayeslm.reading.time_index import holds_years, numbers_to_dates
 
-_ROUNDING = 0.006  # of a year written with two decimals
+_Rows = TypeVar("_Rows", pd.Series, pd.DataFrame)
 
 
-def truncate(series: pd.Series, start: object, end: object, request: Request) -> pd.Series:
+def truncate(rows: _Rows, start: object, end: object, request: Request) -> _Rows:
     """Both ends count, and a year, quarter, month or day stands for all of itself."""
     if start is None and end is None:
-        return series
-    index = series.index
+        return rows
+    index = rows.index
     keep = np.ones(index.size, bool)
     for keyword, bound in (("start", start), ("end", end)):
         if bound is not None:
-            keep &= _within(index, label_text(bound).strip(), keyword, request)
+            keep &= _within(index, bound, keyword, request)
     if not keep.any():
         raise ValueError(
             f"No value lies within {option('start')} and {option('end')}: {request.source} runs "
             f"from {label_text(index.min())} to {label_text(index.max())}."
         )
-    return series[keep]
+    return rows[keep]
 
 
-def _within(index: pd.Index, text: str, keyword: str, request: Request) -> np.ndarray:
+def _within(index: pd.Index, bound: object, keyword: str, request: Request) -> np.ndarray:
+    text = (str(bound) if getattr(bound, "tzinfo", None) else label_text(bound)).strip()
     keeps = operator.ge if keyword == "start" else operator.le
     if isinstance(index, pd.TimedeltaIndex):
         day, time_of_day = split_time(text)
@@ -45,36 +48,24 @@ def _within(index: pd.Index, text: str, keyword: str, request: Request) -> np.nd
             if is_year and holds_years(index) and keyword == "end":
                 return index < int(text) + 1
             return keeps(index, float(text))
-        if dates is None:
-            return _years_within(index, text, keyword, request)
-        index = dates
-    period = _period(text, keyword, request)
-    if isinstance(index, pd.PeriodIndex):
-        return keeps(index, period.asfreq(index.freq, keyword))
-    if index.tz is not None and re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text):
+        index = index if dates is None else dates
+    if isinstance(index, pd.PeriodIndex) and (dotted := re.fullmatch(r"(\d{4})\.(\d\d?)", text)):
+        part = "Q" + dotted[2] if index.freqstr.startswith("Q") else dotted[2].ljust(2, "0")
+        text = f"{dotted[1]}-{part}"
+    period = bound if isinstance(bound, pd.Period) else _period(text, keyword, request)
+    if index.dtype.kind in "iuf" and not holds_years(index):
+        raise ValueError(
+            f"{option(keyword)} is the date {text}, but the rows of {request.source} are numbered "
+            f"{index.min()} to {index.max()}. Give a number, or use {option('date_column')}."
+        )
+    if getattr(index, "tz", None) and re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text):
         return keeps(index, pd.Timestamp(text))
-    # Periods reach years that nanoseconds do not.
-    return keeps(index.tz_localize(None).to_period(period.freq), period)
+    return ~before_and_after(index, period)[keyword == "end"]
 
 
 def _is_like_labels(text: str, index: pd.Index) -> bool:
     """Whether a bound is written like the labels, as 199003 is among 199001, 199002."""
     return "." in text or (len(text) > 4 and len(text) == len(str(int(index.max()))))
-
-
-def _years_within(index: pd.Index, text: str, keyword: str, request: Request) -> np.ndarray:
-    period = _period(text, keyword, request)
-    if not holds_years(index):
-        raise ValueError(
-            f"{option(keyword)} is the date {text}, but the rows of {request.source} are numbered "
-            f"{index.min()} to {index.max()}. Give a number, or use {option('date_column')}."
-        )
-    day = period.asfreq("D", keyword)
-    if index.dtype.kind != "f":
-        return index >= day.year if keyword == "start" else index <= day.year
-    months = day.month - 1 + (day.day - (keyword == "start")) / day.days_in_month
-    edge = day.year + months / 12 - _ROUNDING
-    return index >= edge if keyword == "start" else index < edge
 
 
 def _period(text: str, keyword: str, request: Request) -> pd.Period:

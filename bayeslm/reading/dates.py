@@ -2,7 +2,6 @@
 
 import datetime
 import re
-from collections import Counter
 from typing import NoReturn
 
 import numpy as np
@@ -18,6 +17,7 @@ from bayeslm.reading.time_index import is_excel_serial, numbers_to_dates
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 MONTH_DOT_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(1[6-9]\d\d|20\d\d)")
+_YEAR_DOT_PART = re.compile(r"(1\d|2[01])\d\d[.,]\d\d?")
 # A frequency, its pattern, and the number of digits of the month or quarter.
 _ISO_PERIODS = (("M", r"\d{4}-(0[1-9]|1[0-2])", 2), ("Q", r"\d{4}-?Q[1-4]", 1))
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -29,6 +29,8 @@ def parse_dates(cells: pd.Series, request: Request) -> pd.Index:
     texts = cells.tolist()
     if all(map(MONTH_DOT_YEAR.fullmatch, texts)):
         index = _text_dates(cells.str.replace(".", "/"), request)
+    elif (periods := year_dot_periods(texts)) is not None:
+        index = periods
     elif all(PLAIN_NUMBER.fullmatch(text.replace(",", ".")) for text in texts):
         index = _numbers(cells, request)
     else:
@@ -37,6 +39,30 @@ def parse_dates(cells: pd.Series, request: Request) -> pd.Index:
         if index.hasnans:
             index = _text_dates(cells, request)
     return index.rename(cells.name)
+
+
+def year_dot_periods(texts: list[str]) -> pd.PeriodIndex | None:
+    """Months written 1995.01 to 1995.12, or quarters written 1995.1 to 1995.4.
+
+    A spreadsheet drops the zero of October. Decimal years would go on past .12 and .4.
+    """
+    if not all(map(_YEAR_DOT_PART.fullmatch, texts)):
+        return None
+    years, parts = [int(text[:4]) for text in texts], [text[5:] for text in texts]
+    if set(parts) == set("1234"):
+        return make_periods(years, list(map(int, parts)), "Q")
+    padded = any(part.startswith("0") for part in parts)
+    if len(set(parts)) < 3 or not (padded or {"11", "12"} & set(parts)):
+        return None
+    if not padded and set(parts) & set("23456789"):  # then 1995.1 is October only beside 9 or 11
+        sides = zip(["", *parts], [*parts[1:], ""], strict=False)
+        months = [
+            10 if part == "1" and {"9", "11"} & set(beside) else int(part)
+            for part, beside in zip(parts, sides, strict=True)
+        ]
+    else:
+        months = [int(part.ljust(2, "0")) for part in parts]
+    return make_periods(years, months, "M") if 1 <= min(months) <= max(months) <= 12 else None
 
 
 def _numbers(cells: pd.Series, request: Request) -> pd.Index:
@@ -78,14 +104,10 @@ def _text_dates(cells: pd.Series, request: Request) -> pd.Index:
     if None in found:
         _refuse(cells, found.index(None), request)
     dates = [date for date in found if date]
-    units = ["day" if date.unit == "digits" else date.unit for date in dates]
-    unit = Counter(units).most_common(1)[0][0]
-    if (odd := next((n for n, other in enumerate(units) if other != unit), None)) is not None:
-        raise ValueError(
-            f"Line {cells.index[odd]} of {request.source} has the {units[odd]} "
-            f"{quote(cells.iloc[odd])} among {unit}s. Keep the rows of one frequency, in the "
-            f"file or with {option('where')}."
-        )
+    units = [date.unit.replace("digits", "day") for date in dates]
+    if len(set(units)) > 1:
+        _refuse(cells, next(n for n, unit in enumerate(units) if unit != units[0]), request)
+    unit = units[0]
     if unit == "day":
         order = _date_order(dates, cells, request)
         index = _days(dates, order, list(times))

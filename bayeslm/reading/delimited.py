@@ -4,8 +4,9 @@ import csv
 import re
 from itertools import pairwise
 
-from bayeslm.reading.cells import Row, is_missing, is_number, subsample
-from bayeslm.reading.date_formats import is_date
+from bayeslm.reading.cells import Row, is_comment, is_missing, is_number, subsample
+from bayeslm.reading.date_formats import is_date, is_value
+from bayeslm.reading.fixed_width import aligned_cells, first_data_line
 from bayeslm.reading.request import Request
 from bayeslm.reading.sources import check_shape
 
@@ -16,12 +17,6 @@ _ONE_COLUMN = "\x1f"  # a separator that no file has
 def split_rows(text: str, request: Request) -> tuple[list[Row], str]:
     """The rows that are not empty, and the separator."""
     check_shape(text.count("\n"), 0, request.source)
-    if markup := re.match(
-        r'\s*(?:(<(?:!doctype|html|\?xml|table))|\[?\s*\{\s*"|\[[-\d\[])', text, re.I
-    ):
-        what = "a web page or XML" if markup[1] else "JSON"
-        if markup[1] or text.rstrip().endswith(("]", "}")):
-            raise ValueError(f"{request.source} is {what}, not a table. Export the data as CSV.")
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=([^"\w])"?\W*', lines[0], re.I):
         separator, lines[0] = declared[1], ""
@@ -33,9 +28,22 @@ def split_rows(text: str, request: Request) -> tuple[list[Row], str]:
             for line in lines
         ]
     if separator == " ":
-        lines = [_single_spaced(line) for line in lines]
+        return _spaced_rows(lines, request), separator
     check_shape(0, sum(line.count(separator) + 1 for line in lines), request.source)
     return _rows(lines, separator, request), separator
+
+
+def _spaced_rows(lines: list[str], request: Request) -> list[Row]:
+    """A comment above the data may name the columns. One among them stays a comment."""
+    top = first_data_line(lines)
+    aligned = aligned_cells(lines, top, request)
+    spaced = [_single_spaced(line) for line in lines]
+    spaced[:top] = [
+        re.sub(r"^[#%]+ |,(?= |$)", "", line) if is_comment(line) else line for line in spaced[:top]
+    ]
+    check_shape(0, sum(line.count(" ") + 1 for line in spaced), request.source)
+    rows = [(line, aligned.get(line, cells)) for line, cells in _rows(spaced, " ", request)]
+    return [row for row in rows if row[1]]
 
 
 def _rows(lines: list[str], separator: str, request: Request) -> list[Row]:
@@ -60,12 +68,12 @@ def _rows(lines: list[str], separator: str, request: Request) -> list[Row]:
 
 
 def _single_spaced(line: str) -> str:
-    return re.sub(r"[ \t]+", " ", line).strip(" ").removeprefix("# ") if line else line
+    return re.sub(r"[ \t]+", " ", line).strip(" ")
 
 
 def _separator(lines: list[str], request: Request) -> str:
     """The one that leaves most of the text in cells that are numbers or dates."""
-    filled = [line for line in lines if line.strip() and not line.startswith("#")]
+    filled = [line for line in lines if line.strip() and not is_comment(line)]
     sample = [line[:2000] for line in subsample(filled, 100)]
     scores = {separator: _score(sample, separator) for separator in ",;\t|"}
     best = max(scores, key=lambda mark: (scores[mark], _share_with(mark, sample)))
@@ -81,7 +89,7 @@ def _spaces_separate(lines: list[str], other: str, other_score: int) -> bool:
     if _share_with(other, lines) <= 0.5:
         return _score(spaced, " ") > 0.95 * other_score
     # Names and notes hold spaces too, so a separator in use yields only to rows of numbers.
-    numeric = [all(is_number(word) or is_date(word) for word in line.split(" ")) for line in spaced]
+    numeric = [all(map(is_value, line.split(" "))) for line in spaced]
     return 2 * sum(numeric) > len(spaced) and _score(spaced, " ") > 1.4 * other_score
 
 
@@ -93,7 +101,7 @@ def _share_with(mark: str, lines: list[str]) -> float:
 def _score(lines: list[str], separator: str) -> int:
     rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
     cells = (cell.strip() for row in rows for cell in row)
-    return sum(len(cell) + 1 for cell in cells if is_number(cell) or is_date(cell))
+    return sum(len(cell) + 1 for cell in cells if is_value(cell))
 
 
 def _commas_are_in_numbers(lines: list[str], request: Request) -> bool:

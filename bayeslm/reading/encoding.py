@@ -21,8 +21,8 @@ def decode(content: bytes | str, request: Request) -> str:
     text = content if isinstance(content, str) else _decode(content, request)
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 8:
         raise ValueError(
-            f"{request.source} is not text, xlsx or Parquet. Save the data as one of those, or "
-            f"name its encoding with {option('encoding')}."
+            f"{request.source} is not text, nor in another format that bayeslm reads. Save the "
+            f"data as CSV, or name its encoding with {option('encoding')}."
         )
     for unwanted in "\ufeff\0\x1a":
         text = text.replace(unwanted, "")

@@ -3,12 +3,15 @@
 import re
 from itertools import pairwise
 
-from bayeslm.reading.cells import Row, is_missing, is_number, subsample, time_unit
-from bayeslm.reading.date_formats import is_date
+from bayeslm.reading.cells import Row, is_comment, is_missing, is_number, subsample, time_unit
+from bayeslm.reading.date_formats import is_date, is_value
 from bayeslm.reading.request import Request
 from bayeslm.reading.table import match_names
 
 _MAX_HEADER_ROWS = 40
+_YEAR_AMONG_WORDS = re.compile(r"\D{0,30}(1[5-9]\d\d|2[01]\d\d)\D{0,30}")
+_LIST_LABEL = re.compile(r"^[#%\s]*(?:column names|columns?|fields|variables) ?[:=]\s*", re.I)
+_NUMBERED_NAME = re.compile(r"[#%\s]*(?:column|col\.?|field) ?(\d+) ?[:=)-]\s*(\S.*)", re.I)
 _UNIT = re.compile(r"|[(\[].*[)\]]|\W+")
 
 
@@ -37,6 +40,26 @@ def find_header(
     names = list(_likeliest_header(naming, above, key, data, request))
     if not time_unit(cell_at(names, key)) and time_unit(cell_at(rows[-1], key)) and data != [key]:
         names[key : key + 1] = [rows[-1][key]]  # pandas puts it below columns of several levels
+    return names
+
+
+def names_in_comments(
+    names: list[str], comments: list[str], width: int, request: Request
+) -> list[str]:
+    """The names from "Columns: year, flow" or from lines such as "Column 2: flow", if there are."""
+    plain = names and not is_comment(names[0]) and not _LIST_LABEL.match(names[0])
+    if plain and (not request.column or match_names(request.column, names)):
+        return names
+    numbered = {int(x[1]): x[2].strip() for x in map(_NUMBERED_NAME.fullmatch, comments) if x}
+    if len(numbered) > 1 and max(numbered) <= width:
+        return [numbered.get(place + 1, "") for place in range(width)]
+    if len(names) == width and _LIST_LABEL.match(names[0]):
+        return [_LIST_LABEL.sub("", names[0]), *names[1:]]
+    for line in filter(_LIST_LABEL.match, comments):
+        listed = _LIST_LABEL.sub("", line).strip()
+        for found in (re.split(r" ?[,;] ?", listed), listed.split()):
+            if len(found) == width:
+                return found
     return names
 
 
@@ -83,29 +106,44 @@ def is_period(cell: str) -> bool:
     return bool(re.fullmatch(r"1[5-9]\d\d|2[01]\d\d", cell)) or is_date(cell)
 
 
-def period_columns(names: list[str]) -> list[int]:
-    """The places of names that are a run of dates, as in a table with a series in each row."""
-    places = [place for place, name in enumerate(names) if is_period(name)]
-    periods = [names[place] for place in places]
+def period_in(name: str) -> str | None:
+    """The date that a heading names, also among words, as in "Annual 1984" or "X1984"."""
+    if is_period(name):
+        return name
+    year = _YEAR_AMONG_WORDS.fullmatch(name)
+    return year[1] if year and re.search(r"[^\W\d]", name) else None
+
+
+def period_columns(names: list[str]) -> dict[int, str]:
+    """By place, the names that are a run of dates, as in a table with a series in each row."""
+    places = {place: name for place, name in enumerate(names) if is_period(name)}
+    worded = {place: date for place, name in enumerate(names) if (date := period_in(name))}
+    # A year within a name continues a run, but "Change since 2000" does not.
+    return _if_run(worded, names) or _if_run(places, names)
+
+
+def _if_run(places: dict[int, str], names: list[str]) -> dict[int, str]:
+    periods = list(places.values())
     if len(set(periods)) < max(3, len(periods)):
-        return []
+        return {}
     if all(map(str.isdigit, periods)):
         steps = [int(after) - int(before) for before, after in pairwise(periods)]
         regular = sum(abs(step) in (1, 5, 10) for step in steps)
         if min(steps) * max(steps) < 0 or 2 * regular <= len(steps):
-            return []
-    others = set(names).difference(periods)
-    return [] if any(map(is_number, others)) else places
+            return {}
+    others = (name for place, name in enumerate(names) if place not in places)
+    return {} if any(map(is_number, others)) else places
 
 
 def header_of_dates(rows: list[Row], request: Request) -> int | None:
     """The place of a header whose names are dates."""
     for place, (_, cells) in enumerate(rows[: min(_MAX_HEADER_ROWS, len(rows) - 1)]):
-        if columns := period_columns(cells):
+        if columns := list(period_columns(cells)):
             widest_above = max((filled_width(row) for _, row in rows[:place]), default=0)
             if columns[0] == 0 and widest_above >= len(columns):
                 return None  # values that run like years, below their own header
-            if request.column and match_names(request.column, cells):
+            dated_rows = any(map(is_value, rows[place + 1][1][:1]))
+            if dated_rows and request.column and match_names(request.column, cells):
                 return None
             below = [
                 cell_at(row, n)

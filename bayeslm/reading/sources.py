@@ -1,12 +1,13 @@
 """The bytes of a file, a stream or standard input, within the limits on size."""
 
-import gzip
 import io
 import os
 import sys
-import zlib
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
+from types import ModuleType
 from typing import IO, Any
 
 from bayeslm.data.display import join_names
@@ -19,17 +20,6 @@ MAX_ROWS = MAX_LENGTH + 1_000  # with room for titles and footnotes
 Source = str | os.PathLike[str] | IO[Any]
 
 _TOO_LARGE = "Save the dates and the series that you need in a file of their own."
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook (.xls), or one with a password",
-    b"%PDF-": "a PDF document",
-    b"\x89PNG": "an image",
-    b"\xff\xd8\xff": "an image",
-    b"\x89HDF": "an HDF5 or netCDF file",
-    b"ARROW1": "a Feather file",
-    b"<stata_dta>": "a Stata file",
-    b"\xfd7zXZ": "an xz archive",
-    b"BZh9": "a bzip2 archive",
-}
 
 
 def source_name(path: Source) -> str:
@@ -49,49 +39,56 @@ def load(path: Source, name: str) -> bytes | str:
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise ValueError("Nothing is piped to standard input. Pipe a file in, or name one.")
-        content = _read(getattr(sys.stdin, "buffer", sys.stdin), name)
-    elif isinstance(path, str | os.PathLike):
-        content = _read_path(os.path.expanduser(path), name)
-    else:
-        content = _read(path, name)
-    if isinstance(content, str):
-        return content
-    if content.startswith(b"\x1f\x8b"):
-        try:
-            content = _read(gzip.GzipFile(fileobj=io.BytesIO(content)), f"{name}, unpacked,")
-        except (EOFError, OSError, zlib.error) as error:
-            raise ValueError(f"{name} is a damaged gzip file. Fetch it again.") from error
-    for mark, what in _OTHER_FORMATS.items():
-        if isinstance(content, bytes) and content.startswith(mark):
-            raise ValueError(f"{name} is {what}. Save the data as CSV, xlsx or Parquet.")
-    return content
+        return read_all(getattr(sys.stdin, "buffer", sys.stdin), name)
+    if isinstance(path, str | os.PathLike):
+        return _read_path(os.path.expanduser(path), name)
+    return read_all(path, name)
+
+
+class TooLargeError(ValueError):
+    """Content past a limit, which is no sign of damage."""
 
 
 def check_bytes(size: int, name: str) -> None:
     if size > MAX_BYTES:
-        raise ValueError(
+        raise TooLargeError(
             f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB. {_TOO_LARGE}"
         )
 
 
 def check_shape(rows: int, cells: int, name: str) -> None:
     if rows > MAX_ROWS:
-        raise ValueError(
+        raise TooLargeError(
             f"{name} has more rows than the limit of {MAX_LENGTH:,}. Split or aggregate it."
         )
     if cells > MAX_CELLS:
-        raise ValueError(f"{name} has more cells than the limit of {MAX_CELLS:,}. {_TOO_LARGE}")
+        raise TooLargeError(f"{name} has more cells than the limit of {MAX_CELLS:,}. {_TOO_LARGE}")
 
 
 @contextmanager
 def refuse_if_damaged(name: str, kind: str) -> Iterator[None]:
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles, classes and attributes that they skip
+            yield
+    except TooLargeError:
+        raise
     except Exception as error:  # the libraries raise whatever their parsers run into
         raise ValueError(
             f"{name} is a damaged or incomplete {kind} file "
-            f"({join_names([error])}). Save or fetch it again."
+            f"({join_names([str(error) or type(error).__name__])}). Save or fetch it again."
         ) from error
+
+
+def import_extra(module: str, package: str, what: str) -> ModuleType:
+    """A library that is not installed by default. ``what`` says why it is needed."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise ImportError(
+            f"{what}, which needs {package}. Run: pip install {package} (or install bayeslm with "
+            "its [formats] extra)."
+        ) from None
 
 
 def _read_path(path: str, name: str) -> bytes | str:
@@ -100,22 +97,23 @@ def _read_path(path: str, name: str) -> bytes | str:
     try:
         with open(path, "rb") as file:
             check_bytes(os.fstat(file.fileno()).st_size, name)
-            return _read(file, name)
+            return read_all(file, name)
     except FileNotFoundError:
         advice = "Download it first." if "://" in name else "Check the path."
         raise FileNotFoundError(f"There is no file {name}. {advice}") from None
 
 
-def _read(file: Any, name: str) -> bytes | str:
-    """In pieces, since a pipe has no size and may have no end."""
-    pieces, size = [], 0
+def read_all(file: Any, name: str, used: int = 0) -> Any:
+    """In pieces, since a pipe has no size and may have no end. ``used`` counts to the limit."""
+    content: Any = io.BytesIO()  # unlike a list of pieces, it is not copied at the end
     try:
         while piece := file.read(2**22):
-            pieces.append(piece)
-            size += len(piece)
-            check_bytes(size, name)
+            if isinstance(piece, str) and not content.tell():
+                content = io.StringIO(newline="")
+            used += content.write(piece)
+            check_bytes(used, name)
     except UnicodeError as error:
         raise ValueError(
             f"{name} was opened as text in the wrong encoding. Open it with mode 'rb'."
         ) from error
-    return "".join(pieces) if pieces and isinstance(pieces[0], str) else b"".join(pieces)
+    return content.getvalue()

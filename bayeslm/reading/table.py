@@ -1,6 +1,8 @@
 """Named columns of text, and choosing among them and their rows."""
 
+import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -12,16 +14,20 @@ from bayeslm.reading.request import Request, option
 
 @dataclass(frozen=True)
 class Table:
-    """``cells`` is indexed by line number, and ``comments`` are the titles and footnotes."""
+    """``cells`` is indexed by line number, and ``comments`` are the titles and footnotes.
+
+    It ``is_complete`` if it has all the columns of the file, so that their places are known.
+    """
 
     cells: pd.DataFrame
     separator: str = ""
     has_header: bool = True
     comments: list[str] = field(default_factory=list)
+    is_complete: bool = False
     was_wide: bool = False
 
 
-def make_frame(names: list[str], columns: list[list[str]], lines: list[int]) -> pd.DataFrame:
+def make_frame(names: list[str], columns: list[list[str]], lines: Sequence[int]) -> pd.DataFrame:
     """A column with no name, or with a shared one, is known by its place."""
     uses = Counter(names)
     unique = [
@@ -48,6 +54,9 @@ def match_names(asked: str, names: list[str]) -> list[str]:
 def find_column(table: Table, asked: str, keyword: str, request: Request) -> str:
     if found := match_names(asked, list(table.cells)):
         return found[0]
+    place = re.fullmatch(r"column (\d{1,6})", asked.strip(), re.IGNORECASE)
+    if place and table.is_complete and 0 < int(place[1]) <= table.cells.shape[1]:
+        return table.cells.columns[int(place[1]) - 1]
     raise ValueError(
         f"{request.source} has no column {asked!r}. Its columns: {join_names(table.cells, 50)}. "
         f"Give one of them to {option(keyword)}."

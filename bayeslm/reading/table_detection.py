@@ -2,40 +2,35 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 from bayeslm.data.display import plural
-from bayeslm.reading.cells import Row, is_missing, is_number, simplify_name, subsample, time_unit
-from bayeslm.reading.date_formats import is_date
-from bayeslm.reading.headers import cell_at, filled_width, find_header, header_of_dates
+from bayeslm.reading.blocks import choose_block, long_blocks, wide_blocks
+from bayeslm.reading.cells import (
+    Row,
+    is_comment,
+    is_missing,
+    is_number,
+    simplify_name,
+    subsample,
+    time_unit,
+)
+from bayeslm.reading.date_formats import is_date, is_value
+from bayeslm.reading.headers import (
+    cell_at,
+    filled_width,
+    find_header,
+    header_of_dates,
+    is_period,
+    names_in_comments,
+)
+from bayeslm.reading.layout import Layout, infer_layout
 from bayeslm.reading.request import Request, option, quote
+from bayeslm.reading.sources import check_shape
 from bayeslm.reading.table import Table, make_frame
 
+_MAX_NOTE = 2000  # characters
 _SUMMARY = re.compile(r"(grand)?totals?|sum|summe|gesamt|insgesamt|mean|average|mittelwert")
 _MAX_TITLE_VALUES = 3  # lines of a title that can pass for data, such as the date of an export
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """What a row of data looks like. Its ``key`` column holds a date, or else a number."""
-
-    key: int
-    dated: bool
-    value_columns: list[int]
-    min_width: int
-
-    def fits(self, cells: list[str]) -> bool:
-        key = cell_at(cells, self.key)
-        keyed = (is_date(key) or re.fullmatch(r"\d{4}", key)) if self.dated else is_number(key)
-        return len(cells) >= self.min_width and bool(keyed)
-
-    def words(self, cells: list[str]) -> list[str]:
-        """Text where the data have numbers or dates."""
-        found = (cell_at(cells, column) for column in self.value_columns)
-        return [cell for cell in found if not (is_missing(cell) or _is_value(cell))]
-
-    def numbers(self, cells: list[str]) -> list[str]:
-        return [cell for n in self.value_columns if is_number(cell := cell_at(cells, n))]
 
 
 def find_table(rows: list[Row], separator: str, request: Request) -> Table:
@@ -44,70 +39,57 @@ def find_table(rows: list[Row], separator: str, request: Request) -> Table:
             f"{request.source} is empty or has only one line. It needs a line a value."
         )
     if (top := header_of_dates(rows, request)) is not None:
-        names, start, stop = rows[top][1], top + 1, len(rows)
-        body = rows[start:]
-    else:
-        layout = _infer_layout(rows, separator, request)
-        start = _first_row(rows, layout, request)
-        stop = _last_row(rows, start, layout, request) + 1
-        names = find_header(
-            rows[:start], rows[start:stop], layout.key, layout.value_columns, request
-        )
-        body = [
-            (line, cells)
-            for line, cells in rows[start:stop]
-            if not (
-                (cells == names or cells[0].startswith("#"))
-                and _is_comment_or_header(cells, layout)
-            )
-        ]
-        _check_one_table(body, layout, request)
-        names = _check_widths(names, body, separator, request)
-        if max(len(names), *(len(cells) for _, cells in subsample(body))) == 1:
-            body = _with_empty_lines(body, rows[start:stop])
+        block = choose_block(wide_blocks(rows[top:]), request)
+        names, body = block[0][1], block[1:]
+        notes = rows[:top] + [row for row in body if not any(map(is_number, row[1]))]
+        return _make_table(names, body, notes, separator, request)
+    layout, start, stop = _locate(rows, separator, request)
+    notes = rows[:start] + rows[stop:]
+    if len(blocks := long_blocks(rows, start, stop, layout, request)) > 1:
+        rows = choose_block(blocks, request)
+        layout, start, stop = _locate(rows, separator, request)
+    _report_rows_below(rows[stop:], layout, request)
+    names = find_header(rows[:start], rows[start:stop], layout.key, layout.value_columns, request)
+    body = [
+        (line, cells)
+        for line, cells in rows[start:stop]
+        if not ((cells == names or is_comment(cells[0])) and _is_comment_or_header(cells, layout))
+    ]
+    if not body:
+        raise ValueError(f"{request.source} has comments, but no rows of data.")
+    _check_one_table(body, layout, request)
+    names = _check_widths(names, body, separator, request)
+    if max(len(names), *(len(cells) for _, cells in subsample(body))) == 1:
+        body = _with_empty_lines(body, rows[start:stop])
+    return _make_table(names, body, notes + rows[:start], separator, request)
+
+
+def _locate(rows: list[Row], separator: str, request: Request) -> tuple[Layout, int, int]:
+    """What the data look like, and where they start and stop."""
+    layout = infer_layout(rows, separator, request)
+    start = _first_row(rows, layout, request)
+    return layout, start, _last_row(rows, start, layout) + 1
+
+
+def _make_table(
+    names: list[str], body: list[Row], notes: list[Row], separator: str, request: Request
+) -> Table:
+    comments = [" ".join(cells)[:_MAX_NOTE] for _, cells in notes]
     width = max(len(names), max(filled_width(cells) for _, cells in body))
+    check_shape(0, width * len(body), request.source)
+    names = names_in_comments(names, comments, width, request)
     columns = [[cells[n] if n < len(cells) else "" for _, cells in body] for n in range(width)]
     frame = make_frame(names + [""] * (width - len(names)), columns, [line for line, _ in body])
     used = [n for n in range(width) if cell_at(names, n) or any(columns[n])]
-    comments = [" ".join(cells) for _, cells in rows[:start] + rows[stop:]]
-    return Table(frame.iloc[:, used], separator, bool(names), comments)
+    return Table(frame.iloc[:, used], separator, bool(names), comments, used == [*range(len(used))])
 
 
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)
-
-
-def _is_comment_or_header(cells: list[str], layout: _Layout) -> bool:
+def _is_comment_or_header(cells: list[str], layout: Layout) -> bool:
     """A comment, or the header again at the top of a page."""
     return not layout.fits(cells) and (bool(layout.words(cells)) or not is_missing(cells[0]))
 
 
-def _infer_layout(rows: list[Row], separator: str, request: Request) -> _Layout:
-    sample = [cells for _, cells in subsample(rows) if any(map(_is_value, cells))]
-    sample = [cells for cells in sample if not cells[0].startswith("# ")] or sample
-    sample = sample or [cells for _, cells in rows if any(map(is_number, cells))][:200]
-    if not sample:
-        raise ValueError(
-            f"{request.source} has text, but no column of numbers: line {rows[-1][0]} reads "
-            f"{quote((separator or ' ').join(rows[-1][1]))}."
-        )
-    if separator == " ":  # prose has numbers among its words
-        sample = [row for row in sample if 2 * sum(map(_is_value, row)) >= len(row)] or sample
-    dates = Counter(n for cells in sample for n, cell in enumerate(cells) if is_date(cell))
-    values = Counter(n for cells in sample for n, cell in enumerate(cells) if _is_value(cell))
-    most = max(values.values())
-    dated = [n for n in sorted(dates) if dates[n] >= 0.6 * most]
-    key = dated[0] if dated else min(n for n in values if values[n] >= 0.6 * most)
-    width = Counter(map(len, sample)).most_common(1)[0][0]
-    return _Layout(
-        key,
-        bool(dated),
-        [n for n in sorted(values) if values[n] >= 0.2 * most],
-        min(width, 2) if separator == " " else 1,
-    )
-
-
-def _first_row(rows: list[Row], layout: _Layout, request: Request) -> int:
+def _first_row(rows: list[Row], layout: Layout, request: Request) -> int:
     fitting = (n for n, (_, cells) in enumerate(rows) if layout.fits(cells))
     start = next(fitting, 0)
     for n in range(start, min(start + 30, len(rows) - 1)):
@@ -133,19 +115,22 @@ def _first_row(rows: list[Row], layout: _Layout, request: Request) -> int:
     return start
 
 
-def _is_numeric_header(rows: list[Row], start: int, layout: _Layout) -> bool:
+def _is_numeric_header(rows: list[Row], start: int, layout: Layout) -> bool:
     """A first row with a number for a name, or with the range of years above a table of months."""
     cells = rows[start][1]
-    if len(cells) == 2 and len(rows[start + 1][1]) == 13:
-        return all(map(str.isdigit, cells))
-    return start == 0 and bool(layout.words(cells) or (len(cells) > 1 and not cells[0]))
+    if filled_width(cells) == 2 and len(rows[start + 1][1]) in (13, 14):
+        return all(re.fullmatch(r"\d{4}", cell) for cell in cells[:2])
+    coded = is_period(cells[0]) and len(layout.words(cells)) == 1 < len(layout.numbers(cells))
+    return (
+        start == 0 and not coded and bool(layout.words(cells) or (len(cells) > 1 and not cells[0]))
+    )
 
 
-def _is_malformed_data(rows: list[Row], n: int, layout: _Layout) -> bool:
+def _is_malformed_data(rows: list[Row], n: int, layout: Layout) -> bool:
     """Whether the row above the first good one is data too, to be counted or refused."""
     cells = rows[n][1]
     key, words = cell_at(cells, layout.key), layout.words(cells)
-    if cells[0].startswith("#") and not is_missing(cells[0]):
+    if is_comment(cells[0]) and not is_missing(cells[0]):
         return False
     if not words:
         if n == 0 and len(cells) > 1 and not cells[0]:
@@ -165,23 +150,26 @@ def _is_malformed_data(rows: list[Row], n: int, layout: _Layout) -> bool:
     return n > 0 and bool(re.search(r"\d[.,]\d|^[<>~]\s*\d|^-?inf(inity)?$", key, re.IGNORECASE))
 
 
-def _last_row(rows: list[Row], start: int, layout: _Layout, request: Request) -> int:
+def _last_row(rows: list[Row], start: int, layout: Layout) -> int:
     last = next((n for n in range(len(rows) - 1, start, -1) if _ends_table(rows, n, layout)), start)
     while last + 1 < len(rows) and _continues(rows[last], rows[last + 1], layout):
         last += 1
-    for line, cells in rows[last + 1 :]:
+    return last
+
+
+def _report_rows_below(rows: list[Row], layout: Layout, request: Request) -> None:
+    for line, cells in rows:
         others = [cell for n, cell in enumerate(cells) if n != layout.key]
         numbers = any(map(is_number, others)) or re.search(r"\d[.,]\d", cell_at(cells, layout.key))
         if numbers or layout.fits(cells):
             request.notice(
-                f"Left out {plural(len(rows) - last - 1, 'line')} below the table, such as line "
+                f"Left out {plural(len(rows), 'line')} below the table, such as line "
                 f"{line}: {quote(' '.join(cells).strip())}."
             )
             break
-    return last
 
 
-def _ends_table(rows: list[Row], n: int, layout: _Layout) -> bool:
+def _ends_table(rows: list[Row], n: int, layout: Layout) -> bool:
     (line, cells), (line_above, above) = rows[n], rows[n - 1]
     if not layout.fits(cells) or _is_summary(cells, above):
         return False
@@ -198,7 +186,7 @@ def _is_summary(cells: list[str], above: list[str]) -> bool:
     return any(_SUMMARY.fullmatch(simplify_name(cell)) and cell not in above for cell in cells)
 
 
-def _continues(row: Row, following: Row, layout: _Layout) -> bool:
+def _continues(row: Row, following: Row, layout: Layout) -> bool:
     """Whether the row below the last good one is data too, to be counted or refused."""
     line, cells = following
     key = cell_at(cells, layout.key)
@@ -213,12 +201,12 @@ def _continues(row: Row, following: Row, layout: _Layout) -> bool:
     return bool(re.fullmatch(r"[-+<>~]?[\w.,]+", key)) or layout.key > 0
 
 
-def _check_one_table(body: list[Row], layout: _Layout, request: Request) -> None:
+def _check_one_table(body: list[Row], layout: Layout, request: Request) -> None:
     """A title among the rows begins another table, which must not be joined to the first."""
     if layout.key or len(layout.value_columns) < 2:
         return
     for line, cells in body:
-        if not any(cells[1:]) and not is_missing(cells[0]) and not _is_value(cells[0]):
+        if not any(cells[1:]) and not is_missing(cells[0]) and not is_value(cells[0]):
             raise ValueError(
                 f"Line {line} of {request.source} has {quote(cells[0])} among the rows of data. "
                 "Remove it, and any other table that it begins."

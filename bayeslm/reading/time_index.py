@@ -1,9 +1,8 @@
-"""The order of an index, its gaps, and the dates that its numbers stand for."""
+"""The order of an index, and the dates that its numbers stand for."""
 
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.display import join_names, plural
 from bayeslm.data.labels import label_text
 from bayeslm.data.timestamps import make_periods, parse_timestamps
 from bayeslm.reading.cells import time_unit
@@ -11,12 +10,11 @@ from bayeslm.reading.request import Request
 
 _SERIAL_DAYS = (10_000, 60_000)  # 1927 to 2064
 _LAST_YEAR = 2500
-_LONGEST_HOLIDAY = pd.Timedelta(days=31)
 
 
-def oldest_first(series: pd.Series, lines: pd.Index, request: Request) -> pd.Series:
+def oldest_first(rows: pd.DataFrame, lines: pd.Index, request: Request) -> pd.DataFrame:
     """Reverse a series that runs backwards. Any other disorder may be a mistyped date."""
-    index = series.index
+    index = rows.index
     if index.has_duplicates:
         position = int(np.argmax(index.duplicated()))
         request.warn(
@@ -24,17 +22,17 @@ def oldest_first(series: pd.Series, lines: pd.Index, request: Request) -> pd.Ser
             f"{label_text(index[position])}. The models need one value for each date."
         )
     if index.is_monotonic_increasing:
-        return series
+        return rows
     if index.is_monotonic_decreasing:
         request.notice(f"{request.source} runs from newest to oldest, so it was reversed.")
-        return series.iloc[::-1]
+        return rows.iloc[::-1]
     backwards = np.asarray(index[1:] < index[:-1])
     position = int(np.argmax(backwards if backwards.mean() <= 0.5 else ~backwards)) + 1
     request.warn(
         f"The dates of {request.source} are out of order: {label_text(index[position])}, on line "
         f"{lines[position]}, follows {label_text(index[position - 1])}. Correct or sort them."
     )
-    return series
+    return rows
 
 
 def is_excel_serial(index: pd.Index) -> bool:
@@ -82,67 +80,3 @@ def _months(digits: np.ndarray) -> pd.PeriodIndex | None:
     if not ((months >= 1) & (months <= 12)).all():
         return None
     return make_periods(years, months, "M")
-
-
-def report_gaps(index: pd.Index, request: Request) -> None:
-    """Warn of months, quarters and years that are skipped. Days skip holidays as a rule."""
-    if index.size < 3 or not (index.is_monotonic_increasing and index.is_unique):
-        return
-    dates = numbers_to_dates(index)
-    index = index if dates is None else dates
-    months = _month_counts(index)
-    if months is None:
-        if isinstance(index, pd.DatetimeIndex):
-            _report_long_gap(index, request)
-        return
-    gaps = np.diff(months)
-    sizes, counts = np.unique(gaps, return_counts=True)
-    step = int(sizes[np.argmax(counts)])
-    skipped, absent = [], 0
-    for position in np.flatnonzero(gaps >= 2 * step):
-        first, last = months[position] + step, months[position + 1] - step
-        names = [_period_name(int(month), step, index) for month in (first, last)]
-        skipped.append(" to ".join(dict.fromkeys(names)))
-        absent += int(gaps[position] // step) - 1
-    if skipped:
-        request.warn(
-            f"The series has no value for {join_names(skipped, 5)} ({plural(absent, 'date')} in "
-            "all). The values on either side of a hole are treated as neighbours."
-        )
-
-
-def _month_counts(index: pd.Index) -> np.ndarray | None:
-    """Months since the year 0, if no two labels share one."""
-    if isinstance(index, pd.DatetimeIndex):
-        gaps = index[1:] - index[:-1]
-        if gaps.min() < pd.Timedelta(days=20) or gaps.median() <= pd.Timedelta(days=28):
-            return None
-        # In UTC, the first of a month may fall on the day before.
-        index = index if index.tz is None else index + pd.Timedelta(hours=14)
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        months = 12 * index.year.to_numpy(np.int64) + index.month.to_numpy(np.int64) - 1
-    elif holds_years(index):
-        twelfths = 12 * index.to_numpy(float)
-        mid_month = np.abs(twelfths % 1 - 0.5).mean() < 0.25
-        months = np.floor(twelfths + (0 if mid_month else 0.5)).astype(np.int64)
-    else:
-        return None
-    return months if np.diff(months).min() > 0 else None
-
-
-def _period_name(month: int, step: int, index: pd.Index) -> str:
-    year, month = divmod(month, 12)
-    if step % 12 == 0:
-        return str(year)
-    quarterly = step == 3 and getattr(index, "freqstr", None) != "M"
-    return f"{year}-Q{month // 3 + 1}" if quarterly else f"{year}-{month + 1:02}"
-
-
-def _report_long_gap(index: pd.DatetimeIndex, request: Request) -> None:
-    gaps = index[1:] - index[:-1]
-    longest = int(np.argmax(gaps))
-    if gaps[longest] > max(_LONGEST_HOLIDAY, 4 * gaps.median()):
-        request.notice(
-            f"The series has no value between {label_text(index[longest])} and "
-            f"{label_text(index[longest + 1])}, its longest gap."
-        )

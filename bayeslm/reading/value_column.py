@@ -14,7 +14,7 @@ from bayeslm.reading.table import Table, is_unnamed
 
 _COUNTER_NAMES = {"", "t", "n", "i", "no", "nr", "id", "obs", "row", "rownames", "index", "idx"}
 _KEY_NAME = re.compile(r"country|entity|geo|location|refarea|series(id)?|station|symbol|ticker")
-_MAX_VALUES = {"year": 2500, "quarter": 4, "month": 12, "day": 366, "hour": 24}
+_MAX_VALUES = {"year": 2500, "quarter": 4, "month": 12, "week": 53, "day": 366, "hour": 24}
 
 
 def find_value_column(table: Table, dates: list[str], request: Request) -> str:
@@ -54,10 +54,12 @@ def find_value_column(table: Table, dates: list[str], request: Request) -> str:
             f"{join_names(name for name in numeric if name not in plain)}, use {option('column')}."
         )
         return plain[0]
+    months = not table.has_header and len(numeric) > 12 and len(dates) == 1
     raise ValueError(
         f"{request.source} has several columns of numbers: {join_names(numeric, 50)}. "
         f"Choose one with {option('column')}."
         + (f" If the commas are decimal marks, use {option('decimal', ',')}." if split else "")
+        + " If twelve of them are months, add a header that names them Jan to Dec instead." * months
     )
 
 

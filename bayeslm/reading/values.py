@@ -16,6 +16,12 @@ from bayeslm.reading.cells import (
     normalise,
     subsample,
 )
+from bayeslm.reading.missing_codes import (
+    check_letter_codes,
+    declared_numbers,
+    mask_numeric_codes,
+    read_dashes,
+)
 from bayeslm.reading.request import Request, option, quote
 from bayeslm.reading.table import Table
 
@@ -27,8 +33,8 @@ _NUMBER_FORMATS = {
     )
     for mark, group in (".,", ",.")
 }
-_STATUS_FLAGS = re.compile(r"\W.*|[bcdefnprsuz]{1,3}|[EPR]")  # provisional, estimated and the like
-_MISSING_CODES = (-9999.99, -9999.9, -9999, -999.99, -999.9, -999, -99.99, -99.9, -99, -9.99)
+# Provisional, estimated, imputed, confidential and the like.
+_STATUS_FLAGS = re.compile(r"\W.*|[bcdefinprsuvz]{1,4}([@|][A-Z])?|[EPR]")
 
 
 def parse_values(table: Table, column: str, dates: list[str], request: Request) -> np.ndarray:
@@ -38,14 +44,20 @@ def parse_values(table: Table, column: str, dates: list[str], request: Request) 
     values = np.full(len(texts), np.nan)
     points_are_decimal = table.separator == "," and request.decimal != ","
     points_are_decimal &= not any("," in text for text in texts)
-    written = {}
+    given = dict.fromkeys(request.na_values or (), np.nan) | dict.fromkeys(request.zero_values, 0)
+    written, words = {}, []
     for position, text in enumerate(texts):
-        if (points_are_decimal or type(text) is StoredNumber) and PLAIN_NUMBER.fullmatch(text):
+        if given and normalise(text) in given:
+            values[position] = given[normalise(text)]
+        elif (points_are_decimal or type(text) is StoredNumber) and PLAIN_NUMBER.fullmatch(text):
             values[position] = float(text)
         elif match := FORMATTED_NUMBER.fullmatch(normalise(text)):
             written[position] = match
         elif not is_missing(text):
-            _refuse(cells, position, request)
+            words.append(position)
+    if words and (position := check_letter_codes(cells, words, table, request)) >= 0:
+        advice = f". If it stands for a missing value, name it with {option('na_values')}"
+        _refuse(cells, position, request, "not a finite number", advice)
     if written:
         mark = request.decimal or _decimal_mark(written, table, cells, dates, request)
         _check_notes(written, int(np.isfinite(values).sum()), cells, request)
@@ -61,7 +73,7 @@ def parse_values(table: Table, column: str, dates: list[str], request: Request) 
             values[position] = sign * float(digits.translate(as_python))
     if np.isinf(values).any():
         _refuse(cells, int(np.argmax(np.isinf(values))), request)
-    return _mask_missing_code(values, table, request)
+    return read_dashes(mask_numeric_codes(values, table, request), cells, table, request)
 
 
 @cache
@@ -97,6 +109,9 @@ def _decimal_mark(
         if type(cell) is not StoredNumber and (match := FORMATTED_NUMBER.fullmatch(normalise(cell)))
         for mark in _implied_marks(match["digits"])
     }
+    # No code for a missing value is -999 thousand.
+    codes = declared_numbers(table.comments) + [match[0] for match in written.values()]
+    elsewhere = elsewhere or {code[-4] for code in codes if re.fullmatch(r"-99+[.,]000", code)}
     if len(elsewhere) == 1:
         return elsewhere.pop()
     example = quote(cells.iloc[ambiguous[0]])
@@ -140,32 +155,14 @@ def _check_notes(
         _refuse(cells, position, request, "a percentage typed as text among stored numbers")
 
 
-def _mask_missing_code(values: np.ndarray, table: Table, request: Request) -> np.ndarray:
-    """Climate records write a number such as -999 where they have none."""
-    comments = " ".join(table.comments)
-    declared = re.findall(r"missing\D{0,30}?(-?\d+\.?\d*)", comments, re.IGNORECASE)
-    codes = [code for code in map(float, declared) if code in values and "99" in f"{code:g}"]
-    lowest = np.nanmin(values, initial=0)
-    rest = values[values > lowest]
-    if not codes and lowest in _MISSING_CODES and rest.size > 2:
-        if rest.min() - lowest < min(np.ptp(rest), abs(lowest) / 2):
-            return values
-        if not table.was_wide and lowest not in map(float, re.findall(r"-9+\.?9*", comments)):
-            request.warn(
-                f"{request.source} has {plural(int((values == lowest).sum()), 'value')} of "
-                f"{lowest:g}, far below the rest. If that stands for a missing value, write NA."
-            )
-            return values
-        codes = [lowest]
-    if codes:
-        request.notice(f"Took {join_names(f'{code:g}' for code in codes)} for a missing value.")
-    return np.where(np.isin(values, codes), np.nan, values)
-
-
 def _refuse(
-    cells: pd.Series, position: int, request: Request, cause: str = "not a finite number"
+    cells: pd.Series,
+    position: int,
+    request: Request,
+    cause: str = "not a finite number",
+    advice: str = "",
 ) -> NoReturn:
     raise ValueError(
         f"Line {cells.index[position]} of {request.source} has {quote(cells.iloc[position])} in "
-        f"column {cells.name!r}: {cause}. Correct it, or empty the cell."
+        f"column {cells.name!r}: {cause}. Correct it, or empty the cell{advice}."
     )

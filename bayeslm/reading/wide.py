@@ -1,14 +1,15 @@
 """From wide tables, which hold a series across their columns, to a row for each date."""
 
-import re
+import shlex
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayeslm.data.display import join_names
-from bayeslm.reading.cells import is_missing, is_number, month_number, subsample, time_unit
-from bayeslm.reading.columns import looks_like_years
+from bayeslm.reading.across import parts_across, parts_of_year
+from bayeslm.reading.cells import is_missing, is_number, subsample, time_unit
+from bayeslm.reading.columns import share
 from bayeslm.reading.headers import is_period, period_columns
 from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import Table, is_unnamed, match_names
@@ -29,44 +30,36 @@ def split_joint_keys(table: Table) -> Table:
 
 
 def wide_to_long(table: Table, request: Request) -> Table:
-    """One row a date, from a column for each month, quarter or date. Asking for one keeps it."""
-    names = list(table.cells)
-    if request.column and match_names(request.column, names):
+    """One row a date, from a column for each date or part of one. Asking for a column keeps it."""
+    cells, names = table.cells, list(table.cells)
+    periods = {names[place]: date for place, date in period_columns(names).items()}
+    if request.column and (asked := match_names(request.column, names)):
+        if asked[0] in periods:
+            _report_cross_section(table, asked[0], periods, request)
         return table
-    if places := period_columns(names):
-        return _stack_dates(table, [names[place] for place in places], request)
-    years = [name for name in names if time_unit(name) == "year"]
-    years += [name for name in names[:2] if looks_like_years(table.cells[name])]
-    if years and (parts := _parts_of_year(table, years[0])):
-        if request.column and not match_names(request.column, [VALUE]):
-            return table
-        cells = table.cells
-        keys = [name for name in _text_columns(cells) if name not in parts and name != years[0]]
-        dates = [[f"{year}-{part}" for part in parts.values()] for year in cells[years[0]]]
-        return _stack(table, keys, list(parts), np.ravel(dates).tolist(), VALUE)
-    return table
+    if periods:
+        return _stack_dates(table, periods, request)
+    labels, parts, dates = parts_across(table, request)
+    if not parts or (request.column and not match_names(request.column, [VALUE])):
+        return table
+    keys = [name for name in _text_columns(cells) if name not in parts + labels]
+    long = _stack(table, keys, parts, dates, VALUE)
+    return replace(long, cells=long.cells[long.cells["date"] != ""])
 
 
-def _parts_of_year(table: Table, year: str) -> dict[str, str]:
-    """The columns of the twelve months or the four quarters, each with its ISO suffix."""
-    names = [name for name in table.cells if name != year]
-    if not table.has_header:
-        monthly = len(names) == 12 and table.cells.columns[0] == year
-        return {name: f"{n:02}" for n, name in enumerate(names, 1)} if monthly else {}
-    if [name.upper() for name in (part[0] for part in names[:12])] == list("JFMAMJJASOND"):
-        return {name: f"{n:02}" for n, name in enumerate(names[:12], 1)}
-    months, quarters = {}, {}
-    for name in names:
-        if numbered := re.fullmatch(r"m?(0?[1-9]|1[0-2])月?", name, re.IGNORECASE):
-            months[name] = f"{int(numbered[1]):02}"
-        elif month := month_number(name):
-            months[name] = f"{month:02}"
-        elif quarter := re.fullmatch(r"(?:q|t|qtr|quarter) ?0?([1-4])", name, re.IGNORECASE):
-            quarters[name] = f"Q{quarter[1]}"
-    for parts, count in ((months, 12), (quarters, 4)):
-        if len(parts) == len(set(parts.values())) == count:
-            return parts
-    return {}
+def _report_cross_section(
+    table: Table, name: str, periods: dict[str, str], request: Request
+) -> None:
+    first = table.cells.iloc[:, 0]
+    if (
+        first.name not in periods
+        and not time_unit(str(first.name))
+        and share(is_period, first) < 0.6
+    ):
+        request.warn(
+            f"Column {name!r} holds one date of each series in {request.source}, not a series "
+            f"over time. For one of those, give its name in {first.name!r} to {option('column')}."
+        )
 
 
 def _text_columns(cells: pd.DataFrame) -> list[str]:
@@ -79,13 +72,14 @@ def _text_columns(cells: pd.DataFrame) -> list[str]:
     ]
 
 
-def _stack_dates(table: Table, periods: list[str], request: Request) -> Table:
-    keys = [name for name in table.cells if name not in periods]
-    months = [month_number(cell) for cell in table.cells[keys[0]]] if keys else []
-    if len(set(months) - {None}) == 12 == len(months) - months.count(None):
-        dates = [f"{year}-{month:02}" for month in months if month for year in periods]
-        monthly = replace(table, cells=table.cells[[month is not None for month in months]])
-        return _stack(monthly, [], periods, dates, VALUE)
+def _stack_dates(table: Table, headings: dict[str, str], request: Request) -> Table:
+    periods = list(headings)
+    keys = [name for name in table.cells if name not in headings]
+    down = table.cells[keys[0]] if keys else pd.Series()
+    if len(down) <= 20 and (parts := parts_of_year(down.tolist(), time_unit(str(down.name)))):
+        rows = table.cells[down.isin(list(parts))]
+        dates = [f"{year}-{parts[cell]}" for cell in rows[keys[0]] for year in headings.values()]
+        return _stack(replace(table, cells=rows), [], periods, dates, VALUE)
     filled = [any(map(is_number, row)) for row in table.cells[periods].to_numpy().tolist()]
     cells = table.cells[filled]
     if cells.empty:
@@ -111,18 +105,25 @@ def _stack_dates(table: Table, periods: list[str], request: Request) -> Table:
             )
         key = max(varying, key=lambda key: (cells[key].nunique(), not is_unnamed(key)))
         raise several_series_error(cells[key], request)
-    return _stack(replace(table, cells=cells), [], periods, periods, name)
+    return _stack(replace(table, cells=cells), [], periods, list(headings.values()), name)
 
 
 def several_series_error(key: pd.Series, request: Request) -> ValueError:
     values = key.unique().tolist()
+    if time_unit(str(key.name)):  # one of its values would pick a part of each date
+        return ValueError(
+            f"The column {key.name!r} of {request.source} completes the dates, but cannot be "
+            "joined to them. Write each date whole, in one column, as in 1990-12-31."
+        )
     example = next(value for value in values if not is_missing(value) or value == values[-1])
-    condition = f"{key.name}={example}"
-    flag = condition if re.fullmatch(r"[\w.=-]+", condition) else repr(condition)
+    where = request.where | {str(key.name): example}
+    conditions = [f"{name}={value}" for name, value in where.items()]
+    flags = " ".join(f"--where {shlex.quote(condition)}" for condition in conditions)
+    counts = [x.lstrip("0") for x in values] == [str(n + 1) for n in range(len(values))]
+    caveat = " If it numbers the parts of each date instead, write the dates whole." * counts
     return ValueError(
         f"{request.source} holds several series, told apart by the column {key.name!r}: "
-        f"{join_names(values)}. Choose one with --where {flag} "
-        f"(where={{{key.name!r}: {example!r}}} in Python)."
+        f"{join_names(values)}. Choose one with {flags} (where={where!r} in Python).{caveat}"
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayeslm.data.conversion import as_pandas
 from bayeslm.data.series import check_series
 from bayeslm.data.timestamps import native_index
 from bayeslm.realized.cleaning_log import CleaningLog, list_days
@@ -21,7 +22,7 @@ def sort_rows(
     prices: Any, tz: Zone, log: CleaningLog
 ) -> tuple[np.ndarray, np.ndarray, datetime.tzinfo | None]:
     """The instants and prices of the rows that have a time, oldest first, and the market's zone."""
-    if not isinstance(prices, pd.Series):
+    if not isinstance(prices := as_pandas(prices), pd.Series):
         raise ValueError(
             f"prices must be a pandas Series indexed by timestamps, not {type(prices).__name__}. "
             "From a table, take frame.set_index('time')['price']."

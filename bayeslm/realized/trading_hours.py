@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayeslm.data.spans import as_period
+
 Hours = tuple[str | datetime.time, str | datetime.time] | None
 Zone = str | datetime.tzinfo | None
 
@@ -133,12 +135,13 @@ def _offsets(name: str, hours: Any) -> tuple[pd.Timedelta, pd.Timedelta]:
 
 
 def _check_day(label: Any) -> pd.Timestamp:
-    day = pd.NaT
-    if isinstance(label, str | datetime.date | np.datetime64):
+    if isinstance(label, str | datetime.date | np.datetime64 | pd.Period):
         with suppress(ValueError):
-            day = pd.Timestamp(label)
-    if day is pd.NaT or day != day.normalize():
-        raise ValueError(
-            f"The keys of special_hours must be days, such as '2023-11-24'; got {label!r}."
-        )
-    return day.tz_localize(None)
+            local = label.replace(tzinfo=None) if isinstance(label, datetime.datetime) else label
+            span = as_period(local, pd.DatetimeIndex([]))
+            day = span.start_time.normalize()
+            if day == span.start_time and span.end_time < day + _DAY:
+                return day
+    raise ValueError(
+        f"The keys of special_hours must be days, such as '2023-11-24'; got {label!r}."
+    )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.arguments import check_number
+from bayeslm.data.conversion import as_pandas
 from bayeslm.data.labels import label_kind, label_text
 from bayeslm.data.series import check_series
 from bayeslm.realized.cleaning_log import CleaningLog
@@ -65,7 +66,7 @@ def _checked(name: str, values: Any) -> pd.Series:
 
 def _outstanding(shares: Any, index: pd.Index) -> np.ndarray:
     """The latest count at each label, or NaN before the first."""
-    if not isinstance(shares, pd.Series):
+    if not isinstance(shares := as_pandas(shares), pd.Series):
         if np.ndim(shares) or check_number("shares", shares) <= 0:
             got = type(shares).__name__ if np.ndim(shares) else repr(shares)
             raise ValueError(

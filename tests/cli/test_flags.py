@@ -32,7 +32,4 @@ def test_the_reading_flags_reach_the_reader_and_its_notices_standard_error(
 
 
 def test_the_flags_offer_what_the_reader_takes():
-    assert set(READING_KEYWORDS) == set(inspect.signature(blm.read_series).parameters) - {
-        "path",
-        "missing",
-    }
+    assert set(READING_KEYWORDS) == set(inspect.signature(blm.read_series).parameters) - {"path"}

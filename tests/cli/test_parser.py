@@ -13,7 +13,7 @@ def test_bad_usage_gets_one_line(words, capsys):
     assert capsys.readouterr().err.count("\n") == 1
 
 
-@pytest.mark.parametrize("command", ["report", "breaks", "memory"])
+@pytest.mark.parametrize("command", ["report", "breaks", "memory", "show"])
 def test_help_has_examples_that_parse(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
@@ -23,6 +23,6 @@ def test_help_has_examples_that_parse(command, capsys):
 
 
 def test_abbreviations_keep_their_meaning():
-    breaks = make_parser().parse_args(["breaks", "--s", "1", "--t=5", "--dr=9"])
-    assert (breaks.seed, breaks.tune, breaks.draws) == (1, 5, 9)
+    breaks = make_parser().parse_args(["breaks", "--s", "1", "--t=5", "--dr=9", "--mi=7"])
+    assert (breaks.seed, breaks.tune, breaks.draws, breaks.min_duration) == (1, 5, 9, 7)
     assert make_parser().parse_args(["memory", "--tr", "linear"]).trend == "linear"

@@ -98,8 +98,16 @@ def test_a_batch_equals_its_series_and_its_errors_match_its_spread(method):
     assert table.loc["s299", "d"] == pytest.approx(blm.estimate_memory(frame["s299"], method).d)
     # The limit 1 / (2 sqrt(m)) is about a fifth too small at 31 frequencies.
     assert 0.85 < table["d"].std() / table["se"].mean() < 1.35
-    with pytest.raises(ValueError, match=r"Column 's3'.*constant"):
-        blm.estimate_memory_many(frame.assign(s3=1.0), method)
+    bad = frame.assign(s3=1.0, s7="text", s8=np.resize([1.0, -1.0], len(frame)))
+    with pytest.warns(blm.DataWarning, match="3 of 300 series have no estimate: s3, s7, s8"):
+        rest = blm.estimate_memory_many(bad, method)
+    assert rest.dropna()["d"].tolist() == pytest.approx(
+        table.drop(["s3", "s7", "s8"])["d"].tolist()
+    )
+    for name, cause in {"s3": "constant", "s7": "real numbers", "s8": "exact cycle"}.items():
+        assert cause in rest.loc[name, "note"]
+    with pytest.raises(ValueError, match=r"No series has an estimate. Column 's3'.*constant"):
+        blm.estimate_memory_many(bad[["s3", "s7"]], method)
 
 
 def test_the_comparison_has_a_row_for_each_method():
@@ -146,8 +154,9 @@ def test_a_batch_takes_a_level_and_refuses_masked_values():
     row = blm.estimate_memory_many(columns, "gph", level=0.9).loc[1]
     assert row["upper"] == pytest.approx(row["d"] + 1.644854 * row["se"])
     columns[5, 1] = -999
-    with pytest.raises(ValueError, match=r"Column 1.*missing value.*position 5"):
-        blm.estimate_memory_many(np.ma.masked_equal(columns, -999), "gph")
+    with pytest.warns(blm.DataWarning, match="no estimate: 1"):
+        table = blm.estimate_memory_many(np.ma.masked_equal(columns, -999), "gph")
+    assert "missing value (NaN) at position 5" in table.loc[1, "note"]
 
 
 def test_an_estimator_says_when_it_does_not_suit_the_series():

@@ -1,10 +1,14 @@
+import ast
 import io
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pytest
 
-from bayeslm import read_series
+from bayeslm import DataWarning, read_series
 from bayeslm.data.labels import label_text
 
 VALUES = [1.5, -2, 0.25]
@@ -16,6 +20,20 @@ YEARS = ["2020", "2021", "2022"]
 
 def read(text, **options):
     return read_series(io.BytesIO(text.encode()), **options)
+
+
+def read_doubtful(text, message, **options):
+    """The series, which must come with a warning that matches."""
+    with pytest.warns(DataWarning) as caught:
+        y = read(text, **options)
+    assert any(re.search(message, str(warning.message)) for warning in caught)
+    return y
+
+
+def follow(advice):
+    """The keywords that the first advice in a message gives."""
+    keyword, value = re.search(r"\((\w+)=('[^']*'|\{.*?\})[^)]* in Python\)", advice).groups()
+    return {keyword: ast.literal_eval(value)}
 
 
 def labels(y):
@@ -34,6 +52,15 @@ SPELLINGS = {
     "fractions": np.round(1999 + np.arange(36) / 12, 3),
     "middles": np.round(1999 + (np.arange(36) + 0.5) / 12, 4),
 }
+
+
+def table(*columns, header="", separator=","):
+    rows = (separator.join(map(str, row)) for row in zip(*columns, strict=True))
+    return header + "\n" * bool(header) + "\n".join(rows) + "\n"
+
+
+def noise(size, mean=0.0, sd=1.0, decimals=2):
+    return np.random.default_rng(size).normal(mean, sd, size).round(decimals)
 
 
 def read_rows(dates, values=None, name="date", **options):
@@ -60,3 +87,11 @@ def workbook(**sheets):
 
 def assert_clean(y):
     pd.testing.assert_series_equal(y, CLEAN, check_exact=True)
+
+
+def zipped(files):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return io.BytesIO(file.getvalue())

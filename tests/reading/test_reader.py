@@ -91,7 +91,7 @@ def test_values_are_exact(read):
         ("year\ty\n1990\t1.234\n1991\t987\n", None, "Line 2 .*'1.234'.*--decimal"),
         (",a,b\n1,4,5\n2,7,3\n\nYearly\n,a,b\n1,3,3\n", "a", "Line 5 .*'Yearly'"),
         ("<!DOCTYPE html>\n<p>404\n", None, "web page"),
-        ('{"y":\n[1,\n2]}', None, "JSON"),
+        ('{"y":\n[1,\n2', None, "incomplete JSON"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", None, r"\.xls"),
         (b"PK\x03\x04 cut short", None, "damaged"),
         (bytes(range(256)) * 4, None, "not text"),

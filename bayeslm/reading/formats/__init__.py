@@ -1,0 +1,1 @@
+"""Each format of file, from its content to a table of text."""

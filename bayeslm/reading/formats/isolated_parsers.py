@@ -1,0 +1,44 @@
+"""The script that `isolation` runs. It imports nothing of the package, so that it starts fast."""
+
+import io
+import pickle
+import sys
+import zipfile
+from typing import Any
+
+_BASE_BYTES = 300 * 2**20
+_BYTES_PER_BYTE = 30  # of memory, for each byte of the unpacked file
+
+
+def calamine_sheets(content: bytes) -> list[tuple[str, bool, list[list[Any]]]]:
+    """The title of each sheet, whether it is visible, and its rows."""
+    import python_calamine as calamine
+
+    size = len(content)
+    if content.startswith(b"PK"):
+        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+    _limit(_BASE_BYTES + _BYTES_PER_BYTE * size, seconds=5 + size // 10**6)
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+    return [
+        (
+            sheet.name,
+            sheet.visible == calamine.SheetVisibleEnum.Visible,
+            book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False),
+        )
+        for sheet in book.sheets_metadata
+        if sheet.typ == calamine.SheetTypeEnum.WorkSheet
+    ]
+
+
+def _limit(memory: int, seconds: int) -> None:
+    if sys.platform == "linux":  # the others do not enforce a limit on memory
+        import resource
+
+        limits = {resource.RLIMIT_DATA: memory, resource.RLIMIT_CPU: seconds}
+        for kind, wanted in (limits | {resource.RLIMIT_CORE: 0}).items():
+            hard = resource.getrlimit(kind)[1]
+            resource.setrlimit(kind, (wanted if hard < 0 else min(wanted, hard), hard))
+
+
+if __name__ == "__main__":
+    pickle.dump(globals()[sys.argv[1]](sys.stdin.buffer.read()), sys.stdout.buffer)

@@ -1,0 +1,145 @@
+"""R's .rds and .rda files: data frames, vectors, matrices, and ts, zoo and xts series."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.data.timestamps import make_periods
+from bayeslm.reading.formats.frames import choose_table, frame_table
+from bayeslm.reading.request import Request
+from bayeslm.reading.sources import check_shape, import_extra, refuse_if_damaged
+from bayeslm.reading.table import Table
+
+# The type of a vector of text, its length, and the type of its first string.
+_TEXT_VECTOR = re.compile(rb"\0\0[\0-\3]\x10(.{4})\0(?:\x04\0|\0\x80)\x09", re.DOTALL)
+_Attributes = Mapping[str, Any]
+
+
+def r_table(content: bytes, request: Request) -> Table:
+    """rdata only parses: a function or a promise in the file is never run."""
+    rdata = import_extra("rdata", "rdata", f"{request.source} is an R data file")
+    lengths = [int.from_bytes(length) for length in _TEXT_VECTOR.findall(content)]
+    check_shape(max(lengths, default=0), sum(lengths), request.source)  # text parses slowly
+    with refuse_if_damaged(request.source, "R"):
+        expanders = _bounded(rdata.parser.DEFAULT_ALTREP_MAP, request)
+        parsed = rdata.parser.parse_data(content, altrep_constructor_dict=expanders)
+        classes = dict(rdata.conversion.DEFAULT_CLASS_MAP) | _CLASSES
+        converter = rdata.conversion.SimpleConverter(
+            classes, default_encoding=parsed.extra.encoding or "utf-8"
+        )
+        frames = dict(_frames("value", _objects(parsed.object, converter.convert)))
+    if not frames:
+        raise ValueError(
+            f"{request.source} is an R file with no data frame, time series or vector of numbers. "
+            "Save one of those."
+        )
+    return frame_table(choose_table(frames, request), request)
+
+
+def _bounded(expanders: Mapping[bytes, Callable], request: Request) -> dict[bytes, Callable]:
+    """R stores 1:n in a few bytes, whatever n is."""
+    lengths = []
+
+    def bound(expand: Callable) -> Callable:
+        def checked(state: Any) -> Any:
+            lengths.append(abs(int(state.value[0])))
+            check_shape(lengths[-1], sum(lengths), request.source)
+            return expand(state)
+
+        return checked
+
+    return {name: bound(x) if name.startswith(b"compact") else x for name, x in expanders.items()}
+
+
+def _objects(node: Any, convert: Callable) -> dict[str, Any]:
+    """By name, the vectors and lists. An .rda file has a chain of objects, and an .rds file one."""
+    named = {} if node.info.type.name == "LIST" else {"value": node}
+    while node.info.type.name == "LIST":
+        named[convert(node.tag)], node = node.value
+    return {
+        name: convert(x) for name, x in named.items() if x.info.type.name in ("INT", "REAL", "VEC")
+    }
+
+
+def _frames(name: str, value: Any) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The objects that hold numbers, also those in named lists."""
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _frames(str(key), item)
+        return
+    if getattr(value, "ndim", 0) in (1, 2) and not isinstance(value, pd.DataFrame | pd.Series):
+        value = _as_pandas(value) if value.dtype.kind in "iuf" and value.size > 1 else None
+    if isinstance(value, pd.Series):
+        value = value.to_frame(name)
+    if isinstance(value, pd.DataFrame):
+        numbered = value.index.name is None and value.index.dtype.kind in "iu"
+        yield name, value.reset_index(drop=True) if numbered else value
+
+
+def _as_pandas(values: Any) -> pd.Series | pd.DataFrame:
+    """rdata gives a DataArray if there are names, and a masked array for integers with NA."""
+    if hasattr(values, "to_pandas"):
+        table = values.to_pandas().rename_axis(index=None)
+    else:
+        table = (pd.Series if values.ndim == 1 else pd.DataFrame)(values)
+    unnamed = table.ndim == 2 and isinstance(table.columns, pd.RangeIndex)
+    if unnamed and table.shape[1] == 1:
+        return table[0]
+    return table.rename(columns=lambda n: f"V{n + 1}") if unnamed else table
+
+
+def _data_frame(columns: Mapping[str, Any], attributes: _Attributes) -> pd.DataFrame:
+    vectors = {name: x for name, x in columns.items() if getattr(x, "ndim", 0) == 1}
+    frame = pd.DataFrame({name: pd.Series(x).array for name, x in vectors.items()})
+    dated = [x.index for x in vectors.values() if isinstance(x, pd.Series)]  # columns that are ts
+    names = attributes["row.names"]
+    if names.dtype.kind in "UO":
+        return frame.set_axis(names)
+    return frame.set_axis(dated[0]) if dated else frame
+
+
+def _ts(values: Any, attributes: _Attributes) -> pd.Series | pd.DataFrame:
+    start, _, frequency = attributes["tsp"]
+    times = start + np.arange(len(values)) / frequency
+    # By default a ts starts at 1, which is no year.
+    return _as_pandas(values).set_axis(_years(times, frequency if start > 100 else 0))
+
+
+def _years(times: Any, frequency: float) -> pd.Index:
+    times = np.asarray(times)
+    if frequency not in (4, 12):
+        return pd.Index(times, name="time")
+    years, parts = np.divmod(np.floor(times * frequency + 0.01).astype(np.int64), int(frequency))
+    return make_periods(years, parts + 1, "M" if frequency == 12 else "Q").rename("time")
+
+
+def _zoo(values: Any, attributes: _Attributes) -> pd.Series | pd.DataFrame:
+    return _as_pandas(values).set_axis(pd.Index(attributes["index"], name="time"))
+
+
+def _xts(values: Any, attributes: _Attributes) -> pd.Series | pd.DataFrame:
+    return _zoo(values, {"index": _instants(attributes["index"], {})})
+
+
+def _instants(seconds: Any, attributes: _Attributes) -> pd.DatetimeIndex:
+    """Midnights in their own zone are days. Other times are in UTC."""
+    micro = np.round(np.ma.filled(np.ma.asarray(seconds, float), np.nan) * 1e6)
+    times = pd.DatetimeIndex(micro.astype("M8[us]"))
+    zone = next(iter(attributes.get("tzone", [])), "") or "UTC"
+    local = times.tz_localize("UTC").tz_convert(str(zone)).tz_localize(None)
+    return local if local.dropna().is_normalized else times.tz_localize("UTC")
+
+
+_CLASSES: dict[str, Callable[[Any, _Attributes], Any]] = {
+    "data.frame": _data_frame,
+    "ts": _ts,
+    "zoo": _zoo,
+    "xts": _xts,
+    "POSIXct": _instants,
+    "Date": lambda days, _: _instants(86400.0 * days, {}),
+    "yearmon": lambda times, _: _years(times, 12),
+    "yearqtr": lambda times, _: _years(times, 4),
+}

@@ -1,0 +1,248 @@
+"""Dates in parts, values across, fixed widths and several tables, with invented numbers."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bayeslm import read_series
+from tests.reading.support import follow, labels, noise, read, read_doubtful, table, workbook
+
+MONTHS = pd.period_range("1994-01", periods=48, freq="M")
+QUARTERS = pd.period_range("1994Q1", periods=48, freq="Q")
+DAYS = pd.date_range("2019-12-10", periods=96)[::2]
+YEAR_OF_DAYS = pd.date_range("2019-11-10", periods=96)
+HOURS = pd.date_range("2019-12-30 07:00", periods=48, freq="h")
+Y, OTHER = noise(48), noise(49)[1:]
+GRID, YEARS = Y.reshape(4, 12), range(1994, 1998)
+
+
+def assert_read(y, index, values=Y):
+    assert (y.index.tolist(), y.tolist()) == (list(index), list(values))
+
+
+@pytest.mark.parametrize("header", ["", "Date;y"])
+@pytest.mark.parametrize(
+    ("index", "texts"),
+    [
+        (MONTHS, MONTHS.strftime("%Y.%m")),
+        (MONTHS, MONTHS.strftime("%Y,%m").str.removesuffix("0")),
+        (MONTHS, [f"{x.year}.{x.month}" for x in MONTHS]),
+        (QUARTERS, QUARTERS.strftime("%Y.%q")),
+    ],
+)
+def test_a_year_with_its_month_or_quarter_after_a_dot(index, texts, header):
+    text = table(texts, Y, header=header, separator=";")
+    assert_read(read(text), index)
+    assert read(text, start=texts[-3].replace(",", ".")).index[0] == index[-3]
+
+
+@pytest.mark.parametrize("step", [0.1, 0.25, 1 / 12])
+def test_decimal_years_stay_numbers(step):
+    years = (1994 + step * np.arange(48)).round(2)
+    assert_read(read(table(years, Y, header="year,y"), missing="keep"), years)
+
+
+@pytest.mark.parametrize(
+    ("index", "parts", "header"),
+    [
+        (DAYS, "year month day", ""),
+        (DAYS, "day month year", ""),
+        (DAYS, "month day year", ""),
+        (DAYS[-12:], "year month day", ""),
+        (DAYS, "year month day", "YEAR MO DY y"),
+        (DAYS, "year day_of_year", "YEAR DOY y"),
+        (YEAR_OF_DAYS, "year day_of_year", ""),
+        (HOURS, "year month day hour", ""),
+        (
+            pd.date_range("2020-01-31 20:00", periods=48, freq="10min"),
+            "year month day hour minute",
+            "",
+        ),
+        (MONTHS[9:15], "year month", ""),
+        (MONTHS, "month year", ""),
+        (QUARTERS, "year quarter", ""),
+    ],
+)
+def test_dates_in_separate_columns(index, parts, header):
+    values = noise(index.size)
+    columns = [getattr(index, part) for part in parts.split()]
+    assert_read(read(table(*columns, values, header=header, separator=" ")), index, values)
+
+
+def test_the_numbers_of_a_few_series_are_not_months():
+    text = table(np.repeat(range(1990, 2006), 3), [1, 2, 3] * 16, Y)
+    with pytest.raises(ValueError, match="several series") as refusal:
+        read(text, column="column 3")
+    y = read(text, column="column 3", **follow(str(refusal.value)))
+    assert_read(y, range(1990, 2006), Y[::3])
+
+
+def test_no_advice_picks_one_part_of_each_date():
+    with pytest.raises(ValueError, match="'day' .* completes the dates") as refusal:
+        read(table(np.repeat([5, 6], 24), [*range(1, 25)] * 2, Y, header="month,day,y"), column="y")
+    assert "--where" not in str(refusal.value)
+
+
+def test_advice_keeps_the_conditions_that_were_given():
+    keys = [np.repeat(["DE", "FR"], 24), np.tile(np.repeat(["men", "women"], 12), 2)]
+    text, options = table(*keys, [*MONTHS[:12]] * 4, Y, header="geo,sex,date,y"), {}
+    for _ in keys:
+        with pytest.raises(ValueError, match="several series") as refusal:
+            read(text, **options)
+        options = follow(str(refusal.value))
+    assert_read(read(text, **options), MONTHS[:12], Y[:12])
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        [*GRID.T, GRID.mean(1).round(2)],
+        [*GRID.T, GRID.sum(1).round(2)],
+        [GRID.mean(1).round(2), *GRID.T],
+        [*GRID.T, GRID[:, :3].mean(1).round(2), GRID.mean(1).round(2)],
+    ],
+)
+def test_twelve_months_beside_their_summary(columns):
+    assert_read(read(table(YEARS, *columns, separator=" ")), MONTHS)
+
+
+def test_thirteen_series_are_not_months():
+    with pytest.raises(ValueError, match=r"several columns.*If twelve of them are months"):
+        read(table(YEARS, *GRID.T, OTHER[:4]))
+
+
+def test_the_days_of_a_month_and_the_hours_of_a_day_across():
+    days, values = pd.date_range("2020-01-01", "2020-03-31"), noise(91)
+    grid = pd.Series(values, [days.year, days.month, days.day]).unstack()
+    assert_read(read(grid.rename_axis(["year", "month"]).to_csv()), days, values)
+    header = "date," + ",".join(f"H{hour:02}" for hour in range(24))
+    y = read(table(days[:2].date, *Y.reshape(2, 24).T, header=header))
+    assert_read(y, pd.date_range("2020", periods=48, freq="h"))
+
+
+def test_quarters_down_and_years_across():
+    header = "," + ",".join(map(str, range(1994, 2006)))
+    assert_read(read(table(["Q1", "Q2", "Q3", "Q4"], *Y.reshape(12, 4), header=header)), QUARTERS)
+
+
+@pytest.mark.parametrize("heading", ["Annual\n{}", "X{}", "{} estimate"])
+def test_years_across_under_headings_with_words(heading):
+    years = range(1990, 2002)
+    rows = [["Rates"], ["Series", *map(heading.format, years)]]
+    rows += [[name, *row] for name, row in zip("abcd", GRID.tolist(), strict=True)]
+    assert_read(read_series(workbook(Data=rows), "b"), years, GRID[1])
+    with pytest.raises(ValueError, match="several series") as refusal:
+        read_series(workbook(Data=rows))
+    assert_read(read_series(workbook(Data=rows), **follow(str(refusal.value))), years, GRID[0])
+
+
+def test_one_date_of_several_series_is_not_taken_for_a_series_in_silence():
+    text = table("abcd", *GRID.T[:3], header="name,1990,1991,1992")
+    assert read_doubtful(text, "one date of each series", column="1991").size == 4
+
+
+FIRST = table(MONTHS, Y, header="date,y")
+SPACED = [table(MONTHS.year, MONTHS.month, values, separator=" ") for values in (Y, OTHER)]
+
+
+@pytest.mark.parametrize(
+    ("text", "second"),
+    [
+        (FIRST + "\nAdjusted\n" + table(MONTHS, OTHER, header="date,y"), OTHER),
+        (FIRST + "\n" + table(MONTHS, OTHER), OTHER),
+        (FIRST + table(MONTHS, OTHER, header="date,z"), OTHER),
+        (FIRST + "\nYearly\n" + table(YEARS, OTHER[:4], header="year,y"), OTHER[:4]),
+        (FIRST + "\n" + table(MONTHS + 48, OTHER, header="date,z"), OTHER),
+        ("% Air\n" + SPACED[0] + "\n% Water\n" + SPACED[1], OTHER),
+        ("# year month y\n" + SPACED[0] + "# Water\n" + SPACED[1], OTHER),
+        (
+            "".join(
+                f"{year} {' '.join(map(str, row))} {row.mean():.2f}\n{year}{f' {year % 90}' * 12}\n"
+                for year, row in zip(YEARS, GRID, strict=True)
+            ),
+            np.repeat(YEARS, 12) % 90,
+        ),
+    ],
+    ids=range(8),
+)
+def test_the_first_of_two_tables_is_read_and_the_advice_gives_the_second(text, second):
+    y = read(text)
+    assert_read(y, MONTHS)
+    assert read(text, **follow(y.attrs["notes"][0])).tolist() == list(second)
+
+
+def test_a_column_is_found_in_the_table_that_has_it():
+    assert_read(
+        read(FIRST + "\n" + table(MONTHS, OTHER, header="date,z"), column="z"), MONTHS, OTHER
+    )
+
+
+def test_each_wide_table_has_its_own_dates():
+    text = "geo,1990,1991,1992\nDE,1.5,4,2\n\nLater\ngeo,2000,2001,2002\nFR,7,3.5,6\n"
+    assert read(text, column="FR").to_dict() == {2000: 7, 2001: 3.5, 2002: 6}
+
+
+def test_tables_side_by_side_have_their_own_dates():
+    text = table(MONTHS, Y, [""] * 48, QUARTERS, OTHER, header="date,y,,date,z")
+    assert_read(read(text, column="z"), QUARTERS, OTHER)
+
+
+def test_groups_of_a_long_table_are_no_tables():
+    groups = [table([geo] * 48, MONTHS, values) for geo, values in (("DE", OTHER), ("FR", Y))]
+    assert_read(read("geo,date,y\n" + "\n".join(groups), where={"geo": "FR"}), MONTHS)
+
+
+def test_a_table_that_is_not_there():
+    for text, message in ((FIRST, "not a file of several"), (FIRST + FIRST, "has no table 3")):
+        with pytest.raises(ValueError, match=message):
+            read(text, table=3)
+
+
+def test_years_quarters_and_months_in_one_column():
+    dates = [*YEARS, *QUARTERS[:16].strftime("%Y Q%q"), *MONTHS.strftime("%Y %b")]
+    text = table(dates, [*OTHER[:20], *Y], header="Title,Prices\nUnit,%")
+    y = read(text)
+    assert_read(y, MONTHS)
+    assert_read(read(text, **follow(y.attrs["notes"][0])), YEARS, OTHER[:4])
+    assert_read(read(text, frequency="quarter"), QUARTERS[:16], OTHER[4:20])
+    with pytest.raises(ValueError, match="does not aggregate"):
+        read(FIRST, frequency="year")
+
+
+ALIGNED = "".join(
+    f"{x.year}{x.month:4}{a:12.2f}{b:12.2f}\n" for x, a, b in zip(MONTHS, OTHER, Y, strict=True)
+)
+
+
+@pytest.mark.parametrize(
+    ("comments", "column"),
+    [
+        ("#                raw        mean\n#              value       level\n", "mean level"),
+        ("#                raw        mean\n#              value       level\n", "level"),
+        ("#                raw        mean\n#              value       level\n", "column 4"),
+        ("Year  Mo   Raw value  Mean level\n", "mean level"),
+        ("% Year, Month, Raw, Level\n%\n", "level"),
+        ("# Columns: year, month, raw value, mean level\n# Made in our lab\n", "mean level"),
+        ("# Column 1: year\n# Column 2: month\n# Column 3: raw\n# Column 4: level\n", "level"),
+    ],
+)
+def test_names_in_comments_and_over_aligned_columns(comments, column):
+    assert_read(
+        read("# Readings at our station, by month\n#\n" + comments + ALIGNED, column=column), MONTHS
+    )
+
+
+@pytest.mark.parametrize("filler", ["******", "      ", "-99.99"])
+def test_fixed_widths_with_cells_that_run_together_or_are_empty(filler):
+    cells = [filler if n in (12, 13, 30) else f"{x:6.2f}" for n, x in enumerate(Y)]
+    text = table(YEARS, *np.reshape(cells, (4, 12)).T, separator="")
+    header = "Year" + "".join(MONTHS[:12].strftime("   %b")) + "\n"
+    y = read(header + text, missing="keep")
+    assert labels(y[y.isna()]) == ["1995-01", "1995-02", "1996-07"]
+    assert y.dropna().tolist() == np.delete(Y, [12, 13, 30]).tolist()
+
+
+def test_a_row_that_is_commented_out_is_not_read():
+    lines = ALIGNED.splitlines(keepends=True)
+    lines[5] = "# " + lines[5]
+    assert read_doubtful("".join(lines), "no value for 1994-06", column="column 4").size == 47

@@ -1,0 +1,79 @@
+"""The files are written here in R's format, so that the tests need no R."""
+
+import gzip
+import io
+import struct
+
+import numpy as np
+import pytest
+
+from bayeslm import read_series
+from tests.reading.support import DAYS, MONTHS, QUARTERS, VALUES, YEARS, labels
+
+NIL = struct.pack(">i", 254)
+
+
+def string(text):
+    return struct.pack(">ii", 0x40009, len(text)) + text.encode()
+
+
+def chain(items):
+    links = (struct.pack(">ii", 0x402, 1) + string(name) + x for name, x in items.items())
+    return b"".join(links) + NIL
+
+
+def vector(items, classes=(), **attributes):
+    attributes |= {"class": vector(classes)} if classes else {}
+    kind, pack = {
+        str: (16, string),
+        bytes: (19, bytes),
+    }.get(type(items[0]), (14, struct.Struct(">d").pack))
+    head = struct.pack(">ii", kind | 0x100 * bool(classes) | 0x200 * bool(attributes), len(items))
+    return head + b"".join(map(pack, items)) + (chain(attributes) if attributes else b"")
+
+
+def saved(content, mark=b""):
+    head = mark + b"X\n" + struct.pack(">iii", 2, 0x40300, 0x20300)
+    return io.BytesIO(gzip.compress(head + content))
+
+
+def ts(start, frequency):
+    return vector(VALUES, ["ts"], tsp=vector([start, start + 2 / frequency, frequency]))
+
+
+DATES = vector(np.array(DAYS, "M8[D]").astype(float), ["Date"])
+FRAME = {"names": vector(["date", "y"]), "row.names": vector([1, 2, 3])}
+FUNCTION = struct.pack(">i", 3) + NIL + struct.pack(">ii", 6, 1) + string("quit") + NIL
+
+
+@pytest.mark.parametrize(
+    ("content", "dates"),
+    [
+        (ts(2021 + 10 / 12, 12), MONTHS),
+        (ts(2021.5, 4), QUARTERS),
+        (ts(2020, 1), YEARS),
+        (vector([DATES, vector(VALUES)], ["tbl_df", "data.frame"], **FRAME), DAYS),
+        (vector(VALUES, ["zoo"], index=DATES), DAYS),
+        (vector(VALUES), ["0", "1", "2"]),
+    ],
+    ids=range(6),
+)
+def test_an_rds_file(content, dates):
+    y = read_series(saved(content))
+    assert (labels(y), y.tolist()) == (dates, VALUES)
+
+
+def test_an_rda_file_names_its_objects_and_its_functions_are_passed_over():
+    objects = chain({"f": FUNCTION, "flow": ts(2020, 1), "rain": ts(2021.5, 4)})
+    with pytest.raises(ValueError, match=r"several tables: flow, rain.*--table"):
+        read_series(saved(objects, b"RDX2\n"))
+    for options in ({"table": "rain"}, {"column": "rain"}):
+        y = read_series(saved(objects, b"RDX2\n"), **options)
+        assert (y.name, labels(y)) == ("rain", QUARTERS)
+
+
+def test_a_sequence_that_is_stored_by_its_length_keeps_to_the_limit():
+    info = struct.pack(">ii", 2, 1) + string("compact_intseq") + NIL
+    sequence = struct.pack(">i", 238) + info + vector([2e9, 1, 1]) + NIL
+    with pytest.raises(ValueError, match="more rows than the limit"):
+        read_series(saved(sequence))
