@@ -26,6 +26,7 @@ FORMATTED_NUMBER = re.compile(
     r"(?P<note> ?(?:\*+|[†‡]|\([A-Za-z]\)|\[\w\])| [A-Za-z°µ/]{1,4}| [a-z]{0,4}[@|][A-Z])?",
     re.ASCII,
 )
+_FOOTNOTE_MARK = re.compile(r"\d\d?\)")
 _TYPOGRAPHY = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | str.maketrans(
     "\u2212\u2013\u2014\u00a0\u202f\u2009\u3000\u2019", "---    '"
 )
@@ -81,7 +82,9 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return bool(PLAIN_NUMBER.fullmatch(cell) or FORMATTED_NUMBER.fullmatch(normalise(cell)))
+    if PLAIN_NUMBER.fullmatch(cell):
+        return True
+    return bool(FORMATTED_NUMBER.fullmatch(normalise(cell))) and not _FOOTNOTE_MARK.match(cell)
 
 
 def is_comment(cell: str) -> bool:

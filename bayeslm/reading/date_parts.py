@@ -62,16 +62,23 @@ def _whole_numbers(cells: pd.Series, pattern: CellTest) -> set[int]:
 def _unnamed_part(cells: pd.DataFrame, year: str, others: list[str]) -> DateColumns:
     """With no name to go by, numbers that come round each year are its months or its days."""
     order = list(cells)
+    beside = [name for name in order[order.index(year) + 1 :][:2] if name in others]
+    if (
+        len(beside) == 2
+        and _whole_numbers(cells[beside[0]], _MONTH)
+        and _are_days(cells[beside[1]])
+    ):
+        return {"month": beside[0], "day": beside[1]}  # whatever they are called
     free = [name for name in others if is_unnamed(name) or time_unit(name) == "date"]
-    after = [name for name in free if order.index(name) > order.index(year)][:2]
+    after = [name for name in free if order.index(name) > order.index(year)][:1]
     before = [name for name in free if order.index(name) < order.index(year)][-2:]
-    if after and _are_months(cells, after[0], year, after[1:]):
+    if after and _are_months(cells, after[0], year):
         return {"month": after[0]}
     if len(before) == 2 and all(days := [_whole_numbers(cells[name], _DAY) for name in before]):
         needed = cells.duplicated([before[1], year]).any() or max(map(max, days)) > 12
         if needed and not cells.duplicated([*before, year]).any():
             return {"day or month": before[0], "month or day": before[1]}
-    if before and _are_months(cells, before[-1], year, []):
+    if before and _are_months(cells, before[-1], year):
         return {"month": before[-1]}
     numbers = _whole_numbers(cells[after[0]], r"[0-3]?\d?\d") if after else set()
     if numbers == {1, 2, 3, 4}:
@@ -79,13 +86,18 @@ def _unnamed_part(cells: pd.DataFrame, year: str, others: list[str]) -> DateColu
     return {"day of the year": after[0]} if len(numbers) > 53 and max(numbers) <= 366 else {}
 
 
-def _are_months(cells: pd.DataFrame, name: str, year: str, following: list[str]) -> bool:
+def _are_days(cells: pd.Series) -> bool:
+    """Nearly all days of a month, or many that do not repeat, mostly in their order."""
+    if len(_whole_numbers(cells, _DAY)) < np.clip(len(cells), 13, 28):
+        return False
+    return bool(np.median(np.abs(np.diff(as_numbers(cells)))) <= 1)
+
+
+def _are_months(cells: pd.DataFrame, name: str, year: str) -> bool:
     """Rather than the numbers of a few series."""
     if not (months := _whole_numbers(cells[name], _MONTH)):
         return False
     if len(months) == 12 or months in _QUARTER_MONTHS:
-        return True
-    if any(len(_whole_numbers(cells[day], _DAY)) >= 28 for day in following):
         return True
     steps = set(np.diff(12 * as_numbers(cells[year]) + as_numbers(cells[name])))
     return len(months) > 1 and (steps <= {0, 1} or steps <= {0, -1})

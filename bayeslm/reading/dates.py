@@ -17,7 +17,7 @@ from bayeslm.reading.time_index import is_excel_serial, numbers_to_dates
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 MONTH_DOT_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(1[6-9]\d\d|20\d\d)")
-_YEAR_DOT_PART = re.compile(r"(1\d|2[01])\d\d[.,]\d\d?")
+YEAR_DOT_PART = re.compile(r"(1\d|2[01])\d\d[.,]\d\d?")
 # A frequency, its pattern, and the number of digits of the month or quarter.
 _ISO_PERIODS = (("M", r"\d{4}-(0[1-9]|1[0-2])", 2), ("Q", r"\d{4}-?Q[1-4]", 1))
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -46,7 +46,7 @@ def year_dot_periods(texts: list[str]) -> pd.PeriodIndex | None:
 
     A spreadsheet drops the zero of October. Decimal years would go on past .12 and .4.
     """
-    if not all(map(_YEAR_DOT_PART.fullmatch, texts)):
+    if not all(map(YEAR_DOT_PART.fullmatch, texts)):
         return None
     years, parts = [int(text[:4]) for text in texts], [text[5:] for text in texts]
     if set(parts) == set("1234"):

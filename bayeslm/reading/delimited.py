@@ -38,12 +38,22 @@ def _spaced_rows(lines: list[str], request: Request) -> list[Row]:
     top = first_data_line(lines)
     aligned = aligned_cells(lines, top, request)
     spaced = [_single_spaced(line) for line in lines]
-    spaced[:top] = [
-        re.sub(r"^[#%]+ |,(?= |$)", "", line) if is_comment(line) else line for line in spaced[:top]
-    ]
+    spaced[:top] = map(_uncommented, spaced[:top])
     check_shape(0, sum(line.count(" ") + 1 for line in spaced), request.source)
     rows = [(line, aligned.get(line, cells)) for line, cells in _rows(spaced, " ", request)]
     return [row for row in rows if row[1]]
+
+
+def _uncommented(line: str) -> str:
+    """The words of a comment that may be names: not a row of data, nor "since 1950"."""
+    words = line.split(" ")[1:]
+    if (
+        not re.match(r"[#%]+ ", line)
+        or is_value(words[0])
+        or (len(words) < 4 and is_value(words[-1]))
+    ):
+        return line
+    return " ".join(word.rstrip(",") for word in words)
 
 
 def _rows(lines: list[str], separator: str, request: Request) -> list[Row]:
@@ -84,13 +94,30 @@ def _separator(lines: list[str], request: Request) -> str:
 
 def _spaces_separate(lines: list[str], other: str, other_score: int) -> bool:
     spaced = [_single_spaced(line) for line in lines]
+    rows = [line.split(" ") for line in spaced]
+    if other == "," and _commas_are_decimal(rows):
+        return True
     if _share_with(" ", spaced) <= 0.5 or 2 * sum(map(is_date, spaced)) >= len(spaced):
         return False
     if _share_with(other, lines) <= 0.5:
-        return _score(spaced, " ") > 0.95 * other_score
+        # Tabs mark the empty cells, which spaces would close up.
+        return _score(spaced, " ") > (1.2 if other == "\t" else 0.95) * other_score
     # Names and notes hold spaces too, so a separator in use yields only to rows of numbers.
-    numeric = [all(map(is_value, line.split(" "))) for line in spaced]
-    return 2 * sum(numeric) > len(spaced) and _score(spaced, " ") > 1.4 * other_score
+    numeric = sum(all(map(is_value, words)) for words in rows)
+    return 2 * numeric > len(spaced) and _score(spaced, " ") > 1.4 * other_score
+
+
+def _commas_are_decimal(rows: list[list[str]]) -> bool:
+    """As in "1990 Jan 899,5". In "Jan 1990,5" or "1990,1 234", the comma follows the date."""
+
+    def fits(words: list[str]) -> bool:
+        numbers = [word for word in words[1:] if "," in word]
+        labelled = re.fullmatch(r"\d{4}", words[0]) or is_date(words[0]) or len(numbers) > 2
+        return bool(labelled and numbers) and "," not in words[0] and all(map(is_number, numbers))
+
+    # A comma before a space is that of a sentence.
+    with_commas = [words for words in rows if any("," in word.rstrip(",") for word in words)]
+    return bool(with_commas) and all(map(fits, with_commas))
 
 
 def _share_with(mark: str, lines: list[str]) -> float:
@@ -101,7 +128,7 @@ def _share_with(mark: str, lines: list[str]) -> float:
 def _score(lines: list[str], separator: str) -> int:
     rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
     cells = (cell.strip() for row in rows for cell in row)
-    return sum(len(cell) + 1 for cell in cells if is_value(cell))
+    return sum(len(cell) + 1 for cell in cells if is_value(cell) and "\t" not in cell)
 
 
 def _commas_are_in_numbers(lines: list[str], request: Request) -> bool:

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from bayeslm.reading.cells import Row, is_comment, is_missing, is_number, subsample, time_unit
 from bayeslm.reading.date_formats import is_date, is_value
+from bayeslm.reading.dates import YEAR_DOT_PART, year_dot_periods
 from bayeslm.reading.request import Request
 from bayeslm.reading.table import match_names
 
@@ -118,6 +119,10 @@ def period_columns(names: list[str]) -> dict[int, str]:
     """By place, the names that are a run of dates, as in a table with a series in each row."""
     places = {place: name for place, name in enumerate(names) if is_period(name)}
     worded = {place: date for place, name in enumerate(names) if (date := period_in(name))}
+    dotted = {place: name for place, name in enumerate(names) if YEAR_DOT_PART.fullmatch(name)}
+    months = year_dot_periods(list(dotted.values())) if len(dotted) > 2 else None
+    if months is not None and (months.is_monotonic_increasing or months.is_monotonic_decreasing):
+        places = dotted
     # A year within a name continues a run, but "Change since 2000" does not.
     return _if_run(worded, names) or _if_run(places, names)
 

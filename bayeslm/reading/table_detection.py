@@ -20,7 +20,6 @@ from bayeslm.reading.headers import (
     filled_width,
     find_header,
     header_of_dates,
-    is_period,
     names_in_comments,
 )
 from bayeslm.reading.layout import Layout, infer_layout
@@ -28,6 +27,8 @@ from bayeslm.reading.request import Request, option, quote
 from bayeslm.reading.sources import check_shape
 from bayeslm.reading.table import Table, make_frame
 
+# A title may have as many words as the table has columns.
+_PROSE = re.compile(r"of|the|and|for|#|.*:")
 _MAX_NOTE = 2000  # characters
 _SUMMARY = re.compile(r"(grand)?totals?|sum|summe|gesamt|insgesamt|mean|average|mittelwert")
 _MAX_TITLE_VALUES = 3  # lines of a title that can pass for data, such as the date of an export
@@ -40,8 +41,8 @@ def find_table(rows: list[Row], separator: str, request: Request) -> Table:
         )
     if (top := header_of_dates(rows, request)) is not None:
         block = choose_block(wide_blocks(rows[top:]), request)
-        names, body = block[0][1], block[1:]
-        notes = rows[:top] + [row for row in body if not any(map(is_number, row[1]))]
+        names, body = block[0][1], block[1 : _wide_stop(block)]
+        notes = rows[:top] + [row for row in block[1:] if 2 * filled_width(row[1]) < len(names)]
         return _make_table(names, body, notes, separator, request)
     layout, start, stop = _locate(rows, separator, request)
     notes = rows[:start] + rows[stop:]
@@ -62,6 +63,16 @@ def find_table(rows: list[Row], separator: str, request: Request) -> Table:
     if max(len(names), *(len(cells) for _, cells in subsample(body))) == 1:
         body = _with_empty_lines(body, rows[start:stop])
     return _make_table(names, body, notes + rows[:start], separator, request)
+
+
+def _wide_stop(rows: list[Row]) -> int:
+    """Short lines below an empty one are footnotes, though they may hold a number."""
+    stop = len(rows)
+    for n in reversed(range(2, len(rows))):
+        if 2 * len(rows[n][1]) > len(rows[0][1]):
+            break
+        stop = n if rows[n][0] > rows[n - 1][0] + 1 else stop
+    return stop
 
 
 def _locate(rows: list[Row], separator: str, request: Request) -> tuple[Layout, int, int]:
@@ -120,7 +131,7 @@ def _is_numeric_header(rows: list[Row], start: int, layout: Layout) -> bool:
     cells = rows[start][1]
     if filled_width(cells) == 2 and len(rows[start + 1][1]) in (13, 14):
         return all(re.fullmatch(r"\d{4}", cell) for cell in cells[:2])
-    coded = is_period(cells[0]) and len(layout.words(cells)) == 1 < len(layout.numbers(cells))
+    coded = is_number(cells[0]) and len(layout.words(cells)) == 1 < len(layout.numbers(cells))
     return (
         start == 0 and not coded and bool(layout.words(cells) or (len(cells) > 1 and not cells[0]))
     )
@@ -220,6 +231,8 @@ def _check_widths(names: list[str], body: list[Row], separator: str, request: Re
     usual = Counter(len(cells) for _, cells in subsample(body)).most_common(1)[0][0]
     if names and len(names) == usual - 1 and _has_row_names(names, body, separator):
         names = ["", *names]
+    elif separator == " " and any(map(_PROSE.fullmatch, names)) and not any(map(time_unit, names)):
+        names = names if set(names) & {request.column, *request.where} else []
     elif separator == " " and names and len(names) != usual:
         names = _spaced_names(names, max(len(cells) for _, cells in body))
     width = len(names) or usual
