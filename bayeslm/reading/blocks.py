@@ -126,7 +126,9 @@ def _begins_table(
         return timed and again and not request.where and labels[0] == labels[1]
     apart = row[0] > data[-1][0] + 2
     named = [cells for _, cells in between if _is_header(cells, row[1], layout)]
-    return again or (apart and any(cells not in above or not timed for cells in named))
+    known = {name for cells in above for name in cells}
+    renamed = any(2 * len(known.intersection(cells)) <= len(cells) for cells in named)
+    return again or (apart and (renamed or (bool(named) and not timed)))
 
 
 def _unit(key: str) -> str | int | None:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from bayeslm import read_series
+from bayeslm.reading import sources
 from tests.reading.support import DAYS, MONTHS, QUARTERS, VALUES, YEARS, labels
 
 NIL = struct.pack(">i", 254)
@@ -70,6 +71,14 @@ def test_an_rda_file_names_its_objects_and_its_functions_are_passed_over():
     for options in ({"table": "rain"}, {"column": "rain"}):
         y = read_series(saved(objects, b"RDX2\n"), **options)
         assert (y.name, labels(y)) == ("rain", QUARTERS)
+
+
+def test_a_long_vector_is_refused_before_it_is_parsed(monkeypatch):
+    monkeypatch.setattr(sources, "MAX_ROWS", 2)
+    monkeypatch.setattr("rdata.parser.parse_data", None)
+    for items in (VALUES, DAYS):
+        with pytest.raises(ValueError, match="more rows than the limit"):
+            read_series(saved(vector(items)))
 
 
 def test_a_sequence_that_is_stored_by_its_length_keeps_to_the_limit():

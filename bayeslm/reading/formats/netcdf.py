@@ -40,6 +40,12 @@ def _open(content: bytes, request: Request) -> Any:
     import xarray as xr
 
     engine = "scipy" if content.startswith(b"CDF") else "h5netcdf"
+    if engine == "h5netcdf":
+        import h5py
+
+        # h5netcdf prints a traceback of its own if it cannot open the root.
+        with h5py.File(io.BytesIO(content)) as file:
+            dict(file.attrs), dict(file["/"])
     options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
     dataset = xr.open_dataset(
         io.BytesIO(content), engine=engine, create_default_indexes=False, **options

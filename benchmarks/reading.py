@@ -1,0 +1,132 @@
+"""The reader's time and memory: how they grow with the rows, and on files past its limits.
+
+Each file is read in a new process. Times are CPU seconds, without those of the imports.
+Run it with `growth`, `limits` or `show`.
+"""
+
+import bz2
+import gzip
+import json
+import lzma
+import resource
+import subprocess
+import sys
+import tempfile
+import zipfile
+from pathlib import Path
+
+READ = """
+import json, logging, sys, os
+import bayeslm.reading.reader as reader, xarray, rdata
+from resource import RUSAGE_CHILDREN, getrusage
+logging.disable()
+def peak():
+    status = open("/proc/self/status").read()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1000
+before, base = sum(os.times()[:4]), peak()
+try:
+    result = f"{reader.read_series(sys.argv[1]).size:,} values"
+except ValueError as error:
+    result = str(error).replace(sys.argv[1], "It")
+child = getrusage(RUSAGE_CHILDREN).ru_maxrss / 1000
+print(json.dumps([sum(os.times()[:4]) - before, base, peak(), child, result]))
+"""
+SPACE = "urn:oasis:names:tc:opendocument:xmlns"
+
+
+def measure(path):
+    """Seconds; megabytes before, at the peak, and in any parser's own process; the outcome."""
+    return json.loads(subprocess.check_output([sys.executable, "-c", READ, path]))
+
+
+def write_zip(path, files):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+
+
+def write_ods(path, rows):
+    content = (
+        f'<office:document-content xmlns:office="{SPACE}:office:1.0" '
+        f'xmlns:table="{SPACE}:table:1.0"><office:body><office:spreadsheet>'
+        f'<table:table table:name="Data">{rows}</table:table>'
+        "</office:spreadsheet></office:body></office:document-content>"
+    )
+    kind = "application/vnd.oasis.opendocument.spreadsheet"
+    write_zip(path, {"mimetype": kind, "content.xml": content, "META-INF/manifest.xml": "<m/>"})
+
+
+def ods_row(value, rows="", columns=""):
+    cell = f'<table:table-cell office:value-type="float" office:value="{value}" {columns}/>'
+    return f"<table:table-row {rows}>{cell}</table:table-row>"
+
+
+def growth(folder):
+    import numpy as np
+    import pandas as pd
+    import rdata
+
+    writers = {
+        "csv": lambda x, path: x.to_csv(path, index=False),
+        "zip": lambda x, path: write_zip(path, {"y.csv": x.to_csv(index=False)}),
+        "json": lambda x, path: x.to_json(path, orient="records", date_format="iso"),
+        "dta": lambda x, path: x.to_stata(path, write_index=False),
+        "rds": lambda x, path: rdata.write_rds(path, x[["y"]]),
+        "nc": lambda x, path: x.set_index("time").to_xarray().to_netcdf(path, engine="h5netcdf"),
+        "ods": lambda x, path: write_ods(path, "".join(map(ods_row, x["y"]))),
+    }
+    for kind, write in writers.items():
+        found = []
+        for rows in (100_000, 1_000_000):
+            times = pd.date_range("2000", periods=rows, freq="min")
+            y = np.random.default_rng(0).normal(size=rows).round(4)
+            write(pd.DataFrame({"time": times, "y": y}), path := folder / f"y.{kind}")
+            seconds, base, peak, _, result = measure(path)
+            assert result == f"{rows:,} values", result
+            found.append((seconds, peak - base))
+        (short, small), (long, large) = found
+        print(
+            f"{kind}: {short:.1f} s and {small:.0f} MB, then {long:.1f} s and {large:.0f} MB: "
+            f"{long / short:.1f} and {large / small:.1f} times",
+            flush=True,
+        )
+
+
+def limits(folder):
+    block = b"1.5\n" * 2_500_000
+    repeats = 'table:number-rows-repeated="1000000"', 'table:number-columns-repeated="90"'
+    files = {
+        "gzip of 1 GB": gzip.compress(block) * 100,
+        "xz of 1 GB": lzma.compress(block, preset=1) * 100,
+        "bzip2 of 1 GB": bz2.compress(block[:1_000_000], 1) * 1000,
+        "gzip of 60 million rows": gzip.compress(block) * 24,
+        "gzip of 240 million commas": gzip.compress(b"," * 10**7) * 24,
+        "JSON nested 100,000 deep": b"[" * 10**5 + b"]" * 10**5,
+        "gzip of JSON nested 240 million deep": gzip.compress(b"[" * 10**7) * 24,
+        "zip of 300 MB": lambda path: write_zip(path, {"y.csv": block * 30}),
+        "ods of 90 million cells": lambda path: write_ods(path, ods_row(1.5, *repeats)),
+        "rds of 30 million numbers": gzip.compress(
+            bytes.fromhex(f"580a{2:08x}{0x40300:08x}{0x20300:08x}{14:08x}{30 * 10**6:08x}")
+        )
+        + gzip.compress(bytes(10**7)) * 24,
+    }
+    for name, content in files.items():
+        path = folder / "file"
+        content(path) if callable(content) else path.write_bytes(content)
+        seconds, _, peak, child, result = measure(path)
+        print(f"{name}: {seconds:.1f} s, {peak:.0f} MB, parser {child:.0f} MB. {result[:70]}")
+
+
+def show(folder):
+    (path := folder / "y.csv").write_text("year,y\n1990,1.5\n1991,4\n1992,2\n")
+    for command in (["-m", "bayeslm", "show", path], ["-c", "import pandas"]):
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        for _ in range(5):
+            subprocess.check_output([sys.executable, *command])
+        seconds = (sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before) / 5
+        print(f"{' '.join(map(str, command[1:3]))}: {seconds:.2f} s")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        {"growth": growth, "limits": limits, "show": show}[sys.argv[1]](Path(scratch))

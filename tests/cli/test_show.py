@@ -1,0 +1,31 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from bayeslm.cli import main
+
+
+@pytest.fixture
+def file(tmp_path):
+    (tmp_path / "y.csv").write_text("month,flow\n2001-01,1.5\n2001-02,NA\n2001-03,4\n2001-04,-1\n")
+    return str(tmp_path / "y.csv")
+
+
+def test_it_says_what_was_read_and_dropped_without_jax(file):
+    script = "import sys, bayeslm.cli as c; c.main(sys.argv[1:]); sys.exit('jax' in sys.modules)"
+    done = subprocess.run(
+        [sys.executable, "-c", script, "show", file], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    for text in ("flow", "2001-01 to 2001-04", "monthly", "1.5 (2001-01)", "'NA' (1)", "Warning: "):
+        assert text in done.stdout
+
+
+def test_json_with_missing_values_kept(file, capsys):
+    assert main(["show", file, "--json", "--missing=keep", "--na-values=-1"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert [row["value"] for row in found["first"]] == [1.5, None, 4]
+    assert (found["n_obs"], found["n_missing"], found["end"]) == (3, 1, "2001-03")
+    assert found["warnings"] == [] and "'-1' (1)" in found["notices"][0]
