@@ -112,7 +112,7 @@ def _next_unnamed(
     if not following or following[0] not in others or not is_unnamed(following[0]):
         return {}
     repeats = cells.duplicated(names).sum()
-    fits = 2 * repeats >= len(cells) - 2 > 0 and _whole_numbers(cells[following[0]], pattern)
+    fits = 4 * repeats >= len(cells) and _whole_numbers(cells[following[0]], pattern)
     return (
         {part: following[0]} if fits and cells.duplicated(names + following).sum() < repeats else {}
     )

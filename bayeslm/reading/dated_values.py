@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayeslm.data.display import plural
 from bayeslm.reading.cells import is_missing, subsample
+from bayeslm.reading.columns import share
 from bayeslm.reading.date_columns import find_date_columns
 from bayeslm.reading.date_parts import DateColumns, join_date_parts
 from bayeslm.reading.dates import parse_dates
@@ -18,6 +19,9 @@ from bayeslm.reading.time_index import oldest_first
 from bayeslm.reading.value_column import find_key_column, find_value_column, report_joined_series
 from bayeslm.reading.values import parse_values
 from bayeslm.reading.wide import several_series_error
+
+_ANNUAL = re.compile(r"M13|Q05|annual.*|year|total|average|mean|jahr.*", re.IGNORECASE)
+_YEAR_AND_PERIOD = r"(1[5-9]|20)\d\d(-?M)?(0[1-9]|1[0-3])"
 
 
 def dated_values(table: Table, request: Request) -> pd.DataFrame:
@@ -69,13 +73,25 @@ def _dated_rows(
     ):
         if len(cell) < 5 and is_missing(cell):
             keep[position] = not is_missing(value)
-    if len(parts) == 2 and (averages := finest.isin(["M13", "Q05"]).to_numpy()).any():
-        request.notice(f"Left out {plural(int(averages.sum()), 'annual average')} (M13 or Q05).")
+    if (averages := _annual_rows(finest, parts)).any():
+        request.notice(
+            f"Left out {plural(int(averages.sum()), 'annual average')}, with "
+            f"{quote(finest[averages].iloc[0])} or the like for a date."
+        )
         keep &= ~averages
     if not keep.any():
         raise ValueError(f"{request.source} has no row with a date and a value of {chosen!r}.")
     keep[keep] = rows_of_one_frequency(labels[keep], request)
     return replace(table, cells=cells[keep]), labels[keep]
+
+
+def _annual_rows(finest: pd.Series, parts: DateColumns) -> np.ndarray:
+    """A year's average or total may be listed as its thirteenth month."""
+    if len(parts) == 2 and "year" in parts:
+        return finest.isin(list(filter(_ANNUAL.fullmatch, finest.unique()))).to_numpy()
+    if share(_YEAR_AND_PERIOD, finest) == 1 and share(r".*12", finest) > 0:
+        return np.array([cell.endswith("13") for cell in finest.tolist()])
+    return np.zeros(len(finest), bool)
 
 
 def _report_unread_labels(table: Table, chosen: str, request: Request) -> None:

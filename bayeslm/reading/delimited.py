@@ -53,7 +53,7 @@ def _uncommented(line: str) -> str:
         or (len(words) < 4 and is_value(words[-1]))
     ):
         return line
-    return " ".join(word.rstrip(",") for word in words)
+    return " ".join(words)
 
 
 def _rows(lines: list[str], separator: str, request: Request) -> list[Row]:

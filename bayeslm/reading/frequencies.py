@@ -1,5 +1,6 @@
 """Columns of dates that mix years, quarters and months."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayeslm.reading.date_formats import date_unit
 from bayeslm.reading.request import Request, option, quote
 
 FREQUENCIES = ("year", "quarter", "month", "day")
+_DIGIT_DATE = re.compile(r"(1[5-9]|2[01])\d\d(\d\d){0,2}", re.ASCII)
 _SHAPE = str.maketrans("123456789", "000000000")
 
 
@@ -18,6 +20,8 @@ def rows_of_one_frequency(labels: pd.Series, request: Request) -> np.ndarray:
     shapes = [label.translate(_SHAPE) for label in labels.tolist()]
     examples = dict(zip(shapes, labels.tolist(), strict=True))
     unit_of = {shape: date_unit(example) for shape, example in examples.items()}
+    if len(examples) > 1 and all(map(_DIGIT_DATE.fullmatch, labels.tolist())):
+        unit_of = {"0000": "year", "000000": "month", "00000000": "day"}
     units = np.array([unit_of[shape] for shape in shapes], object)
     counts = Counter(filter(None, units))
     found = " and ".join(plural(counts[unit], unit) for unit in FREQUENCIES if counts[unit])

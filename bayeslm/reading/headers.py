@@ -56,10 +56,11 @@ def names_in_comments(
         return [numbered.get(place + 1, "") for place in range(width)]
     if len(names) == width and _LIST_LABEL.match(names[0]):
         return [_LIST_LABEL.sub("", names[0]), *names[1:]]
-    for line in filter(_LIST_LABEL.match, comments):
-        listed = _LIST_LABEL.sub("", line).strip()
+    for line in reversed(comments):
+        listed = _LIST_LABEL.sub("", line).strip("#% ")
         for found in (re.split(r" ?[,;] ?", listed), listed.split()):
-            if len(found) == width:
+            asked = not names and request.column and match_names(request.column, found)
+            if len(found) == width and (asked or _LIST_LABEL.match(line)):
                 return found
     return names
 

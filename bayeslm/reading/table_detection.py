@@ -231,10 +231,12 @@ def _check_widths(names: list[str], body: list[Row], separator: str, request: Re
     usual = Counter(len(cells) for _, cells in subsample(body)).most_common(1)[0][0]
     if names and len(names) == usual - 1 and _has_row_names(names, body, separator):
         names = ["", *names]
-    elif separator == " " and any(map(_PROSE.fullmatch, names)) and not any(map(time_unit, names)):
-        names = names if set(names) & {request.column, *request.where} else []
     elif separator == " " and names and len(names) != usual:
         names = _spaced_names(names, max(len(cells) for _, cells in body))
+    elif separator == " ":
+        prose = any(map(_PROSE.fullmatch, names)) and not any(map(time_unit, names))
+        asked = {request.column, *request.where}.intersection(names)
+        names = [] if prose and not asked else [name.rstrip(",") for name in names]
     width = len(names) or usual
     # A trailing separator in the header must not hide a number split in two.
     named = filled_width(names) if separator == "," and any(names[1:]) else width

@@ -36,6 +36,11 @@ def wide_to_long(table: Table, request: Request) -> Table:
     if request.column and (asked := match_names(request.column, names)):
         if asked[0] in periods:
             _report_cross_section(table, asked[0], periods, request)
+        elif not table.has_header and asked[0] in parts_across(table, Request(request.source))[1]:
+            request.warn(
+                f"Column {asked[0]!r} of {request.source} seems to hold one month or day of each "
+                f"row. For the whole series, leave out {option('column')}."
+            )
         return table
     if periods:
         return _stack_dates(table, periods, request)

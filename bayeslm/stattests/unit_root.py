@@ -59,7 +59,8 @@ def fractional_unit_root_test(
         The trend: A0 a line, A1 with a level shift, A2 with a change of slope, A3 with both.
         ``"mean"`` has no slope, and needs no date for its shift.
     break_date : label, optional
-        The first observation after a known break. Lists and arrays are labelled from 0.
+        The first observation after a known break, or a period that holds it alone, such as
+        ``"1987Q3"``. Lists and arrays are labelled from 0.
     dating : {"trimming", "static", "dynamic"}, optional
         How an unknown date is found. The default, ``"trimming"``, takes the static regression's
         date and cuts out a window around it.

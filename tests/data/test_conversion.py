@@ -30,7 +30,7 @@ def test_the_calendar_of_a_climate_model():
 def test_a_polars_or_arrow_column_with_nulls(make):
     column = make([1, None, *range(10)])
     np.testing.assert_array_equal(check_series(column, missing=True), [1, np.nan, *range(10)])
-    with pytest.raises(ValueError, match="missing value .* position 1"):
+    with pytest.raises(ValueError, match=r"missing value .* position 1"):
         check_series(column)
 
 

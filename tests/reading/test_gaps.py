@@ -66,5 +66,5 @@ def test_irregular_dates_get_no_calendar():
 
 
 def test_a_calendar_past_the_limit_is_refused():
-    with pytest.raises(ValueError, match="With its gaps, .* limit of 5,000,000"):
+    with pytest.raises(ValueError, match=r"With its gaps, .* limit of 5,000,000"):
         read_rows([*range(1, 20), 10**7 + 5], missing="keep")

@@ -54,7 +54,7 @@ def test_decimal_years_stay_numbers(step):
         (YEAR_OF_DAYS, "year day_of_year", ""),
         (HOURS, "year month day hour", ""),
         (
-            pd.date_range("2020-01-31 20:00", periods=48, freq="10min"),
+            pd.date_range("2020-01-30 20:00", periods=48, freq="40min"),
             "year month day hour minute",
             "",
         ),
@@ -78,7 +78,7 @@ def test_the_numbers_of_a_few_series_are_not_months():
 
 
 def test_no_advice_picks_one_part_of_each_date():
-    with pytest.raises(ValueError, match="'day' .* completes the dates") as refusal:
+    with pytest.raises(ValueError, match=r"'day' .* completes the dates") as refusal:
         read(table(np.repeat([5, 6], 24), [*range(1, 25)] * 2, Y, header="month,day,y"), column="y")
     assert "--where" not in str(refusal.value)
 
@@ -104,6 +104,26 @@ def test_advice_keeps_the_conditions_that_were_given():
 )
 def test_twelve_months_beside_their_summary(columns):
     assert_read(read(table(YEARS, *columns, separator=" ")), MONTHS)
+
+
+def test_one_unnamed_month_of_each_year_is_said_to_be():
+    assert read_doubtful(table(YEARS, *GRID.T), "one month", column="column 3").size == 4
+
+
+@pytest.mark.parametrize(
+    ("header", "month", "year"),
+    [("date", "%Y%m", "{}13"), ("date", "%Y%m", "{}"), ("year,month", "%Y,%b", "{},Annual")],
+)
+def test_the_rows_of_years_among_their_months_are_left_out(header, month, year):
+    dates = np.column_stack(
+        [np.reshape(list(MONTHS.strftime(month)), (4, 12)), list(map(year.format, YEARS))]
+    )
+    text = table(dates.ravel(), np.column_stack([GRID, OTHER[:4]]).ravel(), header=f"{header},y")
+    assert_read(read(text, date_order="ymd"), MONTHS)
+
+
+def test_names_with_spaces_between_them_over_commas():
+    assert_read(read("# date z y\n" + table(MONTHS, OTHER, Y), column="y"), MONTHS)
 
 
 def test_thirteen_series_are_not_months():

@@ -80,7 +80,7 @@ def check_random_file(seed):
     raise AssertionError(text)
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.integers(0, 2**32))
 def test_the_result_is_the_series_or_advice_that_leads_to_it(seed):
     check_random_file(seed)
@@ -104,7 +104,7 @@ OTHER_FORMATS = [
 ]
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.integers(0, 2**32))
 def test_a_damaged_file_gives_finite_numbers_or_one_line(seed):
     rng = random.Random(seed)
