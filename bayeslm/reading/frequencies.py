@@ -20,7 +20,7 @@ def rows_of_one_frequency(labels: pd.Series, request: Request) -> np.ndarray:
     shapes = [label.translate(_SHAPE) for label in labels.tolist()]
     examples = dict(zip(shapes, labels.tolist(), strict=True))
     unit_of = {shape: date_unit(example) for shape, example in examples.items()}
-    if len(examples) > 1 and all(map(_DIGIT_DATE.fullmatch, labels.tolist())):
+    if all(map(_DIGIT_DATE.fullmatch, labels.tolist())):
         unit_of = {"0000": "year", "000000": "month", "00000000": "day"}
     units = np.array([unit_of[shape] for shape in shapes], object)
     counts = Counter(filter(None, units))

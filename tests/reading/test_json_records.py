@@ -52,6 +52,10 @@ def test_a_list_of_numbers():
     assert read("[1.5, -2, null, NaN, 0.25]").tolist() == VALUES
 
 
+def test_a_line_of_json_above_a_table_is_its_title():
+    assert read('{"unit": "m"}\n' + FRAME.to_csv(index=False)).tolist() == VALUES
+
+
 def test_one_of_several_lists_is_chosen():
     text = json.dumps({"series": [{"data": [{"y": 7}] * 3}, {"data": RECORDS}]})
     with pytest.raises(ValueError, match=r"tables: series.1.data, series.2.data.*--table"):

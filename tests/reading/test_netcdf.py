@@ -1,4 +1,5 @@
 import io
+import sys
 
 import numpy as np
 import pytest
@@ -51,6 +52,16 @@ def test_one_variable_at_one_point(engine):
         read(column="heat")
     with pytest.raises(ValueError, match="no point where 'lat' is '50'"):
         read(column="heat", where={"lat": 50})
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux limits the parser's time")
+def test_damage_on_which_the_hdf5_library_loops_is_refused():
+    content = bytearray(netcdf([0, 1, 4], "days since 2021-12-30", engine="h5netcdf").read())
+    heap = content.index(b"GCOL")
+    content[heap + 16 : heap + 32] = bytes(16)  # an object of no length
+    with pytest.raises(ValueError, match="damaged"):
+        read_series(io.BytesIO(content))
 
 
 def test_a_dimension_past_the_limit_is_refused_unread():

@@ -45,6 +45,12 @@ def test_the_models_without_a_date():
     assert (found.critical_values["5%"], found.break_date) == (pytest.approx(-1.644854), None)
 
 
+def test_a_quarter_names_the_break_among_the_first_days_of_quarters():
+    y = pd.Series(Y, pd.date_range("1960", periods=len(Y), freq="QS"))
+    found = blm.fractional_unit_root_test(y, "mean", break_date="1987Q3")
+    assert found.break_date == pd.Timestamp("1987-07-01")
+
+
 @pytest.mark.parametrize(
     ("model", "dating"),
     [

@@ -1,13 +1,17 @@
 """The script that `isolation` runs. It imports nothing of the package, so that it starts fast."""
 
 import io
+import math
 import pickle
 import sys
+import time
 import zipfile
+from contextlib import suppress
 from typing import Any
 
 _BASE_BYTES = 300 * 2**20
 _BYTES_PER_BYTE = 30  # of memory, for each byte of the unpacked file
+_MOST_TEXTS = 100_000
 
 
 def calamine_sheets(content: bytes) -> list[tuple[str, bool, list[list[Any]]]]:
@@ -30,11 +34,29 @@ def calamine_sheets(content: bytes) -> list[tuple[str, bool, list[list[Any]]]]:
     ]
 
 
+def probe_hdf5(content: bytes) -> None:
+    """Read the attributes and the texts, on which the HDF5 library can loop if they are damaged."""
+    import h5py
+
+    def visit(_: str, item: Any) -> None:
+        for name in item.attrs:
+            with suppress(OSError, TypeError):  # of a type that h5py lacks, and xarray skips
+                item.attrs[name]
+        if isinstance(item, h5py.Dataset) and item.dtype.kind == "O" and item.ndim == 1:
+            item[:_MOST_TEXTS]
+
+    _limit(_BASE_BYTES + _BYTES_PER_BYTE * len(content), seconds=2 + len(content) // 10**6)
+    with h5py.File(io.BytesIO(content)) as file:
+        dict(file.attrs)
+        file.visititems(visit)
+
+
 def _limit(memory: int, seconds: int) -> None:
     if sys.platform == "linux":  # the others do not enforce a limit on memory
         import resource
 
-        limits = {resource.RLIMIT_DATA: memory, resource.RLIMIT_CPU: seconds}
+        spent = math.ceil(time.process_time())
+        limits = {resource.RLIMIT_DATA: memory, resource.RLIMIT_CPU: spent + seconds}
         for kind, wanted in (limits | {resource.RLIMIT_CORE: 0}).items():
             hard = resource.getrlimit(kind)[1]
             resource.setrlimit(kind, (wanted if hard < 0 else min(wanted, hard), hard))

@@ -18,11 +18,13 @@ _SCRIPT = Path(__file__).with_name("isolated_parsers.py")
 
 def run_isolated(parser: str, content: bytes, name: str) -> Any:
     """What a function of `isolated_parsers` returns. Its errors come as ``RuntimeError``."""
+    path = os.pathsep.join(filter(None, sys.path))
     done = subprocess.run(
         [sys.executable, "-P", _SCRIPT, parser],
         input=content,
         capture_output=True,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        # The buffers of NumPy's threads would count towards the limit on memory.
+        env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
     )
     if done.returncode == 0:
         return pickle.loads(done.stdout)  # written by our script, not taken from the file

@@ -12,6 +12,7 @@ from bayeslm.data.display import join_names
 from bayeslm.data.timestamps import make_periods
 from bayeslm.reading.cells import time_unit
 from bayeslm.reading.formats.frames import frame_table
+from bayeslm.reading.formats.isolation import run_isolated
 from bayeslm.reading.request import Request, option
 from bayeslm.reading.sources import check_bytes, check_shape, import_extra, refuse_if_damaged
 from bayeslm.reading.table import Table, match_names
@@ -41,11 +42,7 @@ def _open(content: bytes, request: Request) -> Any:
 
     engine = "scipy" if content.startswith(b"CDF") else "h5netcdf"
     if engine == "h5netcdf":
-        import h5py
-
-        # h5netcdf prints a traceback of its own if it cannot open the root.
-        with h5py.File(io.BytesIO(content)) as file:
-            dict(file.attrs), dict(file["/"])
+        run_isolated("probe_hdf5", content, request.source)
     options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
     dataset = xr.open_dataset(
         io.BytesIO(content), engine=engine, create_default_indexes=False, **options

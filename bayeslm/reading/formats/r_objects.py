@@ -14,7 +14,7 @@ from bayeslm.reading.sources import check_shape, import_extra, refuse_if_damaged
 from bayeslm.reading.table import Table
 
 # The type of a vector of text, its length, and the type of its first string.
-_TEXT_VECTOR = re.compile(rb"\0\0[\0-\3]\x10(.{4})\0(?:\x04\0|\0\x80)\x09", re.DOTALL)
+_TEXT_VECTOR = re.compile(rb"\x10(?<=\0\0[\0-\3]\x10)(.{4})\0(?:\x04\0|\0\x80)\x09", re.DOTALL)
 _NUMERIC_VECTOR = re.compile(rb"\0\0[\0-\3]([\x0d\x0e])(.{4})", re.DOTALL)
 _Attributes = Mapping[str, Any]
 

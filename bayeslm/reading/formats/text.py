@@ -13,6 +13,7 @@ from bayeslm.reading.table import Table
 from bayeslm.reading.table_detection import find_table
 
 _JSON = r'\s*(\{\s*["}]|\[\s*[\[{\]]|\[\s*("[^"\n]*"|-?[\d.eE+-]+|null|NaN)\s*(,|\]\s*$))'
+_JSON_AS_TITLE = r"[^\n]*[}\]] *\n\s*[^\s{}\[\],]"  # one line of it, above a table
 _MARKUP = r"\s*<(!doctype|html|\?xml|table)"
 _CHUNK = 2**20
 
@@ -24,7 +25,7 @@ def text_table(content: bytes | str, request: Request) -> Table:
         raise ValueError(
             f"{request.source} is a web page or XML, not a table. Export the data as CSV."
         )
-    if re.match(_JSON, text):
+    if re.match(_JSON, text) and not re.match(_JSON_AS_TITLE, text):
         return json_table(text, request)
     return find_table(*split_rows(text, request), request)
 
