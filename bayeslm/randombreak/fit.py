@@ -84,8 +84,8 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         """Long memory, breaks, both or neither, with the findings in plain words."""
         breaks, parts, noiseless = self.break_dates(), self.probabilities, self._noiseless
         answers, cautions = self._answers(), tuple(map(str, self.problems))
-        lag, last = int(self.model._parts().memory.lag), max(wording.LAGS)
-        left = paths.impulse_responses(self._thinned(LEAST_DRAWS), lag, last + 1)[:, wording.LAGS]
+        memory, draws = self.model._parts().memory, self._thinned(LEAST_DRAWS)
+        left = paths.impulse_responses(memory, draws, max(wording.LAGS) + 1)[:, wording.LAGS]
         return Verdict(
             answers.kind,
             wording.headline(answers, list(breaks["kind"])),

@@ -61,7 +61,7 @@ class Predictive:
 
         with float64():
             mean, carried = in_batches(ahead, self.draws)
-        self.response = impulse_responses(self.draws, int(parts.memory.lag), steps)
+        self.response = impulse_responses(parts.memory, self.draws, steps)
         self.mean = mean - _convolve(self.response, carried)
 
     def tables(

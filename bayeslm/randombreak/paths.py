@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import signal
 
+from bayeslm.components.memory import SeasonalARFIMAFilter
 from bayeslm.components.parameters import Draws
 from bayeslm.core.fractional import host_difference_weights
 from bayeslm.randombreak.standardised import Standardised
@@ -31,11 +32,11 @@ def mean_event_paths(draws: Draws, length: int) -> tuple[np.ndarray, np.ndarray]
     return accumulate(steps, slopes), outliers
 
 
-def impulse_responses(draws: Draws, lag: int, length: int) -> np.ndarray:
-    """What an error of 1 adds to the values from its own date on. ``lag`` is the season's."""
+def impulse_responses(memory: SeasonalARFIMAFilter, draws: Draws, length: int) -> np.ndarray:
+    """What an error of 1 adds to the values from its own date on."""
     responses = [
         signal.lfilter(ma, ar, host_difference_weights(-d, length))
-        for d, ar, ma in _filters(draws, lag)
+        for d, ar, ma in _filters(memory, draws)
     ]
     return np.array(responses)
 
@@ -49,18 +50,21 @@ def mean_paths(problem: Standardised, draws: Draws, columns: np.ndarray) -> np.n
 def mean_errors(problem: Standardised, draws: Draws, y: np.ndarray) -> np.ndarray:
     """The one-step errors of a series with its gaps filled, averaged over the draws."""
     total, columns = np.zeros(y.size), problem.columns()
-    for k, (d, ar, ma) in enumerate(_filters(draws, int(problem.parts.memory.lag))):
+    for k, (d, ar, ma) in enumerate(_filters(problem.parts.memory, draws)):
         (noise,) = y - mean_paths(problem, rows_of(draws, [k]), columns)
         differences = signal.fftconvolve(host_difference_weights(d, y.size), noise)[: y.size]
         total += signal.lfilter(ar, ma, differences)
     return total / len(draws["d"])
 
 
-def _filters(draws: Draws, lag: int) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+def _filters(
+    memory: SeasonalARFIMAFilter, draws: Draws
+) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
     """Each draw's d, and its autoregressive and moving-average polynomials."""
-    for k, d in enumerate(draws["d"]):
-        seasonal = np.r_[1, np.zeros(lag - 1), -draws["seasonal_ar"][k]] if lag else 1
-        yield d, np.convolve(np.r_[1, -draws["ar"][k]], seasonal), np.r_[1, draws["ma"][k]]
+    terms, lag = memory.coefficients(draws["filter"]), int(memory.lag)
+    for k, d in enumerate(terms["d"]):
+        seasonal = np.r_[1, np.zeros(lag - 1), -terms["seasonal_ar"][k]] if lag else 1
+        yield d, np.convolve(np.r_[1, -terms["ar"][k]], seasonal), np.r_[1, terms["ma"][k]]
 
 
 def accumulate(steps: np.ndarray, slopes: np.ndarray) -> np.ndarray:

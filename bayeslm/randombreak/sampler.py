@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import cycle
+from typing import Generic, Protocol, TypeVar
 
 import jax
 import numpy as np
@@ -14,8 +15,7 @@ from bayeslm.mcmc.devices import Placement
 from bayeslm.mcmc.running import collect, progress_bar, run_chains
 from bayeslm.randombreak.chain import NoRoomError, RandomBreakChain, first_proposals
 from bayeslm.randombreak.draws import to_draws
-from bayeslm.randombreak.fit import RandomBreakFit
-from bayeslm.randombreak.problems import count_events
+from bayeslm.randombreak.problems import Agreement, count_events
 from bayeslm.randombreak.specification import Specification
 from bayeslm.randombreak.standardised import MANY_EVENTS, Room, Standardised
 from bayeslm.runtime.precision import float64
@@ -27,7 +27,18 @@ _HARD = 900  # sweeps: a run that needs more gets more moves in each
 _BYTES_A_DRAW = 8000  # in the copies that sampling and ArviZ hold at one time
 _BYTES_A_VALUE = 4000  # of the series, in the kernels' work arrays
 
-MakeFit = Callable[[Settings, Draws, Draws, Draws], RandomBreakFit]
+
+class Judged(Protocol):
+    """What the run reads of a fit."""
+
+    _draws: Draws
+
+    @property
+    def _agreement(self) -> Agreement: ...
+
+
+Fit = TypeVar("Fit", bound=Judged)
+MakeFit = Callable[[Settings, Draws, Draws, Draws], Fit]
 
 
 def sample_model(
@@ -35,9 +46,9 @@ def sample_model(
     settings: Settings,
     progress: bool,
     placement: Placement,
-    make_fit: MakeFit,
+    make_fit: MakeFit[Fit],
     adaptive: bool,
-) -> RandomBreakFit:
+) -> Fit:
     """The fit. An ``adaptive`` run ends before ``settings.draws`` if its chains agree."""
     problem, room = Standardised(model), Room()
     needed = _BYTES_A_DRAW * settings.chains * settings.draws + _BYTES_A_VALUE * problem.size
@@ -58,7 +69,7 @@ def sample_model(
                 bar.reset()
 
 
-class _Run:
+class _Run(Generic[Fit]):
     """Some chains, which have finished the stage ``now``."""
 
     def __init__(
@@ -68,7 +79,7 @@ class _Run:
         settings: Settings,
         placement: Placement,
         bar: tqdm,
-        make_fit: MakeFit,
+        make_fit: MakeFit[Fit],
     ) -> None:
         self.problem, self.most, self.make_fit = problem, settings.draws, make_fit
         self.placement, self.bar = placement, bar
@@ -77,14 +88,14 @@ class _Run:
         shared = problem, self.target, room, first_proposals(problem, self.target), self.now
         self.chains = [RandomBreakChain(*shared, k) for k in range(settings.chains)]
 
-    def to_the_end(self) -> RandomBreakFit:
+    def to_the_end(self) -> Fit:
         run_chains([self.chains], self.placement, self.bar)
         while self.now.draws < self.most:
             self.prepare(replace(self.now, draws=self.next_end(self.now.draws)))
             run_chains([self.chains], self.placement, self.bar)
         return self.fit()
 
-    def until_chains_agree(self) -> RandomBreakFit:
+    def until_chains_agree(self) -> Fit:
         restarts = list(_RESTARTS)
         while True:
             now = self.now
@@ -114,7 +125,7 @@ class _Run:
             (chain.extend if stage.tune == self.now.tune else chain.forget)(stage)
         self.now = stage
 
-    def fit(self) -> RandomBreakFit:
+    def fit(self) -> Fit:
         kept, stats = collect(self.chains, self.problem.log_jacobian)
         means = np.mean([chain.position.totals for chain in self.chains], axis=0) / self.now.draws
         draws, latent = to_draws(self.problem, kept, self.target.first_event, means)

@@ -31,8 +31,9 @@ def test_the_seed_alone_fixes_the_draws(capsys):
     assert find(chain_method="sequential", device="cpu").idata.posterior.equals(
         first.idata.posterior
     )
+    # After the first stage, chains learn their proposals from each other.
     np.testing.assert_array_equal(
-        posterior(find(chains=3, draws=250), "d")[:2, :200], posterior(first, "d")
+        posterior(find(chains=3, draws=250), "d")[:2, :150], posterior(first, "d")[:, :150]
     )
     assert not np.array_equal(posterior(find(seed=1), "d"), posterior(first, "d"))
 

@@ -89,7 +89,7 @@ def test_no_simulated_or_real_series_gets_words_that_contradict_its_fit(real_dat
 @pytest.mark.usefixtures("x64")
 def test_the_response_to_an_error_inverts_the_filter(found):
     memory, draws = found.model._parts().memory, found._thinned(20)
-    responses = paths.impulse_responses(draws, 12, 40)
+    responses = paths.impulse_responses(memory, draws, 40)
     assert draws["seasonal_ar"].any() and draws["ar"].any() and draws["ma"].any()
     for point, response in zip(draws["filter"], responses, strict=True):
         product = np.convolve(memory.weights(point, 40), response)[:40]

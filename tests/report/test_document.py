@@ -17,7 +17,7 @@ from tests.verdicts import contradictions
 
 def test_the_verdict_comes_first_and_every_section_follows(report):
     verdict, findings = report.verdict, report.findings
-    assert (verdict.kind, verdict.disagreements, verdict.cautions) == ("breaks", (), ())
+    assert (verdict.kind, verdict.cautions) == ("breaks", ())
     assert "2000-01" in verdict.explanation and "has no long memory" in verdict.explanation
     dated = pd.DataFrame(findings["series"]["breaks"])
     assert contradictions(verdict, dated, report.fit.idata.posterior["d"].to_numpy()) == []

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from bayeslm.report import analyses
@@ -13,7 +15,9 @@ def beside(report, fit):
 
 
 def test_the_verdict_is_that_of_the_fit(report):
-    assert report.verdict == report.fit.verdict and report.verdict.disagreements == ()
+    assert replace(report.verdict, disagreements=()) == report.fit.verdict
+    (only,) = report.verdict.disagreements
+    assert "The low frequencies alone" in only and "not allow for shifts in the level" in only
 
 
 def test_each_difference_has_the_assumption_that_explains_it(report):
