@@ -1,6 +1,6 @@
-"""The time of a default `find_breaks`, once compiled: beside Rbeast's, and by length.
+"""The time of `find_breaks`, once compiled: beside Rbeast's, and by the length of the series.
 
-The series have d = 0.3 and one shift of 3. It needs Linux, and ``pip install Rbeast``.
+It needs Linux, and ``pip install Rbeast``.
 """
 
 import os
@@ -11,12 +11,15 @@ import warnings
 os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
 
 import pandas as pd
+from designs import DESIGNS, make_case
 from random_breaks import by_rbeast
 from study import report
 
 import bayeslm as blm
 
-SERIES = {600: 9, 6000: 3, 60_000: 1}
+SERIES = {600: 5, 6000: 2, 60_000: 1}
+DRAWS = 150  # the least that a default call takes
+SHORT = {"draws": 8, "tune": 0, "chains": 1, "progress": False}
 
 
 def timed(work, *arguments, **keywords):
@@ -27,24 +30,29 @@ def timed(work, *arguments, **keywords):
 
 def one_series(n_obs, seed):
     y = blm.simulate_random_breaks(n_obs, d=0.3, level={2 * n_obs // 5: 3}, seed=seed)
-    seconds, fit = timed(blm.find_breaks, y, progress=False)
-    row = {"seconds": seconds, "draws": fit.settings.draws, "ess": fit.summary().loc["d", "ess"]}
-    row["ms a sweep"] = 1000 * seconds / (fit.settings.tune + fit.settings.draws)
-    if n_obs == min(SERIES):
-        row["times Rbeast"] = seconds / timed(by_rbeast, y)[0]
-    return row
+    seconds, fit = timed(blm.find_breaks, y, draws=DRAWS, progress=False)
+    return {"seconds": seconds, "ess": fit.summary().loc["d", "ess"]}
 
 
 def one_length(n_obs, count):
-    short = {"draws": 8, "tune": 0, "chains": 1, "progress": False}
     first, again = (
-        timed(blm.find_breaks, blm.simulate_random_breaks(n_obs), **short)[0] for _ in "12"
+        timed(blm.find_breaks, blm.simulate_random_breaks(n_obs), **SHORT)[0] for _ in "12"
     )
     row = pd.DataFrame([one_series(n_obs, seed) for seed in range(count)]).median().to_dict()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return {"T": n_obs, "series": count, "compiling": first - again, **row, "MB": peak}
 
 
+def beside_rbeast(design):
+    case = make_case(design, "speed")
+    blm.find_breaks(case.y, **SHORT)
+    seconds, fit = timed(blm.find_breaks, case.y, progress=False)
+    theirs = timed(by_rbeast, case.y, case.period)[0]
+    ess = fit.summary().loc["d", "ess"]
+    return {"design": design, "seconds": seconds, "ess": ess, "times Rbeast": seconds / theirs}
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", blm.BayeslmWarning)
     report("random_breaks_speed", [one_length(*case) for case in SERIES.items()])
+    report("random_breaks_rbeast", map(beside_rbeast, DESIGNS))

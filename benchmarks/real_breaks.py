@@ -107,7 +107,7 @@ def turing(plots):
             "f1": f1(annotations, found),
         }
         rows.append(row | {"breaks": len(found)} | scores)
-    report("random_breaks_turing", rows)
+    report("random_breaks_turing", pd.DataFrame(rows).drop(columns="seconds"))
 
 
 def events(plots):

@@ -63,10 +63,7 @@ def forecasts(y: pd.Series) -> pd.DataFrame:
 
 def random_breaks(y: pd.Series) -> pd.DataFrame:
     """The fits are kept in progress/, so each number of steps uses the same ones."""
-    models = {
-        "random breaks": {"model": blm.RandomBreakARFIMA},
-        "GARCH": {"n_breaks": 0, "garch": True},
-    }
+    models = {"random breaks": {"model": blm.RandomBreakARFIMA}}
     tables, folder = {}, FOLDER / "progress" / "sp500"
     for steps in (1, 5, 22):
         found = blm.evaluate_forecasts(

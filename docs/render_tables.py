@@ -127,12 +127,22 @@ def turing() -> str:
 
 
 @macro
+def beside_rbeast() -> str:
+    rows = read("random_breaks_rbeast")
+    times = rows["times Rbeast"]
+    return (
+        f"The median call takes {rows['seconds'].median():.1f} s. It takes {times.median():.1f} "
+        f"times as long as Rbeast's default call in the median, and from {times.min():.1f} to "
+        f"{times.max():.0f} times"
+    )
+
+
+@macro
 def random_break_speed() -> str:
     columns = {
         "T": "{T:,}",
         "Seconds to compile": "{compiling:.0f}",
-        "Seconds for a call": "{seconds:.1f}",
-        "Milliseconds for an iteration of all chains": "{ms a sweep:.1f}",
+        "Seconds to run": "{seconds:.1f}",
         "Effective draws of d": "{ess:.0f}",
         "Megabytes": "{MB:.0f}",
     }
@@ -417,7 +427,7 @@ def verdicts() -> str:
 
 @macro
 def sp500_random_breaks() -> str:
-    names = {"random breaks": "That of `find_breaks`", "GARCH": "GARCH, no breaks"}
+    names = {"random breaks": "That of `find_breaks`"}
     columns = {
         "Steps ahead": "{steps}",
         "Model": "{model}",

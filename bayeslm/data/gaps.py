@@ -7,7 +7,7 @@ from bayeslm.data.labels import as_dates
 from bayeslm.data.regular import regular_calendar
 from bayeslm.data.series import MAX_LENGTH
 
-_DAY = np.timedelta64(1, "D")
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 
 def with_gaps(y: pd.Series) -> pd.Series | None:
@@ -66,9 +66,9 @@ def _on_months(known: np.ndarray, times: np.ndarray) -> np.ndarray | None:
     if not step or (months != months[0] + step * times).any():
         return None
     every = months[0] + step * np.arange(times[-1] + 1)
-    from_start, from_end = known - months, known - (months + 1)
+    from_start, from_end = known - months, known - (months + _MONTH)
     if np.ptp(from_end) < np.ptp(from_start) or np.median(from_start) >= 28 * _DAY:
-        return every + 1 + np.sort(from_end)[times.size // 2]
+        return every + _MONTH + np.sort(from_end)[times.size // 2]
     return every + np.sort(from_start)[times.size // 2]
 
 
@@ -77,7 +77,7 @@ def _on_open_days(known: np.ndarray, times: np.ndarray) -> np.ndarray | None:
     days = known.astype("M8[D]")
     week = np.isin(np.arange(7), pd.DatetimeIndex(days).day_of_week)
     clock = known - days
-    slots = np.unique(clock) if (np.diff(days) == np.timedelta64(0)).any() else clock[:1]
+    slots = np.unique(clock) if (np.diff(days) == np.timedelta64(0, "D")).any() else clock[:1]
     slot = np.searchsorted(slots, clock).clip(max=slots.size - 1)
     if (np.busday_count(days[0], days, week) * slots.size + slot - slot[0] != times).any():
         return None

@@ -16,6 +16,7 @@ _COLOURS = {"level": BREAK, "slope": "#2a8a4a", "variance": "#8a55b5"}
 _SERIES = "#333333"
 _VISIBLE = 0.02  # of the series' range: a smaller part gets no panel
 _MOST_NAMED = 4
+_WANDERING = 3  # the noise's standard deviation, over that of its changes
 
 
 class Decomposition(NamedTuple):
@@ -97,6 +98,7 @@ def _width(count: int) -> float:
 
 def _draw_series(main: Axes, x: np.ndarray, found: Decomposition) -> None:
     y, skips, parts, breaks, outliers, _, level = found
+    wanders = parts["noise"].std() > _WANDERING * parts["noise"].diff().std()
     main.fill_between(
         x,
         parts["lower"],
@@ -111,7 +113,7 @@ def _draw_series(main: Axes, x: np.ndarray, found: Decomposition) -> None:
         parts["trend"].to_numpy(),
         color=LEVEL,
         linewidth=2,
-        label="trend",
+        label="trend, from which the noise wanders" if wanders else "trend",
         zorder=2 + 2 * (y.size > 1000),
     )
     line, width = _broken(x, y, skips), _width(y.size)
