@@ -56,6 +56,15 @@ def _lacks(subject: str, features: list[str], otherwise: str) -> str:
     return f"{subject} not allow for {listed(features)}, which this series has."
 
 
+def _gap(fit: RandomBreakFit, d: float) -> float:
+    """From the verdict's d or, if it leaves the memory open, from the nearer of its two."""
+    answers = fit._answers()
+    parts = [answers.d[answers.d > 0], answers.d[answers.d <= 0]]
+    return min(
+        abs(d - np.median(x)) for x in (parts if answers.long_memory is None else [answers.d])
+    )
+
+
 def _of_comparison(
     fit: RandomBreakFit, other: Classification, features: list[str]
 ) -> Iterator[tuple[str, str]]:
@@ -87,7 +96,7 @@ def _of_comparison(
     d, chance = other.memory()[0], verdict.long_memory_probability
     if verdict.d is None or chance is None:
         return
-    if abs(d - verdict.d) > _NOTABLE_GAP or abs(other.long_memory - chance) > 0.5:
+    if _gap(fit, d) > _NOTABLE_GAP or abs(other.long_memory - chance) > 0.5:
         why = "Its short-run terms are fixed, where the verdict averages over them."
         if spare or len(missed):
             why = "Memory and breaks stand in for each other."
@@ -112,7 +121,7 @@ def _of_tests(fit: RandomBreakFit, results: dict, features: list[str]) -> Iterat
     of_memory = [x for x in features if x not in _NOT_OF_THE_MEMORY]
     if d is not None and "memory" in results:
         other = results["memory"].estimates["two-step-elw"]
-        if abs(other.d - d) > max(_NOTABLE_GAP, 2 * other.se):
+        if _gap(fit, other.d) > max(_NOTABLE_GAP, 2 * other.se):
             rest = (
                 "That estimate cannot tell memory from a slow autoregression, or from small breaks."
             )
@@ -120,7 +129,7 @@ def _of_tests(fit: RandomBreakFit, results: dict, features: list[str]) -> Iterat
                 f"The low frequencies alone give d = {other.d:z.2f}. "
                 + _lacks("That estimate does", of_memory, rest)
             )
-    if d is not None and "SSF_k" in results and abs(results["SSF_k"].d - d) > _NOTABLE_GAP:
+    if d is not None and "SSF_k" in results and _gap(fit, results["SSF_k"].d) > _NOTABLE_GAP:
         why = "It keeps d below 0.5."
         if d < 0.5:
             others = [x for x in features if x != "shifts in the level"]

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.display import formatted, join_names, percent, plural
+from bayeslm.data.display import formatted, join_names, listed, percent, plural
 from bayeslm.data.labels import label_text
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.report.analyses import Outcomes, attempt
@@ -87,7 +87,7 @@ def components_section(fit: RandomBreakFit) -> Section:
     section, model = Section("components", "What the series is made of"), fit.model
     section.add_plot(lambda: plot_components(fit._decomposition(0.95)), "The components by date")
     parts, summary = fit.probabilities, pd.DataFrame(fit.summary())
-    periods = ", ".join(f"{x:.5g}" for x in model.periods)
+    periods = listed([f"{x:.5g}" for x in model.periods])
     section.blocks += [
         "The memory d is that of the noise. It is 0 when shocks fade fast, between 0 and 1 when "
         "they fade slowly, and 1 for a random walk. "

@@ -17,7 +17,7 @@ from bayeslm.report.blocks import Code, Items, Note, Plot, Section
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _DPI = 130
-_NARROW, _NARROW_SCALE = 600, 0.5  # pixels of a screen, and the width of a plot drawn for it
+_NARROW_SCALE = 0.5  # of a plot's width, for a phone
 
 
 def render(title: str, subtitle: str, verdict: Verdict, sections: list[Section]) -> str:
@@ -62,8 +62,9 @@ def _block(block: Any) -> str:
         if drawn.status != "done":
             return _block(Note(f"The plot could not be drawn. {drawn.reason}"))
         (wide, narrow), alt = drawn.result, escape(block.description)
-        source = f'<source media="screen and (max-width: {_NARROW}px)" srcset="{narrow}">'
-        image = f'<picture>{source * bool(narrow)}<img alt="{alt}" src="{wide}"></picture>\n'
+        # Not a picture element, whose narrow source browsers may also take for paper.
+        images = {"wide": wide, "narrow": narrow} if narrow else {"only": wide}
+        image = "".join(f'<img class="{k}" alt="{alt}" src="{x}">\n' for k, x in images.items())
         return image + "".join(_block(Note(text)) for text in drawn.warnings)
     if isinstance(block, Items):
         return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in block)}</ul>\n" * bool(block)

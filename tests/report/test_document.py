@@ -45,7 +45,10 @@ def test_the_verdict_comes_first_and_every_section_follows(report):
     ] == report.comparison.table["log_ml"].tolist()
     tests = {row["test"]: row["pvalue"] for row in findings["level_shifts"]["tests"]}
     assert len(tests) == 8 and tests["ORT"] == blm.aggregation_test(report.y).pvalue
-    assert report.html.count("<img") == 6 and "could not be drawn" not in report.html
+    assert (
+        len(re.findall('<img class="(wide|only)"', report.html)) == 6
+        and "could not be drawn" not in report.html
+    )
     assert pickle.loads(pickle.dumps(report)).findings == findings
 
 

@@ -23,7 +23,8 @@ def test_chromium_shows_the_page_offline_and_a_name_stays_text(report, tmp_path)
         title: document.title, heading: document.querySelector("h1").textContent,
         scripts: document.scripts.length,
         overflow: document.documentElement.scrollWidth > innerWidth,
-        widths: [...document.images].map(image => image.naturalWidth)})</script>"""
+        widths: [...document.images].filter(x => x.offsetWidth)
+            .map(x => x.naturalWidth)})</script>"""
     (tmp_path / "probed.html").write_text(re.sub("<meta http-equiv[^>]*>", "", report.html) + probe)
     report.save(tmp_path / "report.html")
 
