@@ -63,7 +63,7 @@ def _filters(
     """Each draw's d, and its autoregressive and moving-average polynomials."""
     terms, lag = memory.coefficients(draws["filter"]), int(memory.lag)
     for k, d in enumerate(terms["d"]):
-        seasonal = np.r_[1, np.zeros(lag - 1), -terms["seasonal_ar"][k]] if lag else 1
+        seasonal = np.r_[1, np.zeros(lag - 1), -terms["seasonal_ar"][k]] if lag else np.ones(1)
         yield d, np.convolve(np.r_[1, -terms["ar"][k]], seasonal), np.r_[1, terms["ma"][k]]
 
 
