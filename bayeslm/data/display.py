@@ -70,7 +70,7 @@ def join_names(names: Iterable[object], most: int = 12) -> str:
 
 def listed(items: Sequence[str]) -> str:
     """Such as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def percent(share: float, most: float = 0.99) -> str:

@@ -11,6 +11,7 @@ import pytest
 import bayeslm as blm
 from bayeslm.cli import main
 from bayeslm.report.analyses import SPURIOUS_TESTS, TREND_TESTS, Outcome
+from bayeslm.report.findings import components_section
 from tests.report.support import NAME
 from tests.verdicts import contradictions
 
@@ -124,3 +125,8 @@ def test_a_series_beyond_the_limit_is_refused():
 def test_a_straight_line_is_refused():
     with pytest.raises(ValueError, match="exact straight line"):
         blm.make_report(np.arange(60.0))
+
+
+def test_a_series_with_no_season_gets_its_components():
+    fit = blm.find_breaks(blm.simulate_random_breaks(96, level={40: 6}), None, progress=False)
+    assert any("No season was tried" in str(x) for x in components_section(fit).blocks)
