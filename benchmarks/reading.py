@@ -92,8 +92,12 @@ def growth(folder):
         )
 
 
+def rds(*words):
+    return gzip.compress(b"X\n" + b"".join(x.to_bytes(4) for x in (2, 0x40300, 0x20300, *words)))
+
+
 def limits(folder):
-    block = b"1.5\n" * 2_500_000
+    block, zeros = b"1.5\n" * 2_500_000, gzip.compress(bytes(10**7)) * 24
     repeats = 'table:number-rows-repeated="1000000"', 'table:number-columns-repeated="90"'
     files = {
         "gzip of 1 GB": gzip.compress(block) * 100,
@@ -105,10 +109,11 @@ def limits(folder):
         "gzip of JSON nested 240 million deep": gzip.compress(b"[" * 10**7) * 24,
         "zip of 300 MB": lambda path: write_zip(path, {"y.csv": block * 30}),
         "ods of 90 million cells": lambda path: write_ods(path, ods_row(1.5, *repeats)),
-        "rds of 30 million numbers": gzip.compress(
-            bytes.fromhex(f"580a{2:08x}{0x40300:08x}{0x20300:08x}{14:08x}{30 * 10**6:08x}")
-        )
-        + gzip.compress(bytes(10**7)) * 24,
+        "rds of 30 million numbers": rds(14, 30 * 10**6) + zeros,
+        "rds with those second in a list": rds(19, 2, 13, 1, 7, 14, 30 * 10**6) + zeros,
+        "rds with 28 million after 3 million texts": rds(19, 2, 16, 3 * 10**6)
+        + gzip.compress(bytes.fromhex("000400090000000161") * 3 * 10**6)
+        + gzip.compress(bytes.fromhex(f"{13:08x}{28 * 10**6:08x}") + bytes(112 * 10**6)),
     }
     for name, content in files.items():
         path = folder / "file"

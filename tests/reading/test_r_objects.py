@@ -73,12 +73,32 @@ def test_an_rda_file_names_its_objects_and_its_functions_are_passed_over():
         assert (y.name, labels(y)) == ("rain", QUARTERS)
 
 
-def test_a_long_vector_is_refused_before_it_is_parsed(monkeypatch):
-    monkeypatch.setattr(sources, "MAX_ROWS", 2)
+def matrix(rows, columns):
+    shape = struct.pack(">4i", 13, 2, rows, columns)
+    return vector([1.5] * rows * columns, dim=shape)
+
+
+@pytest.mark.parametrize(
+    "long",
+    [vector([1.5] * 21), vector(["a"] * 21), vector([NIL] * 21), matrix(21, 2)],
+    ids=range(4),
+)
+@pytest.mark.parametrize(
+    "before",
+    [{}, {"f": FUNCTION, "thirteen bytes": vector(["x" * 13, "y" * 14]), "m": matrix(9, 9)}],
+)
+def test_a_long_vector_is_refused_before_it_is_parsed(monkeypatch, before, long):
+    monkeypatch.setattr(sources, "MAX_ROWS", 20)
     monkeypatch.setattr("rdata.parser.parse_data", None)
-    for items in (VALUES, DAYS):
-        with pytest.raises(ValueError, match="more rows than the limit"):
-            read_series(saved(vector(items)))
+    with pytest.raises(ValueError, match="more rows than the limit"):
+        read_series(saved(chain(before | {"y": long}), b"RDX2\n"))
+
+
+def test_numbers_and_wide_matrices_are_not_taken_for_long_vectors(monkeypatch):
+    monkeypatch.setattr(sources, "MAX_ROWS", 20)
+    like_a_header = struct.pack(">6i", 13, 4, 13, 21, 14, 30)
+    content = chain({"y": like_a_header, "m": matrix(9, 9)})
+    assert read_series(saved(content, b"RDX2\n"), "y").tolist() == [13, 21, 14, 30]
 
 
 def test_a_sequence_that_is_stored_by_its_length_keeps_to_the_limit():

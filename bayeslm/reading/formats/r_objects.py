@@ -1,6 +1,5 @@
 """R's .rds and .rda files: data frames, vectors, matrices, and ts, zoo and xts series."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -9,20 +8,18 @@ import pandas as pd
 
 from bayeslm.data.timestamps import make_periods
 from bayeslm.reading.formats.frames import choose_table, frame_table
+from bayeslm.reading.formats.r_lengths import check_lengths
 from bayeslm.reading.request import Request
 from bayeslm.reading.sources import check_shape, import_extra, refuse_if_damaged
 from bayeslm.reading.table import Table
 
-# The type of a vector of text, its length, and the type of its first string.
-_TEXT_VECTOR = re.compile(rb"\x10(?<=\0\0[\0-\3]\x10)(.{4})\0(?:\x04\0|\0\x80)\x09", re.DOTALL)
-_NUMERIC_VECTOR = re.compile(rb"\0\0[\0-\3]([\x0d\x0e])(.{4})", re.DOTALL)
 _Attributes = Mapping[str, Any]
 
 
 def r_table(content: bytes, request: Request) -> Table:
     """rdata only parses: a function or a promise in the file is never run."""
     rdata = import_extra("rdata", "rdata", f"{request.source} is an R data file")
-    _check_lengths(content, request)
+    check_lengths(content, request.source)
     with refuse_if_damaged(request.source, "R"):
         expanders = _bounded(rdata.parser.DEFAULT_ALTREP_MAP, request)
         parsed = rdata.parser.parse_data(content, altrep_constructor_dict=expanders)
@@ -37,18 +34,6 @@ def r_table(content: bytes, request: Request) -> Table:
             "Save one of those."
         )
     return frame_table(choose_table(frames, request), request)
-
-
-def _check_lengths(content: bytes, request: Request) -> None:
-    """Before parsing, which is slow for text and copies numbers three times."""
-    lengths = [int.from_bytes(length) for length in _TEXT_VECTOR.findall(content)]
-    check_shape(max(lengths, default=0), sum(lengths), request.source)
-    # Later ones cannot be told from data. A matrix is one vector, with its shape after it.
-    if first := _NUMERIC_VECTOR.search(content, 0, 200):
-        length = int.from_bytes(first[2])
-        end = first.end() + length * (8 if first[1] == b"\x0e" else 4)
-        if end <= len(content) and content.find(b"\0\0\0\x03dim", end) < 0:
-            check_shape(length, length, request.source)
 
 
 def _bounded(expanders: Mapping[bytes, Callable], request: Request) -> dict[bytes, Callable]:
