@@ -18,6 +18,7 @@ from study import report
 import bayeslm as blm
 
 SERIES = {600: 5, 6000: 2, 60_000: 1}
+PAIRS = 3  # series of each design, beside Rbeast
 DRAWS = 150  # the least that a default call takes
 SHORT = {"draws": 8, "tune": 0, "chains": 1, "progress": False}
 
@@ -44,12 +45,16 @@ def one_length(n_obs, count):
 
 
 def beside_rbeast(design):
-    case = make_case(design, "speed")
+    rows = pd.DataFrame([one_pair(make_case(design, f"speed {k}")) for k in range(PAIRS)])
+    return {"design": design, "series": PAIRS, **rows.median(), "least ess": rows["ess"].min()}
+
+
+def one_pair(case):
     blm.find_breaks(case.y, **SHORT)
     seconds, fit = timed(blm.find_breaks, case.y, progress=False)
     theirs = timed(by_rbeast, case.y, case.period)[0]
     ess = fit.summary().loc["d", "ess"]
-    return {"design": design, "seconds": seconds, "ess": ess, "times Rbeast": seconds / theirs}
+    return {"seconds": seconds, "ess": ess, "times Rbeast": seconds / theirs}
 
 
 if __name__ == "__main__":

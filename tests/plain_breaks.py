@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import linalg, signal, special
 
-DEGREES = np.array([3, 4, 6, 10, 20, 50, 200])
+DEGREES = np.array([1, 2, 3, 4, 6, 10, 20, 50, 200])
 MOST_EVENTS = 9  # of a kind: more are too rare to matter, and too slow to place by rejection
 
 
@@ -68,13 +68,16 @@ def draw_from_prior(rng, prior, observed, period=0, regressors=()):
 
     distance = np.clip(observed.sum() // 20, 3, 10)
     x.steps = draw_dates(rng, prior.breaks, observed, distance, distance)
-    x.levels = rng.normal(0, [4] + [prior.variance_size] * x.steps.size).cumsum()
+    sizes = linalg.norm(rng.normal(size=(3, x.steps.size)), axis=0)  # Maxwell's distribution
+    sizes *= prior.variance_size * rng.choice([-1, 1], sizes.size)
+    x.levels = np.append(rng.normal(0, 4), sizes).cumsum()
     x.sd, x.root = rng.uniform(0, 2) * (rng.random() < prior.clustering), rng.uniform(0.8, 0.995)
     news = rng.normal(size=2 * n_obs + 96) * np.where(
         np.arange(2 * n_obs + 96), np.sqrt(1 - x.root**2), 1
     )
     x.path = signal.lfilter([1], [1, -x.root], news)  # longer than any padded series
-    x.tails = rng.integers(6) if rng.random() < prior.heavy_tails else 6
+    heavy = rng.random() < prior.heavy_tails
+    x.tails = rng.choice(8, p=np.array([1, 1, 8, 8, 8, 8, 8, 8]) / 50) if heavy else 8
     h = x.levels[np.searchsorted(x.steps, times, "right")] + x.sd * x.path[:n_obs]
     x.weights = rng.chisquare(DEGREES[x.tails], n_obs) / DEGREES[x.tails] * np.exp(-h)
     x.errors = rng.normal(size=n_obs) / np.sqrt(x.weights)

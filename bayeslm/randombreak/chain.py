@@ -15,6 +15,7 @@ from bayeslm.runtime.batches import evenly_spaced, rows_of
 
 _LEAST_EVENT_MOVES = 3
 _HELD_SWEEPS, _HELD_EVENT_MOVES = 4, np.int32(7)
+_SELDOM, _FEW_VARIANCE_MOVES = 0.25, np.int32(3)  # for a variance that changes in few draws
 _FIRST_D = 0.5
 _MOST_BLOCKS = 20  # of tuning, held to learn from
 
@@ -95,7 +96,8 @@ class RandomBreakChain(Chain):
             event_moves=np.int32(moves * (1 + hard)),
         )
         if not hard:
-            return proposals
+            varies = np.mean((draws.variance.count > 0) | (draws.variance.sd > 0)) > _SELDOM
+            return proposals if varies else proposals._replace(n_variance_moves=_FEW_VARIANCE_MOVES)
         return proposals._replace(
             n_variance_moves=np.int32(proposals.variance_moves.size),
             n_filter_moves=np.int32(proposals.filter_moves.size),

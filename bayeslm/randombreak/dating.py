@@ -1,13 +1,38 @@
 """Find the breaks that most draws agree on. Draws differ in how many they have."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import signal
 
-_REACH = 0.05  # of the series
+from bayeslm.components.parameters import Draws
+from bayeslm.randombreak.draws import EVENT_KINDS
+from bayeslm.randombreak.specification import KINDS
+
+REACH = 0.05  # of the series
 _SHARP = 0.15  # the share of a break's draws at one date, from which that date is reported
 _MOST_MISSES = 3
+
+
+class Break(NamedTuple):
+    """The draws that have one break, with the date and the size that each gives it."""
+
+    kind: str
+    rows: np.ndarray
+    dates: np.ndarray
+    sizes: np.ndarray
+
+
+def likely_breaks(draws: Draws, length: int, threshold: float) -> list[Break]:
+    """Those that at least this share of the draws have. The draws are in rows."""
+    found = []
+    for kind in KINDS:
+        own = np.nonzero(draws["kind"] == EVENT_KINDS.index(kind))
+        rows, dates, sizes = own[0], draws["date"][own], draws["size"][own]
+        claims = claim_breaks(rows, dates, len(draws["kind"]), length, threshold)
+        found += [Break(kind, rows[x], dates[x], sizes[x]) for x in claims]
+    return found
 
 
 def claim_breaks(
@@ -18,7 +43,7 @@ def claim_breaks(
     The date with the most breaks around it claims the nearest of every draw that has one within
     reach. Those are set aside, and the next date claims from the rest.
     """
-    reach, free, misses = max(round(_REACH * length), 1), np.ones(date.size, bool), 0
+    reach, free, misses = max(round(REACH * length), 1), np.ones(date.size, bool), 0
     # With a cusp, so that two sharp breaks close together are not taken for one between them.
     kernel = np.exp(-2 * np.abs(np.arange(-reach, reach + 1)) / reach)
     while misses < _MOST_MISSES and free.sum() >= threshold * n_draws:

@@ -1,7 +1,7 @@
 """A sampled random-break model."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,8 +18,8 @@ from bayeslm.mcmc.chain import Settings
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.mcmc.fit import MCMCFit
 from bayeslm.randombreak import paths, wording
-from bayeslm.randombreak.dating import claim_breaks, likeliest_date
-from bayeslm.randombreak.draws import EVENT_KINDS, LATENT_DIMS, VARIANCE
+from bayeslm.randombreak.dating import Break, likeliest_date, likely_breaks
+from bayeslm.randombreak.draws import EVENT_KINDS, LATENT_DIMS
 from bayeslm.randombreak.forecasts import LEAST_DRAWS, MOST_DRAWS, WORK, Predictive
 from bayeslm.randombreak.problems import Agreement, find_problems
 from bayeslm.randombreak.specification import KINDS
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 _WORTH_NAMING, _WORTH_CHECKING = 0.1, 0.45  # the probability of a break
 _ONLY_ROUNDING = 1.15
-_CACHED = ("_rows", "_agreement", "verdict")
+_CACHED = ("_rows", "_agreement", "_claims", "_answers", "verdict")
 _BREAK_COLUMNS = [
     "kind",
     "position",
@@ -82,23 +82,15 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     @cached_property
     def verdict(self) -> Verdict:
         """Long memory, breaks, both or neither, with the findings in plain words."""
-        breaks, parts, noiseless = self.break_dates(), self.probabilities, self._noiseless
-        answers, cautions = self._answers(), tuple(map(str, self.problems))
         memory, draws = self.model._parts().memory, self._thinned(LEAST_DRAWS)
-        left = paths.impulse_responses(memory, draws, max(wording.LAGS) + 1)[:, wording.LAGS]
-        return Verdict(
-            answers.kind,
-            wording.headline(answers, list(breaks["kind"])),
-            answers.probability,
-            answers.sureness(bool(cautions)),
-            wording.describe(answers, breaks, self.outliers(), parts, noiseless),
-            cautions=cautions,
-            forecasts=wording.for_forecasts(
-                answers, breaks, parts, np.median(np.abs(left), axis=0) * (not noiseless)
-            ),
-            break_probability=float(answers.has_break.mean()),
-            long_memory_probability=float(np.mean(answers.d > 0)),
-            d=None if noiseless else float(np.median(answers.d)),
+        responses = paths.impulse_responses(memory, draws, max(wording.LAGS) + 1)
+        return wording.make_verdict(
+            self._answers,
+            self.break_dates(),
+            self.outliers(),
+            self.probabilities,
+            None if self._noiseless else responses,
+            tuple(map(str, self.problems)),
         )
 
     @property
@@ -316,17 +308,10 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         values[np.isnan(values)] = self._latent["imputed"]
         return values
 
-    def _claims(self, threshold: float) -> list[tuple[str, np.ndarray, np.ndarray, np.ndarray]]:
-        """Each break's kind, and the draws that have it, with their dates and sizes."""
-        draws, found = self._rows, []
-        for code in range(OUTLIER + 1, VARIANCE + 1):
-            own = np.nonzero(draws["kind"] == code)
-            rows, dates, sizes = own[0], draws["date"][own], draws["size"][own]
-            claims = claim_breaks(
-                rows, dates, len(draws["d"]), self._latent["scale"].size, threshold
-            )
-            found += [(EVENT_KINDS[code], rows[x], dates[x], sizes[x]) for x in claims]
-        return found
+    @cached_property
+    def _claims(self) -> Callable[[float], list[Break]]:
+        """The breaks with at least a given probability."""
+        return cache(partial(likely_breaks, self._rows, self._latent["scale"].size))
 
     def _by_chain(self, threshold: float) -> dict[str, np.ndarray]:
         """Each chain's probability of each break, by the break's name."""
@@ -337,12 +322,13 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
             shares[f"{kind} at {date}"] = counts / run.draws
         return shares
 
+    @cached_property
     def _answers(self) -> Answers:
         """A draw has a break if it has a dated one or, where there is none, the likeliest."""
         draws, parts = self._rows, self.probabilities
         has_break, dated = np.zeros(len(draws["d"]), bool), self._claims(0.5)
-        others = [x[1] for x in self._claims(_WORTH_NAMING) if 2 * x[1].size < has_break.size]
-        for rows in [x[1] for x in dated] or sorted(others, key=len)[-1:]:
+        others = [x.rows for x in self._claims(_WORTH_NAMING) if 2 * x.rows.size < has_break.size]
+        for rows in [x.rows for x in dated] or sorted(others, key=len)[-1:]:
             has_break[rows] = True
         return Answers(
             has_break,
@@ -382,7 +368,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
     def _blocks(self) -> list[Block]:
         run, breaks = self.settings, self.break_dates()
-        blocks: list[Block] = [f"{self.model}", *self.verdict._blocks()[:3]]
+        blocks: list[Block] = [f"{self.model}", *self.verdict._findings()]
         if len(breaks):
             dated = breaks.assign(
                 **{x: breaks[x].map(label_text) for x in ("date", "lower", "upper")}

@@ -114,7 +114,8 @@ class Predictive:
     ) -> Volatility:
         """That of the next date."""
         root, sd = (self.draws[x][rows] for x in ("volatility_root", "volatility_sd"))
-        step, news = rng.standard_normal((2, rows.size))
+        side, news = rng.standard_normal((2, rows.size))
+        step = np.copysign(np.sqrt(rng.chisquare(3, rows.size)), side)
         breaks = rng.random(rows.size) < rates[:, VARIANCE]
         return Volatility(
             now.level + breaks * self.problem.prior.variance_size * step,

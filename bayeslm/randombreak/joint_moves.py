@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.nn import logsumexp, sigmoid
 from jax.scipy.special import logit
 
@@ -75,14 +75,18 @@ def propose_jointly(
 
     def log_ratio(point: Array, count: Array, kind: Array, date: Array, sd: Array) -> Array:
         """The prior of these breaks over the density of proposing them with this filter."""
-        used, distance = place < count, jnp.abs(date - earlier.date)
-        each = sigmoid((0.5 - distance) / earlier.width) - sigmoid(
-            (-0.5 - distance) / earlier.width
-        )
-        each *= (kind == earlier.kind) * earlier.scale / sd**4 * jnp.exp(-earlier.scale / sd**2)
-        density = jnp.log((count == earlier.count) * each.prod(axis=1, where=used))
+
+        def times_next(k: Array, density: Array) -> Array:
+            kinds, dates, widths, scales = (row(x.T, k) for x in earlier[1:])
+            distance, variance = jnp.abs(row(date, k) - dates), row(sd, k) ** 2
+            of_date = sigmoid((0.5 - distance) / widths) - sigmoid((-0.5 - distance) / widths)
+            of_variance = scales / variance**2 * jnp.exp(-scales / variance)
+            return density * (kinds == row(kind, k)) * of_date * of_variance
+
+        as_many = jnp.where(count == earlier.count, 1.0, 0.0)
+        density = jnp.log(lax.fori_loop(0, jnp.minimum(count, MOST_BREAKS), times_next, as_many))
         density = logsumexp(density + mixtures.log_parts(mixture, point, prior))
-        return _log_prior(target, used, kind, date, sd) - density
+        return _log_prior(target, place < count, kind, date, sd) - density
 
     order, old_count = _in_order(target, terms, jnp)
     old = (jnp.pad(x[order], (0, MOST_BREAKS - order.size), constant_values=1) for x in terms[:3])

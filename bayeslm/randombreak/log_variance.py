@@ -40,13 +40,13 @@ def log_variances(target: Target, state: State) -> Array:
     return state.variance.levels[segments(target, state.variance)] + state.variance.sd * state.path
 
 
-def laplace(target: Target, variance: Variance, squares: Array) -> Laplace:
+def laplace(target: Target, variance: Variance, squares: Array, log_squares: Array) -> Laplace:
     """Start from the smoother of the log squares (Harvey, Ruiz and Shephard, 1994), then Newton."""
     steps, sd, root = variance.levels[segments(target, variance)], variance.sd, variance.root
     first, last = target.times == 0, target.times == target.size - 1
     diagonal = jnp.where(first | last, 1.0, 1 + root**2) / (1 - root**2)
     off = jnp.where(first, 0.0, -root / (1 - root**2))
-    rough = _LOG_SQUARE_PRECISION * (jnp.log(squares) - _LOG_SQUARE_MEAN - steps)
+    rough = _LOG_SQUARE_PRECISION * (log_squares - _LOG_SQUARE_MEAN - steps)
 
     def improve(k: Array, now: Laplace) -> Laplace:
         score, observed = target.shocks.derivatives(squares, steps + sd * now.mode, variance.tails)
@@ -107,7 +107,8 @@ def log_prior(target: Target, variance: Variance) -> Array:
 
 
 def log_level_prior(target: Target, variance: Variance) -> Array:
-    """Of the first level, and of the size of each step."""
-    sd, used = target.variance.step_sd, jnp.arange(variance.dates.size) < variance.count
-    each = -((jnp.diff(variance.levels) / sd) ** 2 + jnp.log(2 * jnp.pi * sd**2)) / 2
+    """Of the first level, and of the size of each step: see `RandomBreakPrior`."""
+    scale, used = target.variance.step_scale, jnp.arange(variance.dates.size) < variance.count
+    squares = (jnp.diff(variance.levels) / scale) ** 2
+    each = jnp.log(squares / (jnp.sqrt(2 * jnp.pi) * scale)) - squares / 2
     return each.sum(where=used) + target.shocks.prior.sigma.log_density(variance.levels[0])

@@ -16,7 +16,7 @@ from bayeslm.randombreak.prior import RandomBreakPrior
 from bayeslm.randombreak.sampler import sample_model
 from bayeslm.randombreak.specification import Specification
 
-_MOST_DRAWS = 4000
+_MOST_DRAWS, _MOST_IF_SHORT, _SHORT = 4000, 10_000, 1000
 TUNE = 100
 # Where one keyword serves both models: what this one takes of the other's tuning and draws.
 TUNE_SHARE, _DRAWS_FACTOR = 0.1, 4
@@ -68,7 +68,8 @@ class RandomBreakARFIMA(Specification):
         ----------
         draws : int, optional
             The sweeps kept from each chain. By default 150, and then more until the chains agree
-            closely, up to 4000. The fit's ``settings`` have the number.
+            closely: up to 10,000, or 4000 for a series of over 1000 dates. The fit's ``settings``
+            have the number.
         tune : int
             The sweeps before those, in which the proposals adapt. With the default ``draws`` it
             grows if the chains are slow to meet.
@@ -81,7 +82,8 @@ class RandomBreakARFIMA(Specification):
         chain_method, device
             As in `ChangePointARFIMA.sample`.
         """
-        settings = Settings(_MOST_DRAWS if draws is None else draws, tune, chains, check_seed(seed))
+        most = _MOST_IF_SHORT if self._calendar.times[-1] < _SHORT else _MOST_DRAWS
+        settings = Settings(most if draws is None else draws, tune, chains, check_seed(seed))
         placement, make_fit = place(chain_method, device), partial(RandomBreakFit, self)
         fit = sample_model(self, settings, progress, placement, make_fit, adaptive=draws is None)
         fit.warn()

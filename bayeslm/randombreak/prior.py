@@ -35,7 +35,8 @@ class RandomBreakPrior:
     slope_size : float
         The same for a slope or its change, in units of ``spread`` over the length of the series.
     variance_size : float
-        The standard deviation of a step in the log variance.
+        The scale of a step in the log variance. Its density is a normal's times the step's square,
+        so that a wild spell is not taken for two small breaks (Johnson and Rossell, 2010).
     trend, season : float
         The probability of a trend, and of a season at each period.
     d : (float, float)

@@ -21,7 +21,8 @@ from bayeslm.randombreak.standardised import MANY_EVENTS, Room, Standardised
 from bayeslm.runtime.precision import float64
 from bayeslm.runtime.resources import check_memory
 
-_STAGES = (150, 200, 300, 400, 500, 750, 1000, 1500, 2000, 3000)  # draws, at their ends
+# Draws, at the end of each stage.
+_STAGES = (150, 200, 250, 300, 400, 500, 750, 1000, 1500, 2000, 3000, 4000, 5000, 6000, 8000)
 _RESTARTS = (300, 500)  # draws that become tuning, if the chains are then still far apart
 _HARD = 900  # sweeps: a run that needs more gets more moves in each
 _BYTES_A_DRAW = 8000  # in the copies that sampling and ArviZ hold at one time

@@ -21,23 +21,25 @@ def shock_scale(y: np.ndarray) -> float:
 
 
 def rounding(seen: np.ndarray, scale: float) -> float:
-    """The sd of an error of rounding to the smallest step between repeated values.
+    """The sd of an error of rounding, which keeps a fit from reading ties as a lack of noise.
 
-    It counts as far as values are tied. It counts for less in a series that moves only a few times,
-    which is steps and spikes with no noise.
+    The step of the rounding is the smallest between repeated values, as far as values are tied, or
+    the usual move, as far as the series stands still. It counts for less in a series that moves
+    only a few times, which is steps and spikes with no noise.
     """
     ordered, tie = np.sort(seen), _tie(seen)
     firsts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > tie)
     values, counts = ordered[firsts], np.diff(firsts, append=seen.size)
-    repeated = values[counts > 1]
+    repeated, changes = values[counts > 1], np.abs(np.diff(seen))
     steps = (
         np.diff(repeated) if repeated.size > 1 else np.abs(values[counts == 1] - repeated[:, None])
     )
-    tied, moves = counts[counts > 1].sum() / seen.size, np.sum(np.abs(np.diff(seen)) > tie)
-    variance = (
-        steps.min() ** 2 / 12 * (tied * min(moves / _MANY_MOVES, 1)) ** 2 if steps.size else 0.0
-    )
-    return float(max(np.sqrt(variance), _LEAST_NOISE * scale, precision_limit(seen)))
+    sd, moves = 0.0, changes[changes > tie]
+    if steps.size and moves.size:
+        tied, still = counts[counts > 1].sum() / seen.size, 1 - moves.size / changes.size
+        step = max(steps.min() * tied, np.median(moves) * still)
+        sd = step / np.sqrt(12) * min(moves.size / _MANY_MOVES, 1)
+    return float(max(sd, _LEAST_NOISE * scale, precision_limit(seen)))
 
 
 def precision_limit(seen: np.ndarray) -> float:

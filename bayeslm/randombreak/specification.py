@@ -11,17 +11,19 @@ from bayeslm.components.constraints import Integer
 from bayeslm.components.mean import Regression, Seasons
 from bayeslm.components.memory import SeasonalARFIMAFilter
 from bayeslm.components.parameters import Parameter
+from bayeslm.components.periods import check_periods
 from bayeslm.components.shocks.volatility import StochasticVolatility
 from bayeslm.data import arguments
 from bayeslm.data.display import plural
 from bayeslm.data.regressors import check_regressors
 from bayeslm.data.regular import regular_calendar
 from bayeslm.data.series import check_noisy
-from bayeslm.randombreak.periods import check_periods
 from bayeslm.randombreak.prior import RandomBreakPrior
 
 KINDS = ("level", "slope", "variance")
-DEGREES = np.array([3.0, 4, 6, 10, 20, 50, 200])
+DEGREES = np.array([1.0, 2, 3, 4, 6, 10, 20, 50, 200])
+# Of the heavy tails. The first two are for series whose usual shocks are jumps, which are rare.
+_TAIL_SHARES = np.array([0.02, 0.02, *6 * [0.16]])
 _NORMAL = 1e8  # degrees of freedom
 _LEAST_OBSERVED = 0.15  # of the calendar
 _VOLATILITY_SD, _VOLATILITY_ROOT = (0.0, 2.0), (0.8, 0.995)
@@ -108,9 +110,7 @@ class Specification:
         prior, lag = self.prior, round(self.periods[0]) if self.periods else 0
         heavy = prior.heavy_tails * (self.dist == "t")
         with np.errstate(divide="ignore"):
-            log_mass = np.log(
-                np.append(np.full(DEGREES.size - 1, heavy / (DEGREES.size - 1)), 1 - heavy)
-            )
+            log_mass = np.log(np.append(heavy * _TAIL_SHARES, 1 - heavy))
         nu = priors.Categorical(
             DEGREES if self.dist == "t" else np.append(DEGREES[:-1], _NORMAL), log_mass
         )

@@ -53,7 +53,7 @@ class VariancePrior(NamedTuple):
     """The prior of the steps in the log variance."""
 
     dates: DatePrior
-    step_sd: Any
+    step_scale: Any
 
 
 class Target(NamedTuple):

@@ -42,7 +42,7 @@ class Proposals(NamedTuple):
     event_moves: Any = np.int32(4)
     n_filter_moves: Any = np.int32(len(_FILTER_MOVES))  # the first so many
     filter_moves: Any = np.array([*_FILTER_MOVES, LOCAL, JOINT, LOCAL])
-    n_variance_moves: Any = np.int32(len(_VARIANCE_MOVES))
+    n_variance_moves: Any = np.int32(len(_VARIANCE_MOVES))  # the next so many, in turn
     variance_moves: Any = np.array(3 * _VARIANCE_MOVES)
 
 

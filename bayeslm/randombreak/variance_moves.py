@@ -84,7 +84,7 @@ def move_level(draws: Array, target: Target, now: Variance) -> tuple[Variance, A
     """Move a random level. Without the AR(1) process, `draw_levels` does that better."""
     k, (starts, ends) = (draws[0] * (now.count + 1)).astype(jnp.int32), _bounds(target, now)
     per_date, per_jump = _information(target, now)
-    information = per_date * (ends[k] - starts[k]) + per_jump + target.variance.step_sd**-2
+    information = per_date * (ends[k] - starts[k]) + per_jump + target.variance.step_scale**-2
     levels = now.levels.at[k].add(2 * to_bactrian(draws[1], draws[2]) / jnp.sqrt(information))
     return now._replace(levels=levels), jnp.where(now.sd > 0, 0.0, -jnp.inf)
 
@@ -141,4 +141,4 @@ def _shares(
     per_date, per_jump = _information(target, variance)
     left, right = (per_date * jnp.maximum(x, 1) + per_jump for x in (date - start, end - date))
     share = left / (left + right)
-    return share, share * right + per_jump + target.variance.step_sd**-2
+    return share, share * right + per_jump + target.variance.step_scale**-2

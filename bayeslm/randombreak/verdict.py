@@ -67,10 +67,13 @@ class Verdict(Printable):
             f"{percent(self.probability)}{lowered}."
         )
 
+    def _findings(self) -> list[Block]:
+        answer = f"{self.headline}." + f" {self.confidence}" * (self.probability is not None)
+        return [answer, *filter(None, [self.explanation, self.forecasts])]
+
     def _blocks(self) -> list[Block]:
         return [
-            f"{self.headline}." + f" {self.confidence}" * (self.probability is not None),
-            *filter(None, [self.explanation, self.forecasts]),
+            *self._findings(),
             *(f"Second opinion: {text}" for text in self.disagreements),
             *(f"Caution: {text}" for text in self.cautions),
         ]

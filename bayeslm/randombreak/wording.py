@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayeslm.data.display import join_names, listed, percent, plural
 from bayeslm.data.labels import label_text
-from bayeslm.randombreak.verdict import Answers
+from bayeslm.randombreak.verdict import Answers, Verdict
 
 LIKELY = 0.75
 UNDATED = 0.9  # the probability from which a kind of break is mentioned though it has no date
@@ -21,6 +21,31 @@ _FEATURES = {
     "heavy_tails": "heavy tails",
     "clustering": "clustered volatility",
 }
+
+
+def make_verdict(
+    answers: Answers,
+    breaks: pd.DataFrame,
+    outliers: pd.DataFrame,
+    parts: pd.Series,
+    responses: np.ndarray | None,
+    cautions: tuple[str, ...],
+) -> Verdict:
+    """``responses`` has each draw's response to a shock, by lag. A series with no noise has none."""
+    noiseless = responses is None
+    left = np.zeros(len(LAGS)) if responses is None else np.median(abs(responses[:, LAGS]), axis=0)
+    return Verdict(
+        answers.kind,
+        headline(answers, list(breaks["kind"])),
+        answers.probability,
+        answers.sureness(bool(cautions)),
+        describe(answers, breaks, outliers, parts, noiseless),
+        cautions=cautions,
+        forecasts=for_forecasts(answers, breaks, parts, left),
+        break_probability=float(answers.has_break.mean()),
+        long_memory_probability=float(np.mean(answers.d > 0)),
+        d=None if noiseless else float(np.median(answers.d)),
+    )
 
 
 def headline(answers: Answers, kinds: list[str]) -> str:

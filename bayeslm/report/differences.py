@@ -6,12 +6,12 @@ import numpy as np
 
 from bayeslm.data.display import join_names, listed, percent, plural
 from bayeslm.data.labels import label_text
+from bayeslm.randombreak.dating import REACH
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.wording import LIKELY, has_trend
 from bayeslm.report.analyses import SPURIOUS_TESTS, Outcomes
 from bayeslm.report.classification import Classification
 
-_SAME_DATE = 0.05  # of the series
 _MANY_REJECTIONS = 3
 _NOTABLE_GAP = 0.15  # between two estimates of d
 _TRENDS = {"trend": "a linear trend", "trend_break": "a trend that changes its slope"}
@@ -58,7 +58,7 @@ def _lacks(subject: str, features: list[str], otherwise: str) -> str:
 
 def _gap(fit: RandomBreakFit, d: float) -> float:
     """From the verdict's d or, if it leaves the memory open, from the nearer of its two."""
-    answers = fit._answers()
+    answers = fit._answers
     parts = [answers.d[answers.d > 0], answers.d[answers.d <= 0]]
     return min(
         abs(d - np.median(x)) for x in (parts if answers.long_memory is None else [answers.d])
@@ -75,7 +75,7 @@ def _of_comparison(
     allowed |= {"short-run dynamics"} if any(model.order) else set()
     lacks = _lacks("Its model does", [x for x in features if x not in allowed], "")
     positions = fit.y.index.get_indexer(other.fit.break_dates()["date"])
-    near = np.abs(positions[:, None] - ours["position"].to_numpy()) <= _SAME_DATE * fit.n_obs
+    near = np.abs(positions[:, None] - ours["position"].to_numpy()) <= REACH * fit.n_obs
 
     if spare := int((~near.any(axis=1)).sum()):
         prior = (
@@ -149,6 +149,6 @@ def _of_tests(fit: RandomBreakFit, results: dict, features: list[str]) -> Iterat
                 f"sure of. {_lacks('It does', features, rest)}"
             )
             break
-    if "unit_root" in results and results["unit_root"].rejects() and fit._answers().unit_root:
+    if "unit_root" in results and results["unit_root"].rejects() and fit._answers.unit_root:
         rest = "It asks whether d is exactly 1, and the verdict whether it is near."
         yield f"The test of a unit root rejects one. {_lacks('It does', features, rest)}"

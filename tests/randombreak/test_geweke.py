@@ -162,7 +162,7 @@ def statistics(state):
             (np.diff(path) ** 2).mean(axis=1) / (1 - v.root),
             (np.log(errors**2) - h).var(axis=1),
         ],
-        "tails": [v.tails, v.tails == 6, (np.log(weights) + h).mean(axis=1)],
+        "tails": [v.tails, v.tails == 8, (np.log(weights) + h).mean(axis=1)],
     }
     return {name: np.array(columns, float).T for name, columns in groups.items()}
 

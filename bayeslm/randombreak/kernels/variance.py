@@ -36,14 +36,15 @@ def update_variance(
     Invariant: the steps of the log variance, its AR(1) process and nu, given the errors.
     """
     squares = jnp.where(target.times < target.data.n_obs, state.errors**2, 1.0) + target.data.floor
-    moves = jnp.pad(tuning.proposals.variance_moves, (1, 0))
+    log_squares, count = jnp.log(squares), tuning.proposals.n_variance_moves
+    moves = jnp.pad(jnp.roll(tuning.proposals.variance_moves, -count * tuning.sweep), (1, 0))
     for_moves, for_units, for_leap = jax.random.split(key, 3)
     draws = uniforms(for_moves, 7 * moves.size + 3)
     by_move, absent = draws[:-3].reshape(moves.size, -1), state.variance.sd == 0
     standard = lax.cond(absent, lambda: normals(for_units, target.size), lambda: state.path)
 
     def evaluate(variance: Variance, standard: Array, first: Array) -> _Point:
-        fit = log_variance.laplace(target, variance, squares)
+        fit = log_variance.laplace(target, variance, squares, log_squares)
         standard = jnp.where(
             first & (variance.sd > 0), fit.precision.whiten(state.path - fit.mode), standard
         )
@@ -97,7 +98,7 @@ def update_variance(
         blank._replace(variance=state.variance._replace(root=root), standard=standard),
         state.full,
     )
-    end, full = lax.fori_loop(0, tuning.proposals.n_variance_moves + 1, step, start)
+    end, full = lax.fori_loop(0, count + 1, step, start)
     leap = partial(_move_path, for_leap, draws[-2:], target, end, squares)
     path = lax.cond(end.variance.sd > 0, leap, lambda: end.path)
     return state._replace(variance=end.variance, path=path, full=full), {}

@@ -1,4 +1,4 @@
-"""Which periods the model should try."""
+"""Which periods a season should have."""
 
 from collections.abc import Iterable
 from typing import Any
