@@ -10,6 +10,7 @@ from .errors import BayeslmWarning as BayeslmWarning
 from .errors import BoundaryWarning as BoundaryWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
+from .errors import SpecificationWarning as SpecificationWarning
 from .loading import load as load
 from .memory.comparison import compare_memory as compare_memory
 from .memory.estimate import MemoryEstimate as MemoryEstimate

@@ -27,6 +27,10 @@ class DataWarning(BayeslmWarning):
     """The data have a flaw, such as a gap, that may bear on the results."""
 
 
+class SpecificationWarning(BayeslmWarning):
+    """The model does not suit the series: it leaves out a trend, say, or allows too few breaks."""
+
+
 def warn(warning: BayeslmWarning) -> None:
     """Give a warning that points at the first caller outside the package."""
     if (held := _HELD.get()) is not None:

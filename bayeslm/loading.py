@@ -14,6 +14,7 @@ _BY_FORMAT: dict[int, Callable[[SavedFit], Any]] = {
     1: changepoint.restore,
     2: changepoint.restore,
     3: randombreak.restore,
+    4: changepoint.restore,
 }
 
 

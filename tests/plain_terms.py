@@ -42,6 +42,38 @@ def loglike(y, *point, **terms):
     return stats.norm.logpdf(y, mean, np.sqrt(variance)).sum()
 
 
+def prior_average_with_terms(y, x, model, sets, set_weights, count, rng):
+    """`prior_average` for a trend, a season of period 3, the regressor x, gaps and any shocks.
+
+    A missing value is drawn from the model given the past, which integrates it out.
+    """
+    prior, n_obs, times = model.prior, len(y), np.arange(len(y))
+    breaks = rng.choice(sets, count, p=special.softmax(set_weights))
+    waves = [f(2 * np.pi * times / 3) for f in (np.cos, np.sin)]
+    columns = np.array([(times - times.mean()) / (n_obs - 1), *waves, stats.zscore(x)])
+    terms = columns.T @ rng.normal(prior.terms[0], np.sqrt(prior.terms[1]), (4, count))
+    mu = rng.normal(prior.mu[0], np.sqrt(prior.mu[1]), (count, model.n_breaks + 1))
+    sigma2 = prior.sigma2[1] / rng.gamma(prior.sigma2[0], 1, mu.shape)
+    d, nu = rng.uniform(*prior.d, count), 2 + rng.lognormal(2, np.sqrt(2), count)
+    total = rng.beta(*prior.garch, count) if model.garch else np.zeros(count)
+    alpha, factor, values = total * rng.random(count), 1.0, np.zeros(count)
+    shock = stats.t(nu, scale=np.sqrt(1 - 2 / nu)) if model.dist == "t" else stats.norm()
+    weights, past = np.cumprod((times[:, None] - d) / (times[:, None] + 1), axis=0), 0 * terms
+    for t in times:
+        own = np.arange(count), (breaks <= t).sum(axis=1)
+        expected = -(weights[:t] * past[:t][::-1]).sum(axis=0)
+        sd = np.sqrt(sigma2[own] * factor)
+        if np.isnan(y[t]):
+            z = shock.rvs(size=count, random_state=rng)
+        else:
+            z = (y[t] - mu[own] - terms[t] - expected) / sd
+            values += shock.logpdf(z) - np.log(sd)
+        past[t] = expected + sd * z
+        factor = 1 - total + (alpha * z**2 + total - alpha) * factor
+    ratios = np.exp(values - values.max())
+    return values.max() + np.log(ratios.mean()), stats.sem(ratios) / ratios.mean()
+
+
 def prior_average(y, model, sets, set_weights, count, rng):
     """The log of the likelihood averaged over draws from the prior, and its error.
 

@@ -100,7 +100,9 @@ class ChangePointChain(chain.Chain):
         poor = not near.size or bool(near[near.size // 2 :].mean() < _GOOD_RATE)
         # Only these models have tables that a better pilot estimate changes much.
         rebuild = proposals.modes is not None or not self.target.shocks.independent
-        rebuild |= poor and self.problem.model.breaking != ("sigma2",)
+        rebuild |= poor and (
+            self.problem.model.breaking != ("sigma2",) or bool(self.target.mean.terms)
+        )
         if rebuild and not self.warm and sweeps < self.settings.tune:
             recent = rows_of(record.position, slice(max(count // 2, count - 100), None))
             new = make_proposals(self.problem, self.collapsed, self.problem.trim(recent))

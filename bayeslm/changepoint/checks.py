@@ -11,6 +11,7 @@ import pandas as pd
 from jax import Array, lax
 
 from bayeslm.changepoint import density
+from bayeslm.changepoint.replicates import replicate
 from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
@@ -25,7 +26,6 @@ from bayeslm.runtime.batches import in_batches
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
 from bayeslm.runtime.shapes import padded_size
-from bayeslm.simulation.changepoint import series_from_shocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,6 +124,7 @@ def mean_errors(model: Specification, draws: Draws) -> pd.DataFrame:
         points = problem.thinned(draws, _ERROR_DRAWS)
         rows = in_batches(partial(_errors_by_draw, problem.target()), points)
     errors, spread = (problem.scale * x.mean(axis=0)[: model.n_obs] for x in rows)
+    errors = np.where(problem.seen, errors, np.nan)
     return pd.DataFrame({"resid": errors, "volatility": np.abs(spread)}, model.y.index)
 
 
@@ -155,10 +156,8 @@ def _autocorrelations(target: Target, points: Params, z: Array, width: int) -> t
 
     def one(row: tuple[Params, Array]) -> tuple[Array, Array]:
         params, z = row
-        u = target.shocks.simulate(z, target.shocks.values(params))
-        regimes = params.mu, params.d, jnp.exp(params.log_sigma2), params.breaks
-        replicate = series_from_shocks(u, *regimes, target.memory.terms(params))
         errors, spread = _errors_and_spread(target, params)
-        return autocorrelations(target.data.y, errors / spread), autocorrelations(replicate, z)
+        seen = autocorrelations(target.mean.filled(params, target.data.y), errors / spread)
+        return seen, autocorrelations(replicate(target, params, z), z)
 
     return lax.map(one, (points, z))

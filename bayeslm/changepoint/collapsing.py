@@ -3,6 +3,9 @@
 With conjugate shocks the means have a Gaussian conditional, and integrate out. With others the
 Gaussian is only near the conditional. The means are then measured in its standard units, in which
 they depend little on the other parameters.
+
+Here "the means" are one vector of all the mean's parameters: each regime's mu, and then any trend,
+seasons, regression and missing values.
 """
 
 from functools import partial
@@ -16,13 +19,14 @@ from jax import Array, lax
 from bayeslm.changepoint import density
 from bayeslm.changepoint.state import Filtered, Target
 from bayeslm.components import parameters
-from bayeslm.components.parameters import Params
+from bayeslm.components.parameters import Params, flatten, unflatten
 from bayeslm.core.linear import Gaussian, gaussian
 from bayeslm.core.regimes import bounds, from_own_row
 from bayeslm.core.trees import map_rows
 
 _LOG_2PI = np.log(2 * np.pi)
-_ROUNDS = 2  # of weighted least squares: by the regimes' variances, then by the shocks' information
+# Of weighted least squares: by the regimes' variances, and then by the shocks' information.
+_ROUNDS, _ROUNDS_WITH_OUTLIERS = 2, 4
 
 
 class Collapsed(NamedTuple):
@@ -30,6 +34,26 @@ class Collapsed(NamedTuple):
 
     means: Gaussian
     log_density: Array
+
+
+def means_of(target: Target, params: Params) -> Array:
+    """The vector of the means."""
+    return flatten(target.mean.parameters, params)
+
+
+def with_means(target: Target, params: Params, means: Array) -> Params:
+    """The inverse of `means_of`."""
+    return params.replace(**unflatten(target.mean.parameters, means))
+
+
+def means_in_use(target: Target) -> Array:
+    """Which of the means belong to the model, and not to a spare regime."""
+    return jnp.concatenate([one.in_use(target.n_regimes) for one in target.mean.parameters])
+
+
+def count_shared(target: Target) -> int:
+    """How many of the means are not a regime's mu."""
+    return sum(one.size for one in target.mean.shared)
 
 
 @jax.jit  # traced once, for its shapes and for its values
@@ -44,7 +68,8 @@ def collapse(
     means, log_integral = mean_gaussian(target, filtered, params)
     if not target.shocks.conjugate:
         log_integral = _standardised_density(target, filtered, params, means, normal)
-    return Collapsed(means, log_integral + density.log_prior(target, params, ["mu"]))
+    collapsed = [one.name for one in target.mean.parameters]
+    return Collapsed(means, log_integral + density.log_prior(target, params, collapsed))
 
 
 def mean_gaussian(target: Target, filtered: Filtered, params: Params) -> tuple[Gaussian, Array]:
@@ -57,45 +82,60 @@ def mean_gaussian(target: Target, filtered: Filtered, params: Params) -> tuple[G
 
     def refit(working: tuple[Array, Array], _: None) -> tuple[tuple, Gaussian]:
         means = _regress(target, design, *working)[0]
-        fitted = density.jumps(means.at(0.0)) @ design
+        fitted = to_jumps(target, means.at(0.0)) @ design
         errors = density.observed(target, series - fitted)
         score, weights = density.error_score(target, params, errors)
         # Regressing this series is a scoring step: it allows for what errors do to later variances.
         return (fitted - density.observed(target, score / weights), weights), means
 
-    _, rounds = lax.scan(refit, (series, precisions), length=_ROUNDS)
+    count = _ROUNDS if target.shocks.normal else _ROUNDS_WITH_OUTLIERS
+    _, rounds = lax.scan(refit, (series, precisions), length=count)
     return Gaussian(*(part[-1] for part in rounds)), jnp.asarray(jnp.nan)
 
 
 def jump_design(target: Target, filtered: Filtered, params: Params) -> Array:
-    """A row for the first mean and for each jump: its effect on every error."""
+    """A row for the first mean, each jump and each shared column: its effect on every error."""
     regime = density.regimes(target, params.breaks)
     starts = bounds(params.breaks, target.n_obs)[0][: params.mu.size]
-    return map_rows(partial(density.delayed_step, filtered, regime), starts, target.n_regimes)
+    steps = map_rows(partial(density.delayed_step, filtered, regime), starts, target.n_regimes)
+    if filtered.columns is None:
+        return steps
+    return jnp.vstack([steps, jax.vmap(from_own_row, (1, None))(filtered.columns, regime)])
 
 
 def mean_information(target: Target, design: Array, weights: Array) -> Array:
     """The likelihood's information in the means, when the errors have these ``weights``."""
-    # A product for each row in use is faster than one matrix product.
-    return _from_gram(map_rows(lambda row: design @ (row * weights), design, target.n_regimes))
+    if target.mean.shared:
+        return _from_gram(target, (design * weights) @ design.T)
+    # For a few rows, a product for each one in use is faster than one matrix product.
+    gram = map_rows(lambda row: design @ (row * weights), design, target.n_regimes)
+    return _from_gram(target, gram)
 
 
 def regime_moments(target: Target, filtered: Filtered, params: Params) -> Array:
     """Each regime's weighted products of the design and the series, which read its d alone."""
     design, series, precisions = _regression(target, filtered, params)
-    rows = jnp.vstack([design, series - target.prior.mu.mean * design[0]])
+    rows = jnp.vstack([design, _centred(target, design, series)])
     weights = density.membership(target, params.breaks, params.d.size) * precisions
     return map_rows(lambda own: (rows * own) @ rows.T, weights, target.n_regimes)
 
 
 def from_moments(target: Target, moments: Array) -> tuple[Gaussian, Array]:
     """The Gaussian of the means and their log integral, from the sum of the `regime_moments`."""
-    return _integrate(target, _from_gram(moments[:-1, :-1]), moments[-1, :-1], moments[-1, -1])
+    information = _from_gram(target, moments[:-1, :-1])
+    return _integrate(target, information, moments[-1, :-1], moments[-1, -1])
 
 
-def by_mean(by_jump: Array) -> Array:
-    """Derivatives in the jumps, as derivatives in the means."""
-    return -jnp.diff(by_jump, append=0.0)
+def to_jumps(target: Target, means: Array) -> Array:
+    """The means, as coefficients of the `jump_design`."""
+    count = means.size - count_shared(target)
+    return jnp.append(density.jumps(means[:count]), means[count:])
+
+
+def by_mean(target: Target, by_jump: Array) -> Array:
+    """Derivatives in the coefficients of the `jump_design`, as derivatives in the means."""
+    count = by_jump.size - count_shared(target)
+    return jnp.append(-jnp.diff(by_jump[:count], append=0.0), by_jump[count:])
 
 
 def _regression(target: Target, filtered: Filtered, params: Params) -> tuple[Array, Array, Array]:
@@ -106,34 +146,41 @@ def _regression(target: Target, filtered: Filtered, params: Params) -> tuple[Arr
 def _regress(
     target: Target, design: Array, series: Array, weights: Array
 ) -> tuple[Gaussian, Array]:
-    series -= target.prior.mu.mean * design[0]  # so that the means' prior is centred on zero
+    series = _centred(target, design, series)
     weighted = series * weights
     information = mean_information(target, design, weights)
     return _integrate(target, information, design @ weighted, series @ weighted)
 
 
-def _from_gram(gram: Array) -> Array:
-    to_jumps = np.eye(len(gram)) - np.eye(len(gram), k=-1)
-    return jnp.matmul(to_jumps.T, gram) @ to_jumps
+def _centred(target: Target, design: Array, series: Array) -> Array:
+    """The series less the effect of the prior's centre."""
+    series -= target.prior.mu.mean * design[0]
+    if count := count_shared(target):
+        series -= target.mean.normal_prior()[0][-count:] @ design[-count:]
+    return series
+
+
+def _from_gram(target: Target, gram: Array) -> Array:
+    is_mu = np.arange(len(gram)) < len(gram) - count_shared(target)
+    differences = np.eye(len(gram)) - np.eye(len(gram), k=-1) * is_mu[:, None]
+    return jnp.matmul(differences.T, gram) @ differences
 
 
 def _integrate(
     target: Target, information: Array, by_jump: Array, squares: Array
 ) -> tuple[Gaussian, Array]:
-    (centre, variance), size = target.prior.mu, len(information)
-    means = gaussian(information + np.eye(size) / variance, by_mean(by_jump))
-    log_integral = (means.whitened @ means.whitened - squares) / 2
-    log_integral -= means.log_det_root + size * jnp.log(variance) / 2
-    return means._replace(whitened=means.whitened + centre * means.root.sum(axis=0)), log_integral
+    centres, precisions, log_scale = target.mean.normal_prior()
+    means = gaussian(information + jnp.diag(precisions), by_mean(target, by_jump))
+    log_integral = (means.whitened @ means.whitened - squares) / 2 - means.log_det_root - log_scale
+    shift = (centres[:, None] * means.root).sum(axis=0)
+    return means._replace(whitened=means.whitened + shift), log_integral
 
 
 def _standardised_density(
     target: Target, filtered: Filtered, params: Params, means: Gaussian, normal: Array | float
 ) -> Array:
-    normal = jnp.where(density.in_use(target, params.mu.size), normal, 0.0)
-    mu = means.at(normal)
-    errors = density.errors(target, filtered, mu, params.breaks)
-    log_joint = density.loglike(target, params, errors)
-    log_joint += parameters.log_prior(target.model.mean.parameters, Params(mu=mu), target.n_regimes)
-    log_scale = means.log_det_root + mu.size * jnp.log(target.prior.mu.variance) / 2
-    return log_joint - log_scale + normal @ normal / 2
+    normal = jnp.where(means_in_use(target), normal, 0.0)
+    params = with_means(target, params, means.at(normal))
+    log_joint = density.loglike(target, params, density.errors(target, filtered, params))
+    log_joint += parameters.log_prior(target.mean.parameters, params, target.n_regimes)
+    return log_joint - means.log_det_root - target.mean.normal_prior()[2] + normal @ normal / 2

@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from bayeslm.changepoint.state import Filtered, State, Target
 from bayeslm.components import parameters
-from bayeslm.components.parameters import Params
+from bayeslm.components.parameters import Params, flatten
 from bayeslm.core.fractional import convolve, from_spectrum, spectrum
 from bayeslm.core.indexing import row, window
 from bayeslm.core.regimes import bounds, from_own_row, regime_of
@@ -67,12 +67,16 @@ def by_date(target: Target, values: Array, breaks: Array) -> Array:
 
 
 def filter_with(target: Target, params: Params, d: Array) -> Filtered:
-    """Filter the series, and a unit step, with each of these d."""
+    """Filter the series, a unit step and the mean's columns with each of these d."""
 
     def one_row(d: Array) -> Filtered:
-        weights = target.memory.weights(params, d, target.size)
-        filtered_y = from_spectrum(spectrum(weights) * target.data.spectrum, target.size)
-        return Filtered(filtered_y, jnp.pad(running_sum(weights), (target.size, 0)))
+        weights, spectra = target.memory.weights(params, d, target.size), target.data.spectra
+        transfer = spectrum(weights)
+        return Filtered(
+            from_spectrum(transfer * target.data.spectrum, target.size),
+            jnp.pad(running_sum(weights), (target.size, 0)),
+            None if spectra is None else from_spectrum(transfer * spectra, target.size),
+        )
 
     return map_rows(one_row, d, target.n_regimes)
 
@@ -80,6 +84,14 @@ def filter_with(target: Target, params: Params, d: Array) -> Filtered:
 def apply_filter(target: Target, params: Params) -> Filtered:
     """`filter_with` the parameters' own d. One outside its prior is put on the edge."""
     return filter_with(target, params, jnp.clip(params.d, *target.prior.d))
+
+
+def less_terms(target: Target, filtered: Filtered, params: Params) -> Filtered:
+    """That of the series with its gaps filled and its shared terms taken off."""
+    if filtered.columns is None:
+        return filtered
+    terms = flatten(target.mean.shared, params) @ filtered.columns
+    return Filtered(filtered.y - terms, filtered.padded_step)
 
 
 def jumps(mu: Array) -> Array:
@@ -99,8 +111,9 @@ def delayed_step(filtered: Filtered, regime: Array, start: Array) -> Array:
     return step_response(filtered, regime, jnp.arange(regime.size, dtype=jnp.int32) - start)
 
 
-def errors(target: Target, filtered: Filtered, mu: Array, breaks: Array) -> Array:
+def errors(target: Target, filtered: Filtered, params: Params) -> Array:
     """The one-step prediction errors."""
+    filtered, mu, breaks = less_terms(target, filtered, params), params.mu, params.breaks
     regime = regimes(target, breaks)
     remainder = from_own_row(filtered.y, regime) - mu[0] * from_own_row(filtered.step, regime)
     if mu.size > 1:
@@ -115,8 +128,8 @@ def errors(target: Target, filtered: Filtered, mu: Array, breaks: Array) -> Arra
 
 def deviations(target: Target, params: Params) -> Array:
     """The series less its mean."""
-    mean = target.model.mean.path(params, regimes(target, params.breaks))
-    return observed(target, target.data.y - mean)
+    mean = target.mean.path(params, regimes(target, params.breaks))
+    return observed(target, target.mean.filled(params, target.data.y) - mean)
 
 
 def direct_errors(target: Target, params: Params) -> Array:
@@ -129,7 +142,7 @@ def direct_errors(target: Target, params: Params) -> Array:
 def state_at(target: Target, params: Params, filtered: Filtered | None = None) -> State:
     """A chain at these parameters. Give ``filtered`` if it is at hand."""
     filtered = apply_filter(target, params) if filtered is None else filtered
-    return State(params, filtered, errors(target, filtered, params.mu, params.breaks))
+    return State(params, filtered, errors(target, filtered, params))
 
 
 def precisions(target: Target, params: Params) -> Array:
@@ -163,6 +176,18 @@ def log_terms(target: Target, params: Params, errors: Array) -> Array:
 def loglike(target: Target, params: Params, errors: Array) -> Array:
     """The log-likelihood of parameters whose errors these are."""
     return log_terms(target, params, errors).sum() - log_variances(target, params) / 2
+
+
+def pointwise_loglike(target: Target, params: Params, errors: Array) -> Array:
+    """The log density of each value, given the earlier ones."""
+    return log_terms(target, params, errors) - by_date(target, params.log_sigma2, params.breaks) / 2
+
+
+def observed_loglike(target: Target, params: Params, errors: Array) -> Array:
+    """`loglike` without the terms of the missing values."""
+    if target.mean.gaps is None:
+        return loglike(target, params, errors)
+    return pointwise_loglike(target, params, errors).at[target.mean.gaps].set(0.0).sum()
 
 
 def error_score(target: Target, params: Params, errors: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import special
+from scipy import signal, special
 
 from bayeslm.components.component import Component
 from bayeslm.components.constraints import Integer
@@ -46,6 +46,21 @@ class DurationPrior(NamedTuple):
         """For all the dates together."""
         weights = self.log_weight[: self.n_obs + 1]
         return log_total_weight(weights, int(self.n_breaks), int(self.min_duration))
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """A row of dates a draw. Each regime takes some of the slack that the others leave."""
+        least, (count, n_breaks) = self.min_duration, shape
+        slack = self.n_obs - (n_breaks + 1) * least
+        weights = special.softmax(self.log_weight[least : least + slack + 1])
+        later = [np.ones(slack + 1)]  # by the slack that is left: the weight of the later regimes
+        for _ in range(n_breaks - 1):
+            later.append(signal.fftconvolve(weights, later[-1] / later[-1].max())[: slack + 1])
+        taken = np.zeros(shape, np.int32)
+        for row, k in np.ndindex(count, n_breaks):
+            left = slack - taken[row].sum()
+            chances = weights[: left + 1] * later[-1 - k][left::-1].clip(1e-300)
+            taken[row, k] = rng.choice(left + 1, p=chances / chances.sum())
+        return np.cumsum(least + taken, axis=1, dtype=np.int32)
 
 
 class Breaks(Component):

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.collapsing import collapse, mean_gaussian
+from bayeslm.changepoint.collapsing import collapse, mean_gaussian, means_of
 from bayeslm.changepoint.interpolation import chebyshev_table, filter_near
 from bayeslm.changepoint.proposals.segments import SegmentFit, between, error_sums, fit_segment
 from bayeslm.changepoint.standardised import Standardised
@@ -33,7 +33,7 @@ def collapsed_posterior(problem: Standardised, draws: Draws, loglike: np.ndarray
     """
     target, params = jax.device_put(problem.target()), problem.from_draws(draws)
     declared = problem.components.standardised(problem.centre, problem.scale).parameters
-    mu = declared.pop("mu")
+    of_mean = [declared.pop(one.name) for one in target.mean.parameters]
     with_priors = [one for one in declared.values() if one.prior is not None]
     constant = problem.log_jacobian - sum(one.log_normaliser() for one in with_priors)
     discrete = [one for one in with_priors if one.discrete]
@@ -41,7 +41,8 @@ def collapsed_posterior(problem: Standardised, draws: Draws, loglike: np.ndarray
     collapsed = params
     if not target.shocks.conjugate:
         means = in_batches(partial(_standard_means, target), problem.pad(params))
-        collapsed, continuous = params.replace(mu=means[:, : mu.size]), [*continuous, mu]
+        collapsed = problem.trim(params.replace(**unflatten(target.mean.parameters, means)))
+        continuous += of_mean
 
     def log_density(points: Points) -> np.ndarray:
         count = len(points.continuous)
@@ -51,7 +52,8 @@ def collapsed_posterior(problem: Standardised, draws: Draws, loglike: np.ndarray
         )
         values = in_batches(partial(_log_densities, target), problem.pad(moved))
         if not target.shocks.conjugate:
-            values -= (moved.mu**2 + np.log(2 * np.pi)).sum(axis=1) / 2
+            normal = points.continuous[:, -sum(one.size for one in of_mean) :]
+            values -= (normal**2 + np.log(2 * np.pi)).sum(axis=1) / 2
         # Far outside the posterior the likelihood may overflow.
         return np.where(np.isnan(values), -np.inf, values) + constant
 
@@ -92,7 +94,8 @@ def _log_densities(target: Target, points: Params) -> Array:
     table = chebyshev_table(target, rows_of(points, 0).replace(d=points.d.mean(axis=0)))
 
     def at(point: Params) -> Array:
-        return collapse(target, filter_near(target, point, table), point, point.mu).log_density
+        filtered = filter_near(target, point, table)
+        return collapse(target, filtered, point, means_of(target, point)).log_density
 
     return lax.map(at, points)
 
@@ -101,6 +104,6 @@ def _log_densities(target: Target, points: Params) -> Array:
 def _standard_means(target: Target, points: Params) -> Array:
     def standardise(point: Params) -> Array:
         means, _ = mean_gaussian(target, density.apply_filter(target, point), point)
-        return means.standardise(point.mu)
+        return means.standardise(means_of(target, point))
 
     return lax.map(standardise, points)

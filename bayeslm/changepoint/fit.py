@@ -1,6 +1,6 @@
 """A sampled change-point model."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +10,8 @@ from bayeslm.changepoint import checks, paths
 from bayeslm.changepoint.chain import Settings
 from bayeslm.changepoint.evidence import collapsed_posterior
 from bayeslm.changepoint.forecasts import Forecasts
+from bayeslm.changepoint.problems import sampling_problems, specification_problems
+from bayeslm.changepoint.replicates import from_prior, pointwise_loglike, replicates
 from bayeslm.changepoint.specification import BREAKABLE, count_breaks
 from bayeslm.changepoint.standardised import Standardised, as_one_draw
 from bayeslm.changepoint.summed import summed_loglike
@@ -17,12 +19,13 @@ from bayeslm.components.parameters import Draws
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
-from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning
+from bayeslm.errors import BayeslmWarning
 from bayeslm.evidence.deviance import DIC, deviance_information
 from bayeslm.evidence.marginal import MarginalLikelihood, check_estimator, estimate
 from bayeslm.evidence.ratios import Ratios, importance_ratios
-from bayeslm.mcmc.diagnostics import convergence_trouble, piled_against, scalars, tails
+from bayeslm.mcmc.diagnostics import tails
 from bayeslm.mcmc.fit import MCMCFit
+from bayeslm.runtime.batches import evenly_spaced, rows_of
 from bayeslm.runtime.threads import run_in_threads
 
 if TYPE_CHECKING:
@@ -33,6 +36,7 @@ if TYPE_CHECKING:
 
 _NEAREST_SHARE = 0.05  # of the draws, from which DIC takes its point estimate
 _MOST_DATES_NAMED = 8
+_PLOTTED_DRAWS = 1000
 
 
 class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
@@ -49,10 +53,10 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
     -----
     In ``idata``, ``mu``, ``d`` and ``sigma2`` have a ``regime`` dimension if they break. ``breaks``
     (as positions), ``stay``, ``truncation``, ``ar`` and ``ma`` are there if the model samples them,
-    and with GARCH so are ``omega``, ``alpha``, ``beta`` and the regimes' scales ``gamma``.
+    and with GARCH so are ``omega``, ``alpha``, ``beta`` and the regimes' scales ``gamma``. So are
+    ``nu``, the ``trend``, the coefficients of the ``season`` and the ``regression``, and the
+    ``imputed`` values.
     """
-
-    _FORMAT = 2
 
     def __init__(
         self, model: "ChangePointARFIMA", settings: Settings, draws: Draws, stats: Draws
@@ -68,28 +72,17 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
     @property
     def problems(self) -> list[BayeslmWarning]:
         """The warnings that this fit deserves. It is empty when all is well."""
-        lead, prior = f"With {count_breaks(self.n_breaks)},", self.model._parameters["d"].prior
-        problems: list[BayeslmWarning] = []
-        if trouble := convergence_trouble(self._convergence):
-            remedy = "Run longer, with more draws and tune"
-            if self.settings.sampler == "chib":
-                remedy += ", or use sampler='collapsed'"
-            elif self.n_breaks:
-                remedy += (
-                    "; if that does not help, try another number of breaks with compare_breaks"
-                )
-            problems.append(ConvergenceWarning(f"{lead} {trouble}. {remedy}."))
-        for name, d in scalars({"d": self._draws["d"]}).items():
-            if (bound := piled_against(d, *prior)) is not None:
-                side, cause = "upper", "difference or detrend the series"
-                if bound == prior.low:
-                    side, cause = "lower", "check whether the series is over-differenced"
-                message = (
-                    f"{lead} {name} piles against the {side} bound of its prior, {bound:g}. "
-                    f"Widen the range with Prior(d=(low, high)) or --d-range, or {cause}."
-                )
-                problems.append(BoundaryWarning(message))
-        return problems
+        return self._sampling_problems() + self._specification_problems
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """A row a parameter: mean, sd, central interval, bulk ESS, R-hat and acceptance rate.
+
+        The rate is that of the Metropolis step which moves the parameter, and 1 for an exact
+        draw. For the breaks it is that of relocation, which may propose any dates.
+        """
+        table = super().summary(level)
+        names = {f"regression[{k}]": f"regression[{x}]" for k, x in enumerate(self.model.exog)}
+        return table[~table.index.str.startswith("imputed")].rename(names)
 
     def check_autocorrelations(
         self, lags: int | None = None, level: float = 0.9, seed: int | None = 0
@@ -107,7 +100,7 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
 
     @property
     def resid(self) -> pd.Series:
-        """The posterior mean of each one-step error."""
+        """The posterior mean of each one-step error. NaN in a gap."""
         return checks.mean_errors(self.model, self._draws)["resid"]
 
     def break_dates(self, level: float = 0.95) -> pd.DataFrame:
@@ -173,13 +166,11 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
             (2013). The sum is an approximation with GARCH, or with several breaks in the mean.
         """
         summed = arguments.check_choice("dates", dates, ("given", "summed")) == "summed"
-        # An average of dates may fall where no break ever does, and regimes mean other things
-        # under other dates. So the point estimate comes from the draws nearest the likeliest dates.
-        breaks, problem = self._likeliest_breaks(), Standardised(self.model)
-        distance = np.abs(self._pooled("breaks") - breaks).sum(axis=1)
-        near = distance <= np.quantile(distance, _NEAREST_SHARE)
-        point = problem.components.point_estimate({k: self._pooled(k)[near] for k in self._draws})
-        point, subject = point | {"breaks": breaks}, count_breaks(self.n_breaks)
+        point, problem, subject = (
+            self._point(),
+            Standardised(self.model),
+            count_breaks(self.n_breaks),
+        )
         if not (summed and self.n_breaks):
             return deviance_information(self._stats["loglike"], problem.loglike(point), subject)
         problem, one = Standardised(self.model, spare=False), as_one_draw(point)
@@ -191,6 +182,31 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
         from bayeslm.plots.breaks import plot_fit
 
         return plot_fit(self._regimes(level), self.break_probability())
+
+    def _sampling_problems(self) -> list[BayeslmWarning]:
+        given = self.settings.sampler, self._draws["d"], self._convergence
+        return list(sampling_problems(self.model, *given))
+
+    @cached_property
+    def _specification_problems(self) -> list[BayeslmWarning]:
+        return list(specification_problems(self.model, self._point(), self._pooled("breaks")))
+
+    def _point(self) -> Draws:
+        # An average of dates may fall where no break ever does, and regimes mean other things
+        # under other dates. So the point estimate comes from the draws nearest the likeliest dates.
+        breaks = self._likeliest_breaks()
+        distance = np.abs(self._pooled("breaks") - breaks).sum(axis=1)
+        near = distance <= np.quantile(distance, _NEAREST_SHARE)
+        draws = {name: self._pooled(name)[near] for name in self._draws}
+        return self.model._components().point_estimate(draws) | {"breaks": breaks}
+
+    def _by_date(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        problem = Standardised(self.model)
+        points = problem.pad(rows_of(problem.from_draws(self._draws), rows))
+        return pointwise_loglike(problem, points), replicates(problem, points, rng)
+
+    def _from_prior(self, count: int, rng: np.random.Generator) -> tuple[Draws, np.ndarray]:
+        return from_prior(Standardised(self.model), count, rng)
 
     def _regimes(self, level: float) -> "Regimes":
         """What a plot shows of this fit."""
@@ -206,7 +222,17 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
         if self.model.n_values("d") > 1:
             panels[MEMORY] = self.path("d", level)
         title = title[0].upper() + title[1:]
-        return Regimes(self.y, self.path("mu", level), panels, breaks["position"], title, level)
+        mean = self.path("mu", level)
+        if self.model.trend:  # a season or a regression would hide the series
+            draws = evenly_spaced([*map(self._pooled, ("mu", "breaks", "trend"))], _PLOTTED_DRAWS)
+            mean[:] = paths.mean_summary(*draws, self.model._terms.within()[0].columns, level)
+        return Regimes(self.y, mean, panels, breaks["position"], title, level)
+
+    @property
+    def _format(self) -> int:
+        model = self.model
+        has_more = model._terms.names or model.prior.terms or model.missing == "keep"
+        return 4 if has_more or model.dist != "normal" else 2
 
     def _moved_by(self, step: str) -> list[str]:
         parts = self.model._components()

@@ -32,7 +32,8 @@ class ChebyshevTable(NamedTuple):
 def chebyshev_table(target: Target, params: Params) -> ChebyshevTable | None:
     """The exact filters around the chain's d, if d is all that its filter depends on."""
     ar, ma, truncation = target.memory.terms(params)
-    if params.d.size + ar.size + ma.size > 1 or truncation is not None or target.size < _LEAST_SIZE:
+    plain = params.d.size + ar.size + ma.size == 1 and truncation is None
+    if not plain or target.mean.shared or target.size < _LEAST_SIZE:
         return None
 
     def at(node: Array) -> Array:

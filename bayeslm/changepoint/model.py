@@ -12,6 +12,7 @@ from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.sparse import sparse_loglike
 from bayeslm.changepoint.specification import BREAKABLE, Specification, count_breaks
 from bayeslm.changepoint.standardised import Standardised
+from bayeslm.components.parameters import Parameter
 from bayeslm.data import arguments
 from bayeslm.mcmc.devices import place
 from bayeslm.mcmc.storage import SavedFit
@@ -44,7 +45,15 @@ class ChangePointARFIMA(Specification):
     prior : Prior, optional
         By default one that scales with the data. The attribute ``prior`` has all of its numbers.
     dist : str
-        The distribution of the shocks: ``"normal"``, or one that you have registered.
+        The distribution of the shocks: ``"normal"``, or ``"t"`` for heavy tails and outliers.
+    trend : bool
+        Add a straight line, which the regimes share. ``mu`` is then the level at mid-sample.
+    period : float, sequence of float or "auto", optional
+        Add a season of each length, in observations, with up to six harmonics.
+    exog : array, Series or DataFrame, optional
+        Regressors, with a row for each row of ``y``. They enter less their means.
+    missing : {"raise", "keep"}
+        With ``"keep"`` a NaN is a gap, and is integrated out. Many gaps make sampling slow.
 
     Examples
     --------
@@ -85,7 +94,8 @@ class ChangePointARFIMA(Specification):
             ``"sparse"`` factorises the banded covariance matrix. It needs a common d, a
             truncation and the ``[sparse]`` extra.
         **shape
-            Any parameters of the model's ``dist``, by name.
+            The model's other parameters, under their names in a fit: ``nu``, ``trend``, ``season``,
+            ``regression`` and ``imputed``. Terms of the missing values are left out of the sum.
         """
         arguments.check_choice("method", method, ("fft", "sparse"))
         breaks = arguments.check_breaks(breaks, self.n_obs)
@@ -110,18 +120,21 @@ class ChangePointARFIMA(Specification):
                 "Give garch=(alpha, beta) if the model has garch=True, and only then; "
                 f"the model has garch={self.garch}, and got garch={garch!r}."
             )
-        own = [one.name for one in self._components().shocks.shared if one.reported]
-        if set(shape) != set(own):
-            raise TypeError(f"dist={self.dist!r} has the parameters {own}; got {list(shape)}.")
+        parts = self._components()
+        own = [one for one in parts.mean.shared + parts.shocks.shared if one.reported]
+        if set(shape) != {one.name for one in own}:
+            names = [one.name for one in own]
+            raise TypeError(f"The model's other parameters are {names}; got {list(shape)}.")
+        shape = {x.name: _check_value(x, shape[x.name]) for x in own}
         if garch is not None:
-            shape = dict(zip(("alpha", "beta"), arguments.check_garch(garch), strict=True))
+            shape |= dict(zip(("alpha", "beta"), arguments.check_garch(garch), strict=True))
 
         y = self.y.to_numpy()
         if method == "sparse":
-            if self.family != "ARFIMA":
+            if self.family != "ARFIMA" or self.n_missing:
                 raise ValueError(
-                    "method='sparse' has no ARMA or GARCH terms, and only normal shocks. "
-                    "Use method='fft'."
+                    "method='sparse' has no ARMA or GARCH terms, no trend, season, regressors or "
+                    "gaps, and only normal shocks. Use method='fft'."
                 )
             if lags is None or np.ptp(d) > 0:
                 raise ValueError(
@@ -181,9 +194,18 @@ class ChangePointARFIMA(Specification):
         return fit
 
 
+def _check_value(parameter: Parameter, value: ArrayLike) -> np.ndarray:
+    vector = arguments.check_vector(parameter.name, value, parameter.size)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if not np.isfinite(parameter.constraint.unconstrain(vector)).all():
+            raise ValueError(f"{parameter.name} is outside its range; got {value!r}.")
+    return vector
+
+
 def restore(saved: SavedFit) -> ChangePointFit:
     """The fit that a file holds."""
     facts = saved.description
-    model = ChangePointARFIMA(saved.y, **facts["model"], prior=Prior(**facts["prior"]))
+    prior = Prior(**facts["prior"])
+    model = ChangePointARFIMA(saved.y, **facts["model"], exog=saved.regressors(), prior=prior)
     settings = Settings(**facts["settings"])
     return ChangePointFit(model, settings, *saved.draws(model, settings))

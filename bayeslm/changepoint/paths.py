@@ -46,6 +46,19 @@ def path_summary(values: np.ndarray, breaks: np.ndarray, n_obs: int, level: floa
     return np.vstack(rows).repeat(np.diff(changes, append=n_obs), axis=0)
 
 
+def mean_summary(
+    mu: np.ndarray, breaks: np.ndarray, coefficients: np.ndarray, columns: np.ndarray, level: float
+) -> np.ndarray:
+    """`path_summary` of mu plus the terms that have these columns."""
+    breaks, rows = breaks[:, : mu.shape[1] - 1], []
+    for start in range(0, columns.shape[1], _CHUNK):
+        terms = coefficients @ columns[:, start : start + _CHUNK]
+        regime = (breaks[:, :, None] <= start + np.arange(terms.shape[1])).sum(axis=1)
+        drawn = np.take_along_axis(mu, regime, axis=1) + terms
+        rows.append(np.vstack([drawn.mean(axis=0), np.quantile(drawn, tails(level), axis=0)]).T)
+    return np.vstack(rows)
+
+
 def time_average(values: np.ndarray, breaks: np.ndarray, n_obs: int) -> np.ndarray:
     """For each draw, a parameter averaged over the dates."""
     if values.shape[1] == 1:

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from scipy import signal
+from scipy import signal, special
 
 from bayeslm.changepoint import density
 from bayeslm.changepoint.standardised import Standardised
@@ -20,6 +20,8 @@ from bayeslm.runtime.batches import in_batches, rows_of
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
 from bayeslm.runtime.shapes import padded_size
+
+_SHOCKS_A_DRAW = 20
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,20 @@ class Predictive:
         spread = signal.fftconvolve(self.response, errors, axes=1)[:, : len(z)]
         return self.mean + spread, errors, variances
 
+    def log_shock_density(self, z: np.ndarray) -> np.ndarray:
+        """Of standardised errors, a row a draw."""
+        with float64():
+            return np.asarray(self.shocks.log_density(jnp.asarray(z.T), self.values)).T
+
+    def shock_quantiles(self, centres: np.ndarray, sd: np.ndarray, shares: Any) -> np.ndarray:
+        """For each column, those of the mixture of the draws' shocks at these places and sizes."""
+        count = len(centres)
+        evenly = (np.arange(_SHOCKS_A_DRAW * count) + 0.5) / (_SHOCKS_A_DRAW * count)
+        normal = special.ndtri(np.random.default_rng(0).permutation(evenly)).reshape(-1, count)
+        z = self.shocks.from_normal(normal, self.values)
+        pairs = zip(centres.T, sd.T, strict=True)
+        return np.transpose([np.quantile(centre + size * z, shares) for centre, size in pairs])
+
     def given_earlier(self, later: np.ndarray, steps: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The mean and variance of ``later[steps - 1:]``, from the values ``steps`` before each."""
         means, variances, errors = np.zeros((3, len(self.mean), later.size - steps + 1))
@@ -69,12 +85,15 @@ class Predictive:
         return means, variances
 
 
-def predictive(problem: Standardised, points: Params, steps: int) -> Predictive:
-    """That of padded draws, in the user's units."""
+def predictive(problem: Standardised, points: Params, exog: np.ndarray) -> Predictive:
+    """That of padded draws, in the user's units, for as many steps as ``exog`` has rows."""
+    steps = len(exog)
     with float64():
         ahead = partial(_ahead, jax.device_put(problem.target()), horizon=padded_size(steps))
         *by_step, sigma2, factor = in_batches(ahead, points)
     mean, response = (x[:, :steps] for x in by_step)
+    for term in problem.model._terms.after(exog):
+        mean = mean + points[term.name].reshape(len(mean), -1) @ term.columns
     mean, sigma2 = problem.centre + problem.scale * mean, problem.scale**2 * sigma2
     shocks = problem.padded.shocks
     return Predictive(mean, response, sigma2, factor, shocks.values(points), shocks)

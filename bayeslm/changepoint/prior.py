@@ -1,6 +1,6 @@
 """The prior of the change-point model."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -13,6 +13,7 @@ _MEANINGS = {
     "stay": "(a, b), both positive",
     "arma": "(a, b), both positive",
     "garch": "(a, b), both positive",
+    "terms": "(mean, variance) with a positive variance",
 }
 _D_LIMITS = (-1.0, 2.0)  # beyond them the filters lose their precision on long series
 _LEAST_SHAPE = 0.25
@@ -39,6 +40,9 @@ class Prior:
     garch : (a, b), optional
         Beta, for the persistence alpha + beta, of which alpha takes a uniform share. Default:
         (2, 1), which makes (alpha, beta) uniform where the variance is stationary.
+    terms : (mean, variance), optional
+        Normal, for the trend's rise over the series, each coefficient of a season, and each
+        regressor's effect over one standard deviation. Default: 0, and nine times the variance.
     """
 
     mu: Pair | None = None
@@ -47,11 +51,12 @@ class Prior:
     stay: Pair | None = None
     arma: Pair | None = None
     garch: Pair | None = None
+    terms: Pair | None = field(default=None, metadata={"optional": True})
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if (pair := getattr(self, field.name)) is not None:
-                object.__setattr__(self, field.name, _check_pair(field.name, pair))
+        for part in fields(self):
+            if (pair := getattr(self, part.name)) is not None:
+                object.__setattr__(self, part.name, _check_pair(part.name, pair))
 
     @classmethod
     def nonejad(cls) -> "Prior":
@@ -61,7 +66,9 @@ class Prior:
         """
         return cls(mu=(0, 100), sigma2=(2, 0.01), d=(0, 0.5), stay=(8, 0.1))
 
-    def for_series(self, y: np.ndarray, arma: bool = False, garch: bool = False) -> "Prior":
+    def for_series(
+        self, y: np.ndarray, arma: bool = False, garch: bool = False, terms: bool = False
+    ) -> "Prior":
         """This prior with its missing parts filled in, for a model of ``y`` with these terms."""
         return Prior(
             mu=self.mu or (y.mean(), 9 * y.var()),
@@ -70,6 +77,7 @@ class Prior:
             stay=self.stay or (8.0, 0.1),
             arma=self.arma or ((1.0, 1.0) if arma else None),
             garch=self.garch or ((2.0, 1.0) if garch else None),
+            terms=self.terms or ((0.0, 9 * y.var()) if terms else None),
         )
 
 
@@ -89,7 +97,9 @@ def _check_pair(name: str, pair: Pair) -> Pair:
         raise ValueError(
             f"The prior of {name} must be a pair of numbers, {_MEANINGS[name]}; got {pair!r}."
         ) from None
-    proper = {"mu": second > 0, "d": first < second}.get(name, first > 0 and second > 0)
+    proper = {"mu": second > 0, "terms": second > 0, "d": first < second}.get(
+        name, first > 0 and second > 0
+    )
     if not (proper and np.isfinite([first, second]).all()):
         raise ValueError(
             f"The prior {name}={pair!r} is improper, and Bayes factors need a proper one. "

@@ -98,7 +98,8 @@ def _tables_key(problem: Standardised) -> Hashable:
     """Equal for models that differ only in the number of breaks, which only the modes read."""
     model = problem.model
     read = model.keywords | {"n_breaks": model.n_breaks * bool(problem.padded.memory.n_terms)}
-    return problem.y.tobytes(), problem.shape, model.prior, *read.values()
+    series = problem.y.tobytes(), problem.padded.mean.all_columns(problem.size).tobytes()
+    return *series, problem.shape, model.prior, *read.values()
 
 
 def _compile(problem: Standardised, settings: Settings) -> None:

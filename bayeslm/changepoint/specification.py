@@ -4,28 +4,32 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayeslm.changepoint.durations import Breaks, DurationPrior, log_duration_weights
 from bayeslm.changepoint.prior import Prior, short_run_variance
+from bayeslm.changepoint.terms import Terms
 from bayeslm.components import priors
-from bayeslm.components.mean import ConstantMean
+from bayeslm.components.mean import LinearMean
 from bayeslm.components.memory import ARFIMAFilter
 from bayeslm.components.model import Components
 from bayeslm.components.parameters import Parameter
 from bayeslm.components.shocks import distribution
 from bayeslm.components.shocks.garch import GARCHShocks
 from bayeslm.data import arguments
+from bayeslm.data.display import listed
 from bayeslm.data.series import check_series
 
 BREAKABLE = ("mu", "d", "sigma2")
 _MAX_SQUARES = 1e14
+_MOST_MISSING = 500  # a sweep's time grows as the square of their number
 Truncation = int | tuple[int, int] | None
 
 
 class Specification:
     """Every default filled in. `ChangePointARFIMA` documents the fields."""
 
-    dist = "normal"
+    dist, missing = "normal", "raise"
 
     def __init__(
         self,
@@ -39,9 +43,21 @@ class Specification:
         *,
         prior: Prior | None = None,
         dist: str = dist,
+        trend: bool = False,
+        period: float | Iterable[float] | str | None = None,
+        exog: Any = None,
+        missing: str = missing,
     ) -> None:
-        self.y = check_series(y)
-        _check_precision(self.y.to_numpy())
+        self.missing = arguments.check_choice("missing", missing, ("raise", "keep"))
+        self.y = check_series(y, missing=missing == "keep")
+        seen = self.y.dropna().to_numpy()
+        _check_precision(seen)
+        if self.n_missing > min(_MOST_MISSING, seen.size):
+            raise ValueError(
+                f"{self.n_missing:,} of the {self.n_obs:,} values are missing. This model takes up "
+                f"to {_MOST_MISSING}, and half of the series. Use find_breaks, or a part of it."
+            )
+        self._terms = Terms(self.y, trend, period, exog, isinstance(y, pd.Series))
         self.n_breaks = arguments.check_count("n_breaks", n_breaks, 0)
         self.breaking = _check_breaking(breaking, self.n_breaks)
         if min_duration is None:
@@ -60,10 +76,10 @@ class Specification:
         self.order = arguments.check_order(order, self.n_obs)
         self.garch = arguments.check_flag("garch", garch)
         distribution(dist)
-        if self.garch and dist != self.dist:
-            raise ValueError(f"garch=True has normal shocks. Leave it out for dist={dist!r}.")
         self.dist = dist
-        self.prior = (prior or Prior()).for_series(self.y.to_numpy(), any(self.order), self.garch)
+        self.prior = (prior or Prior()).for_series(
+            seen, any(self.order), self.garch, bool(self._terms.names)
+        )
         self.truncation = _check_truncation(truncation)
         if truncation is not None:
             arguments.check_invertible(self.prior.d)
@@ -72,6 +88,26 @@ class Specification:
     def n_obs(self) -> int:
         """The length of the series."""
         return self.y.size
+
+    @property
+    def n_missing(self) -> int:
+        """The number of missing values."""
+        return int(self.y.isna().sum())
+
+    @property
+    def trend(self) -> bool:
+        """Whether the mean has a linear trend."""
+        return self._terms.trend
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """Those of the seasons."""
+        return self._terms.periods
+
+    @property
+    def exog(self) -> pd.DataFrame:
+        """The regressors, a column each."""
+        return self._terms.exog
 
     @property
     def most_breaks(self) -> int:
@@ -84,17 +120,19 @@ class Specification:
 
     @property
     def family(self) -> str:
-        """'ARFIMA', or with its terms, 'ARFIMA(1, d, 0)-GARCH'."""
-        shocks = "-GARCH" if self.garch else f"-{self.dist}" * (self.dist != Specification.dist)
-        return "ARFIMA" + "({}, d, {})".format(*self.order) * any(self.order) + shocks
+        """'ARFIMA', or with its terms, 'ARFIMA(1, d, 0)-GARCH-t with a trend'."""
+        name = "ARFIMA" + "({}, d, {})".format(*self.order) * any(self.order)
+        name += "-GARCH" * self.garch + f"-{self.dist}" * (self.dist != Specification.dist)
+        return name + f" with {listed(self._terms.names)}" if self._terms.names else name
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """Those that make this model again, with ``y`` and ``prior``."""
+        """Those that make this model again, with ``y``, ``exog`` and ``prior``."""
         names = ["n_breaks", "breaking", "min_duration", "truncation", "order", "garch"]
         # A study's files are named by a digest of these, so a later one is left out at its default.
-        names += ["dist"] * (self.dist != Specification.dist)
-        return {name: getattr(self, name) for name in names}
+        names += [x for x in ("dist", "missing") if getattr(self, x) != getattr(Specification, x)]
+        keywords = {name: getattr(self, name) for name in names + ["trend"] * self.trend}
+        return keywords | ({"period": self.periods} if self.periods else {})
 
     @property
     def _parameters(self) -> dict[str, Parameter]:
@@ -110,14 +148,14 @@ class Specification:
         durations = DurationPrior._make(
             [*counts, prior.stay, log_duration_weights(prior.stay, size)]
         )
+        level, effect = priors.Normal(*prior.mu), priors.Normal(*prior.terms or (0.0, 1.0))
+        shocks, gaps = distribution(self.dist)(sigma2), np.flatnonzero(self.y.isna())
         return Components(
-            ConstantMean(priors.Normal(*prior.mu)),
+            LinearMean(level, self._terms.within(), effect, gaps, size),
             ARFIMAFilter(
                 priors.Uniform(*prior.d), self.order, priors.LogitBeta(*arma), self.truncation
             ),
-            GARCHShocks(sigma2, priors.LogitBeta(*prior.garch))
-            if self.garch
-            else distribution(self.dist)(sigma2),
+            GARCHShocks(shocks, priors.LogitBeta(*prior.garch)) if self.garch else shocks,
             Breaks(durations, slots),
         ).with_regimes(self.breaking, slots + 1)
 
@@ -129,7 +167,11 @@ class Specification:
             what += ", truncation sampled from {} to {}".format(*self.truncation)
         elif self.truncation:
             what += f", truncated at {self.truncation} lags"
-        return f"Change-point {self.family}: {self.n_obs} observations, {what}"
+        missing = f" ({self.n_missing} missing)" * bool(self.n_missing)
+        return f"Change-point {self.family}: {self.n_obs} observations{missing}, {what}"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state if "_terms" in state else state | {"_terms": Terms(state["y"])})
 
 
 def count_breaks(n_breaks: int) -> str:

@@ -35,18 +35,21 @@ def as_one_draw(point: Mapping[str, Any]) -> Draws:
 class Standardised:
     """A model whose series has mean 0 and variance 1, with the prior carried along.
 
-    Its arrays have room for ``size`` observations, and with ``spare`` for more breaks too.
+    Its arrays have room for ``size`` observations, and with ``spare`` for more breaks too. ``y``
+    has straight lines across its gaps.
     """
 
     def __init__(self, model: Specification, size: int | None = None, spare: bool = True) -> None:
         self.model = model
         self.size = padded_size(max(size or 0, model.n_obs))
         self.slots = padded_slots(model.n_breaks, model.n_obs) if spare else model.n_breaks
-        y = model.y.to_numpy()
+        self.seen = model.y.notna().to_numpy()
+        y = model.y.to_numpy()[self.seen]
         self.centre = y.mean()
         # The sign makes -y the same problem as y, draw for draw.
         self.scale = np.copysign(y.std(), y[np.argmax(np.abs(y - self.centre))] - self.centre)
-        self.y = (y - self.centre) / self.scale
+        filled = np.interp(np.arange(model.n_obs), np.flatnonzero(self.seen), y)
+        self.y = (filled - self.centre) / self.scale
         self.log_jacobian = -y.size * np.log(abs(self.scale))
         self.components = model._components()
         self.padded = model._components(self.slots, self.size).standardised(self.centre, self.scale)
@@ -56,10 +59,12 @@ class Standardised:
         """What compiled code depends on."""
         return self.size, jax.tree.structure(self.padded)
 
-    def target(self) -> Target:
-        """The series and the prior."""
-        y = np.pad(self.y, (0, self.size - self.y.size))
-        data = Data(y, np.fft.rfft(y, fft_length(self.size)), np.int32(self.model.n_obs))
+    def target(self, y: np.ndarray | None = None) -> Target:
+        """The series, or a ``y`` in its place, and the prior."""
+        y = np.pad(self.y * self.seen if y is None else y, (0, self.size - self.y.size))
+        columns, length = self.padded.mean.all_columns(self.size), fft_length(self.size)
+        spectra = np.fft.rfft(columns, length) if columns.size else None
+        data = Data(y, np.fft.rfft(y, length), np.int32(self.model.n_obs), spectra)
         # JAX would take a Python float to the single precision of a halved count.
         exact = jax.tree.map(lambda x: np.float64(x) if type(x) is float else x, self.padded)
         return Target(data, exact)
@@ -101,4 +106,4 @@ class Standardised:
 
 @jax.jit
 def _loglike(target: Target, params: Params) -> Array:
-    return density.loglike(target, params, density.direct_errors(target, params))
+    return density.observed_loglike(target, params, density.direct_errors(target, params))

@@ -2,7 +2,7 @@
 
 import jax
 import numpy as np
-from scipy import special, stats
+from scipy import ndimage, special, stats
 
 from bayeslm.changepoint.kernels.dynamics import find_modes
 from bayeslm.changepoint.paths import mean_path, time_average
@@ -11,10 +11,11 @@ from bayeslm.changepoint.proposals.partition import make_partition
 from bayeslm.changepoint.proposals.segments import PilotEstimate
 from bayeslm.changepoint.proposals.tables import Proposals
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.components.parameters import Draws, Params
+from bayeslm.components.parameters import Draws, Params, unflatten
 from bayeslm.runtime.batches import rows_of
 
 _MODE_SEARCHES = 8
+_MEDIAN_WIDTH, _SCALE_WIDTH, _FARTHEST = 7, 41, 4.5  # the last in median absolute deviations
 _LARGE_JUMP = 1.5  # standard deviations of the errors
 
 
@@ -24,9 +25,12 @@ def random_start(problem: Standardised, rng: np.random.Generator) -> Params:
     slack = model.n_obs - (n_breaks + 1) * model.min_duration
     offsets = np.sort(rng.choice(slack + n_breaks, n_breaks, replace=False)) - np.arange(n_breaks)
     breaks = offsets + model.min_duration * np.arange(1, n_breaks + 1)
-    pieces = np.split(problem.y, breaks) if model.n_values("mu") > 1 else [problem.y]
-    d_prior, roughness = parts.parameters["d"].prior, np.mean(np.diff(problem.y) ** 2)
+    shared = _least_squares(problem)
+    y = _less_terms(problem, shared)
+    pieces = np.split(y, breaks) if model.n_values("mu") > 1 else [y]
+    d_prior, roughness = parts.parameters["d"].prior, np.mean(np.diff(y) ** 2)
     params = Params(
+        **shared,
         **{
             one.key: np.int32(rng.integers(one.prior.low, one.prior.high + 1))
             for one in parts.memory.parameters
@@ -65,8 +69,9 @@ def make_proposals(
     """The tables that a sampler needs, made around ``recent`` draws if there are any."""
     target, partition, modes = problem.target(), None, None
     if collapsed and problem.model.n_breaks:
-        pilot = _first_pilot(problem) if recent is None else _pilot_from(problem, recent)
-        partition = make_partition(target, pilot)
+        y = _for_tables(problem, recent)
+        pilot = _first_pilot(problem, y) if recent is None else _pilot_from(problem, recent)
+        partition = make_partition(problem.target(y), pilot)
     if n_terms := target.memory.n_terms:
         if recent is None:
             around = random_start(problem, np.random.default_rng(0))
@@ -77,13 +82,47 @@ def make_proposals(
     return Proposals(*jax.device_put((partition, modes)))
 
 
-def _first_pilot(problem: Standardised) -> PilotEstimate:
+def _least_squares(problem: Standardised) -> Draws:
+    """The mean's shared parameters, were there no breaks and no memory."""
+    mean, shared = problem.components.mean, {}
+    if mean.terms:
+        scale = np.linalg.norm(mean.columns, axis=1)
+        design = np.vstack([mean.columns / scale[:, None], np.ones(problem.y.size)])
+        shared = unflatten(mean.terms, np.linalg.lstsq(design.T, problem.y)[0][:-1] / scale)
+    return shared | ({} if mean.gaps is None else {"imputed": problem.y[mean.gaps]})
+
+
+def _less_terms(problem: Standardised, shared: Draws) -> np.ndarray:
+    """The series less its shared terms, with straight lines across its gaps."""
+    mean, y = problem.components.mean, problem.y
+    if mean.terms:
+        y = y - np.hstack([shared[one.key] for one in mean.terms]) @ mean.columns
+    return np.interp(np.arange(y.size), np.flatnonzero(problem.seen), y[problem.seen])
+
+
+def _for_tables(problem: Standardised, recent: Params | None) -> np.ndarray:
+    """The series that the partition reads, which knows of nothing but regimes of normal shocks."""
+    shared = _least_squares(problem)
+    if recent is not None:
+        shared = {name: recent[name].mean(axis=0) for name in shared}
+    y = _less_terms(problem, shared)
+    if problem.padded.shocks.normal:
+        return y
+    # Hampel's filter, which pulls in the outliers and keeps the steps.
+    middle = ndimage.median_filter(y, _MEDIAN_WIDTH, mode="mirror")
+    limit = (
+        _FARTHEST * ndimage.median_filter(np.abs(np.diff(y, append=y[-2])), _SCALE_WIDTH) / 2**0.5
+    )
+    return middle + np.clip(y - middle, -limit, limit)
+
+
+def _first_pilot(problem: Standardised, y: np.ndarray) -> PilotEstimate:
     # A wrong truncation misleads more than none, so a sampled one starts past the series' end.
     params = {
         one.key: np.full(one.shape, problem.size, np.int32) if one.discrete else one.start()
         for one in problem.padded.parameters.values()
     }
-    variance = np.full(problem.size, 2 * short_run_variance(problem.y))
+    variance = np.full(problem.size, 2 * short_run_variance(y))
     return PilotEstimate(np.zeros(problem.size), variance, np.float64(np.nan), Params(**params))
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
+from bayeslm.components.mean import LinearMean
 from bayeslm.components.memory import ARFIMAFilter
 from bayeslm.components.model import Components
 from bayeslm.components.parameters import Params
@@ -18,11 +19,12 @@ from bayeslm.components.shocks.base import Shocks
 
 
 class Data(NamedTuple):
-    """The padded series, its FFT, and its own length."""
+    """The padded series with zeros in its gaps, its FFT, and its own length."""
 
     y: Any
     spectrum: Any
     n_obs: Any
+    spectra: Any = None  # of the mean's `LinearMean.all_columns`, if it has any
 
 
 class Target(NamedTuple):
@@ -35,6 +37,10 @@ class Target(NamedTuple):
     def prior(self) -> Params:
         """The prior of each parameter, by name."""
         return Params(**{name: one.prior for name, one in self.model.parameters.items()})
+
+    @property
+    def mean(self) -> LinearMean:
+        return self.model.mean
 
     @property
     def memory(self) -> ARFIMAFilter:
@@ -71,6 +77,7 @@ class Filtered(NamedTuple):
 
     y: Array  # applied to the series
     padded_step: Array  # applied to as many zeros, and then ones: a slice of it is any delay
+    columns: Any = None  # applied to each of the mean's columns, if it has any
 
     @property
     def step(self) -> Array:

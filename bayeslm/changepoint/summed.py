@@ -36,6 +36,6 @@ def _summed(target: Target, points: Params) -> Array:
         scores = date_scores(target, state)
         log_total = hamilton.forward_filter(scores, target.prior.breaks.min_duration)[1]
         present = scores[jnp.arange(breaks.size), breaks].sum() - log_total
-        return density.loglike(target, params, state.errors) + chain - present
+        return density.observed_loglike(target, params, state.errors) + chain - present
 
     return lax.map(one, points)

@@ -35,7 +35,7 @@ def make_sampler(name: str, target: Target) -> Sampler:
     if not conjugate:
         kernels += [update_means]
     elif chib or not has_breaks:  # else the relocation has drawn them
-        kernels += [walk_means if chib else draw_means]
+        kernels += [walk_means if chib and not target.mean.shared else draw_means]
 
     if target.memory.n_terms or (target.breaks_in("d") and not target.shocks.independent):
         kernels += [update_dynamics]
@@ -53,7 +53,7 @@ def make_sampler(name: str, target: Target) -> Sampler:
 
 
 def _record(target: Target, state: State) -> tuple[Params, Array]:
-    return state.params, density.loglike(target, state.params, state.errors)
+    return state.params, density.observed_loglike(target, state.params, state.errors)
 
 
 def _tabulate(target: Target, params: Params, tuning: Tuning) -> Tuning:

@@ -40,21 +40,36 @@ def add_flags(add: Callable) -> None:
         default="uniform",
         help="the prior of the number of breaks (default: %(default)s)",
     )
+    add(
+        "--dist",
+        choices=("normal", "t"),
+        default="normal",
+        help="the shocks' distribution: t allows for outliers (default: %(default)s)",
+    )
+    add("--trend", action="store_true", help="add a straight line to the mean")
+    flags.add_term_flags(add, "none")
     flags.add_model_flags(add, "4", "0 0")
     flags.add_abbreviation(add, "--b", "--br", "--bre", "--brea", "--break", dest="breaking")
     flags.add_abbreviation(add, "--s", dest="seed", type=int)
     flags.add_abbreviation(add, "--t", dest="tune", type=int)
+    flags.add_abbreviation(add, "--tr", dest="transform", choices=flags.TRANSFORMS)
+    flags.add_abbreviation(add, "--p", dest="plot")
     flags.add_plot_flag(add)
 
 
 def run(args: argparse.Namespace) -> None:
     check_plot_path(args.plot, args.file)
-    y = flags.read_input(args)
+    y, exog = flags.read_with_regressors(args, "drop")
     with held_warnings() as messages:
         comparison = bayeslm.compare_breaks(
             y,
             breaking=[name.strip() for name in args.breaking.split(",")],
             prior=bayeslm.Prior(d=args.d_range),
+            dist=args.dist,
+            trend=args.trend,
+            period=flags.period_of(args, "none"),
+            exog=exog,
+            missing="keep" if args.missing == "keep" else "raise",
             break_prior=args.break_prior,
             **flags.model_keywords(args),
         )
@@ -68,6 +83,7 @@ def _findings(comparison: "BreakComparison", messages: list[str]) -> dict[str, A
         "series": best.model.y.name,
         "n_obs": best.model.n_obs,
         "breaking": best.model.breaking,
+        "family": best.model.family,
         "min_duration": best.model.min_duration,
         "seed": best.settings.seed,
         "version": bayeslm.__version__,

@@ -11,6 +11,7 @@ import bayeslm
 if TYPE_CHECKING:
     import pandas as pd
 
+TRANSFORMS = ("log", "diff", "logdiff", "sqrt")
 READING_KEYWORDS = (
     "column",
     "where",
@@ -42,7 +43,7 @@ def add_reading_flags(add: Callable) -> None:
     )
     add("--start", metavar="DATE", help="the first date to keep, such as 2000 or 2000-03-31")
     add("--end", metavar="DATE", help="the last date to keep")
-    add("--transform", choices=("log", "diff", "logdiff", "sqrt"), help="applied last")
+    add("--transform", choices=TRANSFORMS, help="applied last")
     add("--date-column", metavar="NAME", help="the column of dates, if the wrong one is taken")
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="for dates such as 01/02/2024")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
@@ -92,15 +93,17 @@ def read_input(args: argparse.Namespace, **defaults: Any) -> "pd.Series":
     return bayeslm.datasets.real_interest_rate()
 
 
-def read_with_regressors(args: argparse.Namespace) -> tuple["pd.Series", "pd.DataFrame | None"]:
-    """The series with its missing values, and the columns that ``--exog`` names."""
+def read_with_regressors(
+    args: argparse.Namespace, missing: str = "keep"
+) -> tuple["pd.Series", "pd.DataFrame | None"]:
+    """The series, and the columns that ``--exog`` names. ``missing`` is the command's default."""
     import pandas as pd
 
     from bayeslm.data.series import check_series
     from bayeslm.reading.sources import load, source_name
 
     if not args.exog:
-        return read_input(args, missing="keep"), None
+        return read_input(args, missing=missing), None
     if args.file is None:
         raise ValueError("--exog names a column of FILE, but no FILE was given.")
     content = load(args.file, source_name(args.file))
@@ -118,17 +121,17 @@ def read_with_regressors(args: argparse.Namespace) -> tuple["pd.Series", "pd.Dat
         )
     exog = pd.concat([column.reindex(y.index) for column in columns], axis=1)
     # A date with no value needs no regressors: the model finds the gap from the dates.
-    kept = y.notna() | (exog.notna().all(axis=1) & (args.missing != "drop"))
+    kept = y.notna() | (exog.notna().all(axis=1) & ((args.missing or missing) == "keep"))
     return y[kept], exog[kept]
 
 
-def add_term_flags(add: Callable) -> None:
+def add_term_flags(add: Callable, period: str = "auto") -> None:
     add(
         "--period",
         type=_period,
         action="append",
         metavar="N",
-        help="the length of a season in observations, auto or none; repeatable (default: auto)",
+        help=f"a season's length in observations, auto or none; repeatable (default: {period})",
     )
     add(
         "--exog",
@@ -145,9 +148,9 @@ def _period(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"write a number, auto or none; got {text!r}") from None
 
 
-def period_of(args: argparse.Namespace) -> Any:
+def period_of(args: argparse.Namespace, default: str = "auto") -> Any:
     """The keyword ``period``."""
-    periods = args.period or ["auto"]
+    periods = args.period or [default]
     if not any(isinstance(x, str) for x in periods):
         return periods
     if len(periods) > 1:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeslm.components.component import Component
-from bayeslm.components.mean import ConstantMean
+from bayeslm.components.mean import LinearMean
 from bayeslm.components.memory import ARFIMAFilter
 from bayeslm.components.parameters import REGIME, Draws, Parameter, Params
 from bayeslm.components.shocks.base import Shocks
@@ -16,7 +16,7 @@ from bayeslm.components.shocks.base import Shocks
 class Components(NamedTuple):
     """The parts of a model. ``breaks`` declares its dates, in the model's own way."""
 
-    mean: ConstantMean
+    mean: LinearMean
     memory: ARFIMAFilter
     shocks: Shocks
     breaks: Component

@@ -10,14 +10,15 @@ import numpy as np
 from jax import Array
 from jax.nn import log_sigmoid
 from jax.scipy.special import gammaln
-from scipy import special
+from scipy import special, stats
 
 
 class Distribution(Protocol):
     """What every prior has.
 
     That of a parameter moved by Langevin steps also has ``information``, a positive guide to its
-    curvature. That of a parameter with units also has ``rescaled``.
+    curvature. That of a parameter with units also has ``rescaled``. Draws from the prior need
+    ``sample``.
     """
 
     def log_density(self, x: Array) -> Array:
@@ -39,12 +40,31 @@ class Normal(NamedTuple):
     def log_normaliser(self) -> float:
         return np.log(2 * np.pi * self.variance) / 2
 
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        return rng.normal(self.mean, np.sqrt(self.variance), shape)
+
     def information(self, x: Array) -> Array:
         return jnp.full_like(x, 1 / self.variance)
 
     def rescaled(self, offset: float, factor: float) -> "Normal":
         """The prior of ``(x - offset) / factor``."""
         return Normal((self.mean - offset) / factor, self.variance / factor**2)
+
+
+class Flat(NamedTuple):
+    """A density of 1 everywhere, as a missing value has before the model gives it one."""
+
+    def log_density(self, x: Array) -> Array:
+        return jnp.zeros_like(x)
+
+    def log_normaliser(self) -> float:
+        return 0.0
+
+    def information(self, x: Array) -> Array:
+        return jnp.zeros_like(x)
+
+    def rescaled(self, _offset: float, _factor: float) -> "Flat":
+        return self
 
 
 class Uniform(NamedTuple):
@@ -63,6 +83,9 @@ class Uniform(NamedTuple):
     def log_normaliser(self) -> float:
         return np.log(self.width)
 
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        return rng.uniform(self.low, self.high, shape)
+
 
 class LogInverseGamma(NamedTuple):
     """The distribution of the log of an inverse-gamma variable."""
@@ -75,6 +98,9 @@ class LogInverseGamma(NamedTuple):
 
     def log_normaliser(self) -> float:
         return special.gammaln(self.shape) - self.shape * np.log(self.scale)
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        return np.log(self.scale) - stats.loggamma.rvs(self.shape, size=shape, random_state=rng)
 
     def information(self, x: Array) -> Array:
         """Halfway between the observed information, which can vanish, and the expected."""
@@ -97,6 +123,9 @@ class LogitBeta(NamedTuple):
     def log_normaliser(self) -> float:
         return special.betaln(self.a, self.b)
 
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        return np.log(rng.gamma(self.a, size=shape) / rng.gamma(self.b, size=shape))
+
     def information(self, x: Array) -> Array:
         return jnp.full_like(x, self.a * self.b / (self.a + self.b + 1))
 
@@ -114,6 +143,11 @@ class TruncatedPoisson(NamedTuple):
     def log_normaliser(self) -> float:
         support = np.arange(self.low, self.high + 1)
         return special.logsumexp(support * np.log(support.mean()) - special.gammaln(support + 1))
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        support = np.arange(self.low, self.high + 1)
+        chances = special.softmax(stats.poisson.logpmf(support, support.mean()))
+        return rng.choice(support, shape, p=chances)
 
 
 class Categorical(NamedTuple):
@@ -137,6 +171,12 @@ class SpikeAndSlab(NamedTuple):
     @property
     def slab_mass(self) -> Any:
         return 1 - self.masses.sum(axis=-1)
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """For a single number."""
+        which = np.searchsorted(self.masses.cumsum(), rng.random(shape), "right")
+        slab = rng.uniform(self.low, self.high, shape)
+        return np.where(which < self.atoms.size, self.atoms.take(which, mode="clip"), slab)
 
     def on_atom(self, x: Any) -> Any:
         """Whether each element is exactly on one."""

@@ -3,29 +3,30 @@
 import os
 from abc import abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Generic
+from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayeslm.components.parameters import Draws
-from bayeslm.data.arguments import check_share
+from bayeslm.data.arguments import check_count, check_seed, check_share
 from bayeslm.data.display import Printable
 from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.mcmc import diagnostics
 from bayeslm.mcmc.geweke import geweke_table
-from bayeslm.mcmc.inference_data import to_arviz, to_tree
+from bayeslm.mcmc.inference_data import dated_group, parameter_group, to_arviz, to_tree
 from bayeslm.mcmc.storage import SomeModel, SomeSettings, write_fit
+from bayeslm.runtime.resources import check_memory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_BYTES_A_VALUE = 100  # of each draw's series, in the groups and their work arrays
+
 
 class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
     """Posterior draws by chain, and the statistics of each draw."""
-
-    _FORMAT: ClassVar[int]  # the oldest format of saved fits that can hold it
 
     def __init__(
         self, model: SomeModel, settings: SomeSettings, draws: Draws, stats: Draws
@@ -49,6 +50,44 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
     def idata(self) -> Any:
         """The draws for ArviZ: ``posterior``, ``sample_stats`` and ``observed_data``."""
         return to_arviz(self._tree())
+
+    def to_arviz(self, draws: int = 250, seed: int | None = 0) -> Any:
+        """``idata`` with all that ``az.loo``, ``az.compare`` and predictive plots need.
+
+        It adds the groups ``log_likelihood``, ``posterior_predictive``, ``prior`` and
+        ``prior_predictive``. The series is ``y``, by ``date``, without its missing values.
+
+        Parameters
+        ----------
+        draws : int
+            The most draws to take from each chain, evenly spaced. The prior gets as many in all.
+        seed : int or None
+            For the simulated series and the prior.
+        """
+        run, rng = self.settings, np.random.default_rng(check_seed(seed))
+        count = min(check_count("draws", draws, 1), run.draws)
+        needed = _BYTES_A_VALUE * run.chains * count * self.n_obs
+        check_memory(needed, f"{run.chains} x {count:,} series", "Ask for fewer draws.")
+        kept, seen = np.arange(count) * run.draws // count, self.y.notna().to_numpy()
+        rows, y = (run.draws * np.arange(run.chains)[:, None] + kept).ravel(), self.y[seen]
+        loglike, series = (
+            x[:, seen].reshape(run.chains, count, -1) for x in self._by_date(rows, rng)
+        )
+        prior, from_prior = self._from_prior(rows.size, rng)
+        posterior, stats = (
+            {k: x[:, kept] for k, x in one.items()} for one in (self._draws, self._stats)
+        )
+        declared = self.model._parameters
+        tree = to_tree(y.to_numpy(), declared, posterior, stats | {"loglike": loglike.sum(axis=2)})
+        tree["prior"] = parameter_group(declared, prior)
+        for name, values in (
+            ("observed_data", y.to_numpy()),
+            ("log_likelihood", loglike),
+            ("posterior_predictive", series),
+            ("prior_predictive", from_prior[None, :, seen]),
+        ):
+            tree[name] = dated_group(values, y.index)
+        return to_arviz(tree)
 
     @property
     def acceptance(self) -> pd.Series:
@@ -95,11 +134,7 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
         return figure
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """A row a parameter: mean, sd, central interval, bulk ESS, R-hat and acceptance rate.
-
-        The rate is that of the Metropolis step which moves the parameter, and 1 for an exact
-        draw. For the breaks it is that of relocation, which may propose any dates.
-        """
+        """A row a parameter: mean, sd, central interval, bulk ESS, R-hat and acceptance rate."""
         tails = diagnostics.tails(level)
         own = self.acceptance.to_dict()
         rates = {name: own[step] for step in own for name in self._moved_by(step)} | own
@@ -127,12 +162,25 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
         tree = self._tree()
         for name, variables in self._extras().items():
             tree[name] = xr.Dataset(variables)
-        write_fit(path, tree, self.model, self.settings, self._FORMAT)
+        write_fit(path, tree, self.model, self.settings, self._format)
 
     def warn(self) -> None:
         """Give each of ``problems`` as a Python warning."""
         for problem in self.problems:
             warn(problem)
+
+    @property
+    @abstractmethod
+    def _format(self) -> int:
+        """The oldest format of saved fits that can hold it."""
+
+    @abstractmethod
+    def _by_date(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """For these of the pooled draws: each value's log density, and a simulated series."""
+
+    @abstractmethod
+    def _from_prior(self, count: int, rng: np.random.Generator) -> tuple[Draws, np.ndarray]:
+        """Draws from the prior as one chain, and a simulated series for each."""
 
     @cached_property
     def _convergence(self) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayeslm._version import __version__
@@ -35,20 +36,32 @@ def to_tree(
     y: np.ndarray, parameters: Mapping[str, Parameter], draws: Draws, stats: Draws
 ) -> xr.DataTree:
     """ArviZ's groups, over copies of the arrays. Every coordinate counts from 0."""
-
-    def dataset(variables: dict[str, tuple]) -> xr.Dataset:
-        attrs = {"inference_library": "bayeslm", "inference_library_version": __version__}
-        data = xr.Dataset(variables, attrs=attrs)
-        return data.assign_coords({name: np.arange(size) for name, size in data.sizes.items()})
-
-    dims = {name: ("chain", "draw", one.dim) for name, one in parameters.items()}
     return xr.DataTree.from_dict(
         {
-            "posterior": dataset({k: (dims[k][: x.ndim], x.copy()) for k, x in draws.items()}),
-            "sample_stats": dataset({k: (("chain", "draw"), x.copy()) for k, x in stats.items()}),
-            "observed_data": dataset({"y": ("position", y.copy())}),
+            "posterior": parameter_group(parameters, draws),
+            "sample_stats": _dataset({k: (("chain", "draw"), x.copy()) for k, x in stats.items()}),
+            "observed_data": _dataset({"y": ("position", y.copy())}),
         }
     )
+
+
+def parameter_group(parameters: Mapping[str, Parameter], draws: Draws) -> xr.Dataset:
+    """Draws by chain."""
+    dims = {name: ("chain", "draw", one.dim) for name, one in parameters.items()}
+    return _dataset({name: (dims[name][: x.ndim], x.copy()) for name, x in draws.items()})
+
+
+def dated_group(values: np.ndarray, index: pd.Index) -> xr.Dataset:
+    """A series, or one for each chain and draw. A period is dated by its start."""
+    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.to_flat_index()
+    data = _dataset({"y": (("chain", "draw", "date")[-values.ndim :], values)})
+    return data.assign_coords(date=dates.rename("date"))
+
+
+def _dataset(variables: dict[str, tuple]) -> xr.Dataset:
+    attrs = {"inference_library": "bayeslm", "inference_library_version": __version__}
+    data = xr.Dataset(variables, attrs=attrs)
+    return data.assign_coords({name: np.arange(size) for name, size in data.sizes.items()})
 
 
 def to_arviz(tree: xr.DataTree) -> Any:

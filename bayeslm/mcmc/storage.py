@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
@@ -18,7 +18,7 @@ from bayeslm.data.labels import decode_labels, encode_labels, plain_label
 from bayeslm.mcmc.chain import Settings
 from bayeslm.runtime.files import atomic_write
 
-NEWEST_FORMAT = 3
+NEWEST_FORMAT = 4
 
 
 class Model(Protocol):
@@ -26,6 +26,10 @@ class Model(Protocol):
 
     y: pd.Series
     prior: Any  # a dataclass
+
+    @property
+    def exog(self) -> pd.DataFrame:
+        """The regressors, a column each."""
 
     @property
     def _parameters(self) -> Mapping[str, Parameter]:
@@ -47,6 +51,13 @@ def write_fit(
     """Write a fit's groups. An existing file is replaced only once the new one is whole."""
     labels, _ = encode_labels(model.y.index)
     tree["observed_data/label"] = xr.DataArray(labels, dims="position")
+    if version >= 3:
+        tree["constant_data"] = xr.Dataset(
+            {
+                "exog": (("position", "regressor"), model.exog.to_numpy()),
+                "name": ("regressor", model.exog.columns.to_numpy(object)),
+            }
+        )
     tree.attrs = {
         "bayeslm_format": version,
         "bayeslm_version": __version__,
@@ -66,12 +77,17 @@ def write_fit(
 
 def describe(model: Model, settings: Settings) -> dict[str, Any]:
     """All that a fit was made from, except the values and labels of its series, for JSON."""
+    # A study's files are named by a digest of this, so a later part of a prior counts only if set.
+    prior = asdict(model.prior)
+    unset = [
+        x.name for x in fields(model.prior) if x.metadata.get("optional") and not prior[x.name]
+    ]
     return {
         "name": _encode_name(model.y.name),
         "index_name": _encode_name(model.y.index.name),
         "labels": encode_labels(model.y.index)[1],
         "model": model.keywords,
-        "prior": asdict(model.prior),
+        "prior": {name: x for name, x in prior.items() if name not in unset},
         "settings": asdict(settings),
     }
 
@@ -90,6 +106,14 @@ class SavedFit:
     def group(self, name: str) -> Draws:
         """Its arrays, by name."""
         return {str(key): x.to_numpy() for key, x in self.tree[name].data_vars.items()}
+
+    def regressors(self) -> pd.DataFrame | None:
+        """The model's ``exog``."""
+        if "constant_data" not in self.tree.children:
+            return None
+        constant = self.group("constant_data")
+        exog = pd.DataFrame(constant["exog"], self.y.index, constant["name"])
+        return exog if exog.size else None
 
     def draws(self, model: Model, settings: Settings) -> tuple[Draws, Draws]:
         """The draws and their statistics, if they are all that this model and run should have."""

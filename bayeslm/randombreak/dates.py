@@ -30,9 +30,28 @@ def date_prior(weights: np.ndarray, distance: int, rate: float, room: int) -> Da
             break
         log_total += np.log(total)
         log_count[count] = count * np.log(rate) - log_total
-        ending = weights * np.pad(np.cumsum(ending / total), (distance, 0))[: weights.size]
+        ending = _one_more(ending / total, weights, distance)
     with np.errstate(divide="ignore"):
         return DatePrior(np.log(weights), log_count, np.int32(distance))
+
+
+def draw_dates(prior: DatePrior, rate: float, rng: np.random.Generator) -> np.ndarray:
+    """One set, from its last date backwards."""
+    weights = np.exp(prior.log_date)
+    endings, dates = [weights], [weights.size + prior.distance]
+    count = rng.geometric(1 - rate) - 1
+    while len(endings) < count and endings[-1].any():
+        endings.append(_one_more(endings[-1] / endings[-1].sum(), weights, prior.distance))
+    if count and not endings[-1].any():  # so many do not fit
+        return draw_dates(prior, rate, rng)
+    for ending in endings[:count][::-1]:
+        chances = ending[: dates[-1] - prior.distance + 1]
+        dates.append(rng.choice(chances.size, p=chances / chances.sum()))
+    return np.array(dates[:0:-1], int)
+
+
+def _one_more(ending: np.ndarray, weights: np.ndarray, distance: int) -> np.ndarray:
+    return weights * np.pad(np.cumsum(ending), (distance, 0))[: weights.size]
 
 
 def date_weights(observed: np.ndarray, margin: int, in_gaps: bool = False) -> np.ndarray:

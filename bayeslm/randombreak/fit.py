@@ -21,12 +21,14 @@ from bayeslm.randombreak import paths, wording
 from bayeslm.randombreak.dating import Break, likeliest_date, likely_breaks
 from bayeslm.randombreak.draws import EVENT_KINDS, LATENT_DIMS
 from bayeslm.randombreak.forecasts import LEAST_DRAWS, MOST_DRAWS, WORK, Predictive
+from bayeslm.randombreak.prior_draws import draw_prior
 from bayeslm.randombreak.problems import Agreement, find_problems
+from bayeslm.randombreak.replicates import pointwise_loglike, replicates
 from bayeslm.randombreak.specification import KINDS
 from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import OUTLIER
 from bayeslm.randombreak.verdict import Answers, Verdict
-from bayeslm.runtime.batches import evenly_spaced
+from bayeslm.runtime.batches import evenly_spaced, rows_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,7 +68,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     ``n_outlier`` count each draw's events.
     """
 
-    _FORMAT = 3
+    _format = 3
 
     def __init__(
         self,
@@ -122,8 +124,10 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     def resid(self) -> pd.Series:
         """The posterior mean of each one-step error, without the outliers. NaN in a gap."""
         draws, times = self._thinned(LEAST_DRAWS), self.model._calendar.times
-        errors = paths.mean_errors(Standardised(self.model), draws, self._filled())[times]
-        return pd.Series(errors, self.y.index, name="resid").where(self.y.notna())
+        total: Any = sum(paths.errors_by_draw(Standardised(self.model), draws, self._filled()))
+        return pd.Series(total[times] / len(draws["d"]), self.y.index, name="resid").where(
+            self.y.notna()
+        )
 
     def break_dates(self, threshold: float = 0.5, level: float = 0.95) -> pd.DataFrame:
         """A row for each break that has at least the ``threshold`` probability, in order of date.
@@ -339,6 +343,20 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
             agreed=self._agreement.holds,
         )
 
+    def _by_date(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        problem, draws = Standardised(self.model), rows_of(self._rows, rows)
+        loglike, times = (
+            pointwise_loglike(problem, draws, self._filled()),
+            self.model._calendar.times,
+        )
+        return loglike[:, times], replicates(problem, draws, rng)[:, times]
+
+    def _from_prior(self, count: int, rng: np.random.Generator) -> tuple[Draws, np.ndarray]:
+        problem = Standardised(self.model)
+        draws = draw_prior(problem, count, rng)
+        series = replicates(problem, draws, rng)[:, self.model._calendar.times]
+        return {name: draws[name][None] for name in self._draws}, series
+
     def _predictive(self, exog: np.ndarray) -> Predictive:
         """For as many dates as ``exog`` has rows."""
         return Predictive(Standardised(self.model), self._rows, self._filled(), exog)
@@ -357,14 +375,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         )
 
     def _extras(self) -> dict[str, dict[str, tuple]]:
-        exog = self.model.exog
-        return {
-            "latent": {name: (LATENT_DIMS[name], x) for name, x in self._latent.items()},
-            "constant_data": {
-                "exog": (("position", "regressor"), exog.to_numpy()),
-                "name": ("regressor", exog.columns.to_numpy(object)),
-            },
-        }
+        return {"latent": {name: (LATENT_DIMS[name], x) for name, x in self._latent.items()}}
 
     def _blocks(self) -> list[Block]:
         run, breaks = self.settings, self.break_dates()

@@ -94,12 +94,11 @@ class Predictive:
 
     def rates(self, rows: np.ndarray, future_breaks: bool, rng: np.random.Generator) -> np.ndarray:
         """The probability at each later date of each kind of event, a column a kind."""
-        model, prior = self.problem.model, self.problem.prior
-        ratios = [prior.outliers * model.outliers]
-        ratios += [prior.breaks * (future_breaks and x in model.kinds) for x in EVENT_KINDS[1:]]
+        allowed = [True, *3 * [future_breaks]]
+        ratios = np.multiply(self.problem.model._event_rates(), allowed)
         counts = np.column_stack([self.draws[f"n_{kind}"][rows] for kind in EVENT_KINDS])
         # A geometric number is Poisson with an exponential rate, whose posterior is gamma.
-        return np.array(ratios) * rng.gamma(counts + 1) / self.problem.length
+        return ratios * rng.gamma(counts + 1) / self.problem.length
 
     def last_volatility(self, rows: np.ndarray) -> Volatility:
         """That at the end of the series."""

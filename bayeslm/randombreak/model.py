@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from bayeslm.data.arguments import check_seed
 from bayeslm.mcmc.chain import Settings
@@ -16,7 +16,7 @@ from bayeslm.randombreak.prior import RandomBreakPrior
 from bayeslm.randombreak.sampler import sample_model
 from bayeslm.randombreak.specification import Specification
 
-_MOST_DRAWS, _MOST_IF_SHORT, _SHORT = 4000, 10_000, 1000
+_MOST_DRAWS, _MOST_WORK = (4000, 20_000), 7_000_000  # a chain's draws, and those times the dates
 TUNE = 100
 # Where one keyword serves both models: what this one takes of the other's tuning and draws.
 TUNE_SHARE, _DRAWS_FACTOR = 0.1, 4
@@ -68,8 +68,8 @@ class RandomBreakARFIMA(Specification):
         ----------
         draws : int, optional
             The sweeps kept from each chain. By default 150, and then more until the chains agree
-            closely: up to 10,000, or 4000 for a series of over 1000 dates. The fit's ``settings``
-            have the number.
+            closely: up to 4000 for a long series, and 20,000 for a short one. The fit's
+            ``settings`` have the number.
         tune : int
             The sweeps before those, in which the proposals adapt. With the default ``draws`` it
             grows if the chains are slow to meet.
@@ -82,7 +82,7 @@ class RandomBreakARFIMA(Specification):
         chain_method, device
             As in `ChangePointARFIMA.sample`.
         """
-        most = _MOST_IF_SHORT if self._calendar.times[-1] < _SHORT else _MOST_DRAWS
+        most = int(np.clip(round(_MOST_WORK / self._calendar.times[-1], -3), *_MOST_DRAWS))
         settings = Settings(most if draws is None else draws, tune, chains, check_seed(seed))
         placement, make_fit = place(chain_method, device), partial(RandomBreakFit, self)
         fit = sample_model(self, settings, progress, placement, make_fit, adaptive=draws is None)
@@ -142,12 +142,9 @@ def sample_beside(
 
 def restore(saved: SavedFit) -> RandomBreakFit:
     """The fit that a file holds."""
-    facts, constant = saved.description, saved.group("constant_data")
-    exog = pd.DataFrame(constant["exog"], saved.y.index, constant["name"])
+    facts = saved.description
     prior = RandomBreakPrior(**facts["prior"])
-    model = RandomBreakARFIMA(
-        saved.y, exog=exog if exog.size else None, prior=prior, **facts["model"]
-    )
+    model = RandomBreakARFIMA(saved.y, exog=saved.regressors(), prior=prior, **facts["model"])
     settings, latent = Settings(**facts["settings"]), saved.group("latent")
     return RandomBreakFit(
         model, settings, *saved.draws(model, settings), {x: latent[x] for x in LATENT_DIMS}

@@ -8,6 +8,7 @@ from scipy import signal
 from bayeslm.components.memory import SeasonalARFIMAFilter
 from bayeslm.components.parameters import Draws
 from bayeslm.core.fractional import host_difference_weights
+from bayeslm.randombreak.draws import VARIANCE
 from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import LEVEL, OUTLIER, SLOPE
 from bayeslm.runtime.batches import rows_of
@@ -47,14 +48,24 @@ def mean_paths(problem: Standardised, draws: Draws, columns: np.ndarray) -> np.n
     return sum(event_paths(draws, columns.shape[1]), np.hstack([draws["season"], beta]) @ columns)
 
 
-def mean_errors(problem: Standardised, draws: Draws, y: np.ndarray) -> np.ndarray:
-    """The one-step errors of a series with its gaps filled, averaged over the draws."""
-    total, columns = np.zeros(y.size), problem.columns()
+def log_variance_steps(draws: Draws, length: int) -> np.ndarray:
+    """The log variance of the shocks, without its stochastic volatility."""
+    steps, (row, slot) = (
+        np.zeros((len(draws["kind"]), length)),
+        np.nonzero(draws["kind"] == VARIANCE),
+    )
+    steps[row, draws["date"][row, slot]] = draws["size"][row, slot]
+    return 2 * np.log(draws["sigma"])[:, None] + steps.cumsum(axis=1)
+
+
+def errors_by_draw(problem: Standardised, draws: Draws, filled: np.ndarray) -> Iterator[np.ndarray]:
+    """The one-step errors of a series whose gaps are ``filled``, or have a draw's own values."""
+    y, columns, gaps = filled.copy(), problem.columns(), np.flatnonzero(~problem.observed)
     for k, (d, ar, ma) in enumerate(_filters(problem.parts.memory, draws)):
+        y[gaps[gaps.size - draws["recent"].shape[1] :]] = draws["recent"][k]
         (noise,) = y - mean_paths(problem, rows_of(draws, [k]), columns)
         differences = signal.fftconvolve(host_difference_weights(d, y.size), noise)[: y.size]
-        total += signal.lfilter(ar, ma, differences)
-    return total / len(draws["d"])
+        yield signal.lfilter(ar, ma, differences)
 
 
 def _filters(

@@ -21,8 +21,8 @@ from bayeslm.randombreak.standardised import MANY_EVENTS, Room, Standardised
 from bayeslm.runtime.precision import float64
 from bayeslm.runtime.resources import check_memory
 
-# Draws, at the end of each stage.
-_STAGES = (150, 200, 250, 300, 400, 500, 750, 1000, 1500, 2000, 3000, 4000, 5000, 6000, 8000)
+_STAGES = (150, 200, 250, 300, 400, 500, 750, 1000, 1500, 2000, 3000, 4000, 5000)  # at their ends
+_LATER_STAGES = 2000  # draws apart
 _RESTARTS = (300, 500)  # draws that become tuning, if the chains are then still far apart
 _HARD = 900  # sweeps: a run that needs more gets more moves in each
 _BYTES_A_DRAW = 8000  # in the copies that sampling and ArviZ hold at one time
@@ -113,7 +113,8 @@ class _Run(Generic[Fit]):
                 self.prepare(replace(now, draws=self.next_end(now.draws)))
 
     def next_end(self, draws: int) -> int:
-        return min([x for x in _STAGES if x > draws] + [self.most])
+        later = (x for x in _STAGES if x > draws)
+        return min(next(later, (draws // _LATER_STAGES + 1) * _LATER_STAGES), self.most)
 
     def prepare(self, stage: Settings) -> None:
         """Let the chains learn their proposals from the draws of all, and go on to this stage."""

@@ -106,6 +106,11 @@ class Specification:
         seen = np.flatnonzero(~np.isnan(values))
         return np.interp(np.arange(values.size), seen, values[seen])
 
+    def _event_rates(self) -> list[float]:
+        """The prior's ratio for the number of outliers, and of each of the `KINDS`."""
+        breaks = [self.prior.breaks * (kind in self.kinds) for kind in KINDS]
+        return [self.prior.outliers * self.outliers, *breaks]
+
     def _parts(self) -> Parts:
         prior, lag = self.prior, round(self.periods[0]) if self.periods else 0
         heavy = prior.heavy_tails * (self.dist == "t")

@@ -76,29 +76,20 @@ class Standardised:
         )
         distance = int(np.clip(self.observed.sum() // 20, 3, 10))
         weights = self._padded(date_weights(self.observed, distance))
-        steps = date_prior(
-            weights, distance, prior.breaks * ("variance" in model.kinds), room.steps
-        )
+        steps = date_prior(weights, distance, model._event_rates()[-1], room.steps)
         variance = VariancePrior(steps, np.float64(prior.variance_size))
         return Target(data, self._mean_prior(room), self.parts.memory, self.parts.shocks, variance)
 
     def _mean_prior(self, room: Room) -> MeanPrior:
         model, prior, seasons = self.model, self.prior, self.parts.seasons
-        kinds: list[tuple] = [
-            (self.observed, 1, prior.outliers * model.outliers),
-            (
-                date_weights(self.observed, LEVEL_DISTANCE),
-                LEVEL_DISTANCE,
-                prior.breaks * ("level" in model.kinds),
-            ),
-            (
-                date_weights(self.observed, SLOPE_DISTANCE, in_gaps=True),
-                SLOPE_DISTANCE,
-                prior.breaks * ("slope" in model.kinds),
-            ),
+        kinds = [
+            (self.observed, 1),
+            (date_weights(self.observed, LEVEL_DISTANCE), LEVEL_DISTANCE),
+            (date_weights(self.observed, SLOPE_DISTANCE, in_gaps=True), SLOPE_DISTANCE),
         ]
         dates = [
-            date_prior(self._padded(x), least, rate, self.n_terms(room)) for x, least, rate in kinds
+            date_prior(self._padded(weights), least, rate, self.n_terms(room))
+            for (weights, least), rate in zip(kinds, model._event_rates(), strict=False)
         ]
         period, harmonic = (np.pad(x, (0, model.exog.shape[1])) for x in seasons.layout())
         counts, most = np.arange(MOST_HARMONICS + 1), seasons.most[:, None]

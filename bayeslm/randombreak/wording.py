@@ -31,7 +31,7 @@ def make_verdict(
     responses: np.ndarray | None,
     cautions: tuple[str, ...],
 ) -> Verdict:
-    """``responses`` has each draw's response to a shock, by lag. A series with no noise has none."""
+    """``responses`` has each draw's response to a shock, by lag, unless there is no noise."""
     noiseless = responses is None
     left = np.zeros(len(LAGS)) if responses is None else np.median(abs(responses[:, LAGS]), axis=0)
     return Verdict(

@@ -106,7 +106,7 @@ def _limits(result: Classification) -> Iterator[str]:
         )
     if result.max_breaks == 0:
         yield "Breaks can pass for memory, and none was allowed: raise --max-breaks."
-    if result.comparison.notes:
+    if result.comparison._sampling_notes():
         yield "Some of these fits have warnings: see Convergence and fit."
 
 
@@ -179,7 +179,7 @@ def convergence_section(outcomes: Outcomes) -> Section:
     }
     section.blocks.append("The comparison by Bayes factors:")
     section.add_table("by_breaks", pd.DataFrame(table, comparison.table.index), smallest_ess=".0f")
-    section.add_notes(comparison.notes)
+    section.add_notes(comparison._sampling_notes())
     if section.add_status(outcomes, "check"):
         check = outcomes["check"].result
         section.findings["check_pvalues"] = check.pvalues.to_dict()

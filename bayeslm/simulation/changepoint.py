@@ -1,10 +1,12 @@
 """Simulate the change-point ARFIMA model."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 from numpy.typing import ArrayLike
 
@@ -12,6 +14,7 @@ from bayeslm.core.fractional import convolve, filter_weights, impulse_response
 from bayeslm.core.garch import next_factor, simulated_factors
 from bayeslm.core.regimes import by_regime, regime_of
 from bayeslm.data import arguments
+from bayeslm.data.regressors import check_regressors
 from bayeslm.runtime.precision import float64
 
 
@@ -27,6 +30,13 @@ def simulate_changepoint(
     ma: ArrayLike = (),
     garch: tuple[float, float] | None = None,
     seed: int | None = 0,
+    dist: str = "normal",
+    nu: float | None = None,
+    trend: float = 0.0,
+    period: float | None = None,
+    season: ArrayLike | None = None,
+    exog: Any = None,
+    regression: ArrayLike | None = None,
 ) -> np.ndarray:
     """Draw a series from the model that `ChangePointARFIMA` fits, started from zero.
 
@@ -48,6 +58,21 @@ def simulate_changepoint(
         GARCH(1, 1) shocks. ``sigma2`` is then their unconditional variance.
     seed : int or None
         The same seed gives the same series. ``None`` takes a fresh one.
+    dist : {"normal", "t"}
+        The distribution of the shocks. Either has the variance ``sigma2``.
+    nu : float, optional
+        The degrees of freedom of ``"t"``, above 2. Default: 5.
+    trend : float
+        The slope, per observation, of a line through zero at the middle of the series.
+    period : float, optional
+        The length of a season.
+    season : sequence of float, optional
+        The coefficients of its cosine and its sine, and then of those of each further harmonic.
+        Default: a sine of amplitude 1.
+    exog : array, Series or DataFrame, optional
+        Regressors, a row a date. They enter less their means.
+    regression : sequence of float, optional
+        Their coefficients. Default: 1 each.
 
     Returns
     -------
@@ -65,20 +90,58 @@ def simulate_changepoint(
         arguments.check_invertible(d)
     ar, ma = arguments.check_invertible_arma(ar, ma)
     pair = None if garch is None else arguments.check_garch(garch)
-    normal = np.random.default_rng(arguments.check_seed(seed)).standard_normal(n_obs)
+    terms = (
+        _line(n_obs, trend) + _season(n_obs, period, season) + _regression(n_obs, exog, regression)
+    )
+    z = _innovations(n_obs, dist, nu, np.random.default_rng(arguments.check_seed(seed)))
     with float64():
-        shocks = normal if pair is None else _with_garch(normal, *pair)
+        shocks = z if pair is None else _with_garch(z, *pair)
         y = np.array(series_from_shocks(shocks, mu, d, sigma2, breaks, (ar, ma, truncation)))
     if not np.isfinite(y).all():
         raise ValueError(f"The series overflowed with d = {d.tolist()}. Use a d nearer to zero.")
-    return y
+    return y + terms
+
+
+def _innovations(n_obs: int, dist: str, nu: float | None, rng: np.random.Generator) -> np.ndarray:
+    if arguments.check_choice("dist", dist, ("normal", "t")) == "normal":
+        if nu is not None:
+            raise ValueError("nu belongs to Student-t shocks. Give dist='t' too.")
+        return rng.standard_normal(n_obs)
+    if (nu := arguments.check_number("nu", 5 if nu is None else nu)) <= 2:
+        raise ValueError(f"nu must be above 2, or the shocks have no variance; got {nu:g}.")
+    return rng.standard_t(nu, n_obs) * np.sqrt(1 - 2 / nu)
+
+
+def _line(n_obs: int, trend: float) -> np.ndarray:
+    return arguments.check_number("trend, the slope,", trend) * (np.arange(n_obs) - (n_obs - 1) / 2)
+
+
+def _season(n_obs: int, period: float | None, season: ArrayLike | None) -> np.ndarray | float:
+    if period is None:
+        if season is not None:
+            raise ValueError("season needs a period. Give that too.")
+        return 0.0
+    if arguments.check_number("period", period) < 2:
+        raise ValueError(f"period must be 2 or more observations; got {period!r}.")
+    coefficients = arguments.check_vector("season", (0, 1) if season is None else season)
+    harmonic, is_sine = np.divmod(np.arange(coefficients.size)[:, None], 2)
+    turns = (harmonic + 1) * np.arange(n_obs) / period - is_sine / 4
+    return coefficients @ np.cos(2 * np.pi * turns)
+
+
+def _regression(n_obs: int, exog: Any, regression: ArrayLike | None) -> np.ndarray:
+    table = check_regressors(exog, pd.RangeIndex(n_obs), False)
+    if regression is None:
+        regression = np.ones(table.shape[1])
+    elif exog is None:
+        raise ValueError("regression needs regressors. Give exog too.")
+    coefficients = arguments.check_vector("regression", regression, table.shape[1])
+    return (table - table.mean()).to_numpy() @ coefficients
 
 
 @jax.jit
-def _with_garch(normal: Array, alpha: Array, beta: Array) -> Array:
-    return normal * jnp.sqrt(
-        simulated_factors(normal, partial(next_factor, alpha=alpha, beta=beta))
-    )
+def _with_garch(z: Array, alpha: Array, beta: Array) -> Array:
+    return z * jnp.sqrt(simulated_factors(z, partial(next_factor, alpha=alpha, beta=beta)))
 
 
 @jax.jit

@@ -10,17 +10,20 @@ from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.data import arguments
 
 
-def log_break_prior(break_prior: Any, models: Sequence[ChangePointARFIMA]) -> np.ndarray:
-    """For the models with 0, 1, ... breaks, up to a constant."""
+def log_break_prior(
+    break_prior: Any, models: Sequence[ChangePointARFIMA], most: int = 0
+) -> np.ndarray:
+    """For the models with 0, 1, ... breaks, up to a constant. The prior may go on to ``most``."""
+    count = max(len(models), most + 1)
     if not isinstance(break_prior, str):
         chances = arguments.check_vector("break_prior", break_prior)
-        if chances.size != len(models) or chances.min() < 0 or not chances.any():
+        if chances.size != count or chances.min() < 0 or not chances.any():
             raise ValueError(
-                f"break_prior must give a probability for each of 0 to {len(models) - 1} breaks: "
-                f"{len(models)} numbers, none negative and not all zero; got {break_prior!r}."
+                f"break_prior must give a probability for each of 0 to {count - 1} breaks: "
+                f"{count} numbers, none negative and not all zero; got {break_prior!r}."
             )
         with np.errstate(divide="ignore"):
-            return np.log(chances)
+            return np.log(chances[: len(models)])
     arguments.check_choice(
         "break_prior, unless it is numbers,", break_prior, ("uniform", "nonejad")
     )

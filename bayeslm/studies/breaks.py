@@ -15,6 +15,7 @@ from bayeslm.changepoint.specification import Truncation, count_breaks
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
+from bayeslm.errors import BayeslmWarning, SpecificationWarning
 from bayeslm.evidence.marginal import check_estimator
 from bayeslm.evidence.ratios import check_enough_draws
 from bayeslm.mcmc.devices import CHAIN_METHODS, place
@@ -35,6 +36,11 @@ _MODEL_KEYWORDS = (
     "order",
     "garch",
     "prior",
+    "dist",
+    "trend",
+    "period",
+    "exog",
+    "missing",
 )
 
 
@@ -84,13 +90,8 @@ class BreakComparison(Comparison):
     def _name(self, key: Any) -> str:
         return count_breaks(key)
 
-    def _verdict(self) -> str:
-        verdict = super()._verdict()
-        if 0 < max(self.fits) == self.best.n_breaks < self.best.model.most_breaks:
-            verdict += (
-                "\nThat is the most that were tried: raise the limit to see if more fit better."
-            )
-        return verdict
+    def _problems_of_best(self) -> list[BayeslmWarning]:
+        return super()._problems_of_best() + at_the_limit(self.best, max(self.fits))
 
     def _findings(self) -> list[Block]:
         model = self.best.model
@@ -108,6 +109,18 @@ class BreakComparison(Comparison):
         return [*blocks, "Memory d, with a 95% interval:", formatted(self.memory(), ".3f")]
 
 
+def at_the_limit(best: ChangePointFit, most: int) -> list[BayeslmWarning]:
+    """A warning if the best model has the ``most`` breaks that were tried, and more would fit."""
+    if not 0 < most == best.n_breaks < best.model.most_breaks:
+        return []
+    return [
+        SpecificationWarning(
+            f"The best model has {count_breaks(most)}. That is the most that were tried: raise "
+            "max_breaks to see if more fit better, or use find_breaks."
+        )
+    ]
+
+
 def compare_breaks(
     y: Any,
     max_breaks: int | None = None,
@@ -118,6 +131,11 @@ def compare_breaks(
     order: tuple[int, int] = (0, 0),
     garch: bool = False,
     prior: Prior | None = None,
+    dist: str = "normal",
+    trend: bool = False,
+    period: float | Iterable[float] | str | None = None,
+    exog: Any = None,
+    missing: str = "raise",
     break_prior: str | Sequence[float] = "uniform",
     draws: int = 1000,
     tune: int = 1000,
@@ -138,7 +156,7 @@ def compare_breaks(
         The series.
     max_breaks : int, optional
         The most breaks to try. Default: 4, or as many as fit in a short series.
-    breaking, min_duration, truncation, order, garch, prior
+    breaking, min_duration, truncation, order, garch, prior, dist, trend, period, exog, missing
         As in `ChangePointARFIMA`.
     break_prior : {"uniform", "nonejad"} or sequence of float
         The probabilities of 0, 1, ... breaks beforehand. ``"nonejad"`` is what the prior of Nonejad
@@ -164,9 +182,14 @@ def compare_breaks(
         order=order,
         garch=garch,
         prior=prior,
+        dist=dist,
+        trend=trend,
+        period=period,
+        exog=exog,
+        missing=missing,
     )
     log_prior = log_break_prior(break_prior, models)
-    return BreakComparison(dict(enumerate(run.fit(models))), method, alpha, log_prior)
+    return BreakComparison(dict(enumerate(run.fit(models))), method, alpha, log_prior)._warned()
 
 
 @dataclass
@@ -206,7 +229,7 @@ def split_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, 
     """Keywords of `compare_breaks`, as those of the model and those of the `Run`."""
     names = {field.name for field in fields(Run)}
     of_run = {name: value for name, value in keywords.items() if name in names}
-    return {name: value for name, value in keywords.items() if name not in names}, of_run
+    return reusable({name: x for name, x in keywords.items() if name not in names}), of_run
 
 
 def check_model_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
@@ -223,6 +246,17 @@ def reusable(keywords: Mapping[str, Any]) -> dict[str, Any]:
     return {name: tuple(x) if isinstance(x, Iterator) else x for name, x in keywords.items()}
 
 
+def rows_of_keywords(keywords: Mapping[str, Any], y: Any, rows: slice) -> dict[str, Any]:
+    """Those for some rows of the series, with the same rows of any regressors."""
+    exog = keywords.get("exog")
+    if exog is None or len(exog) != len(y):
+        return dict(keywords)
+    return {
+        **keywords,
+        "exog": exog.iloc[rows] if hasattr(exog, "iloc") else np.asarray(exog)[rows],
+    }
+
+
 def break_models(y: Any, max_breaks: int | None, **keywords: Any) -> list[ChangePointARFIMA]:
     """The model with each number of breaks, from none."""
     base = ChangePointARFIMA(y, 0, **keywords)
@@ -230,5 +264,6 @@ def break_models(y: Any, max_breaks: int | None, **keywords: Any) -> list[Change
         max_breaks = min(_DEFAULT_MAX_BREAKS, max(base.most_breaks, 1))
     # From the most down, so that too many is refused for the number that was asked for.
     numbers = range(arguments.check_count("max_breaks", max_breaks, 0), -1, -1)
-    keywords["breaking"] = base.breaking
+    keywords |= {"breaking": base.breaking, "period": base.periods or None}
+    keywords["exog"] = base.exog if base.exog.size else None
     return [ChangePointARFIMA(base.y, n, **keywords) for n in numbers][::-1]

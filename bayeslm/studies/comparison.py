@@ -1,7 +1,7 @@
 """Bayes factors between fits of one series."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
 from bayeslm.changepoint.forecasts import Forecasts
 from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data.display import Block, Printable, formatted
-from bayeslm.errors import ConvergenceWarning, warn
+from bayeslm.errors import BayeslmWarning, ConvergenceWarning, warn
 from bayeslm.evidence.bayes_factors import BayesFactor, kass_raftery
 from bayeslm.evidence.marginal import (
     LARGE_ERROR,
@@ -73,17 +73,29 @@ class Comparison(Printable, Forecasts):
 
     @property
     def notes(self) -> list[str]:
-        """The texts of the fits' warnings, and of any about the marginal likelihoods."""
+        """The texts of the warnings: on sampling, the marginal likelihoods and the best model."""
+        return self._sampling_notes() + list(map(str, self._problems_of_best()))
+
+    def _warned(self) -> Self:
+        for problem in self._problems_of_best():
+            warn(problem)
+        return self
+
+    def _sampling_notes(self) -> list[str]:
         notes = [
             self._in_context(key, str(one))
             for key, fit in self.fits.items()
-            for one in fit.problems
+            for one in fit._sampling_problems()
         ]
         if unsure := [
             self._name(key) for key, se in self.table["se"].items() if not se <= LARGE_ERROR
         ]:
             notes.append(f"log_ml is unreliable for {', '.join(unsure)}. Sample with more draws.")
         return notes
+
+    def _problems_of_best(self) -> list[BayeslmWarning]:
+        """The other models are expected to fit badly."""
+        return self.best._specification_problems
 
     def _in_context(self, key: Hashable, note: str) -> str:
         """A fit's warning, which names only its number of breaks, under the fit's name."""
@@ -126,7 +138,7 @@ def compare(
     """
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError("compare takes a dict of named fits, such as {'a': fit_a, 'b': fit_b}.")
-    return Comparison(fits, method, alpha)
+    return Comparison(fits, method, alpha)._warned()
 
 
 def bayes_factor(
@@ -151,13 +163,14 @@ def _prepare(fits: list[ChangePointFit], method: str, alpha: float | None) -> No
             raise ValueError(
                 f"Only fits can be compared, not a {type(fit).__name__}. Use model.sample()."
             )
-        if not np.array_equal(fit.model.y, fits[0].model.y):
+        if not np.array_equal(fit.model.y, fits[0].model.y, equal_nan=True):
             raise ValueError(
                 "The fits are of different data, so their marginal likelihoods cannot be "
                 "compared. Fit every model to the same series, in the same units."
             )
     for fit in fits:
-        fit.warn()  # a loaded fit has not yet
+        for problem in fit._sampling_problems():  # a loaded fit has not yet warned
+            warn(problem)
     estimate_ahead(fits, method)
 
 

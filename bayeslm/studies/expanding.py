@@ -16,11 +16,13 @@ from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.data.arguments import check_count
 from bayeslm.data.forecast_tables import mixture_forecast
+from bayeslm.data.regressors import check_regressors
 from bayeslm.errors import held_warnings
 from bayeslm.evidence.marginal import NoOverlapError
 from bayeslm.evidence.ratios import check_enough_draws
 from bayeslm.mcmc.devices import Placement
-from bayeslm.studies.breaks import check_model_keywords
+from bayeslm.mcmc.diagnostics import tails
+from bayeslm.studies.breaks import check_model_keywords, rows_of_keywords
 
 _WARM_TUNE_SHARE = 0.2
 _FORECAST_DRAWS = 1000
@@ -63,7 +65,8 @@ class ExpandingModel:
         else:
             self.least, self.most = 0, check_count("max_breaks", self.keywords.pop("max_breaks"), 0)
             check_enough_draws(settings.chains, settings.draws)
-        self._model(y.iloc[: origins[0]], self.least)
+        self.exog = check_regressors(self.keywords.get("exog"), y.index, True).to_numpy()
+        self.keywords["period"] = self._model(y.iloc[: origins[0]], self.least).periods or None
         self.latest: dict[int, ChangePointFit] = {}  # by the number of breaks
         self.chosen: int | None = None
 
@@ -94,11 +97,15 @@ class ExpandingModel:
     ) -> pd.DataFrame:
         """Forecasts of the values after a fit's window, with its draws held fixed."""
         problem = Standardised(fit.model, self.size)
-        ahead = predictive(problem, problem.thinned(fit._draws, _FORECAST_DRAWS), later.size)
+        exog = self.exog[fit.n_obs : fit.n_obs + later.size]
+        ahead = predictive(problem, problem.thinned(fit._draws, _FORECAST_DRAWS), exog)
         (means, variances), values = ahead.given_earlier(later, steps), later[steps - 1 :]
-        shares = np.full(len(means), 1 / len(means))
-        by_draw = stats.norm.logpdf(values, means, np.sqrt(variances))
+        shares, sd = np.full(len(means), 1 / len(means)), np.sqrt(variances)
         table = mixture_forecast(shares, means.T, variances.T, pd.RangeIndex(values.size), level)
+        by_draw = stats.norm.logpdf(values, means, sd)
+        if not ahead.shocks.normal:  # further than one step, the error is given a shock's shape
+            by_draw = ahead.log_shock_density((values - means) / sd) - np.log(sd)
+            table["lower"], table["upper"] = ahead.shock_quantiles(means, sd, tails(level))
         log_density = special.logsumexp(by_draw, axis=0, b=shares[:, None])
         return table.drop(columns="se").assign(log_density=log_density)
 
@@ -108,7 +115,8 @@ class ExpandingModel:
         return allowed & {self.chosen - 1, self.chosen, self.chosen + 1}
 
     def _model(self, window: pd.Series, n_breaks: int) -> ChangePointARFIMA:
-        return ChangePointARFIMA(window, n_breaks, **self.keywords)
+        keywords = rows_of_keywords(self.keywords, self.y, slice(window.size))
+        return ChangePointARFIMA(window, n_breaks, **keywords)
 
     def _sample(self, window: pd.Series, numbers: list[int]) -> list[ChangePointFit]:
         cold = replace(self.settings, seed=window_seed(self.settings.seed, window.size))

@@ -4,13 +4,16 @@ from collections.abc import Iterable
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bayeslm.changepoint.specification import BREAKABLE, count_breaks
 from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
-from bayeslm.studies.breaks import Run, break_models, split_keywords
+from bayeslm.errors import BayeslmWarning
+from bayeslm.studies.break_priors import log_break_prior
+from bayeslm.studies.breaks import Run, at_the_limit, break_models, split_keywords
 from bayeslm.studies.comparison import Comparison
 
 if TYPE_CHECKING:
@@ -46,6 +49,9 @@ class BreakingComparison(Comparison):
     def _name(self, key: Any) -> str:
         return count_breaks(key[1]) + f" in {key[0].replace('+', ' and ')}" * bool(key[1])
 
+    def _problems_of_best(self) -> list[BayeslmWarning]:
+        return super()._problems_of_best() + at_the_limit(self.best, max(n for _, n in self.fits))
+
     def _findings(self) -> list[Block]:
         blocks: list[Block] = [
             "Log marginal likelihood:",
@@ -80,16 +86,21 @@ def compare_breaking(
     """
     if "breaking" in keywords:
         raise ValueError("compare_breaking varies breaking. List the values to try in choices.")
+    break_prior = keywords.pop("break_prior", "uniform")
     of_model, of_run = split_keywords(keywords)
-    run, models = Run(**of_run), {}
+    run, models, log_prior = Run(**of_run), {}, {}
     for choice in (
         _EVERY_CHOICE if choices is None else [choices] if isinstance(choices, str) else choices
     ):
-        for model in break_models(y, max_breaks, breaking=choice, **of_model):
-            models["+".join(model.breaking) if model.n_breaks else _NONE, model.n_breaks] = model
+        group = break_models(y, max_breaks, breaking=choice, **of_model)
+        for model, weight in zip(group, log_break_prior(break_prior, group), strict=True):
+            key = "+".join(model.breaking) if model.n_breaks else _NONE, model.n_breaks
+            models[key], log_prior[key] = model, weight
     if len(models) < 2:
         raise ValueError(
             "There is nothing to compare. Give some choices, and max_breaks of 1 or more."
         )
     fits = dict(zip(models, run.fit(list(models.values())), strict=True))
-    return BreakingComparison(fits, run.method, run.alpha)
+    return BreakingComparison(
+        fits, run.method, run.alpha, np.array([*log_prior.values()])
+    )._warned()

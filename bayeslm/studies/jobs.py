@@ -108,7 +108,8 @@ class ChangePointJob(Job):
 
     def fit(self) -> tuple[ChangePointFit, dict[str, Any]]:
         (fit,) = self.run.fit([self.model])
-        fit.warn()
+        for problem in fit._sampling_problems():
+            warn(problem)
         try:
             estimate = fit.marginal_likelihood(self.run.method, self.run.alpha)
             log_ml, se = estimate.log_ml, estimate.se
@@ -125,4 +126,5 @@ class ChangePointJob(Job):
 
     def facts(self) -> tuple[str, tuple]:
         facts = describe(self.model, self.run.settings), self.run.method, self.run.alpha
-        return str(self.model.n_breaks), facts
+        exog = self.model.exog.to_dict("list")
+        return str(self.model.n_breaks), (*facts, exog) if exog else facts

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
 from bayeslm.changepoint.model import ChangePointARFIMA
@@ -15,7 +14,7 @@ from bayeslm.mcmc.devices import CHAIN_METHODS
 from bayeslm.mcmc.storage import describe
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.model import TUNE, RandomBreakARFIMA, restore
-from bayeslm.studies.breaks import reusable
+from bayeslm.studies.breaks import reusable, rows_of_keywords
 from bayeslm.studies.jobs import Job
 
 MODEL_KEYWORDS = ("kinds", "period", "exog", "outliers", "dist", "volatility", "prior")
@@ -43,11 +42,8 @@ def check_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 def model_of_part(y: Any, rows: slice, keywords: Mapping[str, Any]) -> RandomBreakARFIMA:
     """That of some rows of a series, with the same rows of any regressors."""
-    exog = keywords.get("exog")
-    if exog is not None and len(exog) == len(y):
-        exog = exog.iloc[rows] if hasattr(exog, "iloc") else np.asarray(exog)[rows]
     part = y.iloc[rows] if isinstance(y, pd.Series) else y
-    return RandomBreakARFIMA(part, **{**keywords, "exog": exog})
+    return RandomBreakARFIMA(part, **rows_of_keywords(keywords, y, rows))
 
 
 @dataclass

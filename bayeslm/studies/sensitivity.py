@@ -12,6 +12,7 @@ from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.evidence.bayes_factors import kass_raftery
+from bayeslm.studies.break_priors import log_break_prior
 from bayeslm.studies.breaks import BreakComparison, Run, break_models, split_keywords
 
 if TYPE_CHECKING:
@@ -75,7 +76,7 @@ class Sensitivity(Printable):
         notes = [
             f"Warning, {name}: {note}"
             for name, one in self.comparisons.items()
-            for note in one.notes
+            for note in (one.notes if name == _BASE else one._sampling_notes())
         ]
         shown = formatted(summary, ".3f", n_breaks=".0f")
         return ["Log marginal likelihood:", formatted(self.table.T, ".2f"), shown, verdict, *notes]
@@ -106,6 +107,7 @@ def sensitivity(
     **keywords
         The other keywords of `compare_breaks`, which set what the changes start from.
     """
+    break_prior = keywords.pop("break_prior", "uniform")
     of_model, of_run = split_keywords(keywords)
     run, models = Run(**of_run), {_BASE: break_models(y, max_breaks, **of_model)}
     base, most = models[_BASE][0], len(models[_BASE]) - 1
@@ -113,9 +115,11 @@ def sensitivity(
         priors, min_durations = _usual_changes(base)
     for name, prior in _named(priors).items():
         parts = {part: pair for part, pair in asdict(prior).items() if pair is not None}
-        if ("garch" in parts and not base.garch) or ("arma" in parts and not any(base.order)):
+        has = {"garch": base.garch, "arma": any(base.order), "terms": base._terms.names}
+        if not all(has.get(part, True) for part in parts):
             raise ValueError(
-                f"The prior {name} is of terms that the model lacks. Give order or garch too."
+                f"The prior {name} is of terms that the model lacks. Give order or garch too, or "
+                "for terms a trend, a period or exog."
             )
         models[name] = break_models(y, most, **of_model | {"prior": replace(base.prior, **parts)})
     durations = () if min_durations is None else min_durations
@@ -124,13 +128,16 @@ def sensitivity(
         room = ChangePointARFIMA(y, 0, **changed).most_breaks
         models[f"min_duration={duration}"] = break_models(y, min(most, room), **changed)
 
+    log_priors = {name: log_break_prior(break_prior, x, most) for name, x in models.items()}
     fits = iter(run.fit([model for group in models.values() for model in group]))
-    return Sensitivity(
-        {
-            name: BreakComparison({x.n_breaks: next(fits) for x in group}, run.method, run.alpha)
-            for name, group in models.items()
-        }
-    )
+
+    def compared(name: str) -> BreakComparison:
+        own = {model.n_breaks: next(fits) for model in models[name]}
+        return BreakComparison(own, run.method, run.alpha, log_priors[name])
+
+    comparisons = {name: compared(name) for name in models}
+    comparisons[_BASE]._warned()
+    return Sensitivity(comparisons)
 
 
 def _usual_changes(base: ChangePointARFIMA) -> tuple[list[Prior], list[int]]:

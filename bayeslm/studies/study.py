@@ -9,9 +9,15 @@ import pandas as pd
 
 from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.data.display import Block, Printable, formatted, plural
-from bayeslm.errors import BayeslmWarning, ConvergenceWarning, warn
+from bayeslm.errors import BayeslmWarning, ConvergenceWarning, SpecificationWarning, warn
 from bayeslm.studies import random_breaks
-from bayeslm.studies.breaks import Run, break_models, check_model_keywords, split_keywords
+from bayeslm.studies.breaks import (
+    Run,
+    break_models,
+    check_model_keywords,
+    rows_of_keywords,
+    split_keywords,
+)
 from bayeslm.studies.jobs import ChangePointJob, Job
 from bayeslm.studies.random_breaks import RandomBreakJob, Sampling, model_of_part, split_model
 from bayeslm.studies.running import Folder, Results, Runner, reason
@@ -47,9 +53,11 @@ class Study(Printable):
 
     def summary(self) -> pd.DataFrame:
         """A row a series: its best fit."""
+        return self.table.iloc[self._best_rows()].reset_index(_LEVELS[1:])
+
+    def _best_rows(self) -> pd.Series:
         chances = pd.Series(self.table["probability"].to_numpy())
-        rows = chances.groupby(self.table.index.codes[0], sort=False).idxmax()
-        return self.table.iloc[rows].reset_index(_LEVELS[1:])
+        return chances.groupby(self.table.index.codes[0], sort=False).idxmax()
 
     def _blocks(self) -> list[Block]:
         shown = formatted(
@@ -118,8 +126,9 @@ def fit_many(
     folder : path, optional
         Each fit is saved here as it finishes. A second call takes what it finds, and does the rest.
     **keywords
-        Those of `compare_breaks`, for every model. With ``model=RandomBreakARFIMA``, these and the
-        keywords in ``models`` are those of `find_breaks`, and the result is a `RandomBreakStudy`.
+        Those of `compare_breaks` but ``break_prior``, for every model. With
+        ``model=RandomBreakARFIMA``, these and the keywords in ``models`` are those of
+        `find_breaks`, and the result is a `RandomBreakStudy`.
 
     Examples
     --------
@@ -146,7 +155,21 @@ def fit_many(
     if count := int((table["warnings"] != "").sum()):
         text = f"{count} of {len(table)} fits have warnings: see the table's last column."
         warn(ConvergenceWarning(text))
+    if not is_random and (count := _check_best_fits(study)):
+        text = f"The best model does not suit {count} of the series: see the table's last column."
+        warn(SpecificationWarning(text))
     return study
+
+
+def _check_best_fits(study: Study) -> int:
+    """Add to the table what is wrong with each series' best model, and count those."""
+    count, column = 0, study.table.columns.get_loc("warnings")
+    fits = list(study.fits.values())
+    for row in study._best_rows():
+        problems = fits[row]._specification_problems
+        texts = [study.table.iloc[row, column], *map(str, problems)]
+        study.table.iloc[row, column], count = " ".join(texts).strip(), count + bool(problems)
+    return count
 
 
 def _named_series(series: Any) -> dict[Hashable, Any]:
@@ -216,7 +239,8 @@ def _plan_change_points(series: dict, models: Models, keywords: dict) -> tuple[d
     run = Run(**of_run, progress=False)
 
     def make(name: Hashable, kind: Hashable, y: Any, own: dict) -> dict[tuple, Job]:
-        y = y.iloc[_filled_rows(y)] if isinstance(y, pd.Series) else y
+        if isinstance(y, pd.Series):
+            y, own = y.iloc[_filled_rows(y)], rows_of_keywords(own, y, _filled_rows(y))
         if "n_breaks" in own:
             each = [ChangePointARFIMA(y, **own)]
         else:

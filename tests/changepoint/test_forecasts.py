@@ -44,7 +44,9 @@ def test_one_step_forecasts_with_garch_are_the_models_own():
     y, garch = blm.simulate_changepoint(120, **POINT, **ARMA, garch=(0.3, 0.6)), (0.3, 0.6)
     fit = sure_fit(y[:96], garch)
     problem = Standardised(fit.model)
-    ours = predictive(problem, problem.thinned(fit._draws, 1), 24).given_earlier(y[96:])
+    ours = predictive(problem, problem.thinned(fit._draws, 1), np.empty((24, 0))).given_earlier(
+        y[96:]
+    )
     expected = plain_terms.moments(y, *POINT.values(), **ARMA, garch=garch)
     np.testing.assert_allclose(np.squeeze(ours), np.array(expected)[:, 96:], atol=1e-8)
 

@@ -27,9 +27,9 @@ from tests.support import admissible_sets, log_set_weights
 
 # Longer than the horizon of the shift kernel, so that its correction matters.
 N_OBS, CHAINS, SWEEPS = 70, 2000, 12
-PRIOR = blm.Prior(
-    mu=(0.5, 1), sigma2=(4, 3), d=(-0.4, 0.8), stay=(6, 0.3), arma=(3, 2), garch=(4, 2)
-)
+PRIOR = blm.Prior((0.5, 1), (4, 3), (-0.4, 0.8), (6, 0.3), (3, 2), (4, 2), terms=(0.3, 0.5))
+REGRESSOR, GAPS = np.random.default_rng(1).normal(size=N_OBS).cumsum(), [0, 30, 31, 69]
+IN_THE_MEAN = {"trend": True, "period": 2, "exog": REGRESSOR, "missing": "keep"}
 
 
 def draw_prior(model, rng, count):
@@ -54,6 +54,12 @@ def draw_prior(model, rng, count):
     if model.garch:
         logits = special.logit(rng.beta(*np.transpose([PRIOR.garch, (1, 1)]), (count, 2)))
         more["logit_persistence"], more["logit_share"] = logits.T
+    if model.dist == "t":
+        more["log_nu"] = rng.normal(2, np.sqrt(2), count)
+    if model.trend:
+        trend, season, slope = rng.normal(PRIOR.terms[0], np.sqrt(PRIOR.terms[1]), (3, count, 1))
+        more |= {"trend": trend[:, 0] / (N_OBS - 1), "season": season}
+        more |= {"regression": slope / REGRESSOR.std(), "imputed": np.zeros((count, len(GAPS)))}
     return params.replace(**more)
 
 
@@ -62,8 +68,8 @@ def moments(params):
     parts += [params.logit_ar, params.logit_ma]
     if hasattr(params, "logit_share"):
         parts.append(np.stack([params.logit_persistence, params.logit_share], axis=-1))
-    if hasattr(params, "truncation"):
-        parts.append(params.truncation[..., None])
+    parts += [params[x][..., None] for x in ("truncation", "log_nu", "trend") if hasattr(params, x)]
+    parts += [params[x] for x in ("season", "regression") if hasattr(params, x)]
     first = np.concatenate(parts, axis=-1)
     spreads = [np.abs(np.diff(part)) for part in parts]
     return np.concatenate([first, first**2, *spreads], axis=-1)
@@ -93,6 +99,14 @@ def moments(params):
         pytest.param(
             "chib", 2, ("mu", "sigma2"), {"order": (0, 1), "garch": True}, marks=pytest.mark.slow
         ),
+        *(
+            pytest.param(sampler, 2, breaking, IN_THE_MEAN | terms, marks=pytest.mark.slow, id=name)
+            for name, (sampler, breaking, terms) in {
+                "terms": ("collapsed", ("mu", "d", "sigma2"), {}),
+                "terms-t": ("collapsed", ("mu", "sigma2"), {"dist": "t"}),
+                "terms-garch-t": ("chib", ("mu", "sigma2"), {"dist": "t", "garch": True}),
+            }.items()
+        ),
     ],
     ids=str,
 )
@@ -103,8 +117,9 @@ def test_a_sweep_keeps_the_joint_distribution(
     monkeypatch.setattr(partition, "_MAX_CELLS", 24)  # several dates a cell, as in a long series
     rng = np.random.default_rng(0)
     # The proposals' tables come from this series and stay fixed, which must do no harm.
-    y = stats.zscore(rng.normal(size=N_OBS))
-    y *= np.sign(y[np.argmax(np.abs(y))])
+    missing = np.isin(np.arange(N_OBS), GAPS) & ("missing" in terms)
+    y = stats.zscore(np.where(missing, np.nan, rng.normal(size=N_OBS)), nan_policy="omit")
+    y *= np.sign(y[np.nanargmax(np.abs(y))])
     model = blm.ChangePointARFIMA(y, n_breaks, breaking, 5, **terms, prior=PRIOR)
     problem = Standardised(model, spare=sampler == "collapsed")
     fixed = jax.device_put(problem.target())
@@ -113,16 +128,29 @@ def test_a_sweep_keeps_the_joint_distribution(
 
     def step(params, row):
         normal, seed = row
-        shocks = fixed.shocks.simulate(normal, fixed.shocks.values(params))
+        values = fixed.shocks.values(params)
+        if model.dist == "t":
+            chi_square = jax.random.chisquare(jax.random.key(seed[0]), values.nu, (N_OBS,))
+            normal *= jnp.sqrt((values.nu - 2) / chi_square)
+        shocks = fixed.shocks.simulate(normal, values)
         regimes = params.mu, params.d, jnp.exp(params.log_sigma2), params.breaks
         y = series_from_shocks(shocks, *regimes, fixed.memory.terms(params))
-        y = jnp.pad(y, (0, problem.size - N_OBS))
+        if model.trend:
+            times = np.arange(N_OBS)
+            y += params.trend * (times - times.mean()) + params.season * (-1.0) ** times
+            y += params.regression * (REGRESSOR - REGRESSOR.mean())
+            params = params.replace(imputed=y[missing])
+        y = jnp.pad(jnp.where(missing, 0.0, y), (0, problem.size - N_OBS))
         target = fixed._replace(data=fixed.data._replace(y=y, spectrum=spectrum(y)))
         kernels, start = make_sampler(sampler, target), density.state_at(target, params)
         state, _ = sweep(kernels, make_key(seed), start, target, tuning)
         new = state.params
         errors = density.state_at(target, new).errors
         squares = errors**2 * density.error_score(target, new, errors)[1]
+        if model.dist == "t":  # which has too few moments for its own squares
+            z2 = errors**2 * density.precisions(target, new)
+            z2 /= density.variance_factors(target, new, errors)
+            squares = (3 + jnp.exp(new.log_nu)) * z2 / (jnp.exp(new.log_nu) + z2)
         return new, (new, squares.sum() / N_OBS, jnp.abs(errors - state.errors).max())
 
     run = quick_jit(lambda *xs: jax.lax.map(lambda x: jax.lax.scan(step, x[0], x[1:])[1], xs))

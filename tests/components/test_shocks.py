@@ -4,14 +4,15 @@ import pytest
 
 from bayeslm.components.parameters import Params
 from bayeslm.components.priors import LogInverseGamma, LogitBeta
-from bayeslm.components.shocks import Shocks
+from bayeslm.components.shocks import DISTRIBUTIONS, Shocks
 from bayeslm.components.shocks.garch import GARCHShocks
 
 
+@pytest.mark.parametrize("dist", DISTRIBUTIONS)
 @pytest.mark.usefixtures("x64")
-def test_the_written_scores_of_garch_equal_automatic_differentiation():
-    shocks = GARCHShocks(LogInverseGamma(2.0, 1.0), LogitBeta(3.0, 1.0))
-    params = Params(log_sigma2=np.array([0.3]), logit_persistence=1.5, logit_share=-1.0)
+def test_the_written_scores_of_garch_equal_automatic_differentiation(dist):
+    shocks = GARCHShocks(DISTRIBUTIONS[dist](LogInverseGamma(2.0, 1.0)), LogitBeta(3.0, 1.0))
+    params = Params(log_sigma2=np.array([0.3]), log_nu=1.0, logit_persistence=1.5, logit_share=-1.0)
     observed = np.arange(96) < 90
     u = np.random.default_rng(0).normal(size=96) * observed
 

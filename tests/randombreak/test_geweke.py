@@ -38,6 +38,9 @@ PRIOR = blm.RandomBreakPrior(
 )
 COLLAPSED = {"free_a_gap", "draw_coefficients"}
 STEADY = {"n_filter_moves": np.int32(0)}
+ALL_VARIANCE_MOVES = {
+    "n_variance_moves": np.int32(Proposals._field_defaults["variance_moves"].size)
+}
 FILTER_MOVES = {x: getattr(mixtures, x) for x in ("INDEPENDENT", "LOCAL", "SINGLE")}
 
 
@@ -64,7 +67,7 @@ CASES = {
     **{
         f"variance {name}": (
             {"update_variance", "draw_weights"},
-            STEADY | moves_of("variance_moves", getattr(variance, name)),
+            STEADY | ALL_VARIANCE_MOVES | moves_of("variance_moves", getattr(variance, name)),
             moved,
         )
         for name, moved in {

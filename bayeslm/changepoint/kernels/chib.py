@@ -54,8 +54,8 @@ def _log_conditional(target: Target, state: State) -> Array:
 
 def date_scores(target: Target, state: State) -> Array:
     """Each date's score for each break, with earlier jumps and variance factors left in place."""
-    params, filtered, times = state.params, state.filtered, density.times(target)
-    n_breaks = params.breaks.size
+    params, times = state.params, density.times(target)
+    filtered, n_breaks = density.less_terms(target, state.filtered, params), params.breaks.size
     regime = jnp.arange(n_breaks + 1)[:, None]
     errors = from_own_row(filtered.y, regime, times) + jnp.zeros((n_breaks + 1, 1))
     starts, _ = bounds(params.breaks, target.n_obs)

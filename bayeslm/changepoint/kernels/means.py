@@ -14,8 +14,9 @@ _PASSES = 5  # they cost next to nothing, and the dates mix only as fast as the 
 _LANGEVIN_PASSES = 2
 
 
-def _with_means(target: Target, state: State, mu: Array) -> State:
-    return density.state_at(target, state.params.replace(mu=mu), state.filtered)
+def _with_means(target: Target, state: State, means: Array) -> State:
+    params = collapsing.with_means(target, state.params, means)
+    return density.state_at(target, params, state.filtered)
 
 
 def draw_means(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, Acceptance]:
@@ -24,7 +25,7 @@ def draw_means(key: Array, state: State, target: Target, _: Tuning) -> tuple[Sta
     Invariant: the means given all else, for conjugate shocks.
     """
     means = collapsing.mean_gaussian(target, state.filtered, state.params)[0]
-    return _with_means(target, state, means.at(to_normal(uniforms(key, state.params.mu.size)))), {}
+    return _with_means(target, state, means.at(to_normal(uniforms(key, len(means.root))))), {}
 
 
 def walk_means(
@@ -57,19 +58,22 @@ def update_means(key: Array, state: State, target: Target, _: Tuning) -> tuple[S
 
     Invariant: the means given all else, for any shocks.
     """
-    params, block = state.params, target.model.mean.parameters
+    params, block = state.params, target.mean.parameters
     design = collapsing.jump_design(target, state.filtered, params)
-    free = density.in_use(target, params.mu.size)
+    start, free = collapsing.means_of(target, params), collapsing.means_in_use(target)
 
-    def evaluate(mu: Array) -> tuple[Expansion, Array]:
-        errors = state.errors - density.observed(target, density.jumps(mu - params.mu) @ design)
+    def evaluate(means: Array) -> tuple[Expansion, Array]:
+        change = collapsing.to_jumps(target, means - start) @ design
+        errors = state.errors - density.observed(target, change)
         score, weights = density.error_score(target, params, errors)
         likelihood = (
             density.loglike(target, params, errors),
-            -collapsing.by_mean(design @ score),
+            -collapsing.by_mean(target, design @ score),
             collapsing.mean_information(target, design, weights),
         )
-        return expansion(likelihood, expand_prior(block, mu, target.n_regimes), free=free), errors
+        prior = expand_prior(block, means, target.n_regimes)
+        return expansion(likelihood, prior, free=free), errors
 
-    mu, errors, probability = manifold_mala(key, params.mu, free, evaluate, _LANGEVIN_PASSES)
-    return state.with_params(mu=mu)._replace(errors=errors), {"mu": probability}
+    means, errors, probability = manifold_mala(key, start, free, evaluate, _LANGEVIN_PASSES)
+    moved = collapsing.with_means(target, params, means)
+    return State(moved, state.filtered, errors), {"mu": probability}

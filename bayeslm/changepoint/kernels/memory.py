@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from bayeslm.changepoint import collapsing, density
 from bayeslm.changepoint.interpolation import filter_near
-from bayeslm.changepoint.state import State, Target
+from bayeslm.changepoint.state import Filtered, State, Target
 from bayeslm.components.parameters import Params
 from bayeslm.core.indexing import put, row
 from bayeslm.core.linear import Gaussian
@@ -38,7 +38,7 @@ def update_memory(
         return select(accept[0], proposed, state), {"d": probability[0]}
 
     used = density.in_use(target, d.size)
-    filtered = select(accept[:, None], proposed.filtered, state.filtered)
+    filtered = _by_row(accept, proposed.filtered, state.filtered)
     taken = by_regime(accept, density.regimes(target, params.breaks))
     state = state._replace(
         filtered=filtered, errors=jnp.where(taken, proposed.errors, state.errors)
@@ -54,7 +54,9 @@ def update_collapsed_memory(
     Invariant: d and the means given the rest, for conjugate shocks (Liu, 1994). After a spell of
     long memory, a regime's d and the means lie on a narrow ridge.
     """
-    params, draws = state.params, uniforms(key, 6, state.params.d.size)
+    params, shared = state.params, collapsing.count_shared(target)
+    for_terms, draws = jnp.split(uniforms(key, shared + 6 * params.d.size), [shared])
+    draws = draws.reshape(6, -1)
     # The past can tell far more of d than the regime's length does, and the partition overrates it.
     longest = _steps(target, params, tuning)
     fits = tuning.proposals.partition.segment_fits(params.breaks[None], target.n_obs)
@@ -81,10 +83,14 @@ def update_collapsed_memory(
     (accepted, (means, _)), total = lax.fori_loop(
         0, count, move, ((none, integrate(none)), jnp.zeros(()))
     )
-    mu = means.at(to_normal(draws[1, : params.mu.size]))
-    moved = params.replace(d=jnp.where(accepted, d, params.d), mu=mu)
-    filtered = select(accepted[:, None], proposed, state.filtered)
+    drawn = means.at(to_normal(jnp.append(draws[1, : params.mu.size], for_terms)))
+    moved = collapsing.with_means(target, params.replace(d=jnp.where(accepted, d, params.d)), drawn)
+    filtered = _by_row(accepted, proposed, state.filtered)
     return density.state_at(target, moved, filtered), {"d": total / count}
+
+
+def _by_row(accept: Array, proposed: Filtered, current: Filtered) -> Filtered:
+    return jax.vmap(select)(accept, proposed, current)
 
 
 def _steps(target: Target, params: Params, tuning: Tuning) -> Array:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.collapsing import collapse
+from bayeslm.changepoint.collapsing import collapse, count_shared, with_means
 from bayeslm.changepoint.proposals import dates
 from bayeslm.changepoint.proposals.partition import ProductPartition
 from bayeslm.changepoint.state import State, Target
@@ -30,7 +30,8 @@ def relocate_breaks(
     Invariant: the dates, the means, and any d and sigma2 that break, given the rest (Liu, 1994).
     """
     slots, own_filter = state.params.breaks.size, state.params.d.size > 1
-    partition, (draws, moves) = tuning.proposals.partition, plan(key, slots, tuning)
+    partition = tuning.proposals.partition
+    draws, for_terms, moves = plan(key, slots, count_shared(target), tuning)
 
     def propose(row: Array, params: Params) -> tuple[Params, Array]:
         kind, for_dates, for_regimes = jnp.split(row, [1, 2 * slots + 4])
@@ -57,15 +58,17 @@ def relocate_breaks(
     nothing = zeros_for(collapse, target, state.filtered, state.params)
     start = (state.params, state.filtered if own_filter else None, nothing), jnp.zeros(2)
     (params, filtered, collapsed), rates = lax.fori_loop(0, moves + 1, move, start)
-    params = params.replace(mu=collapsed.means.at(to_normal(draws[0, : params.mu.size])))
+    normal = to_normal(jnp.append(draws[0, : params.mu.size], for_terms))
+    params = with_means(target, params, collapsed.means.at(normal))
     state = density.state_at(target, params, filtered if own_filter else state.filtered)
     return state, named_rates(rates / moves)
 
 
-def plan(key: Array, slots: int, tuning: Tuning) -> tuple[Array, Array]:
-    """A row of uniforms for each round, and the number of moves to make in this sweep."""
+def plan(key: Array, slots: int, spare: int, tuning: Tuning) -> tuple[Array, Array, Array]:
+    """A row of uniforms for each round, some ``spare`` ones, and this sweep's number of moves."""
     moves = jnp.where(tuning.sweep % tuning.proposals.every == 0, _MOVES, 0)
-    return uniforms(key, _MOVES + 1, 6 * slots + 9), moves
+    draws = uniforms(key, spare + (_MOVES + 1) * (6 * slots + 9))
+    return draws[spare:].reshape(_MOVES + 1, -1), draws[:spare], moves
 
 
 def move_rates(probability: Array, old: Array, new: Array) -> Array:

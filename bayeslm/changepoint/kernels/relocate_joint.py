@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.collapsing import mean_gaussian
+from bayeslm.changepoint.collapsing import mean_gaussian, means_of, with_means
 from bayeslm.changepoint.kernels import relocate
 from bayeslm.changepoint.kernels.shocks import shocks_conditional
 from bayeslm.changepoint.proposals import dates
@@ -38,10 +38,10 @@ def relocate_jointly(
     Invariant: the dates, the means, the shocks' parameters and any d that breaks, given the rest.
     """
     slots, partition = state.params.breaks.size, tuning.proposals.partition
-    block, (draws, moves) = target.shocks.parameters, relocate.plan(key, slots, tuning)
+    block, (draws, _, moves) = target.shocks.parameters, relocate.plan(key, slots, 0, tuning)
 
     def points(params: Params) -> tuple[Array, Array]:
-        return params.mu, flatten(block, params)
+        return means_of(target, params), flatten(block, params)
 
     def move(k: Array, carry: tuple) -> tuple:
         (here, log_density, normals, rates), first = carry, k == 0
@@ -58,8 +58,8 @@ def relocate_jointly(
 
         fits = _normal_fits(target, partition, filtered, moved)
         normals = select(first, tuple(map(Gaussian.standardise, fits, points(moved))), normals)
-        mu, of_shocks = map(Gaussian.at, fits, normals)
-        moved = moved.replace(mu=mu, **unflatten(block, of_shocks))
+        means, of_shocks = map(Gaussian.at, fits, normals)
+        moved = with_means(target, moved.replace(**unflatten(block, of_shocks)), means)
         there = density.state_at(target, moved, filtered)
         new = density.loglike(target, moved, there.errors) + density.log_prior(target, moved)
         new -= sum(fit.log_det_root for fit in fits)
@@ -86,6 +86,6 @@ def _normal_fits(
     start = flatten(block, partition.pilot.replace(log_sigma2=log_sigma2))
     rough = params.replace(**unflatten(block, start))
     means, _ = mean_gaussian(target, filtered, rough)
-    errors = density.errors(target, filtered, means.at(0.0), params.breaks)
+    errors = density.errors(target, filtered, with_means(target, params, means.at(0.0)))
     _, evaluate = shocks_conditional(target, rough, errors)
     return means, fisher_scoring(start, evaluate, _SCORING_STEPS)

@@ -59,7 +59,7 @@ def _shifted_errors(target: Target, state: State, k: Array, breaks: Array) -> Ar
     """The errors once break k has moved."""
     params, filtered = state.params, state.filtered
     if params.d.size > 1:
-        return density.errors(target, filtered, params.mu, breaks)
+        return density.errors(target, filtered, params.replace(breaks=breaks))
     if params.mu.size == 1:
         return state.errors
     regime = density.regimes(target, breaks)
@@ -83,7 +83,7 @@ def _nearby_loglike(target: Target, state: State, k: Array, dates: Array) -> Arr
         starts, _ = bounds(params.breaks, target.n_obs)
         others = jnp.where(jnp.arange(jumps.size) == k + 1, 0.0, jumps)[:, None, None]
         lags = times - starts[: jumps.size, None, None]
-        errors = from_own_row(filtered.y, regime, times[None])
+        errors = from_own_row(density.less_terms(target, filtered, params).y, regime, times[None])
         errors -= (others * density.step_response(filtered, regime, lags)).sum(axis=0)
     else:
         errors = from_own_row(state.errors[None], now, times[None])

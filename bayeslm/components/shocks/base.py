@@ -30,7 +30,7 @@ class Shocks(Component, ABC):
     """
 
     name = "shocks"
-    normal: ClassVar[bool] = False  # whether z is
+    normal = False  # whether z is
     independent: ClassVar[bool] = True  # whether h is always 1
 
     def __init__(self, prior: LogInverseGamma) -> None:
@@ -48,6 +48,10 @@ class Shocks(Component, ABC):
     @abstractmethod
     def from_normal(self, normal: np.ndarray, values: Params) -> np.ndarray:
         """Innovations made from standard normal draws, in NumPy. ``values`` broadcast to them."""
+
+    def information(self, z: Array, values: Params) -> Array | float:
+        """About what each innovation tells of its own centre. It only guides proposals."""
+        return 1.0
 
     def variance_factors(self, u: Array, values: Params, first: Any = 1.0) -> Array:
         """Each h, from the ``first`` on, or one for all."""
@@ -71,7 +75,8 @@ class Shocks(Component, ABC):
     def error_score(self, u: Array, values: Params, observed: Array) -> tuple[Array, Array]:
         """The derivative in each u of the ``observed`` terms' sum, and about its information."""
         score = jax.grad(lambda x: self.log_terms(x, values).sum(where=observed))(u)
-        return score, 1 / self.variance_factors(u, values)
+        factors = self.variance_factors(u, values)
+        return score, self.information(u * jax.lax.rsqrt(factors), values) / factors
 
     def parameter_score(
         self, u: Array, params: Params, membership: Array, n_regimes: Array

@@ -1,4 +1,4 @@
-"""Normal shocks whose variance follows GARCH(1, 1) (Bollerslev, 1986)."""
+"""Shocks whose variance follows GARCH(1, 1) (Bollerslev, 1986)."""
 
 from typing import Any
 
@@ -9,16 +9,16 @@ from jax import Array
 
 from bayeslm.components.constraints import UnitInterval
 from bayeslm.components.parameters import Draws, Parameter, Params, flatten, unflatten
-from bayeslm.components.priors import LogInverseGamma, LogitBeta
-from bayeslm.components.shocks.gaussian import GaussianShocks
+from bayeslm.components.priors import LogitBeta
+from bayeslm.components.shocks.base import Shocks
 from bayeslm.core import garch
 from bayeslm.core.arma import lagged
 from bayeslm.core.running import running_decay
 from bayeslm.core.trees import map_rows
 
 
-class GARCHShocks(GaussianShocks):
-    """sigma2 is the unconditional variance.
+class GARCHShocks(Shocks):
+    """The ``innovations`` are any independent shocks. sigma2 is the unconditional variance.
 
     The persistence alpha + beta is sampled, with alpha's share of it, so that the variance is
     always stationary. Users see the omega, alpha, beta and gamma of Nonejad (2013).
@@ -27,12 +27,23 @@ class GARCHShocks(GaussianShocks):
     name = "garch"
     independent = False
 
-    def __init__(self, prior: LogInverseGamma, persistence: LogitBeta) -> None:
-        super().__init__(prior)
-        self.parameters += [
+    def __init__(self, innovations: Shocks, persistence: LogitBeta) -> None:
+        self.innovations = innovations
+        self.parameters = [
+            *innovations.parameters,
             Parameter("persistence", persistence, UnitInterval(), initial=0.9, reported=False),
             Parameter("share", LogitBeta(1.0, 1.0), UnitInterval(), initial=1 / 9, reported=False),
         ]
+
+    @property
+    def normal(self) -> bool:  # type: ignore[override]
+        return self.innovations.normal
+
+    def log_density(self, z: Array, values: Params) -> Array:
+        return self.innovations.log_density(z, values)
+
+    def from_normal(self, normal: np.ndarray, values: Params) -> np.ndarray:
+        return self.innovations.from_normal(normal, values)
 
     @property
     def derived(self) -> list[Parameter]:
@@ -74,9 +85,10 @@ class GARCHShocks(GaussianShocks):
 
     def error_score(self, u: Array, values: Params, observed: Array) -> tuple[Array, Array]:
         (alpha, beta), factors = self.coefficients(values), self.variance_factors(u, values)
-        by_factor = jnp.where(observed, (u**2 / factors - 1) / (2 * factors), 0.0)
+        pull, z = self._pull(u, factors, values), u * jax.lax.rsqrt(factors)
+        by_factor = jnp.where(observed, (u * pull - 1) / (2 * factors), 0.0)
         by_square = alpha * running_decay(beta, lagged(by_factor[::-1], 1))[::-1]
-        return u * (2 * by_square - 1 / factors), 1 / factors
+        return 2 * u * by_square - pull, self.innovations.information(z, values) / factors
 
     def parameter_score(
         self, u: Array, params: Params, membership: Array, n_regimes: Array
@@ -94,4 +106,20 @@ class GARCHShocks(GaussianShocks):
         chain = jnp.stack(jax.jacfwd(coefficients)(flatten(self.shared, params)))
         by_regime = map_rows(lambda own: own - alpha * slope(own * u**2), membership, n_regimes)
         jacobian = jnp.vstack([by_regime, slope(chain.T @ jnp.stack([u**2 - 1, factors - 1]))])
-        return jacobian @ (u**2 / factors - 1) / 2, jacobian @ jacobian.T / 2
+        by_log_variance = (u * self._pull(u, factors, values) - 1) / 2
+        if self.normal:
+            return jacobian @ by_log_variance, jacobian @ jacobian.T / 2
+
+        def log_densities(point: Array) -> Array:
+            moved = self.values(params.replace(**unflatten(self.shared, point)))
+            return jnp.where(observed, self.log_density(u * jax.lax.rsqrt(factors), moved), 0.0)
+
+        own = jax.jacfwd(log_densities)(flatten(self.shared, params)).T
+        scores = jacobian * by_log_variance + jnp.pad(own, ((len(by_regime), 0), (0, 0)))
+        return scores.sum(axis=1), scores @ scores.T
+
+    def _pull(self, u: Array, factors: Array, values: Params) -> Array:
+        """Minus the derivative of each u's log density, with its factor held."""
+        if self.normal:
+            return u / factors
+        return -jax.grad(lambda x: self.log_density(x * jax.lax.rsqrt(factors), values).sum())(u)

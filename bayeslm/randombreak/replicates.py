@@ -1,0 +1,73 @@
+"""For some draws: the density of each value, and series that the model could have made.
+
+Draws are in rows, and dates count the full calendar.
+"""
+
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.nn import softmax
+from scipy import signal
+
+from bayeslm.components.parameters import Draws
+from bayeslm.components.shocks.volatility import StochasticVolatility
+from bayeslm.randombreak import paths
+from bayeslm.randombreak.standardised import Standardised
+from bayeslm.runtime.batches import in_batches
+from bayeslm.runtime.compiling import quick_jit
+from bayeslm.runtime.precision import float64
+
+# For the volatility, in its standard deviations. The spacing is about its smallest innovation.
+_GRID = np.linspace(-5, 5, 81)
+
+
+def pointwise_loglike(problem: Standardised, draws: Draws, filled: np.ndarray) -> np.ndarray:
+    """Of each value given the earlier ones, with the volatility's path integrated out."""
+    shocks, spare = problem.parts.shocks, ((0, 0), (0, problem.size - problem.length))
+    levels = paths.log_variance_steps(draws, problem.length)
+    errors = np.array(list(paths.errors_by_draw(problem, draws, filled)))
+    squares = np.pad(errors**2 * np.exp(-levels), spare)
+    tails = np.searchsorted(shocks.prior.nu.values, draws["nu"])
+    rows = squares, tails, draws["volatility_sd"], draws["volatility_root"]
+    with float64():
+        terms = in_batches(partial(_filtered, shocks, np.pad(problem.observed, spare[1])), rows)
+    return terms[:, : problem.length] - levels / 2
+
+
+def replicates(problem: Standardised, draws: Draws, rng: np.random.Generator) -> np.ndarray:
+    """A series with each draw's events, and with shocks and a volatility of its own."""
+    root, sd, length = draws["volatility_root"], draws["volatility_sd"], problem.length
+    news = rng.standard_normal((root.size, length))
+    news[:, 1:] *= np.sqrt(1 - root**2)[:, None]
+    path = np.array([signal.lfilter([1], [1, -x], own) for x, own in zip(root, news, strict=True)])
+    h = paths.log_variance_steps(draws, length) + sd[:, None] * path
+    errors = np.exp(h / 2) * rng.standard_t(draws["nu"][:, None], h.shape)
+    responses = paths.impulse_responses(problem.parts.memory, draws, length)
+    noise = signal.fftconvolve(responses, errors, axes=1)[:, :length]
+    return paths.mean_paths(problem, draws, problem.columns()) + noise
+
+
+@quick_jit
+def _filtered(shocks: StochasticVolatility, observed: Array, rows: tuple) -> Array:
+    """The filter of a hidden Markov chain on a grid (Kitagawa, 1987)."""
+
+    def one(row: tuple) -> Array:
+        squares, tails, sd, root = row
+
+        def with_volatility() -> Array:
+            moves = softmax(-((_GRID - root * _GRID[:, None]) ** 2) / (2 - 2 * root**2), axis=1)
+            terms = shocks.log_density(squares[:, None], sd * _GRID, tails) * observed[:, None]
+            largest = terms.max(axis=1)
+
+            def step(chances: Array, likelihood: Array) -> tuple[Array, Array]:
+                joint = chances * likelihood + 1e-300
+                return joint @ moves / joint.sum(), joint.sum()
+
+            start = softmax(-(_GRID**2) / 2)
+            return largest + jnp.log(lax.scan(step, start, jnp.exp(terms - largest[:, None]))[1])
+
+        return lax.cond(sd > 0, with_volatility, lambda: shocks.log_density(squares, 0.0, tails))
+
+    return lax.map(one, rows)
