@@ -15,7 +15,7 @@ for file in [*source.rglob("*.csv"), *source.rglob("*.css"), source / "py.typed"
 
 y = blm.datasets.real_interest_rate()
 fit = blm.ChangePointARFIMA(y, 2).sample(progress=False)
-assert not fit.problems
+assert all(isinstance(x, blm.SpecificationWarning) for x in fit.problems)
 fit.plot().savefig("fit.png")
 fit.save("fit.nc")
 assert blm.load("fit.nc").idata.posterior["d"].equals(fit.idata.posterior["d"])

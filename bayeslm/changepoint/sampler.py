@@ -21,6 +21,7 @@ from bayeslm.runtime.threads import run_in_threads
 __all__ = ["Settings", "check_room", "sample_models"]
 
 _BYTES_A_VALUE = 2000  # of the series, in the kernels' work arrays
+_BYTES_OF_TABLES = 8 * 2**20  # of one chain's product partition, at most
 _COPIES = 8  # of the draws that sampling, ArviZ and the evidence hold at one time
 
 
@@ -39,6 +40,7 @@ def sample_models(
     """
     placement = placement or place()
     check_room([x.n_breaks for x in models], max((x.n_obs for x in models), default=0), settings)
+    _check_tables(models, settings, placement)
     problems = [Standardised(model, size, settings.sampler == "collapsed") for model in models]
     earlier: Sequence[Draws | None] = starts or [None] * len(models)
     with (
@@ -67,6 +69,19 @@ def check_room(numbers_of_breaks: Sequence[int], n_obs: int, settings: Settings)
     what = f"{settings.chains} chains of {settings.draws:,} draws"
     what += f" for each of {len(numbers_of_breaks)} models" * (len(numbers_of_breaks) > 1)
     check_memory(8 * _COPIES * values + _BYTES_A_VALUE * n_obs, what, "Ask for fewer draws.")
+
+
+def _check_tables(
+    models: Sequence[Specification], settings: Settings, placement: Placement
+) -> None:
+    """In a batch, each chain has its own tables and work arrays on the device."""
+    if placement.method != "vectorized" or not models:
+        return
+    size, chains = max(x.n_obs for x in models), -(-settings.chains // len(placement.devices))
+    tabled = settings.sampler == "collapsed" and any(x.n_breaks for x in models)
+    each = tabled * _BYTES_OF_TABLES + _BYTES_A_VALUE * size
+    what = f"A batch of {chains:,} chains"
+    check_memory(int(chains * each), what, "Ask for fewer chains.", placement.devices[0])
 
 
 def _all_proposals(

@@ -4,7 +4,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from bayeslm.cli.output import one_line_messages, print_message
+from bayeslm.cli.output import escape_what_cannot_be_printed, one_line_messages, print_message
 from bayeslm.cli.parser import COMMANDS, make_parser
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -12,6 +12,7 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
+    escape_what_cannot_be_printed()
     args = make_parser().parse_args(argv)
     try:
         with one_line_messages():

@@ -187,7 +187,12 @@ def add_sampling_flags(add: Callable, draws: int | None, tune: int) -> None:
         "--tune", type=int, default=tune, metavar="N", help=f"sweeps before those (default: {tune})"
     )
     add("--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)")
-    add("--device", choices=("cpu", "gpu", "tpu"), help="where to sample (default: JAX's own)")
+    add(
+        "--device",
+        choices=("cpu", "gpu", "tpu"),
+        metavar="NAME",
+        help="cpu or gpu (default: JAX's own)",
+    )
 
 
 def model_keywords(args: argparse.Namespace) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """What the commands write: results on standard output, messages on standard error, and plots."""
 
+import io
 import json
 import logging
 import sys
@@ -13,6 +14,12 @@ from bayeslm.errors import BayeslmWarning
 from bayeslm.runtime.files import atomic_write, check_writable
 
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
+
+
+def escape_what_cannot_be_printed() -> None:
+    """A console with a small alphabet, such as cp1252, must not lose a run to a column's name."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 def print_message(text: str) -> None:
@@ -58,15 +65,18 @@ def check_plot_path(path: str | None, input_path: str | None) -> None:
 
 
 def show_result(text: str, messages: Sequence[str], plot: Callable, plot_path: str | None) -> None:
-    """Print a result and its warnings, then write its plot if one was asked for."""
-    print(text, flush=True)
-    for message in messages:
-        if not (sys.stdout.isatty() and message in text):  # not twice on one screen
-            print_message(f"warning: {message}")
+    """Write any plot, and print a result and its warnings. A failure of one spares the other."""
+    try:
+        if plot_path is not None:
+            use_no_display()
+            with atomic_write(plot_path) as scratch:
+                plot().savefig(scratch, dpi=120, format=Path(plot_path).suffix[1:])
+    finally:
+        print(text, flush=True)
+        for message in messages:
+            if not (sys.stdout.isatty() and message in text):  # not twice on one screen
+                print_message(f"warning: {message}")
     if plot_path is not None:
-        use_no_display()
-        with atomic_write(plot_path) as scratch:
-            plot().savefig(scratch, dpi=120, format=Path(plot_path).suffix[1:])
         print_message(f"wrote {plot_path}")
 
 

@@ -5,10 +5,17 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from bayeslm._version import __version__
-from bayeslm.cli import breaks, find, memory, report, show
+from bayeslm.cli import breaks, doctor, find, memory, report, show
 from bayeslm.cli.flags import add_reading_flags
 
-COMMANDS = {"find": find, "report": report, "breaks": breaks, "memory": memory, "show": show}
+COMMANDS = {
+    "find": find,
+    "report": report,
+    "breaks": breaks,
+    "memory": memory,
+    "show": show,
+    "doctor": doctor,
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -25,21 +32,23 @@ def make_parser() -> argparse.ArgumentParser:
         title="commands", required=True, metavar="COMMAND", dest="command"
     )
     for name, command in COMMANDS.items():
-        about, usage = command.DESCRIPTION, "%(prog)s [FILE] [options]"
+        about, reads = command.DESCRIPTION, getattr(command, "READS_A_FILE", True)
+        usage = f"%(prog)s{' [FILE]' * reads} [options]"
         subparser = subparsers.add_parser(
             name, help=about, description=about, usage=usage, **_examples(command)
         )
         add = subparser.add_argument
-        add(
-            "file",
-            nargs="?",
-            metavar="FILE",
-            help="text, a workbook, JSON, Parquet, Stata, R or netCDF; - for standard input "
-            "(default: the US real interest rate)",
-        )
         command.add_flags(add)
         add("--json", action="store_true", help="print the result as JSON, and nothing else")
-        add_reading_flags(subparser.add_argument_group("reading the file").add_argument)
+        if reads:
+            add(
+                "file",
+                nargs="?",
+                metavar="FILE",
+                help="text, a workbook, JSON, Parquet, Stata, R or netCDF; - for standard input "
+                "(default: the US real interest rate)",
+            )
+            add_reading_flags(subparser.add_argument_group("reading the file").add_argument)
     return parser
 
 

@@ -1,13 +1,25 @@
 """Where chains run: in threads on the CPU's cores, or as one batch over some devices."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
-from typing import Any
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 
 from bayeslm.data.arguments import check_choice
+from bayeslm.errors import BayeslmWarning, warn
+from bayeslm.runtime.plugins import stale_plugin
 
 CHAIN_METHODS = ("parallel", "sequential", "vectorized")
+_NO_TPU = (
+    "A TPU has no complex numbers of double precision, which the filters need. Give device='cpu' "
+    "or 'gpu'."
+)
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -40,21 +52,63 @@ def place(chain_method: str | None = None, device: Any = None) -> Placement:
     return Placement(chain_method, devices[:1])
 
 
+def on_its_device(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Let the keyword ``device`` govern all the work of a call, and not its chains alone."""
+
+    @wraps(function)
+    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        with computing_on(kwargs.get("device")):
+            return function(*args, **kwargs)
+
+    return call
+
+
+def computing_on(device: Any) -> AbstractContextManager:
+    """A block whose work goes to this device, or to the first of several."""
+    return nullcontext() if device is None else jax.default_device(_devices(device)[0])
+
+
+def by_name(device: Any) -> Any:
+    """With a name such as ``"gpu:1"`` for each device object, which could not go to a worker."""
+    if isinstance(device, list | tuple):
+        return tuple(map(by_name, device))
+    return f"{device.platform}:{device.id}" if isinstance(device, jax.Device) else device
+
+
 def _devices(device: Any) -> tuple[Any, ...]:
+    _check_plugin()
     device = jax.config.jax_default_device if device is None else device  # type: ignore[attr-defined]
-    if device is None or isinstance(device, str):
-        try:
-            return tuple(jax.local_devices(backend=device))
-        except RuntimeError:
-            raise ValueError(
-                f"JAX finds no {device!r} device here, only {jax.default_backend()!r}. For an "
-                "NVIDIA GPU install bayeslm with its [cuda] extra; or leave device=None."
-            ) from None
-    devices = tuple(device) if isinstance(device, list | tuple) else (device,)
+    given = device if isinstance(device, list | tuple) else [device]
+    devices = tuple(
+        x for one in given for x in (_named(one) if isinstance(one, str | None) else [one])
+    )
     if not devices or not all(isinstance(one, jax.Device) for one in devices):
         raise ValueError(
-            f"device must be 'cpu', 'gpu', 'tpu', or one or more of jax.devices(); got {device!r}."
+            f"device must be 'cpu', 'gpu', or one or more of jax.devices(); got {device!r}."
         )
     if len(set(devices)) < len(devices) or len({one.platform for one in devices}) > 1:
         raise ValueError(f"The devices must be distinct and of one kind; got {device!r}.")
+    if devices[0].platform == "tpu":
+        raise ValueError(_NO_TPU)
     return devices
+
+
+def _named(name: str | None) -> list[Any]:
+    kind, _, number = (name or "").partition(":")
+    if kind == "tpu":
+        raise ValueError(_NO_TPU)
+    with suppress(RuntimeError):
+        if found := [
+            x for x in jax.local_devices(backend=kind or None) if number in ("", str(x.id))
+        ]:
+            return found
+    raise ValueError(
+        f"JAX finds no {name!r} device here, only {jax.default_backend()!r}. For an NVIDIA GPU "
+        "install bayeslm with its [cuda] extra; or leave device=None."
+    )
+
+
+@cache
+def _check_plugin() -> None:
+    if problem := stale_plugin():
+        warn(BayeslmWarning(problem))

@@ -7,10 +7,10 @@ from importlib import import_module
 from tempfile import TemporaryDirectory
 from types import ModuleType
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+import platformdirs
 import xarray as xr
 
 from bayeslm._version import __version__
@@ -25,11 +25,13 @@ def arviz() -> ModuleType:
         try:
             return import_module("arviz")
         except OSError:  # it notes the day of that in the cache folder, which may be unwritable
-            with (
-                TemporaryDirectory() as spare,
-                patch("platformdirs.user_cache_dir", lambda *_, **__: spare),
-            ):
-                return import_module("arviz")
+            usual = platformdirs.user_cache_dir
+            with TemporaryDirectory() as spare:
+                platformdirs.user_cache_dir = lambda *_, **__: spare
+                try:
+                    return import_module("arviz")
+                finally:
+                    platformdirs.user_cache_dir = usual
 
 
 def to_tree(

@@ -17,7 +17,7 @@ from bayeslm.data import arguments
 from bayeslm.data.display import to_json_values
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import check_noisy
-from bayeslm.mcmc.devices import place
+from bayeslm.mcmc.devices import on_its_device, place
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.model import RandomBreakARFIMA, sample_beside
 from bayeslm.report import findings, sections
@@ -137,6 +137,7 @@ class Report:
         return Section("reproduce", "To reproduce this", blocks, findings)
 
 
+@on_its_device
 def make_report(
     y: Any,
     *,

@@ -20,16 +20,22 @@ _BLANK = ContextVar("blank", default=False)
 
 
 @cache
-def _options() -> dict[str, Any]:
+def _options(platform: str) -> dict[str, Any]:
     """Those of the options that this XLA knows: they come and go between releases."""
     known = {}
-    for name, value in _CPU_OPTIONS.items() if jax.default_backend() == "cpu" else ():
+    for name, value in _CPU_OPTIONS.items() if platform == "cpu" else ():
         try:
             jax.jit(lambda: 0).lower().compile({name: value})
         except jax.errors.JaxRuntimeError:
             continue
         known[name] = value
     return known
+
+
+def _platform() -> str:
+    """That of the device on which this thread computes."""
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return getattr(device, "platform", device) or jax.default_backend()
 
 
 def quick_jit(function: Callable, static: tuple[str, ...] = ()) -> Callable:
@@ -41,13 +47,13 @@ def quick_jit(function: Callable, static: tuple[str, ...] = ()) -> Callable:
     lock = threading.Lock()
 
     @cache
-    def jitted() -> Any:
-        return jax.jit(function, static_argnames=static, compiler_options=_options())
+    def jitted(platform: str) -> Any:
+        return jax.jit(function, static_argnames=static, compiler_options=_options(platform))
 
     @wraps(function)
     def call(*args: Any, **kwargs: Any) -> Any:
         with lock:
-            compiled = jitted()
+            compiled = jitted(_platform())
         if _BLANK.get():
             shapes = compiled.trace(*args, **kwargs).out_info
             return jax.tree.map(lambda one: np.zeros(one.shape, one.dtype), shapes)

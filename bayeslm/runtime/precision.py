@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 import jax
 
+from bayeslm.runtime.forks import note_start
+
 
 @contextmanager
 def float64() -> Iterator[None]:
@@ -13,6 +15,7 @@ def float64() -> Iterator[None]:
     The settings are per thread, so a worker thread enters this itself. Arrays that leave the
     block fall back to float32 at their next use: convert them to NumPy first.
     """
+    note_start()
     with (
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),

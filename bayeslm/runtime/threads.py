@@ -1,6 +1,5 @@
 """Run jitted work on every core. JAX releases the interpreter lock, so threads are enough."""
 
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
@@ -10,6 +9,7 @@ from typing import TypeVar
 import jax
 
 from bayeslm.runtime.precision import float64
+from bayeslm.runtime.resources import usable_cores
 
 Result = TypeVar("Result")
 
@@ -33,8 +33,7 @@ def run_in_threads(
         with float64(), jax.default_device(device):
             return task()
 
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    pool = ThreadPoolExecutor(workers or cores, thread_name_prefix="bayeslm")
+    pool = ThreadPoolExecutor(workers or usable_cores(), thread_name_prefix="bayeslm")
     try:
         futures = [pool.submit(copy_context().run, run, task) for task in tasks]
         pending = set(futures)

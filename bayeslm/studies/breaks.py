@@ -18,7 +18,7 @@ from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning, SpecificationWarning
 from bayeslm.evidence.marginal import check_estimator
 from bayeslm.evidence.ratios import check_enough_draws
-from bayeslm.mcmc.devices import CHAIN_METHODS, place
+from bayeslm.mcmc.devices import CHAIN_METHODS, by_name, on_its_device, place
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.studies.break_priors import log_break_prior
 from bayeslm.studies.comparison import Comparison
@@ -121,6 +121,7 @@ def at_the_limit(best: ChangePointFit, most: int) -> list[BayeslmWarning]:
     ]
 
 
+@on_its_device
 def compare_breaks(
     y: Any,
     max_breaks: int | None = None,
@@ -208,7 +209,7 @@ class Run:
     device: Any = None
 
     def __post_init__(self) -> None:
-        seed = arguments.check_seed(self.seed)
+        seed, self.device = arguments.check_seed(self.seed), by_name(self.device)
         self.settings = Settings(self.draws, self.tune, self.chains, seed, self.sampler)
         if self.chain_method is not None:
             arguments.check_choice("chain_method", self.chain_method, CHAIN_METHODS)

@@ -14,7 +14,7 @@ from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.data.labels import first_position_from, label_text
 from bayeslm.data.series import check_series
 from bayeslm.errors import ConvergenceWarning, noted
-from bayeslm.mcmc.devices import place
+from bayeslm.mcmc.devices import on_its_device, place
 from bayeslm.mcmc.diagnostics import MAX_R_HAT
 from bayeslm.mle.har import har_forecasts, least_window
 from bayeslm.randombreak.model import TUNE_SHARE
@@ -124,6 +124,7 @@ class ForecastEvaluation(Printable):
         return [heading, shown, *(f"Warning: {note}" for note in self.notes)]
 
 
+@on_its_device
 def evaluate_forecasts(
     y: Any,
     start: Any,
@@ -143,6 +144,7 @@ def evaluate_forecasts(
     device: Any = None,
     executor: Any = None,
     folder: Folder | None = None,
+    refit: bool = False,
 ) -> ForecastEvaluation:
     """Forecast each value from ``start`` on, from the values before it.
 
@@ -170,7 +172,7 @@ def evaluate_forecasts(
     draws, tune, chains, seed, sampler, progress, chain_method, device
         As in `ChangePointARFIMA.sample`. A refit goes on from the last, with a fifth of ``tune``.
         A random-break model starts afresh, with a tenth.
-    executor, folder
+    executor, folder, refit
         As in `fit_many`, for the fits of random-break models.
 
     Examples
@@ -186,7 +188,7 @@ def evaluate_forecasts(
             f"steps={steps} reaches past the end of the series. Start earlier, or take fewer steps."
         )
     origins = range(first, y.size - steps + 1, arguments.check_count("refit_every", refit_every, 1))
-    runner = Runner(executor, folder, seed)
+    runner = Runner(executor, folder, seed, refit)
     settings = Settings(draws, tune, chains, arguments.check_seed(seed), sampler)
     placement = place(chain_method, device)
     models = _USUAL_MODELS if models is None else models

@@ -12,6 +12,7 @@ from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning
+from bayeslm.mcmc.devices import on_its_device
 from bayeslm.studies.break_priors import log_break_prior
 from bayeslm.studies.breaks import Run, at_the_limit, break_models, split_keywords
 from bayeslm.studies.comparison import Comparison
@@ -61,6 +62,7 @@ class BreakingComparison(Comparison):
         return blocks + [self.best.break_dates().map(label_text)] * (self.best.n_breaks > 0)
 
 
+@on_its_device
 def compare_breaking(
     y: Any,
     max_breaks: int | None = None,

@@ -2,9 +2,7 @@
 
 import hashlib
 import json
-import os
 import re
-import sys
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,35 +10,26 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bayeslm._version import __version__
 from bayeslm.changepoint.fit import ChangePointFit
 from bayeslm.changepoint.model import ChangePointARFIMA, restore
 from bayeslm.data.labels import encode_labels
 from bayeslm.errors import ConvergenceWarning, held_warnings, warn
 from bayeslm.evidence.marginal import NoOverlapError
-from bayeslm.mcmc.storage import describe, read_fit
+from bayeslm.mcmc.devices import computing_on
+from bayeslm.mcmc.storage import SavedFit, describe, read_fit
 from bayeslm.runtime.files import atomic_write
+from bayeslm.runtime.forks import would_hang
 from bayeslm.studies.breaks import Run
-
-_fork = {"from_running_jax": False, "unsafe": False}
-
-
-def _before_fork() -> None:
-    bridge = sys.modules.get("jax._src.xla_bridge")
-    _fork["from_running_jax"] = getattr(bridge, "backends_are_initialized", lambda: False)()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_before_fork, after_in_child=lambda: _fork.update(unsafe=_fork["from_running_jax"])
-    )
 
 
 @dataclass(frozen=True, eq=False)
 class Finished:
-    """A fit, and its row of the study's table."""
+    """A fit, its row of the study's table, and the version of the package that made it."""
 
     fit: Any
     row: dict[str, Any]
+    version: str = __version__
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +39,7 @@ class Job(ABC):
     series: Any
     name: Any
     model: Any
+    run: Any
     restore: ClassVar  # makes its fit from a file
 
     @abstractmethod
@@ -62,21 +52,25 @@ class Job(ABC):
 
     def __call__(self) -> Finished:
         """Warnings go into the row: a worker has nobody to give them to."""
-        if _fork["unsafe"]:
+        if would_hang():
             raise ValueError(
                 "This worker was forked from a process that had used JAX, where it would hang. "
                 "Give the pool mp_context=multiprocessing.get_context('spawn')."
             )
-        with held_warnings() as held:
+        with held_warnings() as held, computing_on(self.run.device):
             fit, row = self.fit()
         return Finished(fit, row | {"warnings": " ".join(held)})
 
     def saved_in(self, folder: Path) -> Finished | None:
         """What an earlier run of this very job left, if that is whole."""
         file = self._file(folder)
+
+        def restore(saved: SavedFit) -> Finished:
+            return Finished(self.restore(saved), row, saved.tree.attrs["bayeslm_version"])
+
         try:
             row = json.loads(file.with_suffix(".json").read_text())
-            return Finished(read_fit(file, self.restore), row)
+            return read_fit(file, restore)
         except (OSError, ValueError):
             return None
 

@@ -10,7 +10,7 @@ from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.data import arguments
 from bayeslm.data.labels import label_text
 from bayeslm.mcmc.chain import Settings
-from bayeslm.mcmc.devices import CHAIN_METHODS
+from bayeslm.mcmc.devices import CHAIN_METHODS, by_name
 from bayeslm.mcmc.storage import describe
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.model import TUNE, RandomBreakARFIMA, restore
@@ -58,7 +58,7 @@ class Sampling:
     device: Any = None
 
     def __post_init__(self) -> None:
-        self.seed = arguments.check_seed(self.seed)
+        self.seed, self.device = arguments.check_seed(self.seed), by_name(self.device)
         self.settings = Settings(
             1 if self.draws is None else self.draws, self.tune, self.chains, self.seed
         )

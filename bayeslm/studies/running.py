@@ -10,6 +10,9 @@ from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
+from bayeslm._version import __version__
+from bayeslm.data.arguments import check_flag
+from bayeslm.data.display import listed
 from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.runtime.files import check_writable
 from bayeslm.studies.jobs import Finished, Job
@@ -26,9 +29,14 @@ class Results(NamedTuple):
 
 
 class Runner:
-    """The checked ``executor`` and ``folder`` of a study with this ``seed``."""
+    """The checked ``executor`` and ``folder`` of a study with this ``seed``.
 
-    def __init__(self, executor: Any, folder: Folder | None, seed: int | None) -> None:
+    With ``refit``, fits that another version made are not taken from the folder.
+    """
+
+    def __init__(
+        self, executor: Any, folder: Folder | None, seed: int | None, refit: bool = False
+    ) -> None:
         if hasattr(executor, "get_executor"):
             executor = executor.get_executor(pure=False)
         if not isinstance(executor, Executor | None):
@@ -40,12 +48,16 @@ class Runner:
             raise ValueError(
                 "A study with seed=None could not be resumed from its folder. Give a seed."
             )
-        self.executor, self.folder = executor, folder
+        if check_flag("refit", refit) and folder is None:
+            raise ValueError(
+                "refit concerns the fits in a folder. Give folder too, or leave it out."
+            )
+        self.executor, self.folder, self.refit = executor, folder, refit
 
     def run(self, jobs: Mapping[Any, Job], progress: bool) -> Results:
         """Do the jobs that the folder lacks. One that fails stops no other."""
         place, errors = None if self.folder is None else _make_folder(self.folder), {}
-        done = {key: saved for key, job in jobs.items() if place and (saved := job.saved_in(place))}
+        done = self._resume(jobs, place) if place else {}
         resumed, waiting = len(done), {key: job for key, job in jobs.items() if key not in done}
         bar = tqdm(
             total=len(jobs), initial=resumed, desc="Fitting", unit="fit", disable=not progress
@@ -60,6 +72,19 @@ class Runner:
                     _keep(jobs[key], place, done[key])
                 bar.update()
         return Results({key: done[key] for key in jobs if key in done}, errors, resumed)
+
+    def _resume(self, jobs: Mapping[Any, Job], place: Path) -> dict[Any, Finished]:
+        done = {key: saved for key, job in jobs.items() if (saved := job.saved_in(place))}
+        others = {key: x.version for key, x in done.items() if x.version != __version__}
+        if others and not self.refit:
+            warn(
+                BayeslmWarning(
+                    f"{len(others)} of the fits in {self.folder} are from bayeslm "
+                    f"{listed(sorted({*others.values()}))}, and this is {__version__}. They are "
+                    "kept. To make them again, pass refit=True."
+                )
+            )
+        return {key: x for key, x in done.items() if not (self.refit and key in others)}
 
 
 def reason(error: Exception) -> str:

@@ -12,6 +12,7 @@ from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.evidence.bayes_factors import kass_raftery
+from bayeslm.mcmc.devices import on_its_device
 from bayeslm.studies.break_priors import log_break_prior
 from bayeslm.studies.breaks import BreakComparison, Run, break_models, split_keywords
 
@@ -82,6 +83,7 @@ class Sensitivity(Printable):
         return ["Log marginal likelihood:", formatted(self.table.T, ".2f"), shown, verdict, *notes]
 
 
+@on_its_device
 def sensitivity(
     y: Any,
     max_breaks: int | None = None,

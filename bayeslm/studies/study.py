@@ -109,6 +109,7 @@ def fit_many(
     executor: Any = None,
     folder: Folder | None = None,
     progress: bool = True,
+    refit: bool = False,
     **keywords: Any,
 ) -> Study:
     """Fit each model to each series. The results do not depend on where they were computed.
@@ -125,6 +126,8 @@ def fit_many(
         Where to run. By default here, one fit after another with its chains side by side.
     folder : path, optional
         Each fit is saved here as it finishes. A second call takes what it finds, and does the rest.
+    refit : bool
+        Make again the folder's fits that are from another version. By default they give a warning.
     **keywords
         Those of `compare_breaks` but ``break_prior``, for every model. With
         ``model=RandomBreakARFIMA``, these and the keywords in ``models`` are those of
@@ -138,7 +141,7 @@ def fit_many(
     ...     study = bayeslm.fit_many(frame, max_breaks=3, executor=client, folder="fits")
     >>> study.summary()
     """
-    runner = Runner(executor, folder, keywords.get("seed", 0))
+    runner = Runner(executor, folder, keywords.get("seed", 0), refit)
     is_random, named = _named_models(models, keywords)
     shared = split_model(keywords)[1]
     if is_random:

@@ -79,3 +79,13 @@ def test_compiled_code_is_kept_between_runs_and_the_cache_may_be_broken_or_unwri
     assert run(tmp_path) == first  # it read the entry, or it would not have cleared it
     assert not entry.exists() or entry.read_bytes() != b"half"
     assert run(csv) == first  # a file, where the folder should be
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_a_name_that_the_console_cannot_show_is_escaped(encoding, tmp_path):
+    (file := tmp_path / "y.csv").write_text("year,金利\n1990,1.5\n1991,4\n1992,2\n", "utf-8")
+    out = subprocess.check_output(
+        [sys.executable, "-m", "bayeslm", "show", file],
+        env=os.environ | {"PYTHONIOENCODING": encoding},
+    )
+    assert rb"\u91d1\u5229" in out

@@ -15,7 +15,7 @@ from bayeslm.cli import main
         (["--where=a=1", "--where=a=2"], "names a column twice"),
         (["--period=70"], "between 2 and half"),
         (["--exog=rate"], "the series itself"),
-        (["--device=tpu"], "no 'tpu' device"),
+        (["--device=tpu"], "A TPU has no complex numbers"),
     ],
 )
 def test_a_bad_report_is_refused_before_any_sampling(

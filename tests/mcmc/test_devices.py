@@ -1,6 +1,7 @@
 """The path to accelerators, as far as a CPU can show it."""
 
 import os
+import pickle
 import re
 import subprocess
 import sys
@@ -21,7 +22,10 @@ from bayeslm.mcmc import vectorized
 from bayeslm.mcmc.devices import place
 from bayeslm.mcmc.vectorized import batched_block
 from bayeslm.mle import level_shift_search
+from bayeslm.runtime import resources
 from bayeslm.runtime.compiling import blank_results
+from bayeslm.studies.breaks import Run
+from bayeslm.studies.random_breaks import Sampling
 from tests.support import posterior, shifted_series
 
 Y = shifted_series()
@@ -145,11 +149,44 @@ print(sorted(shares))
         np.testing.assert_allclose(draws[name], posterior(in_threads, name), rtol=1e-7)
 
 
+@pytest.mark.slow
+def test_all_the_work_of_a_call_is_on_its_device():
+    script = """
+import jax, bayeslm as blm
+fetch, used = jax.device_get, set()
+def watched(tree):
+    used.update(x.device.id for x in jax.tree.leaves(tree) if isinstance(x, jax.Array))
+    return fetch(tree)
+jax.device_get = watched
+y, shared = blm.simulate_random_breaks(90), {"device": jax.devices()[1], "progress": False}
+blm.compare_breaks(y, 0, **shared)
+blm.sensitivity(y, 0, min_durations=[12], **shared)
+blm.fit_many(y, n_breaks=0, **shared)
+blm.evaluate_forecasts(y, 80, {"flat": {"n_breaks": 0}}, har=None, **shared)
+print(used)
+"""
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
+    assert subprocess.check_output([sys.executable, "-c", script], env=environment) == b"{1}\n"
+
+
+def test_a_device_goes_to_a_worker_by_its_name():
+    for run in (Run(device=jax.devices()[0]), Sampling(device=jax.devices()[:1])):
+        assert place(device=pickle.loads(pickle.dumps(run)).device).devices == (jax.devices()[0],)
+
+
+def test_a_batch_that_cannot_fit_is_refused(monkeypatch):
+    monkeypatch.setattr(resources, "total_memory", lambda: 2**30)
+    with pytest.raises(ValueError, match=r"A batch of 256 chains.*fewer chains"):
+        blm.ChangePointARFIMA(Y, 1).sample(10, 0, 256, chain_method="vectorized")
+
+
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
         ({"chain_method": "pmap"}, "chain_method must be one of"),
         ({"device": "abacus"}, r"no 'abacus' device.*\[cuda\] extra"),
+        ({"device": "cpu:7"}, "no 'cpu:7' device"),
+        ({"device": "tpu"}, "A TPU has no complex numbers"),
         ({"device": 0}, "device must be"),
         ({"device": []}, "device must be"),
     ],

@@ -126,6 +126,18 @@ blm.fit_many(pd.read_pickle("frame.pkl"), max_breaks=1, folder="fits", **{QUICK}
     )
 
 
+def test_fits_of_another_version_are_named_and_made_again_on_request(tmp_path, monkeypatch):
+    keywords = QUICK | {"n_breaks": 0, "folder": tmp_path}
+    with monkeypatch.context() as older:
+        older.setattr("bayeslm.mcmc.storage.__version__", "0.0.1")
+        blm.fit_many(blm.simulate_random_breaks(80), **keywords)
+    with pytest.warns(blm.BayeslmWarning, match=r"from bayeslm 0\.0\.1.*refit=True"):
+        assert blm.fit_many(blm.simulate_random_breaks(80), **keywords).resumed == 1
+    assert [
+        blm.fit_many(blm.simulate_random_breaks(80), **keywords, refit=True).resumed for _ in "12"
+    ] == [0, 1]
+
+
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="no fork here")
 @pytest.mark.filterwarnings("ignore:.*fork.*")
 def test_a_forked_worker_says_why_it_cannot_work_and_does_not_hang(fit):
