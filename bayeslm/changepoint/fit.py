@@ -224,8 +224,10 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
         title = title[0].upper() + title[1:]
         mean = self.path("mu", level)
         if self.model.trend:  # a season or a regression would hide the series
-            draws = evenly_spaced([*map(self._pooled, ("mu", "breaks", "trend"))], _PLOTTED_DRAWS)
-            mean[:] = paths.mean_summary(*draws, self.model._terms.within()[0].columns, level)
+            draws = [self._pooled(name) for name in ("mu", "breaks", "trend")]
+            mu, dates, slopes = evenly_spaced(draws, _PLOTTED_DRAWS)
+            line = self.model._terms.within()[0].columns
+            mean[:] = paths.mean_summary(mu, dates, slopes, line, level)
         return Regimes(self.y, mean, panels, breaks["position"], title, level)
 
     @property

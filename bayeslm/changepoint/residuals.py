@@ -46,8 +46,8 @@ class Residuals:
         return result
 
     def _difference(self, x: np.ndarray, d: float) -> np.ndarray:
-        n_obs, lags = self.model.n_obs, self.point.get("truncation", self.model.truncation)
-        if lags is not None and (lags := np.asarray(lags).item()) < n_obs:
+        n_obs, given = self.model.n_obs, self.point.get("truncation", self.model.truncation)
+        if given is not None and (lags := int(np.asarray(given).item())) < n_obs:
             return signal.lfilter([1], host_difference_weights(-np.clip(d, -1, 1), lags + 1), x)
         weights = host_difference_weights(d, n_obs).reshape(*[1] * (x.ndim - 1), -1)
         return signal.fftconvolve(weights, x, axes=-1)[..., :n_obs]

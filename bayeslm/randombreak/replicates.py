@@ -68,6 +68,6 @@ def _filtered(shocks: StochasticVolatility, observed: Array, rows: tuple) -> Arr
             start = softmax(-(_GRID**2) / 2)
             return largest + jnp.log(lax.scan(step, start, jnp.exp(terms - largest[:, None]))[1])
 
-        return lax.cond(sd > 0, with_volatility, lambda: shocks.log_density(squares, 0.0, tails))
+        return lax.cond(sd > 0, with_volatility, lambda: shocks.log_density(squares, 0 * sd, tails))
 
     return lax.map(one, rows)

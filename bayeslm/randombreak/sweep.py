@@ -17,6 +17,7 @@ from bayeslm.randombreak.kernels.events import update_events
 from bayeslm.randombreak.kernels.filter import JOINT, update_filter
 from bayeslm.randombreak.kernels.gaps import free_a_gap, impute
 from bayeslm.randombreak.kernels.large_errors import explain_large_errors
+from bayeslm.randombreak.kernels.pulses import swap_pulse
 from bayeslm.randombreak.kernels.seasons import update_harmonics
 from bayeslm.randombreak.kernels.weights import draw_levels, draw_weights
 from bayeslm.randombreak.log_variance import log_variances
@@ -61,7 +62,8 @@ def make_sampler(target: Target) -> Sampler:
     """The kernels of one sweep. Those before `draw_coefficients` integrate them out."""
     gaps, seasons = target.data.gaps is not None, len(target.mean.season) > 0
     kernels: list[Kernel] = [free_a_gap] * gaps
-    kernels += [update_filter, *[update_harmonics] * seasons, update_events, draw_coefficients]
+    kernels += [update_filter, *[update_harmonics] * seasons]
+    kernels += [swap_pulse, update_events, draw_coefficients]
     kernels += [*[impute] * gaps, explain_large_errors, draw_prior_variances]
     kernels += [variance.update_variance, draw_weights, draw_levels, _tally]
     return Sampler(tuple(kernels), with_work_arrays, _record, position=without_work_arrays)

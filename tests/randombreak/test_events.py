@@ -21,11 +21,13 @@ from bayeslm.runtime.compiling import quick_jit
 from tests.plain_breaks import event_column, filter_matrix
 
 Y = np.array([0.3, -0.9, 0.4, 0.2, 3.1, 2.2, 6.5, 2.9, 3.3, 4.9])
+PULSE = np.array([0.3, -0.9, 0.4, 0.2, 7.6, 4.1, 0.1, -0.5, 0.6, 0.2])
 POINT, WEIGHTS = np.array([0.3, 0.2, 0, 0, -0.1]), np.linspace(0.6, 1.5, 12)
 PRIOR = blm.RandomBreakPrior(outliers=0.1, centre=0, scale=1, spread=2)
 GIVEN_THE_REST = {
     "free_a_gap",
     "update_filter",
+    "swap_pulse",
     "update_events",
     "draw_coefficients",
     "impute",
@@ -55,22 +57,29 @@ def enumerated(y):
         sets_of_dates(range(seen[2] + 1, seen[-3] + 1), 3, 0.5, ones),
         [((), 0), ((0,), 0)],
     ]
-    models, log_weights, white = [], [], whiten @ y[seen]
+    white = whiten @ y[seen]
     scaled = {
         (k, date): scale * whiten @ event_column(k, date, n_obs)[seen]
         for (k, scale), date in product(enumerate([4, 2, 8 / n_obs]), range(n_obs))
     }
-    for parts in product(*kinds):
-        events = [(min(k, 2), date) for k, (dates, _) in enumerate(parts) for date in dates]
+
+    def log_weight(events, log_prior, draws):
         columns = np.array([scaled[x] for x in events]).reshape(-1, seen.size)
-        # Few events weigh most, so they get the most draws.
-        precisions = rng.normal(size=(max(40_000 // 4 ** len(events), 20), len(events))) ** 2
+        precisions = rng.normal(size=(draws, len(events))) ** 2
         matrices = columns @ columns.T + precisions[:, None] * np.eye(len(events))
         pull = columns @ white
         log_ratio = np.linalg.solve(matrices, pull) @ pull + np.log(precisions).sum(axis=1)
-        log_ratio = (log_ratio - np.linalg.slogdet(matrices)[1]) / 2
-        models.append(events)
-        log_weights.append(np.log(np.exp(log_ratio).mean()) + sum(x for _, x in parts))
+        return np.log(np.exp((log_ratio - np.linalg.slogdet(matrices)[1]) / 2).mean()) + log_prior
+
+    models, log_priors = [], []
+    for parts in product(*kinds):
+        models.append([(min(k, 2), date) for k, (dates, _) in enumerate(parts) for date in dates])
+        log_priors.append(sum(x for _, x in parts))
+    # Few events are likely to weigh most. A second round goes by the weights of the first.
+    pairs = list(zip(models, log_priors, strict=True))
+    log_weights = np.array([log_weight(*x, max(40_000 // 4 ** len(x[0]), 20)) for x in pairs])
+    for k in np.flatnonzero(special.softmax(log_weights) > 0.002):
+        log_weights[k] = log_weight(*pairs[k], 40_000)
     table = np.zeros((3, n_obs))
     for events, probability in zip(models, special.softmax(log_weights), strict=True):
         for event in events:
@@ -79,7 +88,9 @@ def enumerated(y):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("y", [Y, np.insert(Y, 4, [np.nan] * 2)], ids=["whole", "gap"])
+@pytest.mark.parametrize(
+    "y", [Y, np.insert(Y, 4, [np.nan] * 2), PULSE], ids=["whole", "gap", "pulse"]
+)
 @pytest.mark.usefixtures("x64")
 def test_the_event_move_matches_enumeration(y, record):
     problem, room = Standardised(blm.RandomBreakARFIMA(y, period=None, prior=PRIOR)), Room(18, 2)
