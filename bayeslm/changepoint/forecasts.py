@@ -53,6 +53,7 @@ class Forecasts(ABC):
         steps: int = 12,
         levels: Sequence[float] = (0.5, 0.75, 0.9),
         history: int | None = None,
+        *,
         exog: Any = None,
     ) -> "Figure":
         """A fan chart, after the last ``history`` observations: by default five times ``steps``."""
