@@ -122,7 +122,8 @@ def turing() -> str:
     rows = read("random_breaks_turing")
     return (
         f"On {len(rows)} of its series, the mean cover is {rows['cover'].mean():.2f} and the mean "
-        f"F1 score {rows['f1'].mean():.2f}"
+        f"F1 score {rows['f1'].mean():.2f}. R-hat is at most {rows['r_hat'].max():.3f}, "
+        f"and the chains are at most {rows['apart'].max():.2f} apart"
     )
 
 

@@ -166,13 +166,10 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
             (2013). The sum is an approximation with GARCH, or with several breaks in the mean.
         """
         summed = arguments.check_choice("dates", dates, ("given", "summed")) == "summed"
-        point, problem, subject = (
-            self._point(),
-            Standardised(self.model),
-            count_breaks(self.n_breaks),
-        )
+        point, subject = self._point(), count_breaks(self.n_breaks)
         if not (summed and self.n_breaks):
-            return deviance_information(self._stats["loglike"], problem.loglike(point), subject)
+            at_point = Standardised(self.model).loglike(point)
+            return deviance_information(self._stats["loglike"], at_point, subject)
         problem, one = Standardised(self.model, spare=False), as_one_draw(point)
         at_point = float(summed_loglike(problem, one)[0])
         return deviance_information(summed_loglike(problem, self._draws), at_point, subject)

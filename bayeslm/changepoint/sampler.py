@@ -6,6 +6,7 @@ from functools import partial
 import jax
 
 from bayeslm.changepoint.chain import ChangePointChain, Settings
+from bayeslm.changepoint.proposals.partition import table_bytes
 from bayeslm.changepoint.proposals.tables import Proposals
 from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.standardised import Standardised
@@ -21,7 +22,6 @@ from bayeslm.runtime.threads import run_in_threads
 __all__ = ["Settings", "check_room", "sample_models"]
 
 _BYTES_A_VALUE = 2000  # of the series, in the kernels' work arrays
-_BYTES_OF_TABLES = 8 * 2**20  # of one chain's product partition, at most
 _COPIES = 8  # of the draws that sampling, ArviZ and the evidence hold at one time
 
 
@@ -79,7 +79,7 @@ def _check_tables(
         return
     size, chains = max(x.n_obs for x in models), -(-settings.chains // len(placement.devices))
     tabled = settings.sampler == "collapsed" and any(x.n_breaks for x in models)
-    each = tabled * _BYTES_OF_TABLES + _BYTES_A_VALUE * size
+    each = tabled * table_bytes(size) + _BYTES_A_VALUE * size
     what = f"A batch of {chains:,} chains"
     check_memory(int(chains * each), what, "Ask for fewer chains.", placement.devices[0])
 

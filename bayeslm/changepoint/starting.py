@@ -15,7 +15,8 @@ from bayeslm.components.parameters import Draws, Params, unflatten
 from bayeslm.runtime.batches import rows_of
 
 _MODE_SEARCHES = 8
-_MEDIAN_WIDTH, _SCALE_WIDTH, _FARTHEST = 7, 41, 4.5  # the last in median absolute deviations
+_MEDIAN_WIDTH, _SCALE_WIDTH = 7, 41
+_FARTHEST = 4.5 / 2**0.5  # in median changes: about three standard deviations
 _LARGE_JUMP = 1.5  # standard deviations of the errors
 
 
@@ -110,9 +111,8 @@ def _for_tables(problem: Standardised, recent: Params | None) -> np.ndarray:
         return y
     # Hampel's filter, which pulls in the outliers and keeps the steps.
     middle = ndimage.median_filter(y, _MEDIAN_WIDTH, mode="mirror")
-    limit = (
-        _FARTHEST * ndimage.median_filter(np.abs(np.diff(y, append=y[-2])), _SCALE_WIDTH) / 2**0.5
-    )
+    moves = ndimage.median_filter(np.abs(np.diff(y, append=y[-2])), _SCALE_WIDTH)
+    limit = _FARTHEST * np.maximum(moves, np.sqrt(short_run_variance(y)) / 10)  # even if it is flat
     return middle + np.clip(y - middle, -limit, limit)
 
 

@@ -175,7 +175,7 @@ def test_a_device_goes_to_a_worker_by_its_name():
 
 
 def test_a_batch_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(resources, "total_memory", lambda: 2**30)
+    monkeypatch.setattr(resources, "total_memory", lambda: 2**26)
     with pytest.raises(ValueError, match=r"A batch of 256 chains.*fewer chains"):
         blm.ChangePointARFIMA(Y, 1).sample(10, 0, 256, chain_method="vectorized")
 

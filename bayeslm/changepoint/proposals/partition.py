@@ -60,6 +60,11 @@ class ProductPartition(NamedTuple):
         return jax.tree.map(lambda table: table[regimes], self.fits)
 
 
+def table_bytes(n_obs: int) -> int:
+    """About the size of a partition: seven tables of regimes."""
+    return 7 * 8 * min(n_obs, _MAX_CELLS) ** 2
+
+
 def make_partition(target: Target, pilot: PilotEstimate) -> ProductPartition:
     """Tabulate the approximate posterior of any number of breaks that the target has room for.
 
