@@ -8,7 +8,8 @@ from bayeslm.mcmc.chain import Chain, Settings, joined
 from bayeslm.mcmc.sweep import Record, Tuning
 from bayeslm.randombreak.joint_moves import earlier_breaks
 from bayeslm.randombreak.standardised import MANY_EVENTS, Room, Standardised
-from bayeslm.randombreak.state import FIXED, LEVEL, SERIES, State, Target, Terms, Variance
+from bayeslm.randombreak.starting import NoRoomError, random_start
+from bayeslm.randombreak.state import State, Target
 from bayeslm.randombreak.sweep import Draw, Proposals, make_sampler
 from bayeslm.randombreak.whittle import DRAWS, MODES, Whittle, filter_mixture
 from bayeslm.runtime.batches import evenly_spaced, rows_of
@@ -20,15 +21,8 @@ _FIRST_D = 0.5
 _MOST_BLOCKS = 20  # of tuning, held to learn from
 
 
-class NoRoomError(Exception):
-    """A chain has filled one of its lists, so the run must start again with this much room."""
-
-    def __init__(self, room: Room) -> None:
-        self.room = room
-
-
 class RandomBreakChain(Chain):
-    """Chain ``number`` of a model. It starts with no events.
+    """Chain ``number`` of a model. It starts with no events but any `plain_steps`.
 
     Many breaks and long memory can be two modes. So every other chain holds a low d for its first
     sweeps, in which breaks explain what they can, and the rest start from a random d.
@@ -59,7 +53,7 @@ class RandomBreakChain(Chain):
 
     def absorb(self, first: int, last: int, outcome: tuple) -> None:
         if outcome[0].full:
-            raise NoRoomError(Room(*(2 * x for x in self.room)))
+            raise NoRoomError(self.room)
         super().absorb(first, last, outcome)
 
     def adapt(self, record: Record, sweeps: int) -> None:
@@ -111,45 +105,3 @@ def first_proposals(problem: Standardised, target: Target) -> Proposals:
     whittle = Whittle(errors, _FIRST_D * np.eye(5)[0], memory.lag)
     mixture = filter_mixture(whittle, memory.joint_prior(np), None)
     return Proposals(mixture, earlier_breaks(target, None, MODES + DRAWS))
-
-
-def random_start(
-    problem: Standardised, target: Target, room: Room, rng: np.random.Generator, low_d: bool = False
-) -> State:
-    """A point that the prior allows, with normal shocks of a constant variance if it can."""
-    filter_prior, shocks = problem.parts.memory.joint_prior(np), problem.parts.shocks.prior
-    low, high, atoms, masses = filter_prior
-    point = np.where(masses.any(axis=1), atoms[np.arange(5), masses.argmax(axis=1)], 0.01)
-    if filter_prior.slab_mass[0] > 0 and not (low_d and masses[0, 0] > 0):
-        point[0] = low[0] + (high[0] - low[0]) * rng.uniform(0.3, 0.8)
-    elif masses[0, 0] > 0:
-        point[0] = atoms[0, 0]
-
-    count, slots = target.first_event, np.arange(problem.n_terms(room))
-    source = np.where(slots < count, slots + FIXED - 2, 0).astype(np.int32)
-    source[:2] = SERIES, LEVEL
-    sd, harmonic = np.ones(slots.size), np.asarray(target.mean.harmonic)
-    seasonal = problem.prior.season > 0
-    sd[1], sd[target.fixed] = problem.fixed_sd, np.where(harmonic, seasonal, 1) * problem.fixed_sd
-    level, zeros = rng.normal(0, 0.5), np.zeros(problem.size)
-    variance = Variance(
-        np.full(room.steps, problem.size, np.int32),
-        np.full(room.steps + 1, level),
-        np.int32(0),
-        np.flatnonzero(shocks.nu.log_mass > -np.inf).astype(np.int32)[-1],
-        np.float64(0.1 * (shocks.volatility_sd.masses[0] == 0)),
-        np.mean(shocks.volatility_root),
-    )
-    return State(
-        point,
-        Terms(source, 0 * source, sd, np.zeros(slots.size), np.int32(count)),
-        problem.parts.seasons.most.astype(np.int32) * seasonal,
-        np.full(problem.parts.seasons.most.size, problem.fixed_sd),
-        variance,
-        path=zeros,
-        weights=np.exp(-level) * (np.arange(problem.size) < problem.length),
-        errors=zeros,
-        imputed=zeros,
-        totals=np.zeros((2, problem.size)),
-        full=np.False_,
-    )

@@ -13,11 +13,12 @@ from bayeslm.components.parameters import Draws
 from bayeslm.mcmc.chain import Settings, joined
 from bayeslm.mcmc.devices import Placement
 from bayeslm.mcmc.running import collect, progress_bar, run_chains
-from bayeslm.randombreak.chain import NoRoomError, RandomBreakChain, first_proposals
+from bayeslm.randombreak.chain import RandomBreakChain, first_proposals
 from bayeslm.randombreak.draws import to_draws
 from bayeslm.randombreak.problems import Agreement, count_events
 from bayeslm.randombreak.specification import Specification
 from bayeslm.randombreak.standardised import MANY_EVENTS, Room, Standardised
+from bayeslm.randombreak.starting import NoRoomError
 from bayeslm.runtime.precision import float64
 from bayeslm.runtime.resources import check_memory
 

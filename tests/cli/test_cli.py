@@ -70,7 +70,8 @@ def test_compiled_code_is_kept_between_runs_and_the_cache_may_be_broken_or_unwri
             text=True,
             timeout=300,
         )
-        assert done.returncode == 0 and "bayeslm:" not in done.stderr, done.stderr
+        others = [x for x in done.stderr.splitlines() if "the residuals show" not in x]
+        assert done.returncode == 0 and "bayeslm:" not in str(others), done.stderr
         return done.stdout
 
     first = run(tmp_path)

@@ -13,9 +13,10 @@ from bayeslm.core.fractional import spectrum
 from bayeslm.core.random import make_key
 from bayeslm.mcmc.sweep import Tuning, sweep
 from bayeslm.randombreak import regression
-from bayeslm.randombreak.chain import first_proposals, random_start
+from bayeslm.randombreak.chain import first_proposals
 from bayeslm.randombreak.dates import date_prior, date_weights
 from bayeslm.randombreak.standardised import Room, Standardised
+from bayeslm.randombreak.starting import random_start
 from bayeslm.randombreak.sweep import make_sampler
 from bayeslm.runtime.compiling import quick_jit
 from tests.plain_breaks import event_column, filter_matrix

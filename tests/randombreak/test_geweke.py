@@ -287,7 +287,7 @@ def test_the_errors_that_a_sweep_carries_along_are_those_of_its_parameters(joint
     ("case", "change"),
     [
         ("events", {"breaks": 0.5}),
-        ("variance STEPS", {"breaks": 0.45}),
+        ("variance STEPS", {"breaks": 0.5}),
         ("variance PROCESS", {"clustering": 0.6}),
         ("filter INDEPENDENT", {"short_memory": 0.7}),
     ],

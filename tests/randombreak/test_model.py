@@ -82,9 +82,10 @@ def test_what_is_certain_always_appears():
 
 @short_runs
 @pytest.mark.slow
-def test_the_room_grows_until_every_break_fits(monkeypatch):
-    monkeypatch.setattr(sampler, "Room", partial(Room, 16, 12))
-    steps = {k: 100 * (-1) ** (k // 5) for k in range(5, 91, 5)}
+@pytest.mark.parametrize(("room", "apart"), [(16, 5), (8, 9)], ids=["at the start", "in the run"])
+def test_the_room_grows_until_every_break_fits(room, apart, monkeypatch):
+    monkeypatch.setattr(sampler, "Room", partial(Room, room, 12))
+    steps = {k: 100 * (-1) ** (k // apart) for k in range(apart, 91, apart)}
     fit = find(blm.simulate_random_breaks(96, level=steps), period=None, tune=200)
     assert set(steps) <= set(fit.break_dates()["position"])
 

@@ -68,3 +68,10 @@ def test_a_series_with_no_noise_is_given_no_memory_in_words():
     assert "says nothing of memory" in repr(
         blm.find_breaks(np.repeat([1.0, 5, 2], 30), progress=False)
     )
+
+
+def test_a_series_whose_usual_moves_are_jumps_has_heavy_tails_and_no_break():
+    rng = np.random.default_rng(0)
+    balance = np.cumsum(rng.standard_cauchy(96) * (rng.random(96) < 0.6))
+    fit = blm.find_breaks(balance, None, progress=False)
+    assert fit.break_dates().empty and fit.probabilities[["unit_root", "heavy_tails"]].min() > 0.5
