@@ -52,7 +52,8 @@ def test_arviz_compares_and_plots_fresh_and_loaded_fits(fits, tmp_path):
         loaded = blm.load(tmp_path / "fit.nc").to_arviz(100)
         assert str(az.loo(loaded)) == str(az.loo(data[name]))
         (az.plot_ppc if az.__version__.startswith("0.") else az.plot_ppc_dist)(loaded)
-    scores = az.compare(data).filter(regex="^elpd(_loo)?$").to_numpy()
+    assert set(az.compare(data).index) == set(fits)
+    scores = [getattr(x, "elpd", None) or x.elpd_loo for x in map(az.loo, data.values())]
     noise = stats.norm.logpdf(fits["change"].resid, scale=3).sum()
     np.testing.assert_allclose(scores, noise, atol=10)
 
