@@ -11,7 +11,7 @@ INSTALLED := $(VENV)/installed-$(subst $(comma),-,$(EXTRAS))
 
 demo: $(VENV)/installed
 	$(BIN)/bayeslm find --plot demo.png
-	$(BIN)/bayeslm breaks
+	$(BIN)/bayeslm breaks --max-breaks 6
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal

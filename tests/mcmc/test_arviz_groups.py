@@ -53,7 +53,11 @@ def test_arviz_compares_and_plots_fresh_and_loaded_fits(fits, tmp_path):
         assert str(az.loo(loaded)) == str(az.loo(data[name]))
         (az.plot_ppc if az.__version__.startswith("0.") else az.plot_ppc_dist)(loaded)
     assert set(az.compare(data).index) == set(fits)
-    scores = [getattr(x, "elpd", None) or x.elpd_loo for x in map(az.loo, data.values())]
+    # With the effective number of parameters given back, a score is the fit within the sample.
+    scores = [
+        x.elpd + x.p if hasattr(x, "elpd") else x.elpd_loo + x.p_loo
+        for x in map(az.loo, data.values())
+    ]
     noise = stats.norm.logpdf(fits["change"].resid, scale=3).sum()
     np.testing.assert_allclose(scores, noise, atol=10)
 
