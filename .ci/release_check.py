@@ -27,7 +27,9 @@ def check(name: str, requirement: object, folder: Path) -> None:
     run(tools / "pip", "install", "--quiet", "--no-compile", requirement, folder=folder)
     run(tools / "pip", "check", folder=folder)
     found = json.loads(run(tools / "bayeslm", "breaks", "--json", folder=folder))
-    if found["n_breaks"] < 1 or any("chains" in text for text in found["warnings"]):
+    # A plain model does not suit the bundled series. Any other warning is a fault.
+    unexpected = [text for text in found["warnings"] if not text.endswith("or use find_breaks.")]
+    if found["n_breaks"] < 1 or unexpected:
         raise SystemExit(f"From the {name}, the command found {found}")
     used = run(tools / "python", "-I", CHECKOUT / ".ci/use_installed.py", CHECKOUT, folder=folder)
     print(f"{name}: {found['n_breaks']} breaks. {used.strip()}", flush=True)

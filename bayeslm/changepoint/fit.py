@@ -19,7 +19,7 @@ from bayeslm.components.parameters import Draws
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
-from bayeslm.errors import BayeslmWarning
+from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.evidence.deviance import DIC, deviance_information
 from bayeslm.evidence.marginal import MarginalLikelihood, check_estimator, estimate
 from bayeslm.evidence.ratios import Ratios, importance_ratios
@@ -183,6 +183,10 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
     def _sampling_problems(self) -> list[BayeslmWarning]:
         given = self.settings.sampler, self._draws["d"], self._convergence
         return list(sampling_problems(self.model, *given))
+
+    def _warn_of_sampling(self) -> None:
+        for problem in self._sampling_problems():
+            warn(problem)
 
     @cached_property
     def _specification_problems(self) -> list[BayeslmWarning]:

@@ -14,6 +14,7 @@ from bayeslm.core.fractional import convolve
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.randombreak.draws import EVENT_KINDS, VARIANCE
 from bayeslm.randombreak.paths import accumulate, impulse_responses, mean_paths
+from bayeslm.randombreak.prior import variance_steps
 from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import SLOPE
 from bayeslm.runtime.batches import evenly_spaced, in_batches
@@ -114,10 +115,10 @@ class Predictive:
         """That of the next date."""
         root, sd = (self.draws[x][rows] for x in ("volatility_root", "volatility_sd"))
         side, news = rng.standard_normal((2, rows.size))
-        step = np.copysign(np.sqrt(rng.chisquare(3, rows.size)), side)
+        step = variance_steps(self.problem.prior.variance_size, side, rng)
         breaks = rng.random(rows.size) < rates[:, VARIANCE]
         return Volatility(
-            now.level + breaks * self.problem.prior.variance_size * step,
+            now.level + breaks * step,
             root * now.process + sd * np.sqrt(1 - root**2) * news,
         )
 

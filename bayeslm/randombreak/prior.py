@@ -104,6 +104,11 @@ class RandomBreakPrior:
         )
 
 
+def variance_steps(scale: float, sides: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Steps in the log variance from their prior, with the signs of ``sides``."""
+    return scale * np.copysign(np.sqrt(rng.chisquare(3, sides.shape)), sides)
+
+
 def _checked(name: str, value: Real) -> float:
     number = check_number(name, value)
     if name in _RATES and not 0 <= number < 1:

@@ -1,13 +1,14 @@
 """Draws from the prior, in the form and the units of a fit's own."""
 
-import jax
 import numpy as np
 
 from bayeslm.components.parameters import Draws
 from bayeslm.randombreak.dates import draw_dates
 from bayeslm.randombreak.draws import EVENT_KINDS, NO_EVENT, VARIANCE
+from bayeslm.randombreak.prior import variance_steps
 from bayeslm.randombreak.standardised import Room, Standardised
 from bayeslm.randombreak.state import SLOPE, MeanPrior, Target
+from bayeslm.runtime.batches import rows_of
 
 
 def draw_prior(problem: Standardised, count: int, rng: np.random.Generator) -> Draws:
@@ -43,7 +44,7 @@ def _seasons(mean: MeanPrior, scale: float, count: int, rng: np.random.Generator
 
 
 def _events(problem: Standardised, target: Target, count: int, rng: np.random.Generator) -> Draws:
-    priors = [jax.tree.map(lambda x, k=k: x[k], target.mean.dates) for k in range(SLOPE + 1)]
+    priors = [rows_of(target.mean.dates, k) for k in range(SLOPE + 1)]
     rates = problem.model._event_rates()
     dates = [
         [
@@ -61,6 +62,6 @@ def _events(problem: Standardised, target: Target, count: int, rng: np.random.Ge
     sizes = (
         problem.scale * problem.event_scales.take(kind, mode="clip") * rng.standard_cauchy(shape)
     )
-    steps = problem.prior.variance_size * np.copysign(np.sqrt(rng.chisquare(3, shape)), sizes)
+    steps = variance_steps(problem.prior.variance_size, sizes, rng)
     numbers = {f"n_{name}": x for name, x in zip(EVENT_KINDS, counts.T, strict=True)}
     return {"kind": kind, "date": date, "size": np.where(kind == VARIANCE, steps, sizes), **numbers}

@@ -9,7 +9,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from bayeslm.changepoint.model import ChangePointARFIMA
-from bayeslm.errors import held_warnings, warn
+from bayeslm.errors import held_warnings
 from bayeslm.memory.comparison import compare_memory
 from bayeslm.report.classification import Classification
 from bayeslm.runtime.threads import run_in_threads
@@ -131,6 +131,5 @@ def _garch(result: Classification | None, check: Any, run: Run) -> float:
     (garch_fit,) = run.fit(
         [ChangePointARFIMA(model.y, 0, order=model.order, garch=True, prior=model.prior)]
     )
-    for problem in garch_fit._sampling_problems():
-        warn(problem)
+    garch_fit._warn_of_sampling()
     return garch_fit.marginal_likelihood().log_ml - result.fit.marginal_likelihood().log_ml

@@ -169,8 +169,7 @@ def _prepare(fits: list[ChangePointFit], method: str, alpha: float | None) -> No
                 "compared. Fit every model to the same series, in the same units."
             )
     for fit in fits:
-        for problem in fit._sampling_problems():  # a loaded fit has not yet warned
-            warn(problem)
+        fit._warn_of_sampling()  # a loaded fit has not yet
     estimate_ahead(fits, method)
 
 

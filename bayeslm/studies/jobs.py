@@ -102,8 +102,7 @@ class ChangePointJob(Job):
 
     def fit(self) -> tuple[ChangePointFit, dict[str, Any]]:
         (fit,) = self.run.fit([self.model])
-        for problem in fit._sampling_problems():
-            warn(problem)
+        fit._warn_of_sampling()
         try:
             estimate = fit.marginal_likelihood(self.run.method, self.run.alpha)
             log_ml, se = estimate.log_ml, estimate.se
