@@ -1,33 +1,53 @@
 """Random draws made from uniforms.
 
-Every call of a JAX generator adds to the compile time, and ``jax.random.gamma``
-adds three seconds or more. So a kernel asks once for all its uniforms and transforms them here.
+The generator is SplitMix64 (Steele, Lea and Flood, 2014), whose draw i is a hash of a key and i.
+JAX's generators take ten times the operations, which are compiled again at every call, and
+``jax.random.gamma`` alone compiles for three seconds. A key is one 64-bit word.
 """
 
-import jax
+import math
+
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from bayeslm.core.indexing import row
 from bayeslm.core.running import running_sum
 
-_GAMMA_TRIES = 12  # each fails under 5% of the time, so all of them with probability below 1e-15
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+_MIXING = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))  # shifts and multipliers
 _BACTRIAN_MODE, _BACTRIAN_SD = 0.95, 0.312
 
 
 def make_key(state: Array) -> Array:
-    """A key from two 32-bit words. Philox compiles and runs faster on a CPU than Threefry."""
-    return jax.random.wrap_key_data(state, impl="philox4x32")
+    """A key from two 32-bit words."""
+    words = jnp.asarray(state, jnp.uint64)
+    return words[0] << 32 | words[1]
+
+
+def fold_in(key: Array, number: Array | int) -> Array:
+    """Word ``number`` of the key's sequence, which serves as a new key."""
+    word = key + (jnp.asarray(number).astype(jnp.uint64) + np.uint64(1)) * _STRIDE
+    for shift, multiplier in _MIXING:
+        word = (word ^ word >> np.uint64(shift)) * np.uint64(multiplier)
+    return word ^ word >> np.uint64(31)
+
+
+def split(key: Array, count: int = 2) -> Array:
+    """So many new keys."""
+    return fold_in(key, lax.iota(np.uint64, count))
 
 
 def uniforms(key: Array, *shape: int) -> Array:
     """Uniform draws strictly between 0 and 1."""
-    return jax.random.uniform(key, shape, minval=2.0**-53)
+    # As the fraction of a number in [1, 2): few processors convert integers a vector at a time.
+    bits = split(key, math.prod(shape)) >> np.uint64(12) | np.float64(1).view(np.uint64)
+    return (lax.bitcast_convert_type(bits, float) - (1 - 2.0**-53)).reshape(shape)
 
 
 def to_normal(uniform: Array) -> Array:
     """Standard normal draws."""
-    return jnp.sqrt(2.0) * jax.lax.erf_inv(2 * uniform - 1)
+    return jnp.sqrt(2.0) * lax.erf_inv(2 * uniform - 1)
 
 
 def normals(key: Array, count: int) -> Array:
@@ -87,29 +107,24 @@ def bactrian_density(step: Array) -> Array:
 
 
 def gamma(key: Array, shape: Array) -> Array:
-    """Gamma draws of unit scale for a vector of shapes, by Marsaglia and Tsang's method."""
-    draws = uniforms(key, 2 * _GAMMA_TRIES + 1, shape.size)
-    normal, test, shrink = to_normal(draws[:_GAMMA_TRIES]), draws[_GAMMA_TRIES:-1], draws[-1]
-    # The method needs a shape of 1 or more: draw with shape + 1, then scale by Beta(shape, 1).
-    centre = shape + 1 - 1 / 3
-    cube = jnp.maximum(1 + normal / jnp.sqrt(9 * centre), 1e-100) ** 3
-    accepted = jnp.log(test) < normal**2 / 2 + centre * (1 - cube + jnp.log(cube))
-    first = jnp.take_along_axis(cube, jnp.argmax(accepted, axis=0)[None], axis=0)[0]
-    return centre * first * shrink ** (1 / shape)
+    """Gamma draws of unit scale for a vector of shapes, however small."""
+    first, second = split(key)
+    return many_gammas(first, shape + 1, shape.size) * uniforms(second, shape.size) ** (1 / shape)
 
 
 def many_gammas(key: Array, shape: Array, count: int) -> Array:
-    """`gamma` for shapes of 1 or more. It tries again only while some draw has failed."""
+    """Gamma draws of unit scale for shapes of 1 or more, by Marsaglia and Tsang's method."""
     centre = shape - 1 / 3
 
     def attempt(carry: tuple) -> tuple:
-        first, second = jax.random.split(jax.random.fold_in(key, carry[1]))
-        normal, test = normals(first, count), uniforms(second, count)
+        first, test = uniforms(fold_in(key, carry[1]), 2, count)
+        normal = to_normal(first)
         cube = jnp.maximum(1 + normal / jnp.sqrt(9 * centre), 1e-100) ** 3
         accepted = test < jnp.exp(normal**2 / 2 + centre * (1 - cube + jnp.log(cube)))
         return jnp.where((carry[0] == 0) & accepted, centre * cube, carry[0]), carry[1] + 1
 
-    return jax.lax.while_loop(lambda x: (x[0] == 0).any(), attempt, (jnp.zeros(count), 0))[0]
+    # A shape that is NaN can never be accepted, so it must not wait for that.
+    return lax.while_loop(lambda x: (x[0] == 0).any(), attempt, (jnp.zeros(count) * centre, 0))[0]
 
 
 def metropolis(uniform: Array, log_ratio: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayeslm.core.random import make_key
+from bayeslm.core.random import fold_in, make_key, split
 from bayeslm.core.trees import put_row, zeros_for
 from bayeslm.runtime.compiling import quick_jit
 
@@ -62,7 +62,7 @@ def sweep(
     sampler: Sampler, key: Array, state: Any, target: Any, tuning: Tuning
 ) -> tuple[Any, Acceptance]:
     """Apply each kernel once."""
-    keys = jax.random.split(key, len(sampler.kernels))
+    keys = split(key, len(sampler.kernels))
     acceptance: Acceptance = {}
     for kernel, kernel_key in zip(sampler.kernels, keys, strict=True):
         state, rates = kernel(kernel_key, state, target, tuning)
@@ -91,7 +91,7 @@ def sweep_block(
 
     @jax.jit  # traced once, for its shapes and for the loop
     def advance(number: Array, state: Any, log_step: Mapping[str, Array]) -> tuple[tuple, Record]:
-        key = jax.random.fold_in(make_key(seed), number)
+        key = fold_in(make_key(seed), number)
         now = tuning._replace(log_step=log_step, sweep=number - tune)
         state, acceptance = sweep(sampler, key, state, target, now)
         gain = jnp.where(number < tune, (number + 10.0) ** -0.6, 0.0)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from bayeslm.core.random import split
 from bayeslm.mcmc.mala import expansion, manifold_mala
 from bayeslm.mcmc.modes import fisher_scoring, population_monte_carlo
 
@@ -32,7 +33,7 @@ def test_jumps_along_a_curved_ridge_keep_its_distribution_and_cross_it():
         def one(key, point):
             return manifold_mala(key, point, FREE, lambda at: (banana(at), ()), 12, normals)[0]
 
-        return jax.vmap(one)(jax.random.split(jax.random.key(0), len(start)), start)
+        return jax.vmap(one)(split(np.uint64(0), len(start)), start)
 
     mode = jax.jit(jax.vmap(lambda point: fisher_scoring(point, banana, 30)))(start[:1])
     ridge = jax.jit(lambda mode: population_monte_carlo(mode, FREE, banana))(mode)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from bayeslm.core.random import normals, split, uniforms
 from bayeslm.evidence.marginal import METHODS, estimate
 from bayeslm.evidence.ratios import Points, Posterior, importance_ratios
 from bayeslm.mcmc.chain import Chain, Settings
@@ -23,15 +24,15 @@ def loglike(y, means):
 
 
 def draw_a(key, means, y, _):
-    return means | {"a": y[0].sum() / 10 + jax.random.normal(key) / np.sqrt(10)}, {}
+    return means | {"a": y[0].sum() / 10 + normals(key, 1)[0] / np.sqrt(10)}, {}
 
 
 def walk_b(key, means, y, tuning):
-    noise, test = jax.random.split(key)
-    new = means | {"b": means["b"] + jnp.exp(tuning.log_step["b"]) * jax.random.normal(noise)}
+    noise, test = split(key)
+    new = means | {"b": means["b"] + jnp.exp(tuning.log_step["b"]) * normals(noise, 1)[0]}
     gain = loglike(y, new) - loglike(y, means) - (new["b"] ** 2 - means["b"] ** 2) / 2
     rate = jnp.minimum(jnp.exp(gain), 1)
-    b = jnp.where(jax.random.uniform(test) < rate, new["b"], means["b"])
+    b = jnp.where(uniforms(test) < rate, new["b"], means["b"])
     return means | {"b": b}, {"b": rate}
 
 

@@ -10,7 +10,7 @@ from scipy import special
 
 import bayeslm as blm
 from bayeslm.core.fractional import spectrum
-from bayeslm.core.random import make_key
+from bayeslm.core.random import make_key, split
 from bayeslm.mcmc.sweep import Tuning, sweep
 from bayeslm.randombreak import regression
 from bayeslm.randombreak.chain import first_proposals
@@ -112,7 +112,7 @@ def test_the_event_move_matches_enumeration(y, record):
             state = sweep(sampler, key, state, target, tuning)[0]
             return state, state.terms
 
-        keys = jax.random.split(make_key(jnp.zeros(2, jnp.uint32)), 60_000)
+        keys = split(make_key(jnp.zeros(2, jnp.uint32)), 60_000)
         return jax.lax.scan(step, sampler.init(target, start), keys)[1]
 
     terms = jax.device_get(run(target, start, tuning))

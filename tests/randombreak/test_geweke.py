@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 import bayeslm as blm
-from bayeslm.core.random import make_key
+from bayeslm.core.random import fold_in, make_key, split
 from bayeslm.mcmc import mixtures
 from bayeslm.mcmc.chain import Settings
 from bayeslm.mcmc.sweep import Tuning
@@ -203,7 +203,7 @@ def run(joint):
             target = fixed._replace(data=fixed.data._replace(y=y))
 
             def sweep(number, state):
-                keys = jax.random.split(jax.random.fold_in(make_key(seed), number), len(chosen))
+                keys = split(fold_in(make_key(seed), number), len(chosen))
                 for kernel, key, runs in zip(sampler.kernels, keys, chosen, strict=True):
                     moved = lambda x, kernel=kernel, key=key: kernel(key, x, target, tuning)[0]  # noqa: E731
                     state = jax.lax.cond(runs, moved, lambda x: x, state)

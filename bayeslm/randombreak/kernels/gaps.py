@@ -1,13 +1,12 @@
 """Impute the missing values, in a way that lets a break be found at a long gap."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.core.arma import lagged
 from bayeslm.core.fractional import from_spectrum, spectrum
 from bayeslm.core.indexing import row
-from bayeslm.core.random import metropolis, normals, uniforms
+from bayeslm.core.random import metropolis, normals, split, uniforms
 from bayeslm.core.tridiagonal import factorise
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak.state import OUTLIER, State, Target
@@ -65,7 +64,7 @@ def impute(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, 
     def unfinished(carry: tuple) -> Array:
         return (carry[4] > _TOLERANCE) & (carry[5] < _MOST_ITERATIONS)
 
-    (noise, test), own = jax.random.split(key), filtered(state.imputed)
+    (noise, test), own = split(key), filtered(state.imputed)
     right = pulled_back(
         weights * (2 * own - state.errors) + jnp.sqrt(weights) * normals(noise, target.size)
     )

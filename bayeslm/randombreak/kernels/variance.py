@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from bayeslm.core import random
 from bayeslm.core.indexing import row
 from bayeslm.core.random import metropolis, normals, uniforms
 from bayeslm.core.trees import select, zeros_for
@@ -38,7 +39,7 @@ def update_variance(
     squares = jnp.where(target.times < target.data.n_obs, state.errors**2, 1.0) + target.data.floor
     log_squares, count = jnp.log(squares), tuning.proposals.n_variance_moves
     moves = jnp.pad(jnp.roll(tuning.proposals.variance_moves, -count * tuning.sweep), (1, 0))
-    for_moves, for_units, for_leap = jax.random.split(key, 3)
+    for_moves, for_units, for_leap = random.split(key, 3)
     draws = uniforms(for_moves, 7 * moves.size + 3)
     by_move, absent = draws[:-3].reshape(moves.size, -1), state.variance.sd == 0
     standard = lax.cond(absent, lambda: normals(for_units, target.size), lambda: state.path)

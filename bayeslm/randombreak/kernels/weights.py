@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from bayeslm.core.random import many_gammas, metropolis, uniforms
+from bayeslm.core.random import many_gammas, metropolis, split, uniforms
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak.log_variance import log_level_prior, log_variances, segments
 from bayeslm.randombreak.state import State, Target
@@ -26,7 +26,7 @@ def draw_levels(key: Array, state: State, target: Target, _: Tuning) -> tuple[St
     now, segment = state.variance, segments(target, state.variance)
     each = jnp.stack([target.inside(1.0), state.weights * (state.errors**2 + target.data.floor)], 1)
     counts, squares = jax.ops.segment_sum(each, segment, now.levels.size, True).T
-    draw, test = jax.random.split(key)
+    draw, test = split(key)
     factors = jnp.where(
         counts > 0, 2 * many_gammas(draw, jnp.maximum(counts / 2, 1), counts.size) / squares, 1.0
     )
