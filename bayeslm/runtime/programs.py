@@ -54,9 +54,9 @@ class Program:
         if self._compiled is None:
             with self._compiling:
                 if (stage := self._stage(arguments)) is not self._compiled:
-                    self._compiled = stage.lower().compile(_options(self._device.platform))
-                    self._traced = None
-                    self._save()
+                    compiled = stage.lower().compile(_options(self._device.platform))
+                    self._save(compiled)  # before any thread runs it: a sort that ran cannot be
+                    self._compiled, self._traced = compiled, None
         return self._compiled(*arguments)
 
     def _stage(self, arguments: Sequence) -> Any:
@@ -76,11 +76,11 @@ class Program:
             return deserialize_and_load(code, inputs, outputs, self._device.client, [self._device])
         return None
 
-    def _save(self) -> None:
+    def _save(self, compiled: Any) -> None:
         # What came out of JAX's own cache is serialised without its machine code.
         if self._name and not cache_of_jax():
             with suppress(Exception):  # not every back end can serialise every program
-                cache.write(self._name, zlib.compress(pickle.dumps(serialize(self._compiled)), 1))
+                cache.write(self._name, zlib.compress(pickle.dumps(serialize(compiled)), 1))
 
 
 def program_for(key: Hashable, make: Callable[[], Program]) -> Program:
