@@ -135,7 +135,7 @@ def to_jumps(target: Target, means: Array) -> Array:
 def by_mean(target: Target, by_jump: Array) -> Array:
     """Derivatives in the coefficients of the `jump_design`, as derivatives in the means."""
     count = by_jump.size - count_shared(target)
-    return jnp.append(-jnp.diff(by_jump[:count], append=0.0), by_jump[count:])
+    return by_jump - jnp.pad(by_jump[1:count], (0, by_jump.size - count + 1))
 
 
 def _regression(target: Target, filtered: Filtered, params: Params) -> tuple[Array, Array, Array]:
@@ -161,16 +161,16 @@ def _centred(target: Target, design: Array, series: Array) -> Array:
 
 
 def _from_gram(target: Target, gram: Array) -> Array:
-    is_mu = np.arange(len(gram)) < len(gram) - count_shared(target)
-    differences = np.eye(len(gram)) - np.eye(len(gram), k=-1) * is_mu[:, None]
-    return jnp.matmul(differences.T, gram) @ differences
+    by_rows = jax.vmap(partial(by_mean, target))
+    return by_rows(by_rows(gram).T)
 
 
 def _integrate(
     target: Target, information: Array, by_jump: Array, squares: Array
 ) -> tuple[Gaussian, Array]:
     centres, precisions, log_scale = target.mean.normal_prior()
-    means = gaussian(information + jnp.diag(precisions), by_mean(target, by_jump))
+    coupled = None if count_shared(target) else jnp.minimum(target.n_regimes, by_jump.size)
+    means = gaussian(information + jnp.diag(precisions), by_mean(target, by_jump), coupled)
     log_integral = (means.whitened @ means.whitened - squares) / 2 - means.log_det_root - log_scale
     shift = (centres[:, None] * means.root).sum(axis=0)
     return means._replace(whitened=means.whitened + shift), log_integral

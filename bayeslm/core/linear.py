@@ -4,10 +4,12 @@ On a CPU, JAX's batched LAPACK calls wait for the thread pool that they run on, 
 concurrent ones as there are cores deadlock. Code that runs under ``vmap`` uses these instead.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+
+from bayeslm.core import indexing
 
 
 def solve_with_log_det(matrix: Array, right: Array) -> tuple[Array, Array]:
@@ -62,13 +64,19 @@ class Gaussian(NamedTuple):
         return point @ self.root - self.whitened
 
 
-def gaussian(precision: Array, pull: Array) -> Gaussian:
-    """The normal whose log density is ``pull @ x - x @ precision @ x / 2``, up to a constant."""
-    size, row = len(precision), jnp.arange(len(precision))
+def gaussian(precision: Array, pull: Array, coupled: Any = None) -> Gaussian:
+    """The normal whose log density is ``pull @ x - x @ precision @ x / 2``, up to a constant.
 
-    def eliminate(table: Array, k: Array) -> tuple[Array, Array]:
-        scaled = table[k] * lax.rsqrt(table[k, k])
-        return table - jnp.outer(jnp.where(row > k, scaled[:size], 0.0), scaled), scaled
+    If only the first ``coupled`` elements depend on each other, the rest cost nothing.
+    """
+    size, below = len(precision), jnp.arange(len(precision))
 
-    _, rows = lax.scan(eliminate, jnp.column_stack([precision, jnp.eye(size), pull]), row)
+    def eliminate(k: Array, table: Array) -> Array:
+        line = indexing.row(table, k)
+        factors = jnp.where(below > k, line[:size] / indexing.row(line, k), 0.0)
+        return table - jnp.outer(factors, line)
+
+    table = jnp.column_stack([precision, jnp.eye(size), pull])
+    table = lax.fori_loop(0, (size if coupled is None else coupled) - 1, eliminate, table)
+    rows = table * lax.rsqrt(jnp.diagonal(table))[:, None]
     return Gaussian(jnp.triu(rows[:, :size]).T, rows[:, size:-1], rows[:, -1])

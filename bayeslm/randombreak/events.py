@@ -40,9 +40,9 @@ def log_prior_odds(target: Target, terms: Terms) -> Array:
     odds = prior.log_date + (log_count[kinds, counts + 1] - log_count[kinds, counts])[:, None]
 
     def keep_away(k: Array, odds: Array) -> Array:
-        near = jnp.abs(target.times - row(terms.date, k)) < prior.distance[:, None]
-        same = (kinds == row(terms.source, k)) & ~row(is_trend, k)
-        return jnp.where(near & same[:, None], -jnp.inf, odds)
+        kind = row(terms.source, k)
+        near = jnp.abs(target.times - row(terms.date, k)) < row(prior.distance, kind)
+        return put(odds, kind, jnp.where(near & ~row(is_trend, k), -jnp.inf, row(odds, kind)))
 
     odds = lax.fori_loop(target.first_event, terms.count, keep_away, odds)
     odds = odds.at[SLOPE, 0].set(jnp.where(is_trend.any(), -jnp.inf, target.mean.trend_log_odds))

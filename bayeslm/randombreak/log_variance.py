@@ -11,7 +11,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.core.arma import lagged
-from bayeslm.core.running import running_sum
 from bayeslm.core.tridiagonal import Tridiagonal, factorise
 from bayeslm.randombreak.state import State, Target, Variance
 
@@ -30,9 +29,7 @@ class Laplace(NamedTuple):
 
 def segments(target: Target, variance: Variance) -> Array:
     """How many steps each date has behind it."""
-    return running_sum(jnp.zeros(target.size).at[variance.dates].add(1.0, mode="drop")).astype(
-        jnp.int32
-    )
+    return (variance.dates[:, None] <= target.times).sum(axis=0, dtype=jnp.int32)
 
 
 def log_variances(target: Target, state: State) -> Array:

@@ -176,8 +176,9 @@ def test_no_break_past_the_end_takes_the_place_of_an_unused_one():
 
 
 @pytest.mark.usefixtures("x64")
-def test_an_interpolated_filter_equals_the_plain_one():
-    y = blm.simulate_changepoint(1200, d=0.9)
+@pytest.mark.parametrize(("n_obs", "reach"), [(1200, 0.105), (500, 0.385)])
+def test_an_interpolated_filter_equals_the_plain_one(n_obs, reach):
+    y = blm.simulate_changepoint(n_obs, d=0.9)
     problem = Standardised(blm.ChangePointARFIMA(y, 0))
     params = random_start(problem, np.random.default_rng(0))
 
@@ -187,12 +188,12 @@ def test_an_interpolated_filter_equals_the_plain_one():
         return filter_near(target, params.replace(d=d[None]), nearby)
 
     for centre in (-0.39, 0.3, 0.88):
-        for d in centre + np.array([-0.104, -0.03, 0, 0.07, 0.11]):  # the last is out of reach
+        for d in centre + reach * np.array([-0.99, -0.3, 0, 0.7, 1.05]):  # the last is out of reach
             filtered = near(problem.target(), centre, d)
-            for ours, x in ((filtered.y, problem.y), (filtered.step, np.ones(1200))):
+            for ours, x in ((filtered.y, problem.y), (filtered.step, np.ones(n_obs))):
                 expected = plain.difference(x, d)
                 np.testing.assert_allclose(
-                    ours[0, :1200], expected, 0, 2e-12 * np.abs(expected).max()
+                    ours[0, :n_obs], expected, 0, 2e-12 * np.abs(expected).max()
                 )
 
 

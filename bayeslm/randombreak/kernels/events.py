@@ -12,6 +12,8 @@ from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak import events, regression
 from bayeslm.randombreak.state import SLOPE, State, Target, Terms
 
+_AT_ONCE = 4  # rows in one pass over a sum
+
 
 class _Search(NamedTuple):
     """A regression, and its candidates: each kind of event at each date, end to end."""
@@ -100,10 +102,13 @@ def _combine(search: _Search, products: Array, standard: Array, count: Array) ->
     """The candidates' products with a sum of the first terms, from coefficients over their sd."""
     coefficients = standard * search.terms.sd
 
-    def add(k: Array, total: Array) -> Array:
-        return total + row(coefficients, k) * row(products, row(search.order, k))
+    def add(block: Array, total: Array) -> Array:
+        for k in (_AT_ONCE * block + i for i in range(_AT_ONCE)):
+            weight = jnp.where(k < count, row(coefficients, k), 0.0)
+            total += weight * row(products, row(search.order, k))
+        return total
 
-    return lax.fori_loop(0, count, add, jnp.zeros(products.shape[1]))
+    return lax.fori_loop(0, (count + _AT_ONCE - 1) // _AT_ONCE, add, jnp.zeros(products.shape[1]))
 
 
 def _without(now: _Search, products: Array, k: Array) -> _Search:
@@ -131,4 +136,6 @@ def _draw_event(uniform: Array, target: Target, base: _Search, sd: Array) -> Arr
     weights = jnp.exp(exponent - largest) * jnp.sqrt(shrinkage) / (count + 1)
     # With no event to remove, a move stays twice as often.
     nothing = jnp.exp(-largest) * jnp.where(count == 0, 2.0, 1.0)
-    return to_index_among_many(uniform, jnp.append(weights.ravel(), nothing))
+    # Not appended to the weights: XLA would then take their exponentials one at a time.
+    place = uniform * (1 + nothing / weights.sum())
+    return jnp.where(place <= 1, to_index_among_many(place, weights.ravel()), weights.size)
