@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import signal, special
+from scipy import special
 
 from bayeslm.components.component import Component
 from bayeslm.components.constraints import Integer
 from bayeslm.components.parameters import Parameter
+from bayeslm.core.fractional import host_convolve
 from bayeslm.core.regimes import bounds
 
 
@@ -54,7 +55,7 @@ class DurationPrior(NamedTuple):
         weights = special.softmax(self.log_weight[least : least + slack + 1])
         later = [np.ones(slack + 1)]  # by the slack that is left: the weight of the later regimes
         for _ in range(n_breaks - 1):
-            later.append(signal.fftconvolve(weights, later[-1] / later[-1].max())[: slack + 1])
+            later.append(host_convolve(weights, later[-1] / later[-1].max()))
         taken = np.zeros(shape, np.int32)
         for row, k in np.ndindex(count, n_breaks):
             left = slack - taken[row].sum()

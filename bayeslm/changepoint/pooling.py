@@ -18,7 +18,8 @@ from bayeslm.changepoint.proposals.tables import Proposals
 from bayeslm.changepoint.starting import make_proposals
 from bayeslm.components.parameters import Params
 from bayeslm.mcmc.chain import joined
-from bayeslm.mcmc.diagnostics import MAX_R_HAT, r_hat
+from bayeslm.mcmc.convergence import r_hat
+from bayeslm.mcmc.diagnostics import MAX_R_HAT
 from bayeslm.runtime.batches import evenly_spaced, rows_of
 
 Group = list[ChangePointChain]  # of one model

@@ -8,14 +8,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from scipy import signal, special
+from scipy import special
 
 from bayeslm.changepoint import density
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
 from bayeslm.components.parameters import Params
 from bayeslm.components.shocks.base import Shocks
-from bayeslm.core.fractional import convolve
+from bayeslm.core.fractional import convolve, host_convolve
 from bayeslm.runtime.batches import in_batches, rows_of
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
@@ -49,8 +49,7 @@ class Predictive:
             )
         variances = (self.sigma2 * np.array(factors)).T
         errors = z.T * np.sqrt(variances)
-        spread = signal.fftconvolve(self.response, errors, axes=1)[:, : len(z)]
-        return self.mean + spread, errors, variances
+        return self.mean + host_convolve(self.response, errors), errors, variances
 
     def log_shock_density(self, z: np.ndarray) -> np.ndarray:
         """Of standardised errors, a row a draw."""

@@ -6,13 +6,15 @@ All is computed at one point estimate, in NumPy. The tests are strict, as there 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import signal, stats
+import scipy
+from scipy import special
 
 from bayeslm.changepoint.specification import Specification
 from bayeslm.components.parameters import Draws, Params
 from bayeslm.components.periods import sharp_peaks
-from bayeslm.core.fractional import fft_length, host_difference_weights
+from bayeslm.core.fractional import host_convolve, host_difference_weights
 from bayeslm.data.labels import label_text
+from bayeslm.mcmc.convergence import ranks
 
 _LEVEL = 0.004  # of each test
 _LEAST_LENGTH, _LEAST_REGIME = 30, 6
@@ -44,17 +46,16 @@ class Residuals:
         for d, start, end in zip(point["d"], edges, edges[1:], strict=False):
             errors = self._difference(x, d + change)
             if ar.size + ma.size > 2:
-                errors = signal.lfilter(ar, ma, errors)
+                errors = scipy.signal.lfilter(ar, ma, errors)
             result[..., start:end] = errors[..., start:end]
         return result
 
     def _difference(self, x: np.ndarray, d: float) -> np.ndarray:
         n_obs, given = self.model.n_obs, self.point.get("truncation", self.model.truncation)
         if given is not None and (lags := int(np.asarray(given).item())) < n_obs:
-            return signal.lfilter([1], host_difference_weights(-np.clip(d, -1, 1), lags + 1), x)
-        size = fft_length(n_obs)
-        product = np.fft.rfft(host_difference_weights(d, n_obs), size) * np.fft.rfft(x, size)
-        return np.fft.irfft(product, size)[..., :n_obs]
+            response = host_difference_weights(-np.clip(d, -1, 1), lags + 1)
+            return scipy.signal.lfilter([1], response, x)
+        return host_convolve(host_difference_weights(d, n_obs), x)
 
     def _by_date(self, name: str) -> np.ndarray:
         return self.point[name].take(self.regime, mode="clip")
@@ -89,9 +90,9 @@ def left_out(model: Specification, point: Draws) -> Iterator[tuple[str, str]]:
         yield _unmodelled_shift(residuals, position)
     elif position is not None and model.dist == "normal":
         yield f"an outlier at {label_text(model.y.index[position])}", "dist='t'"
-    elif model.dist == "normal" and stats.kurtosistest(z, alternative="greater").pvalue < _LEVEL:
+    elif model.dist == "normal" and _kurtosis_test(z) < _LEVEL:
         yield "heavy tails", "dist='t'"
-    if not model.garch and not periods and _ljung_box(stats.rankdata(np.abs(z)), 0) < _LEVEL:
+    if not model.garch and not periods and _ljung_box(ranks(np.abs(z)), 0) < _LEVEL:
         yield "clustered volatility", "garch=True"
 
 
@@ -111,7 +112,7 @@ def _has_trend(residuals: Residuals) -> bool:
         for x in (residuals.filtered(rows, change) * residuals.weights for change in _MEMORIES)
     ]
     flat, line, breaks, both = residuals.seen.sum() * np.log(np.min(squares, axis=0))
-    critical, penalty = stats.chi2.isf(_TREND_LEVEL, 1), (2 * count - 1) * np.log(n_obs)
+    critical, penalty = special.chdtri(1, _TREND_LEVEL), (2 * count - 1) * np.log(n_obs)
     in_their_place = count and flat - line > critical and line < breaks + penalty
     return bool(breaks - both > critical or in_their_place)
 
@@ -131,7 +132,8 @@ def _largest_event(residuals: Residuals) -> tuple[int | None, bool]:
         effects = 1.0 * np.stack([times >= own[0], times == position, times >= position])
         columns = (residuals.filtered(effects) * residuals.weights)[:, own]
         without, outlier, shift = (_unexplained(z, columns[x]) for x in ([0], [0, 1], [0, 2]))
-        pvalue = stats.f.sf((without / min(outlier, shift) - 1) * (own.size - 2), 1, own.size - 2)
+        gain = without / min(outlier, shift) - 1
+        pvalue = special.fdtrc(1, own.size - 2, max(gain, 0) * (own.size - 2))
         clearly_shift = own.size * np.log(outlier / shift) > _SHIFT_OVER_OUTLIER
         found.append((pvalue * own.size * count, position, clearly_shift))
     pvalue, position, is_shift = min(found, default=(1, None, False))
@@ -153,7 +155,20 @@ def _ljung_box(x: np.ndarray, fitted: int) -> float:
     x, lags = x - x.mean(), np.arange(1, min(_LAGS + fitted, x.size // 2) + 1)
     correlations = np.array([x[lag:] @ x[:-lag] for lag in lags]) / (x @ x + 1e-300)
     statistic = x.size * (x.size + 2) * np.sum(correlations**2 / (x.size - lags))
-    return stats.chi2.sf(statistic, max(lags.size - fitted, 1))
+    return special.chdtrc(max(lags.size - fitted, 1), statistic)
+
+
+def _kurtosis_test(x: np.ndarray) -> float:
+    """Anscombe and Glynn's (1983) p-value against tails heavier than normal."""
+    n, squares = float(x.size), (x - x.mean()) ** 2
+    excess = np.mean(squares**2) / (squares.mean() ** 2 + 1e-300) - 3 * (n - 1) / (n + 1)
+    variance = 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
+    skewness = 6 * (n**2 - 5 * n + 2) / ((n + 7) * (n + 9))
+    skewness *= np.sqrt(6 * (n + 3) * (n + 5) / (n * (n - 2) * (n - 3)))
+    degrees = 6 + 8 / skewness * (2 / skewness + np.sqrt(1 + 4 / skewness**2))
+    scaled = max(1 + excess * np.sqrt(2 / (degrees - 4) / variance), 1e-9)
+    spread = 2 / (9 * degrees)
+    return special.ndtr((np.cbrt((1 - 2 / degrees) / scaled) - 1 + spread) / np.sqrt(spread))
 
 
 def _unexplained(y: np.ndarray, columns: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """The likelihood by sparse Cholesky factorisation, as in the appendix of Nonejad (2013)."""
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 
 def sparse_loglike(x: np.ndarray, d: float, variances: np.ndarray, truncation: int) -> float:
@@ -15,7 +15,7 @@ def sparse_loglike(x: np.ndarray, d: float, variances: np.ndarray, truncation: i
         ) from error
     lags = np.arange(min(truncation, x.size - 1) + 1)
     weights = np.cumprod(np.append(1.0, (lags[:-1] + d) / lags[1:]))
-    band = sparse.diags(weights, -lags, shape=(x.size, x.size))
-    covariance = (band @ sparse.diags(variances) @ band.T).tocsc()
+    band = scipy.sparse.diags(weights, -lags, shape=(x.size, x.size))
+    covariance = (band @ scipy.sparse.diags(variances) @ band.T).tocsc()
     factor = cholesky(covariance, ordering_method="natural")  # any other order spoils the band
     return float(-0.5 * (x.size * np.log(2 * np.pi) + factor.logdet() + x @ factor(x)))

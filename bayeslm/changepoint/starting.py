@@ -2,7 +2,8 @@
 
 import jax
 import numpy as np
-from scipy import ndimage, special, stats
+import scipy
+from scipy import ndimage, special
 
 from bayeslm.changepoint.kernels.dynamics import find_modes
 from bayeslm.changepoint.paths import mean_path, time_average
@@ -78,7 +79,7 @@ def make_proposals(
             around = random_start(problem, np.random.default_rng(0))
         else:
             around = problem.pad(rows_of(recent, -1))
-        spread_out = stats.qmc.Halton(1 + n_terms, scramble=False).random(_MODE_SEARCHES + 1)
+        spread_out = scipy.stats.qmc.Halton(1 + n_terms, scramble=False).random(_MODE_SEARCHES + 1)
         modes = find_modes(target, around, 1.5 * special.logit(spread_out[1:]).clip(-2, 2))
     return Proposals(*jax.device_put((partition, modes)))
 

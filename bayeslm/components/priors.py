@@ -7,10 +7,11 @@ from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array
 from jax.nn import log_sigmoid
 from jax.scipy.special import gammaln
-from scipy import special, stats
+from scipy import special
 
 
 class Distribution(Protocol):
@@ -100,7 +101,8 @@ class LogInverseGamma(NamedTuple):
         return special.gammaln(self.shape) - self.shape * np.log(self.scale)
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        return np.log(self.scale) - stats.loggamma.rvs(self.shape, size=shape, random_state=rng)
+        log_gamma = scipy.stats.loggamma.rvs(self.shape, size=shape, random_state=rng)
+        return np.log(self.scale) - log_gamma
 
     def information(self, x: Array) -> Array:
         """Halfway between the observed information, which can vanish, and the expected."""
@@ -146,7 +148,7 @@ class TruncatedPoisson(NamedTuple):
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         support = np.arange(self.low, self.high + 1)
-        chances = special.softmax(stats.poisson.logpmf(support, support.mean()))
+        chances = special.softmax(scipy.stats.poisson.logpmf(support, support.mean()))
         return rng.choice(support, shape, p=chances)
 
 

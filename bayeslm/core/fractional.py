@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
-from scipy.fft import next_fast_len
+from scipy.fft import irfft, next_fast_len, rfft
 
 from bayeslm.core.arma import colour, whiten
 from bayeslm.core.running import running_product
@@ -111,6 +111,12 @@ def from_spectrum(product: Array, length: int) -> Array:
 def convolve(weights: Array, x: Array) -> Array:
     """Element t is the sum over j of ``weights[j] * x[t - j]``."""
     return from_spectrum(spectrum(weights) * spectrum(x), x.shape[-1])
+
+
+def host_convolve(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """`convolve` in NumPy."""
+    length, size = x.shape[-1], fft_length(x.shape[-1])
+    return irfft(rfft(weights[..., :length], size) * rfft(x, size), size)[..., :length]
 
 
 def correlate(weights: Array, x: Array) -> Array:

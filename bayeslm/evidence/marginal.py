@@ -6,12 +6,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from bayeslm.data import arguments
 from bayeslm.errors import ConvergenceWarning, warn
 from bayeslm.evidence.ratios import LogRatios, Ratios
-from bayeslm.mcmc.diagnostics import effective_size
+from bayeslm.mcmc.convergence import effective_size
 
 METHODS = ("gelfand-dey", "bridge", "sims-waggoner-zha")
 _DEFAULT_ALPHA = 0.99
@@ -122,7 +123,7 @@ def _bridge(ratios: Ratios) -> Estimate:
         return independent.mean() - by_chain.mean()
 
     finite = np.append(posterior, proposed[np.isfinite(proposed)])
-    log_ml = optimize.brentq(imbalance, finite.min() - 50, finite.max() + 50, maxiter=500)
+    log_ml = scipy.optimize.brentq(imbalance, finite.min() - 50, finite.max() + 50, maxiter=500)
     return log_ml, _log_ratio_variance(*terms(log_ml)), np.nan
 
 

@@ -1,14 +1,13 @@
-"""R-hat and effective sample sizes, and what they say of a run."""
+"""What R-hat, the effective sample sizes and the bounds of a prior say of a run."""
 
 import numpy as np
 import pandas as pd
 
 from bayeslm.data.arguments import check_share
-from bayeslm.mcmc.inference_data import arviz
+from bayeslm.mcmc.convergence import effective_size, r_hat
 
 MAX_R_HAT = 1.05
 MIN_ESS = 100
-MIN_DRAWS = 8  # a chain is split twice, and ArviZ needs two draws in each part
 
 
 def scalars(draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -20,27 +19,6 @@ def scalars(draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         else:
             flat |= {f"{name}[{k}]": values[..., k] for k in range(values.shape[2])}
     return flat
-
-
-def effective_size(values: np.ndarray, method: str = "bulk") -> float:
-    """The effective sample size of draws by chain. A constant, such as a sure date, has all."""
-    if values.shape[1] < MIN_DRAWS // 2:
-        return np.nan
-    if np.ptp(values) == 0:
-        return float(values.size)
-    return float(arviz().ess(values.astype(float), method=method))
-
-
-def r_hat(values: np.ndarray) -> float:
-    """The rank-normalised split R-hat of draws by chain. A constant has 1."""
-    if values.shape[1] < MIN_DRAWS:
-        return np.nan
-    if len(values) == 1:
-        values = values[0, values.shape[1] % 2 :].reshape(2, -1)
-    # Dates tie: their distances from the median can all be equal though they are not.
-    with np.errstate(divide="ignore", invalid="ignore"):
-        parts = [arviz().rhat(values.astype(float), method=one) for one in ("z_scale", "folded")]
-    return 1.0 if np.isnan(parts).all() else float(np.nanmax(parts))
 
 
 def convergence_table(draws: dict[str, np.ndarray]) -> pd.DataFrame:

@@ -1,9 +1,8 @@
 """A chain of the random-break model, which tunes its proposals as it goes."""
 
 import numpy as np
-from scipy import signal
 
-from bayeslm.core.fractional import host_difference_weights
+from bayeslm.core.fractional import host_convolve, host_difference_weights
 from bayeslm.mcmc.chain import Chain, Settings, joined
 from bayeslm.mcmc.sweep import Record, Tuning
 from bayeslm.randombreak.joint_moves import earlier_breaks
@@ -101,7 +100,7 @@ class RandomBreakChain(Chain):
 def first_proposals(problem: Standardised, target: Target) -> Proposals:
     """Those for a series that has no events."""
     weights, memory = host_difference_weights(_FIRST_D, problem.length), problem.parts.memory
-    errors = signal.fftconvolve(weights, problem.y - problem.y[0])[: problem.length]
+    errors = host_convolve(weights, problem.y - problem.y[0])
     whittle = Whittle(errors, _FIRST_D * np.eye(5)[0], memory.lag)
     mixture = filter_mixture(whittle, memory.joint_prior(np), None)
     return Proposals(mixture, earlier_breaks(target, None, MODES + DRAWS))

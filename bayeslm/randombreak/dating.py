@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import signal
 
 from bayeslm.components.parameters import Draws
+from bayeslm.core.fractional import host_convolve
 from bayeslm.randombreak.draws import EVENT_KINDS
 from bayeslm.randombreak.specification import KINDS
 
@@ -68,8 +68,8 @@ def claim_breaks(
     # With a cusp, so that two sharp breaks close together are not taken for one between them.
     kernel = np.exp(-2 * np.abs(np.arange(-reach, reach + 1)) / reach)
     while misses < _MOST_MISSES and free.sum() >= threshold * n_draws:
-        counts = np.bincount(date[free], minlength=length)
-        distance = np.abs(date - signal.fftconvolve(counts, kernel, "same").round(6).argmax())
+        counts = np.bincount(date[free], minlength=length + reach)
+        distance = np.abs(date - host_convolve(kernel, counts)[reach:].round(6).argmax())
         near = np.flatnonzero(free & (distance <= reach))
         near = near[np.argsort(distance[near], kind="stable")]
         claimed = near[np.unique(draw[near], return_index=True)[1]]

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from jax import Array, lax
-from scipy import signal
 
 from bayeslm.components.memory import SeasonalARFIMAFilter
 from bayeslm.components.parameters import Draws
-from bayeslm.core.fractional import convolve
+from bayeslm.core.fractional import convolve, host_convolve
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.randombreak.draws import EVENT_KINDS, VARIANCE
 from bayeslm.randombreak.paths import accumulate, impulse_responses, mean_paths
@@ -63,7 +62,7 @@ class Predictive:
         with float64():
             mean, carried = in_batches(ahead, self.draws)
         self.response = impulse_responses(parts.memory, self.draws, steps)
-        self.mean = mean - _convolve(self.response, carried)
+        self.mean = mean - host_convolve(self.response, carried)
 
     def tables(
         self, dates: pd.Index, levels: list[float], future_breaks: bool
@@ -90,7 +89,7 @@ class Predictive:
             now = self.next_volatility(rows, now, rates, rng)
             column[:] = np.exp(sum(now) / 2)
         errors = sd * rng.standard_t(self.draws["nu"][rows, None], shape)
-        noise = _convolve(self.response[rows], errors)
+        noise = host_convolve(self.response[rows], errors)
         return self.mean[rows] + accumulate(steps, slopes) + outliers + noise
 
     def rates(self, rows: np.ndarray, future_breaks: bool, rng: np.random.Generator) -> np.ndarray:
@@ -134,7 +133,3 @@ def _carry(
         return lax.dynamic_slice_in_dim(errors, length, horizon)
 
     return lax.map(one, (points, noise))
-
-
-def _convolve(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return signal.fftconvolve(weights, x, axes=1)[:, : x.shape[1]]

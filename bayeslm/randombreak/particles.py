@@ -6,7 +6,8 @@ method is sequential importance resampling (Doucet, Godsill and Andrieu, 2000).
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.randombreak.forecasts import WORK, Predictive, Volatility
@@ -68,8 +69,10 @@ class ParticleFilter:
     ) -> tuple[np.ndarray, np.ndarray, float]:
         """A surprise is an error, or else a ``usual`` error and an outlier or a step."""
         rates, rest = self.rates[:, : LEVEL + 1], surprise - usual
-        by_event = stats.cauchy.logpdf(rest[:, None], 0, self.predictive.event_scales[: LEVEL + 1])
-        no_event = np.log(np.maximum(1 - rates.sum(axis=1), 0.5)) + stats.t.logpdf(
+        by_event = scipy.stats.cauchy.logpdf(
+            rest[:, None], 0, self.predictive.event_scales[: LEVEL + 1]
+        )
+        no_event = np.log(np.maximum(1 - rates.sum(axis=1), 0.5)) + scipy.stats.t.logpdf(
             surprise, nu, 0, sd
         )
         with np.errstate(divide="ignore"):
@@ -115,7 +118,7 @@ def filtered_forecasts(
         (mean, variance), is_next = particles.forecast(date), date == particles.now
         sd = np.sqrt(variance)
         ends = np.quantile(rng.normal(mean, sd), quantiles, weights=weights, method="inverted_cdf")
-        log_density = special.logsumexp(stats.norm.logpdf(value, mean, sd), b=weights)
+        log_density = special.logsumexp(scipy.stats.norm.logpdf(value, mean, sd), b=weights)
         while particles.now < dates[k]:
             particles.observe(np.nan)
         # One date ahead, the filter's own density is better in the tails.

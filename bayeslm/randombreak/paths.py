@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from bayeslm.components.memory import SeasonalARFIMAFilter
 from bayeslm.components.parameters import Draws
-from bayeslm.core.fractional import host_difference_weights
+from bayeslm.core.fractional import host_convolve, host_difference_weights
 from bayeslm.randombreak.draws import VARIANCE
 from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import LEVEL, OUTLIER, SLOPE
@@ -36,7 +36,7 @@ def mean_event_paths(draws: Draws, length: int) -> tuple[np.ndarray, np.ndarray]
 def impulse_responses(memory: SeasonalARFIMAFilter, draws: Draws, length: int) -> np.ndarray:
     """What an error of 1 adds to the values from its own date on."""
     responses = [
-        signal.lfilter(ma, ar, host_difference_weights(-d, length))
+        scipy.signal.lfilter(ma, ar, host_difference_weights(-d, length))
         for d, ar, ma in _filters(memory, draws)
     ]
     return np.array(responses)
@@ -64,8 +64,8 @@ def errors_by_draw(problem: Standardised, draws: Draws, filled: np.ndarray) -> I
     for k, (d, ar, ma) in enumerate(_filters(problem.parts.memory, draws)):
         y[gaps[gaps.size - draws["recent"].shape[1] :]] = draws["recent"][k]
         (noise,) = y - mean_paths(problem, rows_of(draws, [k]), columns)
-        differences = signal.fftconvolve(host_difference_weights(d, y.size), noise)[: y.size]
-        yield signal.lfilter(ar, ma, differences)
+        differences = host_convolve(host_difference_weights(d, y.size), noise)
+        yield scipy.signal.lfilter(ar, ma, differences)
 
 
 def _filters(

@@ -7,12 +7,13 @@ from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax import Array, lax
 from jax.nn import softmax
-from scipy import signal
 
 from bayeslm.components.parameters import Draws
 from bayeslm.components.shocks.volatility import StochasticVolatility
+from bayeslm.core.fractional import host_convolve
 from bayeslm.randombreak import paths
 from bayeslm.randombreak.standardised import Standardised
 from bayeslm.runtime.batches import in_batches
@@ -41,11 +42,11 @@ def replicates(problem: Standardised, draws: Draws, rng: np.random.Generator) ->
     root, sd, length = draws["volatility_root"], draws["volatility_sd"], problem.length
     news = rng.standard_normal((root.size, length))
     news[:, 1:] *= np.sqrt(1 - root**2)[:, None]
-    path = np.array([signal.lfilter([1], [1, -x], own) for x, own in zip(root, news, strict=True)])
+    path = [scipy.signal.lfilter([1], [1, -x], own) for x, own in zip(root, news, strict=True)]
     h = paths.log_variance_steps(draws, length) + sd[:, None] * path
     errors = np.exp(h / 2) * rng.standard_t(draws["nu"][:, None], h.shape)
     responses = paths.impulse_responses(problem.parts.memory, draws, length)
-    noise = signal.fftconvolve(responses, errors, axes=1)[:, :length]
+    noise = host_convolve(responses, errors)
     return paths.mean_paths(problem, draws, problem.columns()) + noise
 
 

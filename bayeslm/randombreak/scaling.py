@@ -1,7 +1,7 @@
 """The sizes that a series gives to its own prior. Each moves with the series' units alone."""
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 _TIE = 1e-9  # of the range
 _MANY_MOVES = 8
@@ -15,7 +15,7 @@ def shock_scale(y: np.ndarray) -> float:
     changes, adjacent = np.diff(y[seen]), np.diff(seen) == 1
     if adjacent.mean() > 0.5 and np.ptp(changes[adjacent]) > _tie(y[seen]):
         changes = changes[adjacent]
-    robust = stats.median_abs_deviation(changes, scale="normal")
+    robust = np.median(np.abs(changes - np.median(changes))) / special.ndtri(0.75)
     plain = changes.std() or np.abs(changes).mean()
     return float((robust if robust > _tie(y[seen]) else plain) / np.sqrt(2))
 

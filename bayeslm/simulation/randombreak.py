@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import signal
 
-from bayeslm.core.fractional import host_difference_weights
+from bayeslm.core.fractional import host_convolve, host_difference_weights
 from bayeslm.data import arguments
 
 
@@ -78,13 +78,14 @@ def simulate_random_breaks(
         sd, root = _with_root("volatility", volatility)
         news = rng.normal(0, _positive("The sd of volatility", sd), n_obs)
         news[1:] *= np.sqrt(1 - root**2)
-        shocks *= np.exp(signal.lfilter([1], [1, -root], news) / 2)
+        shocks *= np.exp(scipy.signal.lfilter([1], [1, -root], news) / 2)
     if seasonal_ar is not None:
         root, lag = _with_root("seasonal_ar", seasonal_ar)[1], seasonal_ar[0]
         between = np.zeros(arguments.check_count("The lag of seasonal_ar", lag, 1) - 1)
-        shocks = signal.lfilter([1], np.r_[1, between, -root], shocks)
-    weights = host_difference_weights(-d, n_obs)
-    y = signal.fftconvolve(weights, signal.lfilter(np.r_[1, ma], np.r_[1, -ar], shocks))[:n_obs]
+        shocks = scipy.signal.lfilter([1], np.r_[1, between, -root], shocks)
+    if ar.size + ma.size:
+        shocks = scipy.signal.lfilter(np.r_[1, ma], np.r_[1, -ar], shocks)
+    y = host_convolve(host_difference_weights(-d, n_obs), shocks)
 
     slopes = trend + _by_date("slope", slope, n_obs).cumsum()
     y += intercept + (_by_date("level", level, n_obs) + slopes).cumsum()

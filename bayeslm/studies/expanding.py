@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import scipy
+from scipy import special
 from tqdm import tqdm
 
 from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
@@ -102,7 +103,7 @@ class ExpandingModel:
         (means, variances), values = ahead.given_earlier(later, steps), later[steps - 1 :]
         shares, sd = np.full(len(means), 1 / len(means)), np.sqrt(variances)
         table = mixture_forecast(shares, means.T, variances.T, pd.RangeIndex(values.size), level)
-        by_draw = stats.norm.logpdf(values, means, sd)
+        by_draw = scipy.stats.norm.logpdf(values, means, sd)
         if not ahead.shocks.normal:  # further than one step, the error is given a shock's shape
             by_draw = ahead.log_shock_density((values - means) / sd) - np.log(sd)
             table["lower"], table["upper"] = ahead.shock_quantiles(means, sd, tails(level))

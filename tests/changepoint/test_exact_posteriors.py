@@ -5,7 +5,7 @@ import pytest
 
 import bayeslm as blm
 from bayeslm.changepoint import pooling
-from bayeslm.mcmc.diagnostics import effective_size
+from bayeslm.mcmc.convergence import effective_size
 from tests.support import REFERENCE, posterior, reference_model
 
 ROUNDING = 5e-4  # of the reference values
