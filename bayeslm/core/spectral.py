@@ -11,9 +11,14 @@ def frequencies(length: int, count: int) -> Array:
     return 2 * jnp.pi * jnp.arange(1, count + 1) / length
 
 
+def fourier_transform(x: Array, count: int) -> Array:
+    """At the first Fourier frequencies above zero."""
+    return jnp.fft.rfft(x)[..., 1 : count + 1]
+
+
 def periodogram(x: Array, count: int) -> Array:
     """Its values at the first Fourier frequencies above zero."""
-    transform = jnp.fft.rfft(x)[..., 1 : count + 1]
+    transform = fourier_transform(x, count)
     return (transform.real**2 + transform.imag**2) / (2 * jnp.pi * x.shape[-1])
 
 

@@ -13,10 +13,18 @@ import numpy as np
 from jax import Array, lax
 
 from bayeslm.core import regression
-from bayeslm.core.fractional import convolve, difference_weights, from_spectrum, spectrum
+from bayeslm.core.arma import lagged
+from bayeslm.core.fractional import (
+    convolve,
+    difference,
+    difference_weights,
+    from_spectrum,
+    spectrum,
+)
 from bayeslm.core.optimiser import best_of, minimise
 from bayeslm.core.running import running_sum
-from bayeslm.core.spectral import frequencies, periodogram
+from bayeslm.core.spectral import fourier_transform, frequencies, periodogram
+from bayeslm.core.trees import zeros_for
 
 _D_BOUNDS = (-1.0, 2.5)
 _HOU_PERRON_BOUNDS = (-1.0, 0.99)  # at 1 memory and shifts have the same spectrum
@@ -28,6 +36,7 @@ _TAPER_INFLATION = 1.00354
 _OFF_ZERO = 1e-6  # from a whole d, at which the later weights vanish
 _BLENDED = 0.3  # the range of d around a boundary between orders
 _NEWTON_STEPS = 100
+_EXACT_WITHIN = 0.004  # of its centre, an expansion moves a minimum by about 1e-7 at most
 _MOST_CONTAMINATION = 1e6
 
 
@@ -62,15 +71,26 @@ def whittle_se(m: Array, width: int) -> Array:
 
 
 def _newton(
-    objective: Callable[[Array], Array], start: Array, low: float | Array, high: float | Array
+    objective: Callable[..., Array],
+    start: Array,
+    low: float | Array,
+    high: float | Array,
+    expand: Callable[[Array], "_Expansion"] | None = None,
 ) -> tuple[Array, Array]:
-    """Shimotsu's Newton steps, halving any that raises the objective. Also if they converged."""
+    """Shimotsu's Newton steps, halving any that raises the objective. Also if they converged.
 
-    def with_slope(d: Array) -> tuple[Array, Array]:
-        return jax.jvp(objective, (d,), (jnp.ones_like(d),))
+    With ``expand``, the objective also takes an expansion, which is renewed if d has left it.
+    """
 
     def step(state: tuple) -> tuple:
-        best, lowest, trial, _, count = state
+        best, lowest, trial, _, count, near = state
+        if expand:
+            renews = (count == 0) | (jnp.abs(trial - near[0].centre) > _EXACT_WITHIN)
+            near = (lax.cond(renews, expand, lambda _: near[0], trial),)
+
+        def with_slope(d: Array) -> tuple[Array, Array]:
+            return jax.jvp(lambda x: objective(x, *near), (d,), (jnp.ones_like(d),))
+
         (value, slope), (_, curvature) = jax.jvp(with_slope, (trial,), (jnp.ones_like(trial),))
         better = value <= lowest + 1e-13
         newton = jnp.clip(trial - slope / jnp.maximum(curvature, 2), low, high)
@@ -78,11 +98,12 @@ def _newton(
         # A true Newton step leaves an error of about its own square.
         converged = jnp.abs(proposal - trial) < jnp.where(better & (curvature > 2), 3e-5, 1e-8)
         best, lowest = jnp.where(better, trial, best), jnp.where(better, value, lowest)
-        return best, lowest, proposal, converged, count + 1
+        return best, lowest, proposal, converged, count + 1, near
 
     start = jnp.clip(jnp.asarray(start, float), low, high)
-    first = start, jnp.array(jnp.inf), start, jnp.array(False), 0
-    _, lowest, d, converged, _ = lax.while_loop(
+    blank = (zeros_for(expand, start),) if expand else ()
+    first = start, jnp.array(jnp.inf), start, jnp.array(False), 0, blank
+    _, lowest, d, converged, *_ = lax.while_loop(
         lambda s: ~s[3] & (s[4] < _NEWTON_STEPS), step, first
     )
     return d, converged & jnp.isfinite(lowest)
@@ -155,28 +176,50 @@ def tapered(x: Array, m: Array, width: int) -> Estimate:
     return Estimate(d, jnp.sqrt(_TAPER_INFLATION / (4 * used)), converged)
 
 
-def _local_weights(d: Array, length: int) -> Array:
-    """`difference_weights`, with two derivatives in closed form: those of its loop are slow."""
-    here, lag = lax.stop_gradient(d), jnp.arange(length)
-    here += _OFF_ZERO * (jnp.abs(here - jnp.round(here)) < _OFF_ZERO / 2)
-    step, inverse = d - here, jnp.where(lag == 0, 0.0, 1 / (here + 1 - jnp.maximum(lag, 1)))
-    first, second = running_sum(jnp.stack([inverse, inverse**2]))
-    return difference_weights(here, length) * (1 + step * (first + step * (first**2 - second) / 2))
+class _Expansion(NamedTuple):
+    """Fourier transforms of a d-th difference, as a cubic in d. It saves most FFTs of a search."""
+
+    centre: Array
+    coefficients: Array  # by power, in the last axis but one
+
+    def at(self, d: Array) -> Array:
+        step = d - self.centre
+        return jnp.stack([1.0, step, step**2, step**3]) @ self.coefficients
 
 
-def _exact_objective(differenced: Array, d: Array, m: Array, width: int) -> Array:
-    weights, log_frequency = _mean_weights(m, width), jnp.log(frequencies(differenced.size, width))
-    return jnp.log(weights @ periodogram(differenced, width)) - 2 * d * (weights @ log_frequency)
+def _taylor_weights(d: Array, length: int) -> tuple[Array, Array]:
+    """A centre at d, and the Taylor coefficients of `difference_weights` there, a row a power."""
+    centre, lag = d + _OFF_ZERO * (jnp.abs(d - jnp.round(d)) < _OFF_ZERO / 2), jnp.arange(length)
+    inverse = jnp.where(lag == 0, 0.0, 1 / (centre + 1 - jnp.maximum(lag, 1)))
+    # A weight is a product, so its coefficients are symmetric sums of the factors' inverses.
+    sums = [jnp.ones(length), running_sum(inverse)]
+    for _ in range(2):
+        sums.append(running_sum(inverse * lagged(sums[-1], 1)))
+    return centre, difference_weights(centre, length) * jnp.stack(sums)
+
+
+def _exact_objective(transform: Array, d: Array, m: Array, length: int) -> Array:
+    """From the `fourier_transform` of the d-th difference."""
+    weights, power = _mean_weights(m, transform.size), transform.real**2 + transform.imag**2
+    log_frequency = jnp.log(frequencies(length, transform.size))
+    return jnp.log(weights @ power) - 2 * d * (weights @ log_frequency)
 
 
 def exact_local_whittle(x: Array, m: Array, width: int) -> Estimate:
     """Shimotsu and Phillips' (2005) estimator. Its objective is not convex, so a grid leads."""
 
-    def objective(d: Array) -> Array:
-        return _exact_objective(convolve(_local_weights(d, x.size), x), d, m, width)
+    def value(d: Array) -> Array:
+        return _exact_objective(fourier_transform(difference(x, d), width), d, m, x.size)
+
+    def expand(d: Array) -> _Expansion:
+        centre, rows = _taylor_weights(d, x.size)
+        return _Expansion(centre, fourier_transform(convolve(rows, x), width))
+
+    def objective(d: Array, near: _Expansion) -> Array:
+        return _exact_objective(near.at(d), d, m, x.size)
 
     grid = jnp.linspace(*_D_BOUNDS, 36)
-    d, converged = _newton(objective, grid[jnp.argmin(lax.map(objective, grid))], *_D_BOUNDS)
+    d, converged = _newton(objective, grid[jnp.argmin(lax.map(value, grid))], *_D_BOUNDS, expand)
     return Estimate(d, 0.5 / jnp.sqrt(m), converged)
 
 
@@ -187,14 +230,18 @@ def weight_of_mean(d: Array) -> Array:
 
 def two_step(x: Array, m: Array, width: int) -> Estimate:
     """Shimotsu's (2010) estimator, for a series of mean zero."""
-    of_series, of_first = spectrum(x), x[0] * spectrum(jnp.ones(x.size))
+    of_series = spectrum(x)
 
-    def objective(d: Array) -> Array:
-        centred = of_series - (1 - weight_of_mean(d)) * of_first
-        differenced = from_spectrum(spectrum(_local_weights(d, x.size)) * centred, x.size)
-        return _exact_objective(differenced, d, m, width)
+    def expand(d: Array) -> _Expansion:
+        centre, rows = _taylor_weights(d, x.size)
+        both = jnp.stack([from_spectrum(spectrum(rows) * of_series, x.size), running_sum(rows)])
+        return _Expansion(centre, fourier_transform(both, width))
 
-    d, converged = _newton(objective, tapered(x, m, width).d, *_D_BOUNDS)
+    def objective(d: Array, near: _Expansion) -> Array:
+        series, ones = near.at(d)
+        return _exact_objective(series - (1 - weight_of_mean(d)) * x[0] * ones, d, m, x.size)
+
+    d, converged = _newton(objective, tapered(x, m, width).d, *_D_BOUNDS, expand)
     return Estimate(d, 0.5 / jnp.sqrt(m), converged)
 
 

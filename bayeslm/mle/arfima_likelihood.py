@@ -53,7 +53,8 @@ def maximise(
         return (jnp.log(2 * jnp.pi * squares / n_obs) + 1 + log_det / n_obs) / 2
 
     n_obs = rows.shape[1]
-    return minimise(objective, start, low, high, limit)
+    information = np.pi**2 / 6 if start.size == 1 else 1.0  # of d, with no ARMA terms
+    return minimise(objective, start, low, high, limit, information)
 
 
 def innovations(d: Array, ar: Array, ma: Array, x: Array, *, method: str) -> tuple[Array, Array]:

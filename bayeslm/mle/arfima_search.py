@@ -36,7 +36,7 @@ class ProfileLikelihood:
         self.d_range = _check_d_range(d_range, method)
         self.starts = None if starts is None else arguments.check_count("starts", starts, 1)
         self.limit = arguments.check_count("max_evaluations", max_evaluations, 1)
-        self.names = ["mu", "d", "sigma2", *orders.arma_names(order), *exog]
+        self.names = pd.Index(["mu", "d", "sigma2", *orders.arma_names(order), *exog])
         self.n_obs, self.mean, self.exog_means = y.size, y.mean(), exog.to_numpy().mean(0)
         design = np.column_stack([np.ones(y.size), exog.to_numpy() - self.exog_means])
         basis, self.triangle = np.linalg.qr(design)
@@ -67,6 +67,9 @@ class ProfileLikelihood:
         # An outlying first value gives the conditional likelihood a second mode in d.
         count = 2 if sum(order) else self.starts or (1 if self.method == "exact" else 4)
         grid = np.linspace(*self.d_range, 2 * count + 1)[1::2, None]
+        if len(grid) == 1:  # fractional noise has a first autocorrelation of d / (1 - d)
+            first = self.rows[-1, 1:] @ self.rows[-1, :-1] / self.n_obs
+            grid[0] = first / (1 + first)
         without_arma = from_starts(np.pad(grid, [(0, 0), (0, sum(self.order))]), (0, 0))
         if not sum(order):
             return without_arma
@@ -115,7 +118,7 @@ class ProfileLikelihood:
         level, *beta = np.linalg.solve(self.triangle, rotated)
         mu = (0 if centred else self.mean) + level - self.exog_means @ beta
         sigma2 = self.scale**2 * np.exp(point[-1])
-        return pd.Series([mu, d, sigma2, *ar, *ma, *beta], self.names, name="params")
+        return pd.Series(np.array([mu, d, sigma2, *ar, *ma, *beta]), self.names, name="params")
 
 
 def _check_d_range(d_range: Any, method: str) -> tuple[float, float]:

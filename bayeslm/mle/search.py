@@ -47,12 +47,13 @@ def table_of_modes(
     params_at: Callable[[np.ndarray], pd.Series],
 ) -> pd.DataFrame:
     """The best search, which comes first, and a row for each lower maximum that was reached."""
-    rows: list[dict] = []
+    rows: list[list[float]] = []
     for mode in found:
-        if not rows or (mode.converged and loglike_of(mode) < rows[-1]["loglike"] - _SAME_MODE):
-            params = params_at(mode.point).rename({"loglike": "loglike (regressor)"})
-            rows.append({"loglike": loglike_of(mode), **params})
-    return pd.DataFrame(rows).rename_axis("mode")
+        if not rows or (mode.converged and loglike_of(mode) < rows[-1][0] - _SAME_MODE):
+            params = params_at(mode.point)
+            rows.append([loglike_of(mode), *params])
+    names = ["loglike", *(x + " (regressor)" * (x == "loglike") for x in params.index)]
+    return pd.DataFrame(np.array(rows), pd.RangeIndex(len(rows), name="mode"), names)
 
 
 def to_bounds(
@@ -87,8 +88,10 @@ def covariance(
     for i, j in zip(*np.tril_indices(len(steps), -1), strict=True):
         both = second_difference(steps[i] + steps[j]) - information[i, i] - information[j, j]
         information[i, j] = information[j, i] = both / 2
-    small = 1e-3 * steps
-    jacobian = np.array([to_params(point + x) - to_params(point - x) for x in small]) / 2e-3
+    ahead, behind = (
+        np.array([to_params(point + k * x).to_numpy() for x in steps]) for k in (1e-3, -1e-3)
+    )
+    jacobian = (ahead - behind) / 2e-3
 
     scale = np.sqrt(np.maximum(np.abs(np.diag(information)), 1e-9))
     values, vectors = np.linalg.eigh(np.nan_to_num(information / np.outer(scale, scale)))

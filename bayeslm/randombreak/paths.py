@@ -35,11 +35,15 @@ def mean_event_paths(draws: Draws, length: int) -> tuple[np.ndarray, np.ndarray]
 
 def impulse_responses(memory: SeasonalARFIMAFilter, draws: Draws, length: int) -> np.ndarray:
     """What an error of 1 adds to the values from its own date on."""
-    responses = [
-        scipy.signal.lfilter(ma, ar, host_difference_weights(-d, length))
-        for d, ar, ma in _filters(memory, draws)
-    ]
-    return np.array(responses)
+    terms, lag = memory.coefficients(draws["filter"]), int(memory.lag)
+    x = np.column_stack([host_difference_weights(-d, length) for d in terms["d"]])
+    x[1:] += terms["ma"] * x[:-1]
+    # All draws at once, and without scipy.signal, which is slower to import than this is to run.
+    for t in range(1, length):
+        x[t] += terms["ar"][:, 0] * x[t - 1] + (t > 1) * terms["ar"][:, 1] * x[t - 2]
+    for t in range(lag or length, length):
+        x[t] += terms["seasonal_ar"] * x[t - lag]
+    return x.T
 
 
 def mean_paths(problem: Standardised, draws: Draws, columns: np.ndarray) -> np.ndarray:

@@ -49,7 +49,7 @@ def run_in_threads(
     The caller's thread only waits, so Ctrl-C reaches it at once, even during a compilation. That,
     or an error in a task, ends the other tasks.
     """
-    with Workers(workers) as pool:
+    with Workers(1 if len(tasks) == 1 else workers) as pool:
         futures = [pool.submit(task) for task in tasks]
         pending = set(futures)
         while pending:
