@@ -1,6 +1,8 @@
 """The rules of the layout that `lint-imports` cannot state."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import grimp
@@ -31,6 +33,12 @@ def test_the_only_circles_are_a_model_and_its_fit_naming_each_other_in_annotatio
     assert set(map(frozenset, found)) == allowed
     at_run_time = grimp.build_graph("bayeslm", cache_dir=None, exclude_type_checking_imports=True)
     assert not in_circles(at_run_time)
+
+
+def test_the_bayesian_models_load_without_the_slow_libraries():
+    slow = {"arviz", "matplotlib", "scipy.signal", "scipy.stats"}
+    code = "import sys; from bayeslm import compare_breaks, find_breaks; print(*sys.modules)"
+    assert not slow & set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
 
 
 def test_what_serves_every_model_names_no_part_of_one():

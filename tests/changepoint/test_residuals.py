@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayeslm as blm
 from bayeslm.changepoint.problems import specification_problems
-from bayeslm.changepoint.residuals import Residuals, left_out
+from bayeslm.changepoint.residuals import Residuals, _kurtosis_test, left_out
 from tests import plain_terms
 
 TIMES = np.arange(600)
@@ -18,6 +19,13 @@ def arrays(point):
 
 def findings(y, point=POINT, **keywords):
     return dict(left_out(blm.ChangePointARFIMA(y, len(point["breaks"]), **keywords), arrays(point)))
+
+
+@pytest.mark.parametrize("n_obs", [30, 600, 100_000])
+@pytest.mark.parametrize("nu", [5, 300])
+def test_the_test_of_the_kurtosis_equals_scipys(n_obs, nu):
+    x = np.random.default_rng(0).standard_t(nu, n_obs)
+    assert _kurtosis_test(x) == pytest.approx(stats.kurtosistest(x, alternative="greater").pvalue)
 
 
 @pytest.mark.parametrize("truncation", [None, 9])
