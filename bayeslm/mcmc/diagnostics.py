@@ -39,7 +39,7 @@ def convergence_trouble(table: pd.DataFrame) -> str | None:
     if table["ess"].min() < MIN_ESS:
         return (
             f"the chains have not converged: the effective sample size of {table['ess'].idxmin()} "
-            f"is {table['ess'].min():.0f}, and should be over {MIN_ESS}"
+            f"is {int(table['ess'].min())}, and should be over {MIN_ESS}"
         )
     return None
 

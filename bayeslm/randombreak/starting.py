@@ -8,7 +8,7 @@ from bayeslm.randombreak.state import FIXED, LEVEL, SERIES, State, Target, Terms
 
 _JUMP = 4 * 2**0.5  # four standard deviations of a change, in units of a shock
 _LASTING = 0.75  # the share of such a jump by which the level must change
-_MANY_STEPS, _SHORTEST_REGIMES = 12, 5
+_MANY_STEPS, _SHORTEST_REGIMES = 4, 5
 _FLAT = 1.5  # the median distance from a regime's own level, in units of a shock
 
 
@@ -20,7 +20,7 @@ class NoRoomError(Exception):
 
 
 def plain_steps(problem: Standardised, target: Target) -> np.ndarray:
-    """The dates of the jumps of a series that has many, and is flat between them. Else none.
+    """The dates of the jumps of a series that has several, and is flat between them. Else none.
 
     A random walk with heavy tails explains such a series too, if less well. A chain that went there
     first could not come back, as no single step gains anything while the others are missing.

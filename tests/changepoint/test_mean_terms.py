@@ -75,7 +75,7 @@ def test_the_marginal_likelihood_equals_the_average_over_the_prior(sampler, term
     exact, error = plain_terms.prior_average_with_terms(
         y, x, model, sets, log_set_weights(sets, prior.stay), 400_000, np.random.default_rng(0)
     )
-    sampled = model.sample(2000, 500, sampler=sampler, progress=False)
+    sampled = model.sample(8000, 500, sampler=sampler, progress=False)
     for method in METHODS:
         estimate = sampled.marginal_likelihood(method)
         record(f"{method} error", abs(estimate.log_ml - exact))

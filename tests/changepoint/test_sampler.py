@@ -76,6 +76,7 @@ def test_step_sizes_adapt_during_tuning_only():
     assert step_after(first=100) == before["d"]
 
 
+@pytest.mark.filterwarnings("ignore::bayeslm.ConvergenceWarning")  # it has a break too many
 def test_a_refit_of_a_nearby_length_with_other_breaks_compiles_nothing(fit):
     fit.marginal_likelihood(), fit.dic()
     compiled = []
@@ -187,8 +188,8 @@ def test_an_interpolated_filter_equals_the_plain_one(n_obs, reach):
         nearby = chebyshev_table(target, params.replace(d=centre[None]))
         return filter_near(target, params.replace(d=d[None]), nearby)
 
-    for centre in (-0.39, 0.3, 0.88):
-        for d in centre + reach * np.array([-0.99, -0.3, 0, 0.7, 1.05]):  # the last is out of reach
+    for centre in (-0.39, 0.3, 0.88):  # the last d of each is out of reach
+        for d in centre + reach * np.array([-0.99, -0.3, 0, 0.7, -1.05 * np.sign(centre)]):
             filtered = near(problem.target(), centre, d)
             for ours, x in ((filtered.y, problem.y), (filtered.step, np.ones(n_obs))):
                 expected = plain.difference(x, d)

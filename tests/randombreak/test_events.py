@@ -79,8 +79,9 @@ def enumerated(y):
     # Few events are likely to weigh most. A second round goes by the weights of the first.
     pairs = list(zip(models, log_priors, strict=True))
     log_weights = np.array([log_weight(*x, max(40_000 // 4 ** len(x[0]), 20)) for x in pairs])
-    for k in np.flatnonzero(special.softmax(log_weights) > 0.002):
-        log_weights[k] = log_weight(*pairs[k], 40_000)
+    shares = special.softmax(log_weights)
+    for k in np.flatnonzero(shares > 5e-5):
+        log_weights[k] = log_weight(*pairs[k], 40_000 if shares[k] > 0.002 else 4000)
     table = np.zeros((3, n_obs))
     for events, probability in zip(models, special.softmax(log_weights), strict=True):
         for event in events:
@@ -112,7 +113,8 @@ def test_the_event_move_matches_enumeration(y, record):
             state = sweep(sampler, key, state, target, tuning)[0]
             return state, state.terms
 
-        keys = split(make_key(jnp.zeros(2, jnp.uint32)), 60_000)
+        # A pulse has two modes: 60,000 sweeps would leave a standard error of 0.007.
+        keys = split(make_key(jnp.zeros(2, jnp.uint32)), 240_000 if y is PULSE else 60_000)
         return jax.lax.scan(step, sampler.init(target, start), keys)[1]
 
     terms = jax.device_get(run(target, start, tuning))

@@ -9,7 +9,7 @@ import pytest
 import bayeslm as blm
 from bayeslm.mcmc.chain import Settings
 from bayeslm.mcmc.vectorized import batched_block
-from bayeslm.randombreak import sampler
+from bayeslm.randombreak import sampler, starting
 from bayeslm.randombreak.chain import RandomBreakChain, first_proposals
 from bayeslm.randombreak.standardised import Room, Standardised
 from tests.support import posterior
@@ -86,8 +86,23 @@ def test_what_is_certain_always_appears():
 def test_the_room_grows_until_every_break_fits(room, apart, monkeypatch):
     monkeypatch.setattr(sampler, "Room", partial(Room, room, 12))
     steps = {k: 100 * (-1) ** (k // apart) for k in range(apart, 91, apart)}
+    if room == 8:  # the start fits, with one place to spare
+
+        def some_steps(_, target):
+            terms = target.mean.dates.log_count.shape[1] - 2
+            return np.array(list(steps))[: terms - target.first_event - 1]
+
+        monkeypatch.setattr(starting, "plain_steps", some_steps)
     fit = find(blm.simulate_random_breaks(96, level=steps), period=None, tune=200)
     assert set(steps) <= set(fit.break_dates()["position"])
+
+
+@short_runs
+@pytest.mark.parametrize("apart", [9, 15, 22])
+def test_no_chain_takes_a_staircase_for_a_random_walk(apart):
+    steps = {k: 100 * (-1) ** (k // apart) for k in range(apart, 91, apart)}
+    fit = find(blm.simulate_random_breaks(96, level=steps), period=None, chains=4)
+    assert posterior(fit, "n_level").min() >= len(steps)
 
 
 @short_runs

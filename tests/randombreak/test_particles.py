@@ -23,19 +23,20 @@ def predictive(found):
 def test_the_intervals_and_densities_are_those_of_simulated_futures(predictive, steps, monkeypatch):
     monkeypatch.setattr(particles, "_MOST_PARTICLES", 1000)
     rng = np.random.default_rng(0)
-    futures = predictive.simulate(rng.integers(len(predictive.mean), size=200), True, rng)[:, DATES]
+    # With fewer, the rare large ratios below are missed, and their standard error is too small.
+    futures = predictive.simulate(rng.integers(len(predictive.mean), size=600), True, rng)[:, DATES]
     tables = [
         particles.filtered_forecasts(predictive, DATES, x, steps, 0.8, k)
         for k, x in enumerate(futures)
     ]
     table, values = pd.concat(tables), futures[:, steps - 1 :].ravel()
     # Errors are taken over the futures, as the dates of one depend on each other.
-    inside = ((table["lower"] < values) & (values < table["upper"])).to_numpy().reshape(200, -1)
+    inside = ((table["lower"] < values) & (values < table["upper"])).to_numpy().reshape(600, -1)
     assert abs(inside.mean() - 0.8) < 3.5 * stats.sem(inside.mean(axis=1))
     # Under a density p, q / p has the mean 1 for any other density q.
     centre, width = (table["upper"] + table["lower"]) / 2, (table["upper"] - table["lower"]) / 4
     ratios = np.exp(stats.norm.logpdf(values, centre, width) - table["log_density"].to_numpy())
-    assert abs(ratios.mean() - 1) < 3.5 * stats.sem(ratios.reshape(200, -1).mean(axis=1)) < 0.2
+    assert abs(ratios.mean() - 1) < 3.5 * stats.sem(ratios.reshape(600, -1).mean(axis=1)) < 0.2
 
 
 def test_a_step_is_followed_and_an_outlier_is_not(found):
