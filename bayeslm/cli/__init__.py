@@ -1,7 +1,6 @@
 """The ``bayeslm`` command. Heavy imports wait until the arguments are known to be good."""
 
 import os
-import sys
 from collections.abc import Sequence
 
 from bayeslm.cli.output import escape_what_cannot_be_printed, one_line_messages, print_message
@@ -17,8 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with one_line_messages():
             COMMANDS[args.command].run(args)
-    except BrokenPipeError:  # as after `| head`; Python would complain again as it exits
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # as after `| head`
         return _PIPE_CLOSED
     except (ImportError, OSError, ValueError) as error:
         print_message(f"error: {error}")

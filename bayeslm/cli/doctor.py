@@ -2,16 +2,16 @@
 
 import argparse
 import platform
-import tempfile
 import time
 from collections.abc import Callable
 from importlib.metadata import PackageNotFoundError, version
 from typing import NamedTuple
 
 import bayeslm
-from bayeslm.cli.output import to_json
+from bayeslm.cli.output import print_result, to_json
 from bayeslm.errors import held_warnings
 from bayeslm.runtime.cache import VARIABLE, cache_folder
+from bayeslm.runtime.files import check_writable
 from bayeslm.runtime.plugins import stale_plugin
 from bayeslm.runtime.resources import total_memory, usable_cores
 
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
         for name, (found, remedy) in findings.items()
     ]
     as_json = {name: finding._asdict() for name, finding in findings.items()}
-    print(to_json(as_json) if args.json else "\n".join(lines), flush=True)
+    print_result(to_json(as_json) if args.json else "\n".join(lines))
     if wrong := [name for name, finding in findings.items() if finding.remedy]:
         raise ValueError(f"Something is wrong with: {', '.join(wrong)}.")
 
@@ -56,7 +56,8 @@ def _attempt(check: Callable[[], Finding]) -> Finding:
     try:
         return check()
     except Exception as error:  # a broken installation can raise anything
-        return Finding(f"failed: {error!r}", "Install bayeslm in a new virtual environment.")
+        remedy = stale_plugin() or "Install bayeslm in a new virtual environment."
+        return Finding(f"failed: {error!r}", remedy)
 
 
 def _installed(name: str) -> str | None:
@@ -82,6 +83,8 @@ def _devices() -> Finding:
     import jax
 
     found = ", ".join(f"{x.platform}:{x.id} ({x.device_kind})" for x in jax.local_devices())
+    if jax.default_backend() == "tpu":
+        return Finding(found, "bayeslm cannot compute on a TPU. Set JAX_PLATFORMS=cpu.")
     return Finding(found, stale_plugin())
 
 
@@ -93,7 +96,7 @@ def _cache() -> Finding:
     try:
         if (folder := cache_folder()) is None:
             return Finding("turned off, so every run compiles")
-        tempfile.TemporaryFile(dir=folder).close()
+        check_writable(folder / "programs")
     except OSError as error:
         return Finding(
             f"none, so every run compiles. {error}",

@@ -1,8 +1,10 @@
 """What the commands write: results on standard output, messages on standard error, and plots."""
 
+import errno
 import io
 import json
 import logging
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -11,7 +13,13 @@ from pathlib import Path
 from typing import Any
 
 from bayeslm.errors import BayeslmWarning
-from bayeslm.runtime.files import atomic_write, check_writable
+from bayeslm.runtime.files import (
+    WINDOWS,
+    atomic_write,
+    check_writable,
+    naming_a_full_disk,
+    user_path,
+)
 
 _PLOT_FORMATS = (".png", ".pdf", ".svg")
 
@@ -20,6 +28,19 @@ def escape_what_cannot_be_printed() -> None:
     """A console with a small alphabet, such as cp1252, must not lose a run to a column's name."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+
+
+def print_result(text: str) -> None:
+    """Print on standard output, which may be a file on a full disk, or a closed pipe."""
+    try:
+        with naming_a_full_disk("the output"):
+            print(text, flush=True)
+    except OSError as error:
+        # Python would try again as it exits, and fail with another status.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if WINDOWS and error.errno == errno.EINVAL:  # its word for a closed pipe
+            raise BrokenPipeError from error
+        raise
 
 
 def print_message(text: str) -> None:
@@ -48,7 +69,9 @@ def one_line_messages() -> Iterator[None]:
 def check_output(path: str, input_path: str | None) -> None:
     """Refuse an output that cannot be written, or that would replace the input."""
     file = check_writable(path)
-    if input_path is not None and file.exists() and Path(input_path).expanduser().resolve() == file:
+    if input_path is None or not (file.exists() and os.path.exists(user_path(input_path))):
+        return
+    if file.samefile(user_path(input_path)):  # on macOS, Y.csv and y.csv are one file
         raise ValueError(f"{path} is the file to be read. Give the output another name.")
 
 
@@ -64,10 +87,12 @@ def show_result(text: str, messages: Sequence[str], plot: Callable, plot_path: s
     try:
         if plot_path is not None:
             use_no_display()
+            picture = io.BytesIO()
+            plot().savefig(picture, dpi=120, format=Path(plot_path).suffix[1:])
             with atomic_write(plot_path) as scratch:
-                plot().savefig(scratch, dpi=120, format=Path(plot_path).suffix[1:])
+                scratch.write_bytes(picture.getbuffer())
     finally:
-        print(text, flush=True)
+        print_result(text)
         for message in messages:
             if not (sys.stdout.isatty() and message in text):  # not twice on one screen
                 print_message(f"warning: {message}")

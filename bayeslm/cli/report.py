@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import bayeslm
 from bayeslm.cli import flags
-from bayeslm.cli.output import check_output, print_message, to_json, use_no_display
+from bayeslm.cli.output import check_output, print_message, print_result, to_json, use_no_display
 
 DESCRIPTION = "Run every method, and write the verdict as one HTML page."
 EXAMPLES = [
@@ -39,7 +39,9 @@ def run(args: argparse.Namespace) -> None:
     report = bayeslm.make_report(
         y, period=flags.period_of(args), exog=exog, **flags.model_keywords(args), source=source
     )
-    if output is not None:
-        report.save(output)
-        print_message(f"wrote {output}")
-    print(to_json(report.findings) if args.json else report, flush=True)
+    try:
+        if output is not None:
+            report.save(output)
+            print_message(f"wrote {output}")
+    finally:  # a page that cannot be written must not cost the verdict too
+        print_result(to_json(report.findings) if args.json else str(report))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from bayeslm.cli.flags import read_input
-from bayeslm.cli.output import to_json
+from bayeslm.cli.output import print_result, to_json
 from bayeslm.errors import held_warnings
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> None:
     finally:
         logger.disabled = False
     findings = _findings(y, warnings)
-    print(to_json(findings) if args.json else _as_text(findings), flush=True)
+    print_result(to_json(findings) if args.json else _as_text(findings))
 
 
 def _findings(y: "pd.Series", warnings: list[str]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The bytes of a file, a stream or standard input, within the limits on size."""
 
+import errno
 import io
 import os
 import sys
@@ -98,7 +99,15 @@ def _read_path(path: str, name: str) -> bytes | str:
         with open(path, "rb") as file:
             check_bytes(os.fstat(file.fileno()).st_size, name)
             return read_all(file, name)
-    except FileNotFoundError:
+    except PermissionError:
+        raise PermissionError(
+            f"Cannot read {name}: it is protected, or another program has it open. Close it there, "
+            "or read a copy."
+        ) from None
+    except OSError as error:
+        # Windows calls a name invalid if it has a character such as ? or :, as a URL does.
+        if error.errno not in (errno.ENOENT, errno.EINVAL):
+            raise
         advice = "Download it first." if "://" in name else "Check the path."
         raise FileNotFoundError(f"There is no file {name}. {advice}") from None
 

@@ -2,11 +2,12 @@
 
 import hashlib
 import os
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
+
+from bayeslm.runtime.files import draft_name
 
 VARIABLE = "BAYESLM_CACHE_DIR"
 _MOST_BYTES = 500 * 2**20
@@ -48,13 +49,13 @@ def write(name: str, content: bytes) -> None:
     with suppress(OSError):
         if (folder := cache_folder()) is None:
             return
-        handle, scratch = tempfile.mkstemp("-cache", "draft-", folder)
+        scratch = folder / draft_name("-cache")
         try:
-            with open(handle, "wb") as file:
-                file.write(_checksum(name, content) + content)
+            scratch.touch(0o600, exist_ok=False)
+            scratch.write_bytes(_checksum(name, content) + content)
             os.replace(scratch, folder / f"{name}-cache")
         finally:
-            Path(scratch).unlink(missing_ok=True)
+            scratch.unlink(missing_ok=True)
         prune(folder, _MOST_BYTES)
 
 

@@ -1,7 +1,9 @@
 """The cores and the memory that this process may use, and an early refusal of what cannot fit."""
 
+import ctypes
 import math
 import os
+import struct
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
@@ -9,6 +11,8 @@ from typing import Any
 
 _GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 _IF_UNKNOWN = 64 * 2**30
+# Windows' MEMORYSTATUSEX: its own size, the load, the physical memory, and six other sizes.
+_MEMORY_STATUS = struct.Struct("<IIQ48x")
 
 
 def usable_cores() -> int:
@@ -18,21 +22,19 @@ def usable_cores() -> int:
     for group in _control_groups("cpu"):
         for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError):  # with no limit, the quota is "max" or -1
-                quota, period = map(int, " ".join((group / x).read_text() for x in files).split())
+                quota, period = map(int, b" ".join((group / x).read_bytes() for x in files).split())
                 counts += [math.ceil(quota / period)] * (quota > 0)
     return min(counts)
 
 
 def total_memory() -> int:
     """The bytes of memory of the machine, or of the container if it has a lower limit."""
-    sizes = []
-    with suppress(AttributeError, OSError, ValueError):
-        sizes.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    sizes = [_installed_memory()]
     for group in _control_groups("memory"):
         for file in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):
-                sizes.append(int((group / file).read_text()))
-    return min(sizes, default=_IF_UNKNOWN)
+                sizes.append(int((group / file).read_bytes()))
+    return min((size for size in sizes if size > 0), default=_IF_UNKNOWN)
 
 
 def check_memory(needed: int, what: str, remedy: str, device: Any = None) -> None:
@@ -45,11 +47,23 @@ def check_memory(needed: int, what: str, remedy: str, device: Any = None) -> Non
         )
 
 
+def _installed_memory() -> int:
+    """Not positive if the system does not say."""
+    if windows := getattr(ctypes, "windll", None):
+        status = ctypes.create_string_buffer(_MEMORY_STATUS.size)
+        _MEMORY_STATUS.pack_into(status, 0, _MEMORY_STATUS.size, 0, 0)
+        windows.kernel32.GlobalMemoryStatusEx(status)
+        return _MEMORY_STATUS.unpack(status.raw)[2]
+    with suppress(AttributeError, OSError, ValueError):
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return 0
+
+
 def _control_groups(controller: str) -> Iterator[Path]:
     """The folders of this process's group and of its parents, in either version of cgroups."""
     lines = ["0::/", f"1:{controller}:/"]
     with suppress(OSError):
-        lines += _MEMBERSHIP.read_text().splitlines()
+        lines += os.fsdecode(_MEMBERSHIP.read_bytes()).splitlines()
     for line in lines:
         _, names, path = line.split(":", 2)
         if not names or controller in names.split(","):

@@ -146,5 +146,7 @@ def from_table(name: str, at: float) -> Tabulated:
 
 @cache
 def _read_table(name: str) -> np.ndarray:
-    with (resources.files("bayeslm.stattests") / "tables" / f"{name}.csv").open() as file:
+    with (resources.files("bayeslm.stattests") / "tables" / f"{name}.csv").open(
+        encoding="utf-8"
+    ) as file:
         return np.loadtxt(file, delimiter=",", skiprows=1)

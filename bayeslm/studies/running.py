@@ -3,9 +3,9 @@
 import os
 from collections.abc import Generator, Hashable, Iterator, Mapping
 from concurrent.futures import Executor, Future
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 from tqdm import tqdm
@@ -14,7 +14,7 @@ from bayeslm._version import __version__
 from bayeslm.data.arguments import check_flag
 from bayeslm.data.display import listed
 from bayeslm.errors import BayeslmWarning, warn
-from bayeslm.runtime.files import check_writable
+from bayeslm.runtime.files import check_writable, user_path
 from bayeslm.runtime.threads import Workers
 from bayeslm.studies.jobs import Finished, Job
 from bayeslm.studies.panels import Work, side_by_side
@@ -103,7 +103,7 @@ def _keep(job: Job, folder: Path, finished: Finished) -> None:
 
 
 def _make_folder(folder: Folder) -> Path:
-    place = Path(folder).expanduser()
+    place = user_path(folder)
     if place.exists() and not place.is_dir():
         raise NotADirectoryError(f"Cannot keep the fits in {folder}: it is a file. Give a folder.")
     place.mkdir(parents=True, exist_ok=True)
@@ -133,8 +133,10 @@ def _as_finished(
     finished: SimpleQueue[Future] = SimpleQueue()
 
     def take() -> tuple[Hashable, Work]:
-        future = finished.get()
-        return futures.pop(future), future.result
+        while True:
+            with suppress(Empty):  # on Windows, Ctrl-C does not end a wait that has no limit
+                future = finished.get(timeout=0.1)
+                return futures.pop(future), future.result
 
     try:
         for key, job in jobs.items():

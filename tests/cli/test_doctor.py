@@ -18,3 +18,14 @@ def test_each_fault_gets_its_remedy_and_stops_no_other_check(capsys, monkeypatch
     out, err = capsys.readouterr()
     assert "1.0 GB of memory\n  To mend: Allow at least" in out and "fit: failed" in out
     assert "wrong with: machine, fit" in err
+
+
+def test_a_plugin_that_stops_jax_gets_its_own_remedy(monkeypatch):
+    monkeypatch.setattr(doctor, "stale_plugin", lambda: "Upgrade the plugin.")
+    monkeypatch.setattr("jax.local_devices", lambda: 1 / 0)
+    assert doctor._attempt(doctor._devices).remedy == "Upgrade the plugin."
+
+
+def test_a_tpu_gets_its_remedy(monkeypatch):
+    monkeypatch.setattr("jax.default_backend", lambda: "tpu")
+    assert "JAX_PLATFORMS=cpu" in doctor._devices().remedy

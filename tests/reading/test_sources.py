@@ -1,3 +1,4 @@
+import errno
 import gzip
 import io
 import subprocess
@@ -35,6 +36,19 @@ def test_the_limit_applies_to_what_an_archive_unpacks_to(monkeypatch):
     for file in (io.BytesIO(gzip.compress(b"1\n" * 6000)), workbook(Data=ROWS)):
         with pytest.raises(ValueError, match="unpacked, is larger"):
             read_series(file)
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [(errno.EINVAL, "Download it first"), (errno.EACCES, "another program has it open")],
+)
+def test_the_errors_of_windows_get_their_remedies(code, message, monkeypatch):
+    def refuse(*_):
+        raise OSError(code, "Refused")
+
+    monkeypatch.setattr(sources, "open", refuse, raising=False)
+    with pytest.raises(OSError, match=message):
+        read_series("https://example.org/y.csv")
 
 
 def test_reading_does_not_import_jax():

@@ -10,6 +10,7 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     ThreadPoolExecutor,
 )
+from queue import SimpleQueue
 
 import numpy as np
 import pandas as pd
@@ -66,6 +67,23 @@ def test_a_dask_cluster_of_two_processes_gives_the_serial_results(frame, serial)
         executed = client.run(lambda dask_worker: (os.getpid(), dask_worker.state.executed_count))
     pids, counts = zip(*executed.values(), strict=True)
     assert len({os.getpid(), *pids}) == 3 and sum(counts) == 4 and min(counts) > 0
+
+
+def test_the_wait_for_an_executor_has_a_limit_so_that_ctrl_c_ends_it_on_windows(fit, monkeypatch):
+    class Interrupted(SimpleQueue):
+        def get(self, timeout=None):
+            assert timeout is not None
+            raise KeyboardInterrupt
+
+    class Idle(Executor):
+        def submit(self, _):
+            return waiting
+
+    waiting = Future()
+    monkeypatch.setattr("bayeslm.studies.running.SimpleQueue", Interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        blm.fit_many(fit.model.y, executor=Idle(), n_breaks=0, **QUICK)
+    assert waiting.cancelled()
 
 
 def test_a_grid_of_models_runs_in_threads_and_a_failed_fit_stops_no_other(monthly, monkeypatch):

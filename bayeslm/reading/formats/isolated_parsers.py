@@ -1,7 +1,9 @@
 """The script that `isolation` runs. It imports nothing of the package, so that it starts fast."""
 
+import faulthandler
 import io
 import math
+import os
 import pickle
 import sys
 import time
@@ -12,6 +14,7 @@ from typing import Any
 _BASE_BYTES = 300 * 2**20
 _BYTES_PER_BYTE = 30  # of memory, for each byte of the unpacked file
 _MOST_TEXTS = 100_000
+_PATIENCE = 5  # seconds on the clock for each of the processor's, as the machine may be busy
 
 
 def calamine_sheets(content: bytes) -> list[tuple[str, bool, list[list[Any]]]]:
@@ -60,6 +63,9 @@ def _limit(memory: int, seconds: int) -> None:
         for kind, wanted in (limits | {resource.RLIMIT_CORE: 0}).items():
             hard = resource.getrlimit(kind)[1]
             resource.setrlimit(kind, (wanted if hard < 0 else min(wanted, hard), hard))
+    else:  # this timer needs no signal, and ends even a parser that holds the interpreter lock
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        faulthandler.dump_traceback_later(_PATIENCE * seconds, exit=True, file=nowhere)
 
 
 if __name__ == "__main__":
