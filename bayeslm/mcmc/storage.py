@@ -1,10 +1,10 @@
 """A fit in a netCDF file. docs/saved-fits.md describes the format."""
 
+import io
 import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
-from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from bayeslm.components.parameters import Draws, Parameter
 from bayeslm.components.shocks import UnknownDistributionError
 from bayeslm.data.labels import decode_labels, encode_labels, plain_label
 from bayeslm.mcmc.chain import Settings
-from bayeslm.runtime.files import atomic_write
+from bayeslm.runtime.files import atomic_write, user_path
 
 NEWEST_FORMAT = 6
 
@@ -76,8 +76,11 @@ def write_tree(path: str | os.PathLike[str], tree: xr.DataTree) -> None:
         }
         for node in tree.descendants
     }
+    # In memory, as the HDF5 library crashes the process when a disk fills up under it.
+    content = io.BytesIO()
+    tree.to_netcdf(content, engine="h5netcdf", encoding=checksums)
     with atomic_write(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf", encoding=checksums)
+        scratch.write_bytes(content.getbuffer())
 
 
 def describe(model: Model, settings: Settings) -> dict[str, Any]:
@@ -142,15 +145,19 @@ def read_fit(path: str | os.PathLike[str], restore: Callable[[SavedFit], Fit]) -
 
 def _open(path: str | os.PathLike[str]) -> xr.DataTree:
     """The contents of a fit's file in a known format. The file is left closed."""
-    file = Path(path).expanduser()
+    file = user_path(path)
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path.")
     try:
-        with xr.open_datatree(file, engine="h5netcdf", phony_dims="access") as opened:
+        # Given a name, HDF5 would lock the file, which the disks of many clusters cannot do.
+        with (
+            file.open("rb") as stream,
+            xr.open_datatree(stream, engine="h5netcdf", phony_dims="access") as opened,
+        ):
             tree = opened.load()
     except PermissionError:
         raise
-    except (OSError, KeyError, RuntimeError, ValueError) as error:
+    except (OSError, KeyError, OverflowError, RuntimeError, ValueError) as error:
         raise ValueError(
             f"{path} is not a fit saved by bayeslm, or it is truncated or damaged. "
             "Copy it again, or refit and save."

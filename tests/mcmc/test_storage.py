@@ -1,5 +1,7 @@
 import datetime
 import shutil
+import subprocess
+import sys
 
 import h5py
 import numpy as np
@@ -96,12 +98,12 @@ def test_a_file_of_format_2_opens_whole():
 
 
 def test_a_failed_save_keeps_the_old_file(fit, saved, monkeypatch):
-    def fail_halfway(_, path, **__):
-        path.write_bytes(b"half")
+    def fail_halfway(path, _):
+        path.write_text("half")
         raise OSError("No space left on device")
 
     before = saved.read_bytes()
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", fail_halfway)
+    monkeypatch.setattr(type(saved), "write_bytes", fail_halfway)
     with pytest.raises(OSError, match="No space"):
         fit.save(saved)
     assert saved.read_bytes() == before
@@ -143,3 +145,27 @@ def test_paths_that_lead_nowhere(fit, tmp_path):
         blm.load(tmp_path / "absent.nc")
     with pytest.raises(FileNotFoundError, match="folder does not exist"):
         fit.save(tmp_path / "absent" / "fit.nc")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the size of files")
+def test_a_disk_that_fills_up_during_a_save_gives_an_error_and_no_crash(saved):
+    script = """
+import resource, sys, bayeslm as blm
+fit = blm.load(sys.argv[1])
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+try:
+    fit.save(sys.argv[1])
+except OSError as error:
+    print(error.strerror)
+"""
+    before = saved.read_bytes()
+    done = subprocess.run([sys.executable, "-c", script, saved], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "File too large\n", "")
+    assert [file.read_bytes() for file in saved.parent.iterdir()] == [before]
+
+
+def test_a_fit_opens_where_it_cannot_be_locked(fit, saved):
+    fcntl = pytest.importorskip("fcntl")
+    with saved.open("rb") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)
+        assert blm.load(saved).idata.posterior.equals(fit.idata.posterior)
