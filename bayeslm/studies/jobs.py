@@ -70,7 +70,7 @@ class Job(ABC):
             return Finished(self.restore(saved), row, saved.tree.attrs["bayeslm_version"])
 
         try:
-            row = json.loads(file.with_suffix(".json").read_text())
+            row = json.loads(file.with_suffix(".json").read_text("utf-8"))
             return read_fit(file, restore)
         except (OSError, ValueError):
             return None
@@ -78,9 +78,11 @@ class Job(ABC):
     def save_in(self, folder: Path, finished: Finished) -> None:
         """Write the fit, and last its row, which marks it as done."""
         file = self._file(folder)
-        finished.fit.save(file)
-        with atomic_write(file.with_suffix(".json")) as scratch:
-            scratch.write_text(json.dumps(finished.row))
+        with atomic_write(file.with_suffix(".json")) as row, atomic_write(file) as fit:
+            row.write_text(json.dumps(finished.row), "utf-8")
+            finished.fit.save(fit)
+            # A kill between the two renamings must not leave an older row beside the new fit.
+            file.with_suffix(".json").unlink(missing_ok=True)
 
     def _file(self, folder: Path) -> Path:
         """Named by the data, the model and the settings, so a changed job finds no stale one."""
