@@ -56,6 +56,10 @@ def sample_model(
     needed = _BYTES_A_DRAW * settings.chains * settings.draws + _BYTES_A_VALUE * problem.size
     what = f"{settings.chains} chains of {settings.draws:,} draws"
     check_memory(needed, what, "Ask for fewer draws.")
+    if placement.method == "vectorized":  # each chain of a batch has its own work arrays
+        chains = -(-settings.chains // len(placement.devices))
+        needed, what = chains * _BYTES_A_VALUE * problem.size, f"A batch of {chains:,} chains"
+        check_memory(needed, what, "Ask for fewer chains.", placement.devices[0])
     with (
         progress_bar(1, settings, progress) as bar,
         jax.default_device(placement.devices[0]),

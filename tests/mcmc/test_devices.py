@@ -178,6 +178,8 @@ def test_a_batch_that_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr(resources, "total_memory", lambda: 2**26)
     with pytest.raises(ValueError, match=r"A batch of 256 chains.*fewer chains"):
         blm.ChangePointARFIMA(Y, 1).sample(10, 0, 256, chain_method="vectorized")
+    with pytest.raises(ValueError, match=r"A batch of 256 chains.*fewer chains"):
+        blm.RandomBreakARFIMA(Y).sample(10, 0, 256, chain_method="vectorized")
 
 
 @pytest.mark.parametrize(
