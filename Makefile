@@ -7,7 +7,7 @@ BIN := $(VENV)/bin
 comma := ,
 INSTALLED := $(VENV)/installed-$(subst $(comma),-,$(EXTRAS))
 
-.PHONY: demo test test-slow lint docs examples notebooks release-check
+.PHONY: demo test test-slow lint docs examples notebooks release-check test-lowest
 
 demo: $(VENV)/installed
 	$(BIN)/bayeslm find --plot demo.png
@@ -18,6 +18,9 @@ test: $(INSTALLED)
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
+
+test-lowest: $(INSTALLED)
+	$(BIN)/python .ci/lowest_versions.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """Install the wheel, the sdist and a git URL, in turn into a new environment, and use each.
 
-All three come from the last commit, so nothing that is uncommitted can make them pass.
+All three come from the last commit, so nothing that is uncommitted can make them pass. An
+argument names another Python to install them for.
 """
 
 import json
@@ -8,7 +9,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import venv
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parent.parent
@@ -25,27 +25,30 @@ def check(name: str, requirement: object, folder: Path) -> None:
     tools = folder / "environment" / "bin"
     run(tools / "pip", "install", "--quiet", "--no-compile", requirement, folder=folder)
     run(tools / "pip", "check", folder=folder)
+    events = json.loads(run(tools / "bayeslm", "find", "--json", folder=folder))
+    if not events["breaks"] or events["warnings"]:
+        raise SystemExit(f"From the {name}, bayeslm find gave {events}")
     found = json.loads(run(tools / "bayeslm", "breaks", "--json", folder=folder))
     # A plain model does not suit the bundled series. Any other warning is a fault.
     unexpected = [text for text in found["warnings"] if not text.endswith("or use find_breaks.")]
     if found["n_breaks"] < 1 or unexpected:
-        raise SystemExit(f"From the {name}, the command found {found}")
+        raise SystemExit(f"From the {name}, bayeslm breaks gave {found}")
     used = run(tools / "python", "-I", CHECKOUT / ".ci/use_installed.py", CHECKOUT, folder=folder)
     print(f"{name}: {found['n_breaks']} breaks. {used.strip()}", flush=True)
     run(tools / "pip", "uninstall", "--quiet", "--yes", "bayeslm", folder=folder)
 
 
-def main() -> None:
+def main(python: str = sys.executable) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         run("git", "clone", "--quiet", CHECKOUT, "source", folder=folder)
         run(sys.executable, "-m", "build", "--outdir", "dist", "source", folder=folder)
         (wheel,), (sdist,) = folder.glob("dist/*.whl"), folder.glob("dist/*.tar.gz")
-        venv.create(folder / "environment", with_pip=True)
+        subprocess.run([python, "-m", "venv", folder / "environment"], check=True)
         check("wheel", wheel, folder)
         check("sdist", sdist, folder)
         check("git", f"git+{(folder / 'source').as_uri()}", folder)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])
