@@ -68,19 +68,30 @@ def with_series(
 
 def write_tree(path: str | os.PathLike[str], tree: xr.DataTree) -> None:
     """An existing file is replaced only once the new one is whole."""
-    checksums = {
-        node.path: {
-            name: {"fletcher32": True}
-            for name, x in node.data_vars.items()
-            if x.dtype != "O" and x.size
-        }
-        for node in tree.descendants
-    }
-    # In memory, as the HDF5 library crashes the process when a disk fills up under it.
-    content = io.BytesIO()
-    tree.to_netcdf(content, engine="h5netcdf", encoding=checksums)
+    content = _as_netcdf(tree)
     with atomic_write(path) as scratch:
         scratch.write_bytes(content.getbuffer())
+
+
+def _as_netcdf(tree: xr.DataTree) -> io.BytesIO:
+    """In memory, as the HDF5 library crashes the process when a disk fills up under it.
+
+    ``to_netcdf`` would ask any Dask client for a lock, and gets none for a buffer.
+    """
+    import h5netcdf
+
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:
+        for node in tree.subtree:
+            group = file if node is tree else file.create_group(node.path)
+            checksums = {
+                name: {"fletcher32": True}
+                for name, x in node.data_vars.items()
+                if x.dtype.kind not in "OU" and x.size
+            }
+            store = xr.backends.H5NetCDFStore(group, mode="w")
+            node.to_dataset(inherit=False).dump_to_store(store, encoding=checksums)
+    return content
 
 
 def describe(model: Model, settings: Settings) -> dict[str, Any]:

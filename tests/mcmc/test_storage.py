@@ -164,6 +164,14 @@ except OSError as error:
     assert [file.read_bytes() for file in saved.parent.iterdir()] == [before]
 
 
+def test_a_fit_is_saved_beside_a_dask_client(fit, saved):
+    from distributed import Client
+
+    with Client(processes=False, n_workers=1, dashboard_address=None):
+        fit.save(saved)
+        assert blm.load(saved).idata.posterior.equals(fit.idata.posterior)
+
+
 def test_a_fit_opens_where_it_cannot_be_locked(fit, saved):
     fcntl = pytest.importorskip("fcntl")
     with saved.open("rb") as held:
