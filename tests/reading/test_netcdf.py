@@ -1,5 +1,7 @@
 import io
 import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pytest
@@ -13,7 +15,9 @@ from tests.reading.support import DAYS, MONTHS, VALUES, labels
 def netcdf(times, units, calendar="standard", engine="scipy", **variables):
     time = ("time", times, {"units": units, "calendar": calendar})
     dataset = xr.Dataset(variables or {"heat": ("time", VALUES)}, {"time": time})
-    return io.BytesIO(bytes(dataset.to_netcdf(engine=engine)))
+    with TemporaryDirectory() as folder:  # the oldest xarray cannot write netCDF-4 to memory
+        dataset.to_netcdf(file := Path(folder, "y.nc"), engine=engine)
+        return io.BytesIO(file.read_bytes())
 
 
 @pytest.mark.parametrize(
