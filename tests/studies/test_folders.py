@@ -22,12 +22,13 @@ class Killed(BaseException):
     pass
 
 
-@pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")
 def test_a_folder_of_the_first_release_resumes(tmp_path):
     folder = shutil.copytree(REFERENCE_FOLDER / "study-0.1.0", tmp_path / "fits")
     step, months = np.arange(40), pd.period_range("1990-01", periods=40, freq="M")
     y = pd.Series(step * 37 % 23 / 8 + 4 * (step >= 20), months, name="金利")
-    study = blm.fit_many(y, n_breaks=1, draws=100, tune=100, chains=2, folder=folder)
+    with pytest.warns(blm.BayeslmWarning) as given:
+        study = blm.fit_many(y, n_breaks=1, draws=100, tune=100, chains=2, folder=folder)
+    assert any(re.search(r"0\.1\.0.*refit=True", str(x.message)) for x in given)
     (row,) = [json.loads(file.read_bytes()) for file in folder.glob("*.json")]
     assert study.resumed == 1 and study.table["log_ml"].tolist() == [row["log_ml"]]
     assert study.fits["金利", "model", 1].break_dates()["date"].tolist() == [months[20]]
