@@ -61,13 +61,14 @@ class ChangePointChain(chain.Chain):
         self.collapsed, self.roams = settings.sampler == "collapsed", False
         self.walk: deque[np.ndarray] = deque(maxlen=min(settings.tune // 2, _LONGEST_WALK))
         self.unreviewed: list[Record] = []
-        if self.collapsed:  # one draw gives no usable normal, but the shapes that the sweep takes
-            self._propose_with(normal=fit_normal(self.position.d[None]))
+        self._forget_d()
 
     def hold(self, partition: ProductPartition | None) -> None:
-        """Relocate by these tables in every sweep, and never make others."""
+        """Relocate by these tables in every sweep, never make others, and learn d afresh."""
         self.warm = self.roams = True
         self._propose_with(partition=partition, every=1)
+        # The normal may be that of another mode, and its many acceptances would inflate the step.
+        self._forget_d()
 
     def adapt(self, record: Record, sweeps: int) -> None:
         self.walk.extend(record.position.d)
@@ -94,6 +95,11 @@ class ChangePointChain(chain.Chain):
             k: x[latest] if k in _RELOCATION_RATES else x for k, x in record.acceptance.items()
         }
         return Record(params, record.loglike, rates)
+
+    def _forget_d(self) -> None:
+        self.walk.clear()
+        if self.collapsed:  # one draw gives no usable normal, but the shapes that the sweep takes
+            self._propose_with(normal=fit_normal(self.position.d[None]))
 
     def _propose_with(self, **changes: Any) -> None:
         self.tuning = self.tuning._replace(proposals=self.tuning.proposals._replace(**changes))

@@ -26,7 +26,7 @@ Group = list[ChangePointChain]  # of one model
 Runner = Callable[[Sequence[Group]], None]
 
 _LEAST_SWEEPS = 400  # of tuning and of draws: shorter chains may differ by chance
-_THINNING = (1, 4)  # of each attempt: the sweeps for one kept draw
+_THINNING = (1, 3, 6)  # of each attempt: the sweeps for one kept draw
 _NEARLY = 1.2  # an R-hat that more sweeps would mend
 _MORE_STARTS = 12
 _SHORT = 0.04  # of the tuning: the length of each part of a short run
@@ -72,7 +72,8 @@ def _run_again(chains: Group, settings: Any, first: Proposals, run: Runner, atte
     go_on([chains, *others], short, found, found)
     # The second table keeps proposing the modes that seem rare, so that no chain sticks in one.
     settled = _draws([chains, *others], length)
-    go_on([chains], replace(short, draws=thinning * settings.draws), settled, found)
+    last = replace(settings, tune=4 * length, draws=thinning * settings.draws)
+    go_on([chains], last, settled, found)
     for one in chains:
         one.record = rows_of(one.record, slice(None, None, thinning))
 
