@@ -65,6 +65,13 @@ def first_answers(new: Source, old: Source, options: argparse.Namespace) -> Iter
         yield "`compare_breaks` from Python, warm", RELEASE, *times
 
 
+def plain_model(new: Source, old: Source, options: argparse.Namespace) -> Iterator[tuple]:
+    for _ in range(options.rounds):
+        ours, before = (x.task("plain_model")[1] for x in (new, old))
+        for n_obs, seconds in ours.items():
+            yield f"A two-break fit at T = {n_obs}, compiled", RELEASE, seconds, before[n_obs]
+
+
 def reports(new: Source, old: Source, options: argparse.Namespace) -> Iterator[tuple]:
     for _ in range(options.rounds):
         yield "`bayeslm report`, cold", RELEASE, new.command("report"), old.command("report")
@@ -119,7 +126,8 @@ def summarised(rows: list[tuple]) -> pd.DataFrame:
 
 
 def main() -> None:
-    parts = {x.__name__: x for x in (first_answers, reports, peers, panel, dask, level_shifts)}
+    works = first_answers, reports, plain_model, peers, panel, dask, level_shifts
+    parts = {x.__name__: x for x in works}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--only", nargs="+", choices=[*parts, "profile"], default=[*parts, "profile"]

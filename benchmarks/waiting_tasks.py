@@ -36,6 +36,16 @@ def finding():
     return blm.find_breaks(one_shift(), progress=False).verdict.kind
 
 
+def plain_model():
+    """The seconds of a default call, once compiled, on a short and on a long series."""
+    series = [
+        blm.simulate_changepoint(n_obs, mu=[0, 2, 1], d=0.3, breaks=[n_obs // 3, 2 * n_obs // 3])
+        for n_obs in (500, 2500)
+    ]
+    models = [blm.ChangePointARFIMA(y, 2) for y in series]
+    return {x.n_obs: min(timed(x.sample, progress=False) for _ in range(3)) for x in models}
+
+
 def level_shifts():
     y = 2 * blm.simulate_contamination(20_000) + blm.simulate_arfima(20_000, d=0.3)
     return blm.LevelShiftARFIMA(y).fit().loglike
@@ -46,9 +56,7 @@ def stages(name):
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     import jax
 
-    from bayeslm.mcmc.inference_data import arviz
-
-    getattr(blm, "compare_breaks" if name == "comparison" else "find_breaks"), arviz()
+    getattr(blm, "compare_breaks" if name == "comparison" else "find_breaks")
     imports, spans = time.process_time(), []
 
     def listen(event, start, end, **_):
