@@ -15,7 +15,17 @@ from bayeslm.data.series import check_noisy, typical_change
 from bayeslm.mle import level_shift_search, orders, search
 from bayeslm.mle.arfima_likelihood import invertible_ma
 from bayeslm.mle.level_shift_fit import SHIFT_NAMES, LevelShiftFit, can_sample
-from bayeslm.mle.level_shift_search import ARMA, LOG_SIGMA, RATE, SIZE, STARTS, D, has_shifts
+from bayeslm.mle.level_shift_search import (
+    ARMA,
+    LOG_SIGMA,
+    MIN_GAIN,
+    NO_GAIN,
+    RATE,
+    SIZE,
+    STARTS,
+    D,
+    has_shifts,
+)
 from bayeslm.mle.result import CRITERIA, OrderSelection
 from bayeslm.runtime.batches import run
 
@@ -23,7 +33,6 @@ MIN_LENGTH = 30
 
 _MOST_LAGS = 1000
 _LEAST_NOISE = 0.25  # of the variance of a random walk's steps, for d to show
-_SLIGHT_GAIN = 2.0  # in log-likelihood: what the AIC charges for the shifts
 
 
 class LevelShiftARFIMA:
@@ -102,7 +111,13 @@ class LevelShiftARFIMA:
         shifts = probability, variance / self.scale**2
         return self._in_units(self._filter((d, sigma2 / self.scale**2, ar, ma, shifts)).loglike)
 
-    def fit(self, *, starts: int = STARTS, max_evaluations: int = MAX_EVALUATIONS) -> LevelShiftFit:
+    def fit(
+        self,
+        *,
+        starts: int = STARTS,
+        max_evaluations: int = MAX_EVALUATIONS,
+        min_gain: float = MIN_GAIN,
+    ) -> LevelShiftFit:
         """Maximise the likelihood.
 
         Parameters
@@ -111,8 +126,11 @@ class LevelShiftARFIMA:
             How many searches to run with shifts, after one without them.
         max_evaluations : int
             Of the likelihood, in each search.
+        min_gain : float
+            Shifts are kept only if they add more than this to the log-likelihood. 0 gives the plain
+            maximum, whose d is too low on a series without shifts.
         """
-        return self._result(self._search(starts, max_evaluations, self.order, []))
+        return self._result(self._search(starts, max_evaluations, min_gain, self.order, []))
 
     @classmethod
     def select_order(
@@ -124,6 +142,7 @@ class LevelShiftARFIMA:
         truncation: int | None = None,
         starts: int = STARTS,
         max_evaluations: int = MAX_EVALUATIONS,
+        min_gain: float = MIN_GAIN,
     ) -> OrderSelection[LevelShiftFit]:
         """Fit every ARMA order up to a largest one, and keep the best.
 
@@ -137,7 +156,7 @@ class LevelShiftARFIMA:
             The order with the lowest is kept.
         truncation : int, optional
             As for `LevelShiftARFIMA`. Every order uses the same.
-        starts, max_evaluations
+        starts, max_evaluations, min_gain
             As for `fit`.
         """
         arguments.check_choice("criterion", criterion, CRITERIA)
@@ -146,19 +165,28 @@ class LevelShiftARFIMA:
         def make_fit(order: tuple[int, int], found: list[Minimum]) -> LevelShiftFit:
             return cls(y, order, largest.truncation)._result(found)
 
-        steps = partial(largest._search, starts, max_evaluations), largest._loglike_of, make_fit
+        search_order = partial(largest._search, starts, max_evaluations, min_gain)
+        steps = search_order, largest._loglike_of, make_fit
         n_others = 3 + len(SHIFT_NAMES)
         return orders.select_order(*steps, largest.order, criterion, n_others, largest.n_obs)
 
     def _search(
-        self, starts: int, max_evaluations: int, order: tuple[int, int], nested: list
+        self,
+        starts: int,
+        max_evaluations: int,
+        min_gain: float,
+        order: tuple[int, int],
+        nested: list,
     ) -> list[Minimum]:
+        if arguments.check_number("min_gain", min_gain) < 0:
+            raise ValueError(f"min_gain must be 0 or more; got {min_gain!r}.")
         return level_shift_search.find_modes(
             self.standardised,
             orders.free_terms(order, self.order),
             nested,
             arguments.check_count("starts", starts, 1),
             arguments.check_count("max_evaluations", max_evaluations, 1),
+            min_gain,
             n_ar=self.order[0],
             truncation=self.truncation,
         )
@@ -196,7 +224,7 @@ class LevelShiftARFIMA:
         noise_cov = cov.drop(index=SHIFT_NAMES, columns=SHIFT_NAMES)
         notes += search.convergence_notes(best, noise_cov, explained=bool(notes))
         no_shifts = max(self._loglike_of(x) for x in found if not has_shifts(x.point))
-        remarks = _shift_notes(best.point, bound, self._loglike_of(best) - no_shifts)
+        remarks = _shift_notes(best.point, bound, max(map(self._loglike_of, found)) - no_shifts)
         if not can_sample(z, estimates["shift_probability"]):
             remarks.append(
                 "There are too many shifts or missing values to sample, so the smoothed level is a "
@@ -235,21 +263,27 @@ class LevelShiftARFIMA:
         return search.boundary_notes(texts)
 
 
-def estimate_d(y: Any, order: tuple[int, int], truncation: int | None = None) -> tuple[float, bool]:
+def estimate_d(
+    y: Any, order: tuple[int, int], truncation: int | None = None, min_gain: float = MIN_GAIN
+) -> tuple[float, bool]:
     """The default fit's d and whether it converged, with no errors or warnings: for bootstraps."""
-    best = LevelShiftARFIMA(y, order, truncation)._search(STARTS, MAX_EVALUATIONS, order, [])[0]
+    model = LevelShiftARFIMA(y, order, truncation)
+    best = model._search(STARTS, MAX_EVALUATIONS, min_gain, order, [])[0]
     return float(best.point[D]), bool(best.converged)
 
 
 def _shift_notes(point: np.ndarray, bound: np.ndarray, gain: float) -> list[str]:
     """Each is an ordinary outcome, so none is a warning."""
     if not has_shifts(point):
+        reason = "The likelihood is highest without shifts."
+        if gain > NO_GAIN:
+            reason = f"Shifts would add only {gain:.2g} to the log-likelihood, so none are fitted."
         return [
-            "The likelihood is highest without shifts. Their probability and variance are then not "
-            "identified: both are given as 0, with infinite standard errors."
+            f"{reason} Their probability and variance are then not identified: both are given as "
+            "0, with infinite standard errors."
         ]
     notes = []
-    if gain < _SLIGHT_GAIN:
+    if gain < MIN_GAIN:
         notes.append(
             f"Shifts add only {gain:.2f} to the log-likelihood, so there may be none, and their "
             "probability and variance are barely identified. See level_shift_test."

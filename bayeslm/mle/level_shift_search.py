@@ -20,6 +20,8 @@ from bayeslm.mle import search
 D, LOG_SIGMA, SIZE, RATE, ARMA = range(5)
 D_RANGE = (-0.5, 0.499)  # the filter starts from the stationary distribution
 STARTS = 3
+MIN_GAIN = 2.0  # in log-likelihood: what the AIC charges for the shifts' two parameters
+NO_GAIN = 1e-4  # the precision of the searches
 
 _LOG_SCALE = 4.0  # the size and the rate are logs over this, so that one step can move them far
 _LOG_SIGMA_RANGE = (-12.0, 3.0)
@@ -28,7 +30,6 @@ _FEWEST_SHIFTS = 0.1  # expected in the sample
 _SHIFTS = SIZE, RATE
 _ROUGH_LAGS = 31
 _SAME_END = 0.01  # in log-likelihood
-_NO_GAIN = 1e-4  # in log-likelihood
 
 
 def state_space(
@@ -112,9 +113,15 @@ def bounds(n_obs: int, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def find_modes(
-    y: np.ndarray, terms: np.ndarray, nested: list, count: int, limit: int, **settings: Any
+    y: np.ndarray,
+    terms: np.ndarray,
+    nested: list,
+    count: int,
+    limit: int,
+    min_gain: float,
+    **settings: Any,
 ) -> list[Minimum]:
-    """The searches, best first. One has no shifts, and leads unless shifts gain something."""
+    """The searches, best first. The best without shifts leads unless they gain ``min_gain``."""
     n_obs, (low, high) = y.size, bounds(y.size, terms)
     held = np.where(np.isin(np.arange(low.size), _SHIFTS), low, high)
     first = np.r_[0.3, 0.0, low[SIZE:ARMA], 0 * terms]
@@ -135,10 +142,13 @@ def find_modes(
             start[ARMA:] = 0
     starts = np.vstack([starts, *nested])
     found = _search(starts, low, high, y, limit, **settings)
-    if (no_shifts.value - found[0].value) * n_obs > _NO_GAIN:
+    calm = search.ranked([no_shifts, *(x for x in found if not has_shifts(x.point))])[0]
+    if (calm.value - found[0].value) * n_obs > max(min_gain, NO_GAIN):
         return search.ranked([*found, no_shifts])
-    converged = no_shifts.converged and any(mode.converged for mode in found)
-    return [no_shifts._replace(converged=converged), *found]
+    # A search that frees the shifts may end without any, at better ARMA terms.
+    best = calm if (no_shifts.value - calm.value) * n_obs > NO_GAIN else no_shifts
+    converged = best.converged and any(mode.converged for mode in found)
+    return [best._replace(converged=converged), *search.ranked([*found, no_shifts])]
 
 
 def has_shifts(point: np.ndarray) -> bool:

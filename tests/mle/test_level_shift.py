@@ -106,6 +106,23 @@ def test_without_shifts_it_says_so_and_stays_finite():
     assert np.isfinite(fit.forecast(12)).all(axis=None)
 
 
+@pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
+def test_shifts_are_kept_only_for_a_gain_that_matters():
+    slight = 0
+    for seed in range(5):
+        model = blm.LevelShiftARFIMA(plain.noise(0.4, seed))
+        free, calm, default = model.fit(min_gain=0), model.fit(min_gain=1e9), model.fit()
+        gain = dense(model.y, free.params[1:])[0] - dense(model.y, calm.params[1:])[0]
+        assert default.params.equals((free if gain > 2 else calm).params)
+        if 0.01 < gain < 2:
+            slight += 1
+            assert f"only {gain:.2g} to" in default.notes[-1]
+            assert free.params["d"] < default.params["d"]
+    assert slight
+    with pytest.raises(ValueError, match="min_gain must be 0 or more"):
+        model.fit(min_gain=-1)
+
+
 def test_order_selection_finds_an_autoregression():
     y = LEVEL + plain.noise(0.1, ar=[-0.6])
     choice = blm.LevelShiftARFIMA.select_order(y, (1, 0))
