@@ -2,14 +2,13 @@
 
 import argparse
 import json
+import os
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-
-from bayeslm.runtime.files import atomic_write
 
 FOLDER = Path(__file__).parent
 
@@ -36,8 +35,10 @@ def resumable(work: Callable[..., dict], jobs: Iterable[tuple]) -> list[dict]:
     paths = {job: folder / f"{'_'.join(map(str, job))}.json" for job in jobs}
     for job, path in paths.items():
         if not path.exists():
-            with atomic_write(path) as draft:
-                draft.write_text(json.dumps(work(*job), default=lambda x: x.tolist()))
+            # Not the package's atomic_write, as a study may run on an earlier release.
+            draft = path.with_name(f"{os.getpid()}.draft")
+            draft.write_text(json.dumps(work(*job), default=lambda x: x.tolist()))
+            draft.replace(path)
     return [json.loads(path.read_text()) for path in paths.values()]
 
 

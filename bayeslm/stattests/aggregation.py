@@ -12,10 +12,12 @@ from jax import Array
 from bayeslm.data.arguments import check_count
 from bayeslm.memory import estimators
 from bayeslm.stattests import spurious
-from bayeslm.stattests.bootstrap import Statistic
+from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
 from bayeslm.stattests.null_distributions import ChiSquare
 from bayeslm.stattests.result import HypothesisTest
 from bayeslm.stattests.spurious import MemoryStatistic
+
+_LEVELS = (1, 2, 4, 8)
 
 
 def _bandwidth(n_obs: int, level: int) -> int:
@@ -36,9 +38,10 @@ def statistic(y: Array, source: Array, *, levels: tuple[int, ...]) -> MemoryStat
 
 def aggregation_test(
     y: Any,
-    levels: Sequence[int] = (1, 2, 4, 8),
+    levels: Sequence[int] = _LEVELS,
     *,
     prewhiten: bool = False,
+    small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> HypothesisTest:
@@ -51,6 +54,9 @@ def aggregation_test(
         The lengths of the blocks, rising. GPH estimates d from ``(T / level)**0.5`` frequencies.
     prewhiten : bool
         First remove the ARMA part of an ARFIMA with p and q at most 1.
+    small_sample : bool
+        With the other arguments at their defaults, correct the critical values for the length of
+        the series. If false, use the limit.
     bootstrap : int, optional
         Take the p-value from this many series drawn from such an ARFIMA.
     seed : int or None
@@ -74,4 +80,6 @@ def aggregation_test(
     name, limit = "Ohanissian-Russell-Tsay aggregation test", ChiSquare(len(levels) - 1)
     wald, details = Statistic(statistic, y.z, levels=levels), {"levels": levels}
     finest = itemgetter(0)  # the coarser levels leave too few frequencies to judge d by
-    return y.test(name, wald, lambda _: limit, prewhiten, bootstrap, seed, details, main_d=finest)
+    draws = check_bootstrap(bootstrap, seed, small_sample)
+    correction = "aggregation" if small_sample and levels == _LEVELS and not prewhiten else None
+    return y.test(name, wald, lambda _: limit, prewhiten, draws, correction, details, main_d=finest)

@@ -10,7 +10,7 @@ from jax import Array
 from bayeslm.core import arma
 from bayeslm.core.fractional import convolve, ma_weights
 from bayeslm.core.spectral import sample_autocovariances
-from bayeslm.data.arguments import check_count, check_seed
+from bayeslm.data.arguments import check_count, check_flag, check_seed
 from bayeslm.errors import ConvergenceWarning, warn
 from bayeslm.runtime.batches import run, run_on_noise
 from bayeslm.stattests.null_distributions import Bootstrap, upper_tail
@@ -26,9 +26,11 @@ class Replications(NamedTuple):
     seed: int
 
 
-def check_bootstrap(bootstrap: Any, seed: Any) -> Replications | None:
-    """A test's two arguments, or ``None`` if they ask for no bootstrap."""
+def check_bootstrap(bootstrap: Any, seed: Any, small_sample: Any = True) -> Replications | None:
+    """A test's arguments, or ``None`` if they ask for no bootstrap."""
     size = check_count("bootstrap", bootstrap, _FEWEST) if bootstrap else 0
+    if not check_flag("small_sample", small_sample) and size:
+        raise ValueError("small_sample=False asks for the limit, so leave bootstrap out.")
     replications = Replications(size, check_seed(seed))
     return replications if size else None
 

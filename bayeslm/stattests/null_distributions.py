@@ -131,9 +131,9 @@ class Tabulated:
         return float(np.interp(-np.log(level), *self._extended()))
 
 
-def from_draws(draws: np.ndarray) -> Tabulated:
-    """The distribution of simulated statistics."""
-    source = f"its limit, simulated {draws.size:,} times"
+def from_draws(draws: np.ndarray, source: str | None = None) -> Tabulated:
+    """The distribution of simulated statistics, which are of the limit unless ``source`` says."""
+    source = source or f"its limit, simulated {draws.size:,} times"
     return Tabulated(LEVELS, np.quantile(draws, 1 - LEVELS), source)
 
 

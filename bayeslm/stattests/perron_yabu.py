@@ -11,6 +11,7 @@ from bayeslm.core.arma import lagged
 from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.arguments import check_choice, check_number
 from bayeslm.data.series import check_noisy, standardise
+from bayeslm.stattests import small_samples
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
 from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution
 from bayeslm.stattests.result import HypothesisTest, hypotheses
@@ -103,12 +104,19 @@ def statistic(y: Array, threshold: Array) -> Slope:
     return Slope(estimate / se, estimate, se, v, root, order)
 
 
+def covariates(found: Slope) -> list[float]:
+    """For `small_samples`. The limit is worst for a root just below 1, which may be 1."""
+    gap = (1 - float(found.root)) * found.residuals.size**0.5
+    return [float(gap == 0), 1 / gap if gap else 0.0, 1 / gap**2 if gap else 0.0]
+
+
 def perron_yabu_test(
     y: Any,
     method: str = "MU",
     value: float = 0.0,
     *,
     alternative: str = "two-sided",
+    small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> HypothesisTest:
@@ -124,6 +132,8 @@ def perron_yabu_test(
     value : float
         The slope per observation under the null.
     alternative : {"two-sided", "less", "greater"}
+    small_sample : bool
+        Correct the critical values for the length of the series. If false, use the normal limit.
     bootstrap : int, optional
         Take the p-value and the interval from this many simulated series.
     seed : int or None
@@ -138,7 +148,7 @@ def perron_yabu_test(
     method = method.upper() if isinstance(method, str) else method
     check_choice("method", method, THRESHOLDS)
     check_choice("alternative", alternative, ALTERNATIVES)
-    value, draws = check_number("value", value), check_bootstrap(bootstrap, seed)
+    value, draws = check_number("value", value), check_bootstrap(bootstrap, seed, small_sample)
     z, _, scale = standardise(y)
 
     t = Statistic(statistic, THRESHOLDS[method])
@@ -147,6 +157,10 @@ def perron_yabu_test(
     if draws:
         weights = sieve_weights(found.residuals, root=float(found.root))
         distribution = t.bootstrap(draws, alternative, weights)
+    elif small_sample:
+        name, limit = f"perron_yabu {method}", Normal("two-sided")
+        both = small_samples.corrected(name, limit, y.size, covariates(found))
+        distribution = small_samples.for_tail(both, alternative)
     estimate, se = scale * float(found.estimate), scale * float(found.se)
     return HypothesisTest(
         f"Perron-Yabu trend test ({method})",

@@ -12,7 +12,7 @@ from bayeslm.data.arguments import check_number
 from bayeslm.memory import estimators
 from bayeslm.memory.checks import check_bandwidth
 from bayeslm.stattests import spurious
-from bayeslm.stattests.bootstrap import Statistic
+from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
 from bayeslm.stattests.null_distributions import from_table
 from bayeslm.stattests.result import HypothesisTest
 from bayeslm.stattests.spurious import MemoryStatistic
@@ -45,6 +45,7 @@ def qu_test(
     trim: float | None = None,
     prewhiten: bool = True,
     *,
+    small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> HypothesisTest:
@@ -60,6 +61,9 @@ def qu_test(
         T = 500, and 0.02 above.
     prewhiten : bool
         First remove the ARMA part of an ARFIMA with p and q at most 1.
+    small_sample : bool
+        With prewhitening, the default bandwidth and a trim of 0.02 or 0.05, correct the critical
+        values for the length of the series. If false, use the limit, as Qu does.
     bootstrap : int, optional
         Take the p-value from this many series drawn from such an ARFIMA.
     seed : int or None
@@ -83,4 +87,7 @@ def qu_test(
         table.values[np.isin(table.levels, (0.1, 0.05, 0.025, 0.01))] = _PUBLISHED[trim]
     w = Statistic(statistic, max(1, round(trim * m)), m=m)
     details = {"bandwidth": m, "trim": trim}
-    return y.test("Qu test", w, lambda _: table, prewhiten, bootstrap, seed, details)
+    draws = check_bootstrap(bootstrap, seed, small_sample)
+    tabulated = prewhiten and m == default and trim in _PUBLISHED
+    correction = f"qu {trim:g}" if small_sample and tabulated else None
+    return y.test("Qu test", w, lambda _: table, prewhiten, draws, correction, details)

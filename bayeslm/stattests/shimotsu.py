@@ -15,12 +15,16 @@ from bayeslm.data.arguments import check_choice, check_count
 from bayeslm.memory import estimators
 from bayeslm.memory.checks import bandwidth_limits, check_bandwidth
 from bayeslm.stattests import spurious
-from bayeslm.stattests.bootstrap import Statistic
+from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
 from bayeslm.stattests.null_distributions import ChiSquare, NullDistribution, from_table
 from bayeslm.stattests.result import HypothesisTest
 from bayeslm.stattests.spurious import MemoryStatistic
 
 _METHODS = ("two-step-elw", "local-whittle")
+
+
+def _default_bandwidth(n_obs: int, method: str) -> int:
+    return check_bandwidth(None, n_obs, method, spurious.BANDWIDTH_EXPONENT)
 
 
 def _in_blocks(y: Any, blocks: int) -> Any:
@@ -81,6 +85,7 @@ def sample_split_test(
     *,
     prewhiten: bool = False,
     method: str = "local-whittle",
+    small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> HypothesisTest:
@@ -97,6 +102,9 @@ def sample_split_test(
         First remove the ARMA part of an ARFIMA with p and q at most 1.
     method : {"local-whittle", "two-step-elw"}
         The estimator of d. Use the second if d may exceed 0.75.
+    small_sample : bool
+        With the other arguments at their defaults, correct the critical values for the length of
+        the series. If false, use the limit.
     bootstrap : int, optional
         Take the p-value from this many series drawn from such an ARFIMA.
     seed : int or None
@@ -125,7 +133,11 @@ def sample_split_test(
         )
     name, limit = "Shimotsu sample-splitting test", ChiSquare(blocks - 1)
     wald = Statistic(sample_split, blocks=blocks, m=m // blocks, method=method)
-    return y.test(name, wald, lambda _: limit, prewhiten, bootstrap, seed, {"bandwidth": m})
+    draws = check_bootstrap(bootstrap, seed, small_sample)
+    usual = blocks == 4 and method == "local-whittle" and not prewhiten
+    tabulated = usual and m == _default_bandwidth(y.size, method)
+    correction = "sample_split" if small_sample and tabulated else None
+    return y.test(name, wald, lambda _: limit, prewhiten, draws, correction, {"bandwidth": m})
 
 
 def differenced_kpss_test(
@@ -134,6 +146,7 @@ def differenced_kpss_test(
     prewhiten: bool = True,
     *,
     method: str = "two-step-elw",
+    small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> HypothesisTest:
@@ -148,6 +161,9 @@ def differenced_kpss_test(
         First remove the ARMA part of an ARFIMA with p and q at most 1.
     method : {"two-step-elw", "local-whittle"}
         The estimator of d.
+    small_sample : bool
+        With the other arguments at their defaults, correct the critical values for the length of
+        the series. If false, use the limit.
     bootstrap : int, optional
         Take the p-value from this many series drawn from such an ARFIMA.
     seed : int or None
@@ -158,7 +174,7 @@ def differenced_kpss_test(
     HypothesisTest
         With ``d`` and ``bandwidth``.
     """
-    return _differenced_test("kpss", y, bandwidth, prewhiten, method, bootstrap, seed)
+    return _differenced_test("kpss", y, bandwidth, prewhiten, method, small_sample, bootstrap, seed)
 
 
 def differenced_pp_test(
@@ -167,6 +183,7 @@ def differenced_pp_test(
     prewhiten: bool = True,
     *,
     method: str = "two-step-elw",
+    small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> HypothesisTest:
@@ -183,6 +200,9 @@ def differenced_pp_test(
         First remove the ARMA part of an ARFIMA with p and q at most 1.
     method : {"two-step-elw", "local-whittle"}
         The estimator of d.
+    small_sample : bool
+        With the other arguments at their defaults, correct the critical values for the length of
+        the series. If false, use the limit.
     bootstrap : int, optional
         Take the p-value from this many series drawn from such an ARFIMA.
     seed : int or None
@@ -193,11 +213,18 @@ def differenced_pp_test(
     HypothesisTest
         With ``d`` and ``bandwidth``.
     """
-    return _differenced_test("pp", y, bandwidth, prewhiten, method, bootstrap, seed)
+    return _differenced_test("pp", y, bandwidth, prewhiten, method, small_sample, bootstrap, seed)
 
 
 def _differenced_test(
-    kind: str, y: Any, bandwidth: Any, prewhiten: bool, method: str, bootstrap: Any, seed: Any
+    kind: str,
+    y: Any,
+    bandwidth: Any,
+    prewhiten: bool,
+    method: str,
+    small_sample: bool,
+    bootstrap: Any,
+    seed: Any,
 ) -> HypothesisTest:
     def table(found: MemoryStatistic) -> NullDistribution:
         return from_table(f"differenced_{kind}", float(found.d))
@@ -208,4 +235,7 @@ def _differenced_test(
     statistic = Statistic(differenced, m, kind=kind, method=method, width=width)
     name = f"Shimotsu differenced {kind.upper()} test"
     tail = "greater" if kind == "kpss" else "less"
-    return y.test(name, statistic, table, prewhiten, bootstrap, seed, {"bandwidth": m}, tail)
+    draws = check_bootstrap(bootstrap, seed, small_sample)
+    tabulated = prewhiten and method == "two-step-elw" and m == _default_bandwidth(y.size, method)
+    correction = f"differenced_{kind}" if small_sample and tabulated else None
+    return y.test(name, statistic, table, prewhiten, draws, correction, {"bandwidth": m}, tail)

@@ -18,7 +18,8 @@ from bayeslm.errors import noted
 from bayeslm.memory import checks, estimators
 from bayeslm.mle import arfima_likelihood
 from bayeslm.runtime.batches import run
-from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
+from bayeslm.stattests import small_samples
+from bayeslm.stattests.bootstrap import Replications, Statistic
 from bayeslm.stattests.null_distributions import NullDistribution
 from bayeslm.stattests.result import HypothesisTest
 
@@ -64,17 +65,17 @@ class PreparedSeries:
         statistic: Statistic,
         distribution: Callable[[MemoryStatistic], NullDistribution],
         prewhiten: bool,
-        bootstrap: Any,
-        seed: Any,
+        draws: Replications | None,
+        correction: str | None,
         details: dict[str, Any],
         tail: str = "greater",
         main_d: Callable[[Any], Any] = np.mean,
     ) -> HypothesisTest:
         """Test the null of true long memory, by ``distribution`` unless there is a bootstrap.
 
-        ``main_d`` gives, from the estimates of d, the one that must be in the estimator's range.
+        ``correction`` names a table of `small_samples` to apply to it. ``main_d`` gives, from the
+        estimates of d, the one that must be in the estimator's range.
         """
-        draws = check_bootstrap(bootstrap, seed)
         found = statistic(self.cached(prewhitened) if prewhiten else self.z)
         details = {"d": tuple(found.d.tolist()) if found.d.ndim else float(found.d)} | details
         stat, limit = float(found.stat), distribution(found)
@@ -84,6 +85,8 @@ class PreparedSeries:
         )
         method = statistic.settings.get("method", "local-whittle")  # whose range is GPH's too
         test = replace(test, notes=_notes(f"The {name}", main_d(found.d), found.converged, method))
+        if correction and not draws:
+            return replace(test, law=small_samples.corrected(correction, limit, self.size))
         if not draws:
             return test
         if prewhiten:

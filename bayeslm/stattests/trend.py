@@ -14,6 +14,7 @@ from bayeslm.data.arguments import check_choice, check_number
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.memory import estimators
 from bayeslm.memory.checks import check_bandwidth, estimate_notes
+from bayeslm.stattests import small_samples
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
 from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution, Student
 from bayeslm.stattests.result import HypothesisTest, hypotheses
@@ -22,7 +23,10 @@ MIN_LENGTH = 20
 
 # Which of the regressors 1 and t each test uses, with the tested one last.
 _REGRESSORS = {"slope": [0, 1], "intercept": [1, 0], "mean": [0]}
+_METHOD = "two-step-elw"
 _VALID_D = (-0.5, 1.5)
+# Estimates of d beyond which the shocks before the sample may move the parameter's estimate much.
+_LONG_PAST = {"slope": 1.15, "intercept": 0.15, "mean": 0.15}
 
 
 class Coefficient(NamedTuple):
@@ -45,7 +49,7 @@ def statistic(y: Array, m: Array, *, parameter: str, width: int) -> Coefficient:
         return estimate, jnp.sqrt(factor * long_run_variance(residuals)), residuals
 
     trend = "constant" if parameter == "mean" else "linear"
-    memory = estimators.estimate(y, m, method="two-step-elw", trend=trend, width=width)
+    memory = estimators.estimate(y, m, method=_METHOD, trend=trend, width=width)
     estimate, se, residuals = regress(memory.d)
     # An error in d scales the standard error by a power of T. Give t the degrees of freedom of a
     # standard error whose log varies as much.
@@ -80,8 +84,9 @@ def trend_test(
     bandwidth : int, optional
         The number of frequencies that estimate d. By default ``T**0.65``.
     small_sample : bool
-        Compare the statistic with a Student's t that allows for the error in d. If false, use the
-        paper's normal limit, which rejects a true null about twice too often at T = 500.
+        Compare the statistic with a Student's t that allows for the error in d, and for a slope
+        at the default bandwidth correct it by simulations. If false, use the paper's normal limit,
+        which rejects a true null about twice too often at T = 500.
     bootstrap : int, optional
         Take the p-value and the interval from this many simulated series instead.
     seed : int or None
@@ -100,10 +105,8 @@ def trend_test(
     y = check_noisy(y, MIN_LENGTH)
     check_choice("parameter", parameter, _REGRESSORS)
     check_choice("alternative", alternative, ALTERNATIVES)
-    value, draws = check_number("value", value), check_bootstrap(bootstrap, seed)
-    if draws and not small_sample:
-        raise ValueError("small_sample=False asks for the normal limit, so leave bootstrap out.")
-    m = check_bandwidth(bandwidth, y.size, "two-step-elw")
+    value, draws = check_number("value", value), check_bootstrap(bootstrap, seed, small_sample)
+    m = check_bandwidth(bandwidth, y.size, _METHOD)
     t = Statistic(statistic, m, parameter=parameter, width=estimators.padded_width(m, y.size))
     z, centre, scale = standardise(y)
 
@@ -118,6 +121,11 @@ def trend_test(
     distribution: NullDistribution = Normal(alternative)
     if draws:
         distribution = t.bootstrap(draws, alternative, sieve_weights(found.residuals, d=d))
+    elif small_sample and parameter == "slope" and m == check_bandwidth(None, y.size, _METHOD):
+        covariates = small_samples.noise_covariates(d, found.residuals)
+        limit = Student("two-sided", float(found.df))
+        both = small_samples.corrected("trend", limit, y.size, covariates)
+        distribution = small_samples.for_tail(both, alternative)
     elif small_sample:
         distribution = Student(alternative, float(found.df))
     estimate = scale * float(found.estimate) + (0.0 if parameter == "slope" else centre)
@@ -130,5 +138,14 @@ def trend_test(
         distribution,
         y.size,
         {"estimate": estimate, "se": se, "d": d, "bandwidth": m},
-        estimate_notes(found.memory, _VALID_D, "The test"),
+        (*estimate_notes(found.memory, _VALID_D, "The test"), *_start_notes(parameter, d)),
     )
+
+
+def _start_notes(parameter: str, d: float) -> list[str]:
+    if d <= _LONG_PAST[parameter]:
+        return []
+    return [
+        f"The test assumes that the noise began with the sample. With d = {d:.2f}, earlier shocks "
+        f"would still move the {parameter}, and it would then reject a true null too often."
+    ]

@@ -5,19 +5,20 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array
+from jax import Array, lax
 
 from bayeslm.core import regression
 from bayeslm.core.fractional import difference
 from bayeslm.core.rounding import integer_part
 from bayeslm.core.spectral import long_run_variance
-from bayeslm.data.arguments import check_number
+from bayeslm.data.arguments import check_number, check_seed
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.memory import estimators
 from bayeslm.memory.checks import check_bandwidth, estimate_notes
-from bayeslm.runtime.batches import run_on_noise
-from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
-from bayeslm.stattests.null_distributions import NullDistribution, from_draws, from_table
+from bayeslm.runtime.batches import rows_of, run_on_noise
+from bayeslm.stattests import small_samples
+from bayeslm.stattests.bootstrap import Replications, Statistic, check_bootstrap, sieve_weights
+from bayeslm.stattests.null_distributions import NullDistribution, Tabulated, from_draws, from_table
 from bayeslm.stattests.trend import MIN_LENGTH
 from bayeslm.stattests.trend_result import BrokenTrendTest
 
@@ -27,6 +28,7 @@ LARGEST_TABULATED_D = 1.2  # above it the distribution depends on the length
 
 _LARGEST_D = 1.49
 _SIMULATED = 10_000
+_DEFAULT_BOOTSTRAP = 999
 
 
 class SupWald(NamedTuple):
@@ -58,9 +60,22 @@ def _best_break(differenced: Array, d: Array, dates: tuple) -> tuple[Array, Arra
     return position, reductions[position]
 
 
-def statistic(y: Array, m: Array, dates: tuple, *, width: int) -> SupWald:
-    """Difference by the fully extended estimate of d under the null, then search the dates."""
-    memory = estimators.estimate(y, m, method="felw", trend="linear", width=width)
+def statistic(y: Array, m: Array, dates: tuple, *, width: int, refit: bool) -> SupWald:
+    """Difference by the fully extended estimate of d, then search the dates.
+
+    A break inflates the estimate under the null, which hides it. So ``refit`` estimates d again
+    around the broken trend that was found, and searches once more.
+    """
+
+    def search(kink: Array, _: None) -> tuple[Array, SupWald]:
+        noise = regression.residuals(jnp.concatenate([regression.line(y.size), kink[None]]), y)
+        found = _sup_wald(y, estimators.fully_extended(noise, m, width), dates)
+        return regression.ramp(found.position, y.size), found
+
+    return rows_of(lax.scan(search, jnp.zeros(y.size), length=1 + refit)[1], -1)
+
+
+def _sup_wald(y: Array, memory: estimators.Estimate, dates: tuple) -> SupWald:
     d = jnp.minimum(memory.d, _LARGEST_D)
     differenced = difference(y, d)
     position, reduction = _best_break(differenced, d, dates)
@@ -75,11 +90,17 @@ def simulate_limit(d: float, n_obs: int, trim: float, count: int) -> np.ndarray:
     return run_on_noise(_best_break, (count, n_obs), 0, d, searched_dates(trim, n_obs))[1]
 
 
+def tabulated(d: float) -> Tabulated:
+    """The limit at the default trim. A d beyond the table gets its last row."""
+    return from_table("trend_break", d)
+
+
 def trend_break_test(
     y: Any,
     *,
     trim: float = TRIM,
     bandwidth: int | None = None,
+    small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> BrokenTrendTest:
@@ -92,6 +113,10 @@ def trend_break_test(
         The share of the dates, at each end, that is not searched.
     bandwidth : int, optional
         The number of frequencies that estimate d. By default ``T**0.65``.
+    small_sample : bool
+        Estimate d around the broken trend, which gives more power, and use critical values for the
+        length of the series. With another trim or bandwidth, they come from a bootstrap of 999
+        series. If false, estimate d under the null and use the limit, as the paper does.
     bootstrap : int, optional
         Take the p-value from this many simulated series.
     seed : int or None
@@ -101,13 +126,16 @@ def trend_break_test(
     -------
     BrokenTrendTest
         With ``break_date`` and ``break_position``, of the first observation on the new slope,
-        ``last_before_break``, ``slope_change`` per observation, the ``d`` estimated under the null
-        and capped at 1.49, and ``bandwidth``.
+        ``last_before_break``, ``slope_change`` per observation, the estimate of ``d``, capped at
+        1.49, and ``bandwidth``.
     """
     y = check_noisy(y, MIN_LENGTH)
-    dates, draws = searched_dates(trim, y.size), check_bootstrap(bootstrap, seed)
+    dates, draws = searched_dates(trim, y.size), check_bootstrap(bootstrap, seed, small_sample)
     m = check_bandwidth(bandwidth, y.size, "felw")
-    sup_wald = Statistic(statistic, m, dates, width=estimators.padded_width(m, y.size))
+    width = estimators.padded_width(m, y.size)
+    sup_wald = Statistic(statistic, m, dates, width=width, refit=bool(small_sample))
+    if small_sample and not draws and (trim, m) != (TRIM, check_bandwidth(None, y.size, "felw")):
+        draws = Replications(_DEFAULT_BOOTSTRAP, check_seed(seed))
     z, _, scale = standardise(y)
 
     found = sup_wald(z)
@@ -115,8 +143,11 @@ def trend_break_test(
     distribution: NullDistribution
     if draws:
         distribution = sup_wald.bootstrap(draws, "greater", sieve_weights(found.residuals, d=d))
+    elif small_sample:
+        covariates = small_samples.noise_covariates(d, found.residuals)
+        distribution = small_samples.corrected("trend_break", tabulated(d), y.size, covariates)
     elif trim == TRIM and d <= LARGEST_TABULATED_D:
-        distribution = from_table("trend_break", d)
+        distribution = tabulated(d)
     else:
         distribution = from_draws(simulate_limit(d, y.size, trim, _SIMULATED))
     change = scale * float(found.slope_change)
@@ -138,7 +169,7 @@ def _memory_notes(memory: estimators.Estimate) -> tuple[str, ...]:
     if memory.d < _LARGEST_D:
         return estimate_notes(memory, (-0.5, 1.5), "The test")
     return (
-        f"Under the null, d is estimated at {memory.d:.2f}, and {_LARGEST_D} was used. A large "
+        f"d is estimated at {memory.d:.2f}, and {_LARGEST_D} was used. A large "
         "break inflates it so. But if the noise has d of 1.5 or more, the test is not valid.",
     )
 

@@ -7,7 +7,7 @@ from bayeslm.data.labels import label_text, position_of
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
 from bayeslm.runtime.batches import run
-from bayeslm.stattests import lagrange
+from bayeslm.stattests import lagrange, small_samples
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
 from bayeslm.stattests.dickey_fuller import augmented_dickey_fuller
 from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution
@@ -24,6 +24,8 @@ from bayeslm.stattests.trend_break import (
 from bayeslm.stattests.trend_result import BrokenTrendTest
 
 WINDOW = 6
+# The models, with their default dating, and the orders that have corrected critical values.
+CORRECTED = {"A0": "none", "A2": "trimming", "A3": "trimming"}, ((0, 0), (1, 0))
 
 _DATINGS = ("trimming", "static", "dynamic")
 _TRENDS = {
@@ -49,6 +51,7 @@ def fractional_unit_root_test(
     bandwidth: int | None = None,
     trim: float | None = None,
     window: int | None = None,
+    small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
     adf: bool = False,
@@ -79,6 +82,9 @@ def fractional_unit_root_test(
         The share of the dates, at each end, that is not searched. By default 0.15.
     window : int, optional
         How many observations trimming cuts out. By default 6.
+    small_sample : bool
+        Correct the critical values for the length of the series. That is done for models A0, A2
+        and A3, with the default dating and at most one AR term. If false, use the normal limit.
     bootstrap : int, optional
         Take the p-value from this many simulated series, dating the break again in each.
     seed : int or None
@@ -97,7 +103,7 @@ def fractional_unit_root_test(
     y = check_noisy(y, MIN_LENGTH)
     check_choice("model", model, _TRENDS)
     check_choice("alternative", alternative, ALTERNATIVES)
-    draws = check_bootstrap(bootstrap, seed)
+    draws = check_bootstrap(bootstrap, seed, small_sample)
     dating = _check_dating(model, break_date, dating, pretest, trim, window)
     if bandwidth is not None and not pretest:
         raise ValueError(
@@ -110,8 +116,11 @@ def fractional_unit_root_test(
 
     details: dict[str, Any] = {}
     notes: list[str] = []
+    last_notes: list[str] = []
     if pretest:
-        first = trend_break_test(y, trim=trim, bandwidth=bandwidth)
+        first = trend_break_test(
+            y, trim=trim, bandwidth=bandwidth, small_sample=small_sample, seed=seed
+        )
         details["pretest_pvalue"] = first.pvalue
         notes += [f"In the pre-test: {note}" for note in first.notes]
         if not first.rejects():
@@ -132,10 +141,18 @@ def fractional_unit_root_test(
         undated = score._replace(position=0) if dating == "none" else score
         mean, weights = run(lagrange.null_process, z, undated, model=model)
         distribution = lm.bootstrap(draws, alternative, weights, mean)
+    elif small_sample and _is_corrected(model, dating, order, trim, window):
+        name = table_name(model, order, alternative)
+        distribution = small_samples.corrected(name, distribution, y.size, covariates(score))
     elif model in ("A1", "A3") and (model, dating) != ("A3", "trimming"):
         notes.append(
             "Fitting a level shift tilts the statistic towards d < 1. Use a bootstrap, A3 with "
             "trimming, or A0 if the shift is small."
+        )
+    elif small_sample and (model != "mean" or any(order)):
+        last_notes.append(
+            "With these settings the p-value is not corrected for the length of the series, and "
+            "leans towards d < 1. Confirm it with bootstrap=999."
         )
     if dating in _DATINGS:
         notes += edge_notes(int(score.position), dates)
@@ -161,9 +178,25 @@ def fractional_unit_root_test(
         distribution,
         y.size,
         details,
-        (*notes, *_fit_notes(score)),
+        (*notes, *_fit_notes(score), *last_notes),
         y=y,
     )
+
+
+def table_name(model: str, order: tuple[int, int], alternative: str) -> str:
+    """That of `small_samples` for these settings."""
+    return f"unit_root {model} {order[0]} {alternative}"
+
+
+def covariates(score: lagrange.Score) -> list[float]:
+    """For `small_samples`: a cubic in the AR coefficient, if there is one."""
+    return [min(max(ar, -0.5), 0.8) ** power for ar in score.ar.tolist() for power in (1, 2, 3)]
+
+
+def _is_corrected(model: str, dating: str, order: tuple, trim: float, window: int) -> bool:
+    datings, orders = CORRECTED
+    usual = dating == "none" or (trim, window) == (TRIM, WINDOW)
+    return datings.get(model) == dating and order in orders and usual
 
 
 def _check_dating(

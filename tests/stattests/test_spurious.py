@@ -57,13 +57,13 @@ def test_prewhitening_removes_the_arma_part_alone():
     )
 
 
-def test_the_aggregation_statistic(battery):
+def test_the_aggregation_statistic():
     d, variance = np.transpose(
         [gph(Y.reshape(-1, k).sum(1), int((200 / k) ** 0.5)) for k in (1, 2, 4, 8)]
     )
     covariance, contrasts = np.minimum.outer(variance, variance), np.diff(np.eye(4), axis=0)
     stat = np.diff(d) @ np.linalg.solve(contrasts @ covariance @ contrasts.T, np.diff(d))
-    found = battery.tests["ORT"]
+    found = blm.aggregation_test(Y, small_sample=False)
     assert (found.stat, found.pvalue) == pytest.approx((stat, stats.chi2.sf(stat, 3)))
 
 
@@ -80,7 +80,7 @@ def test_frequencies_that_seasonal_means_removed_stay_out_after_filtering_or_sum
     by_season = plain.noise(0.25, ar=[-0.7]).reshape(8, 25)
     y = (by_season - by_season.mean(0)).ravel()
     (narrow, loose), (wide, tight) = (gph(run(prewhitened, y), m, 8) for m in (14, 69))
-    found = blm.perron_qu_test(y)
+    found = blm.perron_qu_test(y, small_sample=False)
     assert found.d == pytest.approx((narrow, wide), abs=1e-5)
     assert found.law.spread == pytest.approx(np.sqrt(24 * 14 * (loose - tight)) / np.pi)
     d = [gph(y.reshape(-1, k).sum(1), int((200 / k) ** 0.5), 8)[0] for k in (1, 2, 4, 8)]
@@ -113,10 +113,14 @@ def test_the_sample_split_statistic(battery):
     )
 
 
-@pytest.mark.parametrize("name", ["SH_k", "SSF_k"])
-def test_the_kpss_statistics(battery, name):
-    found = battery.tests[name] if name == "SSF_k" else blm.differenced_kpss_test(Y, None, False)
-    u = differences(found.d) - differences(found.d).mean()
+@pytest.mark.parametrize("name", ["SH_k", "bartlett", "paper"])
+def test_the_kpss_statistics(name):
+    if name == "SH_k":
+        found = blm.differenced_kpss_test(Y, None, False)
+    else:
+        found = blm.level_shift_test(Y, variant=name)
+    u = plain.difference(Y, found.d) if name == "paper" else differences(found.d)
+    u = u - u.mean()
     assert found.stat == pytest.approx(
         np.sum(np.cumsum(u) ** 2) / 200**2 / plain.long_run_variance(u, most=12 * 2**0.25)
     )
@@ -210,9 +214,11 @@ def test_the_battery_reports_a_failed_test_and_finishes_the_rest(battery):
 
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
 def test_the_bootstrap_refits_series_without_shifts():
-    found = blm.level_shift_test(Y, bootstrap=19, seed=3)
+    found = blm.level_shift_test(Y, variant="bartlett", bootstrap=19, seed=3)
     drawn = level_shift.null_series((Y - Y.mean()) / Y.std(), (0, 0), 19, 3)
-    assert found.law.draws[4] == pytest.approx(blm.level_shift_test(drawn[4]).stat)
+    assert found.law.draws[4] == pytest.approx(
+        blm.level_shift_test(drawn[4], variant="bartlett").stat
+    )
     assert found.pvalue == 0.05
     assert (
         np.median(found.law.draws)
@@ -244,6 +250,8 @@ def test_a_semiparametric_bootstrap_is_near_its_limit():
         (lambda: blm.spurious_memory_tests(Y, max_evaluations=0), "max_evaluations must"),
         (lambda: blm.differenced_pp_test(Y, method="gph"), "method must be one of"),
         (lambda: blm.level_shift_test(Y, "hqic"), "must be one of"),
+        (lambda: blm.level_shift_test(Y, variant="exact"), "variant must be one of"),
+        (lambda: blm.qu_test(Y, small_sample=False, bootstrap=99), "leave bootstrap out"),
         (lambda: blm.level_shift_test(np.ones(99)), "constant"),
     ],
 )

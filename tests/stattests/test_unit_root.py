@@ -39,7 +39,7 @@ def test_the_models_without_a_date():
     known = blm.fractional_unit_root_test(Y, "mean", break_date=110)
     assert known.stat == pytest.approx(score(change * (T[1:] != 111)))
     assert "One change holds" in blm.fractional_unit_root_test(Y + 30 * (T > 50), "mean").notes[0]
-    found = blm.fractional_unit_root_test(Y, "A0", alternative="less")
+    found = blm.fractional_unit_root_test(Y, "A0", alternative="less", small_sample=False)
     assert found.stat == pytest.approx(score(change - change.mean()))
     assert found.pvalue == pytest.approx(stats.norm.cdf(found.stat))
     assert (found.critical_values["5%"], found.break_date) == (pytest.approx(-1.644854), None)

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+import bayeslm as blm
+from bayeslm.stattests import small_samples
+from bayeslm.stattests.null_distributions import ChiSquare, Normal
+from tests import plain
+
+COUNT = 600
+ERROR = np.sqrt(0.05 * 0.95 / COUNT)
+
+
+@pytest.mark.parametrize(
+    ("test", "noise", "options"),
+    [
+        (blm.sample_split_test, {"d": 0.2}, {}),
+        (blm.qu_test, {"d": 0.2}, {}),
+        (blm.perron_yabu_test, {"d": 1}, {}),
+        (blm.fractional_unit_root_test, {"d": 1}, {"alternative": "less"}),
+    ],
+)
+def test_the_correction_mends_a_size_that_the_limit_gets_wrong(test, noise, options):
+    series = blm.simulate_arfima(200, **noise, n_series=COUNT, seed=1).T
+    ours, limit = (
+        np.mean([test(y, small_sample=small, **options).rejects() for y in series])
+        for small in (True, False)
+    )
+    assert abs(ours - 0.05) < 3 * ERROR < abs(limit - 0.05)
+
+
+@pytest.mark.parametrize("ar", [-0.4, 0.5])
+@pytest.mark.parametrize("test", [blm.trend_test, blm.trend_break_test])
+def test_an_ar_term_leaves_the_size_of_the_trend_tests(test, ar):
+    series = blm.simulate_arfima(200, d=0.8, ar=[ar], start="zero", n_series=COUNT, seed=2).T
+    assert abs(np.mean([test(y).rejects() for y in series]) - 0.05) < 3 * ERROR
+
+
+def test_estimating_d_around_the_break_keeps_it_from_hiding():
+    y = plain.noise(0.3) + 0.2 * np.maximum(np.arange(200) - 99, 0)
+    ours, papers = blm.trend_break_test(y), blm.trend_break_test(y, small_sample=False)
+    assert papers.d == pytest.approx(blm.estimate_memory(y, "felw", trend="linear").d)
+    assert abs(ours.d - 0.3) < 0.2 < papers.d - 0.3
+    assert ours.pvalue < papers.pvalue
+
+
+def test_the_correction_fades_as_the_series_grows():
+    critical = [
+        small_samples.corrected("sample_split", ChiSquare(3), n_obs).critical(0.05)
+        for n_obs in (200, 10**9)
+    ]
+    assert critical[0] > 9 and critical[1] == pytest.approx(7.815, abs=0.02)
+
+
+def test_one_tail_has_half_of_the_two_sided_pvalue():
+    both = small_samples.corrected("perron_yabu MU", Normal("two-sided"), 200, [1, 0, 0])
+    one = small_samples.for_tail(both, "greater")
+    assert one.critical(0.025) == pytest.approx(both.critical(0.05))
+    assert one.pvalue(-both.critical(0.1)) == pytest.approx(0.95)
+
+
+def test_a_result_says_whether_it_was_corrected():
+    y = plain.noise(0.2)
+    assert "corrected by simulations" in repr(blm.aggregation_test(y))
+    assert "p-value is from the chi-square limit." in repr(blm.aggregation_test(y, (1, 2, 4)))
+    assert "began with the sample" in blm.trend_test(plain.noise(1.4)).notes[-1]
