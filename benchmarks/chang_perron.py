@@ -80,7 +80,7 @@ def dates():
                 "country": country,
                 "paper": paper,
                 "ours": str(plain.last_before_break),
-                "SW": blm.trend_break_test(prices[country]).stat,
+                "SW": blm.trend_break_test(prices[country], small_sample=False).stat,
                 "LM": plain.stat,
                 "LM with AR(1)": blm.fractional_unit_root_test(prices[country], order=(1, 0)).stat,
             }
@@ -97,13 +97,12 @@ def bootstrap(count):
         (unit_root, 2, 1.0, 0.0, less),
         (unit_root, 5, 1.0, 0.0, {"model": "A3", "dating": "static"} | less),
         (unit_root, 7, 1.0, 0.3, {"order": (1, 0)} | less),
-        *[(blm.trend_break_test, 2, d, 0.0, {}) for d in (0.0, 0.4, 1.0)],
         *[(blm.perron_yabu_test, 2, d, ar, {"value": 0.03}) for d, ar in ((0.0, 0.8), (1.0, 0.0))],
     ]
     rows = []
     for test, table, d, ar, settings in cases:
         series = trend_of(table, 150) + noise(150, d, ar, count)
-        limit = [test(y, **settings).rejects() for y in series]
+        limit = [test(y, small_sample=False, **settings).rejects() for y in series]
         drawn = [test(y, bootstrap=99, seed=k, **settings).rejects() for k, y in enumerate(series)]
         named = {"test": test.__name__, "trend of table": table, "d": d, "ar": ar}
         named["settings"] = " ".join(f"{name}={value}" for name, value in settings.items())

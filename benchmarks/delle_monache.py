@@ -2,6 +2,7 @@
 
 `tables` runs the first two noises of each table at T = 500, and the first of Tables 1 and 2 at
 T = 1000. `tables --full --replications 1000` runs all that the paper prints, which takes days.
+Both use the tests' uncorrected forms, to compare with the paper's; sizes.py has the defaults.
 """
 
 import os
@@ -10,11 +11,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from study import options, printed, rate, report, seed_of, terms_of
+from study import options, printed, rate, report, resumable, seed_of, terms_of
 
 import bayeslm as blm
+from bayeslm.core.optimiser import MAX_EVALUATIONS
 from bayeslm.data.differencing import difference_values
 from bayeslm.mle.level_shift import estimate_d
+from bayeslm.mle.level_shift_search import MIN_GAIN, STARTS, D, has_shifts
 from bayeslm.runtime.threads import run_in_threads
 from bayeslm.stattests import level_shift
 from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
@@ -43,7 +46,7 @@ def simulate(table, noise, n_obs, count):
 
 
 def estimates(series, order):
-    return np.array(run_in_threads([partial(estimate_d, y, order) for y in series])).T
+    return np.array(run_in_threads([partial(estimate_d, y, order, min_gain=0) for y in series])).T
 
 
 def rejects(y, d):
@@ -63,7 +66,8 @@ def tables(count, full=False):
         terms = terms_of(cell["noise"])
         d, converged = estimates(series, (len(terms["ar"]), len(terms["ma"])))
         found = {"SSF_k": rate(list(map(rejects, series, d)))}
-        for name, test in SEMIPARAMETRIC_TESTS.items():
+        for name, default in SEMIPARAMETRIC_TESTS.items():
+            test = partial(default, small_sample=False)
             found[name] = rate(
                 [x.rejects() for x in run_in_threads([partial(test, y) for y in series])]
             )
@@ -83,7 +87,7 @@ def tables(count, full=False):
 
 
 def bootstrap_rejects(y, seed):
-    """As level_shift_test(y, bootstrap=19, seed=seed), which rejects only if no series beats y."""
+    """As variant="bartlett" with bootstrap=19, which rejects only if no series beats y."""
     refit = partial(level_shift.refitted_statistic, order=(0, 0), truncation=None)
     stat = refit(y)
     return all(refit(drawn) < stat for drawn in level_shift.null_series(y, (0, 0), 19, seed))
@@ -96,6 +100,31 @@ def bootstrap(count):
     )
     rows = [{"noise": "d=0.4", "T": 500} | rate(rejected)]
     report("delle_monache_bootstrap", rows, lambda table: ~table["ours"].between(0.02, 0.08))
+
+
+def bias_row(noise, n_obs, count):
+    """One search gives the default's d, and that at the plain maximum."""
+    terms, rows = terms_of(noise), []
+    for y in simulate(1, noise, n_obs, count)[0]:
+        model = blm.LevelShiftARFIMA(y, (len(terms["ar"]), 0))
+        found = model._search(STARTS, MAX_EVALUATIONS, MIN_GAIN, model.order, [])
+        highest = min(found, key=lambda mode: mode.value)
+        rows.append([found[0].point[D], highest.point[D], has_shifts(found[0].point)])
+    d, plain, shifts = np.transpose(rows)
+    biases = {"bias": d.mean() - terms["d"], "plain": plain.mean() - terms["d"]}
+    return {
+        "noise": noise,
+        "T": n_obs,
+        **biases,
+        "error": d.std() / count**0.5,
+        "shifts": shifts.mean(),
+    }
+
+
+def bias(count):
+    cells = [("d=0.4", 500), ("d=0.2", 250), ("d=0.4 ar=0.5", 500)]
+    rows = resumable(bias_row, [(*cell, count) for cell in cells])
+    report("delle_monache_bias", rows, lambda table: table["bias"].abs() >= 0.02)
 
 
 def known_level(count):
@@ -115,13 +144,13 @@ def sp500():
     variation = blm.read_series(Path(os.environ["BAYESLM_DATA"]) / "spx_realized.csv", "bv")
     y = np.log(variation["2003-01-02":"2013-06-28"])
     found = blm.spurious_memory_tests(y)
-    print(found, found.tests["SSF_k"].fit, blm.level_shift_test(y, "bic"), sep="\n\n")
+    print(found, found.tests["SSF_k"].fit, sep="\n\n")
     report("delle_monache_sp500", found.table.reset_index())
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", blm.BoundaryWarning)
-    parser = options(__doc__, 200, ["tables", "bootstrap", "known-level", "sp500"])
+    parser = options(__doc__, 200, ["tables", "bootstrap", "bias", "known-level", "sp500"])
     parser.add_argument("--full", action="store_true", help="every noise and every length")
     chosen = parser.parse_args()
     if chosen.full and chosen.part != "tables":
@@ -129,6 +158,7 @@ if __name__ == "__main__":
     parts = {
         "tables": partial(tables, chosen.replications, chosen.full),
         "bootstrap": partial(bootstrap, chosen.replications),
+        "bias": partial(bias, chosen.replications),
         "known-level": partial(known_level, chosen.replications),
         "sp500": sp500,
     }

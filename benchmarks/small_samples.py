@@ -84,14 +84,18 @@ def trend_tests(rng, n_obs):
     slopes = run_rows(trend.statistic, series, m, parameter="slope", width=width)
     breaks = run_rows(trend_break.statistic, series, m, dates, width=width, refit=True)
 
-    def row(limit, found):
-        return [limit.pvalue(abs(found.stat)), *noise_covariates(found.memory.d, found.residuals)]
+    def slope_row(x):
+        return [Student("two-sided", x.df).pvalue(abs(x.stat)), *trend.covariates(x)]
+
+    def break_row(x):
+        limit = trend_break.tabulated(x.memory.d)
+        return [limit.pvalue(x.stat), *noise_covariates(x.memory.d, x.residuals)]
 
     return {
-        "trend": (truths, [row(Student("two-sided", x.df), x) for x in one_by_one(slopes)]),
+        "trend": (truths, [slope_row(x) for x in one_by_one(slopes)]),
         "trend_break": (
             truths,
-            [row(trend_break.tabulated(x.memory.d), x) for x in one_by_one(breaks)],
+            [break_row(x) for x in one_by_one(breaks)],
         ),
     }
 

@@ -304,6 +304,56 @@ def nonejad_dates() -> str:
 
 
 @macro
+def sizes() -> str:
+    rows = read("sizes")
+    text = (100 * rows["size"]).map("{:.1f}".format)
+    marked = "**" + text + "**" + (100 * rows["noted"]).map(" ({:.0f})".format)
+    past = rows["test"].eq("Trend") & ~rows["noise"].str.contains("zero")
+    rows = rows.assign(
+        cell=text.mask(rows["missed"], marked),
+        d=rows["noise"].str.extract(r"d=(\S+)")[0]
+        + past.map({True: ", long past", False: ""})
+        + rows["effect"].map({"none": "", "broken trend": ", with a break"}),
+        shocks=rows["noise"].str.extract(r"(ar|t\(5\))")[0].fillna("plain"),
+    )
+    table = rows.pivot_table("cell", ["test", "d"], "shocks", ", ".join, "", sort=False)
+    order = rows[["test", "d"]].drop_duplicates()
+    order = order.sort_values("test", key=lambda x: pd.Series(pd.factorize(x)[0]), kind="stable")
+    columns = {
+        "Test": "{test}",
+        "d": "{d}",
+        "Gaussian": "{plain}",
+        "With AR(0.5)": "{ar}",
+        "t(5) shocks": "{t(5)}",
+    }
+    return markdown(order.join(table, on=["test", "d"]), columns)
+
+
+@macro
+def powers() -> str:
+    rows = read("powers")
+    pairs = (100 * rows["before"]).map("{:.0f} to ".format) + (100 * rows["now"]).map(
+        "{:.0f}".format
+    )
+    rows = rows.assign(
+        pair=pairs.mask(rows["missed"], "**" + pairs + "**"),
+        noise=rows["noise"].str.removesuffix(" zero").str.replace(" ", ", "),
+        effect=rows["effect"].replace("none", "d below 1"),
+    )
+    keys = ["test", "noise", "effect", "series"]
+    table = rows.pivot(index=keys, columns="T", values="pair").fillna("Not run").add_prefix("T")
+    columns = {
+        "Test": "{test}",
+        "Noise": "{noise}",
+        "Alternative": "{effect}",
+        "Series": "{series}",
+        "T = 250, in %": "{T250}",
+        "T = 1000, in %": "{T1000}",
+    }
+    return markdown(rows[keys].drop_duplicates().join(table, on=keys), columns)
+
+
+@macro
 def xu_perron_sizes() -> str:
     rows = read("xu_perron").query("table == 1 and test == 'ELW'")
     table = rows.groupby("T")[["paper", "ours", "normal limit"]].agg(span)
@@ -373,7 +423,7 @@ def chang_perron_bootstrap() -> str:
         "d": "{d:g}",
         "AR coefficient": "{ar:g}",
         "Arguments": "{settings}",
-        "Without a bootstrap": "{limit:.2f}",
+        "With the limit": "{limit:.2f}",
         "With `bootstrap=99`": "{ours:.2f}",
     }
     settings = rows["settings"].fillna("").str.replace(r" (?=\w+=)", ", ", regex=True)
@@ -396,6 +446,18 @@ def delle_monache() -> str:
         "Mean estimate of d, AR 0.5": "{d ar}",
     }
     return markdown(table.rename(CONTAMINATIONS, level="table").reset_index(), columns)
+
+
+@macro
+def delle_monache_bias() -> str:
+    columns = {
+        "Noise": "{noise}",
+        "T": "{T}",
+        "Bias (standard error)": "{bias:z.3f} ({error:.3f})",
+        "With `min_gain=0`": "{plain:z.3f}",
+        "Series given shifts": "{shifts:.0%}",
+    }
+    return markdown(read("delle_monache_bias"), columns)
 
 
 @macro

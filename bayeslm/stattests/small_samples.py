@@ -40,12 +40,12 @@ def for_tail(two_sided: Tabulated, tail: str) -> Tabulated:
     return Tabulated(np.r_[1 - half[::-1], half], np.r_[-values[::-1], values], two_sided.source)
 
 
-def noise_covariates(d: float, residuals: np.ndarray) -> list[float]:
+def noise_covariates(d: float, residuals: np.ndarray, most: float = 0.5) -> list[float]:
     """For a test on a trend. Autocorrelation that differencing leaves shows a bias of d.
 
-    A little is expected by chance, and is ignored.
+    A little is expected by chance, and is ignored, as is any beyond ``most``.
     """
-    rho = np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals), -0.5, 0.5)
+    rho = np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals), -0.5, most)
     d, positive = np.clip(d, -0.4, 1.4) - 0.5, max(rho - _CHANCE, 0)
     return [d, d**2, d**3, min(rho + _CHANCE, 0), positive, positive * d]
 

@@ -59,6 +59,11 @@ def statistic(y: Array, m: Array, *, parameter: str, width: int) -> Coefficient:
     return Coefficient(estimate / se, estimate, se, df, residuals, memory)
 
 
+def covariates(found: Coefficient) -> list[float]:
+    """For `small_samples`. Following a strong autocorrelation further would cost power."""
+    return small_samples.noise_covariates(float(found.memory.d), found.residuals, most=0.27)
+
+
 def trend_test(
     y: Any,
     parameter: str = "slope",
@@ -122,9 +127,8 @@ def trend_test(
     if draws:
         distribution = t.bootstrap(draws, alternative, sieve_weights(found.residuals, d=d))
     elif small_sample and parameter == "slope" and m == check_bandwidth(None, y.size, _METHOD):
-        covariates = small_samples.noise_covariates(d, found.residuals)
         limit = Student("two-sided", float(found.df))
-        both = small_samples.corrected("trend", limit, y.size, covariates)
+        both = small_samples.corrected("trend", limit, y.size, covariates(found))
         distribution = small_samples.for_tail(both, alternative)
     elif small_sample:
         distribution = Student(alternative, float(found.df))
@@ -146,6 +150,6 @@ def _start_notes(parameter: str, d: float) -> list[str]:
     if d <= _LONG_PAST[parameter]:
         return []
     return [
-        f"The test assumes that the noise began with the sample. With d = {d:.2f}, earlier shocks "
-        f"would still move the {parameter}, and it would then reject a true null too often."
+        f"With d = {d:.2f} the test can reject a true null too often. It assumes that the noise "
+        f"began with the sample, and any earlier shocks would still move the {parameter}."
     ]

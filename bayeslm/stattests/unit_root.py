@@ -189,8 +189,8 @@ def table_name(model: str, order: tuple[int, int], alternative: str) -> str:
 
 
 def covariates(score: lagrange.Score) -> list[float]:
-    """For `small_samples`: a cubic in the AR coefficient, if there is one."""
-    return [min(max(ar, -0.5), 0.8) ** power for ar in score.ar.tolist() for power in (1, 2, 3)]
+    """For `small_samples`: any AR coefficient. Following it further would cost power."""
+    return score.ar.clip(0, 0.25).tolist()
 
 
 def _is_corrected(model: str, dating: str, order: tuple, trim: float, window: int) -> bool:

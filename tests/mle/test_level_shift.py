@@ -112,7 +112,7 @@ def test_shifts_are_kept_only_for_a_gain_that_matters():
     for seed in range(5):
         model = blm.LevelShiftARFIMA(plain.noise(0.4, seed))
         free, calm, default = model.fit(min_gain=0), model.fit(min_gain=1e9), model.fit()
-        gain = dense(model.y, free.params[1:])[0] - dense(model.y, calm.params[1:])[0]
+        gain = free.loglike - calm.loglike
         assert default.params.equals((free if gain > 2 else calm).params)
         if 0.01 < gain < 2:
             slight += 1

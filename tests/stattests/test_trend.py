@@ -149,7 +149,9 @@ def test_the_table_of_the_sup_wald_distribution():
 def test_a_wider_search_and_the_bootstrap_give_their_own_distributions():
     y = plain.noise(1.0)
     usual = blm.trend_break_test(y).critical_values["5%"]
-    assert blm.trend_break_test(y, trim=0.03).critical_values["5%"] > usual + 0.5
+    narrow, wide = (blm.trend_break_test(y, trim=x, small_sample=False) for x in (0.15, 0.03))
+    assert wide.critical_values["5%"] > narrow.critical_values["5%"] + 0.5
+    assert blm.trend_break_test(y, trim=0.03).law.source == "999 bootstrap series"
     drawn = [
         blm.trend_break_test(y, bootstrap=199, seed=seed).critical_values["5%"]
         for seed in (0, 0, 1)

@@ -1,0 +1,175 @@
+"""Every test's size with its defaults, and its size-adjusted power beside an earlier release's.
+
+Run `before` with that release on PYTHONPATH, then `now`, then `report`. The p-values are kept in
+progress/, and `--family` limits a run to some of the tests.
+"""
+
+import argparse
+import warnings
+from functools import partial
+from itertools import product
+
+import numpy as np
+from size_designs import series, terms_in
+from study import report, resumable
+
+import bayeslm as blm
+
+COUNT, LENGTHS, AR = 1000, (250, 1000), ("", " ar=0.5")
+MEMORY = {
+    "QU_2%": partial(blm.qu_test, trim=0.02),
+    "QU_5%": partial(blm.qu_test, trim=0.05),
+    "ORT": blm.aggregation_test,
+    "PQ": blm.perron_qu_test,
+    "SH_k": blm.differenced_kpss_test,
+    "SH_p": blm.differenced_pp_test,
+    "SH_s": blm.sample_split_test,
+}
+
+
+def noises(memories, heavy, ending=""):
+    gaussian = [f"d={d}{ar}{ending}" for d, ar in product(memories, AR)]
+    return gaussian + [f"d={d} t(5){ending}" for d in heavy]
+
+
+def nulls(texts, effect="none"):
+    return [(n_obs, text, effect) for n_obs, text in product(LENGTHS, texts)]
+
+
+def powers(texts, effect):
+    """Each is a length, a noise, the noise and the effect that make the null false, and counts."""
+    return [(n_obs, x, x, effect, COUNT, 400) for n_obs, x in product(LENGTHS, texts)]
+
+
+STATIONARY = nulls(noises((0, 0.2, 0.4), [0.2]))
+NULLS = {
+    "level shift": STATIONARY,
+    "memory": STATIONARY,
+    # The paper's noise starts from zero. The last two show what happens when it does not.
+    "trend": nulls([*noises((-0.4, 0, 0.4, 0.8, 1, 1.4), [0.4], " zero"), "d=0.4", "d=1.4"]),
+    "trend break": nulls(noises((0, 0.4, 0.5, 1, 1.4), [0.4], " zero")),
+    "Perron-Yabu": nulls(noises((0, 1), (0, 1), " zero")),
+    "unit root": [
+        x for kind in ("none", "broken trend") for x in nulls(noises([1], [1], " zero"), kind)
+    ],
+}
+POWERS = {
+    # The release took up to two seconds a series, so there are few.
+    "level shift": [
+        (250, text, text, effect, 400, count)
+        for text in ("d=0", "d=0.3", "d=0.2 ar=0.5")
+        for effect, count in (("level-shifts", 200), ("one shift", 100))
+    ],
+    "memory": powers(["d=0.2"], "level-shifts"),
+    "trend": powers(["d=0 zero", "d=0.4 ar=0.5 zero", "d=1 zero"], "slope"),
+    # Where d is estimated above 1.2 the release simulates for each series, which is too slow.
+    "trend break": powers(["d=0 zero", "d=0.4 ar=0.5 zero", "d=0.5 zero"], "kink")[:4],
+    "Perron-Yabu": powers(["d=0 ar=0.5 zero", "d=1 zero"], "slope"),
+    "unit root": [
+        (n_obs, f"d=1{ar} zero", f"d={d}{ar} zero", "none", COUNT, 400)
+        for n_obs, ar, d in (
+            (250, "", 0.85),
+            (250, AR[1], 0.6),
+            (1000, "", 0.93),
+            (1000, AR[1], 0.8),
+        )
+    ],
+}
+
+
+def outcome(test):
+    """Its p-value, and whether it has a note, apart from one that Perron-Yabu always has."""
+    return test.pvalue, any("d is 0 or 1" not in note for note in test.notes)
+
+
+def quick_level_shift(y, order):
+    """`level_shift_test` without its fit by Kim's filter, which the p-value does not use."""
+    from bayeslm.stattests import drifting_level, level_shift
+
+    found = drifting_level.examine(y, order)
+    pvalue = level_shift.simulated_null(found, order, y.size).pvalue(found.stat)
+    return pvalue, bool(level_shift.order_notes(found, order))
+
+
+def prepared(y):
+    """So that the tests share their prewhitening."""
+    try:
+        from bayeslm.stattests.spurious import PreparedSeries
+    except ImportError:
+        from bayeslm.inference.prepared import Prepared as PreparedSeries
+    return PreparedSeries(y, y.size)
+
+
+def run_family(version, family, y, order):
+    if family == "level shift" and version == "now":
+        return {"SSF_k": quick_level_shift(y, order)}
+    if family == "memory":
+        y = prepared(y)
+    unit_root = partial(blm.fractional_unit_root_test, order=order)
+    tests = {
+        "level shift": {"SSF_k": partial(blm.level_shift_test, order=order)},
+        "memory": MEMORY,
+        "trend": {"Trend": blm.trend_test},
+        "trend break": {"Trend break": blm.trend_break_test},
+        "Perron-Yabu": {"Perron-Yabu": blm.perron_yabu_test},
+        "unit root": {
+            "Unit root": unit_root,
+            "Unit root, d < 1": partial(unit_root, alternative="less"),
+        },
+    }
+    return {name: outcome(test(y)) for name, test in tests[family].items()}
+
+
+def pvalues(version, family, n_obs, text, effect, count):
+    order = len(terms_in(text)["ar"]), 0
+    found = [run_family(version, family, y, order) for y in series(text, effect, n_obs, count)]
+    return {name: [x[name] for x in found] for name in found[0]}
+
+
+def cell(*job):
+    """By test, the p-values and whether each result has a note."""
+    (found,) = resumable(pvalues, [job])
+    return {name: np.array(rows, float).T for name, rows in found.items()}
+
+
+def sizes(family):
+    for n_obs, text, effect in NULLS[family]:
+        for name, (p, noted) in cell("now", family, n_obs, text, effect, COUNT).items():
+            rates = {"size": np.mean(p <= 0.05), "noted": noted.mean()}
+            yield {"test": name, "T": n_obs, "noise": text, "effect": effect} | rates
+
+
+def adjusted_powers(version, family):
+    """The share of p-values below the one that 5% of the null's are below."""
+    for n_obs, text, other, effect, n_null, count in POWERS[family]:
+        null = cell(version, family, n_obs, text, "none", n_null)
+        for name, (p, _) in cell(version, family, n_obs, other, effect, count).items():
+            power = np.mean(p <= np.quantile(null[name][0], 0.05))
+            named = {"test": name, "T": n_obs, "noise": other, "effect": effect, "series": count}
+            yield named | {f"size {version}": np.mean(null[name][0] <= 0.05), version: power}
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", blm.errors.BayeslmWarning)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=["before", "now", "report"])
+    parser.add_argument("--family", choices=NULLS, nargs="+", default=list(NULLS))
+    chosen = parser.parse_args()
+    if chosen.part == "report":
+        rows = [row for family in chosen.family for row in sizes(family)]
+        report("sizes", rows, lambda table: ~table["size"].between(0.025, 0.08))
+        rows = [
+            old | new
+            for family in chosen.family
+            for old, new in zip(
+                *(adjusted_powers(x, family) for x in ("before", "now")), strict=True
+            )
+        ]
+        report("powers", rows, lambda table: (table["before"] - table["now"]).round(4) > 0.05)
+    else:
+        for family in chosen.family:
+            rows = [
+                *adjusted_powers(chosen.part, family),
+                *(sizes(family) if chosen.part == "now" else ()),
+            ]
+            print(*rows, sep="\n", flush=True)
