@@ -61,7 +61,8 @@ def statistic(y: Array, m: Array, *, parameter: str, width: int) -> Coefficient:
 
 def covariates(found: Coefficient) -> list[float]:
     """For `small_samples`. Following a strong autocorrelation further would cost power."""
-    return small_samples.noise_covariates(float(found.memory.d), found.residuals, most=0.27)
+    d, residuals = float(found.memory.d), np.asarray(found.residuals)
+    return small_samples.noise_covariates(d, residuals, most=0.27)
 
 
 def trend_test(
