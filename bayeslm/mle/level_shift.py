@@ -277,10 +277,13 @@ def _shift_notes(point: np.ndarray, bound: np.ndarray, gain: float) -> list[str]
     if not has_shifts(point):
         reason = "The likelihood is highest without shifts."
         if gain > NO_GAIN:
-            reason = f"Shifts would add only {gain:.2g} to the log-likelihood, so none are fitted."
+            reason = (
+                f"Shifts would add only {gain:.2g} to the log-likelihood, so none are fitted, "
+                "unless you pass min_gain=0."
+            )
         return [
-            f"{reason} Their probability and variance are then not identified: both are given as "
-            "0, with infinite standard errors."
+            f"{reason} Without any, their probability and variance are not identified: both are "
+            "given as 0, with infinite standard errors."
         ]
     notes = []
     if gain < MIN_GAIN:
