@@ -173,7 +173,9 @@ def _make_fit(model: ARFIMA, profile: ProfileLikelihood, found: list[Minimum]) -
     point = profile.complete(best.point)
     distance, bound = search.to_bounds(best.point, *profile.bounds(model.order))
     distance = np.pad(distance, (0, point.size - distance.size), constant_values=np.inf)
-    cov = search.covariance(profile.loglike, partial(profile.params, centred=True), point, distance)
+    known = [] if p + q or bound[0] else [model.n_obs * arfima_likelihood.D_INFORMATION]
+    centred = partial(profile.params, centred=True)
+    cov = search.covariance(profile.loglike, centred, point, distance, known)
     modes = search.table_of_modes(
         found, profile.loglike_of, lambda point: profile.params(profile.complete(point))
     )

@@ -9,6 +9,8 @@ from bayeslm.core.fractional import difference, ma_weights
 from bayeslm.core.optimiser import Minimum, minimise
 from bayeslm.core.running import running_sum
 
+D_INFORMATION = np.pi**2 / 6  # of each observation, with no ARMA terms
+
 
 def invertible_ma(ma: np.ndarray, sigma2: float) -> tuple[np.ndarray, float]:
     """The MA terms and variance with the same autocovariances, and no root inside the unit circle.
@@ -53,7 +55,7 @@ def maximise(
         return (jnp.log(2 * jnp.pi * squares / n_obs) + 1 + log_det / n_obs) / 2
 
     n_obs = rows.shape[1]
-    information = np.pi**2 / 6 if start.size == 1 else 1.0  # of d, with no ARMA terms
+    information = D_INFORMATION if start.size == 1 else 1.0
     return minimise(objective, start, low, high, limit, information)
 
 

@@ -69,11 +69,13 @@ def covariance(
     to_params: Callable[[np.ndarray], pd.Series],
     point: np.ndarray,
     distance: np.ndarray,
+    known: Sequence[float] = (),
 ) -> pd.DataFrame:
     """The inverse observed information, carried from the search's coordinates to the parameters.
 
     ``distance`` is each coordinate's from its bound, on which it is held. A parameter that only
     held coordinates move, or that moves along a flat direction, gets an infinite variance.
+    If the information in the first free coordinates is roughly ``known``, that saves trial steps.
     """
     names, axes = to_params(point).index, np.eye(point.size)[distance >= _ON_BOUND]
     longest, maximum = axes @ np.minimum(distance, 1.0) / 2, loglike(point)
@@ -81,8 +83,8 @@ def covariance(
     def second_difference(move: np.ndarray) -> float:
         return 2 * maximum - loglike(point + move) - loglike(point - move)
 
-    trial = np.minimum(1e-4, longest)
-    curvature = np.array([second_difference(move) for move in trial[:, None] * axes]) / trial**2
+    trials = zip(np.minimum(1e-4, longest)[len(known) :], axes[len(known) :], strict=True)
+    curvature = np.array([*known, *(second_difference(x * axis) / x**2 for x, axis in trials)])
     steps = np.minimum(_STEP / np.sqrt(np.maximum(curvature, 1.0)), longest)[:, None] * axes
     information = np.diag([second_difference(step) for step in steps])
     for i, j in zip(*np.tril_indices(len(steps), -1), strict=True):
@@ -110,12 +112,12 @@ def convergence_notes(best: Minimum, cov: pd.DataFrame, explained: bool) -> list
             "Raise max_evaluations, or fit a smaller model."
         )
         return [noted(ConvergenceWarning(text))]
-    flat = cov.index[np.isinf(np.diag(cov))]
-    if flat.empty or explained:
+    flat = np.isinf(cov.to_numpy().diagonal())
+    if explained or not flat.any():
         return []
     text = (
-        f"The likelihood is flat in {', '.join(flat)}: the data do not determine them, and their "
-        "standard errors are infinite. Fit a smaller model."
+        f"The likelihood is flat in {', '.join(cov.index[flat])}: the data do not determine them, "
+        "and their standard errors are infinite. Fit a smaller model."
     )
     return [noted(ConvergenceWarning(text))]
 
