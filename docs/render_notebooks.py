@@ -48,7 +48,8 @@ def _as_html(output: dict[str, Any]) -> str:
     if "text/html" in data:  # the theme styles only tables that have no class
         return "".join(data["text/html"]).replace(' border="1" class="dataframe"', "")
     text = "".join(output.get("text") or data.get("text/plain", ""))
-    return f"<pre><code>{escape(text)}</code></pre>"
+    # A bracket would be taken for a link.
+    return f"<pre><code>{escape(text).replace('[', '&#91;')}</code></pre>"
 
 
 def main() -> None:
