@@ -24,7 +24,6 @@ from bayeslm.core.fractional import (
 from bayeslm.core.optimiser import best_of, minimise
 from bayeslm.core.running import running_sum
 from bayeslm.core.spectral import fourier_transform, frequencies, periodogram
-from bayeslm.core.trees import zeros_for
 
 _D_BOUNDS = (-1.0, 2.5)
 _HOU_PERRON_BOUNDS = (-1.0, 0.99)  # at 1 memory and shifts have the same spectrum
@@ -82,11 +81,8 @@ def _newton(
     With ``expand``, the objective also takes an expansion, which is renewed if d has left it.
     """
 
-    def step(state: tuple) -> tuple:
-        best, lowest, trial, _, count, near = state
-        if expand:
-            renews = (count == 0) | (jnp.abs(trial - near[0].centre) > _EXACT_WITHIN)
-            near = (lax.cond(renews, expand, lambda _: near[0], trial),)
+    def step(state: tuple, *near: _Expansion) -> tuple:
+        best, lowest, trial, _, count = state
 
         def with_slope(d: Array) -> tuple[Array, Array]:
             return jax.jvp(lambda x: objective(x, *near), (d,), (jnp.ones_like(d),))
@@ -98,14 +94,24 @@ def _newton(
         # A true Newton step leaves an error of about its own square.
         converged = jnp.abs(proposal - trial) < jnp.where(better & (curvature > 2), 3e-5, 1e-8)
         best, lowest = jnp.where(better, trial, best), jnp.where(better, value, lowest)
-        return best, lowest, proposal, converged, count + 1, near
+        return best, lowest, proposal, converged, count + 1
+
+    def unfinished(state: tuple) -> Array:
+        return ~state[3] & (state[4] < _NEWTON_STEPS)
+
+    def steps_nearby(state: tuple) -> tuple:
+        if expand is None:
+            return step(state)
+        near = expand(state[2])
+
+        def goes_on(state: tuple) -> Array:  # a NaN does, and so uses up its steps
+            return unfinished(state) & ~(jnp.abs(state[2] - near.centre) > _EXACT_WITHIN)
+
+        return lax.while_loop(goes_on, lambda state: step(state, near), state)
 
     start = jnp.clip(jnp.asarray(start, float), low, high)
-    blank = (zeros_for(expand, start),) if expand else ()
-    first = start, jnp.array(jnp.inf), start, jnp.array(False), 0, blank
-    _, lowest, d, converged, *_ = lax.while_loop(
-        lambda s: ~s[3] & (s[4] < _NEWTON_STEPS), step, first
-    )
+    first = start, jnp.array(jnp.inf), start, jnp.array(False), 0
+    _, lowest, d, converged, _ = lax.while_loop(unfinished, steps_nearby, first)
     return d, converged & jnp.isfinite(lowest)
 
 
