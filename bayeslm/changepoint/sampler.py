@@ -13,7 +13,7 @@ from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import make_proposals
 from bayeslm.components.parameters import Draws
-from bayeslm.mcmc.devices import Placement, place
+from bayeslm.mcmc.devices import Placement, check_batch, place
 from bayeslm.mcmc.running import collect, progress_bar, run_chains
 from bayeslm.runtime.compiling import blank_results
 from bayeslm.runtime.precision import float64
@@ -83,13 +83,11 @@ def _check_tables(
     models: Sequence[Specification], settings: Settings, placement: Placement
 ) -> None:
     """In a batch, each chain has its own tables and work arrays on the device."""
-    if placement.method != "vectorized" or not models:
+    if not models:
         return
-    size, chains = max(x.n_obs for x in models), -(-settings.chains // len(placement.devices))
+    size = max(x.n_obs for x in models)
     tabled = settings.sampler == "collapsed" and any(x.n_breaks for x in models)
-    each = tabled * table_bytes(size) + _BYTES_A_VALUE * size
-    what = f"A batch of {chains:,} chains"
-    check_memory(int(chains * each), what, "Ask for fewer chains.", placement.devices[0])
+    check_batch(placement, settings.chains, tabled * table_bytes(size) + _BYTES_A_VALUE * size)
 
 
 def _all_proposals(

@@ -1,7 +1,7 @@
 """Random draws made from uniforms.
 
 The generator is SplitMix64 (Steele, Lea and Flood, 2014), whose draw i is a hash of a key and i.
-JAX's generators take ten times the operations, which are compiled again at every call, and
+JAX's generators take far more operations, which are compiled again at every call, and
 ``jax.random.gamma`` alone compiles for three seconds. A key is one 64-bit word.
 """
 

@@ -6,6 +6,8 @@ They equal ArviZ's. Every fit needs them, and ArviZ takes longer to import than 
 import numpy as np
 from scipy import fft, special
 
+from bayeslm.core.fractional import fft_length
+
 MIN_DRAWS = 8  # a chain is split twice, and each part needs two draws
 
 
@@ -58,7 +60,7 @@ def _variances(chains: np.ndarray) -> tuple[float, float]:
 def _autocorrelation_time(chains: np.ndarray) -> float:
     """By Geyer's (1992) initial monotone sequence of sums of two autocorrelations."""
     length, (total, within) = chains.shape[1], _variances(chains)
-    size = 2 * fft.next_fast_len(length, real=True)
+    size = fft_length(length)
     power = np.abs(fft.rfft(chains - chains.mean(axis=1, keepdims=True), size)) ** 2
     covariances = fft.irfft(power.mean(axis=0), size)[1:length] / length
     correlations = np.append(1, 1 - (within - covariances) / total)

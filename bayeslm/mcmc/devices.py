@@ -11,6 +11,7 @@ import jax
 from bayeslm.data.arguments import check_choice
 from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.runtime.plugins import stale_plugin
+from bayeslm.runtime.resources import check_memory
 
 CHAIN_METHODS = ("parallel", "sequential", "vectorized")
 _NO_TPU = (
@@ -112,3 +113,11 @@ def _named(name: str | None) -> list[Any]:
 def _check_plugin() -> None:
     if problem := stale_plugin():
         warn(BayeslmWarning(problem))
+
+
+def check_batch(placement: Placement, chains: int, bytes_each: int) -> None:
+    """Refuse a batch of chains whose own arrays would not fit on its device."""
+    if placement.method == "vectorized":
+        count = -(-chains // len(placement.devices))
+        what = f"A batch of {count:,} chains"
+        check_memory(int(count * bytes_each), what, "Ask for fewer chains.", placement.devices[0])

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from bayeslm.components.parameters import Draws
 from bayeslm.mcmc.chain import Settings, joined
-from bayeslm.mcmc.devices import Placement
+from bayeslm.mcmc.devices import Placement, check_batch
 from bayeslm.mcmc.running import collect, progress_bar, run_chains
 from bayeslm.randombreak.chain import RandomBreakChain, first_proposals
 from bayeslm.randombreak.draws import to_draws
@@ -56,10 +56,7 @@ def sample_model(
     needed = _BYTES_A_DRAW * settings.chains * settings.draws + _BYTES_A_VALUE * problem.size
     what = f"{settings.chains} chains of {settings.draws:,} draws"
     check_memory(needed, what, "Ask for fewer draws.")
-    if placement.method == "vectorized":  # each chain of a batch has its own work arrays
-        chains = -(-settings.chains // len(placement.devices))
-        needed, what = chains * _BYTES_A_VALUE * problem.size, f"A batch of {chains:,} chains"
-        check_memory(needed, what, "Ask for fewer chains.", placement.devices[0])
+    check_batch(placement, settings.chains, _BYTES_A_VALUE * problem.size)
     with (
         progress_bar(1, settings, progress) as bar,
         jax.default_device(placement.devices[0]),

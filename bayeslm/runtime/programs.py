@@ -55,7 +55,8 @@ class Program:
             with self._compiling:
                 if (stage := self._stage(arguments)) is not self._compiled:
                     compiled = stage.lower().compile(_options(self._device.platform))
-                    self._save(compiled)  # before any thread runs it: a sort that ran cannot be
+                    # Before any thread runs it, as XLA cannot serialise a sort that has run.
+                    self._save(compiled)
                     self._compiled, self._traced = compiled, None
         return self._compiled(*arguments)
 
