@@ -111,7 +111,9 @@ def trend_test(
     y = check_noisy(y, MIN_LENGTH)
     check_choice("parameter", parameter, _REGRESSORS)
     check_choice("alternative", alternative, ALTERNATIVES)
-    value, draws = check_number("value", value), check_bootstrap(bootstrap, seed, small_sample)
+    value = check_number("value", value)
+    # As released, this test takes any truthy value for small_sample.
+    draws = check_bootstrap(bootstrap, seed, bool(small_sample))
     m = check_bandwidth(bandwidth, y.size, _METHOD)
     t = Statistic(statistic, m, parameter=parameter, width=estimators.padded_width(m, y.size))
     z, centre, scale = standardise(y)

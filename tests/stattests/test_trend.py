@@ -188,3 +188,10 @@ def test_every_test_is_free_of_units_and_explains_itself(test):
     ]:
         with pytest.raises(ValueError, match=message):
             test(bad, **options)
+
+
+@pytest.mark.parametrize("flag", [0, 1])
+def test_small_sample_may_be_a_number_as_in_the_first_release(flag):
+    y = blm.simulate_arfima(200, d=0.3)
+    as_number, as_flag = (blm.trend_test(y, small_sample=x) for x in (flag, bool(flag)))
+    assert as_number.pvalue == as_flag.pvalue
