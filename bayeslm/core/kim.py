@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bayeslm.core import low_rank
+from bayeslm.core import linear, low_rank
 from bayeslm.core.fractional import convolve
 from bayeslm.core.running import running_sum
 
@@ -58,10 +58,10 @@ def _step(shared: tuple, state: tuple, rows: Array, now: dict, slot: Array) -> t
 
     with_value, with_level = rows[0] + rows[1], rows[1]
     if "tilt" in now:
-        # To first order, weigh the state by exp(linear * level + square * level**2).
-        (linear, square), level = now["tilt"], means[:, -1]
-        probabilities *= 1 + linear * level + square * (level**2 + with_level[:, -1])
-        means += with_level * (linear + 2 * square * level)[:, None]
+        # To first order, weigh the state by exp(slope * level + square * level**2).
+        (slope, square), level = now["tilt"], means[:, -1]
+        probabilities *= 1 + slope * level + square * (level**2 + with_level[:, -1])
+        means += with_level * (slope + 2 * square * level)[:, None]
         with_value += 2 * square * observed(with_level)[:, None] * with_level
 
     shift, added = rotated(of_shift[:-1], of_shift[-1]), jnp.stack([0.0, now["shift_variance"]])
@@ -157,6 +157,21 @@ def rough_loglike(y: Array, system: StateSpace, lags: int) -> Array:
     weights = jnp.append(system.weights[:lags], system.weights[lags:].sum())
     short = system._replace(weights=weights, autocovariances=system.autocovariances[:lags])
     return _run(y, short, False, filtered=filtered_values(y, system.weights))[0]
+
+
+def loglike_without_shifts(y: Array, system: StateSpace) -> Array:
+    """`loglike` without gaps, in closed form for a level that never moves.
+
+    After m dates only the level's effect is left, so the later values inform by their mean alone.
+    """
+    m = system.autocovariances.size
+    early, late = jnp.split(filtered_values(y, system.weights)[1:], [m])
+    loading = jnp.eye(m + 1).at[:, -1].set(1)
+    covariance = loading @ first_covariance(system.weights, system.autocovariances) @ loading.T
+    covariance += system.sigma2 * np.diag(np.append(np.ones(m), 1 / late.size))
+    around_mean = (late.size - 1) * jnp.log(2 * jnp.pi * system.sigma2) + np.log(late.size)
+    around_mean += late.size * late.var() / system.sigma2
+    return linear.normal_log_density(jnp.append(early, late.mean()), covariance) - around_mean / 2
 
 
 def forward(y: Array, system: StateSpace) -> Filtered:

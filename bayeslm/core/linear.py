@@ -31,6 +31,15 @@ def solve(matrix: Array, right: Array) -> Array:
     return solve_with_log_det(matrix, right)[0]
 
 
+def normal_log_density(x: Array, covariance: Array) -> Array:
+    """That of mean zero. Its first derivatives are exact, and do not retrace the elimination."""
+    fixed = lax.stop_gradient(covariance)
+    inverse, log_det = solve_with_log_det(fixed, jnp.eye(x.size))
+    solved = lax.stop_gradient(inverse @ x)
+    log_det += (inverse * (covariance - fixed)).sum()
+    return -(x.size * jnp.log(2 * jnp.pi) + log_det + solved @ (2 * x - covariance @ solved)) / 2
+
+
 def cholesky(matrix: Array) -> Array:
     """The lower factor of a matrix that may be singular, where it has a column of zeros."""
     row, floor = jnp.arange(len(matrix)), 1e-14 * jnp.diag(matrix)

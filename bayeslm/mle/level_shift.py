@@ -28,6 +28,7 @@ from bayeslm.mle.level_shift_search import (
 )
 from bayeslm.mle.result import CRITERIA, OrderSelection
 from bayeslm.runtime.batches import run
+from bayeslm.runtime.threads import map_in_threads
 
 MIN_LENGTH = 30
 
@@ -218,7 +219,9 @@ class LevelShiftARFIMA:
         estimates = self._params(best.point)
         low, high = level_shift_search.bounds(z.size, np.ones(p + q))
         distance, bound = search.to_bounds(best.point, low, high)
-        cov = search.covariance(self._loglike_at, self._params, best.point, distance)
+        cov = search.covariance(
+            self._loglike_at, self._params, best.point, distance, mapper=map_in_threads
+        )
         notes = self._bound_notes(best.point, bound)
         notes += search.arma_bound_notes(bound[ARMA:], p)
         noise_cov = cov.drop(index=SHIFT_NAMES, columns=SHIFT_NAMES)

@@ -5,6 +5,7 @@ measures the level's variance a date, probability times shift variance, and is z
 bound: so a series without shifts ends there at once, and not far along a flat ridge.
 """
 
+from collections.abc import Callable
 from itertools import compress
 from typing import Any
 
@@ -54,6 +55,18 @@ def forward(y: Array, *params: Any, truncation: int) -> kim.Filtered:
     return kim.forward(y, state_space(d, sigma2, ar, ma, shifts, truncation))
 
 
+def _with_gaps(y: Array, system: kim.StateSpace) -> Array:
+    return kim.loglike(y, system, True)
+
+
+def _without_gaps(y: Array, system: kim.StateSpace) -> Array:
+    return kim.loglike(y, system, False)
+
+
+def _rough(y: Array, system: kim.StateSpace) -> Array:
+    return kim.rough_loglike(y, system, _ROUGH_LAGS)
+
+
 def _maximise(
     start: tuple[Array, Array],
     low: Array,
@@ -63,14 +76,11 @@ def _maximise(
     *,
     n_ar: int,
     truncation: int,
-    gaps: bool,
-    rough: bool = False,
+    loglike: Callable[[Array, kim.StateSpace], Array],
 ) -> Minimum:
     def objective(point: Array) -> Array:
         d, sigma2, ar, ma, shifts = parameters(point, y.size, n_ar=n_ar)
-        system = state_space(d, sigma2, ar, ma, shifts, truncation)
-        value = kim.rough_loglike(y, system, _ROUGH_LAGS) if rough else kim.loglike(y, system, gaps)
-        return -value / y.size
+        return -loglike(y, state_space(d, sigma2, ar, ma, shifts, truncation)) / y.size
 
     return minimise(objective, start[0], low, high, limit, start[1])
 
@@ -83,16 +93,24 @@ def _search(
     limit: int,
     **settings: Any,
 ) -> list[Minimum]:
-    """From each start. With many lags, a rough likelihood leads most of the way."""
+    """From each start. With many lags, cheaper likelihoods repay their compilation."""
     # Only the few shifts inform on their size and rate, however long the series.
     guess = np.diag(np.where(np.isin(np.arange(low.size), _SHIFTS), _LOG_SCALE**2 / y.size, 1.5))
-    pairs, gaps = [(start, guess) for start in starts], bool(np.isnan(y).any())
-    if settings["truncation"] > 2 * _ROUGH_LAGS and not gaps:
+    pairs = [(start, guess) for start in starts]
+
+    def climb(pairs: list, loglike: Callable) -> list[Minimum]:
         given = pairs, low, high, y, limit
-        ends = search.search_from(_maximise, *given, **settings, gaps=False, rough=True)
-        new = np.diff([end.value for end in ends], prepend=-np.inf) * y.size > _SAME_END
-        pairs = [(end.point, end.curvature) for end in compress(ends, new)]
-    return search.search_from(_maximise, pairs, low, high, y, limit, **settings, gaps=gaps)
+        return search.search_from(_maximise, *given, **settings, loglike=loglike)
+
+    if np.isnan(y).any():
+        return climb(pairs, _with_gaps)
+    if settings["truncation"] <= 2 * _ROUGH_LAGS:
+        return climb(pairs, _without_gaps)
+    if not has_shifts(high):
+        return climb(pairs, kim.loglike_without_shifts)
+    ends = climb(pairs, _rough)
+    new = np.diff([end.value for end in ends], prepend=-np.inf) * y.size > _SAME_END
+    return climb([(end.point, end.curvature) for end in compress(ends, new)], _without_gaps)
 
 
 def _shift_point(probability: float, ratio: float, n_obs: int) -> list[float]:

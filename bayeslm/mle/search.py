@@ -70,26 +70,28 @@ def covariance(
     point: np.ndarray,
     distance: np.ndarray,
     known: Sequence[float] = (),
+    mapper: Callable[..., Iterable[float]] = map,
 ) -> pd.DataFrame:
     """The inverse observed information, carried from the search's coordinates to the parameters.
 
     ``distance`` is each coordinate's from its bound, on which it is held. A parameter that only
     held coordinates move, or that moves along a flat direction, gets an infinite variance.
     If the information in the first free coordinates is roughly ``known``, that saves trial steps.
+    A slow ``loglike`` wants a ``mapper`` that uses every core.
     """
     names, axes = to_params(point).index, np.eye(point.size)[distance >= _ON_BOUND]
     longest, maximum = axes @ np.minimum(distance, 1.0) / 2, loglike(point)
 
-    def second_difference(move: np.ndarray) -> float:
-        return 2 * maximum - loglike(point + move) - loglike(point - move)
+    def second_differences(moves: np.ndarray) -> np.ndarray:
+        values = np.fromiter(mapper(loglike, point + np.vstack([moves, -moves])), float)
+        return 2 * maximum - values[: len(moves)] - values[len(moves) :]
 
-    trials = zip(np.minimum(1e-4, longest)[len(known) :], axes[len(known) :], strict=True)
-    curvature = np.array([*known, *(second_difference(x * axis) / x**2 for x, axis in trials)])
+    trials, unknown = np.minimum(1e-4, longest)[len(known) :], axes[len(known) :]
+    curvature = np.append(known, second_differences(trials[:, None] * unknown) / trials**2)
     steps = np.minimum(_STEP / np.sqrt(np.maximum(curvature, 1.0)), longest)[:, None] * axes
-    information = np.diag([second_difference(step) for step in steps])
-    for i, j in zip(*np.tril_indices(len(steps), -1), strict=True):
-        both = second_difference(steps[i] + steps[j]) - information[i, i] - information[j, j]
-        information[i, j] = information[j, i] = both / 2
+    alone, (i, j) = second_differences(steps), np.tril_indices(len(steps), -1)
+    information, both = np.diag(alone), second_differences(steps[i] + steps[j])
+    information[i, j] = information[j, i] = (both - alone[i] - alone[j]) / 2
     ahead, behind = (
         np.array([to_params(point + k * x).to_numpy() for x in steps]) for k in (1e-3, -1e-3)
     )

@@ -4,7 +4,7 @@ A batched function must not call LAPACK: see `linear`.
 """
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from operator import itemgetter
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
-from bayeslm.runtime.threads import checkpoint, run_in_threads
+from bayeslm.runtime.threads import checkpoint, map_in_threads
 
 _FIXED_ROWS = 250
 _MOST_ROWS = 16
@@ -96,5 +96,5 @@ def _on_every_core(
     def batch(start: int) -> Any:
         return jax.device_get(compiled(take(start, size), *shared))
 
-    parts = run_in_threads([partial(batch, start) for start in range(0, count, size)])
+    parts = map_in_threads(batch, range(0, count, size))
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)

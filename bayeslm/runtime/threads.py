@@ -1,10 +1,11 @@
 """Run jitted work on every core. JAX releases the interpreter lock, so threads are enough."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 import jax
 
@@ -50,15 +51,26 @@ def run_in_threads(
     or an error in a task, ends the other tasks.
     """
     with Workers(1 if len(tasks) == 1 else workers) as pool:
-        futures = [pool.submit(task) for task in tasks]
-        pending = set(futures)
-        while pending:
-            done, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
-            for future in done:
-                future.result()
-            while_waiting()
-            checkpoint()  # the caller may itself be a task
-        return [future.result() for future in futures]
+        return wait_for([pool.submit(task) for task in tasks], while_waiting)
+
+
+def wait_for(
+    futures: Sequence[Future[Result]], while_waiting: Callable[[], object] = lambda: None
+) -> list[Result]:
+    """Their results, or the first error. The waits are short, so that Ctrl-C can end them."""
+    pending = set(futures)
+    while pending:
+        done, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
+        for future in done:
+            future.result()
+        while_waiting()
+        checkpoint()  # the caller may itself be a task
+    return [future.result() for future in futures]
+
+
+def map_in_threads(function: Callable[[Any], Result], items: Iterable) -> list[Result]:
+    """``function`` of each item, by `run_in_threads`."""
+    return run_in_threads([partial(function, item) for item in items])
 
 
 def checkpoint() -> None:

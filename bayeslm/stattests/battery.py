@@ -12,7 +12,7 @@ from bayeslm.core.optimiser import MAX_EVALUATIONS
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.errors import DataWarning, held_warnings, warn
 from bayeslm.memory.estimate import estimate_memory
-from bayeslm.runtime.threads import run_in_threads
+from bayeslm.runtime.threads import map_in_threads
 from bayeslm.stattests import shimotsu
 from bayeslm.stattests.aggregation import aggregation_test
 from bayeslm.stattests.level_shift import level_shift_test
@@ -141,7 +141,7 @@ def spurious_memory_tests(
         except ValueError as error:
             return str(error)
 
-    outcomes = run_in_threads([partial(attempt, test) for test in SEMIPARAMETRIC_TESTS.values()])
+    outcomes = map_in_threads(attempt, SEMIPARAMETRIC_TESTS.values())
     tests, failures = {"SSF_k": first}, {}
     for name, outcome in zip(SEMIPARAMETRIC_TESTS, outcomes, strict=True):
         if isinstance(outcome, str):

@@ -16,7 +16,7 @@ from bayeslm.mle.level_shift import MIN_LENGTH, LevelShiftARFIMA, estimate_d
 from bayeslm.mle.level_shift_search import MIN_GAIN
 from bayeslm.mle.result import CRITERIA
 from bayeslm.runtime.batches import run
-from bayeslm.runtime.threads import checkpoint, run_in_threads
+from bayeslm.runtime.threads import checkpoint, map_in_threads
 from bayeslm.simulation.arfima import simulate_arfima
 from bayeslm.stattests import drifting_level, shimotsu
 from bayeslm.stattests.bootstrap import Replications, bootstrap_distribution, check_bootstrap
@@ -143,7 +143,7 @@ def level_shift_test(
         if draws:
             refit = partial(refitted_statistic, order=model.order, truncation=model.truncation)
             series = null_series(z, model.order, *draws)
-            stats = run_in_threads([partial(refit, x, variant=variant) for x in series])
+            stats = map_in_threads(partial(refit, variant=variant), series)
             distribution = bootstrap_distribution(np.array(stats), "greater")
         elif distribution.pvalue(stat) <= 0.05:
             notes.append("This variant rejects a true null too often. Confirm with the default.")

@@ -36,6 +36,27 @@ def test_with_certain_cases_it_is_the_kalman_filter(probability):
     )
 
 
+def without_shifts(params, y):
+    def loglike(params):
+        system = state_space(params[0], params[1], params[2:3], params[3:], (0.0, 0.0), 6)
+        return kim.loglike_without_shifts(y, system)
+
+    return jax.value_and_grad(loglike)(params)
+
+
+@pytest.mark.parametrize("d", [-0.3, 0.3, 0.49])
+def test_the_closed_form_without_shifts_is_the_dense_likelihood(d):
+    y, params = shifted(40), np.array([d, 1.3, 0.4, -0.2])
+
+    def dense(x):
+        return plain_kim.given_patterns(y, x[0], x[1], 9, 6, [np.zeros(39)], x[2:3], x[3:])[0][0]
+
+    value, gradient = run(without_shifts, params, y)
+    assert value == pytest.approx(dense(params), abs=1e-8)
+    slopes = [(dense(params + step) - dense(params - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-5)
+
+
 def test_it_is_close_to_the_sum_over_all_patterns(record):
     for seed in range(3):
         y = shifted(10, seed)

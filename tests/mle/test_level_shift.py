@@ -172,3 +172,15 @@ def test_inexact_ties_do_not_set_the_scale():
 def test_bad_input(y, options, message):
     with pytest.raises(ValueError, match=message):
         blm.LevelShiftARFIMA(y, **options)
+
+
+@pytest.mark.slow
+def test_the_cheaper_likelihoods_of_many_lags_lead_to_the_same_fit(monkeypatch):
+    y = blm.simulate_arfima(400, d=0.2, seed=3) + 4.0 * (np.arange(400) >= 150)
+    quick = blm.LevelShiftARFIMA(y, truncation=63).fit()
+    monkeypatch.setattr("bayeslm.mle.level_shift_search._ROUGH_LAGS", 32)
+    full = blm.LevelShiftARFIMA(y, truncation=63).fit()
+    assert quick.params["shift_probability"] > 0
+    np.testing.assert_allclose(quick.params, full.params, rtol=1e-3)
+    ends = [fit.modes["loglike"].iloc[[0, -1]] for fit in (quick, full)]
+    np.testing.assert_allclose(*ends, rtol=0, atol=1e-6)
