@@ -5,6 +5,7 @@ many bandwidths share a compilation.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -36,6 +37,7 @@ _OFF_ZERO = 1e-6  # from a whole d, at which the later weights vanish
 _BLENDED = 0.3  # the range of d around a boundary between orders
 _NEWTON_STEPS = 100
 _EXACT_WITHIN = 0.004  # of its centre, an expansion moves a minimum by about 1e-7 at most
+_ROUGH_WITHIN = 0.2
 _MOST_CONTAMINATION = 1e6
 
 
@@ -69,50 +71,48 @@ def whittle_se(m: Array, width: int) -> Array:
     return 0.5 / jnp.sqrt(m * weights @ (log_rank - weights @ log_rank) ** 2)
 
 
+class _Search(NamedTuple):
+    best: Array
+    lowest: Array
+    trial: Array
+    converged: Array
+    steps: Array
+
+    @classmethod
+    def at(cls, start: Array, steps: int = 0) -> "_Search":
+        return cls(start, jnp.array(jnp.inf), start, jnp.array(False), jnp.asarray(steps))
+
+    def unfinished(self) -> Array:
+        return ~self.converged & (self.steps < _NEWTON_STEPS)
+
+    def result(self) -> tuple[Array, Array]:
+        return self.trial, self.converged & jnp.isfinite(self.lowest)
+
+
+def _newton_step(objective: Callable[[Array], Array], bounds: tuple, old: _Search) -> _Search:
+    """Shimotsu's Newton step, or half of the last one if that raised the objective."""
+
+    def with_slope(d: Array) -> tuple[Array, Array]:
+        return jax.jvp(objective, (d,), (jnp.ones_like(d),))
+
+    trial = old.trial
+    (value, slope), (_, curvature) = jax.jvp(with_slope, (trial,), (jnp.ones_like(trial),))
+    better = value <= old.lowest + 1e-13
+    newton = jnp.clip(trial - slope / jnp.maximum(curvature, 2), *bounds)
+    proposal = jnp.where(better, newton, (old.best + trial) / 2)
+    # A true Newton step leaves an error of about its own square.
+    converged = jnp.abs(proposal - trial) < jnp.where(better & (curvature > 2), 3e-5, 1e-8)
+    best, lowest = jnp.where(better, trial, old.best), jnp.where(better, value, old.lowest)
+    return _Search(best, lowest, proposal, converged, old.steps + 1)
+
+
 def _newton(
-    objective: Callable[..., Array],
-    start: Array,
-    low: float | Array,
-    high: float | Array,
-    expand: Callable[[Array], "_Expansion"] | None = None,
+    objective: Callable[[Array], Array], start: Array, bounds: tuple
 ) -> tuple[Array, Array]:
-    """Shimotsu's Newton steps, halving any that raises the objective. Also if they converged.
-
-    With ``expand``, the objective also takes an expansion, which is renewed if d has left it.
-    """
-
-    def step(state: tuple, *near: _Expansion) -> tuple:
-        best, lowest, trial, _, count = state
-
-        def with_slope(d: Array) -> tuple[Array, Array]:
-            return jax.jvp(lambda x: objective(x, *near), (d,), (jnp.ones_like(d),))
-
-        (value, slope), (_, curvature) = jax.jvp(with_slope, (trial,), (jnp.ones_like(trial),))
-        better = value <= lowest + 1e-13
-        newton = jnp.clip(trial - slope / jnp.maximum(curvature, 2), low, high)
-        proposal = jnp.where(better, newton, (best + trial) / 2)
-        # A true Newton step leaves an error of about its own square.
-        converged = jnp.abs(proposal - trial) < jnp.where(better & (curvature > 2), 3e-5, 1e-8)
-        best, lowest = jnp.where(better, trial, best), jnp.where(better, value, lowest)
-        return best, lowest, proposal, converged, count + 1
-
-    def unfinished(state: tuple) -> Array:
-        return ~state[3] & (state[4] < _NEWTON_STEPS)
-
-    def steps_nearby(state: tuple) -> tuple:
-        if expand is None:
-            return step(state)
-        near = expand(state[2])
-
-        def goes_on(state: tuple) -> Array:  # a NaN does, and so uses up its steps
-            return unfinished(state) & ~(jnp.abs(state[2] - near.centre) > _EXACT_WITHIN)
-
-        return lax.while_loop(goes_on, lambda state: step(state, near), state)
-
-    start = jnp.clip(jnp.asarray(start, float), low, high)
-    first = start, jnp.array(jnp.inf), start, jnp.array(False), 0
-    _, lowest, d, converged, _ = lax.while_loop(unfinished, steps_nearby, first)
-    return d, converged & jnp.isfinite(lowest)
+    """The minimum, and whether the steps converged."""
+    first = _Search.at(jnp.clip(jnp.asarray(start, float), *bounds))
+    step = partial(_newton_step, objective, bounds)
+    return lax.while_loop(_Search.unfinished, step, first).result()
 
 
 def _whittle_objective(d: Array, power: Array, log_frequency: Array, weights: Array) -> Array:
@@ -125,7 +125,7 @@ def _whittle(
 ) -> tuple[Array, Array]:
     log_frequency = jnp.log(frequency)
     return _newton(
-        lambda d: _whittle_objective(d, power, log_frequency, weights), jnp.array(0.4), *bounds
+        lambda d: _whittle_objective(d, power, log_frequency, weights), jnp.array(0.4), bounds
     )
 
 
@@ -193,6 +193,30 @@ class _Expansion(NamedTuple):
         return jnp.stack([1.0, step, step**2, step**3]) @ self.coefficients
 
 
+def _newton_on_expansions(
+    objective: Callable[[_Expansion, Array], Array],
+    expand: Callable[[Array], _Expansion],
+    start: Array,
+) -> tuple[Array, Array]:
+    """`_newton`, with a new expansion whenever d leaves the last.
+
+    The first is used beyond where it is exact, and only to find a better start.
+    """
+
+    def steps_nearby(search: _Search) -> _Search:
+        near, first = expand(search.trial), search.steps == 0
+        reach = jnp.where(first, _ROUGH_WITHIN, _EXACT_WITHIN)
+
+        def goes_on(search: _Search) -> Array:  # a NaN does, and so uses up its steps
+            return search.unfinished() & ~(jnp.abs(search.trial - near.centre) > reach)
+
+        step = partial(_newton_step, partial(objective, near), _D_BOUNDS)
+        end = lax.while_loop(goes_on, step, search)
+        return jax.tree.map(partial(jnp.where, first), _Search.at(end.best, steps=1), end)
+
+    return lax.while_loop(_Search.unfinished, steps_nearby, _Search.at(start)).result()
+
+
 def _taylor_weights(d: Array, length: int) -> tuple[Array, Array]:
     """A centre at d, and the Taylor coefficients of `difference_weights` there, a row a power."""
     centre, lag = d + _OFF_ZERO * (jnp.abs(d - jnp.round(d)) < _OFF_ZERO / 2), jnp.arange(length)
@@ -221,11 +245,11 @@ def exact_local_whittle(x: Array, m: Array, width: int) -> Estimate:
         centre, rows = _taylor_weights(d, x.size)
         return _Expansion(centre, fourier_transform(convolve(rows, x), width))
 
-    def objective(d: Array, near: _Expansion) -> Array:
+    def objective(near: _Expansion, d: Array) -> Array:
         return _exact_objective(near.at(d), d, m, x.size)
 
     grid = jnp.linspace(*_D_BOUNDS, 36)
-    d, converged = _newton(objective, grid[jnp.argmin(lax.map(value, grid))], *_D_BOUNDS, expand)
+    d, converged = _newton_on_expansions(objective, expand, grid[jnp.argmin(lax.map(value, grid))])
     return Estimate(d, 0.5 / jnp.sqrt(m), converged)
 
 
@@ -240,14 +264,17 @@ def two_step(x: Array, m: Array, width: int) -> Estimate:
 
     def expand(d: Array) -> _Expansion:
         centre, rows = _taylor_weights(d, x.size)
-        both = jnp.stack([from_spectrum(spectrum(rows) * of_series, x.size), running_sum(rows)])
-        return _Expansion(centre, fourier_transform(both, width))
+        series = fourier_transform(from_spectrum(spectrum(rows) * of_series, x.size), width)
+        # The difference of a constant is the weights' running sum, whose transform follows theirs.
+        ones = fourier_transform(rows, width) - rows.sum(1, keepdims=True)
+        ones /= -jnp.expm1(-1j * frequencies(x.size, width))
+        return _Expansion(centre, jnp.stack([series, ones]))
 
-    def objective(d: Array, near: _Expansion) -> Array:
+    def objective(near: _Expansion, d: Array) -> Array:
         series, ones = near.at(d)
         return _exact_objective(series - (1 - weight_of_mean(d)) * x[0] * ones, d, m, x.size)
 
-    d, converged = _newton(objective, tapered(x, m, width).d, *_D_BOUNDS, expand)
+    d, converged = _newton_on_expansions(objective, expand, tapered(x, m, width).d)
     return Estimate(d, 0.5 / jnp.sqrt(m), converged)
 
 
