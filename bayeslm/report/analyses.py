@@ -1,6 +1,7 @@
 """Run the report's methods. One that fails, or does not apply, says why and stops no other."""
 
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.errors import held_warnings
 from bayeslm.memory.comparison import compare_memory
 from bayeslm.report.classification import Classification
-from bayeslm.runtime.threads import run_in_threads
+from bayeslm.runtime.threads import Workers, wait_for
 from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
 from bayeslm.stattests.level_shift import level_shift_test
 from bayeslm.stattests.trend import trend_test
@@ -58,31 +59,41 @@ def attempt(method: Callable[[], Any]) -> Outcome:
             return Outcome(status="failed", reason=f"{type(error).__name__}: {error}")
 
 
-def analyse(y: pd.Series, classify: Callable[[], Classification], run: Run) -> Outcomes:
-    """The outcome of every method but the verdict's own, by name."""
-    outcomes = {"breaks": attempt(classify), "memory": attempt(partial(compare_memory, y))}
-    memory, result = outcomes["memory"].result, outcomes["breaks"].result
-    d = None if memory is None else memory.summary().loc["two-step-elw"]
-    methods: dict[str, Callable[[], Any]] = {
-        "SSF_k": partial(_level_shifts, y, d),
-        "check": partial(_predictive_check, result),
-        **{name: partial(_spurious, test, y, d) for name, test in SEMIPARAMETRIC_TESTS.items()},
-        "trend": partial(_trend, trend_test, y, d),
-        "trend_break": partial(_trend, trend_break_test, y, d),
-        "unit_root": partial(_unit_root, y, d),
+def analyse(
+    y: pd.Series, find: Callable[[], Any], classify: Callable[[], Classification], run: Run
+) -> Outcomes:
+    """The outcome of every method, by name.
+
+    Those that need no sampler run beside the samplers, whose compiling leaves cores idle.
+    """
+    with Workers(1) as pool:
+        others = _start_others(y, pool)
+        outcomes = {"find_breaks": attempt(find), "breaks": attempt(classify)}
+        result = outcomes["breaks"].result
+        outcomes["check"] = attempt(partial(_predictive_check, result))
+        outcomes["garch"] = attempt(partial(_garch, result, outcomes["check"].result, run))
+        names = tqdm(others, "Other methods", unit="method", disable=not run.progress)
+        return outcomes | {name: wait_for([others[name]])[0] for name in names}
+
+
+def _start_others(y: pd.Series, pool: Workers) -> dict[str, Future[Outcome]]:
+    memory = pool.submit(partial(attempt, partial(compare_memory, y)))
+
+    def given_d(method: Callable[[pd.Series, pd.Series | None], Any]) -> Outcome:
+        found = memory.result().result
+        d = None if found is None else found.summary().loc["two-step-elw"]
+        return attempt(partial(method, y, d))
+
+    methods: dict[str, Callable] = {
+        "SSF_k": _level_shifts,
+        **{name: partial(_spurious, test) for name, test in SEMIPARAMETRIC_TESTS.items()},
+        "trend": partial(_trend, trend_test),
+        "trend_break": partial(_trend, trend_break_test),
+        "unit_root": _unit_root,
     }
-    with tqdm(
-        total=len(methods), desc="Other methods", unit="method", disable=not run.progress
-    ) as bar:
-
-        def attempt_and_count(method: Callable[[], Any]) -> Outcome:
-            outcome = attempt(method)
-            bar.update()
-            return outcome
-
-        jobs = [partial(attempt_and_count, method) for method in methods.values()]
-        outcomes |= zip(methods, run_in_threads(jobs), strict=True)
-    return outcomes | {"garch": attempt(partial(_garch, result, outcomes["check"].result, run))}
+    return {"memory": memory} | {
+        name: pool.submit(partial(given_d, method)) for name, method in methods.items()
+    }
 
 
 def _spurious(test: Callable, y: pd.Series, d: pd.Series | None) -> Any:

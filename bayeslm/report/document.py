@@ -21,7 +21,7 @@ from bayeslm.mcmc.devices import on_its_device, place
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.model import RandomBreakARFIMA, sample_beside
 from bayeslm.report import findings, sections
-from bayeslm.report.analyses import Outcomes, analyse, attempt
+from bayeslm.report.analyses import Outcomes, analyse
 from bayeslm.report.blocks import Code, Section
 from bayeslm.report.classification import classify
 from bayeslm.report.verdict import make_verdict
@@ -208,8 +208,11 @@ def make_report(
     place(device=device)
     make_model = partial(RandomBreakARFIMA, given_y, period=period, exog=exog)
     model = None if exog is None and isinstance(period, str) and period == "auto" else make_model()
-    found = attempt(lambda: sample_beside(model or make_model(), run.settings, progress, device))
-    outcomes = analyse(y, partial(classify, y, run, max_breaks, order, **structure), run)
+
+    def find() -> RandomBreakFit:
+        return sample_beside(model or make_model(), run.settings, progress, device)
+
+    outcomes = analyse(y, find, partial(classify, y, run, max_breaks, order, **structure), run)
 
     given = {"max_breaks": max_breaks, "order": order, **structure}
     keywords = {name: x for name, x in given.items() if x is not None and x is not False}
@@ -217,4 +220,4 @@ def make_report(
         keywords["period"] = model.periods or None
     keywords |= {"draws": run.settings.draws, "tune": run.settings.tune, "seed": run.settings.seed}
     whole.attrs["notes"] = notes
-    return Report(whole, outcomes | {"find_breaks": found}, keywords, source)
+    return Report(whole, outcomes, keywords, source)

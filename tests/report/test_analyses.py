@@ -31,7 +31,8 @@ def test_methods_run_only_where_d_makes_them_relevant(monkeypatch):
     monkeypatch.setattr(analyses, "level_shift_test", lambda _: "ran")
 
     def ran(d):
-        found = analyses.analyse(pd.Series(plain.noise(d)), lambda: None, Run(progress=False))
+        y = pd.Series(plain.noise(d))
+        found = analyses.analyse(y, lambda: None, lambda: None, Run(progress=False))
         assert all(outcome.reason for outcome in found.values() if outcome.status == "skipped")
         return {
             name for name in ("SSF_k", "ORT", "trend", "unit_root") if found[name].status == "done"

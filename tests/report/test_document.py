@@ -92,10 +92,11 @@ def test_the_command_gives_the_same_findings_and_code_that_repeats_them(
 def test_gaps_a_period_and_regressors_reach_the_verdict_and_a_name_stays_text(
     eventful, monkeypatch
 ):
-    def skipped(y, *_):
+    def skipped(y, find, *_):
         assert not y.hasnans
         names = "breaks", "memory", "check", "garch", *SPURIOUS_TESTS, *TREND_TESTS
-        return dict.fromkeys(names, Outcome(status="skipped", reason="It was left out."))
+        left_out = Outcome(status="skipped", reason="It was left out.")
+        return dict.fromkeys(names, left_out) | {"find_breaks": Outcome(find())}
 
     monkeypatch.setattr("bayeslm.report.document.analyse", skipped)
     y, exog = eventful[0], eventful[1].set_axis([NAME], axis="columns")
