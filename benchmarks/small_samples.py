@@ -57,19 +57,22 @@ def one_by_one(found):
     return [rows_of(found, k) for k in range(found.stat.size)]
 
 
-def limit_pvalue(test, y):
+def memory_row(test, y):
     try:
-        return test(y, small_sample=False).pvalue
+        found = test(y, small_sample=False)
     except ValueError:  # on a very short series, a coarse level may be left with one frequency
-        return 1.0
+        return [1.0, 0.0, 0.0]
+    return [found.pvalue, *spurious.covariates(found.d)]
 
 
 def memory_tests(rng, n_obs):
-    series, truths = null_series(rng, n_obs, 3200, partial(rng.uniform, 0, 0.45), (0, 0.6))
+    """One in six has d = 0, which would otherwise be a mere edge of the range."""
+    series, truths = null_series(
+        rng, n_obs, 8000, lambda: max(rng.uniform(-0.1, 0.48), 0), (0, 0.6)
+    )
     prepared = [spurious.prepare(y) for y in series]
     return {
-        name: (truths, [[limit_pvalue(test, y)] for y in prepared])
-        for name, test in SPURIOUS.items()
+        name: (truths, [memory_row(test, y) for y in prepared]) for name, test in SPURIOUS.items()
     }
 
 
@@ -116,7 +119,9 @@ def unit_root_tests(rng, n_obs):
     (datings, orders), rows = unit_root.CORRECTED, {}
     dates = trend_break.searched_dates(trend_break.TRIM, n_obs)
     for order in orders:
-        noise, truths = null_series(rng, n_obs, 6000, lambda: 1, (-0.5 * order[0], 0.8 * order[0]))
+        noise, truths = null_series(
+            rng, n_obs, 30_000, lambda: 1, (-0.5 * order[0], 0.8 * order[0])
+        )
         shape = len(noise), 1
         kinks = np.maximum(np.arange(n_obs) - n_obs * rng.uniform(0.2, 0.8, shape), 0)
         kinks *= rng.integers(2, size=shape) * rng.uniform(0, 2, shape)

@@ -86,7 +86,8 @@ class PreparedSeries:
         method = statistic.settings.get("method", "local-whittle")  # whose range is GPH's too
         test = replace(test, notes=_notes(f"The {name}", main_d(found.d), found.converged, method))
         if correction and not draws:
-            return replace(test, law=small_samples.corrected(correction, limit, self.size))
+            law = small_samples.corrected(correction, limit, self.size, covariates(found.d))
+            return replace(test, law=law)
         if not draws:
             return test
         if prewhiten:
@@ -98,6 +99,11 @@ class PreparedSeries:
 def prepare(y: Any) -> PreparedSeries:
     """The series checked, unless it already is."""
     return y if isinstance(y, PreparedSeries) else PreparedSeries(y, MIN_LENGTH)
+
+
+def covariates(d: Any) -> list[float]:
+    """For `small_samples`, from the estimates of d. Prewhitening acts differently near d = 0."""
+    return np.clip(np.mean(d) - 0.2, [-0.3, 0], [0, 0.3]).tolist()
 
 
 def _notes(subject: str, d: float, converged: Any, method: str) -> tuple[str, ...]:

@@ -190,7 +190,7 @@ def table_name(model: str, order: tuple[int, int], alternative: str) -> str:
 
 def covariates(score: lagrange.Score) -> list[float]:
     """For `small_samples`: any AR coefficient. Following it further would cost power."""
-    return score.ar.clip(0, 0.25).tolist()
+    return score.ar.clip(0, 0.15).tolist()
 
 
 def _is_corrected(model: str, dating: str, order: tuple, trim: float, window: int) -> bool:

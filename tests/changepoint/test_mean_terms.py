@@ -194,3 +194,10 @@ def test_bad_terms(keywords, message):
 def test_the_simulator_refuses_what_it_would_not_use(keywords):
     with pytest.raises(ValueError, match=list(keywords)[-1]):
         blm.simulate_changepoint(50, **keywords)
+
+
+@pytest.mark.slow
+def test_with_a_season_it_dates_the_seat_belt_law(real_data):
+    y = np.log(blm.read_series(real_data / "events" / "seatbelts.csv", "drivers"))
+    fit = blm.ChangePointARFIMA(y, 1, "mu", period=12).sample(progress=False)
+    assert fit.break_probability().idxmax() == pd.Timestamp("1983-02")

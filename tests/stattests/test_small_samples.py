@@ -45,7 +45,7 @@ def test_estimating_d_around_the_break_keeps_it_from_hiding():
 
 def test_the_correction_fades_as_the_series_grows():
     critical = [
-        small_samples.corrected("sample_split", ChiSquare(3), n_obs).critical(0.05)
+        small_samples.corrected("sample_split", ChiSquare(3), n_obs, [0, 0]).critical(0.05)
         for n_obs in (200, 10**9)
     ]
     assert critical[0] > 9 and critical[1] == pytest.approx(7.815, abs=0.02)
