@@ -103,15 +103,17 @@ def bootstrap(count):
 
 
 def bias_row(noise, n_obs, count):
-    """One search gives the default's d, and that at the plain maximum."""
+    """One search gives the default's d, that at the plain maximum, and that without shifts."""
     terms, rows = terms_of(noise), []
     for y in simulate(1, noise, n_obs, count)[0]:
         model = blm.LevelShiftARFIMA(y, (len(terms["ar"]), 0))
         found = model._search(STARTS, MAX_EVALUATIONS, MIN_GAIN, model.order, [])
         highest = min(found, key=lambda mode: mode.value)
-        rows.append([found[0].point[D], highest.point[D], has_shifts(found[0].point)])
-    d, plain, shifts = np.transpose(rows)
-    biases = {"bias": d.mean() - terms["d"], "plain": plain.mean() - terms["d"]}
+        calm = next(mode for mode in found if not has_shifts(mode.point))
+        rows.append([*(x.point[D] for x in (found[0], highest, calm)), has_shifts(found[0].point)])
+    d, plain, calm, shifts = np.transpose(rows)
+    estimates = {"bias": d, "plain": plain, "calm": calm}
+    biases = {name: x.mean() - terms["d"] for name, x in estimates.items()}
     return {
         "noise": noise,
         "T": n_obs,

@@ -1,7 +1,7 @@
 """Every test's size with its defaults, and its size-adjusted power beside an earlier release's.
 
 Run `before` with that release on PYTHONPATH, then `now`, then `report`. The p-values are kept in
-progress/, and `--family` limits a run to some of the tests.
+progress/. `--family` limits a run to some of the tests, and keeps the others' stored results.
 """
 
 import argparse
@@ -10,8 +10,9 @@ from functools import partial
 from itertools import product
 
 import numpy as np
+import pandas as pd
 from size_designs import series, terms_in
-from study import report, resumable
+from study import FOLDER, report, resumable
 
 import bayeslm as blm
 
@@ -54,19 +55,27 @@ NULLS = {
     ],
 }
 POWERS = {
-    # The release took up to two seconds a series, so there are few.
+    # The release took up to three seconds a series, so there are few.
     "level shift": [
-        (250, text, text, effect, 400, count)
-        for text in ("d=0", "d=0.3", "d=0.2 ar=0.5")
-        for effect, count in (("level-shifts", 200), ("one shift", 100))
+        (n_obs, text, text, effect, *counts)
+        for n_obs, text, effect, *counts in (
+            (250, "d=0", "level-shifts", 400, 200),
+            (250, "d=0", "one shift", 400, 100),
+            (250, "d=0.3", "level-shifts", 400, 200),
+            (250, "d=0.3", "one shift", 400, 100),
+            (250, "d=0.2 ar=0.5", "level-shifts", 1000, 1000),
+            (250, "d=0.2 ar=0.5", "one shift", 1000, 100),
+            (1000, "d=0.3", "level-shifts", 400, 200),
+            (1000, "d=0.2 ar=0.5", "level-shifts", 400, 200),
+        )
     ],
     "memory": powers(["d=0.2"], "level-shifts"),
     "trend": powers(["d=0 zero", "d=0.4 ar=0.5 zero", "d=1 zero"], "slope"),
     # Where d is estimated above 1.2 the release simulates for each series, which is too slow.
-    "trend break": powers(["d=0 zero", "d=0.4 ar=0.5 zero", "d=0.5 zero"], "kink")[:4],
+    "trend break": powers(["d=0 zero", "d=0.4 ar=0.5 zero", "d=0.5 zero"], "kink"),
     "Perron-Yabu": powers(["d=0 ar=0.5 zero", "d=1 zero"], "slope"),
     "unit root": [
-        (n_obs, f"d=1{ar} zero", f"d={d}{ar} zero", "none", COUNT, 400)
+        (n_obs, f"d=1{ar} zero", f"d={d}{ar} zero", "none", COUNT, COUNT)
         for n_obs, ar, d in (
             (250, "", 0.85),
             (250, AR[1], 0.6),
@@ -149,6 +158,14 @@ def adjusted_powers(version, family):
             yield named | {f"size {version}": np.mean(null[name][0] <= 0.05), version: power}
 
 
+def renew(name, rows, missed):
+    """`report` these tests' rows in place of their stored ones."""
+    new, stored = pd.DataFrame(rows), pd.read_csv(FOLDER / "results" / f"{name}.csv")
+    place = {test: k for k, test in enumerate(pd.concat([stored, new])["test"].unique())}
+    table = pd.concat([stored[~stored["test"].isin(new["test"])], new])
+    report(name, table.sort_values("test", key=lambda x: x.map(place), kind="stable"), missed)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", blm.errors.BayeslmWarning)
     parser = argparse.ArgumentParser(description=__doc__)
@@ -157,7 +174,7 @@ if __name__ == "__main__":
     chosen = parser.parse_args()
     if chosen.part == "report":
         rows = [row for family in chosen.family for row in sizes(family)]
-        report("sizes", rows, lambda table: ~table["size"].between(0.025, 0.08))
+        renew("sizes", rows, lambda table: ~table["size"].between(0.025, 0.08))
         rows = [
             old | new
             for family in chosen.family
@@ -165,7 +182,7 @@ if __name__ == "__main__":
                 *(adjusted_powers(x, family) for x in ("before", "now")), strict=True
             )
         ]
-        report("powers", rows, lambda table: (table["before"] - table["now"]).round(4) > 0.05)
+        renew("powers", rows, lambda table: (table["before"] - table["now"]).round(4) > 0.05)
     else:
         for family in chosen.family:
             rows = [

@@ -168,6 +168,16 @@ def waiting() -> str:
 
 
 @macro
+def waiting_tests() -> str:
+    columns = {
+        "Test": "`{test}`",
+        "First call, in seconds": "{first:.1f} ({first before:.1f})",
+        "Later calls, in seconds": "{later:.3f} ({later before:.3f})",
+    }
+    return markdown(read("waiting_tests"), columns)
+
+
+@macro
 def waiting_stages() -> str:
     names = {"comparison": "`compare_breaks`, T = 456", "finding": "`find_breaks`, T = 600"}
     stages = {
@@ -336,17 +346,16 @@ def powers() -> str:
         "{:.0f}".format
     )
     rows = rows.assign(
-        pair=pairs.mask(rows["missed"], "**" + pairs + "**"),
+        pair=pairs.mask(rows["missed"], "**" + pairs + "**") + rows["series"].map(" ({})".format),
         noise=rows["noise"].str.removesuffix(" zero").str.replace(" ", ", "),
         effect=rows["effect"].replace("none", "d below 1"),
     )
-    keys = ["test", "noise", "effect", "series"]
+    keys = ["test", "noise", "effect"]
     table = rows.pivot(index=keys, columns="T", values="pair").fillna("Not run").add_prefix("T")
     columns = {
         "Test": "{test}",
         "Noise": "{noise}",
         "Alternative": "{effect}",
-        "Series": "{series}",
         "T = 250, in %": "{T250}",
         "T = 1000, in %": "{T1000}",
     }
@@ -455,6 +464,7 @@ def delle_monache_bias() -> str:
         "T": "{T}",
         "Bias (standard error)": "{bias:z.3f} ({error:.3f})",
         "With `min_gain=0`": "{plain:z.3f}",
+        "With shifts ruled out": "{calm:z.3f}",
         "Series given shifts": "{shifts:.0%}",
     }
     return markdown(read("delle_monache_bias"), columns)
