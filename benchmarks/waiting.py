@@ -115,6 +115,17 @@ def profile(new: Source) -> None:
     print("MB after fits 1, 10, 30 and 50 of growing length:", new.task("growing")[1])
 
 
+def hypothesis_tests(new: Source, old: Source) -> None:
+    """Each test's seconds with its defaults, at first and once compiled."""
+    ours, before = (x.task("hypothesis_tests", cold=True)[1] for x in (new, old))
+    columns = "first", "first before", "later", "later before"
+    rows = [
+        {"test": name} | dict(zip(columns, np.c_[times, before[name]].ravel(), strict=True))
+        for name, times in ours.items()
+    ]
+    report("waiting_tests", rows)
+
+
 def summarised(rows: list[tuple]) -> pd.DataFrame:
     columns = ["work", "beside", "ours", "theirs", "MB"]
     table = pd.DataFrame([dict(zip(columns, x, strict=False)) for x in rows], columns=columns)
@@ -129,9 +140,8 @@ def main() -> None:
     works = first_answers, reports, plain_model, peers, panel, dask, level_shifts
     parts = {x.__name__: x for x in works}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--only", nargs="+", choices=[*parts, "profile"], default=[*parts, "profile"]
-    )
+    names = [*parts, "profile", "hypothesis_tests"]
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--series", type=int, default=1000, help="of a panel")
     options, file = parser.parse_args(), FOLDER / "results" / "waiting.csv"
@@ -144,6 +154,9 @@ def main() -> None:
         for part in options.only:
             if part == "profile":
                 profile(new)
+                continue
+            if part == "hypothesis_tests":
+                hypothesis_tests(new, old)
                 continue
             table = summarised(list(parts[part](new, old, options))).assign(part=part)
             if file.exists():

@@ -51,6 +51,21 @@ def level_shifts():
     return blm.LevelShiftARFIMA(y).fit().loglike
 
 
+def hypothesis_tests():
+    """By test, the seconds of its first call at T = 1000, and the median of later ones.
+
+    The series differ in d, so that they share no simulated distribution.
+    """
+    import numpy as np
+
+    series, found = [blm.simulate_arfima(1000, d=k / 10, seed=k) for k in range(5)], {}
+    for name in (x for x in sorted(blm.__all__) if x.endswith("_test")):
+        integrated = name in ("fractional_unit_root_test", "perron_yabu_test")
+        times = [timed(getattr(blm, name), y.cumsum() if integrated else y) for y in series]
+        found[name] = times[0], np.median(times[1:])
+    return found
+
+
 def stages(name):
     """On one core, so that the stages add up."""
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
