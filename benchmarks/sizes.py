@@ -71,7 +71,6 @@ POWERS = {
     ],
     "memory": powers(["d=0.2"], "level-shifts"),
     "trend": powers(["d=0 zero", "d=0.4 ar=0.5 zero", "d=1 zero"], "slope"),
-    # Where d is estimated above 1.2 the release simulates for each series, which is too slow.
     "trend break": powers(["d=0 zero", "d=0.4 ar=0.5 zero", "d=0.5 zero"], "kink"),
     "Perron-Yabu": powers(["d=0 ar=0.5 zero", "d=1 zero"], "slope"),
     "unit root": [
