@@ -31,6 +31,10 @@ class SpecificationWarning(BayeslmWarning):
     """The model does not suit the series: it leaves out a trend, say, or allows too few breaks."""
 
 
+class UnknownDistributionError(ValueError):
+    """No distribution of shocks of that name is registered."""
+
+
 def warn(warning: BayeslmWarning) -> None:
     """Give a warning that points at the first caller outside the package."""
     if (held := _HELD.get()) is not None:

@@ -20,6 +20,7 @@ _BY_FORMAT: dict[int, Callable[[SavedFit], Any]] = {
     4: changepoint.restore,
     5: restoring.restore,
     6: lambda saved: _COMPARISONS[saved.description["kind"]]._restore(saved),
+    7: randombreak.restore,
 }
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 import bayeslm as blm
 from bayeslm.data.labels import label_text
-from bayeslm.randombreak.draws import EVENT_KINDS, NO_EVENT
+from bayeslm.randombreak.specification import EVENT_KINDS, NO_EVENT
 
 
 def contradictions(verdict, breaks, d):

@@ -12,7 +12,8 @@ from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import make_proposals, random_start, warm_start
 from bayeslm.changepoint.state import Target
 from bayeslm.changepoint.sweep import FIRST_STEPS, SAMPLERS, make_sampler
-from bayeslm.components.parameters import Draws, Params
+from bayeslm.components.parameters import Draws
+from bayeslm.components.values import Params
 from bayeslm.data import arguments
 from bayeslm.mcmc import chain
 from bayeslm.mcmc.random_walk import fit_normal

@@ -15,7 +15,8 @@ from bayeslm.changepoint.replicates import replicate
 from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
-from bayeslm.components.parameters import Draws, Params
+from bayeslm.components.parameters import Draws
+from bayeslm.components.values import Params
 from bayeslm.core.random import make_key, to_normal, uniforms
 from bayeslm.core.regimes import by_regime
 from bayeslm.core.spectral import sample_autocovariances

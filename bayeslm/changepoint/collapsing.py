@@ -19,7 +19,7 @@ from jax import Array, lax
 from bayeslm.changepoint import density
 from bayeslm.changepoint.state import Filtered, Target
 from bayeslm.components import parameters
-from bayeslm.components.parameters import Params, flatten, unflatten
+from bayeslm.components.values import Params, flatten, unflatten
 from bayeslm.core.linear import Gaussian, gaussian
 from bayeslm.core.regimes import bounds, from_own_row
 from bayeslm.core.trees import map_rows

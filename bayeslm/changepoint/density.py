@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from bayeslm.changepoint.state import Filtered, State, Target
 from bayeslm.components import parameters
-from bayeslm.components.parameters import Params, flatten
+from bayeslm.components.values import Params, flatten
 from bayeslm.core.fractional import convolve, from_spectrum, spectrum
 from bayeslm.core.indexing import row, window
 from bayeslm.core.regimes import bounds, from_own_row, regime_of

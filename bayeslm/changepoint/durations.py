@@ -15,7 +15,7 @@ from scipy import special
 from bayeslm.components.component import Component
 from bayeslm.components.constraints import Integer
 from bayeslm.components.parameters import Parameter
-from bayeslm.core.fractional import host_convolve
+from bayeslm.core.host import host_convolve
 from bayeslm.core.regimes import bounds
 
 

@@ -18,7 +18,8 @@ from bayeslm.changepoint.interpolation import chebyshev_table, filter_near
 from bayeslm.changepoint.proposals.segments import SegmentFit, between, error_sums, fit_segment
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
-from bayeslm.components.parameters import Draws, Parameter, Params, unflatten
+from bayeslm.components.parameters import Draws, Parameter
+from bayeslm.components.values import Params, unflatten
 from bayeslm.core.regimes import bounds, by_regime
 from bayeslm.core.running import sums_before
 from bayeslm.evidence.ratios import Points, Posterior

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from bayeslm.changepoint.density import apply_filter, filter_with
 from bayeslm.changepoint.state import Filtered, Target
-from bayeslm.components.parameters import Params
+from bayeslm.components.values import Params
 
 _SHORT = 1000  # in a shorter series d strays further
 

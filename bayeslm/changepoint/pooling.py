@@ -16,7 +16,7 @@ from bayeslm.changepoint.chain import ChangePointChain
 from bayeslm.changepoint.proposals.from_draws import fit_partition
 from bayeslm.changepoint.proposals.tables import Proposals
 from bayeslm.changepoint.starting import make_proposals
-from bayeslm.components.parameters import Params
+from bayeslm.components.values import Params
 from bayeslm.mcmc.chain import joined
 from bayeslm.mcmc.convergence import r_hat
 from bayeslm.mcmc.diagnostics import MAX_R_HAT

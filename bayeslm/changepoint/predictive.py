@@ -13,9 +13,10 @@ from scipy import special
 from bayeslm.changepoint import density
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
-from bayeslm.components.parameters import Params
 from bayeslm.components.shocks.base import Shocks
-from bayeslm.core.fractional import convolve, host_convolve
+from bayeslm.components.values import Params
+from bayeslm.core.fractional import convolve
+from bayeslm.core.host import host_convolve
 from bayeslm.runtime.batches import in_batches, rows_of
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64

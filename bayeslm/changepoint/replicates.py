@@ -11,7 +11,8 @@ from jax import Array, lax
 from bayeslm.changepoint import density
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
-from bayeslm.components.parameters import Draws, Params
+from bayeslm.components.parameters import Draws
+from bayeslm.components.values import Params
 from bayeslm.runtime.batches import in_batches, rows_of
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64

@@ -10,9 +10,10 @@ import scipy
 from scipy import special
 
 from bayeslm.changepoint.specification import Specification
-from bayeslm.components.parameters import Draws, Params
+from bayeslm.components.parameters import Draws
 from bayeslm.components.periods import sharp_peaks
-from bayeslm.core.fractional import host_convolve, host_difference_weights
+from bayeslm.components.values import Params
+from bayeslm.core.host import host_convolve, host_difference_weights
 from bayeslm.data.labels import label_text
 from bayeslm.mcmc.convergence import ranks
 

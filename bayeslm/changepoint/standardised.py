@@ -10,8 +10,9 @@ from jax import Array
 from bayeslm.changepoint import density
 from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.state import Data, Target
-from bayeslm.components.parameters import Draws, Params
-from bayeslm.core.fractional import fft_length
+from bayeslm.components.parameters import Draws
+from bayeslm.components.values import Params
+from bayeslm.core.host import fft_length
 from bayeslm.runtime.batches import evenly_spaced, rows_of
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64

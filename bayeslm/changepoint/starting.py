@@ -12,7 +12,8 @@ from bayeslm.changepoint.proposals.partition import make_partition
 from bayeslm.changepoint.proposals.segments import PilotEstimate
 from bayeslm.changepoint.proposals.tables import Proposals
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.components.parameters import Draws, Params, unflatten
+from bayeslm.components.parameters import Draws
+from bayeslm.components.values import Params, unflatten
 from bayeslm.runtime.batches import rows_of
 
 _MODE_SEARCHES = 8

@@ -14,8 +14,8 @@ from jax import Array
 from bayeslm.components.mean import LinearMean
 from bayeslm.components.memory import ARFIMAFilter
 from bayeslm.components.model import Components
-from bayeslm.components.parameters import Params
 from bayeslm.components.shocks.base import Shocks
+from bayeslm.components.values import Params
 
 
 class Data(NamedTuple):

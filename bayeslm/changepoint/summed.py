@@ -18,7 +18,8 @@ from bayeslm.changepoint import density
 from bayeslm.changepoint.kernels.chib import date_scores
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
-from bayeslm.components.parameters import Draws, Params
+from bayeslm.components.parameters import Draws
+from bayeslm.components.values import Params
 from bayeslm.core import hamilton
 from bayeslm.core.regimes import bounds
 from bayeslm.runtime.batches import in_batches

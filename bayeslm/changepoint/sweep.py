@@ -16,7 +16,7 @@ from bayeslm.changepoint.kernels.stay import draw_stay
 from bayeslm.changepoint.kernels.truncation import update_truncation
 from bayeslm.changepoint.kernels.variance import draw_variances
 from bayeslm.changepoint.state import State, Target
-from bayeslm.components.parameters import Params
+from bayeslm.components.values import Params
 from bayeslm.mcmc.sweep import Kernel, Sampler, Tuning
 
 SAMPLERS = ("collapsed", "chib")

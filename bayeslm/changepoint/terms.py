@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeslm.components.mean import Regression, Seasons, Term
 from bayeslm.components.periods import check_periods
+from bayeslm.components.terms import Regression, Seasons, Term
 from bayeslm.data import arguments
 from bayeslm.data.regressors import check_regressors
 from bayeslm.data.regular import regular_calendar

@@ -1,7 +1,6 @@
 """``bayeslm find``."""
 
 import argparse
-import sys
 from collections.abc import Callable
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -29,7 +28,14 @@ def add_flags(add: Callable) -> None:
         metavar="NAMES",
         help="what may break (default: %(default)s)",
     )
-    flags.add_sampling_flags(add, draws=None, tune=100)
+    add(
+        "--method",
+        choices=("auto", "laplace", "mcmc"),
+        default="auto",
+        help="approximate, sample, or sample only if needed (default: auto). --draws, --tune and "
+        "--device mean mcmc",
+    )
+    flags.add_sampling_flags(add, draws=None, tune=None)
     flags.add_plot_flag(add)
 
 
@@ -42,8 +48,7 @@ def run(args: argparse.Namespace) -> None:
             flags.period_of(args),
             exog,
             kinds=[name.strip() for name in args.kinds.split(",")],
-            progress=sys.stderr.isatty(),
-            **{name: getattr(args, name) for name in ("draws", "tune", "seed", "device")},
+            **{name: getattr(args, name) for name in ("method", "draws", "tune", "seed", "device")},
         )
     text = to_json(_findings(fit, messages)) if args.json else str(fit)
     show_result(text, messages, fit.plot, args.plot)
@@ -57,6 +62,8 @@ def _findings(fit: "RandomBreakFit", messages: list[str]) -> dict[str, Any]:
         "n_missing": fit.model.n_missing,
         "kinds": fit.model.kinds,
         "periods": fit.model.periods,
+        "method": fit.method,
+        "doubts": fit.doubts,
         "seed": fit.settings.seed,
         "version": bayeslm.__version__,
         "verdict": asdict(fit.verdict),

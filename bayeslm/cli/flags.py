@@ -180,11 +180,15 @@ def add_model_flags(add: Callable, max_breaks: str, order: str) -> None:
     add_sampling_flags(add, draws=1000, tune=1000)
 
 
-def add_sampling_flags(add: Callable, draws: int | None, tune: int) -> None:
+def add_sampling_flags(add: Callable, draws: int | None, tune: int | None) -> None:
     kept = draws or "until the chains agree"
     add("--draws", type=int, default=draws, metavar="N", help=f"kept a chain (default: {kept})")
     add(
-        "--tune", type=int, default=tune, metavar="N", help=f"sweeps before those (default: {tune})"
+        "--tune",
+        type=int,
+        default=tune,
+        metavar="N",
+        help=f"sweeps before those (default: {tune or 100})",
     )
     add("--seed", type=int, default=0, metavar="N", help="the random seed (default: 0)")
     add(

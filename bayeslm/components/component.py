@@ -6,7 +6,8 @@ from typing import Any, ClassVar, Self
 import jax
 import numpy as np
 
-from bayeslm.components.parameters import Draws, Parameter, Params
+from bayeslm.components.parameters import Draws, Parameter
+from bayeslm.components.values import Params
 
 
 class Component:

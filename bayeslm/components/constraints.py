@@ -6,12 +6,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from scipy import special
 
-from bayeslm.core.arma import from_partials, to_partials
+from bayeslm.core.host import from_partials, to_partials
 
 _LARGEST_LOGIT = 35.0  # beyond it a share rounds to 1
 
@@ -90,4 +88,4 @@ class Integer(Real):
 
 
 def _namespace(x: Any) -> Any:
-    return jnp if isinstance(x, jax.Array) else np
+    return x.__array_namespace__() if hasattr(x, "__array_namespace__") else np

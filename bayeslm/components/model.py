@@ -9,8 +9,9 @@ import numpy as np
 from bayeslm.components.component import Component
 from bayeslm.components.mean import LinearMean
 from bayeslm.components.memory import ARFIMAFilter
-from bayeslm.components.parameters import REGIME, Draws, Parameter, Params
+from bayeslm.components.parameters import REGIME, Draws, Parameter
 from bayeslm.components.shocks.base import Shocks
+from bayeslm.components.values import Params
 
 
 class Components(NamedTuple):

@@ -1,14 +1,9 @@
-"""The declaration of a parameter, and the values of a model's parameters."""
+"""The declaration of a parameter."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 from typing import Any, Literal, TypeAlias
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from bayeslm.components.constraints import Integer, Real
 
@@ -20,7 +15,6 @@ def _static(default: Any) -> Any:
     return field(default=default, metadata={"static": True})
 
 
-@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Parameter:
     """All that samplers, summaries, ArviZ, saved files and the evidence know of a parameter.
@@ -82,62 +76,6 @@ class Parameter:
         """What the log prior density lacks. Whole numbers have one prior together."""
         return self.size and self.prior.log_normaliser() * (1 if self.discrete else self.size)
 
-    def in_use(self, n_regimes: Any) -> Array:
+    def in_use(self, n_regimes: Any) -> Any:
         """Which elements count, where there is room for more regimes than the model has."""
-        return jnp.arange(self.size) < (n_regimes if self.dim == REGIME else self.size)
-
-
-@jax.tree_util.register_pytree_node_class
-class Params(SimpleNamespace):
-    """Arrays by name, as a JAX tree: one point of the parameter space, or a row for each."""
-
-    def __getitem__(self, name: str) -> Any:
-        return vars(self)[name]
-
-    def replace(self, **values: Any) -> "Params":
-        """A copy with these values."""
-        return Params(**vars(self) | values)
-
-    def tree_flatten(self) -> tuple[list, tuple[str, ...]]:
-        names = tuple(sorted(vars(self)))
-        return [self[name] for name in names], names
-
-    @classmethod
-    def tree_unflatten(cls, names: tuple[str, ...], values: Sequence) -> "Params":
-        return cls(**dict(zip(names, values, strict=True)))
-
-
-def flatten(block: Sequence[Parameter], params: Params) -> Array:
-    """The values of a block of parameters as one vector."""
-    return jnp.concatenate([jnp.ravel(params[one.key]) for one in block])
-
-
-def unflatten(block: Sequence[Parameter], vector: Any) -> dict[str, Any]:
-    """The inverse of `flatten`, for a vector or for each row of a matrix."""
-    ends = np.cumsum([one.size for one in block])
-    return {
-        one.key: vector[..., end - one.size : end].reshape(vector.shape[:-1] + one.shape)
-        for one, end in zip(block, ends, strict=True)
-    }
-
-
-def log_prior(block: Sequence[Parameter], params: Params, n_regimes: Any) -> Array:
-    """The log prior density of a block of parameters, up to a constant."""
-    total = jnp.zeros(())
-    for one in block:
-        terms = one.prior.log_density(params[one.key])
-        total += terms.sum(where=one.in_use(n_regimes) if one.dim == REGIME else None)
-    return total
-
-
-def expand_prior(
-    block: Sequence[Parameter], point: Array, n_regimes: Any
-) -> tuple[Array, Array, Array]:
-    """The log prior of a flattened block, with its score and its information matrix."""
-
-    def at(x: Array) -> Array:
-        return log_prior(block, Params(**unflatten(block, x)), n_regimes)
-
-    values = unflatten(block, point)
-    information = [jnp.ravel(one.prior.information(values[one.key])) for one in block]
-    return *jax.value_and_grad(at)(point), jnp.diag(jnp.concatenate(information))
+        return (n_regimes if self.dim == REGIME else self.size) > np.arange(self.size)

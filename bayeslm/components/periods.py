@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
-from bayeslm.components.mean import MOST_HARMONICS
+from bayeslm.components.terms import MOST_HARMONICS
 from bayeslm.data.arguments import check_number
 
 _OVERSAMPLING = 8

@@ -3,10 +3,10 @@
 In `colour` and `whiten` a coefficient may be a row, with a value for each date.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array, lax
+
+from bayeslm.core.host import from_partials
 
 
 def lagged(x: Array, lag: int) -> Array:
@@ -42,28 +42,6 @@ def colour(ar: Array, ma: Array, shocks: Array) -> Array:
 def whiten(ar: Array, ma: Array, x: Array) -> Array:
     """The shocks of an ARMA series that starts from zero."""
     return colour(-ma, -ar, x)
-
-
-def from_partials(partials: Any) -> Any:
-    """The AR coefficients with these partial autocorrelations: stationary if all are in (-1, 1).
-
-    This and its inverse take NumPy arrays too, and keep them so.
-    """
-    xp, ar = partials.__array_namespace__(), partials[..., :0]
-    for k in range(partials.shape[-1]):
-        partial = partials[..., k : k + 1]
-        ar = xp.concat([ar - partial * ar[..., ::-1], partial], axis=-1)
-    return ar
-
-
-def to_partials(ar: Any) -> Any:
-    """The partial autocorrelations of a stationary autoregression."""
-    xp, partials = ar.__array_namespace__(), ar[..., :0]
-    while ar.shape[-1]:
-        partial, ar = ar[..., -1:], ar[..., :-1]
-        partials = xp.concat([partial, partials], axis=-1)
-        ar = (ar + partial * ar[..., ::-1]) / (1 - partial**2)
-    return partials
 
 
 def from_unbounded(values: Array, n_ar: int) -> tuple[Array, Array]:

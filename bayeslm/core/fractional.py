@@ -1,12 +1,12 @@
 """Fractional filters, applied by FFT. Series are zero before the sample; time is the last axis."""
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
-from scipy.fft import irfft, next_fast_len, rfft
+from scipy.fft import next_fast_len
 
 from bayeslm.core.arma import colour, whiten
+from bayeslm.core.host import fft_length
 from bayeslm.core.running import running_product
 
 _BLOCK = 64  # lags
@@ -17,12 +17,6 @@ def difference_weights(d: ArrayLike, length: int) -> Array:
     lag = jnp.arange(length)
     ratio = (lag - 1 - jnp.asarray(d)[..., None]) / jnp.maximum(lag, 1)
     return running_product(jnp.where(lag == 0, 1.0, ratio))
-
-
-def host_difference_weights(d: float, length: int) -> np.ndarray:
-    """`difference_weights` in NumPy, for work too small to be worth compiling."""
-    lag = np.arange(1, length)
-    return np.cumprod(np.append(1, (lag - 1 - d) / lag))
 
 
 def ma_weights(d: ArrayLike, length: int, truncation: ArrayLike | None = None) -> Array:
@@ -93,11 +87,6 @@ def reciprocal(weights: Array) -> Array:
     return jnp.fft.irfft(1 / jnp.fft.rfft(weights * damping, size), size)[..., :length] / damping
 
 
-def fft_length(length: int) -> int:
-    """The length at which a product of two transforms does not wrap around."""
-    return 2 * next_fast_len(length, real=True)
-
-
 def spectrum(x: Array) -> Array:
     """The FFT of ``x``, padded so that a product of two of them does not wrap around."""
     return jnp.fft.rfft(x, fft_length(x.shape[-1]))
@@ -111,12 +100,6 @@ def from_spectrum(product: Array, length: int) -> Array:
 def convolve(weights: Array, x: Array) -> Array:
     """Element t is the sum over j of ``weights[j] * x[t - j]``."""
     return from_spectrum(spectrum(weights) * spectrum(x), x.shape[-1])
-
-
-def host_convolve(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """`convolve` in NumPy."""
-    length, size = x.shape[-1], fft_length(x.shape[-1])
-    return irfft(rfft(weights[..., :length], size) * rfft(x, size), size)[..., :length]
 
 
 def correlate(weights: Array, x: Array) -> Array:

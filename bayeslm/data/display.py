@@ -40,10 +40,13 @@ class Summary(pd.DataFrame):
         return summary
 
     def __repr__(self) -> str:
-        return f"{self.text}\n\n{formatted(self).to_string()}"
+        return f"{self.text}\n\n{self._shown().to_string()}"
 
     def _repr_html_(self) -> str:
-        return _as_html(self.text) + formatted(self).to_html()
+        return _as_html(self.text) + self._shown().to_html()
+
+    def _shown(self) -> pd.DataFrame:
+        return formatted(self.dropna(axis="columns", how="all"))
 
 
 def _as_html(text: str) -> str:

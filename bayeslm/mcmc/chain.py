@@ -1,35 +1,19 @@
 """One chain's progress on the host: its blocks of sweeps, and what it keeps of them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import Any
 
 import jax
 import numpy as np
 
-from bayeslm.data import arguments
+from bayeslm.mcmc.settings import Settings
 from bayeslm.mcmc.sweep import MAX_BLOCK, Record, Sampler, Tuning, run_block
 from bayeslm.runtime.batches import rows_of
 
 _BLOCK_WORK = 2_500_000  # sweeps times observations: a fraction of a second
 _LEAST_BLOCK = 50  # sweeps, to pay for what a block sets up
 _WINDOW_ENDS = (0.1, 0.25, 0.5, 0.75, 1.0)  # as shares of the tuning
-
-
-@dataclass
-class Settings:
-    """The checked arguments of a model's ``sample``, which documents them."""
-
-    draws: int
-    tune: int
-    chains: int
-    seed: int
-
-    def __post_init__(self) -> None:
-        self.draws = arguments.check_count("draws", self.draws, 1)
-        self.tune = arguments.check_count("tune", self.tune, 0)
-        self.chains = arguments.check_count("chains", self.chains, 1)
 
 
 class Chain:

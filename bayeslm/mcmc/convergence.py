@@ -6,7 +6,7 @@ They equal ArviZ's. Every fit needs them, and ArviZ takes longer to import than 
 import numpy as np
 from scipy import fft, special
 
-from bayeslm.core.fractional import fft_length
+from bayeslm.core.host import fft_length
 
 MIN_DRAWS = 8  # a chain is split twice, and each part needs two draws
 

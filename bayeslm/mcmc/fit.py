@@ -14,7 +14,6 @@ from bayeslm.data.arguments import check_count, check_seed, check_share
 from bayeslm.data.display import Printable
 from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.mcmc import diagnostics
-from bayeslm.mcmc.geweke import geweke_table
 from bayeslm.mcmc.inference_data import dated_group, parameter_group, to_arviz, to_tree
 from bayeslm.mcmc.storage import SomeModel, SomeSettings, describe, with_series, write_tree
 from bayeslm.runtime.resources import check_memory
@@ -97,7 +96,7 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
             for name, values in self._stats.items()
             if name.startswith("acceptance_")
         }
-        return pd.Series(rates, name="acceptance")
+        return pd.Series(rates, name="acceptance", dtype=float)
 
     @property
     @abstractmethod
@@ -155,6 +154,8 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
         Parzen window of this ``bandwidth``. Geweke's z sets the first tenth of a chain against its
         last half. It is that of the worst chain, and the p-value allows for the number of chains.
         """
+        from bayeslm.mcmc.geweke import geweke_table  # needs JAX, which a fit alone does not
+
         return self._convergence.join(geweke_table(diagnostics.scalars(self._draws), bandwidth))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -190,7 +191,11 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
         tree, model = self._tree(), self.model
         for name, variables in self._extras().items():
             tree[name] = xr.Dataset(variables)
-        return with_series(tree, model.y, model.exog, describe(model, self.settings), self._format)
+        return with_series(tree, model.y, model.exog, self._description(), self._format)
+
+    def _description(self) -> dict[str, Any]:
+        """What its file says of how it was made."""
+        return describe(self.model, self.settings)
 
     def _extras(self) -> dict[str, dict[str, tuple]]:
         """Any further groups of its file, as the dimensions and the values of each variable."""

@@ -8,8 +8,9 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
-from bayeslm.mcmc.chain import Chain, Settings
+from bayeslm.mcmc.chain import Chain
 from bayeslm.mcmc.devices import Placement
+from bayeslm.mcmc.settings import Settings
 from bayeslm.mcmc.vectorized import run_vectorized
 from bayeslm.runtime.threads import checkpoint, run_in_threads
 

@@ -13,12 +13,12 @@ import xarray as xr
 
 from bayeslm._version import __version__
 from bayeslm.components.parameters import Draws, Parameter
-from bayeslm.components.shocks import UnknownDistributionError
 from bayeslm.data.labels import decode_labels, encode_labels, plain_label
-from bayeslm.mcmc.chain import Settings
+from bayeslm.errors import UnknownDistributionError
+from bayeslm.mcmc.settings import Settings
 from bayeslm.runtime.files import atomic_write, user_path
 
-NEWEST_FORMAT = 6
+NEWEST_FORMAT = 7
 
 
 class Model(Protocol):
@@ -131,10 +131,11 @@ class SavedFit:
         exog = pd.DataFrame(constant["exog"], self.y.index, constant["name"])
         return exog if exog.size else None
 
-    def draws(self, model: Model, settings: Settings) -> tuple[Draws, Draws]:
+    def draws(self, model: Model, settings: Settings, sampled: bool = True) -> tuple[Draws, Draws]:
         """The draws and their statistics, if they are all that this model and run should have."""
         draws, stats = self.group("posterior"), self.group("sample_stats")
-        for one in (*model._parameters.values(), Parameter("loglike")):
+        statistics = [Parameter("loglike")] if sampled else []
+        for one in (*model._parameters.values(), *statistics):
             expected = settings.chains * settings.draws * one.size
             if np.size((draws | stats).get(one.name, ())) != expected:
                 raise ValueError(f"draws of {one.name} are missing")

@@ -51,7 +51,9 @@ def draw_dates(prior: DatePrior, rate: float, rng: np.random.Generator) -> np.nd
 
 
 def _one_more(ending: np.ndarray, weights: np.ndarray, distance: int) -> np.ndarray:
-    return weights * np.pad(np.cumsum(ending), (distance, 0))[: weights.size]
+    later = np.zeros(weights.size)
+    later[distance:] = ending[:-distance].cumsum()
+    return weights * later
 
 
 def date_weights(observed: np.ndarray, margin: int, in_gaps: bool = False) -> np.ndarray:

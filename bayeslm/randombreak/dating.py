@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.components.parameters import Draws
-from bayeslm.core.fractional import host_convolve
-from bayeslm.randombreak.draws import EVENT_KINDS
-from bayeslm.randombreak.specification import KINDS
+from bayeslm.core.host import host_convolve
+from bayeslm.randombreak.specification import EVENT_KINDS, KINDS
 
 REACH = 0.05  # of the series
 _SHARP = 0.15  # the share of a break's draws at one date, from which that date is reported

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.core.indexing import put, row
-from bayeslm.randombreak.state import SLOPE, Target, Terms
+from bayeslm.randombreak.specification import SLOPE
+from bayeslm.randombreak.state import Target, Terms
 
 
 def count_events(target: Target, terms: Terms) -> Array:

@@ -1,4 +1,4 @@
-"""A sampled random-break model."""
+"""A fitted random-break model."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
@@ -10,25 +10,22 @@ import pandas as pd
 from bayeslm.components.parameters import Draws
 from bayeslm.data import arguments
 from bayeslm.data.calendar import future_labels
-from bayeslm.data.display import Block, Summary, formatted
+from bayeslm.data.display import Block, Summary, formatted, listed
 from bayeslm.data.labels import label_text
 from bayeslm.data.regressors import check_future_regressors
-from bayeslm.errors import BayeslmWarning
-from bayeslm.mcmc.chain import Settings
-from bayeslm.mcmc.diagnostics import tails
+from bayeslm.errors import BayeslmWarning, ConvergenceWarning
+from bayeslm.mcmc.diagnostics import scalars, tails
 from bayeslm.mcmc.fit import MCMCFit
+from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak import paths, wording
 from bayeslm.randombreak.dating import Break, break_table, likeliest_date, likely_breaks
-from bayeslm.randombreak.draws import EVENT_KINDS, LATENT_DIMS
+from bayeslm.randombreak.draws import LATENT_DIMS, take, thinned
 from bayeslm.randombreak.forecasts import LEAST_DRAWS, MOST_DRAWS, WORK, Predictive
 from bayeslm.randombreak.prior_draws import draw_prior
 from bayeslm.randombreak.problems import Agreement, find_problems
-from bayeslm.randombreak.replicates import pointwise_loglike, replicates
-from bayeslm.randombreak.specification import KINDS
+from bayeslm.randombreak.specification import EVENT_KINDS, KINDS, OUTLIER
 from bayeslm.randombreak.standardised import Standardised
-from bayeslm.randombreak.state import OUTLIER
 from bayeslm.randombreak.verdict import Answers, Verdict
-from bayeslm.runtime.batches import evenly_spaced, rows_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,6 +45,11 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     ----------
     model : RandomBreakARFIMA
         The model, with its series ``model.y``, its ``periods`` and its full ``prior``.
+    method : {"laplace", "mcmc"}
+        The one that ran. The approximation's draws are independent, and have no ESS or R-hat.
+    doubts : tuple of str
+        Why the approximation could not be trusted, if it could not. With ``method="auto"`` those
+        are the reasons for which the sampler ran.
     settings
         The ``draws``, ``tune``, ``chains`` and ``seed`` that were used.
 
@@ -58,8 +60,6 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     ``n_outlier`` count each draw's events.
     """
 
-    _format = 3
-
     def __init__(
         self,
         model: "RandomBreakARFIMA",
@@ -67,9 +67,11 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         draws: Draws,
         stats: Draws,
         latent: Draws,
+        method: str = "mcmc",
+        doubts: tuple[str, ...] = (),
     ) -> None:
         super().__init__(model, settings, draws, stats)
-        self._latent = latent
+        self._latent, self.method, self.doubts = latent, method, doubts
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -94,7 +96,11 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         ``unit_root`` that it is 1, and ``heavy_tails`` 50 degrees of freedom or fewer.
         """
         draws = self._rows
-        seasonal = (self._pooled("harmonics") > 0).any(axis=1) | (draws.get("seasonal_ar", 0) > 0)
+        seasonal = (
+            (draws["harmonics"] > 0).any(axis=1) | (draws["seasonal_ar"] > 0)
+            if self.model.periods
+            else np.zeros(1)
+        )
         present = {kind: draws[f"n_{kind}"] > 0 for kind in KINDS} | {
             "trend": draws["trend"] != 0,
             "season": seasonal,
@@ -108,7 +114,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     @property
     def problems(self) -> list[BayeslmWarning]:
         """The warnings that this fit deserves. It is empty when all is well."""
-        return list(find_problems(self.model, self._informative, self._agreement))
+        return [*self._problems_of_method(), *find_problems(self.model, self._informative)]
 
     @property
     def resid(self) -> pd.Series:
@@ -177,12 +183,21 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The findings as sentences, above a table with a row for each parameter.
 
-        The table has the mean, the sd, a central interval, the bulk ESS and R-hat. The result is
-        that table, and prints the sentences first.
+        The table has the mean, the sd, a central interval and, if the sampler ran, the bulk ESS and
+        R-hat. The result is that table, and prints the sentences first.
         """
         table = super().summary(level).drop(columns="acceptance")
         names = {f"beta[{k}]": f"beta[{name}]" for k, name in enumerate(self.model.exog)}
         return Summary.of(table.rename(names), self.verdict.explanation)
+
+    def diagnostics(self, bandwidth: int = 100) -> pd.DataFrame:
+        """Those of `ChangePointFit.diagnostics`. Only the sampler's chains have any."""
+        if self.method != "mcmc":
+            raise ValueError(
+                "This fit is by Laplace's approximation, so it has no chains to diagnose. For the "
+                "sampler, call find_breaks with method='mcmc'."
+            )
+        return super().diagnostics(bandwidth)
 
     def forecast(
         self, steps: int = 12, level: float = 0.9, exog: Any = None, future_breaks: bool = True
@@ -257,16 +272,62 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         events = self.break_dates(), self.outliers(), pd.DataFrame(by_kind, self.y.index)
         return Decomposition(self.y, np.diff(times, prepend=0) > 1, parts, *events, level)
 
-    @cached_property
-    def _rows(self) -> Draws:
+    @property
+    def _format(self) -> int:
+        return 3 if self.method == "mcmc" and not self.doubts else 7
+
+    @property
+    def _rows_by_chain(self) -> Draws:
         """Each draw's parameters and latent variables, with the chains end to end."""
         by_draw = {name: x for name, x in self._latent.items() if "draw" in LATENT_DIMS[name]}
         count = self.settings.chains * self.settings.draws
         return {name: x.reshape(count, *x.shape[2:]) for name, x in (self._draws | by_draw).items()}
 
     @cached_property
+    def _rows(self) -> Draws:
+        rows = self._rows_by_chain
+        if self.method == "mcmc":
+            return rows
+        # The seed shuffled them. In an order of their own, a thinned set is the same for any seed.
+        return take(rows, rows["intercept"].argsort())
+
+    @cached_property
+    def _convergence(self) -> pd.DataFrame:
+        if self.method == "mcmc":
+            return super()._convergence
+        return pd.DataFrame(np.nan, list(scalars(self._draws)), ["ess", "r_hat"])
+
+    @cached_property
     def _agreement(self) -> Agreement:
+        """That of the sampler's chains."""
         return Agreement.of(self._informative, self._by_chain(_WORTH_CHECKING))
+
+    def _problems_of_method(self) -> list[BayeslmWarning]:
+        if self.method == "mcmc":
+            return self._agreement.problems()
+        if not self.doubts:
+            return []
+        return [
+            ConvergenceWarning(
+                f"The approximation may be wrong, as {listed(self.doubts)}. Sample, with method='mcmc'."
+            )
+        ]
+
+    def _how_it_ran(self) -> str:
+        """A sentence."""
+        run = self.settings
+        if self.method == "laplace":
+            return "Method: Laplace's approximation, without sampling."
+        why = (
+            f", as the approximation could not be trusted: {listed(self.doubts)}"
+            if self.doubts
+            else ""
+        )
+        return f"Method: MCMC{why}. Seed {run.seed}: {run.chains} x {run.draws} draws after {run.tune} of tuning."
+
+    def _description(self) -> dict[str, Any]:
+        more = {"method": self.method, "doubts": self.doubts} if self._format > 3 else {}
+        return super()._description() | more
 
     @property
     def _noiseless(self) -> bool:
@@ -279,7 +340,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         return {name: x for name, x in self._draws.items() if name != "d" or not self._noiseless}
 
     def _thinned(self, most: int) -> Draws:
-        return evenly_spaced(self._rows, min(max(most, 1), len(self._rows["d"])))
+        return thinned(self._rows, most)
 
     def _position(self, dates: Any) -> np.ndarray:
         """The first row of the series at or after these dates of the calendar."""
@@ -306,10 +367,12 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
     @cached_property
     def _answers(self) -> Answers:
-        return Answers.of(self._rows, self._claims, self._noiseless, self._agreement.holds)
+        return Answers.of(self._rows, self._claims, self._noiseless, self.settings.chains)
 
     def _by_date(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        problem, draws = Standardised(self.model), rows_of(self._rows, rows)
+        from bayeslm.randombreak.replicates import pointwise_loglike, replicates  # needs JAX
+
+        problem, draws = Standardised(self.model), take(self._rows_by_chain, rows)
         loglike, times = (
             pointwise_loglike(problem, draws, self._filled()),
             self.model._calendar.times,
@@ -317,6 +380,8 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         return loglike[:, times], replicates(problem, draws, rng)[:, times]
 
     def _from_prior(self, count: int, rng: np.random.Generator) -> tuple[Draws, np.ndarray]:
+        from bayeslm.randombreak.replicates import replicates
+
         problem = Standardised(self.model)
         draws = draw_prior(problem, count, rng)
         series = replicates(problem, draws, rng)[:, self.model._calendar.times]
@@ -343,7 +408,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         return {"latent": {name: (LATENT_DIMS[name], x) for name, x in self._latent.items()}}
 
     def _blocks(self) -> list[Block]:
-        run, breaks = self.settings, self.break_dates()
+        breaks = self.break_dates()
         blocks: list[Block] = [f"{self.model}", *self.verdict._findings()]
         if len(breaks):
             dated = breaks.assign(
@@ -358,10 +423,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
                 )
             )
         blocks.append(formatted(self.probabilities.to_frame().T, ".2f"))
-        blocks.append(
-            f"Seed {run.seed}: {run.chains} x {run.draws} draws after {run.tune} of tuning. "
-            "Intervals hold 95%."
-        )
+        blocks.append(f"{self._how_it_ran()} Intervals hold 95%.")
         return blocks + [f"Warning: {problem}" for problem in self.problems]
 
     def __getstate__(self) -> dict[str, Any]:

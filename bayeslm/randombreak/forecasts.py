@@ -1,25 +1,18 @@
 """Paths from the posterior predictive distribution, with new breaks and outliers."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jax import Array, lax
 
-from bayeslm.components.memory import SeasonalARFIMAFilter
 from bayeslm.components.parameters import Draws
-from bayeslm.core.fractional import convolve, host_convolve
+from bayeslm.core.host import host_convolve
 from bayeslm.mcmc.diagnostics import tails
-from bayeslm.randombreak.draws import EVENT_KINDS, VARIANCE
+from bayeslm.randombreak.draws import recent_gaps, take, thinned
 from bayeslm.randombreak.paths import accumulate, impulse_responses, mean_paths
 from bayeslm.randombreak.prior import variance_steps
+from bayeslm.randombreak.specification import EVENT_KINDS, SLOPE, VARIANCE
 from bayeslm.randombreak.standardised import Standardised
-from bayeslm.randombreak.state import SLOPE
-from bayeslm.runtime.batches import evenly_spaced, in_batches
-from bayeslm.runtime.compiling import quick_jit
-from bayeslm.runtime.precision import float64
-from bayeslm.runtime.shapes import padded_size
 
 LEAST_DRAWS, MOST_DRAWS = 250, 1000  # of the posterior
 WORK = 2_000_000  # paths or draws, times dates
@@ -45,22 +38,23 @@ class Predictive:
     ) -> None:
         length, steps, parts = problem.length, len(exog), problem.parts
         count = np.clip(WORK // (length + steps**2 // 100), LEAST_DRAWS, MOST_DRAWS)
-        self.problem, self.draws = problem, evenly_spaced(draws, min(count, len(draws["d"])))
+        self.problem, self.draws = problem, thinned(draws, count)
         self.event_scales = problem.scale * problem.event_scales
         later = [parts.seasons.columns(length + np.arange(steps)), parts.regression.columns(exog)]
-        columns = np.hstack([problem.columns(), np.vstack(later)])
-        recent = np.flatnonzero(~problem.observed)[::-1][: draws["recent"].shape[1]][::-1]
+        columns = np.hstack([problem.columns, np.vstack(later)])
+        recent, rows = recent_gaps(problem), max(WORK // (length + steps), 1)
 
-        def ahead(rows: Draws) -> tuple[np.ndarray, Array]:
-            mean = mean_paths(problem, rows, columns)
-            noise = np.zeros((len(mean), problem.size + padded_size(steps)))
+        def ahead(some: Draws) -> np.ndarray:
+            """The later means, and what each filter carries from the noise into later errors."""
+            mean = mean_paths(problem, some, columns)
+            noise = np.zeros(mean.shape)
             noise[:, :length] = filled - mean[:, :length]
-            noise[:, recent] = rows["recent"] - mean[:, recent]
-            carried = _carry(parts.memory, rows["filter"], noise, length, padded_size(steps))
-            return mean[:, length:], carried[:, :steps]
+            noise[:, recent] = some["recent"] - mean[:, recent]
+            carried = host_convolve(parts.memory.weights(some["filter"], length + steps), noise)
+            return np.stack([mean[:, length:], carried[:, length:]])
 
-        with float64():
-            mean, carried = in_batches(ahead, self.draws)
+        firsts = range(0, len(self.draws["d"]), rows)
+        mean, carried = np.hstack([ahead(take(self.draws, slice(k, k + rows))) for k in firsts])
         self.response = impulse_responses(parts.memory, self.draws, steps)
         self.mean = mean - host_convolve(self.response, carried)
 
@@ -120,16 +114,3 @@ class Predictive:
             now.level + breaks * step,
             root * now.process + sd * np.sqrt(1 - root**2) * news,
         )
-
-
-@partial(quick_jit, static=("horizon",))
-def _carry(
-    memory: SeasonalARFIMAFilter, points: Array, noise: Array, length: Array, horizon: int
-) -> Array:
-    """What each filter carries from the noise so far into later errors."""
-
-    def one(row: tuple[Array, Array]) -> Array:
-        errors = convolve(memory.weights(row[0], row[1].size), row[1])
-        return lax.dynamic_slice_in_dim(errors, length, horizon)
-
-    return lax.map(one, (points, noise))

@@ -15,7 +15,8 @@ from jax.scipy.special import logit
 from bayeslm.core.indexing import row
 from bayeslm.core.random import to_index
 from bayeslm.mcmc import mixtures
-from bayeslm.randombreak.state import LEVEL, OUTLIER, SLOPE, Target, Terms
+from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
+from bayeslm.randombreak.state import Target, Terms
 
 MOST_BREAKS = 12  # the trend among them: with more, such a proposal is never accepted
 _NEIGHBOURS = 0.12  # the share of the draws whose breaks set the width of a date's kernel
@@ -25,20 +26,15 @@ _NARROWEST = 0.2
 class EarlierBreaks(NamedTuple):
     """A row for each part of the filter's mixture: its breaks, by kind and then by date."""
 
-    count: Any  # -1 for a part that is no draw, or has too many
+    count: Any  # -1 for a part that has too many
     kind: Any
     date: Any
     width: Any  # of the logistic distribution of a proposed date
     scale: Any  # of the inverse-gamma distribution of a proposed variance
 
 
-def earlier_breaks(target: Target, terms: Terms | None, n_parts: int) -> EarlierBreaks:
-    """From the terms of the draws that are the last parts of the mixture."""
-    shape = n_parts, MOST_BREAKS
-    blank = np.full(n_parts, -1, np.int32), np.zeros(shape, np.int32), np.zeros(shape, np.int32)
-    found = EarlierBreaks(*blank, np.ones(shape), np.ones(shape))
-    if terms is None:
-        return found
+def earlier_breaks(target: Target, terms: Terms) -> EarlierBreaks:
+    """From the terms of the draws that are the parts of the mixture."""
     order, count = _in_order(target, terms, np)
     kind, date, size = (
         np.take_along_axis(x, order, 1) for x in (terms.source, terms.date, terms.coefficient)
@@ -50,10 +46,9 @@ def earlier_breaks(target: Target, terms: Terms | None, n_parts: int) -> Earlier
         width[own] = np.clip(nearest / 2, _NARROWEST, max(target.size / 20, _NARROWEST))
     width[date == 0] = 1e-3  # the trend stays a trend
     scale = (np.asarray(target.mean.scale)[np.minimum(kind, SLOPE)] ** 2 + size**2) / 2
-    found.count[-len(kind) :] = np.where(count <= order.shape[1], count, -1)
-    for table, values in zip(found[1:], (kind, date, width, scale), strict=True):
-        table[-len(kind) :, : order.shape[1]] = values
-    return found
+    spare = (0, 0), (0, MOST_BREAKS - order.shape[1])
+    tables = (np.pad(x, spare, constant_values=1) for x in (kind, date, width, scale))
+    return EarlierBreaks(np.where(count <= order.shape[1], count, np.int32(-1)), *tables)
 
 
 def propose_jointly(
@@ -65,7 +60,7 @@ def propose_jointly(
     earlier: EarlierBreaks,
 ) -> tuple[Array, Terms, Array]:
     """A filter, terms with the same outliers, and the log ratio of proposals and breaks' priors."""
-    prior, place = target.memory.joint_prior(), jnp.arange(MOST_BREAKS)
+    prior, place = target.memory.prior, jnp.arange(MOST_BREAKS)
     k = to_index(draws[0], mixture.weight * (earlier.count >= 0))
     new_point = mixtures.draw_part(draws[1 + 2 * MOST_BREAKS :], mixture, k)
     count, kind, centre, width, scale = (row(x, k) for x in earlier)

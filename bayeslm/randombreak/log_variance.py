@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from bayeslm.core.arma import lagged
 from bayeslm.core.tridiagonal import Tridiagonal, factorise
+from bayeslm.randombreak import noise
 from bayeslm.randombreak.state import State, Target, Variance
 
 _PASSES = 3
@@ -46,8 +47,8 @@ def laplace(target: Target, variance: Variance, squares: Array, log_squares: Arr
     rough = _LOG_SQUARE_PRECISION * (log_squares - _LOG_SQUARE_MEAN - steps)
 
     def improve(k: Array, now: Laplace) -> Laplace:
-        score, observed = target.shocks.derivatives(squares, steps + sd * now.mode, variance.tails)
-        information = (3 * observed + target.shocks.information(variance.tails)) / 4
+        score, observed = target.derivatives(squares, steps + sd * now.mode, variance.tails)
+        information = (3 * observed + noise.information(target.nu(variance.tails))) / 4
         information = target.inside(jnp.where(k == 0, _LOG_SQUARE_PRECISION, information))
         score = target.inside(jnp.where(k == 0, rough, score))
         precision = factorise(diagonal + sd**2 * information, off)
@@ -76,7 +77,7 @@ def log_density(
         return path, innovations(variance.root, path) @ innovations(variance.root, path) + log_det
 
     path, penalty = lax.cond(variance.sd > 0, with_path, lambda: (fit.mode, standard @ standard))
-    terms = target.shocks.log_density(squares, fit.steps + variance.sd * path, variance.tails)
+    terms = target.log_density(squares, fit.steps + variance.sd * path, variance.tails)
     return target.inside(terms).sum() - penalty / 2 + log_prior(target, variance), path
 
 
@@ -87,7 +88,7 @@ def innovations(root: Array, path: Array) -> Array:
 
 def log_prior(target: Target, variance: Variance) -> Array:
     """Of all but the path."""
-    dates, prior = target.variance.dates, target.shocks.prior
+    dates, prior = target.variance.dates, target.shocks
     used = jnp.arange(variance.dates.size) < variance.count
     each = jnp.asarray(dates.log_date).at[variance.dates].get(mode="fill", fill_value=-jnp.inf)
     apart = jnp.diff(variance.dates, prepend=0) >= dates.distance
@@ -95,12 +96,10 @@ def log_prior(target: Target, variance: Variance) -> Array:
         jnp.where(apart, each, -jnp.inf).sum(where=used)
         + jnp.asarray(dates.log_count)[variance.count]
     )
-    total += jnp.asarray(prior.nu.log_mass)[variance.tails] + prior.volatility_sd.log_density(
-        variance.sd
-    )
-    return (
-        total + prior.volatility_root.log_density(variance.root) + log_level_prior(target, variance)
-    )
+    total += jnp.asarray(prior.log_mass)[variance.tails] + prior.sd.log_density(variance.sd)
+    low, high = noise.VOLATILITY_ROOT
+    total += jnp.where((low < variance.root) & (variance.root < high), 0.0, -jnp.inf)
+    return total + log_level_prior(target, variance)
 
 
 def log_level_prior(target: Target, variance: Variance) -> Array:
@@ -108,4 +107,4 @@ def log_level_prior(target: Target, variance: Variance) -> Array:
     scale, used = target.variance.step_scale, jnp.arange(variance.dates.size) < variance.count
     squares = (jnp.diff(variance.levels) / scale) ** 2
     each = jnp.log(squares / (jnp.sqrt(2 * jnp.pi) * scale)) - squares / 2
-    return each.sum(where=used) + target.shocks.prior.sigma.log_density(variance.levels[0])
+    return each.sum(where=used) - (variance.levels[0] / noise.LOG_VARIANCE_SD) ** 2 / 2

@@ -11,7 +11,7 @@ from scipy import special
 
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.randombreak.forecasts import WORK, Predictive, Volatility
-from bayeslm.randombreak.state import LEVEL, OUTLIER, SLOPE
+from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
 
 _LEAST_PARTICLES, _MOST_PARTICLES = 1000, 5000
 

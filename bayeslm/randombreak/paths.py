@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from bayeslm.components.memory import SeasonalARFIMAFilter
 from bayeslm.components.parameters import Draws
-from bayeslm.core.fractional import host_convolve, host_difference_weights
-from bayeslm.randombreak.draws import VARIANCE
+from bayeslm.core.host import host_convolve, host_difference_weights
+from bayeslm.randombreak.draws import take
+from bayeslm.randombreak.noise import Filter
+from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE, VARIANCE
 from bayeslm.randombreak.standardised import Standardised
-from bayeslm.randombreak.state import LEVEL, OUTLIER, SLOPE
-from bayeslm.runtime.batches import rows_of
 
 
 def event_paths(draws: Draws, length: int) -> tuple[np.ndarray, np.ndarray]:
@@ -33,10 +32,10 @@ def mean_event_paths(draws: Draws, length: int) -> tuple[np.ndarray, np.ndarray]
     return accumulate(steps, slopes), outliers
 
 
-def impulse_responses(memory: SeasonalARFIMAFilter, draws: Draws, length: int) -> np.ndarray:
+def impulse_responses(memory: Filter, draws: Draws, length: int) -> np.ndarray:
     """What an error of 1 adds to the values from its own date on."""
     terms, lag = memory.coefficients(draws["filter"]), int(memory.lag)
-    x = np.column_stack([host_difference_weights(-d, length) for d in terms["d"]])
+    x = host_difference_weights(-terms["d"], length).T.copy()
     x[1:] += terms["ma"] * x[:-1]
     # All draws at once, and without scipy.signal, which is slower to import than this is to run.
     for t in range(1, length):
@@ -64,17 +63,15 @@ def log_variance_steps(draws: Draws, length: int) -> np.ndarray:
 
 def errors_by_draw(problem: Standardised, draws: Draws, filled: np.ndarray) -> Iterator[np.ndarray]:
     """The one-step errors of a series whose gaps are ``filled``, or have a draw's own values."""
-    y, columns, gaps = filled.copy(), problem.columns(), np.flatnonzero(~problem.observed)
+    y, columns, gaps = filled.copy(), problem.columns, np.flatnonzero(~problem.observed)
     for k, (d, ar, ma) in enumerate(_filters(problem.parts.memory, draws)):
         y[gaps[gaps.size - draws["recent"].shape[1] :]] = draws["recent"][k]
-        (noise,) = y - mean_paths(problem, rows_of(draws, [k]), columns)
+        (noise,) = y - mean_paths(problem, take(draws, slice(k, k + 1)), columns)
         differences = host_convolve(host_difference_weights(d, y.size), noise)
         yield scipy.signal.lfilter(ar, ma, differences)
 
 
-def _filters(
-    memory: SeasonalARFIMAFilter, draws: Draws
-) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
+def _filters(memory: Filter, draws: Draws) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
     """Each draw's d, and its autoregressive and moving-average polynomials."""
     terms, lag = memory.coefficients(draws["filter"]), int(memory.lag)
     for k, d in enumerate(terms["d"]):

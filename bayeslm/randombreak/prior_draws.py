@@ -3,20 +3,19 @@
 import numpy as np
 
 from bayeslm.components.parameters import Draws
-from bayeslm.randombreak.dates import draw_dates
-from bayeslm.randombreak.draws import EVENT_KINDS, NO_EVENT, VARIANCE
+from bayeslm.components.spike_and_slab import SpikeAndSlab
+from bayeslm.randombreak.dates import DatePrior, draw_dates
+from bayeslm.randombreak.noise import LOG_VARIANCE_SD, VOLATILITY_ROOT
 from bayeslm.randombreak.prior import variance_steps
-from bayeslm.randombreak.standardised import Room, Standardised
-from bayeslm.randombreak.state import SLOPE, MeanPrior, Target
-from bayeslm.runtime.batches import rows_of
+from bayeslm.randombreak.specification import EVENT_KINDS, NO_EVENT, SLOPE, VARIANCE
+from bayeslm.randombreak.standardised import MeanPrior, Standardised
 
 
 def draw_prior(problem: Standardised, count: int, rng: np.random.Generator) -> Draws:
     """The parameters and the latent variables, in rows."""
-    target, parts, scale = problem.target(Room()), problem.parts, problem.scale
-    numbers = [one.prior for one in parts.memory.parameters for _ in range(one.size)]
-    point = np.column_stack([prior.sample(rng, (count,)) for prior in numbers])
-    shocks, mean = parts.shocks.prior, target.mean
+    parts, scale, mean = problem.parts, problem.scale, problem.mean_prior(0)
+    numbers = map(SpikeAndSlab._make, zip(*parts.memory.prior, strict=True))
+    point, shocks = np.column_stack([x.sample(rng, (count,)) for x in numbers]), parts.shocks
     slopes = scale * mean.scale[SLOPE] * rng.standard_cauchy(count)
     regressors = parts.regression.scale
     return {
@@ -26,11 +25,11 @@ def draw_prior(problem: Standardised, count: int, rng: np.random.Generator) -> D
         "trend": slopes * (rng.random(count) < problem.prior.trend),
         "beta": scale * rng.normal(0, mean.sd, (count, regressors.size)) / regressors,
         **_seasons(mean, scale, count, rng),
-        "sigma": scale * np.exp(shocks.sigma.sample(rng, (count,)) / 2),
-        "nu": rng.choice(shocks.nu.values, count, p=np.exp(shocks.nu.log_mass)),
-        "volatility_sd": shocks.volatility_sd.sample(rng, (count,)),
-        "volatility_root": shocks.volatility_root.sample(rng, (count,)),
-        **_events(problem, target, count, rng),
+        "sigma": scale * np.exp(rng.normal(0, LOG_VARIANCE_SD, count) / 2),
+        "nu": rng.choice(shocks.degrees, count, p=np.exp(shocks.log_mass)),
+        "volatility_sd": shocks.sd.sample(rng, (count,)),
+        "volatility_root": rng.uniform(*VOLATILITY_ROOT, count),
+        **_events(problem, mean, count, rng),
     }
 
 
@@ -43,16 +42,11 @@ def _seasons(mean: MeanPrior, scale: float, count: int, rng: np.random.Generator
     return {"harmonics": harmonics, "season": season[:, seasonal]}
 
 
-def _events(problem: Standardised, target: Target, count: int, rng: np.random.Generator) -> Draws:
-    priors = [rows_of(target.mean.dates, k) for k in range(SLOPE + 1)]
-    rates = problem.model._event_rates()
-    dates = [
-        [
-            draw_dates(*pair, rng)
-            for pair in zip([*priors, target.variance.dates], rates, strict=True)
-        ]
-        for _ in range(count)
-    ]
+def _events(problem: Standardised, mean: MeanPrior, count: int, rng: np.random.Generator) -> Draws:
+    priors = [*map(DatePrior._make, zip(*mean.dates, strict=True))]
+    priors.append(problem.variance_prior(0).dates)
+    pairs = list(zip(priors, problem.model._event_rates(), strict=True))
+    dates = [[draw_dates(*pair, rng) for pair in pairs] for _ in range(count)]
     counts = np.array([list(map(len, row)) for row in dates])
     shape = count, max(counts.sum(axis=1).max(), 1)
     kind, date = np.full(shape, NO_EVENT), np.zeros(shape, int)

@@ -9,7 +9,6 @@ import pandas as pd
 from bayeslm.components.parameters import Draws
 from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning, DataWarning
 from bayeslm.mcmc.diagnostics import (
-    MAX_R_HAT,
     MIN_ESS,
     convergence_table,
     convergence_trouble,
@@ -18,10 +17,10 @@ from bayeslm.mcmc.diagnostics import (
 from bayeslm.randombreak.scaling import precision_limit
 from bayeslm.randombreak.specification import Specification
 from bayeslm.randombreak.standardised import MANY_EVENTS
-from bayeslm.randombreak.verdict import imitates_memory
+from bayeslm.randombreak.verdict import APART, imitates_memory
 
 _WATCHED = ("d", "n_level", "n_slope", "n_variance", "beta")
-_CLOSE, _APART = 0.09, 0.25  # the probabilities that chains give one break
+_CLOSE = 0.09  # the probabilities that chains give one break
 _GOOD_ESS, _GOOD_R_HAT = 400, 1.04
 _FAR_R_HAT = 1.08
 _LONG_RUN = 1000
@@ -42,10 +41,22 @@ class Agreement(NamedTuple):
         """The most by which two chains differ in the probability of a break."""
         return max(map(np.ptp, self.by_chain.values()), default=0)
 
-    @property
-    def holds(self) -> bool:
-        """Whether the chains tell one story."""
-        return bool((self.table["r_hat"] <= MAX_R_HAT).all() and self.apart <= _APART)
+    def problems(self) -> list[BayeslmWarning]:
+        """A warning, unless the chains tell one story."""
+        trouble, by_chain = convergence_trouble(self.table), self.by_chain
+        if not trouble and self.apart > APART:
+            worst = max(by_chain, key=lambda name: np.ptp(by_chain[name]))
+            trouble = (
+                f"the chains disagree: they give the change of {worst} probabilities from "
+                f"{by_chain[worst].min():.2f} to {by_chain[worst].max():.2f}"
+            )
+        if not trouble:
+            return []
+        return [
+            ConvergenceWarning(
+                f"{trouble[0].upper()}{trouble[1:]}. Run longer, with more draws and tune."
+            )
+        ]
 
     @property
     def is_far(self) -> bool:
@@ -64,23 +75,9 @@ def count_events(draws: Draws) -> float:
     return float(np.mean(draws["n_outlier"] + draws["n_level"] + draws["n_slope"]))
 
 
-def find_problems(
-    model: Specification, draws: Draws, agreement: Agreement
-) -> Iterator[BayeslmWarning]:
-    """The warnings that a fit deserves."""
+def find_problems(model: Specification, draws: Draws) -> Iterator[BayeslmWarning]:
+    """The warnings that a fit deserves, whatever its method."""
     prior: Any = model.prior
-    trouble, by_chain = convergence_trouble(agreement.table), agreement.by_chain
-    worst = max(by_chain, key=lambda name: np.ptp(by_chain[name]), default=None)
-    if not trouble and worst and np.ptp(by_chain[worst]) > _APART:
-        trouble = (
-            f"the chains disagree: they give the change of {worst} probabilities from "
-            f"{by_chain[worst].min():.2f} to {by_chain[worst].max():.2f}"
-        )
-    if trouble:
-        yield ConvergenceWarning(
-            f"{trouble[0].upper()}{trouble[1:]}. Run longer, with more draws and tune."
-        )
-
     ar = draws["ar"].sum(axis=-1)
     d = draws.get("d", np.zeros_like(ar))
     # The verdict explains a d that imitates long memory: the series is not over-differenced.

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayeslm.core.fractional import from_spectrum, spectrum
+from bayeslm.core.arma import moving_average
+from bayeslm.core.fractional import difference_weights, from_spectrum, spectrum
+from bayeslm.core.host import from_partials
 from bayeslm.core.indexing import put, row, window
-from bayeslm.core.running import running_sum
-from bayeslm.randombreak.state import FIXED, LEVEL, SERIES, SLOPE, Filtered, Target, Terms
-
-BLOCK = 4
+from bayeslm.core.running import running_decay, running_sum
+from bayeslm.randombreak.specification import LEVEL, SLOPE
+from bayeslm.randombreak.state import BLOCK, FIXED, SERIES, Filtered, Target, Terms
 
 
 class Solution(NamedTuple):
@@ -29,7 +30,10 @@ class Solution(NamedTuple):
 
 def apply_filter(target: Target, filter_: Array, spectra: Array) -> Filtered:
     """Filter an impulse, a step, a ramp, and the series and fixed columns with these spectra."""
-    weights = target.memory.weights(filter_, target.size)
+    size = target.size
+    x = moving_average(-from_partials(filter_[1:3]), difference_weights(filter_[0], size))
+    x -= filter_[3] * window(jnp.pad(x, (size, 0)), size - target.memory.lag, size)
+    weights = running_decay(-filter_[4], x)
     transfer, step = spectrum(weights), running_sum(weights)
     events = jnp.stack([weights, step, running_sum(step)])
     return Filtered(transfer, jnp.vstack([events, from_spectrum(transfer * spectra, target.size)]))

@@ -12,10 +12,10 @@ from jax import Array, lax
 from jax.nn import softmax
 
 from bayeslm.components.parameters import Draws
-from bayeslm.components.shocks.volatility import StochasticVolatility
-from bayeslm.core.fractional import host_convolve
+from bayeslm.core.host import host_convolve
 from bayeslm.randombreak import paths
 from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.state import Room, Target, make_target
 from bayeslm.runtime.batches import in_batches
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
@@ -26,14 +26,14 @@ _GRID = np.linspace(-5, 5, 81)
 
 def pointwise_loglike(problem: Standardised, draws: Draws, filled: np.ndarray) -> np.ndarray:
     """Of each value given the earlier ones, with the volatility's path integrated out."""
-    shocks, spare = problem.parts.shocks, ((0, 0), (0, problem.size - problem.length))
+    target, spare = make_target(problem, Room()), ((0, 0), (0, problem.size - problem.length))
     levels = paths.log_variance_steps(draws, problem.length)
     errors = np.array(list(paths.errors_by_draw(problem, draws, filled)))
     squares = np.pad(errors**2 * np.exp(-levels), spare)
-    tails = np.searchsorted(shocks.prior.nu.values, draws["nu"])
+    tails = np.searchsorted(target.shocks.degrees, draws["nu"])
     rows = squares, tails, draws["volatility_sd"], draws["volatility_root"]
     with float64():
-        terms = in_batches(partial(_filtered, shocks, np.pad(problem.observed, spare[1])), rows)
+        terms = in_batches(partial(_filtered, target, np.pad(problem.observed, spare[1])), rows)
     return terms[:, : problem.length] - levels / 2
 
 
@@ -47,11 +47,11 @@ def replicates(problem: Standardised, draws: Draws, rng: np.random.Generator) ->
     errors = np.exp(h / 2) * rng.standard_t(draws["nu"][:, None], h.shape)
     responses = paths.impulse_responses(problem.parts.memory, draws, length)
     noise = host_convolve(responses, errors)
-    return paths.mean_paths(problem, draws, problem.columns()) + noise
+    return paths.mean_paths(problem, draws, problem.columns) + noise
 
 
 @quick_jit
-def _filtered(shocks: StochasticVolatility, observed: Array, rows: tuple) -> Array:
+def _filtered(target: Target, observed: Array, rows: tuple) -> Array:
     """The filter of a hidden Markov chain on a grid (Kitagawa, 1987)."""
 
     def one(row: tuple) -> Array:
@@ -59,7 +59,7 @@ def _filtered(shocks: StochasticVolatility, observed: Array, rows: tuple) -> Arr
 
         def with_volatility() -> Array:
             moves = softmax(-((_GRID - root * _GRID[:, None]) ** 2) / (2 - 2 * root**2), axis=1)
-            terms = shocks.log_density(squares[:, None], sd * _GRID, tails) * observed[:, None]
+            terms = target.log_density(squares[:, None], sd * _GRID, tails) * observed[:, None]
             largest = terms.max(axis=1)
 
             def step(chances: Array, likelihood: Array) -> tuple[Array, Array]:
@@ -69,6 +69,6 @@ def _filtered(shocks: StochasticVolatility, observed: Array, rows: tuple) -> Arr
             start = softmax(-(_GRID**2) / 2)
             return largest + jnp.log(lax.scan(step, start, jnp.exp(terms - largest[:, None]))[1])
 
-        return lax.cond(sd > 0, with_volatility, lambda: shocks.log_density(squares, 0 * sd, tails))
+        return lax.cond(sd > 0, with_volatility, lambda: target.log_density(squares, 0 * sd, tails))
 
     return lax.map(one, rows)

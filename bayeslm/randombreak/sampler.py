@@ -1,62 +1,76 @@
 """Run the chains of a random-break model, in stages between which they learn from each other."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import cycle
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import jax
 import numpy as np
 from tqdm import tqdm
 
 from bayeslm.components.parameters import Draws
-from bayeslm.mcmc.chain import Settings, joined
+from bayeslm.mcmc.chain import joined
 from bayeslm.mcmc.devices import Placement, check_batch
 from bayeslm.mcmc.running import collect, progress_bar, run_chains
-from bayeslm.randombreak.chain import RandomBreakChain, first_proposals
-from bayeslm.randombreak.draws import to_draws
-from bayeslm.randombreak.problems import Agreement, count_events
-from bayeslm.randombreak.specification import Specification
-from bayeslm.randombreak.standardised import MANY_EVENTS, Room, Standardised
-from bayeslm.randombreak.starting import NoRoomError
+from bayeslm.mcmc.settings import Settings
+from bayeslm.randombreak.chain import PARTS, NoRoomError, RandomBreakChain, make_proposals
+from bayeslm.randombreak.draws import Sample, recent_gaps, to_draws
+from bayeslm.randombreak.laplace.posterior import Approximation
+from bayeslm.randombreak.problems import Agreement
+from bayeslm.randombreak.specification import NO_EVENT, SLOPE, VARIANCE
+from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.starting import Points, approximate_points, first_room
+from bayeslm.randombreak.state import Room, make_target
+from bayeslm.randombreak.sweep import Draw, Proposals
+from bayeslm.runtime.batches import evenly_spaced
 from bayeslm.runtime.precision import float64
 from bayeslm.runtime.resources import check_memory
 
 _STAGES = (150, 200, 250, 300, 400, 500, 750, 1000, 1500, 2000, 3000, 4000, 5000)  # at their ends
 _LATER_STAGES = 2000  # draws apart
-_RESTARTS = (300, 500)  # draws that become tuning, if the chains are then still far apart
+_RESTART = 300  # draws that become tuning, if the chains are then still far apart
 _HARD = 900  # sweeps: a run that needs more gets more moves in each
+_KEPT_PARTS = PARTS // 3  # of the proposals, which stay the approximation's
+_SELDOM = 0.25  # of the draws: a variance that changes in fewer needs few moves
+_MOST_DRAWS = 4000  # a chain, in a default run
 _BYTES_A_DRAW = 8000  # in the copies that sampling and ArviZ hold at one time
 _BYTES_A_VALUE = 4000  # of the series, in the kernels' work arrays
 
 
-class Judged(Protocol):
+class HasChains(Protocol):
     """What the run reads of a fit."""
-
-    _draws: Draws
 
     @property
     def _agreement(self) -> Agreement: ...
 
 
-Fit = TypeVar("Fit", bound=Judged)
+Fit = TypeVar("Fit", bound=HasChains)
 MakeFit = Callable[[Settings, Draws, Draws, Draws], Fit]
 
 
-def sample_model(
-    model: Specification,
-    settings: Settings,
-    progress: bool,
-    placement: Placement,
-    make_fit: MakeFit[Fit],
-    adaptive: bool,
-) -> Fit:
-    """The fit. An ``adaptive`` run ends before ``settings.draws`` if its chains agree."""
-    problem, room = Standardised(model), Room()
+def check_size(problem: Standardised, settings: Settings, placement: Placement) -> None:
+    """Refuse a run that would not fit in memory."""
     needed = _BYTES_A_DRAW * settings.chains * settings.draws + _BYTES_A_VALUE * problem.size
     what = f"{settings.chains} chains of {settings.draws:,} draws"
     check_memory(needed, what, "Ask for fewer draws.")
     check_batch(placement, settings.chains, _BYTES_A_VALUE * problem.size)
+
+
+def sample_model(
+    approximation: Approximation,
+    settings: Settings,
+    progress: bool | None,
+    placement: Placement,
+    make_fit: MakeFit[Fit],
+    adaptive: bool,
+) -> Fit:
+    """The fit. An ``adaptive`` run chooses its own draws, and ends once its chains agree."""
+    room = first_room(approximation)
+    if adaptive:
+        settings = replace(settings, draws=_affordable_draws(approximation))
+    if progress is None:  # a terminal or a notebook has a watcher, and a log has none
+        progress = sys.stderr.isatty() or "ipykernel" in sys.modules
     with (
         progress_bar(1, settings, progress) as bar,
         jax.default_device(placement.devices[0]),
@@ -64,12 +78,20 @@ def sample_model(
     ):
         while True:
             try:
-                run = _Run(problem, room, settings, placement, bar, make_fit)
-                return run.until_chains_agree() if adaptive else run.to_the_end()
-            except NoRoomError as error:
+                run = _Run(approximation, room, settings, placement, bar, make_fit)
+                fit = run.until_chains_agree() if adaptive else run.to_the_end()
+            except NoRoomError:
                 # Starting again keeps the draws the same however the chains are run.
-                room = error.room
-                bar.reset()
+                room = room.doubled()
+                bar.total = bar.n + settings.chains * (settings.tune + settings.draws)
+            else:
+                bar.total = bar.n
+                return fit
+
+
+def _affordable_draws(approximation: Approximation) -> int:
+    """For each chain, by the cost of a sweep. It is no clock, so that a seed fixes the draws."""
+    return 1000
 
 
 class _Run(Generic[Fit]):
@@ -77,18 +99,24 @@ class _Run(Generic[Fit]):
 
     def __init__(
         self,
-        problem: Standardised,
+        approximation: Approximation,
         room: Room,
         settings: Settings,
         placement: Placement,
         bar: tqdm,
         make_fit: MakeFit[Fit],
     ) -> None:
-        self.problem, self.most, self.make_fit = problem, settings.draws, make_fit
+        self.problem, self.most, self.make_fit = approximation.problem, settings.draws, make_fit
         self.placement, self.bar = placement, bar
         self.now = replace(settings, draws=self.next_end(0))
-        self.target = jax.device_put(problem.target(room))
-        shared = problem, self.target, room, first_proposals(problem, self.target), self.now
+        self.target, sample = make_target(self.problem, room), approximation.sample
+        self.kept_points = approximate_points(approximation, self.target, room, _KEPT_PARTS)
+        varies = (
+            np.mean((sample.kind == VARIANCE).any(axis=1) | (sample.volatility_sd > 0)) > _SELDOM
+        )
+        points = approximate_points(approximation, self.target, room, PARTS)
+        proposals = make_proposals(self.target, points, varies, hard=False)
+        shared = approximation, jax.device_put(self.target), room, proposals, self.now
         self.chains = [RandomBreakChain(*shared, k) for k in range(settings.chains)]
 
     def to_the_end(self) -> Fit:
@@ -99,18 +127,15 @@ class _Run(Generic[Fit]):
         return self.fit()
 
     def until_chains_agree(self) -> Fit:
-        restarts = list(_RESTARTS)
+        may_restart = self.most >= 2 * _RESTART
         while True:
-            now = self.now
-            self.bar.total = now.chains * (now.tune + now.draws)
             run_chains([self.chains], self.placement, self.bar)
-            fit = self.fit()
-            affordable = self.most * min(MANY_EVENTS / max(count_events(fit._draws), 1), 1) ** 3
-            if now.draws >= affordable or fit._agreement.is_close(now.draws):
+            now, fit = self.now, self.fit()
+            if now.draws >= self.most or fit._agreement.is_close(now.draws):
                 return fit
-            if now.draws in restarts and fit._agreement.is_far:
-                restarts = [x for x in restarts if x > now.draws]
-                self.prepare(replace(now, tune=now.tune + now.draws, draws=_RESTARTS[0]))
+            if may_restart and now.draws == _RESTART and fit._agreement.is_far:
+                may_restart, self.most = False, self.most - now.draws
+                self.prepare(replace(now, tune=now.tune + now.draws))
             else:
                 self.prepare(replace(now, draws=self.next_end(now.draws)))
 
@@ -120,17 +145,53 @@ class _Run(Generic[Fit]):
 
     def prepare(self, stage: Settings) -> None:
         """Let the chains learn their proposals from the draws of all, and go on to this stage."""
-        pooled = joined([chain.record for chain in self.chains]).position
-        hard = stage.tune + stage.draws > _HARD
-        # Chains in different modes have different errors, which is worth the time if it is hard.
-        learnt = [x.proposals_from(pooled, hard) for x in self.chains[: None if hard else 1]]
-        for chain, proposals in zip(self.chains, cycle(learnt)):
-            chain.use(proposals)
+        proposals = self.proposals(stage.tune + stage.draws > _HARD)
+        for chain in self.chains:
+            chain.tuning = chain.tuning._replace(proposals=proposals)
             (chain.extend if stage.tune == self.now.tune else chain.forget)(stage)
         self.now = stage
+
+    def proposals(self, hard: bool) -> Proposals:
+        draws = evenly_spaced(
+            joined([chain.record for chain in self.chains]).position, PARTS - _KEPT_PARTS
+        )
+        points: Any = jax.tree.map(
+            lambda *x: np.concatenate(x), self.kept_points, Points(draws.filter, draws.terms)
+        )
+        varies = np.mean((draws.variance.count > 0) | (draws.variance.sd > 0)) > _SELDOM
+        return make_proposals(self.target, points, varies, hard)
 
     def fit(self) -> Fit:
         kept, stats = collect(self.chains, self.problem.log_jacobian)
         means = np.mean([chain.position.totals for chain in self.chains], axis=0) / self.now.draws
-        draws, latent = to_draws(self.problem, kept, self.target.first_event, means)
+        draws, latent = to_draws(self.problem, self.as_sample(kept, means))
         return self.make_fit(self.now, draws, stats, latent)
+
+    def as_sample(self, kept: Draw, means: np.ndarray) -> Sample:
+        """``means`` are those of the chains' ``totals``."""
+        problem, terms, variance = self.problem, kept.terms, kept.variance
+        slot, recent = np.arange(terms.source.shape[-1]), recent_gaps(problem)
+        used = (self.target.first_event <= slot) & (slot < terms.count[..., None])
+        is_trend = used & (terms.source == SLOPE) & (terms.date == 0)
+        steps = np.arange(variance.dates.shape[-1]) < variance.count[..., None]
+        kinds = (
+            np.where(used & ~is_trend, terms.source, NO_EVENT),
+            np.where(steps, VARIANCE, NO_EVENT),
+        )
+        return Sample(
+            kept.filter,
+            np.dstack(kinds),
+            np.dstack([terms.date, variance.dates]),
+            np.dstack([terms.coefficient, np.diff(variance.levels)]),
+            terms.coefficient.sum(axis=-1, where=is_trend),
+            terms.coefficient[..., 1 : self.target.fixed.stop],
+            kept.harmonics,
+            variance.levels[..., 0],
+            variance.tails,
+            variance.sd,
+            variance.root,
+            variance.sd * kept.last_path,
+            problem.y[recent] + kept.recent[..., kept.recent.shape[-1] - recent.size :],
+            means[0, : problem.length],
+            problem.y + means[1, : problem.length],
+        )

@@ -6,28 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayeslm.components import priors
 from bayeslm.components.constraints import Integer
-from bayeslm.components.mean import Regression, Seasons
-from bayeslm.components.memory import SeasonalARFIMAFilter
 from bayeslm.components.parameters import Parameter
 from bayeslm.components.periods import check_periods
-from bayeslm.components.shocks.volatility import StochasticVolatility
+from bayeslm.components.terms import Regression, Seasons
 from bayeslm.data import arguments
 from bayeslm.data.display import plural
 from bayeslm.data.regressors import check_regressors
 from bayeslm.data.regular import regular_calendar
 from bayeslm.data.series import check_noisy
+from bayeslm.randombreak.noise import Filter, Shocks
 from bayeslm.randombreak.prior import RandomBreakPrior
 
 KINDS = ("level", "slope", "variance")
-DEGREES = np.array([1.0, 2, 3, 4, 6, 10, 20, 50, 200])
-# Of the heavy tails. The first two are for series whose usual shocks are jumps, which are rare.
-_TAIL_SHARES = np.array([0.02, 0.02, *6 * [0.16]])
-_NORMAL = 1e8  # degrees of freedom
+EVENT_KINDS = ("outlier", *KINDS)
+OUTLIER, LEVEL, SLOPE, VARIANCE = range(len(EVENT_KINDS))
+NO_EVENT = -1
+MOST_DATES = 2_000_000
 _LEAST_OBSERVED = 0.15  # of the calendar
-_VOLATILITY_SD, _VOLATILITY_ROOT = (0.0, 2.0), (0.8, 0.995)
-_LOG_VARIANCE = priors.Normal(np.float64(0), np.float64(16))
 
 
 class Parts(NamedTuple):
@@ -35,8 +31,8 @@ class Parts(NamedTuple):
 
     seasons: Seasons
     regression: Regression
-    memory: SeasonalARFIMAFilter
-    shocks: StochasticVolatility
+    memory: Filter
+    shocks: Shocks
 
 
 class Specification:
@@ -72,6 +68,11 @@ class Specification:
                 f"The series is nearly all gaps: it has {plural(seen.sum(), 'value')} for "
                 f"{length:,} dates. Take a part of it or a lower frequency. To treat the values as "
                 "consecutive, pass y.dropna().to_numpy()."
+            )
+        if length > MOST_DATES:
+            raise ValueError(
+                f"The series spans {length:,} dates, and the model takes at most {MOST_DATES:,}. "
+                "Take a part of it, or its means at a lower frequency."
             )
         self.exog = check_regressors(exog, self.y.index, isinstance(y, pd.Series))
         if not seen.all():  # a regressor may vary in the gaps alone
@@ -112,44 +113,30 @@ class Specification:
         return [self.prior.outliers * self.outliers, *breaks]
 
     def _parts(self) -> Parts:
-        prior, lag = self.prior, round(self.periods[0]) if self.periods else 0
-        heavy = prior.heavy_tails * (self.dist == "t")
-        with np.errstate(divide="ignore"):
-            log_mass = np.log(np.append(heavy * _TAIL_SHARES, 1 - heavy))
-        nu = priors.Categorical(
-            DEGREES if self.dist == "t" else np.append(DEGREES[:-1], _NORMAL), log_mass
-        )
         return Parts(
             Seasons(self.periods),
             Regression(self.exog.to_numpy()),
-            SeasonalARFIMAFilter(
-                _spike_and_slab(prior.d, [0, 1], [prior.short_memory, prior.unit_root]),
-                _spike_and_slab((-1, 1), [0, 0], [1 - prior.arma, 0]),
-                lag,
-            ),
-            StochasticVolatility(
-                _LOG_VARIANCE,
-                nu,
-                _spike_and_slab(_VOLATILITY_SD, [0], [1 - prior.clustering * self.volatility]),
-                priors.Uniform(*np.array(_VOLATILITY_ROOT)),
-            ),
+            Filter.of(self.prior, round(self.periods[0]) if self.periods else 0),
+            Shocks.of(self.prior, self.dist, self.volatility),
         )
 
     @property
     def _parameters(self) -> dict[str, Parameter]:
         """The declaration of each parameter that a fit reports."""
-        parts = self._parts()
-        counted = [*KINDS, "outlier"]
         declared = [
-            *parts.memory.reported,
+            Parameter("d"),
+            Parameter("ar", size=2, dim="ar_term"),
+            Parameter("seasonal_ar", size=min(len(self.periods), 1)),
+            Parameter("ma"),
             Parameter("intercept", units="level"),
             Parameter("trend", units="difference"),
-            *parts.regression.reported,
-            *parts.seasons.reported,
-            *parts.shocks.reported,
-            *(Parameter(f"n_{kind}", constraint=Integer()) for kind in counted),
+            Parameter("beta", size=self.exog.shape[1], dim="regressor", units="difference"),
+            Parameter("harmonics", None, Integer(), len(self.periods), "period"),
+            Parameter("sigma", units="difference"),
+            *map(Parameter, ["nu", "volatility_sd", "volatility_root"]),
+            *(Parameter(f"n_{kind}", constraint=Integer()) for kind in [*KINDS, "outlier"]),
         ]
-        return {one.name: one for one in declared}
+        return {one.name: one for one in declared if one.size}
 
     def __repr__(self) -> str:
         facts = [plural(int(self.y.count()), "observation")]
@@ -157,8 +144,3 @@ class Specification:
         facts += [f"period {x:.5g}" for x in self.periods]
         facts += [plural(self.exog.shape[1], "regressor")] * bool(self.exog.shape[1])
         return f"Random-break ARFIMA: {', '.join(facts)}"
-
-
-def _spike_and_slab(span: tuple[float, float], atoms: list, masses: list) -> priors.SpikeAndSlab:
-    low, high = np.array(span, float)
-    return priors.SpikeAndSlab(low, high, np.array(atoms, float), np.array(masses, float))

@@ -1,17 +1,14 @@
-"""The model in standard units and fixed shapes, for the kernels."""
+"""The model in standard units, with the priors that both methods read."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 from scipy import special
 
-from bayeslm.components.mean import MOST_HARMONICS
-from bayeslm.core.fractional import fft_length
-from bayeslm.randombreak.dates import date_prior, date_weights
-from bayeslm.randombreak.regression import BLOCK
+from bayeslm.components.terms import MOST_HARMONICS
+from bayeslm.randombreak.dates import DatePrior, date_prior, date_weights
 from bayeslm.randombreak.specification import Specification
-from bayeslm.randombreak.state import GAP_COLUMNS, Data, Gaps, MeanPrior, Target, VariancePrior
 from bayeslm.runtime.shapes import padded_size
 
 LEVEL_DISTANCE, SLOPE_DISTANCE = 2, 3
@@ -20,11 +17,24 @@ _FIXED_SD = 4.0  # of the intercept and the regressors' coefficients, in units o
 _SURE = 50.0  # log odds
 
 
-class Room(NamedTuple):
-    """How many events in the mean, and how many steps in the variance, the lists can hold."""
+class MeanPrior(NamedTuple):
+    """The prior of the events, and of the coefficients of the fixed columns."""
 
-    events: int = 32
-    steps: int = 24
+    dates: DatePrior  # a row for each kind of event
+    scale: Any  # of each kind's Cauchy sizes
+    trend_log_odds: Any
+    sd: Any  # of the intercept and the regressors' coefficients
+    season_scale: Any
+    log_harmonics: Any  # (period, number of harmonics)
+    season: Any  # (period, column): whether it belongs
+    harmonic: Any  # of each column, from 1, and 0 for a regressor
+
+
+class VariancePrior(NamedTuple):
+    """The prior of the steps in the log variance."""
+
+    dates: DatePrior
+    step_scale: Any
 
 
 class Standardised:
@@ -38,6 +48,7 @@ class Standardised:
         self.observed = ~np.isnan(model._on_calendar())
         self.length, self.size = self.y.size, padded_size(self.y.size)
         self.log_jacobian = -self.length * np.log(self.scale)
+        self.floor = (prior.rounding / self.scale) ** 2  # is added to every squared error
         spread = self.prior.spread / self.scale
         self.fixed_sd = _FIXED_SD * spread
         self.event_scales = np.array(
@@ -48,6 +59,7 @@ class Standardised:
             ]
         )
 
+    @cached_property
     def columns(self) -> np.ndarray:
         """Those of the seasons, and then of the regressors, at every date of the calendar."""
         times, rows = np.arange(self.length), self.model._calendar.times
@@ -56,31 +68,16 @@ class Standardised:
             [self.parts.seasons.columns(times), *(np.interp(times, rows, x) for x in known)]
         )
 
-    def n_terms(self, room: Room) -> int:
-        """The length of the `Terms`."""
-        fixed = 2 * self.parts.seasons.most.sum() + self.model.exog.shape[1]
-        gaps = GAP_COLUMNS * (not self.observed.all())
-        return int(2 + fixed + gaps + -(-room.events // BLOCK) * BLOCK)
-
-    def target(self, room: Room) -> Target:
-        """The series and the prior."""
-        model, prior, columns = self.model, self.prior, np.vstack([self.y, self.columns()])
-        missing = np.flatnonzero(~self.observed).astype(np.int32)
-        gaps = Gaps(self._padded(~self.observed), self._padded(missing), np.int32(missing.size))
-        data = Data(
-            self._padded(self.y),
-            np.int32(self.length),
-            np.float64(prior.rounding / self.scale) ** 2,
-            np.fft.rfft(columns, fft_length(self.size)),
-            gaps if missing.size else None,
-        )
+    def variance_prior(self, room: int) -> VariancePrior:
+        """For up to so many steps."""
         distance = int(np.clip(self.observed.sum() // 20, 3, 10))
-        weights = self._padded(date_weights(self.observed, distance))
-        steps = date_prior(weights, distance, model._event_rates()[-1], room.steps)
-        variance = VariancePrior(steps, np.float64(prior.variance_size))
-        return Target(data, self._mean_prior(room), self.parts.memory, self.parts.shocks, variance)
+        weights, rate = date_weights(self.observed, distance), self.model._event_rates()[-1]
+        return VariancePrior(
+            date_prior(weights, distance, rate, room), np.float64(self.prior.variance_size)
+        )
 
-    def _mean_prior(self, room: Room) -> MeanPrior:
+    def mean_prior(self, room: int) -> MeanPrior:
+        """For up to so many events of each kind."""
         model, prior, seasons = self.model, self.prior, self.parts.seasons
         kinds = [
             (self.observed, 1),
@@ -88,7 +85,7 @@ class Standardised:
             (date_weights(self.observed, SLOPE_DISTANCE, in_gaps=True), SLOPE_DISTANCE),
         ]
         dates = [
-            date_prior(self._padded(weights), least, rate, self.n_terms(room))
+            date_prior(weights, least, rate, room)
             for (weights, least), rate in zip(kinds, model._event_rates(), strict=False)
         ]
         period, harmonic = (np.pad(x, (0, model.exog.shape[1])) for x in seasons.layout())
@@ -98,7 +95,7 @@ class Standardised:
                 np.where(counts, (counts <= most) * prior.season / most, 1 - prior.season)
             )
         return MeanPrior(
-            jax.tree.map(lambda *rows: np.stack(rows), *dates),
+            DatePrior._make(map(np.stack, zip(*dates, strict=True))),
             self.event_scales,
             special.logit(prior.trend).clip(-np.inf, _SURE),
             np.float64(self.fixed_sd),
@@ -107,6 +104,3 @@ class Standardised:
             (period == np.arange(most.size)[:, None]) & (harmonic > 0),
             harmonic,
         )
-
-    def _padded(self, x: np.ndarray) -> np.ndarray:
-        return np.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, self.size - x.shape[-1])])

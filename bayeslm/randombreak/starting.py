@@ -1,83 +1,123 @@
-"""Where a chain starts."""
+"""What the sampler takes from the approximation: its room, its starts and its first proposals."""
+
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from bayeslm.randombreak.standardised import Room, Standardised
-from bayeslm.randombreak.state import FIXED, LEVEL, SERIES, State, Target, Terms, Variance
-
-_JUMP = 4 * 2**0.5  # four standard deviations of a change, in units of a shock
-_LASTING = 0.75  # the share of such a jump by which the level must change
-_MANY_STEPS, _SHORTEST_REGIMES = 4, 5
-_FLAT = 1.5  # the median distance from a regime's own level, in units of a shock
-
-
-class NoRoomError(Exception):
-    """A chain has filled one of its lists, so the run must start again with twice the room."""
-
-    def __init__(self, room: Room) -> None:
-        self.room = Room(*(2 * x for x in room))
+from bayeslm.randombreak.laplace.modes import Mode
+from bayeslm.randombreak.laplace.posterior import Approximation
+from bayeslm.randombreak.specification import LEVEL, NO_EVENT, SLOPE, VARIANCE
+from bayeslm.randombreak.state import (
+    FIXED,
+    SERIES,
+    Room,
+    State,
+    Target,
+    Terms,
+    Variance,
+    count_terms,
+)
 
 
-def plain_steps(problem: Standardised, target: Target) -> np.ndarray:
-    """The dates of the jumps of a series that has several, and is flat between them. Else none.
+class Points(NamedTuple):
+    """Filters and their events, in rows."""
 
-    A random walk with heavy tails explains such a series too, if less well. A chain that went there
-    first could not come back, as no single step gains anything while the others are missing.
-    """
-    y = problem.y
-    jumps = np.abs(np.diff(y, prepend=y[0])) > _JUMP
-    allowed = np.asarray(target.mean.dates.log_date)[LEVEL, : y.size] > -np.inf
-    steps = jumps & allowed & ~np.roll(jumps, 1) & ~np.roll(jumps, -1)
-    levels = pd.Series(y).groupby(steps.cumsum()).transform("median").to_numpy()
-    steps &= np.abs(np.diff(levels, prepend=levels[0])) > _LASTING * _JUMP
-    plain = steps.sum() >= _MANY_STEPS and _SHORTEST_REGIMES * jumps.sum() <= y.size
-    plain &= problem.model._event_rates()[LEVEL] > 0 and np.median(np.abs(y - levels)) < _FLAT
-    return np.flatnonzero(steps & plain)
+    filter: np.ndarray
+    terms: Terms
 
 
-def random_start(
-    problem: Standardised, target: Target, room: Room, rng: np.random.Generator, low_d: bool = False
-) -> State:
-    """A point that the prior allows, with normal shocks of a constant variance if it can."""
-    filter_prior, shocks = problem.parts.memory.joint_prior(np), problem.parts.shocks.prior
-    low, high, atoms, masses = filter_prior
-    point = np.where(masses.any(axis=1), atoms[np.arange(5), masses.argmax(axis=1)], 0.01)
-    if filter_prior.slab_mass[0] > 0 and not (low_d and masses[0, 0] > 0):
-        point[0] = low[0] + (high[0] - low[0]) * rng.uniform(0.3, 0.8)
-    elif masses[0, 0] > 0:
-        point[0] = atoms[0, 0]
-
-    count, slots = target.first_event, np.arange(problem.n_terms(room))
-    source = np.where(slots < count, slots + FIXED - 2, 0).astype(np.int32)
-    source[:2] = SERIES, LEVEL
-    sd, harmonic = np.ones(slots.size), np.asarray(target.mean.harmonic)
-    seasonal = problem.prior.season > 0
-    sd[1], sd[target.fixed] = problem.fixed_sd, np.where(harmonic, seasonal, 1) * problem.fixed_sd
-    steps, date = plain_steps(problem, target), 0 * source
-    if count + steps.size >= slots.size:
-        raise NoRoomError(room)
-    own = slice(count, count + steps.size)
-    source[own], date[own], sd[own] = LEVEL, steps, np.abs(np.diff(problem.y)[steps - 1])
-    level, zeros = rng.normal(0, 0.5), np.zeros(problem.size)
-    variance = Variance(
-        np.full(room.steps, problem.size, np.int32),
-        np.full(room.steps + 1, level),
-        np.int32(0),
-        np.flatnonzero(shocks.nu.log_mass > -np.inf).astype(np.int32)[-1],
-        np.float64(0.1 * (shocks.volatility_sd.masses[0] == 0)),
-        np.mean(shocks.volatility_root),
+def first_room(approximation: Approximation) -> Room:
+    """With places to spare for the events that the approximation holds."""
+    kind, room = approximation.sample.kind, Room()
+    events = max(
+        ((kind != NO_EVENT) & (kind != VARIANCE)).sum(axis=1).max(),
+        *(len(x.events) for x in approximation.modes.modes),
     )
+    while room.events < 1.3 * events + 4 or room.steps < (kind == VARIANCE).sum(axis=1).max() + 4:
+        room = room.doubled()
+    return room
+
+
+def approximate_points(
+    approximation: Approximation, target: Target, room: Room, count: int
+) -> Points:
+    """Each mode, and then draws up to this count."""
+    modes, sample = approximation.modes.modes, approximation.sample
+    some = sample.rows(np.linspace(0, len(sample.kind) - 1, count - len(modes)).astype(int))
+    events = [_events_of(x) for x in modes]
+    for kind, date, size, trend in zip(some.kind, some.date, some.size, some.trend, strict=True):
+        used = np.append((kind != NO_EVENT) & (kind != VARIANCE), trend != 0)
+        events.append([np.append(*x)[used] for x in ((kind, SLOPE), (date, 0), (size, trend))])
+    terms = (_terms(approximation, target, room, *x) for x in events)
+    return Points(
+        np.vstack([*(x.regression.point for x in modes), some.filter]),
+        Terms._make(map(np.stack, zip(*terms, strict=True))),
+    )
+
+
+def start(
+    approximation: Approximation, target: Target, room: Room, number: int, rng: np.random.Generator
+) -> State:
+    """The modes take turns, so that chains disagree if they cannot pass between them."""
+    problem, modes, sample = approximation.problem, approximation.modes.modes, approximation.sample
+    mode, draw = modes[number % len(modes)], sample.rows(rng.integers(len(sample.kind)))
+
+    def padded(x: np.ndarray, size: int = problem.size, fill: int = 0) -> np.ndarray:
+        return np.pad(x, (0, size - x.size), constant_values=fill)
+
+    steps = draw.kind == VARIANCE
+    dates, levels = draw.date[steps], np.append(draw.log_variance, draw.size[steps]).cumsum()
+    path = 2 * np.log(draw.scale) - levels[dates.searchsorted(np.arange(problem.length), "right")]
+    variance = Variance(
+        padded(dates, room.steps, problem.size).astype(np.int32),
+        padded(levels, room.steps + 1),
+        np.int32(dates.size),
+        np.int32(draw.tails),
+        draw.volatility_sd,
+        draw.volatility_root,
+    )
+    terms = _terms(approximation, target, room, *_events_of(mode))
+    harmonics, prior = draw.harmonics.astype(np.int32), approximation.modes.design.prior
+    season_sd = np.array(
+        [max(np.abs(draw.fixed[1:][x]).max(), prior.season_scale) for x in prior.season]
+    )
+    seasonal = season_sd @ (prior.season & (prior.harmonic <= harmonics[:, None]))
+    terms.sd[target.fixed] = np.where(prior.harmonic, seasonal, prior.sd)
     return State(
-        point,
-        Terms(source, date, sd, np.zeros(slots.size), np.int32(own.stop)),
-        problem.parts.seasons.most.astype(np.int32) * seasonal,
-        np.full(problem.parts.seasons.most.size, problem.fixed_sd),
+        mode.regression.point,
+        terms,
+        harmonics,
+        season_sd,
         variance,
-        path=zeros,
-        weights=np.exp(-level) * (np.arange(problem.size) < problem.length),
-        errors=zeros,
-        imputed=zeros,
+        path=padded((path / (draw.volatility_sd or np.inf)).clip(-3, 3)),
+        weights=padded(
+            mode.regression.weighting.given(mode.regression.design, mode.fit.errors).weights
+        ),
+        errors=np.zeros(problem.size),
+        imputed=padded(draw.y - problem.y),
         totals=np.zeros((2, problem.size)),
         full=np.False_,
     )
+
+
+def _events_of(mode: Mode) -> list[np.ndarray]:
+    kinds, dates = np.divmod(np.array(mode.events, int), mode.regression.design.length)
+    return [kinds, dates, mode.fit.coefficients[mode.regression.n_fixed :]]
+
+
+def _terms(
+    approximation: Approximation,
+    target: Target,
+    room: Room,
+    kinds: np.ndarray,
+    dates: np.ndarray,
+    sizes: np.ndarray,
+) -> Terms:
+    problem, first = approximation.problem, target.first_event
+    slots, own = np.arange(count_terms(problem, room)), slice(first, first + kinds.size)
+    source = np.where(slots < first, slots + FIXED - 2, 0).astype(np.int32)
+    terms = Terms(source, 0 * source, np.ones(slots.size), np.zeros(slots.size), np.int32(own.stop))
+    terms.source[:2], terms.sd[1] = (SERIES, LEVEL), problem.fixed_sd
+    terms.source[own], terms.date[own], terms.coefficient[own] = kinds, dates, sizes
+    terms.sd[own] = np.hypot(problem.event_scales[kinds], sizes)
+    return terms

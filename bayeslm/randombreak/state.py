@@ -7,15 +7,29 @@ padded with zeros, and lists have room to spare, so that one compilation serves 
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from bayeslm.components.memory import SeasonalARFIMAFilter
-from bayeslm.components.shocks.volatility import StochasticVolatility
+from bayeslm.core.host import fft_length
 from bayeslm.randombreak.dates import DatePrior
+from bayeslm.randombreak.noise import Filter, Shocks
+from bayeslm.randombreak.specification import SLOPE
+from bayeslm.randombreak.standardised import MeanPrior, Standardised, VariancePrior
 
-# What a column of the regression is a delayed copy of. The first three are the kinds of event.
-OUTLIER, LEVEL, SLOPE, SERIES, FIXED = range(5)
+# What a column of the regression is a delayed copy of, if not of a kind of event.
+SERIES, FIXED = SLOPE + 1, SLOPE + 2
+BLOCK = 4  # events whose columns are made at one time
 GAP_COLUMNS = 2
+
+
+class Room(NamedTuple):
+    """How many events in the mean, and how many steps in the variance, the lists can hold."""
+
+    events: int = 32
+    steps: int = 24
+
+    def doubled(self) -> "Room":
+        return Room(2 * self.events, 2 * self.steps)
 
 
 class Gaps(NamedTuple):
@@ -36,33 +50,13 @@ class Data(NamedTuple):
     gaps: Gaps | None
 
 
-class MeanPrior(NamedTuple):
-    """The prior of the events, and of the coefficients of the fixed columns."""
-
-    dates: DatePrior  # a row for each kind of event
-    scale: Any  # of each kind's Cauchy sizes
-    trend_log_odds: Any
-    sd: Any  # of the intercept and the regressors' coefficients
-    season_scale: Any
-    log_harmonics: Any  # (period, number of harmonics)
-    season: Any  # (period, column): whether it belongs
-    harmonic: Any  # of each column, from 1, and 0 for a regressor
-
-
-class VariancePrior(NamedTuple):
-    """The prior of the steps in the log variance."""
-
-    dates: DatePrior
-    step_scale: Any
-
-
 class Target(NamedTuple):
     """The posterior: the data, and the parts of the model with their priors."""
 
     data: Data
     mean: MeanPrior
-    memory: SeasonalARFIMAFilter
-    shocks: StochasticVolatility
+    memory: Filter
+    shocks: Shocks
     variance: VariancePrior
 
     @property
@@ -87,6 +81,56 @@ class Target(NamedTuple):
     def inside(self, x: Array | float) -> Array:
         """``x``, with zeros past the end of the series."""
         return jnp.where(self.times < self.data.n_obs, x, 0.0)
+
+    def nu(self, tails: Array) -> Array:
+        """The degrees of freedom with this number."""
+        return jnp.asarray(self.shocks.degrees)[tails]
+
+    def log_density(self, squares: Array, h: Array, tails: Array) -> Array:
+        """Of each error, given its square and its log variance."""
+        nu, constant = self.nu(tails), jnp.asarray(self.shocks.log_constants)[tails]
+        return constant - (h + (nu + 1) * jnp.log(1 + squares * jnp.exp(-h) / nu)) / 2
+
+    def derivatives(self, squares: Array, h: Array, tails: Array) -> tuple[Array, Array]:
+        """The score of each error in its h, and the observed information."""
+        nu, ratio = self.nu(tails), squares * jnp.exp(-h)
+        share = ratio / (nu + ratio)
+        return ((nu + 1) * share - 1) / 2, (nu + 1) * share * (1 - share) / 2
+
+
+def count_terms(problem: Standardised, room: Room) -> int:
+    """The length of the `Terms`."""
+    gaps = 0 if problem.observed.all() else GAP_COLUMNS
+    return 2 + len(problem.columns) + gaps + -(-room.events // BLOCK) * BLOCK
+
+
+def make_target(problem: Standardised, room: Room) -> Target:
+    """The series and the prior, in the shapes that serve this length and room."""
+
+    def padded(x: np.ndarray, fill: float = 0) -> np.ndarray:
+        spare = [(0, 0)] * (x.ndim - 1) + [(0, problem.size - x.shape[-1])]
+        return np.pad(x, spare, constant_values=fill)
+
+    def padded_dates(dates: DatePrior) -> DatePrior:
+        return dates._replace(log_date=padded(dates.log_date, -np.inf))
+
+    missing = np.flatnonzero(~problem.observed).astype(np.int32)
+    gaps = Gaps(padded(~problem.observed), padded(missing), np.int32(missing.size))
+    data = Data(
+        padded(problem.y),
+        np.int32(problem.length),
+        np.float64(problem.floor),
+        np.fft.rfft(np.vstack([problem.y, problem.columns]), fft_length(problem.size)),
+        gaps if missing.size else None,
+    )
+    mean, steps = problem.mean_prior(count_terms(problem, room)), problem.variance_prior(room.steps)
+    return Target(
+        data,
+        mean._replace(dates=padded_dates(mean.dates)),
+        problem.parts.memory,
+        problem.parts.shocks,
+        steps._replace(dates=padded_dates(steps.dates)),
+    )
 
 
 class Terms(NamedTuple):
@@ -124,7 +168,7 @@ class Filtered(NamedTuple):
 class State(NamedTuple):
     """One chain. What follows ``full`` is made again in every sweep."""
 
-    filter: Any  # see `SeasonalARFIMAFilter`
+    filter: Any  # see `Filter`
     terms: Terms
     harmonics: Any  # how many each period has
     season_sd: Any  # of each period's coefficients

@@ -10,6 +10,7 @@ from bayeslm.core.trees import zeros_for
 from bayeslm.mcmc.mixtures import INDEPENDENT, LOCAL, SINGLE, Mixture
 from bayeslm.mcmc.sweep import Acceptance, Kernel, Sampler, Tuning
 from bayeslm.randombreak import regression
+from bayeslm.randombreak.draws import RECENT
 from bayeslm.randombreak.joint_moves import EarlierBreaks
 from bayeslm.randombreak.kernels import variance
 from bayeslm.randombreak.kernels.coefficients import draw_coefficients, draw_prior_variances
@@ -23,7 +24,6 @@ from bayeslm.randombreak.kernels.weights import draw_levels, draw_weights
 from bayeslm.randombreak.log_variance import log_variances
 from bayeslm.randombreak.state import GAP_COLUMNS, State, Target, Terms, Variance
 
-RECENT = 32  # missing values that every draw keeps, for forecasts
 _FILTER_MOVES = [INDEPENDENT, JOINT, INDEPENDENT, SINGLE, INDEPENDENT]
 _VARIANCE_MOVES = [
     variance.STEPS,
@@ -96,8 +96,6 @@ def _record(target: Target, state: State) -> tuple[Draw, Array]:
         recent = state.imputed[
             data.gaps.dates[jnp.maximum(data.gaps.count - RECENT + jnp.arange(RECENT), 0)]
         ]
-    terms = target.shocks.log_density(
-        state.errors**2, log_variances(target, state), state.variance.tails
-    )
+    terms = target.log_density(state.errors**2, log_variances(target, state), state.variance.tails)
     kept = state.filter, state.terms, state.harmonics, state.variance
     return Draw(*kept, state.path[data.n_obs - 1], recent), target.inside(terms).sum()

@@ -10,6 +10,7 @@ from bayeslm.core.indexing import put, row
 from bayeslm.core.random import normal_density, to_bactrian, to_index_among_many, to_normal
 from bayeslm.core.running import sums_before
 from bayeslm.core.trees import select
+from bayeslm.randombreak import noise
 from bayeslm.randombreak.log_variance import segments
 from bayeslm.randombreak.state import Target, Variance
 
@@ -91,7 +92,7 @@ def move_level(draws: Array, target: Target, now: Variance) -> tuple[Variance, A
 
 def move_process(draws: Array, target: Target, now: Variance) -> tuple[Variance, Array]:
     """Switch the AR(1) process on or off, or move its sd and its root."""
-    top = target.shocks.prior.volatility_sd.high
+    top = target.shocks.sd.high
     # A small sd is the likeliest to be accepted.
     sd = jnp.where(now.sd > 0, now.sd, top * draws[0] ** 3)
     log_birth = jnp.log(3 * _SWITCH_OFF * top * (sd / top) ** (2 / 3))
@@ -110,10 +111,10 @@ def move_process(draws: Array, target: Target, now: Variance) -> tuple[Variance,
 
 def move_tails(draws: Array, target: Target, now: Variance) -> tuple[Variance, Array]:
     """Other degrees of freedom, with the scale that fits about as well as the present one."""
-    count = target.shocks.prior.nu.values.size
+    count = target.shocks.degrees.size
     distance = (count ** (draws[0] ** 2)).astype(jnp.int32)
     tails = (now.tails + jnp.where(draws[1] < 0.5, -distance, distance)) % count
-    before, after = (2 / (target.shocks.nu(x) + 2.3) for x in (now.tails, tails))
+    before, after = (2 / (target.nu(x) + 2.3) for x in (now.tails, tails))
     return now._replace(tails=tails, levels=now.levels + before - after), jnp.zeros(())
 
 
@@ -127,7 +128,7 @@ def _information(target: Target, variance: Variance) -> tuple[Array, Array]:
 
     Both follow from the steady state of the smoother of the AR(1) process.
     """
-    own, root = target.shocks.information(variance.tails), variance.root
+    own, root = noise.information(target.nu(variance.tails)), variance.root
     signal = own * variance.sd**2 * (1 - root**2)
     absorbed, middle = signal / (signal + (1 - root) ** 2), (1 + root**2 + signal) / (2 * root)
     decay = middle - jnp.sqrt(middle**2 - 1)

@@ -12,6 +12,7 @@ from bayeslm.randombreak.dating import Break
 from bayeslm.randombreak.specification import KINDS
 
 UNDATED = 0.9  # the probability from which a kind of break is mentioned though it has no date
+APART = 0.25  # the probabilities that chains give one answer, from which they disagree
 _FAINT = 0.1  # the least probability of a break that counts as the likeliest
 _KINDS = (("neither", "long memory"), ("breaks", "both"))  # by breaks, and by memory
 _SURENESS = ((0.99, "very sure"), (0.9, "fairly sure"), (0.7, "leaning"), (0.0, "unsure"))
@@ -29,8 +30,8 @@ class Verdict(Printable):
     Attributes
     ----------
     kind : {"long memory", "breaks", "both", "neither", "undecided"}
-        The most probable answer. It is "undecided" if the data cannot tell, if the chains disagree,
-        or if the model could not be fitted. A unit root counts as long memory.
+        The most probable answer. It is "undecided" if the data cannot tell, if the chains disagree
+        on it, or if the model could not be fitted. A unit root counts as long memory.
     headline : str
         The kind in words.
     probability : float or None
@@ -94,11 +95,11 @@ class Answers(NamedTuple):
     ar: np.ndarray  # the sum of the autoregressive coefficients
     n_shifts: np.ndarray  # changes of level or slope
     undated: bool  # whether some kind of break is nearly sure, though no date is
-    agreed: bool  # by the chains
+    chains: int  # the draws are theirs, end to end
 
     @classmethod
     def of(
-        cls, draws: Draws, breaks: Callable[[float], list[Break]], noiseless: bool, agreed: bool
+        cls, draws: Draws, breaks: Callable[[float], list[Break]], noiseless: bool, chains: int
     ) -> "Answers":
         """A draw has a break if it has a dated one or, where there is none, the likeliest.
 
@@ -114,20 +115,31 @@ class Answers(NamedTuple):
             draws["ar"].sum(axis=1),
             draws["n_level"] + draws["n_slope"],
             undated=any(np.mean(draws[f"n_{kind}"] > 0) > UNDATED for kind in KINDS),
-            agreed=agreed,
+            chains=chains,
         )
+
+    @property
+    def disputed(self) -> tuple[bool, bool]:
+        """Whether the chains give other answers on the breaks, and on long memory."""
+
+        def differ(answers: np.ndarray) -> bool:
+            shares = answers.reshape(self.chains, -1).mean(axis=1)
+            return bool(np.ptp(shares) > APART and len(set(map(_decided, shares))) > 1)
+
+        return differ(self.has_break), differ(self.d > 0)
 
     @property
     def breaks(self) -> bool | None:
         """Whether there are breaks."""
         found = _decided(self.has_break.mean())
-        return None if self.undated and not found else found
+        return None if self.disputed[0] or (self.undated and not found) else found
 
     @property
     def long_memory(self) -> bool | None:
         """Whether d is above 0. Draws that imitate long memory are no evidence against it."""
         found = _decided((self.d > 0).mean())
-        return None if not found and imitates_memory(self.d, self.ar).mean() > _OPEN else found
+        imitated = not found and imitates_memory(self.d, self.ar).mean() > _OPEN
+        return None if self.disputed[1] or imitated else found
 
     @property
     def unit_root(self) -> bool:
@@ -155,7 +167,7 @@ class Answers(NamedTuple):
     @property
     def kind(self) -> str:
         """That of the `Verdict`."""
-        if self.breaks is None or self.long_memory is None or not self.agreed:
+        if self.breaks is None or self.long_memory is None:
             return "undecided"
         return _KINDS[self.breaks][self.long_memory]
 

@@ -49,24 +49,33 @@ def make_verdict(
 
 def headline(answers: Answers, kinds: list[str]) -> str:
     """The answer in a line. ``kinds`` are those of the dated breaks."""
-    if not answers.agreed:
+    if all(answers.disputed):
         return "No verdict, as the chains disagree"
     memory = "a unit root" if answers.unit_root else "long memory"
     breaks = "breaks"
     if len(set(kinds)) == 1:
         breaks = f"{'breaks' if len(kinds) > 1 else 'a break'} in the {kinds[0]}"
-    rival = f"{memory} from {answers.rival or 'short memory'}"
+    rival = f"the data cannot tell {memory} from {answers.rival or 'short memory'}"
+    if answers.disputed[1]:
+        rival = "the chains disagree on the memory"
     whether = "where the breaks are" if answers.undated else "whether there are breaks"
+    doubt = (
+        "the chains disagree on the breaks"
+        if answers.disputed[0]
+        else f"the data cannot tell {whether}"
+    )
     text = {
         (True, True): f"both {memory} and {breaks}",
         (True, False): f"{breaks}, and no long memory",
-        (True, None): f"{breaks}, but the data cannot tell {rival}",
+        (True, None): f"{breaks}, but {rival}",
         (False, True): f"{memory}, and no breaks",
         (False, False): "neither long memory nor breaks",
-        (False, None): f"no clear break, and the data cannot tell {rival}",
-        (None, True): f"{memory}, but the data cannot tell {whether}",
-        (None, False): f"no long memory, but the data cannot tell {whether}",
-        (None, None): f"the data cannot tell {rival}, nor {whether}",
+        (False, None): f"no clear break, and {rival}",
+        (None, True): f"{memory}, but {doubt}",
+        (None, False): f"no long memory, but {doubt}",
+        (None, None): f"{rival}, and {doubt}"
+        if any(answers.disputed)
+        else f"{rival}, nor {whether}",
     }[answers.breaks, answers.long_memory]
     return text[0].upper() + text[1:]
 

@@ -19,7 +19,7 @@ from bayeslm.data.labels import label_text
 from bayeslm.data.series import check_noisy
 from bayeslm.mcmc.devices import on_its_device, place
 from bayeslm.randombreak.fit import RandomBreakFit
-from bayeslm.randombreak.model import RandomBreakARFIMA, sample_beside
+from bayeslm.randombreak.model import Options, RandomBreakARFIMA, fit_model
 from bayeslm.report import findings, sections
 from bayeslm.report.analyses import Outcomes, analyse
 from bayeslm.report.blocks import Code, Section
@@ -172,8 +172,8 @@ def make_report(
     min_duration, garch
         For the comparison, as in `ChangePointARFIMA`.
     draws, tune, seed, progress, device
-        As in `ChangePointARFIMA.sample`. The verdict's chains take a tenth of ``tune``, and up
-        to four times ``draws``.
+        As in `ChangePointARFIMA.sample`. ``draws`` and ``tune`` are the comparison's: the verdict
+        has the defaults of `find_breaks`.
     source : str, optional
         The Python expression that gives ``y``, shown in the code that reproduces the report.
 
@@ -210,7 +210,9 @@ def make_report(
     model = None if exog is None and isinstance(period, str) and period == "auto" else make_model()
 
     def find() -> RandomBreakFit:
-        return sample_beside(model or make_model(), run.settings, progress, device)
+        return fit_model(
+            model or make_model(), Options(seed=run.settings.seed), None if progress else False
+        )
 
     outcomes = analyse(y, find, partial(classify, y, run, max_breaks, order, **structure), run)
 

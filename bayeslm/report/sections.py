@@ -166,9 +166,10 @@ def convergence_section(outcomes: Outcomes) -> Section:
         "size (ess) should be over 100."
     )
     if "find_breaks" in outcomes and (fit := outcomes["find_breaks"].result) is not None:
-        run = fit.settings
-        section.blocks.append(f"The verdict rests on {run.chains} chains of {run.draws} draws:")
-        section.add_table("verdict", fit._agreement.table.rename_axis("parameter"), ess=".0f")
+        section.blocks.append(f"The verdict's fit. {fit._how_it_ran()}")
+        section.findings["method"] = fit.method
+        if fit.method == "mcmc":
+            section.add_table("verdict", fit._agreement.table.rename_axis("parameter"), ess=".0f")
     if not section.add_status(outcomes, "breaks"):
         return section
     comparison = outcomes["breaks"].result.comparison

@@ -23,7 +23,7 @@ def _with_remedy(problem: Warning) -> str:
     """The fit's own remedies are keywords that a report does not have."""
     fault = str(problem).partition(". ")[0]
     if isinstance(problem, ConvergenceWarning):
-        return f"{fault}. Raise --draws."
+        return f"{fault}. Run bayeslm find with many --draws."
     if isinstance(problem, BoundaryWarning):
         return f"{fault}. Try --transform diff, or the series' levels if it is differenced."
     return str(problem)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from bayeslm.core.fractional import host_convolve, host_difference_weights
+from bayeslm.core.host import host_convolve, host_difference_weights
 from bayeslm.data import arguments
 
 

@@ -18,8 +18,9 @@ from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning, SpecificationWarning
 from bayeslm.evidence.marginal import check_estimator
 from bayeslm.evidence.ratios import check_enough_draws
-from bayeslm.mcmc.devices import CHAIN_METHODS, by_name, on_its_device, place
+from bayeslm.mcmc.devices import by_name, on_its_device, place
 from bayeslm.mcmc.diagnostics import tails
+from bayeslm.mcmc.settings import CHAIN_METHODS
 from bayeslm.studies.break_priors import log_break_prior
 from bayeslm.studies.comparison import Comparison
 

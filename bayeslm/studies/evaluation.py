@@ -1,7 +1,7 @@
 """Out-of-sample evaluation over an expanding window, as in Nonejad (2013, section 6.5)."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,12 +14,12 @@ from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.data.labels import first_position_from, label_text
 from bayeslm.data.series import check_series
 from bayeslm.errors import ConvergenceWarning, noted
-from bayeslm.mcmc.devices import on_its_device, place
+from bayeslm.mcmc.devices import by_name, on_its_device, place
 from bayeslm.mcmc.diagnostics import MAX_R_HAT
 from bayeslm.mle.har import har_forecasts, least_window
-from bayeslm.randombreak.model import TUNE_SHARE
+from bayeslm.randombreak.model import Options
 from bayeslm.studies.expanding import ExpandingModel, Window
-from bayeslm.studies.random_breaks import Sampling, split_model
+from bayeslm.studies.random_breaks import split_model
 from bayeslm.studies.running import Folder, Runner
 from bayeslm.studies.windows import RandomBreakWindows
 
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HAR = "HAR"
+_USUAL_RUN = {"draws": 500, "tune": 1000, "chains": 2}
 _USUAL_MODELS = {"breaks": {"max_breaks": 4}, "no breaks": {"n_breaks": 0}}
 
 
@@ -42,7 +43,7 @@ class ForecastEvaluation(Printable):
         By date, for each model: ``mean``, ``lower``, ``upper``, and the value's ``log_density``.
     refits : pandas.DataFrame
         By model and first date forecast: ``n_obs``, the ``n_breaks`` in use, and the largest
-        ``r_hat``.
+        ``r_hat``, and the ``method``.
     """
 
     actual: pd.Series
@@ -134,9 +135,9 @@ def evaluate_forecasts(
     steps: int = 1,
     refit_every: int = 22,
     level: float = 0.9,
-    draws: int = 500,
-    tune: int = 1000,
-    chains: int = 2,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
     seed: int | None = 0,
     sampler: str = "collapsed",
     progress: bool = True,
@@ -157,7 +158,7 @@ def evaluate_forecasts(
     models : dict, optional
         By name, the keywords of a `ChangePointARFIMA`. With ``max_breaks`` in place of
         ``n_breaks``, each refit chooses the number again. With ``"model": RandomBreakARFIMA``, the
-        others are that model's. Default:
+        others are that model's, and ``method``. Default:
         ``{"breaks": {"max_breaks": 4}, "no breaks": {"n_breaks": 0}}``.
     har : sequence of int, or None
         The lags averaged by the baseline, a HAR regression. ``None`` leaves it out.
@@ -170,8 +171,9 @@ def evaluate_forecasts(
     level : float
         The share that the intervals should hold.
     draws, tune, chains, seed, sampler, progress, chain_method, device
-        As in `ChangePointARFIMA.sample`. A refit goes on from the last, with a fifth of ``tune``.
-        A random-break model starts afresh, with a tenth.
+        As in `ChangePointARFIMA.sample`, but by default 2 chains of 500 draws. A refit goes on from
+        the last, with a fifth of ``tune``. A random-break model is fitted afresh as by
+        `find_breaks`, so these make it sample, with a tenth of ``tune``.
     executor, folder, refit
         As in `fit_many`, for the fits of random-break models.
 
@@ -189,7 +191,9 @@ def evaluate_forecasts(
         )
     origins = range(first, y.size - steps + 1, arguments.check_count("refit_every", refit_every, 1))
     runner = Runner(executor, folder, seed, refit)
-    settings = Settings(draws, tune, chains, arguments.check_seed(seed), sampler)
+    given = {"draws": draws, "tune": tune, "chains": chains}
+    counts = {name: _USUAL_RUN[name] if x is None else x for name, x in given.items()}
+    settings = Settings(*counts.values(), arguments.check_seed(seed), sampler)
     placement = place(chain_method, device)
     models = _USUAL_MODELS if models is None else models
     lags = None if har is None else _check_har(har, y, first, steps)
@@ -199,8 +203,23 @@ def evaluate_forecasts(
         if not is_random:
             model = ExpandingModel(own, y, origins, settings, placement)
             return partial(model.windows, steps, level, progress)
-        run = Sampling(draws, int(TUNE_SHARE * tune), chains, settings.seed, chain_method, device)
-        fits = RandomBreakWindows(name, own, y, origins, run)
+        sampled = Options(
+            "mcmc",
+            settings.draws,
+            settings.tune // 10,
+            settings.chains,
+            settings.seed,
+            chain_method,
+            by_name(device),
+        )
+        method = own.pop("method", "auto")
+        asked = any(x is not None for x in (*given.values(), chain_method, device))
+        run = (
+            replace(sampled, method=method)
+            if asked or method == "mcmc"
+            else Options(method, seed=settings.seed)
+        )
+        fits = RandomBreakWindows(name, own, y, origins, run, sampled)
         return partial(fits.windows, steps, level, runner, progress)
 
     ready = {}
@@ -228,7 +247,7 @@ def evaluate_forecasts(
             for k, origin in enumerate(origins)
             for name, each in windows.items()
         ],
-        columns=["model", "date", "n_obs", "n_breaks", "r_hat"],
+        columns=["model", "date", "n_obs", "n_breaks", "r_hat", "method"],
     ).set_index(["model", "date"])
     forecasts = pd.concat(tables, axis="columns", names=["model", "field"])
     return ForecastEvaluation(actual, forecasts, record, level, _notes(record), steps)
@@ -266,7 +285,8 @@ def _check_models(models: Any, lags: tuple[int, ...] | None, shared_out: bool) -
 
 
 def _notes(refits: pd.DataFrame) -> tuple[str, ...]:
-    apart = (~(refits["r_hat"] <= MAX_R_HAT)).groupby("model", sort=False).agg(["sum", "size"])
+    unsettled = (refits["method"] == "mcmc") & ~(refits["r_hat"] <= MAX_R_HAT)
+    apart = unsettled.groupby("model", sort=False).agg(["sum", "size"])
     return tuple(
         noted(
             ConvergenceWarning(

@@ -35,6 +35,7 @@ class Window(NamedTuple):
     forecasts: pd.DataFrame
     n_breaks: int
     r_hat: float
+    method: str = "mcmc"
 
 
 def window_seed(seed: int, size: int) -> int:

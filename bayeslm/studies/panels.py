@@ -25,12 +25,12 @@ def side_by_side(jobs: Mapping[Any, Job]) -> tuple[Mapping[Any, Work], int]:
     except ValueError:  # which each job then reports
         return jobs, 1
     longest = max(job.model.n_obs for job in jobs.values())
-    most = min(max(_MOST_VALUES // (longest * run.chains), 1), _MOST_SERIES, len(jobs))
+    most = min(max(_MOST_VALUES // (longest * run.settings.chains), 1), _MOST_SERIES, len(jobs))
     if placement.method == "parallel":
         return jobs, min(most, usable_cores())
     if placement.method == "sequential" or len(placement.devices) > 1:
         return jobs, 1
-    panel = Panel(most * run.chains)
+    panel = Panel(most * run.settings.chains)
     return {key: partial(_in_panel, panel, job) for key, job in jobs.items()}, most
 
 

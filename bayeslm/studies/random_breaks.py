@@ -1,25 +1,26 @@
 """The random-break model in studies: its keywords, its job, and its table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
 from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.data import arguments
 from bayeslm.data.labels import label_text
-from bayeslm.mcmc.chain import Settings
-from bayeslm.mcmc.devices import CHAIN_METHODS, by_name
+from bayeslm.mcmc.devices import by_name
 from bayeslm.mcmc.storage import describe
 from bayeslm.randombreak.fit import RandomBreakFit
-from bayeslm.randombreak.model import TUNE, RandomBreakARFIMA, restore
+from bayeslm.randombreak.model import Options, RandomBreakARFIMA, fit_model, restore
 from bayeslm.studies.breaks import reusable, rows_of_keywords
-from bayeslm.studies.jobs import Job
+from bayeslm.studies.jobs import Finished, Job
 
 MODEL_KEYWORDS = ("kinds", "period", "exog", "outliers", "dist", "volatility", "prior")
 _PARTS = "long_memory unit_root level slope variance trend season heavy_tails clustering"
-COLUMNS = ["verdict", "probability", "n_breaks", "breaks", "d", *_PARTS.split(), "r_hat"]
+COLUMNS = ["verdict", "probability", "n_breaks", "breaks", "d", *_PARTS.split(), "method", "r_hat"]
 
 
 def split_model(keywords: Mapping[str, Any]) -> tuple[bool, dict[str, Any]]:
@@ -46,24 +47,12 @@ def model_of_part(y: Any, rows: slice, keywords: Mapping[str, Any]) -> RandomBre
     return RandomBreakARFIMA(part, **rows_of_keywords(keywords, y, rows))
 
 
-@dataclass
-class Sampling:
-    """The keywords of `RandomBreakARFIMA.sample`."""
-
-    draws: int | None = None
-    tune: int = TUNE
-    chains: int = 4
-    seed: int | None = 0
-    chain_method: str | None = None
-    device: Any = None
-
-    def __post_init__(self) -> None:
-        self.seed, self.device = arguments.check_seed(self.seed), by_name(self.device)
-        self.settings = Settings(
-            1 if self.draws is None else self.draws, self.tune, self.chains, self.seed
-        )
-        if self.chain_method is not None:
-            arguments.check_choice("chain_method", self.chain_method, CHAIN_METHODS)
+def split_options(keywords: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
+    """Of the keywords of `find_breaks`: those that say how to fit, and those of the model."""
+    names = {field.name for field in fields(Options)}
+    given = {name: x for name, x in keywords.items() if name in names}
+    options = Options(**given | {"device": by_name(given.get("device"))})
+    return options, check_keywords({name: x for name, x in keywords.items() if name not in names})
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,21 +60,14 @@ class RandomBreakJob(Job):
     """One call of `find_breaks`."""
 
     model: RandomBreakARFIMA
-    run: Sampling
+    run: Options
+    sampled: Options  # a run whose fit serves as well, if a folder has it
     restore: ClassVar = staticmethod(restore)
     in_stages: ClassVar = True
 
     def fit(self) -> tuple[RandomBreakFit, dict[str, Any]]:
-        run = self.run
-        fit = self.model.sample(
-            run.draws,
-            run.tune,
-            run.chains,
-            run.seed,
-            False,
-            chain_method=run.chain_method,
-            device=run.device,
-        )
+        fit = fit_model(self.model, self.run, progress=False)
+        fit.warn()
         breaks, verdict = fit.break_dates(), fit.verdict
         return fit, fit.probabilities.to_dict() | {
             "verdict": verdict.kind,
@@ -93,9 +75,17 @@ class RandomBreakJob(Job):
             "n_breaks": len(breaks),
             "breaks": ", ".join(f"{x.kind} {label_text(x.date)}" for x in breaks.itertuples()),
             "d": verdict.d,
-            "r_hat": float(fit._agreement.table["r_hat"].max()),
+            "method": fit.method,
+            "r_hat": float(fit._agreement.table["r_hat"].max()) if fit.method == "mcmc" else np.nan,
         }
+
+    def saved_in(self, folder: Path) -> Finished | None:
+        found = super().saved_in(folder)
+        if found is None and self.run.method == "auto":
+            return replace(self, run=self.sampled).saved_in(folder)
+        return found and replace(found, row=found.row | {"method": found.fit.method})
 
     def facts(self) -> tuple[str, tuple]:
         exog = self.model.exog.to_dict("list")
-        return "random", (describe(self.model, self.run.settings), self.run.draws is None, exog)
+        word = "random" if self.run.method == "mcmc" else self.run.method
+        return word, (describe(self.model, self.run.settings), self.run.draws is None, exog)

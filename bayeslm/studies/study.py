@@ -1,7 +1,7 @@
 """Many fits, on this machine or through an executor."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from bayeslm.studies.breaks import (
     split_keywords,
 )
 from bayeslm.studies.jobs import ChangePointJob, Job
-from bayeslm.studies.random_breaks import RandomBreakJob, Sampling, model_of_part, split_model
+from bayeslm.studies.random_breaks import RandomBreakJob, model_of_part, split_model
 from bayeslm.studies.running import Folder, Results, Runner, reason
 
 _LEVELS = ["series", "model", "n_breaks"]
@@ -81,7 +81,8 @@ class RandomBreakStudy(Study):
 
     ``fits``, ``table`` and ``errors`` are by series, or by (series, model) if ``models`` is given.
     A row has the ``verdict`` and its ``probability``, the number and the dates of the ``breaks``,
-    the median ``d``, the fit's `RandomBreakFit.probabilities`, ``r_hat`` and any ``warnings``.
+    the median ``d``, the fit's `RandomBreakFit.probabilities`, the ``method`` that ran, the
+    sampler's ``r_hat``, and any ``warnings``.
     """
 
     def summary(self) -> pd.DataFrame:
@@ -250,19 +251,18 @@ def _plan_change_points(series: dict, models: Models, keywords: dict) -> tuple[d
 def _plan_random_breaks(
     series: dict, models: Models, keywords: dict, named: bool
 ) -> tuple[dict, dict]:
-    names = {field.name for field in fields(Sampling)}
-    run = Sampling(**{name: x for name, x in keywords.items() if name in names})
-    shared = random_breaks.check_keywords({k: x for k, x in keywords.items() if k not in names})
-    models = {name: random_breaks.check_keywords(shared | own) for name, own in models.items()}
+    split = {name: random_breaks.split_options(keywords | own) for name, own in models.items()}
 
     def key(name: Hashable, kind: Hashable) -> Hashable:
         return (name, kind) if named else name
 
     def make(name: Hashable, kind: Hashable, y: Any, own: dict) -> dict[Hashable, Job]:
-        model = model_of_part(y, filled_rows(y), own)
-        return {key(name, kind): RandomBreakJob(name, kind, model, run)}
+        model, run = model_of_part(y, filled_rows(y), own), split[kind][0]
+        return {
+            key(name, kind): RandomBreakJob(name, kind, model, run, replace(run, method="mcmc"))
+        }
 
-    return _plan(series, models, make, key)
+    return _plan(series, {name: own for name, (_, own) in split.items()}, make, key)
 
 
 def _table(results: Results) -> pd.DataFrame:

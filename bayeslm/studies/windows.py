@@ -10,9 +10,10 @@ import pandas as pd
 from bayeslm.data.labels import label_text
 from bayeslm.data.regressors import check_regressors
 from bayeslm.data.regular import regular_calendar
+from bayeslm.randombreak.model import Options
 from bayeslm.randombreak.particles import filtered_forecasts
 from bayeslm.studies.expanding import Window, window_seed
-from bayeslm.studies.random_breaks import RandomBreakJob, Sampling, check_keywords, model_of_part
+from bayeslm.studies.random_breaks import RandomBreakJob, check_keywords, model_of_part
 from bayeslm.studies.running import Runner
 
 
@@ -20,7 +21,13 @@ class RandomBreakWindows:
     """The windows that end before each of the ``origins``. No fit depends on another."""
 
     def __init__(
-        self, name: str, keywords: Mapping[str, Any], y: pd.Series, origins: range, run: Sampling
+        self,
+        name: str,
+        keywords: Mapping[str, Any],
+        y: pd.Series,
+        origins: range,
+        run: Options,
+        sampled: Options,
     ) -> None:
         keywords = check_keywords(keywords)
         self.name, self.y, self.origins = name, y, origins
@@ -30,7 +37,7 @@ class RandomBreakWindows:
                 y.name,
                 name,
                 model_of_part(y, slice(origin), keywords),
-                replace(run, seed=window_seed(run.settings.seed, origin)),
+                *(replace(x, seed=window_seed(x.settings.seed, origin)) for x in (run, sampled)),
             )
             for origin in origins
         }
@@ -53,4 +60,4 @@ class RandomBreakWindows:
             table = filtered_forecasts(
                 fit._predictive(exog), dates, later, steps, level, fit.settings.seed
             )
-            yield Window(table, finished.row["n_breaks"], finished.row["r_hat"])
+            yield Window(table, finished.row["n_breaks"], finished.row["r_hat"], fit.method)

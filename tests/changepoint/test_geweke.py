@@ -18,7 +18,7 @@ from bayeslm.changepoint.proposals.from_draws import fit_partition
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import make_proposals
 from bayeslm.changepoint.sweep import FIRST_STEPS, make_sampler
-from bayeslm.components.parameters import Params
+from bayeslm.components.values import Params
 from bayeslm.core.fractional import spectrum
 from bayeslm.core.random import make_key
 from bayeslm.mcmc.sweep import Tuning, sweep

@@ -2,10 +2,10 @@ import jax
 import numpy as np
 import pytest
 
-from bayeslm.components.parameters import Params
 from bayeslm.components.priors import LogInverseGamma, LogitBeta
 from bayeslm.components.shocks import DISTRIBUTIONS, Shocks
 from bayeslm.components.shocks.garch import GARCHShocks
+from bayeslm.components.values import Params
 
 
 @pytest.mark.parametrize("dist", DISTRIBUTIONS)

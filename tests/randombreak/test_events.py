@@ -15,8 +15,9 @@ from bayeslm.mcmc.sweep import Tuning, sweep
 from bayeslm.randombreak import regression
 from bayeslm.randombreak.chain import first_proposals
 from bayeslm.randombreak.dates import date_prior, date_weights
-from bayeslm.randombreak.standardised import Room, Standardised
+from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.starting import random_start
+from bayeslm.randombreak.state import Room
 from bayeslm.randombreak.sweep import make_sampler
 from bayeslm.runtime.compiling import quick_jit
 from tests.plain_breaks import event_column, filter_matrix

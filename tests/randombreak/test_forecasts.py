@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayeslm as blm
-from bayeslm.mcmc.chain import Settings
+from bayeslm.mcmc.settings import Settings
 from tests.plain_breaks import event_column, filter_matrix
 
 POINT, N_OBS, STEPS = np.array([0.4, 0.3, -0.2, 0.5, 0.2]), 60, 15

@@ -15,13 +15,13 @@ from scipy import stats
 import bayeslm as blm
 from bayeslm.core.random import fold_in, make_key, split
 from bayeslm.mcmc import mixtures
-from bayeslm.mcmc.chain import Settings
+from bayeslm.mcmc.settings import Settings
 from bayeslm.mcmc.sweep import Tuning
 from bayeslm.randombreak.chain import RandomBreakChain, first_proposals
 from bayeslm.randombreak.kernels import gaps, variance
 from bayeslm.randombreak.kernels.filter import JOINT
-from bayeslm.randombreak.standardised import Room, Standardised
-from bayeslm.randombreak.state import State, Terms, Variance
+from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.state import Room, State, Terms, Variance
 from bayeslm.randombreak.sweep import Proposals
 from bayeslm.runtime.batches import rows_of
 from bayeslm.runtime.compiling import quick_jit

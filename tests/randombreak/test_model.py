@@ -7,11 +7,12 @@ import pandas as pd
 import pytest
 
 import bayeslm as blm
-from bayeslm.mcmc.chain import Settings
+from bayeslm.mcmc.settings import Settings
 from bayeslm.mcmc.vectorized import batched_block
 from bayeslm.randombreak import sampler, starting
 from bayeslm.randombreak.chain import RandomBreakChain, first_proposals
-from bayeslm.randombreak.standardised import Room, Standardised
+from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.state import Room
 from tests.support import posterior
 
 Y = blm.simulate_random_breaks(90, d=0.2, level={40: 6})

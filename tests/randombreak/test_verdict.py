@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import bayeslm as blm
 from bayeslm.randombreak import paths
-from bayeslm.randombreak.draws import EVENT_KINDS
+from bayeslm.randombreak.specification import EVENT_KINDS
 from tests.verdicts import contradictions, contradictions_of, imagined
 
 

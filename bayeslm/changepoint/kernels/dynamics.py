@@ -11,8 +11,8 @@ from jax.scipy.special import logit
 
 from bayeslm.changepoint import density
 from bayeslm.changepoint.state import State, Target
-from bayeslm.components.parameters import Params, expand_prior, flatten, unflatten
 from bayeslm.components.priors import LogitBeta
+from bayeslm.components.values import Params, expand_prior, flatten, unflatten
 from bayeslm.core.arma import autoregress, lagged
 from bayeslm.core.fractional import log_difference
 from bayeslm.core.linear import Gaussian

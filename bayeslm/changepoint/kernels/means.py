@@ -5,7 +5,7 @@ from jax import Array, lax
 
 from bayeslm.changepoint import collapsing, density
 from bayeslm.changepoint.state import State, Target
-from bayeslm.components.parameters import expand_prior
+from bayeslm.components.values import expand_prior
 from bayeslm.core.random import metropolis, to_bactrian, to_normal, uniforms
 from bayeslm.mcmc.mala import Expansion, expansion, manifold_mala
 from bayeslm.mcmc.sweep import Acceptance, Tuning

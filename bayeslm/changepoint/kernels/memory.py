@@ -7,7 +7,7 @@ from jax import Array, lax
 from bayeslm.changepoint import collapsing, density
 from bayeslm.changepoint.interpolation import filter_near
 from bayeslm.changepoint.state import Filtered, State, Target
-from bayeslm.components.parameters import Params
+from bayeslm.components.values import Params
 from bayeslm.core.indexing import put, row
 from bayeslm.core.linear import Gaussian
 from bayeslm.core.random import metropolis, to_normal, uniforms

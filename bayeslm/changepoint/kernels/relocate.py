@@ -10,7 +10,7 @@ from bayeslm.changepoint.collapsing import collapse, count_shared, with_means
 from bayeslm.changepoint.proposals import dates
 from bayeslm.changepoint.proposals.partition import ProductPartition
 from bayeslm.changepoint.state import State, Target
-from bayeslm.components.parameters import Params
+from bayeslm.components.values import Params
 from bayeslm.core.random import metropolis, normal_density, to_normal, uniforms
 from bayeslm.core.regimes import bounds
 from bayeslm.core.trees import select, zeros_for

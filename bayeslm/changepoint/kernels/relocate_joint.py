@@ -15,7 +15,7 @@ from bayeslm.changepoint.kernels.shocks import shocks_conditional
 from bayeslm.changepoint.proposals import dates
 from bayeslm.changepoint.proposals.partition import ProductPartition
 from bayeslm.changepoint.state import Filtered, State, Target
-from bayeslm.components.parameters import Params, flatten, unflatten
+from bayeslm.components.values import Params, flatten, unflatten
 from bayeslm.core.linear import Gaussian
 from bayeslm.core.random import metropolis, to_index
 from bayeslm.core.trees import select

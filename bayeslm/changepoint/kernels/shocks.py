@@ -7,7 +7,7 @@ from jax import Array
 
 from bayeslm.changepoint import density
 from bayeslm.changepoint.state import State, Target
-from bayeslm.components.parameters import Params, expand_prior, flatten, unflatten
+from bayeslm.components.values import Params, expand_prior, flatten, unflatten
 from bayeslm.mcmc.mala import Expansion, expansion, manifold_mala
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 

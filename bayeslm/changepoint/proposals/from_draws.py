@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayeslm.changepoint.proposals.partition import ProductPartition
-from bayeslm.components.parameters import Params
+from bayeslm.components.values import Params
 
 _NEIGHBOURS = 0.02  # of the draws: a cell with fewer is smoothed over so many breaks
 _ANYWHERE = 0.01  # of each break's weight is spread over all cells

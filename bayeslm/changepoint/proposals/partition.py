@@ -20,9 +20,9 @@ from bayeslm.changepoint.proposals.garch_segments import GARCHSegments, Variance
 from bayeslm.changepoint.proposals.independent_segments import IndependentSegments
 from bayeslm.changepoint.proposals.segments import PilotEstimate, SegmentFit, pilot_memory
 from bayeslm.changepoint.state import Target
-from bayeslm.components.parameters import Params
 from bayeslm.components.priors import Uniform
 from bayeslm.components.shocks.garch import GARCHShocks
+from bayeslm.components.values import Params
 from bayeslm.core.trees import select, zeros_for
 from bayeslm.runtime.compiling import quick_jit
 

@@ -12,7 +12,7 @@ from jax.scipy.special import gammaln
 
 from bayeslm.changepoint.density import observed
 from bayeslm.changepoint.state import Target
-from bayeslm.components.parameters import Params
+from bayeslm.components.values import Params
 from bayeslm.core.fractional import convolve, log_difference
 from bayeslm.core.running import running_sum, sums_before
 

@@ -3,15 +3,12 @@
 from bayeslm.components.shocks.base import Shocks
 from bayeslm.components.shocks.gaussian import GaussianShocks
 from bayeslm.components.shocks.student import StudentShocks
+from bayeslm.errors import UnknownDistributionError
 
 __all__ = ["DISTRIBUTIONS", "Shocks", "distribution"]
 
 # By the name that ``dist`` and saved files give them.
 DISTRIBUTIONS: dict[str, type[Shocks]] = {"normal": GaussianShocks, "t": StudentShocks}
-
-
-class UnknownDistributionError(ValueError):
-    """No distribution of that name is registered."""
 
 
 def distribution(name: str) -> type[Shocks]:

@@ -16,8 +16,9 @@ from jax import Array
 
 from bayeslm.components.component import Component
 from bayeslm.components.constraints import Positive
-from bayeslm.components.parameters import Parameter, Params, flatten, unflatten
+from bayeslm.components.parameters import Parameter
 from bayeslm.components.priors import LogInverseGamma
+from bayeslm.components.values import Params, flatten, unflatten
 from bayeslm.core.garch import simulated_factors
 
 

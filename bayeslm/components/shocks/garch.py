@@ -8,9 +8,10 @@ import numpy as np
 from jax import Array
 
 from bayeslm.components.constraints import UnitInterval
-from bayeslm.components.parameters import Draws, Parameter, Params, flatten, unflatten
+from bayeslm.components.parameters import Draws, Parameter
 from bayeslm.components.priors import LogitBeta
 from bayeslm.components.shocks.base import Shocks
+from bayeslm.components.values import Params, flatten, unflatten
 from bayeslm.core import garch
 from bayeslm.core.arma import lagged
 from bayeslm.core.running import running_decay

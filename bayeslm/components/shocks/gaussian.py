@@ -3,8 +3,8 @@
 import numpy as np
 from jax import Array
 
-from bayeslm.components.parameters import Params
 from bayeslm.components.shocks.base import Shocks
+from bayeslm.components.values import Params
 
 
 class GaussianShocks(Shocks):

@@ -9,9 +9,10 @@ from jax.scipy.special import gammaln
 from scipy import special
 
 from bayeslm.components.constraints import Positive
-from bayeslm.components.parameters import Parameter, Params
+from bayeslm.components.parameters import Parameter
 from bayeslm.components.priors import LogInverseGamma, Normal
 from bayeslm.components.shocks.base import Shocks
+from bayeslm.components.values import Params
 
 
 class AboveTwo(Positive):

@@ -7,7 +7,8 @@ from bayeslm.core.random import to_normal, uniforms
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak import events, regression
 from bayeslm.randombreak.kernels.seasons import harmonics_in_use, with_season_priors
-from bayeslm.randombreak.state import SLOPE, State, Target
+from bayeslm.randombreak.specification import SLOPE
+from bayeslm.randombreak.state import State, Target
 
 
 def draw_coefficients(

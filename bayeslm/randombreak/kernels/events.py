@@ -10,7 +10,8 @@ from bayeslm.core.random import to_index_among_many, to_normal, uniforms
 from bayeslm.core.trees import select
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak import events, regression
-from bayeslm.randombreak.state import SLOPE, State, Target, Terms
+from bayeslm.randombreak.specification import SLOPE
+from bayeslm.randombreak.state import State, Target, Terms
 
 _AT_ONCE = 4  # rows in one pass over a sum
 

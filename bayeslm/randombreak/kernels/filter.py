@@ -34,7 +34,7 @@ def update_filter(
     Invariant: the filter and the breaks given the weights, with all the coefficients integrated
     out. It also makes the filtered columns and their products, which the next kernels read.
     """
-    data, proposals, prior = target.data, tuning.proposals, target.memory.joint_prior()
+    data, proposals, prior = target.data, tuning.proposals, target.memory.prior
     precision = events.prior_precision(target, state.terms, state.gap_columns)
     spectra = data.spectra
     if state.gap_columns is not None:
@@ -80,4 +80,4 @@ def update_filter(
     start = blank._replace(filter=state.filter, terms=state.terms), jnp.zeros(())
     end, total = lax.fori_loop(0, count + 1, step, start)
     state = state._replace(filter=end.filter, terms=end.terms, filtered=end.filtered, gram=end.gram)
-    return state, {target.memory.name: total / count}
+    return state, {"filter": total / count}

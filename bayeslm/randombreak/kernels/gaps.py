@@ -9,7 +9,8 @@ from bayeslm.core.indexing import row
 from bayeslm.core.random import metropolis, normals, split, uniforms
 from bayeslm.core.tridiagonal import factorise
 from bayeslm.mcmc.sweep import Acceptance, Tuning
-from bayeslm.randombreak.state import OUTLIER, State, Target
+from bayeslm.randombreak.specification import OUTLIER
+from bayeslm.randombreak.state import State, Target
 
 _TOLERANCE = 0.01  # of the squared error of the solution, in about its own standard units
 _MOST_ITERATIONS = 300

@@ -12,7 +12,8 @@ from bayeslm.core.trees import select
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak import events, regression
 from bayeslm.randombreak.log_variance import log_variances
-from bayeslm.randombreak.state import LEVEL, State, Target, Terms
+from bayeslm.randombreak.specification import LEVEL
+from bayeslm.randombreak.state import State, Target, Terms
 
 _MOVES = 2
 
@@ -26,7 +27,7 @@ def explain_large_errors(
     log variances. The mixing weights and the sizes' variances are integrated out.
     """
     h, tails = log_variances(target, state), state.variance.tails
-    sigma, nu = jnp.exp(h / 2), target.shocks.nu(tails)
+    sigma, nu = jnp.exp(h / 2), target.nu(tails)
 
     def move(carry: tuple[Terms, Array, Array], draws: Array) -> tuple[tuple, Array]:
         terms, errors, full = carry

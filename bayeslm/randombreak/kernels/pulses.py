@@ -11,7 +11,8 @@ from bayeslm.core.random import metropolis, uniforms
 from bayeslm.core.trees import select
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak import events, regression
-from bayeslm.randombreak.state import LEVEL, OUTLIER, State, Target, Terms
+from bayeslm.randombreak.specification import LEVEL, OUTLIER
+from bayeslm.randombreak.state import State, Target, Terms
 from bayeslm.runtime.batches import rows_of
 
 

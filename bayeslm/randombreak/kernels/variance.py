@@ -14,6 +14,7 @@ from bayeslm.core.trees import select, zeros_for
 from bayeslm.mcmc.sweep import Acceptance, Tuning
 from bayeslm.randombreak import log_variance, variance_moves
 from bayeslm.randombreak.log_variance import Laplace
+from bayeslm.randombreak.noise import VOLATILITY_ROOT
 from bayeslm.randombreak.state import State, Target, Variance
 
 STAY, STEPS, SHIFT, LEVEL, PROCESS, TAILS = range(6)
@@ -59,7 +60,7 @@ def update_variance(
     @jax.jit  # traced once for its two uses
     def split(own: Array, base: _Point, given: tuple) -> tuple[Variance, Array]:
         h = base.fit.steps + base.variance.sd * base.fit.mode
-        score = target.inside(target.shocks.derivatives(squares, h, base.variance.tails)[0])
+        score = target.inside(target.derivatives(squares, h, base.variance.tails)[0])
         return variance_moves.split(own, target, base.variance, score, given)
 
     def step(number: Array, carry: tuple[_Point, Array]) -> tuple[_Point, Array]:
@@ -93,7 +94,7 @@ def update_variance(
         return lax.cond(first | possible, attempt, lambda: carry)
 
     blank = zeros_for(evaluate, state.variance, standard, True)
-    low, high = target.shocks.prior.volatility_root
+    low, high = VOLATILITY_ROOT
     root = jnp.where(absent, low + (high - low) * draws[-3], state.variance.root)  # from its prior
     start = (
         blank._replace(variance=state.variance._replace(root=root), standard=standard),
@@ -111,7 +112,7 @@ def _move_path(key: Array, draws: Array, target: Target, at: _Point, squares: Ar
     angle = _LONGEST_LEAP * (1 + (target.data.n_obs.astype(float) / 100) ** 0.25) ** -draws[0]
 
     def log_joint(path: Array) -> Array:
-        terms = target.shocks.log_density(squares, fit.steps + variance.sd * path, variance.tails)
+        terms = target.log_density(squares, fit.steps + variance.sd * path, variance.tails)
         return (
             target.inside(terms).sum()
             - (log_variance.innovations(variance.root, path) ** 2).sum() / 2

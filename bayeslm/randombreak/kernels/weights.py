@@ -12,7 +12,7 @@ from bayeslm.randombreak.state import State, Target
 
 def draw_weights(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, Acceptance]:
     """Invariant: the mixing weights given all else, which are gamma (Geweke, 1993)."""
-    nu, variances = target.shocks.nu(state.variance.tails), jnp.exp(log_variances(target, state))
+    nu, variances = target.nu(state.variance.tails), jnp.exp(log_variances(target, state))
     rate = (nu * variances + state.errors**2 + target.data.floor) / 2
     weights = many_gammas(key, (nu + 1) / 2, target.size) / rate
     return state._replace(weights=target.inside(weights)), {}

@@ -1,0 +1,48 @@
+"""Filters in NumPy, for work too small to be worth compiling. They load without JAX."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.fft import irfft, next_fast_len, rfft
+
+
+def fft_length(length: int) -> int:
+    """The length at which a product of two transforms does not wrap around."""
+    return 2 * next_fast_len(length, real=True)
+
+
+def host_difference_weights(d: ArrayLike, length: int) -> np.ndarray:
+    """The first coefficients of ``(1 - L)**d``, one row for each element of ``d``."""
+    lag = np.arange(length)
+    ratios = (lag - 1 - np.asarray(d)[..., None]) / np.maximum(lag, 1)
+    ratios[..., :1] = 1
+    return ratios.cumprod(axis=-1)
+
+
+def host_convolve(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Element t is the sum over j of ``weights[j] * x[t - j]``."""
+    length, size = x.shape[-1], fft_length(x.shape[-1])
+    return irfft(rfft(weights[..., :length], size) * rfft(x, size), size)[..., :length]
+
+
+def from_partials(partials: Any) -> Any:
+    """The AR coefficients with these partial autocorrelations: stationary if all are in (-1, 1).
+
+    This and its inverse take JAX arrays too, and keep them so.
+    """
+    xp, ar = partials.__array_namespace__(), partials[..., :0]
+    for k in range(partials.shape[-1]):
+        partial = partials[..., k : k + 1]
+        ar = xp.concat([ar - partial * ar[..., ::-1], partial], axis=-1)
+    return ar
+
+
+def to_partials(ar: Any) -> Any:
+    """The partial autocorrelations of a stationary autoregression."""
+    xp, partials = ar.__array_namespace__(), ar[..., :0]
+    while ar.shape[-1]:
+        partial, ar = ar[..., -1:], ar[..., :-1]
+        partials = xp.concat([partial, partials], axis=-1)
+        ar = (ar + partial * ar[..., ::-1]) / (1 - partial**2)
+    return partials

@@ -1,0 +1,315 @@
+"""Under one filter and one set of weights: the evidence for some events, and the odds of others.
+
+The coefficients and the scale of the errors are integrated out. The weights make that scale near
+1, so a prior precision is also a ridge.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.fft import irfft, rfft
+from scipy.linalg import lapack
+
+from bayeslm.randombreak.laplace.design import Design, Events
+from bayeslm.randombreak.laplace.variance import Variance
+from bayeslm.randombreak.specification import OUTLIER, SLOPE
+
+_NEARLY_NORMAL = 50  # degrees of freedom
+_ROUNDING = 1e-13  # of a sum of squares
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """By date: the squared scale of the shocks, and the weight of an error in a regression.
+
+    ``count`` normal values would be as informative: weighted least squares overstates that.
+    """
+
+    variance: np.ndarray
+    nu: float
+    weights: np.ndarray
+    count: float
+    shocks: Variance
+
+    @classmethod
+    def learnt_from(cls, design: Design, errors: np.ndarray) -> "Weighting":
+        shocks = Variance(design.problem, design.squares(errors))
+        variance = design.on_calendar(np.exp(shocks.best.log_variance))
+        share = (
+            (1 - design.held_share) * (1 - 2 / (shocks.nu + 3)) / (1 + shocks.best.path_variance)
+        )
+        return cls(variance, shocks.nu, variance, share * design.seen.size, shocks).given(
+            design, errors
+        )
+
+    @property
+    def heavy(self) -> bool:
+        return self.nu < _NEARLY_NORMAL
+
+    def given(self, design: Design, errors: np.ndarray) -> "Weighting":
+        """With the expected mixing weights of Student's distribution, given these errors."""
+        squares = design.on_calendar(design.squares(errors))
+        return replace(self, weights=(self.nu + 1) / (self.nu * self.variance + squares))
+
+    def normal(self) -> "Weighting":
+        """With weights that let a large error stand out."""
+        return replace(self, nu=np.inf, weights=1 / self.variance)
+
+
+class Fit(NamedTuple):
+    """The regression on the fixed columns, and then on some events."""
+
+    events: Events
+    coefficients: np.ndarray
+    root: np.ndarray  # its product with itself, times ``unit``, is their covariance
+    ridge: np.ndarray
+    errors: np.ndarray
+    squares: float  # weighted, and with the ridge's penalty
+    unit: float  # those over the count
+    occam: float  # what the priors add to the log-likelihood at the estimates
+    log_evidence: float
+
+
+class Regression:
+    """The regressions under the filter ``point``, with these prior sds of the harmonics."""
+
+    def __init__(
+        self, design: Design, point: np.ndarray, weighting: Weighting, season_sd: np.ndarray
+    ) -> None:
+        self.design, self.point, self.weighting, self.season_sd = (
+            design,
+            point,
+            weighting,
+            season_sd,
+        )
+        self.count, length = weighting.count, design.length
+        self.unit, self.n_fixed = design.seen.size / self.count, len(design.columns)
+        self.filter_weights = design.memory.weights(point[None], length)[0]
+        self.sources, self.transfer = (
+            event_sources(self.filter_weights),
+            rfft(self.filter_weights, design.size),
+        )
+        self.fixed = design.filtered(self.transfer)
+        self.fixed_ridge = self.unit * design.precisions(season_sd)
+        self._fits: dict[Events, Fit] = {}
+        self._robust_fits: dict[Events, Fit] = {}
+        self._products: dict[int, np.ndarray] = {}
+
+    def columns(self, events: Events) -> np.ndarray:
+        """The filtered series, fixed columns and events."""
+        if not events:
+            return self.fixed
+        length = self.design.length
+        return np.concatenate([self.fixed, [event_column(self.sources, x, length) for x in events]])
+
+    def fit(self, events: Events) -> Fit:
+        """With normal errors of the given weights."""
+        if events not in self._fits:
+            self._fits[events] = self._solve(events, self.columns(events), self.weighting.weights)
+        return self._fits[events]
+
+    def robust_fit(self, events: Events) -> Fit:
+        """With Student-t errors: its evidence has their likelihood, and any degrees of freedom."""
+        if events not in self._robust_fits:
+            self._robust_fits[events] = self._solve_robustly(events)
+        return self._robust_fits[events]
+
+    def _solve_robustly(self, events: Events) -> Fit:
+        design, weighting = self.design, self.weighting
+        if weighting.heavy:
+            # The given weights may hide the very errors that these events explain.
+            weights, columns = weighting.weights.copy(), self.columns(events)
+            own = [x % design.length for x in events if x < design.trend]
+            own += [x + 1 for x in events if x < design.length - 1]
+            weights[own] = 1 / weighting.variance[own]
+            fit = self._solve(events, columns, weights)
+            fit = self._solve(events, columns, weighting.given(design, fit.errors).weights)
+        else:
+            fit = self.fit(events)
+        loglike = weighting.shocks.log_likelihood(design.squares(fit.errors))
+        return fit._replace(log_evidence=(1 - design.held_share) * loglike + fit.occam)
+
+    def plain_evidence(self, events: Events, ridge: np.ndarray) -> float:
+        """That of `fit` with this ridge for the events, with no prior for their dates."""
+        columns, ridges = self.columns(events), np.concatenate([self.fixed_ridge, ridge])
+        table = (columns * self.weighting.weights) @ columns.T
+        root = _cholesky(table[1:, 1:], ridges)
+        explained = lapack.dtrtrs(root, table[0, 1:], lower=1)[0]
+        squares = max(table[0, 0] - explained @ explained, _ROUNDING * table[0, 0])
+        squares += self.design.problem.floor * self.weighting.weights.sum()
+        return self._log_det(root, ridges) - self.count / 2 * np.log(squares)
+
+    def _solve(self, events: Events, columns: np.ndarray, weights: np.ndarray) -> Fit:
+        """A Cauchy prior is replaced by a normal one that suits the estimate, and then put right."""
+        design, first = self.design, self.n_fixed
+        table = (columns * weights) @ columns.T
+        products, pull = table[1:, 1:], table[0, 1:]
+        ridge = np.concatenate([self.fixed_ridge, np.zeros(len(events))])
+        if events:
+            scales = design.prior.scale[[x // design.length for x in events]]
+            sizes = lapack.dpotrs(_cholesky(products, ridge), pull, lower=1)[0][first:]
+            ridge[first:] = self.unit / (np.pi / 2 * scales**2 + sizes**2)
+        lower = _cholesky(products, ridge)
+        root = lapack.dtrtri(lower, lower=1)[0]
+        coefficients = root @ pull @ root
+        errors = columns[0] - coefficients @ columns[1:]
+        penalty = ridge @ coefficients**2
+        squares = weights @ (errors * errors + design.problem.floor) + penalty
+        unit = squares / self.count
+        occam = self._log_det(lower, ridge) + design.log_prior(events)
+        if events:
+            own, variances = ridge[first:], (root[:, first:] ** 2).sum(axis=0)
+            kept = np.maximum(1 - own * variances, 1e-12)  # the data's share of the precision
+            sizes, variances = coefficients[first:] / kept, unit * variances / kept
+            cauchy, normal = (
+                special.voigt_profile(sizes, np.sqrt(variances), scales),
+                variances + unit / own,
+            )
+            occam += (np.log(cauchy * np.sqrt(2 * np.pi * normal)) + sizes**2 / normal / 2).sum()
+        value = occam - self.count / 2 * np.log(squares)
+        return Fit(
+            events,
+            coefficients,
+            root,
+            ridge,
+            errors,
+            squares,
+            unit,
+            occam - penalty / unit / 2,
+            value,
+        )
+
+    def _log_det(self, lower: np.ndarray, ridge: np.ndarray) -> float:
+        """The gap columns are left out: `Design.gap_log_det` has their part."""
+        first = self.design.n_gaps
+        return float(np.log(ridge[first:] / lower.diagonal()[first:] ** 2).sum() / 2)
+
+    def candidate_products(self, rows: np.ndarray) -> np.ndarray:
+        """Each row's weighted products with the filtered column of every possible event."""
+        size, length = self.design.size, self.design.length
+        spectra = rfft(rows * self.weighting.weights, size) * self.transfer.conj()
+        products = np.empty((len(rows), SLOPE + 1, length))
+        products[:, OUTLIER] = irfft(spectra, size)[:, :length]
+        for kind in range(1, SLOPE + 1):
+            products[:, kind - 1, ::-1].cumsum(axis=1, out=products[:, kind, ::-1])
+        return products.reshape(len(rows), -1)
+
+    def event_products(self, events: Events) -> np.ndarray:
+        """The `candidate_products` of these events."""
+        length, known = self.design.length, self._products
+        if new := [x for x in events if x not in known]:
+            columns = np.array([event_column(self.sources, x, length) for x in new])
+            known = known | dict(zip(new, self.candidate_products(columns), strict=True))
+        self._products = {x: known[x] for x in events}
+        return np.array([known[x] for x in events]).reshape(-1, (SLOPE + 1) * length)
+
+    @cached_property
+    def fixed_products(self) -> np.ndarray:
+        """The `candidate_products` of the series and of the fixed columns."""
+        return self.candidate_products(self.fixed)
+
+    @cached_property
+    def norms(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each possible event's sum of squares without the fixed columns, and its rounding error."""
+        size, length = self.design.size, self.design.length
+        spectra = rfft(np.vstack([self.sources[:, length:] ** 2, self.weighting.weights]), size)
+        whole = irfft(spectra[:-1].conj() * spectra[-1], size)[:, :length]
+        explained = self.fit(()).root @ self.fixed_products[1:]
+        least = (_ROUNDING * whole.max(axis=1)).repeat(length)
+        return whole.ravel() - np.einsum("ij,ij->j", explained, explained), least
+
+
+class Scan:
+    """The odds of every event that could be added to a fit, or take the place of one of its own."""
+
+    def __init__(self, regression: Regression, events: Events) -> None:
+        self.regression, self.design, self.fit = (
+            regression,
+            regression.design,
+            regression.fit(events),
+        )
+        first, fixed, root = regression.n_fixed, regression.fixed_products, self.fit.root
+        self.products = regression.event_products(events)
+        self.norms, self.least = regression.norms
+        self.scores = fixed[0] - self.fit.coefficients[:first] @ fixed[1:]
+        if events:
+            self.explained = root[first:, :first] @ fixed[1:] + root[first:, first:] @ self.products
+            self.norms = self.norms - np.einsum("ij,ij->j", self.explained, self.explained)
+            self.scores -= self.fit.coefficients[first:] @ self.products
+
+    @cached_property
+    def additions(self) -> np.ndarray:
+        """By kind and date, the log odds of one more event."""
+        prior = self.design.prior_odds(self.fit.events)
+        return prior + self._log_bayes_factors(
+            self.norms, self.scores, self.fit.squares, slice(None)
+        )
+
+    def replacements(self, k: int, part: slice = slice(None)) -> np.ndarray:
+        """The `additions` to the fit without its event k: for all events, or for a part of them."""
+        events = self.fit.events
+        prior = self.design.prior_odds(events[:k] + events[k + 1 :])
+        factors = self._log_bayes_factors(*self.without(k, part), part)
+        return prior + factors if part == slice(None) else prior.ravel()[part] + factors
+
+    def without(self, k: int, part: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """The norms and the scores of some events, and the sum of squares, without event k."""
+        first = self.regression.n_fixed
+        line = self.fit.root[first:, first + k]
+        sd = np.sqrt(line @ line)
+        own, size = line / sd @ self.explained[:, part], self.fit.coefficients[first + k] / sd
+        return (
+            self.norms[part] + own * own,
+            self.scores[part] + own * size,
+            self.fit.squares + size**2,
+        )
+
+    def _log_bayes_factors(
+        self, norms: np.ndarray, scores: np.ndarray, squares: float, part: slice
+    ) -> np.ndarray:
+        length, scales = self.design.length, self.design.prior.scale
+        norms = np.maximum(norms, self.least[part])
+        share = (scores * scores / (norms * squares)).clip(1e-12, 1 - 1e-15)
+        z2 = -self.regression.count * np.log1p(-share)
+        ratios = np.sqrt(norms * z2 / (share * squares))
+        if part == slice(None):
+            return log_cauchy_factor(
+                z2.reshape(-1, length), ratios.reshape(-1, length) * scales[:, None]
+            )
+        return log_cauchy_factor(z2, ratios * scales[part.start // length])
+
+
+def log_cauchy_factor(z2: np.ndarray, ratio: np.ndarray) -> np.ndarray:
+    """The log Bayes factor of a Cauchy size against none, within 0.07.
+
+    ``z2`` is the square of the estimate over its standard error, and ``ratio`` the prior's scale
+    over that error. It is a fit to the Voigt profile, which takes several times as long.
+    """
+    q = z2 + ratio * ratio + 3.122
+    core = np.exp(np.maximum(z2 / (-2 - 0.689 * ratio) - 0.988 * ratio, -300))
+    return z2 / 2 + np.log(core + np.sqrt(2 / np.pi) * ratio * q / (q * q - 8.323 * z2 + 8.753))
+
+
+def event_sources(weights: np.ndarray) -> np.ndarray:
+    """The filtered impulse, step and ramp, each after as many zeros, so that a delay is a slice."""
+    length = weights.shape[-1]
+    sources = np.zeros((*weights.shape[:-1], SLOPE + 1, 2 * length))
+    sources[..., OUTLIER, length:] = weights
+    for kind in range(1, SLOPE + 1):
+        sources[..., kind - 1, length:].cumsum(axis=-1, out=sources[..., kind, length:])
+    return sources
+
+
+def event_column(sources: np.ndarray, event: int, length: int) -> np.ndarray:
+    """The filtered column of an event."""
+    kind, date = divmod(event, length)
+    return sources[..., kind, length - date : 2 * length - date]
+
+
+def _cholesky(products: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    matrix = products.copy()
+    matrix.flat[:: len(ridge) + 1] = products.diagonal() * (1 + _ROUNDING) + ridge
+    return lapack.dpotrf(matrix, lower=1)[0]

@@ -1,0 +1,138 @@
+"""Find the sets of events that are likelier than all their neighbours, under one filter."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayeslm.randombreak.laplace.design import MOST_EVENTS, Design, Events
+from bayeslm.randombreak.laplace.numerics import log_sum
+from bayeslm.randombreak.laplace.regression import Regression, Scan
+from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
+
+_REACH = {LEVEL: 0.1, SLOPE: 0.25}  # of the series: how far a break's date is summed over
+_DEEPEST_DIP = 7.0  # nats below the best set so far, from which one more event is still tried
+_WORTH_ADDING, _WORTH_SWAPPING, _WORTH_DROPPING = -1.5, -4.0, -12.0  # log odds
+
+
+class Candidate(NamedTuple):
+    """An event, its log odds with the dates around it summed, and what that sum adds."""
+
+    odds: float
+    event: int
+    spread: float
+
+
+def territory(design: Design, event: int, others: Events) -> slice:
+    """The events that a break stands for: within its reach, and nearer to it than to the others."""
+    kind = event // design.length
+    if kind == OUTLIER or event == design.trend:
+        return slice(event, event + 1)
+    reach = int(_REACH[kind] * design.length) + 1
+    first, last = (
+        max(event - reach, kind * design.length + 1),
+        min(event + reach, (kind + 1) * design.length - 1),
+    )
+    for other in others:
+        if other // design.length == kind and other not in (event, design.trend):
+            middle = (event + other) // 2
+            first, last = (
+                (max(first, middle + 1), last) if other < event else (first, min(last, middle))
+            )
+    return slice(first, last + 1)
+
+
+def candidates(design: Design, odds: np.ndarray, others: Events) -> list[Candidate]:
+    """The trend, and the likeliest event of each kind, with the best first."""
+    flat, length = odds.ravel(), design.length
+    events = {design.trend, int(odds[OUTLIER].argmax())}
+    events |= {kind * length + 1 + int(odds[kind, 1:].argmax()) for kind in (LEVEL, SLOPE)}
+    found = []
+    for event in events:
+        if (own := flat[event]) > -np.inf:
+            part = flat[territory(design, event, others)]
+            spread = np.log(np.exp(part - own).sum()) if part.size > 1 else 0.0
+            found.append(Candidate(own + spread, event, spread))
+    return sorted(found, reverse=True)
+
+
+def grow(regression: Regression, events: Events, behind: float = -np.inf) -> Events:
+    """Add the likeliest event while that pays, or until it cannot make up for being ``behind``."""
+    best, top, value, steps = events, 0.0, 0.0, 0
+    while len(events) < MOST_EVENTS and len(events) <= len(best) + 1 and value > top - _DEEPEST_DIP:
+        found = candidates(regression.design, Scan(regression, events).additions, events)
+        if not found:
+            break
+        odds, event, _ = found[0]
+        events, value, steps = added(events, event), value + odds, steps + 1
+        if value > top:
+            best, top = events, value
+        if steps > 2 and value + 10 * max(odds, 3) < behind:
+            break
+    return best
+
+
+def refine(regression: Regression, events: Events) -> Events:
+    """Replace each event by the likeliest, or by none, until nothing changes."""
+    for _ in range(4):
+        before, scan = events, None
+        for old in before:
+            scan = scan or Scan(regression, events)
+            k = events.index(old)
+            rest = events[:k] + events[k + 1 :]
+            found = candidates(regression.design, scan.replacements(k), rest)
+            new = added(rest, found[0].event) if found and found[0].odds > 0 else rest
+            if new != events:
+                events, scan = new, None
+        if events == before:
+            break
+    return events
+
+
+def spreads(scan: Scan, others: Events) -> Iterator[tuple[slice, np.ndarray]]:
+    """For each event of a fit: its territory, and the log odds there against its own date."""
+    regression, design = scan.regression, scan.design
+    for k, event in enumerate(scan.fit.events):
+        part, date = territory(design, event, others), event % design.length
+        # Weights that discount the error of an event's own date cannot say where else it may lie.
+        hidden = regression.weighting.weights[date] * regression.weighting.variance[date] < 0.3
+        if part.stop - part.start == 1 or (
+            hidden and event < design.trend and regression.point[0] > 0.5
+        ):
+            yield slice(event, event + 1), np.zeros(1)
+        else:
+            odds = scan.replacements(k, part)
+            yield part, odds - odds[event - part.start]
+
+
+def log_evidence(regression: Regression, events: Events) -> float:
+    """With Student-t errors, and with the dates summed over."""
+    value = regression.robust_fit(events).log_evidence
+    if any(x >= regression.design.length and x != regression.design.trend for x in events):
+        value += sum(log_sum(odds) for _, odds in spreads(Scan(regression, events), events))
+    return value
+
+
+def neighbours(regression: Regression, events: Events) -> dict[Events, float]:
+    """The `log_evidence` of a set, and of those near it that may matter: it differs by one event."""
+    design, scan, heavy = regression.design, Scan(regression, events), regression.weighting.heavy
+    own = [log_sum(odds) for _, odds in spreads(scan, events)]
+    others = {events: sum(own)}
+    for odds, event, spread in candidates(design, scan.additions, events):
+        if odds > (_WORTH_DROPPING if event == design.trend else _WORTH_ADDING):
+            others[added(events, event)] = sum(own) + spread
+    for k, old in enumerate(events):
+        rest, replacements = events[:k] + events[k + 1 :], scan.replacements(k)
+        level = replacements.flat[old] + own[k]
+        if -level > _WORTH_DROPPING or (heavy and old < design.trend):
+            others[rest] = sum(own) - own[k]
+        for odds, event, spread in candidates(design, replacements, rest):
+            part = territory(design, old, rest)
+            if odds - level > _WORTH_SWAPPING and not part.start <= event < part.stop:
+                others[added(rest, event)] = sum(own) - own[k] + spread
+    return {x: regression.robust_fit(x).log_evidence + spread for x, spread in others.items()}
+
+
+def added(events: Events, event: int) -> Events:
+    """With one more, in order."""
+    return tuple(sorted((*events, event)))

@@ -1,0 +1,234 @@
+"""Sum the posterior over the sets of events around its modes, and over the filters.
+
+Each set is first weighed roughly under every filter. Those that matter are then examined under a
+few filters, which adds their dates, Student-t errors, and the chance of further weak events.
+"""
+
+import heapq
+from collections.abc import Container
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bayeslm.randombreak.laplace import search
+from bayeslm.randombreak.laplace.design import Design, Events
+from bayeslm.randombreak.laplace.filters import Filters
+from bayeslm.randombreak.laplace.modes import Mode, Modes
+from bayeslm.randombreak.laplace.numerics import log_sum, pick, shares
+from bayeslm.randombreak.laplace.regression import Fit, Regression, Scan
+from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
+
+MOST_EXTRAS = 3  # weak breaks of one kind, beside those of a set
+_POINTS = (400, 3000)  # the second is for where the first are too uneven in weight
+ENOUGH_POINTS = 40  # effectively
+_MOST_SETS = 60
+_SMALL_SET, _SMALL_REST = 0.025, 0.15  # of the mass examined
+_OWN_FILTER, _MOST_STRATA = 0.15, 3  # the mass for each filter under which a set is examined
+_SAME_DATE = 2.5  # nats
+
+
+class Cell(NamedTuple):
+    """A set of events, examined under one filter, which stands for some of the sampled ones."""
+
+    scan: Scan
+    fit: Fit  # with Student-t errors
+    dates: list[tuple[slice, np.ndarray]]  # where each event may lie, and its log odds there
+    log_weights: np.ndarray  # of each sampled filter
+    extras: Any = None  # by kind and date: the odds of a further event
+    counts: Any = None  # by kind of break: the odds of each number of those
+    kept: Any = None  # the probability of each of its outliers that is in doubt
+
+
+class Sets:
+    """The ``cells`` of the posterior, and the share of its mass that was ``uncounted``."""
+
+    def __init__(self, modes: Modes) -> None:
+        self.design, self.weighting = modes.design, modes.weighting
+        self.ridges: dict[int, float] = {}
+        self.offsets: dict[Events, float] = {}  # what a set's plain evidence lacks
+        self.moves: dict[tuple[frozenset, frozenset], float] = {}  # the same for a change of events
+        self.outlier_odds: dict[int, float] = {}
+        references = [self._add(mode) for mode in modes.modes]
+        common = set.intersection(*map(set, self.offsets))
+        common -= {x for dropped, _ in self.moves for x in dropped}
+        weights = shares(np.array([x.log_evidence for x in modes.modes]) / 3)
+        for count in _POINTS:
+            counts = np.ceil(count * weights).astype(int)
+            proposals = [(x.whittle, n) for x, n in zip(modes.modes, counts, strict=True)]
+            self.filters = Filters(
+                self.design,
+                self.weighting,
+                proposals,
+                self.ridges,
+                tuple(sorted(common)),
+                references[0],
+            )
+            tables = [self.filters.log_evidence(x) + offset for x, offset in self.offsets.items()]
+            mass = shares(np.array(tables)).sum(axis=0)
+            if 1 / (mass @ mass) > 2 * ENOUGH_POINTS:
+                break
+        self._regressions: dict[int, Regression] = {}
+        self.cells, self.uncounted = self._explore()
+        mass = shares(np.array([x.log_weights for x in self.cells])).sum(axis=0)
+        self.effective_points = 1 / (mass @ mass)
+
+    def _add(self, mode: Mode) -> Fit:
+        """Take in a mode and its neighbours."""
+        regression, values = mode.regression, search.neighbours(mode.regression, mode.events)
+        base, own = values[mode.events], None
+        for events, value in values.items():
+            if value == -np.inf:
+                continue
+            changed = set(events) ^ set(mode.events)
+            if changed and max(changed) < self.design.length:
+                if len(changed) == 1:
+                    odds = (value - base) * (1 if len(events) > len(mode.events) else -1)
+                    self.outlier_odds.setdefault(changed.pop(), odds)
+                continue
+            events = self._shared(regression, events)
+            ridge = np.array([self.ridges[x] for x in events])
+            offset = value - regression.plain_evidence(events, ridge)
+            if not any(self._breaks(x) == self._breaks(events) for x in self.offsets):
+                self.offsets[events] = offset
+            own = own or (frozenset(events), offset, regression.fit(events))
+            if changed and frozenset(events) != own[0]:
+                dropped, new = own[0].difference(events), frozenset(events) - own[0]
+                self.moves.setdefault((dropped, new), offset - own[1])
+                self.moves.setdefault((new, dropped), own[1] - offset)
+        assert own is not None
+        return own[2]
+
+    def _shared(self, regression: Regression, events: Events) -> Events:
+        """With each break replaced by a known one that is as good, so that sets can be compared."""
+        design = self.design
+        for event in events:
+            part = search.territory(design, event, events)
+            near = [x for x in self.ridges if part.start <= x < part.stop]
+            if near and event not in self.ridges:
+                twin = min(near, key=lambda x: abs(x - event))
+                other = tuple(sorted({*events, twin} - {event}))
+                if (
+                    regression.fit(other).log_evidence
+                    > regression.fit(events).log_evidence - _SAME_DATE
+                ):
+                    events = other
+        if not self.ridges.keys() >= {*events}:
+            ridge = regression.robust_fit(events).ridge[regression.n_fixed :]
+            self.ridges = dict(zip(events, ridge, strict=True)) | self.ridges
+        return events
+
+    def _breaks(self, events: Events) -> Events:
+        return tuple(x for x in events if x >= self.design.length)
+
+    def _explore(self) -> tuple[list[Cell], float]:
+        """Examine the likeliest set, and then weigh its neighbours roughly, until the rest is small."""
+        known: set[Events] = set()
+        waiting: list[tuple[float, Events, float, np.ndarray]] = []
+        examined: dict[Events, list[Cell]] = {}
+
+        def weigh(events: Events, offset: float) -> None:
+            if self._breaks(events) not in known and self.design.log_prior(events) > -np.inf:
+                known.add(self._breaks(events))
+                table = self.filters.log_evidence(events)
+                heapq.heappush(waiting, (-log_sum(table) - offset, events, offset, table))
+
+        for events, offset in self.offsets.items():
+            weigh(events, offset)
+        total = -np.inf
+        while waiting and len(examined) < _MOST_SETS:
+            rest = log_sum(-np.array([x[0] for x in waiting]))
+            if -waiting[0][0] < total + np.log(_SMALL_SET) and rest < total + np.log(_SMALL_REST):
+                break
+            mass, events, _, table = heapq.heappop(waiting)
+            cells = self._examine(events, table, np.exp(-mass - np.logaddexp(total, rest)))
+            mass = log_sum(np.array([x.log_weights for x in cells]))
+            examined[self._breaks(events)], total = cells, np.logaddexp(total, mass)
+            for (dropped, new), change in self.moves.items():
+                if dropped.issubset(events) and new.isdisjoint(events):
+                    weigh(
+                        tuple(sorted(new.union(events) - dropped)), mass - log_sum(table) + change
+                    )
+
+        cells = [
+            self._with_extras(cell, examined.keys()) for own in examined.values() for cell in own
+        ]
+        # A set that has one break more than an examined one is among that one's extras.
+        lost = [-x[0] for x in waiting if not any(y in examined for y in self._parents(x[1]))]
+        return cells, float(special.expit(log_sum(np.array(lost)) - total))
+
+    def _parents(self, events: Events) -> list[Events]:
+        breaks = self._breaks(events)
+        return [
+            breaks[:k] + breaks[k + 1 :] for k, x in enumerate(breaks) if x != self.design.trend
+        ]
+
+    def _examine(self, events: Events, table: np.ndarray, share: float) -> list[Cell]:
+        """The odds of a break depend on the persistence, so a set that matters is split by it."""
+        persistence, mass = self.filters.persistence, shares(table)
+        parts, order = min(1 + int(share / _OWN_FILTER), _MOST_STRATA), persistence.argsort()
+        edges = persistence[order[pick(mass[order], np.arange(1, parts) / parts)]]
+        stratum, cells = (edges + 0.05).searchsorted(persistence), []
+        for s in range(parts):
+            if (weights := mass * (stratum == s)).sum() > 1e-3:
+                regression = self._typical(weights / weights.sum())
+                cells.append(self._cell(regression, events, np.where(stratum == s, table, -np.inf)))
+        return cells
+
+    def _typical(self, weights: np.ndarray) -> Regression:
+        """Under a filter that stands for those with these weights: if it can, one already in use."""
+        filters = self.filters
+        distance = (filters.persistence - weights @ filters.persistence) ** 2
+        score = np.log(weights + 1e-300) - 2 * distance / (weights @ distance + 0.01)
+        score[list(self._regressions)] += 1.5
+        if (k := int(score.argmax())) not in self._regressions:
+            present = weights @ (filters.season_sd > 0)
+            season_sd = weights @ filters.season_sd / (present + 1e-300) * (present > 0.02)
+            self._regressions[k] = Regression(
+                self.design, filters.points[k], self.weighting, season_sd
+            )
+        return self._regressions[k]
+
+    def _cell(self, regression: Regression, events: Events, rough: np.ndarray) -> Cell:
+        scan, fit = Scan(regression, events), regression.robust_fit(events)
+        dates = list(search.spreads(scan, tuple(self.ridges)))
+        value = fit.log_evidence + sum(log_sum(odds) for _, odds in dates)
+        value -= regression.plain_evidence(events, np.array([self.ridges[x] for x in events]))
+        return Cell(scan, fit, dates, rough + value)
+
+    def _with_extras(self, cell: Cell, examined: Container[Events]) -> Cell:
+        design, events, value = self.design, cell.fit.events, 0.0
+        odds = cell.scan.additions.copy()
+        odds[SLOPE, 0] = -np.inf
+        for event in self._breaks(tuple(self.ridges)):
+            if event not in events and self._breaks(search.added(events, event)) in examined:
+                odds.flat[search.territory(design, event, tuple(self.ridges))] = -np.inf
+        kept = {}
+        for event, own in self.outlier_odds.items():
+            if event in events:
+                kept[event], value = (
+                    1 / (1 + np.exp(-max(own, 0))),
+                    value + np.log1p(np.exp(-max(own, 0))),
+                )
+            elif own < 0:
+                odds.flat[event] = own
+        odds[OUTLIER] = np.minimum(odds[OUTLIER], 0)
+        extras = np.exp(np.minimum(odds, 100))
+        counts = _count_odds(design, events, extras)
+        value += np.log1p(extras[OUTLIER]).sum() + np.log(counts.sum(axis=1)).sum()
+        return cell._replace(
+            log_weights=cell.log_weights + value, extras=extras, counts=counts, kept=kept
+        )
+
+
+def _count_odds(design: Design, events: Events, extras: np.ndarray) -> np.ndarray:
+    """Weak breaks are nearly independent, so under a geometric prior they are negative binomial."""
+    counts = np.ones((2, MOST_EXTRAS + 1))
+    for row, kind in zip(counts, (LEVEL, SLOPE), strict=True):
+        have = sum(x // design.length == kind and x != design.trend for x in events)
+        row[1] = extras[kind].sum()
+        # Odds above those that the prior gives belong to one date, which only one break can use.
+        each = min(row[1] / (have + 1), design.problem.prior.breaks)
+        for n in range(2, MOST_EXTRAS + 1):
+            row[n] = row[n - 1] * each * (have + n) / n
+    return counts

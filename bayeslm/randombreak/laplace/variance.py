@@ -1,0 +1,416 @@
+"""The posterior of the shocks' tails, variance steps and clustering, given one fit's errors.
+
+Time counts the observed values alone. The AR(1) path of the log variance is integrated out by
+Laplace's method, in a cosine basis, where its prior is nearly diagonal.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import dct, idct, rfft
+
+from bayeslm.randombreak import noise
+from bayeslm.randombreak.laplace.numerics import Bands, log, log_sum, shares
+from bayeslm.randombreak.standardised import Standardised
+
+MOST_STEPS = 24
+_BINS = 8  # to a unit of the log of a squared error
+_WORTH_FITTING = -2.5  # the log odds of one more step
+_LOG_SQUARE_MEAN = -1.27  # of a standard normal
+_LONGEST_MOVE, _SETTLED = 1.5, 0.05  # of a log variance, in one iteration
+_LARGEST_SCORE = 8.0
+_HOPELESS = 12.0  # nats behind the best
+
+Steps = tuple[int, ...]
+
+
+class Tails(NamedTuple):
+    """By degrees of freedom: the log-likelihood at the best common factor, and that one's log."""
+
+    loglike: np.ndarray
+    shift: np.ndarray
+    counts: np.ndarray  # of the errors in each bin
+    shares: np.ndarray  # by bin: the squared error over itself plus nu times its variance
+
+
+def fit_tails(ratios: np.ndarray, shocks: noise.Shocks) -> Tails:
+    """Of squared errors over their variances. They are binned, so their number costs little."""
+    logs, count, nu = np.log(ratios), ratios.size, shocks.degrees
+    bins = ((logs - logs.min()) * _BINS).astype(np.intp)
+    counts = np.bincount(bins)
+    used = counts.nonzero()[0]
+    counts = counts[used].astype(float)
+    values = np.bincount(bins, ratios)[used] / counts / nu[:, None]
+    typical = np.exp(logs.sum() / count - _LOG_SQUARE_MEAN)
+    factor = nu / count * (np.minimum(values, 1.5 * typical) @ counts)
+    for _ in range(30):
+        share = values / (values + factor[:, None])
+        first = share @ counts
+        step = (first - count / (nu + 1)) / (first - (share * share) @ counts)
+        factor *= np.exp(step / np.maximum(np.abs(step), 1))
+        if step @ step < 1 / count:
+            break
+    shift = np.log(factor)
+    kernel = (nu + 1) / 2 * (np.log1p(values / factor[:, None]) @ counts)
+    return Tails(count * (shocks.log_constants - shift / 2) - kernel, shift, counts, share)
+
+
+class StepDates(NamedTuple):
+    """For one step, by date from ``first`` on: its log odds, its size and that one's variance."""
+
+    first: int
+    odds: np.ndarray
+    size: np.ndarray
+    variance: np.ndarray
+
+
+@dataclass(frozen=True)
+class Model:
+    """A number of steps, with or without clustering, and the posterior given that."""
+
+    steps: Steps
+    log_evidence: float
+    levels: np.ndarray  # the log variance by date, without the path
+    path: np.ndarray
+    level_sd: float  # of the mean of those levels
+    tails: np.ndarray  # the probability of each number of degrees of freedom
+    shift: np.ndarray  # what each adds to the levels
+    log_mass: np.ndarray  # the prior of those that this model covers
+    process: np.ndarray | None = None  # the probability of each sd and root, if there is clustering
+    spectrum: np.ndarray | None = None  # of the likeliest process
+    path_variance: float = 0.0  # of the posterior, at a usual date
+    dates: tuple[StepDates, ...] = ()
+
+    @property
+    def log_variance(self) -> np.ndarray:
+        return self.levels + self.path
+
+
+class Variance:
+    """The ``models`` that matter, with the ``best`` first, given these squared errors."""
+
+    def __init__(self, problem: Standardised, squares: np.ndarray) -> None:
+        self.squares, self.count, self.shocks = squares, squares.size, problem.parts.shocks
+        self.prior = problem.variance_prior(MOST_STEPS)
+        self.log_date = self.prior.dates.log_date[problem.observed]
+        self.information = noise.information(self.shocks.degrees)
+        self.log_absent, self.log_present = log(
+            [self.shocks.sd.masses[0], self.shocks.sd.slab_mass]
+        )
+        plain, scan = self._plain(())
+        families = self._families(plain)
+        grown = [self._grow(*self._clustered((), plain, x), -np.inf) for x in families]
+        rival = max((x.log_evidence for own in grown for x in own), default=-np.inf)
+        models = self._grow(plain, scan, rival) if self.log_absent > -np.inf else [plain]
+        top = max(models, key=_evidence)
+        for own, log_mass in zip(grown, families, strict=True):
+            # A path that has swallowed a step hides it from its own scan.
+            if top.steps and max(own, key=_evidence).steps != top.steps:
+                own += self._grow(*self._clustered(top.steps, top, log_mass), rival)
+        models = [replace(x, log_evidence=x.log_evidence + self.log_absent) for x in models]
+        for own in grown:
+            by_count = {len(x.steps): x for x in sorted(own, key=_evidence)}.values()
+            models += [replace(x, log_evidence=x.log_evidence + self.log_present) for x in by_count]
+        self.models = sorted(models, key=_evidence, reverse=True)
+        self.best, self.log_evidence = self.models[0], log_sum(np.array([*map(_evidence, models)]))
+        self.nu = float(self.shocks.degrees[self.best.tails.argmax()])
+
+    def log_likelihood(self, squares: np.ndarray) -> float:
+        """The ``log_evidence`` of other errors, with the best model's tails and path fitted again."""
+        return self._refitted(squares) + self._occam
+
+    @cached_property
+    def _occam(self) -> float:
+        return self.log_evidence - self._refitted(self.squares)
+
+    def _refitted(self, squares: np.ndarray) -> float:
+        model, nu, information = self.best, self.nu, noise.information(self.nu)
+        path, penalty = model.path, 0.0
+        if model.spectrum is not None:
+            ratios, smoother = (
+                squares * np.exp(-model.levels),
+                1 / (information + 1 / model.spectrum),
+            )
+            for _ in range(3):
+                score = (nu + 1) / 2 * ratios / (nu * np.exp(path) + ratios) - 0.5
+                move = (
+                    idct(smoother * dct(score + information * path, norm="ortho"), norm="ortho")
+                    - path
+                )
+                path = path + move.clip(-1, 1)
+                if np.abs(move).max() < 4 * _SETTLED:
+                    break
+            penalty = (dct(path, norm="ortho") ** 2 / model.spectrum).sum()
+        h = model.levels + path
+        loglike = fit_tails(squares * np.exp(-h), self.shocks).loglike
+        return log_sum(loglike + self.shocks.log_mass) - (h.sum() + penalty) / 2
+
+    @cached_property
+    def grid(self) -> tuple[np.ndarray, np.ndarray]:
+        """The edges of cells of the process's sd, and of its root. More values need finer ones."""
+        size = int(np.clip(np.sqrt(self.count) / 2, 12, 80))
+        low, high = 1 - np.array(noise.VOLATILITY_ROOT)
+        roots = 1 - low * (high / low) ** (np.arange(size // 2 + 1) / (size // 2))
+        return noise.VOLATILITY_SD[1] * (np.arange(size + 1) / size) ** 2, roots
+
+    def _families(self, plain: Model) -> list[np.ndarray]:
+        """The prior of the degrees of freedom, in the parts that need a path of their own.
+
+        Heavy tails and clustering can explain the same large errors.
+        """
+        if self.log_present == -np.inf:
+            return []
+        log_mass, heavy = self.shocks.log_mass, self.shocks.degrees <= 10
+        if plain.tails[heavy].sum() < 0.5:
+            return [log_mass]
+        parts = [np.where(own, log_mass, -np.inf) for own in (heavy, ~heavy)]
+        return [x for x in parts if x.max() > -np.inf]
+
+    def _grow(self, model: Model, scan: "Scan", rival: float) -> list[Model]:
+        """This model and those with further steps, each with its dates summed over."""
+        models: list[Model] = []
+        fit = (
+            self._plain
+            if model.process is None
+            else lambda x: self._clustered(x, model, model.log_mass)
+        )
+        while True:
+            dates = tuple(self._dates(scan, model.steps))
+            steps = tuple(x.first + int(x.odds.argmax()) for x in dates)
+            if steps != model.steps and (np.diff(steps) >= self.prior.dates.distance).all():
+                model, scan = fit(steps)
+                dates = tuple(self._dates(scan, steps))
+            pairs = zip(dates, model.steps, strict=True)
+            spread = sum(log_sum(x.odds) - x.odds[at - x.first] for x, at in pairs)
+            models.append(replace(model, log_evidence=model.log_evidence + spread, dates=dates))
+            values = [*map(_evidence, models)]
+            gain = values[-1] - max(values[-3:-1], default=-np.inf)
+            if max(values[-2:]) < max(values) or values[-1] + 8 * max(gain, 1) < rival - _HOPELESS:
+                return models
+            more = self._odds(scan, model.steps, 0, self.count)
+            if (odds := log_sum(more.odds)) == -np.inf:
+                return models
+            steps = tuple(sorted([*model.steps, int(more.odds.argmax())]))
+            if odds < _WORTH_FITTING:
+                extra = {"steps": steps, "dates": (*dates, more)}
+                return [*models, replace(model, log_evidence=values[-1] + odds, **extra)]
+            model, scan = fit(steps)
+
+    def _dates(self, scan: "Scan", steps: Steps) -> Iterator[StepDates]:
+        """Each step may lie anywhere that is nearer to it than to another."""
+        edges = [0, *((a + b + 1) // 2 for a, b in pairwise(steps)), self.count]
+        for k in range(len(steps)):
+            yield self._odds(scan, steps[:k] + steps[k + 1 :], edges[k], edges[k + 1])
+
+    def _odds(self, scan: "Scan", steps: Steps, first: int, last: int) -> StepDates:
+        """Of one more step, at the dates from ``first`` and before ``last``."""
+        gain, size, variance = scan(steps, first, last)
+        log_count, distance = self.prior.dates.log_count, self.prior.dates.distance
+        odds = gain + np.log(2 * np.pi * variance) / 2 + self._size_prior(size, variance)
+        odds += self.log_date[first:last] + log_count[len(steps) + 1] - log_count[len(steps)]
+        for at in steps:
+            odds[max(at - distance + 1 - first, 0) : max(at + distance - first, 0)] = -np.inf
+        if len(steps) == MOST_STEPS:
+            odds[:] = -np.inf
+        return StepDates(first, odds, size, variance)
+
+    def _size_prior(self, size: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        """The log of the prior density of a step, averaged over its normal likelihood."""
+        prior = self.prior.step_scale**2
+        total = prior + variance
+        moment = (prior * size * size / total + variance) / total
+        return np.log(moment / np.sqrt(2 * np.pi * total)) - size * size / (2 * total)
+
+    def _log_prior(
+        self, steps: Steps, level: float, sizes: np.ndarray, variances: np.ndarray
+    ) -> float:
+        """With the roots of 2 pi that Laplace's method gives the levels."""
+        total = self.prior.dates.log_count[len(steps)] - np.log(noise.LOG_VARIANCE_SD)
+        total -= (level / noise.LOG_VARIANCE_SD) ** 2 / 2
+        if steps:
+            each = self._size_prior(sizes, variances) + self.log_date[list(steps)]
+            total += each.sum() + len(steps) * np.log(2 * np.pi) / 2
+        return total
+
+    def _plain(self, steps: Steps) -> tuple[Model, "Scan"]:
+        """Without clustering."""
+        starts, lengths = [0, *steps], np.diff([0, *steps, self.count])
+        levels = np.add.reduceat(np.log(self.squares), starts) / lengths - _LOG_SQUARE_MEAN
+        for passes_left in range(2 if steps else 0, -1, -1):
+            ratios = self.squares * np.exp(-levels).repeat(lengths)
+            tails = fit_tails(ratios, self.shocks)
+            logs = tails.loglike + self.shocks.log_mass - levels.size * np.log(self.information) / 2
+            best = logs.argmax()
+            levels += tails.shift[best]
+            for _ in range(2 * bool(passes_left)):
+                nu = self.shocks.degrees[best]
+                share = self.squares / (self.squares + nu * np.exp(levels).repeat(lengths))
+                first, second = (np.add.reduceat(x, starts) for x in (share, share * share))
+                step = (first - lengths / (nu + 1)) / (first - second + 1e-12)
+                levels += step.clip(-_LONGEST_MOVE, _LONGEST_MOVE)
+        information = self.information[best] * lengths
+        value = (
+            log_sum(logs) - (levels - tails.shift[best]) @ lengths / 2 - np.log(lengths).sum() / 2
+        )
+        value += self._log_prior(
+            steps, levels[0], levels[1:] - levels[:-1], 1 / information[1:] + 1 / information[:-1]
+        )
+        model = Model(
+            steps,
+            value,
+            levels.repeat(lengths),
+            np.zeros(self.count),
+            information.sum() ** -0.5,
+            shares(logs),
+            tails.shift - tails.shift[best],
+            self.shocks.log_mass,
+        )
+        return model, self._plain_scan(model)
+
+    def _plain_scan(self, model: Model) -> "Scan":
+        return _SplitScan(self.squares, model.levels, self.shocks.degrees[model.tails.argmax()])
+
+    def _clustered(self, steps: Steps, start: Model, log_mass: np.ndarray) -> tuple[Model, "Scan"]:
+        """With clustering: by Fisher scoring, with the process chosen by Whittle's likelihood."""
+        count, nus = self.count, self.shocks.degrees
+        columns = dct(1.0 * (np.arange(count) >= np.array([0, *steps])[:, None]), norm="ortho")
+        bands, (sd_edges, root_edges) = Bands(count, 1 + len(steps)), self.grid
+        sd, root = (sd_edges[1:] + sd_edges[:-1]) / 2, (root_edges[1:] + root_edges[:-1]) / 2
+        cells = np.outer(np.diff(sd_edges) / sd_edges[-1], np.diff(root_edges) / np.ptp(root_edges))
+        spectra = sd[:, None, None] ** 2 * _spectrum(root[:, None], np.cos(bands.frequency))
+        cosines = np.cos(np.pi / count * np.arange(count))
+        h, best, precision, log_cells = (
+            start.log_variance,
+            (np.log(start.tails + 1e-300) + log_mass).argmax(),
+            1.0,
+            np.log(cells),
+        )
+        for _ in range(12):
+            nu, information, ratios = nus[best], self.information[best], self.squares * np.exp(-h)
+            score = np.minimum(((nu + 1) * ratios / (nu + ratios) - 1) / 2, _LARGEST_SCORE)
+            working = dct(h + score / information, norm="ortho")
+            power = bands.sums(_regress(columns, precision, working)[2] ** 2)
+            variances = spectra + 1 / information
+            whittle = -(np.log(variances) @ bands.counts + (1 / variances) @ power) / 2
+            i, j = divmod((whittle + log_cells).argmax(), root.size)
+
+            spectrum = sd[i] ** 2 * _spectrum(root[j], cosines)
+            precision = 1 / (spectrum + 1 / information)
+            sizes, covariance, rest = _regress(columns, precision, working)
+            path = spectrum * precision * rest
+            move = idct(sizes @ columns + path, norm="ortho") - h
+            h = h + move.clip(-_LONGEST_MOVE, _LONGEST_MOVE)
+            tails = fit_tails(self.squares * np.exp(-h), self.shocks)
+            # The determinant with the expected information, and what each error's own changes.
+            gains = self.information[:, None] * spectra[i, j]
+            variance = (spectra[i, j] / (1 + gains)) @ bands.counts / count
+            excess = (nus[:, None] + 1) / 2 * tails.shares * (1 - tails.shares) - self.information[
+                :, None
+            ]
+            log_det = (
+                np.log1p(gains) @ bands.counts + np.log1p(variance[:, None] * excess) @ tails.counts
+            )
+            logs = tails.loglike + log_mass - log_det / 2
+            best, total = logs.argmax(), h.sum()
+            h += tails.shift[best]
+            if move @ move < count * _SETTLED**2:
+                break
+        levels = np.bincount([0, *steps], sizes, count).cumsum() + tails.shift[best]
+        path = dct(h - levels, norm="ortho") if np.abs(move).max() > _LONGEST_MOVE else path
+        value = log_sum(logs) - total / 2 - path @ (path / spectrum) / 2
+        value += log_sum(whittle + log_cells) - whittle[i, j]
+        value += (
+            np.linalg.slogdet(covariance)[1]
+            - np.log1p(information * spectrum[: bands.starts[0]]).sum()
+        ) / 2
+        value += self._log_prior(steps, levels[0], sizes[1:], covariance.diagonal()[1:])
+        model = Model(
+            steps,
+            value,
+            levels,
+            h - levels,
+            (count * precision[0]) ** -0.5,
+            shares(logs),
+            tails.shift - tails.shift[best],
+            log_mass,
+            shares(whittle + log_cells),
+            spectrum,
+            variance[best],
+        )
+        return model, _PathScan(working, precision)
+
+
+class _SplitScan:
+    """The gain from splitting a regime's variance, with Student-t errors weighted as in a fit."""
+
+    def __init__(self, squares: np.ndarray, levels: np.ndarray, nu: float) -> None:
+        self.weighted, self.information = (
+            squares / (nu + squares * np.exp(-levels)),
+            noise.information(nu),
+        )
+
+    def __call__(self, steps: Steps, first: int, last: int) -> np.ndarray:
+        """By date: the log-likelihood gained by one more step, its size and that one's variance."""
+        parts = []
+        for start, end in pairwise([0, *steps, self.weighted.size]):
+            if start < last and end > first:
+                own, before = self.weighted[start:end], np.arange(1.0, end - start)
+                after, part = before[::-1], np.ones((3, end - start))
+                left = np.log(own[:-1].cumsum() / before)
+                right = np.log(own[:0:-1].cumsum()[::-1] / after)
+                gain = own.size * np.log(own.sum() / own.size) - before * left - after * right
+                variance = own.size / self.information / (before * after)
+                part[:, 1:] = self.information * gain, right - left, variance
+                parts.append(part[:, max(first - start, 0) : last - start])
+        return np.concatenate(parts, axis=1)
+
+
+class _PathScan:
+    """As `_SplitScan`, in the linear model of a step beside the path."""
+
+    def __init__(self, working: np.ndarray, precision: np.ndarray) -> None:
+        self.working, self.precision, count = working, precision, working.size
+        # A step at k has the cosine coefficients sin(pi j k / n) / sin(pi j / 2n), over root 2n.
+        terms = precision[1:] / (4 * count * np.sin(np.pi / 2 / count * np.arange(1, count)) ** 2)
+        self.norms = terms.sum() - rfft(np.append(0, terms), count).real
+        self.norms = np.concatenate([self.norms, self.norms[(count - 1) // 2 : 0 : -1]])
+
+    def __call__(self, steps: Steps, first: int, last: int) -> np.ndarray:
+        count, precision = self.working.size, self.precision.copy()
+        precision[0], norms, rows = 0, self.norms[first:last], self.working[None]
+        if steps:
+            columns = dct(1.0 * (np.arange(count) >= np.array(steps)[:, None]), norm="ortho")
+            _, covariance, rest = _regress(columns, precision, self.working)
+            rows = np.vstack([rest, np.linalg.cholesky(covariance).T @ columns])
+        products = idct(precision * rows, norm="ortho")[:, ::-1].cumsum(axis=1)[:, ::-1][
+            :, first:last
+        ]
+        norms = np.maximum(norms - (products[1:] ** 2).sum(axis=0), 1e-9)
+        return np.stack([products[0] ** 2 / norms / 2, products[0] / norms, 1 / norms])
+
+
+Scan = _SplitScan | _PathScan
+
+
+def _spectrum(root: np.ndarray, cosines: np.ndarray) -> np.ndarray:
+    """Of an AR(1) process of variance 1."""
+    return (1 - root**2) / (1 + root**2 - 2 * root * cosines)
+
+
+def _regress(
+    columns: np.ndarray, precision: np.ndarray | float, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The coefficients, their covariance and the residuals."""
+    weighted = columns * precision
+    products = weighted @ columns.T
+    covariance = np.linalg.inv(products) if len(columns) > 1 else 1 / products
+    coefficients = covariance @ (weighted @ x)
+    return coefficients, covariance, x - coefficients @ columns
+
+
+def _evidence(model: Model) -> float:
+    return model.log_evidence
