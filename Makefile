@@ -10,8 +10,8 @@ INSTALLED := $(VENV)/installed-$(subst $(comma),-,$(EXTRAS))
 .PHONY: demo test test-slow lint docs examples notebooks release-check test-lowest
 
 demo: $(VENV)/installed
-	$(BIN)/bayeslm find --plot demo.png
-	$(BIN)/bayeslm breaks --max-breaks 6
+	$(BIN)/bayeslm find bayeslm/data/nile_flow.csv --plot demo.png
+	$(BIN)/bayeslm breaks bayeslm/data/nile_flow.csv --max-breaks 3
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal

@@ -6,7 +6,22 @@ import pandas as pd
 
 from bayeslm.reading.reader import read_series
 
-__all__ = ["real_interest_rate"]
+__all__ = ["nile_flow", "real_interest_rate"]
+
+
+def nile_flow() -> pd.Series:
+    """The yearly flow of the Nile at Aswan from 1871 to 1970, in 100 million cubic metres.
+
+    It fell after 1898, when work on the first Aswan dam began. From Cobb
+    (1978), "The problem of the Nile", Biometrika 65, 243-251, by way of statsmodels. It is in the
+    public domain.
+
+    Returns
+    -------
+    pandas.Series
+        100 values, indexed by year.
+    """
+    return _bundled("nile_flow.csv")
 
 
 def real_interest_rate() -> pd.Series:
@@ -21,5 +36,9 @@ def real_interest_rate() -> pd.Series:
     pandas.Series
         456 values, indexed by monthly periods.
     """
-    with resources.as_file(resources.files("bayeslm.data") / "real_interest_rate.csv") as path:
+    return _bundled("real_interest_rate.csv")
+
+
+def _bundled(name: str) -> pd.Series:
+    with resources.as_file(resources.files("bayeslm.data") / name) as path:
         return read_series(path)

@@ -15,10 +15,10 @@ from bayeslm.randombreak.standardised import MANY_EVENTS
 from bayeslm.randombreak.state import Room, Target
 from bayeslm.randombreak.sweep import Proposals, make_sampler
 
-PARTS = 200  # of the mixture that proposes filters and breaks
+PARTS, WIDE_PARTS = 150, 80  # of the mixture: with a filter and breaks, and with a filter alone
+_WIDE_SHARE = 0.3
 _LEAST_EVENT_MOVES = 3
 _FEW_VARIANCE_MOVES = np.int32(3)
-_PRIOR_PRECISION = 6.0
 _NARROWING = 2.0  # of each part's precision, as the parts' centres are spread out already
 
 
@@ -61,17 +61,21 @@ class RandomBreakChain(Chain):
         self.position = self.position._replace(totals=0 * self.position.totals)
 
 
-def make_proposals(target: Target, points: starting.Points, varies: bool, hard: bool) -> Proposals:
-    """Around these points. A variance that ``varies`` gets more moves, as all do if it is ``hard``."""
-    prior, count = target.memory.prior, len(points.filter)
-    free = ~np.asarray(prior.on_atom(points.filter))
-    information = _information(points.filter, free, int(target.data.n_obs), int(target.memory.lag))
+def make_proposals(target: Target, points: starting.Points, wide: np.ndarray, varies: bool, hard: bool) -> Proposals:
+    """Around these points, and around some ``wide`` filters, so that no chain sticks in a tail.
+
+    A variance that ``varies`` gets more moves, as everything does if the posterior is ``hard``.
+    """
+    memory, filters = target.memory, np.vstack([wide, points.filter])
+    information = memory.information(filters, int(target.data.n_obs), _NARROWING)
+    counts = len(wide), len(points.filter)
+    weights = np.repeat(np.divide([_WIDE_SHARE, 1 - _WIDE_SHARE], counts), counts)
     # More events need more moves, for each to be looked at as often, but make each one dearer.
     events = points.terms.count.mean() - target.first_event
     moves = _LEAST_EVENT_MOVES + min(events, MANY_EVENTS**2 / max(events, 1))
     proposals = Proposals(
-        make_mixture(points.filter, free, information, np.full(count, 1 / count)),
-        earlier_breaks(target, points.terms),
+        make_mixture(filters, ~memory.prior.on_atom(filters), information, weights),
+        earlier_breaks(target, points.terms, len(wide)),
         np.int32(moves * (1 + hard)),
     )
     if not hard:
@@ -80,31 +84,3 @@ def make_proposals(target: Target, points: starting.Points, varies: bool, hard: 
         n_variance_moves=np.int32(proposals.variance_moves.size),
         n_filter_moves=np.int32(proposals.filter_moves.size),
     )
-
-
-def _information(points: np.ndarray, free: np.ndarray, length: int, lag: int) -> np.ndarray:
-    """Whittle's, in the ``free`` numbers of each filter: from the slopes of its log gain."""
-    even = np.linspace(1, length // 2 + 1, int(np.clip(4 * lag, 12, 256)))
-    edges = np.unique(np.append(np.geomspace(1, length // 2 + 1, 24), even).round())
-    counts, frequency = np.diff(edges), np.pi * (edges[:-1] + edges[1:] - 1) / length
-    (_, first, second, seasonal, ma), (one, two, season) = (
-        points.T[..., None],
-        np.cos(np.outer([1, 2, lag], frequency)),
-    )
-    rest = 1 - second
-    ar_gain = np.maximum(
-        1 + second**2 + rest**2 * first * (first - 2 * one) - 2 * second * two, 1e-12
-    )
-    slopes = np.stack(
-        [
-            np.broadcast_to(np.log(2 - 2 * one), ar_gain.shape),
-            2 * rest**2 * (first - one) / ar_gain,
-            2 * (second - two - rest * first * (first - 2 * one)) / ar_gain,
-            2 * (seasonal - season) / (1 + seasonal * (seasonal - 2 * season)),
-            -2 * (ma + one) / (1 + ma * (ma + 2 * one)),
-        ],
-        axis=1,
-    )
-    slopes = (slopes - (slopes @ counts / counts.sum())[..., None]) * free[..., None]
-    own = np.eye(free.shape[1]) * np.where(free, _NARROWING * _PRIOR_PRECISION, 1.0)[:, None]
-    return _NARROWING * (slopes * counts) @ slopes.swapaxes(1, 2) + own

@@ -6,6 +6,7 @@ The number is geometric. Given it, every admissible set of dates is as likely as
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 
 class DatePrior(NamedTuple):
@@ -21,18 +22,31 @@ def date_prior(weights: np.ndarray, distance: int, rate: float, room: int) -> Da
 
     ``weights`` has the number of dates that each position stands for, and 0 where none may be.
     """
-    ending = weights = weights.astype(float)
-    log_count, log_total = np.full(room + 2, -np.inf), 0.0
-    log_count[0] = 0.0
-    for count in range(1, room + 2):
-        # ``ending`` has the weight of the sets of this many dates, by their last.
-        if rate == 0 or not (total := ending.sum()):
-            break
-        log_total += np.log(total)
-        log_count[count] = count * np.log(rate) - log_total
-        ending = _one_more(ending / total, weights, distance)
+    weights, counts = weights.astype(float), np.arange(room + 2)
+    allowed = np.flatnonzero(weights)
     with np.errstate(divide="ignore"):
+        if allowed.size and (weights[allowed[0] : allowed[-1] + 1] == 1).all():
+            places = allowed.size - (counts - 1) * (distance - 1)
+            top, bottom = np.maximum(places, 0) + 1, np.maximum(places - counts + 1, 0)
+            log_sets = special.gammaln(top) - special.gammaln(counts + 1) - special.gammaln(bottom)
+        else:
+            log_sets = _log_sets(weights, distance, counts.size)
+        log_count = np.where(
+            log_sets > -np.inf, special.xlogy(counts, rate) - log_sets.clip(0), -np.inf
+        )
         return DatePrior(np.log(weights), log_count, np.int32(distance))
+
+
+def _log_sets(weights: np.ndarray, distance: int, most: int) -> np.ndarray:
+    """The log of the total weight of the sets of each number of dates. Gaps leave no formula."""
+    ending, totals = weights, np.zeros(most)
+    totals[0] = 1
+    for count in range(1, most):
+        # ``ending`` has the weight of the sets of this many dates, by their last.
+        if not (total := ending.sum()):
+            break
+        totals[count], ending = total, _one_more(ending / total, weights, distance)
+    return np.log(totals).cumsum()
 
 
 def draw_dates(prior: DatePrior, rate: float, rng: np.random.Generator) -> np.ndarray:

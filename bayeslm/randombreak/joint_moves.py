@@ -26,15 +26,15 @@ _NARROWEST = 0.2
 class EarlierBreaks(NamedTuple):
     """A row for each part of the filter's mixture: its breaks, by kind and then by date."""
 
-    count: Any  # -1 for a part that has too many
+    count: Any  # -1 for a part that is no draw, or has too many
     kind: Any
     date: Any
     width: Any  # of the logistic distribution of a proposed date
     scale: Any  # of the inverse-gamma distribution of a proposed variance
 
 
-def earlier_breaks(target: Target, terms: Terms) -> EarlierBreaks:
-    """From the terms of the draws that are the parts of the mixture."""
+def earlier_breaks(target: Target, terms: Terms, blank: int) -> EarlierBreaks:
+    """From the terms of the draws that are the mixture's parts, after so many ``blank`` ones."""
     order, count = _in_order(target, terms, np)
     kind, date, size = (
         np.take_along_axis(x, order, 1) for x in (terms.source, terms.date, terms.coefficient)
@@ -46,9 +46,10 @@ def earlier_breaks(target: Target, terms: Terms) -> EarlierBreaks:
         width[own] = np.clip(nearest / 2, _NARROWEST, max(target.size / 20, _NARROWEST))
     width[date == 0] = 1e-3  # the trend stays a trend
     scale = (np.asarray(target.mean.scale)[np.minimum(kind, SLOPE)] ** 2 + size**2) / 2
-    spare = (0, 0), (0, MOST_BREAKS - order.shape[1])
+    spare = (blank, 0), (0, MOST_BREAKS - order.shape[1])
     tables = (np.pad(x, spare, constant_values=1) for x in (kind, date, width, scale))
-    return EarlierBreaks(np.where(count <= order.shape[1], count, np.int32(-1)), *tables)
+    count = np.where(count <= order.shape[1], count, np.int32(-1))
+    return EarlierBreaks(np.pad(count, (blank, 0), constant_values=-1), *tables)
 
 
 def propose_jointly(

@@ -14,6 +14,7 @@ DEGREES = np.array([1.0, 2, 3, 4, 6, 10, 20, 50, 200])
 # Of the heavy tails. The first two are for series whose usual shocks are jumps, which are rare.
 _TAIL_SHARES = np.array([0.02, 0.02, *6 * [0.16]])
 _NORMAL = 1e8  # degrees of freedom
+_PRIOR_PRECISION = 6.0  # stands for the bounds of a filter's term
 LOG_VARIANCE_SD = 4.0  # of the normal prior of the first log variance
 VOLATILITY_SD, VOLATILITY_ROOT = (0.0, 2.0), (0.8, 0.995)  # the ranges of their uniform priors
 
@@ -64,6 +65,27 @@ class Filter(NamedTuple):
         d, first, second, seasonal, ma = points.T[..., None]
         ar = (1 - first * (1 - second) * z - second * z**2) * (1 - seasonal * z**self.lag)
         return np.exp(d * np.log(1 - z)) * ar / (1 + ma * z)
+
+    def information(self, points: np.ndarray, length: int, factor: float = 1.0) -> np.ndarray:
+        """Whittle's at each point, times a factor. It is the identity in the terms on an atom."""
+        even = np.linspace(1, length // 2 + 1, int(np.clip(4 * self.lag, 12, 256)))
+        edges = np.unique(np.append(np.geomspace(1, length // 2 + 1, 24), even).round())
+        counts, frequency = np.diff(edges), np.pi * (edges[:-1] + edges[1:] - 1) / length
+        _, first, second, seasonal, ma = points.T[..., None]
+        (one, two, season), rest = np.cos(np.outer([1, 2, self.lag], frequency)), 1 - second
+        ar_gain = 1 + second**2 + rest**2 * first * (first - 2 * one) - 2 * second * two
+        ar_gain = np.maximum(ar_gain, 1e-12)
+        slopes_of_log_gain = [
+            np.broadcast_to(np.log(2 - 2 * one), ar_gain.shape),
+            2 * rest**2 * (first - one) / ar_gain,
+            2 * (second - two - rest * first * (first - 2 * one)) / ar_gain,
+            2 * (seasonal - season) / (1 + seasonal * (seasonal - 2 * season)),
+            -2 * (ma + one) / (1 + ma * (ma + 2 * one)),
+        ]
+        slopes, free = np.stack(slopes_of_log_gain, axis=1), ~self.prior.on_atom(points)
+        slopes = (slopes - (slopes @ counts / counts.sum())[..., None]) * free[..., None]
+        own = np.eye(free.shape[1]) * np.where(free, factor * _PRIOR_PRECISION, 1.0)[:, None]
+        return factor * (slopes * counts) @ slopes.swapaxes(1, 2) + own
 
 
 class Shocks(NamedTuple):

@@ -14,7 +14,7 @@ from bayeslm.mcmc.chain import joined
 from bayeslm.mcmc.devices import Placement, check_batch
 from bayeslm.mcmc.running import collect, progress_bar, run_chains
 from bayeslm.mcmc.settings import Settings
-from bayeslm.randombreak.chain import PARTS, NoRoomError, RandomBreakChain, make_proposals
+from bayeslm.randombreak.chain import PARTS, WIDE_PARTS, NoRoomError, RandomBreakChain, make_proposals
 from bayeslm.randombreak.draws import Sample, recent_gaps, to_draws
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.problems import Agreement
@@ -33,7 +33,8 @@ _RESTART = 300  # draws that become tuning, if the chains are then still far apa
 _HARD = 900  # sweeps: a run that needs more gets more moves in each
 _KEPT_PARTS = PARTS // 3  # of the proposals, which stay the approximation's
 _SELDOM = 0.25  # of the draws: a variance that changes in fewer needs few moves
-_MOST_DRAWS = 4000  # a chain, in a default run
+_BUDGET = 6000.0
+_LEAST_DRAWS, _MOST_DRAWS = 50, 4000  # a chain, in a default run
 _BYTES_A_DRAW = 8000  # in the copies that sampling and ArviZ hold at one time
 _BYTES_A_VALUE = 4000  # of the series, in the kernels' work arrays
 
@@ -68,7 +69,9 @@ def sample_model(
     """The fit. An ``adaptive`` run chooses its own draws, and ends once its chains agree."""
     room = first_room(approximation)
     if adaptive:
-        settings = replace(settings, draws=_affordable_draws(approximation))
+        problem, events = approximation.problem, len(approximation.modes.modes[0].events)
+        sweeps = int(_budget(problem) / _sweep_cost(problem, events))
+        settings = replace(settings, draws=int(np.clip(sweeps - settings.tune, _LEAST_DRAWS, _MOST_DRAWS)))
     if progress is None:  # a terminal or a notebook has a watcher, and a log has none
         progress = sys.stderr.isatty() or "ipykernel" in sys.modules
     with (
@@ -89,9 +92,15 @@ def sample_model(
                 return fit
 
 
-def _affordable_draws(approximation: Approximation) -> int:
-    """For each chain, by the cost of a sweep. It is no clock, so that a seed fixes the draws."""
-    return 1000
+def _sweep_cost(problem: Standardised, events: float) -> float:
+    """About the milliseconds of one core. It is no clock, so that a seed fixes the draws."""
+    columns = len(problem.columns) + (0 if problem.observed.all() else 12)
+    return 1 + events**2 / 400 + problem.size / 1000 * (4 + columns / 4 + events / 2)
+
+
+def _budget(problem: Standardised) -> float:
+    """For each chain of a default run, in the units of `_sweep_cost`."""
+    return _BUDGET * max(problem.size / 1024, 1) ** 1.5
 
 
 class _Run(Generic[Fit]):
@@ -115,7 +124,8 @@ class _Run(Generic[Fit]):
             np.mean((sample.kind == VARIANCE).any(axis=1) | (sample.volatility_sd > 0)) > _SELDOM
         )
         points = approximate_points(approximation, self.target, room, PARTS)
-        proposals = make_proposals(self.target, points, varies, hard=False)
+        self.wide = evenly_spaced(approximation.sets.filters.points, WIDE_PARTS)
+        proposals = make_proposals(self.target, points, self.wide, varies, hard=False)
         shared = approximation, jax.device_put(self.target), room, proposals, self.now
         self.chains = [RandomBreakChain(*shared, k) for k in range(settings.chains)]
 
@@ -127,13 +137,17 @@ class _Run(Generic[Fit]):
         return self.fit()
 
     def until_chains_agree(self) -> Fit:
-        may_restart = self.most >= 2 * _RESTART
+        may_restart = True
         while True:
             run_chains([self.chains], self.placement, self.bar)
             now, fit = self.now, self.fit()
+            # The chains may have found more events, and so dearer sweeps, than was expected.
+            events = np.mean([x.record.position.terms.count for x in self.chains]) - self.target.first_event
+            sweeps = _budget(self.problem) / _sweep_cost(self.problem, events)
+            self.most = min(self.most, max(int(sweeps) - now.tune, now.draws))
             if now.draws >= self.most or fit._agreement.is_close(now.draws):
                 return fit
-            if may_restart and now.draws == _RESTART and fit._agreement.is_far:
+            if may_restart and now.draws == _RESTART <= self.most / 2 and fit._agreement.is_far:
                 may_restart, self.most = False, self.most - now.draws
                 self.prepare(replace(now, tune=now.tune + now.draws))
             else:
@@ -159,7 +173,7 @@ class _Run(Generic[Fit]):
             lambda *x: np.concatenate(x), self.kept_points, Points(draws.filter, draws.terms)
         )
         varies = np.mean((draws.variance.count > 0) | (draws.variance.sd > 0)) > _SELDOM
-        return make_proposals(self.target, points, varies, hard)
+        return make_proposals(self.target, points, self.wide, varies, hard)
 
     def fit(self) -> Fit:
         kept, stats = collect(self.chains, self.problem.log_jacobian)

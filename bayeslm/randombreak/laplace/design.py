@@ -4,6 +4,7 @@ An event is one integer, ``kind * length + date``. The trend is a change of slop
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import scipy
@@ -53,9 +54,8 @@ class Design:
         """For each observed value: its squared error, with those of any gap just before it."""
         squares = errors * errors
         if self.missing.size:
-            squares = np.add.reduceat(
-                squares[: self.seen[-1] + 1], np.append(0, self.seen[:-1] + 1)
-            )
+            firsts = np.append(0, self.seen[:-1] + 1)
+            squares = np.add.reduceat(squares[..., : self.seen[-1] + 1], firsts, axis=-1)
         return squares + self.problem.floor
 
     def on_calendar(self, values: np.ndarray) -> np.ndarray:
@@ -121,16 +121,11 @@ class Design:
         """How many weights `gap_log_det` needs."""
         return min(max(_RESPONSE_LAGS, int(self.memory.lag) + 3), self.length)
 
-    def impute(
-        self, filter_weights: np.ndarray, weights: np.ndarray, errors: np.ndarray, moves: np.ndarray
-    ) -> None:
-        """Give the gaps the values that make the weighted errors least, by conjugate gradients.
-
-        The ``errors`` are those of a fit in which the gap columns have the coefficients ``moves``.
-        """
-        self.y -= moves @ self.columns[: self.n_gaps]
+    def impute(self, filter_weights: np.ndarray, weights: np.ndarray, fit: Any) -> None:
+        """Give the gaps the values that make a fit's weighted errors least."""
+        self.y -= fit.coefficients[: self.n_gaps] @ self.columns[: self.n_gaps]
         if self.n_gaps < self.missing.size:
-            self.y[self.missing] -= self._solve_gaps(filter_weights, weights, errors)
+            self.y[self.missing] -= self._solve_gaps(filter_weights, weights, fit.errors)
         self._spectra[0] = rfft(self.y, self.size)
 
     def _solve_gaps(

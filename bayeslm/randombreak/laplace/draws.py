@@ -4,6 +4,7 @@ import numpy as np
 
 from bayeslm.randombreak.draws import Sample, recent_gaps
 from bayeslm.randombreak.laplace.design import Design
+from bayeslm.randombreak.laplace.filters import Filters
 from bayeslm.randombreak.laplace.numerics import midpoints, pick, shares, stratified
 from bayeslm.randombreak.laplace.sets import Cell, Sets
 from bayeslm.randombreak.laplace.variance import Model, Variance
@@ -63,7 +64,7 @@ def draw(sets: Sets, variance: Variance, rng: np.random.Generator) -> Sample:
     points, fixed = order[points], np.empty((DRAWS, len(design.columns)))
     for k in np.unique(which):
         rows = np.flatnonzero(which == k)
-        fixed[rows] = _draw_cell(sets.cells[k], rows, events, rng)
+        fixed[rows] = _draw_cell(sets.cells[k], filters, points[rows], rows, events, rng)
     fixed[:, design.harmonics] *= filters.season_sd[points] > 0
     moves, gap_columns = fixed[:, : design.n_gaps], design.columns[: design.n_gaps]
     recent = recent_gaps(design.problem)
@@ -89,7 +90,12 @@ def draw(sets: Sets, variance: Variance, rng: np.random.Generator) -> Sample:
 
 
 def _draw_cell(
-    cell: Cell, rows: np.ndarray, events: _Events, rng: np.random.Generator
+    cell: Cell,
+    filters: Filters,
+    points: np.ndarray,
+    rows: np.ndarray,
+    events: _Events,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Add the events of these draws, and give the coefficients of their fixed columns.
 
@@ -97,14 +103,17 @@ def _draw_cell(
     in again, and the others make room for it by their regression on it.
     """
     scan, fit, count = cell.scan, cell.fit, rows.size
-    first, length = scan.regression.n_fixed, scan.design.length
-    coefficients = fit.coefficients + rng.standard_normal(
-        (count, len(fit.root))
-    ) @ fit.root * np.sqrt(fit.unit)
+    first, length = scan.n_fixed, scan.design.length
+    coefficients = filters.draw_coefficients(fit.events, points, rng)
+    coefficients += fit.coefficients - scan.fit.coefficients  # what Student-t errors change
     covariance = scan.fit.root.T @ scan.fit.root
 
     def put_in(
-        new: np.ndarray, norms: np.ndarray, scores: np.ndarray, others: np.ndarray
+        new: np.ndarray,
+        norms: np.ndarray,
+        scores: np.ndarray,
+        others: np.ndarray,
+        normals: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The sizes of new events, and what they take from the other coefficients."""
         precision, scales = (
@@ -113,8 +122,8 @@ def _draw_cell(
         )
         pull = scores / fit.unit
         precision += 1 / (np.pi / 2 * scales**2 + np.maximum(pull**2 - precision, 0) / precision**2)
-        sizes = pull / precision + rng.standard_normal(new.size) / np.sqrt(precision)
-        products = np.concatenate([scan.regression.fixed_products[1:, new], scan.products[:, new]])
+        sizes = pull / precision + normals / np.sqrt(precision)
+        products = np.concatenate([scan.fixed_products[1:, new], scan.products[:, new]])
         return sizes, (sizes * (others @ products)).T
 
     dates = []
@@ -125,8 +134,12 @@ def _draw_cell(
         if (moved := np.flatnonzero(dates[k] != event)).size:
             line, new = covariance[first + k], dates[k][moved]
             slopes = line / line[first + k]
+            offsets = coefficients[moved, first + k] - scan.fit.coefficients[first + k]
             sizes, taken = put_in(
-                new, *scan.without(k, new)[:2], covariance - line[:, None] * slopes
+                new,
+                *scan.without(k, new)[:2],
+                covariance - line[:, None] * slopes,
+                offsets / np.sqrt(fit.unit * line[first + k]),
             )
             coefficients[moved] -= coefficients[moved, first + k, None] * slopes + taken
             coefficients[moved, first + k] = sizes
@@ -139,7 +152,9 @@ def _draw_cell(
     for kind in (OUTLIER, LEVEL, SLOPE):
         if (own := np.arange(count).repeat(numbers[kind])).size:
             new = kind * length + pick(cell.extras[kind], stratified(own.size, rng))
-            sizes, taken = put_in(new, scan.norms[new], scan.scores[new], covariance)
+            sizes, taken = put_in(
+                new, scan.norms[new], scan.scores[new], covariance, rng.standard_normal(new.size)
+            )
             np.subtract.at(coefficients, own, taken)
             events.add(rows[own], new, sizes)
     for k, event in enumerate(fit.events):

@@ -11,14 +11,51 @@ from scipy.fft import rfft
 from scipy.linalg import lapack
 
 from bayeslm.randombreak.laplace.design import Design, Events
+from bayeslm.randombreak.laplace.numerics import midpoints, pick, shares
 from bayeslm.randombreak.laplace.regression import Fit, Weighting, event_column, event_sources
 from bayeslm.randombreak.laplace.seasons import propose_seasons
 from bayeslm.randombreak.laplace.whittle import Whittle
 
+_KERNELS = 40
 _MOST_BASIS = 32
 _TOLERANCE = 0.15  # about the error of a log-likelihood
+_LONGEST_CORRECTED = 5000  # dates: in a longer series the weights hardly depend on the filter
 _CHUNK = 4096  # dates
 _ROUNDING = 1e-14
+
+
+class Kernels:
+    """A proposal of normal distributions around the likeliest of some weighed points."""
+
+    def __init__(self, design: Design, points: np.ndarray, log_weights: np.ndarray) -> None:
+        # Flatten the weights until they no longer rest on a few points.
+        weights = shares(log_weights)
+        for power in 0.7 ** np.arange(20):
+            if (weights := shares(power * log_weights)) @ weights < 0.1:
+                break
+        self.prior, self.centres = design.memory.prior, points[pick(weights, midpoints(_KERNELS))]
+        self.free = ~self.prior.on_atom(self.centres)
+        self.roots = np.linalg.cholesky(design.memory.information(self.centres, design.seen.size))
+
+    def propose(self, count: int) -> np.ndarray:
+        """Of so many points, those that the prior allows."""
+        own, normals = (
+            np.arange(count) % _KERNELS,
+            np.random.default_rng(0).normal(size=(count, 1, 5)),
+        )
+        points = (
+            self.centres[own] + (normals @ np.linalg.inv(self.roots)[own])[:, 0] * self.free[own]
+        )
+        inside = (self.prior.low < points) & (points < self.prior.high)
+        return points[(inside | ~self.free[own]).all(axis=1)]
+
+    def density(self, points: np.ndarray) -> np.ndarray:
+        offsets, free = points - self.centres[:, None], self.free[:, None]
+        fits = np.where(free, ~self.prior.on_atom(points), offsets == 0).all(axis=2)
+        scales = np.einsum("kii->ki", self.roots).prod(axis=1) / np.sqrt(
+            2 * np.pi
+        ) ** self.free.sum(axis=1)
+        return scales @ (fits * np.exp(-((offsets @ self.roots) ** 2).sum(axis=2) / 2)) / _KERNELS
 
 
 class Filters:
@@ -26,28 +63,33 @@ class Filters:
 
     It has ``counts`` points from each of the ``proposals``. ``ridges`` has the events that may be
     asked for, ``common`` those that every set has, and ``reference`` is a good fit.
+
+    The weights favour the filter from which they were learnt. So ``corrections`` puts the
+    likelihood of the reference's errors, with their variances fitted again, in place of the normal.
     """
 
     def __init__(
         self,
         design: Design,
         weighting: Weighting,
-        proposals: Sequence[tuple[Whittle, int]],
+        proposals: Sequence[tuple[Whittle | Kernels, int]],
         ridges: dict[int, float],
         common: Events,
         reference: Fit,
     ) -> None:
         self.design, self.count, memory = design, weighting.count, design.memory
-        self.points = np.vstack([whittle.propose(count) for whittle, count in proposals])
-        density = sum(count * whittle.density(self.points) for whittle, count in proposals)
+        self.points = np.vstack([x.propose(count) for x, count in proposals])
+        density = sum(count * x.density(self.points) for x, count in proposals)
         self.log_weights = memory.prior.log_density(self.points).sum(axis=1) - np.log(density)
+        self._log_ratios = self.log_weights.copy()
         if design.missing.size:
             log_det = design.gap_log_det(memory.weights(self.points, design.gap_lags))
             self.log_weights -= self.count / design.seen.size * log_det / 2
 
         events = [*common, *(x for x in ridges if x not in common)]
         coordinates, basis, self.persistence = _reduced_basis(design, self.points)
-        products = _products(design, weighting.weights, coordinates, basis, events)
+        columns = _Columns(design, basis, events)
+        products = columns.products(coordinates, weighting.weights)
         n_fixed, unit = len(design.columns), design.seen.size / self.count
 
         residual = np.zeros(n_fixed + len(events) + 1)
@@ -71,10 +113,26 @@ class Filters:
         self.log_weights += (
             log_ratio + np.log(ridge[:, design.n_gaps : first] / pivots**2).sum(axis=1) / 2
         )
+        self._whole, self._events = products, events
         rest = lower[:, first:, first:]
         self._ridges, self._places = ridges, {x: k for k, x in enumerate(events[len(common) :])}
         # With the points last, so that each step of an elimination is one long operation.
         self._products = np.ascontiguousarray((rest @ rest.swapaxes(1, 2)).transpose(1, 2, 0))
+        self.corrections = np.zeros(len(self.points))
+        if (weighting.heavy or weighting.varies) and design.length <= _LONGEST_CORRECTED:
+            lower, places = self._factors(reference.events, np.arange(len(self.points)))
+            residuals = np.zeros(ridge.shape)
+            residuals[:, places[:-1]], residuals[:, -1] = (
+                -_back_substitute(lower, lower[:, -1, :-1]),
+                1,
+            )
+            squares = design.squares(columns.combine(coordinates, residuals))
+            normal = -self.count / 2 * np.log(squares @ weighting.weights[design.seen])
+            self.corrections = (1 - design.held_share) * weighting.shocks.log_likelihoods(
+                squares
+            ) - normal
+            self.corrections -= shares(self.log_evidence(reference.events)) @ self.corrections
+            self.log_weights += self.corrections
 
     def log_evidence(self, events: Events) -> np.ndarray:
         """Each point's part of a set's `Regression.plain_evidence`, integrated over the filters."""
@@ -85,6 +143,38 @@ class Filters:
             ratio += np.log(self._ridges[event] / table[0, 0])
             table = table[1:, 1:] - table[1:, :1] * (table[:1, 1:] / table[0, 0])
         return self.log_weights + (ratio - self.count * np.log(table[0, 0])) / 2
+
+    def log_likelihood(self, log_evidence: np.ndarray) -> np.ndarray:
+        """Without each point's prior and its chance of being proposed."""
+        return log_evidence - self._log_ratios
+
+    def draw_coefficients(
+        self, events: Events, points: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Those of the fixed columns and of these events, once under each of some points."""
+        distinct, which = np.unique(points, return_inverse=True)
+        lower = self._factors(events, distinct)[0][which]
+        size = lower.shape[1] - 1
+        degrees = max(self.count - size + self.design.n_gaps, self.count / 2)
+        sd = lower[:, -1, -1:] / np.sqrt(rng.chisquare(degrees, (points.size, 1)))
+        return _back_substitute(
+            lower, lower[:, -1, :-1] + sd * rng.standard_normal((points.size, size))
+        )
+
+    def _factors(self, events: Events, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Cholesky factors of a set's regression, and where its columns are among all."""
+        n_fixed = len(self.design.columns)
+        own = np.array([*range(n_fixed), *(n_fixed + self._events.index(x) for x in events), -1])
+        return np.linalg.cholesky(self._whole[points[:, None, None], own[:, None], own]), own
+
+
+def _back_substitute(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """For all rows at once: LAPACK has no batch of triangular systems."""
+    x = right.copy()
+    for k in reversed(range(x.shape[1])):
+        x[:, k] /= lower[:, k, k]
+        x[:, :k] -= x[:, k, None] * lower[:, k, :k]
+    return x
 
 
 def _reduced_basis(design: Design, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -119,32 +209,41 @@ def _reduced_basis(design: Design, points: np.ndarray) -> tuple[np.ndarray, np.n
     return coordinates / (coordinates @ basis[:, :1]), basis, persistence
 
 
-def _products(
-    design: Design,
-    weights: np.ndarray,
-    coordinates: np.ndarray,
-    basis: np.ndarray,
-    events: list[int],
-) -> np.ndarray:
-    """Under each filter, those of the fixed columns, the events and, last, the series."""
-    length, n_basis, n_fixed = design.length, len(basis), len(design.columns)
-    size, roots, sources = n_fixed + len(events) + 1, np.sqrt(weights), event_sources(basis)
-    fixed = np.empty((n_basis, 1 + n_fixed, length))
-    for k in range(0, n_basis, at_once := max(8 * _CHUNK // length, 1)):
-        fixed[k : k + at_once] = design.filtered(rfft(basis[k : k + at_once], design.size))
-    table = np.zeros((n_basis * size, n_basis * size))
-    for start in range(0, length, _CHUNK):
-        part = slice(start, start + _CHUNK)
-        own = [event_column(sources, x, length)[:, None, part] for x in events]
-        columns = np.concatenate([fixed[:, 1:, part], *own, fixed[:, :1, part]], axis=1)
-        columns = (columns * roots[part]).reshape(len(table), -1)
-        table += columns @ columns.T
+class _Columns:
+    """Under each filter of a basis: the fixed columns, some events and, last, the series."""
 
-    pairs = table.reshape(n_basis, size, n_basis, size).swapaxes(1, 2)
-    a, b = np.triu_indices(n_basis)
-    both = (pairs[a, b] + pairs[b, a]).reshape(a.size, -1)
-    products = (coordinates[:, a] * coordinates[:, b] * np.where(a == b, 0.5, 1)) @ both
-    # Rounding must not leave a matrix that has no Cholesky factor.
-    bounds = np.abs(coordinates) @ np.sqrt(table.diagonal()).reshape(n_basis, size)
-    products[:, :: size + 1] += size * _ROUNDING * bounds**2
-    return products.reshape(-1, size, size)
+    def __init__(self, design: Design, basis: np.ndarray, events: list[int]) -> None:
+        self.length, self.shape = design.length, (len(basis), len(design.columns) + len(events) + 1)
+        sources, at_once = event_sources(basis), max(8 * _CHUNK // design.length, 1)
+        self.events = [event_column(sources, x, design.length)[:, None] for x in events]
+        self.fixed = np.empty((len(basis), 1 + len(design.columns), design.length))
+        for k in range(0, len(basis), at_once):
+            self.fixed[k : k + at_once] = design.filtered(rfft(basis[k : k + at_once], design.size))
+
+    def _matrix(self, part: slice) -> np.ndarray:
+        blocks = [self.fixed[:, 1:], *self.events, self.fixed[:, :1]]
+        return np.concatenate([x[..., part] for x in blocks], axis=1).reshape(
+            np.prod(self.shape), -1
+        )
+
+    def combine(self, coordinates: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        """Under each filter with these coordinates, the sum of the columns times its coefficients."""
+        both = coordinates[:, :, None] * coefficients[:, None]
+        return both.reshape(len(both), -1) @ self._matrix(slice(None))
+
+    def products(self, coordinates: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Under each filter with these coordinates, the weighted products of the columns."""
+        (n_basis, size), roots = self.shape, np.sqrt(weights)
+        table = np.zeros((n_basis * size, n_basis * size))
+        for part in (slice(k, k + _CHUNK) for k in range(0, self.length, _CHUNK)):
+            columns = self._matrix(part) * roots[part]
+            table += columns @ columns.T
+
+        pairs = table.reshape(n_basis, size, n_basis, size).swapaxes(1, 2)
+        a, b = np.triu_indices(n_basis)
+        both = (pairs[a, b] + pairs[b, a]).reshape(a.size, -1)
+        products = (coordinates[:, a] * coordinates[:, b] * np.where(a == b, 0.5, 1)) @ both
+        # Rounding must not leave a matrix that has no Cholesky factor.
+        bounds = np.abs(coordinates) @ np.sqrt(table.diagonal()).reshape(n_basis, size)
+        products[:, :: size + 1] += size * _ROUNDING * bounds**2
+        return products.reshape(-1, size, size)

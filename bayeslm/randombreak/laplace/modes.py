@@ -1,5 +1,6 @@
 """Find the posterior's modes: events, a filter and the shocks' variance, each given the others."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,12 +13,15 @@ from bayeslm.randombreak.laplace.regression import Fit, Regression, Weighting
 from bayeslm.randombreak.laplace.seasons import likely_seasons
 from bayeslm.randombreak.laplace.whittle import Whittle
 
+_D, _AR = np.eye(5)[:2]
 # Filters under which breaks may stand out that the series' own persistence would absorb.
-_SEEDS = np.array([[0, 0, 0, 0, 0], [0.25, 0, 0, 0, 0], [0, 0.7, 0, 0, 0], [1, 0, 0, 0, 0]])
-_FIRST_FILTER = np.array([0.5, 0, 0, 0, 0])
-_MOST_PASSES, _MOST_MODES = 5, 5
+_SEEDS = np.array([0 * _D, 0.25 * _D, 0.7 * _AR])
+_MOST_PASSES, _MOST_IMPUTATIONS, _MOST_MODES = 5, 15, 5
 _MISFIT = 40.0  # nats that a seed's filter may lose to a better one for the same events
-_FAR_BEHIND = 12.0  # nats
+_FAR_BEHIND = 9.0  # nats
+_LONG_STEP = 10.0  # nats
+_SMALL_CHANGE = 1.0  # the squared distance of two fits' errors, in standard units
+_SAME_FILTER = 0.01
 
 
 class Mode(NamedTuple):
@@ -27,8 +31,105 @@ class Mode(NamedTuple):
     events: Events
     regression: Regression
     whittle: Whittle
-    fit: Fit  # with Student-t errors
     log_volume: float  # what the filters and seasons add to the evidence under ``regression``
+
+    @property
+    def fit(self) -> Fit:
+        return self.regression.robust_fit(self.events)
+
+    @property
+    def weighting(self) -> Weighting:
+        return self.regression.weighting
+
+    def has_own_weights(self) -> bool:
+        """Whether its errors are so near those behind its weights that those would not change."""
+        design, weighting = self.regression.design, self.weighting
+        new, old = (
+            np.sqrt(design.squares(self.fit.errors)),
+            np.sqrt(design.squares(weighting.errors)),
+        )
+        change = (new - old) ** 2 / (
+            weighting.variance[design.seen] + np.minimum(new, old) ** 2 / 4
+        )
+        most = _SMALL_CHANGE if weighting.varies else 0.05 * change.size
+        return bool(change.max() < 2 and change.sum() < most + 0.005 * change.size)
+
+    def reweighted(self, weighting: Weighting) -> "Mode":
+        """With the same filter."""
+        if self.weighting is weighting:
+            return self
+        regression = self.regression.replace(weighting=weighting)
+        value = search.log_evidence(regression, self.events) + self.log_volume
+        return self._replace(log_evidence=value, regression=regression)
+
+
+def make_mode(events: Events, regression: Regression) -> Mode:
+    """These events under their best filter and seasons, found from those of the regression."""
+    design = regression.design
+    regression, whittle = _best_filter(events, regression)
+    log_volume = whittle.log_volume
+    if design.harmonics.size:
+        season_sd, more = likely_seasons(regression, regression.fit(events))
+        regression, log_volume = regression.replace(season_sd=season_sd), log_volume + more
+    if design.missing.size:
+        log_det = design.gap_log_det(regression.filter_weights[None, : design.gap_lags])[0]
+        log_volume -= (1 - design.held_share) * log_det / 2
+    value = search.log_evidence(regression, events) + log_volume
+    return Mode(value, events, regression, whittle, log_volume)
+
+
+def _best_filter(events: Events, start: Regression) -> tuple[Regression, Whittle]:
+    """A step is taken only if the exact likelihood agrees. A long one is followed by another."""
+    prior, heavy = start.design.memory.prior, start.weighting.heavy
+
+    def fit(regression: Regression) -> Fit:
+        return regression.robust_fit(events) if heavy else regression.fit(events)
+
+    def gain(new: Regression, old: Regression) -> float:
+        if new is old:
+            return 0.0
+        with np.errstate(divide="ignore"):
+            if prior.log_density(old.point).sum() == -np.inf:
+                return np.inf
+        # A free term costs about half the log of the count.
+        more = prior.on_atom(old.point).sum() - prior.on_atom(new.point).sum()
+        return fit(new).log_evidence - fit(old).log_evidence - more * np.log(old.count) / 2
+
+    best = start
+    for step in range(_MOST_PASSES):
+        whittle = Whittle(best, fit(best), near=step > 0)
+        old, best = best, best.replace(point=whittle.best)
+        if (change := gain(best, old)) < -2:
+            best = old
+        if change < (1 if heavy else _LONG_STEP) and (step or not heavy):
+            break
+    return best, whittle
+
+
+def settled(mode: Mode) -> Mode:
+    """With weights that suit its own errors."""
+    for _ in range(_MOST_PASSES):
+        if mode.has_own_weights():
+            break
+        weighting = Weighting.learnt_from(mode.regression, mode.fit)
+        if weighting.heavy or mode.weighting.heavy or weighting.varies or mode.weighting.varies:
+            mode = make_mode(mode.events, mode.regression.replace(weighting=weighting))
+        else:
+            mode = mode.reweighted(weighting)
+    return mode
+
+
+def imputed(mode: Mode) -> Mode:
+    """Give the gaps this mode's values, as in the EM algorithm. Other modes are then out of date."""
+    design, events = mode.regression.design, mode.events
+    for _ in range(_MOST_IMPUTATIONS if design.missing.size else 0):
+        regression = mode.regression.renewed()
+        fit = regression.robust_fit(events)
+        design.impute(regression.filter_weights, regression.weighting.weights, fit)
+        mode = make_mode(events, regression.renewed())
+        if np.abs(mode.regression.point - regression.point).max() < _SAME_FILTER:
+            break
+    return settled(mode)
 
 
 class Modes:
@@ -41,207 +142,121 @@ class Modes:
         self.design, prior = design, design.problem.prior
         wide = max(prior.season_size, prior.spread / prior.scale) if prior.season else 0.0
         self.all_seasons = np.full(design.harmonics.size, wide)
-        sure = (design.trend,) if prior.trend == 1 else ()
-        first = self._settled(self._first(sure), impute=True)
-        self.tried = {sure: first}
-        weightings = [first.regression.weighting.normal()]
-        if np.ptp(np.log(variance := weightings[0].variance)) > 2:
-            weightings.append(
-                replace(
-                    weightings[0], variance=np.full(variance.size, np.median(variance))
-                ).normal()
-            )
-        for events, point in (x for own in weightings for x in self._seeded(first, own)):
-            if events not in self.tried:
-                self.tried[events] = self._mode(
-                    events, point, first.regression.weighting, self.all_seasons
+        first = imputed(self._first((design.trend,) if prior.trend == 1 else ()))
+        self.tried = {first.events: first}
+        for events, regression in self._seeded(first):
+            if events not in self.tried and design.log_prior(events) > -np.inf:
+                self.tried[events] = make_mode(
+                    events, regression.replace(weighting=first.weighting)
                 )
         peaks = [self._climb(x) for x in sorted(self.tried.values(), key=_evidence, reverse=True)]
+        peaks += self._with_less_persistence(self._best())
 
-        # With less persistence, more breaks may pay together than any does alone.
-        best = max(self.tried.values(), key=_evidence)
-        point, weighting = best.regression.point, best.regression.weighting
-        if point[0] > 0.35 or point[1] > 0.8:
-            weaker = Regression(
-                design, point - [0.15, 0, 0, 0, 0], weighting, best.regression.season_sd
-            )
-            events = search.refine(weaker, search.grow(weaker, best.events))
-            if events not in self.tried:
-                self.tried[events] = self._mode(events, weaker.point, weighting, weaker.season_sd)
-                peaks.append(self._climb(self.tried[events]))
-        best = max(self.tried.values(), key=_evidence)
-        best = self._settled(best, impute=best is not first)
-        self.weighting, self.settled = best.regression.weighting, self._has_own_weights(best)
-        rivals = {x.events: x for x in peaks if x.log_evidence > best.log_evidence - _FAR_BEHIND}
+        best = self._best()
+        best = settled(best) if best.events == first.events else imputed(best)
+        self.weighting, self.settled = best.weighting, best.has_own_weights()
+        rivals = {
+            x.events: x for x in peaks if x.log_evidence > self._best().log_evidence - _FAR_BEHIND
+        }
         rivals.pop(best.events, None)
         own = [best, *sorted(rivals.values(), key=_evidence, reverse=True)[: _MOST_MODES - 1]]
-        self.modes = [self._reweighted(x, self.weighting) for x in own]
+        if design.missing.size:
+            own[1:] = [x._replace(regression=x.regression.renewed()) for x in own[1:]]
+        self.modes = [x.reweighted(self.weighting) for x in own]
         before, after = (np.array([*map(_evidence, x)]) for x in (own, self.modes))
         self.slighted = (shares(np.maximum(before, after)) - shares(after)).clip(0).sum()
 
-    def _first(self, events: Events) -> Mode:
-        """From a guess at the filter, and errors whose extremes are cut."""
-        design = self.design
-        weights = design.memory.weights(_FIRST_FILTER[None], design.length)[0]
-        ones = np.ones(design.length)
-        regression = Regression(
-            design,
-            _FIRST_FILTER,
-            Weighting(ones, 4, ones, design.seen.size, None),
-            self.all_seasons,
-        )
-        whittle = Whittle(regression, regression.fit(events), near=False)
-        regression = Regression(design, whittle.best, regression.weighting, self.all_seasons)
-        weighting = Weighting.learnt_from(design, regression.fit(events).errors)
-        return self._mode(events, whittle.best, weighting, self.all_seasons)
+    def _best(self) -> Mode:
+        return max(self.tried.values(), key=_evidence)
 
-    def _seeded(self, first: Mode, weighting: Weighting) -> list[tuple[Events, np.ndarray]]:
+    def _first(self, events: Events) -> Mode:
+        """That of the series without breaks."""
+        design = self.design
+        regression = Regression(design, 0.5 * _D, Weighting.equal(design), self.all_seasons)
+        whittle = Whittle(regression, regression.fit(events), near=False)
+
+        def under(point: np.ndarray) -> Mode:
+            own = regression.replace(point=point)
+            return make_mode(
+                events, own.replace(weighting=Weighting.learnt_from(own, own.fit(events)))
+            )
+
+        modes = [under(whittle.best)]
+        if modes[0].weighting.nu <= 4:  # a few large errors chose that filter
+            modes += [under(0 * _D), under(_D)]
+        return max(modes, key=_evidence)
+
+    def _seeded(self, first: Mode) -> Iterator[tuple[Events, Regression]]:
         """What a greedy search finds under each of a few filters."""
-        sure, own = first.events, first.regression.point
-        points = [own, *(x for x in _SEEDS if np.abs(x - own).max() > 0.1)]
-        regressions = [Regression(self.design, x, weighting, self.all_seasons) for x in points]
-        top, found = max(x.fit(sure).log_evidence for x in regressions), []
-        for regression in regressions:
-            behind = top - regression.fit(sure).log_evidence - _MISFIT
-            events = search.grow(regression, sure, behind)
-            if regression.fit(events).log_evidence > top - 3 * _MISFIT:
-                found.append((search.refine(regression, events), regression.point))
-        return found
+        design, sure, own = self.design, first.events, first.regression.point
+        weightings = [first.weighting.normal()]
+        if np.ptp(np.log(variance := first.weighting.variance)) > 2:  # spells may hide breaks
+            level = np.full(variance.size, np.median(variance))
+            weightings.append(
+                replace(first.weighting, variance=level, nu=np.inf, weights=1 / level)
+            )
+        # At the frequency of a break's regime, a seed must pass more than the series' own filter.
+        gains = np.abs(design.memory.transfer(np.vstack([own, _SEEDS]), np.exp([-0.02 - 0.02j])))[
+            :, 0
+        ]
+        points = [own, *_SEEDS[gains[1:] > 1.25 * gains[0]]]
+        for weighting in weightings:
+            regressions = [
+                first.regression.replace(point, weighting, self.all_seasons) for point in points
+            ]
+            top = max(x.fit(sure).log_evidence for x in regressions)
+            for regression in regressions:
+                events = search.grow(
+                    regression, sure, top - regression.fit(sure).log_evidence - _MISFIT
+                )
+                value = regression.fit(events).log_evidence + _hope(regression, events)
+                if events != sure and value > top - _FAR_BEHIND - 2 * len(events):
+                    yield search.refine(regression, events), regression
+        white = first.regression.replace(0 * _D, weightings[-1], self.all_seasons)
+        if jumps := search.jumps(design):
+            yield search.refine(white, tuple(sorted({*jumps, *sure}))), white
+        if first.regression.point[0] > 0.8 and design.prior.trend_log_odds > -np.inf:
+            # A trend and a bend in it may each be of no use without the other.
+            yield search.refine(white, search.grow(white, (design.trend,), np.inf)), white
+
+    def _with_less_persistence(self, mode: Mode) -> list[Mode]:
+        """Under which more breaks may pay together than any does alone."""
+        point = mode.regression.point
+        if point[0] < 0.35 and point[1] < 0.8:
+            return []
+        weaker = mode.regression.replace(point=point - 0.15 * _D)
+        events = search.refine(weaker, search.grow(weaker, mode.events))
+        if events in self.tried:
+            return []
+        self.tried[events] = make_mode(events, weaker)
+        return [self._climb(self.tried[events])]
 
     def _climb(self, mode: Mode) -> Mode:
         """Improve the weights, the events and the filter in turn."""
         for _ in range(_MOST_PASSES):
-            behind = max(map(_evidence, self.tried.values())) - mode.log_evidence
+            behind = self._best().log_evidence - mode.log_evidence
             if behind > _FAR_BEHIND * (1 + len(mode.events)):
                 break
             # Events may explain what the weights took for heavy tails or for a wild spell.
-            weighting = mode.regression.weighting
-            if behind == 0 or weighting.heavy or np.ptp(weighting.variance) > 0:
-                mode = self.tried[mode.events] = self._settled(mode)
-            events, regression = self._improved(mode), mode.regression
+            if behind == 0 or mode.weighting.heavy or mode.weighting.varies:
+                mode = self.tried[mode.events] = settled(mode)
+            events = search.improve(mode.regression, mode.events)
             if events in self.tried:
                 return max(mode, self.tried[events], key=_evidence)
-            new = self._mode(events, regression.point, regression.weighting, regression.season_sd)
-            self.tried[events] = new
+            new = self.tried[events] = make_mode(events, mode.regression)
             if new.log_evidence < mode.log_evidence:
                 break
             mode = new
         return mode
 
-    def _improved(self, mode: Mode) -> Events:
-        regression = mode.regression
-        if not regression.weighting.heavy:
-            return search.refine(regression, search.grow(regression, mode.events))
-        # Large errors suggest events that the weights hide, and the Student-t evidence judges them.
-        plain = regression.weighting.normal()
-        bare = Regression(self.design, regression.point, plain, regression.season_sd)
-        events = search.refine(regression, search.grow(regression, mode.events))
-        suggested = [x for x in search.grow(bare, events) if x not in events]
-        value = regression.robust_fit(events).log_evidence
-        for event in [*suggested, *(x for x in events if x < self.design.trend)]:
-            other = tuple(sorted({event}.symmetric_difference(events)))
-            margin = 0 if event in suggested or event < self.design.length else 2
-            if (new := regression.robust_fit(other).log_evidence) > value + margin:
-                events, value = other, new
-        return events
 
-    def _mode(
-        self, events: Events, start: np.ndarray, weighting: Weighting, season_sd: np.ndarray
-    ) -> Mode:
-        """These events under their best filter and seasons."""
-        design, regression = self.design, Regression(self.design, start, weighting, season_sd)
-        whittle = Whittle(
-            regression,
-            regression.robust_fit(events) if weighting.heavy else regression.fit(events),
-            near=False,
-        )
-        if (whittle.best != start).any():
-            new = Regression(design, whittle.best, weighting, season_sd)
-            regression = (
-                max(new, regression, key=lambda x: self._fit_and_prior(x, events))
-                if weighting.heavy
-                else new
-            )
-        for _ in range(4 * weighting.heavy):
-            whittle = Whittle(regression, regression.robust_fit(events), near=True)
-            if np.abs(whittle.best - regression.point).max() < 0.01:
-                break
-            before, regression = regression, Regression(design, whittle.best, weighting, season_sd)
-            if (
-                regression.robust_fit(events).log_evidence
-                < before.robust_fit(events).log_evidence + 1
-            ):
-                break
-        log_volume = whittle.log_volume
-        if season_sd.size:
-            season_sd, more = likely_seasons(regression, regression.fit(events))
-            regression, log_volume = (
-                Regression(design, regression.point, weighting, season_sd),
-                log_volume + more,
-            )
-        if design.missing.size:
-            log_det = design.gap_log_det(regression.filter_weights[None, : design.gap_lags])[0]
-            log_volume -= (1 - design.held_share) * log_det / 2
-        value = search.log_evidence(regression, events) + log_volume
-        return Mode(value, events, regression, whittle, regression.robust_fit(events), log_volume)
-
-    def _fit_and_prior(self, regression: Regression, events: Events) -> float:
-        allowed = self.design.memory.prior.log_density(regression.point).sum() > -np.inf
-        return regression.robust_fit(events).log_evidence if allowed else -np.inf
-
-    def _under(self, mode: Mode, weighting: Weighting) -> Mode:
-        if mode.regression.weighting is weighting:
-            return mode
-        return self._mode(mode.events, mode.regression.point, weighting, mode.regression.season_sd)
-
-    def _reweighted(self, mode: Mode, weighting: Weighting) -> Mode:
-        """With the same filter."""
-        if (old := mode.regression).weighting is weighting:
-            return mode
-        regression = Regression(self.design, old.point, weighting, old.season_sd)
-        value, fit = (
-            search.log_evidence(regression, mode.events),
-            regression.robust_fit(mode.events),
-        )
-        return mode._replace(log_evidence=value + mode.log_volume, regression=regression, fit=fit)
-
-    def _settled(self, mode: Mode, impute: bool = False) -> Mode:
-        """With weights that suit its own errors. To ``impute`` changes the series for all modes."""
-        design, impute = self.design, impute and self.design.missing.size > 0
-        for _ in range(_MOST_PASSES):
-            regression, errors = mode.regression, mode.fit.errors
-            if impute:
-                regression = Regression(
-                    design, regression.point, regression.weighting, regression.season_sd
-                )
-                fit = regression.robust_fit(mode.events)
-                design.impute(
-                    regression.filter_weights,
-                    regression.weighting.weights,
-                    fit.errors,
-                    fit.coefficients[: design.n_gaps],
-                )
-                regression = Regression(
-                    design, regression.point, regression.weighting, regression.season_sd
-                )
-                errors = regression.robust_fit(mode.events).errors
-            elif self._has_own_weights(mode):
-                break
-            mode = self._under(mode, Weighting.learnt_from(design, errors))
-            if self._has_own_weights(mode):
-                break
-        return mode
-
-    def _has_own_weights(self, mode: Mode) -> bool:
-        """Whether its errors are so near those behind its weights that those would not change."""
-        weighting = mode.regression.weighting
-        new, old = (
-            np.sqrt(x) for x in (self.design.squares(mode.fit.errors), weighting.shocks.squares)
-        )
-        change = (new - old) ** 2 / (
-            weighting.variance[self.design.seen] + np.minimum(new, old) ** 2 / 4
-        )
-        return bool(change.max() < 2 and change.mean() < 0.05)
+def _hope(regression: Regression, events: Events) -> float:
+    """About what a better filter and the sum over dates would add to the evidence of a fit."""
+    errors = regression.fit(events).errors * np.sqrt(regression.weighting.weights)
+    lags = {1, 2, 3, int(regression.design.memory.lag)} - {0}
+    explained = sum((errors[k:] @ errors[:-k] / (errors @ errors + 1e-300)) ** 2 for k in lags)
+    misfit = -regression.count / 2 * np.log1p(-min(explained, 0.999))
+    return misfit + search.USUAL_SPREAD * len(events)
 
 
 def _evidence(mode: Mode) -> float:

@@ -44,11 +44,11 @@ class Bands:
 
     def __init__(self, length: int, first: int, n_even: int = 12) -> None:
         first = min(first, length // 2)
-        growing = first * (length / first) ** (np.arange(21) / 20)
+        growing = (first + 1) * ((length + 1) / (first + 1)) ** (np.arange(21) / 20) - 1
         even = first + (length - first) * np.arange(n_even + 1) / n_even
         edges = np.unique(np.concatenate([growing, even]).round().astype(int))
         self.starts, self.counts = edges[:-1], edges[1:] - edges[:-1]
-        self.edges = np.pi * (edges - 0.5) / length
+        self.edges = np.pi * np.maximum(edges - 0.5, 0) / length
         self.frequency = (self.edges[:-1] + self.edges[1:]) / 2
 
     def sums(self, power: np.ndarray) -> np.ndarray:

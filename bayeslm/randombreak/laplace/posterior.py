@@ -10,10 +10,12 @@ from bayeslm.randombreak.laplace.design import MOST_EVENTS, Design
 from bayeslm.randombreak.laplace.draws import draw
 from bayeslm.randombreak.laplace.modes import Modes
 from bayeslm.randombreak.laplace.sets import ENOUGH_POINTS, Sets
-from bayeslm.randombreak.laplace.variance import MOST_STEPS
+from bayeslm.randombreak.laplace.variance import MOST_STEPS, Model
 from bayeslm.randombreak.standardised import Standardised
 
 _MOST_UNCOUNTED, _MOST_SLIGHTED = 0.25, 0.3  # of the mass
+_VAGUE_PATH, _WIDE_RANGE = 0.35, 4.0  # the posterior variance of a log variance, and their range
+_SHORT_REGIME = 15  # values
 _MOST_HELD = 0.35  # of the dates
 
 
@@ -36,11 +38,20 @@ class Approximation:
             yield "there are too many breaks and outliers to search"
         elif sets.uncounted > _MOST_UNCOUNTED:
             yield "too many sets of breaks are about as likely as each other"
-        if len(modes.weighting.shocks.best.steps) >= MOST_STEPS:
-            yield "the variance changes too often"
+        if _is_erratic(modes.weighting.shocks.best):
+            yield "the variance changes too much and too often"
         if not modes.settled or modes.slighted > _MOST_SLIGHTED:
             yield "the breaks and the variance of the shocks depend too much on each other"
         if sets.effective_points < ENOUGH_POINTS:
             yield "the posterior of the memory has an irregular shape"
         if modes.design.held_share > _MOST_HELD:
             yield "too many values are missing"
+
+
+def _is_erratic(model: Model) -> bool:
+    """Whether so few values fix each variance that the weights may be far off."""
+    shortest = np.diff([0, *model.steps, model.levels.size]).min()
+    often = model.path_variance > _VAGUE_PATH or (len(model.steps) > 2 and shortest < _SHORT_REGIME)
+    return bool(
+        len(model.steps) >= MOST_STEPS or (often and np.ptp(model.log_variance) > _WIDE_RANGE)
+    )

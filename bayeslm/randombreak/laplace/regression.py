@@ -33,17 +33,34 @@ class Weighting:
     weights: np.ndarray
     count: float
     shocks: Variance
+    errors: np.ndarray  # from which it was learnt
 
     @classmethod
-    def learnt_from(cls, design: Design, errors: np.ndarray) -> "Weighting":
-        shocks = Variance(design.problem, design.squares(errors))
+    def learnt_from(cls, regression: "Regression", fit: "Fit") -> "Weighting":
+        """A fit's errors are too small where its columns have leverage, so that is put back."""
+        design, errors = regression.design, fit.errors
+        spread = (fit.root @ regression.columns(fit.events)[1:])[design.n_gaps :]
+        fitted = fit.unit * (spread**2).sum(axis=0)  # the variance of the fitted values
+        leverage = np.minimum(fitted * regression.weighting.weights, 1)
+        squares = errors**2 * (1 + leverage) + leverage * fitted
+        shocks = Variance(design.problem, design.squares(np.sqrt(squares)))
         variance = design.on_calendar(np.exp(shocks.best.log_variance))
         share = (
             (1 - design.held_share) * (1 - 2 / (shocks.nu + 3)) / (1 + shocks.best.path_variance)
         )
-        return cls(variance, shocks.nu, variance, share * design.seen.size, shocks).given(
+        return cls(variance, shocks.nu, variance, share * design.seen.size, shocks, errors).given(
             design, errors
         )
+
+    @classmethod
+    def equal(cls, design: Design) -> "Weighting":
+        """For a first fit, which knows nothing of the shocks and so has no `robust_fit`."""
+        ones = np.ones(design.length)
+        return cls(ones, np.inf, ones, design.seen.size, None, ones)  # type: ignore[arg-type]
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.shocks.best.steps or self.shocks.best.process is not None)
 
     @property
     def heavy(self) -> bool:
@@ -56,6 +73,8 @@ class Weighting:
 
     def normal(self) -> "Weighting":
         """With weights that let a large error stand out."""
+        if not self.heavy:
+            return self
         return replace(self, nu=np.inf, weights=1 / self.variance)
 
 
@@ -96,7 +115,32 @@ class Regression:
         self.fixed_ridge = self.unit * design.precisions(season_sd)
         self._fits: dict[Events, Fit] = {}
         self._robust_fits: dict[Events, Fit] = {}
+        self._scans: dict[Events, Scan] = {}
         self._products: dict[int, np.ndarray] = {}
+
+    def replace(
+        self,
+        point: np.ndarray | None = None,
+        weighting: Weighting | None = None,
+        season_sd: np.ndarray | None = None,
+    ) -> "Regression":
+        """With these changed: itself, with all that it has worked out, if they are the same."""
+        point = self.point if point is None else point
+        weighting, season_sd = (
+            weighting or self.weighting,
+            self.season_sd if season_sd is None else season_sd,
+        )
+        if (
+            weighting is self.weighting
+            and (point == self.point).all()
+            and (season_sd == self.season_sd).all()
+        ):
+            return self
+        return Regression(self.design, point, weighting, season_sd)
+
+    def renewed(self) -> "Regression":
+        """For a series whose gaps have new values."""
+        return Regression(self.design, self.point, self.weighting, self.season_sd)
 
     def columns(self, events: Events) -> np.ndarray:
         """The filtered series, fixed columns and events."""
@@ -110,6 +154,12 @@ class Regression:
         if events not in self._fits:
             self._fits[events] = self._solve(events, self.columns(events), self.weighting.weights)
         return self._fits[events]
+
+    def scan(self, events: Events) -> "Scan":
+        """That of these events. The latest two are kept, as a search comes back to them."""
+        scan = self._scans.pop(events, None) or Scan(self, events)
+        self._scans = dict(list(self._scans.items())[-1:]) | {events: scan}
+        return scan
 
     def robust_fit(self, events: Events) -> Fit:
         """With Student-t errors: its evidence has their likelihood, and any degrees of freedom."""
@@ -150,8 +200,11 @@ class Regression:
         ridge = np.concatenate([self.fixed_ridge, np.zeros(len(events))])
         if events:
             scales = design.prior.scale[[x // design.length for x in events]]
-            sizes = lapack.dpotrs(_cholesky(products, ridge), pull, lower=1)[0][first:]
-            ridge[first:] = self.unit / (np.pi / 2 * scales**2 + sizes**2)
+            flat = lapack.dpotrs(_cholesky(products, ridge), pull, lower=1)[0]
+            # Events may leave far less noise than the weights expect.
+            left = max(table[0, 0] - flat @ pull, 0) + design.problem.floor * weights.sum()
+            unit = min(self.unit, 4 * left / self.count)
+            ridge[first:] = unit / (np.pi / 2 * scales**2 + flat[first:] ** 2)
         lower = _cholesky(products, ridge)
         root = lapack.dtrtri(lower, lower=1)[0]
         coefficients = root @ pull @ root
@@ -226,12 +279,19 @@ class Scan:
     """The odds of every event that could be added to a fit, or take the place of one of its own."""
 
     def __init__(self, regression: Regression, events: Events) -> None:
-        self.regression, self.design, self.fit = (
-            regression,
+        # It keeps no reference to the regression, which keeps it: large arrays would linger.
+        self.design, self.weighting, self.point = (
             regression.design,
-            regression.fit(events),
+            regression.weighting,
+            regression.point,
         )
-        first, fixed, root = regression.n_fixed, regression.fixed_products, self.fit.root
+        self.fit, self.n_fixed, self.fixed_products = (
+            regression.fit(events),
+            regression.n_fixed,
+            regression.fixed_products,
+        )
+        first, fixed, root = self.n_fixed, self.fixed_products, self.fit.root
+        self._replacements: dict[int, np.ndarray] = {}
         self.products = regression.event_products(events)
         self.norms, self.least = regression.norms
         self.scores = fixed[0] - self.fit.coefficients[:first] @ fixed[1:]
@@ -250,14 +310,22 @@ class Scan:
 
     def replacements(self, k: int, part: slice = slice(None)) -> np.ndarray:
         """The `additions` to the fit without its event k: for all events, or for a part of them."""
+        if k in self._replacements:
+            return (
+                self._replacements[k]
+                if part == slice(None)
+                else self._replacements[k].ravel()[part]
+            )
         events = self.fit.events
         prior = self.design.prior_odds(events[:k] + events[k + 1 :])
         factors = self._log_bayes_factors(*self.without(k, part), part)
-        return prior + factors if part == slice(None) else prior.ravel()[part] + factors
+        if part != slice(None):
+            return prior.ravel()[part] + factors
+        return self._replacements.setdefault(k, prior + factors)
 
     def without(self, k: int, part: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """The norms and the scores of some events, and the sum of squares, without event k."""
-        first = self.regression.n_fixed
+        first = self.n_fixed
         line = self.fit.root[first:, first + k]
         sd = np.sqrt(line @ line)
         own, size = line / sd @ self.explained[:, part], self.fit.coefficients[first + k] / sd
@@ -273,7 +341,7 @@ class Scan:
         length, scales = self.design.length, self.design.prior.scale
         norms = np.maximum(norms, self.least[part])
         share = (scores * scores / (norms * squares)).clip(1e-12, 1 - 1e-15)
-        z2 = -self.regression.count * np.log1p(-share)
+        z2 = -self.weighting.count * np.log1p(-share)
         ratios = np.sqrt(norms * z2 / (share * squares))
         if part == slice(None):
             return log_cauchy_factor(

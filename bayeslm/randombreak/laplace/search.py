@@ -11,7 +11,9 @@ from bayeslm.randombreak.laplace.regression import Regression, Scan
 from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
 
 _REACH = {LEVEL: 0.1, SLOPE: 0.25}  # of the series: how far a break's date is summed over
-_DEEPEST_DIP = 7.0  # nats below the best set so far, from which one more event is still tried
+_DEEPEST_DIP = 3.5  # nats below the best set so far, from which one more event is still tried
+_JUMP = 4 * 2**0.5  # four standard deviations of a change, in units of a shock
+USUAL_SPREAD = 2.0  # nats
 _WORTH_ADDING, _WORTH_SWAPPING, _WORTH_DROPPING = -1.5, -4.0, -12.0  # log odds
 
 
@@ -60,14 +62,14 @@ def grow(regression: Regression, events: Events, behind: float = -np.inf) -> Eve
     """Add the likeliest event while that pays, or until it cannot make up for being ``behind``."""
     best, top, value, steps = events, 0.0, 0.0, 0
     while len(events) < MOST_EVENTS and len(events) <= len(best) + 1 and value > top - _DEEPEST_DIP:
-        found = candidates(regression.design, Scan(regression, events).additions, events)
+        found = candidates(regression.design, regression.scan(events).additions, events)
         if not found:
             break
         odds, event, _ = found[0]
         events, value, steps = added(events, event), value + odds, steps + 1
         if value > top:
             best, top = events, value
-        if steps > 2 and value + 10 * max(odds, 3) < behind:
+        if steps > 1 and value + 8 * max(odds, 2) < behind:
             break
     return best
 
@@ -77,7 +79,7 @@ def refine(regression: Regression, events: Events) -> Events:
     for _ in range(4):
         before, scan = events, None
         for old in before:
-            scan = scan or Scan(regression, events)
+            scan = scan or regression.scan(events)
             k = events.index(old)
             rest = events[:k] + events[k + 1 :]
             found = candidates(regression.design, scan.replacements(k), rest)
@@ -89,16 +91,50 @@ def refine(regression: Regression, events: Events) -> Events:
     return events
 
 
+def improve(regression: Regression, events: Events) -> Events:
+    """`grow` and `refine`, and then what Student-t errors make of each large one."""
+    events = refine(regression, grow(regression, events))
+    if not regression.weighting.heavy:
+        return events
+    # The weights hide the events that large errors suggest.
+    bare = regression.replace(weighting=regression.weighting.normal())
+    suggested = [x for x in grow(bare, events) if x not in events]
+    value, design = regression.robust_fit(events).log_evidence, regression.design
+    for event in [*suggested, *(x for x in events if x < design.trend)]:
+        other = tuple(sorted({event}.symmetric_difference(events)))
+        margin = USUAL_SPREAD if event in events and event >= design.length else 0
+        if (new := regression.robust_fit(other).log_evidence) > value + margin:
+            events, value = other, new
+    return events
+
+
+def jumps(design: Design) -> Events:
+    """A step at each large change that lasts, and an outlier at each that is taken back at once.
+
+    In a staircase no single step gains anything while the others are missing.
+    """
+    seen, changes, events = design.seen, np.diff(design.y[design.seen]), []
+    large = np.flatnonzero(np.abs(changes - np.median(changes)) > _JUMP).tolist()
+    if not 2 < len(large) < min(MOST_EVENTS, seen.size / 4):
+        return ()
+    while large:
+        k = large.pop(0)
+        undone = large[:1] == [k + 1] and abs(changes[k] + changes[k + 1]) < abs(changes[k]) / 2
+        event = int(seen[k + 1]) + (OUTLIER if undone else LEVEL) * design.length
+        del large[: int(undone)]
+        if design.log_prior(added(tuple(events), event)) > -np.inf:
+            events.append(event)
+    return tuple(sorted(events))
+
+
 def spreads(scan: Scan, others: Events) -> Iterator[tuple[slice, np.ndarray]]:
     """For each event of a fit: its territory, and the log odds there against its own date."""
-    regression, design = scan.regression, scan.design
+    design, weighting = scan.design, scan.weighting
     for k, event in enumerate(scan.fit.events):
         part, date = territory(design, event, others), event % design.length
         # Weights that discount the error of an event's own date cannot say where else it may lie.
-        hidden = regression.weighting.weights[date] * regression.weighting.variance[date] < 0.3
-        if part.stop - part.start == 1 or (
-            hidden and event < design.trend and regression.point[0] > 0.5
-        ):
+        hidden = weighting.weights[date] * weighting.variance[date] < 0.3
+        if part.stop - part.start == 1 or (hidden and event < design.trend and scan.point[0] > 0.5):
             yield slice(event, event + 1), np.zeros(1)
         else:
             odds = scan.replacements(k, part)
@@ -109,13 +145,13 @@ def log_evidence(regression: Regression, events: Events) -> float:
     """With Student-t errors, and with the dates summed over."""
     value = regression.robust_fit(events).log_evidence
     if any(x >= regression.design.length and x != regression.design.trend for x in events):
-        value += sum(log_sum(odds) for _, odds in spreads(Scan(regression, events), events))
+        value += sum(log_sum(odds) for _, odds in spreads(regression.scan(events), events))
     return value
 
 
 def neighbours(regression: Regression, events: Events) -> dict[Events, float]:
     """The `log_evidence` of a set, and of those near it that may matter: it differs by one event."""
-    design, scan, heavy = regression.design, Scan(regression, events), regression.weighting.heavy
+    design, scan, heavy = regression.design, regression.scan(events), regression.weighting.heavy
     own = [log_sum(odds) for _, odds in spreads(scan, events)]
     others = {events: sum(own)}
     for odds, event, spread in candidates(design, scan.additions, events):

@@ -13,15 +13,15 @@ from scipy import special
 
 from bayeslm.randombreak.laplace import search
 from bayeslm.randombreak.laplace.design import Design, Events
-from bayeslm.randombreak.laplace.filters import Filters
+from bayeslm.randombreak.laplace.filters import Filters, Kernels
 from bayeslm.randombreak.laplace.modes import Mode, Modes
-from bayeslm.randombreak.laplace.numerics import log_sum, pick, shares
+from bayeslm.randombreak.laplace.numerics import log, log_sum, pick, shares
 from bayeslm.randombreak.laplace.regression import Fit, Regression, Scan
 from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
 
 MOST_EXTRAS = 3  # weak breaks of one kind, beside those of a set
-_POINTS = (400, 3000)  # the second is for where the first are too uneven in weight
-ENOUGH_POINTS = 40  # effectively
+_POINTS, _MOST_ROUNDS = 400, 4  # a further round adds points where the weights are large
+ENOUGH_POINTS = 30  # effectively
 _MOST_SETS = 60
 _SMALL_SET, _SMALL_REST = 0.025, 0.15  # of the mass examined
 _OWN_FILTER, _MOST_STRATA = 0.15, 3  # the mass for each filter under which a set is examined
@@ -53,9 +53,9 @@ class Sets:
         common = set.intersection(*map(set, self.offsets))
         common -= {x for dropped, _ in self.moves for x in dropped}
         weights = shares(np.array([x.log_evidence for x in modes.modes]) / 3)
-        for count in _POINTS:
-            counts = np.ceil(count * weights).astype(int)
-            proposals = [(x.whittle, n) for x, n in zip(modes.modes, counts, strict=True)]
+        counts = np.ceil(_POINTS * weights).astype(int)
+        proposals: list[Any] = [(x.whittle, n) for x, n in zip(modes.modes, counts, strict=True)]
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
             self.filters = Filters(
                 self.design,
                 self.weighting,
@@ -66,12 +66,14 @@ class Sets:
             )
             tables = [self.filters.log_evidence(x) + offset for x, offset in self.offsets.items()]
             mass = shares(np.array(tables)).sum(axis=0)
-            if 1 / (mass @ mass) > 2 * ENOUGH_POINTS:
+            if 1 / (mass @ mass) > 2 * ENOUGH_POINTS or not rounds_left:
+                self._regressions: dict[int, Regression] = {}
+                self.cells, self.uncounted = self._explore()
+                mass = shares(np.array([x.log_weights for x in self.cells])).sum(axis=0)
+            self.effective_points = 1 / (mass @ mass)
+            if self.effective_points > 2 * ENOUGH_POINTS or not rounds_left:
                 break
-        self._regressions: dict[int, Regression] = {}
-        self.cells, self.uncounted = self._explore()
-        mass = shares(np.array([x.log_weights for x in self.cells])).sum(axis=0)
-        self.effective_points = 1 / (mass @ mass)
+            proposals.append((Kernels(self.design, self.filters.points, log(mass)), 2 * _POINTS))
 
     def _add(self, mode: Mode) -> Fit:
         """Take in a mode and its neighbours."""
@@ -170,16 +172,20 @@ class Sets:
         edges = persistence[order[pick(mass[order], np.arange(1, parts) / parts)]]
         stratum, cells = (edges + 0.05).searchsorted(persistence), []
         for s in range(parts):
-            if (weights := mass * (stratum == s)).sum() > 1e-3:
-                regression = self._typical(weights / weights.sum())
-                cells.append(self._cell(regression, events, np.where(stratum == s, table, -np.inf)))
+            if mass @ (stratum == s) > 1e-3:
+                rough = np.where(stratum == s, table, -np.inf)
+                k = self._typical(rough)
+                cells.append(
+                    self._cell(self._regressions[k], events, rough - self.filters.corrections[k])
+                )
         return cells
 
-    def _typical(self, weights: np.ndarray) -> Regression:
-        """Under a filter that stands for those with these weights: if it can, one already in use."""
-        filters = self.filters
+    def _typical(self, log_weights: np.ndarray) -> int:
+        """A filter that stands for those with these weights: if it can, one already in use."""
+        filters, weights = self.filters, shares(log_weights)
         distance = (filters.persistence - weights @ filters.persistence) ** 2
-        score = np.log(weights + 1e-300) - 2 * distance / (weights @ distance + 0.01)
+        score = filters.log_likelihood(log_weights) - 3 * distance / (weights @ distance + 0.01)
+        score -= np.count_nonzero(filters.points, axis=1) / 2
         score[list(self._regressions)] += 1.5
         if (k := int(score.argmax())) not in self._regressions:
             present = weights @ (filters.season_sd > 0)
@@ -187,10 +193,10 @@ class Sets:
             self._regressions[k] = Regression(
                 self.design, filters.points[k], self.weighting, season_sd
             )
-        return self._regressions[k]
+        return k
 
     def _cell(self, regression: Regression, events: Events, rough: np.ndarray) -> Cell:
-        scan, fit = Scan(regression, events), regression.robust_fit(events)
+        scan, fit = regression.scan(events), regression.robust_fit(events)
         dates = list(search.spreads(scan, tuple(self.ridges)))
         value = fit.log_evidence + sum(log_sum(odds) for _, odds in dates)
         value -= regression.plain_evidence(events, np.array([self.ridges[x] for x in events]))

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import dct, idct, rfft
@@ -83,7 +83,7 @@ class Model:
     process: np.ndarray | None = None  # the probability of each sd and root, if there is clustering
     spectrum: np.ndarray | None = None  # of the likeliest process
     path_variance: float = 0.0  # of the posterior, at a usual date
-    dates: tuple[StepDates, ...] = ()
+    dates: tuple[StepDates, ...] = ()  # of the steps, and of any last one too weak to be fitted
 
     @property
     def log_variance(self) -> np.ndarray:
@@ -113,41 +113,53 @@ class Variance:
                 own += self._grow(*self._clustered(top.steps, top, log_mass), rival)
         models = [replace(x, log_evidence=x.log_evidence + self.log_absent) for x in models]
         for own in grown:
-            by_count = {len(x.steps): x for x in sorted(own, key=_evidence)}.values()
+            by_count = {len(x.dates): x for x in sorted(own, key=_evidence)}.values()
             models += [replace(x, log_evidence=x.log_evidence + self.log_present) for x in by_count]
         self.models = sorted(models, key=_evidence, reverse=True)
         self.best, self.log_evidence = self.models[0], log_sum(np.array([*map(_evidence, models)]))
         self.nu = float(self.shocks.degrees[self.best.tails.argmax()])
 
     def log_likelihood(self, squares: np.ndarray) -> float:
-        """The ``log_evidence`` of other errors, with the best model's tails and path fitted again."""
-        return self._refitted(squares) + self._occam
+        """The ``log_evidence`` of other errors, with the best model fitted to them again."""
+        return self._with_any_tails(squares) + self._occam
+
+    def log_likelihoods(self, squares: np.ndarray) -> np.ndarray:
+        """The same for each row, but with the likeliest tails and up to a constant."""
+        h, penalty = self._refitted(squares, scale=True)
+        terms = h + (self.nu + 1) * np.log1p(squares * np.exp(-h) / self.nu)
+        return -(terms.sum(axis=-1) + penalty) / 2
 
     @cached_property
     def _occam(self) -> float:
-        return self.log_evidence - self._refitted(self.squares)
+        return self.log_evidence - self._with_any_tails(self.squares)
 
-    def _refitted(self, squares: np.ndarray) -> float:
-        model, nu, information = self.best, self.nu, noise.information(self.nu)
-        path, penalty = model.path, 0.0
-        if model.spectrum is not None:
-            ratios, smoother = (
-                squares * np.exp(-model.levels),
-                1 / (information + 1 / model.spectrum),
-            )
-            for _ in range(3):
-                score = (nu + 1) / 2 * ratios / (nu * np.exp(path) + ratios) - 0.5
-                move = (
-                    idct(smoother * dct(score + information * path, norm="ortho"), norm="ortho")
-                    - path
-                )
-                path = path + move.clip(-1, 1)
-                if np.abs(move).max() < 4 * _SETTLED:
-                    break
-            penalty = (dct(path, norm="ortho") ** 2 / model.spectrum).sum()
-        h = model.levels + path
+    def _with_any_tails(self, squares: np.ndarray) -> float:
+        h, penalty = self._refitted(squares, scale=bool(self.best.steps))
         loglike = fit_tails(squares * np.exp(-h), self.shocks).loglike
         return log_sum(loglike + self.shocks.log_mass) - (h.sum() + penalty) / 2
+
+    def _refitted(self, squares: np.ndarray, scale: bool) -> tuple[np.ndarray, Any]:
+        """The log variance with a new path and, if asked, new levels. Then the path's penalty."""
+        model, nu, information = self.best, self.nu, noise.information(self.nu)
+        levels, path, starts = model.levels, model.path, [0, *model.steps]
+
+        def weighted() -> np.ndarray:
+            return (nu + 1) * squares / (nu * np.exp(levels + path) + squares)
+
+        if scale:
+            lengths = np.diff([*starts, self.count])
+            means = np.add.reduceat(weighted(), starts, axis=-1) / lengths
+            levels = levels + (np.log(means) / (2 * information)).repeat(lengths, axis=-1)
+        if model.spectrum is None:
+            return levels, 0.0
+        smoother = 1 / (information + 1 / model.spectrum)
+        for _ in range(3):
+            pull = dct((weighted() - 1) / 2 + information * path, norm="ortho")
+            move = idct(smoother * pull, norm="ortho") - path
+            path = path + move.clip(-1, 1)
+            if np.abs(move).max() < 4 * _SETTLED:
+                break
+        return levels + path, dct(path, norm="ortho") ** 2 @ (1 / model.spectrum)
 
     @cached_property
     def grid(self) -> tuple[np.ndarray, np.ndarray]:
@@ -196,8 +208,10 @@ class Variance:
                 return models
             steps = tuple(sorted([*model.steps, int(more.odds.argmax())]))
             if odds < _WORTH_FITTING:
-                extra = {"steps": steps, "dates": (*dates, more)}
-                return [*models, replace(model, log_evidence=values[-1] + odds, **extra)]
+                return [
+                    *models,
+                    replace(model, log_evidence=values[-1] + odds, dates=(*dates, more)),
+                ]
             model, scan = fit(steps)
 
     def _dates(self, scan: "Scan", steps: Steps) -> Iterator[StepDates]:

@@ -29,17 +29,16 @@ class Whittle:
     def __init__(self, regression: Regression, fit: Fit, near: bool) -> None:
         design, point = regression.design, regression.point
         self.memory, length, prior = design.memory, design.length, design.memory.prior
-        power, self.count = _power(regression, fit, near)
+        n_smooth = sum(x >= length for x in fit.events)
+        power, floor, self.count = _power(regression, fit, near, min(1 + n_smooth, length // 2))
         self.d, self.d_edges, self.ma, self.ma_edges, log_prior = _cells(prior, self.count)
-        frequency = np.pi / length * np.arange(1, length)
+        frequency = np.pi / length * np.maximum(np.arange(length), 0.25)
         cosine = np.cos(frequency)
         if design.missing.size:
-            power[1:] += _gap_power(design, point, cosine) * power.mean()
+            power += _gap_power(design, point, cosine) * (power.mean() + floor / length)
 
-        # The regression has taken out about so many of the lowest frequencies.
-        n_smooth = sum(x >= length for x in fit.events)
-        bands = Bands(length, 1 + n_smooth, int(np.clip(np.sqrt(length), 12, 400)))
-        power[1:] /= _arma_gain(point, cosine)
+        bands = Bands(length, 0, int(np.clip(np.sqrt(length), 12, 400)))
+        power /= _arma_gain(point, cosine)
         by_d = np.maximum(bands.sums(power), 1e-3 * bands.sums(np.abs(power))) * (
             2 - 2 * np.cos(bands.frequency)
         ) ** (self.d[:, None] - point[0])
@@ -51,11 +50,13 @@ class Whittle:
         b = ((left - 1 + r2) / left).clip(-_EDGE, _EDGE) * _FREE[1, :, None, None]
         left = np.maximum(left * (1 - b) ** 2 + 2 * b * (1 - r2), 1e-6)
         self.centres = np.stack([a, b])
-        self.errors = (
-            np.sqrt(np.stack([left / (1 - b) ** 2, 1 - b * b]) / self.count) + 1 / self.count
+        squares = variance * left + floor
+        spread = np.stack([1 / (1 - b) ** 2, (1 - b * b) / left]) * (
+            squares / variance / self.count
         )
+        self.errors = np.sqrt(spread).clip(1 / self.count, 10)
 
-        loglike = -self.count / 2 * np.log(variance * left)
+        loglike = -self.count / 2 * np.log(squares)
         slow = ((1 - a) * (1 - b)) ** 2
         for share, omega in ((1, 1 / length), (n_smooth, np.pi * (n_smooth + 1) / length)):
             if share:  # Occam's factors for the intercept, and for the steps and slopes
@@ -74,11 +75,13 @@ class Whittle:
         if self.memory.lag:
             n_harmonics = np.count_nonzero(regression.season_sd)
             power = (
-                power[1:]
+                power
                 * _arma_gain(self.best, cosine)
                 * (2 - 2 * cosine) ** (self.best[0] - point[0])
             )
-            self._fit_seasonal(power, np.cos(self.memory.lag * frequency), point[3], n_harmonics)
+            self._fit_seasonal(
+                power, np.cos(self.memory.lag * frequency), floor, point[3], n_harmonics
+            )
 
     def _likeliest(self, mass: np.ndarray) -> tuple[int, int, int]:
         """The best cell of the best choice of terms. The first cells of d and ma are their atoms."""
@@ -89,12 +92,14 @@ class Whittle:
         return int(k), int(i + row), int(j + column)
 
     def _fit_seasonal(
-        self, power: np.ndarray, cosines: np.ndarray, old: float, n_harmonics: int
+        self, power: np.ndarray, cosines: np.ndarray, floor: float, old: float, n_harmonics: int
     ) -> None:
         """Apart from the other terms, as it hardly depends on them."""
         power, prior = power / (1 + old * (old - 2 * cosines)), self.memory.prior
         # Fitting harmonics takes that much off the autocorrelation.
-        estimate = np.clip(power @ cosines / power.sum() + n_harmonics / power.size, -_EDGE, _EDGE)
+        estimate = np.clip(
+            power @ cosines / (power.sum() + floor) + n_harmonics / power.size, -_EDGE, _EDGE
+        )
         error = np.sqrt((1 - estimate**2) / self.count) + self.memory.lag / self.count / 2
         gain = -self.count / 2 * np.log1p(-(estimate**2))
         free = log(prior.slab_mass[3] * min(np.sqrt(np.pi / 2) * error, 1))
@@ -147,15 +152,21 @@ class Whittle:
         return self.chances[k, i, j] / widths * np.where(_FREE[:, k], ar, 1).prod(axis=0) * season
 
 
-def _power(regression: Regression, fit: Fit, near: bool) -> tuple[np.ndarray, float]:
-    """The periodogram of the weighted errors, and how many normal values it is worth."""
+def _power(
+    regression: Regression, fit: Fit, near: bool, n_fitted: int
+) -> tuple[np.ndarray, float, float]:
+    """The weighted errors' periodogram, what rounding adds to its sum, and its worth in values.
+
+    Under any filter the regression would take out about ``n_fitted`` of the lowest frequencies.
+    """
     design, weighting = regression.design, regression.weighting
     if weighting.heavy:
         weighting = weighting.given(design, fit.errors)
+    floor = design.problem.floor * weighting.weights.sum()
     if not (near and weighting.heavy):
-        return dct(
-            fit.errors * np.sqrt(weighting.weights), norm="ortho"
-        ) ** 2 + 1e-9, weighting.count
+        power = dct(fit.errors * np.sqrt(weighting.weights), norm="ortho") ** 2
+        power[:n_fitted] = 0
+        return power + 1e-9 * floor / power.size, floor, weighting.count
     # A large error has little weight as a response, but tells much as a regressor of later ones.
     errors, weights = (
         fit.errors / np.sqrt(weighting.variance),
@@ -163,10 +174,11 @@ def _power(regression: Regression, fit: Fit, near: bool) -> tuple[np.ndarray, fl
     )
     size, squares = 2 * design.length, errors * errors
     products = irfft(rfft(weights * errors, size) * rfft(errors, size).conj())[: design.length]
-    own = products[0] + 1e-9
+    own = products[0] + 1e-9 * floor
     products[0] = max((weights[1:] @ squares[:-1] + weights.mean() * squares.sum()) / 2, own)
     power = 2 * rfft(products, size).real[:-1] - products[0]
-    return power / products[0], weighting.count * products[0] / own
+    power[:n_fitted] = products[0] - own
+    return power / power.size, floor, weighting.count * (products[0] + floor) / (own + floor)
 
 
 def _cells(prior: SpikeAndSlab, count: float) -> tuple[np.ndarray, ...]:
