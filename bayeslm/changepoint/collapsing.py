@@ -18,8 +18,7 @@ from jax import Array, lax
 
 from bayeslm.changepoint import density
 from bayeslm.changepoint.state import Filtered, Target
-from bayeslm.components import parameters
-from bayeslm.components.values import Params, flatten, unflatten
+from bayeslm.components.values import Params, flatten, log_prior, unflatten
 from bayeslm.core.linear import Gaussian, gaussian
 from bayeslm.core.regimes import bounds, from_own_row
 from bayeslm.core.trees import map_rows
@@ -182,5 +181,5 @@ def _standardised_density(
     normal = jnp.where(means_in_use(target), normal, 0.0)
     params = with_means(target, params, means.at(normal))
     log_joint = density.loglike(target, params, density.errors(target, filtered, params))
-    log_joint += parameters.log_prior(target.mean.parameters, params, target.n_regimes)
+    log_joint += log_prior(target.mean.parameters, params, target.n_regimes)
     return log_joint - means.log_det_root - target.mean.normal_prior()[2] + normal @ normal / 2

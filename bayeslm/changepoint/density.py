@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from bayeslm.changepoint.state import Filtered, State, Target
-from bayeslm.components import parameters
+from bayeslm.components import values
 from bayeslm.components.values import Params, flatten
 from bayeslm.core.fractional import convolve, from_spectrum, spectrum
 from bayeslm.core.indexing import row, window
@@ -201,4 +201,4 @@ def log_prior(target: Target, params: Params, without: Collection[str] = ()) -> 
     """On the sampled scales, up to a constant, with the stay probabilities integrated out."""
     declared = target.model.parameters.values()
     block = [one for one in declared if one.prior is not None and one.name not in without]
-    return parameters.log_prior(block, params, target.n_regimes)
+    return values.log_prior(block, params, target.n_regimes)

@@ -13,6 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from bayeslm.core import arma, linear
+from bayeslm.core.host import to_partials
 
 MAX_EVALUATIONS = 500
 ARMA_LIMIT = float(np.arctanh(0.999))  # on each partial autocorrelation
@@ -123,7 +124,7 @@ def arma_starts(p: int, q: int, count: int) -> tuple[np.ndarray, np.ndarray]:
 def arma_point(ar: Any, ma: Any) -> np.ndarray:
     """The inverse of `core.arma.from_unbounded`, kept within the limit."""
     with np.errstate(all="ignore"):  # a unit root leaves the lower partials undefined
-        partials = np.append(arma.to_partials(np.asarray(ar)), arma.to_partials(-np.asarray(ma)))
+        partials = np.append(to_partials(np.asarray(ar)), to_partials(-np.asarray(ma)))
     return np.arctanh(np.nan_to_num(partials).clip(-np.tanh(ARMA_LIMIT), np.tanh(ARMA_LIMIT)))
 
 

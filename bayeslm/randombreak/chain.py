@@ -61,7 +61,9 @@ class RandomBreakChain(Chain):
         self.position = self.position._replace(totals=0 * self.position.totals)
 
 
-def make_proposals(target: Target, points: starting.Points, wide: np.ndarray, varies: bool, hard: bool) -> Proposals:
+def make_proposals(
+    target: Target, points: starting.Points, wide: np.ndarray, varies: bool, hard: bool
+) -> Proposals:
     """Around these points, and around some ``wide`` filters, so that no chain sticks in a tail.
 
     A variance that ``varies`` gets more moves, as everything does if the posterior is ``hard``.

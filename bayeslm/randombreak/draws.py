@@ -46,7 +46,7 @@ class Sample(NamedTuple):
 
     def rows(self, index: Any) -> "Sample":
         """Some of the draws."""
-        return self._make([*(x[index] for x in self[:-2]), *self[-2:]])
+        return Sample._make([*(x[index] for x in self[:-2]), *self[-2:]])
 
 
 def recent_gaps(problem: Standardised) -> np.ndarray:

@@ -175,16 +175,16 @@ def find_breaks(
 
 def fit_model(model: RandomBreakARFIMA, options: Options, progress: bool | None) -> RandomBreakFit:
     """By the method that the options choose. It gives no warnings: the fit has its ``problems``."""
-    problem = Standardised(model)
     if options.method == "mcmc":
-        return _sample(problem, None, options, progress)
+        return _sample(model, None, options, progress)
+    problem = Standardised(model)
     approximation = Approximation(problem)
     if approximation.doubts and options.method == "auto" and problem.length <= _LONGEST_HANDED_OVER:
         if progress is not False:
             notice(
                 f"Sampling, as the approximation cannot be trusted: {listed(approximation.doubts)}."
             )
-        return _sample(problem, approximation, options, progress)
+        return _sample(model, approximation, options, progress)
     count = len(approximation.sample.kind)
     order = np.random.default_rng(options.seed).permutation(count)
     draws, latent = to_draws(problem, approximation.sample.rows(order[None]))
@@ -193,15 +193,16 @@ def fit_model(model: RandomBreakARFIMA, options: Options, progress: bool | None)
 
 
 def _sample(
-    problem: Standardised, doubted: Approximation | None, options: Options, progress: bool | None
+    model: RandomBreakARFIMA, doubted: Approximation | None, options: Options, progress: bool | None
 ) -> RandomBreakFit:
     # Only the sampler needs JAX, which takes longer to load than the approximation to run.
     from bayeslm.mcmc.devices import place
     from bayeslm.randombreak.sampler import check_size, sample_model
 
+    problem = doubted.problem if doubted else Standardised(model)
     placement = place(options.chain_method, options.device)
     check_size(problem, options.settings, placement)
-    make_fit = partial(RandomBreakFit, problem.model, doubts=doubted.doubts if doubted else ())
+    make_fit = partial(RandomBreakFit, model, doubts=doubted.doubts if doubted else ())
     approximation, adaptive = doubted or Approximation(problem), options.draws is None
     return sample_model(approximation, options.settings, progress, placement, make_fit, adaptive)
 

@@ -14,7 +14,13 @@ from bayeslm.mcmc.chain import joined
 from bayeslm.mcmc.devices import Placement, check_batch
 from bayeslm.mcmc.running import collect, progress_bar, run_chains
 from bayeslm.mcmc.settings import Settings
-from bayeslm.randombreak.chain import PARTS, WIDE_PARTS, NoRoomError, RandomBreakChain, make_proposals
+from bayeslm.randombreak.chain import (
+    PARTS,
+    WIDE_PARTS,
+    NoRoomError,
+    RandomBreakChain,
+    make_proposals,
+)
 from bayeslm.randombreak.draws import Sample, recent_gaps, to_draws
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.problems import Agreement
@@ -71,7 +77,9 @@ def sample_model(
     if adaptive:
         problem, events = approximation.problem, len(approximation.modes.modes[0].events)
         sweeps = int(_budget(problem) / _sweep_cost(problem, events))
-        settings = replace(settings, draws=int(np.clip(sweeps - settings.tune, _LEAST_DRAWS, _MOST_DRAWS)))
+        settings = replace(
+            settings, draws=int(np.clip(sweeps - settings.tune, _LEAST_DRAWS, _MOST_DRAWS))
+        )
     if progress is None:  # a terminal or a notebook has a watcher, and a log has none
         progress = sys.stderr.isatty() or "ipykernel" in sys.modules
     with (
@@ -142,7 +150,10 @@ class _Run(Generic[Fit]):
             run_chains([self.chains], self.placement, self.bar)
             now, fit = self.now, self.fit()
             # The chains may have found more events, and so dearer sweeps, than was expected.
-            events = np.mean([x.record.position.terms.count for x in self.chains]) - self.target.first_event
+            events = (
+                np.mean([x.record.position.terms.count for x in self.chains])
+                - self.target.first_event
+            )
             sweeps = _budget(self.problem) / _sweep_cost(self.problem, events)
             self.most = min(self.most, max(int(sweeps) - now.tune, now.draws))
             if now.draws >= self.most or fit._agreement.is_close(now.draws):

@@ -60,7 +60,7 @@ def attempt(method: Callable[[], Any]) -> Outcome:
 
 
 def analyse(
-    y: pd.Series, find: Callable[[], Any], classify: Callable[[], Classification], run: Run
+    y: pd.Series, find: Callable[[], Any], classify: Callable[[int], Classification], run: Run
 ) -> Outcomes:
     """The outcome of every method, by name.
 
@@ -68,7 +68,9 @@ def analyse(
     """
     with Workers(1) as pool:
         others = _start_others(y, pool)
-        outcomes = {"find_breaks": attempt(find), "breaks": attempt(classify)}
+        outcomes = {"find_breaks": attempt(find)}
+        fit = outcomes["find_breaks"].result
+        outcomes["breaks"] = attempt(partial(classify, len(fit.break_dates()) if fit else 0))
         result = outcomes["breaks"].result
         outcomes["check"] = attempt(partial(_predictive_check, result))
         outcomes["garch"] = attempt(partial(_garch, result, outcomes["check"].result, run))

@@ -1,6 +1,7 @@
 """Long memory, breaks, both or neither: a probability for each, from the change-point model."""
 
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from bayeslm.studies.breaks import BreakComparison, Run, break_models
 KINDS = ("neither", "long memory", "breaks", "both")
 
 _MAX_BREAKS = (4, 7, 15)  # tried in turn
+_MIN_FALL_IN_D = 0.1  # through the breaks so far, for more to be worth trying
+_FAR_BEHIND = 3.0  # a log Bayes factor
 _MIN_EXPLAINED_SHARE = 0.4  # of d, by breaks, for the last of those to be tried
 _ORDERS = [(0, 0), (1, 0), (0, 1)]
 _MIN_CHANGE_IN_D = 0.1  # the change in d for which a short-run term is worth sampling
@@ -67,23 +70,47 @@ class Classification:
 
 
 def classify(
-    y: pd.Series, run: Run, max_breaks: int | None, order: tuple[int, int] | None, **keywords: Any
+    y: pd.Series,
+    run: Run,
+    max_breaks: int | None,
+    order: tuple[int, int] | None,
+    found: int = 0,
+    **keywords: Any,
 ) -> Classification:
-    """Compare numbers of breaks. A ``max_breaks`` or ``order`` of None is chosen from the data."""
+    """Compare numbers of breaks. A ``max_breaks`` or ``order`` of None is chosen from the data.
+
+    ``found`` is the number of breaks that the verdict has.
+    """
     keywords["prior"] = Prior(d=_memory_range(y))
-    first = _compare_breaks(y, run, max_breaks, order=order or (0, 0), **keywords)
+    first = _compare_breaks(y, run, max_breaks, found, {}, order=order or (0, 0), **keywords)
     if order is not None or not any(term := _short_run_term(first.fit)):
         return first
+    best = first.comparison.table["log_ml"].max()
     try:
-        second = _compare_breaks(y, run, max_breaks, order=term, **keywords)
+        # Where the term fails both without breaks and with the best number, the rest are spared.
+        models, counts = (
+            break_models(y, first.max_breaks, order=term, **keywords),
+            sorted({0, first.fit.n_breaks}),
+        )
+        fits = dict(zip(counts, run.fit([models[k] for k in counts]), strict=True))
+        gain, fit = max(
+            (
+                (x.marginal_likelihood(run.method, run.alpha).log_ml - best, x)
+                for x in fits.values()
+            ),
+            key=itemgetter(0),
+        )
+        second, d = first, fit.memory_draws().mean()
+        if gain > -_FAR_BEHIND:
+            second = _compare_breaks(y, run, max_breaks, found, fits, order=term, **keywords)
+            gain, d = second.comparison.table["log_ml"].max() - best, second.comparison.d
     except ValueError as error:
         return replace(first, notes=(f"The data call for a short-run term, which failed. {error}",))
-    gain = second.comparison.table["log_ml"].max() - first.comparison.table["log_ml"].max()
     name = "An autoregressive" if term[0] else "A moving-average"
     outcome = "so it is in the model" if gain > 0 else "so it is left out"
     note = (
         f"{name} term was tried, as short-run dynamics can pass for memory. Its log Bayes factor "
-        f"is {gain:.1f}, {outcome}. d is {second.comparison.d:.2f} with it and "
+        f"is {gain:.1f}, {outcome}. d is {d:.2f} with it and "
         f"{first.comparison.d:.2f} without."
     )
     return replace(second if gain > 0 else first, notes=(note,))
@@ -127,24 +154,36 @@ def _memory_range(y: pd.Series) -> tuple[float, float]:
 
 
 def _compare_breaks(
-    y: pd.Series, run: Run, max_breaks: int | None, **keywords: Any
+    y: pd.Series,
+    run: Run,
+    max_breaks: int | None,
+    found: int,
+    fits: dict[int, ChangePointFit],
+    **keywords: Any,
 ) -> Classification:
-    most_breaks = break_models(y, 0, **keywords)[0].most_breaks
+    """``fits`` has any that are made already, by their numbers of breaks."""
+    most_breaks, result = break_models(y, 0, **keywords)[0].most_breaks, None
     defaults = sorted({min(limit, max(most_breaks, 1)) for limit in _MAX_BREAKS})
-    fits: list[ChangePointFit] = []
     for limit in defaults if max_breaks is None else [max_breaks]:
         try:
-            more = fits + run.fit(break_models(y, limit, **keywords)[len(fits) :])
-            fits, comparison = more, BreakComparison(dict(enumerate(more)), run.method, run.alpha)
+            models = [x for x in break_models(y, limit, **keywords) if x.n_breaks not in fits]
+            fits = fits | {x.model.n_breaks: x for x in (run.fit(models) if models else [])}
+            comparison = BreakComparison(
+                {k: fits[k] for k in range(limit + 1)}, run.method, run.alpha
+            )
         except ValueError:
-            if not fits:
+            if result is None:
                 raise
             break  # the verdict then cautions that more breaks were not tried
         result = Classification(comparison, kind_probabilities(comparison))
         d = comparison.memory()["mean"]
-        in_doubt = result.long_memory > 0.5 and d[limit] < (1 - _MIN_EXPLAINED_SHARE) * d[0]
-        if comparison.best.n_breaks < limit or (limit > _MAX_BREAKS[0] and not in_doubt):
+        if limit > _MAX_BREAKS[0]:
+            matters = result.long_memory > 0.5 and d[limit] < (1 - _MIN_EXPLAINED_SHARE) * d[0]
+        else:  # more breaks can change the answer only if they lower d, or are the verdict's
+            matters = d[limit] < d[0] - _MIN_FALL_IN_D or found > limit
+        if comparison.best.n_breaks < limit or not matters:
             break
+    assert result is not None
     return result
 
 

@@ -193,7 +193,7 @@ def evaluate_forecasts(
     runner = Runner(executor, folder, seed, refit)
     given = {"draws": draws, "tune": tune, "chains": chains}
     counts = {name: _USUAL_RUN[name] if x is None else x for name, x in given.items()}
-    settings = Settings(*counts.values(), arguments.check_seed(seed), sampler)
+    settings = Settings(**counts, seed=arguments.check_seed(seed), sampler=sampler)
     placement = place(chain_method, device)
     models = _USUAL_MODELS if models is None else models
     lags = None if har is None else _check_har(har, y, first, steps)

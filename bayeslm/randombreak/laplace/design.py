@@ -157,7 +157,8 @@ class Design:
             return 1.0 * (self.missing[:, None] == np.arange(self.length))
         # Forecasts rest on the last gap, so that one is always free.
         longest = [self.gaps[-1], *sorted(self.gaps[:-1], key=len, reverse=True)]
-        most, columns = max(min(_MOST_GAP_COLUMNS, 2_000_000 // self.length), 2), []
+        most = max(min(_MOST_GAP_COLUMNS, 2_000_000 // self.length), 2)
+        columns: list[np.ndarray] = []
         for gap in longest:
             if len(columns) + 2 > most or (columns and gap.size < 2):
                 break

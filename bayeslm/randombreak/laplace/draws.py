@@ -70,22 +70,29 @@ def draw(sets: Sets, variance: Variance, rng: np.random.Generator) -> Sample:
     recent = recent_gaps(design.problem)
 
     chances = shares(np.array([x.log_evidence for x in variance.models]))
-    which, shocks, scale = pick(chances, stratified(DRAWS, rng)), np.empty((5, DRAWS)), 0.0
+    which = pick(chances, stratified(DRAWS, rng))
+    shocks, scale = np.empty((5, DRAWS)), np.zeros(variance.count)
     for k in np.unique(which):
         model, rows = variance.models[k], np.flatnonzero(which == k)
         shocks[:, rows] = _draw_variance(design, variance, model, rows, events, rng)
         scale += rows.size / DRAWS * np.exp((model.log_variance + model.tails @ model.shift) / 2)
+    kind, date, size, trend = events.tables(design)
     return Sample(
-        filters.points[points],
-        *events.tables(design),
-        fixed[:, design.n_gaps :],
-        filters.harmonics[points],
-        shocks[0],
-        shocks[1].astype(int),
-        *shocks[2:],
-        design.y[recent] - moves @ gap_columns[:, recent],
-        design.on_calendar(scale),
-        design.y - moves.mean(axis=0) @ gap_columns,
+        filter=filters.points[points],
+        kind=kind,
+        date=date,
+        size=size,
+        trend=trend,
+        fixed=fixed[:, design.n_gaps :],
+        harmonics=filters.harmonics[points],
+        log_variance=shocks[0],
+        tails=shocks[1].astype(int),
+        volatility_sd=shocks[2],
+        volatility_root=shocks[3],
+        last_volatility=shocks[4],
+        recent=design.y[recent] - moves @ gap_columns[:, recent],
+        scale=design.on_calendar(scale),
+        y=design.y - moves.mean(axis=0) @ gap_columns,
     )
 
 

@@ -21,6 +21,7 @@ _MISFIT = 40.0  # nats that a seed's filter may lose to a better one for the sam
 _FAR_BEHIND = 9.0  # nats
 _LONG_STEP = 10.0  # nats
 _SMALL_CHANGE = 1.0  # the squared distance of two fits' errors, in standard units
+_CANCELLING = -0.75  # a moving average that may only undo a unit of d, or an AR term
 _SAME_FILTER = 0.01
 
 
@@ -30,7 +31,7 @@ class Mode(NamedTuple):
     log_evidence: float
     events: Events
     regression: Regression
-    whittle: Whittle
+    proposals: list[Whittle]  # of filters
     log_volume: float  # what the filters and seasons add to the evidence under ``regression``
 
     @property
@@ -66,8 +67,16 @@ class Mode(NamedTuple):
 def make_mode(events: Events, regression: Regression) -> Mode:
     """These events under their best filter and seasons, found from those of the regression."""
     design = regression.design
-    regression, whittle = _best_filter(events, regression)
-    log_volume = whittle.log_volume
+    found = [_best_filter(events, regression)]
+    d, first, second, seasonal, ma = (best := found[0][0]).point
+    if ma < _CANCELLING:
+        # Such a root makes the first values set the intercept, and the residuals then seem to need it.
+        simpler = [max(d - 1, 0), first, second, seasonal, 0] if d > 0.6 else [d, 0, second, seasonal, 0]
+        if _gain(events, start := best.replace(point=np.array(simpler, float)), best) > -2 * _LONG_STEP:
+            found.append(_best_filter(events, start))
+            if _gain(events, found[1][0], best) > 0:
+                found.reverse()
+    regression, log_volume = found[0][0], found[0][1].log_volume
     if design.harmonics.size:
         season_sd, more = likely_seasons(regression, regression.fit(events))
         regression, log_volume = regression.replace(season_sd=season_sd), log_volume + more
@@ -75,35 +84,37 @@ def make_mode(events: Events, regression: Regression) -> Mode:
         log_det = design.gap_log_det(regression.filter_weights[None, : design.gap_lags])[0]
         log_volume -= (1 - design.held_share) * log_det / 2
     value = search.log_evidence(regression, events) + log_volume
-    return Mode(value, events, regression, whittle, log_volume)
+    return Mode(value, events, regression, [x for _, x in found], log_volume)
 
 
 def _best_filter(events: Events, start: Regression) -> tuple[Regression, Whittle]:
     """A step is taken only if the exact likelihood agrees. A long one is followed by another."""
-    prior, heavy = start.design.memory.prior, start.weighting.heavy
-
-    def fit(regression: Regression) -> Fit:
-        return regression.robust_fit(events) if heavy else regression.fit(events)
-
-    def gain(new: Regression, old: Regression) -> float:
-        if new is old:
-            return 0.0
-        with np.errstate(divide="ignore"):
-            if prior.log_density(old.point).sum() == -np.inf:
-                return np.inf
-        # A free term costs about half the log of the count.
-        more = prior.on_atom(old.point).sum() - prior.on_atom(new.point).sum()
-        return fit(new).log_evidence - fit(old).log_evidence - more * np.log(old.count) / 2
-
-    best = start
+    best, heavy = start, start.weighting.heavy
     for step in range(_MOST_PASSES):
-        whittle = Whittle(best, fit(best), near=step > 0)
+        whittle = Whittle(best, _fit(events, best), near=step > 0)
         old, best = best, best.replace(point=whittle.best)
-        if (change := gain(best, old)) < -2:
+        if (change := _gain(events, best, old)) < -2:
             best = old
         if change < (1 if heavy else _LONG_STEP) and (step or not heavy):
             break
     return best, whittle
+
+
+def _fit(events: Events, regression: Regression) -> Fit:
+    return regression.robust_fit(events) if regression.weighting.heavy else regression.fit(events)
+
+
+def _gain(events: Events, new: Regression, old: Regression) -> float:
+    """About the log posterior odds of one filter against another."""
+    prior = old.design.memory.prior
+    if new is old:
+        return 0.0
+    with np.errstate(divide="ignore"):
+        if prior.log_density(old.point).sum() == -np.inf:
+            return np.inf
+    more_terms = prior.on_atom(old.point).sum() - prior.on_atom(new.point).sum()
+    gain = _fit(events, new).log_evidence - _fit(events, old).log_evidence
+    return gain - more_terms * np.log(old.count) / 2
 
 
 def settled(mode: Mode) -> Mode:
@@ -172,7 +183,7 @@ class Modes:
     def _first(self, events: Events) -> Mode:
         """That of the series without breaks."""
         design = self.design
-        regression = Regression(design, 0.5 * _D, Weighting.equal(design), self.all_seasons)
+        regression = Regression(design, 0 * _D, Weighting.equal(design), self.all_seasons)
         whittle = Whittle(regression, regression.fit(events), near=False)
 
         def under(point: np.ndarray) -> Mode:

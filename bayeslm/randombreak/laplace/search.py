@@ -113,7 +113,8 @@ def jumps(design: Design) -> Events:
 
     In a staircase no single step gains anything while the others are missing.
     """
-    seen, changes, events = design.seen, np.diff(design.y[design.seen]), []
+    seen, changes = design.seen, np.diff(design.y[design.seen])
+    events: list[int] = []
     large = np.flatnonzero(np.abs(changes - np.median(changes)) > _JUMP).tolist()
     if not 2 < len(large) < min(MOST_EVENTS, seen.size / 4):
         return ()

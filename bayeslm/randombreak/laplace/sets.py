@@ -53,8 +53,11 @@ class Sets:
         common = set.intersection(*map(set, self.offsets))
         common -= {x for dropped, _ in self.moves for x in dropped}
         weights = shares(np.array([x.log_evidence for x in modes.modes]) / 3)
-        counts = np.ceil(_POINTS * weights).astype(int)
-        proposals: list[Any] = [(x.whittle, n) for x, n in zip(modes.modes, counts, strict=True)]
+        proposals: list[Any] = [
+            (x, int(np.ceil(_POINTS * weight / len(mode.proposals))))
+            for mode, weight in zip(modes.modes, weights, strict=True)
+            for x in mode.proposals
+        ]
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             self.filters = Filters(
                 self.design,

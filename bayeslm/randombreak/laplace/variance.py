@@ -297,12 +297,8 @@ class Variance:
         cells = np.outer(np.diff(sd_edges) / sd_edges[-1], np.diff(root_edges) / np.ptp(root_edges))
         spectra = sd[:, None, None] ** 2 * _spectrum(root[:, None], np.cos(bands.frequency))
         cosines = np.cos(np.pi / count * np.arange(count))
-        h, best, precision, log_cells = (
-            start.log_variance,
-            (np.log(start.tails + 1e-300) + log_mass).argmax(),
-            1.0,
-            np.log(cells),
-        )
+        h, log_cells, precision = start.log_variance, np.log(cells), np.ones(count)
+        best = (np.log(start.tails + 1e-300) + log_mass).argmax()
         for _ in range(12):
             nu, information, ratios = nus[best], self.information[best], self.squares * np.exp(-h)
             score = np.minimum(((nu + 1) * ratios / (nu + ratios) - 1) / 2, _LARGEST_SCORE)
@@ -416,7 +412,7 @@ def _spectrum(root: np.ndarray, cosines: np.ndarray) -> np.ndarray:
 
 
 def _regress(
-    columns: np.ndarray, precision: np.ndarray | float, x: np.ndarray
+    columns: np.ndarray, precision: np.ndarray, x: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The coefficients, their covariance and the residuals."""
     weighted = columns * precision

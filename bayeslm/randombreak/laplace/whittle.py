@@ -73,7 +73,7 @@ class Whittle:
         self.log_volume = log_sum(loglike + log_prior) - loglike[k, i, j]
         self.seasonal = 0.0, 1.0, 0.0  # the estimate, its standard error and its chance
         if self.memory.lag:
-            n_harmonics = np.count_nonzero(regression.season_sd)
+            n_harmonics = int(np.count_nonzero(regression.season_sd))
             power = (
                 power
                 * _arma_gain(self.best, cosine)
