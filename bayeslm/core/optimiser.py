@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bayeslm.core import arma, linear
+from bayeslm.core import linear
 from bayeslm.core.host import to_partials
 
 MAX_EVALUATIONS = 500

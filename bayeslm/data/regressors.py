@@ -19,6 +19,8 @@ def check_regressors(exog: Any, index: pd.Index, labelled: bool) -> pd.DataFrame
     """A float table on ``index``. If the series was ``labelled``, pandas input must match it."""
     labelled = labelled or not isinstance(index, pd.RangeIndex)  # as from a DataArray
     table = _as_frame(as_pandas(exog), index, labelled, "the series")
+    if table.columns.empty:
+        return table
     for name in table:
         if _RESERVED.fullmatch(name):
             raise ValueError(f"The regressor {name!r} has the name of a parameter. Rename it.")

@@ -22,7 +22,7 @@ KINDS = ("level", "slope", "variance")
 EVENT_KINDS = ("outlier", *KINDS)
 OUTLIER, LEVEL, SLOPE, VARIANCE = range(len(EVENT_KINDS))
 NO_EVENT = -1
-MOST_DATES = 2_000_000
+MOST_DATES = 1_000_000
 _LEAST_OBSERVED = 0.15  # of the calendar
 
 

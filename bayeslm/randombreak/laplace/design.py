@@ -14,10 +14,12 @@ from scipy.linalg import lapack
 from bayeslm.core.host import fft_length
 from bayeslm.randombreak.specification import SLOPE
 from bayeslm.randombreak.standardised import Standardised
+from bayeslm.runtime.resources import check_memory
 
 Events = tuple[int, ...]  # in order
 
 MOST_EVENTS = 80
+_BYTES_A_DATE, _BYTES_A_COLUMN = 6000, 500
 _MOST_GAP_COLUMNS = 32
 _RESPONSE_LAGS = 200  # in the sums of squares that stand for a gap's determinant
 
@@ -30,8 +32,16 @@ class Design:
     """
 
     def __init__(self, problem: Standardised) -> None:
+        needed = problem.length * (_BYTES_A_DATE + _BYTES_A_COLUMN * len(problem.columns))
+        if needed > 2**30:  # asking the system takes as long as some steps of a short fit
+            check_memory(needed, f"A series of {problem.length:,} dates", "Take a part of it.")
         self.problem, self.length, self.memory = problem, problem.length, problem.parts.memory
         self.prior, self.trend = problem.mean_prior(MOST_EVENTS), SLOPE * problem.length
+        # A search takes the square of the events times the length, and as much memory as their product.
+        self.most_events = int(np.clip(4_000_000 // self.length, 12, MOST_EVENTS))
+        self._distances, self._log_counts = (
+            x.tolist() for x in (self.prior.dates.distance, self.prior.dates.log_count)
+        )
         self.seen, self.missing = (
             np.flatnonzero(problem.observed),
             np.flatnonzero(~problem.observed),
@@ -80,12 +90,12 @@ class Design:
                 total += self.prior.trend_log_odds
                 continue
             if counts[kind] == MOST_EVENTS or (
-                counts[kind] and event - last < dates.distance[kind]
+                counts[kind] and event - last < self._distances[kind]
             ):
                 return -np.inf
             total, last = total + dates.log_date[kind, date], event
             counts[kind] += 1
-        return total + sum(dates.log_count[kind, n] for kind, n in enumerate(counts))
+        return total + sum(self._log_counts[kind][n] for kind, n in enumerate(counts))
 
     def prior_odds(self, events: Events) -> np.ndarray:
         """By kind and date: the `log_prior` of these events and that one, less that of these."""
@@ -93,11 +103,11 @@ class Design:
         odds = dates.log_date.copy()
         for kind, date in (divmod(x, self.length) for x in events if x != self.trend):
             odds[
-                kind, max(date - dates.distance[kind] + 1, 0) : date + dates.distance[kind]
+                kind, max(date - self._distances[kind] + 1, 0) : date + self._distances[kind]
             ] = -np.inf
             counts[kind] += 1
         for kind, n in enumerate(counts):
-            odds[kind] += dates.log_count[kind, n + 1] - dates.log_count[kind, n]
+            odds[kind] += self._log_counts[kind][n + 1] - self._log_counts[kind][n]
         odds[SLOPE, 0] = -np.inf if self.trend in events else self.prior.trend_log_odds
         return odds
 

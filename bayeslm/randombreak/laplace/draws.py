@@ -7,7 +7,7 @@ from bayeslm.randombreak.laplace.design import Design
 from bayeslm.randombreak.laplace.filters import Filters
 from bayeslm.randombreak.laplace.numerics import midpoints, pick, shares, stratified
 from bayeslm.randombreak.laplace.sets import Cell, Sets
-from bayeslm.randombreak.laplace.variance import Model, Variance
+from bayeslm.randombreak.laplace.variance import Model, Variance, process_edges
 from bayeslm.randombreak.noise import VOLATILITY_ROOT
 from bayeslm.randombreak.specification import LEVEL, NO_EVENT, OUTLIER, SLOPE, VARIANCE
 
@@ -198,11 +198,12 @@ def _draw_variance(
         return first, tails, np.zeros(count), rng.uniform(*VOLATILITY_ROOT, count), np.zeros(count)
     cells = np.divmod(pick(model.process.ravel(), stratified(count, rng)), model.process.shape[1])
     sd, root = (
-        rng.uniform(edges[k], edges[k + 1]) for edges, k in zip(variance.grid, cells, strict=True)
+        rng.uniform(edges[k], edges[k + 1])
+        for edges, k in zip(process_edges(variance.count), cells, strict=True)
     )
     end = (
         model.log_variance[-1]
         + model.shift[tails]
-        + np.minimum(np.sqrt(2 * model.path_variance), sd) * rng.standard_normal(count)
+        + np.minimum(np.sqrt(2 * model.path_variance or np.inf), sd) * rng.standard_normal(count)
     )
     return first, tails, sd, root, (end - last).clip(-3 * sd, 3 * sd)

@@ -119,7 +119,7 @@ class Filters:
         # With the points last, so that each step of an elimination is one long operation.
         self._products = np.ascontiguousarray((rest @ rest.swapaxes(1, 2)).transpose(1, 2, 0))
         self.corrections = np.zeros(len(self.points))
-        if (weighting.heavy or weighting.varies) and design.length <= _LONGEST_CORRECTED:
+        if not weighting.plain and design.length <= _LONGEST_CORRECTED:
             lower, places = self._factors(reference.events, np.arange(len(self.points)))
             residuals = np.zeros(ridge.shape)
             residuals[:, places[:-1]], residuals[:, -1] = (

@@ -1,7 +1,5 @@
 """Find the posterior's modes: events, a filter and the shocks' variance, each given the others."""
 
-from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +9,12 @@ from bayeslm.randombreak.laplace.design import Design, Events
 from bayeslm.randombreak.laplace.numerics import shares
 from bayeslm.randombreak.laplace.regression import Fit, Regression, Weighting
 from bayeslm.randombreak.laplace.seasons import likely_seasons
+from bayeslm.randombreak.laplace.seeds import seeds
 from bayeslm.randombreak.laplace.whittle import Whittle
 
-_D, _AR = np.eye(5)[:2]
-# Filters under which breaks may stand out that the series' own persistence would absorb.
-_SEEDS = np.array([0 * _D, 0.25 * _D, 0.7 * _AR])
+_WHITE, _WALK = np.zeros(5), np.eye(5)[0]
 _MOST_PASSES, _MOST_IMPUTATIONS, _MOST_MODES = 5, 15, 5
-_MISFIT = 40.0  # nats that a seed's filter may lose to a better one for the same events
-_FAR_BEHIND = 9.0  # nats
+_FAR_BEHIND = 6.0  # nats
 _LONG_STEP = 10.0  # nats
 _SMALL_CHANGE = 1.0  # the squared distance of two fits' errors, in standard units
 _CANCELLING = -0.75  # a moving average that may only undo a unit of d, or an AR term
@@ -42,17 +38,13 @@ class Mode(NamedTuple):
     def weighting(self) -> Weighting:
         return self.regression.weighting
 
-    def has_own_weights(self) -> bool:
+    def has_own_weights(self, strictly: bool = True) -> bool:
         """Whether its errors are so near those behind its weights that those would not change."""
         design, weighting = self.regression.design, self.weighting
-        new, old = (
-            np.sqrt(design.squares(self.fit.errors)),
-            np.sqrt(design.squares(weighting.errors)),
-        )
-        change = (new - old) ** 2 / (
-            weighting.variance[design.seen] + np.minimum(new, old) ** 2 / 4
-        )
-        most = _SMALL_CHANGE if weighting.varies else 0.05 * change.size
+        new, old = (np.sqrt(design.squares(x)) for x in (self.fit.errors, weighting.errors))
+        scales = weighting.variance[design.seen] + np.minimum(new, old) ** 2 / 4
+        change = (new - old) ** 2 / scales
+        most = _SMALL_CHANGE if strictly and weighting.varies else 0.05 * change.size
         return bool(change.max() < 2 and change.sum() < most + 0.005 * change.size)
 
     def reweighted(self, weighting: Weighting) -> "Mode":
@@ -66,17 +58,22 @@ class Mode(NamedTuple):
 
 def make_mode(events: Events, regression: Regression) -> Mode:
     """These events under their best filter and seasons, found from those of the regression."""
-    design = regression.design
-    found = [_best_filter(events, regression)]
-    d, first, second, seasonal, ma = (best := found[0][0]).point
-    if ma < _CANCELLING:
-        # Such a root makes the first values set the intercept, and the residuals then seem to need it.
-        simpler = [max(d - 1, 0), first, second, seasonal, 0] if d > 0.6 else [d, 0, second, seasonal, 0]
-        if _gain(events, start := best.replace(point=np.array(simpler, float)), best) > -2 * _LONG_STEP:
-            found.append(_best_filter(events, start))
-            if _gain(events, found[1][0], best) > 0:
-                found.reverse()
-    regression, log_volume = found[0][0], found[0][1].log_volume
+    best, whittle = _best_filter(events, regression)
+    if best.point[4] > _CANCELLING:
+        return _weighed(events, best, [whittle])
+    # Such a root lets the first values set the intercept, and the residuals then seem to need it.
+    point = best.point * [1, 1, 1, 1, 0]
+    point[:2] = (max(point[0] - 1, 0), point[1]) if point[0] > 0.6 else (point[0], 0)
+    if _gain(events, simpler := best.replace(point=point), best) < -2 * _LONG_STEP:
+        return _weighed(events, best, [whittle])
+    simpler, other = _best_filter(events, simpler)
+    if _gain(events, simpler, best) > 0:
+        return _weighed(events, simpler, [other, whittle])
+    return _weighed(events, best, [whittle, other])
+
+
+def _weighed(events: Events, regression: Regression, proposals: list[Whittle]) -> Mode:
+    design, log_volume = regression.design, proposals[0].log_volume
     if design.harmonics.size:
         season_sd, more = likely_seasons(regression, regression.fit(events))
         regression, log_volume = regression.replace(season_sd=season_sd), log_volume + more
@@ -84,7 +81,7 @@ def make_mode(events: Events, regression: Regression) -> Mode:
         log_det = design.gap_log_det(regression.filter_weights[None, : design.gap_lags])[0]
         log_volume -= (1 - design.held_share) * log_det / 2
     value = search.log_evidence(regression, events) + log_volume
-    return Mode(value, events, regression, [x for _, x in found], log_volume)
+    return Mode(value, events, regression, proposals, log_volume)
 
 
 def _best_filter(events: Events, start: Regression) -> tuple[Regression, Whittle]:
@@ -123,10 +120,10 @@ def settled(mode: Mode) -> Mode:
         if mode.has_own_weights():
             break
         weighting = Weighting.learnt_from(mode.regression, mode.fit)
-        if weighting.heavy or mode.weighting.heavy or weighting.varies or mode.weighting.varies:
-            mode = make_mode(mode.events, mode.regression.replace(weighting=weighting))
-        else:
+        if weighting.plain and mode.weighting.plain:
             mode = mode.reweighted(weighting)
+        else:
+            mode = make_mode(mode.events, mode.regression.replace(weighting=weighting))
     return mode
 
 
@@ -155,7 +152,7 @@ class Modes:
         self.all_seasons = np.full(design.harmonics.size, wide)
         first = imputed(self._first((design.trend,) if prior.trend == 1 else ()))
         self.tried = {first.events: first}
-        for events, regression in self._seeded(first):
+        for events, regression in seeds(first.events, first.regression, self.all_seasons):
             if events not in self.tried and design.log_prior(events) > -np.inf:
                 self.tried[events] = make_mode(
                     events, regression.replace(weighting=first.weighting)
@@ -183,59 +180,29 @@ class Modes:
     def _first(self, events: Events) -> Mode:
         """That of the series without breaks."""
         design = self.design
-        regression = Regression(design, 0 * _D, Weighting.equal(design), self.all_seasons)
-        whittle = Whittle(regression, regression.fit(events), near=False)
+        white = Regression(design, _WHITE, Weighting.equal(design), self.all_seasons)
+        whittle = Whittle(white, white.fit(events), near=False)
 
-        def under(point: np.ndarray) -> Mode:
-            own = regression.replace(point=point)
-            return make_mode(
-                events, own.replace(weighting=Weighting.learnt_from(own, own.fit(events)))
-            )
+        def weighted(point: np.ndarray) -> Regression:
+            own = white.replace(point=point)
+            return own.replace(weighting=Weighting.learnt_from(own, own.fit(events)))
 
-        modes = [under(whittle.best)]
-        if modes[0].weighting.nu <= 4:  # a few large errors chose that filter
-            modes += [under(0 * _D), under(_D)]
-        return max(modes, key=_evidence)
-
-    def _seeded(self, first: Mode) -> Iterator[tuple[Events, Regression]]:
-        """What a greedy search finds under each of a few filters."""
-        design, sure, own = self.design, first.events, first.regression.point
-        weightings = [first.weighting.normal()]
-        if np.ptp(np.log(variance := first.weighting.variance)) > 2:  # spells may hide breaks
-            level = np.full(variance.size, np.median(variance))
-            weightings.append(
-                replace(first.weighting, variance=level, nu=np.inf, weights=1 / level)
-            )
-        # At the frequency of a break's regime, a seed must pass more than the series' own filter.
-        gains = np.abs(design.memory.transfer(np.vstack([own, _SEEDS]), np.exp([-0.02 - 0.02j])))[
-            :, 0
-        ]
-        points = [own, *_SEEDS[gains[1:] > 1.25 * gains[0]]]
-        for weighting in weightings:
-            regressions = [
-                first.regression.replace(point, weighting, self.all_seasons) for point in points
-            ]
-            top = max(x.fit(sure).log_evidence for x in regressions)
-            for regression in regressions:
-                events = search.grow(
-                    regression, sure, top - regression.fit(sure).log_evidence - _MISFIT
-                )
-                value = regression.fit(events).log_evidence + _hope(regression, events)
-                if events != sure and value > top - _FAR_BEHIND - 2 * len(events):
-                    yield search.refine(regression, events), regression
-        white = first.regression.replace(0 * _D, weightings[-1], self.all_seasons)
-        if jumps := search.jumps(design):
-            yield search.refine(white, tuple(sorted({*jumps, *sure}))), white
-        if first.regression.point[0] > 0.8 and design.prior.trend_log_odds > -np.inf:
-            # A trend and a bend in it may each be of no use without the other.
-            yield search.refine(white, search.grow(white, (design.trend,), np.inf)), white
+        own = weighted(whittle.best)
+        if own.weighting.plain and np.abs(whittle.best).sum() < 0.8:
+            return _weighed(events, own, [whittle])
+        if own.weighting.nu > 4:
+            return make_mode(events, own)
+        # A few large errors chose that filter.
+        return max(
+            (make_mode(events, x) for x in (own, weighted(_WHITE), weighted(_WALK))), key=_evidence
+        )
 
     def _with_less_persistence(self, mode: Mode) -> list[Mode]:
         """Under which more breaks may pay together than any does alone."""
         point = mode.regression.point
         if point[0] < 0.35 and point[1] < 0.8:
             return []
-        weaker = mode.regression.replace(point=point - 0.15 * _D)
+        weaker = mode.regression.replace(point=point - 0.15 * _WALK)
         events = search.refine(weaker, search.grow(weaker, mode.events))
         if events in self.tried:
             return []
@@ -245,29 +212,26 @@ class Modes:
     def _climb(self, mode: Mode) -> Mode:
         """Improve the weights, the events and the filter in turn."""
         for _ in range(_MOST_PASSES):
-            behind = self._best().log_evidence - mode.log_evidence
-            if behind > _FAR_BEHIND * (1 + len(mode.events)):
-                break
+            behind, plain = self._best().log_evidence - mode.log_evidence, mode.weighting.plain
             # Events may explain what the weights took for heavy tails or for a wild spell.
-            if behind == 0 or mode.weighting.heavy or mode.weighting.varies:
+            near = not plain and behind < _FAR_BEHIND * (1 + len(mode.events))
+            if behind == 0 or (near and not mode.has_own_weights(strictly=False)):
                 mode = self.tried[mode.events] = settled(mode)
+                behind = self._best().log_evidence - mode.log_evidence
+            if behind > len(mode.events) * (1 if plain else 3) + 1:
+                break
             events = search.improve(mode.regression, mode.events)
             if events in self.tried:
                 return max(mode, self.tried[events], key=_evidence)
-            new = self.tried[events] = make_mode(events, mode.regression)
+            kinds = [[x // self.design.length for x in own] for own in (events, mode.events)]
+            if kinds[0] == kinds[1]:  # other dates alone leave the filter as it is
+                new = self.tried[events] = _weighed(events, mode.regression, mode.proposals)
+            else:
+                new = self.tried[events] = make_mode(events, mode.regression)
             if new.log_evidence < mode.log_evidence:
                 break
             mode = new
         return mode
-
-
-def _hope(regression: Regression, events: Events) -> float:
-    """About what a better filter and the sum over dates would add to the evidence of a fit."""
-    errors = regression.fit(events).errors * np.sqrt(regression.weighting.weights)
-    lags = {1, 2, 3, int(regression.design.memory.lag)} - {0}
-    explained = sum((errors[k:] @ errors[:-k] / (errors @ errors + 1e-300)) ** 2 for k in lags)
-    misfit = -regression.count / 2 * np.log1p(-min(explained, 0.999))
-    return misfit + search.USUAL_SPREAD * len(events)
 
 
 def _evidence(mode: Mode) -> float:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bayeslm.randombreak.draws import Sample
-from bayeslm.randombreak.laplace.design import MOST_EVENTS, Design
+from bayeslm.randombreak.laplace.design import Design
 from bayeslm.randombreak.laplace.draws import draw
 from bayeslm.randombreak.laplace.modes import Modes
 from bayeslm.randombreak.laplace.sets import ENOUGH_POINTS, Sets
@@ -34,7 +34,7 @@ class Approximation:
 
     def _doubts(self) -> Iterator[str]:
         modes, sets = self.modes, self.sets
-        if max(len(x.events) for x in modes.modes) >= MOST_EVENTS - 1:
+        if max(len(x.events) for x in modes.modes) >= modes.design.most_events - 1:
             yield "there are too many breaks and outliers to search"
         elif sets.uncounted > _MOST_UNCOUNTED:
             yield "too many sets of breaks are about as likely as each other"

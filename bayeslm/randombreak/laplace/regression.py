@@ -63,6 +63,11 @@ class Weighting:
         return bool(self.shocks.best.steps or self.shocks.best.process is not None)
 
     @property
+    def plain(self) -> bool:
+        """Whether the shocks are about normal, with one variance."""
+        return not (self.heavy or self.varies)
+
+    @property
     def heavy(self) -> bool:
         return self.nu < _NEARLY_NORMAL
 

@@ -12,7 +12,7 @@ from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
 
 _REACH = {LEVEL: 0.1, SLOPE: 0.25}  # of the series: how far a break's date is summed over
 _DEEPEST_DIP = 3.5  # nats below the best set so far, from which one more event is still tried
-_JUMP = 4 * 2**0.5  # four standard deviations of a change, in units of a shock
+_MOST_SUGGESTED = 6
 USUAL_SPREAD = 2.0  # nats
 _WORTH_ADDING, _WORTH_SWAPPING, _WORTH_DROPPING = -1.5, -4.0, -12.0  # log odds
 
@@ -58,10 +58,13 @@ def candidates(design: Design, odds: np.ndarray, others: Events) -> list[Candida
     return sorted(found, reverse=True)
 
 
-def grow(regression: Regression, events: Events, behind: float = -np.inf) -> Events:
+def grow(
+    regression: Regression, events: Events, behind: float = -np.inf, more: int = MOST_EVENTS
+) -> Events:
     """Add the likeliest event while that pays, or until it cannot make up for being ``behind``."""
     best, top, value, steps = events, 0.0, 0.0, 0
-    while len(events) < MOST_EVENTS and len(events) <= len(best) + 1 and value > top - _DEEPEST_DIP:
+    most = min(len(events) + more, regression.design.most_events)
+    while len(events) < most and len(events) <= len(best) + 1 and value > top - _DEEPEST_DIP:
         found = candidates(regression.design, regression.scan(events).additions, events)
         if not found:
             break
@@ -98,7 +101,7 @@ def improve(regression: Regression, events: Events) -> Events:
         return events
     # The weights hide the events that large errors suggest.
     bare = regression.replace(weighting=regression.weighting.normal())
-    suggested = [x for x in grow(bare, events) if x not in events]
+    suggested = [x for x in grow(bare, events, more=_MOST_SUGGESTED) if x not in events]
     value, design = regression.robust_fit(events).log_evidence, regression.design
     for event in [*suggested, *(x for x in events if x < design.trend)]:
         other = tuple(sorted({event}.symmetric_difference(events)))
@@ -106,26 +109,6 @@ def improve(regression: Regression, events: Events) -> Events:
         if (new := regression.robust_fit(other).log_evidence) > value + margin:
             events, value = other, new
     return events
-
-
-def jumps(design: Design) -> Events:
-    """A step at each large change that lasts, and an outlier at each that is taken back at once.
-
-    In a staircase no single step gains anything while the others are missing.
-    """
-    seen, changes = design.seen, np.diff(design.y[design.seen])
-    events: list[int] = []
-    large = np.flatnonzero(np.abs(changes - np.median(changes)) > _JUMP).tolist()
-    if not 2 < len(large) < min(MOST_EVENTS, seen.size / 4):
-        return ()
-    while large:
-        k = large.pop(0)
-        undone = large[:1] == [k + 1] and abs(changes[k] + changes[k + 1]) < abs(changes[k]) / 2
-        event = int(seen[k + 1]) + (OUTLIER if undone else LEVEL) * design.length
-        del large[: int(undone)]
-        if design.log_prior(added(tuple(events), event)) > -np.inf:
-            events.append(event)
-    return tuple(sorted(events))
 
 
 def spreads(scan: Scan, others: Events) -> Iterator[tuple[slice, np.ndarray]]:

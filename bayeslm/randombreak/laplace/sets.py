@@ -24,7 +24,7 @@ _POINTS, _MOST_ROUNDS = 400, 4  # a further round adds points where the weights 
 ENOUGH_POINTS = 30  # effectively
 _MOST_SETS = 60
 _SMALL_SET, _SMALL_REST = 0.025, 0.15  # of the mass examined
-_OWN_FILTER, _MOST_STRATA = 0.15, 3  # the mass for each filter under which a set is examined
+_OWN_FILTER, _MOST_STRATA = 0.08, 3  # a set's mass times its sd of persistence, for each filter
 _SAME_DATE = 2.5  # nats
 
 
@@ -171,7 +171,11 @@ class Sets:
     def _examine(self, events: Events, table: np.ndarray, share: float) -> list[Cell]:
         """The odds of a break depend on the persistence, so a set that matters is split by it."""
         persistence, mass = self.filters.persistence, shares(table)
-        parts, order = min(1 + int(share / _OWN_FILTER), _MOST_STRATA), persistence.argsort()
+        spread, order = (
+            np.sqrt(mass @ (persistence - mass @ persistence) ** 2),
+            persistence.argsort(),
+        )
+        parts = min(1 + int(share * spread / _OWN_FILTER), _MOST_STRATA)
         edges = persistence[order[pick(mass[order], np.arange(1, parts) / parts)]]
         stratum, cells = (edges + 0.05).searchsorted(persistence), []
         for s in range(parts):

@@ -6,7 +6,7 @@ Laplace's method, in a cosine basis, where its prior is nearly diagonal.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ _BINS = 8  # to a unit of the log of a squared error
 _WORTH_FITTING = -2.5  # the log odds of one more step
 _LOG_SQUARE_MEAN = -1.27  # of a standard normal
 _LONGEST_MOVE, _SETTLED = 1.5, 0.05  # of a log variance, in one iteration
+_FAINT = -1.5  # a log Bayes factor
 _LARGEST_SCORE = 8.0
 _HOPELESS = 12.0  # nats behind the best
 
@@ -46,17 +47,22 @@ def fit_tails(ratios: np.ndarray, shocks: noise.Shocks) -> Tails:
     counts = counts[used].astype(float)
     values = np.bincount(bins, ratios)[used] / counts / nu[:, None]
     typical = np.exp(logs.sum() / count - _LOG_SQUARE_MEAN)
-    factor = nu / count * (np.minimum(values, 1.5 * typical) @ counts)
-    for _ in range(30):
-        share = values / (values + factor[:, None])
+    factor = nu * nu / (nu + 2) / count * (np.minimum(values, 1.5 * typical) @ counts)
+    for _ in range(30):  # Newton's method, whose last step is taken in the quadratic model
+        scaled, shift = values / factor[:, None], np.log(factor)
+        share, kernel = scaled / (1 + scaled), (nu + 1) / 2 * (np.log1p(scaled) @ counts)
         first = share @ counts
-        step = (first - count / (nu + 1)) / (first - (share * share) @ counts)
-        factor *= np.exp(step / np.maximum(np.abs(step), 1))
-        if step @ step < 1 / count:
+        score = first - count / (nu + 1)
+        step = score / (first - (share * share) @ counts)
+        step /= np.maximum(np.abs(step), 1)
+        loglike = count * (shocks.log_constants - shift / 2) - kernel + (nu + 1) / 4 * score * step
+        matters = (
+            loglike + shocks.log_mass + 2 * count * step**2 > (loglike + shocks.log_mass).max() - 10
+        )
+        if count * np.abs(step[matters]).max() ** 3 < 0.2:
             break
-    shift = np.log(factor)
-    kernel = (nu + 1) / 2 * (np.log1p(values / factor[:, None]) @ counts)
-    return Tails(count * (shocks.log_constants - shift / 2) - kernel, shift, counts, share)
+        factor *= np.exp(step)
+    return Tails(loglike, shift + step, counts, share)
 
 
 class StepDates(NamedTuple):
@@ -102,7 +108,8 @@ class Variance:
             [self.shocks.sd.masses[0], self.shocks.sd.slab_mass]
         )
         plain, scan = self._plain(())
-        families = self._families(plain)
+        faint = self._faint_clustering(plain)
+        families = [] if faint else self._families(plain)
         grown = [self._grow(*self._clustered((), plain, x), -np.inf) for x in families]
         rival = max((x.log_evidence for own in grown for x in own), default=-np.inf)
         models = self._grow(plain, scan, rival) if self.log_absent > -np.inf else [plain]
@@ -111,6 +118,13 @@ class Variance:
             # A path that has swallowed a step hides it from its own scan.
             if top.steps and max(own, key=_evidence).steps != top.steps:
                 own += self._grow(*self._clustered(top.steps, top, log_mass), rival)
+        if faint:
+            grown = [
+                [
+                    replace(x, log_evidence=x.log_evidence + faint[0], process=faint[1])
+                    for x in models
+                ]
+            ]
         models = [replace(x, log_evidence=x.log_evidence + self.log_absent) for x in models]
         for own in grown:
             by_count = {len(x.dates): x for x in sorted(own, key=_evidence)}.values()
@@ -161,13 +175,15 @@ class Variance:
                 break
         return levels + path, dct(path, norm="ortho") ** 2 @ (1 / model.spectrum)
 
-    @cached_property
-    def grid(self) -> tuple[np.ndarray, np.ndarray]:
-        """The edges of cells of the process's sd, and of its root. More values need finer ones."""
-        size = int(np.clip(np.sqrt(self.count) / 2, 12, 80))
-        low, high = 1 - np.array(noise.VOLATILITY_ROOT)
-        roots = 1 - low * (high / low) ** (np.arange(size // 2 + 1) / (size // 2))
-        return noise.VOLATILITY_SD[1] * (np.arange(size + 1) / size) ** 2, roots
+    def _faint_clustering(self, plain: Model) -> tuple[float, np.ndarray] | None:
+        """Its log Bayes factor and its process, if it is so unlikely that a score test will do."""
+        nu = self.shocks.degrees[plain.tails.argmax()]
+        if nu < 50 or not -np.inf < self.log_present <= self.log_absent:
+            return None
+        process = _Process(self.count, 1)
+        power = process.bands.sums(_working(self.squares, plain.levels, nu) ** 2)
+        logs = process.log_likelihood(power, noise.information(nu)) + process.log_prior
+        return (log_sum(logs), shares(logs)) if log_sum(logs) < _FAINT else None
 
     def _families(self, plain: Model) -> list[np.ndarray]:
         """The prior of the degrees of freedom, in the parts that need a path of their own.
@@ -292,23 +308,18 @@ class Variance:
         """With clustering: by Fisher scoring, with the process chosen by Whittle's likelihood."""
         count, nus = self.count, self.shocks.degrees
         columns = dct(1.0 * (np.arange(count) >= np.array([0, *steps])[:, None]), norm="ortho")
-        bands, (sd_edges, root_edges) = Bands(count, 1 + len(steps)), self.grid
-        sd, root = (sd_edges[1:] + sd_edges[:-1]) / 2, (root_edges[1:] + root_edges[:-1]) / 2
-        cells = np.outer(np.diff(sd_edges) / sd_edges[-1], np.diff(root_edges) / np.ptp(root_edges))
-        spectra = sd[:, None, None] ** 2 * _spectrum(root[:, None], np.cos(bands.frequency))
+        process = _Process(count, 1 + len(steps))
+        bands, spectra = process.bands, process.spectra
         cosines = np.cos(np.pi / count * np.arange(count))
-        h, log_cells, precision = start.log_variance, np.log(cells), np.ones(count)
+        h, precision = start.log_variance, np.ones(count)
         best = (np.log(start.tails + 1e-300) + log_mass).argmax()
         for _ in range(12):
-            nu, information, ratios = nus[best], self.information[best], self.squares * np.exp(-h)
-            score = np.minimum(((nu + 1) * ratios / (nu + ratios) - 1) / 2, _LARGEST_SCORE)
-            working = dct(h + score / information, norm="ortho")
-            power = bands.sums(_regress(columns, precision, working)[2] ** 2)
-            variances = spectra + 1 / information
-            whittle = -(np.log(variances) @ bands.counts + (1 / variances) @ power) / 2
-            i, j = divmod((whittle + log_cells).argmax(), root.size)
-
-            spectrum = sd[i] ** 2 * _spectrum(root[j], cosines)
+            information, working = self.information[best], _working(self.squares, h, nus[best])
+            whittle = process.log_likelihood(
+                bands.sums(_regress(columns, precision, working)[2] ** 2), information
+            )
+            i, j = divmod((whittle + process.log_prior).argmax(), process.root.size)
+            spectrum = process.sd[i] ** 2 * _spectrum(process.root[j], cosines)
             precision = 1 / (spectrum + 1 / information)
             sizes, covariance, rest = _regress(columns, precision, working)
             path = spectrum * precision * rest
@@ -332,7 +343,7 @@ class Variance:
         levels = np.bincount([0, *steps], sizes, count).cumsum() + tails.shift[best]
         path = dct(h - levels, norm="ortho") if np.abs(move).max() > _LONGEST_MOVE else path
         value = log_sum(logs) - total / 2 - path @ (path / spectrum) / 2
-        value += log_sum(whittle + log_cells) - whittle[i, j]
+        value += log_sum(whittle + process.log_prior) - whittle[i, j]
         value += (
             np.linalg.slogdet(covariance)[1]
             - np.log1p(information * spectrum[: bands.starts[0]]).sum()
@@ -347,11 +358,46 @@ class Variance:
             shares(logs),
             tails.shift - tails.shift[best],
             log_mass,
-            shares(whittle + log_cells),
+            shares(whittle + process.log_prior),
             spectrum,
             variance[best],
         )
         return model, _PathScan(working, precision)
+
+
+def process_edges(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Those of the cells of the process's sd, and of its root. More values need finer ones."""
+    size = int(min(max(count**0.5 / 2, 12), 80))
+    low, high = 1 - np.array(noise.VOLATILITY_ROOT)
+    roots = 1 - low * (high / low) ** (np.arange(size // 2 + 1) / (size // 2))
+    return noise.VOLATILITY_SD[1] * (np.arange(size + 1) / size) ** 2, roots
+
+
+@lru_cache(maxsize=32)
+class _Process:
+    """By sd and root: the prior of the AR(1) process, and its spectrum from frequency ``first``."""
+
+    def __init__(self, count: int, first: int) -> None:
+        edges, self.bands = process_edges(count), Bands(count, first)
+        self.sd, self.root = ((x[1:] + x[:-1]) / 2 for x in edges)
+        self.log_prior = np.log(np.outer(*(np.abs(np.diff(x)) / np.ptp(x) for x in edges)))
+        self.spectra = self.sd[:, None, None] ** 2 * _spectrum(
+            self.root[:, None], np.cos(self.bands.frequency)
+        )
+
+    def log_likelihood(self, power: np.ndarray, information: float) -> np.ndarray:
+        """Whittle's, against no process, for working values with this power in each band."""
+        gains = information * self.spectra
+        return (
+            (gains / (1 + gains)) @ (information * power) - np.log1p(gains) @ self.bands.counts
+        ) / 2
+
+
+def _working(squares: np.ndarray, h: np.ndarray, nu: float) -> np.ndarray:
+    """The cosine transform of what Fisher scoring takes for the log variances plus normal noise."""
+    ratios = squares * np.exp(-h)
+    score = np.minimum(((nu + 1) * ratios / (nu + ratios) - 1) / 2, _LARGEST_SCORE)
+    return dct(h + score / noise.information(nu), norm="ortho")
 
 
 class _SplitScan:

@@ -4,14 +4,17 @@ Over a grid of d and ma, the autoregressive terms have a closed form. The result
 search and proposes points, which the exact likelihood then weighs.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import special
 from scipy.fft import dct, irfft, rfft
 
-from bayeslm.components.spike_and_slab import SpikeAndSlab
 from bayeslm.randombreak.laplace.design import Design
 from bayeslm.randombreak.laplace.numerics import Bands, log, log_sum, midpoints, pick, shares
 from bayeslm.randombreak.laplace.regression import Fit, Regression
+from bayeslm.randombreak.noise import Filter
+from bayeslm.randombreak.prior import RandomBreakPrior
 
 _POWER = 0.75  # flattens the likelihood, as the approximation may slight a mode
 _WIDTH = 0.75  # of a logistic proposal, in standard errors
@@ -31,18 +34,26 @@ class Whittle:
         self.memory, length, prior = design.memory, design.length, design.memory.prior
         n_smooth = sum(x >= length for x in fit.events)
         power, floor, self.count = _power(regression, fit, near, min(1 + n_smooth, length // 2))
-        self.d, self.d_edges, self.ma, self.ma_edges, log_prior = _cells(prior, self.count)
+        declared = design.problem.prior
+        grid = _Grid(
+            declared.d,
+            declared.short_memory,
+            declared.unit_root,
+            declared.arma,
+            length,
+            int(np.sqrt(min(max(self.count, 100), 100_000))),
+        )
+        self.d, self.d_edges, self.ma, self.ma_edges = grid.d, grid.d_edges, grid.ma, grid.ma_edges
         frequency = np.pi / length * np.maximum(np.arange(length), 0.25)
-        cosine = np.cos(frequency)
+        bands, log_prior, cosine = grid.bands, grid.log_prior, np.cos(frequency)
         if design.missing.size:
             power += _gap_power(design, point, cosine) * (power.mean() + floor / length)
 
-        bands = Bands(length, 0, int(np.clip(np.sqrt(length), 12, 400)))
         power /= _arma_gain(point, cosine)
         by_d = np.maximum(bands.sums(power), 1e-3 * bands.sums(np.abs(power))) * (
             2 - 2 * np.cos(bands.frequency)
         ) ** (self.d[:, None] - point[0])
-        variance, first, second = by_d @ _band_kernels(bands.edges, self.ma)
+        variance, first, second = by_d @ grid.kernels
         r1, r2 = (first / variance).clip(-_EDGE, _EDGE), second / variance
         # By which terms are free, d and ma: the partial autocorrelations, and the squares left.
         a = r1 * _FREE[0, :, None, None]
@@ -181,18 +192,32 @@ def _power(
     return power / power.size, floor, weighting.count * (products[0] + floor) / (own + floor)
 
 
-def _cells(prior: SpikeAndSlab, count: float) -> tuple[np.ndarray, ...]:
-    """For d and for ma, the atoms and the cells' centres, and the edges. Then their log prior."""
-    root = np.sqrt(min(max(count, 100), 100_000))
-    d_edges = np.linspace(
-        prior.low[0], prior.high[0], 3 + int(0.8 * root * (prior.high[0] - prior.low[0]))
-    )
-    ma_edges = -np.cos(np.linspace(0, np.pi, 1 + 2 * int(0.6 * root)))
-    d_mass = np.append(prior.masses[0], prior.slab_mass[0] * np.diff(d_edges) / np.ptp(d_edges))
-    ma_mass = np.append(prior.masses[4, 0], prior.slab_mass[4] * np.diff(ma_edges) / 2)
-    d = np.append(prior.atoms[0], (d_edges[1:] + d_edges[:-1]) / 2 + 1e-9)
-    ma = np.append(0, (ma_edges[1:] + ma_edges[:-1]) / 2)
-    return d, d_edges, ma, ma_edges, log(np.outer(d_mass.clip(0), ma_mass))
+@lru_cache(maxsize=8)
+class _Grid:
+    """Cells of d and of ma, each after its atoms, for standard errors of about one over ``root``."""
+
+    def __init__(
+        self,
+        d: tuple[float, float],
+        short_memory: float,
+        unit_root: float,
+        arma: float,
+        length: int,
+        root: int,
+    ) -> None:
+        declared = RandomBreakPrior(d=d, short_memory=short_memory, unit_root=unit_root, arma=arma)
+        prior, (low, high) = Filter.of(declared, 0).prior, d
+        self.d_edges = np.linspace(low, high, 3 + int(0.8 * root * (high - low)))
+        self.ma_edges = -np.cos(np.linspace(0, np.pi, 1 + 2 * int(0.6 * root)))
+        self.d = np.append(prior.atoms[0], (self.d_edges[1:] + self.d_edges[:-1]) / 2 + 1e-9)
+        self.ma = np.append(0, (self.ma_edges[1:] + self.ma_edges[:-1]) / 2)
+        d_mass = np.append(
+            prior.masses[0], prior.slab_mass[0] * np.diff(self.d_edges) / (high - low)
+        )
+        ma_mass = np.append(prior.masses[4, 0], prior.slab_mass[4] * np.diff(self.ma_edges) / 2)
+        self.log_prior = log(np.outer(d_mass.clip(0), ma_mass))
+        self.bands = Bands(length, 0, int(np.clip(np.sqrt(length), 12, 400)))
+        self.kernels = _band_kernels(self.bands.edges, self.ma)
 
 
 def _arma_gain(point: np.ndarray, cosine: np.ndarray) -> np.ndarray:
