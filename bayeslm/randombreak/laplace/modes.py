@@ -163,9 +163,8 @@ class Modes:
         best = self._best()
         best = settled(best) if best.events == first.events else imputed(best)
         self.weighting, self.settled = best.weighting, best.has_own_weights()
-        rivals = {
-            x.events: x for x in peaks if x.log_evidence > self._best().log_evidence - _FAR_BEHIND
-        }
+        top = self._best().log_evidence
+        rivals = {x.events: x for x in peaks if x.log_evidence + _allowance(x) > top - _FAR_BEHIND}
         rivals.pop(best.events, None)
         own = [best, *sorted(rivals.values(), key=_evidence, reverse=True)[: _MOST_MODES - 1]]
         if design.missing.size:
@@ -198,9 +197,9 @@ class Modes:
         )
 
     def _with_less_persistence(self, mode: Mode) -> list[Mode]:
-        """Under which more breaks may pay together than any does alone."""
+        """Weights favour their own fit, and more breaks may pay together than any does alone."""
         point = mode.regression.point
-        if point[0] < 0.35 and point[1] < 0.8:
+        if mode.weighting.plain or (point[0] < 0.35 and point[1] < 0.8):
             return []
         weaker = mode.regression.replace(point=point - 0.15 * _WALK)
         events = search.refine(weaker, search.grow(weaker, mode.events))
@@ -218,7 +217,7 @@ class Modes:
             if behind == 0 or (near and not mode.has_own_weights(strictly=False)):
                 mode = self.tried[mode.events] = settled(mode)
                 behind = self._best().log_evidence - mode.log_evidence
-            if behind > len(mode.events) * (1 if plain else 3) + 1:
+            if behind > 1 + 2 * _allowance(mode):
                 break
             events = search.improve(mode.regression, mode.events)
             if events in self.tried:
@@ -232,6 +231,11 @@ class Modes:
                 break
             mode = new
         return mode
+
+
+def _allowance(mode: Mode) -> float:
+    """For what lies around a mode: many weak events have many rivals, the more with varied weights."""
+    return len(mode.events) * (0.5 if mode.weighting.plain else 2.0)
 
 
 def _evidence(mode: Mode) -> float:

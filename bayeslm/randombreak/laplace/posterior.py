@@ -8,7 +8,7 @@ import numpy as np
 from bayeslm.randombreak.draws import Sample
 from bayeslm.randombreak.laplace.design import Design
 from bayeslm.randombreak.laplace.draws import draw
-from bayeslm.randombreak.laplace.modes import Modes
+from bayeslm.randombreak.laplace.modes import Mode, Modes
 from bayeslm.randombreak.laplace.sets import ENOUGH_POINTS, Sets
 from bayeslm.randombreak.laplace.variance import MOST_STEPS, Model
 from bayeslm.randombreak.standardised import Standardised
@@ -16,6 +16,7 @@ from bayeslm.randombreak.standardised import Standardised
 _MOST_UNCOUNTED, _MOST_SLIGHTED = 0.25, 0.3  # of the mass
 _VAGUE_PATH, _WIDE_RANGE = 0.35, 4.0  # the posterior variance of a log variance, and their range
 _SHORT_REGIME = 15  # values
+_VALUES_EACH = 26  # for each event, and each number that the variance needs
 _MOST_HELD = 0.35  # of the dates
 
 
@@ -40,7 +41,7 @@ class Approximation:
             yield "too many sets of breaks are about as likely as each other"
         if _is_erratic(modes.weighting.shocks.best):
             yield "the variance changes too much and too often"
-        if not modes.settled or modes.slighted > _MOST_SLIGHTED:
+        if not modes.settled or modes.slighted > _MOST_SLIGHTED or _is_crowded(modes.modes[0]):
             yield "the breaks and the variance of the shocks depend too much on each other"
         if sets.effective_points < ENOUGH_POINTS:
             yield "the posterior of the memory has an irregular shape"
@@ -55,3 +56,11 @@ def _is_erratic(model: Model) -> bool:
     return bool(
         len(model.steps) >= MOST_STEPS or (often and np.ptp(model.log_variance) > _WIDE_RANGE)
     )
+
+
+def _is_crowded(mode: Mode) -> bool:
+    """Whether a changing variance and the events have so few values that each may mimic the other."""
+    design, shocks = mode.regression.design, mode.weighting.shocks.best
+    events = sum(x != design.trend for x in mode.events)
+    changes = 2 * len(shocks.steps) + 3 * (shocks.spectrum is not None)
+    return bool(events and changes and design.seen.size < _VALUES_EACH * (events + changes))

@@ -42,7 +42,12 @@ class Weighting:
         spread = (fit.root @ regression.columns(fit.events)[1:])[design.n_gaps :]
         fitted = fit.unit * (spread**2).sum(axis=0)  # the variance of the fitted values
         leverage = np.minimum(fitted * regression.weighting.weights, 1)
-        squares = errors**2 * (1 + leverage) + leverage * fitted
+        squares, window = errors**2 * (1 + leverage), np.ones(9)
+        # An error that is fitted exactly says nothing, so its neighbours' mean square stands in.
+        around = np.convolve(squares, window, "same") / (
+            np.convolve(1 - leverage**2, window, "same") + 1e-9
+        )
+        squares += leverage * np.minimum(fitted, leverage * around)
         shocks = Variance(design.problem, design.squares(np.sqrt(squares)))
         variance = design.on_calendar(np.exp(shocks.best.log_variance))
         share = (

@@ -1,6 +1,7 @@
 """Find the sets of events that are likelier than all their neighbours, under one filter."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -89,8 +90,24 @@ def refine(regression: Regression, events: Events) -> Events:
             new = added(rest, found[0].event) if found and found[0].odds > 0 else rest
             if new != events:
                 events, scan = new, None
+        events = _merged(regression, events)
         if events == before:
             break
+    return events
+
+
+def _merged(regression: Regression, events: Events) -> Events:
+    """With one break in place of two that straddle it: neither of those can move on its own."""
+    design = regression.design
+    for first, second in pairwise(events):
+        if design.length < first != design.trend and second - first <= 3 + design.length // 25:
+            rest = tuple(x for x in events if x not in (first, second))
+            for _, event, spread in candidates(design, regression.scan(rest).additions, rest)[:1]:
+                if (
+                    regression.fit(one := added(rest, event)).log_evidence
+                    > regression.fit(events).log_evidence + spread
+                ):
+                    return one
     return events
 
 

@@ -22,7 +22,8 @@ _BINS = 8  # to a unit of the log of a squared error
 _WORTH_FITTING = -2.5  # the log odds of one more step
 _LOG_SQUARE_MEAN = -1.27  # of a standard normal
 _LONGEST_MOVE, _SETTLED = 1.5, 0.05  # of a log variance, in one iteration
-_FAINT = -1.5  # a log Bayes factor
+_NEAR = 2.5  # nats behind the best
+_FAINT = -1.0  # a log Bayes factor
 _LARGEST_SCORE = 8.0
 _HOPELESS = 12.0  # nats behind the best
 
@@ -97,7 +98,7 @@ class Model:
 
 
 class Variance:
-    """The ``models`` that matter, with the ``best`` first, given these squared errors."""
+    """The ``models`` that matter, and the ``best`` to take weights from, given these squared errors."""
 
     def __init__(self, problem: Standardised, squares: np.ndarray) -> None:
         self.squares, self.count, self.shocks = squares, squares.size, problem.parts.shocks
@@ -130,32 +131,70 @@ class Variance:
             by_count = {len(x.dates): x for x in sorted(own, key=_evidence)}.values()
             models += [replace(x, log_evidence=x.log_evidence + self.log_present) for x in by_count]
         self.models = sorted(models, key=_evidence, reverse=True)
-        self.best, self.log_evidence = self.models[0], log_sum(np.array([*map(_evidence, models)]))
+        self.log_evidence = log_sum(np.array([*map(_evidence, models)]))
+        # Where clustering explains the large errors about as well as heavy tails do, its weights
+        # are the safer: they hide no error from the search.
+        near = [x for x in self.models if x.log_evidence > self.models[0].log_evidence - _NEAR]
+        light = (x for x in near if x.spectrum is not None and x.tails.argmax() == x.tails.size - 1)
+        self.best = (
+            self.models[0] if self.models[0].spectrum is None else next(light, self.models[0])
+        )
         self.nu = float(self.shocks.degrees[self.best.tails.argmax()])
 
     def log_likelihood(self, squares: np.ndarray) -> float:
-        """The ``log_evidence`` of other errors, with the best model fitted to them again."""
-        return self._with_any_tails(squares) + self._occam
+        """The ``log_evidence`` of other errors, with the leading models fitted to them again."""
+        return log_sum(
+            np.array([self._with_any_tails(x, squares) + rest for x, rest in self._leaders])
+        )
 
     def log_likelihoods(self, squares: np.ndarray) -> np.ndarray:
-        """The same for each row, but with the likeliest tails and up to a constant."""
-        h, penalty = self._refitted(squares, scale=True)
-        terms = h + (self.nu + 1) * np.log1p(squares * np.exp(-h) / self.nu)
-        return -(terms.sum(axis=-1) + penalty) / 2
+        """The same for each row, but with each model's likeliest tails."""
+        rows, values = np.vstack([self.squares, squares]), []
+        for model, _ in self._leaders:
+            (h, penalty), nu = (
+                self._refitted(model, rows, scale=True),
+                self.shocks.degrees[model.tails.argmax()],
+            )
+            own = -((h + (nu + 1) * np.log1p(rows * np.exp(-h) / nu)).sum(axis=-1) + penalty) / 2
+            values.append(model.log_evidence + own[1:] - own[0])
+        return np.logaddexp.reduce(values)
 
     @cached_property
-    def _occam(self) -> float:
-        return self.log_evidence - self._with_any_tails(self.squares)
+    def _leaders(self) -> list[tuple[Model, float]]:
+        """The models that differ in their weights, each with what its likelihood lacks."""
+        kinds: dict[tuple, list[Model]] = {}
+        for model in self.models:
+            key = len(model.steps), model.spectrum is None, model.log_mass.tobytes()
+            kinds.setdefault(key, []).append(model)
+        leaders = [
+            replace(x[0], log_evidence=log_sum(np.array([*map(_evidence, x)])))
+            for x in kinds.values()
+        ]
+        plain = not self.best.steps and self.best.spectrum is None
+        leaders = [
+            x
+            for x in leaders[: 1 if plain else 3]
+            if x.log_evidence > leaders[0].log_evidence - _NEAR
+        ]
+        others = self.log_evidence - log_sum(np.array([*map(_evidence, leaders)]))
+        return [
+            (x, x.log_evidence + others - self._with_any_tails(x, self.squares)) for x in leaders
+        ]
 
-    def _with_any_tails(self, squares: np.ndarray) -> float:
-        h, penalty = self._refitted(squares, scale=bool(self.best.steps))
+    def _with_any_tails(self, model: Model, squares: np.ndarray) -> float:
+        h, penalty = self._refitted(model, squares, scale=bool(model.steps))
         loglike = fit_tails(squares * np.exp(-h), self.shocks).loglike
-        return log_sum(loglike + self.shocks.log_mass) - (h.sum() + penalty) / 2
+        return log_sum(loglike + model.log_mass) - (h.sum() + penalty) / 2
 
-    def _refitted(self, squares: np.ndarray, scale: bool) -> tuple[np.ndarray, Any]:
+    def _refitted(self, model: Model, squares: np.ndarray, scale: bool) -> tuple[np.ndarray, Any]:
         """The log variance with a new path and, if asked, new levels. Then the path's penalty."""
-        model, nu, information = self.best, self.nu, noise.information(self.nu)
-        levels, path, starts = model.levels, model.path, [0, *model.steps]
+        nu = self.shocks.degrees[model.tails.argmax()]
+        levels, path, starts, information = (
+            model.levels,
+            model.path,
+            [0, *model.steps],
+            noise.information(nu),
+        )
 
         def weighted() -> np.ndarray:
             return (nu + 1) * squares / (nu * np.exp(levels + path) + squares)
