@@ -1,7 +1,10 @@
-"""`find_breaks` with its defaults on real series: what it finds, and whether its chains agree.
+"""`find_breaks` with its defaults on real series: what it finds, and how long it takes.
 
 It reads ``events/`` in the folder that BAYESLM_DATA names. The Turing series and their annotations
 are those of van den Burg and Williams (2020), as are the definitions of cover and F1.
+
+The part ``release`` is for a checkout of the release ba88cba, which only samples: put that on the
+PYTHONPATH. The other parts set their figures beside those. Hold each run to one core.
 """
 
 import argparse
@@ -15,6 +18,7 @@ from pathlib import Path
 import arch.data.vix
 import numpy as np
 import pandas as pd
+import study
 from study import report
 
 import bayeslm as blm
@@ -47,28 +51,50 @@ def documented():
     }
 
 
-def fitted(name, arguments, plots):
-    """The fit, and a row that says how well its chains agree."""
+def turing_series():
+    files = sorted((FOLDER / "tcpd").glob("*.csv"))
+    return {file.stem: {"y": pd.read_csv(file)["value"]} for file in files}
+
+
+def timed(arguments, compiles, **keywords):
+    """A fit, and its seconds without any compiling."""
+    if compiles:
+        blm.find_breaks(**arguments, draws=8, tune=0, chains=1, progress=False)
     start = time.process_time()
-    fit = blm.find_breaks(**arguments, progress=False)
-    seconds, table = time.process_time() - start, fit.summary()
-    if plots:
-        fit.plot().savefig(plots / f"{name}.png", dpi=70)
-    found = fit.break_dates()
+    fit = blm.find_breaks(**arguments, **keywords, progress=False)
+    return fit, time.process_time() - start
+
+
+def described(name, found, long_memory, seconds):
+    texts = (f"{x.kind} {label_text(x.date)} ({x.probability:.2f})" for x in found.itertuples())
     row = {
         "series": name,
-        "breaks": "; ".join(
-            f"{x.kind} {label_text(x.date)} ({x.probability:.2f})" for x in found.itertuples()
-        ),
-        "d": table.loc["d", "mean"],
-        "long_memory": fit.probabilities["long_memory"],
-        "season": fit.probabilities["season"],
-        "r_hat": table.loc[["d", "n_level", "n_slope", "n_variance"], "r_hat"].max(),
-        "apart": max(map(np.ptp, fit._by_chain(0.5).values()), default=0),
-        "seconds": round(seconds),
+        "breaks": "; ".join(texts),
+        "long_memory": long_memory,
+        "seconds": seconds,
     }
+    marks = json.loads((FOLDER / "tcpd" / "annotations.json").read_text())
+    if name in marks:
+        annotations, length = list(marks[name].values()), len(turing_series()[name]["y"])
+        row["cover"] = np.mean([cover(x, found["position"], length) for x in annotations])
+        row["f1"] = f1(annotations, found["position"])
     print(row, flush=True)
-    return fit, row
+    return row
+
+
+def fitted(name, arguments, plots):
+    fit, seconds = timed(arguments, blm.find_breaks(**arguments, method="laplace").doubts)
+    if plots:
+        fit.plot().savefig(plots / f"{name}.png", dpi=70)
+    row = described(name, fit.break_dates(), fit.probabilities["long_memory"], seconds)
+    return row | {"d": fit.params["d"], "method": fit.method}
+
+
+def beside_release(rows):
+    before = pd.read_csv(study.FOLDER / "results" / "random_breaks_release.csv", index_col="series")
+    return (
+        pd.DataFrame(rows).join(before.add_prefix("release "), "series").dropna(axis=1, how="all")
+    )
 
 
 def cover(truth, found, length):
@@ -97,27 +123,46 @@ def f1(annotations, found):
 
 
 def turing(plots):
-    marks, rows = json.loads((FOLDER / "tcpd" / "annotations.json").read_text()), []
-    for file in sorted((FOLDER / "tcpd").glob("*.csv")):
-        y, annotations = pd.read_csv(file)["value"], list(marks[file.stem].values())
-        fit, row = fitted(file.stem, {"y": y}, plots)
-        found = fit.break_dates()["position"]
-        scores = {
-            "cover": np.mean([cover(x, found, y.size) for x in annotations]),
-            "f1": f1(annotations, found),
-        }
-        rows.append(row | {"breaks": len(found)} | scores)
-    report("random_breaks_turing", pd.DataFrame(rows).drop(columns="seconds"))
+    table = beside_release([fitted(*case, plots) for case in turing_series().items()])
+    report("random_breaks_turing", table)
 
 
 def events(plots):
-    report("random_breaks_real", [fitted(*case, plots)[1] for case in documented().items()])
+    report("random_breaks_real", beside_release([fitted(*x, plots) for x in documented().items()]))
+
+
+def sampler(_):
+    """The time until the chains agree, or until a default run has used up its sweeps."""
+    rows = []
+    for name, arguments in documented().items():
+        fit, seconds = timed(arguments, True, method="mcmc")
+        agreement = fit._agreement
+        rows.append(
+            {
+                "series": name,
+                "seconds": seconds,
+                "agreed": agreement.is_close(fit.settings.draws),
+                "r_hat": agreement.table["r_hat"].max(),
+                "apart": agreement.apart,
+            }
+        )
+        print(rows[-1], fit.settings, flush=True)
+    report("random_breaks_agreement", beside_release(rows)[[*rows[0], "release seconds"]])
+
+
+def release(_):
+    rows = []
+    for name, arguments in (documented() | turing_series()).items():
+        fit, seconds = timed(arguments, True)
+        rows.append(described(name, fit.break_dates(), fit.probabilities["long_memory"], seconds))
+    report("random_breaks_release", rows)
 
 
 if __name__ == "__main__":
+    parts = {part.__name__: part for part in (events, turing, sampler, release)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("events", "turing"))
+    parser.add_argument("part", choices=parts)
     parser.add_argument("--plots", type=Path, help="a folder for the plot of each fit")
     chosen = parser.parse_args()
     warnings.simplefilter("ignore", blm.BayeslmWarning)
-    {"events": events, "turing": turing}[chosen.part](chosen.plots)
+    parts[chosen.part](chosen.plots)

@@ -70,7 +70,7 @@ def random_breaks(y: pd.Series) -> pd.DataFrame:
             y, "2006-01-23", models, steps=steps, folder=folder, progress=False
         )
         tables[steps] = found.table[["log_pl", "rmse", "coverage"]]
-        print(found, flush=True)
+        print(found, found.refits["method"].value_counts(), flush=True)
     table = pd.concat(tables, names=["steps"])
     return (
         table.assign(rmse=100 * table["rmse"]).rename(columns={"rmse": "rmse x 100"}).reset_index()

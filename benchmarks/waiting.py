@@ -1,4 +1,4 @@
-"""How long a user waits: beside the release f64297e, and beside Rbeast, fracdiff and pyelw.
+"""How long a user waits: beside two releases, and beside Rbeast, fracdiff and pyelw.
 
 Every time is that of a new process, of waiting_tasks.py or of the command. A cold one has an empty
 cache. The rows that were measured replace those in results/, which the manual shows. It needs
@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from study import FOLDER, report
 
-RELEASE = "f64297e"
+RELEASE, SAMPLING_RELEASE = "f64297e", "ba88cba"  # the second has find_breaks, by MCMC alone
 TASKS = FOLDER / "waiting_tasks.py"
 
 
@@ -54,13 +54,18 @@ class Source:
         return seconds, json.loads(printed.splitlines()[-1])
 
 
+def checkout(revision: str, scratch: Path) -> Source:
+    (folder := scratch / revision).mkdir()
+    archive = subprocess.check_output(["git", "archive", revision, "bayeslm"], cwd=FOLDER.parent)
+    subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
+    return Source(folder, scratch)
+
+
 def first_answers(new: Source, old: Source, options: argparse.Namespace) -> Iterator[tuple]:
     new.task("comparison"), old.run("-c", "import bayeslm.changepoint.fit, arviz", cold=False)
     for _ in range(options.rounds):
         before = old.command("breaks")
         yield "`bayeslm breaks`, cold", RELEASE, new.command("breaks"), before
-        found = new.task("finding", cold=True)[0]
-        yield "`find_breaks` at T = 600, cold", f"`bayeslm breaks` at {RELEASE}", found, before
         times = (x.task("comparison")[0] for x in (new, old))
         yield "`compare_breaks` from Python, warm", RELEASE, *times
 
@@ -72,9 +77,34 @@ def plain_model(new: Source, old: Source, options: argparse.Namespace) -> Iterat
             yield f"A two-break fit at T = {n_obs}, compiled", RELEASE, seconds, before[n_obs]
 
 
-def reports(new: Source, old: Source, options: argparse.Namespace) -> Iterator[tuple]:
-    for _ in range(options.rounds):
-        yield "`bayeslm report`, cold", RELEASE, new.command("report"), old.command("report")
+def on_one_core(source: Source, *arguments: object) -> float:
+    """The processor seconds of a cold process."""
+    cores, before = os.sched_getaffinity(0), sum(os.times()[2:4])
+    os.sched_setaffinity(0, [min(cores)])
+    try:
+        source.run(*arguments, cold=True)
+    finally:
+        os.sched_setaffinity(0, cores)
+    return sum(os.times()[2:4]) - before
+
+
+def finding(new: Source, _: Source, options: argparse.Namespace) -> Iterator[tuple]:
+    file = Path(os.environ["BAYESLM_DATA"]) / "nile_minima.csv"
+    new.command("find", str(file))  # so that Python has compiled its files
+    for _round in range(options.rounds):
+        times = (
+            on_one_core(new, "-m", "bayeslm", "find", file),
+            on_one_core(new, "-c", "import pandas"),
+        )
+        yield "`bayeslm find` on the Nile minima, cold, one core", "Importing pandas", *times
+
+
+def reports(new: Source, _: Source, options: argparse.Namespace) -> Iterator[tuple]:
+    file = Path(os.environ["BAYESLM_DATA"]) / "nile_minima.csv"
+    old = checkout(SAMPLING_RELEASE, new.scratch)
+    for _round in range(options.rounds):
+        times = (on_one_core(x, "-m", "bayeslm", "report", file) for x in (new, old))
+        yield "`bayeslm report` on the Nile minima, cold, one core", SAMPLING_RELEASE, *times
 
 
 def level_shifts(new: Source, old: Source, options: argparse.Namespace) -> Iterator[tuple]:
@@ -86,7 +116,6 @@ def level_shifts(new: Source, old: Source, options: argparse.Namespace) -> Itera
 
 def peers(new: Source, _: Source, options: argparse.Namespace) -> Iterator[tuple]:
     names = {
-        "Rbeast": "`find_breaks` at T = 600, compiled",
         "fracdiff": "Exact `ARFIMA` of order (0, 0), T = 2500",
         "pyelw": "Two-step exact local Whittle, T = 2500",
     }
@@ -97,7 +126,7 @@ def peers(new: Source, _: Source, options: argparse.Namespace) -> Iterator[tuple
 def panel(new: Source, _: Source, options: argparse.Namespace) -> Iterator[tuple]:
     for _round in range(options.rounds):
         found = new.task("panel", options.series)[1]
-        work = f"`fit_many` on {options.series} series of 600, compiled"
+        work = f"`fit_many` on {options.series} series of 600"
         yield work, "Rbeast, one after another", found["ours"], found["Rbeast"], found["MB"]
 
 
@@ -137,7 +166,7 @@ def summarised(rows: list[tuple]) -> pd.DataFrame:
 
 
 def main() -> None:
-    works = first_answers, reports, plain_model, peers, panel, dask, level_shifts
+    works = finding, first_answers, reports, plain_model, peers, panel, dask, level_shifts
     parts = {x.__name__: x for x in works}
     parser = argparse.ArgumentParser(description=__doc__)
     names = [*parts, "profile", "hypothesis_tests"]
@@ -147,10 +176,7 @@ def main() -> None:
     options, file = parser.parse_args(), FOLDER / "results" / "waiting.csv"
     with tempfile.TemporaryDirectory() as name:
         scratch, root = Path(name), FOLDER.resolve().parent
-        (earlier := scratch / RELEASE).mkdir()
-        archive = subprocess.check_output(["git", "archive", RELEASE, "bayeslm"], cwd=root)
-        subprocess.run(["tar", "x", "-C", earlier], input=archive, check=True)
-        new, old = Source(root, scratch), Source(earlier, scratch)
+        new, old = Source(root, scratch), checkout(RELEASE, scratch)
         for part in options.only:
             if part == "profile":
                 profile(new)

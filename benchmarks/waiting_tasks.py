@@ -33,7 +33,7 @@ def comparison():
 
 
 def finding():
-    return blm.find_breaks(one_shift(), progress=False).verdict.kind
+    return blm.find_breaks(one_shift(), method="mcmc").verdict.kind
 
 
 def plain_model():
@@ -139,7 +139,6 @@ def peers(rounds):
     """By peer and round: our seconds and its own, as medians over some series."""
     import numpy as np
     from pyelw import TwoStepELW
-    from random_breaks import by_rbeast
 
     def fracdiff(y):
         with tempfile.NamedTemporaryFile() as file:
@@ -152,11 +151,6 @@ def peers(rounds):
 
     long = [blm.simulate_arfima(2500, d=0.4)]
     contests = {
-        "Rbeast": (
-            list(map(one_shift, range(5))),
-            lambda y: timed(blm.find_breaks, y, progress=False),
-            lambda y: timed(by_rbeast, y),
-        ),
         "fracdiff": (long, often(lambda y: blm.ARFIMA(y).fit()), fracdiff),
         "pyelw": (long, often(blm.estimate_memory), often(lambda y: TwoStepELW().fit(y))),
     }

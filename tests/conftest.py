@@ -113,3 +113,8 @@ def eventful():
 @pytest.fixture(scope="session")
 def found(eventful):
     return blm.find_breaks(eventful[0], exog=eventful[1], progress=False)
+
+
+@pytest.fixture(scope="session")
+def sampled(eventful):
+    return blm.find_breaks(eventful[0], exog=eventful[1], method="mcmc")

@@ -46,7 +46,7 @@ def contradictions(verdict, breaks, d):
             verdict.kind == "undecided" or kinds[verdict.kind] == (has_breaks, memory)
         ),
         "a choice in spite of doubt": (
-            (verdict.kind == "undecided") == bool(doubted or "no verdict" in head)
+            (verdict.kind == "undecided") == bool(doubted or "disagree" in head)
         ),
         "sure without the probability": not sure or verdict.probability >= 0.9,
     }
@@ -78,4 +78,4 @@ def imagined(fit, d, share, kind="level", ar=0.0, apart=False):
         "date": np.full((*shape, 1), 50),
         "size": np.ones((*shape, 1)),
     }
-    return blm.RandomBreakFit(fit.model, fit.settings, draws, fit._stats, latent)
+    return blm.RandomBreakFit(fit.model, fit.settings, draws, fit._stats, latent, fit.method)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Generic
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayeslm.components.parameters import Draws
 from bayeslm.data.arguments import check_count, check_seed, check_share
@@ -19,6 +18,7 @@ from bayeslm.mcmc.storage import SomeModel, SomeSettings, describe, with_series,
 from bayeslm.runtime.resources import check_memory
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.figure import Figure
 
 _BYTES_A_VALUE = 100  # of each draw's series, in the groups and their work arrays
@@ -184,10 +184,12 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
     def _convergence(self) -> pd.DataFrame:
         return diagnostics.convergence_table(self._draws)
 
-    def _tree(self) -> xr.DataTree:
+    def _tree(self) -> "xr.DataTree":
         return to_tree(self.y.to_numpy(), self.model._parameters, self._draws, self._stats)
 
-    def _as_file(self) -> xr.DataTree:
+    def _as_file(self) -> "xr.DataTree":
+        import xarray as xr
+
         tree, model = self._tree(), self.model
         for name, variables in self._extras().items():
             tree[name] = xr.Dataset(variables)

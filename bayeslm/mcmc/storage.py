@@ -5,11 +5,10 @@ import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayeslm._version import __version__
 from bayeslm.components.parameters import Draws, Parameter
@@ -17,6 +16,9 @@ from bayeslm.data.labels import decode_labels, encode_labels, plain_label
 from bayeslm.errors import UnknownDistributionError
 from bayeslm.mcmc.settings import Settings
 from bayeslm.runtime.files import atomic_write, user_path
+
+if TYPE_CHECKING:  # it is slow to load, and a fit that is only printed has no need of it
+    import xarray as xr
 
 NEWEST_FORMAT = 7
 
@@ -46,9 +48,11 @@ SomeSettings = TypeVar("SomeSettings", bound=Settings)
 
 
 def with_series(
-    tree: xr.DataTree, y: pd.Series, exog: pd.DataFrame | None, description: dict, version: int
-) -> xr.DataTree:
+    tree: "xr.DataTree", y: pd.Series, exog: pd.DataFrame | None, description: dict, version: int
+) -> "xr.DataTree":
     """These groups, with all else that a file of this format has."""
+    import xarray as xr
+
     tree["observed_data/y"] = xr.DataArray(y.to_numpy(), dims="position")
     tree["observed_data/label"] = xr.DataArray(encode_labels(y.index)[0], dims="position")
     if exog is not None and version >= 3:
@@ -66,19 +70,20 @@ def with_series(
     return tree
 
 
-def write_tree(path: str | os.PathLike[str], tree: xr.DataTree) -> None:
+def write_tree(path: str | os.PathLike[str], tree: "xr.DataTree") -> None:
     """An existing file is replaced only once the new one is whole."""
     content = _as_netcdf(tree)
     with atomic_write(path) as scratch:
         scratch.write_bytes(content.getbuffer())
 
 
-def _as_netcdf(tree: xr.DataTree) -> io.BytesIO:
+def _as_netcdf(tree: "xr.DataTree") -> io.BytesIO:
     """In memory, as the HDF5 library crashes the process when a disk fills up under it.
 
     ``to_netcdf`` would ask any Dask client for a lock, and gets none for a buffer.
     """
     import h5netcdf
+    import xarray as xr
 
     content = io.BytesIO()
     with h5netcdf.File(content, "w") as file:
@@ -111,7 +116,7 @@ def describe(model: Model, settings: Settings) -> dict[str, Any]:
 class SavedFit:
     """What `with_series` made: its format's ``version``, its ``y``, and its ``description``."""
 
-    def __init__(self, tree: xr.DataTree) -> None:
+    def __init__(self, tree: "xr.DataTree") -> None:
         self.tree, self.version = tree, int(tree.attrs["bayeslm_format"])
         self.description = facts = json.loads(tree.attrs["bayeslm_fit"])
         observed = self.group("observed_data")
@@ -155,8 +160,10 @@ def read_fit(path: str | os.PathLike[str], restore: Callable[[SavedFit], Fit]) -
         ) from error
 
 
-def _open(path: str | os.PathLike[str]) -> xr.DataTree:
+def _open(path: str | os.PathLike[str]) -> "xr.DataTree":
     """The contents of a fit's file in a known format. The file is left closed."""
+    import xarray as xr
+
     file = user_path(path)
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path.")

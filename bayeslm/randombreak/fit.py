@@ -309,7 +309,8 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
             return []
         return [
             ConvergenceWarning(
-                f"The approximation may be wrong, as {listed(self.doubts)}. Sample, with method='mcmc'."
+                f"The approximation may be wrong, as {listed(self.doubts)}. "
+                "Sample, with method='mcmc'."
             )
         ]
 
@@ -323,7 +324,8 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
             if self.doubts
             else ""
         )
-        return f"Method: MCMC{why}. Seed {run.seed}: {run.chains} x {run.draws} draws after {run.tune} of tuning."
+        size = f"{run.chains} x {run.draws} draws after {run.tune} of tuning"
+        return f"Method: MCMC{why}. Seed {run.seed}: {size}."
 
     def _description(self) -> dict[str, Any]:
         more = {"method": self.method, "doubts": self.doubts} if self._format > 3 else {}

@@ -20,6 +20,7 @@ def test_json_from_standard_input_equals_the_library(table, found, tmp_path, cap
         ("level", 57, "1995-01")
     ]
     assert (result["n_missing"], result["periods"], result["warnings"]) == (6, [12], [])
+    assert (result["method"], result["d"]["r_hat"]) == ("laplace", None)
     assert result["probabilities"] == pytest.approx(found.probabilities.to_dict(), abs=0.1)
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
@@ -38,6 +39,7 @@ def test_the_flags_reach_the_model(csv, capsys):
         ("--exog absent", "absent"),
         ("--period 12 --period auto", "stand alone"),
         ("--period 50", "between 2 and half"),
+        ("--method laplace --draws 50", "no use for draws"),
         ("--kinds mean", "one of 'level'"),
     ],
 )
@@ -46,7 +48,6 @@ def test_bad_flags(csv, flags, message, capsys):
     assert message in capsys.readouterr().err
 
 
-@pytest.mark.slow
 def test_it_dates_the_seat_belt_law(real_data, capsys):
     file = real_data / "events" / "seatbelts.csv"
     assert main(["find", str(file), "--column=drivers", "--transform=log"]) == 0

@@ -22,7 +22,7 @@ def test_a_bad_report_is_refused_before_any_sampling(
     csv, flags, message, monkeypatch, tmp_path, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("bayeslm.report.document.sample_beside", lambda *_: pytest.fail("it ran"))
+    monkeypatch.setattr("bayeslm.report.document.fit_model", lambda *_: pytest.fail("it ran"))
     assert main(["report", csv, "--column=rate", *(flag.format(csv=csv) for flag in flags)]) == 1
     out, err = capsys.readouterr()
     assert out == "" and message in err and err.count("\n") == 1

@@ -4,6 +4,7 @@ import pytest
 from scipy import linalg
 
 from bayeslm.core import arma, stationary
+from bayeslm.core.host import from_partials
 from bayeslm.runtime.batches import run
 from tests import plain
 from tests.support import PEERS
@@ -65,4 +66,4 @@ def test_levinson_solves_each_order_and_partials_rebuild_the_last():
         solved = linalg.solve_toeplitz(gamma[:order], gamma[1 : order + 1])
         np.testing.assert_allclose(ar[order], np.pad(solved, (0, 4 - order)), atol=1e-12)
         assert variance[order] == pytest.approx(gamma[0] - solved @ gamma[1 : order + 1])
-    np.testing.assert_allclose(run(arma.from_partials, np.diag(ar[1:])), ar[-1])
+    np.testing.assert_allclose(run(from_partials, np.diag(ar[1:])), ar[-1])

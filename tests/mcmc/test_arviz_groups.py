@@ -25,7 +25,7 @@ def fits():
     y = pd.Series(y, pd.period_range("2001-01", periods=90, freq="M"))
     return {
         "change": blm.ChangePointARFIMA(y, 1).sample(progress=False),
-        "random": blm.find_breaks(y, None, progress=False),
+        "random": blm.find_breaks(y, None, method="mcmc"),
     }
 
 

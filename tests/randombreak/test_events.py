@@ -13,14 +13,12 @@ from bayeslm.core.fractional import spectrum
 from bayeslm.core.random import make_key, split
 from bayeslm.mcmc.sweep import Tuning, sweep
 from bayeslm.randombreak import regression
-from bayeslm.randombreak.chain import first_proposals
 from bayeslm.randombreak.dates import date_prior, date_weights
 from bayeslm.randombreak.standardised import Standardised
-from bayeslm.randombreak.starting import random_start
-from bayeslm.randombreak.state import Room
-from bayeslm.randombreak.sweep import make_sampler
+from bayeslm.randombreak.state import Room, make_target
 from bayeslm.runtime.compiling import quick_jit
 from tests.plain_breaks import event_column, filter_matrix
+from tests.random_chains import first_chain
 
 Y = np.array([0.3, -0.9, 0.4, 0.2, 3.1, 2.2, 6.5, 2.9, 3.3, 4.9])
 PULSE = np.array([0.3, -0.9, 0.4, 0.2, 7.6, 4.1, 0.1, -0.5, 0.6, 0.2])
@@ -97,13 +95,12 @@ def enumerated(y):
 @pytest.mark.usefixtures("x64")
 def test_the_event_move_matches_enumeration(y, record):
     problem, room = Standardised(blm.RandomBreakARFIMA(y, period=None, prior=PRIOR)), Room(18, 2)
-    target = problem.target(room)
-    whole = make_sampler(target)
+    chain = first_chain(problem, room)
+    target, whole, start = chain.target, chain.sampler, chain.position
     sampler = whole._replace(
         kernels=tuple(x for x in whole.kernels if x.__name__ in GIVEN_THE_REST)
     )
-    tuning = Tuning({}, first_proposals(problem, target)._replace(n_filter_moves=0))
-    start = random_start(problem, target, room, np.random.default_rng(0))
+    tuning = Tuning({}, chain.tuning.proposals._replace(n_filter_moves=0, event_moves=4))
     start = start._replace(
         filter=POINT, weights=np.pad(WEIGHTS[: y.size], (0, problem.size - y.size))
     )
@@ -153,7 +150,7 @@ def test_a_slope_beside_another_keeps_its_weight_in_spite_of_cancellation(n_obs,
     problem = Standardised(
         blm.RandomBreakARFIMA(blm.simulate_random_breaks(n_obs, d=d), period=None)
     )
-    target, middle = problem.target(Room()), n_obs // 2
+    target, middle = make_target(problem, Room()), n_obs // 2
     filtered = regression.apply_filter(target, d * jnp.eye(5)[0], spectrum(target.data.y)[None])
     weights, variance = np.asarray(target.inside(1.0)), (10 * problem.event_scales[2]) ** 2
     ramp = np.cumprod(np.append(1, (np.arange(n_obs - 1) + 2 - d) / np.arange(1, n_obs)))

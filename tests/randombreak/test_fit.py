@@ -12,63 +12,71 @@ from bayeslm.randombreak.dating import claim_breaks, likeliest_date
 from tests.support import REFERENCE_FOLDER
 
 
-def test_the_break_is_dated_by_the_rows_as_passed(found):
-    (row,) = found.break_dates().itertuples()
+@pytest.fixture(params=["found", "sampled"])
+def either(request):
+    return request.getfixturevalue(request.param)
+
+
+def test_the_break_is_dated_by_the_rows_as_passed(either):
+    (row,) = either.break_dates().itertuples()
     columns = "kind position date lower upper probability size size_lower size_upper"
-    assert " ".join(found.break_dates()) == columns
+    assert " ".join(either.break_dates()) == columns
     assert (row.kind, row.position, str(row.date)) == ("level", 57, "1995-01")
     assert row.lower <= row.date <= row.upper and row.size_lower < -8 < row.size_upper
-    assert found.break_probability("level").idxmax() == row.date
-    assert found.break_probability().index.equals(found.y.index)
+    assert either.break_probability("level").idxmax() == row.date
+    assert either.break_probability().index.equals(either.y.index)
 
 
-def test_the_other_parts_are_found(found):
-    (outlier,) = found.outliers().itertuples()
+def test_the_other_parts_are_found(either):
+    (outlier,) = either.outliers().itertuples()
     assert outlier.position == 20 and outlier.size == pytest.approx(12, abs=3)
-    assert found.model.periods == (12,) and found.model.n_missing == 6
-    assert found.probabilities[["level", "season"]].min() > 0.99
-    assert found.probabilities[["long_memory", "unit_root"]].max() < 0.5
-    assert found.summary().loc["beta[price]", "mean"] == pytest.approx(0.3, abs=0.04)
+    assert either.model.periods == (12,) and either.model.n_missing == 6
+    assert either.probabilities[["level", "season"]].min() > 0.99
+    assert either.probabilities[["long_memory", "unit_root"]].max() < 0.5
+    assert either.summary().loc["beta[price]", "mean"] == pytest.approx(0.3, abs=0.04)
 
 
-def test_the_components_add_up_and_fill_the_gaps(found):
-    parts, times = found.components(), found.y.index.asi8 - found.y.index.asi8[0]
+def test_the_components_add_up_and_fill_the_gaps(either):
+    parts, times = either.components(), either.y.index.asi8 - either.y.index.asi8[0]
     total = parts.drop(columns="scale").sum(axis=1)
-    np.testing.assert_allclose(total[found.y.notna()], found.y.dropna())
+    np.testing.assert_allclose(total[either.y.notna()], either.y.dropna())
     assert parts.notna().all(axis=None) and parts["scale"].mean() == pytest.approx(1, abs=0.25)
     np.testing.assert_allclose(parts["season"], 4 * np.sin(2 * np.pi * times / 12), atol=0.7)
     assert abs(parts["noise"].iloc[5]) < 1 and parts["noise"].std() == pytest.approx(1, abs=0.25)
 
 
-def test_the_summary_is_sentences_and_then_a_table(found):
-    summary = found.summary()
+def test_the_summary_is_sentences_and_then_a_table(either):
+    summary = either.summary()
     assert repr(summary).startswith("The level falls by") and "1995-01" in summary._repr_html_()
-    assert "1 outlier, at 1991-09" in repr(found)
+    assert "1 outlier, at 1991-09" in repr(either)
     assert type(summary[["mean"]]) is pd.DataFrame
-    assert summary.loc["d", "mean"] == pytest.approx(float(found.idata.posterior["d"].mean()))
+    assert summary.loc["d", "mean"] == pytest.approx(float(either.idata.posterior["d"].mean()))
     assert {"d", "ar", "nu", "beta", "n_level", "n_slope", "n_variance"} < set(
-        found.idata.posterior
+        either.idata.posterior
     )
-    assert len(arviz().summary(found.idata, var_names=["d", "beta"])) == 2
+    assert len(arviz().summary(either.idata, var_names=["d", "beta"])) == 2
 
 
-def test_the_plot_has_the_series_in_front_and_broken_at_gaps(found):
-    main = found.plot().axes[0]
+def test_the_plot_has_the_series_in_front_and_broken_at_gaps(either):
+    main = either.plot().axes[0]
     trend, series = main.lines[:2]
     assert series.get_zorder() > trend.get_zorder() and np.isnan(series.get_ydata()).sum() == 4
     assert "level at 1995-01" in main.get_title("left")
 
 
-def test_a_loaded_or_unpickled_fit_is_the_same(found, eventful, tmp_path):
-    found.save(tmp_path / "fit.nc")
+def test_a_loaded_or_unpickled_fit_is_the_same(either, eventful, tmp_path):
+    either.save(tmp_path / "fit.nc")
     later = eventful[1].to_numpy()[:4]
-    for other in (blm.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(found))):
-        assert repr(other) == repr(found) and other.model.prior == found.model.prior
-        assert other.idata.posterior.identical(found.idata.posterior)
-        assert other.components().equals(found.components())
-        assert other.forecast(4, exog=later).equals(found.forecast(4, exog=later))
-    again = other.model.sample(progress=False)
-    assert again.idata.posterior.equals(found.idata.posterior)
+    for other in (blm.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(either))):
+        assert repr(other) == repr(either) and other.model.prior == either.model.prior
+        assert other.idata.posterior.identical(either.idata.posterior)
+        assert other.components().equals(either.components())
+        assert other.forecast(4, exog=later).equals(either.forecast(4, exog=later))
+    model = other.model
+    again = blm.find_breaks(
+        model.y, exog=model.exog, method=other.method, prior=model.prior, **model.keywords
+    )
+    assert again.idata.posterior.equals(either.idata.posterior)
 
 
 def test_format_3_opens_whole():
@@ -86,14 +94,16 @@ def test_a_file_without_its_events_is_called_damaged(tmp_path):
         blm.load(tmp_path / "fit.nc")
 
 
-def test_chains_that_disagree_give_a_warning(found):
-    latent = found._latent | {
-        "date": found._latent["date"] // np.array([1, 1, 1, 2])[:, None, None]
+def test_chains_that_disagree_give_a_warning(sampled):
+    latent = sampled._latent | {
+        "date": sampled._latent["date"] // np.array([1, 1, 1, 2])[:, None, None]
     }
-    other = blm.RandomBreakFit(found.model, found.settings, found._draws, found._stats, latent)
+    other = blm.RandomBreakFit(
+        sampled.model, sampled.settings, sampled._draws, sampled._stats, latent
+    )
     with pytest.warns(blm.ConvergenceWarning, match="level at .* from 0.00 to 1.00. Run longer"):
         other.warn()
-    assert not found.problems and "Warning" in repr(other)
+    assert not sampled.problems and "Warning" in repr(other)
 
 
 def test_breaks_are_claimed_by_date_and_not_by_their_order():

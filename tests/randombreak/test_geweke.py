@@ -15,20 +15,17 @@ from scipy import stats
 import bayeslm as blm
 from bayeslm.core.random import fold_in, make_key, split
 from bayeslm.mcmc import mixtures
-from bayeslm.mcmc.settings import Settings
 from bayeslm.mcmc.sweep import Tuning
-from bayeslm.randombreak.chain import RandomBreakChain, first_proposals
 from bayeslm.randombreak.kernels import gaps, variance
 from bayeslm.randombreak.kernels.filter import JOINT
 from bayeslm.randombreak.standardised import Standardised
-from bayeslm.randombreak.state import Room, State, Terms, Variance
+from bayeslm.randombreak.starting import Points
+from bayeslm.randombreak.state import Room, State, Terms, Variance, count_terms, make_target
 from bayeslm.randombreak.sweep import Proposals
-from bayeslm.runtime.batches import rows_of
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.runtime.precision import float64
 from tests import plain_breaks
-
-pytestmark = pytest.mark.slow
+from tests.random_chains import first_chain
 
 N_OBS, PERIOD, SERIES, SWEEPS, ROOM = 40, 4, 6000, 3, Room(22, 12)
 OBSERVED = ~np.isin(np.arange(N_OBS), [7, 15, 16, 17, 18, 19, 30, 31, 39])
@@ -93,7 +90,7 @@ def as_state(x, problem):
     def padded(values, size, fill=0):
         return np.append(values, np.full(size - len(values), fill)).astype(np.asarray(fill).dtype)
 
-    size, room, n_fixed = problem.size, problem.n_terms(ROOM), len(x.fixed_sd)
+    size, room, n_fixed = problem.size, count_terms(problem, ROOM), len(x.fixed_sd)
     kinds, dates = np.reshape(x.events, (-1, 2)).T
     terms = Terms(
         padded([3, 1, *range(4, 5 + n_fixed), *kinds], room, np.int32(0)),
@@ -187,14 +184,10 @@ def joint():
 
 @pytest.fixture(scope="module")
 def run(joint):
-    problem = problem_with(PRIOR)
-    target = problem.target(ROOM)
     # Any earlier draws will do for the proposals, if they are not among those tested.
-    chain = RandomBreakChain(
-        problem, target, ROOM, first_proposals(problem, target), Settings(1, 1, 1, 0), 0
-    )
-    sampler, chain.position = chain.sampler, rows_of(joint[1], 0)
-    chain.use(chain.proposals_from(draw_joint(160, seed=1)[1], hard=True))
+    earlier = draw_joint(160, seed=1)[1]
+    chain = first_chain(problem_with(PRIOR), ROOM, Points(earlier.filter, earlier.terms))
+    sampler = chain.sampler
 
     @quick_jit
     def after(rows, fixed, tuning, chosen):
@@ -221,7 +214,9 @@ def run(joint):
         chosen = [names is None or x.__name__ in names | {"update_filter"} for x in sampler.kernels]
         tuning = Tuning({}, chain.tuning.proposals._replace(**moves))
         with float64():
-            return jax.device_get(after(rows, problem.target(ROOM), tuning, jnp.array(chosen)))
+            return jax.device_get(
+                after(rows, make_target(problem, ROOM), tuning, jnp.array(chosen))
+            )
 
     # Imputation is to be exact however roughly its equations are solved.
     with pytest.MonkeyPatch.context() as patch:
@@ -235,7 +230,9 @@ def z_scores(before, after):
     return {name: x.mean(axis=0) / (stats.sem(x) + 1e-12) for name, x in changes.items()}, changes
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [x if x == "sweep" else pytest.param(x, marks=pytest.mark.slow) for x in CASES]
+)
 def test_each_kernel_keeps_the_joint_distribution(case, joint, run, record):
     end = run(CASES[case])
     z, changes = z_scores(joint[1], end)
@@ -246,13 +243,14 @@ def test_each_kernel_keeps_the_joint_distribution(case, joint, run, record):
     assert not end.full.any()
 
 
+@pytest.mark.slow
 def test_joint_moves_keep_the_prior_when_the_data_have_no_weight(joint, run):
     """Proposals made from other series are too seldom accepted for the test above to judge."""
     (y, start, seeds), rng, only_d = joint, np.random.default_rng(2), np.eye(5)[0]
     start = start._replace(filter=np.outer(rng.uniform(*PRIOR.d, SERIES), only_d))
-    centres, free = np.outer(rng.uniform(*PRIOR.d, 200), only_d), np.tile(only_d > 0, (200, 1))
-    information = np.tile(np.diag(1 + 3 * only_d), (200, 1, 1))
-    mixture = mixtures.make_mixture(centres, free, information, rng.uniform(1, 3, 200))
+    centres, free = np.outer(rng.uniform(*PRIOR.d, 240), only_d), np.tile(only_d > 0, (240, 1))
+    information = np.tile(np.diag(1 + 3 * only_d), (240, 1, 1))
+    mixture = mixtures.make_mixture(centres, free, information, rng.uniform(1, 3, 240))
     end = run(
         ({"draw_coefficients"}, moves_of("filter_moves", JOINT) | {"mixture": mixture}, None),
         replace(PRIOR, arma=0, short_memory=0, unit_root=0),
@@ -283,6 +281,7 @@ def test_the_errors_that_a_sweep_carries_along_are_those_of_its_parameters(joint
         np.testing.assert_allclose(end.errors[k, :N_OBS], expected, atol=1e-9 * np.abs(y).max())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "change"),
     [

@@ -7,12 +7,11 @@ import pandas as pd
 import pytest
 
 import bayeslm as blm
-from bayeslm.mcmc.settings import Settings
 from bayeslm.mcmc.vectorized import batched_block
 from bayeslm.randombreak import sampler, starting
-from bayeslm.randombreak.chain import RandomBreakChain, first_proposals
 from bayeslm.randombreak.standardised import Standardised
-from bayeslm.randombreak.state import Room
+from bayeslm.randombreak.state import Room, count_terms
+from tests.random_chains import first_chain
 from tests.support import posterior
 
 Y = blm.simulate_random_breaks(90, d=0.2, level={40: 6})
@@ -81,20 +80,27 @@ def test_what_is_certain_always_appears():
     assert posterior(fit, "ar").all()
 
 
+def only_the_best_mode(approximation, target, room, count):
+    points = starting.approximate_points(approximation, target, Room(), count)
+    size = count_terms(approximation.problem, room)
+    return jax.tree.map(
+        lambda x: x[[0] * count][..., :size] if x.ndim > 1 else x[[0] * count], points
+    )
+
+
 @short_runs
 @pytest.mark.slow
-@pytest.mark.parametrize(("room", "apart"), [(16, 5), (8, 9)], ids=["at the start", "in the run"])
-def test_the_room_grows_until_every_break_fits(room, apart, monkeypatch):
-    monkeypatch.setattr(sampler, "Room", partial(Room, room, 12))
-    steps = {k: 100 * (-1) ** (k // apart) for k in range(apart, 91, apart)}
-    if room == 8:  # the start fits, with one place to spare
-
-        def some_steps(_, target):
-            terms = target.mean.dates.log_count.shape[1] - 2
-            return np.array(list(steps))[: terms - target.first_event - 1]
-
-        monkeypatch.setattr(starting, "plain_steps", some_steps)
-    fit = find(blm.simulate_random_breaks(96, level=steps), period=None, tune=200)
+def test_the_room_grows_until_every_break_fits(monkeypatch):
+    """The approximation's breaks fit, with one place to spare."""
+    rooms, make_target = [], sampler.make_target
+    monkeypatch.setattr(sampler, "first_room", lambda _: Room(12, 12))
+    monkeypatch.setattr(
+        sampler, "make_target", lambda x, room: rooms.append(room) or make_target(x, room)
+    )
+    steps = {k: 100 * (-1) ** (k // 9) for k in range(9, 91, 9)}
+    monkeypatch.setattr(sampler, "approximate_points", only_the_best_mode)
+    fit = find(blm.simulate_random_breaks(96, level=steps), period=None, tune=200, chains=1)
+    assert rooms == [Room(12, 12), Room(24, 24)]
     assert set(steps) <= set(fit.break_dates()["position"])
 
 
@@ -117,9 +123,7 @@ def test_a_batch_gives_the_draws_of_threads():
 @pytest.mark.usefixtures("x64")
 def test_the_sampler_exports_for_cuda_in_double_precision(eventful):
     problem = Standardised(blm.RandomBreakARFIMA(eventful[0], exog=eventful[1]))
-    target = problem.target(Room())
-    shared = problem, target, Room(), first_proposals(problem, target), Settings(1, 1, 1, 0)
-    chain = RandomBreakChain(*shared, 0)
+    chain = first_chain(problem, Room())
     rows = jax.tree.map(lambda x: np.stack([x, x]), (chain.seed, chain.position, chain.tuning))
     export = jax.export.export(jax.jit(partial(batched_block, chain.sampler)), platforms=["cuda"])
     assert not re.search(
@@ -131,7 +135,7 @@ def test_the_sampler_exports_for_cuda_in_double_precision(eventful):
 def test_a_break_in_a_long_gap_of_a_random_walk_is_found_by_every_chain():
     y = blm.simulate_random_breaks(96, d=1, level={50: 80})
     y[40:65] = np.nan
-    fit = blm.find_breaks(y, progress=False)
+    fit = blm.find_breaks(y, method="mcmc")
     assert fit.break_dates()[["kind", "position"]].to_numpy().tolist() == [["level", 65]]
 
 

@@ -41,17 +41,18 @@ from tests.verdicts import contradictions, contradictions_of, imagined
             "undecided",
             "Long memory, but the data cannot tell whether there are breaks",
         ),
-        (
-            {"d": (0.3, 0, 1), "share": 1, "apart": True},
-            "undecided",
-            "No verdict, as the chains disagree",
-        ),
     ],
 )
 def test_each_posterior_gets_its_answer(found, terms, kind, headline):
     verdict = imagined(found, **terms).verdict
     assert (verdict.kind, verdict.headline) == (kind, headline)
     assert (verdict.probability is None) == (kind == "undecided")
+
+
+def test_chains_that_disagree_on_the_memory_still_report_the_breaks(sampled):
+    verdict = imagined(sampled, (0.3, 0, 1), 1, apart=True).verdict
+    assert verdict.headline == "A break in the level, but the chains disagree on the memory"
+    assert verdict.kind == "undecided" and verdict.cautions
 
 
 def test_the_probability_is_that_of_both_answers_at_once(found):
@@ -92,13 +93,12 @@ def test_no_simulated_or_real_series_gets_words_that_contradict_its_fit(real_dat
     assert len({fit.verdict.kind for fit in fits}) >= 4
 
 
-@pytest.mark.usefixtures("x64")
 def test_the_response_to_an_error_inverts_the_filter(found):
-    memory, draws = found.model._parts().memory, found._thinned(20)
+    memory, draws = found.model._parts().memory, found._thinned(200)
     responses = paths.impulse_responses(memory, draws, 40)
     assert draws["seasonal_ar"].any() and draws["ar"].any() and draws["ma"].any()
     for point, response in zip(draws["filter"], responses, strict=True):
-        product = np.convolve(memory.weights(point, 40), response)[:40]
+        product = np.convolve(memory.weights(point[None], 40)[0], response)[:40]
         np.testing.assert_allclose(product, np.eye(40)[0], atol=1e-9)
 
 

@@ -13,7 +13,7 @@ def test_a_method_that_fails_says_so_and_the_others_run(y, monkeypatch):
 
     monkeypatch.setattr(analyses, "level_shift_test", fail)
     monkeypatch.setattr(document, "classify", lambda *_, **__: fail(0))
-    monkeypatch.setattr(document, "sample_beside", lambda *_: fail(0))
+    monkeypatch.setattr(document, "fit_model", lambda *_: fail(0))
     report = blm.make_report(y, **QUICK)
     findings = report.findings
     assert report.verdict.kind == "undecided" and report.comparison is report.fit is None

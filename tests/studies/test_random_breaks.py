@@ -1,3 +1,4 @@
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 import bayeslm as blm
 from bayeslm.mcmc import panel
 from bayeslm.studies import jobs
+from tests.support import REFERENCE_FOLDER
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")
 
@@ -50,6 +52,46 @@ def test_a_folder_resumes_and_a_change_finds_no_stale_fit(serial, ran, tmp_path)
     models = {"same": MODEL, "levels": MODEL | {"kinds": "level"}}
     named = blm.fit_many(FRAME[["steps"]], models, folder=tmp_path, **QUICK)
     assert list(named.fits) == [("steps", "same"), ("steps", "levels")] and len(ran) == 4
+
+
+def test_the_default_approximates_and_a_folder_keeps_the_methods_apart(ran, tmp_path):
+    study = blm.fit_many(FRAME[["steps"]], folder=tmp_path, progress=False, **MODEL)
+    assert study.table["method"].item() == "laplace" and study.table["r_hat"].isna().all()
+    assert study.fits["steps"].verdict == blm.find_breaks(Y, None).verdict
+    for method, resumed in (("mcmc", 0), ("auto", 1)):
+        again = blm.fit_many(
+            FRAME[["steps"]], folder=tmp_path, progress=False, method=method, **MODEL
+        )
+        assert again.resumed == resumed and (again.table["method"].item() == "mcmc") != resumed
+    assert len(ran) == 2
+
+
+def test_a_folder_of_the_last_release_serves_the_default_call(ran, tmp_path):
+    shutil.copytree(REFERENCE_FOLDER / "study-0.2.0", tmp_path, dirs_exist_ok=True)
+    study = blm.fit_many(
+        {"nile": blm.datasets.nile_flow()}, folder=tmp_path, progress=False, **MODEL
+    )
+    assert not ran and study.table.loc["nile", ["breaks", "method"]].tolist() == [
+        "level 1899",
+        "mcmc",
+    ]
+
+
+def test_forecasts_are_evaluated_without_sampling_unless_that_is_asked_for():
+    def methods(own, **keywords):
+        found = blm.evaluate_forecasts(
+            Y,
+            "1996-01",
+            {"ours": MODEL | own},
+            refit_every=30,
+            progress=False,
+            har=None,
+            **keywords,
+        )
+        return found.refits["method"].tolist(), bool(found.notes)
+
+    assert methods({}) == methods({"method": "laplace"}) == (["laplace"], False)
+    assert methods({}, draws=100)[0] == ["mcmc"]
 
 
 def test_other_regressors_or_draws_make_another_job(eventful, tmp_path, monkeypatch):

@@ -28,7 +28,7 @@ class Design:
     """The series ``y``, whose gaps `impute` fills, and the fixed ``columns`` of its regressions.
 
     The first ``n_gaps`` columns let the values in gaps move: each on its own if they are few, and
-    else along a line through each of the longest gaps. The intercept, seasons and regressors follow.
+    else along a line through each of the longest gaps. Intercept, seasons and regressors follow.
     """
 
     def __init__(self, problem: Standardised) -> None:
@@ -37,7 +37,7 @@ class Design:
             check_memory(needed, f"A series of {problem.length:,} dates", "Take a part of it.")
         self.problem, self.length, self.memory = problem, problem.length, problem.parts.memory
         self.prior, self.trend = problem.mean_prior(MOST_EVENTS), SLOPE * problem.length
-        # A search takes the square of the events times the length, and as much memory as their product.
+        # A search's time is the length times the events squared, and its memory their product.
         self.most_events = int(np.clip(4_000_000 // self.length, 12, MOST_EVENTS))
         self._distances, self._log_counts = (
             x.tolist() for x in (self.prior.dates.distance, self.prior.dates.log_count)

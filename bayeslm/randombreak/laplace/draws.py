@@ -36,7 +36,7 @@ class _Events:
             np.divmod(events[order], design.length),
             sizes[order],
         )
-        # Events drawn apart from each other may fall closer than the prior allows. Those become one.
+        # Events that are drawn one by one may fall closer than the prior allows, and become one.
         least = np.append(design.prior.dates.distance, 1)[kinds[1:]]
         apart = np.ones(rows.size, bool)
         apart[1:] = (rows[1:] != rows[:-1]) | (kinds[1:] != kinds[:-1]) | (np.diff(dates) >= least)

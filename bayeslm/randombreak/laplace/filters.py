@@ -227,7 +227,7 @@ class _Columns:
         )
 
     def combine(self, coordinates: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-        """Under each filter with these coordinates, the sum of the columns times its coefficients."""
+        """Under each filter with these coordinates, the columns times its coefficients."""
         both = coordinates[:, :, None] * coefficients[:, None]
         return both.reshape(len(both), -1) @ self._matrix(slice(None))
 

@@ -128,7 +128,7 @@ def settled(mode: Mode) -> Mode:
 
 
 def imputed(mode: Mode) -> Mode:
-    """Give the gaps this mode's values, as in the EM algorithm. Other modes are then out of date."""
+    """Give the gaps this mode's values, as in the EM algorithm. Other modes then go stale."""
     design, events = mode.regression.design, mode.events
     for _ in range(_MOST_IMPUTATIONS if design.missing.size else 0):
         regression = mode.regression.renewed()
@@ -234,7 +234,7 @@ class Modes:
 
 
 def _allowance(mode: Mode) -> float:
-    """For what lies around a mode: many weak events have many rivals, the more with varied weights."""
+    """For what lies around a mode: weak events have many rivals, the more with varied weights."""
     return len(mode.events) * (0.5 if mode.weighting.plain else 2.0)
 
 

@@ -59,7 +59,7 @@ def _is_erratic(model: Model) -> bool:
 
 
 def _is_crowded(mode: Mode) -> bool:
-    """Whether a changing variance and the events have so few values that each may mimic the other."""
+    """Whether a changing variance and the events have so few values that they can be confused."""
     design, shocks = mode.regression.design, mode.weighting.shocks.best
     events = sum(x != design.trend for x in mode.events)
     changes = 2 * len(shocks.steps) + 3 * (shocks.spectrum is not None)

@@ -203,7 +203,7 @@ class Regression:
         return self._log_det(root, ridges) - self.count / 2 * np.log(squares)
 
     def _solve(self, events: Events, columns: np.ndarray, weights: np.ndarray) -> Fit:
-        """A Cauchy prior is replaced by a normal one that suits the estimate, and then put right."""
+        """A Cauchy prior is replaced by a normal one that suits the estimate, then put right."""
         design, first = self.design, self.n_fixed
         table = (columns * weights) @ columns.T
         products, pull = table[1:, 1:], table[0, 1:]
@@ -276,7 +276,7 @@ class Regression:
 
     @cached_property
     def norms(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each possible event's sum of squares without the fixed columns, and its rounding error."""
+        """Each event's sum of squares without the fixed columns, and its rounding error."""
         size, length = self.design.size, self.design.length
         spectra = rfft(np.vstack([self.sources[:, length:] ** 2, self.weighting.weights]), size)
         whole = irfft(spectra[:-1].conj() * spectra[-1], size)[:, :length]

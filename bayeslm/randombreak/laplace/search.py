@@ -78,6 +78,19 @@ def grow(
     return best
 
 
+def staircase(regression: Regression, events: Events) -> Events:
+    """`grow` with breaks in the level alone."""
+    design = regression.design
+    while len(events) < design.most_events:
+        odds = regression.scan(events).additions.copy()
+        odds[[OUTLIER, SLOPE]] = -np.inf
+        found = candidates(design, odds, events)
+        if not found or found[0].odds < 0:
+            break
+        events = added(events, found[0].event)
+    return events
+
+
 def refine(regression: Regression, events: Events) -> Events:
     """Replace each event by the likeliest, or by none, until nothing changes."""
     for _ in range(4):
@@ -151,7 +164,7 @@ def log_evidence(regression: Regression, events: Events) -> float:
 
 
 def neighbours(regression: Regression, events: Events) -> dict[Events, float]:
-    """The `log_evidence` of a set, and of those near it that may matter: it differs by one event."""
+    """The `log_evidence` of a set, and of those that differ by one event and may matter."""
     design, scan, heavy = regression.design, regression.scan(events), regression.weighting.heavy
     own = [log_sum(odds) for _, odds in spreads(scan, events)]
     others = {events: sum(own)}

@@ -38,7 +38,7 @@ def likely_seasons(regression: Regression, fit: Fit) -> tuple[np.ndarray, float]
 def propose_seasons(
     design: Design, norms: np.ndarray, pulls: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each row: the harmonics' sds, their numbers, and the log of their prior over their chance.
+    """By row: the harmonics' sds, their numbers, and the log of their prior over their chance.
 
     A row has the precision of each harmonic's estimate, and its product with that estimate.
     """

@@ -16,7 +16,7 @@ from bayeslm.randombreak.specification import LEVEL, OUTLIER
 
 _FILTERS = np.array([[0, 0, 0, 0, 0], [0.25, 0, 0, 0, 0], [0, 0.7, 0, 0, 0]])
 _MISFIT = 40.0  # nats that one of those may lose to a better filter for the same events
-_FAR_BEHIND = 4.0  # nats
+_FAR_BEHIND = 7.0  # nats, of which a filter with fewer terms wins some back
 
 
 def seeds(
@@ -48,10 +48,13 @@ def _weightings(own: Weighting) -> Iterator[Weighting]:
 def _guesses(
     sure: Events, regressions: list[Regression], top: float
 ) -> Iterator[tuple[Regression, Events]]:
+    design, white = regressions[0].design, regressions[0].replace(point=_FILTERS[0])
     for regression in regressions:
         behind = top - regression.fit(sure).log_evidence - _MISFIT
-        yield regression, search.grow(regression, sure, behind)
-    design, white = regressions[0].design, regressions[0].replace(point=_FILTERS[0])
+        yield regression, (events := search.grow(regression, sure, behind))
+        if max({*events} - {*sure}, default=0) > design.trend and not regression.point.any():
+            # A bend that is taken early stands in for several steps, and keeps them out.
+            yield regression, search.staircase(regression, sure)
     white = next((x for x in regressions if not x.point.any()), white)
     yield white, tuple(sorted({*_jumps(design), *sure}))
     if regressions[0].point[0] > 0.8 and design.prior.trend_log_odds > -np.inf:

@@ -127,7 +127,7 @@ class Sets:
         return tuple(x for x in events if x >= self.design.length)
 
     def _explore(self) -> tuple[list[Cell], float]:
-        """Examine the likeliest set, and then weigh its neighbours roughly, until the rest is small."""
+        """Examine the likeliest set and weigh its neighbours roughly, until the rest is small."""
         known: set[Events] = set()
         waiting: list[tuple[float, Events, float, np.ndarray]] = []
         examined: dict[Events, list[Cell]] = {}

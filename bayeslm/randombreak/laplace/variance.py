@@ -20,6 +20,7 @@ from bayeslm.randombreak.standardised import Standardised
 MOST_STEPS = 24
 _BINS = 8  # to a unit of the log of a squared error
 _WORTH_FITTING = -2.5  # the log odds of one more step
+_HIDDEN_BY_TAILS = 4.0  # nats
 _LOG_SQUARE_MEAN = -1.27  # of a standard normal
 _LONGEST_MOVE, _SETTLED = 1.5, 0.05  # of a log variance, in one iteration
 _NEAR = 2.5  # nats behind the best
@@ -98,7 +99,7 @@ class Model:
 
 
 class Variance:
-    """The ``models`` that matter, and the ``best`` to take weights from, given these squared errors."""
+    """Given squared errors: the ``models`` that matter, and the ``best`` to take weights from."""
 
     def __init__(self, problem: Standardised, squares: np.ndarray) -> None:
         self.squares, self.count, self.shocks = squares, squares.size, problem.parts.shocks
@@ -262,7 +263,9 @@ class Variance:
             if (odds := log_sum(more.odds)) == -np.inf:
                 return models
             steps = tuple(sorted([*model.steps, int(more.odds.argmax())]))
-            if odds < _WORTH_FITTING:
+            # Heavy tails may stand in for the step, whose odds are then far too low.
+            heavy = model.process is None and self.shocks.degrees[model.tails.argmax()] <= 20
+            if odds < _WORTH_FITTING - heavy * _HIDDEN_BY_TAILS:
                 return [
                     *models,
                     replace(model, log_evidence=values[-1] + odds, dates=(*dates, more)),

@@ -95,7 +95,7 @@ class Whittle:
             )
 
     def _likeliest(self, mass: np.ndarray) -> tuple[int, int, int]:
-        """The best cell of the best choice of terms. The first cells of d and ma are their atoms."""
+        """The best cell of the best choice of terms. The first cells of d and ma are atoms."""
         choices = np.add.reduceat(np.add.reduceat(mass, [0, 1, 2], axis=1), [0, 1], axis=2)
         k, i, j = np.unravel_index(choices.argmax(), choices.shape)
         block = mass[k, i : i + 1 if i < 2 else None, j : None if j else 1]
@@ -194,7 +194,7 @@ def _power(
 
 @lru_cache(maxsize=8)
 class _Grid:
-    """Cells of d and of ma, each after its atoms, for standard errors of about one over ``root``."""
+    """Cells of d and of ma, each after its atoms, for standard errors near 1 / ``root``."""
 
     def __init__(
         self,

@@ -1,0 +1,15 @@
+"""Chains of the random-break model, for tests that run its kernels themselves."""
+
+from bayeslm.mcmc.settings import Settings
+from bayeslm.randombreak.chain import PARTS, WIDE_PARTS, RandomBreakChain, make_proposals
+from bayeslm.randombreak.laplace.posterior import Approximation
+from bayeslm.randombreak.starting import approximate_points
+from bayeslm.randombreak.state import make_target
+
+
+def first_chain(problem, room, points=None):
+    """With proposals around these points, or else around the approximation's."""
+    approximation, target = Approximation(problem), make_target(problem, room)
+    points = points or approximate_points(approximation, target, room, PARTS)
+    proposals = make_proposals(target, points, points.filter[:WIDE_PARTS], varies=True, hard=True)
+    return RandomBreakChain(approximation, target, room, proposals, Settings(1, 1, 1, 0), 0)

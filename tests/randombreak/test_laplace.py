@@ -1,0 +1,149 @@
+"""The parts of the approximation, against dense matrices and plain quadrature."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import bayeslm as blm
+from bayeslm.randombreak.laplace.design import Design
+from bayeslm.randombreak.laplace.filters import _TOLERANCE, Filters, Kernels
+from bayeslm.randombreak.laplace.modes import Modes
+from bayeslm.randombreak.laplace.regression import Regression, log_cauchy_factor
+from bayeslm.randombreak.laplace.variance import Variance
+from bayeslm.randombreak.standardised import Standardised
+from tests.plain_breaks import DEGREES, event_column, filter_matrix
+
+N_OBS, POINT = 150, np.array([0.3, 0.4, -0.2, 0.3, -0.5])
+Y = blm.simulate_random_breaks(N_OBS, d=0.3, level={60: 5}, outliers={20: 9}, season={4: 2})
+EVENTS = (20, N_OBS + 60, 2 * N_OBS)
+
+
+def design_of(y, **keywords):
+    return Design(Standardised(blm.RandomBreakARFIMA(y, **keywords)))
+
+
+@pytest.fixture(scope="module")
+def mode():
+    return Modes(design_of(Y, period=4)).modes[0]
+
+
+def dense_columns(design, point, events):
+    own = [event_column(*divmod(x, N_OBS), N_OBS) for x in events]
+    return np.vstack([design.columns, *own]) @ filter_matrix(point, design.memory.lag, N_OBS).T
+
+
+def test_the_weights_and_the_transfer_function_are_those_of_the_filter(mode):
+    memory, z = mode.regression.design.memory, 0.8 * np.exp(-1j * np.arange(4))
+    (weights,) = memory.weights(POINT[None], N_OBS)
+    np.testing.assert_allclose(weights, filter_matrix(POINT, 4, N_OBS)[:, 0], atol=1e-12)
+    np.testing.assert_allclose(memory.transfer(POINT[None], z)[0], np.polyval(weights[::-1], z))
+
+
+def test_the_cauchy_factor_is_near_the_voigt_profile():
+    z, ratio = np.meshgrid(np.linspace(0, 12, 97), np.geomspace(1e-3, 1e3, 61))
+    exact = np.log(special.voigt_profile(z, 1, ratio)) - stats.norm.logpdf(z)
+    assert np.abs(log_cauchy_factor(z**2, ratio) - exact).max() < 0.07
+
+
+def test_the_odds_of_one_more_event_or_another_are_those_of_fitting_it(mode):
+    regression = mode.regression.replace(point=POINT)
+    scan, base = regression.scan(EVENTS), regression.fit(EVENTS).log_evidence
+    rest = EVENTS[0], EVENTS[2]
+    for event in (7, 149, N_OBS + 3, N_OBS + 100, 2 * N_OBS + 40, 3 * N_OBS - 4):
+        more, other = (regression.fit(tuple(sorted((*x, event)))) for x in (EVENTS, rest))
+        assert scan.additions.flat[event] == pytest.approx(more.log_evidence - base, abs=0.2)
+        gain = other.log_evidence - regression.fit(rest).log_evidence
+        assert scan.replacements(1).flat[event] == pytest.approx(gain, abs=0.2)
+    assert scan.additions[1, 61] == scan.additions[2, 0] == scan.additions[1, 149] == -np.inf
+
+
+def test_the_reduced_basis_gives_each_filters_evidence():
+    # With a season, each point's weight would also hold the chance of its proposed harmonics.
+    mode = Modes(design_of(Y, period=4, prior=blm.RandomBreakPrior(season=0))).modes[0]
+    design, weighting = mode.regression.design, mode.weighting
+    ridges = dict(zip(EVENTS, (0.02, 0.05, 30.0), strict=True))
+    reference = mode.regression.fit(EVENTS)
+    filters = Filters(design, weighting, [(mode.proposals[0], 60)], ridges, EVENTS[:1], reference)
+    ours = filters.log_likelihood(filters.log_evidence(EVENTS[:2])) - filters.corrections
+    unit, exact = N_OBS / weighting.count, []
+    for point, season_sd in zip(filters.points, filters.season_sd, strict=True):
+        columns = dense_columns(design, point, EVENTS[:2])
+        variances = np.append(1 / unit / design.precisions(season_sd), [50, 20])
+        covariance = np.diag(1 / weighting.weights) + columns.T * variances @ columns
+        errors = filter_matrix(point, 4, N_OBS) @ design.y
+        squares = errors @ np.linalg.solve(covariance, errors)
+        log_det = np.linalg.slogdet(covariance)[1] + np.log(weighting.weights).sum()
+        exact.append(-(log_det + weighting.count * np.log(squares)) / 2)
+    errors = np.abs(ours - exact)  # the basis grows until they are about _TOLERANCE
+    assert np.quantile(errors, 0.9) < _TOLERANCE and errors.max() < 3 * _TOLERANCE < np.ptp(exact)
+
+
+def test_a_proposals_density_is_that_of_its_points(mode):
+    """Weighing by the ratio of two densities must give the other proposal's means."""
+    design, whittle = mode.regression.design, mode.proposals[0]
+    points = whittle.propose(20_000)
+    kernels = Kernels(design, points[::200], np.zeros(100))
+    others = kernels.propose(20_000)
+    pooled = np.vstack([points, others])
+    densities = whittle.density(pooled), kernels.density(pooled)
+    for density, own in zip(densities, (points, others), strict=True):
+        weights = density / sum(densities) / 20_000
+        assert weights.sum() == pytest.approx(len(own) / 20_000, abs=0.02)
+        np.testing.assert_allclose(weights @ pooled, own.sum(axis=0) / 20_000, atol=0.01)
+
+
+@pytest.mark.parametrize("point", [[0, 0.8, 0, 0, 0], [1, 0, 0, 0, 0], [0.3, 0, 0, 0, 0]])
+def test_the_determinant_of_the_gaps_and_their_imputed_values(point):
+    y, point = Y.copy(), np.array(point, float)
+    y[np.r_[10:60:5, 70:95, 100:140:10, 147:150]] = np.nan
+    design, matrix = design_of(y, period=None), filter_matrix(point, 0, N_OBS)
+    gaps = matrix[:, design.missing]
+    ours = design.gap_log_det(design.memory.weights(point[None], design.gap_lags))
+    assert ours[0] == pytest.approx(
+        np.linalg.slogdet(gaps.T @ gaps)[1], abs=0.25 if point[0] % 1 else 1e-9
+    )
+
+    weighting = Modes(design_of(y, period=None)).weighting
+    regression = Regression(design, point, weighting, np.zeros(0))
+    fit = regression.fit(())
+    design.impute(regression.filter_weights, weighting.weights, fit)
+    pull = gaps.T * weighting.weights @ matrix @ (design.y - fit.coefficients[-1])
+    assert np.abs(pull).max() < 0.02 and design.n_gaps < design.missing.size
+
+
+@pytest.mark.parametrize(("sd", "nu"), [(0, None), (0.9, None), (0, 4)])
+def test_the_evidence_for_clustering_is_that_of_a_filter_on_a_grid(sd, nu, record):
+    rng, n_obs, grid = np.random.default_rng(0), 100, np.linspace(-4, 4, 33)
+    path = np.convolve(rng.normal(size=n_obs + 59), 0.9 ** np.arange(60), "valid") * 0.19**0.5
+    errors = np.exp(sd * path / 2) * rng.standard_t(nu or 1e6, n_obs)
+    sds, levels = (np.arange(12) + 0.5) / 6, np.linspace(-2, 2, 17)
+    scales = np.exp((levels[:, None] + sds[:, None, None] * grid) / 2)
+    densities = stats.t.pdf(
+        errors[:, None, None, None, None], DEGREES[:, None, None, None], 0, scales
+    )
+    logs = []
+    for root in 0.8 + 0.195 * (np.arange(5) + 0.5) / 5:
+        moves = special.softmax(-((grid - root * grid[:, None]) ** 2) / (2 - 2 * root**2), axis=1)
+        chances, total = special.softmax(-(grid**2) / 2), 0
+        for density in densities:
+            joint = chances * density + 1e-300
+            total, chances = total + np.log(joint.sum(-1)), joint / joint.sum(-1)[..., None] @ moves
+        logs.append(total)
+    tails = np.log(np.append(np.array([1, 1, 8, 8, 8, 8, 8, 8]) / 100, 0.5))[:, None, None]
+    exact = special.logsumexp(np.array(logs) + tails + stats.norm.logpdf(levels, 0, 4)) + np.log(
+        0.25 / 60
+    )
+
+    prior = blm.RandomBreakPrior(clustering=1)
+    problem = Standardised(blm.RandomBreakARFIMA(errors, (), None, prior=prior))
+    error = Variance(problem, errors**2).log_evidence - exact
+    record("error", error)
+    assert abs(error) < 0.75
+
+
+def test_steps_are_found_where_a_bend_would_keep_them_out():
+    """Long chains date the real rate's shifts so, and give long memory a probability of 0.34."""
+    fit = blm.find_breaks(blm.datasets.real_interest_rate())
+    years = fit.break_dates(0.3).query("kind == 'level'")["date"].map(lambda x: x.year)
+    assert fit.method == "laplace" and list(years) == [1972, 1980, 1986]
+    assert fit.probabilities["long_memory"] == pytest.approx(0.34, abs=0.15)
