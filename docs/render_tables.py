@@ -97,18 +97,40 @@ def designs() -> str:
         "ruptures": "{ruptures:.0%}",
         "Mean d (true)": "{memory}",
         "Coverage at 1 and 12 steps": "{covered 1:.0%}, {covered 12:.0%}",
+        "Sampled": "{sampled:.0%}",
+        "Seconds, and Rbeast's": "{seconds:.3f}, {Rbeast seconds:.3f}",
     }
-    return markdown(rows.assign(memory=memory.mask(rows["d"].isna(), "")), columns)
+    return markdown(rows.assign(memory=memory.mask(rows["design"] == "All", "")), columns)
+
+
+def by_source(name: str) -> pd.DataFrame:
+    """The results on the designs, and then those on series from the prior."""
+    sources = {"designs": "The designs", "prior": "The prior"}
+    return pd.concat(read(f"{name}_{x}").assign(source=text) for x, text in sources.items())
 
 
 @macro
 def reliability() -> str:
     columns = {
+        "Series from": "{source}",
         "Breaks": "{breaks}",
         "Mean probability": "{stated:.2f}",
         "Share that is real": "{real:.2f}",
     }
-    return markdown(read("random_breaks_reliability"), columns)
+    return markdown(by_source("random_breaks_reliability"), columns)
+
+
+@macro
+def intervals() -> str:
+    columns = {
+        "Series from": "{source}",
+        "Series": "{series}",
+        "Sampled": "{sampled:.0%}",
+        "Dates covered": "{date:.0%}",
+        "Sizes covered": "{size:.0%}",
+        "d covered": "{d:.0%}",
+    }
+    return markdown(by_source("random_breaks_intervals"), columns)
 
 
 @macro
@@ -120,34 +142,40 @@ def least_rank_pvalue() -> str:
 @macro
 def turing() -> str:
     rows = read("random_breaks_turing")
+    means, sampled = rows.mean(numeric_only=True), (rows["method"] == "mcmc").sum()
     return (
-        f"On {len(rows)} of its series, the mean cover is {rows['cover'].mean():.2f} and the mean "
-        f"F1 score {rows['f1'].mean():.2f}. R-hat is at most {rows['r_hat'].max():.3f}, "
-        f"and the chains are at most {rows['apart'].max():.2f} apart"
-    )
+        f"On {len(rows)} of its series, of which {sampled} go to the sampler, the mean cover is "
+        "{cover:.3f} ({release cover:.3f}) and the mean F1 score {f1:.3f} ({release f1:.3f})"
+    ).format_map(means)
 
 
 @macro
-def beside_rbeast() -> str:
-    rows = read("random_breaks_rbeast")
-    times = rows["times Rbeast"]
-    return (
-        f"The median call takes {rows['seconds'].median():.1f} s. It takes {times.median():.1f} "
-        f"times as long as Rbeast's default call in the median, and from {times.min():.1f} to "
-        f"{times.max():.0f} times"
-    )
+def agreement() -> str:
+    columns = {
+        "Series": "{series}",
+        "Seconds": "{seconds:.1f} ({release seconds:.1f})",
+        "The chains agree closely": "{agreed}",
+        "Largest R-hat": "{r_hat:.3f}",
+    }
+    rows = read("random_breaks_agreement")
+    return markdown(rows.assign(agreed=rows["agreed"].map({True: "Yes", False: "No"})), columns)
 
 
 @macro
 def random_break_speed() -> str:
     columns = {
         "T": "{T:,}",
-        "Seconds to compile": "{compiling:.0f}",
-        "Seconds to run": "{seconds:.1f}",
-        "Effective draws of d": "{ess:.0f}",
+        "Seconds": "{seconds:.2f}",
         "Megabytes": "{MB:.0f}",
+        "The shift alone is found in": "{found} of {series}",
     }
     return markdown(read("random_breaks_speed"), columns)
+
+
+@macro
+def longest_calls() -> str:
+    columns = {"Series": "{series}", "Method": "`{method}`", "Seconds": "{seconds:.1f}"}
+    return markdown(read("random_breaks_longest"), columns)
 
 
 @macro
@@ -179,7 +207,7 @@ def waiting_tests() -> str:
 
 @macro
 def waiting_stages() -> str:
-    names = {"comparison": "`compare_breaks`, T = 456", "finding": "`find_breaks`, T = 600"}
+    names = {"comparison": "`compare_breaks`, T = 456", "finding": "`find_breaks` by MCMC, T = 600"}
     stages = {
         x.capitalize(): f"{{{x}:.1f}}" for x in ("imports", "tracing", "compiling", "running")
     }
@@ -203,14 +231,13 @@ def waiting_sweeps() -> str:
 def real_breaks() -> str:
     columns = {
         "Series": "{series}",
-        "Breaks, with their probabilities": "{breaks}",
+        "Breaks, with their probabilities": "{breaks} ({release breaks})",
         "d": "{d:z.2f}",
-        "Probability of long memory": "{long_memory:.2f}",
-        "Largest R-hat": "{r_hat:.3f}",
-        "Chains apart by": "{apart:.2f}",
-        "Processor seconds": "{seconds}",
+        "Probability of long memory": "{long_memory:.2f} ({release long_memory:.2f})",
+        "Seconds": "{seconds:.2f} ({release seconds:.0f})",
     }
-    return markdown(read("random_breaks_real").fillna({"breaks": "None"}), columns)
+    rows = read("random_breaks_real").fillna({"breaks": "None", "release breaks": "None"})
+    return markdown(rows, columns)
 
 
 @macro
