@@ -32,6 +32,7 @@ class Source:
     def run(self, *arguments: object, cold: bool) -> tuple[float, str]:
         cache = tempfile.mkdtemp(dir=self.scratch) if cold else self.cache
         plain = {k: x for k, x in os.environ.items() if not k.endswith("_CACHE_DIR")}
+        plain.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         own = {"PYTHONPATH": str(self.folder), "XDG_CACHE_HOME": cache, "MPLCONFIGDIR": self.cache}
         start = time.perf_counter()
         done = subprocess.run(

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage
+import scipy
+from scipy import fft
 
 from bayeslm.components.terms import MOST_HARMONICS
 from bayeslm.data.arguments import check_number
@@ -58,13 +59,13 @@ def sharp_peaks(values: np.ndarray) -> tuple[float, ...]:
     power += 1e-12 * power.max()
     power /= np.exp(np.polyfit(log_gain[coarse], np.log(power[coarse]), 1)[0] * log_gain)
     width = 2 * min(max(size // 24, 10), 50) + 1
-    background = ndimage.median_filter(power[coarse], width, mode="mirror") / np.log(2)
+    background = scipy.ndimage.median_filter(power[coarse], width, mode="mirror") / np.log(2)
     ratio = power / np.interp(frequency, frequency[coarse], background)
 
     # The median of a few ordinates is noisy, which fattens the ratio's exponential tail.
     effective = width / 2
     threshold = effective * ((size / _FALSE_ALARM) ** (1 / effective) - 1)
-    top = power == ndimage.maximum_filter1d(power, 8 * _OVERSAMPLING + 1)
+    top = power == scipy.ndimage.maximum_filter1d(power, 8 * _OVERSAMPLING + 1)
     top &= frequency > _LEAST_CYCLES / size
     peaks = sorted(np.flatnonzero(top & (ratio > threshold)), key=lambda k: -ratio[k])
     weaker = frequency[top & (ratio > threshold / 2)]

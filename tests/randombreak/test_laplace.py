@@ -147,3 +147,11 @@ def test_steps_are_found_where_a_bend_would_keep_them_out():
     years = fit.break_dates(0.3).query("kind == 'level'")["date"].map(lambda x: x.year)
     assert fit.method == "laplace" and list(years) == [1972, 1980, 1986]
     assert fit.probabilities["long_memory"] == pytest.approx(0.34, abs=0.15)
+
+
+def test_one_large_move_of_a_walk_is_no_evidence_for_steps_around_it(real_data):
+    """The yield fell by 0.51 on 2009-03-18, which its heavy tails nearly explain."""
+    fit = blm.find_breaks(blm.read_series(real_data / "raw/fred_DGS10.csv", missing="keep"))
+    steps = fit.break_dates().query("kind == 'level'")
+    assert fit.method == "laplace" and fit.probabilities["level"] < 0.9
+    assert [str(x.date()) for x in steps["date"]] == ["2009-03-18"]

@@ -60,13 +60,18 @@ def candidates(design: Design, odds: np.ndarray, others: Events) -> list[Candida
 
 
 def grow(
-    regression: Regression, events: Events, behind: float = -np.inf, more: int = MOST_EVENTS
+    regression: Regression,
+    events: Events,
+    behind: float = -np.inf,
+    more: int = MOST_EVENTS,
+    only_steps: bool = False,
 ) -> Events:
     """Add the likeliest event while that pays, or until it cannot make up for being ``behind``."""
     best, top, value, steps = events, 0.0, 0.0, 0
     most = min(len(events) + more, regression.design.most_events)
     while len(events) < most and len(events) <= len(best) + 1 and value > top - _DEEPEST_DIP:
         found = candidates(regression.design, regression.scan(events).additions, events)
+        found = [x for x in found if not only_steps or x.event // regression.design.length == LEVEL]
         if not found:
             break
         odds, event, _ = found[0]
@@ -76,19 +81,6 @@ def grow(
         if steps > 1 and value + 8 * max(odds, 2) < behind:
             break
     return best
-
-
-def staircase(regression: Regression, events: Events) -> Events:
-    """`grow` with breaks in the level alone."""
-    design = regression.design
-    while len(events) < design.most_events:
-        odds = regression.scan(events).additions.copy()
-        odds[[OUTLIER, SLOPE]] = -np.inf
-        found = candidates(design, odds, events)
-        if not found or found[0].odds < 0:
-            break
-        events = added(events, found[0].event)
-    return events
 
 
 def refine(regression: Regression, events: Events) -> Events:
@@ -147,7 +139,7 @@ def spreads(scan: Scan, others: Events) -> Iterator[tuple[slice, np.ndarray]]:
     for k, event in enumerate(scan.fit.events):
         part, date = territory(design, event, others), event % design.length
         # Weights that discount the error of an event's own date cannot say where else it may lie.
-        hidden = weighting.weights[date] * weighting.variance[date] < 0.3
+        hidden = weighting.weights[date] * weighting.variance[date] < 0.6
         if part.stop - part.start == 1 or (hidden and event < design.trend and scan.point[0] > 0.5):
             yield slice(event, event + 1), np.zeros(1)
         else:

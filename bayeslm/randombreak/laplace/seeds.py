@@ -54,7 +54,7 @@ def _guesses(
         yield regression, (events := search.grow(regression, sure, behind))
         if max({*events} - {*sure}, default=0) > design.trend and not regression.point.any():
             # A bend that is taken early stands in for several steps, and keeps them out.
-            yield regression, search.staircase(regression, sure)
+            yield regression, search.grow(regression, sure, behind, only_steps=True)
     white = next((x for x in regressions if not x.point.any()), white)
     yield white, tuple(sorted({*_jumps(design), *sure}))
     if regressions[0].point[0] > 0.8 and design.prior.trend_log_odds > -np.inf:
