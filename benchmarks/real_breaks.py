@@ -147,7 +147,7 @@ def sampler(_):
             }
         )
         print(rows[-1], fit.settings, flush=True)
-    report("random_breaks_agreement", beside_release(rows)[[*rows[0], "release seconds"]])
+    print(beside_release(rows)[[*rows[0], "release seconds"]].to_string())
 
 
 def release(_):

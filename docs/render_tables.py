@@ -150,18 +150,6 @@ def turing() -> str:
 
 
 @macro
-def agreement() -> str:
-    columns = {
-        "Series": "{series}",
-        "Seconds": "{seconds:.1f} ({release seconds:.1f})",
-        "The chains agree closely": "{agreed}",
-        "Largest R-hat": "{r_hat:.3f}",
-    }
-    rows = read("random_breaks_agreement")
-    return markdown(rows.assign(agreed=rows["agreed"].map({True: "Yes", False: "No"})), columns)
-
-
-@macro
 def random_break_speed() -> str:
     columns = {
         "T": "{T:,}",

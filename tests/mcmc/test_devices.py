@@ -22,10 +22,10 @@ from bayeslm.mcmc import vectorized
 from bayeslm.mcmc.devices import place
 from bayeslm.mcmc.vectorized import batched_block
 from bayeslm.mle import level_shift_search
-from bayeslm.randombreak.model import Options
 from bayeslm.runtime import resources
 from bayeslm.runtime.compiling import blank_results
 from bayeslm.studies.breaks import Run
+from bayeslm.studies.random_breaks import split_options
 from tests.support import posterior, shifted_series
 
 Y = shifted_series()
@@ -170,7 +170,7 @@ print(used)
 
 
 def test_a_device_goes_to_a_worker_by_its_name():
-    for run in (Run(device=jax.devices()[0]), Options(device=jax.devices()[:1])):
+    for run in (Run(device=jax.devices()[0]), split_options({"device": jax.devices()[:1]})[0]):
         assert place(device=pickle.loads(pickle.dumps(run)).device).devices == (jax.devices()[0],)
 
 
