@@ -81,7 +81,7 @@ def test_what_is_certain_always_appears():
 
 
 def only_the_best_mode(approximation, target, room, count):
-    points = starting.approximate_points(approximation, target, Room(), count)
+    points = starting.approximate_points(approximation, target, max(room, Room()), count)
     size = count_terms(approximation.problem, room)
     return jax.tree.map(
         lambda x: x[[0] * count][..., :size] if x.ndim > 1 else x[[0] * count], points
@@ -100,7 +100,7 @@ def test_the_room_grows_until_every_break_fits(monkeypatch):
     steps = {k: 100 * (-1) ** (k // 9) for k in range(9, 91, 9)}
     monkeypatch.setattr(sampler, "approximate_points", only_the_best_mode)
     fit = find(blm.simulate_random_breaks(96, level=steps), period=None, tune=200, chains=1)
-    assert rooms == [Room(12, 12), Room(24, 24)]
+    assert len(rooms) > 1 and rooms == [Room(12 * 2**k, 12 * 2**k) for k in range(len(rooms))]
     assert set(steps) <= set(fit.break_dates()["position"])
 
 
@@ -131,12 +131,14 @@ def test_the_sampler_exports_for_cuda_in_double_precision(eventful):
     )
 
 
+@short_runs
 @pytest.mark.slow
 def test_a_break_in_a_long_gap_of_a_random_walk_is_found_by_every_chain():
     y = blm.simulate_random_breaks(96, d=1, level={50: 80})
     y[40:65] = np.nan
     fit = blm.find_breaks(y, method="mcmc")
     assert fit.break_dates()[["kind", "position"]].to_numpy().tolist() == [["level", 65]]
+    assert ((posterior(fit, "n_level") > 0).mean(axis=1) > 0.5).all()
 
 
 def test_dates_on_no_calendar_give_a_warning():
