@@ -67,10 +67,10 @@ def random_breaks(y: pd.Series) -> pd.DataFrame:
     tables, folder = {}, FOLDER / "progress" / "sp500"
     for steps in (1, 5, 22):
         found = blm.evaluate_forecasts(
-            y, "2006-01-23", models, steps=steps, folder=folder, progress=False
+            y, "2006-01-23", models, steps=steps, draws=500, folder=folder, progress=False
         )
         tables[steps] = found.table[["log_pl", "rmse", "coverage"]]
-        print(found, found.refits["method"].value_counts(), flush=True)
+        print(found, flush=True)
     table = pd.concat(tables, names=["steps"])
     return (
         table.assign(rmse=100 * table["rmse"]).rename(columns={"rmse": "rmse x 100"}).reset_index()
