@@ -11,60 +11,22 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.fft import dct, idct, rfft
+from scipy.fft import dct, idct
 
 from bayeslm.randombreak import noise
 from bayeslm.randombreak.laplace.numerics import Bands, log, log_sum, shares
+from bayeslm.randombreak.laplace.tails import LOG_SQUARE_MEAN, fit_tails
+from bayeslm.randombreak.laplace.variance_scans import PathScan, Scan, SplitScan, Steps, regress
 from bayeslm.randombreak.standardised import Standardised
 
 MOST_STEPS = 24
-_BINS = 8  # to a unit of the log of a squared error
 _WORTH_FITTING = -2.5  # the log odds of one more step
 _HIDDEN_BY_TAILS = 4.0  # nats
-_LOG_SQUARE_MEAN = -1.27  # of a standard normal
 _LONGEST_MOVE, _SETTLED = 1.5, 0.05  # of a log variance, in one iteration
 _NEAR = 2.5  # nats behind the best
 _FAINT = -1.0  # a log Bayes factor
 _LARGEST_SCORE = 8.0
 _HOPELESS = 12.0  # nats behind the best
-
-Steps = tuple[int, ...]
-
-
-class Tails(NamedTuple):
-    """By degrees of freedom: the log-likelihood at the best common factor, and that one's log."""
-
-    loglike: np.ndarray
-    shift: np.ndarray
-    counts: np.ndarray  # of the errors in each bin
-    shares: np.ndarray  # by bin: the squared error over itself plus nu times its variance
-
-
-def fit_tails(ratios: np.ndarray, shocks: noise.Shocks) -> Tails:
-    """Of squared errors over their variances. They are binned, so their number costs little."""
-    logs, count, nu = np.log(ratios), ratios.size, shocks.degrees
-    bins = ((logs - logs.min()) * _BINS).astype(np.intp)
-    counts = np.bincount(bins)
-    used = counts.nonzero()[0]
-    counts = counts[used].astype(float)
-    values = np.bincount(bins, ratios)[used] / counts / nu[:, None]
-    typical = np.exp(logs.sum() / count - _LOG_SQUARE_MEAN)
-    factor = nu * nu / (nu + 2) / count * (np.minimum(values, 1.5 * typical) @ counts)
-    for _ in range(30):  # Newton's method, whose last step is taken in the quadratic model
-        scaled, shift = values / factor[:, None], np.log(factor)
-        share, kernel = scaled / (1 + scaled), (nu + 1) / 2 * (np.log1p(scaled) @ counts)
-        first = share @ counts
-        score = first - count / (nu + 1)
-        step = score / (first - (share * share) @ counts)
-        step /= np.maximum(np.abs(step), 1)
-        loglike = count * (shocks.log_constants - shift / 2) - kernel + (nu + 1) / 4 * score * step
-        matters = (
-            loglike + shocks.log_mass + 2 * count * step**2 > (loglike + shocks.log_mass).max() - 10
-        )
-        if count * np.abs(step[matters]).max() ** 3 < 0.2:
-            break
-        factor *= np.exp(step)
-    return Tails(loglike, shift + step, counts, share)
 
 
 class StepDates(NamedTuple):
@@ -238,7 +200,7 @@ class Variance:
         parts = [np.where(own, log_mass, -np.inf) for own in (heavy, ~heavy)]
         return [x for x in parts if x.max() > -np.inf]
 
-    def _grow(self, model: Model, scan: "Scan", rival: float) -> list[Model]:
+    def _grow(self, model: Model, scan: Scan, rival: float) -> list[Model]:
         """This model and those with further steps, each with its dates summed over."""
         models: list[Model] = []
         fit = (
@@ -272,13 +234,13 @@ class Variance:
                 ]
             model, scan = fit(steps)
 
-    def _dates(self, scan: "Scan", steps: Steps) -> Iterator[StepDates]:
+    def _dates(self, scan: Scan, steps: Steps) -> Iterator[StepDates]:
         """Each step may lie anywhere that is nearer to it than to another."""
         edges = [0, *((a + b + 1) // 2 for a, b in pairwise(steps)), self.count]
         for k in range(len(steps)):
             yield self._odds(scan, steps[:k] + steps[k + 1 :], edges[k], edges[k + 1])
 
-    def _odds(self, scan: "Scan", steps: Steps, first: int, last: int) -> StepDates:
+    def _odds(self, scan: Scan, steps: Steps, first: int, last: int) -> StepDates:
         """Of one more step, at the dates from ``first`` and before ``last``."""
         gain, size, variance = scan(steps, first, last)
         log_count, distance = self.prior.dates.log_count, self.prior.dates.distance
@@ -308,10 +270,10 @@ class Variance:
             total += each.sum() + len(steps) * np.log(2 * np.pi) / 2
         return total
 
-    def _plain(self, steps: Steps) -> tuple[Model, "Scan"]:
+    def _plain(self, steps: Steps) -> tuple[Model, Scan]:
         """Without clustering."""
         starts, lengths = [0, *steps], np.diff([0, *steps, self.count])
-        levels = np.add.reduceat(np.log(self.squares), starts) / lengths - _LOG_SQUARE_MEAN
+        levels = np.add.reduceat(np.log(self.squares), starts) / lengths - LOG_SQUARE_MEAN
         for passes_left in range(2 if steps else 0, -1, -1):
             ratios = self.squares * np.exp(-levels).repeat(lengths)
             tails = fit_tails(ratios, self.shocks)
@@ -343,10 +305,10 @@ class Variance:
         )
         return model, self._plain_scan(model)
 
-    def _plain_scan(self, model: Model) -> "Scan":
-        return _SplitScan(self.squares, model.levels, self.shocks.degrees[model.tails.argmax()])
+    def _plain_scan(self, model: Model) -> Scan:
+        return SplitScan(self.squares, model.levels, self.shocks.degrees[model.tails.argmax()])
 
-    def _clustered(self, steps: Steps, start: Model, log_mass: np.ndarray) -> tuple[Model, "Scan"]:
+    def _clustered(self, steps: Steps, start: Model, log_mass: np.ndarray) -> tuple[Model, Scan]:
         """With clustering: by Fisher scoring, with the process chosen by Whittle's likelihood."""
         count, nus = self.count, self.shocks.degrees
         columns = dct(1.0 * (np.arange(count) >= np.array([0, *steps])[:, None]), norm="ortho")
@@ -358,12 +320,12 @@ class Variance:
         for _ in range(12):
             information, working = self.information[best], _working(self.squares, h, nus[best])
             whittle = process.log_likelihood(
-                bands.sums(_regress(columns, precision, working)[2] ** 2), information
+                bands.sums(regress(columns, precision, working)[2] ** 2), information
             )
             i, j = divmod((whittle + process.log_prior).argmax(), process.root.size)
             spectrum = process.sd[i] ** 2 * _spectrum(process.root[j], cosines)
             precision = 1 / (spectrum + 1 / information)
-            sizes, covariance, rest = _regress(columns, precision, working)
+            sizes, covariance, rest = regress(columns, precision, working)
             path = spectrum * precision * rest
             move = idct(sizes @ columns + path, norm="ortho") - h
             h = h + move.clip(-_LONGEST_MOVE, _LONGEST_MOVE)
@@ -404,7 +366,7 @@ class Variance:
             spectrum,
             variance[best],
         )
-        return model, _PathScan(working, precision)
+        return model, PathScan(working, precision)
 
 
 def process_edges(count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -442,72 +404,9 @@ def _working(squares: np.ndarray, h: np.ndarray, nu: float) -> np.ndarray:
     return dct(h + score / noise.information(nu), norm="ortho")
 
 
-class _SplitScan:
-    """The gain from splitting a regime's variance, with Student-t errors weighted as in a fit."""
-
-    def __init__(self, squares: np.ndarray, levels: np.ndarray, nu: float) -> None:
-        self.weighted, self.information = (
-            squares / (nu + squares * np.exp(-levels)),
-            noise.information(nu),
-        )
-
-    def __call__(self, steps: Steps, first: int, last: int) -> np.ndarray:
-        """By date: the log-likelihood gained by one more step, its size and that one's variance."""
-        parts = []
-        for start, end in pairwise([0, *steps, self.weighted.size]):
-            if start < last and end > first:
-                own, before = self.weighted[start:end], np.arange(1.0, end - start)
-                after, part = before[::-1], np.ones((3, end - start))
-                left = np.log(own[:-1].cumsum() / before)
-                right = np.log(own[:0:-1].cumsum()[::-1] / after)
-                gain = own.size * np.log(own.sum() / own.size) - before * left - after * right
-                variance = own.size / self.information / (before * after)
-                part[:, 1:] = self.information * gain, right - left, variance
-                parts.append(part[:, max(first - start, 0) : last - start])
-        return np.concatenate(parts, axis=1)
-
-
-class _PathScan:
-    """As `_SplitScan`, in the linear model of a step beside the path."""
-
-    def __init__(self, working: np.ndarray, precision: np.ndarray) -> None:
-        self.working, self.precision, count = working, precision, working.size
-        # A step at k has the cosine coefficients sin(pi j k / n) / sin(pi j / 2n), over root 2n.
-        terms = precision[1:] / (4 * count * np.sin(np.pi / 2 / count * np.arange(1, count)) ** 2)
-        self.norms = terms.sum() - rfft(np.append(0, terms), count).real
-        self.norms = np.concatenate([self.norms, self.norms[(count - 1) // 2 : 0 : -1]])
-
-    def __call__(self, steps: Steps, first: int, last: int) -> np.ndarray:
-        count, precision = self.working.size, self.precision.copy()
-        precision[0], norms, rows = 0, self.norms[first:last], self.working[None]
-        if steps:
-            columns = dct(1.0 * (np.arange(count) >= np.array(steps)[:, None]), norm="ortho")
-            _, covariance, rest = _regress(columns, precision, self.working)
-            rows = np.vstack([rest, np.linalg.cholesky(covariance).T @ columns])
-        products = idct(precision * rows, norm="ortho")[:, ::-1].cumsum(axis=1)[:, ::-1][
-            :, first:last
-        ]
-        norms = np.maximum(norms - (products[1:] ** 2).sum(axis=0), 1e-9)
-        return np.stack([products[0] ** 2 / norms / 2, products[0] / norms, 1 / norms])
-
-
-Scan = _SplitScan | _PathScan
-
-
 def _spectrum(root: np.ndarray, cosines: np.ndarray) -> np.ndarray:
     """Of an AR(1) process of variance 1."""
     return (1 - root**2) / (1 + root**2 - 2 * root * cosines)
-
-
-def _regress(
-    columns: np.ndarray, precision: np.ndarray, x: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The coefficients, their covariance and the residuals."""
-    weighted = columns * precision
-    products = weighted @ columns.T
-    covariance = np.linalg.inv(products) if len(columns) > 1 else 1 / products
-    coefficients = covariance @ (weighted @ x)
-    return coefficients, covariance, x - coefficients @ columns
 
 
 def _evidence(model: Model) -> float:

@@ -1,0 +1,73 @@
+"""Score one more step in the shocks' variance at every date at once, with or without clustering."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.fft import dct, idct, rfft
+
+from bayeslm.randombreak import noise
+
+Steps = tuple[int, ...]
+
+
+class SplitScan:
+    """The gain from splitting a regime's variance, with Student-t errors weighted as in a fit."""
+
+    def __init__(self, squares: np.ndarray, levels: np.ndarray, nu: float) -> None:
+        self.weighted, self.information = (
+            squares / (nu + squares * np.exp(-levels)),
+            noise.information(nu),
+        )
+
+    def __call__(self, steps: Steps, first: int, last: int) -> np.ndarray:
+        """By date: the log-likelihood gained by one more step, its size and that one's variance."""
+        parts = []
+        for start, end in pairwise([0, *steps, self.weighted.size]):
+            if start < last and end > first:
+                own, before = self.weighted[start:end], np.arange(1.0, end - start)
+                after, part = before[::-1], np.ones((3, end - start))
+                left = np.log(own[:-1].cumsum() / before)
+                right = np.log(own[:0:-1].cumsum()[::-1] / after)
+                gain = own.size * np.log(own.sum() / own.size) - before * left - after * right
+                variance = own.size / self.information / (before * after)
+                part[:, 1:] = self.information * gain, right - left, variance
+                parts.append(part[:, max(first - start, 0) : last - start])
+        return np.concatenate(parts, axis=1)
+
+
+class PathScan:
+    """As `SplitScan`, in the linear model of a step beside the path."""
+
+    def __init__(self, working: np.ndarray, precision: np.ndarray) -> None:
+        self.working, self.precision, count = working, precision, working.size
+        # A step at k has the cosine coefficients sin(pi j k / n) / sin(pi j / 2n), over root 2n.
+        terms = precision[1:] / (4 * count * np.sin(np.pi / 2 / count * np.arange(1, count)) ** 2)
+        self.norms = terms.sum() - rfft(np.append(0, terms), count).real
+        self.norms = np.concatenate([self.norms, self.norms[(count - 1) // 2 : 0 : -1]])
+
+    def __call__(self, steps: Steps, first: int, last: int) -> np.ndarray:
+        count, precision = self.working.size, self.precision.copy()
+        precision[0], norms, rows = 0, self.norms[first:last], self.working[None]
+        if steps:
+            columns = dct(1.0 * (np.arange(count) >= np.array(steps)[:, None]), norm="ortho")
+            _, covariance, rest = regress(columns, precision, self.working)
+            rows = np.vstack([rest, np.linalg.cholesky(covariance).T @ columns])
+        products = idct(precision * rows, norm="ortho")[:, ::-1].cumsum(axis=1)[:, ::-1][
+            :, first:last
+        ]
+        norms = np.maximum(norms - (products[1:] ** 2).sum(axis=0), 1e-9)
+        return np.stack([products[0] ** 2 / norms / 2, products[0] / norms, 1 / norms])
+
+
+Scan = SplitScan | PathScan
+
+
+def regress(
+    columns: np.ndarray, precision: np.ndarray, x: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The coefficients, their covariance and the residuals."""
+    weighted = columns * precision
+    products = weighted @ columns.T
+    covariance = np.linalg.inv(products) if len(columns) > 1 else 1 / products
+    coefficients = covariance @ (weighted @ x)
+    return coefficients, covariance, x - coefficients @ columns
