@@ -1,7 +1,6 @@
 """Long memory, breaks, both or neither: a probability for each, from the change-point model."""
 
 from dataclasses import dataclass, replace
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -88,19 +87,12 @@ def classify(
     best = first.comparison.table["log_ml"].max()
     try:
         # Where the term fails both without breaks and with the best number, the rest are spared.
-        models, counts = (
-            break_models(y, first.max_breaks, order=term, **keywords),
-            sorted({0, first.fit.n_breaks}),
-        )
+        models = break_models(y, first.max_breaks, order=term, **keywords)
+        counts = sorted({0, first.fit.n_breaks})
         fits = dict(zip(counts, run.fit([models[k] for k in counts]), strict=True))
-        gain, fit = max(
-            (
-                (x.marginal_likelihood(run.method, run.alpha).log_ml - best, x)
-                for x in fits.values()
-            ),
-            key=itemgetter(0),
-        )
-        second, d = first, fit.memory_draws().mean()
+        log_ml = {k: x.marginal_likelihood(run.method, run.alpha).log_ml for k, x in fits.items()}
+        likeliest = max(counts, key=lambda k: log_ml[k])
+        second, gain, d = first, log_ml[likeliest] - best, fits[likeliest].memory_draws().mean()
         if gain > -_FAR_BEHIND:
             second = _compare_breaks(y, run, max_breaks, found, fits, order=term, **keywords)
             gain, d = second.comparison.table["log_ml"].max() - best, second.comparison.d
