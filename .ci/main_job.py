@@ -11,7 +11,7 @@ from distributed import Client
 
 import bayeslm as blm
 from bayeslm.cli import main
-from bayeslm.stattests.dickey_fuller import augmented_dickey_fuller
+from bayeslm.stattests.unit_root import augmented_dickey_fuller
 
 
 def command(line: str) -> dict:

@@ -2,9 +2,7 @@
 
 import lazy_loader as _lazy_loader
 
-from bayeslm import _aliases, errors  # noqa: F401 (`bayeslm.errors` needs no import of its own)
-
-_aliases.install()
+from bayeslm import errors  # noqa: F401 (`bayeslm.errors` needs no import of its own)
 
 # The names of __init__.pyi load on first use, so that `bayeslm --help` does not wait for JAX.
 _load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

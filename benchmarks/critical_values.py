@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayeslm.core import regression
-from bayeslm.core.fractional import difference
+from bayeslm.core import linear
+from bayeslm.core.filters import difference
 from bayeslm.memory.estimators import centred_log_rank
 from bayeslm.runtime.batches import run_on_noise
 from bayeslm.stattests import qu, shimotsu, trend_break
@@ -22,7 +22,7 @@ QU_FREQUENCIES = 4000
 def qu_limit(normal: Array, first: Array) -> Array:
     """W in the limit: estimating the scale and d takes out a constant and the log frequency."""
     estimated = jnp.stack([jnp.ones(normal.size), centred_log_rank(normal.size)])
-    return qu.largest_score(regression.residuals(estimated, normal), first)
+    return qu.largest_score(linear.residuals(estimated, normal), first)
 
 
 def differenced_limits(normal: Array, d: Array) -> tuple[Array, Array]:

@@ -15,10 +15,10 @@ from study import options, printed, rate, report, resumable, seed_of, terms_of
 
 import bayeslm as blm
 from bayeslm.core.optimiser import MAX_EVALUATIONS
-from bayeslm.data.differencing import difference_values
 from bayeslm.mle.level_shift import estimate_d
 from bayeslm.mle.level_shift_search import MIN_GAIN, STARTS, D, has_shifts
-from bayeslm.runtime.threads import run_in_threads
+from bayeslm.runtime.batches import run_in_threads
+from bayeslm.simulation.arfima import difference_values
 from bayeslm.stattests import level_shift
 from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
 from bayeslm.stattests.null_distributions import from_table

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 
 import bayeslm as blm
-from bayeslm.runtime.programs import Program
+from bayeslm.runtime.compiling import Program
 
 QUICK = {"draws": 200, "tune": 100, "progress": False}
 RANDOM = {"model": blm.RandomBreakARFIMA}

@@ -16,8 +16,7 @@ from study import options, printed, rate, report, resumable, seed_of
 
 import bayeslm as blm
 from bayeslm.mcmc.diagnostics import scalars
-from bayeslm.studies.break_priors import log_break_prior
-from bayeslm.studies.breaks import break_models
+from bayeslm.studies.breaks import break_models, log_break_prior
 
 MU, D, SIGMA2 = (1, 2, 0.8), (0.2, 0.45, 0.05), (0.1, 0.18, 0.36)
 SHARED = {"mu": 1, "d": 0.3, "sigma2": 0.1}

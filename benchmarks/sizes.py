@@ -92,9 +92,9 @@ def outcome(test):
 
 def quick_level_shift(y, order):
     """`level_shift_test` without its fit by Kim's filter, which the p-value does not use."""
-    from bayeslm.stattests import drifting_level, level_shift
+    from bayeslm.stattests import level_shift
 
-    found = drifting_level.examine(y, order)
+    found = level_shift.examine(y, order)
     pvalue = level_shift.simulated_null(found, order, y.size).pvalue(found.stat)
     return pvalue, bool(level_shift.order_notes(found, order))
 

@@ -14,12 +14,17 @@ from scipy import optimize, special
 from study import resumable, seed_of
 
 import bayeslm as blm
-from bayeslm.memory.checks import check_bandwidth
-from bayeslm.memory.estimators import padded_width
+from bayeslm.memory.estimators import check_bandwidth, padded_width
 from bayeslm.runtime.batches import rows_of, run_rows
 from bayeslm.stattests import lagrange, perron_yabu, spurious, trend, trend_break, unit_root
-from bayeslm.stattests.null_distributions import ALTERNATIVES, LEVELS, Normal, Student, upper_tail
-from bayeslm.stattests.small_samples import noise_covariates
+from bayeslm.stattests.null_distributions import (
+    ALTERNATIVES,
+    LEVELS,
+    Normal,
+    Student,
+    noise_covariates,
+    upper_tail,
+)
 
 FILE = Path(trend.__file__).parent / "tables" / "small_samples.json"
 LENGTHS = (60, 120, 250, 1000)

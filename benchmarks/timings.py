@@ -19,12 +19,11 @@ from cases import MIN_DURATION, TRUE_BREAKS, four_breaks, sp500_volatility
 
 import bayeslm as blm
 from bayeslm.changepoint.sampler import Settings, sample_models
-from bayeslm.core.fractional import from_spectrum, spectrum
+from bayeslm.core.filters import from_spectrum, spectrum
 from bayeslm.mcmc.devices import place
 from bayeslm.mcmc.diagnostics import convergence_table
-from bayeslm.runtime.compiling import quick_jit
-from bayeslm.runtime.precision import float64
-from bayeslm.runtime.shapes import padded_size
+from bayeslm.runtime.compiling import float64, quick_jit
+from bayeslm.runtime.machine import padded_size
 
 ROUNDS = 3
 SP500_BREAKS = np.array([815, 1786, 2172, 2241])

@@ -16,8 +16,7 @@ import bayeslm as blm
 from bayeslm.core import stationary, viterbi
 from bayeslm.core.optimiser import arma_point
 from bayeslm.mle import switching_search
-from bayeslm.runtime.batches import run
-from bayeslm.runtime.threads import run_in_threads
+from bayeslm.runtime.batches import run, run_in_threads
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.plain_viterbi import survivors

@@ -93,7 +93,7 @@ def sweeps():
     import jax
     import numpy as np
 
-    from bayeslm.core.fractional import from_spectrum, spectrum
+    from bayeslm.core.filters import from_spectrum, spectrum
     from bayeslm.runtime import batches
 
     def there_and_back(x):

@@ -8,12 +8,12 @@ from scipy import special, stats
 from study import options, printed, rate, report, seed_of, terms_of
 
 import bayeslm as blm
-from bayeslm.core import regression
-from bayeslm.core.fractional import difference
+from bayeslm.core import linear
+from bayeslm.core.filters import difference
 from bayeslm.core.spectral import long_run_variance
-from bayeslm.data.differencing import difference_values
 from bayeslm.memory import estimators
 from bayeslm.runtime.batches import run_rows
+from bayeslm.simulation.arfima import difference_values
 from bayeslm.stattests import perron_yabu, trend
 
 NORMAL = stats.norm.isf(0.025)
@@ -67,8 +67,8 @@ def tables(count):
 
 def t_given_d(row):
     d, y = row[0], row[1:]
-    line = regression.differenced_line(d, y.size)
-    slope, factor, residuals = regression.last_coefficient(line, difference(y, d))
+    line = linear.differenced_line(d, y.size)
+    slope, factor, residuals = linear.last_coefficient(line, difference(y, d))
     return slope / jnp.sqrt(factor * long_run_variance(residuals))
 
 

@@ -12,7 +12,7 @@ from hypothesis import settings
 
 import bayeslm as blm
 from bayeslm.runtime import batches
-from bayeslm.runtime.precision import float64
+from bayeslm.runtime.compiling import float64
 from tests.support import shifted_series
 
 LAPACK = re.compile(r"= (cholesky|eigh?|geqrf|lu|qr|svd|triangular_solve)\b")

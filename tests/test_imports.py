@@ -12,7 +12,6 @@ import bayeslm
 MODELS_AND_THEIR_FITS = [
     ("changepoint.model", "changepoint.fit"),
     ("randombreak.model", "randombreak.fit"),
-    ("mle.arfima", "mle.arfima_fit"),
     ("mle.level_shift", "mle.level_shift_fit"),
     ("mle.switching", "mle.switching_fit"),
 ]

@@ -1,24 +1,77 @@
-"""A chain of the change-point model, which tunes its proposals as it goes."""
+"""The model's samplers as lists of kernels, and a chain that tunes their proposals as it goes."""
 
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from jax import Array
 
+from bayeslm.changepoint import density
+from bayeslm.changepoint.collapsing import chebyshev_table
+from bayeslm.changepoint.kernels.means import draw_means, update_means, walk_means
+from bayeslm.changepoint.kernels.memory import (
+    update_collapsed_memory,
+    update_dynamics,
+    update_memory,
+    update_truncation,
+)
+from bayeslm.changepoint.kernels.regimes import draw_regimes, draw_stay, shift_breaks
+from bayeslm.changepoint.kernels.relocate import relocate_breaks, relocate_jointly
+from bayeslm.changepoint.kernels.shocks import draw_variances, update_shocks
 from bayeslm.changepoint.proposals.partition import ProductPartition
-from bayeslm.changepoint.proposals.tables import Proposals
 from bayeslm.changepoint.standardised import Standardised
-from bayeslm.changepoint.starting import make_proposals, random_start, warm_start
-from bayeslm.changepoint.state import Target
-from bayeslm.changepoint.sweep import FIRST_STEPS, SAMPLERS, make_sampler
+from bayeslm.changepoint.starting import Proposals, make_proposals, random_start, warm_start
+from bayeslm.changepoint.state import State, Target
+from bayeslm.components.component import Params
 from bayeslm.components.parameters import Draws
-from bayeslm.components.values import Params
 from bayeslm.data import arguments
 from bayeslm.mcmc import chain
-from bayeslm.mcmc.random_walk import fit_normal
-from bayeslm.mcmc.sweep import Record, Tuning
+from bayeslm.mcmc.chain import Kernel, Record, Sampler, Tuning
+from bayeslm.mcmc.proposals import fit_normal
 from bayeslm.runtime.batches import rows_of
+
+SAMPLERS = ("collapsed", "chib")
+FIRST_STEPS = {"d": 2.3, "mu": 2.3, "truncation": 10.0}
+
+
+def make_sampler(name: str, target: Target) -> Sampler:
+    """The kernels of one sweep, chosen by what the model's parts allow."""
+    declared, conjugate = target.model.parameters, target.shocks.conjugate
+    chib, has_breaks = name == "chib", declared["breaks"].size > 0
+    kernels: list[Kernel] = []
+    if has_breaks:
+        relocate = relocate_breaks if conjugate else relocate_jointly
+        kernels += [draw_regimes] if chib else [relocate, shift_breaks]
+
+    if not conjugate:
+        kernels += [update_means]
+    elif chib or not has_breaks:  # else the relocation has drawn them
+        kernels += [walk_means if chib and not target.mean.shared else draw_means]
+
+    if target.memory.n_terms or (target.breaks_in("d") and not target.shocks.independent):
+        kernels += [update_dynamics]
+    elif target.breaks_in("d") and conjugate and not chib:
+        kernels += [update_collapsed_memory]
+    else:
+        kernels += [update_memory]
+
+    kernels += [draw_variances if conjugate else update_shocks]
+    if "truncation" in declared:
+        kernels += [update_truncation]
+    if has_breaks and chib:  # the collapsed kernels have the stay probabilities integrated out
+        kernels += [draw_stay]
+    return Sampler(tuple(kernels), density.state_at, _record, _tabulate)
+
+
+def _record(target: Target, state: State) -> tuple[Params, Array]:
+    return state.params, density.observed_loglike(target, state.params, state.errors)
+
+
+def _tabulate(target: Target, params: Params, tuning: Tuning) -> Tuning:
+    proposals = tuning.proposals._replace(chebyshev=chebyshev_table(target, params))
+    return tuning._replace(proposals=proposals)
+
 
 _GOOD_RATE = 0.3  # of relocation, above which the tables are not worth making again
 _LEAST_MOVES = 100  # proposed to no avail, before relocation slows down

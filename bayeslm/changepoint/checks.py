@@ -1,5 +1,6 @@
 """Posterior predictive checks: would the fitted model make a series like this one?"""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -11,25 +12,82 @@ import pandas as pd
 from jax import Array, lax
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.replicates import replicate
 from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
+from bayeslm.components.component import Params
 from bayeslm.components.parameters import Draws
-from bayeslm.components.values import Params
+from bayeslm.core.arrays import by_regime
 from bayeslm.core.random import make_key, to_normal, uniforms
-from bayeslm.core.regimes import by_regime
 from bayeslm.core.spectral import sample_autocovariances
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.mcmc.diagnostics import tails
-from bayeslm.runtime.batches import in_batches
-from bayeslm.runtime.compiling import quick_jit
-from bayeslm.runtime.precision import float64
-from bayeslm.runtime.shapes import padded_size
+from bayeslm.runtime.batches import in_batches, rows_of
+from bayeslm.runtime.compiling import float64, quick_jit
+from bayeslm.runtime.machine import padded_size
+from bayeslm.simulation.changepoint import series_from_shocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def pointwise_loglike(problem: Standardised, points: Params) -> np.ndarray:
+    """A row for each padded draw, in the user's units."""
+    return _by_draw(_pointwise, problem, points) - np.log(abs(problem.scale))
+
+
+def replicates(problem: Standardised, points: Params, rng: np.random.Generator) -> np.ndarray:
+    """A series from each padded draw, in the user's units."""
+    shocks, normal = problem.padded.shocks, rng.standard_normal((problem.size, len(points.d)))
+    z = shocks.from_normal(normal, shocks.values(points)).T
+    return problem.centre + problem.scale * _by_draw(_replicates, problem, (points, z))
+
+
+def from_prior(
+    problem: Standardised, count: int, rng: np.random.Generator
+) -> tuple[Draws, np.ndarray]:
+    """Draws from the prior as one chain, and a series from each."""
+    declared = problem.components.standardised(problem.centre, problem.scale).parameters
+    dates, values = declared["breaks"].prior, {}
+    for name, one in declared.items():
+        shape = count, *one.shape
+        values[one.key] = (
+            np.zeros(shape) if name in ("stay", "imputed") else one.prior.sample(rng, shape)
+        )
+    lengths = np.diff(values["breaks"], prepend=0)
+    values["stay"] = rng.beta(dates.stay[0] + lengths - 1, dates.stay[1] + 1)
+    draws = problem.to_draws(rows_of(Params(**values), np.newaxis))
+    draws.pop("imputed", None)
+    return draws, replicates(problem, problem.pad(Params(**values)), rng)
+
+
+def replicate(target: Target, params: Params, z: Array) -> Array:
+    """The series that has these innovations."""
+    u = target.shocks.simulate(z, target.shocks.values(params))
+    regimes = params.mu, params.d, jnp.exp(params.log_sigma2), params.breaks
+    y = series_from_shocks(u, *regimes, target.memory.terms(params))
+    return y + target.mean.of_terms(params)
+
+
+def _by_draw(function: Callable, problem: Standardised, rows: object) -> np.ndarray:
+    with float64():
+        values = in_batches(partial(function, jax.device_put(problem.target())), rows)
+    return values[:, : problem.model.n_obs]
+
+
+@quick_jit
+def _pointwise(target: Target, points: Params) -> Array:
+    def one(params: Params) -> Array:
+        return density.pointwise_loglike(target, params, density.direct_errors(target, params))
+
+    return lax.map(one, points)
+
+
+@quick_jit
+def _replicates(target: Target, rows: tuple[Params, Array]) -> Array:
+    return lax.map(lambda row: replicate(target, *row), rows)
+
 
 _REPLICATES = 500
 _ERROR_DRAWS = 200
@@ -66,7 +124,7 @@ class AutocorrelationCheck(Printable):
 
     def plot(self) -> "Figure":
         """The observed autocorrelations over the bands of the replicates."""
-        from bayeslm.plots.forecasts import plot_check
+        from bayeslm.plots.fitted import plot_check
 
         return plot_check(self.table, self.pvalues, self.level)
 

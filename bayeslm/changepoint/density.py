@@ -1,22 +1,38 @@
-"""The model's errors, likelihood and prior, from a filtered series.
+"""The model's errors, likelihood and prior, given the break dates or with them summed out.
 
 The errors are linear in the means: a jump at time b takes ``jump * step[t - b]`` off the error at
 t. So a change of the means or of the dates needs no further FFT.
 """
 
 from collections.abc import Collection
+from functools import partial
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.nn import logsumexp
 
+from bayeslm.changepoint.kernels.regimes import date_scores
+from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Filtered, State, Target
-from bayeslm.components import values
-from bayeslm.components.values import Params, flatten
-from bayeslm.core.fractional import convolve, from_spectrum, spectrum
-from bayeslm.core.indexing import row, window
-from bayeslm.core.regimes import bounds, from_own_row, regime_of
-from bayeslm.core.running import running_sum
-from bayeslm.core.trees import map_rows
+from bayeslm.components import component
+from bayeslm.components.component import Params, flatten
+from bayeslm.components.parameters import Draws
+from bayeslm.core.arrays import (
+    bounds,
+    from_own_row,
+    map_rows,
+    regime_of,
+    row,
+    running_logsumexp,
+    running_sum,
+    sums_before,
+    window,
+)
+from bayeslm.core.filters import convolve, from_spectrum, spectrum
+from bayeslm.core.random import to_index
+from bayeslm.runtime.batches import in_batches
+from bayeslm.runtime.compiling import float64, quick_jit
 
 
 def times(target: Target) -> Array:
@@ -201,4 +217,84 @@ def log_prior(target: Target, params: Params, without: Collection[str] = ()) -> 
     """On the sampled scales, up to a constant, with the stay probabilities integrated out."""
     declared = target.model.parameters.values()
     block = [one for one in declared if one.prior is not None and one.name not in without]
-    return values.log_prior(block, params, target.n_regimes)
+    return component.log_prior(block, params, target.n_regimes)
+
+
+# The Hamilton filter and backward draw for a chain that only moves on to the next regime.
+#
+# A path is its breaks. Its log weight is the sum of ``emission[s(t), t]`` over time, plus
+# ``entry[k, t]`` for each break k that falls at t. Every regime lasts ``min_duration`` or more.
+
+
+def break_scores(emission: Array, entry: Array) -> Array:
+    """Fold the emissions into the entry weights: a path then weighs ``sum_k scores[k, t_k]``.
+
+    The weight omits the last regime's total emission, which is the same for every path.
+    """
+    return entry + sums_before(emission[:-1] - emission[1:])[:, :-1]
+
+
+def forward_filter(scores: Array, min_duration: Array) -> tuple[Array, Array]:
+    """The log weight of all paths up to break k at time t, and the log weight of all paths."""
+    times = jnp.arange(scores.shape[1])
+
+    def next_break(reachable: Array, score: Array) -> tuple[Array, Array]:
+        filtered = score + reachable
+        earlier = jnp.roll(running_logsumexp(filtered), min_duration)
+        return jnp.where(times >= min_duration, earlier, -jnp.inf), filtered
+
+    scores = jnp.where(times <= times.size - min_duration, scores, -jnp.inf)
+    _, filtered = lax.scan(next_break, jnp.where(times >= min_duration, 0.0, -jnp.inf), scores)
+    peak = filtered[-1].max()
+    return filtered, peak + jnp.log(jnp.exp(filtered[-1] - peak).sum())
+
+
+def backward_draw(uniform: Array, filtered: Array, min_duration: Array) -> Array:
+    """Draw the breaks, last first, in proportion to the weights of their paths."""
+    times = jnp.arange(filtered.shape[1])
+
+    def previous_break(following: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        log_weight = jnp.where(times <= following - min_duration, row[1], -jnp.inf)
+        position = to_index(row[0], jnp.exp(log_weight - log_weight.max()))
+        return position, position
+
+    return lax.scan(previous_break, jnp.int32(times.size), (uniform, filtered), reverse=True)[1]
+
+
+# The likelihood with the dates summed out by the Hamilton filter (Nonejad, 2013, section 4.4).
+#
+# The filter gives the probability of the present dates, given the parameters. The joint density of
+# the series and those dates, over that probability, is the sum over all dates (Chib, 1995).
+#
+# The scores of a date in the mean hold only while the other dates stay. Moved together, two can be
+# credited with the same gain. So there the probability is the product of each date's, given the
+# rest.
+
+
+_MOST_DRAWS, _BATCH = 2000, 10
+
+
+def summed_loglike(problem: Standardised, draws: Draws) -> np.ndarray:
+    """For some of the draws, which are by chain. The problem must have no spare breaks."""
+    with float64():
+        target, points = problem.target(), problem.thinned(draws, _MOST_DRAWS)
+        return in_batches(partial(_summed, target), points, _BATCH) + problem.log_jacobian
+
+
+@quick_jit
+def _summed(target: Target, points: Params) -> Array:
+    def one(params: Params) -> Array:
+        state, breaks, stay = state_at(target, params), params.breaks, params.stay
+        chain = (jnp.diff(breaks, prepend=0) - 1) @ jnp.log(stay) + jnp.log1p(-stay).sum()
+        scores = date_scores(target, state)
+        least = target.prior.breaks.min_duration
+        if params.mu.size == 1:
+            log_total = forward_filter(scores, least)[1]
+        else:
+            (starts, ends), dates = bounds(breaks, target.n_obs), times(target)
+            allowed = (starts[:-1, None] + least <= dates) & (dates <= ends[1:, None] - least)
+            log_total = logsumexp(scores, axis=1, where=allowed).sum()
+        present = scores[jnp.arange(breaks.size), breaks].sum() - log_total
+        return observed_loglike(target, params, state.errors) + chain - present
+
+    return lax.map(one, points)

@@ -13,10 +13,9 @@ from jax import Array
 from scipy import special
 
 from bayeslm.components.component import Component
-from bayeslm.components.constraints import Integer
-from bayeslm.components.parameters import Parameter
+from bayeslm.components.parameters import Integer, Parameter
+from bayeslm.core.arrays import bounds
 from bayeslm.core.host import host_convolve
-from bayeslm.core.regimes import bounds
 
 
 class DurationPrior(NamedTuple):

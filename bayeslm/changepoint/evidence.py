@@ -13,15 +13,19 @@ import numpy as np
 from jax import Array, lax
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.collapsing import collapse, mean_gaussian, means_of
-from bayeslm.changepoint.interpolation import chebyshev_table, filter_near
+from bayeslm.changepoint.collapsing import (
+    chebyshev_table,
+    collapse,
+    filter_near,
+    mean_gaussian,
+    means_of,
+)
 from bayeslm.changepoint.proposals.segments import SegmentFit, between, error_sums, fit_segment
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
+from bayeslm.components.component import Params, unflatten
 from bayeslm.components.parameters import Draws, Parameter
-from bayeslm.components.values import Params, unflatten
-from bayeslm.core.regimes import bounds, by_regime
-from bayeslm.core.running import sums_before
+from bayeslm.core.arrays import bounds, by_regime, sums_before
 from bayeslm.evidence.ratios import Points, Posterior
 from bayeslm.runtime.batches import in_batches, rows_of
 from bayeslm.runtime.compiling import quick_jit

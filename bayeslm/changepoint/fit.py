@@ -8,25 +8,29 @@ import pandas as pd
 
 from bayeslm.changepoint import checks, paths
 from bayeslm.changepoint.chain import Settings
+from bayeslm.changepoint.checks import from_prior, pointwise_loglike, replicates
+from bayeslm.changepoint.density import summed_loglike
 from bayeslm.changepoint.evidence import collapsed_posterior
 from bayeslm.changepoint.forecasts import Forecasts
 from bayeslm.changepoint.problems import sampling_problems, specification_problems
-from bayeslm.changepoint.replicates import from_prior, pointwise_loglike, replicates
 from bayeslm.changepoint.specification import BREAKABLE, count_breaks
 from bayeslm.changepoint.standardised import Standardised, as_one_draw
-from bayeslm.changepoint.summed import summed_loglike
 from bayeslm.components.parameters import Draws
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning, warn
-from bayeslm.evidence.deviance import DIC, deviance_information
-from bayeslm.evidence.marginal import MarginalLikelihood, check_estimator, estimate
+from bayeslm.evidence.marginal import (
+    DIC,
+    MarginalLikelihood,
+    check_estimator,
+    deviance_information,
+    estimate,
+)
 from bayeslm.evidence.ratios import Ratios, importance_ratios
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.mcmc.fit import MCMCFit
-from bayeslm.runtime.batches import evenly_spaced, rows_of
-from bayeslm.runtime.threads import run_in_threads
+from bayeslm.runtime.batches import evenly_spaced, rows_of, run_in_threads
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

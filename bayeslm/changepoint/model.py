@@ -4,12 +4,12 @@ from copy import copy
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from bayeslm.changepoint.fit import ChangePointFit
 from bayeslm.changepoint.prior import Prior
 from bayeslm.changepoint.sampler import Settings, sample_models
-from bayeslm.changepoint.sparse import sparse_loglike
 from bayeslm.changepoint.specification import BREAKABLE, Specification, count_breaks
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.components.parameters import Parameter
@@ -209,3 +209,20 @@ def restore(saved: SavedFit) -> ChangePointFit:
     model = ChangePointARFIMA(saved.y, **facts["model"], exog=saved.regressors(), prior=prior)
     settings = Settings(**facts["settings"])
     return ChangePointFit(model, settings, *saved.draws(model, settings))
+
+
+def sparse_loglike(x: np.ndarray, d: float, variances: np.ndarray, truncation: int) -> float:
+    """The log density of ``x ~ N(0, H S H')``, where S holds the variance of each shock."""
+    try:
+        from sksparse.cholmod import cholesky
+    except ImportError as error:
+        raise ImportError(
+            "method='sparse' needs scikit-sparse. Install SuiteSparse (libsuitesparse-dev on "
+            "Debian), then bayeslm with its [sparse] extra; or use the default method."
+        ) from error
+    lags = np.arange(min(truncation, x.size - 1) + 1)
+    weights = np.cumprod(np.append(1.0, (lags[:-1] + d) / lags[1:]))
+    band = scipy.sparse.diags(weights, -lags, shape=(x.size, x.size))
+    covariance = (band @ scipy.sparse.diags(variances) @ band.T).tocsc()
+    factor = cholesky(covariance, ordering_method="natural")  # any other order spoils the band
+    return float(-0.5 * (x.size * np.log(2 * np.pi) + factor.logdet() + x @ factor(x)))

@@ -1,20 +1,35 @@
 """Where a chain starts, and the tables that guide its proposals."""
 
+from typing import Any, NamedTuple
+
 import jax
 import numpy as np
 import scipy
 from scipy import ndimage, special
 
-from bayeslm.changepoint.kernels.dynamics import find_modes
+from bayeslm.changepoint.collapsing import ChebyshevTable
+from bayeslm.changepoint.kernels.memory import find_modes
 from bayeslm.changepoint.paths import mean_path, time_average
 from bayeslm.changepoint.prior import short_run_variance
-from bayeslm.changepoint.proposals.partition import make_partition
+from bayeslm.changepoint.proposals.partition import ProductPartition, make_partition
 from bayeslm.changepoint.proposals.segments import PilotEstimate
-from bayeslm.changepoint.proposals.tables import Proposals
 from bayeslm.changepoint.standardised import Standardised
+from bayeslm.components.component import Params, unflatten
 from bayeslm.components.parameters import Draws
-from bayeslm.components.values import Params, unflatten
+from bayeslm.core.linear import Gaussian
+from bayeslm.mcmc.proposals import FittedNormal
 from bayeslm.runtime.batches import rows_of
+
+
+class Proposals(NamedTuple):
+    """What a sampler does not use is None."""
+
+    partition: ProductPartition | None = None
+    modes: Gaussian | None = None  # of d and the ARMA terms, and their ridges: a normal a row
+    normal: FittedNormal | None = None  # of each d
+    chebyshev: ChebyshevTable | None = None
+    every: Any = 1  # so many sweeps relocate the breaks
+
 
 _MODE_SEARCHES = 8
 _MEDIAN_WIDTH, _SCALE_WIDTH = 7, 41

@@ -11,11 +11,9 @@ from typing import Any, NamedTuple
 
 from jax import Array
 
-from bayeslm.components.mean import LinearMean
-from bayeslm.components.memory import ARFIMAFilter
-from bayeslm.components.model import Components
-from bayeslm.components.shocks.base import Shocks
-from bayeslm.components.values import Params
+from bayeslm.components.component import Params
+from bayeslm.components.model import ARFIMAFilter, Components, LinearMean
+from bayeslm.components.shocks import Shocks
 
 
 class Data(NamedTuple):

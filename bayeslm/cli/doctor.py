@@ -12,8 +12,7 @@ from bayeslm.cli.output import print_result, to_json
 from bayeslm.errors import held_warnings
 from bayeslm.runtime.cache import VARIABLE, cache_folder
 from bayeslm.runtime.files import check_writable
-from bayeslm.runtime.plugins import stale_plugin
-from bayeslm.runtime.resources import total_memory, usable_cores
+from bayeslm.runtime.machine import stale_plugin, total_memory, usable_cores
 
 DESCRIPTION = "Check this installation and this machine, and try a short fit."
 EXAMPLES = ["doctor"]
@@ -89,7 +88,7 @@ def _devices() -> Finding:
 
 
 def _cache() -> Finding:
-    from bayeslm.runtime.programs import cache_of_jax
+    from bayeslm.runtime.compiling import cache_of_jax
 
     if chosen := cache_of_jax():
         return Finding(f"JAX's own, in {chosen}")

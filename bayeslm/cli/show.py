@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _findings(y: "pd.Series", warnings: list[str]) -> dict[str, Any]:
-    from bayeslm.data.frequency import frequency_name
+    from bayeslm.data.calendar import frequency_name
     from bayeslm.data.labels import plain_label
 
     def rows(part: "pd.Series") -> list[dict[str, Any]]:

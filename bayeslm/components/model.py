@@ -1,17 +1,128 @@
-"""A model as mean + memory filter + shocks, and the way between its state and its draws."""
+"""A model as a mean, a memory filter and shocks, and the way between its state and its draws."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from bayeslm.components.component import Component
-from bayeslm.components.mean import LinearMean
-from bayeslm.components.memory import ARFIMAFilter
-from bayeslm.components.parameters import REGIME, Draws, Parameter
-from bayeslm.components.shocks.base import Shocks
-from bayeslm.components.values import Params
+from bayeslm.components.component import Component, Params, flatten
+from bayeslm.components.parameters import REGIME, Draws, Integer, Invertible, Parameter, Stationary
+from bayeslm.components.priors import Flat, LogitBeta, Normal, TruncatedPoisson, Uniform
+from bayeslm.components.shocks import Shocks
+from bayeslm.components.terms import Term
+from bayeslm.core.arrays import by_regime
+from bayeslm.core.filters import filter_weights, impulse_response
+
+
+class LinearMean(Component):
+    """A level mu that is constant within a regime, plus terms that the regimes share.
+
+    The errors are linear in all of its parameters. So are they in the missing values, at the dates
+    ``gaps``, which therefore come last among them, as ``imputed``.
+    """
+
+    name = "mu"
+
+    def __init__(
+        self, prior: Normal, terms: Sequence[Term], effect: Normal, gaps: np.ndarray, size: int
+    ) -> None:
+        self.parameters = [Parameter("mu", prior, may_break=True, units="level")]
+        self.parameters += [term.parameter(effect) for term in terms]
+        self.columns: Any = None
+        self.gaps: Any = None
+        if terms:
+            columns = np.vstack([term.columns for term in terms])
+            self.columns = np.pad(columns, ((0, 0), (0, size - columns.shape[1])))
+        if gaps.size:
+            self.gaps = gaps.astype(np.int32)
+            self.parameters.append(
+                Parameter("imputed", Flat(), size=gaps.size, dim="gap", units="level")
+            )
+
+    @property
+    def terms(self) -> list[Parameter]:
+        """The coefficients of ``columns``."""
+        return [one for one in self.shared if one.name != "imputed"]
+
+    def all_columns(self, size: int) -> np.ndarray:
+        """What each number of `shared` takes off a series that has zeros in its gaps."""
+        rows = [np.empty((0, size)) if self.columns is None else self.columns]
+        if self.gaps is not None:
+            rows.append(-1.0 * (self.gaps[:, None] == np.arange(size)))
+        return np.vstack(rows)
+
+    def of_terms(self, params: Params) -> Array | float:
+        """The sum of the shared terms at each date."""
+        return flatten(self.terms, params) @ self.columns if self.terms else 0.0
+
+    def path(self, params: Params, regime: Array) -> Array:
+        """The mean of each observation, given its regime."""
+        return by_regime(params.mu, regime) + self.of_terms(params)
+
+    def filled(self, params: Params, y: Array) -> Array:
+        """The series, with the imputed values in its gaps."""
+        return y if self.gaps is None else jnp.asarray(y).at[self.gaps].set(params.imputed)
+
+    def normal_prior(self) -> tuple[Array, Array, Array]:
+        """Of the flattened parameters: the centres, the precisions, and the log of the normaliser.
+
+        The normaliser lacks the root of 2 pi that integrating a number out gives back.
+        """
+        rows = []
+        for one in self.parameters:
+            flat = isinstance(one.prior, Flat)
+            centre, variance = (0.0, 1 / (2 * np.pi)) if flat else one.prior
+            values = centre, (not flat) / variance, jnp.log(variance) / 2
+            rows.append(jnp.stack([jnp.broadcast_to(x, one.size) for x in values]))
+        centres, precisions, log_scales = jnp.hstack(rows)
+        return centres, precisions, log_scales.sum()
+
+
+class ARFIMAFilter(Component):
+    """Fractional differencing of order d, with ARMA terms.
+
+    ``truncation`` is the lag at which the fractional moving average is cut, a range to sample that
+    lag from, or None.
+    """
+
+    name = "dynamics"
+
+    def __init__(
+        self,
+        d_prior: Uniform,
+        order: tuple[int, int],
+        arma_prior: LogitBeta,
+        truncation: int | tuple[int, int] | None,
+    ) -> None:
+        self.parameters = [
+            Parameter("d", d_prior, may_break=True),
+            Parameter("ar", arma_prior, Stationary(), order[0], "ar_term"),
+            Parameter("ma", arma_prior, Invertible(), order[1], "ma_term"),
+        ]
+        if isinstance(truncation, tuple):
+            self.parameters += [Parameter("truncation", TruncatedPoisson(*truncation), Integer())]
+        self.fixed_truncation = np.int64(truncation) if isinstance(truncation, int) else None
+
+    @property
+    def n_terms(self) -> int:
+        """The number of AR and MA terms."""
+        return sum(one.size for one in self.shared)
+
+    def terms(self, params: Params) -> tuple[Array, Array, Any]:
+        """The AR and the MA coefficients, and the truncation lag or None."""
+        values = self.values(params)
+        return values.ar, values.ma, getattr(values, "truncation", self.fixed_truncation)
+
+    def weights(self, params: Params, d: Array, length: int) -> Array:
+        """What turns deviations from the mean into errors, in a regime with this d."""
+        return filter_weights(d, *self.terms(params), length)
+
+    def impulse_response(self, params: Params, d: Array, length: int) -> Array:
+        """The inverse of `weights`: what one error adds to the values from its own date on."""
+        return impulse_response(d, *self.terms(params), length)
 
 
 class Components(NamedTuple):

@@ -1,11 +1,97 @@
-"""The declaration of a parameter."""
+"""The declaration of a parameter: its name, its size, where it may lie, and its prior."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import special
 
-from bayeslm.components.constraints import Integer, Real
+from bayeslm.core.host import from_partials, to_partials
+
+# Where a parameter may lie, and the map from there to the scale on which it is sampled.
+#
+# ``constrain`` takes JAX or NumPy arrays, and keeps them so. The other methods take NumPy arrays.
+
+
+_LARGEST_LOGIT = 35.0  # beyond it a share rounds to 1
+
+
+@dataclass(frozen=True)
+class Real:
+    """Sampled as it is. Any bounds are those of its prior."""
+
+    prefix = ""  # of its name in a sampler's state
+
+    def constrain(self, x: Any) -> Any:
+        """The parameter that a sampled value stands for."""
+        return x
+
+    def unconstrain(self, value: np.ndarray) -> np.ndarray:
+        """The inverse of `constrain`."""
+        return value
+
+    def centre(self, draws: np.ndarray) -> np.ndarray:
+        """A point estimate that meets the constraint, from draws in rows."""
+        return draws.mean(axis=0)
+
+
+class Positive(Real):
+    """Sampled as its log."""
+
+    prefix = "log_"
+
+    def constrain(self, x: Any) -> Any:
+        return _namespace(x).exp(x)
+
+    def unconstrain(self, value: np.ndarray) -> np.ndarray:
+        return np.log(value)
+
+
+class UnitInterval(Real):
+    """Between 0 and 1, and sampled as its logit."""
+
+    prefix = "logit_"
+
+    def constrain(self, x: Any) -> Any:
+        return 1 / (1 + _namespace(x).exp(-x))
+
+    def unconstrain(self, value: np.ndarray) -> np.ndarray:
+        return special.logit(np.clip(value, 0, 1)).clip(-_LARGEST_LOGIT, _LARGEST_LOGIT)
+
+
+class Stationary(UnitInterval):
+    """AR coefficients, sampled as the logits of their partial autocorrelations on (-1, 1)."""
+
+    sign = 1
+
+    def constrain(self, x: Any) -> Any:
+        return self.sign * from_partials(_namespace(x).tanh(x / 2))
+
+    def unconstrain(self, value: np.ndarray) -> np.ndarray:
+        return super().unconstrain((1 + to_partials(self.sign * value)) / 2)
+
+    def centre(self, draws: np.ndarray) -> np.ndarray:
+        # A mean of stationary polynomials need not be stationary.
+        return self.sign * from_partials(to_partials(self.sign * draws).mean(axis=0))
+
+
+class Invertible(Stationary):
+    """MA coefficients: those of a stationary autoregression, with the other sign."""
+
+    sign = -1
+
+
+class Integer(Real):
+    """A whole number. Its point estimate is the commonest draw."""
+
+    def centre(self, draws: np.ndarray) -> np.ndarray:
+        values, counts = np.unique(draws, axis=0, return_counts=True)
+        return values[counts.argmax()]
+
+
+def _namespace(x: Any) -> Any:
+    return x.__array_namespace__() if hasattr(x, "__array_namespace__") else np
+
 
 Draws: TypeAlias = dict[str, np.ndarray]  # by name, as users see them
 REGIME = "regime"
@@ -79,3 +165,35 @@ class Parameter:
     def in_use(self, n_regimes: Any) -> Any:
         """Which elements count, where there is room for more regimes than the model has."""
         return (n_regimes if self.dim == REGIME else self.size) > np.arange(self.size)
+
+
+class SpikeAndSlab(NamedTuple):
+    """Point masses at the ``atoms``, along the last axis, and else a uniform distribution.
+
+    Its density is the mass at an atom. Its methods take JAX or NumPy arrays.
+    """
+
+    low: Any
+    high: Any
+    atoms: Any
+    masses: Any
+
+    @property
+    def slab_mass(self) -> Any:
+        return 1 - self.masses.sum(axis=-1)
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """For a single number."""
+        which = np.searchsorted(self.masses.cumsum(), rng.random(shape), "right")
+        slab = rng.uniform(self.low, self.high, shape)
+        return np.where(which < self.atoms.size, self.atoms.take(which, mode="clip"), slab)
+
+    def on_atom(self, x: Any) -> Any:
+        """Whether each element is exactly on one."""
+        return (x[..., None] == self.atoms).any(axis=-1)
+
+    def log_density(self, x: Any) -> Any:
+        xp = x.__array_namespace__()
+        mass = ((x[..., None] == self.atoms) * self.masses).sum(-1)
+        slab = ((self.low < x) & (x < self.high)) * self.slab_mass / (self.high - self.low)
+        return xp.log(xp.where(self.on_atom(x), mass, slab))

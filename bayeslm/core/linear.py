@@ -1,4 +1,4 @@
-"""Small linear systems, without LAPACK.
+"""Linear systems without LAPACK: small dense ones, tridiagonal ones, and least squares.
 
 On a CPU, JAX's batched LAPACK calls wait for the thread pool that they run on, so as many
 concurrent ones as there are cores deadlock. Code that runs under ``vmap`` uses these instead.
@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayeslm.core import indexing
+from bayeslm.core import arrays
+from bayeslm.core.arrays import running_recurrence, running_sum, sums_from
+from bayeslm.core.filters import correlate, difference_weights, lagged
 
 
 def solve_with_log_det(matrix: Array, right: Array) -> tuple[Array, Array]:
@@ -81,11 +83,148 @@ def gaussian(precision: Array, pull: Array, coupled: Any = None) -> Gaussian:
     size, below = len(precision), jnp.arange(len(precision))
 
     def eliminate(k: Array, table: Array) -> Array:
-        line = indexing.row(table, k)
-        factors = jnp.where(below > k, line[:size] / indexing.row(line, k), 0.0)
+        line = arrays.row(table, k)
+        factors = jnp.where(below > k, line[:size] / arrays.row(line, k), 0.0)
         return table - jnp.outer(factors, line)
 
     table = jnp.column_stack([precision, jnp.eye(size), pull])
     table = lax.fori_loop(0, (size if coupled is None else coupled) - 1, eliminate, table)
     rows = table * lax.rsqrt(jnp.diagonal(table))[:, None]
     return Gaussian(jnp.triu(rows[:, :size]).T, rows[:, size:-1], rows[:, -1])
+
+
+class Tridiagonal(NamedTuple):
+    """A positive definite matrix as ``L @ diag(pivots) @ L.T``, with a unit lower bidiagonal L."""
+
+    pivots: Array
+    below: Array  # element t is L[t, t - 1]
+
+    def forward(self, x: Array) -> Array:
+        """``inv(L) @ x``."""
+        return running_recurrence(-self.below, x)
+
+    def backward(self, x: Array) -> Array:
+        """``inv(L.T) @ x``."""
+        return running_recurrence(-_leading(self.below), x, reverse=True)
+
+    def solve(self, x: Array) -> Array:
+        """The inverse of the matrix, times ``x``."""
+        return self.backward(self.forward(x) / self.pivots)
+
+    def colour(self, normal: Array) -> Array:
+        """From standard normal draws, a draw that has this matrix as its precision."""
+        return self.backward(normal * lax.rsqrt(self.pivots))
+
+    def whiten(self, x: Array) -> Array:
+        """The inverse of `colour`."""
+        return (x + _leading(self.below * x)) * jnp.sqrt(self.pivots)
+
+
+def factorise(diagonal: Array, off: Array) -> Tridiagonal:
+    """Element t of ``off`` joins t - 1 and t. Its first must be zero."""
+
+    def step(previous: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        pivot = row[0] - row[1] / previous
+        return pivot, pivot
+
+    pivots = lax.scan(step, jnp.ones(()), (diagonal, off**2))[1]
+    return Tridiagonal(pivots, off * lagged(1 / pivots, 1))
+
+
+def _leading(x: Array) -> Array:
+    return jnp.append(x[1:], 0.0)
+
+
+# A break's regressor is an impulse at its date, summed this many times.
+IMPULSE, STEP, RAMP = 0, 1, 2
+
+_COLLINEAR = 1e-11  # the share of its square below which a regressor adds only rounding
+
+
+def line(length: int) -> Array:
+    """The regressors 1 and t, with t from 1."""
+    return jnp.stack([jnp.ones(length), jnp.arange(1.0, length + 1)])
+
+
+def ramp(position: Array, length: int) -> Array:
+    """The regressor of a change of slope: 1, 2, ... from the position on."""
+    return jnp.maximum(jnp.arange(1.0, length + 1) - position, 0)
+
+
+def differenced_line(d: Array, length: int) -> Array:
+    """``(1 - L)**d`` of the regressors 1 and t."""
+    return difference_weights(jnp.stack([d - 1, d - 2]), length)
+
+
+def orthonormal(regressors: Array) -> list[Array]:
+    """A basis by Gram and Schmidt. A regressor that adds nothing gives zeros."""
+    basis: list[Array] = []
+    for regressor in regressors:
+        rest = _without(basis, regressor)
+        square = rest @ rest
+        adds = square > _COLLINEAR**2 * (regressor @ regressor)
+        basis.append(jnp.where(adds, rest / jnp.sqrt(jnp.where(adds, square, 1.0)), 0.0))
+    return basis
+
+
+def _without(basis: list[Array], y: Array) -> Array:
+    for direction in basis:
+        y = y - (direction @ y) * direction
+    return y
+
+
+def residuals(regressors: Array, y: Array) -> Array:
+    """What least squares leaves of ``y``."""
+    return _without(orthonormal(regressors), y)
+
+
+def last_coefficient(regressors: Array, y: Array) -> tuple[Array, Array, Array]:
+    """The last coefficient, its variance if the errors' is 1, and the residuals."""
+    basis = orthonormal(regressors)
+    length = basis[-1] @ regressors[-1]
+    rest = _without(basis[:-1], y)
+    return basis[-1] @ rest / length, length**-2, _without(basis[-1:], rest)
+
+
+def rss_reductions(
+    regressors: Array, y: Array, shapes: tuple[int, ...], d: Array | None = None
+) -> Array:
+    """Element k is the fall in the residual sum of squares from a break that starts at k.
+
+    The break adds one regressor of each shape, differenced d times. Their products with any
+    series, for all dates at once, are running sums of it from the end.
+    """
+    basis = orthonormal(regressors)
+    series = jnp.stack([*basis, _without(basis, y)])
+    forms = [difference_weights(0.0 if d is None else d, y.size)]
+    sums = [series if d is None else correlate(forms[0], series)]
+    for _ in range(max(shapes)):
+        forms.append(running_sum(forms[-1]))
+        sums.append(sums_from(sums[-1]))
+
+    def product(a: int, b: int) -> Array:
+        return running_sum(forms[a] * forms[b])[::-1]
+
+    # Gaussian elimination on each date's normal equations, with the basis partialled out.
+    own = {a: product(a, a) for a in shapes}
+    gram = {
+        (a, b): (own[a] if a == b else product(a, b)) - (sums[a][:-1] * sums[b][:-1]).sum(0)
+        for a in shapes
+        for b in shapes
+        if a <= b
+    }
+    with_y, reduction = {a: sums[a][-1] for a in shapes}, jnp.zeros(y.size)
+    for a in sorted(shapes):
+        inverse = jnp.where(gram[a, a] > _COLLINEAR * own[a], 1 / gram[a, a], 0.0)
+        reduction += with_y[a] ** 2 * inverse
+        for b, c in gram:
+            if b > a:
+                gram[b, c] -= gram[a, b] * gram[a, c] * inverse
+                with_y[b] -= (b == c) * gram[a, b] * with_y[a] * inverse
+    return reduction
+
+
+def best_date(reductions: Array, first: Array, last: Array) -> Array:
+    """Where the reduction is largest, from ``first`` to ``last``."""
+    position = jnp.arange(reductions.size)
+    return jnp.argmax(jnp.where((first <= position) & (position <= last), reductions, -jnp.inf))

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from bayeslm.core.fractional import correlate
+from bayeslm.core.filters import correlate
 
 
 def frequencies(length: int, count: int) -> Array:

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import gammaln
 
-from bayeslm.core import arma, linear
-from bayeslm.core.fractional import difference
-from bayeslm.core.running import running_product
+from bayeslm.core import filters, linear
+from bayeslm.core.arrays import running_product
+from bayeslm.core.filters import difference
 
 # A trapezoid rule on the log scale, exact to rounding however near an AR root is to the circle.
 _LOG_NODES = (-45.0, 5.0, 0.25)
@@ -64,7 +64,7 @@ def _cross_covariances(d: Array, ar: Array, length: int) -> Array:
     rise = -jnp.expm1(-u[:, None] * jnp.arange(1, ar.size + 1)) @ ar
     excess = jnp.exp(log_density) @ (-rise / (at_one * (at_one + rise)) * u * _LOG_NODES[2])
     tail = noise[length:] * (1 / at_one + excess)
-    return arma.autoregress(ar, noise[:length][::-1], tail)[::-1]
+    return filters.autoregress(ar, noise[:length][::-1], tail)[::-1]
 
 
 def _first_autocovariances(ar: Array, cross: Array, count: int) -> Array:
@@ -81,9 +81,9 @@ def autocovariances(d: Array, ar: Array, ma: Array, length: int) -> Array:
     p, q = ar.size, ma.size
     cross = _cross_covariances(d, ar, length + p + q + 2)
     first = _first_autocovariances(ar, cross, p + 1)
-    gamma = jnp.concatenate([first, arma.autoregress(ar, cross[p + 1 :], first[:0:-1])])
+    gamma = jnp.concatenate([first, filters.autoregress(ar, cross[p + 1 :], first[:0:-1])])
     both_sides = jnp.concatenate([gamma[q:0:-1], gamma])
-    filtered = arma.moving_average(ma, arma.moving_average(ma, both_sides)[::-1])[::-1]
+    filtered = filters.moving_average(ma, filters.moving_average(ma, both_sides)[::-1])[::-1]
     return filtered[q : q + length]
 
 
@@ -100,14 +100,14 @@ def _earlier_values(d: Array, ar: Array, ma: Array, length: int) -> tuple[Array,
     lag = jnp.arange(count)
     own = _first_autocovariances(ar, cross, count + 1)[jnp.abs(lag[:, None] - lag)]
     with_noise = jnp.stack([cross[i + 1 : i + 1 + length] for i in range(count)])
-    return arma.whiten(ar, ma, reach(ma)) + reach(ar), with_noise, own
+    return filters.whiten(ar, ma, reach(ma)) + reach(ar), with_noise, own
 
 
 def whiten(d: Array, ar: Array, ma: Array, rows: Array) -> Whitened:
     """Apply to each row the same lower-triangular map, which nearly whitens the process."""
     n_rows, length = rows.shape
     scales, variances = noise_predictors(d, length)
-    rows, core = arma.whiten(ar, ma, rows), jnp.zeros((0, 0))
+    rows, core = filters.whiten(ar, ma, rows), jnp.zeros((0, 0))
     if ar.size or ma.size:
         effect, with_noise, own = _earlier_values(d, ar, ma, length)
         rows, identity = jnp.concatenate([rows, effect, with_noise]), jnp.eye(len(own))
@@ -167,4 +167,4 @@ def draw(d: Array, ar: Array, ma: Array, normal: Array) -> Array:
     effect, with_noise, own = _earlier_values(d, ar, ma, length)
     explained = difference(scales * with_noise, d) / spread
     unexplained = linear.cholesky(own - explained @ explained.T) @ normal[length:]
-    return arma.colour(ar, ma, noise + (explained @ normal[:length] + unexplained) @ effect)
+    return filters.colour(ar, ma, noise + (explained @ normal[:length] + unexplained) @ effect)

@@ -15,8 +15,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bayeslm.core import arma, linear
-from bayeslm.core.fractional import convolve, difference, difference_weights, ma_weights
+from bayeslm.core import filters, linear
+from bayeslm.core.filters import convolve, difference, difference_weights, ma_weights
 from bayeslm.core.stationary import noise_predictors
 
 _BLOCK = 8
@@ -168,9 +168,9 @@ def path_errors(
     """The one-step errors along a path, and their variances."""
     (mu, d, sigma2, *_), (ar, ma) = regimes, regimes.arma_along(path)
     if not stationary:
-        return arma.whiten(ar, ma, undo_moving_average(y - mu[path], d, path)), sigma2[path]
+        return filters.whiten(ar, ma, undo_moving_average(y - mu[path], d, path)), sigma2[path]
     scales, variances = noise_predictors(d[0], y.size)
-    errors = difference(scales * arma.whiten(ar, ma, y - mu[path]), d[0]) / scales
+    errors = difference(scales * filters.whiten(ar, ma, y - mu[path]), d[0]) / scales
     return errors, sigma2[path] * variances
 
 
@@ -178,9 +178,9 @@ def series_from_errors(errors: Array, regimes: Regimes, path: Array, *, stationa
     """The inverse of `path_errors`."""
     (mu, d, *_), (ar, ma) = regimes, regimes.arma_along(path)
     if not stationary:
-        return mu[path] + moving_average(arma.colour(ar, ma, errors), d, path)
+        return mu[path] + moving_average(filters.colour(ar, ma, errors), d, path)
     scales, _ = noise_predictors(d[0], errors.size)
-    return mu[path] + arma.colour(ar, ma, difference(scales * errors, -d[0]) / scales)
+    return mu[path] + filters.colour(ar, ma, difference(scales * errors, -d[0]) / scales)
 
 
 def path_loglike(y: Array, regimes: Regimes, path: Array, *, stationary: bool) -> Array:

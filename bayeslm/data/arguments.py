@@ -190,3 +190,8 @@ def check_invertible(d: Any) -> None:
             "With a truncation, d must lie between -1 and 1, or the moving average is not "
             f"invertible; got {np.asarray(d).tolist()}. Narrow d, or use truncation=None."
         )
+
+
+def integer_part(x: float) -> int:
+    """Round down, but not where floats fall just short of a whole number, as 1024**0.7 does."""
+    return int(x + 1e-9)

@@ -1,13 +1,220 @@
-"""The labels that follow a series, for its forecasts."""
+"""The regular calendar of a series: its frequency, its gaps, and the dates that follow it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from bayeslm.data.labels import label_kind
-from bayeslm.data.timestamps import as_timestamps, integer_dates, parse_timestamps
+from bayeslm.data.labels import as_dates, as_timestamps, integer_dates, label_kind, parse_timestamps
+from bayeslm.data.series import MAX_LENGTH
+
+# Place dated values on a regular calendar, which shows the dates that are missing.
+#
+# Days of the week and times of day that never occur, as in trading, are not missing.
+
+
+_YEAR = 365.25
+_SECONDS_A_DAY = 86400.0
+_ON_GRID = 0.9  # the share of steps that must be near a multiple of the usual one
+
+
+class Calendar(NamedTuple):
+    """Where each row lies, from 0, and the periods that the dates suggest."""
+
+    times: np.ndarray
+    periods: tuple[float, ...] | None  # None if the labels are no dates
+    regular: bool = True
+
+
+def regular_calendar(index: pd.Index) -> Calendar:
+    """Labels on no regular grid are taken as consecutive."""
+    dates, rows = as_dates(index), np.arange(index.size)
+    if dates is not None:
+        found = _of_dates(dates)
+    elif label_kind(index) == "text":
+        return Calendar(rows, None)
+    else:
+        found = _of_numbers(index)
+    if found is None:
+        return Calendar(rows, None, regular=False)
+    return found._replace(times=(found.times - found.times[0]).astype(np.int64))
+
+
+def _of_numbers(index: pd.Index) -> Calendar | None:
+    elapsed = index[1:] - index[:-1]
+    spans = index.dtype.kind == "m"
+    if (grid := _grid(np.asarray(elapsed.total_seconds() if spans else elapsed, float))) is None:
+        return None
+    times, step = grid
+    decimal_years = not spans and step < 0.6 and index[0] > 1000 and index[-1] < 2500
+    return Calendar(times, (_rounded(1 / step, 0.01),) if decimal_years else None)
+
+
+def _of_dates(dates: pd.DatetimeIndex) -> Calendar | None:
+    local = dates.tz_localize(None)
+    days = local.to_numpy().astype("M8[D]")
+    seconds = (local.to_numpy() - days) / np.timedelta64(1, "s")
+    elapsed = np.diff(days).astype(float) + np.diff(seconds) / _SECONDS_A_DAY
+    usual = np.quantile(elapsed, 0.1, method="lower")
+    months = _grid(np.diff(days.astype("M8[M]")).astype(float))
+    if months and abs(usual / (months[1] * _YEAR / 12) - 1) < 0.12 and (elapsed % 7).any():
+        return Calendar(months[0], (12 / months[1],))
+    if usual >= 1.5:
+        if (grid := _grid(elapsed)) is None:
+            return None
+        # Half months and the like are of unequal lengths, but a year has a whole number of them.
+        even = np.ptp(elapsed / np.diff(grid[0])) < 1e-9
+        return Calendar(grid[0], (_rounded(_YEAR / grid[1], 0 if even else 0.02),))
+
+    seen = np.isin(np.arange(7), local.day_of_week) | (elapsed.sum() < 14)
+    day_numbers, week = np.busday_count(days[0], days, seen), float(seen.sum())
+    if usual > 0.75:
+        distinct = (np.diff(day_numbers) > 0).all()
+        return Calendar(day_numbers, (week, _YEAR * week / 7)) if distinct else None
+
+    if (
+        grid := _grid(
+            np.diff(dates.to_numpy("M8[ns]" if dates.unit == "ns" else "M8[us]"))
+            / np.timedelta64(1, "s")
+        )
+    ) is None:
+        return None
+    per_day = _SECONDS_A_DAY / grid[1]
+    slots, slot = np.unique(np.round(seconds / grid[1]), return_inverse=True)
+    times = day_numbers * slots.size + slot
+    closes = slots.size < per_day - 0.5 or week < 7
+    if closes and day_numbers[-1] >= 1 and elapsed.sum() > 1 and (np.diff(times) > 0).all():
+        return Calendar(times, (float(slots.size), slots.size * week))
+    return Calendar(grid[0], tuple(_rounded(per_day * x, 1e-4) for x in (1, 7)))
+
+
+def _grid(steps: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """The running number of usual steps and the length of one, if most steps are multiples."""
+    short = np.quantile(steps, 0.1, method="lower")
+    if short <= 0:
+        return None
+    usual = steps[(0.6 * short < steps) & (steps < 1.4 * short)].mean()
+    counts = np.round(steps / usual)
+    if np.mean(np.abs(steps / usual - counts) < 0.25) < _ON_GRID:
+        return None
+    counts = np.maximum(counts, 1)
+    return np.append(0, counts.cumsum()), float(steps.sum() / counts.sum())
+
+
+def _rounded(period: float, tolerance: float) -> float:
+    return float(round(period) if abs(period - round(period)) <= tolerance * period else period)
+
+
+_NUMPY_DAY, _NUMPY_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+
+
+def with_gaps(y: pd.Series) -> pd.Series | None:
+    """NaN at each date that the sorted index skips, or None if it lies on no regular calendar."""
+    calendar = regular_calendar(y.index)
+    times, length = calendar.times, int(calendar.times[-1]) + 1
+    if not calendar.regular or length == y.size:
+        return y if calendar.regular else None
+    if length > MAX_LENGTH:
+        raise ValueError(
+            f"With its gaps, the series would have {length:,} dates, more than the limit of "
+            f"{MAX_LENGTH:,}. Take a part of it, or drop the missing values."
+        )
+    values = np.full(length, np.nan)
+    values[times] = y.to_numpy()
+    return pd.Series(values, _all_labels(y.index, times).rename(y.index.name), name=y.name)
+
+
+def _all_labels(index: pd.Index, times: np.ndarray) -> pd.Index:
+    if (dates := as_dates(index)) is None:
+        return pd.Index(_interpolate(index.to_numpy(), times))
+    known = dates.tz_localize(None).to_numpy()
+    stamps = _on_months(known, times)
+    stamps = _on_open_days(known, times) if stamps is None else stamps
+    if stamps is None:
+        stamps = _interpolate(known, times)
+        if (known == known.astype("M8[D]")).all():
+            stamps = stamps.astype("M8[D]")
+    stamps = stamps.astype(known.dtype)
+    stamps[times] = known
+    full = pd.DatetimeIndex(stamps)
+    if isinstance(index, pd.PeriodIndex):
+        return full.to_period(index.freq)
+    if index.dtype.kind in "iu":
+        digits = (100 * (100 * full.year + full.month) + full.day).astype(np.int64)
+        return digits // (100 if index[0] < 10**6 else 1)
+    return full.tz_localize(dates.tz)
+
+
+def _interpolate(known: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Even steps across each gap. Counting from its start keeps large numbers exact."""
+    steps = np.diff(times)
+    row = np.repeat(np.arange(steps.size), steps)
+    offsets = np.diff(known)[row] / steps[row] * (np.arange(times[-1]) - times[row])
+    offsets = offsets.round() if known.dtype.kind in "iu" else offsets
+    return np.append((known[row] + offsets).astype(known.dtype), known[-1])
+
+
+def _on_months(known: np.ndarray, times: np.ndarray) -> np.ndarray | None:
+    """The usual day of each month, quarter or year, if those are the steps."""
+    # In UTC, the first of a month may fall on the day before.
+    near_first = (known + _NUMPY_DAY).astype("M8[M]") != (known - _NUMPY_DAY).astype("M8[M]")
+    timed = near_first.all() and (known != known.astype("M8[D]")).any()
+    months = (known + _NUMPY_DAY if timed else known).astype("M8[M]")
+    step = (months[-1] - months[0]) // times[-1]
+    if not step or (months != months[0] + step * times).any():
+        return None
+    every = months[0] + step * np.arange(times[-1] + 1)
+    from_start, from_end = known - months, known - (months + _NUMPY_MONTH)
+    if np.ptp(from_end) < np.ptp(from_start) or np.median(from_start) >= 28 * _NUMPY_DAY:
+        return every + _NUMPY_MONTH + np.sort(from_end)[times.size // 2]
+    return every + np.sort(from_start)[times.size // 2]
+
+
+def _on_open_days(known: np.ndarray, times: np.ndarray) -> np.ndarray | None:
+    """Each time of day that occurs, on each day of the week that occurs, if those are the steps."""
+    days = known.astype("M8[D]")
+    week = np.isin(np.arange(7), pd.DatetimeIndex(days).day_of_week)
+    clock = known - days
+    slots = np.unique(clock) if (np.diff(days) == np.timedelta64(0, "D")).any() else clock[:1]
+    slot = np.searchsorted(slots, clock).clip(max=slots.size - 1)
+    if (np.busday_count(days[0], days, week) * slots.size + slot - slot[0] != times).any():
+        return None
+    day, slot = np.divmod(slot[0] + np.arange(times[-1] + 1), slots.size)
+    return np.busday_offset(days[0], day, weekmask=week) + slots[slot]
+
+
+_DAYS = {"yearly": 365.25, "half-yearly": 182.6, "quarterly": 91.3, "monthly": 30.4}
+_DAYS |= {"twice a month": 15.2, "weekly": 7, "daily": 1}
+_SECONDS = {"year": 365.25 * 86400, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
+
+
+def frequency_name(index: pd.Index) -> str:
+    """Such as "monthly", "every 5 minutes" or "irregular". Gaps do not change it."""
+    index = index.unique().sort_values()
+    if index.size < 2:
+        return "unknown, as there is one date"
+    calendar = regular_calendar(index)
+    if not calendar.regular:
+        return "irregular"
+    dates = as_dates(index)
+    labels = index if dates is None else dates
+    steps = (labels[1:] - labels[:-1]) / np.diff(calendar.times)
+    if steps.dtype.kind == "m":
+        days = float(np.median(steps.total_seconds())) / _SECONDS["day"]
+    elif index[0] >= 500 and index[-1] <= 2500:
+        days = float(np.mean(steps)) * _DAYS["yearly"]
+    else:
+        return f"steps of {np.median(steps):g}"
+    for name, length in _DAYS.items():
+        if abs(days / length - 1) < 0.06:
+            week = dates.day_of_week.nunique() if dates is not None and index.size > 14 else 7
+            return f"daily, {week} days a week" if name == "daily" and week < 7 else name
+    seconds = days * _SECONDS["day"]
+    unit = next((unit for unit, length in _SECONDS.items() if seconds > 0.99 * length), "second")
+    count = f"{seconds / _SECONDS[unit]:.3g}"
+    return f"every {unit}" if count == "1" else f"every {count} {unit}s"
+
 
 _DAY = pd.Timedelta(days=1)
 

@@ -1,16 +1,144 @@
-"""The labels of a series: printing them, finding one, and storing them as a plain array."""
+"""The labels of a series: reading them as times, finding one, printing them and storing them."""
 
 import datetime
+import re
 from contextlib import suppress
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pandas.tseries.frequencies import to_offset
 
-from bayeslm.data.spans import as_period, before_and_after
-from bayeslm.data.timestamps import as_timestamps, integer_dates, parse_timestamps
+_CALENDAR_CYCLE = np.timedelta64(146_097, "D")  # 400 years
+
+
+def native_index(index: pd.Index) -> pd.Index:
+    """Times held by Arrow, or periods held as objects, in the index class made for them."""
+    kind = index.inferred_type
+    if kind == "period" and index.dtype == object:
+        return pd.PeriodIndex(index)
+    if isinstance(index.dtype, pd.ArrowDtype) and kind in ("datetime64", "timedelta64"):
+        return pd.DatetimeIndex(index) if kind == "datetime64" else pd.TimedeltaIndex(index)
+    return index
+
+
+def as_timestamps(index: pd.Index) -> pd.DatetimeIndex:
+    """Dates, or the starts of periods. pandas 2 would take nanoseconds, which begin in 1677."""
+    if isinstance(index, pd.DatetimeIndex):
+        return index
+    starts = index.asfreq("us", "start").asi8 if isinstance(index, pd.PeriodIndex) else index
+    return pd.DatetimeIndex(np.asarray(starts).astype("M8[us]"), name=index.name)
+
+
+def from_datetimes(index: pd.Index) -> pd.DatetimeIndex:
+    """Datetimes held as objects, in their own zone. Several zones become UTC."""
+    zone = index[0].tzinfo
+    try:
+        stamps = pd.to_datetime(index, utc=zone is not None)
+    except pd.errors.OutOfBoundsDatetime:
+        if zone is not None:
+            raise
+        return as_timestamps(index)
+    shared = zone is not None and all(str(label.tzinfo) == str(zone) for label in index)
+    return stamps.tz_convert(zone) if shared else stamps
+
+
+def parse_timestamps(texts: Any, form: str = "ISO8601", utc: bool = False) -> pd.DatetimeIndex:
+    """Dates from texts that begin with the year, and NaT for the others."""
+    dates = pd.DatetimeIndex(pd.to_datetime(texts, format=form, errors="coerce", utc=utc))
+    if dates.unit != "ns" or not dates.hasnans:
+        return dates
+    # pandas 2 reads only 1677 to 2262, so other years are moved there by whole cycles, and back.
+    years = [int(text[:4]) if re.match(r"(?!0000)[0-9]{4}", text) else 1800 for text in texts]
+    cycles = (np.array(years) - 1800) // 400
+    if not cycles[dates.isna()].any():
+        return dates
+    moved = [
+        f"{year - 400 * cycle}{text[4:]}" if cycle else text
+        for text, year, cycle in zip(texts, years, cycles, strict=True)
+    ]
+    near = pd.to_datetime(moved, format=form, errors="coerce", utc=utc)
+    return (near.as_unit("us") + cycles * _CALENDAR_CYCLE).rename(dates.name)
+
+
+def integer_dates(values: np.ndarray) -> pd.DatetimeIndex | None:
+    """The dates of numbers such as 199012 or 19901231, if they skip as a calendar does."""
+    days = 100 * values + 1 if values[-1] < 10**6 else values
+    if np.unique(np.diff(values)).size < 2 or not 10**7 <= days[0] <= days[-1] < 3 * 10**7:
+        return None
+    dates = parse_timestamps(days.astype(str), "%Y%m%d")
+    return None if dates.hasnans else dates
+
+
+def make_periods(years: ArrayLike, parts: ArrayLike, frequency: str) -> pd.PeriodIndex:
+    """Months ("M") or quarters ("Q"), from their years and their numbers within the year."""
+    ordinals = (np.array(years) - 1970) * (12 if frequency == "M" else 4) + np.array(parts) - 1
+    return pd.PeriodIndex.from_ordinals(ordinals, freq=frequency)
+
+
+# The span of time that a date names, and which labels lie before and after it.
+#
+# A year, a quarter, a month or a day stands for all of itself. pandas' own lookup is not used: it
+# reads "1987Q3" in the fiscal year of the index's frequency, and guesses the order in 01/07/1987.
+
+
+_ROUNDING = 0.006  # of a year written with two decimals
+_DIGITS = re.compile(r"(\d{4})(\d\d)(\d\d)?")
+_YEAR_LAST = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+\d{2,4}\b")
+
+
+def as_period(date: Any, index: pd.Index) -> pd.Period:
+    """What a date names in this index. Raises a ``ValueError`` if it is no date, or ambiguous."""
+    if isinstance(date, pd.Period):
+        return date
+    if getattr(date, "tzinfo", None):
+        if getattr(index, "tz", None) is None:
+            raise ValueError("The date has a time zone, and the series has none.")
+        date = pd.Timestamp(date).tz_convert(index.tz).tz_localize(None)
+    text = str(date).strip()
+    if digits := _DIGITS.fullmatch(text):
+        text = "-".join(filter(None, digits.groups()))
+    parts = _YEAR_LAST.match(text)
+    if parts and int(parts[1]) != int(parts[2]) and max(map(int, parts.groups())) <= 12:
+        raise ValueError("Its day and month could be swapped: write the year first.")
+    has_year = re.search(r"\d{4}|\d[-/.Qq]\d\d", text)  # or pandas would take the present one
+    is_fraction = isinstance(date, Real) and not isinstance(date, Integral)
+    if not has_year or is_fraction or re.fullmatch(r"\d{5,}|\d+\.\d+", text):
+        raise ValueError("It is not a date.")
+    try:
+        period = pd.Period(text)
+    except (ValueError, OverflowError):
+        raise ValueError("It is not a date.") from None
+    return _in_fiscal_year(period, index)
+
+
+def _in_fiscal_year(period: pd.Period, index: pd.Index) -> pd.Period:
+    """Among fiscal quarters or years, "1987Q3" is the one that prints so."""
+    if isinstance(index, pd.PeriodIndex) and type(period.freq) is type(index.freq):
+        return pd.Period(ordinal=period.ordinal, freq=index.freq.base)
+    return period
+
+
+def before_and_after(index: pd.Index, period: pd.Period) -> tuple[np.ndarray, np.ndarray]:
+    """Which labels end before a period, and which begin after it. Numbers are taken as years."""
+    if index.dtype.kind in "iuf":
+        first, last = (period.asfreq("D", side) for side in ("start", "end"))
+        if index.dtype.kind != "f":
+            return index < first.year, index > last.year
+        return index < _decimal_year(first), index >= _decimal_year(last + 1)
+    if isinstance(index, pd.PeriodIndex):
+        starts, ends = (index.asfreq("us", side).asi8 for side in ("start", "end"))
+    else:  # microseconds reach the years that nanoseconds do not
+        starts = ends = as_timestamps(index).tz_localize(None).as_unit("us").asi8
+    return ends < period.asfreq("us", "start").ordinal, starts > period.asfreq("us", "end").ordinal
+
+
+def _decimal_year(day: pd.Period) -> float:
+    months = day.month - 1 + (day.day - 1) / day.days_in_month
+    return day.year + months / 12 - _ROUNDING
+
 
 _KINDS = {
     "integer": "number",

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.conversion import as_frame, as_pandas, is_table
-from bayeslm.data.labels import label_text
-from bayeslm.data.series import check_series
-from bayeslm.data.timestamps import native_index
+from bayeslm.data.labels import label_text, native_index
+from bayeslm.data.series import as_frame, as_pandas, check_series, is_table
 
 _RESERVED = re.compile(r"mu|d|sigma2|(ar|ma)\d+")
 _COLLINEAR = 1e-7  # of a regressor's standard deviation

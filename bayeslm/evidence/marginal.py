@@ -1,4 +1,4 @@
-"""Estimators of the marginal likelihood, each with a Monte Carlo standard error."""
+"""The evidence for a model: marginal likelihoods, Bayes factors, and the DIC."""
 
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -10,9 +10,9 @@ import scipy
 from scipy import special
 
 from bayeslm.data import arguments
-from bayeslm.errors import ConvergenceWarning, warn
+from bayeslm.errors import BayeslmWarning, ConvergenceWarning, warn
 from bayeslm.evidence.ratios import LogRatios, Ratios
-from bayeslm.mcmc.convergence import effective_size
+from bayeslm.mcmc.diagnostics import effective_size
 
 METHODS = ("gelfand-dey", "bridge", "sims-waggoner-zha")
 _DEFAULT_ALPHA = 0.99
@@ -133,3 +133,71 @@ def _log_ratio_variance(independent: np.ndarray, by_chain: np.ndarray) -> float:
         return np.inf
     independent, by_chain = independent / independent.mean(), by_chain / by_chain.mean()
     return independent.var() / independent.size + by_chain.var() / effective_size(by_chain, "mean")
+
+
+_KASS_RAFTERY = ((150, "very strong"), (20, "strong"), (3, "positive"))
+
+
+def kass_raftery(log_bf: float) -> str:
+    """The words of Kass and Raftery (1995) for the strength of a Bayes factor, either way."""
+    for threshold, words in _KASS_RAFTERY:
+        if abs(log_bf) >= np.log(threshold):
+            return words
+    return "not worth more than a bare mention"
+
+
+@dataclass(frozen=True, repr=False)
+class BayesFactor:
+    """The natural log of p(y | first) / p(y | second), and its Monte Carlo standard error."""
+
+    log_bf: float
+    se: float
+
+    @property
+    def bf(self) -> float:
+        """The Bayes factor itself. It is infinite where a float cannot hold it."""
+        with np.errstate(over="ignore"):
+            return float(np.exp(self.log_bf))
+
+    @property
+    def favours(self) -> str:
+        """``"first"`` or ``"second"``."""
+        return "first" if self.log_bf >= 0 else "second"
+
+    @property
+    def evidence(self) -> str:
+        """How strongly, in the words of Kass and Raftery (1995)."""
+        return kass_raftery(self.log_bf)
+
+    def summary(self) -> pd.Series:
+        """The attributes as a Series."""
+        names = ("log_bf", "se", "bf", "favours", "evidence")
+        return pd.Series({name: getattr(self, name) for name in names})
+
+    def __repr__(self) -> str:
+        return (
+            f"Log Bayes factor {self.log_bf:.2f} (se {self.se:.2f}): the evidence for the "
+            f"{self.favours} model is {self.evidence}."
+        )
+
+
+class DIC(float):
+    """``mean_deviance + p_d``, where ``p_d`` is the effective number of parameters."""
+
+    mean_deviance: float
+    p_d: float
+
+
+def deviance_information(loglike: np.ndarray, at_estimate: float, subject: str) -> DIC:
+    """DIC from the log-likelihood of each draw, and that of a point estimate.
+
+    ``subject`` names the model in a warning.
+    """
+    mean_deviance = float(-2 * loglike.mean())
+    p_d = mean_deviance + 2 * at_estimate
+    if p_d < 0:
+        lead = f"With {subject}, DIC has a negative number of parameters"
+        warn(BayeslmWarning(f"{lead}: no one point stands for this posterior. Go by log_ml."))
+    dic = DIC(mean_deviance + p_d)
+    dic.mean_deviance, dic.p_d = mean_deviance, p_d
+    return dic

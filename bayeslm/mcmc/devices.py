@@ -11,8 +11,7 @@ import jax
 from bayeslm.data.arguments import check_choice
 from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.mcmc.settings import CHAIN_METHODS
-from bayeslm.runtime.plugins import stale_plugin
-from bayeslm.runtime.resources import check_memory
+from bayeslm.runtime.machine import check_memory, stale_plugin
 
 _NO_TPU = (
     "A TPU has no complex numbers of double precision, which the filters need. Give device='cpu' "

@@ -12,8 +12,8 @@ from jax import Array, lax
 from jax.nn import logsumexp
 from scipy import special
 
-from bayeslm.components.spike_and_slab import SpikeAndSlab
-from bayeslm.core.indexing import row
+from bayeslm.components.parameters import SpikeAndSlab
+from bayeslm.core.arrays import row
 from bayeslm.core.random import normal_density, to_index, to_normal
 
 INDEPENDENT, LOCAL, SINGLE = range(3)

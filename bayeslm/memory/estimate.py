@@ -1,8 +1,9 @@
-"""Estimate d without a model of the short run."""
+"""Estimate d without a model of the short run, by one estimator or by all."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
@@ -10,25 +11,25 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.arguments import check_choice, check_share, normal_margin
-from bayeslm.data.conversion import as_frame, is_table
 from bayeslm.data.display import Block, Printable, formatted, join_names
-from bayeslm.data.series import check_noisy, standardise
+from bayeslm.data.series import as_frame, check_noisy, is_table, standardise
 from bayeslm.errors import BayeslmWarning, DataWarning, held_warnings, warn
 from bayeslm.memory import estimators
-from bayeslm.memory.checks import (
+from bayeslm.memory.estimators import (
     VALID_D,
     ZERO_POWER,
+    Estimate,
     bandwidth_limits,
     check_bandwidth,
     check_power,
     estimate_notes,
 )
-from bayeslm.memory.estimators import Estimate
-from bayeslm.runtime.batches import run, run_rows
+from bayeslm.runtime.batches import run, run_in_threads, run_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
 
 METHODS = tuple(estimators.ESTIMATORS)
 
@@ -297,3 +298,73 @@ def _table(d: Any, se: Any, index: pd.Index, level: float) -> pd.DataFrame:
     table = pd.DataFrame({"d": d, "se": se}, index=index)
     margin = normal_margin(level) * table["se"]
     return table.assign(lower=table["d"] - margin, upper=table["d"] + margin)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MemoryComparison(Printable):
+    """The estimates of d by every method.
+
+    Attributes
+    ----------
+    estimates : dict of MemoryEstimate
+        By method.
+    """
+
+    estimates: dict[str, MemoryEstimate]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Why some estimators do not suit this series."""
+        return tuple(note for estimate in self.estimates.values() for note in estimate.notes)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The summary, with 95% intervals."""
+        return self.summary()
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """By method: ``d``, ``se``, ``lower``, ``upper``, ``bandwidth``, ``n_obs``, ``note``.
+
+        Parameters
+        ----------
+        level : float
+            The coverage of the intervals.
+        """
+        rows = [x.summary(level).assign(note=" ".join(x.notes)) for x in self.estimates.values()]
+        return pd.concat(rows)
+
+    def plot(self) -> "Figure":
+        """The plots of the two-step estimate, beside every estimator's confidence interval."""
+        from bayeslm.plots.axes import subplots
+        from bayeslm.plots.memory import plot_intervals
+
+        figure, axes = subplots("ABC", (14, 4), width_ratios=[3, 3, 2])
+        self.estimates["two-step-elw"]._draw(axes[:2], "both", 0.95)
+        plot_intervals(axes[2], self.table, 0.95)
+        return figure
+
+    def _blocks(self) -> list[Block]:
+        table = formatted(self.summary().drop(columns="note"), ".4f", bandwidth="d", n_obs="d")
+        return [self.estimates["two-step-elw"]._blocks()[0], table, *self.notes]
+
+
+def compare_memory(
+    y: Any, bandwidth: int | None = None, trend: str = "constant"
+) -> MemoryComparison:
+    """`estimate_memory` by every method. One that does not suit the series gets a note.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    bandwidth : int, optional
+        The number of Fourier frequencies. By default ``T**0.65``, or ``T**0.8`` for Hou-Perron.
+    trend : {"constant", "linear"}
+        What least squares removes first.
+
+    Returns
+    -------
+    MemoryComparison
+    """
+    with held_warnings():
+        found = run_in_threads([partial(estimate_memory, y, x, bandwidth, trend) for x in METHODS])
+    return MemoryComparison({estimate.method: estimate for estimate in found})

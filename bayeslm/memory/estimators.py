@@ -1,4 +1,4 @@
-"""Semiparametric estimators of d, as JAX functions of one series.
+"""Semiparametric estimators of d, as JAX functions of one series, and what they require of it.
 
 Each uses the first ``m`` Fourier frequencies. ``width``, at least ``m``, fixes the shapes, so that
 many bandwidths share a compilation.
@@ -6,25 +6,27 @@ many bandwidths share a compilation.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bayeslm.core import regression
-from bayeslm.core.arma import lagged
-from bayeslm.core.fractional import (
+from bayeslm.core import linear
+from bayeslm.core.arrays import running_sum
+from bayeslm.core.filters import (
     convolve,
     difference,
     difference_weights,
     from_spectrum,
+    lagged,
     spectrum,
 )
 from bayeslm.core.optimiser import best_of, minimise
-from bayeslm.core.running import running_sum
 from bayeslm.core.spectral import fourier_transform, frequencies, periodogram
+from bayeslm.data.arguments import check_count, integer_part
+from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
 
 _D_BOUNDS = (-1.0, 2.5)
 _HOU_PERRON_BOUNDS = (-1.0, 0.99)  # at 1 memory and shifts have the same spectrum
@@ -322,7 +324,7 @@ def hou_perron(x: Array, m: Array, width: int) -> Estimate:
     # The limit 1 / (4m) ignores that the shifts' term is estimated, which costs much at any real m.
     score_d, score_shifts = jax.jacfwd(log_shape)(best.point).T * jnp.sqrt(m * weights)
     others = jnp.stack([jnp.sqrt(weights), score_shifts * (best.point[1] > 0)])
-    se = 1 / jnp.linalg.norm(regression.residuals(others, score_d))
+    se = 1 / jnp.linalg.norm(linear.residuals(others, score_d))
     return Estimate(best.point[0], se, best.converged)
 
 
@@ -339,7 +341,7 @@ ESTIMATORS: dict[str, Callable[[Array, Array, int], Estimate]] = {
 
 def detrended(y: Array, trend: str) -> Array:
     """Without its mean, or its ``"linear"`` trend."""
-    return regression.residuals(regression.line(y.size), y) if trend == "linear" else y - y.mean()
+    return linear.residuals(linear.line(y.size), y) if trend == "linear" else y - y.mean()
 
 
 def detrended_periodogram(y: Array, *, trend: str) -> Array:
@@ -352,3 +354,80 @@ def estimate(y: Array, m: Array, *, method: str, trend: str, width: int) -> Esti
     if method == "gph" and trend == "linear":
         return gph(detrended(y, trend), m, width, y)
     return ESTIMATORS[method](detrended(y, trend), m, width)
+
+
+# Where each estimator has its normal limit.
+VALID_D = {
+    "gph": (-0.5, 0.75),
+    "local-whittle": (-0.5, 0.75),
+    "tapered": (-0.5, 2.5),
+    "elw": (-0.5, 0.75),  # as the level is the sample mean
+    "two-step-elw": (-0.5, 1.75),
+    "felw": (-0.5, 2.5),
+    "hou-perron": (-0.5, 0.5),
+}
+ZERO_POWER = 1e-26  # in a series of variance 1, this is rounding
+
+_LEAST_SHARE = 0.4
+
+
+def bandwidth_limits(n_obs: int, method: str) -> tuple[int, int]:
+    """The tapered estimator, which also starts the two-step one, keeps every third frequency."""
+    fewest = 2 * TAPER_ORDER if method in ("tapered", "two-step-elw") else 4
+    return fewest, (n_obs - MOST_DIFFERENCES * (method == "felw")) // 2
+
+
+def check_bandwidth(bandwidth: Any, n_obs: int, method: str, exponent: float | None = None) -> int:
+    """A number of frequencies that the series has. The default is ``n_obs**exponent``."""
+    fewest, most = bandwidth_limits(n_obs, method)
+    if fewest > most:
+        raise ValueError(
+            f"The series is too short: {method} needs {2 * fewest} values, and it has {n_obs}."
+        )
+    if bandwidth is None:
+        exponent = exponent or (0.8 if method == "hou-perron" else 0.65)
+        return min(max(integer_part(n_obs**exponent), fewest), most)
+    if isinstance(bandwidth, float) and 0 < bandwidth < 1:
+        raise ValueError(
+            f"bandwidth counts frequencies; it is not an exponent. For T**{bandwidth:g}, pass "
+            f"{integer_part(n_obs**bandwidth)}."
+        )
+    if not fewest <= check_count("bandwidth", bandwidth, fewest) <= most:
+        raise ValueError(
+            f"bandwidth={bandwidth} is too large: for {method}, {n_obs} observations have {most} "
+            f"Fourier frequencies. Use {fewest} to {most}."
+        )
+    return int(bandwidth)
+
+
+def check_power(share: float, m: int) -> None:
+    """Refuse a series whose periodogram is above zero at only this share of m frequencies."""
+    if share < _LEAST_SHARE:
+        raise ValueError(
+            f"The periodogram is zero at most of the first {m} frequencies, as that of an exact "
+            "cycle is, so d cannot be estimated. Check that you passed observed data."
+        )
+
+
+def not_converged(subject: str) -> ConvergenceWarning:
+    """The warning for a search for d that did not converge."""
+    return ConvergenceWarning(f"{subject} did not converge on d. Try another bandwidth.")
+
+
+def out_of_range(d: float, valid: tuple[float, float], subject: str) -> str:
+    """A sentence if d is outside the range in which a method holds, or else nothing."""
+    if valid[0] < d < valid[1]:
+        return ""
+    return f"{subject} needs d between {valid[0]:g} and {valid[1]:g}, but the estimate is {d:.3f}."
+
+
+def estimate_notes(estimate: Estimate, valid: tuple[float, float], subject: str) -> tuple[str, ...]:
+    """Warn of an estimate that did not converge or is out of range, and return the text."""
+    d = float(estimate.d)
+    if not estimate.converged:
+        return (noted(not_converged(subject)),)
+    if not (text := out_of_range(d, valid, subject)):
+        return ()
+    remedy = "Difference the series" if d > 0 else "The series may be overdifferenced: sum it"
+    other = ', or use "two-step-elw"' if valid[1] <= d < 1.5 else ""
+    return (noted(BoundaryWarning(f"{text} {remedy}{other}.")),)

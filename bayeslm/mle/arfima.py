@@ -1,7 +1,8 @@
-"""ARFIMA with regressors, by maximum likelihood."""
+"""ARFIMA with regressors, by maximum likelihood: the model, and its fit."""
 
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,103 @@ from numpy.typing import ArrayLike
 
 from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum
 from bayeslm.data import arguments
-from bayeslm.data.regressors import check_regressors
+from bayeslm.data.arguments import check_share
+from bayeslm.data.forecast_tables import normal_forecast
+from bayeslm.data.regressors import check_future_regressors, check_regressors
 from bayeslm.data.series import check_series
-from bayeslm.mle import arfima_likelihood, orders, search
-from bayeslm.mle.arfima_fit import ARFIMAFit
+from bayeslm.mle import arfima_search, search
 from bayeslm.mle.arfima_search import D_RANGES, ProfileLikelihood
-from bayeslm.mle.result import CRITERIA, OrderSelection
+from bayeslm.mle.result import CRITERIA, LikelihoodFit, OrderSelection
 from bayeslm.runtime.batches import run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class ARFIMAFit(LikelihoodFit):
+    """A fitted `ARFIMA`. ``params`` holds mu, d, sigma2, ar1, ..., ma1, ... and the regressors.
+
+    Attributes
+    ----------
+    model : ARFIMA
+        The model that was fitted.
+    method : {"exact", "conditional"}
+        The likelihood that was maximised.
+    """
+
+    model: "ARFIMA"
+    method: str
+
+    def _to_save(self) -> tuple[dict, dict, dict]:
+        return {"order": self.model.order}, {"method": self.method}, {}
+
+    def _mean(self, exog: pd.DataFrame) -> np.ndarray:
+        return self.params["mu"] + exog.to_numpy() @ self.params[exog.columns].to_numpy()
+
+    def _noise(self) -> tuple:
+        """d, the AR and MA terms, and the series less its mean."""
+        x = self.y.to_numpy() - self._mean(self.model.exog)
+        return self.params["d"], *search.arma_terms(self.params), x
+
+    @cached_property
+    def _innovations(self) -> tuple[np.ndarray, np.ndarray]:
+        return run(arfima_search.innovations, *self._noise(), method=self.method)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The errors of the one-step predictions."""
+        return pd.Series(self._innovations[0], self.y.index, name="resid", copy=True)
+
+    @property
+    def standardised_resid(self) -> pd.Series:
+        """The errors over their standard deviations: standard normal if the model holds."""
+        return self.resid / np.sqrt(self.params["sigma2"] * self._innovations[1])
+
+    def forecast(self, steps: int = 12, level: float = 0.95, *, exog: Any = None) -> pd.DataFrame:
+        """By future date: ``mean``, ``lower``, ``upper`` and ``se``.
+
+        The parameters are taken as known.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates ahead.
+        level : float
+            The coverage of the intervals.
+        exog : array, Series or DataFrame, optional
+            The regressors' future values, a row a step. Needed to forecast a model that has some.
+        """
+        index = self._future(steps)
+        future = check_future_regressors(exog, self.model.exog, index)
+        settings = {"method": self.method, "steps": index.size}
+        noise, variance = run(arfima_search.predict, *self._noise(), **settings)
+        mean = self._mean(future) + noise
+        return normal_forecast(mean, self.params["sigma2"] * variance, future.index, level)
+
+    def plot(self, steps: int = 0, level: float = 0.95, *, exog: Any = None) -> "Figure":
+        """The series, its fit and any forecast, above the residuals and their autocorrelations.
+
+        Parameters
+        ----------
+        steps : int
+            How many dates to forecast.
+        level : float
+            The coverage of the bands.
+        exog : array, Series or DataFrame, optional
+            The regressors' future values, a row a step. Needed to forecast a model that has some.
+        """
+        from bayeslm.plots.fitted import fit_axes, plot_fitted, plot_residuals
+
+        forecast = (
+            self.forecast(steps, level, exog=exog) if steps != 0 or exog is not None else None
+        )
+        check_share("level", level)
+        figure, (main, *below) = fit_axes(self.name, below=2)
+        plot_fitted(main, self.y, self.fittedvalues, forecast, level)
+        plot_residuals(below, self.standardised_resid, level)
+        return figure
+
 
 _CLOSE_MODE = 2.0  # a mode this close in log-likelihood is about as plausible as the best
 
@@ -85,9 +176,9 @@ class ARFIMA:
                 'Use method="conditional".'
             )
         if method == "exact":
-            ma, sigma2 = arfima_likelihood.invertible_ma(ma, sigma2)
+            ma, sigma2 = arfima_search.invertible_ma(ma, sigma2)
         x = (self.y.to_numpy() - mu - self.exog.to_numpy() @ beta) / np.sqrt(sigma2)
-        gram, log_det = run(arfima_likelihood.cross_products, d, ar, ma, x[None], method=method)
+        gram, log_det = run(arfima_search.cross_products, d, ar, ma, x[None], method=method)
         value = -float(x.size * np.log(2 * np.pi * sigma2) + log_det + gram[0, 0]) / 2
         return -np.inf if np.isnan(value) else value
 
@@ -156,7 +247,7 @@ class ARFIMA:
 
         profile, n_others = largest._profile(*options), 3 + largest.exog.shape[1]
         steps = profile.find_modes, profile.loglike_of, make_fit
-        return orders.select_order(*steps, largest.order, criterion, n_others, largest.n_obs)
+        return search.select_order(*steps, largest.order, criterion, n_others, largest.n_obs)
 
     def _profile(self, *options: Any) -> ProfileLikelihood:
         return ProfileLikelihood(self.y.to_numpy(), self.exog, self.order, *options)
@@ -173,7 +264,7 @@ def _make_fit(model: ARFIMA, profile: ProfileLikelihood, found: list[Minimum]) -
     point = profile.complete(best.point)
     distance, bound = search.to_bounds(best.point, *profile.bounds(model.order))
     distance = np.pad(distance, (0, point.size - distance.size), constant_values=np.inf)
-    known = [] if p + q or bound[0] else [model.n_obs * arfima_likelihood.D_INFORMATION]
+    known = [] if p + q or bound[0] else [model.n_obs * arfima_search.D_INFORMATION]
     centred = partial(profile.params, centred=True)
     cov = search.covariance(profile.loglike, centred, point, distance, known)
     modes = search.table_of_modes(

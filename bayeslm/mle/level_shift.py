@@ -12,8 +12,8 @@ from bayeslm.core import kim
 from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum
 from bayeslm.data import arguments
 from bayeslm.data.series import check_noisy, typical_change
-from bayeslm.mle import level_shift_search, orders, search
-from bayeslm.mle.arfima_likelihood import invertible_ma
+from bayeslm.mle import level_shift_search, search
+from bayeslm.mle.arfima_search import invertible_ma
 from bayeslm.mle.level_shift_fit import SHIFT_NAMES, LevelShiftFit, can_sample
 from bayeslm.mle.level_shift_search import (
     ARMA,
@@ -27,8 +27,7 @@ from bayeslm.mle.level_shift_search import (
     has_shifts,
 )
 from bayeslm.mle.result import CRITERIA, OrderSelection
-from bayeslm.runtime.batches import run
-from bayeslm.runtime.threads import map_in_threads
+from bayeslm.runtime.batches import map_in_threads, run
 
 MIN_LENGTH = 30
 
@@ -169,7 +168,7 @@ class LevelShiftARFIMA:
         search_order = partial(largest._search, starts, max_evaluations, min_gain)
         steps = search_order, largest._loglike_of, make_fit
         n_others = 3 + len(SHIFT_NAMES)
-        return orders.select_order(*steps, largest.order, criterion, n_others, largest.n_obs)
+        return search.select_order(*steps, largest.order, criterion, n_others, largest.n_obs)
 
     def _search(
         self,
@@ -183,7 +182,7 @@ class LevelShiftARFIMA:
             raise ValueError(f"min_gain must be 0 or more; got {min_gain!r}.")
         return level_shift_search.find_modes(
             self.standardised,
-            orders.free_terms(order, self.order),
+            search.free_terms(order, self.order),
             nested,
             arguments.check_count("starts", starts, 1),
             arguments.check_count("max_evaluations", max_evaluations, 1),
@@ -211,7 +210,7 @@ class LevelShiftARFIMA:
     def _params(self, point: np.ndarray) -> pd.Series:
         d, sigma2, ar, ma, (probability, variance) = self._unpack(point)
         shifts = probability * has_shifts(point), variance * self.scale**2
-        names = ["d", "sigma2", *orders.arma_names(self.order), *SHIFT_NAMES]
+        names = ["d", "sigma2", *search.arma_names(self.order), *SHIFT_NAMES]
         return pd.Series([d, sigma2 * self.scale**2, *ar, *ma, *shifts], names, float, "params")
 
     def _result(self, found: list[Minimum]) -> LevelShiftFit:

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayeslm.core import arma, kim, stationary
-from bayeslm.core.fractional import difference_weights
+from bayeslm.core import filters, kim, stationary
+from bayeslm.core.filters import difference_weights
 from bayeslm.core.optimiser import ARMA_LIMIT, Minimum, minimise
 from bayeslm.mle import search
 
@@ -37,7 +37,7 @@ def state_space(
     d: Array, sigma2: Array, ar: Array, ma: Array, shifts: Any, truncation: int
 ) -> kim.StateSpace:
     """``shifts`` is their probability and their variance."""
-    weights = arma.whiten(ar, ma, difference_weights(d, truncation + 1))
+    weights = filters.whiten(ar, ma, difference_weights(d, truncation + 1))
     autocovariances = sigma2 * stationary.autocovariances(d, ar, ma, truncation)
     return kim.StateSpace(weights, autocovariances, sigma2, *shifts)
 
@@ -46,7 +46,7 @@ def parameters(point: Array, n_obs: int, *, n_ar: int) -> tuple:
     """The first arguments of `state_space`."""
     sigma2, probability = jnp.exp(2 * point[LOG_SIGMA]), jnp.exp(_LOG_SCALE * point[RATE])
     variance = sigma2 * jnp.expm1(_LOG_SCALE * point[SIZE]) / n_obs**1.5 / probability
-    return point[D], sigma2, *arma.from_unbounded(point[ARMA:], n_ar), (probability, variance)
+    return point[D], sigma2, *filters.from_unbounded(point[ARMA:], n_ar), (probability, variance)
 
 
 def forward(y: Array, *params: Any, truncation: int) -> kim.Filtered:

@@ -4,8 +4,7 @@ import pandas as pd
 
 from bayeslm.core.viterbi import Regimes
 from bayeslm.mcmc.storage import SavedFit
-from bayeslm.mle.arfima import ARFIMA
-from bayeslm.mle.arfima_fit import ARFIMAFit
+from bayeslm.mle.arfima import ARFIMA, ARFIMAFit
 from bayeslm.mle.level_shift import LevelShiftARFIMA
 from bayeslm.mle.level_shift_fit import LevelShiftFit
 from bayeslm.mle.result import LikelihoodFit

@@ -127,7 +127,7 @@ class LikelihoodFit(Printable):
         **options
             For ``forecast``: ``exog``, if the model has regressors.
         """
-        from bayeslm.plots.forecasts import plot_forecast
+        from bayeslm.plots.fitted import plot_forecast
 
         def forecasts(shares: list[float]) -> list[pd.DataFrame]:
             return [self.forecast(steps, share, **options) for share in shares]

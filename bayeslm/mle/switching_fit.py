@@ -5,27 +5,29 @@ from functools import cached_property, partial
 from itertools import accumulate
 from typing import TYPE_CHECKING
 
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
+from jax import Array
 from scipy.signal import lfilter
 from scipy.special import expit, logit
 
 from bayeslm.core import viterbi
-from bayeslm.core.fractional import ma_weights
+from bayeslm.core.filters import ma_weights
 from bayeslm.core.stationary import noise_predictors
 from bayeslm.data.arguments import check_share, normal_margin
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.forecast_tables import mixture_forecast
 from bayeslm.data.labels import label_text
-from bayeslm.mle.orders import arma_names
 from bayeslm.mle.result import LikelihoodFit
-from bayeslm.mle.switching_paths import future_paths
-from bayeslm.runtime.batches import run
+from bayeslm.mle.search import arma_names
+from bayeslm.runtime.batches import run, run_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from bayeslm.mle.switching import MarkovSwitchingARFIMA
+
 
 _MOST_DATES_NAMED = 12
 
@@ -213,3 +215,34 @@ class MarkovSwitchingFit(LikelihoodFit):
         regimes = formatted(self.by_regime(), n_obs="d")
         switches = f"The best path switches {len(dates)} time{'s' * (len(dates) != 1)}{named}."
         return [heading, table, regimes, switches, *notes]
+
+
+_PAIRS = 2000  # of paths with the same regimes and opposite shocks
+
+
+def future_paths(
+    errors: np.ndarray, past: np.ndarray, regimes: viterbi.Regimes, stationary: bool, steps: int
+) -> np.ndarray:
+    """A row a path, after these one-step errors and regimes. The seed is fixed."""
+    rng, later = np.random.default_rng(0), [np.full(_PAIRS, past[-1])]
+    for _ in range(steps):
+        uniform = (rng.permutation(_PAIRS) + 0.5) / _PAIRS
+        later.append(
+            (regimes.transition[later[-1]].cumsum(axis=1)[:, :-1] < uniform[:, None]).sum(1)
+        )
+    normal = rng.standard_normal((_PAIRS, steps))
+    rows = np.stack(
+        [np.tile(np.transpose(later[1:]), (2, 1)), np.vstack([normal, -normal])], axis=1
+    )
+    return run_rows(_continue, rows, errors, past, regimes, stationary=stationary)
+
+
+def _continue(
+    row: Array, errors: Array, past: Array, regimes: viterbi.Regimes, *, stationary: bool
+) -> Array:
+    later, normal = row[0].astype(past.dtype), row[1]
+    variances = regimes.sigma2[later]
+    if stationary:
+        variances *= noise_predictors(regimes.d[0], past.size + later.size)[1][past.size :]
+    errors, path = jnp.append(errors, jnp.sqrt(variances) * normal), jnp.append(past, later)
+    return viterbi.series_from_errors(errors, regimes, path, stationary=stationary)[past.size :]

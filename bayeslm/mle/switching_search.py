@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 from scipy.ndimage import uniform_filter1d
 
-from bayeslm.core import arma, viterbi
+from bayeslm.core import filters, viterbi
 from bayeslm.core.optimiser import ARMA_LIMIT, Minimum, arma_starts, minimise
 from bayeslm.core.viterbi import Regimes
 from bayeslm.mle import search
@@ -102,7 +102,7 @@ def regimes_at(point: Array, *, layout: Layout) -> Regimes:
     weights = jnp.ones((count, count)).at[moves].set(jnp.exp(_ODDS_SCALE * odds))
     transition = weights / weights.sum(1, keepdims=True)
     mu, sigma2 = jnp.broadcast_to(mu, count), jnp.broadcast_to(jnp.exp(2 * log_sigma), count)
-    to_arma = partial(arma.from_unbounded, n_ar=layout.order[0])
+    to_arma = partial(filters.from_unbounded, n_ar=layout.order[0])
     ar, ma = jax.vmap(to_arma)(terms.reshape(count, -1)) if layout.arma_sets > 1 else to_arma(terms)
     return Regimes(mu, d, sigma2, transition, ar, ma)
 

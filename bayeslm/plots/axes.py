@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from bayeslm.data.labels import label_kind, label_text
-from bayeslm.data.timestamps import as_timestamps
+from bayeslm.data.labels import as_timestamps, label_kind, label_text
 
 DATA, LEVEL, BREAK = "#707070", "#0b62a4", "#c8442b"
 

@@ -1,19 +1,25 @@
-"""Plots of a series with its fit and any forecast, and of residuals, shifts and regimes."""
+"""Plots of a series with its fit and any forecast, of residuals, and of predictive checks."""
 
+from collections.abc import Callable, Hashable, Sequence
+
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from bayeslm.core.spectral import sample_autocovariances
-from bayeslm.data.arguments import normal_margin
+from bayeslm.data.arguments import check_count, check_vector, normal_margin
 from bayeslm.plots.axes import (
     BREAK,
     DATA,
     LEVEL,
     axis_with_future,
     draw_series,
+    literal,
     subplots,
+    tidy,
     time_axis,
 )
 from bayeslm.runtime.batches import run
@@ -109,3 +115,85 @@ def _draw_with_forecast(
 
 def _add_legend(axes: Axes) -> None:
     axes.legend(loc="best", ncols=3, edgecolor="none", framealpha=0.9)
+
+
+def plot_forecast(
+    y: pd.Series,
+    forecasts: Callable[[list[float]], list[pd.DataFrame]],
+    steps: int,
+    levels: Sequence[float],
+    history: int | None,
+) -> Figure:
+    """Every fit's ``plot_forecast``, from a function that gives its table for each level."""
+    shares = sorted(check_vector("levels", levels).tolist(), reverse=True)
+    if not shares:
+        raise ValueError("levels is empty. Give the share of each band, such as (0.5, 0.9).")
+    tables = dict(zip(shares, forecasts(shares), strict=True))
+    shown = max(5 * steps, 50) if history is None else check_count("history", history, 1)
+    return plot_fan(y.iloc[-shown:], tables)
+
+
+def plot_fan(y: pd.Series, tables: dict[float, pd.DataFrame]) -> Figure:
+    """The end of a series and its forecast, with a band for each level, the widest first."""
+    figure, axes = plt.subplots(figsize=(10, 4.5), layout="constrained")
+    widest = next(iter(tables.values()))
+    x, ahead = axis_with_future(axes, y.index, widest.index)
+    draw_series(axes, x, y, linewidth=0.9)
+    # The fan opens from the last value, so that one step has a width too.
+    ahead, last = np.append(x[-1], ahead), y.iloc[-1]
+    for k, (level, table) in enumerate(tables.items()):
+        lower, upper = (np.append(last, table[end]) for end in ("lower", "upper"))
+        shade = 0.15 + 0.3 * k / len(tables)
+        axes.fill_between(
+            ahead, lower, upper, color=LEVEL, alpha=shade, lw=0, label=f"{100 * level:g}%"
+        )
+    axes.plot(ahead, np.append(last, widest["mean"]), color=BREAK, label="mean")
+    # Above the axes, as the data can be anywhere inside them.
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=len(tables) + 1, frameon=False)
+    return tidy(figure)
+
+
+def plot_evaluation(
+    actual: pd.Series, lead: pd.DataFrame, n_breaks: pd.Series, baseline: Hashable
+) -> Figure:
+    """The values, each model's running lead over the baseline, and the breaks where they change.
+
+    ``n_breaks`` is by model and date.
+    """
+    counts = n_breaks.groupby("model", sort=False)
+    varying = {name: part.droplevel("model") for name, part in counts if part.nunique() > 1}
+    heights = [1.5, 3.0] + [1.0] * bool(varying)
+    figure, panels = plt.subplots(
+        len(heights), sharex=True, figsize=(10, 6.5), layout="constrained", height_ratios=heights
+    )
+    x = time_axis(panels[-1], actual.index)
+    draw_series(panels[0], x, actual)
+    for k, name in enumerate(lead):
+        style = {"color": DATA, "linestyle": ":"} if name == baseline else {"color": f"C{k}"}
+        panels[1].plot(x, lead[name].to_numpy(), label=literal(name), **style)
+        if name in varying:
+            in_use = varying[name].reindex(actual.index).ffill().fillna(varying[name].iloc[0])
+            panels[2].step(x, in_use.to_numpy(), where="post", color=style["color"])
+            panels[2].set_ylabel("breaks")
+            panels[2].yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    panels[1].set_ylabel(f"cumulative log predictive\nBayes factor against {literal(baseline)}")
+    panels[1].legend(loc="best", edgecolor="none", framealpha=0.9)
+    figure.align_ylabels(panels)
+    return tidy(figure)
+
+
+def plot_check(tables: pd.DataFrame, pvalues: pd.Series, level: float) -> Figure:
+    """A panel for each kind of autocorrelation."""
+    figure, panels = plt.subplots(1, pvalues.size, figsize=(11, 3.6), layout="constrained")
+    for axes, (of, pvalue) in zip(panels, pvalues.items(), strict=True):
+        table = tables.xs(of)
+        label = f"{100 * level:g}% of replicates"
+        axes.fill_between(
+            table.index, table["lower"], table["upper"], color=LEVEL, alpha=0.25, lw=0, label=label
+        )
+        axes.plot(table.index, table["observed"], ".", color=BREAK, label="observed")
+        axes.set_title(f"{of.capitalize()}, p = {pvalue:.2f}", loc="left", fontsize="medium")
+        axes.set_xlabel("lag")
+    panels[0].set_ylabel("autocorrelation")
+    panels[0].legend(loc="best", edgecolor="none")
+    return tidy(figure)

@@ -1,19 +1,110 @@
-"""A chain of the random-break model, and the proposals that it takes from earlier draws."""
+"""The model's sampler as a list of kernels, and a chain that takes proposals from earlier draws."""
 
 from functools import partial
+from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from bayeslm.mcmc.chain import Chain
-from bayeslm.mcmc.mixtures import make_mixture
+from bayeslm.core.arrays import zeros_for
+from bayeslm.mcmc.chain import Acceptance, Chain, Kernel, Sampler, Tuning
+from bayeslm.mcmc.mixtures import INDEPENDENT, LOCAL, SINGLE, Mixture, make_mixture
 from bayeslm.mcmc.settings import Settings
-from bayeslm.mcmc.sweep import Tuning
-from bayeslm.randombreak import starting
-from bayeslm.randombreak.joint_moves import earlier_breaks
+from bayeslm.randombreak import regression, starting
+from bayeslm.randombreak.draws import RECENT
+from bayeslm.randombreak.kernels import variance
+from bayeslm.randombreak.kernels.coefficients import (
+    draw_coefficients,
+    draw_prior_variances,
+    free_a_gap,
+    impute,
+    update_harmonics,
+)
+from bayeslm.randombreak.kernels.events import explain_large_errors, swap_pulse, update_events
+from bayeslm.randombreak.kernels.filter import JOINT, EarlierBreaks, earlier_breaks, update_filter
+from bayeslm.randombreak.kernels.variance import draw_levels, draw_weights
 from bayeslm.randombreak.laplace.posterior import Approximation
-from bayeslm.randombreak.standardised import MANY_EVENTS
-from bayeslm.randombreak.state import Room, Target
-from bayeslm.randombreak.sweep import Proposals, make_sampler
+from bayeslm.randombreak.log_variance import log_variances
+from bayeslm.randombreak.specification import MANY_EVENTS
+from bayeslm.randombreak.state import GAP_COLUMNS, Room, State, Target, Terms, Variance
+
+_FILTER_MOVES = [INDEPENDENT, JOINT, INDEPENDENT, SINGLE, INDEPENDENT]
+_VARIANCE_MOVES = [
+    variance.STEPS,
+    variance.PROCESS,
+    variance.TAILS,
+    variance.STEPS,
+    variance.SHIFT,
+    variance.LEVEL,
+]
+
+
+class Proposals(NamedTuple):
+    """The ``proposals`` of a chain's tuning."""
+
+    mixture: Mixture  # of the filter
+    earlier: EarlierBreaks
+    event_moves: Any = np.int32(4)
+    n_filter_moves: Any = np.int32(len(_FILTER_MOVES))  # the first so many
+    filter_moves: Any = np.array([*_FILTER_MOVES, LOCAL, JOINT, LOCAL])
+    n_variance_moves: Any = np.int32(len(_VARIANCE_MOVES))  # the next so many, in turn
+    variance_moves: Any = np.array(3 * _VARIANCE_MOVES)
+
+
+class Draw(NamedTuple):
+    """What is kept of each sweep."""
+
+    filter: Any
+    terms: Terms
+    harmonics: Any
+    variance: Variance
+    last_path: Any
+    recent: Any  # the last of ``imputed``
+
+
+def make_sampler(target: Target) -> Sampler:
+    """The kernels of one sweep. Those before `draw_coefficients` integrate them out."""
+    gaps, seasons = target.data.gaps is not None, len(target.mean.season) > 0
+    kernels: list[Kernel] = [free_a_gap] * gaps
+    kernels += [update_filter, *[update_harmonics] * seasons]
+    kernels += [swap_pulse, update_events, draw_coefficients]
+    kernels += [*[impute] * gaps, explain_large_errors, draw_prior_variances]
+    kernels += [variance.update_variance, draw_weights, draw_levels, _tally]
+    return Sampler(tuple(kernels), with_work_arrays, _record, position=without_work_arrays)
+
+
+def with_work_arrays(target: Target, position: State) -> State:
+    """The state of a chain that is at this position."""
+    spectra = jnp.zeros((target.first_event - 1, target.data.spectra.shape[1]), complex)
+    return position._replace(
+        filtered=zeros_for(regression.apply_filter, target, position.filter, spectra),
+        gap_columns=None if target.data.gaps is None else jnp.zeros((GAP_COLUMNS, target.size)),
+        gram=jnp.zeros(2 * position.terms.source.shape),
+    )
+
+
+def without_work_arrays(state: State) -> State:
+    """The position of a chain that is in this state."""
+    return state._replace(filtered=None, gap_columns=None, gram=None)
+
+
+def _tally(_: Array, state: State, target: Target, tuning: Tuning) -> tuple[State, Acceptance]:
+    """Paths are too long to keep for every draw, so their sums are kept."""
+    paths = jnp.stack([jnp.exp(log_variances(target, state) / 2), state.imputed])
+    return state._replace(totals=state.totals + (tuning.sweep >= 0) * paths), {}
+
+
+def _record(target: Target, state: State) -> tuple[Draw, Array]:
+    data, recent = target.data, jnp.zeros(0)
+    if data.gaps is not None:
+        recent = state.imputed[
+            data.gaps.dates[jnp.maximum(data.gaps.count - RECENT + jnp.arange(RECENT), 0)]
+        ]
+    terms = target.log_density(state.errors**2, log_variances(target, state), state.variance.tails)
+    kept = state.filter, state.terms, state.harmonics, state.variance
+    return Draw(*kept, state.path[data.n_obs - 1], recent), target.inside(terms).sum()
+
 
 PARTS, WIDE_PARTS = 150, 80  # of the mixture: with a filter and breaks, and with a filter alone
 _WIDE_SHARE = 0.3

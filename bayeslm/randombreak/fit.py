@@ -17,15 +17,28 @@ from bayeslm.errors import BayeslmWarning, ConvergenceWarning
 from bayeslm.mcmc.diagnostics import scalars, tails
 from bayeslm.mcmc.fit import MCMCFit
 from bayeslm.mcmc.settings import Settings
-from bayeslm.randombreak import paths, wording
-from bayeslm.randombreak.dating import Break, break_table, likeliest_date, likely_breaks
-from bayeslm.randombreak.draws import LATENT_DIMS, take, thinned
+from bayeslm.randombreak import wording
+from bayeslm.randombreak.draws import (
+    LATENT_DIMS,
+    draw_prior,
+    errors_by_draw,
+    event_paths,
+    impulse_responses,
+    mean_event_paths,
+    take,
+    thinned,
+)
 from bayeslm.randombreak.forecasts import LEAST_DRAWS, MOST_DRAWS, WORK, Predictive
-from bayeslm.randombreak.prior_draws import draw_prior
 from bayeslm.randombreak.problems import Agreement, find_problems
-from bayeslm.randombreak.specification import EVENT_KINDS, KINDS, OUTLIER
-from bayeslm.randombreak.standardised import Standardised
-from bayeslm.randombreak.verdict import Answers, Verdict
+from bayeslm.randombreak.specification import EVENT_KINDS, KINDS, OUTLIER, Standardised
+from bayeslm.randombreak.verdict import (
+    Answers,
+    Break,
+    Verdict,
+    break_table,
+    likeliest_date,
+    likely_breaks,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,7 +90,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     def verdict(self) -> Verdict:
         """Long memory, breaks, both or neither, with the findings in plain words."""
         memory, draws = self.model._parts().memory, self._thinned(LEAST_DRAWS)
-        responses = paths.impulse_responses(memory, draws, max(wording.LAGS) + 1)
+        responses = impulse_responses(memory, draws, max(wording.LAGS) + 1)
         return wording.make_verdict(
             self._answers,
             self.break_dates(),
@@ -120,7 +133,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     def resid(self) -> pd.Series:
         """The posterior mean of each one-step error, without the outliers. NaN in a gap."""
         draws, times = self._thinned(LEAST_DRAWS), self.model._calendar.times
-        total: Any = sum(paths.errors_by_draw(Standardised(self.model), draws, self._filled()))
+        total: Any = sum(errors_by_draw(Standardised(self.model), draws, self._filled()))
         return pd.Series(total[times] / len(draws["d"]), self.y.index, name="resid").where(
             self.y.notna()
         )
@@ -166,7 +179,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         regression is that of the regressors' distances from their means.
         """
         problem, draws, times = Standardised(self.model), self._rows, self.model._calendar.times
-        trend, outliers = paths.mean_event_paths(draws, problem.length)
+        trend, outliers = mean_event_paths(draws, problem.length)
         exog = self.model.exog.to_numpy()
         parts = {
             "trend": trend[times],
@@ -245,7 +258,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         future_breaks: bool = True,
     ) -> "Figure":
         """A fan chart, after the last ``history`` observations: by default five times ``steps``."""
-        from bayeslm.plots.forecasts import plot_forecast
+        from bayeslm.plots.fitted import plot_forecast
 
         def forecasts(shares: list[float]) -> list[pd.DataFrame]:
             return self._forecasts(steps, shares, exog, future_breaks)
@@ -265,7 +278,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
         times = self.model._calendar.times
         draws = self._thinned(min(WORK // times[-1], MOST_DRAWS))
-        trends = paths.event_paths(draws, times[-1] + 1)[0]
+        trends = event_paths(draws, times[-1] + 1)[0]
         band = np.quantile(trends[:, times], tails(level), axis=0)
         parts = self.components().assign(lower=band[0], upper=band[1])
         by_kind = {kind: self.break_probability(kind) for kind in self.model.kinds}

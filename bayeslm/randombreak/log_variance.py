@@ -10,8 +10,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayeslm.core.arma import lagged
-from bayeslm.core.tridiagonal import Tridiagonal, factorise
+from bayeslm.core.filters import lagged
+from bayeslm.core.linear import Tridiagonal, factorise
 from bayeslm.randombreak import noise
 from bayeslm.randombreak.state import State, Target, Variance
 

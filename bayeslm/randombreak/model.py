@@ -16,8 +16,7 @@ from bayeslm.randombreak.draws import LATENT_DIMS, to_draws
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.prior import RandomBreakPrior
-from bayeslm.randombreak.specification import Specification
-from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.specification import Specification, Standardised
 
 METHODS = ("auto", "laplace", "mcmc")
 TUNE, CHAINS = 100, 4

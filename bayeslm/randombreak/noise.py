@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import lapack
 
-from bayeslm.components.spike_and_slab import SpikeAndSlab
+from bayeslm.components.parameters import SpikeAndSlab
 from bayeslm.core.host import from_partials, host_difference_weights
 from bayeslm.randombreak.prior import RandomBreakPrior
 

@@ -1,12 +1,64 @@
-"""The prior of the random-break model."""
+"""The prior of the random-break model: its sizes, and the number and dates of its events."""
 
 from dataclasses import dataclass, fields, replace
 from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from bayeslm.data.arguments import check_number, check_range
-from bayeslm.randombreak import scaling
+
+_TIE = 1e-9  # of the range
+_MANY_MOVES = 8
+_LEAST_NOISE = 1e-3  # of the scale
+_MOST_SQUARES = 1e12  # beyond it, sums of squares keep too few digits of the noise
+
+
+def shock_scale(y: np.ndarray) -> float:
+    """A robust standard deviation of the changes, over the square root of 2. NaN is a gap."""
+    seen = np.flatnonzero(~np.isnan(y))
+    changes, adjacent = np.diff(y[seen]), np.diff(seen) == 1
+    if adjacent.mean() > 0.5 and np.ptp(changes[adjacent]) > _tie(y[seen]):
+        changes = changes[adjacent]
+    robust = np.median(np.abs(changes - np.median(changes))) / special.ndtri(0.75)
+    plain = changes.std() or np.abs(changes).mean()
+    return float((robust if robust > _tie(y[seen]) else plain) / np.sqrt(2))
+
+
+def rounding(seen: np.ndarray, scale: float) -> float:
+    """The sd of an error of rounding, which keeps a fit from reading ties as a lack of noise.
+
+    The step of the rounding is the smallest between repeated values, as far as values are tied, or
+    the usual move, as far as the series stands still. It counts for less in a series that moves
+    only a few times, which is steps and spikes with no noise.
+    """
+    ordered, tie = np.sort(seen), _tie(seen)
+    firsts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > tie)
+    values, counts = ordered[firsts], np.diff(firsts, append=seen.size)
+    repeated, changes = values[counts > 1], np.abs(np.diff(seen))
+    steps = (
+        np.diff(repeated) if repeated.size > 1 else np.abs(values[counts == 1] - repeated[:, None])
+    )
+    sd, moves = 0.0, changes[changes > tie]
+    if steps.size and moves.size:
+        tied, still = counts[counts > 1].sum() / seen.size, 1 - moves.size / changes.size
+        step = max(steps.min() * tied, np.median(moves) * still)
+        sd = step / np.sqrt(12) * min(moves.size / _MANY_MOVES, 1)
+    return float(max(sd, _LEAST_NOISE * scale, precision_limit(seen)))
+
+
+def precision_limit(seen: np.ndarray) -> float:
+    """The smallest noise that can be told from the rounding of the computations."""
+    return float(seen.std() * np.sqrt(seen.size / _MOST_SQUARES))
+
+
+def _tie(seen: np.ndarray) -> float:
+    return max(
+        min(_TIE * np.ptp(seen), 1e-6 * np.abs(np.diff(seen)).mean()),
+        4 * np.spacing(np.abs(seen).max()),
+    )
+
 
 _PROBABILITIES = (
     "trend",
@@ -94,13 +146,13 @@ class RandomBreakPrior:
     def for_series(self, y: np.ndarray) -> "RandomBreakPrior":
         """With every default filled in from these values, of which the missing ones are NaN."""
         seen = y[~np.isnan(y)]
-        scale = self.scale or scaling.shock_scale(y)
+        scale = self.scale or shock_scale(y)
         return replace(
             self,
             centre=float(np.median(seen)) if self.centre is None else self.centre,
             scale=scale,
             spread=self.spread or max(float(seen.std()), scale),
-            rounding=self.rounding or scaling.rounding(seen, scale),
+            rounding=self.rounding or rounding(seen, scale),
         )
 
 
@@ -118,3 +170,81 @@ def _checked(name: str, value: Real) -> float:
     if name not in (*_RATES, *_PROBABILITIES, "centre") and number <= 0:
         raise ValueError(f"{name} must be positive; got {value!r}.")
     return number
+
+
+# The prior of the number and the dates of one kind of event.
+#
+# The number is geometric. Given it, every admissible set of dates is as likely as any other.
+
+
+class DatePrior(NamedTuple):
+    """A set's log probability is its ``log_count``, plus the ``log_date`` of each of its dates."""
+
+    log_date: Any
+    log_count: Any
+    distance: Any  # the least between two dates
+
+
+def date_prior(weights: np.ndarray, distance: int, rate: float, room: int) -> DatePrior:
+    """For up to ``room`` events, of which each further one is ``rate`` times as likely.
+
+    ``weights`` has the number of dates that each position stands for, and 0 where none may be.
+    """
+    weights, counts = weights.astype(float), np.arange(room + 2)
+    allowed = np.flatnonzero(weights)
+    with np.errstate(divide="ignore"):
+        if allowed.size and (weights[allowed[0] : allowed[-1] + 1] == 1).all():
+            places = allowed.size - (counts - 1) * (distance - 1)
+            top, bottom = np.maximum(places, 0) + 1, np.maximum(places - counts + 1, 0)
+            log_sets = special.gammaln(top) - special.gammaln(counts + 1) - special.gammaln(bottom)
+        else:
+            log_sets = _log_sets(weights, distance, counts.size)
+        log_count = np.where(
+            log_sets > -np.inf, special.xlogy(counts, rate) - log_sets.clip(0), -np.inf
+        )
+        return DatePrior(np.log(weights), log_count, np.int32(distance))
+
+
+def _log_sets(weights: np.ndarray, distance: int, most: int) -> np.ndarray:
+    """The log of the total weight of the sets of each number of dates. Gaps leave no formula."""
+    ending, totals = weights, np.zeros(most)
+    totals[0] = 1
+    for count in range(1, most):
+        # ``ending`` has the weight of the sets of this many dates, by their last.
+        if not (total := ending.sum()):
+            break
+        totals[count], ending = total, _one_more(ending / total, weights, distance)
+    return np.log(totals).cumsum()
+
+
+def draw_dates(prior: DatePrior, rate: float, rng: np.random.Generator) -> np.ndarray:
+    """One set, from its last date backwards."""
+    weights = np.exp(prior.log_date)
+    endings, dates = [weights], [weights.size + prior.distance]
+    count = rng.geometric(1 - rate) - 1
+    while len(endings) < count and endings[-1].any():
+        endings.append(_one_more(endings[-1] / endings[-1].sum(), weights, prior.distance))
+    if count and not endings[-1].any():  # so many do not fit
+        return draw_dates(prior, rate, rng)
+    for ending in endings[:count][::-1]:
+        chances = ending[: dates[-1] - prior.distance + 1]
+        dates.append(rng.choice(chances.size, p=chances / chances.sum()))
+    return np.array(dates[:0:-1], int)
+
+
+def _one_more(ending: np.ndarray, weights: np.ndarray, distance: int) -> np.ndarray:
+    later = np.zeros(weights.size)
+    later[distance:] = ending[:-distance].cumsum()
+    return weights * later
+
+
+def date_weights(observed: np.ndarray, margin: int, in_gaps: bool = False) -> np.ndarray:
+    """The dates that leave ``margin`` observed values before them, and as many from them on.
+
+    A step anywhere in a gap looks the same, so the date after the gap stands for them all, unless
+    events may lie ``in_gaps``.
+    """
+    before, seen = np.cumsum(observed) - observed, np.flatnonzero(observed)
+    weights = np.full(observed.size, float(in_gaps))
+    weights[seen] = 1 if in_gaps else np.diff(seen, prepend=-1)
+    return weights * ((before >= margin) & (seen.size - before >= margin))

@@ -14,9 +14,8 @@ from bayeslm.mcmc.diagnostics import (
     convergence_trouble,
     piled_against,
 )
-from bayeslm.randombreak.scaling import precision_limit
-from bayeslm.randombreak.specification import Specification
-from bayeslm.randombreak.standardised import MANY_EVENTS
+from bayeslm.randombreak.prior import precision_limit
+from bayeslm.randombreak.specification import MANY_EVENTS, Specification
 from bayeslm.randombreak.verdict import APART, imitates_memory
 
 _WATCHED = ("d", "n_level", "n_slope", "n_variance", "beta")

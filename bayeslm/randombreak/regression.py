@@ -10,11 +10,9 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayeslm.core.arma import moving_average
-from bayeslm.core.fractional import difference_weights, from_spectrum, spectrum
+from bayeslm.core.arrays import put, row, running_decay, running_sum, window
+from bayeslm.core.filters import difference_weights, from_spectrum, moving_average, spectrum
 from bayeslm.core.host import from_partials
-from bayeslm.core.indexing import put, row, window
-from bayeslm.core.running import running_decay, running_sum
 from bayeslm.randombreak.specification import LEVEL, SLOPE
 from bayeslm.randombreak.state import BLOCK, FIXED, SERIES, Filtered, Target, Terms
 

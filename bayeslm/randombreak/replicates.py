@@ -13,12 +13,16 @@ from jax.nn import softmax
 
 from bayeslm.components.parameters import Draws
 from bayeslm.core.host import host_convolve
-from bayeslm.randombreak import paths
-from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.draws import (
+    errors_by_draw,
+    impulse_responses,
+    log_variance_steps,
+    mean_paths,
+)
+from bayeslm.randombreak.specification import Standardised
 from bayeslm.randombreak.state import Room, Target, make_target
 from bayeslm.runtime.batches import in_batches
-from bayeslm.runtime.compiling import quick_jit
-from bayeslm.runtime.precision import float64
+from bayeslm.runtime.compiling import float64, quick_jit
 
 # For the volatility, in its standard deviations. The spacing is about its smallest innovation.
 _GRID = np.linspace(-5, 5, 81)
@@ -27,8 +31,8 @@ _GRID = np.linspace(-5, 5, 81)
 def pointwise_loglike(problem: Standardised, draws: Draws, filled: np.ndarray) -> np.ndarray:
     """Of each value given the earlier ones, with the volatility's path integrated out."""
     target, spare = make_target(problem, Room()), ((0, 0), (0, problem.size - problem.length))
-    levels = paths.log_variance_steps(draws, problem.length)
-    errors = np.array(list(paths.errors_by_draw(problem, draws, filled)))
+    levels = log_variance_steps(draws, problem.length)
+    errors = np.array(list(errors_by_draw(problem, draws, filled)))
     squares = np.pad(errors**2 * np.exp(-levels), spare)
     tails = np.searchsorted(target.shocks.degrees, draws["nu"])
     rows = squares, tails, draws["volatility_sd"], draws["volatility_root"]
@@ -43,11 +47,11 @@ def replicates(problem: Standardised, draws: Draws, rng: np.random.Generator) ->
     news = rng.standard_normal((root.size, length))
     news[:, 1:] *= np.sqrt(1 - root**2)[:, None]
     path = [scipy.signal.lfilter([1], [1, -x], own) for x, own in zip(root, news, strict=True)]
-    h = paths.log_variance_steps(draws, length) + sd[:, None] * path
+    h = log_variance_steps(draws, length) + sd[:, None] * path
     errors = np.exp(h / 2) * rng.standard_t(draws["nu"][:, None], h.shape)
-    responses = paths.impulse_responses(problem.parts.memory, draws, length)
+    responses = impulse_responses(problem.parts.memory, draws, length)
     noise = host_convolve(responses, errors)
-    return paths.mean_paths(problem, draws, problem.columns) + noise
+    return mean_paths(problem, draws, problem.columns) + noise
 
 
 @quick_jit

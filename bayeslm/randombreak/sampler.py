@@ -12,26 +12,26 @@ from tqdm import tqdm
 from bayeslm.components.parameters import Draws
 from bayeslm.mcmc.chain import joined
 from bayeslm.mcmc.devices import Placement, check_batch
-from bayeslm.mcmc.running import collect, progress_bar, run_chains
+from bayeslm.mcmc.runner import collect, progress_bar, run_chains
 from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak.chain import (
     PARTS,
     WIDE_PARTS,
+    Draw,
     NoRoomError,
+    Proposals,
     RandomBreakChain,
     make_proposals,
 )
 from bayeslm.randombreak.draws import Sample, recent_gaps, to_draws
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.problems import Agreement
-from bayeslm.randombreak.specification import NO_EVENT, SLOPE, VARIANCE
-from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.specification import NO_EVENT, SLOPE, VARIANCE, Standardised
 from bayeslm.randombreak.starting import Points, approximate_points, first_room
 from bayeslm.randombreak.state import Room, make_target
-from bayeslm.randombreak.sweep import Draw, Proposals
 from bayeslm.runtime.batches import evenly_spaced
-from bayeslm.runtime.precision import float64
-from bayeslm.runtime.resources import check_memory
+from bayeslm.runtime.compiling import float64
+from bayeslm.runtime.machine import check_memory
 
 _STAGES = (150, 200, 250, 300, 400, 500, 750, 1000, 1500, 2000, 3000, 4000, 5000)  # at their ends
 _LATER_STAGES = 2000  # draws apart

@@ -7,8 +7,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.labels import label_text
-from bayeslm.data.spans import before_and_after
+from bayeslm.data.labels import before_and_after, label_text
 from bayeslm.reading.cells import PLAIN_NUMBER
 from bayeslm.reading.date_formats import as_duration, split_date, split_time
 from bayeslm.reading.request import Request, option

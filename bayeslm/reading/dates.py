@@ -7,8 +7,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.labels import label_text
-from bayeslm.data.timestamps import make_periods, parse_timestamps
+from bayeslm.data.labels import label_text, make_periods, parse_timestamps
 from bayeslm.reading.cells import PLAIN_NUMBER, is_missing, subsample
 from bayeslm.reading.columns import same_sign
 from bayeslm.reading.date_formats import DateParts, as_duration, split_date, split_time

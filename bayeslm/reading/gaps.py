@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bayeslm.data.calendar import with_gaps
 from bayeslm.data.display import join_names, plural
-from bayeslm.data.gaps import with_gaps
 from bayeslm.data.labels import label_text
 from bayeslm.reading.request import Request, option
 from bayeslm.reading.time_index import holds_years, numbers_to_dates

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.labels import label_text
-from bayeslm.data.timestamps import make_periods, parse_timestamps
+from bayeslm.data.labels import label_text, make_periods, parse_timestamps
 from bayeslm.reading.cells import time_unit
 from bayeslm.reading.request import Request
 

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.arguments import check_choice, check_count, check_flag
-from bayeslm.realized.cleaning_log import CleaningLog, list_days
-from bayeslm.realized.outliers import drop_outliers
-from bayeslm.realized.ticks import (
+from bayeslm.realized.cleaning import (
     TIME_ZONE_ADVICE,
+    CleaningLog,
+    drop_outliers,
     drop_repeated_times,
+    list_days,
     sort_rows,
     traded_sessions,
     usable_ticks,

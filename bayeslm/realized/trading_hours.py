@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.spans import as_period
+from bayeslm.data.labels import as_period
 
 Hours = tuple[str | datetime.time, str | datetime.time] | None
 Zone = str | datetime.tzinfo | None

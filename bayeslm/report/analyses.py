@@ -11,9 +11,9 @@ from tqdm import tqdm
 
 from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.errors import held_warnings
-from bayeslm.memory.comparison import compare_memory
+from bayeslm.memory.estimate import compare_memory
 from bayeslm.report.classification import Classification
-from bayeslm.runtime.threads import Workers, wait_for
+from bayeslm.runtime.batches import Workers, wait_for
 from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
 from bayeslm.stattests.level_shift import level_shift_test
 from bayeslm.stattests.trend import trend_test

@@ -1,13 +1,15 @@
-"""Where the other methods differ from the verdict, and which of their assumptions explains it."""
+"""The verdict, where the other methods differ from it, and which assumption explains that."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from bayeslm.data.display import join_names, listed, percent, plural
 from bayeslm.data.labels import label_text
-from bayeslm.randombreak.dating import REACH
+from bayeslm.errors import BoundaryWarning, ConvergenceWarning
 from bayeslm.randombreak.fit import RandomBreakFit
+from bayeslm.randombreak.verdict import REACH, Verdict
 from bayeslm.randombreak.wording import LIKELY, has_trend
 from bayeslm.report.analyses import SPURIOUS_TESTS, Outcomes
 from bayeslm.report.classification import Classification
@@ -152,3 +154,24 @@ def _of_tests(fit: RandomBreakFit, results: dict, features: list[str]) -> Iterat
     if "unit_root" in results and results["unit_root"].rejects() and fit._answers.unit_root:
         rest = "It asks whether d is exactly 1, and the verdict whether it is near."
         yield f"The test of a unit root rejects one. {_lacks('It does', features, rest)}"
+
+
+def make_verdict(outcomes: Outcomes) -> Verdict:
+    """From the outcomes of the methods."""
+    if (fit := outcomes["find_breaks"].result) is None:
+        why = "The random-break model, which decides, could not be fitted. "
+        return Verdict(
+            "undecided", "No verdict", None, "unsure", why + outcomes["find_breaks"].reason
+        )
+    cautions = tuple(_with_remedy(problem) for problem in fit.problems)
+    return replace(fit.verdict, disagreements=tuple(differences(outcomes)), cautions=cautions)
+
+
+def _with_remedy(problem: Warning) -> str:
+    """The fit's own remedies are keywords that a report does not have."""
+    fault = str(problem).partition(". ")[0]
+    if isinstance(problem, ConvergenceWarning):
+        return f"{fault}. Run bayeslm find with many --draws."
+    if isinstance(problem, BoundaryWarning):
+        return f"{fault}. Try --transform diff, or the series' levels if it is differenced."
+    return str(problem)

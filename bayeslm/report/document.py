@@ -20,11 +20,11 @@ from bayeslm.data.series import check_noisy
 from bayeslm.mcmc.devices import on_its_device, place
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.model import Options, RandomBreakARFIMA, fit_model
-from bayeslm.report import findings, sections
+from bayeslm.report import sections
 from bayeslm.report.analyses import Outcomes, analyse
-from bayeslm.report.blocks import Code, Section
 from bayeslm.report.classification import classify
-from bayeslm.report.verdict import make_verdict
+from bayeslm.report.differences import make_verdict
+from bayeslm.report.page import Code, Section
 from bayeslm.runtime.files import atomic_write
 from bayeslm.studies.breaks import BreakComparison, Run, break_models
 
@@ -107,8 +107,8 @@ class Report:
     def _sections(self) -> list[Section]:
         outcomes, fit = self._found, self.fit
         return [
-            findings.series_section(self.y, outcomes),
-            *([findings.components_section(fit), findings.forecast_section(fit)] if fit else []),
+            sections.series_section(self.y, outcomes),
+            *([sections.components_section(fit), sections.forecast_section(fit)] if fit else []),
             sections.opinions_section(self.verdict, outcomes),
             sections.memory_section(outcomes),
             sections.evidence_section(outcomes),

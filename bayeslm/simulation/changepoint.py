@@ -10,13 +10,17 @@ import pandas as pd
 from jax import Array
 from numpy.typing import ArrayLike
 
-from bayeslm.core.fractional import convolve, filter_weights, impulse_response
-from bayeslm.core.garch import next_factor, simulated_factors
-from bayeslm.core.regimes import by_regime, regime_of
+from bayeslm.core.arrays import by_regime, regime_of
+from bayeslm.core.filters import (
+    convolve,
+    filter_weights,
+    impulse_response,
+    next_factor,
+    simulated_factors,
+)
 from bayeslm.data import arguments
 from bayeslm.data.regressors import check_regressors
-from bayeslm.runtime.compiling import quick_jit
-from bayeslm.runtime.precision import float64
+from bayeslm.runtime.compiling import float64, quick_jit
 
 
 def simulate_changepoint(

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayeslm.core import arma
-from bayeslm.core.fractional import convolve, ma_weights
+from bayeslm.core import filters
+from bayeslm.core.filters import convolve, ma_weights
 from bayeslm.core.spectral import sample_autocovariances
 from bayeslm.data.arguments import check_count, check_flag, check_seed
 from bayeslm.errors import ConvergenceWarning, warn
@@ -85,6 +85,6 @@ def sieve_weights(residuals: np.ndarray, d: float = 0.0, root: float = 0.0) -> n
 def _sieve_weights(residuals: Array, d: Array, root: Array) -> Array:
     n_obs = residuals.size
     most = min(_MOST_LAGS, n_obs // 10)
-    ar, variance = arma.levinson(sample_autocovariances(residuals)[: most + 1])
+    ar, variance = filters.levinson(sample_autocovariances(residuals)[: most + 1])
     order = jnp.argmin(n_obs * jnp.log(variance) + np.log(n_obs) * jnp.arange(most + 1))
-    return arma.autoregress(root[None], arma.autoregress(ar[order], ma_weights(d, n_obs)))
+    return filters.autoregress(root[None], filters.autoregress(ar[order], ma_weights(d, n_obs)))

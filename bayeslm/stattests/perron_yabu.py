@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayeslm.core import linear, regression
-from bayeslm.core.arma import lagged
+from bayeslm.core import linear
+from bayeslm.core.filters import lagged
 from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.arguments import check_choice, check_number
 from bayeslm.data.series import check_noisy, standardise
-from bayeslm.stattests import small_samples
+from bayeslm.stattests import null_distributions
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
 from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution
 from bayeslm.stattests.result import HypothesisTest, hypotheses
@@ -87,11 +87,11 @@ def _root(u: Array, order: Array, threshold: Array) -> Array:
 
 def statistic(y: Array, threshold: Array) -> Slope:
     """Regress on the trend, with both sides quasi-differenced by the estimated root."""
-    line = regression.line(y.size)
-    u = regression.residuals(line, y)
+    line = linear.line(y.size)
+    u = linear.residuals(line, y)
     order = _choose_order(u)
     root = _root(u, order, threshold)
-    estimate, factor, v = regression.last_coefficient(
+    estimate, factor, v = linear.last_coefficient(
         line - root * lagged(line, 1), y - root * lagged(y, 1)
     )
     rows = jnp.arange(y.size) >= order - 1
@@ -159,8 +159,8 @@ def perron_yabu_test(
         distribution = t.bootstrap(draws, alternative, weights)
     elif small_sample:
         name, limit = f"perron_yabu {method}", Normal("two-sided")
-        both = small_samples.corrected(name, limit, y.size, covariates(found))
-        distribution = small_samples.for_tail(both, alternative)
+        both = null_distributions.corrected(name, limit, y.size, covariates(found))
+        distribution = null_distributions.for_tail(both, alternative)
     estimate, se = scale * float(found.estimate), scale * float(found.se)
     return HypothesisTest(
         f"Perron-Yabu trend test ({method})",

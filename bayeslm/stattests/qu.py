@@ -1,19 +1,22 @@
-"""Qu's (2011) test of true against spurious long memory."""
+"""The tests of Qu (2011), Perron and Qu (2010) and Ohanissian, Russell and Tsay (2008)."""
 
+from collections.abc import Sequence
+from math import isqrt
+from operator import itemgetter
 from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayeslm.core.running import running_sum
+from bayeslm.core.arrays import running_sum
 from bayeslm.core.spectral import frequencies, periodogram
-from bayeslm.data.arguments import check_number
+from bayeslm.data.arguments import check_count, check_number
 from bayeslm.memory import estimators
-from bayeslm.memory.checks import check_bandwidth
+from bayeslm.memory.estimators import check_bandwidth
 from bayeslm.stattests import spurious
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
-from bayeslm.stattests.null_distributions import from_table
+from bayeslm.stattests.null_distributions import ChiSquare, Normal, from_table
 from bayeslm.stattests.result import HypothesisTest
 from bayeslm.stattests.spurious import MemoryStatistic
 
@@ -31,7 +34,7 @@ def largest_score(terms: Array, first: Array) -> Array:
     return jnp.where(jnp.arange(1, terms.size + 1) >= first, sums, 0).max()
 
 
-def statistic(y: Array, first: Array, *, m: int) -> MemoryStatistic:
+def qu_statistic(y: Array, first: Array, *, m: int) -> MemoryStatistic:
     """Qu's W."""
     memory = estimators.local_whittle(y, jnp.array(m), m, _D_BOUNDS)
     ratios = periodogram(y, m) * frequencies(y.size, m) ** (2 * memory.d)
@@ -85,9 +88,144 @@ def qu_test(
     table = from_table("qu", trim)
     if trim in _PUBLISHED:
         table.values[np.isin(table.levels, (0.1, 0.05, 0.025, 0.01))] = _PUBLISHED[trim]
-    w = Statistic(statistic, max(1, round(trim * m)), m=m)
+    w = Statistic(qu_statistic, max(1, round(trim * m)), m=m)
     details = {"bandwidth": m, "trim": trim}
     draws = check_bootstrap(bootstrap, seed, small_sample)
     tabulated = prewhiten and m == default and trim in _PUBLISHED
     correction = f"qu {trim:g}" if small_sample and tabulated else None
     return y.test("Qu test", w, lambda _: table, prewhiten, draws, correction, details)
+
+
+def perron_qu_statistic(y: Array, source: Array, *, bandwidths: tuple[int, int]) -> MemoryStatistic:
+    """The scaled difference of two GPH estimates. ``source`` is as in `estimators.gph`."""
+    narrow, wide = (estimators.gph(y, jnp.array(m), m, source) for m in bandwidths)
+    scale = np.sqrt(24 * bandwidths[0]) / np.pi
+    stat, sd = scale * (narrow.d - wide.d), scale * jnp.sqrt(narrow.se**2 - wide.se**2)
+    converged = narrow.converged & wide.converged
+    return MemoryStatistic(stat, jnp.stack([narrow.d, wide.d]), converged, sd)
+
+
+def _null_distribution(found: MemoryStatistic) -> Normal:
+    return Normal("two-sided", float(found.sd))
+
+
+def _check_pair(narrow: Any, wide: Any, n_obs: int) -> tuple[int, int]:
+    return check_bandwidth(narrow, n_obs, "gph", 0.5), check_bandwidth(wide, n_obs, "gph", 0.8)
+
+
+def perron_qu_test(
+    y: Any,
+    bandwidths: tuple[int, int] | None = None,
+    prewhiten: bool = True,
+    *,
+    small_sample: bool = True,
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Perron and Qu's (2010) test: is the GPH estimate the same at a narrow and a wide bandwidth?
+
+    Shifts make the statistic positive.
+
+    Parameters
+    ----------
+    y : list, array or Series
+    bandwidths : (int, int), optional
+        The two numbers of frequencies, the smaller first. By default ``T**0.5`` and ``T**0.8``.
+    prewhiten : bool
+        First remove the ARMA part of an ARFIMA with p and q at most 1.
+    small_sample : bool
+        With the other arguments at their defaults, correct the critical values for the length of
+        the series. If false, use the limit.
+    bootstrap : int, optional
+        Take the p-value from this many series drawn from such an ARFIMA.
+    seed : int or None
+        Of the bootstrap.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``bandwidths``, and a ``d`` for each.
+    """
+    y = spurious.prepare(y)
+    if bandwidths is not None and np.shape(bandwidths) != (2,):
+        raise ValueError(f"bandwidths must be two numbers of frequencies; got {bandwidths!r}.")
+    narrow, wide = (None, None) if bandwidths is None else bandwidths
+    pair = _check_pair(narrow, wide, y.size)
+    if pair[0] >= pair[1]:
+        raise ValueError(f"bandwidths must differ, with the smaller first; got {pair}.")
+    if np.ptp(y.cached(spurious.usable_counts)[list(pair)]) == 0:
+        raise ValueError(f"bandwidths {pair} hold the same frequencies. {spurious.ZERO_ORDINATES}")
+    name, t = "Perron-Qu test", Statistic(perron_qu_statistic, y.z, bandwidths=pair)
+    details = {"bandwidths": pair}
+    draws = check_bootstrap(bootstrap, seed, small_sample)
+    tabulated = prewhiten and pair == _check_pair(None, None, y.size)
+    correction = "perron_qu" if small_sample and tabulated else None
+    return y.test(name, t, _null_distribution, prewhiten, draws, correction, details, "two-sided")
+
+
+_LEVELS = (1, 2, 4, 8)
+
+
+def _bandwidth(n_obs: int, level: int) -> int:
+    """The number of frequencies for the sums over blocks of this length."""
+    return isqrt(n_obs // level)
+
+
+def aggregation_statistic(y: Array, source: Array, *, levels: tuple[int, ...]) -> MemoryStatistic:
+    """The Wald statistic for equal d at all levels. ``source`` is as in `estimators.gph`."""
+    estimates = []
+    for level in levels:
+        sums = y[: y.size // level * level].reshape(-1, level).sum(1)
+        m = _bandwidth(y.size, level)
+        estimates.append(estimators.gph(sums, jnp.array(m), m, source))
+    d, se, converged = map(jnp.stack, zip(*estimates, strict=True))
+    return MemoryStatistic((jnp.diff(d) ** 2 / jnp.diff(se**2)).sum(), d, converged.all())
+
+
+def aggregation_test(
+    y: Any,
+    levels: Sequence[int] = _LEVELS,
+    *,
+    prewhiten: bool = False,
+    small_sample: bool = True,
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Ohanissian, Russell and Tsay's (2008) test: is d the same in sums over blocks of dates?
+
+    Parameters
+    ----------
+    y : list, array or Series
+    levels : sequence of int
+        The lengths of the blocks, rising. GPH estimates d from ``(T / level)**0.5`` frequencies.
+    prewhiten : bool
+        First remove the ARMA part of an ARFIMA with p and q at most 1.
+    small_sample : bool
+        With the other arguments at their defaults, correct the critical values for the length of
+        the series. If false, use the limit.
+    bootstrap : int, optional
+        Take the p-value from this many series drawn from such an ARFIMA.
+    seed : int or None
+        Of the bootstrap.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``levels``, and a ``d`` for each.
+    """
+    y = spurious.prepare(y)
+    levels = tuple(check_count("Each of levels", x, 1) for x in np.atleast_1d(levels).tolist())
+    usable = y.cached(spurious.usable_counts)
+    counts = [int(usable[_bandwidth(y.size, level)]) for level in levels]
+    if len(levels) < 2 or np.any(np.diff(counts) >= 0) or counts[-1] < 2:
+        raise ValueError(
+            "levels must be two or more rising block lengths, each of which leaves fewer "
+            "frequencies than the last, and at least 2. "
+            f"With {y.size} observations, {levels} leave {counts}. {spurious.ZERO_ORDINATES}"
+        )
+    name, limit = "Ohanissian-Russell-Tsay aggregation test", ChiSquare(len(levels) - 1)
+    wald, details = Statistic(aggregation_statistic, y.z, levels=levels), {"levels": levels}
+    finest = itemgetter(0)  # the coarser levels leave too few frequencies to judge d by
+    draws = check_bootstrap(bootstrap, seed, small_sample)
+    correction = "aggregation" if small_sample and levels == _LEVELS and not prewhiten else None
+    return y.test(name, wald, lambda _: limit, prewhiten, draws, correction, details, main_d=finest)

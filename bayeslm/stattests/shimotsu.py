@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bayeslm.core import regression
-from bayeslm.core.fractional import difference
-from bayeslm.core.running import running_sum
+from bayeslm.core import linear
+from bayeslm.core.arrays import running_sum
+from bayeslm.core.filters import difference
 from bayeslm.core.spectral import andrews_bandwidth, long_run_variance
 from bayeslm.data.arguments import check_choice, check_count
 from bayeslm.memory import estimators
-from bayeslm.memory.checks import bandwidth_limits, check_bandwidth
+from bayeslm.memory.estimators import bandwidth_limits, check_bandwidth
 from bayeslm.stattests import spurious
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
 from bayeslm.stattests.null_distributions import ChiSquare, NullDistribution, from_table
@@ -61,9 +61,7 @@ def kpss(u: Array, variance: Array | float | None = None) -> Array:
 def phillips_perron(u: Array, white: bool = False) -> Array:
     """Z_t for the partial sums of u. For ``white`` noise it is Dickey and Fuller's t."""
     sums, n_rows = running_sum(u), u.size - 1
-    slope, factor, left = regression.last_coefficient(
-        jnp.stack([jnp.ones(n_rows), sums[:-1]]), u[1:]
-    )
+    slope, factor, left = linear.last_coefficient(jnp.stack([jnp.ones(n_rows), sums[:-1]]), u[1:])
     short = left @ left / n_rows
     long = short if white else long_run_variance(left)
     t = slope / jnp.sqrt(factor * short * n_rows / (n_rows - 2))

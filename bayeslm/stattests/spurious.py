@@ -9,16 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bayeslm.core import arma
-from bayeslm.core.fractional import ma_weights
+from bayeslm.core import filters
+from bayeslm.core.arrays import sums_before
+from bayeslm.core.filters import ma_weights
 from bayeslm.core.optimiser import ARMA_LIMIT, MAX_EVALUATIONS
-from bayeslm.core.running import sums_before
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.errors import noted
-from bayeslm.memory import checks, estimators
-from bayeslm.mle import arfima_likelihood
+from bayeslm.memory import estimators
+from bayeslm.mle import arfima_search
 from bayeslm.runtime.batches import run
-from bayeslm.stattests import small_samples
+from bayeslm.stattests import null_distributions
 from bayeslm.stattests.bootstrap import Replications, Statistic
 from bayeslm.stattests.null_distributions import NullDistribution
 from bayeslm.stattests.result import HypothesisTest
@@ -48,7 +48,7 @@ class PreparedSeries:
         self.series = check_noisy(y, min_length)
         self.z, self.size = standardise(self.series)[0], self.series.size
         power = run(estimators.detrended_periodogram, self.z, trend="constant")[: self.size // 4]
-        checks.check_power(np.mean(power > checks.ZERO_POWER), power.size)
+        estimators.check_power(np.mean(power > estimators.ZERO_POWER), power.size)
         self._lock = threading.Lock()
         self._cache: dict[Callable, np.ndarray] = {}
 
@@ -86,7 +86,7 @@ class PreparedSeries:
         method = statistic.settings.get("method", "local-whittle")  # whose range is GPH's too
         test = replace(test, notes=_notes(f"The {name}", main_d(found.d), found.converged, method))
         if correction and not draws:
-            law = small_samples.corrected(correction, limit, self.size, covariates(found.d))
+            law = null_distributions.corrected(correction, limit, self.size, covariates(found.d))
             return replace(test, law=law)
         if not draws:
             return test
@@ -108,8 +108,8 @@ def covariates(d: Any) -> list[float]:
 
 def _notes(subject: str, d: float, converged: Any, method: str) -> tuple[str, ...]:
     if not converged:
-        return (noted(checks.not_converged(subject)),)
-    if not (text := checks.out_of_range(d, checks.VALID_D[method], subject)):
+        return (noted(estimators.not_converged(subject)),)
+    if not (text := estimators.out_of_range(d, estimators.VALID_D[method], subject)):
         return ()
     # No warning, as a large d is also what the alternative looks like.
     return (
@@ -124,14 +124,14 @@ def _small_arfima(y: Array, low: float, high: float) -> tuple[Array, Array, Arra
 
     def fit(order: Array) -> tuple[Array, Array]:
         bounds = jnp.append(low, -ARMA_LIMIT * order), jnp.append(high, ARMA_LIMIT * order)
-        found = arfima_likelihood.maximise(
+        found = arfima_search.maximise(
             jnp.array([0.2, 0, 0]), *bounds, rows, MAX_EVALUATIONS, method="conditional", n_ar=1
         )
         return found.point, y.size * found.value + order.sum()
 
     points, scores = lax.map(fit, orders)
     point = points[jnp.argmin(scores)]
-    return point[0], *arma.from_unbounded(point[1:], 1)
+    return point[0], *filters.from_unbounded(point[1:], 1)
 
 
 def prewhitened(y: Array) -> Array:
@@ -139,7 +139,7 @@ def prewhitened(y: Array) -> Array:
     y = y - y.mean()
     _, ar, ma = _small_arfima(y, 0.0, 0.5)
     safe = jnp.maximum(jnp.abs(ar), jnp.abs(ma))[0] < _UNFILTERED_ROOT
-    return arma.whiten(safe * ar, safe * ma, y)
+    return filters.whiten(safe * ar, safe * ma, y)
 
 
 def _prewhitened_first(y: Array, *arrays: Any, then: Callable, **settings: Any) -> MemoryStatistic:
@@ -149,7 +149,7 @@ def _prewhitened_first(y: Array, *arrays: Any, then: Callable, **settings: Any) 
 def _null_weights(y: Array) -> Array:
     """The MA weights of the small ARFIMA that fits the series, for a bootstrap."""
     d, ar, ma = _small_arfima(y, -0.5, 1.5)
-    return arma.colour(ar, ma, ma_weights(d, y.size))
+    return filters.colour(ar, ma, ma_weights(d, y.size))
 
 
 def usable_counts(y: Array) -> Array:

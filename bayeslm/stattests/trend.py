@@ -7,14 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from bayeslm.core import regression
-from bayeslm.core.fractional import difference
+from bayeslm.core import linear
+from bayeslm.core.filters import difference
 from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.arguments import check_choice, check_number
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.memory import estimators
-from bayeslm.memory.checks import check_bandwidth, estimate_notes
-from bayeslm.stattests import small_samples
+from bayeslm.memory.estimators import check_bandwidth, estimate_notes
+from bayeslm.stattests import null_distributions
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
 from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution, Student
 from bayeslm.stattests.result import HypothesisTest, hypotheses
@@ -44,8 +44,8 @@ def statistic(y: Array, m: Array, *, parameter: str, width: int) -> Coefficient:
     """Regress on the trend, with both sides differenced by the two-step estimate of d."""
 
     def regress(d: Array) -> tuple[Array, Array, Array]:
-        regressors = regression.differenced_line(d, y.size)[np.array(_REGRESSORS[parameter])]
-        estimate, factor, residuals = regression.last_coefficient(regressors, difference(y, d))
+        regressors = linear.differenced_line(d, y.size)[np.array(_REGRESSORS[parameter])]
+        estimate, factor, residuals = linear.last_coefficient(regressors, difference(y, d))
         return estimate, jnp.sqrt(factor * long_run_variance(residuals)), residuals
 
     trend = "constant" if parameter == "mean" else "linear"
@@ -62,7 +62,7 @@ def statistic(y: Array, m: Array, *, parameter: str, width: int) -> Coefficient:
 def covariates(found: Coefficient) -> list[float]:
     """For `small_samples`. Following a strong autocorrelation further would cost power."""
     d, residuals = float(found.memory.d), np.asarray(found.residuals)
-    return small_samples.noise_covariates(d, residuals, most=0.27)
+    return null_distributions.noise_covariates(d, residuals, most=0.27)
 
 
 def trend_test(
@@ -131,8 +131,8 @@ def trend_test(
         distribution = t.bootstrap(draws, alternative, sieve_weights(found.residuals, d=d))
     elif small_sample and parameter == "slope" and m == check_bandwidth(None, y.size, _METHOD):
         limit = Student("two-sided", float(found.df))
-        both = small_samples.corrected("trend", limit, y.size, covariates(found))
-        distribution = small_samples.for_tail(both, alternative)
+        both = null_distributions.corrected("trend", limit, y.size, covariates(found))
+        distribution = null_distributions.for_tail(both, alternative)
     elif small_sample:
         distribution = Student(alternative, float(found.df))
     estimate = scale * float(found.estimate) + (0.0 if parameter == "slope" else centre)

@@ -7,20 +7,19 @@ import numpy as np
 import pandas as pd
 from jax import Array, lax
 
-from bayeslm.core import regression
-from bayeslm.core.fractional import difference
-from bayeslm.core.rounding import integer_part
+from bayeslm.core import linear
+from bayeslm.core.filters import difference
 from bayeslm.core.spectral import long_run_variance
-from bayeslm.data.arguments import check_number, check_seed
+from bayeslm.data.arguments import check_number, check_seed, integer_part
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.memory import estimators
-from bayeslm.memory.checks import check_bandwidth, estimate_notes
+from bayeslm.memory.estimators import check_bandwidth, estimate_notes
 from bayeslm.runtime.batches import rows_of, run_on_noise
-from bayeslm.stattests import small_samples
+from bayeslm.stattests import null_distributions
 from bayeslm.stattests.bootstrap import Replications, Statistic, check_bootstrap, sieve_weights
+from bayeslm.stattests.lagrange import BrokenTrendTest
 from bayeslm.stattests.null_distributions import NullDistribution, Tabulated, from_draws, from_table
 from bayeslm.stattests.trend import MIN_LENGTH
-from bayeslm.stattests.trend_result import BrokenTrendTest
 
 TRIM = 0.15
 SHORTEST_REGIME = 3  # two points fit any line
@@ -54,9 +53,9 @@ def searched_dates(trim: Any, n_obs: int) -> tuple[int, int]:
 
 
 def _best_break(differenced: Array, d: Array, dates: tuple) -> tuple[Array, Array]:
-    line = regression.differenced_line(d, differenced.size)
-    reductions = regression.rss_reductions(line, differenced, (regression.RAMP,), d)
-    position = regression.best_date(reductions, *dates)
+    line = linear.differenced_line(d, differenced.size)
+    reductions = linear.rss_reductions(line, differenced, (linear.RAMP,), d)
+    position = linear.best_date(reductions, *dates)
     return position, reductions[position]
 
 
@@ -68,9 +67,9 @@ def statistic(y: Array, m: Array, dates: tuple, *, width: int, refit: bool) -> S
     """
 
     def search(kink: Array, _: None) -> tuple[Array, SupWald]:
-        noise = regression.residuals(jnp.concatenate([regression.line(y.size), kink[None]]), y)
+        noise = linear.residuals(jnp.concatenate([linear.line(y.size), kink[None]]), y)
         found = _sup_wald(y, estimators.fully_extended(noise, m, width), dates)
-        return regression.ramp(found.position, y.size), found
+        return linear.ramp(found.position, y.size), found
 
     return rows_of(lax.scan(search, jnp.zeros(y.size), length=1 + refit)[1], -1)
 
@@ -79,9 +78,9 @@ def _sup_wald(y: Array, memory: estimators.Estimate, dates: tuple) -> SupWald:
     d = jnp.minimum(memory.d, _LARGEST_D)
     differenced = difference(y, d)
     position, reduction = _best_break(differenced, d, dates)
-    kink = difference(regression.ramp(position, y.size), d)
-    regressors = jnp.concatenate([regression.differenced_line(d, y.size), kink[None]])
-    change, _, residuals = regression.last_coefficient(regressors, differenced)
+    kink = difference(linear.ramp(position, y.size), d)
+    regressors = jnp.concatenate([linear.differenced_line(d, y.size), kink[None]])
+    change, _, residuals = linear.last_coefficient(regressors, differenced)
     return SupWald(reduction / long_run_variance(residuals), position, change, residuals, memory)
 
 
@@ -144,8 +143,8 @@ def trend_break_test(
     if draws:
         distribution = sup_wald.bootstrap(draws, "greater", sieve_weights(found.residuals, d=d))
     elif small_sample:
-        covariates = small_samples.noise_covariates(d, found.residuals)
-        distribution = small_samples.corrected("trend_break", tabulated(d), y.size, covariates)
+        covariates = null_distributions.noise_covariates(d, found.residuals)
+        distribution = null_distributions.corrected("trend_break", tabulated(d), y.size, covariates)
     elif trim == TRIM and d <= LARGEST_TABULATED_D:
         distribution = tabulated(d)
     else:

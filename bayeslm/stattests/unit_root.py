@@ -2,14 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+
 from bayeslm.data.arguments import check_choice, check_count, check_flag, check_order, largest_root
 from bayeslm.data.labels import label_text, position_of
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
 from bayeslm.runtime.batches import run
-from bayeslm.stattests import lagrange, small_samples
+from bayeslm.stattests import lagrange, null_distributions
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
-from bayeslm.stattests.dickey_fuller import augmented_dickey_fuller
+from bayeslm.stattests.lagrange import BrokenTrendTest
 from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution
 from bayeslm.stattests.result import hypotheses
 from bayeslm.stattests.trend import MIN_LENGTH
@@ -21,7 +23,17 @@ from bayeslm.stattests.trend_break import (
     searched_dates,
     trend_break_test,
 )
-from bayeslm.stattests.trend_result import BrokenTrendTest
+
+
+def augmented_dickey_fuller(y: np.ndarray, trend: bool) -> dict[str, Any]:
+    """Around a mean or a line that does not break, with the lags that the BIC picks."""
+    try:
+        from arch.unitroot import ADF
+    except ImportError as error:
+        raise ImportError("adf=True needs arch. Install it with: pip install arch") from error
+    test = ADF(y, trend="ct" if trend else "c", method="bic")
+    return {"adf_stat": float(test.stat), "adf_pvalue": float(test.pvalue), "adf_lags": test.lags}
+
 
 WINDOW = 6
 # The models, with their default dating, and the orders that have corrected critical values.
@@ -143,7 +155,7 @@ def fractional_unit_root_test(
         distribution = lm.bootstrap(draws, alternative, weights, mean)
     elif small_sample and _is_corrected(model, dating, order, trim, window):
         name = table_name(model, order, alternative)
-        distribution = small_samples.corrected(name, distribution, y.size, covariates(score))
+        distribution = null_distributions.corrected(name, distribution, y.size, covariates(score))
     elif model in ("A1", "A3") and (model, dating) != ("A3", "trimming"):
         notes.append(
             "Fitting a level shift tilts the statistic towards d < 1. Use a bootstrap, A3 with "

@@ -15,12 +15,13 @@ from bayeslm.changepoint.model import restore
 from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.errors import BayeslmWarning, ConvergenceWarning, warn
-from bayeslm.evidence.bayes_factors import BayesFactor, kass_raftery
 from bayeslm.evidence.marginal import (
     LARGE_ERROR,
+    BayesFactor,
     MarginalLikelihood,
     NoOverlapError,
     check_estimator,
+    kass_raftery,
 )
 from bayeslm.mcmc.storage import SavedFit, decode_name, encode_name, with_series, write_tree
 

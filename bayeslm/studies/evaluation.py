@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bayeslm.changepoint.sampler import Settings
 from bayeslm.data import arguments
@@ -16,15 +17,47 @@ from bayeslm.data.series import check_series
 from bayeslm.errors import ConvergenceWarning, noted
 from bayeslm.mcmc.devices import by_name, on_its_device, place
 from bayeslm.mcmc.diagnostics import MAX_R_HAT
-from bayeslm.mle.har import har_forecasts, least_window
 from bayeslm.randombreak.model import Options
-from bayeslm.studies.expanding import ExpandingModel, Window
+from bayeslm.studies.executors import Folder, Runner
 from bayeslm.studies.random_breaks import split_model
-from bayeslm.studies.running import Folder, Runner
-from bayeslm.studies.windows import RandomBreakWindows
+from bayeslm.studies.windows import ExpandingModel, RandomBreakWindows, Window
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_SPARE_ROWS = 10
+
+
+def least_window(lags: tuple[int, ...], steps: int) -> int:
+    """The fewest observations that the regression can be fitted to."""
+    return max(lags) + len(lags) + steps + _SPARE_ROWS
+
+
+def har_forecasts(
+    y: np.ndarray, known: int, lags: tuple[int, ...], level: float, steps: int
+) -> pd.DataFrame:
+    """Forecasts of ``y[known + steps - 1:]``, from a regression on ``y[:known]``.
+
+    Each value is regressed on the means of so many ``lags``, which end ``steps`` before it. Under a
+    flat prior the predictive distribution is Student's t, which has the estimates' uncertainty.
+    """
+    centre, scale, first = y[:known].mean(), y[:known].std(), max(lags)
+    x = (y - centre) / scale
+    past = np.lib.stride_tricks.sliding_window_view(x[:-steps], first)
+    design = np.column_stack([np.ones(len(past)), *(past[:, -lag:].mean(axis=1) for lag in lags)])
+    targets = x[first + steps - 1 : known]
+    fitted, ahead = design[: targets.size], design[known - first :]
+    inverse, df = np.linalg.pinv(fitted), len(fitted) - design.shape[1]
+    slopes = inverse @ targets
+    variance = np.sum((targets - fitted @ slopes) ** 2) / df
+    leverage = np.einsum("ij,jk,ik->i", ahead, inverse @ inverse.T, ahead)
+    mean = centre + scale * ahead @ slopes
+    predictive = stats.t(df, mean, scale * np.sqrt(variance * (1 + leverage)))
+    lower, upper = predictive.interval(level)
+    log_density = predictive.logpdf(y[known + steps - 1 :])
+    return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper, "log_density": log_density})
+
 
 _HAR = "HAR"
 _USUAL_RUN = {"draws": 500, "tune": 1000, "chains": 2}
@@ -97,7 +130,7 @@ class ForecastEvaluation(Printable):
 
     def plot(self, baseline: Hashable | None = None) -> "Figure":
         """The series, the cumulative log predictive Bayes factors, and the breaks in use."""
-        from bayeslm.plots.forecasts import plot_evaluation
+        from bayeslm.plots.fitted import plot_evaluation
 
         lead = self.cumulative_log_pbf(baseline)
         return plot_evaluation(self.actual, lead, self.refits["n_breaks"], self._baseline(baseline))

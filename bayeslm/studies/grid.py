@@ -13,8 +13,7 @@ from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning
 from bayeslm.mcmc.devices import on_its_device
-from bayeslm.studies.break_priors import log_break_prior
-from bayeslm.studies.breaks import Run, at_the_limit, break_models, split_keywords
+from bayeslm.studies.breaks import Run, at_the_limit, break_models, log_break_prior, split_keywords
 from bayeslm.studies.comparison import Comparison
 
 if TYPE_CHECKING:

@@ -19,7 +19,7 @@ from bayeslm.evidence.marginal import NoOverlapError
 from bayeslm.mcmc.devices import computing_on
 from bayeslm.mcmc.storage import SavedFit, describe, read_fit
 from bayeslm.runtime.files import atomic_write
-from bayeslm.runtime.forks import would_hang
+from bayeslm.runtime.machine import would_hang
 from bayeslm.studies.breaks import Run
 
 

@@ -11,10 +11,15 @@ from bayeslm.changepoint.prior import Prior
 from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.data.labels import label_text
-from bayeslm.evidence.bayes_factors import kass_raftery
+from bayeslm.evidence.marginal import kass_raftery
 from bayeslm.mcmc.devices import on_its_device
-from bayeslm.studies.break_priors import log_break_prior
-from bayeslm.studies.breaks import BreakComparison, Run, break_models, split_keywords
+from bayeslm.studies.breaks import (
+    BreakComparison,
+    Run,
+    break_models,
+    log_break_prior,
+    split_keywords,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

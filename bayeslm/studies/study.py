@@ -19,9 +19,9 @@ from bayeslm.studies.breaks import (
     rows_of_keywords,
     split_keywords,
 )
+from bayeslm.studies.executors import Folder, Results, Runner, reason
 from bayeslm.studies.jobs import ChangePointJob, Job
 from bayeslm.studies.random_breaks import RandomBreakJob, model_of_part, split_model
-from bayeslm.studies.running import Folder, Results, Runner, reason
 
 _LEVELS = ["series", "model", "n_breaks"]
 _COLUMNS = ["log_ml", "se", "dic", "d", "r_hat", "warnings"]

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bayeslm as blm
-from bayeslm.changepoint import pooling
-from bayeslm.mcmc.convergence import effective_size
+from bayeslm.changepoint import sampler as pooling
+from bayeslm.mcmc.diagnostics import effective_size
 from tests.support import REFERENCE, posterior, reference_model
 
 ROUNDING = 5e-4  # of the reference values

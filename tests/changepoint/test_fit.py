@@ -7,7 +7,7 @@ import pytest
 import bayeslm as blm
 from bayeslm.changepoint import paths
 from bayeslm.mcmc import diagnostics
-from bayeslm.mcmc.inference_data import arviz
+from bayeslm.mcmc.fit import arviz
 from tests.support import posterior, shifted_series
 
 

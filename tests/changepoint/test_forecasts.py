@@ -4,7 +4,7 @@ import pytest
 from scipy import linalg, stats
 
 import bayeslm as blm
-from bayeslm.changepoint.predictive import predictive
+from bayeslm.changepoint.forecasts import predictive
 from bayeslm.changepoint.sampler import Settings
 from bayeslm.changepoint.standardised import Standardised
 from tests import plain_terms

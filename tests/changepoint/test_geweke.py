@@ -13,15 +13,15 @@ from scipy import special, stats
 
 import bayeslm as blm
 from bayeslm.changepoint import density
+from bayeslm.changepoint.chain import FIRST_STEPS, make_sampler
 from bayeslm.changepoint.proposals import partition
-from bayeslm.changepoint.proposals.from_draws import fit_partition
+from bayeslm.changepoint.proposals.partition import fit_partition
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import make_proposals
-from bayeslm.changepoint.sweep import FIRST_STEPS, make_sampler
-from bayeslm.components.values import Params
-from bayeslm.core.fractional import spectrum
+from bayeslm.components.component import Params
+from bayeslm.core.filters import spectrum
 from bayeslm.core.random import make_key
-from bayeslm.mcmc.sweep import Tuning, sweep
+from bayeslm.mcmc.chain import Tuning, sweep
 from bayeslm.runtime.compiling import quick_jit
 from bayeslm.simulation.changepoint import series_from_shocks
 from tests.support import admissible_sets, log_set_weights

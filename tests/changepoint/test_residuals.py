@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 import bayeslm as blm
-from bayeslm.changepoint.problems import specification_problems
-from bayeslm.changepoint.residuals import Residuals, _kurtosis_test, left_out
+from bayeslm.changepoint.problems import Residuals, _kurtosis_test, left_out, specification_problems
 from tests import plain_terms
 
 TIMES = np.arange(600)

@@ -5,8 +5,8 @@ import pytest
 from scipy import special, stats
 
 import bayeslm as blm
+from bayeslm.changepoint.density import summed_loglike
 from bayeslm.changepoint.standardised import Standardised, as_one_draw
-from bayeslm.changepoint.summed import summed_loglike
 from tests import plain
 
 Y = plain.noise(0.2, n_obs=24) + np.repeat([0.0, 3.0, 1.0], 8)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from bayeslm.components.constraints import Invertible, Positive, Real, Stationary, UnitInterval
+from bayeslm.components.parameters import Invertible, Positive, Real, Stationary, UnitInterval
 
 
 @given(logits=st.lists(st.floats(-6, 6), min_size=6, max_size=6))

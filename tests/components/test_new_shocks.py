@@ -7,8 +7,7 @@ from jax.scipy.special import gammaln
 from scipy import stats
 
 import bayeslm as blm
-from bayeslm.components.constraints import Positive
-from bayeslm.components.parameters import Parameter
+from bayeslm.components.parameters import Parameter, Positive
 from bayeslm.components.priors import Normal
 from bayeslm.components.shocks import DISTRIBUTIONS, Shocks
 from tests.support import dense_errors, posterior

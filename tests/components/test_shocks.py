@@ -2,10 +2,9 @@ import jax
 import numpy as np
 import pytest
 
+from bayeslm.components.component import Params
 from bayeslm.components.priors import LogInverseGamma, LogitBeta
-from bayeslm.components.shocks import DISTRIBUTIONS, Shocks
-from bayeslm.components.shocks.garch import GARCHShocks
-from bayeslm.components.values import Params
+from bayeslm.components.shocks import DISTRIBUTIONS, GARCHShocks, Shocks
 
 
 @pytest.mark.parametrize("dist", DISTRIBUTIONS)

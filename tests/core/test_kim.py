@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from bayeslm.core import kim, low_rank
+from bayeslm.core import kim
 from bayeslm.mle.level_shift_search import forward, state_space
 from bayeslm.runtime.batches import run
 from tests import plain_kim
@@ -77,7 +77,7 @@ def value_and_gradient(params, y):
 
 
 def test_the_reverse_pass_over_blocks_is_the_dense_filters_gradient(monkeypatch):
-    monkeypatch.setattr(low_rank, "_BLOCK_VALUES", 700)
+    monkeypatch.setattr(kim, "_BLOCK_VALUES", 700)
     y, params = shifted(40, gaps=(7, 8)), np.array([0.3, 1.3, 0.05, 9.0])
     value, gradient = run(value_and_gradient, params, y)
     dense = np.array(

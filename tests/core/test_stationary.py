@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from bayeslm.core import arma, stationary
+from bayeslm.core import filters, stationary
 from bayeslm.core.host import from_partials
 from bayeslm.runtime.batches import run
 from tests import plain
@@ -61,7 +61,7 @@ def test_autocovariances_match_the_peer():
 
 def test_levinson_solves_each_order_and_partials_rebuild_the_last():
     gamma = plain.covariance(0.2, [0.5], [0.3], 5)[0]
-    ar, variance = run(arma.levinson, gamma)
+    ar, variance = run(filters.levinson, gamma)
     for order in range(1, 5):
         solved = linalg.solve_toeplitz(gamma[:order], gamma[1 : order + 1])
         np.testing.assert_allclose(ar[order], np.pad(solved, (0, 4 - order)), atol=1e-12)

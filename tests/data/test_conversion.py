@@ -6,9 +6,8 @@ import pytest
 import xarray as xr
 
 import bayeslm as blm
-from bayeslm.data.conversion import as_frame
 from bayeslm.data.regressors import check_regressors
-from bayeslm.data.series import check_series
+from bayeslm.data.series import as_frame, check_series
 from tests.data.support import DAYS, VALUES
 
 Y = pd.Series(VALUES, DAYS.rename("time"), name="heat")

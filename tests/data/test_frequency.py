@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from bayeslm.data.frequency import frequency_name
+from bayeslm.data.calendar import frequency_name
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayeslm.data.regular import regular_calendar
+from bayeslm.data.calendar import regular_calendar
 
 HOURS = pd.date_range("2021-03-01", periods=24 * 70, freq="h", tz="America/New_York")
 INDEXES = {

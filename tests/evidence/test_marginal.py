@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 import bayeslm as blm
-from bayeslm.evidence.discrete import BinnedChain
+from bayeslm.evidence.ratios import BinnedChain
 from tests.support import (
     REFERENCE,
     admissible_sets,

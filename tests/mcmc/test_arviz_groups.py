@@ -8,10 +8,10 @@ import pytest
 from scipy import signal, special, stats
 
 import bayeslm as blm
-from bayeslm.mcmc.inference_data import arviz
+from bayeslm.mcmc.fit import arviz
 from bayeslm.randombreak import replicates
-from bayeslm.randombreak.prior_draws import draw_prior
-from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.draws import draw_prior
+from bayeslm.randombreak.specification import Standardised
 from tests import plain_breaks
 from tests.support import admissible_sets, log_set_weights
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from bayeslm.mcmc.convergence import effective_size, r_hat, ranks
-from bayeslm.mcmc.inference_data import arviz
+from bayeslm.mcmc.diagnostics import effective_size, r_hat, ranks
+from bayeslm.mcmc.fit import arviz
 
 
 @pytest.mark.parametrize("shape", [(4, 1000), (2, 151), (3, 9), (4, 12)])

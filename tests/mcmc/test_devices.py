@@ -17,12 +17,12 @@ from bayeslm.changepoint import density
 from bayeslm.changepoint.chain import ChangePointChain, Settings
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import make_proposals, random_start
-from bayeslm.core import fractional, hamilton, spectral, stationary, viterbi
-from bayeslm.mcmc import vectorized
+from bayeslm.core import filters, spectral, stationary, viterbi
+from bayeslm.mcmc import batched
+from bayeslm.mcmc.batched import batched_block
 from bayeslm.mcmc.devices import place
-from bayeslm.mcmc.vectorized import batched_block
 from bayeslm.mle import level_shift_search
-from bayeslm.runtime import resources
+from bayeslm.runtime import machine
 from bayeslm.runtime.compiling import blank_results
 from bayeslm.studies.breaks import Run
 from bayeslm.studies.random_breaks import split_options
@@ -76,9 +76,9 @@ def changepoint_loglike(y):
 AR, MA = np.array([0.4]), np.array([-0.2])
 REGIMES = viterbi.Regimes(np.arange(2.0), np.array([0.3]), np.ones(2), np.full((2, 2), 0.5), AR, MA)
 FILTERS = {
-    "fractional": lambda y: fractional.difference(y, 0.3),
+    "fractional": lambda y: filters.difference(y, 0.3),
     "changepoint": changepoint_loglike,
-    "hamilton": lambda y: hamilton.forward_filter(y[None], 5),
+    "hamilton": lambda y: density.forward_filter(y[None], 5),
     "kim": lambda y: level_shift_search.forward(y, 0.3, 1.0, AR, MA, (0.1, 9.0), truncation=6),
     "stationary": lambda y: stationary.innovations(y[0] / 99, AR * y[1], MA, y),
     "viterbi": lambda y: viterbi.best_path(y, jax.tree.map(jnp.asarray, REGIMES), stationary=True),
@@ -101,8 +101,8 @@ def test_the_number_of_cores_does_not_change_the_draws(fit):
 
 @pytest.mark.filterwarnings("ignore::bayeslm.ConvergenceWarning")
 def test_256_chains_run_as_one_batch(fit, monkeypatch):
-    run, sizes = vectorized.run_batch, set()
-    monkeypatch.setattr(vectorized, "run_batch", lambda *x: sizes.add(len(x[1][0])) or run(*x))
+    run, sizes = batched.run_batch, set()
+    monkeypatch.setattr(batched, "run_batch", lambda *x: sizes.add(len(x[1][0])) or run(*x))
     batch = fit.model.sample(20, 9, 256, progress=False, chain_method="vectorized")
     last, d = posterior(batch, "d")[:, -1], posterior(fit, "d")
     assert sizes == {256} and np.unique(last).size == 256
@@ -175,7 +175,7 @@ def test_a_device_goes_to_a_worker_by_its_name():
 
 
 def test_a_batch_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(resources, "total_memory", lambda: 2**26)
+    monkeypatch.setattr(machine, "total_memory", lambda: 2**26)
     with pytest.raises(ValueError, match=r"A batch of 256 chains.*fewer chains"):
         blm.ChangePointARFIMA(Y, 1).sample(10, 0, 256, chain_method="vectorized")
     with pytest.raises(ValueError, match=r"A batch of 256 chains.*fewer chains"):

@@ -7,8 +7,7 @@ import pytest
 from scipy import stats
 
 from bayeslm.core.random import split
-from bayeslm.mcmc.mala import expansion, manifold_mala
-from bayeslm.mcmc.modes import fisher_scoring, population_monte_carlo
+from bayeslm.mcmc.proposals import expansion, fisher_scoring, manifold_mala, population_monte_carlo
 
 FREE = np.array([True, True, False])
 

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import bayeslm as blm
-from bayeslm.mcmc import random_walk
-from bayeslm.mcmc.random_walk import FittedNormal, fit_normal, propose
+from bayeslm.mcmc import proposals
+from bayeslm.mcmc.proposals import FittedNormal, fit_normal, propose
 
 
 @pytest.mark.parametrize(("centre", "spread"), [(0.0, 1.0), (0.8, 0.3), (-1.0, 2.5)])
@@ -38,5 +38,5 @@ def test_d_mixes_faster_than_by_the_walk_alone(monkeypatch):
     # Long and without breaks, so that nothing but its own step holds d back.
     model = blm.ChangePointARFIMA(blm.simulate_changepoint(500, d=0.2), 0)
     fitted = model.sample(progress=False).summary().loc["d", "ess"]
-    monkeypatch.setattr(random_walk, "_SHARE", 0.0)
+    monkeypatch.setattr(proposals, "_SHARE", 0.0)
     assert fitted > 1.5 * model.sample(progress=False).summary().loc["d", "ess"]

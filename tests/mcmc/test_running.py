@@ -9,11 +9,10 @@ from scipy import stats
 from bayeslm.core.random import normals, split, uniforms
 from bayeslm.evidence.marginal import METHODS, estimate
 from bayeslm.evidence.ratios import Points, Posterior, importance_ratios
-from bayeslm.mcmc.chain import Chain
+from bayeslm.mcmc.chain import Chain, Sampler, Tuning
 from bayeslm.mcmc.devices import place
-from bayeslm.mcmc.running import collect, progress_bar, run_chains
+from bayeslm.mcmc.runner import collect, progress_bar, run_chains
 from bayeslm.mcmc.settings import Settings
-from bayeslm.mcmc.sweep import Sampler, Tuning
 
 # Two groups, each normal with variance 1 around a mean of its own that is N(0, 1).
 Y = np.random.default_rng(0).normal([[1.0], [-2.0]], size=(2, 9))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayeslm as blm
-from bayeslm.mle.arfima_fit import ARFIMAFit
+from bayeslm.mle.arfima import ARFIMAFit
 from bayeslm.mle.level_shift_fit import LevelShiftFit
 from bayeslm.mle.result import LikelihoodFit, OrderSelection
 from bayeslm.mle.switching_fit import MarkovSwitchingFit

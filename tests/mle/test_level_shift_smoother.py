@@ -1,7 +1,7 @@
 import numpy as np
 
+from bayeslm.mle.level_shift_fit import ShiftRegression
 from bayeslm.mle.level_shift_search import state_space
-from bayeslm.mle.level_shift_smoother import ShiftRegression
 from bayeslm.runtime.batches import run
 from tests import plain_kim
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayeslm as blm
-from bayeslm.core import arma
+from bayeslm.core import filters
 from bayeslm.core.optimiser import arma_point
 from bayeslm.runtime.batches import run
 from tests import plain
@@ -178,7 +178,7 @@ def test_the_fit_prints_pickles_plots_and_reports_an_early_stop(fit):
 
 
 def test_given_arma_terms_map_back_to_the_search():
-    ar, ma = run(arma.from_unbounded, arma_point([1.2, -0.4, 0.1], [0.3, -0.2]), n_ar=3)
+    ar, ma = run(filters.from_unbounded, arma_point([1.2, -0.4, 0.1], [0.3, -0.2]), n_ar=3)
     np.testing.assert_allclose([*ar, *ma], [1.2, -0.4, 0.1, 0.3, -0.2])
     assert np.isfinite(arma_point([], [0.0, 1.0])).all()
 

@@ -9,12 +9,12 @@ import pytest
 from scipy import special
 
 import bayeslm as blm
-from bayeslm.core.fractional import spectrum
+from bayeslm.core.filters import spectrum
 from bayeslm.core.random import make_key, split
-from bayeslm.mcmc.sweep import Tuning, sweep
+from bayeslm.mcmc.chain import Tuning, sweep
 from bayeslm.randombreak import regression
-from bayeslm.randombreak.dates import date_prior, date_weights
-from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.prior import date_prior, date_weights
+from bayeslm.randombreak.specification import Standardised
 from bayeslm.randombreak.state import Room, make_target
 from bayeslm.runtime.compiling import quick_jit
 from tests.plain_breaks import event_column, filter_matrix

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import bayeslm as blm
-from bayeslm.mcmc.inference_data import arviz
-from bayeslm.randombreak.dating import claim_breaks, likeliest_date
+from bayeslm.mcmc.fit import arviz
+from bayeslm.randombreak.verdict import claim_breaks, likeliest_date
 from tests.support import REFERENCE_FOLDER
 
 

@@ -15,15 +15,14 @@ from scipy import stats
 import bayeslm as blm
 from bayeslm.core.random import fold_in, make_key, split
 from bayeslm.mcmc import mixtures
-from bayeslm.mcmc.sweep import Tuning
-from bayeslm.randombreak.kernels import gaps, variance
+from bayeslm.mcmc.chain import Tuning
+from bayeslm.randombreak.chain import Proposals
+from bayeslm.randombreak.kernels import coefficients, variance
 from bayeslm.randombreak.kernels.filter import JOINT
-from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.specification import Standardised
 from bayeslm.randombreak.starting import Points
 from bayeslm.randombreak.state import Room, State, Terms, Variance, count_terms, make_target
-from bayeslm.randombreak.sweep import Proposals
-from bayeslm.runtime.compiling import quick_jit
-from bayeslm.runtime.precision import float64
+from bayeslm.runtime.compiling import float64, quick_jit
 from tests import plain_breaks
 from tests.random_chains import first_chain
 
@@ -220,7 +219,7 @@ def run(joint):
 
     # Imputation is to be exact however roughly its equations are solved.
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(gaps, "_MOST_ITERATIONS", 2)
+        patch.setattr(coefficients, "_MOST_ITERATIONS", 2)
         yield run_case
 
 

@@ -10,7 +10,7 @@ from bayeslm.randombreak.laplace.filters import _TOLERANCE, Filters, Kernels
 from bayeslm.randombreak.laplace.modes import Modes
 from bayeslm.randombreak.laplace.regression import Regression, log_cauchy_factor
 from bayeslm.randombreak.laplace.variance import Variance
-from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.specification import Standardised
 from tests.plain_breaks import DEGREES, event_column, filter_matrix
 
 N_OBS, POINT = 150, np.array([0.3, 0.4, -0.2, 0.3, -0.5])

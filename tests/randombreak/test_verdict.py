@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bayeslm as blm
-from bayeslm.randombreak import paths
+from bayeslm.randombreak.draws import impulse_responses
 from bayeslm.randombreak.specification import EVENT_KINDS
 from tests.verdicts import contradictions, contradictions_of, imagined
 
@@ -95,7 +95,7 @@ def test_no_simulated_or_real_series_gets_words_that_contradict_its_fit(real_dat
 
 def test_the_response_to_an_error_inverts_the_filter(found):
     memory, draws = found.model._parts().memory, found._thinned(200)
-    responses = paths.impulse_responses(memory, draws, 40)
+    responses = impulse_responses(memory, draws, 40)
     assert draws["seasonal_ar"].any() and draws["ar"].any() and draws["ma"].any()
     for point, response in zip(draws["filter"], responses, strict=True):
         product = np.convolve(memory.weights(point[None], 40)[0], response)[:40]

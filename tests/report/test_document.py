@@ -11,7 +11,7 @@ import pytest
 import bayeslm as blm
 from bayeslm.cli import main
 from bayeslm.report.analyses import SPURIOUS_TESTS, TREND_TESTS, Outcome
-from bayeslm.report.findings import components_section
+from bayeslm.report.sections import components_section
 from tests.report.support import NAME
 from tests.verdicts import contradictions
 

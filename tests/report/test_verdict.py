@@ -4,7 +4,7 @@ import pytest
 
 from bayeslm.report import analyses
 from bayeslm.report.classification import classify
-from bayeslm.report.verdict import make_verdict
+from bayeslm.report.differences import make_verdict
 from bayeslm.studies.breaks import Run
 from tests.report.support import QUICK
 from tests.verdicts import imagined

@@ -8,10 +8,9 @@ import jax
 import numpy as np
 import pytest
 
-from bayeslm.core import fractional
-from bayeslm.runtime import cache, programs
-from bayeslm.runtime.compiling import quick_jit
-from bayeslm.runtime.precision import float64
+from bayeslm.core import filters
+from bayeslm.runtime import cache, compiling
+from bayeslm.runtime.compiling import float64, quick_jit
 from tests.plain import difference
 
 posix = pytest.mark.skipif(not hasattr(os, "getuid"), reason="it needs file modes")
@@ -27,11 +26,11 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def anew(monkeypatch):
     """Call a function as a new process would: its result, and whether it was compiled."""
-    if programs.cache_of_jax():
+    if compiling.cache_of_jax():
         pytest.skip("JAX's own cache is on")
 
     def call(function, *arguments, static=()):
-        monkeypatch.setattr(programs, "_programs", OrderedDict())
+        monkeypatch.setattr(compiling, "_programs", OrderedDict())
         events = []
 
         def listen(event, *_, **__):
@@ -49,29 +48,29 @@ def anew(monkeypatch):
 
 
 def test_a_program_is_compiled_once_and_serves_other_values(anew):
-    assert anew(fractional.difference, X, 0.3)[1]
-    result, compiled = anew(fractional.difference, X[::-1], 0.4)
+    assert anew(filters.difference, X, 0.3)[1]
+    result, compiled = anew(filters.difference, X[::-1], 0.4)
     assert not compiled
     np.testing.assert_allclose(result, difference(X[::-1], 0.4), atol=1e-10)
 
 
 def test_other_shapes_constants_and_settings_get_other_programs(anew):
-    assert anew(fractional.difference_weights, 0.3, 4, static=("length",))[0].size == 4
-    assert anew(fractional.difference_weights, 0.3, 5, static=("length",))[0].size == 5
-    assert anew(fractional.difference_weights, np.ones(2), 5, static=("length",))[0].size == 10
+    assert anew(filters.difference_weights, 0.3, 4, static=("length",))[0].size == 4
+    assert anew(filters.difference_weights, 0.3, 5, static=("length",))[0].size == 5
+    assert anew(filters.difference_weights, np.ones(2), 5, static=("length",))[0].size == 10
     with jax.default_matmul_precision("bfloat16"):
-        assert anew(fractional.difference_weights, 0.3, 4, static=("length",))[1]
+        assert anew(filters.difference_weights, 0.3, 4, static=("length",))[1]
 
 
 @pytest.mark.parametrize("damage", [lambda x: x[:-50], lambda x: x[:99] + b"?" + x[100:], bytes])
 def test_a_damaged_entry_is_rebuilt(anew, folder, damage):
-    first, _ = anew(fractional.difference, X, 0.3)
+    first, _ = anew(filters.difference, X, 0.3)
     (entry,) = folder.iterdir()
     whole = entry.read_bytes()
     entry.write_bytes(damage(whole))
-    result, compiled = anew(fractional.difference, X, 0.3)
+    result, compiled = anew(filters.difference, X, 0.3)
     assert compiled == (damage(whole) != whole) and (result == first).all()
-    assert not anew(fractional.difference, X, 0.3)[1]
+    assert not anew(filters.difference, X, 0.3)[1]
 
 
 def test_code_from_elsewhere_is_not_kept_as_it_may_change(anew, folder):
@@ -79,14 +78,14 @@ def test_code_from_elsewhere_is_not_kept_as_it_may_change(anew, folder):
 
 
 def difference_twice(x):
-    return fractional.difference(x, 2.0)
+    return filters.difference(x, 2.0)
 
 
 @pytest.mark.parametrize("place", ["off", __file__], ids=["off", "a file"])
 def test_a_run_needs_no_cache(anew, monkeypatch, place, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("BAYESLM_CACHE_DIR", place)
-    assert anew(fractional.difference, X, 0.3)[1] and anew(fractional.difference, X, 0.3)[1]
+    assert anew(filters.difference, X, 0.3)[1] and anew(filters.difference, X, 0.3)[1]
     assert not list(tmp_path.iterdir())
 
 
@@ -124,12 +123,12 @@ def test_readers_beside_writers_see_only_whole_entries():
 
 
 def test_memory_holds_only_the_latest_programs(monkeypatch):
-    monkeypatch.setattr(programs, "_programs", OrderedDict())
-    monkeypatch.setattr(programs, "_MOST_PROGRAMS", 3)
+    monkeypatch.setattr(compiling, "_programs", OrderedDict())
+    monkeypatch.setattr(compiling, "_MOST_PROGRAMS", 3)
     twice = quick_jit(lambda x: 2 * x)
     for size in [*range(1, 9), 1]:
         assert twice(np.ones(size)).sum() == 2 * size
-        assert len(programs._programs) <= 3
+        assert len(compiling._programs) <= 3
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from bayeslm.runtime import plugins, resources
+from bayeslm.runtime import machine
 from bayeslm.runtime.files import atomic_write
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs permission bits")
@@ -42,17 +42,17 @@ def test_the_limits_of_a_parent_group_count(membership, files, tmp_path, monkeyp
     for name, text in (files | {"membership": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(resources, "_GROUPS", tmp_path)
-    monkeypatch.setattr(resources, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(machine, "_GROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_MEMBERSHIP", tmp_path / "membership")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    assert (resources.usable_cores(), resources.total_memory()) == (3, 5000)
+    assert (machine.usable_cores(), machine.total_memory()) == (3, 5000)
 
 
 def test_a_devices_own_memory_counts():
     card = SimpleNamespace(memory_stats=lambda: {"bytes_limit": 1000})
-    resources.check_memory(1000, "It", "Ask for less.", card)
+    machine.check_memory(1000, "It", "Ask for less.", card)
     with pytest.raises(ValueError, match="this device has"):
-        resources.check_memory(1001, "It", "Ask for less.", card)
+        machine.check_memory(1001, "It", "Ask for less.", card)
 
 
 @posix
@@ -81,15 +81,15 @@ def test_a_plugin_that_was_left_behind(plugin, stale, monkeypatch):
             raise PackageNotFoundError(name)
         return plugin if "plugin" in name else "0.10.2"
 
-    monkeypatch.setattr(plugins, "version", version)
-    assert ('pip install "jax[cuda12]==0.10.2"' in (plugins.stale_plugin() or "")) == stale
+    monkeypatch.setattr(machine, "version", version)
+    assert ('pip install "jax[cuda12]==0.10.2"' in (machine.stale_plugin() or "")) == stale
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the names of threads")
 def test_a_fork_is_unsafe_only_once_the_users_own_code_has_started_jax():
     script = """
 import os, jax
-from bayeslm.runtime.forks import would_hang
+from bayeslm.runtime.machine import would_hang
 for _ in range(2):
     if not os.fork():
         os._exit(would_hang())

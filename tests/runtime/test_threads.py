@@ -4,7 +4,7 @@ import time
 import jax.numpy as jnp
 import pytest
 
-from bayeslm.runtime.threads import checkpoint, run_in_threads
+from bayeslm.runtime.batches import checkpoint, run_in_threads
 
 
 def test_results_come_in_order_and_in_float64():

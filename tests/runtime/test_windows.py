@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 import bayeslm
-from bayeslm.runtime import cache, files, resources
+from bayeslm.runtime import cache, files, machine
 from bayeslm.runtime.files import atomic_write, check_writable
 
 
@@ -112,11 +112,11 @@ def test_the_machine_without_the_functions_of_linux(older, tmp_path, monkeypatch
     for name in ("sysconf", "sched_getaffinity", "getuid", "chown"):
         monkeypatch.delattr(os, name, raising=False)
     for name in ("_GROUPS", "_MEMBERSHIP"):
-        monkeypatch.setattr(resources, name, tmp_path / "absent")
+        monkeypatch.setattr(machine, name, tmp_path / "absent")
     library = SimpleNamespace(kernel32=SimpleNamespace(GlobalMemoryStatusEx=fill_in))
     monkeypatch.setattr(ctypes, "windll", library, raising=False)
     monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "compiled"))
-    assert (resources.total_memory(), resources.usable_cores()) == (12 * 2**30, os.cpu_count())
+    assert (machine.total_memory(), machine.usable_cores()) == (12 * 2**30, os.cpu_count())
     write(older, "new")
     cache.write("program", b"code")
     assert (older.read_text(), cache.read("program")) == ("new", b"code")

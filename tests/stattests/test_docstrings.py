@@ -2,7 +2,7 @@ import inspect
 import re
 
 import bayeslm as blm
-from bayeslm.memory.comparison import MemoryComparison
+from bayeslm.memory.estimate import MemoryComparison
 from bayeslm.stattests.battery import SpuriousMemoryTests
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import fft, optimize
 
 import bayeslm as blm
-from bayeslm.stattests import drifting_level, level_shift
+from bayeslm.stattests import level_shift
 from tests import plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
@@ -25,12 +25,12 @@ def test_the_statistic_is_the_kpss_of_the_shocks_at_whittles_maximum(order):
     point = optimize.minimize(objective, start, method="Nelder-Mead", options=tight).x
     shocks = fft.idct(np.append(0, coefficients / noise(point) ** 0.5), norm="ortho")
     expected = np.sum(np.cumsum(shocks) ** 2) / 200**2 / shocks.var()
-    assert drifting_level.examine(y, order).stat == pytest.approx(expected, rel=1e-4)
+    assert level_shift.examine(y, order).stat == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_size_is_near_five_percent_and_a_missing_term_is_seen():
     series = blm.simulate_arfima(200, d=0.3, n_series=1000, seed=1).T
-    found = [drifting_level.examine(y, (0, 0)) for y in series]
+    found = [level_shift.examine(y, (0, 0)) for y in series]
     pvalues = [level_shift.simulated_null(x, (0, 0), 200).pvalue(x.stat) for x in found]
     assert 0.025 <= np.mean(np.less_equal(pvalues, 0.05)) <= 0.08
     assert np.mean([bool(level_shift.order_notes(x, (0, 0))) for x in found]) < 0.1

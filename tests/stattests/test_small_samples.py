@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayeslm as blm
-from bayeslm.stattests import small_samples
+from bayeslm.stattests import null_distributions
 from bayeslm.stattests.null_distributions import ChiSquare, Normal
 from tests import plain
 
@@ -45,15 +45,15 @@ def test_estimating_d_around_the_break_keeps_it_from_hiding():
 
 def test_the_correction_fades_as_the_series_grows():
     critical = [
-        small_samples.corrected("sample_split", ChiSquare(3), n_obs, [0, 0]).critical(0.05)
+        null_distributions.corrected("sample_split", ChiSquare(3), n_obs, [0, 0]).critical(0.05)
         for n_obs in (200, 10**9)
     ]
     assert critical[0] > 9 and critical[1] == pytest.approx(7.815, abs=0.02)
 
 
 def test_one_tail_has_half_of_the_two_sided_pvalue():
-    both = small_samples.corrected("perron_yabu MU", Normal("two-sided"), 200, [1, 0, 0])
-    one = small_samples.for_tail(both, "greater")
+    both = null_distributions.corrected("perron_yabu MU", Normal("two-sided"), 200, [1, 0, 0])
+    one = null_distributions.for_tail(both, "greater")
     assert one.critical(0.025) == pytest.approx(both.critical(0.05))
     assert one.pvalue(-both.critical(0.1)) == pytest.approx(0.95)
 

@@ -5,8 +5,7 @@ import pytest
 from scipy import special, stats
 
 import bayeslm as blm
-from bayeslm.studies.break_priors import log_break_prior
-from bayeslm.studies.breaks import break_models
+from bayeslm.studies.breaks import break_models, log_break_prior
 
 
 def test_nonejads_prior_is_the_chance_of_admissible_dates():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayeslm as blm
-from bayeslm.evidence.bayes_factors import kass_raftery
+from bayeslm.evidence.marginal import kass_raftery
 from tests.support import posterior
 
 

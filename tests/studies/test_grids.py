@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayeslm as blm
-from bayeslm.evidence.weighting import Elliptical
+from bayeslm.evidence.ratios import Elliptical
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bayeslm as blm
-from bayeslm.mcmc import panel
+from bayeslm.mcmc import batched
 from bayeslm.studies import jobs
 from tests.support import REFERENCE_FOLDER
 
@@ -114,8 +114,8 @@ def test_dask_gives_the_serial_results(serial):
 
 @pytest.mark.slow
 def test_series_in_one_batch_get_the_draws_that_they_get_alone(serial, monkeypatch):
-    widths, run = [], panel.Panel._run
-    monkeypatch.setattr(panel.Panel, "_run", lambda *x: widths.append(len(x[-1])) or run(*x))
+    widths, run = [], batched.Panel._run
+    monkeypatch.setattr(batched.Panel, "_run", lambda *x: widths.append(len(x[-1])) or run(*x))
     study = blm.fit_many(FRAME, chain_method="vectorized", **MODEL, **QUICK)
     assert max(widths) == 2
     for name, fit in serial.fits.items():
@@ -123,7 +123,7 @@ def test_series_in_one_batch_get_the_draws_that_they_get_alone(serial, monkeypat
 
 
 def test_a_batch_that_fails_ends_each_of_its_series(monkeypatch):
-    monkeypatch.setattr(panel, "_run_rows", lambda *_: 1 / 0)
+    monkeypatch.setattr(batched, "_run_rows", lambda *_: 1 / 0)
     study = blm.fit_many(FRAME[["steps", "late"]], chain_method="vectorized", **MODEL, **QUICK)
     assert len(study.errors) == 2 and all("ZeroDivision" in x for x in study.errors.values())
 

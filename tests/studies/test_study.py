@@ -80,7 +80,7 @@ def test_the_wait_for_an_executor_has_a_limit_so_that_ctrl_c_ends_it_on_windows(
             return waiting
 
     waiting = Future()
-    monkeypatch.setattr("bayeslm.studies.running.SimpleQueue", Interrupted)
+    monkeypatch.setattr("bayeslm.studies.executors.SimpleQueue", Interrupted)
     with pytest.raises(KeyboardInterrupt):
         blm.fit_many(fit.model.y, executor=Idle(), n_breaks=0, **QUICK)
     assert waiting.cancelled()

@@ -5,10 +5,10 @@ from jax import Array, lax
 
 from bayeslm.changepoint import collapsing, density
 from bayeslm.changepoint.state import State, Target
-from bayeslm.components.values import expand_prior
+from bayeslm.components.component import expand_prior
 from bayeslm.core.random import metropolis, to_bactrian, to_normal, uniforms
-from bayeslm.mcmc.mala import Expansion, expansion, manifold_mala
-from bayeslm.mcmc.sweep import Acceptance, Tuning
+from bayeslm.mcmc.chain import Acceptance, Tuning
+from bayeslm.mcmc.proposals import Expansion, expansion, manifold_mala
 
 _PASSES = 5  # they cost next to nothing, and the dates mix only as fast as the means
 _LANGEVIN_PASSES = 2

@@ -1,20 +1,33 @@
-"""Metropolis-Hastings for d, with the proposals of `mcmc.random_walk`."""
+"""Updates of the filter: d alone, d with the ARMA terms, and the truncation lag."""
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.nn import sigmoid
+from jax.scipy.special import logit
 
 from bayeslm.changepoint import collapsing, density
-from bayeslm.changepoint.interpolation import filter_near
+from bayeslm.changepoint.collapsing import filter_near
 from bayeslm.changepoint.state import Filtered, State, Target
-from bayeslm.components.values import Params
-from bayeslm.core.indexing import put, row
+from bayeslm.components.component import Params, expand_prior, flatten, unflatten
+from bayeslm.components.priors import LogitBeta
+from bayeslm.core.arrays import by_regime, put, row, select
+from bayeslm.core.filters import autoregress, lagged, log_difference
 from bayeslm.core.linear import Gaussian
 from bayeslm.core.random import metropolis, to_normal, uniforms
-from bayeslm.core.regimes import by_regime
-from bayeslm.core.trees import select
-from bayeslm.mcmc.random_walk import propose
-from bayeslm.mcmc.sweep import Acceptance, Tuning
+from bayeslm.mcmc.chain import Acceptance, Tuning
+from bayeslm.mcmc.proposals import (
+    Expansion,
+    expansion,
+    fisher_scoring,
+    manifold_mala,
+    population_monte_carlo,
+    propose,
+)
+from bayeslm.runtime.compiling import quick_jit
 
 
 def update_memory(
@@ -98,3 +111,93 @@ def _steps(target: Target, params: Params, tuning: Tuning) -> Array:
     counts = density.lengths(target, params.breaks, params.d.size)
     spread = (counts * jnp.pi**2 / 6 + 12 / target.prior.d.width**2) ** -0.5
     return jnp.exp(tuning.log_step["d"]) * spread
+
+
+_PASSES = 4
+_SCORING_STEPS = 30
+
+
+def update_dynamics(
+    key: Array, state: State, target: Target, tuning: Tuning
+) -> tuple[State, Acceptance]:
+    """Manifold MALA steps (Girolami and Calderhead, 2011), and jumps to the tabulated modes.
+
+    Invariant: d and the ARMA terms, given all else.
+    """
+    point, free, evaluate = _conditional(target, state.params)
+    _, moved, rate = manifold_mala(key, point, free, evaluate, _PASSES, tuning.proposals.modes)
+    return moved, {target.memory.name: rate}
+
+
+@quick_jit
+def find_modes(target: Target, params: Params, starts: Array) -> Gaussian:
+    """Normals at the modes that the starts lead to, and along their ridges, given all else.
+
+    A row of ``starts`` has one logit for all the d, and then those of the ARMA terms.
+    """
+    _, free, evaluate = _conditional(target, params)
+    starts = jnp.hstack([starts[:, :1].repeat(params.d.size, axis=1), starts[:, 1:]])
+    expand = jax.jit(lambda point: evaluate(point)[0])
+    modes = lax.map(lambda start: fisher_scoring(start, expand, _SCORING_STEPS), starts)
+    return population_monte_carlo(modes, free, expand)
+
+
+def _conditional(
+    target: Target, params: Params
+) -> tuple[Array, Array, Callable[[Array], tuple[Expansion, State]]]:
+    """The logits of d and the ARMA terms, which of them are in use, and their log density."""
+    prior, memory = target.prior.d, target.memory
+    # Here d stands for the logit of its place in its range.
+    block = [replace(target.model.parameters["d"], prior=LogitBeta(1.0, 1.0)), *memory.shared]
+    free = jnp.concatenate([one.in_use(target.n_regimes) for one in block])
+
+    def at(point: Array) -> Params:
+        moved = params.replace(**unflatten(block, point))
+        return moved.replace(d=prior.low + prior.width * sigmoid(moved.d))
+
+    def coefficients(point: Array) -> Array:
+        moved = at(point)
+        return jnp.concatenate([moved.d, *memory.terms(moved)[:2]])
+
+    def evaluate(point: Array) -> tuple[Expansion, State]:
+        moved, _, errors = state = density.state_at(target, at(point))
+        ar, ma, _ = memory.terms(moved)
+        # The errors' derivatives. They are exact for one d and no truncation, and only guide.
+        rows = [density.membership(target, params.breaks, params.d.size) * log_difference(errors)]
+        for polynomial in (ar, -ma):
+            undone = autoregress(polynomial, errors)
+            rows += [-lagged(undone, lag + 1)[None] for lag in range(polynomial.size)]
+        jacobian, chain = jnp.vstack(rows), jax.jacfwd(coefficients)(point)
+        score, weights = density.error_score(target, moved, errors)
+        likelihood = (
+            density.loglike(target, moved, errors),
+            jacobian @ score @ chain,
+            chain.T @ ((jacobian * weights) @ jacobian.T) @ chain,
+        )
+        return expansion(likelihood, expand_prior(block, point, target.n_regimes), free=free), state
+
+    shares = jnp.where(free[: params.d.size], (params.d - prior.low) / prior.width, 0.5)
+    return flatten(block, params.replace(d=logit(shares))), free, evaluate
+
+
+def update_truncation(
+    key: Array, state: State, target: Target, tuning: Tuning
+) -> tuple[State, Acceptance]:
+    """Propose M from a discrete Laplace distribution (Nonejad, 2013, section 3, step 3).
+
+    Invariant: M given all else.
+    """
+    params, prior = state.params, target.prior.truncation
+    size, side, test = uniforms(key, 3)
+    # Never very small: the posterior of M is ragged, with modes several lags apart.
+    scale = jnp.maximum(jnp.exp(tuning.log_step["truncation"]), (prior.high - prior.low) / 10)
+    distance = jnp.ceil(-scale * jnp.log(size)).astype(params.truncation.dtype)
+    lags = params.truncation + jnp.where(side < 0.5, -distance, distance)
+
+    moved = params.replace(truncation=jnp.clip(lags, *prior))
+    proposed = density.state_at(target, moved)
+    gain = density.loglike(target, params, proposed.errors)
+    gain -= density.loglike(target, params, state.errors)
+    log_prior = prior.log_density(jnp.stack([lags, params.truncation]))
+    accept, probability = metropolis(test, gain + log_prior[0] - log_prior[1])
+    return select(accept, proposed, state), {"truncation": probability}

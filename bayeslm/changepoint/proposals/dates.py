@@ -8,9 +8,8 @@ from jax import Array, lax
 
 from bayeslm.changepoint.proposals.partition import POWERS, ProductPartition
 from bayeslm.changepoint.state import Target
-from bayeslm.core.indexing import put
+from bayeslm.core.arrays import put, regime_of
 from bayeslm.core.random import to_index
-from bayeslm.core.regimes import regime_of
 
 _NEARBY = 2.0  # dates, on average
 _UNIFORM_SHARE = 0.1  # of single proposals ignore the tables, so any move can be undone

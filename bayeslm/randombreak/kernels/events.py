@@ -1,17 +1,28 @@
-"""Birth, death, relocation and change of kind of an event, in one exact draw."""
+"""Birth, death, relocation and change of kind of the events in the mean."""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayeslm.core.indexing import put, row
-from bayeslm.core.random import to_index_among_many, to_normal, uniforms
-from bayeslm.core.trees import select
-from bayeslm.mcmc.sweep import Acceptance, Tuning
-from bayeslm.randombreak import events, regression
-from bayeslm.randombreak.specification import SLOPE
-from bayeslm.randombreak.state import State, Target, Terms
+from bayeslm.core.arrays import put, row, select
+from bayeslm.core.random import metropolis, normal_density, to_index_among_many, to_normal, uniforms
+from bayeslm.mcmc.chain import Acceptance, Tuning
+from bayeslm.randombreak import regression
+from bayeslm.randombreak.log_variance import log_variances
+from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
+from bayeslm.randombreak.state import (
+    State,
+    Target,
+    Terms,
+    count_events,
+    log_prior_odds,
+    pick,
+    prior_precision,
+    with_event,
+    without,
+)
+from bayeslm.runtime.batches import rows_of
 
 _AT_ONCE = 4  # rows in one pass over a sum
 
@@ -37,13 +48,13 @@ def update_events(
     the paired moves of Chen, Chu, Yuan and Wu (2011).
     """
     filtered, weights, room = state.filtered, state.weights, state.terms.source.size
-    precision = events.prior_precision(target, state.terms, state.gap_columns)
+    precision = prior_precision(target, state.terms, state.gap_columns)
     whole_norms = regression.candidate_norms(filtered, weights).ravel()
 
     def move(number: Array, carry: tuple[_Search, Array, Array]) -> tuple[_Search, Array, Array]:
         (now, products, full), draws = carry, row(all_draws, number)
-        removes = (draws[0] < 0.5) & (events.count_events(target, now.terms) > 0)
-        k = events.pick(target, now.terms, draws[1])
+        removes = (draws[0] < 0.5) & (count_events(target, now.terms) > 0)
+        k = pick(target, now.terms, draws[1])
         base = lax.cond(removes, lambda: _without(now, products, k), lambda: now)
         old_kind, old_date, old_sd = (row(x, k) for x in now.terms[:3])
         sd = target.mean.scale / jnp.abs(to_normal(draws[3:]))
@@ -67,7 +78,7 @@ def update_events(
         )
 
         def settle() -> _Search:
-            added = events.with_event(base.terms, kind, date, row(sd, kind), 0.0)
+            added = with_event(base.terms, kind, date, row(sd, kind), 0.0)
             terms, gram = select(
                 adds, (added, put(put(base.gram, last, line).T, last, line)), base[:2]
             )
@@ -119,7 +130,7 @@ def _without(now: _Search, products: Array, k: Array) -> _Search:
     own = _combine(now, products, line * over_sd, now.terms.count)
     gram = put(now.gram, k, row(now.gram, last)).T
     return now._replace(
-        terms=events.without(now.terms, k),
+        terms=without(now.terms, k),
         gram=put(gram, k, row(gram, last)),
         norms=now.norms + own**2,
         scores=now.scores + own * row(now.solution.mean, k) * over_sd,
@@ -129,10 +140,10 @@ def _without(now: _Search, products: Array, k: Array) -> _Search:
 
 def _draw_event(uniform: Array, target: Target, base: _Search, sd: Array) -> Array:
     """One of the candidates. One past the last of them is no event."""
-    variance, count = sd[:, None] ** 2, events.count_events(target, base.terms)
+    variance, count = sd[:, None] ** 2, count_events(target, base.terms)
     norms, scores = (x.reshape(sd.size, -1) for x in (base.norms, base.scores))
     shrinkage = 1 / (1 + variance * jnp.maximum(norms, 0.0))  # rounding can leave one below zero
-    exponent = variance * shrinkage * scores**2 / 2 + events.log_prior_odds(target, base.terms)
+    exponent = variance * shrinkage * scores**2 / 2 + log_prior_odds(target, base.terms)
     largest = jnp.maximum(exponent.max(), 0.0)
     weights = jnp.exp(exponent - largest) * jnp.sqrt(shrinkage) / (count + 1)
     # With no event to remove, a move stays twice as often.
@@ -140,3 +151,117 @@ def _draw_event(uniform: Array, target: Target, base: _Search, sd: Array) -> Arr
     # Not appended to the weights: XLA would then take their exponentials one at a time.
     place = uniform * (1 + nothing / weights.sum())
     return jnp.where(place <= 1, to_index_among_many(place, weights.ravel()), weights.size)
+
+
+# Explain a large error by an outlier or a step, or take such an event back.
+#
+# A large error gets a small mixing weight, which hides it from `update_events`.
+
+
+_MOVES = 2
+
+
+def explain_large_errors(
+    key: Array, state: State, target: Target, _: Tuning
+) -> tuple[State, Acceptance]:
+    """Reversible jumps (Green, 1995) that propose an event of about the size of its date's error.
+
+    Invariant: the outliers and level steps with their sizes, given the other coefficients and the
+    log variances. The mixing weights and the sizes' variances are integrated out.
+    """
+    h, tails = log_variances(target, state), state.variance.tails
+    sigma, nu = jnp.exp(h / 2), target.nu(tails)
+
+    def move(carry: tuple[Terms, Array, Array], draws: Array) -> tuple[tuple, Array]:
+        terms, errors, full = carry
+        k, dies = pick(target, terms, draws[1]), draws[0] < 0.5
+        exists = count_events(target, terms) > 0
+        base = select(dies & exists, without(terms, k), terms)
+        old_kind, old_date, _, old_size = (row(x, k) for x in terms[:4])
+        freed = dies * old_size * regression.delayed(state.filtered, old_kind, old_date)
+        before = target.inside(errors + freed)
+
+        odds = log_prior_odds(target, base)[: LEVEL + 1]
+        chances = jnp.where(odds > -jnp.inf, (before / sigma) ** 6, 0.0).ravel()
+        choice = jnp.where(
+            dies, old_kind * target.size + old_date, to_index_among_many(draws[2], chances)
+        )
+        kind, date = jnp.divmod(choice, jnp.int32(target.size))
+        error, spread = row(before, date), row(sigma, date)
+        size = jnp.where(dies, old_size, error + spread * to_normal(draws[3]))
+        after = target.inside(before - size * regression.delayed(state.filtered, kind, date))
+
+        room = nu * sigma**2 + target.data.floor
+        gain = -(nu + 1) / 2 * jnp.log((room + after**2) / (room + before**2)).sum()
+        scale = row(target.mean.scale, kind)
+        cauchy = scale / (jnp.pi * (scale**2 + size**2))
+        forth = row(chances, choice) / chances.sum() * normal_density(size - error, spread)
+        back = 1 / (count_events(target, base) + 1).astype(float)
+        birth = gain + row(odds.ravel(), choice) + jnp.log(cauchy * back / forth)
+        possible = ~dies | (exists & (old_kind <= LEVEL))
+        log_ratio = jnp.where(possible, jnp.where(dies, -birth, birth), -jnp.inf)
+        accept, probability = metropolis(draws[4], log_ratio)
+        moved = select(dies, (base, before), (with_event(base, kind, date, scale, size), after))
+        terms, errors = select(accept, moved, (terms, errors))
+        return (terms, errors, full | (terms.count == terms.source.size)), probability
+
+    start = state.terms, state.errors, state.full
+    (terms, errors, full), _rates = lax.scan(move, start, uniforms(key, _MOVES, 5))
+    return state._replace(terms=terms, errors=errors, full=full), {}
+
+
+# Exchange two neighbouring outliers for a step away and a step back.
+#
+# Both explain a pulse of two values, and every state between them fits badly.
+
+
+def swap_pulse(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, Acceptance]:
+    """A Metropolis step, if a random event is the first of such a pair. It is its own inverse.
+
+    Invariant: the events given the filter and the weights, with the coefficients integrated out.
+    """
+    terms, (choice, test) = state.terms, uniforms(key, 2)
+    slot, first = jnp.arange(terms.sd.size), pick(target, terms, choice)
+    kind, date = row(terms.source, first), row(terms.date, first)
+    partner = (terms.source == kind) & (terms.date == date + _width(kind))
+    partner &= (target.first_event <= slot) & (slot < terms.count)
+
+    def attempt() -> tuple[Terms, Array]:
+        second = jnp.argmax(partner).astype(jnp.int32)
+        base = without(terms, jnp.maximum(first, second))
+        base = without(base, jnp.minimum(first, second))
+        sd = jnp.stack([row(terms.sd, first), row(terms.sd, second)])
+
+        def evaluate(kind: Array) -> tuple[Terms, Array, Array]:
+            dates = jnp.stack([date, date + _width(kind)])
+            new, log_prior = _with_pair(target, base, kind, dates, sd)
+            gram = regression.gram(state.filtered, new, state.weights)
+            precision = prior_precision(target, new, state.gap_columns)
+            return new, gram, log_prior + regression.log_evidence(gram, new, precision)
+
+        *both, log_density = lax.map(evaluate, jnp.stack([kind, OUTLIER + LEVEL - kind]))
+        accept, _ = metropolis(test, log_density[1] - log_density[0])
+        return select(accept, tuple(rows_of(both, 1)), (terms, state.gram))
+
+    possible = (kind <= LEVEL) & partner.any()
+    terms, gram = lax.cond(possible, attempt, lambda: (terms, state.gram))
+    return state._replace(terms=terms, gram=gram), {}
+
+
+def _width(kind: Array) -> Array:
+    """From the first event of a pulse to the second."""
+    return 1 + (kind == LEVEL).astype(jnp.int32)
+
+
+def _with_pair(
+    target: Target, base: Terms, kind: Array, dates: Array, sd: Array
+) -> tuple[Terms, Array]:
+    """The terms with two more events, and the log prior of those and of their variances."""
+
+    def add(terms: Terms, event: tuple[Array, Array]) -> tuple[Terms, Array]:
+        odds = row(row(log_prior_odds(target, terms), kind), event[0])
+        return with_event(terms, kind, *event, 0.0), odds
+
+    terms, odds = lax.scan(add, base, (dates, sd))
+    scale = row(target.mean.scale, kind)
+    return terms, (odds + jnp.log(scale) - (scale / sd) ** 2 / 2).sum()

@@ -12,10 +12,9 @@ import numpy as np
 from scipy import special
 
 from bayeslm.randombreak.laplace import search
-from bayeslm.randombreak.laplace.design import Design, Events
+from bayeslm.randombreak.laplace.design import Design, Events, log, log_sum, pick, shares
 from bayeslm.randombreak.laplace.filters import Filters, Kernels
 from bayeslm.randombreak.laplace.modes import Mode, Modes
-from bayeslm.randombreak.laplace.numerics import log, log_sum, pick, shares
 from bayeslm.randombreak.laplace.regression import Fit, Regression, Scan
 from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
 

@@ -14,10 +14,17 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from bayeslm.randombreak import noise
-from bayeslm.randombreak.laplace.numerics import Bands, log, log_sum, shares
-from bayeslm.randombreak.laplace.tails import LOG_SQUARE_MEAN, fit_tails
-from bayeslm.randombreak.laplace.variance_scans import PathScan, Scan, SplitScan, Steps, regress
-from bayeslm.randombreak.standardised import Standardised
+from bayeslm.randombreak.laplace.design import Bands, log, log_sum, shares
+from bayeslm.randombreak.laplace.variance_scans import (
+    LOG_SQUARE_MEAN,
+    PathScan,
+    Scan,
+    SplitScan,
+    Steps,
+    fit_tails,
+    regress,
+)
+from bayeslm.randombreak.specification import Standardised
 
 MOST_STEPS = 24
 _WORTH_FITTING = -2.5  # the log odds of one more step

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.conversion import from_model_calendar
 from bayeslm.data.display import join_names
-from bayeslm.data.timestamps import make_periods
+from bayeslm.data.labels import make_periods
+from bayeslm.data.series import from_model_calendar
 from bayeslm.reading.cells import time_unit
 from bayeslm.reading.formats.frames import frame_table
 from bayeslm.reading.formats.isolation import run_isolated

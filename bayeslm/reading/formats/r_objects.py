@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.timestamps import make_periods
+from bayeslm.data.labels import make_periods
 from bayeslm.reading.formats.frames import choose_table, frame_table
 from bayeslm.reading.formats.r_lengths import check_lengths
 from bayeslm.reading.request import Request

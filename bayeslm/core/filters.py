@@ -1,0 +1,209 @@
+"""The fractional, ARMA and GARCH recursions. Time is the last axis, and the past is zero."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+from scipy.fft import next_fast_len
+
+from bayeslm.core.arrays import running_decay, running_product
+from bayeslm.core.host import fft_length, from_partials
+
+# ARMA filters, ``(1 - ar[0] L - ...) x = (1 + ma[0] L + ...) e``, along the last axis.
+#
+# In `colour` and `whiten` a coefficient may be a row, with a value for each date.
+
+
+def lagged(x: Array, lag: int) -> Array:
+    """``L**lag x``, with zeros before the sample."""
+    return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(lag, 0)])[..., : x.shape[-1]]
+
+
+def moving_average(ma: Array, x: Array) -> Array:
+    """``(1 + ma[0] L + ...) x``."""
+    return sum((ma[i] * lagged(x, i + 1) for i in range(len(ma))), x)
+
+
+def autoregress(ar: Array, x: Array, before: Array | None = None) -> Array:
+    """``x / (1 - ar[0] L - ...)``. ``before`` holds the earlier outputs, latest first."""
+    if ar.size == 0:
+        return x
+
+    def step(past: tuple[Array, ...], row: tuple) -> tuple[tuple[Array, ...], Array]:
+        value, terms = row[0], row[1] if ar.ndim == 2 else ar
+        value = sum((terms[i] * earlier for i, earlier in enumerate(past)), value)
+        return (value, *past[:-1]), value
+
+    past = jnp.zeros((len(ar), *x.shape[:-1]), x.dtype) if before is None else before
+    rows = jnp.moveaxis(x, -1, 0), ar.T if ar.ndim == 2 else None
+    return jnp.moveaxis(lax.scan(step, tuple(past), rows)[1], 0, -1)
+
+
+def colour(ar: Array, ma: Array, shocks: Array) -> Array:
+    """The ARMA series that these shocks drive from zero."""
+    return autoregress(ar, moving_average(ma, shocks))
+
+
+def whiten(ar: Array, ma: Array, x: Array) -> Array:
+    """The shocks of an ARMA series that starts from zero."""
+    return colour(-ma, -ar, x)
+
+
+def from_unbounded(values: Array, n_ar: int) -> tuple[Array, Array]:
+    """Stationary AR and invertible MA coefficients, from any real numbers."""
+    partials = jnp.tanh(values)
+    return from_partials(partials[:n_ar]), -from_partials(partials[n_ar:])
+
+
+def levinson(autocovariances: Array) -> tuple[Array, Array]:
+    """Durbin and Levinson's recursion: for each order from 0, the AR terms and their variance."""
+    size = autocovariances.size - 1
+    lag = jnp.arange(size)
+
+    def step(state: tuple[Array, Array], k: Array) -> tuple:
+        ar, variance = state
+        mirrored = jnp.where(lag < k, ar[k - 1 - lag], 0.0)
+        partial = (autocovariances[k + 1] - mirrored @ autocovariances[1:]) / variance
+        return (
+            jnp.where(lag == k, partial, ar - partial * mirrored),
+            variance * (1 - partial**2),
+        ), state
+
+    return lax.scan(step, (jnp.zeros(size), autocovariances[0]), jnp.arange(size + 1))[1]
+
+
+_BLOCK = 64  # lags
+
+
+def difference_weights(d: ArrayLike, length: int) -> Array:
+    """The first coefficients of ``(1 - L)**d``, one row for each element of ``d``."""
+    lag = jnp.arange(length)
+    ratio = (lag - 1 - jnp.asarray(d)[..., None]) / jnp.maximum(lag, 1)
+    return running_product(jnp.where(lag == 0, 1.0, ratio))
+
+
+def ma_weights(d: ArrayLike, length: int, truncation: ArrayLike | None = None) -> Array:
+    """The first column of H(d, M): the coefficients of ``(1 - L)**-d``, zero past lag M."""
+    weights = difference_weights(-jnp.asarray(d), length)
+    if truncation is None:
+        return weights
+    return jnp.where(jnp.arange(length) <= truncation, weights, 0.0)
+
+
+def ar_weights(d: ArrayLike, length: int, truncation: ArrayLike | None = None) -> Array:
+    """The first column of the inverse of H(d, M). A truncation needs ``-1 <= d <= 1``."""
+    if truncation is None:
+        return difference_weights(d, length)
+
+    def by_fft() -> Array:
+        return reciprocal(ma_weights(d, length, truncation))
+
+    def by_blocks() -> Array:
+        invert = jnp.vectorize(lambda w: _short_reciprocal(w, length), signature="(m)->(n)")
+        return invert(ma_weights(d, _BLOCK + 1, truncation))
+
+    if length < 8 * _BLOCK:
+        return by_fft()
+    short = jnp.asarray(truncation) <= _BLOCK
+    return lax.platform_dependent(cpu=lambda: lax.cond(short, by_blocks, by_fft), default=by_fft)
+
+
+def filter_weights(
+    d: Array, ar: Array, ma: Array, truncation: ArrayLike | None, length: int
+) -> Array:
+    """The ARFIMA weights that turn deviations from the mean into errors, one row for each d."""
+    return whiten(ar, ma, ar_weights(d, length, truncation))
+
+
+def impulse_response(
+    d: Array, ar: Array, ma: Array, truncation: ArrayLike | None, length: int
+) -> Array:
+    """The inverse of `filter_weights`: what one error adds to the later values."""
+    return colour(ar, ma, ma_weights(d, length, truncation))
+
+
+def _short_reciprocal(weights: Array, length: int) -> Array:
+    """`reciprocal` of a polynomial of low degree. Each block of that many terms gives the next."""
+    first = reciprocal(weights[:-1])
+    spill, invert = _upper_toeplitz(weights[:0:-1]).T, _upper_toeplitz(first)
+    # Every block inherits the error of the first, so take one Newton step on that.
+    first += (jnp.eye(1, first.size)[0] - first @ _upper_toeplitz(weights[:-1])) @ invert
+    invert, count = _upper_toeplitz(first), -(-length // first.size)
+    _, blocks = lax.scan(lambda block, _: (-block @ spill @ invert, block), first, length=count)
+    return blocks.ravel()[:length]
+
+
+def _upper_toeplitz(row: Array) -> Array:
+    n = row.size  # by reshaping, as a gather is slow on a CPU
+    return jnp.tile(jnp.pad(row, (0, n)), n)[: n * (2 * n - 1)].reshape(n, -1)[:, :n]
+
+
+def reciprocal(weights: Array) -> Array:
+    """The power series ``1 / w(L)`` of a polynomial with no root inside the unit circle.
+
+    The division is done on a circle just inside the unit circle. Its radius balances the
+    wrap-around error of the FFT against rounding: the sum is about 1e-12 at worst.
+    """
+    length = weights.shape[-1]
+    size = next_fast_len(6 * length, real=True)
+    damping = jnp.exp(-30.0 / size * jnp.arange(length))
+    return jnp.fft.irfft(1 / jnp.fft.rfft(weights * damping, size), size)[..., :length] / damping
+
+
+def spectrum(x: Array) -> Array:
+    """The FFT of ``x``, padded so that a product of two of them does not wrap around."""
+    return jnp.fft.rfft(x, fft_length(x.shape[-1]))
+
+
+def from_spectrum(product: Array, length: int) -> Array:
+    """The series of this length whose padded FFT is ``product``."""
+    return jnp.fft.irfft(product, fft_length(length))[..., :length]
+
+
+def convolve(weights: Array, x: Array) -> Array:
+    """Element t is the sum over j of ``weights[j] * x[t - j]``."""
+    return from_spectrum(spectrum(weights) * spectrum(x), x.shape[-1])
+
+
+def correlate(weights: Array, x: Array) -> Array:
+    """Element t is the sum over j of ``weights[j] * x[t + j]``."""
+    return from_spectrum(spectrum(weights).conj() * spectrum(x), x.shape[-1])
+
+
+def log_difference(x: Array) -> Array:
+    """``log(1 - L) x``: the derivative of ``(1 - L)**d x`` at d = 0."""
+    lag = jnp.arange(x.shape[-1])
+    return convolve(jnp.where(lag == 0, 0.0, -1.0 / jnp.maximum(lag, 1)), x)
+
+
+def difference(x: Array, d: ArrayLike) -> Array:
+    """``(1 - L)**d x``."""
+    return convolve(difference_weights(d, x.shape[-1]), x)
+
+
+# GARCH(1, 1), scaled to an unconditional variance of 1. Time is the last axis.
+#
+# The factor h starts at 1, and h[t] = 1 - alpha - beta + alpha * squares[t - 1] + beta * h[t - 1],
+# where ``squares`` are the squared errors over their unconditional variance.
+
+
+def next_factor(factor: Any, square: Any, alpha: Any, beta: Any) -> Any:
+    """One step of the recursion, for NumPy or JAX arrays."""
+    return 1 - alpha - beta + alpha * square + beta * factor
+
+
+def variance_factors(squares: Array, alpha: Array, beta: Array, first: Any = 1.0) -> Array:
+    """The conditional variance of each error, over its unconditional one."""
+    news = next_factor(0.0, lagged(squares, 1), alpha, beta)
+    return running_decay(beta, jnp.where(jnp.arange(squares.shape[-1]) == 0, first, news))
+
+
+def simulated_factors(innovations: Array, following: Callable[[Array, Array], Array]) -> Array:
+    """The factors of ``innovations * sqrt(factors)``, by the step ``following(factor, square)``."""
+
+    def step(factor: Array, draw: Array) -> tuple[Array, Array]:
+        return following(factor, factor * draw**2), factor
+
+    return lax.scan(step, jnp.ones(()), innovations)[1]

@@ -1,0 +1,194 @@
+"""Run jobs here or through an executor, and keep each result in a folder as it comes."""
+
+import os
+from collections.abc import Callable, Generator, Hashable, Iterator, Mapping
+from concurrent.futures import Executor, Future
+from contextlib import closing, suppress
+from functools import partial
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple
+
+from tqdm import tqdm
+
+from bayeslm._version import __version__
+from bayeslm.data.arguments import check_flag
+from bayeslm.data.display import listed
+from bayeslm.errors import BayeslmWarning, warn
+from bayeslm.mcmc.batched import Panel
+from bayeslm.mcmc.devices import place
+from bayeslm.runtime.batches import Workers
+from bayeslm.runtime.files import check_writable, user_path
+from bayeslm.runtime.machine import usable_cores
+from bayeslm.studies.jobs import Finished, Job
+
+_MOST_VALUES = 2**17  # the chains that run at one time, times their length
+_MOST_SERIES = 64
+
+Work = Callable[[], Finished]
+
+
+def side_by_side(jobs: Mapping[Any, Job]) -> tuple[Mapping[Any, Work], int]:
+    """What to call for each job, and how many to call at one time."""
+    if len(jobs) < 2 or not all(job.in_stages for job in jobs.values()):
+        return jobs, 1
+    run = next(iter(jobs.values())).run
+    try:
+        placement = place(run.chain_method, run.device)
+    except ValueError:  # which each job then reports
+        return jobs, 1
+    longest = max(job.model.n_obs for job in jobs.values())
+    most = min(max(_MOST_VALUES // (longest * run.settings.chains), 1), _MOST_SERIES, len(jobs))
+    if placement.method == "parallel":
+        return jobs, min(most, usable_cores())
+    if placement.method == "sequential" or len(placement.devices) > 1:
+        return jobs, 1
+    panel = Panel(most * run.settings.chains)
+    return {key: partial(_in_panel, panel, job) for key, job in jobs.items()}, most
+
+
+def _in_panel(panel: Panel, job: Job) -> Finished:
+    with panel.joined():
+        return job()
+
+
+Folder = str | os.PathLike[str]
+
+
+class Results(NamedTuple):
+    """By the keys of the jobs."""
+
+    done: dict[Any, Finished]  # in their order
+    errors: dict[Any, str]
+    resumed: int
+
+
+class Runner:
+    """The checked ``executor`` and ``folder`` of a study with this ``seed``.
+
+    With ``refit``, fits that another version made are not taken from the folder.
+    """
+
+    def __init__(
+        self, executor: Any, folder: Folder | None, seed: int | None, refit: bool = False
+    ) -> None:
+        if hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)
+        if not isinstance(executor, Executor | None):
+            raise ValueError(
+                "executor must be a concurrent.futures.Executor or a Dask Client; got "
+                f"{executor!r}."
+            )
+        if folder is not None and seed is None:
+            raise ValueError(
+                "A study with seed=None could not be resumed from its folder. Give a seed."
+            )
+        if check_flag("refit", refit) and folder is None:
+            raise ValueError(
+                "refit concerns the fits in a folder. Give folder too, or leave it out."
+            )
+        self.executor, self.folder, self.refit = executor, folder, refit
+
+    def run(self, jobs: Mapping[Any, Job], progress: bool) -> Results:
+        """Do the jobs that the folder lacks. One that fails stops no other."""
+        place, errors = None if self.folder is None else _make_folder(self.folder), {}
+        done = self._resume(jobs, place) if place else {}
+        resumed, waiting = len(done), {key: job for key, job in jobs.items() if key not in done}
+        bar = tqdm(
+            total=len(jobs), initial=resumed, desc="Fitting", unit="fit", disable=not progress
+        )
+        with bar, closing(_outcomes(waiting, self.executor)) as outcomes:
+            for key, outcome in outcomes:
+                try:
+                    done[key] = outcome()
+                except Exception as error:  # whatever befell one fit, even the death of its worker
+                    errors[key] = reason(error)
+                if place and key in done:
+                    _keep(jobs[key], place, done[key])
+                bar.update()
+        return Results({key: done[key] for key in jobs if key in done}, errors, resumed)
+
+    def _resume(self, jobs: Mapping[Any, Job], place: Path) -> dict[Any, Finished]:
+        done = {key: saved for key, job in jobs.items() if (saved := job.saved_in(place))}
+        others = {key: x.version for key, x in done.items() if x.version != __version__}
+        if others and not self.refit:
+            warn(
+                BayeslmWarning(
+                    f"{len(others)} of the fits in {self.folder} are from bayeslm "
+                    f"{listed(sorted({*others.values()}))}, and this is {__version__}. They are "
+                    "kept. To make them again, pass refit=True."
+                )
+            )
+        return {key: x for key, x in done.items() if not (self.refit and key in others)}
+
+
+def reason(error: Exception) -> str:
+    """Why a fit is missing."""
+    return str(error) if isinstance(error, ValueError) else repr(error)
+
+
+def _keep(job: Job, folder: Path, finished: Finished) -> None:
+    try:
+        job.save_in(folder, finished)
+    except OSError as error:
+        lead = f"A fit of {job.series!r} is in the result, but could not be saved"
+        warn(BayeslmWarning(f"{lead}: {error}"))
+
+
+def _make_folder(folder: Folder) -> Path:
+    place = user_path(folder)
+    if place.exists() and not place.is_dir():
+        raise NotADirectoryError(f"Cannot keep the fits in {folder}: it is a file. Give a folder.")
+    place.mkdir(parents=True, exist_ok=True)
+    check_writable(place / "fit.nc")
+    return place
+
+
+def _outcomes(
+    jobs: dict[Hashable, Job], executor: Executor | None
+) -> Generator[tuple[Hashable, Work], None, None]:
+    """Each job as it finishes, with a function that gives its result or raises its error."""
+    if executor is not None:
+        yield from _as_finished(jobs, executor)
+        return
+    work, at_once = side_by_side(jobs)
+    if at_once == 1:
+        yield from work.items()
+        return
+    with Workers(at_once) as pool:
+        yield from _as_finished(work, pool)
+
+
+def _as_finished(
+    jobs: Mapping[Hashable, Work], executor: Executor
+) -> Iterator[tuple[Hashable, Work]]:
+    futures: dict[Future, Hashable] = {}
+    finished: SimpleQueue[Future] = SimpleQueue()
+
+    def take() -> tuple[Hashable, Work]:
+        while True:
+            with suppress(Empty):  # on Windows, Ctrl-C does not end a wait that has no limit
+                future = finished.get(timeout=0.1)
+                return futures.pop(future), future.result
+
+    try:
+        for key, job in jobs.items():
+            future = _submitted(executor, job)
+            futures[future] = key
+            future.add_done_callback(finished.put)
+            while not finished.empty():  # an executor may work as it is handed its jobs
+                yield take()
+        while futures:
+            yield take()
+    finally:
+        for future in list(futures):
+            future.cancel()
+
+
+def _submitted(executor: Executor, job: Work) -> Future:
+    try:
+        return executor.submit(job)
+    except Exception as error:  # the pool broke, but what it finished still counts
+        refused: Future = Future()
+        refused.set_exception(error)
+        return refused
