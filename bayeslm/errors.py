@@ -12,7 +12,19 @@ _HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class BayeslmWarning(UserWarning):
-    """Base class of every warning that bayeslm gives."""
+    """Base class of every warning that bayeslm gives.
+
+    Attributes
+    ----------
+    cause : str
+        What is wrong, in whole sentences.
+    remedy : str
+        What to do about it, if anything can be done. The message is the cause and then the remedy.
+    """
+
+    def __init__(self, cause: str, remedy: str = "") -> None:
+        super().__init__(f"{cause} {remedy}" if remedy else cause)
+        self.cause, self.remedy = cause, remedy
 
 
 class ConvergenceWarning(BayeslmWarning):

@@ -1,23 +1,17 @@
-"""The model's errors, likelihood and prior, given the break dates or with them summed out.
+"""The model's errors, likelihood and prior, from a filtered series, and Hamilton's filter.
 
 The errors are linear in the means: a jump at time b takes ``jump * step[t - b]`` off the error at
 t. So a change of the means or of the dates needs no further FFT.
 """
 
 from collections.abc import Collection
-from functools import partial
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
-from jax.nn import logsumexp
 
-from bayeslm.changepoint.kernels.regimes import date_scores
-from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Filtered, State, Target
 from bayeslm.components import component
 from bayeslm.components.component import Params, flatten
-from bayeslm.components.parameters import Draws
 from bayeslm.core.arrays import (
     bounds,
     from_own_row,
@@ -31,8 +25,6 @@ from bayeslm.core.arrays import (
 )
 from bayeslm.core.filters import convolve, from_spectrum, spectrum
 from bayeslm.core.random import to_index
-from bayeslm.runtime.batches import in_batches
-from bayeslm.runtime.compiling import float64, quick_jit
 
 
 def times(target: Target) -> Array:
@@ -259,42 +251,3 @@ def backward_draw(uniform: Array, filtered: Array, min_duration: Array) -> Array
         return position, position
 
     return lax.scan(previous_break, jnp.int32(times.size), (uniform, filtered), reverse=True)[1]
-
-
-# The likelihood with the dates summed out by the Hamilton filter (Nonejad, 2013, section 4.4).
-#
-# The filter gives the probability of the present dates, given the parameters. The joint density of
-# the series and those dates, over that probability, is the sum over all dates (Chib, 1995).
-#
-# The scores of a date in the mean hold only while the other dates stay. Moved together, two can be
-# credited with the same gain. So there the probability is the product of each date's, given the
-# rest.
-
-
-_MOST_DRAWS, _BATCH = 2000, 10
-
-
-def summed_loglike(problem: Standardised, draws: Draws) -> np.ndarray:
-    """For some of the draws, which are by chain. The problem must have no spare breaks."""
-    with float64():
-        target, points = problem.target(), problem.thinned(draws, _MOST_DRAWS)
-        return in_batches(partial(_summed, target), points, _BATCH) + problem.log_jacobian
-
-
-@quick_jit
-def _summed(target: Target, points: Params) -> Array:
-    def one(params: Params) -> Array:
-        state, breaks, stay = state_at(target, params), params.breaks, params.stay
-        chain = (jnp.diff(breaks, prepend=0) - 1) @ jnp.log(stay) + jnp.log1p(-stay).sum()
-        scores = date_scores(target, state)
-        least = target.prior.breaks.min_duration
-        if params.mu.size == 1:
-            log_total = forward_filter(scores, least)[1]
-        else:
-            (starts, ends), dates = bounds(breaks, target.n_obs), times(target)
-            allowed = (starts[:-1, None] + least <= dates) & (dates <= ends[1:, None] - least)
-            log_total = logsumexp(scores, axis=1, where=allowed).sum()
-        present = scores[jnp.arange(breaks.size), breaks].sum() - log_total
-        return observed_loglike(target, params, state.errors) + chain - present
-
-    return lax.map(one, points)

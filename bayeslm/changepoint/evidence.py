@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.nn import logsumexp
 
 from bayeslm.changepoint import density
 from bayeslm.changepoint.collapsing import (
@@ -20,15 +21,21 @@ from bayeslm.changepoint.collapsing import (
     mean_gaussian,
     means_of,
 )
+from bayeslm.changepoint.density import forward_filter, observed_loglike, state_at, times
+from bayeslm.changepoint.kernels.regimes import date_scores
 from bayeslm.changepoint.proposals.segments import SegmentFit, between, error_sums, fit_segment
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
 from bayeslm.components.component import Params, unflatten
 from bayeslm.components.parameters import Draws, Parameter
-from bayeslm.core.arrays import bounds, by_regime, sums_before
+from bayeslm.core.arrays import (
+    bounds,
+    by_regime,
+    sums_before,
+)
 from bayeslm.evidence.ratios import Points, Posterior
 from bayeslm.runtime.batches import in_batches, rows_of
-from bayeslm.runtime.compiling import quick_jit
+from bayeslm.runtime.compiling import float64, quick_jit
 
 
 def collapsed_posterior(problem: Standardised, draws: Draws, loglike: np.ndarray) -> Posterior:
@@ -112,3 +119,42 @@ def _standard_means(target: Target, points: Params) -> Array:
         return means.standardise(means_of(target, point))
 
     return lax.map(standardise, points)
+
+
+# The likelihood with the dates summed out by the Hamilton filter (Nonejad, 2013, section 4.4).
+#
+# The filter gives the probability of the present dates, given the parameters. The joint density of
+# the series and those dates, over that probability, is the sum over all dates (Chib, 1995).
+#
+# The scores of a date in the mean hold only while the other dates stay. Moved together, two can be
+# credited with the same gain. So there the probability is the product of each date's, given the
+# rest.
+
+
+_MOST_DRAWS, _BATCH = 2000, 10
+
+
+def summed_loglike(problem: Standardised, draws: Draws) -> np.ndarray:
+    """For some of the draws, which are by chain. The problem must have no spare breaks."""
+    with float64():
+        target, points = problem.target(), problem.thinned(draws, _MOST_DRAWS)
+        return in_batches(partial(_summed, target), points, _BATCH) + problem.log_jacobian
+
+
+@quick_jit
+def _summed(target: Target, points: Params) -> Array:
+    def one(params: Params) -> Array:
+        state, breaks, stay = state_at(target, params), params.breaks, params.stay
+        chain = (jnp.diff(breaks, prepend=0) - 1) @ jnp.log(stay) + jnp.log1p(-stay).sum()
+        scores = date_scores(target, state)
+        least = target.prior.breaks.min_duration
+        if params.mu.size == 1:
+            log_total = forward_filter(scores, least)[1]
+        else:
+            (starts, ends), dates = bounds(breaks, target.n_obs), times(target)
+            allowed = (starts[:-1, None] + least <= dates) & (dates <= ends[1:, None] - least)
+            log_total = logsumexp(scores, axis=1, where=allowed).sum()
+        present = scores[jnp.arange(breaks.size), breaks].sum() - log_total
+        return observed_loglike(target, params, state.errors) + chain - present
+
+    return lax.map(one, points)

@@ -9,8 +9,7 @@ import pandas as pd
 from bayeslm.changepoint import checks, paths
 from bayeslm.changepoint.chain import Settings
 from bayeslm.changepoint.checks import from_prior, pointwise_loglike, replicates
-from bayeslm.changepoint.density import summed_loglike
-from bayeslm.changepoint.evidence import collapsed_posterior
+from bayeslm.changepoint.evidence import collapsed_posterior, summed_loglike
 from bayeslm.changepoint.forecasts import Forecasts
 from bayeslm.changepoint.problems import sampling_problems, specification_problems
 from bayeslm.changepoint.specification import BREAKABLE, count_breaks

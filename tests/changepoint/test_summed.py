@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import bayeslm as blm
-from bayeslm.changepoint.density import summed_loglike
+from bayeslm.changepoint.evidence import summed_loglike
 from bayeslm.changepoint.standardised import Standardised, as_one_draw
 from tests import plain
 
