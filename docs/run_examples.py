@@ -110,7 +110,7 @@ def run_page(page: Path, verbose: bool) -> Iterator[str]:
 def main() -> int:
     """Run the pages that are named, or all, and return the exit status."""
     parser = argparse.ArgumentParser(description="Run the examples of README.md and the manual.")
-    parser.add_argument("pages", nargs="*", type=Path, metavar="PAGE", help="such as docs/model.md")
+    parser.add_argument("pages", nargs="*", type=Path, metavar="PAGE", help="such as docs/tests.md")
     parser.add_argument("-v", "--verbose", action="store_true", help="show what the examples print")
     options = parser.parse_args()
     manual = [*sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("docs/api/*.md"))]

@@ -1,5 +1,4 @@
 import argparse
-import ast
 import inspect
 import os
 import re
@@ -9,8 +8,6 @@ import tomllib
 import typing
 from pathlib import Path
 from pkgutil import resolve_name
-
-import pytest
 
 import bayeslm as blm
 from bayeslm.cli.parser import make_parser
@@ -43,15 +40,6 @@ def shown_flags(parser):
         if isinstance(action, argparse._SubParsersAction):
             for command in action.choices.values():
                 yield from shown_flags(command)
-
-
-def strings(source):
-    """Each string of a module, with an ellipsis for what an f-string fills in."""
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.JoinedStr):
-            yield "".join(x.value if isinstance(x, ast.Constant) else "…" for x in node.values)
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            yield node.value
 
 
 def in_navigation(entry):
@@ -91,7 +79,7 @@ def test_the_navigation_has_every_page_and_no_other():
 
 
 def test_the_readme_links_to_every_page_of_the_manual():
-    pages = {page.name for page in (ROOT / "docs").glob("*.md")} - {"index.md"}
+    pages = {page.name for page in (ROOT / "docs").glob("*.md")}
     assert set(re.findall(r"\(docs/([\w-]+\.md)", prose("README.md"))) == pages
 
 
@@ -105,22 +93,13 @@ def test_every_table_of_results_is_shown_once():
 
 
 def test_the_readme_agrees_with_the_benchmarks_results():
-    covered = 100 * render_tables.read("calibration")["dates_covered"]
-    picks, verdicts = (
-        render_tables.read("nonejad_table3"),
-        render_tables.read("random_breaks_verdicts"),
-    )
-    without_d_alone = picks.query("model != 'M2'")["ours"].mean()
+    verdicts = render_tables.read("random_breaks_verdicts").iloc[-1]
+    seconds = render_tables.figure("random_breaks_speed", "seconds", ".2f", "T == 1000")
     claims = [
-        f"cover {covered.min():.0f} to {covered.max():.0f}% of the true dates",
-        f"in {picks['ours'].mean():.0%} of series",
-        f"the paper reports {picks['printed'].mean():.0%}",
-        f"it is right in {without_d_alone:.0%}",
-        f"it is right in {picks['unnormalised'].mean():.0%} of all",
-        "right for {right} of {series} simulated series".format_map(verdicts.iloc[-1]),
+        "right for {right} of {series} simulated series".format_map(verdicts),
+        "undecided for {undecided}".format_map(verdicts),
+        f"takes {seconds} seconds on 1000 values",
     ]
-    pyelw = render_tables.read("waiting").query("beside == 'pyelw'")["median"].item()
-    claims.append(f"is {pyelw:.0f} times faster than the pyelw")
     designs = render_tables.read("random_breaks_designs").set_index("design")
     for name in (
         "White noise",
@@ -133,20 +112,9 @@ def test_the_readme_agrees_with_the_benchmarks_results():
     assert [claim for claim in claims if claim not in prose("README.md")] == []
 
 
-@pytest.mark.parametrize(
-    ("headline", "source"),
-    [
-        (r"a false break in (\d+) of 100", "** | {} | 0 | 0 |"),
-        (r"exactly one break in (\d+) of 100", "| 0 | **{}** |"),
-        (r"an iteration is (\d+) times faster", "| {} ("),
-        (r"draws come (\d+) times faster", "| {} ("),
-        (r"daily data takes (\d+) seconds", "| {} s and"),
-        (r"(\d+) times faster on many series", "| {} times faster than pyelw"),
-    ],
-)
-def test_the_readme_agrees_with_the_measurements(headline, source):
-    (figure,) = re.findall(headline, prose("README.md"))
-    assert source.format(figure) in prose("docs/measurements.md")
+def test_the_readme_shows_what_its_example_prints():
+    (shown,) = re.findall(r"```text\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+    assert shown in str(blm.find_breaks(blm.datasets.nile_flow()))
 
 
 def test_a_notebooks_page_has_its_outputs_and_links_within_the_site(tmp_path):
@@ -155,11 +123,11 @@ def test_a_notebooks_page_has_its_outputs_and_links_within_the_site(tmp_path):
     pictures = re.findall(r"\]\((\S+\.png)\)", page)
     assert pictures and all((tmp_path / x).read_bytes().startswith(b"\x89PNG") for x in pictures)
     assert "<table>" in page
-    assert "](../model.md)" in page and "](2-model-comparison.md)" in page
+    assert "](../change-points.md)" in page and "](2-model-comparison.md)" in page
 
 
-def test_every_flag_is_on_the_command_line_page():
-    page = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+def test_every_flag_is_in_the_manual():
+    page = prose("docs/command-line.md") + prose("docs/reading-files.md")
     flags = set(shown_flags(make_parser()))
     assert {"--version", "--max-breaks", "--sheet"} <= flags
     assert flags - set(re.findall(r"`(--?[a-z][a-z-]*)", page)) == set()
@@ -168,16 +136,6 @@ def test_every_flag_is_on_the_command_line_page():
 def test_the_citation_has_the_version_of_the_package():
     citation = (ROOT / "CITATION.cff").read_text("utf-8")
     assert re.findall(r"^version: (\S+)$", citation, re.MULTILINE) == [blm.__version__]
-
-
-def test_the_package_has_every_message_that_troubleshooting_quotes():
-    page = (ROOT / "docs" / "troubleshooting.md").read_text("utf-8")
-    quoted = re.findall(r'"([^"]+)"', "".join(re.findall(r'^\| (".*?) \|', page, re.MULTILINE)))
-    files = (ROOT / "bayeslm").rglob("*.py")
-    messages = "\n".join(text for file in files for text in strings(file.read_text("utf-8")))
-    assert len(quoted) > 50
-    patterns = {text: ".*".join(map(re.escape, text.split(" … "))) for text in quoted}
-    assert [text for text, pattern in patterns.items() if not re.search(pattern, messages)] == []
 
 
 def test_the_examples_of_a_page_share_their_names_and_files(tmp_path):

@@ -1,1 +1,1 @@
-"""The random-break posterior without sampling, in NumPy. docs/algorithms.md has the method."""
+"""The random-break posterior without sampling, in NumPy. docs/find-breaks.md has the method."""
