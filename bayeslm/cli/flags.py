@@ -100,7 +100,7 @@ def read_with_regressors(
     import pandas as pd
 
     from bayeslm.data.series import check_series
-    from bayeslm.reading.sources import load, source_name
+    from bayeslm.reading.request import load, source_name
 
     if not args.exog:
         return read_input(args, missing=missing), None

@@ -68,7 +68,7 @@ def _as_text(found: dict[str, Any]) -> str:
         "Span": f"{'' if dated else 'positions '}{found['start']} to {found['end']}",
         "Frequency": found["frequency"] or "unknown, as no dates were found",
         "Values": f"{found['n_obs'] - missing:,}, from {found['minimum']:.10g} to "
-        f"{found['maximum']:.10g}" + f", and {missing:,} missing" * bool(missing),
+        f"{found['maximum']:.10g}" + (f", and {missing:,} missing" if missing else ""),
         "First": values(found["first"]),
         "Last": values(found["last"]),
     }

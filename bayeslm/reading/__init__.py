@@ -1,1 +1,1 @@
-"""Reading a series from a file. `reader` runs the steps, and each other module is one of them."""
+"""Reading a series from a file. `reader` runs the steps, and the other modules hold them."""

@@ -1,18 +1,29 @@
-"""From a column of dates to an index."""
+"""From a column of dates to an index, and the part of it between a start and an end."""
 
 import datetime
+import operator
 import re
-from typing import NoReturn
+from collections import Counter
+from typing import NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.labels import label_text, make_periods, parse_timestamps
-from bayeslm.reading.cells import PLAIN_NUMBER, is_missing, subsample
-from bayeslm.reading.columns import same_sign
-from bayeslm.reading.date_formats import DateParts, as_duration, split_date, split_time
+from bayeslm.data.display import plural
+from bayeslm.data.labels import before_and_after, label_text, make_periods, parse_timestamps
+from bayeslm.reading.cells import (
+    PLAIN_NUMBER,
+    DateParts,
+    as_duration,
+    date_unit,
+    is_missing,
+    split_date,
+    split_time,
+    subsample,
+    time_unit,
+)
 from bayeslm.reading.request import Request, option, quote
-from bayeslm.reading.time_index import is_excel_serial, numbers_to_dates
+from bayeslm.reading.table import same_sign
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 MONTH_DOT_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(1[6-9]\d\d|20\d\d)")
@@ -21,6 +32,12 @@ YEAR_DOT_PART = re.compile(r"(1\d|2[01])\d\d[.,]\d\d?")
 _ISO_PERIODS = (("M", r"\d{4}-(0[1-9]|1[0-2])", 2), ("Q", r"\d{4}-?Q[1-4]", 1))
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _YEARS_AHEAD = 5  # how far a year of two digits may lie in the future
+_SERIAL_DAYS = (10_000, 60_000)  # 1927 to 2064
+_LAST_YEAR = 2500
+FREQUENCIES = ("year", "quarter", "month", "day")
+_DIGIT_DATE = re.compile(r"(1[5-9]|2[01])\d\d(\d\d){0,2}", re.ASCII)
+_SHAPE = str.maketrans("123456789", "000000000")
+_Rows = TypeVar("_Rows", pd.Series, pd.DataFrame)
 
 
 def parse_dates(cells: pd.Series, request: Request) -> pd.Index:
@@ -212,4 +229,184 @@ def _refuse(cells: pd.Series, position: int, request: Request) -> NoReturn:
         f"{place} has {quote(cell)} in column {cells.name!r}, which is not a date{order}. Write "
         f"dates as 1990-12-31, 1990-12, 1990-Q4 or 1990, or use {option('date_order')} or "
         f"{option('date_column')}."
+    )
+
+
+def oldest_first(rows: pd.DataFrame, lines: pd.Index, request: Request) -> pd.DataFrame:
+    """Reverse a series that runs backwards. Any other disorder may be a mistyped date."""
+    index = rows.index
+    if index.has_duplicates:
+        position = int(np.argmax(index.duplicated()))
+        request.warn(
+            f"Line {lines[position]} of {request.source} repeats the date "
+            f"{label_text(index[position])}. The models need one value for each date."
+        )
+    if index.is_monotonic_increasing:
+        return rows
+    if index.is_monotonic_decreasing:
+        request.notice(f"{request.source} runs from newest to oldest, so it was reversed.")
+        return rows.iloc[::-1]
+    backwards = np.asarray(index[1:] < index[:-1])
+    position = int(np.argmax(backwards if backwards.mean() <= 0.5 else ~backwards)) + 1
+    request.warn(
+        f"The dates of {request.source} are out of order: {label_text(index[position])}, on line "
+        f"{lines[position]}, follows {label_text(index[position - 1])}. Correct or sort them."
+    )
+    return rows
+
+
+def is_excel_serial(index: pd.Index) -> bool:
+    """Whether numbers look like a spreadsheet's dates that have lost their format."""
+    low, high = _SERIAL_DAYS
+    return time_unit(str(index.name)) in ("date", "day", "month", "quarter") and bool(
+        low < index.min() and index.max() < high
+    )
+
+
+def holds_years(index: pd.Index) -> bool:
+    """Whether numbers are years, whole or not, rather than a count of rows."""
+    if index.dtype.kind not in "iuf" or index.max() > _LAST_YEAR or index.name is None:
+        return False
+    return time_unit(str(index.name)) == "year" or bool(index.min() >= 500)
+
+
+def numbers_to_dates(index: pd.Index) -> pd.Index | None:
+    """The dates that numbers stand for: 199012, 19901231, 1990.12, serial days or Unix time."""
+    values = index.to_numpy()
+    if values.dtype.kind not in "iuf" or index.name is None:
+        return None
+    low, high = values.min(), values.max()
+    if is_excel_serial(index):
+        seconds = np.round((values - 25569) * 86400).astype(np.int64)  # day 25569 is 1970-01-01
+        return pd.to_datetime(seconds.astype("M8[s]").astype(str), format="ISO8601")
+    if values.dtype.kind == "f":
+        digits = np.round(100 * values)
+        if not holds_years(index) or not np.allclose(digits, 100 * values, rtol=0, atol=1e-6):
+            return None
+        return _months(digits.astype(np.int64))
+    if low > 100_000 and high < 100 * _LAST_YEAR:
+        return _months(values)
+    if low > 10**7 and high < 10**4 * _LAST_YEAR:
+        days = parse_timestamps(values.astype(str), "%Y%m%d")
+        return None if days.hasnans else days
+    for unit, scale in (("s", 1), ("ms", 1000)):
+        if low > 10**8 * scale and high < 4 * 10**9 * scale:
+            return pd.to_datetime(values, unit=unit)
+    return None
+
+
+def _months(digits: np.ndarray) -> pd.PeriodIndex | None:
+    years, months = np.divmod(digits.astype(np.int64), 100)
+    if not ((months >= 1) & (months <= 12)).all():
+        return None
+    return make_periods(years, months, "M")
+
+
+def rows_of_one_frequency(labels: pd.Series, request: Request) -> np.ndarray:
+    """Those asked for, or else those of the commonest frequency."""
+    shapes = [label.translate(_SHAPE) for label in labels.tolist()]
+    examples = dict(zip(shapes, labels.tolist(), strict=True))
+    unit_of = {shape: date_unit(example) for shape, example in examples.items()}
+    if all(map(_DIGIT_DATE.fullmatch, labels.tolist())):
+        unit_of = {"0000": "year", "000000": "month", "00000000": "day"}
+    units = np.array([unit_of[shape] for shape in shapes], object)
+    counts = Counter(filter(None, units))
+    found = " and ".join(plural(counts[unit], unit) for unit in FREQUENCIES if counts[unit])
+    if request.frequency is not None and not counts[request.frequency]:
+        raise ValueError(
+            f"{option('frequency', request.frequency)} keeps the rows whose dates are written as "
+            f"{request.frequency}s, but {request.source} has {found or 'none'}. It does not "
+            "aggregate. Leave it out, or name one of those."
+        )
+    if len(counts) < 2:
+        return np.ones(len(labels), bool)
+    unit = request.frequency or max(reversed(FREQUENCIES), key=counts.__getitem__)
+    others = (units != unit) & units.astype(bool)
+    if request.frequency is None and others.sum() == 1:  # more likely a slip than a series
+        odd = int(np.argmax(others))
+        raise ValueError(
+            f"Line {labels.index[odd]} of {request.source} has the {units[odd]} "
+            f"{quote(labels.iloc[odd])} among {unit}s. Correct it, or leave it out with "
+            f"{option('frequency', unit)}."
+        )
+    if request.frequency is None:
+        request.notice(
+            f"{request.source} has {found} in one column. Read the {unit}s. For the others, use "
+            f"{option('frequency', *(x for x in FREQUENCIES if counts[x] and x != unit))}."
+        )
+    return ~others
+
+
+def truncate(rows: _Rows, start: object, end: object, request: Request) -> _Rows:
+    """Both ends count, and a year, quarter, month or day stands for all of itself."""
+    if start is None and end is None:
+        return rows
+    index = rows.index
+    keep = np.ones(index.size, bool)
+    for keyword, bound in (("start", start), ("end", end)):
+        if bound is not None:
+            keep &= _within(index, bound, keyword, request)
+    if not keep.any():
+        raise ValueError(
+            f"No value lies within {option('start')} and {option('end')}: {request.source} runs "
+            f"from {label_text(index.min())} to {label_text(index.max())}."
+        )
+    return rows[keep]
+
+
+def _within(index: pd.Index, bound: object, keyword: str, request: Request) -> np.ndarray:
+    text = (str(bound) if getattr(bound, "tzinfo", None) else label_text(bound)).strip()
+    keeps = operator.ge if keyword == "start" else operator.le
+    if isinstance(index, pd.TimedeltaIndex):
+        day, time_of_day = split_time(text)
+        if day or not time_of_day:
+            raise ValueError(f"{option(keyword)} must be a time, such as 09:30; got {text!r}.")
+        return keeps(index, pd.Timedelta(as_duration(time_of_day)))
+    if index.dtype.kind in "iuf":
+        dates, is_year = numbers_to_dates(index), re.fullmatch(r"\d{1,4}", text)
+        if PLAIN_NUMBER.fullmatch(text) and (dates is None or _is_like_labels(text, index)):
+            if is_year and holds_years(index) and keyword == "end":
+                return index < int(text) + 1
+            return keeps(index, float(text))
+        index = index if dates is None else dates
+    if isinstance(index, pd.PeriodIndex) and (dotted := re.fullmatch(r"(\d{4})\.(\d\d?)", text)):
+        part = "Q" + dotted[2] if index.freqstr.startswith("Q") else dotted[2].ljust(2, "0")
+        text = f"{dotted[1]}-{part}"
+    period = bound if isinstance(bound, pd.Period) else _period(text, keyword, request)
+    if index.dtype.kind in "iuf" and not holds_years(index):
+        raise ValueError(
+            f"{option(keyword)} is the date {text}, but the rows of {request.source} are numbered "
+            f"{index.min()} to {index.max()}. Give a number, or use {option('date_column')}."
+        )
+    if getattr(index, "tz", None) and re.search(r":\d\d ?(Z|[-+]\d\d:?\d\d)$", text):
+        return keeps(index, pd.Timestamp(text))
+    return ~before_and_after(index, period)[keyword == "end"]
+
+
+def _is_like_labels(text: str, index: pd.Index) -> bool:
+    """Whether a bound is written like the labels, as 199003 is among 199001, 199002."""
+    return "." in text or (len(text) > 4 and len(text) == len(str(int(index.max()))))
+
+
+def _period(text: str, keyword: str, request: Request) -> pd.Period:
+    day, time_of_day = split_time(re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", text).rstrip("-"))
+    try:
+        if re.fullmatch(r"\d{1,4}", day):
+            return pd.Period(year=int(day), month=1, freq="Y")
+        if (date := split_date(day)) is not None:
+            parts = date.parts
+            if date.unit == "digits":
+                order = request.date_order or ("dmy" if date.dotted else "")
+                parts = tuple(parts[order.index(letter)] for letter in "ymd")
+            year, *rest = map(int, parts)
+            if len(parts[0]) > 2:
+                if date.unit == "quarter":
+                    return pd.Period(year=year, quarter=rest[0], freq="Q")
+                written = "-".join([f"{year:04}", *(f"{part:02}" for part in rest)])
+                return pd.Period(written + time_of_day)
+    except ValueError:
+        pass
+    raise ValueError(
+        f"{option(keyword)} must be a date such as 2000, 2000-Q1, 2000-03 or 2000-03-31; "
+        f"got {text!r}."
     )

@@ -1,4 +1,4 @@
-"""Drop missing values and warn of the holes, or keep them on the full calendar."""
+"""Missing values and the holes that they leave, and the transforms of a series."""
 
 import numpy as np
 import pandas as pd
@@ -6,12 +6,13 @@ import pandas as pd
 from bayeslm.data.calendar import with_gaps
 from bayeslm.data.display import join_names, plural
 from bayeslm.data.labels import label_text
+from bayeslm.reading.dates import holds_years, numbers_to_dates
 from bayeslm.reading.request import Request, option
-from bayeslm.reading.time_index import holds_years, numbers_to_dates
 
 _LONG_HOLE = 15  # usual steps
 _LONGEST_HOLIDAY = 31  # days
 _LONG_WEEKEND = 6  # days
+TRANSFORMS = ("log", "diff", "logdiff", "sqrt")
 
 
 def drop_missing(rows: pd.DataFrame, request: Request) -> pd.Series:
@@ -142,3 +143,26 @@ def _period_name(month: int, step: int, index: pd.Index) -> str:
         return str(year)
     quarterly = step == 3 and getattr(index, "freqstr", None) != "M"
     return f"{year}-Q{month // 3 + 1}" if quarterly else f"{year}-{month + 1:02}"
+
+
+def apply_transform(series: pd.Series, transform: str) -> pd.Series:
+    """A difference has the later of its two dates."""
+    asked = option("transform", transform)
+    if transform != "diff":
+        outside = series[series < 0 if transform == "sqrt" else series <= 0]
+        if outside.size:
+            needs = "values of 0 or more" if transform == "sqrt" else "positive values"
+            others = f" (one of {outside.size:,} such)" if outside.size > 1 else ""
+            raise ValueError(
+                f"{asked} needs {needs}, but the value at {label_text(outside.index[0])} is "
+                f"{outside.iloc[0]:g}{others}. Choose another transform, or other dates with "
+                f"{option('start')} and {option('end')}."
+            )
+        series = np.sqrt(series) if transform == "sqrt" else np.log(series)
+    if series.name is not None:
+        series = series.rename(f"{transform}({series.name})")
+    if not transform.endswith("diff"):
+        return series
+    if series.size < 2 or not (series.index.is_monotonic_increasing and series.index.is_unique):
+        raise ValueError(f"{asked} needs two values or more, in order of date, one for each date.")
+    return series.diff().iloc[1:]

@@ -3,8 +3,16 @@
 import re
 from itertools import pairwise
 
-from bayeslm.reading.cells import Row, is_comment, is_missing, is_number, subsample, time_unit
-from bayeslm.reading.date_formats import is_date, is_value
+from bayeslm.reading.cells import (
+    Row,
+    is_comment,
+    is_date,
+    is_missing,
+    is_number,
+    is_value,
+    subsample,
+    time_unit,
+)
 from bayeslm.reading.dates import YEAR_DOT_PART, year_dot_periods
 from bayeslm.reading.request import Request
 from bayeslm.reading.table import match_names
@@ -66,13 +74,13 @@ def names_in_comments(
 
 
 def _is_short_header(cells: list[str], first: list[str], key: int) -> bool:
-    """Rather than a title. It may lack the name of the values, or of the row numbers."""
+    """Whether a row with no name over the values is still a header, rather than a title."""
     above_row_numbers = first[0] == "1" and len(cells) == len(cells[0].split()) == 1
     return filled_width(cells) > 1 or above_row_numbers or bool(time_unit(cell_at(cells, key)))
 
 
 def _is_metadata(cells: list[str], key: int, column: int) -> bool:
-    """Such as the day of a release, or the number of decimals."""
+    """Whether a row gives a detail, such as the day of a release or the number of decimals."""
     cell = cell_at(cells, column)
     return is_date(cell) or (is_number(cell) and not time_unit(cell_at(cells, key)))
 
@@ -80,6 +88,11 @@ def _is_metadata(cells: list[str], key: int, column: int) -> bool:
 def _likeliest_header(
     naming: list[list[str]], above: list[Row], key: int, data: list[int], request: Request
 ) -> list[str]:
+    """Of the rows that have text over the values, the one that names them.
+
+    That is the row with the name asked for. Failing that, it is one in the last paragraph above the
+    data that gives neither units nor details, and at best one that names the dates too.
+    """
     for cells in reversed(naming):
         asked = match_names(request.column, cells) if request.column else []
         if asked and cells.count(asked[0]) == 1 and cells.index(asked[0]) in data:
@@ -129,6 +142,7 @@ def period_columns(names: list[str]) -> dict[int, str]:
 
 
 def _if_run(places: dict[int, str], names: list[str]) -> dict[int, str]:
+    """The places, if they hold three or more distinct dates and no other name is a number."""
     periods = list(places.values())
     if len(set(periods)) < max(3, len(periods)):
         return {}

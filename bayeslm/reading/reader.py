@@ -1,24 +1,39 @@
 """Read a series from a file as people save it."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 
 import pandas as pd
 
 from bayeslm.data.arguments import check_choice
 from bayeslm.data.series import MAX_LENGTH
-from bayeslm.reading.archives import unpack
+from bayeslm.reading.binary_formats import netcdf_table, parquet_table, stata_table, workbook_table
 from bayeslm.reading.cells import normalise
-from bayeslm.reading.date_range import truncate
-from bayeslm.reading.dated_values import dated_values
-from bayeslm.reading.dates import DATE_ORDERS
-from bayeslm.reading.formats.detection import read_table
-from bayeslm.reading.frequencies import FREQUENCIES
-from bayeslm.reading.gaps import drop_missing, keep_missing
-from bayeslm.reading.request import Request, option
-from bayeslm.reading.sources import Source, load, source_name
-from bayeslm.reading.table import filter_rows
-from bayeslm.reading.transforms import TRANSFORMS, apply_transform
+from bayeslm.reading.dates import DATE_ORDERS, FREQUENCIES, truncate
+from bayeslm.reading.gaps import TRANSFORMS, apply_transform, drop_missing, keep_missing
+from bayeslm.reading.r_files import r_table
+from bayeslm.reading.request import ZIP_MARK, Request, Source, load, option, source_name, unpack
+from bayeslm.reading.series import dated_values
+from bayeslm.reading.table import Table, filter_rows
+from bayeslm.reading.text import text_table
 from bayeslm.reading.wide import split_joint_keys, wide_to_long
+
+_READERS: dict[bytes, Callable[[bytes, Request], Table]] = {
+    ZIP_MARK + rb"|\xd0\xcf\x11\xe0": workbook_table,
+    rb"PAR1[^\0]*\0": parquet_table,
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\0\x01]": stata_table,
+    rb"RD[XAB][23]\r?\n|X\n\0\0\0[\x02\x03]|A\n[23]\n[12]\d{5}\n(131840|197888)\n": r_table,
+    rb"CDF[\x01\x02]|\x89HDF": netcdf_table,
+}
+_REFUSED = {
+    rb"%PDF-": "a PDF document",
+    rb"\x89PNG|\xff\xd8\xff": "an image",
+    rb"ARROW1": "a Feather file",
+    rb"CDF\x05": "a netCDF file of the variant CDF-5",
+    rb"\$FL[23]@": "an SPSS file",
+    rb"\x80[\x02-\x05][\x95c}\]]": "a Python pickle, which could run code if it were read",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|(?s:.{257})ustar[ \0]": "an archive other than zip",
+}
 
 
 def read_series(
@@ -176,3 +191,14 @@ def _take(
             f"Take a part with {option('start')} and {option('end')}."
         )
     return series.rename(request.column)
+
+
+def read_table(content: bytes | str, request: Request) -> Table:
+    if isinstance(content, bytes):
+        for mark, reader in _READERS.items():
+            if re.match(mark, content):
+                return reader(content, request)
+        for mark, what in _REFUSED.items():
+            if re.match(mark, content):
+                raise ValueError(f"{request.source} is {what}. Save the data as CSV or xlsx.")
+    return text_table(content, request)

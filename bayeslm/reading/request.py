@@ -1,12 +1,40 @@
-"""What the caller asked for, and what the reader has to tell the caller."""
+"""What the caller asks for, and the bytes of the input, unpacked within the limits on size."""
 
-from collections.abc import Sequence
+import bz2
+import errno
+import gzip
+import io
+import lzma
+import os
+import re
+import sys
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib import import_module
+from types import ModuleType
+from typing import IO, Any
 
 from bayeslm.data.display import join_names
+from bayeslm.data.series import MAX_LENGTH
 from bayeslm.errors import DataWarning, noted, notice
 
 _PARTS = {"sheet": "a workbook", "table": "a file of several tables", "member": "a zip archive"}
+MAX_BYTES = 250_000_000
+MAX_CELLS = 30_000_000
+MAX_ROWS = MAX_LENGTH + 1_000  # with room for titles and footnotes
+Source = str | os.PathLike[str] | IO[Any]
+_TOO_LARGE = "Save the dates and the series that you need in a file of their own."
+ZIP_MARK = rb"PK\x03\x04|PK\x05\x06"
+_COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9]1AY&SY", bz2.open),
+    "xz": (rb"\xfd7zXZ", lzma.open),
+}
+_MAX_LAYERS = 3  # an archive can be made to hold itself
+_DESCRIPTION = re.compile(r"read.?me|meta.?dat|licen[cs]e|\.(pdf|html?|md|xml|docx?)$", re.I)
 
 
 @dataclass
@@ -57,8 +85,12 @@ class Request:
                 raise ValueError(f"{option(keyword)} was given, but {self.source} is not {kind}.")
 
     def emit_notes(self) -> list[str]:
-        """Notes wait for the end, so that a refusal is the only thing said."""
+        """Give the notices and warnings. They wait until now, so that a refusal stands alone."""
         return [notice(note) if isinstance(note, str) else noted(note) for note in self.notes]
+
+
+class TooLargeError(ValueError):
+    """Content past a limit, which is no sign of damage."""
 
 
 def option(keyword: str, *values: str) -> str:
@@ -77,3 +109,168 @@ def _as_argument(value: str) -> str:
 
 def quote(cell: str) -> str:
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
+
+
+def source_name(path: Source) -> str:
+    """What messages call the input."""
+    if isinstance(path, str | os.PathLike):
+        return "standard input" if path == "-" else str(os.fspath(path))
+    if not hasattr(path, "read"):
+        raise ValueError(
+            f"path must be a file's path, '-' or an open file, not {type(path).__name__}."
+        )
+    name = getattr(path, "name", None)
+    return name if isinstance(name, str) else "the input"
+
+
+def load(path: Source, name: str) -> bytes | str:
+    """All of the input. Only a stream that was opened as text gives text."""
+    if path == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise ValueError("Nothing is piped to standard input. Pipe a file in, or name one.")
+        return read_all(getattr(sys.stdin, "buffer", sys.stdin), name)
+    if isinstance(path, str | os.PathLike):
+        return _read_path(os.path.expanduser(path), name)
+    return read_all(path, name)
+
+
+def check_bytes(size: int, name: str) -> None:
+    if size > MAX_BYTES:
+        raise TooLargeError(
+            f"{name} is larger than the limit of {MAX_BYTES // 10**6} MB. {_TOO_LARGE}"
+        )
+
+
+def check_shape(rows: int, cells: int, name: str) -> None:
+    if rows > MAX_ROWS:
+        raise TooLargeError(
+            f"{name} has more rows than the limit of {MAX_LENGTH:,}. Split or aggregate it."
+        )
+    if cells > MAX_CELLS:
+        raise TooLargeError(f"{name} has more cells than the limit of {MAX_CELLS:,}. {_TOO_LARGE}")
+
+
+@contextmanager
+def refuse_if_damaged(name: str, kind: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of styles, classes and attributes that they skip
+            yield
+    except TooLargeError:
+        raise
+    except MemoryError:
+        raise TooLargeError(
+            f"{name} unpacks to more cells than the limit for a file of its size, or is damaged. "
+            "Save the series that you need as CSV."
+        ) from None
+    except Exception as error:  # the libraries raise whatever their parsers run into
+        raise ValueError(
+            f"{name} is a damaged or incomplete {kind} file "
+            f"({join_names([str(error) or type(error).__name__])}). Save or fetch it again."
+        ) from error
+
+
+def import_extra(module: str, package: str, what: str) -> ModuleType:
+    """A library that is not installed by default. ``what`` says why it is needed."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise ImportError(
+            f"{what}, which needs {package}. Run: pip install {package} (or install bayeslm with "
+            "its [formats] extra)."
+        ) from None
+
+
+def _read_path(path: str, name: str) -> bytes | str:
+    if os.path.isdir(path):
+        raise IsADirectoryError(f"{name} is a folder. Name a file in it.")
+    try:
+        with open(path, "rb") as file:
+            check_bytes(os.fstat(file.fileno()).st_size, name)
+            return read_all(file, name)
+    except PermissionError:
+        raise PermissionError(
+            f"Cannot read {name}: it is protected, or another program has it open. Close it there, "
+            "or read a copy."
+        ) from None
+    except OSError as error:
+        # Windows calls a name invalid if it has a character such as ? or :, as a URL does.
+        if error.errno not in (errno.ENOENT, errno.EINVAL):
+            raise
+        advice = "Download it first." if "://" in name else "Check the path."
+        raise FileNotFoundError(f"There is no file {name}. {advice}") from None
+
+
+def read_all(file: Any, name: str, used: int = 0) -> Any:
+    """In pieces, since a pipe has no size and may have no end. ``used`` counts to the limit."""
+    content: Any = io.BytesIO()  # unlike a list of pieces, it is not copied at the end
+    try:
+        while piece := file.read(2**22):
+            if isinstance(piece, str) and not content.tell():
+                content = io.StringIO(newline="")
+            used += content.write(piece)
+            check_bytes(used, name)
+    except UnicodeError as error:
+        raise ValueError(
+            f"{name} was opened as text in the wrong encoding. Open it with mode 'rb'."
+        ) from error
+    return content.getvalue()
+
+
+def unpack(content: bytes | str, request: Request) -> bytes | str:
+    """The innermost file. A workbook is a zip archive too, and stays whole."""
+    used, name = 0, f"{request.source}, unpacked,"
+    for _ in range(_MAX_LAYERS + 1):
+        if isinstance(content, str) or (opened := _open(content, used, request)) is None:
+            return content
+        kind, stream = opened
+        with refuse_if_damaged(request.source, kind), stream:
+            content = read_all(stream, name, used)
+        used += len(content)
+    raise ValueError(f"{request.source} is packed more than {_MAX_LAYERS} times. Unpack it.")
+
+
+def zip_names(content: bytes) -> list[str]:
+    return zipfile.ZipFile(io.BytesIO(content)).namelist()
+
+
+def _open(content: bytes, used: int, request: Request) -> tuple[str, Any] | None:
+    for kind, (mark, open_stream) in _COMPRESSIONS.items():
+        if re.match(mark, content):
+            return kind, open_stream(io.BytesIO(content))
+    if not re.match(ZIP_MARK, content):
+        return None
+    with refuse_if_damaged(request.source, "zip or xlsx"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+    names = archive.namelist()
+    is_workbook = "content.xml" in names or any(name.startswith("xl/workbook") for name in names)
+    parts = archive.infolist() if is_workbook else [_member(archive, request)]
+    check_bytes(used + sum(part.file_size for part in parts), f"{request.source}, unpacked,")
+    # zipfile unpacks the other methods whole, whatever size the archive declares.
+    usual = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+    if any(part.flag_bits & 1 or part.compress_type not in usual for part in parts):
+        raise ValueError(f"{request.source} has a password or an unusual compression. Unpack it.")
+    with refuse_if_damaged(request.source, "zip"):
+        return None if is_workbook else ("zip", archive.open(parts[0]))
+
+
+def _member(archive: zipfile.ZipFile, request: Request) -> zipfile.ZipInfo:
+    """The file of data, beside those that describe it and those that a file manager hides."""
+    hidden = re.compile(r"(^|/)(\.[^/.]|__MACOSX|$)")
+    files = [file for file in archive.infolist() if not hidden.search(file.filename)]
+    if not files or "[Content_Types].xml" in archive.namelist():
+        raise ValueError(
+            f"{request.source} is an empty zip archive or a document, not a table. "
+            "Save the data as CSV or xlsx."
+        )
+    if (place := request.choose("member", [file.filename for file in files])) is not None:
+        return files[place]
+    data = [file for file in files if not _DESCRIPTION.search(file.filename)] or files
+    if len(data) > 1:
+        raise ValueError(
+            f"{request.source} holds several files: {join_names(file.filename for file in data)}. "
+            f"Choose one with {option('member')}."
+        )
+    if len(files) > 1:
+        request.notice(f"Read {data[0].filename!r}. For another file, use {option('member')}.")
+    return data[0]

@@ -1,5 +1,7 @@
 """From wide tables, which hold a series across their columns, to a row for each date."""
 
+import calendar
+import re
 import shlex
 from dataclasses import replace
 
@@ -7,14 +9,25 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.display import join_names
-from bayeslm.reading.across import parts_across, parts_of_year
-from bayeslm.reading.cells import is_missing, is_number, subsample, time_unit
-from bayeslm.reading.columns import share
+from bayeslm.reading.cells import is_date, is_missing, is_number, month_number, subsample, time_unit
+from bayeslm.reading.date_columns import find_date_parts, join_date_parts
 from bayeslm.reading.headers import is_period, period_columns
 from bayeslm.reading.request import Request, option
-from bayeslm.reading.table import Table, is_unnamed, match_names
+from bayeslm.reading.table import (
+    Table,
+    as_numbers,
+    is_unnamed,
+    looks_like_years,
+    match_names,
+    share,
+)
 
 VALUE = "value"
+# The columns that date a row, those of its parts, and the date of each cell, row by row.
+Across = tuple[list[str], list[str], list[str]]
+_HOUR_PREFIX = "h|hr|hour|he"
+_MAX_SUMMARIES = 6  # a year's mean, those of its seasons, and the like
+_MONTHS = [f"{month:02}" for month in range(1, 13)]
 
 
 def split_joint_keys(table: Table) -> Table:
@@ -124,8 +137,9 @@ def several_series_error(key: pd.Series, request: Request) -> ValueError:
     where = request.where | {str(key.name): example}
     conditions = [f"{name}={value}" for name, value in where.items()]
     flags = " ".join(f"--where {shlex.quote(condition)}" for condition in conditions)
-    counts = [x.lstrip("0") for x in values] == [str(n + 1) for n in range(len(values))]
-    caveat = " If it numbers the parts of each date instead, write the dates whole." * counts
+    caveat = ""
+    if [x.lstrip("0") for x in values] == [str(n + 1) for n in range(len(values))]:
+        caveat = " If it numbers the parts of each date instead, write the dates whole."
     return ValueError(
         f"{request.source} holds several series, told apart by the column {key.name!r}: "
         f"{join_names(values)}. Choose one with {flags} (where={where!r} in Python).{caveat}"
@@ -140,3 +154,108 @@ def _stack(table: Table, keys: list[str], parts: list[str], dates: list[str], na
     for key in kept:
         cells[key] = pd.Series(repeated[key].to_numpy(), index=cells.index, dtype=object)
     return replace(table, cells=cells, has_header=True, was_wide=True)
+
+
+def parts_across(table: Table, request: Request) -> Across:
+    """Empty lists if the columns are no such parts. A day that a month lacks has no date."""
+    cells, names = table.cells, list(table.cells)
+    hours = _numbered(names, _HOUR_PREFIX, 0, 23) or _numbered(names, _HOUR_PREFIX, 1, 24)
+    for name in names if hours else ():
+        if name not in hours and share(is_date, cells[name]) == 1:
+            return [name], hours, [f"{day} {n:02}:00" for day in cells[name] for n in range(24)]
+    years = [name for name in names if time_unit(name) == "year"]
+    years += [name for name in names[:2] if looks_like_years(cells[name])]
+    if not years:
+        return [], [], []
+    rest = [name for name in names if name != years[0]]
+    if table.has_header:
+        days = _numbered(rest, "d|day|value", 1, 31)
+    else:
+        days = rest[1:] if len(rest) == 32 else []  # a month and its 31 days
+    if days:
+        return _days_across(cells, years[0], [name for name in rest if name not in days], days)
+    parts = parts_of_year(rest) if table.has_header else _unnamed_months(cells, years[0], request)
+    dates = [f"{year}-{part}" for year in cells[years[0]] for part in parts.values()]
+    return years[:1], list(parts), dates
+
+
+def parts_of_year(names: list[str], unit: str | None = None) -> dict[str, str]:
+    """The names of the twelve months or the four quarters, each with its ISO suffix."""
+    if [name[:1].upper() for name in names[:12]] == list("JFMAMJJASOND"):
+        return dict(zip(names, _MONTHS, strict=False))
+    months, quarters = {}, {}
+    prefix = "(?:q|t|qtr|quarter)"
+    if unit == "quarter":
+        prefix += "?"  # under that heading, a bare number will do
+    for name in names:
+        if quarter := re.fullmatch(prefix + r" ?0?([1-4])", name, re.IGNORECASE):
+            quarters[name] = f"Q{quarter[1]}"
+        elif numbered := re.fullmatch(r"m?(0?[1-9]|1[0-2])月?", name, re.IGNORECASE):
+            months[name] = f"{int(numbered[1]):02}"
+        elif month := month_number(name):
+            months[name] = f"{month:02}"
+    for parts, count in ((months, 12), (quarters, 4)):
+        if len(parts) == len(set(parts.values())) == count and "14" not in names:  # not weeks
+            return parts
+    return {}
+
+
+def _numbered(names: list[str], prefixes: str, first: int, last: int) -> list[str]:
+    """The names that count from first to last, such as "day 1" to "day 31", if no others count."""
+    pattern = re.compile(rf"(?:{prefixes})?[ _]?(\d\d?)(?::00)?", re.IGNORECASE)
+    numbers = {name: int(match[1]) for name in names if (match := pattern.fullmatch(name))}
+    return list(numbers) if list(numbers.values()) == list(range(first, last + 1)) else []
+
+
+def _days_across(cells: pd.DataFrame, year: str, others: list[str], days: list[str]) -> Across:
+    parts = find_date_parts(cells, year, others)
+    months = join_date_parts(cells, parts).tolist()
+    if list(parts) != ["year", "month"] or not all(
+        re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", x) for x in months
+    ):
+        return [], [], []
+    lengths = [calendar.monthrange(int(month[:4]), int(month[5:]))[1] for month in months]
+    dates = [
+        f"{month}-{day:02}" if day <= length else ""
+        for month, length in zip(months, lengths, strict=True)
+        for day in range(1, 32)
+    ]
+    return list(parts.values()), days, dates
+
+
+def _unnamed_months(cells: pd.DataFrame, year: str, request: Request) -> dict[str, str]:
+    """Twelve columns after the year, alone or beside one that is their mean or their sum."""
+    names = list(cells)[1:]
+    if cells.columns[0] != year or not 12 <= len(names) <= 12 + _MAX_SUMMARIES:
+        return {}
+    if len(names) == 12:
+        return dict(zip(names, _MONTHS, strict=True))
+    if not cells[year].is_unique:
+        return {}
+    values = np.column_stack([as_numbers(cells[name].str.replace(",", ".")) for name in names])
+    for first, candidates in ((0, range(12, len(names))), (1, [0])):
+        for n in candidates:
+            if summary := _summary(values[:, first : first + 12], values[:, n]):
+                request.notice(
+                    f"Read twelve columns as months, without {names[n]}, their {summary}."
+                )
+                return dict(zip(names[first:], _MONTHS, strict=False))
+    return {}
+
+
+def _summary(months: np.ndarray, column: np.ndarray) -> str:
+    """Whether a column is the "mean" or the "sum" of the months, or neither.
+
+    The errors are judged by their median, which passes over years with codes such as -999.
+    """
+    whole = (np.abs(months) < 1e100).all(axis=1) & (np.abs(column) < 1e100)
+    months, column = months[whole], column[whole]
+    if column.size < 2:
+        return ""
+    rounding = 0 if (column % 1).any() else 0.5
+    for summary, count in (("mean", 1), ("sum", 12)):
+        error = np.median(np.abs(count * months.mean(axis=1) - column))
+        # Another series would differ from the mean about as much as the months do.
+        if error <= 0.2 * count**0.5 * np.median(months.std(axis=1)) + rounding:
+            return summary
+    return ""

@@ -6,14 +6,14 @@ import lzma
 import pytest
 
 from bayeslm import read_series
-from bayeslm.reading import sources
+from bayeslm.reading import request
 from tests.reading.support import ROWS, TEXT, assert_clean, workbook, zipped
 
 
 @pytest.mark.parametrize("library", [gzip, bz2, lzma])
 def test_a_compressed_file(library, monkeypatch):
     assert_clean(read_series(io.BytesIO(library.compress(TEXT.encode()))))
-    monkeypatch.setattr(sources, "MAX_BYTES", 1000)
+    monkeypatch.setattr(request, "MAX_BYTES", 1000)
     with pytest.raises(ValueError, match="unpacked, is larger"):
         read_series(io.BytesIO(library.compress(b"1\n" * 501)))
 
@@ -48,6 +48,6 @@ def test_archives_within_archives_end():
 
 
 def test_the_limit_applies_to_a_zip_archive(monkeypatch):
-    monkeypatch.setattr(sources, "MAX_BYTES", 1000)
+    monkeypatch.setattr(request, "MAX_BYTES", 1000)
     with pytest.raises(ValueError, match="unpacked, is larger"):
         read_series(zipped({"y.csv": "1\n" * 501}))

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from bayeslm import read_series
-from bayeslm.reading.formats import isolation
+from bayeslm.reading import isolation
 from tests.reading.support import DAYS, MONTHS, VALUES, labels
 
 
@@ -64,9 +64,9 @@ def test_one_variable_at_one_point(engine):
 def test_damage_on_which_the_hdf5_library_loops_is_refused(platform, tmp_path, monkeypatch):
     (script := tmp_path / "parsers.py").write_text(
         f"import h5py, sys\nsys.platform = {platform!r}\n"
-        + isolation._SCRIPT.read_text("utf-8").replace("_PATIENCE = 5", "_PATIENCE = 1")
+        + Path(isolation.__file__).read_text("utf-8").replace("_PATIENCE = 5", "_PATIENCE = 1")
     )
-    monkeypatch.setattr(isolation, "_SCRIPT", script)
+    monkeypatch.setattr(isolation, "__file__", str(script))
     content = bytearray(netcdf([0, 1, 4], "days since 2021-12-30", engine="h5netcdf").read())
     heap = content.index(b"GCOL")
     content[heap + 16 : heap + 32] = bytes(16)  # an object of no length

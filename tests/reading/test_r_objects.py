@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bayeslm import read_series
-from bayeslm.reading import sources
+from bayeslm.reading import request
 from tests.reading.support import DAYS, MONTHS, QUARTERS, VALUES, YEARS, labels
 
 NIL = struct.pack(">i", 254)
@@ -88,14 +88,14 @@ def matrix(rows, columns):
     [{}, {"f": FUNCTION, "thirteen bytes": vector(["x" * 13, "y" * 14]), "m": matrix(9, 9)}],
 )
 def test_a_long_vector_is_refused_before_it_is_parsed(monkeypatch, before, long):
-    monkeypatch.setattr(sources, "MAX_ROWS", 20)
+    monkeypatch.setattr(request, "MAX_ROWS", 20)
     monkeypatch.setattr("rdata.parser.parse_data", None)
     with pytest.raises(ValueError, match="more rows than the limit"):
         read_series(saved(chain(before | {"y": long}), b"RDX2\n"))
 
 
 def test_numbers_and_wide_matrices_are_not_taken_for_long_vectors(monkeypatch):
-    monkeypatch.setattr(sources, "MAX_ROWS", 20)
+    monkeypatch.setattr(request, "MAX_ROWS", 20)
     like_a_header = struct.pack(">6i", 13, 4, 13, 21, 14, 30)
     content = chain({"y": like_a_header, "m": matrix(9, 9)})
     assert read_series(saved(content, b"RDX2\n"), "y").tolist() == [13, 21, 14, 30]

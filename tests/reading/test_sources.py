@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from bayeslm import read_series
-from bayeslm.reading import reader, sources
+from bayeslm.reading import reader, request
 from tests.reading.support import ROWS, TEXT, assert_clean, workbook
 
 
@@ -18,7 +18,7 @@ def test_gzip_on_standard_input(monkeypatch):
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(sources.MAX_BYTES + 1)
+        file.truncate(request.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 250 MB"):
         read_series(tmp_path / "huge.csv")
 
@@ -32,7 +32,7 @@ def test_a_series_that_is_too_long_is_refused(monkeypatch):
 
 
 def test_the_limit_applies_to_what_an_archive_unpacks_to(monkeypatch):
-    monkeypatch.setattr(sources, "MAX_BYTES", 10_000)
+    monkeypatch.setattr(request, "MAX_BYTES", 10_000)
     for file in (io.BytesIO(gzip.compress(b"1\n" * 6000)), workbook(Data=ROWS)):
         with pytest.raises(ValueError, match="unpacked, is larger"):
             read_series(file)
@@ -46,7 +46,7 @@ def test_the_errors_of_windows_get_their_remedies(code, message, monkeypatch):
     def refuse(*_):
         raise OSError(code, "Refused")
 
-    monkeypatch.setattr(sources, "open", refuse, raising=False)
+    monkeypatch.setattr(request, "open", refuse, raising=False)
     with pytest.raises(OSError, match=message):
         read_series("https://example.org/y.csv")
 

@@ -1,13 +1,20 @@
-"""The script that `isolation` runs. It imports nothing of the package, so that it starts fast."""
+"""Run a compiled parser in a process of its own.
+
+A damaged file can make such a parser abort, loop, or ask for any amount of memory, and Python can
+catch none of these. This file is also the script that the process runs, so it imports nothing of
+the package.
+"""
 
 import faulthandler
 import io
 import math
 import os
 import pickle
+import subprocess
 import sys
 import time
 import zipfile
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +22,24 @@ _BASE_BYTES = 300 * 2**20
 _BYTES_PER_BYTE = 30  # of memory, for each byte of the unpacked file
 _MOST_TEXTS = 100_000
 _PATIENCE = 5  # seconds on the clock for each of the processor's, as the machine may be busy
+
+
+def run_isolated(parser: Callable[[bytes], Any], content: bytes) -> Any:
+    """What a function of this file returns. It fails with ``MemoryError`` or ``RuntimeError``."""
+    path = os.pathsep.join(filter(None, sys.path))
+    done = subprocess.run(
+        [sys.executable, "-P", __file__, parser.__name__],
+        input=content,
+        capture_output=True,
+        # The buffers of NumPy's threads would count towards the limit on memory.
+        env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
+    )
+    if done.returncode == 0:
+        return pickle.loads(done.stdout)  # written by this script, not taken from the file
+    message = done.stderr.decode(errors="replace").strip()
+    if "MemoryError" in message or "memory allocation" in message:
+        raise MemoryError
+    raise RuntimeError(message.rpartition("\n")[2].split(": ", 1)[-1] or "its parser failed")
 
 
 def calamine_sheets(content: bytes) -> list[tuple[str, bool, list[list[Any]]]]:

@@ -7,13 +7,12 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
+from bayeslm.reading.binary_formats import choose_table
 from bayeslm.reading.cells import StoredNumber, is_number
-from bayeslm.reading.formats.frames import choose_table
 from bayeslm.reading.headers import is_period
-from bayeslm.reading.request import Request
-from bayeslm.reading.sources import check_shape
+from bayeslm.reading.layout import find_table
+from bayeslm.reading.request import Request, check_shape
 from bayeslm.reading.table import Table, make_frame
-from bayeslm.reading.table_detection import find_table
 
 _MAX_DEPTH = 20
 _SAMPLE = 50

@@ -1,0 +1,307 @@
+"""Workbooks, and Parquet, Stata and netCDF files."""
+
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayeslm.data.display import join_names
+from bayeslm.data.labels import make_periods
+from bayeslm.data.series import from_model_calendar
+from bayeslm.reading.cells import Row, cell_text, is_number, time_unit
+from bayeslm.reading.isolation import calamine_sheets, probe_hdf5, run_isolated
+from bayeslm.reading.layout import find_table
+from bayeslm.reading.request import (
+    Request,
+    check_bytes,
+    check_shape,
+    import_extra,
+    option,
+    refuse_if_damaged,
+    zip_names,
+)
+from bayeslm.reading.table import Table, make_frame, match_names
+
+_MIN_NUMBERS = 10  # a sheet with fewer holds notes
+_Part = TypeVar("_Part")
+_DEFAULT_FILL = 9.9e36  # what the netCDF library leaves where nothing was written
+_USUAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
+
+
+class _Sheet(NamedTuple):
+    title: str
+    visible: bool
+    rows: Callable[[], Iterable[Any]]
+
+
+def workbook_table(content: bytes, request: Request) -> Table:
+    """The table of the sheet that holds the data. Formulas give their last saved values."""
+    is_xlsx = content.startswith(b"PK") and "xl/workbook.xml" in zip_names(content)
+    sheets = (_xlsx_sheets if is_xlsx else _calamine_sheets)(content, request)
+    sheet = _choose_sheet(sheets, request)
+    rows: list[Row] = []
+    cells = 0
+    for line, values in enumerate(_values(sheet, request), 1):
+        cells += len(values)
+        check_shape(line, cells, request.source)
+        if any(row := [cell_text(value) for value in values]):
+            rows.append((line, row))
+    return find_table(rows, "", request)
+
+
+def _xlsx_sheets(content: bytes, request: Request) -> list[_Sheet]:
+    import openpyxl
+
+    with refuse_if_damaged(request.source, "xlsx"):
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs state them wrongly
+    return [
+        _Sheet(x.title, x.sheet_state == "visible", partial(x.iter_rows, values_only=True))
+        for x in book.worksheets
+    ]
+
+
+def _calamine_sheets(content: bytes, request: Request) -> list[_Sheet]:
+    kind = ".xls, .xlsb or .ods"
+    import_extra("python_calamine", "python-calamine", f"{request.source} is an {kind} workbook")
+    with refuse_if_damaged(request.source, kind):
+        sheets = run_isolated(calamine_sheets, content)
+    return [_Sheet(title, visible, rows.copy) for title, visible, rows in sheets]
+
+
+def _values(sheet: _Sheet, request: Request) -> Iterator[Any]:
+    rows = iter(sheet.rows())
+    while True:
+        with refuse_if_damaged(request.source, "xlsx"):
+            batch = list(islice(rows, 100))
+        if not batch:
+            return
+        yield from batch
+
+
+def _choose_sheet(sheets: list[_Sheet], request: Request) -> _Sheet:
+    if (place := request.choose("sheet", [sheet.title for sheet in sheets])) is not None:
+        return sheets[place]
+    visible = [sheet for sheet in sheets if sheet.visible] or sheets
+    counts = [_count_numbers(sheet, request) for sheet in visible]
+    if not any(counts):
+        raise ValueError(
+            f"{request.source} has no sheet with numbers. If it has formulas, open it in a "
+            "spreadsheet program and save it, which stores their values."
+        )
+    enough = _MIN_NUMBERS if max(counts) >= _MIN_NUMBERS else 1
+    filled = [sheet for sheet, count in zip(visible, counts, strict=True) if count >= enough]
+    if len(filled) > 1:
+        raise ValueError(
+            f"{request.source} has several sheets with numbers: "
+            f"{join_names(sheet.title for sheet in filled)}. Choose one with {option('sheet')}."
+        )
+    if sum(map(bool, counts)) > 1:
+        request.notice(f"Read the sheet {filled[0].title!r}. For another, use {option('sheet')}.")
+    return filled[0]
+
+
+def _count_numbers(sheet: _Sheet, request: Request) -> int:
+    count = 0
+    for line, values in enumerate(_values(sheet, request), 1):
+        check_shape(line, 0, request.source)
+        count += sum(is_number(cell_text(value)) for value in islice(values, 1000))
+        if count >= _MIN_NUMBERS:
+            break
+    return count
+
+
+def parquet_table(content: bytes, request: Request) -> Table:
+    from pyarrow import parquet
+
+    with refuse_if_damaged(request.source, "Parquet"):
+        file = parquet.ParquetFile(io.BytesIO(content))
+        metadata = file.metadata
+        size = sum(metadata.row_group(n).total_byte_size for n in range(metadata.num_row_groups))
+        check_shape(metadata.num_rows, metadata.num_rows * metadata.num_columns, request.source)
+        check_bytes(size, f"{request.source}, unpacked,")
+        return frame_table(file.read().to_pandas(), request)
+
+
+def stata_table(content: bytes, request: Request) -> Table:
+    with refuse_if_damaged(request.source, "Stata"):
+        with pd.read_stata(io.BytesIO(content), iterator=True) as file:
+            width = len(file.variable_labels())
+            rows = file._nobs  # pandas has no public way to the count before it reads the rows
+            check_shape(rows, rows * width, request.source)
+            frame = file.read()
+        # Stata's default type has seven digits, and would turn 50.09 into 50.09000015.
+        single = frame.select_dtypes("float32").columns
+        frame[single] = frame[single].to_numpy().astype(str).astype(float)
+        return frame_table(frame, request)
+
+
+def frame_table(frame: pd.DataFrame, request: Request) -> Table:
+    """The columns as text, with the index as the first unless it only counts the rows."""
+    check_shape(len(frame), frame.size, request.source)
+    columns = list(frame.items())
+    if frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame))):
+        levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+        columns = [(level.name or "", level) for level in levels] + columns
+    names, cells = [str(name) for name, _ in columns], [_column_text(x) for _, x in columns]
+    return Table(make_frame(names, cells, range(1, len(frame) + 1)))
+
+
+def _column_text(values: Any) -> list[str]:
+    if values.dtype.kind == "M":
+        return values.astype(str).fillna("").tolist()
+    if isinstance(values.dtype, pd.PeriodDtype) and values.dtype.name.startswith("period[W"):
+        return _column_text(pd.PeriodIndex(values).start_time)
+    return ["" if value is pd.NA else cell_text(value) for value in values.tolist()]
+
+
+def choose_table(tables: Mapping[str, _Part], request: Request) -> _Part:
+    """One of the named objects of a file. That of a single series may be named as its column."""
+    names = list(tables)
+    if (place := request.choose("table", names)) is not None:
+        return tables[names[place]]
+    if len(found := match_names(request.column or "", names) or names) > 1:
+        raise ValueError(
+            f"{request.source} holds several tables: {join_names(names, 50)}. "
+            f"Choose one with {option('table')}."
+        )
+    return tables[found[0]]
+
+
+def netcdf_table(content: bytes, request: Request) -> Table:
+    """``column`` names the variable, and ``where`` a point on its other dimensions."""
+    with refuse_if_damaged(request.source, "netCDF"):
+        dataset = _open(content, request)
+    with dataset:
+        time = _time_variable(dataset, request)
+        variable = _select(_variable(dataset, time, request), time.dims[0], request)
+        dates = _dates(time, request).rename(time.name)
+        with refuse_if_damaged(request.source, "netCDF"):
+            values = variable.to_numpy().astype(float)
+    values[np.abs(values) >= _DEFAULT_FILL] = np.nan
+    request.where = {}  # it has been applied
+    return frame_table(pd.DataFrame({variable.name: values}, dates), request)
+
+
+def _open(content: bytes, request: Request) -> Any:
+    """Lazily, as a compressed grid may be far larger than its file."""
+    import xarray as xr
+
+    engine = "scipy" if content.startswith(b"CDF") else "h5netcdf"
+    if engine == "h5netcdf":
+        run_isolated(probe_hdf5, content)
+    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+    dataset = xr.open_dataset(
+        io.BytesIO(content), engine=engine, create_default_indexes=False, **options
+    )
+    check_shape(max(dataset.sizes.values(), default=0), 0, request.source)
+    for variable in dataset.variables.values():  # a chunk is unpacked whole
+        chunk = np.prod(variable.encoding.get("chunksizes") or 0, dtype=float)
+        check_bytes(int(chunk * variable.dtype.itemsize), f"{request.source}, unpacked,")
+    return dataset
+
+
+def _time_variable(dataset: Any, request: Request) -> Any:
+    vectors = {str(name): dataset[name] for name, x in dataset.variables.items() if x.ndim == 1}
+    if request.date_column is not None:
+        found = match_names(request.date_column, list(vectors))
+    else:
+        found = [name for name, x in vectors.items() if " since " in str(x.attrs.get("units"))]
+        found += [name for name in vectors if time_unit(name)]
+        found.sort(key=lambda name: (vectors[name].size < 2, name not in dataset.dims))
+    if not found:
+        raise ValueError(
+            f"{request.source} has no variable of times. Name one with {option('date_column')}; "
+            f"those with one dimension are: {join_names(vectors) or 'none'}."
+        )
+    return vectors[found[0]]
+
+
+def _variable(dataset: Any, time: Any, request: Request) -> Any:
+    bounds = [str(x.attrs.get("bounds")) for x in dataset.variables.values()]
+    names = [
+        str(name)
+        for name, x in dataset.data_vars.items()
+        if time.dims[0] in x.dims and x.dtype.kind in "iuf" and name not in (time.name, *bounds)
+    ]
+    found = names if request.column is None else match_names(request.column, names)
+    if len(found) != 1:
+        raise ValueError(
+            f"{request.source} has these variables along {time.name!r}: "
+            f"{join_names(names, 50) or 'none'}. Choose one with {option('column')}."
+        )
+    return dataset[found[0]]
+
+
+def _select(variable: Any, time: str, request: Request) -> Any:
+    """The series at one point. A dimension is named by itself, or by a coordinate along it."""
+    for asked, wanted in request.where.items():
+        keys = [x for x in (*variable.dims, *variable.coords) if variable[x].ndim == 1]
+        keys = [str(key) for key in keys if time not in variable[key].dims]
+        if not (found := match_names(asked, keys)):
+            raise ValueError(
+                f"{variable.name!r} of {request.source} has no dimension {asked!r}. Give "
+                f"{option('where')} one of: {join_names(dict.fromkeys(keys)) or 'none'}."
+            )
+        labels = _labels(variable[found[0]], request)
+        if (place := _find(wanted, labels)) is None:
+            raise ValueError(
+                f"{request.source} has no point where {found[0]!r} is {wanted!r}. Give "
+                f"{option('where')} one of: {join_names(labels)}."
+            )
+        variable = variable.isel({variable[found[0]].dims[0]: place})
+    if free := [name for name in variable.dims if name != time and variable.sizes[name] != 1]:
+        labels = _labels(variable[free[0]], request)
+        raise ValueError(
+            f"{request.source} holds several series of {variable.name!r}, one for each "
+            f"{' and '.join(free)}. Choose one with {option('where')}; {free[0]} may be "
+            f"{join_names(labels)}."
+        )
+    return variable.isel({name: 0 for name in variable.dims if name != time})
+
+
+def _labels(coordinate: Any, request: Request) -> list[str]:
+    with refuse_if_damaged(request.source, "netCDF"):
+        return [label.strip() for label in coordinate.to_numpy().astype(str).tolist()]
+
+
+def _find(wanted: str, labels: list[str]) -> int | None:
+    numbers = pd.to_numeric(pd.Series([wanted, *labels]), errors="coerce").to_numpy()
+    same = (numbers[1:] == numbers[0]) | [x.casefold() == wanted.casefold() for x in labels]
+    return int(np.argmax(same)) if same.any() else None
+
+
+def _dates(time: Any, request: Request) -> pd.Index:
+    from xarray.coders import CFDatetimeCoder
+
+    units, calendar = (str(time.attrs.get(key, "")).lower() for key in ("units", "calendar"))
+    counted = re.match(r"(month|year)s? since (\d+)(?:-(\d+))?", units)  # of no fixed length
+    usual = calendar in ("", *_USUAL_CALENDARS)
+    with refuse_if_damaged(request.source, "netCDF"):
+        numbers = time.to_numpy()
+        if counted and counted[1] == "year":
+            return pd.Index(int(counted[2]) + (int(counted[3] or 1) - 1) / 12 + numbers)
+        if counted:
+            months = int(counted[3] or 1) + np.floor(numbers).astype(np.int64)
+            return make_periods(np.full(months.size, int(counted[2])), months, "M")
+        if " since " not in units:
+            return pd.Index(numbers)
+        # Before the reform of 1582, the standard calendar is the Julian one.
+        if calendar == "proleptic_gregorian" or (
+            usual and re.search(r"since (1[6-9]|2\d)\d\d", units)
+        ):
+            coder = CFDatetimeCoder(use_cftime=False, time_unit="us")
+            return pd.DatetimeIndex(coder.decode(time.variable).to_numpy()).round("ms")
+    what = f"{request.source} counts {units} in the {calendar or 'standard'} calendar"
+    cftime = import_extra("cftime", "cftime", what)
+    with refuse_if_damaged(request.source, "netCDF"):
+        dates = from_model_calendar(cftime.num2date(numbers, units, calendar or "standard"))
+    if dates.dtype.kind == "f":
+        request.notice(f"The {calendar} calendar has days that ours lacks, so times are in years.")
+    return dates

@@ -1,1 +1,0 @@
-"""Each format of file, from its content to a table of text."""
