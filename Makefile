@@ -3,9 +3,21 @@ VENV ?= .venv
 # `make test EXTRAS=dev,sparse` also tests the sparse Cholesky route; it needs SuiteSparse.
 EXTRAS ?= dev
 
-BIN := $(VENV)/bin
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 comma := ,
 INSTALLED := $(VENV)/installed-$(subst $(comma),-,$(EXTRAS))
+INSTALL := $(BIN)/uv pip install --quiet --python $(VENV) --editable
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# uv installs no bytecode, so Python must be free to keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
+
+# These spend more time compiling than computing, so LLVM optimises less. `demo` and
+# `release-check` compile as a user does.
+test test-slow examples notebooks: export XLA_FLAGS += --xla_backend_optimization_level=1 \
+  --xla_llvm_disable_expensive_passes=true --xla_cpu_parallel_codegen_split_count=1
+# Every core has a worker already, and idle BLAS threads spin.
+test test-slow examples notebooks: export OPENBLAS_NUM_THREADS = 1
 
 .PHONY: demo test test-slow lint docs examples notebooks release-check test-lowest
 
@@ -14,10 +26,10 @@ demo: $(VENV)/installed
 	$(BIN)/bayeslm breaks bayeslm/data/nile_flow.csv --max-breaks 3
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -m slow
+	$(PYTEST) -m slow
 
 test-lowest: $(INSTALLED)
 	$(BIN)/python .ci/lowest_versions.py
@@ -41,14 +53,16 @@ notebooks: $(VENV)/installed-notebooks
 release-check: $(INSTALLED)
 	$(BIN)/python .ci/release_check.py
 
-$(BIN)/pip:
+$(VENV)/created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bayeslm needs Python 3.11 or later: try make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
-
-$(VENV)/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet uv
 	@touch $@
 
-$(VENV)/installed-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$(subst -,$(comma),$*)]'
+$(VENV)/installed: pyproject.toml | $(VENV)/created
+	$(INSTALL) .
+	@touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(VENV)/created
+	$(INSTALL) '.[$(subst -,$(comma),$*)]'
 	@touch $@

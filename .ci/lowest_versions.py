@@ -32,7 +32,6 @@ def main() -> None:
         python = Path(scratch, "environment/bin/python")
         # The series is short, so fast code is not worth the time that it takes to compile.
         environment = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "1"}
-        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # several processes import each library
 
         def run(*command: object) -> None:
             subprocess.run(list(map(str, command)), cwd=scratch, env=environment, check=True)

@@ -21,10 +21,15 @@ def run(*command: object, folder: Path) -> str:
     return subprocess.check_output(list(map(str, command)), cwd=folder, env=environment, text=True)
 
 
+def pip(folder: Path, *arguments: object) -> None:
+    uv = sys.executable, "-m", "uv", "--quiet"
+    run(*uv, "pip", *arguments, "--python", folder / "environment", folder=folder)
+
+
 def check(name: str, requirement: object, folder: Path) -> None:
     tools = folder / "environment" / "bin"
-    run(tools / "pip", "install", "--quiet", "--no-compile", requirement, folder=folder)
-    run(tools / "pip", "check", folder=folder)
+    pip(folder, "install", requirement)
+    pip(folder, "check")
     events = json.loads(run(tools / "bayeslm", "find", "--json", folder=folder))
     if not events["breaks"] or events["warnings"]:
         raise SystemExit(f"From the {name}, bayeslm find gave {events}")
@@ -35,16 +40,16 @@ def check(name: str, requirement: object, folder: Path) -> None:
         raise SystemExit(f"From the {name}, bayeslm breaks gave {found}")
     used = run(tools / "python", "-I", CHECKOUT / ".ci/use_installed.py", CHECKOUT, folder=folder)
     print(f"{name}: {found['n_breaks']} breaks. {used.strip()}", flush=True)
-    run(tools / "pip", "uninstall", "--quiet", "--yes", "bayeslm", folder=folder)
+    pip(folder, "uninstall", "bayeslm")
 
 
 def main(python: str = sys.executable) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         run("git", "clone", "--quiet", CHECKOUT, "source", folder=folder)
-        run(sys.executable, "-m", "build", "--outdir", "dist", "source", folder=folder)
+        run(sys.executable, "-m", "uv", "build", "--quiet", "-o", "dist", "source", folder=folder)
         (wheel,), (sdist,) = folder.glob("dist/*.whl"), folder.glob("dist/*.tar.gz")
-        subprocess.run([python, "-m", "venv", folder / "environment"], check=True)
+        subprocess.run([python, "-m", "venv", "--without-pip", folder / "environment"], check=True)
         check("wheel", wheel, folder)
         check("sdist", sdist, folder)
         check("git", f"git+{(folder / 'source').as_uri()}", folder)

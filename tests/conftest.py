@@ -1,4 +1,4 @@
-import functools
+import gc
 import os
 import re
 from pathlib import Path
@@ -12,7 +12,7 @@ from hypothesis import settings
 
 import bayeslm as blm
 from bayeslm.runtime import batches
-from bayeslm.runtime.compiling import float64
+from bayeslm.runtime.compiling import float64, quick_jit
 from tests.support import shifted_series
 
 LAPACK = re.compile(r"= (cholesky|eigh?|geqrf|lu|qr|svd|triangular_solve)\b")
@@ -20,6 +20,12 @@ LAPACK = re.compile(r"= (cholesky|eigh?|geqrf|lu|qr|svd|triangular_solve)\b")
 plt.switch_backend("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Tracing makes millions of objects. Spare the garbage collector from walking the libraries."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -33,19 +39,19 @@ def shared_compilations(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def no_batched_lapack():
     """It deadlocks only now and then, so refuse it in every batch that the tests trace."""
-    compile_batch = batches._compiled
 
-    @functools.cache
-    def checked(function, settings, batched):
-        def guarded(*arguments, **options):
-            traced = jax.jit(functools.partial(function, **options))
-            assert not LAPACK.search(str(traced.trace(*arguments).jaxpr)), function
+    def guarded_jit(function, identity):
+        def guarded(*arguments):
+            traced = jax.jit(function)
+            assert not LAPACK.search(str(traced.trace(*arguments).jaxpr)), identity
             return traced(*arguments)
 
-        return compile_batch(guarded if batched else function, settings, batched)
+        # With its identity unchanged, a program that has passed is cached for the other workers.
+        *_, batched = identity
+        return quick_jit(guarded if batched else function, identity=identity)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(batches, "_compiled", checked)
+        patch.setattr(batches, "quick_jit", guarded_jit)
         yield
 
 
