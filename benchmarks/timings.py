@@ -20,10 +20,10 @@ from cases import MIN_DURATION, TRUE_BREAKS, four_breaks, sp500_volatility
 import bayeslm as blm
 from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.core.filters import from_spectrum, spectrum
+from bayeslm.core.host import padded_size
 from bayeslm.mcmc.devices import place
 from bayeslm.mcmc.diagnostics import convergence_table
 from bayeslm.runtime.compiling import float64, quick_jit
-from bayeslm.runtime.machine import padded_size
 
 ROUNDS = 3
 SP500_BREAKS = np.array([815, 1786, 2172, 2241])

@@ -18,6 +18,7 @@ from bayeslm.changepoint.state import Target
 from bayeslm.components.component import Params
 from bayeslm.components.parameters import Draws
 from bayeslm.core.arrays import by_regime
+from bayeslm.core.host import padded_size
 from bayeslm.core.random import make_key, to_normal, uniforms
 from bayeslm.core.spectral import sample_autocovariances
 from bayeslm.data import arguments
@@ -25,7 +26,6 @@ from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.runtime.batches import in_batches, rows_of
 from bayeslm.runtime.compiling import float64, quick_jit
-from bayeslm.runtime.machine import padded_size
 from bayeslm.simulation.changepoint import series_from_shocks
 
 if TYPE_CHECKING:

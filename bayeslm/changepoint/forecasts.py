@@ -19,7 +19,7 @@ from bayeslm.changepoint.state import Target
 from bayeslm.components.component import Params
 from bayeslm.components.shocks import Shocks
 from bayeslm.core.filters import convolve
-from bayeslm.core.host import host_convolve
+from bayeslm.core.host import host_convolve, padded_size
 from bayeslm.data import arguments
 from bayeslm.data.calendar import future_labels
 from bayeslm.data.forecast_tables import mixture_forecast
@@ -28,7 +28,6 @@ from bayeslm.mcmc.diagnostics import tails
 from bayeslm.mcmc.fit import MCMCFit
 from bayeslm.runtime.batches import in_batches, rows_of
 from bayeslm.runtime.compiling import float64, quick_jit
-from bayeslm.runtime.machine import padded_size
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,10 +12,9 @@ from bayeslm.changepoint.specification import Specification
 from bayeslm.changepoint.state import Data, Target
 from bayeslm.components.component import Params
 from bayeslm.components.parameters import Draws
-from bayeslm.core.host import fft_length
+from bayeslm.core.host import fft_length, padded_size
 from bayeslm.runtime.batches import evenly_spaced, rows_of
 from bayeslm.runtime.compiling import float64, quick_jit
-from bayeslm.runtime.machine import padded_size
 
 _LEAST_SLOTS = 7
 _LONG = 20_000  # observations, past which spare regimes cost more than compiling does

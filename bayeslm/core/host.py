@@ -1,10 +1,24 @@
-"""Filters in NumPy, for work too small to be worth compiling. They load without JAX."""
+"""Sizes and filters in NumPy, for work too small to be worth compiling.
+
+The default `find_breaks` uses these and never loads JAX, so this module must not import it.
+"""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.fft import irfft, next_fast_len, rfft
+
+_LEAST_SIZE = 96
+
+
+def padded_size(n_obs: int) -> int:
+    """The length to pad a series to: at most a quarter longer.
+
+    Code is compiled for each length, so nearby lengths are rounded up to the same one.
+    """
+    unit = 2 ** max(int(n_obs).bit_length() - 3, 0)
+    return max(-(-int(n_obs) // unit) * unit, _LEAST_SIZE)
 
 
 def fft_length(length: int) -> int:

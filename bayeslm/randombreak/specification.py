@@ -10,6 +10,7 @@ from scipy import special
 
 from bayeslm.components.parameters import Integer, Parameter
 from bayeslm.components.terms import MOST_HARMONICS, Regression, Seasons, check_periods
+from bayeslm.core.host import padded_size
 from bayeslm.data import arguments
 from bayeslm.data.calendar import regular_calendar
 from bayeslm.data.display import plural
@@ -17,7 +18,6 @@ from bayeslm.data.regressors import check_regressors
 from bayeslm.data.series import check_noisy
 from bayeslm.randombreak.noise import Filter, Shocks
 from bayeslm.randombreak.prior import DatePrior, RandomBreakPrior, date_prior, date_weights
-from bayeslm.runtime.machine import padded_size
 
 KINDS = ("level", "slope", "variance")
 EVENT_KINDS = ("outlier", *KINDS)

@@ -1,6 +1,9 @@
-"""Run jitted work on every core, and a function of one series on many, in vectorised batches.
+"""Run work on every core, and a function of one series on many series, in batches.
 
-A batched function must not call LAPACK: see `linear`.
+JAX releases Python's lock while it computes, so threads are enough to use the cores. Batches all
+have one size, with the last one filled by repeats, so that any number of rows compiles once.
+
+A function that is vectorised over a batch must not call LAPACK: see `core.linear`.
 """
 
 import threading
@@ -20,6 +23,10 @@ from bayeslm.runtime.machine import usable_cores
 Result = TypeVar("Result")
 
 _worker = threading.local()
+
+_SERIAL_ROWS = 250  # in a batch whose rows are computed one after another
+_MOST_ROWS = 16  # in a vectorised batch
+_MOST_VALUES = 2**17  # in a vectorised batch, so that it stays in the processor's cache
 
 
 class Workers(ThreadPoolExecutor):
@@ -50,13 +57,18 @@ def run_in_threads(
     while_waiting: Callable[[], object] = lambda: None,
     workers: int | None = None,
 ) -> list[Result]:
-    """The results of the tasks, which so many `Workers` run.
+    """The results of the tasks, in order. ``workers`` is the number of threads.
 
     The caller's thread only waits, so Ctrl-C reaches it at once, even during a compilation. That,
     or an error in a task, ends the other tasks.
     """
     with Workers(1 if len(tasks) == 1 else workers) as pool:
         return wait_for([pool.submit(task) for task in tasks], while_waiting)
+
+
+def map_in_threads(function: Callable[[Any], Result], items: Iterable) -> list[Result]:
+    """``function`` of each item, by `run_in_threads`."""
+    return run_in_threads([partial(function, item) for item in items])
 
 
 def wait_for(
@@ -73,31 +85,10 @@ def wait_for(
     return [future.result() for future in futures]
 
 
-def map_in_threads(function: Callable[[Any], Result], items: Iterable) -> list[Result]:
-    """``function`` of each item, by `run_in_threads`."""
-    return run_in_threads([partial(function, item) for item in items])
-
-
 def checkpoint() -> None:
     """End the current task if nobody waits for its result any more."""
     if hasattr(_worker, "stop") and _worker.stop.is_set():
         raise CancelledError
-
-
-_FIXED_ROWS = 250
-_MOST_ROWS = 16
-_MOST_VALUES = 2**17  # in a batch, so that its work stays in the cache
-
-
-@cache
-def _compiled(function: Callable, settings: tuple, batched: bool) -> Callable:
-    def one(row: Any, *shared: Any) -> Any:
-        return function(row, *shared, **dict(settings))
-
-    def many(rows: Any, *shared: Any) -> Any:
-        return jax.vmap(lambda row: one(row, *shared))(rows)
-
-    return quick_jit(many if batched else one, identity=(function, settings, batched))
 
 
 def run(function: Callable, *arrays: Any, **settings: Any) -> Any:
@@ -128,26 +119,15 @@ def run_on_noise(
     return _on_every_core(function, take, shape, shared, settings)
 
 
-def rows_of(tree: Any, rows: Any) -> Any:
-    """The same rows of every array."""
-    return jax.tree.map(itemgetter(rows), tree)
+@cache
+def _compiled(function: Callable, settings: tuple, batched: bool) -> Callable:
+    def one(row: Any, *shared: Any) -> Any:
+        return function(row, *shared, **dict(settings))
 
+    def many(rows: Any, *shared: Any) -> Any:
+        return jax.vmap(lambda row: one(row, *shared))(rows)
 
-def evenly_spaced(tree: Any, count: int) -> Any:
-    """So many rows of every array, from the first to the last. They repeat if there are fewer."""
-    last = len(jax.tree.leaves(tree)[0]) - 1
-    return rows_of(tree, np.linspace(0, last, count).astype(int))
-
-
-def in_batches(function: Callable[[Any], Any], tree: Any, size: int = _FIXED_ROWS) -> Any:
-    """A compiled function of stacked rows, applied in this thread to batches of one size."""
-    count = len(jax.tree.leaves(tree)[0])
-    results = []
-    for start in range(0, count, size):
-        checkpoint()
-        rows = np.minimum(start + np.arange(size), count - 1)
-        results.append(jax.device_get(function(rows_of(tree, rows))))
-    return jax.tree.map(lambda *batches: np.concatenate(batches)[:count], *results)
+    return quick_jit(many if batched else one, identity=(function, settings, batched))
 
 
 def _on_every_core(
@@ -158,7 +138,7 @@ def _on_every_core(
     settings: dict,
     most: int = _MOST_ROWS,
 ) -> Any:
-    """Batches have one shape, so the number of rows costs no compilation."""
+    """Apply ``function`` to the rows of a matrix of this shape, which ``take`` gives by batches."""
     count, size = shape[0], int(np.clip(_MOST_VALUES // shape[1], 1, most))
     compiled = _compiled(function, tuple(settings.items()), True)
 
@@ -167,3 +147,36 @@ def _on_every_core(
 
     parts = map_in_threads(batch, range(0, count, size))
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)
+
+
+def in_batches(function: Callable[[Any], Any], tree: Any, size: int = _SERIAL_ROWS) -> Any:
+    """A compiled function of stacked rows, applied in this thread to batches of one size."""
+    count = len(jax.tree.leaves(tree)[0])
+    results = []
+    for start in range(0, count, size):
+        checkpoint()
+        rows = np.minimum(start + np.arange(size), count - 1)
+        results.append(jax.device_get(function(rows_of(tree, rows))))
+    return jax.tree.map(lambda *batches: np.concatenate(batches)[:count], *results)
+
+
+def map_in_batches(function: Callable, shared: Any, *rows: Any, size: int = _SERIAL_ROWS) -> Any:
+    """``function(shared, *row)`` for each row in turn, compiled, in this thread and as NumPy."""
+    with float64():
+        return in_batches(partial(_map_rows, function, jax.device_put(shared)), rows, size)
+
+
+@partial(quick_jit, static=("function",))
+def _map_rows(function: Callable, shared: Any, rows: tuple) -> Any:
+    return jax.lax.map(lambda row: function(shared, *row), rows)
+
+
+def rows_of(tree: Any, rows: Any) -> Any:
+    """The same rows of every array."""
+    return jax.tree.map(itemgetter(rows), tree)
+
+
+def evenly_spaced(tree: Any, count: int) -> Any:
+    """So many rows of every array, from the first to the last. They repeat if there are fewer."""
+    last = len(jax.tree.leaves(tree)[0]) - 1
+    return rows_of(tree, np.linspace(0, last, count).astype(int))

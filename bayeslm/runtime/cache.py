@@ -1,4 +1,8 @@
-"""A private folder of bounded size, whose entries several processes may read and write at once."""
+"""The folder of compiled programs: private, of bounded size, and shared by several processes.
+
+An entry is a checksum and then its content. It is written under another name and then renamed, so
+that a reader never sees half of one.
+"""
 
 import hashlib
 import os
@@ -11,7 +15,7 @@ from bayeslm.runtime.files import draft_name
 
 VARIABLE = "BAYESLM_CACHE_DIR"
 _MOST_BYTES = 500 * 2**20
-_CHECKSUM = hashlib.sha256().digest_size
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def cache_folder() -> Path | None:
@@ -35,7 +39,7 @@ def read(name: str) -> bytes | None:
         if (folder := cache_folder()) is None:
             return None
         with (path := folder / f"{name}-cache").open("rb") as file:
-            checksum, content = file.read(_CHECKSUM), file.read()
+            checksum, content = file.read(_CHECKSUM_BYTES), file.read()
             trusted = _is_private(os.fstat(file.fileno()))
         if trusted and checksum == _checksum(name, content):
             with suppress(OSError):
@@ -56,16 +60,16 @@ def write(name: str, content: bytes) -> None:
             os.replace(scratch, folder / f"{name}-cache")
         finally:
             scratch.unlink(missing_ok=True)
-        prune(folder, _MOST_BYTES)
+        _prune(folder)
 
 
-def prune(folder: Path, most_bytes: int) -> None:
-    """Delete the oldest entries beyond this size."""
+def _prune(folder: Path) -> None:
+    """Delete the entries that were used longest ago, until the rest fit."""
     with suppress(OSError):  # another run may be doing the same
         total = 0
         for entry in sorted(folder.glob("*-cache"), key=lambda one: -one.stat().st_mtime):
             total += entry.stat().st_size
-            if total >= most_bytes:
+            if total >= _MOST_BYTES:
                 entry.unlink()
 
 

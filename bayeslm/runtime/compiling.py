@@ -1,4 +1,12 @@
-"""``jax.jit`` in double precision, with programs that compile quickly and are kept between runs."""
+"""``jax.jit`` in double precision, with programs that compile quickly and are kept between runs.
+
+`quick_jit` makes a `Program` for each set of shapes. Programs stay in memory while there is room,
+and in the `cache` between runs. There each is named by a fingerprint of all that its machine code
+depends on: the function, the shapes, this package's source, the libraries and the processor.
+
+JAX has a cache of its own, but it is a setting of the whole process, and saves only the compiling.
+This one leaves the user's JAX code alone, and saves the tracing too.
+"""
 
 import functools
 import gc
@@ -15,7 +23,6 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from functools import wraps
 from importlib.metadata import version
 from pathlib import Path
 from types import FunctionType
@@ -28,6 +35,33 @@ from jax.experimental.serialize_executable import deserialize_and_load, serializ
 from bayeslm._version import __version__
 from bayeslm.runtime import cache
 from bayeslm.runtime.machine import note_start
+
+_PACKAGE = Path(__file__).parents[1]
+_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy")
+# Code from these cannot change unless the fingerprint does.
+_TRACKED_MODULES = {"bayeslm", *_LIBRARIES, *sys.stdlib_module_names}
+
+# Read at import: by the first use, the files may be newer than the code that is running.
+_SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))
+).hexdigest()
+
+_MOST_PROGRAMS = 200
+_CPU_OPTIONS: dict[str, Any] = {
+    # Where XLA still has its older emitters, they compile the sampler in half the time.
+    "xla_cpu_use_fusion_emitters": False,
+    # Each of our threads has a core, and the operations are too small to share out further.
+    "xla_cpu_multi_thread_eigen": False,
+    # jaxlib 0.10.2 gives wrong sums from row 16,384 on when it hands a reduction to the YNNPACK
+    # library, fused with a matrix product (jax-ml/jax#39103). Lone products are right, and faster.
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT",
+}
+
+_programs: OrderedDict[Hashable, "Program"] = OrderedDict()
+_lock = threading.Lock()
+_jax_cache_folder: list[str | None] = [None]
+
+_SHAPES_ONLY = ContextVar("shapes_only", default=False)
 
 
 @contextmanager
@@ -46,92 +80,67 @@ def float64() -> Iterator[None]:
         yield
 
 
-_PACKAGE = Path(__file__).parents[1]
-_LIBRARIES = ("jax", "jaxlib", "numpy", "scipy")
-_KNOWN = {"bayeslm", *_LIBRARIES, *sys.stdlib_module_names}
+def quick_jit(
+    function: Callable, static: tuple[str, ...] = (), identity: Hashable = None
+) -> Callable:
+    """Jit a function, and keep its programs between runs. Inside other jitted code it is inlined.
+
+    A closure is kept only if it has an ``identity``: all that it closes over. Importing starts no
+    JAX back end, as nothing runs before the first call.
+    """
+    parameters = list(inspect.signature(function).parameters)
+    static_places = {parameters.index(name) for name in static}
+
+    @functools.wraps(function)
+    def call(*args: Any, **kwargs: Any) -> Any:
+        static_args = {k: x for k, x in enumerate(args) if k in static_places}
+        static_kwargs = {name: x for name, x in kwargs.items() if name in static}
+        array_args = [None if k in static_args else x for k, x in enumerate(args)]
+        array_kwargs = {name: x for name, x in kwargs.items() if name not in static}
+        leaves, tree = jax.tree.flatten((array_args, array_kwargs))
+        if jax.config.jax_disable_jit or any(isinstance(x, jax.core.Tracer) for x in leaves):  # type: ignore[attr-defined]
+            return function(*args, **kwargs)
+
+        def of_leaves(*leaves: Any) -> Any:
+            given, named = jax.tree.unflatten(tree, leaves)
+            given = [static_args.get(k, x) for k, x in enumerate(given)]
+            return function(*given, **named, **static_kwargs)
+
+        def make() -> Program:
+            of_leaves.__name__ = function.__name__  # for JAX's logs and profiles
+            return Program(of_leaves, _fingerprint(description, device), device)
+
+        fixed, device = (*static_args.items(), *static_kwargs.items()), _device_of(leaves)
+        description = identity or function, fixed, tree, tuple(map(_type_of, leaves))
+        program = _program_for((description, device, jax.config.jax_enable_x64), make)  # type: ignore[attr-defined]
+        if _SHAPES_ONLY.get():
+            return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), program.shapes(leaves))
+        return program(leaves)
+
+    return call
 
 
-def fingerprint(description: Any, device: Any) -> str | None:
-    """None if the description holds code from elsewhere, which could change unseen."""
-    settings = {name: x for name, x in jax.config.values.items() if not _is_incidental(name)}
-    target = device.platform, device.id, device.device_kind, device.client.platform_version
-    around = _installation(), os.environ.get("XLA_FLAGS"), target, sorted(settings.items())
-    buffer = io.BytesIO()
+@contextmanager
+def blank_results() -> Iterator[None]:
+    """In this block, `quick_jit` functions compile nothing, and give zeros of the right shapes."""
+    token = _SHAPES_ONLY.set(True)
     try:
-        _ByName(buffer).dump(description)
-    except (pickle.PicklingError, TypeError, AttributeError):
-        return None
-    return hashlib.sha256(repr(around).encode() + buffer.getvalue()).hexdigest()
+        yield
+    finally:
+        _SHAPES_ONLY.reset(token)
 
 
-class _ByName(pickle.Pickler):
-    """Equal values give equal bytes, and a function is known by its name."""
-
-    def __init__(self, file: io.BytesIO) -> None:
-        super().__init__(file)
-        self.fast = True  # no references to objects that were seen before
-
-    def persistent_id(self, thing: Any) -> str | None:
-        if not isinstance(thing, type | FunctionType):
-            return None
-        name = f"{thing.__module__}.{thing.__qualname__}"
-        if "<" in name or name.partition(".")[0] not in _KNOWN:
-            raise pickle.PicklingError(name)
-        return name
-
-
-def _is_incidental(setting: str) -> bool:
-    return "cache" in setting or setting == "jax_default_device"
-
-
-def _source_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(_PACKAGE.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-# Now, and not at the first use: by then the files may be newer than the code that was imported.
-_SOURCE = _source_digest()
-
-
-@functools.cache
-def _installation() -> tuple:
-    return __version__, _SOURCE, *map(version, _LIBRARIES), sys.version, _processor()
-
-
-def _processor() -> tuple:
-    """Machines that share a home folder may not share their instructions."""
-    with suppress(OSError):
-        first = Path("/proc/cpuinfo").read_text("utf-8", "replace").partition("\n\n")[0]
-        if found := [x for x in first.splitlines() if x.startswith(("flags", "Features"))]:
-            return platform.machine(), *found
-    return platform.machine(), platform.processor(), platform.node()
-
-
-# Compiled programs, kept in memory while there is room and in the cache between runs.
-#
-# JAX's own cache is a setting of the whole process, and saves only the compiling. This one leaves
-# the user's JAX code alone, and saves the tracing too.
-
-
-_MOST_PROGRAMS = 200
-_CPU_OPTIONS: dict[str, Any] = {
-    # Where XLA still has its older emitters, they compile the sampler in half the time.
-    "xla_cpu_use_fusion_emitters": False,
-    # Each of our threads has a core, and the operations are too small to share out further.
-    "xla_cpu_multi_thread_eigen": False,
-}
-
-_programs: OrderedDict[Hashable, "Program"] = OrderedDict()
-_lock = threading.Lock()
-_of_jax: list[str | None] = [None]
+def cache_of_jax() -> str | None:
+    """The folder of JAX's own cache, if the user has ever turned that on. It then serves us too."""
+    _jax_cache_folder[0] = jax.config.jax_compilation_cache_dir or _jax_cache_folder[0]  # type: ignore[attr-defined]
+    return _jax_cache_folder[0]
 
 
 class Program:
     """A function of arrays of fixed shapes on one device, under a ``name`` if it may be cached.
 
-    Threads share each stage. One that asks for the shapes does not wait for another's compiling.
+    However many threads ask, it is traced once and compiled once. The two steps have a lock each,
+    so that a thread which needs only the shapes does not wait for another's compiling.
     """
 
     def __init__(self, function: Callable, name: str | None, device: Any) -> None:
@@ -142,7 +151,7 @@ class Program:
         self._compiled: Any = None
 
     def shapes(self, arguments: Sequence) -> Any:
-        """Those of the results."""
+        """The shapes and types of the results, which take no compiling."""
         return self._stage(arguments).out_info
 
     def __call__(self, arguments: Sequence) -> Any:
@@ -156,10 +165,11 @@ class Program:
         return self._compiled(*arguments)
 
     def _stage(self, arguments: Sequence) -> Any:
+        """The compiled program if memory or the cache has it, and else the traced one."""
         with self._tracing:
             if found := self._traced or self._compiled:
                 return found
-            _make_room()
+            _forget_old_programs()
             self._compiled = self._load()
             self._traced = None if self._compiled else self._function.trace(*arguments)
             return self._compiled or self._traced
@@ -179,26 +189,29 @@ class Program:
                 cache.write(self._name, zlib.compress(pickle.dumps(serialize(compiled)), 1))
 
 
-def program_for(key: Hashable, make: Callable[[], Program]) -> Program:
-    """The one that this process has, or else a new one."""
-    with _lock:
-        if (found := _programs.get(key)) is None:
-            found = _programs[key] = make()
-        _programs.move_to_end(key)
-        return found
+def _type_of(leaf: Any) -> tuple:
+    """What a compiled program fixes of an argument. Python's numbers are weakly typed."""
+    if hasattr(leaf, "dtype"):
+        return leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)
+    return (), np.dtype(type(leaf)), not isinstance(leaf, bool)
 
 
-def cache_of_jax() -> str | None:
-    """The folder of JAX's own cache, if the user has ever turned that on. It then serves us too."""
-    _of_jax[0] = jax.config.jax_compilation_cache_dir or _of_jax[0]  # type: ignore[attr-defined]
-    return _of_jax[0]
+def _device_of(leaves: list) -> Any:
+    """The device that one of the arrays is tied to, or else this thread's default."""
+    for leaf in leaves:
+        if getattr(leaf, "committed", False):
+            return leaf.device
+    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+    return device if isinstance(device, jax.Device) else jax.local_devices(backend=device)[0]
 
 
 @functools.cache
 def _options(platform: str) -> dict[str, Any]:
     """Those of the options that this XLA knows: they come and go between releases."""
+    if platform != "cpu":
+        return {}
     known = {}
-    for name, value in _CPU_OPTIONS.items() if platform == "cpu" else ():
+    for name, value in _CPU_OPTIONS.items():
         try:
             jax.jit(lambda: 0).lower().compile({name: value})
         except jax.errors.JaxRuntimeError:
@@ -207,8 +220,17 @@ def _options(platform: str) -> dict[str, Any]:
     return known
 
 
-def _make_room() -> None:
-    """Forget the half that was used longest ago, if there are too many."""
+def _program_for(key: Hashable, make: Callable[[], Program]) -> Program:
+    """The program that this process has under this key, or else a new one."""
+    with _lock:
+        if (found := _programs.get(key)) is None:
+            found = _programs[key] = make()
+        _programs.move_to_end(key)
+        return found
+
+
+def _forget_old_programs() -> None:
+    """If there are too many, forget the half that was used longest ago."""
     if len(_programs) > _MOST_PROGRAMS or _short_of_mappings():
         with _lock:
             for key in list(_programs)[: len(_programs) // 2]:
@@ -224,70 +246,48 @@ def _short_of_mappings() -> bool:
     return False
 
 
-_BLANK = ContextVar("blank", default=False)
-
-
-def quick_jit(
-    function: Callable, static: tuple[str, ...] = (), identity: Hashable = None
-) -> Callable:
-    """Jit a function, and keep its programs between runs. Inside other jitted code it is inlined.
-
-    A closure is kept only if it has an ``identity``: all that it closes over. Importing starts no
-    JAX back end, as nothing runs before the first call.
-    """
-    places = {k: x for k, x in enumerate(inspect.signature(function).parameters) if x in static}
-
-    @wraps(function)
-    def call(*args: Any, **kwargs: Any) -> Any:
-        by_place = {k: x for k, x in enumerate(args) if k in places}
-        by_name = {name: x for name, x in kwargs.items() if name in static}
-        leaves, tree = jax.tree.flatten(
-            (
-                [None if k in by_place else x for k, x in enumerate(args)],
-                {name: x for name, x in kwargs.items() if name not in by_name},
-            )
-        )
-        if jax.config.jax_disable_jit or any(isinstance(x, jax.core.Tracer) for x in leaves):  # type: ignore[attr-defined]
-            return function(*args, **kwargs)
-
-        def of_leaves(*leaves: Any) -> Any:
-            given, named = jax.tree.unflatten(tree, leaves)
-            return function(*(by_place.get(k, x) for k, x in enumerate(given)), **named, **by_name)
-
-        def make() -> Program:
-            of_leaves.__name__, name = function.__name__, fingerprint(description, device)
-            return Program(of_leaves, name, device)
-
-        fixed, device = (*by_place.items(), *by_name.items()), _device_of(leaves)
-        description = identity or function, fixed, tree, tuple(map(_type_of, leaves))
-        program = program_for((description, device, jax.config.jax_enable_x64), make)  # type: ignore[attr-defined]
-        if _BLANK.get():
-            return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), program.shapes(leaves))
-        return program(leaves)
-
-    return call
-
-
-def _type_of(leaf: Any) -> tuple:
-    if hasattr(leaf, "dtype"):
-        return leaf.shape, leaf.dtype, getattr(leaf, "weak_type", False)
-    return (), np.dtype(type(leaf)), not isinstance(leaf, bool)
-
-
-def _device_of(leaves: list) -> Any:
-    """The one that an array is tied to, or else this thread's."""
-    for leaf in leaves:
-        if getattr(leaf, "committed", False):
-            return leaf.device
-    device = jax.config.jax_default_device  # type: ignore[attr-defined]
-    return device if isinstance(device, jax.Device) else jax.local_devices(backend=device)[0]
-
-
-@contextmanager
-def blank_results() -> Iterator[None]:
-    """In this block, `quick_jit` functions compile nothing, and give zeros of the right shapes."""
-    token = _BLANK.set(True)
+def _fingerprint(description: Any, device: Any) -> str | None:
+    """A program's name in the cache. None if it holds outside code, which could change unseen."""
+    settings = sorted(
+        (name, value)
+        for name, value in jax.config.values.items()
+        if "cache" not in name and name != "jax_default_device"
+    )
+    target = device.platform, device.id, device.device_kind, device.client.platform_version
+    around = _installation(), os.environ.get("XLA_FLAGS"), target, settings
+    buffer = io.BytesIO()
     try:
-        yield
-    finally:
-        _BLANK.reset(token)
+        _PicklerByName(buffer).dump(description)
+    except (pickle.PicklingError, TypeError, AttributeError):
+        return None
+    return hashlib.sha256(repr(around).encode() + buffer.getvalue()).hexdigest()
+
+
+class _PicklerByName(pickle.Pickler):
+    """Equal values give equal bytes, and a function is known by its name."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.fast = True  # no references to objects that were seen before
+
+    def persistent_id(self, thing: Any) -> str | None:
+        if not isinstance(thing, type | FunctionType):
+            return None
+        name = f"{thing.__module__}.{thing.__qualname__}"
+        if "<" in name or name.partition(".")[0] not in _TRACKED_MODULES:
+            raise pickle.PicklingError(name)
+        return name
+
+
+@functools.cache
+def _installation() -> tuple:
+    return __version__, _SOURCE_DIGEST, *map(version, _LIBRARIES), sys.version, _processor()
+
+
+def _processor() -> tuple:
+    """The processor's instruction sets: machines that share a home folder may differ in them."""
+    with suppress(OSError):
+        first = Path("/proc/cpuinfo").read_text("utf-8", "replace").partition("\n\n")[0]
+        if found := [x for x in first.splitlines() if x.startswith(("flags", "Features"))]:
+            return platform.machine(), *found
+    return platform.machine(), platform.processor(), platform.node()

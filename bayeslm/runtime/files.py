@@ -61,7 +61,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
     scratch = file.with_name(draft_name(file.suffix))
     older = file.stat() if file.exists() else None
     try:
-        with naming_a_full_disk(path, " The older file is unchanged." * bool(older)):
+        with naming_a_full_disk(path, " The older file is unchanged." if older else ""):
             if older:
                 scratch.touch(0o600)
             yield scratch
@@ -71,7 +71,7 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[Path]:
                 _take_permissions(scratch, older)
             _replace(scratch, file, path)
     finally:
-        with suppress(OSError):  # which would hide why the writing failed
+        with suppress(OSError):  # an error here would hide why the writing failed
             scratch.unlink()
 
 
@@ -88,7 +88,7 @@ def naming_a_full_disk(what: str | os.PathLike[str], note: str = "") -> Iterator
 
 
 def _takes_files(folder: Path) -> bool:
-    """By trying: ``os.access`` knows nothing of the access lists of Windows."""
+    """Whether a file can be made there, by trying: ``os.access`` ignores access lists."""
     trial = folder / draft_name("")
     try:
         trial.touch(exist_ok=False)

@@ -1,4 +1,8 @@
-"""This machine and this process: cores, memory, forks, and JAX's plugins for graphics cards."""
+"""This machine and this process: cores, memory, forks, and JAX's plugins for graphics cards.
+
+Python reports the cores and memory of the whole host, even in a container that may use a part of
+them. So the limits of Linux's control groups (cgroups) are read too. Nothing here imports JAX.
+"""
 
 import ctypes
 import math
@@ -11,9 +15,12 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 _GROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-_IF_UNKNOWN = 64 * 2**30
+_MEMORY_IF_UNKNOWN = 64 * 2**30
 # Windows' MEMORYSTATUSEX: its own size, the load, the physical memory, and six other sizes.
 _MEMORY_STATUS = struct.Struct("<IIQ48x")
+
+# A forked child has none of its parent's threads, so JAX would wait for them for ever.
+_jax_threads = {"started": False, "inherited": False}
 
 
 def usable_cores() -> int:
@@ -24,7 +31,8 @@ def usable_cores() -> int:
         for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError):  # with no limit, the quota is "max" or -1
                 quota, period = map(int, b" ".join((group / x).read_bytes() for x in files).split())
-                counts += [math.ceil(quota / period)] * (quota > 0)
+                if quota > 0:
+                    counts.append(math.ceil(quota / period))
     return min(counts)
 
 
@@ -35,7 +43,7 @@ def total_memory() -> int:
         for file in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):
                 sizes.append(int((group / file).read_bytes()))
-    return min((size for size in sizes if size > 0), default=_IF_UNKNOWN)
+    return min((size for size in sizes if size > 0), default=_MEMORY_IF_UNKNOWN)
 
 
 def check_memory(needed: int, what: str, remedy: str, device: Any = None) -> None:
@@ -72,30 +80,29 @@ def _control_groups(controller: str) -> Iterator[Path]:
             yield from (_GROUPS / names / group for group in (own, *own.parents))
 
 
-_state = {"started": False, "inherited": False}
-
-
 def note_start() -> None:
     """Record that the package is using JAX."""
-    _state["started"] = True
+    _jax_threads["started"] = True
 
 
 def would_hang() -> bool:
-    """Whether JAX's threads were left behind in the parent."""
-    return _state["inherited"]
+    """Whether this process was forked from one that had started JAX, and so cannot use it."""
+    return _jax_threads["inherited"]
 
 
 def _look_for_threads() -> None:
     """The user's own code may have started JAX. Linux shows its threads by their names."""
     for name in Path("/proc/self/task").glob("*/comm"):
         with suppress(OSError):  # the thread has just ended
-            _state["started"] |= name.read_bytes().startswith(b"tf_XLA")
+            _jax_threads["started"] |= name.read_bytes().startswith(b"tf_XLA")
+
+
+def _note_fork() -> None:
+    _jax_threads["inherited"] = _jax_threads["started"]
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(
-        before=_look_for_threads, after_in_child=lambda: _state.update(inherited=_state["started"])
-    )
+    os.register_at_fork(before=_look_for_threads, after_in_child=_note_fork)
 
 
 def stale_plugin() -> str | None:
@@ -110,12 +117,3 @@ def stale_plugin() -> str | None:
                     "Python."
                 )
     return None
-
-
-_LEAST_SIZE = 96
-
-
-def padded_size(n_obs: int) -> int:
-    """The length that serves a series and those near it: at most a quarter longer."""
-    unit = 2 ** max(int(n_obs).bit_length() - 3, 0)
-    return max(-(-int(n_obs) // unit) * unit, _LEAST_SIZE)

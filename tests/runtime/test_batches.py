@@ -1,3 +1,4 @@
+import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -32,3 +33,15 @@ def test_small_systems_need_no_lapack():
     singular = matrix[:, :3] @ matrix[:, :3].T
     root = run(linear.cholesky, singular)
     np.testing.assert_allclose(np.tril(root) @ root.T, singular, atol=1e-7)
+
+
+def test_a_product_that_is_fused_with_a_sum_is_right_in_every_row():
+    """Left to itself, jaxlib 0.10.2 gets the rows from 16,384 on wrong."""
+
+    def squared_norms(rows, matrix):
+        return jax.vmap(lambda row: jnp.sum((matrix @ row) ** 2))(rows)
+
+    rng = np.random.default_rng(0)
+    rows, matrix = rng.normal(size=(20_000, 3)), rng.normal(size=(3, 3))
+    expected = ((rows @ matrix.T) ** 2).sum(axis=1)
+    np.testing.assert_allclose(run(squared_norms, rows, matrix), expected)
