@@ -10,7 +10,6 @@ from .errors import BoundaryWarning as BoundaryWarning
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataWarning as DataWarning
 from .errors import SpecificationWarning as SpecificationWarning
-from .loading import load as load
 from .memory.estimate import MemoryEstimate as MemoryEstimate
 from .memory.estimate import compare_memory as compare_memory
 from .memory.estimate import estimate_memory as estimate_memory
@@ -27,6 +26,7 @@ from .realized.intraday import intraday_returns as intraday_returns
 from .realized.measures import realized_measures as realized_measures
 from .realized.measures import turnover as turnover
 from .report.document import make_report as make_report
+from .results.storage import load as load
 from .simulation.arfima import fracdiff as fracdiff
 from .simulation.arfima import simulate_arfima as simulate_arfima
 from .simulation.arfima import simulate_contamination as simulate_contamination
@@ -52,5 +52,5 @@ from .studies.comparison import bayes_factor as bayes_factor
 from .studies.comparison import compare as compare
 from .studies.evaluation import evaluate_forecasts as evaluate_forecasts
 from .studies.grid import compare_breaking as compare_breaking
+from .studies.many import fit_many as fit_many
 from .studies.sensitivity import sensitivity as sensitivity
-from .studies.study import fit_many as fit_many

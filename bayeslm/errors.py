@@ -47,16 +47,17 @@ class UnknownDistributionError(ValueError):
     """No distribution of shocks of that name is registered."""
 
 
-def warn(warning: BayeslmWarning) -> None:
-    """Give a warning that points at the first caller outside the package."""
+def warn(*problems: BayeslmWarning) -> None:
+    """Give warnings that point at the first caller outside the package."""
     if (held := _HELD.get()) is not None:
-        held.append(str(warning))
+        held.extend(map(str, problems))
         return
     package = os.path.dirname(__file__) + os.sep
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(warning, stacklevel=level)
+    for problem in problems:
+        warnings.warn(problem, stacklevel=level)
 
 
 @contextmanager

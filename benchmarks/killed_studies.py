@@ -19,7 +19,7 @@ import pandas as pd
 import bayeslm as blm
 
 QUICK = {"draws": 150, "tune": 100, "chains": 2, "progress": False}
-HEAVY_MODULES = ["arviz", "h5netcdf", "bayeslm.studies.study"]
+HEAVY_MODULES = ["arviz", "h5netcdf", "bayeslm.studies.many"]
 
 
 def study(**where):

@@ -44,7 +44,7 @@ def by_ruptures(y):
 
 
 def covered(fit, later):
-    forecast = fit.forecast(STEPS)
+    forecast = fit.forecast(STEPS, 0.9)
     inside = ((forecast["lower"] <= later) & (later <= forecast["upper"])).to_numpy()
     return {"covered 1": inside[0], f"covered {STEPS}": inside[-1]}
 
@@ -66,7 +66,7 @@ def judged(fit, truth, d):
     ``truth`` has the kind, the position and the size of each.
     """
     breaks = []
-    for x in fit.break_dates(0.3).itertuples():
+    for x in fit.break_dates(threshold=0.3).itertuples():
         own = [(abs(at - x.position), at, size) for kind, at, size in truth if kind == x.kind]
         distance, at, size = min(own, default=(np.inf, 0, 0))
         row = {"stated": x.probability, "real": bool(distance <= round(REACH * fit.n_obs))}

@@ -45,7 +45,9 @@ def coverage(replications: int) -> list[dict]:
             rng = np.random.default_rng(seed_of("coverage", name, k))
             past = rng.standard_normal(n_obs)
             paths = np.array([continued(past, rng.standard_normal(20), truth) for _ in range(400)])
-            forecast = blm.ChangePointARFIMA(paths[0, :n_obs], **model).sample(**SHORT).forecast(20)
+            forecast = (
+                blm.ChangePointARFIMA(paths[0, :n_obs], **model).sample(**SHORT).forecast(20, 0.9)
+            )
             lower, upper = forecast[["lower", "upper"]].to_numpy().T
             covered.append(((lower < paths[:, n_obs:]) & (paths[:, n_obs:] < upper)).mean(axis=0))
         mean, error = np.mean(covered, axis=0), np.std(covered, axis=0) / np.sqrt(replications)

@@ -18,11 +18,11 @@ import paper_sampler
 from cases import MIN_DURATION, TRUE_BREAKS, four_breaks, sp500_volatility
 
 import bayeslm as blm
-from bayeslm.changepoint.sampler import Settings, sample_models
+from bayeslm.changepoint.sampler import sample_models
 from bayeslm.core.filters import from_spectrum, spectrum
 from bayeslm.core.host import padded_size
-from bayeslm.mcmc.devices import place
 from bayeslm.mcmc.diagnostics import convergence_table
+from bayeslm.mcmc.settings import Settings
 from bayeslm.runtime.compiling import float64, quick_jit
 
 ROUNDS = 3
@@ -55,8 +55,8 @@ def in_r(task: str, y: np.ndarray, *counts: int) -> list[float]:
 def draw(y: np.ndarray, device: str, chains: int = 1, half: int = 1000, seed: int = 0) -> dict:
     """A default run with four breaks, from its set-up to its draws, without the diagnostics."""
     model = blm.ChangePointARFIMA(y, 4, min_duration=MIN_DURATION)
-    settings = Settings(half, half, chains, seed, "collapsed")
-    return sample_models([model], settings, False, placement=place(None, device))[0][0]
+    settings = Settings(half, half, chains, seed, progress=False, device=device)
+    return sample_models([model], settings)[0][0]
 
 
 def smallest_ess(draws: dict) -> float:

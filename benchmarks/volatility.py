@@ -54,7 +54,7 @@ def forecasts(y: pd.Series) -> pd.DataFrame:
         "no breaks": {"n_breaks": 0},
         "GARCH": {"n_breaks": 0, "garch": True},
     }
-    found = blm.evaluate_forecasts(y, "2006-01-23", models, progress=False)
+    found = blm.evaluate_forecasts(y, "2006-01-23", models, level=0.9, progress=False)
     print(found.refits.loc["breaks", "n_breaks"].tolist(), *found.notes, sep="\n")
     table = found.summary("no breaks")
     small = ["mae", "rmse", "linex_over", "linex_under"]
@@ -67,7 +67,14 @@ def random_breaks(y: pd.Series) -> pd.DataFrame:
     tables, folder = {}, FOLDER / "progress" / "sp500"
     for steps in (1, 5, 22):
         found = blm.evaluate_forecasts(
-            y, "2006-01-23", models, steps=steps, draws=500, folder=folder, progress=False
+            y,
+            "2006-01-23",
+            models,
+            steps=steps,
+            level=0.9,
+            draws=500,
+            folder=folder,
+            progress=False,
         )
         tables[steps] = found.table[["log_pl", "rmse", "coverage"]]
         print(found, flush=True)

@@ -7,9 +7,9 @@ from bayeslm.randombreak.starting import approximate_points
 from bayeslm.randombreak.state import make_target
 
 
-def first_chain(problem, room, points=None):
+def first_chain(problem, capacity, points=None):
     """With proposals around these points, or else around the approximation's."""
-    approximation, target = Approximation(problem), make_target(problem, room)
-    points = points or approximate_points(approximation, target, room, PARTS)
+    approximation, target = Approximation(problem), make_target(problem, capacity)
+    points = points or approximate_points(approximation, target, capacity, PARTS)
     proposals = make_proposals(target, points, points.filter[:WIDE_PARTS], varies=True, hard=True)
-    return RandomBreakChain(approximation, target, room, proposals, Settings(1, 1, 1, 0), 0)
+    return RandomBreakChain(approximation, target, capacity, proposals, Settings(1, 1, 1, 0), 0)

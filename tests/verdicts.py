@@ -78,4 +78,4 @@ def imagined(fit, d, share, kind="level", ar=0.0, apart=False):
         "date": np.full((*shape, 1), 50),
         "size": np.ones((*shape, 1)),
     }
-    return blm.RandomBreakFit(fit.model, fit.settings, draws, fit._stats, latent, fit.method)
+    return blm.RandomBreakFit(fit.model, fit.settings, draws, fit._stats, latent)

@@ -1,7 +1,6 @@
 """The model's samplers as lists of kernels, and a chain that tunes their proposals as it goes."""
 
 from collections import deque
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,14 +24,23 @@ from bayeslm.changepoint.starting import Proposals, make_proposals, random_start
 from bayeslm.changepoint.state import State, Target
 from bayeslm.components.component import Params
 from bayeslm.components.parameters import Draws
-from bayeslm.data import arguments
 from bayeslm.mcmc import chain
 from bayeslm.mcmc.chain import Kernel, Record, Sampler, Tuning
 from bayeslm.mcmc.proposals import fit_normal
+from bayeslm.mcmc.settings import Settings
 from bayeslm.runtime.batches import rows_of
 
 SAMPLERS = ("collapsed", "chib")
 FIRST_STEPS = {"d": 2.3, "mu": 2.3, "truncation": 10.0}
+
+# Relocation is the costliest kernel. A chain whose breaks never go far uses it less often.
+_RELOCATION_RATES = ("relocate", "distant")  # of acceptance: of any move, and of a distant one
+_GOOD_RATE = 0.3  # of relocation, above which the tables are not worth making again
+_NEGLIGIBLE_RATE = 1e-5  # of distant moves
+_LEAST_MOVES = 100  # that are proposed before that rate is believed
+_RARE_RELOCATION = 4  # sweeps for one that relocates
+_MOST_BLOCKS = 200  # of tuning, held for a review
+_LONGEST_WALK = 2000  # draws of d, to which a normal is fitted
 
 
 def make_sampler(name: str, target: Target) -> Sampler:
@@ -73,26 +81,6 @@ def _tabulate(target: Target, params: Params, tuning: Tuning) -> Tuning:
     return tuning._replace(proposals=proposals)
 
 
-_GOOD_RATE = 0.3  # of relocation, above which the tables are not worth making again
-_LEAST_MOVES = 100  # proposed to no avail, before relocation slows down
-_NO_AVAIL = 1e-5
-_SLOW = 4  # sweeps for one that relocates
-_MOST_BLOCKS = 200  # of tuning, held for a review
-_LONGEST_WALK = 2000  # draws of d, to which a normal is fitted
-_RELOCATION_RATES = ("relocate", "distant")
-
-
-@dataclass
-class Settings(chain.Settings):
-    """The checked arguments of `ChangePointARFIMA.sample`, which documents them."""
-
-    sampler: str
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.sampler = arguments.check_choice("sampler", self.sampler, SAMPLERS)
-
-
 class ChangePointChain(chain.Chain):
     """Chain ``number`` of a model. It starts at random, or where it ended in ``earlier``."""
 
@@ -112,14 +100,14 @@ class ChangePointChain(chain.Chain):
         sampler = make_sampler(settings.sampler, target)
         super().__init__(sampler, target, tuning, start, settings, number, problem.size)
         self.problem, self.warm = problem, earlier is not None
-        self.collapsed, self.roams = settings.sampler == "collapsed", False
+        self.collapsed, self.moves_far = settings.sampler == "collapsed", False
         self.walk: deque[np.ndarray] = deque(maxlen=min(settings.tune // 2, _LONGEST_WALK))
         self.unreviewed: list[Record] = []
         self._forget_d()
 
     def hold(self, partition: ProductPartition | None) -> None:
         """Relocate by these tables in every sweep, never make others, and learn d afresh."""
-        self.warm = self.roams = True
+        self.warm = self.moves_far = True
         self._propose_with(partition=partition, every=1)
         # The normal may be that of another mode, and its many acceptances would inflate the step.
         self._forget_d()
@@ -176,7 +164,8 @@ class ChangePointChain(chain.Chain):
         # Until the first review the chain is still on its way to the posterior.
         first = sweeps == min(self.window_ends - {0})
         distant = distant[distant.size // 2 :] if first else distant
-        busy = distant.size > 0 and bool(distant.mean() > _NO_AVAIL)
-        self.roams |= busy and not first
+        moved_far = distant.size > 0 and bool(distant.mean() > _NEGLIGIBLE_RATE)
+        self.moves_far |= moved_far and not first
         enough = proposals.every > 1 or 2 * distant.size >= _LEAST_MOVES
-        self._propose_with(every=_SLOW if enough and not (self.roams or busy or poor) else 1)
+        settled = enough and not (self.moves_far or moved_far or poor)
+        self._propose_with(every=_RARE_RELOCATION if settled else 1)

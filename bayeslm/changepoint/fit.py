@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.changepoint import checks, paths
-from bayeslm.changepoint.chain import Settings
 from bayeslm.changepoint.checks import from_prior, pointwise_loglike, replicates
 from bayeslm.changepoint.evidence import collapsed_posterior, summed_loglike
-from bayeslm.changepoint.forecasts import Forecasts
+from bayeslm.changepoint.forecasts import ChangePointForecasts
 from bayeslm.changepoint.problems import sampling_problems, specification_problems
 from bayeslm.changepoint.specification import BREAKABLE, count_breaks
 from bayeslm.changepoint.standardised import Standardised, as_one_draw
@@ -18,7 +17,7 @@ from bayeslm.components.parameters import Draws
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
-from bayeslm.errors import BayeslmWarning, warn
+from bayeslm.errors import BayeslmWarning
 from bayeslm.evidence.marginal import (
     DIC,
     MarginalLikelihood,
@@ -28,7 +27,8 @@ from bayeslm.evidence.marginal import (
 )
 from bayeslm.evidence.ratios import Ratios, importance_ratios
 from bayeslm.mcmc.diagnostics import tails
-from bayeslm.mcmc.fit import MCMCFit
+from bayeslm.mcmc.fit import BayesianFit
+from bayeslm.mcmc.settings import Settings
 from bayeslm.runtime.batches import evenly_spaced, rows_of, run_in_threads
 
 if TYPE_CHECKING:
@@ -42,15 +42,13 @@ _MOST_DATES_NAMED = 8
 _PLOTTED_DRAWS = 1000
 
 
-class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
+class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
     """Posterior draws of a `ChangePointARFIMA`, from its ``sample`` or from `load`.
 
     Attributes
     ----------
     model : ChangePointARFIMA
         The model, with its series ``model.y`` and its full prior ``model.prior``.
-    settings
-        The ``draws``, ``tune``, ``chains``, ``seed`` and ``sampler`` that were used.
 
     Notes
     -----
@@ -74,8 +72,19 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
 
     @property
     def problems(self) -> list[BayeslmWarning]:
-        """The warnings that this fit deserves. It is empty when all is well."""
-        return self._sampling_problems() + self._specification_problems
+        """Those of the sampling, and then those of the specification."""
+        return self.sampling_problems + self.specification_problems
+
+    @property
+    def sampling_problems(self) -> list[BayeslmWarning]:
+        """The warnings on the chains and on the bounds of d. They matter for any model compared."""
+        given = self.settings.sampler, self._draws["d"], self._convergence
+        return list(sampling_problems(self.model, *given))
+
+    @cached_property
+    def specification_problems(self) -> list[BayeslmWarning]:
+        """The warnings on what the model leaves out. They matter only for the model chosen."""
+        return list(specification_problems(self.model, self._point(), self._pooled("breaks")))
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row a parameter: mean, sd, central interval, bulk ESS, R-hat and acceptance rate.
@@ -88,7 +97,7 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
         return table[~table.index.str.startswith("imputed")].rename(names)
 
     def check_autocorrelations(
-        self, lags: int | None = None, level: float = 0.9, seed: int | None = 0
+        self, lags: int | None = None, level: float = 0.95, seed: int | None = 0
     ) -> checks.AutocorrelationCheck:
         """Check the autocorrelations of the series, of its residuals and of their squares.
 
@@ -181,19 +190,7 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
         """Draw the series with its regime means and bands, and the probability of a break."""
         from bayeslm.plots.breaks import plot_fit
 
-        return plot_fit(self._regimes(level), self.break_probability())
-
-    def _sampling_problems(self) -> list[BayeslmWarning]:
-        given = self.settings.sampler, self._draws["d"], self._convergence
-        return list(sampling_problems(self.model, *given))
-
-    def _warn_of_sampling(self) -> None:
-        for problem in self._sampling_problems():
-            warn(problem)
-
-    @cached_property
-    def _specification_problems(self) -> list[BayeslmWarning]:
-        return list(specification_problems(self.model, self._point(), self._pooled("breaks")))
+        return plot_fit(plotted_regimes(self, level), self.break_probability())
 
     def _point(self) -> Draws:
         # An average of dates may fall where no break ever does, and regimes mean other things
@@ -211,28 +208,6 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
 
     def _from_prior(self, count: int, rng: np.random.Generator) -> tuple[Draws, np.ndarray]:
         return from_prior(Standardised(self.model), count, rng)
-
-    def _regimes(self, level: float) -> "Regimes":
-        """What a plot shows of this fit."""
-        from bayeslm.plots.breaks import MEMORY, SHOCK_SD, Regimes
-
-        breaks, title, panels = self.break_dates(level), count_breaks(self.n_breaks), {}
-        if 0 < self.n_breaks <= _MOST_DATES_NAMED:
-            title += ": " + ", ".join(map(label_text, breaks["date"]))
-        if not self.model._components().shocks.independent:
-            panels[SHOCK_SD] = self.volatility()
-        elif self.model.n_values("sigma2") > 1:
-            panels[SHOCK_SD] = np.sqrt(self.path("sigma2", level))
-        if self.model.n_values("d") > 1:
-            panels[MEMORY] = self.path("d", level)
-        title = title[0].upper() + title[1:]
-        mean = self.path("mu", level)
-        if self.model.trend:  # a season or a regression would hide the series
-            draws = [self._pooled(name) for name in ("mu", "breaks", "trend")]
-            mu, dates, slopes = evenly_spaced(draws, _PLOTTED_DRAWS)
-            line = self.model._terms.within()[0].columns
-            mean[:] = paths.mean_summary(mu, dates, slopes, line, level)
-        return Regimes(self.y, mean, panels, breaks["position"], title, level)
 
     @property
     def _format(self) -> int:
@@ -260,7 +235,30 @@ class ChangePointFit(MCMCFit["ChangePointARFIMA", Settings], Forecasts):
         ]
         if self.n_breaks:
             blocks.append(self.break_dates().map(label_text))
-        return blocks + [f"Warning: {problem}" for problem in self.problems]
+        return blocks + [f"Warning: {note}" for note in self.notes]
+
+
+def plotted_regimes(fit: ChangePointFit, level: float) -> "Regimes":
+    """What a plot shows of a fit."""
+    from bayeslm.plots.breaks import MEMORY, SHOCK_SD, Regimes
+
+    breaks, title, panels = fit.break_dates(level), count_breaks(fit.n_breaks), {}
+    if 0 < fit.n_breaks <= _MOST_DATES_NAMED:
+        title += ": " + ", ".join(map(label_text, breaks["date"]))
+    if not fit.model._components().shocks.independent:
+        panels[SHOCK_SD] = fit.volatility()
+    elif fit.model.n_values("sigma2") > 1:
+        panels[SHOCK_SD] = np.sqrt(fit.path("sigma2", level))
+    if fit.model.n_values("d") > 1:
+        panels[MEMORY] = fit.path("d", level)
+    title = title[0].upper() + title[1:]
+    mean = fit.path("mu", level)
+    if fit.model.trend:  # a season or a regression would hide the series
+        draws = [fit._pooled(name) for name in ("mu", "breaks", "trend")]
+        mu, dates, slopes = evenly_spaced(draws, _PLOTTED_DRAWS)
+        line = fit.model._terms.within()[0].columns
+        mean[:] = paths.mean_summary(mu, dates, slopes, line, level)
+    return Regimes(fit.y, mean, panels, breaks["position"], title, level)
 
 
 def estimate_ahead(fits: list[ChangePointFit], method: str, size: int | None = None) -> None:

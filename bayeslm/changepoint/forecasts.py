@@ -1,10 +1,10 @@
 """The posterior predictive distribution of later values, for one fit or an average of several."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,19 +21,17 @@ from bayeslm.components.shocks import Shocks
 from bayeslm.core.filters import convolve
 from bayeslm.core.host import host_convolve, padded_size
 from bayeslm.data import arguments
-from bayeslm.data.calendar import future_labels
-from bayeslm.data.forecast_tables import mixture_forecast
-from bayeslm.data.regressors import check_future_regressors
 from bayeslm.mcmc.diagnostics import tails
-from bayeslm.mcmc.fit import MCMCFit
+from bayeslm.mcmc.fit import BayesianFit
+from bayeslm.results.forecasts import Forecasts, mixture_forecast
 from bayeslm.runtime.batches import in_batches, rows_of
 from bayeslm.runtime.compiling import float64, quick_jit
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
 _SHOCKS_A_DRAW = 20
+_MOST_DRAWS, _LEAST_DRAWS = 2000, 100  # of the posterior, for one fit
+_PATHS = 40_000
+_WORK = 2_000_000  # paths times steps: far horizons take fewer paths
+_NEGLIGIBLE = 1e-6  # the probability of a fit that an average leaves out
 
 
 @dataclass(frozen=True)
@@ -131,87 +129,52 @@ def _ahead(target: Target, points: Params, horizon: int) -> tuple[Array, ...]:
     return lax.map(one, points)
 
 
-_MOST_DRAWS, _LEAST_DRAWS = 2000, 100  # of the posterior, for one fit
-_PATHS = 40_000
-_WORK = 2_000_000  # paths times steps: far horizons take fewer paths
-_NEGLIGIBLE = 1e-6
-
-
-class Forecasts(ABC):
+class ChangePointForecasts(Forecasts):
     """Forecasts that carry the uncertainty about parameters and dates, but expect no new break."""
 
+    _least_paths = 10 * _LEAST_DRAWS
+
     @abstractmethod
-    def _weighted_fits(self) -> Sequence[tuple[float, MCMCFit]]: ...
-
-    def forecast(self, steps: int = 12, level: float = 0.9, exog: Any = None) -> pd.DataFrame:
-        """The predictive ``mean``, and ``lower`` and ``upper`` of a central interval, by date.
-
-        A model with regressors needs their future values as ``exog``, a row a step.
-        """
-        return self._forecasts(steps, [level], exog)[0]
+    def _weighted_fits(self) -> Sequence[tuple[float, BayesianFit]]:
+        """The fits that are averaged, each with its probability."""
 
     def forecast_draws(
         self, steps: int = 12, draws: int = 4000, seed: int | None = 0, exog: Any = None
     ) -> pd.DataFrame:
         """Paths from the posterior predictive distribution: a row a date, a column a path."""
         arguments.check_forecast_size(steps, arguments.check_count("draws", draws, 1))
-        rng = np.random.default_rng(arguments.check_seed(seed))
-        parts, shares, dates = self._mixture(steps, exog)
+        rng, future = np.random.default_rng(arguments.check_seed(seed)), self._future(steps, exog)
+        parts, shares = self._mixture(future)
         paths, _, _ = _simulate(parts, rng.choice(shares.size, draws, p=shares), rng)
-        return pd.DataFrame(paths.T, dates, pd.RangeIndex(draws, name="draw"))
+        return pd.DataFrame(paths.T, future.index, pd.RangeIndex(draws, name="draw"))
 
-    def plot_forecast(
-        self,
-        steps: int = 12,
-        levels: Sequence[float] = (0.5, 0.75, 0.9),
-        history: int | None = None,
-        *,
-        exog: Any = None,
-    ) -> "Figure":
-        """A fan chart, after the last ``history`` observations: by default five times ``steps``."""
-        from bayeslm.plots.fitted import plot_forecast
-
-        y = self._weighted_fits()[0][1].y
-        known = y.loc[: y.last_valid_index()]
-        return plot_forecast(
-            known, lambda x: self._forecasts(steps, x, exog), steps, levels, history
-        )
-
-    def _forecasts(self, steps: int, levels: list[float], exog: Any) -> list[pd.DataFrame]:
-        quantiles = [tails(level) for level in levels]
-        parts, shares, dates = self._mixture(steps, exog)
+    def _forecast(self, future: pd.DataFrame, level: float) -> pd.DataFrame:
+        parts, shares = self._mixture(future)
         means = np.vstack([x.mean for x in parts])
         variances = np.vstack([x.sigma2[:, None] * np.cumsum(x.response**2, axis=1) for x in parts])
-        table = pd.DataFrame({"mean": shares @ means}, dates)
+        table = pd.DataFrame({"mean": shares @ means}, future.index)
         if not all(x.shocks.conjugate for x in parts):
             # A value is then normal at most given the path before it.
-            rows = np.arange(shares.size).repeat(max(min(_PATHS, _WORK // steps) // shares.size, 1))
+            paths_a_draw = max(min(_PATHS, _WORK // len(future)) // shares.size, 1)
+            rows = np.arange(shares.size).repeat(paths_a_draw)
             paths, errors, variances = _simulate(parts, rows, np.random.default_rng(0))
             means, shares = paths - errors, shares[rows]
         if all(x.shocks.normal for x in parts):
-            bands = [mixture_forecast(shares, means.T, variances.T, dates, x) for x in levels]
-            return [table.assign(lower=band["lower"], upper=band["upper"]) for band in bands]
-        ends = np.quantile(paths, quantiles, axis=0, weights=shares, method="inverted_cdf")
-        return [table.assign(lower=lower, upper=upper) for lower, upper in ends]
+            band = mixture_forecast(shares, means.T, variances.T, future.index, level)
+            return table.assign(lower=band["lower"], upper=band["upper"])
+        ends = np.quantile(paths, tails(level), axis=0, weights=shares, method="inverted_cdf")
+        return table.assign(lower=ends[0], upper=ends[1])
 
-    def _mixture(self, steps: int, exog: Any) -> tuple[list[Predictive], np.ndarray, pd.Index]:
-        """Each fit's predictive distribution, each row's share in the whole, and the dates."""
-        arguments.check_forecast_size(steps, 10 * _LEAST_DRAWS)
-        future = self._future(steps, exog)
-        most, parts, shares = int(np.clip(_WORK // steps, _LEAST_DRAWS, _MOST_DRAWS)), [], []
+    def _mixture(self, future: pd.DataFrame) -> tuple[list[Predictive], np.ndarray]:
+        """Each fit's predictive distribution, and each row's share in the whole."""
+        most, parts, shares = int(np.clip(_WORK // len(future), _LEAST_DRAWS, _MOST_DRAWS)), [], []
         for probability, fit in self._weighted_fits():
             if probability > _NEGLIGIBLE:
                 problem = Standardised(fit.model)
                 points = problem.thinned(fit._draws, most)
-                parts.append(predictive(problem, points, future[fit.model.exog.columns].to_numpy()))
+                parts.append(predictive(problem, points, future[fit.exog.columns].to_numpy()))
                 shares += [probability / len(points.d)] * len(points.d)
-        return parts, np.array(shares) / np.sum(shares), future.index
-
-    def _future(self, steps: int, exog: Any) -> pd.DataFrame:
-        """By future date, the regressors that any of the fits has."""
-        first, *others = (fit.model.exog for _, fit in self._weighted_fits())
-        past = first.assign(**{name: x.to_numpy() for one in others for name, x in one.items()})
-        return check_future_regressors(exog, past, future_labels(past.index, steps))
+        return parts, np.array(shares) / np.sum(shares)
 
 
 def _simulate(parts: list[Predictive], rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The change-point ARFIMA model, as users meet it."""
 
+from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
@@ -9,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from bayeslm.changepoint.fit import ChangePointFit
 from bayeslm.changepoint.prior import Prior
-from bayeslm.changepoint.sampler import Settings, sample_models
+from bayeslm.changepoint.sampler import sample_models
 from bayeslm.changepoint.specification import BREAKABLE, Specification, count_breaks
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.components.parameters import Parameter
 from bayeslm.data import arguments
-from bayeslm.mcmc.devices import place
-from bayeslm.mcmc.storage import SavedFit
+from bayeslm.mcmc.fit import saved_draws
+from bayeslm.mcmc.settings import Settings
+from bayeslm.results.storage import Contents
 
 
 class ChangePointARFIMA(Specification):
@@ -143,7 +145,7 @@ class ChangePointARFIMA(Specification):
                 )
             lengths = np.diff(breaks, prepend=0, append=y.size)
             level, variances = (np.resize(x, lengths.size).repeat(lengths) for x in (mu, sigma2))
-            return sparse_loglike(y - level, d[0], variances, lags)
+            return _sparse_loglike(y - level, d[0], variances, lags)
         model = copy(self)
         model.truncation = lags
         point = {"mu": mu, "d": d, "sigma2": sigma2, "ar": ar, "ma": ma, "breaks": breaks, **shape}
@@ -159,7 +161,7 @@ class ChangePointARFIMA(Specification):
         chains: int = 4,
         seed: int | None = 0,
         sampler: str = "collapsed",
-        progress: bool = True,
+        progress: bool | None = None,
         *,
         chain_method: str | None = None,
         device: Any = None,
@@ -179,19 +181,24 @@ class ChangePointARFIMA(Specification):
         sampler : {"collapsed", "chib"}
             Both target the same posterior. ``"chib"``, the sampler of Nonejad (2013), can stay
             at poor dates for thousands of sweeps on a long series.
-        progress : bool
-            Show a progress bar on standard error.
+        progress : bool, optional
+            Show a progress bar on standard error. By default only in a terminal or a notebook.
         chain_method : {"parallel", "sequential", "vectorized"}, optional
             A thread on each core, one chain after another, or all chains as one batch that is
             split over the devices. Default: the first on a CPU, the last on an accelerator.
         device : str, jax.Device or a list of them, optional
             ``"cpu"`` or ``"gpu"`` takes all of that kind. Default: JAX's own.
         """
-        settings = Settings(draws, tune, chains, arguments.check_seed(seed), sampler)
-        (result,) = sample_models([self], settings, progress, placement=place(chain_method, device))
-        fit = ChangePointFit(self, settings, *result)
+        settings = Settings(draws, tune, chains, seed, sampler, progress, chain_method, device)
+        (fit,) = fit_models([self], settings)
         fit.warn()
         return fit
+
+
+def fit_models(models: Sequence[ChangePointARFIMA], settings: Settings) -> list[ChangePointFit]:
+    """Sample them side by side. It gives no warnings: each fit has its ``problems``."""
+    results = zip(models, sample_models(models, settings), strict=True)
+    return [ChangePointFit(model, settings, draws, stats) for model, (draws, stats) in results]
 
 
 def _check_value(parameter: Parameter, value: ArrayLike) -> np.ndarray:
@@ -202,16 +209,16 @@ def _check_value(parameter: Parameter, value: ArrayLike) -> np.ndarray:
     return vector
 
 
-def restore(saved: SavedFit) -> ChangePointFit:
+def restore(saved: Contents) -> ChangePointFit:
     """The fit that a file holds."""
     facts = saved.description
     prior = Prior(**facts["prior"])
-    model = ChangePointARFIMA(saved.y, **facts["model"], exog=saved.regressors(), prior=prior)
+    model = ChangePointARFIMA(saved.y, **facts["model"], exog=saved.exog, prior=prior)
     settings = Settings(**facts["settings"])
-    return ChangePointFit(model, settings, *saved.draws(model, settings))
+    return ChangePointFit(model, settings, *saved_draws(saved, model, settings))
 
 
-def sparse_loglike(x: np.ndarray, d: float, variances: np.ndarray, truncation: int) -> float:
+def _sparse_loglike(x: np.ndarray, d: float, variances: np.ndarray, truncation: int) -> float:
     """The log density of ``x ~ N(0, H S H')``, where S holds the variance of each shock."""
     try:
         from sksparse.cholmod import cholesky

@@ -1,4 +1,8 @@
-"""What may be wrong with a change-point fit: its chains, its bounds, and what it leaves out."""
+"""What may be wrong with a change-point fit: its chains, its bounds, and what it leaves out.
+
+What a model leaves out would pass for breaks or for memory, so its residuals are searched for it.
+That is done at one point estimate, in NumPy. The tests are strict, as there are several.
+"""
 
 from collections.abc import Iterator
 
@@ -17,17 +21,58 @@ from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning, SpecificationWarning
 from bayeslm.mcmc.diagnostics import convergence_trouble, piled_against, ranks, scalars
 
-# Look in a fit's residuals for what the model leaves out, which would pass for breaks or memory.
-#
-# All is computed at one point estimate, in NumPy. The tests are strict, as there are several.
-
-
 _LEVEL = 0.004  # of each test
 _LEAST_LENGTH, _LEAST_REGIME = 30, 6
 _LAGS = 10
 _MEMORIES = np.linspace(-0.6, 0.6, 25)  # changes of d
 _TREND_LEVEL = 0.002
 _SHIFT_OVER_OUTLIER = 4.0  # twice the log of their likelihood ratio
+_PRESSED = 0.25  # the share of the draws in which a regime is as short as it may be
+
+
+def sampling_problems(
+    model: Specification, sampler: str, d: np.ndarray, convergence: pd.DataFrame
+) -> Iterator[BayeslmWarning]:
+    """Those that bear on any model of a comparison."""
+    lead, prior = f"With {count_breaks(model.n_breaks)},", model._parameters["d"].prior
+    if trouble := convergence_trouble(convergence):
+        remedy = "Run longer, with more draws and tune"
+        if sampler == "chib":
+            remedy += ", or use sampler='collapsed'"
+        elif model.n_breaks:
+            remedy += "; if that does not help, try another number of breaks with compare_breaks"
+        yield ConvergenceWarning(f"{lead} {trouble}.", f"{remedy}.")
+    for name, values in scalars({"d": d}).items():
+        if (bound := piled_against(values, *prior)) is not None:
+            side, cause = "upper", "difference or detrend the series"
+            if bound == prior.low:
+                side, cause = "lower", "check whether the series is over-differenced"
+            yield BoundaryWarning(
+                f"{lead} {name} piles against the {side} bound of its prior, {bound:g}.",
+                f"Widen the range with Prior(d=(low, high)) or --d-range, or {cause}.",
+            )
+
+
+def specification_problems(
+    model: Specification, point: Draws, breaks: np.ndarray
+) -> Iterator[BayeslmWarning]:
+    """Those that matter only for the model that is chosen. ``breaks`` has a row a draw."""
+    lead = f"With {count_breaks(model.n_breaks)},"
+    if found := list(left_out(model, point)):
+        seen, keywords = zip(*found, strict=True)
+        yield SpecificationWarning(
+            f"{lead} the residuals show {listed(seen)}. The breaks and d may then be wrong.",
+            f"Add {listed(keywords)}, or use find_breaks.",
+        )
+    lengths = np.diff(breaks, prepend=0, append=model.n_obs)
+    shares = np.mean(lengths == model.min_duration, axis=0)
+    if model.n_breaks and model.min_duration > 1 and shares.max() > _PRESSED:
+        date = label_text(model.y.index[point["breaks"][max(shares.argmax() - 1, 0)]])
+        yield SpecificationWarning(
+            f"{lead} the break at {date} is pressed against min_duration={model.min_duration}, so "
+            "its date may be wrong.",
+            "Lower min_duration, or use find_breaks.",
+        )
 
 
 class Residuals:
@@ -149,10 +194,10 @@ def _largest_event(residuals: Residuals) -> tuple[int | None, bool]:
 def _unmodelled_shift(residuals: Residuals, position: int) -> tuple[str, str]:
     model = residuals.model
     what = f"a shift at {label_text(model.y.index[position])}"
-    room = np.abs(np.r_[0, residuals.breaks, model.n_obs] - position)
+    distances = np.abs(np.r_[0, residuals.breaks, model.n_obs] - position)
     if "mu" not in model.breaking:
         return what, "'mu' to breaking"
-    if (nearest := room[room > 0].min()) < model.min_duration:
+    if (nearest := distances[distances > 0].min()) < model.min_duration:
         return f"{what} that min_duration={model.min_duration} rules out", f"min_duration={nearest}"
     return what, "another break"
 
@@ -180,50 +225,3 @@ def _kurtosis_test(x: np.ndarray) -> float:
 def _unexplained(y: np.ndarray, columns: np.ndarray) -> float:
     left = y - np.linalg.lstsq(columns.T, y)[0] @ columns
     return left @ left + 1e-12
-
-
-_PRESSED = 0.25  # of the draws
-
-
-def sampling_problems(
-    model: Specification, sampler: str, d: np.ndarray, convergence: pd.DataFrame
-) -> Iterator[BayeslmWarning]:
-    """Those that bear on any model of a comparison."""
-    lead, prior = f"With {count_breaks(model.n_breaks)},", model._parameters["d"].prior
-    if trouble := convergence_trouble(convergence):
-        remedy = "Run longer, with more draws and tune"
-        if sampler == "chib":
-            remedy += ", or use sampler='collapsed'"
-        elif model.n_breaks:
-            remedy += "; if that does not help, try another number of breaks with compare_breaks"
-        yield ConvergenceWarning(f"{lead} {trouble}. {remedy}.")
-    for name, values in scalars({"d": d}).items():
-        if (bound := piled_against(values, *prior)) is not None:
-            side, cause = "upper", "difference or detrend the series"
-            if bound == prior.low:
-                side, cause = "lower", "check whether the series is over-differenced"
-            yield BoundaryWarning(
-                f"{lead} {name} piles against the {side} bound of its prior, {bound:g}. "
-                f"Widen the range with Prior(d=(low, high)) or --d-range, or {cause}."
-            )
-
-
-def specification_problems(
-    model: Specification, point: Draws, breaks: np.ndarray
-) -> Iterator[BayeslmWarning]:
-    """Those that matter only for the model that is chosen. ``breaks`` has a row a draw."""
-    lead = f"With {count_breaks(model.n_breaks)},"
-    if found := list(left_out(model, point)):
-        seen, keywords = zip(*found, strict=True)
-        yield SpecificationWarning(
-            f"{lead} the residuals show {listed(seen)}. The breaks and d may then be wrong. "
-            f"Add {listed(keywords)}, or use find_breaks."
-        )
-    lengths = np.diff(breaks, prepend=0, append=model.n_obs)
-    shares = np.mean(lengths == model.min_duration, axis=0)
-    if model.n_breaks and model.min_duration > 1 and shares.max() > _PRESSED:
-        date = label_text(model.y.index[point["breaks"][max(shares.argmax() - 1, 0)]])
-        yield SpecificationWarning(
-            f"{lead} the break at {date} is pressed against min_duration={model.min_duration}, so "
-            "its date may be wrong. Lower min_duration, or use find_breaks."
-        )

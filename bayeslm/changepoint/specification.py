@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bayeslm.changepoint.durations import Breaks, DurationPrior, log_duration_weights
 from bayeslm.changepoint.prior import Prior, short_run_variance
@@ -12,80 +13,15 @@ from bayeslm.components import priors
 from bayeslm.components.model import ARFIMAFilter, Components, LinearMean
 from bayeslm.components.parameters import Parameter
 from bayeslm.components.shocks import GARCHShocks, distribution
-from bayeslm.components.terms import Regression, Seasons, Term, check_periods
+from bayeslm.components.terms import MeanTerms
 from bayeslm.data import arguments
 from bayeslm.data.calendar import regular_calendar
 from bayeslm.data.display import listed
-from bayeslm.data.regressors import check_regressors
 from bayeslm.data.series import check_series
-
-_COLLINEAR = 1e-7  # of a column's norm
-
-
-class Terms:
-    """The checked ``trend``, ``periods`` and ``exog``. Dates that the index skips count as time."""
-
-    def __init__(
-        self,
-        y: pd.Series,
-        trend: bool = False,
-        period: float | Iterable[float] | str | None = None,
-        exog: Any = None,
-        labelled: bool = False,
-    ) -> None:
-        self.trend = arguments.check_flag("trend", trend)
-        self.exog = check_regressors(exog, y.index, labelled)
-        self.times, self.periods = np.arange(y.size), tuple[float, ...]()
-        seen = y.notna().to_numpy()
-        if self.trend or period is not None:
-            self.times, suggested, _ = regular_calendar(y.index)
-            filled = np.interp(np.arange(self.times[-1] + 1), self.times[seen], y[seen])
-            self.periods = check_periods(period, filled, suggested)
-        if terms := self.within():
-            self._check_rank(np.vstack([term.columns for term in terms])[:, seen])
-
-    @property
-    def names(self) -> list[str]:
-        """Each term in words."""
-        seasons = [f"a season of period {x:.5g}" for x in self.periods]
-        return ["a trend"] * self.trend + seasons + list(self.exog)
-
-    def within(self) -> list[Term]:
-        """The terms at the dates of the series."""
-        return self._at(self.times, self.exog.to_numpy())
-
-    def after(self, exog: np.ndarray) -> list[Term]:
-        """The terms at as many later dates as ``exog`` has rows."""
-        return self._at(self.times[-1] + 1 + np.arange(len(exog)), exog)
-
-    def _at(self, times: np.ndarray, exog: np.ndarray) -> list[Term]:
-        terms = [Term.trend(times, self.times)] * self.trend
-        if self.periods:
-            terms.append(Seasons(self.periods).term(times))
-        if self.exog.size:
-            terms.append(Regression(self.exog.to_numpy()).term(exog))
-        return terms
-
-    def _check_rank(self, columns: np.ndarray) -> None:
-        count, n_obs = columns.shape
-        if 2 * count > n_obs:
-            raise ValueError(
-                f"The trend, seasons and regressors have {count} coefficients, too many for "
-                f"{n_obs} observations. Leave some out."
-            )
-        centred = columns.T - columns.mean(axis=1)
-        left = np.abs(np.diag(np.linalg.qr(centred, mode="r")))
-        repeats = left <= _COLLINEAR * np.linalg.norm(columns, axis=1)
-        for name, repeated in zip(self.exog, repeats[count - self.exog.shape[1] :], strict=True):
-            if repeated:
-                raise ValueError(
-                    f"The regressor {name!r} is collinear with the mean, the trend, the seasons or "
-                    "the other regressors, at the dates that have a value. Drop it."
-                )
-
 
 BREAKABLE = ("mu", "d", "sigma2")
 _MAX_SQUARES = 1e14
+_COLLINEAR = 1e-7  # of a column's norm
 _MOST_MISSING = 500  # a sweep's time grows as the square of their number
 Truncation = int | tuple[int, int] | None
 
@@ -93,7 +29,7 @@ Truncation = int | tuple[int, int] | None
 class Specification:
     """Every default filled in. `ChangePointARFIMA` documents the fields."""
 
-    dist, missing = "normal", "raise"
+    _saved_settings: tuple[str, ...] = ("draws", "tune", "chains", "seed", "sampler")
 
     def __init__(
         self,
@@ -106,11 +42,11 @@ class Specification:
         garch: bool = False,
         *,
         prior: Prior | None = None,
-        dist: str = dist,
+        dist: str = "normal",
         trend: bool = False,
         period: float | Iterable[float] | str | None = None,
         exog: Any = None,
-        missing: str = missing,
+        missing: str = "raise",
     ) -> None:
         self.missing = arguments.check_choice("missing", missing, ("raise", "keep"))
         self.y = check_series(y, missing=missing == "keep")
@@ -121,19 +57,23 @@ class Specification:
                 f"{self.n_missing:,} of the {self.n_obs:,} values are missing. This model takes up "
                 f"to {_MOST_MISSING}, and half of the series. Use find_breaks, or a part of it."
             )
-        self._terms = Terms(self.y, trend, period, exog, isinstance(y, pd.Series))
+        calendar = regular_calendar(self.y.index)
+        self._terms = MeanTerms(self.y, calendar, period, exog, isinstance(y, pd.Series), trend)
+        _check_rank(self._terms)
         self.n_breaks = arguments.check_count("n_breaks", n_breaks, 0)
         self.breaking = _check_breaking(breaking, self.n_breaks)
         if min_duration is None:
             min_duration = max(10, self.n_obs // 40)
         self.min_duration = arguments.check_count("min_duration", min_duration, 1)
         if (needed := (self.n_breaks + 1) * self.min_duration) > self.n_obs:
-            fewer = f", or fit at most {count_breaks(self.most_breaks)}" * (self.most_breaks > 0)
+            remedy = "Lower min_duration"
+            if self.most_breaks > 0:
+                remedy += f", or fit at most {count_breaks(self.most_breaks)}"
             what = count_breaks(self.n_breaks) if self.n_breaks else "one regime"
             raise ValueError(
                 f"The series is too short for {what}: with min_duration="
                 f"{self.min_duration} that needs {needed} observations, and it has {self.n_obs}. "
-                f"Lower min_duration{fewer}."
+                f"{remedy}."
             )
         if not isinstance(prior, Prior | None):
             raise ValueError(f"prior must be a bayeslm.Prior, or None; got {prior!r}.")
@@ -185,18 +125,36 @@ class Specification:
     @property
     def family(self) -> str:
         """'ARFIMA', or with its terms, 'ARFIMA(1, d, 0)-GARCH-t with a trend'."""
-        name = "ARFIMA" + "({}, d, {})".format(*self.order) * any(self.order)
-        name += "-GARCH" * self.garch + f"-{self.dist}" * (self.dist != Specification.dist)
-        return name + f" with {listed(self._terms.names)}" if self._terms.names else name
+        name = "ARFIMA({}, d, {})".format(*self.order) if any(self.order) else "ARFIMA"
+        if self.garch:
+            name += "-GARCH"
+        if self.dist != "normal":
+            name += f"-{self.dist}"
+        return f"{name} with {listed(self._terms.names)}" if self._terms.names else name
 
     @property
     def keywords(self) -> dict[str, Any]:
         """Those that make this model again, with ``y``, ``exog`` and ``prior``."""
-        names = ["n_breaks", "breaking", "min_duration", "truncation", "order", "garch"]
-        # A study's files are named by a digest of these, so a later one is left out at its default.
-        names += [x for x in ("dist", "missing") if getattr(self, x) != getattr(Specification, x)]
-        keywords = {name: getattr(self, name) for name in names + ["trend"] * self.trend}
-        return keywords | ({"period": self.periods} if self.periods else {})
+        names = "n_breaks", "breaking", "min_duration", "truncation", "order", "garch"
+        keywords = {name: getattr(self, name) for name in names}
+        # A study's files are named by a digest of these, so the later ones count only if set.
+        if self.dist != "normal":
+            keywords["dist"] = self.dist
+        if self.missing != "raise":
+            keywords["missing"] = self.missing
+        if self.trend:
+            keywords["trend"] = True
+        if self.periods:
+            keywords["period"] = self.periods
+        return keywords
+
+    def log_date_mass(self) -> float:
+        """The log probability that Chib's chain gives to the dates that this model admits.
+
+        The model's own prior of the dates is divided by it, and Nonejad's (2013) is not.
+        """
+        dates = self._components().parameters["breaks"].prior
+        return dates.log_normaliser() - self.n_breaks * special.betaln(*dates.stay)
 
     @property
     def _parameters(self) -> dict[str, Parameter]:
@@ -231,16 +189,35 @@ class Specification:
             what += ", truncation sampled from {} to {}".format(*self.truncation)
         elif self.truncation:
             what += f", truncated at {self.truncation} lags"
-        missing = f" ({self.n_missing} missing)" * bool(self.n_missing)
+        missing = f" ({self.n_missing} missing)" if self.n_missing else ""
         return f"Change-point {self.family}: {self.n_obs} observations{missing}, {what}"
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state if "_terms" in state else state | {"_terms": Terms(state["y"])})
 
 
 def count_breaks(n_breaks: int) -> str:
     """'no breaks', '1 break', '2 breaks'."""
     return {0: "no breaks", 1: "1 break"}.get(n_breaks, f"{n_breaks} breaks")
+
+
+def _check_rank(terms: MeanTerms) -> None:
+    """The coefficients of the terms must be told apart by the dates that have a value."""
+    if not terms.names:
+        return
+    columns = np.vstack([term.columns for term in terms.within()])[:, terms.y.notna().to_numpy()]
+    count, n_obs = columns.shape
+    if 2 * count > n_obs:
+        raise ValueError(
+            f"The trend, seasons and regressors have {count} coefficients, too many for "
+            f"{n_obs} observations. Leave some out."
+        )
+    centred = columns.T - columns.mean(axis=1)
+    left = np.abs(np.diag(np.linalg.qr(centred, mode="r")))
+    repeats = left <= _COLLINEAR * np.linalg.norm(columns, axis=1)
+    for name, repeated in zip(terms.exog, repeats[count - terms.exog.shape[1] :], strict=True):
+        if repeated:
+            raise ValueError(
+                f"The regressor {name!r} is collinear with the mean, the trend, the seasons or "
+                "the other regressors, at the dates that have a value. Drop it."
+            )
 
 
 def _check_precision(y: np.ndarray) -> None:

@@ -49,11 +49,6 @@ def add_flags(add: Callable) -> None:
     add("--trend", action="store_true", help="add a straight line to the mean")
     flags.add_term_flags(add, "none")
     flags.add_model_flags(add, "4", "0 0")
-    flags.add_abbreviation(add, "--b", "--br", "--bre", "--brea", "--break", dest="breaking")
-    flags.add_abbreviation(add, "--s", dest="seed", type=int)
-    flags.add_abbreviation(add, "--t", dest="tune", type=int)
-    flags.add_abbreviation(add, "--tr", dest="transform", choices=flags.TRANSFORMS)
-    flags.add_abbreviation(add, "--p", dest="plot")
     flags.add_plot_flag(add)
 
 

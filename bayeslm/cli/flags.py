@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -172,7 +171,6 @@ def add_model_flags(add: Callable, max_breaks: str, order: str) -> None:
         metavar="N",
         help="the fewest observations in a regime (default: 2.5%% of them, at least 10)",
     )
-    add_abbreviation(add, "--mi", dest="min_duration", type=int)
     add(
         "--order", type=int, nargs=2, metavar=("P", "Q"), help=f"AR and MA terms (default: {order})"
     )
@@ -202,14 +200,9 @@ def add_sampling_flags(add: Callable, draws: int | None, tune: int | None) -> No
 def model_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords that `compare_breaks` and `make_report` share."""
     names = "max_breaks", "min_duration", "garch", "draws", "tune", "seed", "device"
-    keywords = {name: getattr(args, name) for name in names} | {"progress": sys.stderr.isatty()}
+    keywords = {name: getattr(args, name) for name in names}
     return keywords | ({"order": tuple(args.order)} if args.order else {})
 
 
 def add_plot_flag(add: Callable) -> None:
     add("--plot", metavar="PATH", help="write a plot, as .png, .pdf or .svg")
-
-
-def add_abbreviation(add: Callable, *forms: str, **like: Any) -> None:
-    """Abbreviations that scripts may use, though other flags start the same way."""
-    add(*forms, default=argparse.SUPPRESS, help=argparse.SUPPRESS, **like)

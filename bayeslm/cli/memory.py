@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable
 
 import bayeslm
-from bayeslm.cli.flags import add_abbreviation, add_plot_flag, read_input
+from bayeslm.cli.flags import add_plot_flag, read_input
 from bayeslm.cli.output import check_plot_path, show_result, to_json
 
 DESCRIPTION = "Estimate the memory d in seven ways."
@@ -24,7 +24,6 @@ def add_flags(add: Callable) -> None:
         default="constant",
         help="what is removed first (default: %(default)s)",
     )
-    add_abbreviation(add, "--t", "--tr", dest="trend", choices=("constant", "linear"))
     add_plot_flag(add)
 
 

@@ -33,7 +33,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     for name, command in COMMANDS.items():
         about, reads = command.DESCRIPTION, getattr(command, "READS_A_FILE", True)
-        usage = f"%(prog)s{' [FILE]' * reads} [options]"
+        usage = "%(prog)s [FILE] [options]" if reads else "%(prog)s [options]"
         subparser = subparsers.add_parser(
             name, help=about, description=about, usage=usage, **_examples(command)
         )

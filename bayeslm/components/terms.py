@@ -4,17 +4,25 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import scipy
 from scipy import fft
 
 from bayeslm.components.parameters import Parameter
-from bayeslm.data.arguments import check_number
+from bayeslm.data.arguments import check_flag, check_number
+from bayeslm.data.calendar import Calendar
+from bayeslm.data.regressors import check_regressors
 
 if TYPE_CHECKING:
     from bayeslm.components.priors import Normal
 
 
 MOST_HARMONICS = 6
+
+_OVERSAMPLING = 8  # of the periodogram
+_FALSE_ALARM = 0.002  # about how often a series with no season shows a peak
+_LEAST_CYCLES = 4
+_MOST_PERIODS = 2  # that the periodogram proposes
 
 
 class Term(NamedTuple):
@@ -76,18 +84,70 @@ class Regression:
         return Term("regression", "regressor", (values - self.centre).T, self.scale)
 
 
-_OVERSAMPLING = 8
-_FALSE_ALARM = 0.002  # about how often a series with no season shows a peak
-_LEAST_CYCLES = 4
-_MOST_PERIODS = 2  # that the periodogram proposes
+class MeanTerms:
+    """A series on its calendar, with the checked trend, seasons and regressors of its mean.
+
+    Dates that the index skips count as time. ``labelled`` says that the user's series had an index,
+    which that of the regressors must then match.
+    """
+
+    def __init__(
+        self,
+        y: pd.Series,
+        calendar: Calendar,
+        period: float | Iterable[float] | str | None,
+        exog: Any,
+        labelled: bool,
+        trend: bool = False,
+    ) -> None:
+        self.y, self.calendar, self.times = y, calendar, calendar.times
+        self.trend = check_flag("trend", trend)
+        self.exog = check_regressors(exog, y.index, labelled)
+        self.periods: tuple[float, ...] = ()
+        if period is not None:
+            self.periods = _check_periods(period, self.filled(), calendar.periods)
+        self.seasons, self.regression = Seasons(self.periods), Regression(self.exog.to_numpy())
+
+    @property
+    def names(self) -> list[str]:
+        """Each term in words."""
+        names = [*(f"a season of period {x:.5g}" for x in self.periods), *self.exog]
+        return ["a trend", *names] if self.trend else names
+
+    def on_calendar(self) -> np.ndarray:
+        """The value at every date of the calendar, with NaN in the gaps."""
+        values = np.full(self.times[-1] + 1, np.nan)
+        values[self.times] = self.y.to_numpy()
+        return values
+
+    def filled(self) -> np.ndarray:
+        """The same, with straight lines across the gaps."""
+        seen = self.y.notna().to_numpy()
+        return np.interp(np.arange(self.times[-1] + 1), self.times[seen], self.y.to_numpy()[seen])
+
+    def within(self) -> list[Term]:
+        """The terms at the dates of the series."""
+        return self._at(self.times, self.exog.to_numpy())
+
+    def after(self, exog: np.ndarray) -> list[Term]:
+        """The terms at as many later dates as ``exog`` has rows."""
+        return self._at(self.times[-1] + 1 + np.arange(len(exog)), exog)
+
+    def _at(self, times: np.ndarray, exog: np.ndarray) -> list[Term]:
+        terms = []
+        if self.trend:
+            terms.append(Term.trend(times, self.times))
+        if self.periods:
+            terms.append(self.seasons.term(times))
+        if self.exog.size:
+            terms.append(self.regression.term(exog))
+        return terms
 
 
-def check_periods(
+def _check_periods(
     period: Any, values: np.ndarray, of_calendar: tuple[float, ...] | None
 ) -> tuple[float, ...]:
     """The periods for a series on its full calendar, shortest first."""
-    if period is None:
-        return ()
     if isinstance(period, str):
         if period != "auto":
             raise ValueError(f"period must be 'auto', None, a number or several; got {period!r}.")

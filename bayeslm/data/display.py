@@ -1,6 +1,7 @@
 """Results as they are shown: in a terminal, in a notebook, and as JSON."""
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -91,6 +92,13 @@ def three_digits(x: float) -> str:
 def plural(count: int, noun: str) -> str:
     """Such as "1 break" or "1,200 values"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def shows_progress(progress: bool | None) -> bool:
+    """By default a bar is shown in a terminal or a notebook, and kept out of logs."""
+    if progress is None:
+        return sys.stderr.isatty() or "ipykernel" in sys.modules
+    return progress
 
 
 def to_json_values(value: Any) -> Any:

@@ -1,4 +1,7 @@
-"""Run the chains of one series, or of many, as one batch on a device."""
+"""Run the chains of one series, or of many, as one batch on a device.
+
+Chains share nothing, so several devices each take a batch of their own and never wait for another.
+"""
 
 import threading
 from collections import defaultdict
@@ -17,14 +20,7 @@ from bayeslm.mcmc.chain import Chain, Sampler, sweep_block
 from bayeslm.runtime.batches import checkpoint, rows_of
 from bayeslm.runtime.compiling import float64, quick_jit
 
-# Run the chains of many series as one batch on a device.
-#
-# Each series is fitted in a thread of its own, as if alone, and so stops when its own chains agree.
-# Where it would run a block of sweeps, it waits until all the others do. One call then serves all
-# the series whose arrays have the same shapes.
-
-
-_JOINED: ContextVar["Panel | None"] = ContextVar("panel", default=None)
+_JOINED: ContextVar["SharedBatch | None"] = ContextVar("batch", default=None)
 
 
 class _Request(NamedTuple):
@@ -32,8 +28,13 @@ class _Request(NamedTuple):
     outcomes: Future
 
 
-class Panel:
-    """A batch with room for so many chains. Spare rows are filled, so it is compiled once."""
+class SharedBatch:
+    """One batch for the chains of many series. Spare rows are filled, so it is compiled once.
+
+    Each series is fitted in a thread of its own, as if alone, and so stops when its own chains
+    agree. Where it would run a block of sweeps, it waits until all the others do. One call then
+    serves all the series whose arrays have the same shapes.
+    """
 
     def __init__(self, width: int) -> None:
         self.width, self._members, self._lock = width, 0, threading.Lock()
@@ -89,30 +90,19 @@ class Panel:
             request.outcomes.set_result(rows_of(outcomes, np.arange(end - len(request.rows), end)))
 
 
-def joined_panel() -> Panel | None:
-    """That of this thread's series."""
-    return _JOINED.get()
-
-
 @partial(quick_jit, static=("sampler",))
 def _run_rows(sampler: Sampler, rows: tuple) -> Any:
     return jax.vmap(partial(sweep_block, sampler))(*rows)
 
 
-# Run chains as one batch on one device.
-#
-# Chains share nothing, so several devices each take a batch of their own and never wait for
-# another.
-
-
 def run_vectorized(chains: Sequence[Chain], device: Any, report: Callable[[int], None]) -> None:
     """Advance these chains of one model together."""
     lead, stack = chains[0], _Stacker(device)
-    target, panel = jax.device_put(lead.target, device), joined_panel()
+    target, shared = jax.device_put(lead.target, device), _JOINED.get()
     for first, last in lead.blocks():
         checkpoint()
-        if panel:
-            outcomes = panel.run_block(chains, device, first, last)
+        if shared:
+            outcomes = shared.run_block(chains, device, first, last)
         else:
             own = stack([(chain.seed, chain.position, chain.tuning) for chain in chains])
             counts = first, last - first, lead.settings.tune

@@ -1,16 +1,16 @@
 """Where chains run: in threads on the CPU's cores, or as one batch over some devices."""
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
 
-from bayeslm.data.arguments import check_choice
 from bayeslm.errors import BayeslmWarning, warn
-from bayeslm.mcmc.settings import CHAIN_METHODS
+from bayeslm.mcmc.settings import Settings
 from bayeslm.runtime.machine import check_memory, stale_plugin
 
 _NO_TPU = (
@@ -22,34 +22,28 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 
-@dataclass(frozen=True)
-class Placement:
-    """The checked ``chain_method`` and ``device`` of `ChangePointARFIMA.sample`."""
+def placed(settings: Settings) -> Settings:
+    """With the defaults of this machine for ``chain_method`` and ``device``.
 
-    method: str
-    devices: tuple[Any, ...]
-
-    @property
-    def workers(self) -> int | None:
-        """How many threads to use: None for one a core, and else one a device."""
-        return None if self.method == "parallel" else len(self.devices)
-
-
-def place(chain_method: str | None = None, device: Any = None) -> Placement:
-    """Fill in the defaults: JAX's default devices, threads on a CPU and a batch elsewhere."""
-    devices = _devices(device)
-    if chain_method is None:
-        batched = devices[0].platform != "cpu" or (
-            isinstance(device, list | tuple) and len(device) > 1
-        )
-        chain_method = "vectorized" if batched else "parallel"
-    if check_choice("chain_method", chain_method, CHAIN_METHODS) == "vectorized":
-        return Placement(chain_method, devices)
-    if isinstance(device, list | tuple) and len(device) > 1:
+    Those are JAX's default devices, with threads on a CPU and one batch elsewhere. The result's
+    ``device`` names each device that will be used.
+    """
+    devices, method = find_devices(settings.device), settings.chain_method
+    several = isinstance(settings.device, tuple) and len(settings.device) > 1
+    if method is None:
+        method = "vectorized" if devices[0].platform != "cpu" or several else "parallel"
+    if method == "vectorized":
+        return replace(settings, chain_method=method, device=devices)
+    if several:
         raise ValueError(
-            f"chain_method={chain_method!r} runs on one device. Give one, or use 'vectorized'."
+            f"chain_method={method!r} runs on one device. Give one, or use 'vectorized'."
         )
-    return Placement(chain_method, devices[:1])
+    return replace(settings, chain_method=method, device=devices[:1])
+
+
+def count_threads(settings: Settings) -> int | None:
+    """For settings that are `placed`: None for one thread a core, and else one a device."""
+    return None if settings.chain_method == "parallel" else len(settings.device)
 
 
 def on_its_device(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -65,17 +59,11 @@ def on_its_device(function: Callable[Arguments, Result]) -> Callable[Arguments, 
 
 def computing_on(device: Any) -> AbstractContextManager:
     """A block whose work goes to this device, or to the first of several."""
-    return nullcontext() if device is None else jax.default_device(_devices(device)[0])
+    return nullcontext() if device is None else jax.default_device(find_devices(device)[0])
 
 
-def by_name(device: Any) -> Any:
-    """With a name such as ``"gpu:1"`` for each device object, which could not go to a worker."""
-    if isinstance(device, list | tuple):
-        return tuple(map(by_name, device))
-    return f"{device.platform}:{device.id}" if isinstance(device, jax.Device) else device
-
-
-def _devices(device: Any) -> tuple[Any, ...]:
+def find_devices(device: Any) -> tuple[Any, ...]:
+    """JAX's objects for the keyword ``device``."""
     _check_plugin()
     device = jax.config.jax_default_device if device is None else device  # type: ignore[attr-defined]
     given = device if isinstance(device, list | tuple) else [device]
@@ -114,9 +102,10 @@ def _check_plugin() -> None:
         warn(BayeslmWarning(problem))
 
 
-def check_batch(placement: Placement, chains: int, bytes_each: int) -> None:
+def check_batch(settings: Settings, bytes_a_chain: int) -> None:
     """Refuse a batch of chains whose own arrays would not fit on its device."""
-    if placement.method == "vectorized":
-        count = -(-chains // len(placement.devices))
+    if settings.chain_method == "vectorized":
+        devices = find_devices(settings.device)
+        count = math.ceil(settings.chains / len(devices))
         what = f"A batch of {count:,} chains"
-        check_memory(int(count * bytes_each), what, "Ask for fewer chains.", placement.devices[0])
+        check_memory(count * bytes_a_chain, what, "Ask for fewer chains.", devices[0])

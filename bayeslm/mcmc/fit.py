@@ -1,119 +1,82 @@
-"""What every sampled model offers: summaries, diagnostics and ArviZ data."""
+"""What every Bayesian fit offers: summaries of its draws, diagnostics, and data for ArviZ."""
 
-import os
 import warnings
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import asdict, fields
 from functools import cache, cached_property
 from importlib import import_module
-from tempfile import TemporaryDirectory
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, Generic
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 import numpy as np
 import pandas as pd
-import platformdirs
 
 from bayeslm._version import __version__
 from bayeslm.components.parameters import Draws, Parameter
-from bayeslm.data.arguments import check_count, check_seed, check_share
-from bayeslm.data.display import Printable
+from bayeslm.data.arguments import check_count, check_seed
 from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.mcmc import diagnostics
-from bayeslm.mcmc.storage import SomeModel, SomeSettings, describe, with_series, write_tree
+from bayeslm.mcmc.settings import Settings
+from bayeslm.results.fit import Fit, Model
+from bayeslm.results.storage import Contents, describe_series
 from bayeslm.runtime.machine import check_memory
 
 if TYPE_CHECKING:
     import xarray as xr
-    from matplotlib.figure import Figure
+
+_BYTES_A_VALUE = 100  # of each draw's series, in ArviZ's groups and their work arrays
 
 
-@cache
-def arviz() -> ModuleType:
-    """ArviZ, imported on first use. Version 0.23 announces its successor as it loads."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        try:
-            return import_module("arviz")
-        except OSError:  # it notes the day of that in the cache folder, which may be unwritable
-            usual = platformdirs.user_cache_dir
-            with TemporaryDirectory() as spare:
-                platformdirs.user_cache_dir = lambda *_, **__: spare
-                try:
-                    return import_module("arviz")
-                finally:
-                    platformdirs.user_cache_dir = usual
+class BayesianModel(Model, Protocol):
+    """What a Bayesian fit and its file need of a model."""
+
+    prior: Any  # a dataclass
+    _saved_settings: tuple[str, ...]  # the names of those that its files hold
+
+    @property
+    def _parameters(self) -> Mapping[str, Parameter]:
+        """The declarations of what is reported."""
 
 
-def to_tree(
-    y: np.ndarray, parameters: Mapping[str, Parameter], draws: Draws, stats: Draws
-) -> "xr.DataTree":
-    """ArviZ's groups, over copies of the arrays. Every coordinate counts from 0."""
-    import xarray as xr
-
-    return xr.DataTree.from_dict(
-        {
-            "posterior": parameter_group(parameters, draws),
-            "sample_stats": _dataset({k: (("chain", "draw"), x.copy()) for k, x in stats.items()}),
-            "observed_data": _dataset({"y": ("position", y.copy())}),
-        }
-    )
+SomeModel = TypeVar("SomeModel", bound=BayesianModel)
 
 
-def parameter_group(parameters: Mapping[str, Parameter], draws: Draws) -> "xr.Dataset":
-    """Draws by chain."""
-    dims = {name: ("chain", "draw", one.dim) for name, one in parameters.items()}
-    return _dataset({name: (dims[name][: x.ndim], x.copy()) for name, x in draws.items()})
+class BayesianFit(Fit[SomeModel]):
+    """Posterior draws by chain, and the statistics of each draw.
 
+    Attributes
+    ----------
+    settings
+        The ``draws``, ``tune``, ``chains``, ``seed`` and ``sampler`` that were used.
+    """
 
-def dated_group(values: np.ndarray, index: pd.Index) -> "xr.Dataset":
-    """A series, or one for each chain and draw. A period is dated by its start."""
-    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.to_flat_index()
-    data = _dataset({"y": (("chain", "draw", "date")[-values.ndim :], values)})
-    return data.assign_coords(date=dates.rename("date"))
-
-
-def _dataset(variables: dict[str, tuple]) -> "xr.Dataset":
-    import xarray as xr
-
-    attrs = {"inference_library": "bayeslm", "inference_library_version": __version__}
-    data = xr.Dataset(variables, attrs=attrs)
-    return data.assign_coords({name: np.arange(size) for name, size in data.sizes.items()})
-
-
-def to_arviz(tree: "xr.DataTree") -> Any:
-    """The tree as the installed ArviZ wants it: itself for 1.x, ``InferenceData`` before."""
-    return arviz().from_datatree(tree) if arviz().__version__.startswith("0.") else tree
-
-
-_BYTES_A_VALUE = 100  # of each draw's series, in the groups and their work arrays
-
-
-class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
-    """Posterior draws by chain, and the statistics of each draw."""
-
-    def __init__(
-        self, model: SomeModel, settings: SomeSettings, draws: Draws, stats: Draws
-    ) -> None:
+    def __init__(self, model: SomeModel, settings: Settings, draws: Draws, stats: Draws) -> None:
         self.model = model
         self.settings = settings
         self._draws = draws
         self._stats = stats
 
     @property
-    def y(self) -> pd.Series:
-        """The series."""
-        return self.model.y
+    def params(self) -> pd.Series:
+        """The posterior mean of each parameter."""
+        return self.summary()["mean"].rename("params")
 
     @property
-    def n_obs(self) -> int:
-        """The number of observations."""
-        return self.model.y.size
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The text of each warning that this fit deserves. It is empty when all is well."""
+        return tuple(map(str, self.problems))
+
+    def draws(self, name: str) -> np.ndarray:
+        """The draws of one parameter: a row a draw, chain after chain, and a column a value."""
+        if name not in self._draws:
+            raise ValueError(f"name must be one of {', '.join(self._draws)}; got {name!r}.")
+        return self._pooled(name)
 
     @cached_property
     def idata(self) -> Any:
         """The draws for ArviZ: ``posterior``, ``sample_stats`` and ``observed_data``."""
-        return to_arviz(self._tree())
+        return _for_arviz(self._groups(self._draws, self._stats))
 
     def to_arviz(self, draws: int = 250, seed: int | None = 0) -> Any:
         """``idata`` with all that ``az.loo``, ``az.compare`` and predictive plots need.
@@ -141,17 +104,14 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
         posterior, stats = (
             {k: x[:, kept] for k, x in one.items()} for one in (self._draws, self._stats)
         )
-        declared = self.model._parameters
-        tree = to_tree(y.to_numpy(), declared, posterior, stats | {"loglike": loglike.sum(axis=2)})
-        tree["prior"] = parameter_group(declared, prior)
-        for name, values in (
-            ("observed_data", y.to_numpy()),
-            ("log_likelihood", loglike),
-            ("posterior_predictive", series),
-            ("prior_predictive", from_prior[None, :, seen]),
-        ):
-            tree[name] = dated_group(values, y.index)
-        return to_arviz(tree)
+        groups = self._groups(posterior, stats | {"loglike": loglike.sum(axis=2)}) | {
+            "prior": self._parameter_group(prior),
+            "observed_data": _dated_group(y.to_numpy(), y.index),
+            "log_likelihood": _dated_group(loglike, y.index),
+            "posterior_predictive": _dated_group(series, y.index),
+            "prior_predictive": _dated_group(from_prior[None, :, seen], y.index),
+        }
+        return _for_arviz(groups)
 
     @property
     def acceptance(self) -> pd.Series:
@@ -166,36 +126,11 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
     @property
     @abstractmethod
     def problems(self) -> list[BayeslmWarning]:
-        """The warnings that this fit deserves. It is empty when all is well."""
-
-    @property
-    def params(self) -> pd.Series:
-        """The posterior mean of each parameter."""
-        return self.summary()["mean"].rename("params")
-
-    @property
-    @abstractmethod
-    def resid(self) -> pd.Series:
-        """The posterior mean of each one-step error."""
-
-    @property
-    def fittedvalues(self) -> pd.Series:
-        """The series less ``resid``: the one-step predictions, at parameters from all the data."""
-        return (self.y - self.resid).rename("fitted")
+        """The warnings of ``notes`` as objects: each has a class, a cause and a remedy."""
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """The ``lower`` and ``upper`` end of each parameter's central posterior interval."""
         return self.summary(level)[["lower", "upper"]]
-
-    def plot_fitted(self, level: float = 0.95) -> "Figure":
-        """The series and its fitted values, above the residuals and their autocorrelations."""
-        from bayeslm.plots.fitted import fit_axes, plot_fitted, plot_residuals
-
-        resid, level = self.resid, check_share("level", level)
-        figure, (main, *below) = fit_axes(f"{self.model}", below=2)
-        plot_fitted(main, self.y, self.y - resid, None, level)
-        plot_residuals(below, resid.dropna() / resid.std(), level)
-        return figure
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row a parameter: mean, sd, central interval, bulk ESS, R-hat and acceptance rate."""
@@ -223,14 +158,9 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
 
         return self._convergence.join(geweke_table(diagnostics.scalars(self._draws), bandwidth))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to a netCDF file, which `load` opens in this and every later version."""
-        write_tree(path, self._as_file())
-
     def warn(self) -> None:
         """Give each of ``problems`` as a Python warning."""
-        for problem in self.problems:
-            warn(problem)
+        warn(*self.problems)
 
     @property
     @abstractmethod
@@ -249,33 +179,97 @@ class MCMCFit(Printable, Generic[SomeModel, SomeSettings]):
     def _convergence(self) -> pd.DataFrame:
         return diagnostics.convergence_table(self._draws)
 
-    def _tree(self) -> "xr.DataTree":
-        return to_tree(self.y.to_numpy(), self.model._parameters, self._draws, self._stats)
+    def _groups(self, draws: Draws, stats: Draws) -> dict[str, "xr.Dataset"]:
+        """ArviZ's groups, over copies of the arrays."""
+        return {
+            "posterior": self._parameter_group(draws),
+            "sample_stats": _group({k: (("chain", "draw"), x.copy()) for k, x in stats.items()}),
+            "observed_data": _group({"y": ("position", self.y.to_numpy().copy())}),
+        }
 
-    def _as_file(self) -> "xr.DataTree":
-        import xarray as xr
+    def _parameter_group(self, draws: Draws) -> "xr.Dataset":
+        dims = {name: ("chain", "draw", one.dim) for name, one in self.model._parameters.items()}
+        return _group({name: (dims[name][: x.ndim], x.copy()) for name, x in draws.items()})
 
-        tree, model = self._tree(), self.model
-        for name, variables in self._extras().items():
-            tree[name] = xr.Dataset(variables)
-        return with_series(tree, model.y, model.exog, self._description(), self._format)
-
-    def _description(self) -> dict[str, Any]:
-        """What its file says of how it was made."""
-        return describe(self.model, self.settings)
-
-    def _extras(self) -> dict[str, dict[str, tuple]]:
-        """Any further groups of its file, as the dimensions and the values of each variable."""
-        return {}
+    def _contents(self) -> Contents:
+        groups = self._groups(self._draws, self._stats)
+        return Contents(
+            self._format, self.y, self.exog, describe(self.model, self.settings), groups
+        )
 
     def _moved_by(self, _step: str, /) -> list[str]:
         """The parameters that a Metropolis step moves, besides any of its own name."""
         return []
 
     def _pooled(self, name: str) -> np.ndarray:
+        """As `draws`, with no columns for a parameter that the model lacks."""
         size = self.settings.chains * self.settings.draws
         return self._draws.get(name, np.empty(0, np.int64)).reshape(size, -1).copy()
 
     def __getstate__(self) -> dict[str, Any]:
         # ArviZ data differ between its versions, and are rebuilt on demand.
         return {name: value for name, value in vars(self).items() if name != "idata"}
+
+
+def describe(model: BayesianModel, settings: Settings) -> dict[str, Any]:
+    """All that a fit was made from, except the values and labels of its series, for JSON."""
+    # A study's files are named by a digest of this, so a later part of a prior counts only if set.
+    prior = asdict(model.prior)
+    for part in fields(model.prior):
+        if part.metadata.get("optional") and not prior[part.name]:
+            del prior[part.name]
+    return describe_series(model.y) | {
+        "model": model.keywords,
+        "prior": prior,
+        "settings": {name: getattr(settings, name) for name in model._saved_settings},
+    }
+
+
+def saved_draws(saved: Contents, model: BayesianModel, settings: Settings) -> tuple[Draws, Draws]:
+    """A file's draws and their statistics, if they are all that this model and run should have."""
+    draws, stats = saved.arrays("posterior"), saved.arrays("sample_stats")
+    expected = list(model._parameters.values())
+    if settings.sampler != "laplace":
+        expected.append(Parameter("loglike"))
+    for one in expected:
+        size = np.size((draws | stats).get(one.name, ()))
+        if size != settings.chains * settings.draws * one.size:
+            raise ValueError(f"draws of {one.name} are missing")
+    return {name: draws[name] for name in model._parameters}, stats
+
+
+@cache
+def arviz() -> ModuleType:
+    """ArviZ, imported on first use. Version 0.23 announces its successor as it loads."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        return import_module("arviz")
+
+
+def _for_arviz(groups: Mapping[str, "xr.Dataset"]) -> Any:
+    """As the installed ArviZ wants them: a ``DataTree`` for 1.x, and ``InferenceData`` before."""
+    import xarray as xr
+
+    tree = xr.DataTree.from_dict(groups)
+    return arviz().from_datatree(tree) if arviz().__version__.startswith("0.") else tree
+
+
+def _dated_group(values: np.ndarray, index: pd.Index) -> "xr.Dataset":
+    """A series, or one for each chain and draw.
+
+    netCDF has no periods and no time zones, so a period is dated by its start, and a time in UTC.
+    """
+    dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index.to_flat_index()
+    if getattr(dates, "tz", None) is not None:
+        dates = dates.tz_convert(None)
+    data = _group({"y": (("chain", "draw", "date")[-values.ndim :], values)})
+    return data.assign_coords(date=dates.rename("date"))
+
+
+def _group(variables: dict[str, tuple]) -> "xr.Dataset":
+    """Every coordinate counts from 0."""
+    import xarray as xr
+
+    attrs = {"inference_library": "bayeslm", "inference_library_version": __version__}
+    data = xr.Dataset(variables, attrs=attrs)
+    return data.assign_coords({name: np.arange(size) for name, size in data.sizes.items()})

@@ -8,31 +8,36 @@ import jax
 import numpy as np
 from tqdm import tqdm
 
+from bayeslm.data.display import shows_progress
 from bayeslm.mcmc.batched import run_vectorized
 from bayeslm.mcmc.chain import Chain
-from bayeslm.mcmc.devices import Placement
+from bayeslm.mcmc.devices import count_threads, find_devices
 from bayeslm.mcmc.settings import Settings
 from bayeslm.runtime.batches import checkpoint, run_in_threads
 
 
-def progress_bar(n_models: int, settings: Settings, shown: bool) -> tqdm:
+def progress_bar(n_models: int, settings: Settings) -> tqdm:
     """A bar over all the sweeps of a run. Open it before compiling, so that the user sees life."""
-    total = n_models * settings.chains * (settings.tune + settings.draws)
-    return tqdm(total=total, desc="Sampling", unit="sweep", disable=not shown)
+    hidden = not shows_progress(settings.progress)
+    return tqdm(total=n_models * settings.sweeps, desc="Sampling", unit="sweep", disable=hidden)
 
 
-def run_chains(groups: Sequence[Sequence[Chain]], placement: Placement, bar: tqdm) -> None:
-    """Run every chain to its end. A group is the chains of one model; put the costliest first."""
+def run_chains(groups: Sequence[Sequence[Chain]], settings: Settings, bar: tqdm) -> None:
+    """Run every chain to its end, as these `placed` settings say.
+
+    A group is the chains of one model. Put the costliest first.
+    """
     finished = [bar.n]
-    if placement.method == "vectorized":
+    if settings.chain_method == "vectorized":
+        devices = find_devices(settings.device)
         tasks = [
-            partial(run_vectorized, group[k :: len(placement.devices)], device, finished.append)
+            partial(run_vectorized, group[k :: len(devices)], device, finished.append)
             for group in groups
-            for k, device in enumerate(placement.devices[: len(group)])
+            for k, device in enumerate(devices[: len(group)])
         ]
     else:
         tasks = [partial(run_chain, one, finished.append) for group in groups for one in group]
-    run_in_threads(tasks, lambda: bar.update(sum(finished) - bar.n), placement.workers)
+    run_in_threads(tasks, lambda: bar.update(sum(finished) - bar.n), count_threads(settings))
 
 
 def run_chain(chain: Chain, report: Callable[[int], None]) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,103 +10,14 @@ from numpy.typing import ArrayLike
 
 from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum
 from bayeslm.data import arguments
-from bayeslm.data.arguments import check_share
-from bayeslm.data.forecast_tables import normal_forecast
-from bayeslm.data.regressors import check_future_regressors, check_regressors
+from bayeslm.data.regressors import check_regressors
 from bayeslm.data.series import check_series
 from bayeslm.mle import arfima_search, search
 from bayeslm.mle.arfima_search import D_RANGES, ProfileLikelihood
-from bayeslm.mle.result import CRITERIA, LikelihoodFit, OrderSelection
+from bayeslm.mle.result import CRITERIA, LikelihoodFit, OrderSelection, saved_fields
+from bayeslm.results.forecasts import normal_forecast
+from bayeslm.results.storage import Contents
 from bayeslm.runtime.batches import run
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class ARFIMAFit(LikelihoodFit):
-    """A fitted `ARFIMA`. ``params`` holds mu, d, sigma2, ar1, ..., ma1, ... and the regressors.
-
-    Attributes
-    ----------
-    model : ARFIMA
-        The model that was fitted.
-    method : {"exact", "conditional"}
-        The likelihood that was maximised.
-    """
-
-    model: "ARFIMA"
-    method: str
-
-    def _to_save(self) -> tuple[dict, dict, dict]:
-        return {"order": self.model.order}, {"method": self.method}, {}
-
-    def _mean(self, exog: pd.DataFrame) -> np.ndarray:
-        return self.params["mu"] + exog.to_numpy() @ self.params[exog.columns].to_numpy()
-
-    def _noise(self) -> tuple:
-        """d, the AR and MA terms, and the series less its mean."""
-        x = self.y.to_numpy() - self._mean(self.model.exog)
-        return self.params["d"], *search.arma_terms(self.params), x
-
-    @cached_property
-    def _innovations(self) -> tuple[np.ndarray, np.ndarray]:
-        return run(arfima_search.innovations, *self._noise(), method=self.method)
-
-    @property
-    def resid(self) -> pd.Series:
-        """The errors of the one-step predictions."""
-        return pd.Series(self._innovations[0], self.y.index, name="resid", copy=True)
-
-    @property
-    def standardised_resid(self) -> pd.Series:
-        """The errors over their standard deviations: standard normal if the model holds."""
-        return self.resid / np.sqrt(self.params["sigma2"] * self._innovations[1])
-
-    def forecast(self, steps: int = 12, level: float = 0.95, *, exog: Any = None) -> pd.DataFrame:
-        """By future date: ``mean``, ``lower``, ``upper`` and ``se``.
-
-        The parameters are taken as known.
-
-        Parameters
-        ----------
-        steps : int
-            How many dates ahead.
-        level : float
-            The coverage of the intervals.
-        exog : array, Series or DataFrame, optional
-            The regressors' future values, a row a step. Needed to forecast a model that has some.
-        """
-        index = self._future(steps)
-        future = check_future_regressors(exog, self.model.exog, index)
-        settings = {"method": self.method, "steps": index.size}
-        noise, variance = run(arfima_search.predict, *self._noise(), **settings)
-        mean = self._mean(future) + noise
-        return normal_forecast(mean, self.params["sigma2"] * variance, future.index, level)
-
-    def plot(self, steps: int = 0, level: float = 0.95, *, exog: Any = None) -> "Figure":
-        """The series, its fit and any forecast, above the residuals and their autocorrelations.
-
-        Parameters
-        ----------
-        steps : int
-            How many dates to forecast.
-        level : float
-            The coverage of the bands.
-        exog : array, Series or DataFrame, optional
-            The regressors' future values, a row a step. Needed to forecast a model that has some.
-        """
-        from bayeslm.plots.fitted import fit_axes, plot_fitted, plot_residuals
-
-        forecast = (
-            self.forecast(steps, level, exog=exog) if steps != 0 or exog is not None else None
-        )
-        check_share("level", level)
-        figure, (main, *below) = fit_axes(self.name, below=2)
-        plot_fitted(main, self.y, self.fittedvalues, forecast, level)
-        plot_residuals(below, self.standardised_resid, level)
-        return figure
-
 
 _CLOSE_MODE = 2.0  # a mode this close in log-likelihood is about as plausible as the best
 
@@ -136,6 +47,11 @@ class ARFIMA:
     def n_obs(self) -> int:
         """The length of the series."""
         return self.y.size
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those that make this model again, with ``y`` and ``exog``."""
+        return {"order": self.order}
 
     def __repr__(self) -> str:
         return f"ARFIMA({self.y.size} observations, order={self.order}, exog={list(self.exog)})"
@@ -189,7 +105,7 @@ class ARFIMA:
         d_range: tuple[float, float] | None = None,
         starts: int | None = None,
         max_evaluations: int = MAX_EVALUATIONS,
-    ) -> ARFIMAFit:
+    ) -> "ARFIMAFit":
         """Maximise the likelihood.
 
         Parameters
@@ -221,7 +137,7 @@ class ARFIMA:
         d_range: tuple[float, float] | None = None,
         starts: int | None = None,
         max_evaluations: int = MAX_EVALUATIONS,
-    ) -> OrderSelection[ARFIMAFit]:
+    ) -> OrderSelection["ARFIMAFit"]:
         """Fit every ARMA order up to a largest one, and keep the best.
 
         Parameters
@@ -253,6 +169,59 @@ class ARFIMA:
         return ProfileLikelihood(self.y.to_numpy(), self.exog, self.order, *options)
 
 
+@dataclass(frozen=True, repr=False, eq=False)
+class ARFIMAFit(LikelihoodFit[ARFIMA]):
+    """A fitted `ARFIMA`. ``params`` holds mu, d, sigma2, ar1, ..., ma1, ... and the regressors.
+
+    Its forecasts take the parameters as known, and have a column ``se``.
+
+    Attributes
+    ----------
+    method : {"exact", "conditional"}
+        The likelihood that was maximised.
+    """
+
+    method: str
+
+    def _own_contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        return {"method": self.method}, {}
+
+    def _mean(self, exog: pd.DataFrame) -> np.ndarray:
+        return self.params["mu"] + exog.to_numpy() @ self.params[exog.columns].to_numpy()
+
+    def _noise(self) -> tuple:
+        """d, the AR and MA terms, and the series less its mean."""
+        x = self.y.to_numpy() - self._mean(self.model.exog)
+        return self.params["d"], *search.arma_terms(self.params), x
+
+    @cached_property
+    def _innovations(self) -> tuple[np.ndarray, np.ndarray]:
+        return run(arfima_search.innovations, *self._noise(), method=self.method)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The errors of the one-step predictions."""
+        return pd.Series(self._innovations[0], self.y.index, name="resid", copy=True)
+
+    @property
+    def standardised_resid(self) -> pd.Series:
+        """The errors over their standard deviations: standard normal if the model holds."""
+        return self.resid / np.sqrt(self.params["sigma2"] * self._innovations[1])
+
+    def _forecast(self, future: pd.DataFrame, level: float) -> pd.DataFrame:
+        settings = {"method": self.method, "steps": len(future)}
+        noise, variance = run(arfima_search.predict, *self._noise(), **settings)
+        mean = self._mean(future) + noise
+        return normal_forecast(mean, self.params["sigma2"] * variance, future.index, level)
+
+
+def restore(saved: Contents) -> ARFIMAFit:
+    """The fit that a file holds."""
+    facts = saved.description
+    model = ARFIMA(saved.y, **facts["model"], exog=saved.exog)
+    return ARFIMAFit(model, **saved_fields(saved), method=facts["method"])
+
+
 def estimate_filter(y: Any, order: tuple[int, int]) -> tuple[float, np.ndarray, np.ndarray]:
     """The exact fit's d, AR and MA terms, with no errors or warnings: for bootstraps."""
     profile = ARFIMA(y, order)._profile()
@@ -274,28 +243,30 @@ def _make_fit(model: ARFIMA, profile: ProfileLikelihood, found: list[Minimum]) -
     notes += search.arma_bound_notes(bound[1:], p)
     notes += search.convergence_notes(best, cov, bool(bound.any()))
     return ARFIMAFit(
-        f"ARFIMA({p}, d, {q}) by {profile.method} maximum likelihood",
-        model.y,
-        profile.params(point),
-        cov,
-        profile.loglike_of(best),
-        bool(best.converged),
-        modes,
-        (*notes, *_close_mode_notes(modes, np.sqrt(cov.loc["d", "d"]))),
         model,
-        profile.method,
+        name=f"ARFIMA({p}, d, {q}) by {profile.method} maximum likelihood",
+        params=profile.params(point),
+        cov=cov,
+        loglike=profile.loglike_of(best),
+        converged=bool(best.converged),
+        modes=modes,
+        notes=(*notes, *_close_mode_notes(modes, np.sqrt(cov.loc["d", "d"]))),
+        method=profile.method,
     )
 
 
 def _d_notes(d: float, bound: bool, method: str) -> list[str]:
-    at_half = method == "exact" and d > search.NEAR_HALF
-    texts = {
-        f"d = {d:.4f} lies at the bound of stationarity, 0.5, which the exact likelihood cannot "
-        'pass. Use method="conditional", or difference the series.': at_half,
-        f"d = {d:.4g} lies on a bound of its range, so it has no standard error. Widen d_range, or "
-        "check whether the series needs one difference more or less.": bound and not at_half,
-    }
-    return search.boundary_notes(texts)
+    if method == "exact" and d > search.NEAR_HALF:
+        cause = (
+            f"d = {d:.4f} lies at the bound of stationarity, 0.5, which the exact likelihood "
+            "cannot pass."
+        )
+        return [search.boundary_note(cause, 'Use method="conditional", or difference the series.')]
+    if bound:
+        cause = f"d = {d:.4g} lies on a bound of its range, so it has no standard error."
+        remedy = "Widen d_range, or check whether the series needs one difference more or less."
+        return [search.boundary_note(cause, remedy)]
+    return []
 
 
 def _close_mode_notes(modes: pd.DataFrame, se: float) -> list[str]:

@@ -26,7 +26,8 @@ from bayeslm.mle.level_shift_search import (
     D,
     has_shifts,
 )
-from bayeslm.mle.result import CRITERIA, OrderSelection
+from bayeslm.mle.result import CRITERIA, OrderSelection, saved_fields
+from bayeslm.results.storage import Contents
 from bayeslm.runtime.batches import map_in_threads, run
 
 MIN_LENGTH = 30
@@ -53,6 +54,7 @@ class LevelShiftARFIMA:
         self, y: Any, order: tuple[int, int] = (0, 0), truncation: int | None = None
     ) -> None:
         self.y = check_noisy(y, MIN_LENGTH, missing=True)
+        self.exog = pd.DataFrame(index=self.y.index)
         self.order = arguments.check_order(order, self.n_obs)
         fewest, most = max(sum(self.order), 1), min(self.y.size // 2, _MOST_LAGS)
         default = min(max(round(self.y.size**0.5), fewest), most)
@@ -72,6 +74,11 @@ class LevelShiftARFIMA:
     def n_obs(self) -> int:
         """The number of observed values."""
         return int(self.y.count())
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those that make this model again, with ``y``."""
+        return {"order": self.order, "truncation": self.truncation}
 
     def __repr__(self) -> str:
         settings = f"order={self.order}, truncation={self.truncation}"
@@ -240,29 +247,40 @@ class LevelShiftARFIMA:
         params = pd.concat([pd.Series({"mu": mu}), estimates]).rename("params")
         cov = block_diag(self.scale**2 * backward.level_variance[-1 - trailing], cov)
         return LevelShiftFit(
-            f"ARFIMA({p}, d, {q}) with random level shifts",
-            self.y,
-            params,
-            pd.DataFrame(cov, params.index, params.index),
-            self._loglike_of(best),
-            bool(best.converged),
-            search.table_of_modes(found, self._loglike_of, self._params),
-            (*notes, *remarks),
             self,
-            tuple(notes),
+            name=f"ARFIMA({p}, d, {q}) with random level shifts",
+            params=params,
+            cov=pd.DataFrame(cov, params.index, params.index),
+            loglike=self._loglike_of(best),
+            converged=bool(best.converged),
+            modes=search.table_of_modes(found, self._loglike_of, self._params),
+            notes=(*notes, *remarks),
+            warnings=tuple(notes),
         )
 
     def _bound_notes(self, point: np.ndarray, bound: np.ndarray) -> list[str]:
         _, sigma2, _, _, (probability, variance) = self._unpack(point)
+        notes = []
+        if bound[D]:
+            cause = (
+                f"d = {point[D]:.3f} lies on a bound of its range, -0.5 to 0.499, so it has no "
+                "standard error. AR or MA terms may be missing, or the series may not be "
+                "stationary between shifts."
+            )
+            notes.append(search.boundary_note(cause))
         random_walk = probability > 0.5 and sigma2 < _LEAST_NOISE * probability * variance
-        texts = {
-            f"d = {point[D]:.3f} lies on a bound of its range, -0.5 to 0.499, so it has no "
-            "standard error. AR or MA terms may be missing, or the series may not be stationary "
-            "between shifts.": bound[D],
-            "Almost no noise is left beside the shifts, so d means nothing here. Check whether the "
-            "series is a step function or a random walk.": bound[LOG_SIGMA] or random_walk,
-        }
-        return search.boundary_notes(texts)
+        if bound[LOG_SIGMA] or random_walk:
+            cause = "Almost no noise is left beside the shifts, so d means nothing here."
+            remedy = "Check whether the series is a step function or a random walk."
+            notes.append(search.boundary_note(cause, remedy))
+        return notes
+
+
+def restore(saved: Contents) -> LevelShiftFit:
+    """The fit that a file holds."""
+    facts = saved.description
+    model = LevelShiftARFIMA(saved.y, **facts["model"])
+    return LevelShiftFit(model, **saved_fields(saved), warnings=tuple(facts["warnings"]))
 
 
 def estimate_d(

@@ -1,8 +1,6 @@
 """What every maximum-likelihood fit holds, and the result of a choice among orders."""
 
-import os
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -10,14 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from bayeslm.data.arguments import check_count, normal_margin
-from bayeslm.data.calendar import future_labels
+from bayeslm.data.arguments import check_share, normal_margin
 from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.results.fit import Fit, SomeModel
+from bayeslm.results.storage import Contents
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CRITERIA = ("aic", "bic")
+_FORMAT = 5  # of a saved fit
 
 
 def criteria(loglike: Any, n_params: Any, n_obs: int) -> dict[str, Any]:
@@ -26,17 +26,13 @@ def criteria(loglike: Any, n_params: Any, n_obs: int) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LikelihoodFit(Printable):
+class LikelihoodFit(Fit[SomeModel]):
     """A model fitted by maximum likelihood.
 
     Attributes
     ----------
     name : str
         The model and the method, in words.
-    y : Series
-        The series.
-    params : Series
-        The estimates.
     cov : DataFrame
         The estimates' covariance, from the observed information. A parameter on a bound, or one
         that the data do not determine, has an infinite variance, and a note says so.
@@ -46,23 +42,16 @@ class LikelihoodFit(Printable):
         Whether the search that gave the estimates ended at a maximum.
     modes : DataFrame
         ``loglike`` and the parameters of this fit, then of the lower maxima that the search met.
-    notes : tuple of str
-        The warnings that came with the fit, and remarks that call for none.
     """
 
+    model: SomeModel
     name: str
-    y: pd.Series
     params: pd.Series
     cov: pd.DataFrame
     loglike: float
     converged: bool
     modes: pd.DataFrame
     notes: tuple[str, ...]
-
-    @property
-    def n_obs(self) -> int:
-        """The number of observed values."""
-        return int(self.y.count())
 
     @property
     def n_params(self) -> int:
@@ -84,64 +73,17 @@ class LikelihoodFit(Printable):
         """Schwarz's (Bayesian) information criterion; lower is better."""
         return float(criteria(self.loglike, self.n_params, self.n_obs)["bic"])
 
-    @property
-    @abstractmethod
-    def resid(self) -> pd.Series:
-        """The errors of the one-step predictions."""
+    def plot(self, level: float = 0.95, *, steps: int = 0, exog: Any = None) -> "Figure":
+        """Draw the series with its fit, and a forecast of so many ``steps``.
 
-    @property
-    def standardised_resid(self) -> pd.Series:
-        """The errors over their standard deviations, taken as equal unless the model says more."""
-        return self.resid / np.sqrt(np.mean(self.resid**2))
-
-    @property
-    def fittedvalues(self) -> pd.Series:
-        """The one-step predictions."""
-        return (self.y - self.resid).rename("fitted")
-
-    @abstractmethod
-    def forecast(self, steps: int = 12, level: float = 0.95) -> pd.DataFrame:
-        """By future date: ``mean``, ``lower``, ``upper`` and ``se``."""
-
-    @abstractmethod
-    def plot(self, steps: int = 0, level: float = 0.95) -> "Figure":
-        """The series, the fit and any forecast."""
-
-    def plot_forecast(
-        self,
-        steps: int = 12,
-        levels: Sequence[float] = (0.5, 0.75, 0.9),
-        history: int | None = None,
-        **options: Any,
-    ) -> "Figure":
-        """A fan chart of the forecast, after the end of the series.
-
-        Parameters
-        ----------
-        steps : int
-            How many dates ahead.
-        levels : sequence of float
-            The coverage of each band.
-        history : int, optional
-            How many past dates to show. By default five times ``steps``, and at least 50.
-        **options
-            For ``forecast``: ``exog``, if the model has regressors.
+        Below them are an ARFIMA's residuals, the probability of a level shift, or the path of the
+        regimes. ``level`` is the coverage of the bands, and ``exog`` is as for ``forecast``.
         """
-        from bayeslm.plots.fitted import plot_forecast
-
-        def forecasts(shares: list[float]) -> list[pd.DataFrame]:
-            return [self.forecast(steps, share, **options) for share in shares]
-
-        return plot_forecast(self.y, forecasts, steps, levels, history)
+        level, ahead = check_share("level", level), steps != 0 or exog is not None
+        return self._plot(level, self.forecast(steps, level, exog) if ahead else None)
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Asymptotic confidence intervals: ``lower`` and ``upper``. A variance's stops at zero.
-
-        Parameters
-        ----------
-        level : float
-            The coverage of the intervals.
-        """
+        """Asymptotic intervals: ``lower`` and ``upper``. That of a variance stops at zero."""
         margin = normal_margin(level) * self.bse
         variance = self.params.index.str.fullmatch(r"sigma2(\[\d+\])?")
         lower = (self.params - margin).clip(lower=np.where(variance, 0, -np.inf))
@@ -151,33 +93,42 @@ class LikelihoodFit(Printable):
         """By parameter: ``estimate``, ``se``, ``lower``, ``upper``, and ``pvalue`` against zero.
 
         The p-value of a variance or a probability is no valid test, as zero is its bound.
-
-        Parameters
-        ----------
-        level : float
-            The coverage of the intervals.
         """
         table = pd.concat([self.params.rename("estimate"), self.bse, self.conf_int(level)], axis=1)
         return table.assign(pvalue=2 * ndtr(-np.abs(self.params / self.bse)))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to a netCDF file, which `load` opens in this and every later version.
+    def _plot(self, level: float, forecast: pd.DataFrame | None) -> "Figure":
+        return self._plot_fitted(self.name, level, forecast)
 
-        Parameters
-        ----------
-        path : str or path
-            The file. An existing one is replaced only once the new one is whole.
-        """
-        from bayeslm.mle.storage import write_estimates
+    @abstractmethod
+    def _own_contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The facts and the arrays of its file that only its kind of fit has."""
 
-        write_estimates(path, self, *self._to_save())
+    def _contents(self) -> Contents:
+        import xarray as xr
 
-    def _to_save(self) -> tuple[dict, dict, dict]:
-        """Its model's keywords, and the facts and the arrays that only its kind has."""
-        raise ValueError("Only the fits of bayeslm's own models can be saved. Pickle this one.")
-
-    def _future(self, steps: int) -> pd.Index:
-        return future_labels(self.y.index, check_count("steps", steps, 1))
+        facts, arrays = self._own_contents()
+        description = {
+            "kind": type(self.model).__name__,
+            "model": self.model.keywords,
+            "title": self.name,
+            "parameters": list(self.params.index),
+            "modes": [(name, str(dtype)) for name, dtype in self.modes.dtypes.items()],
+            "loglike": self.loglike,
+            "converged": self.converged,
+            "notes": self.notes,
+        }
+        arrays = {
+            "params": self.params,
+            "cov": self.cov,
+            "modes": self.modes.astype(float),
+        } | arrays
+        variables = {
+            name: ([f"{name}_{axis}" for axis in range(np.ndim(x))], np.asarray(x))
+            for name, x in arrays.items()
+        }
+        groups = {"estimates": xr.Dataset(variables)}
+        return Contents(_FORMAT, self.y, self.exog, description | facts, groups)
 
     def _blocks(self) -> list[Block]:
         heading = (
@@ -187,11 +138,27 @@ class LikelihoodFit(Printable):
         return [heading, formatted(self.summary(), ".5g", pvalue=".3f"), *self.notes]
 
 
-Fit = TypeVar("Fit", bound=LikelihoodFit)
+def saved_fields(saved: Contents) -> dict[str, Any]:
+    """Those of every `LikelihoodFit` but its model, from a file."""
+    facts, arrays = saved.description, saved.arrays("estimates")
+    names, types = facts["parameters"], dict(facts["modes"])
+    modes = pd.DataFrame(arrays["modes"], columns=list(types))
+    return {
+        "name": facts["title"],
+        "params": pd.Series(arrays["params"], names, name="params"),
+        "cov": pd.DataFrame(arrays["cov"], names, names),
+        "loglike": facts["loglike"],
+        "converged": facts["converged"],
+        "modes": modes.astype(types).rename_axis("mode"),
+        "notes": tuple(facts["notes"]),
+    }
+
+
+SomeFit = TypeVar("SomeFit", bound=LikelihoodFit)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class OrderSelection(Printable, Generic[Fit]):
+class OrderSelection(Printable, Generic[SomeFit]):
     """A comparison of ARMA orders by an information criterion.
 
     Attributes
@@ -207,7 +174,7 @@ class OrderSelection(Printable, Generic[Fit]):
     """
 
     order: tuple[int, int]
-    best: Fit
+    best: SomeFit
     table: pd.DataFrame
     criterion: str
 
@@ -215,33 +182,18 @@ class OrderSelection(Printable, Generic[Fit]):
         """The table, best first."""
         return self.table.sort_values(self.criterion)
 
-    def forecast(self, steps: int = 12, level: float = 0.95, **options: Any) -> pd.DataFrame:
-        """The best fit's forecast.
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Those of the best fit."""
+        return self.best.notes
 
-        Parameters
-        ----------
-        steps : int
-            How many dates ahead.
-        level : float
-            The coverage of the intervals.
-        **options
-            ``exog``, if the model has regressors.
-        """
-        return self.best.forecast(steps, level, **options)
+    def forecast(self, steps: int = 12, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
+        """The best fit's forecast."""
+        return self.best.forecast(steps, level, exog)
 
-    def plot(self, steps: int = 0, level: float = 0.95, **options: Any) -> "Figure":
-        """The best fit's plot.
-
-        Parameters
-        ----------
-        steps : int
-            How many dates to forecast.
-        level : float
-            The coverage of the bands.
-        **options
-            ``exog``, if the model has regressors and ``steps`` is not 0.
-        """
-        return self.best.plot(steps, level, **options)
+    def plot(self, level: float = 0.95, *, steps: int = 0, exog: Any = None) -> "Figure":
+        """The best fit's plot."""
+        return self.best.plot(level, steps=steps, exog=exog)
 
     def _blocks(self) -> list[Block]:
         shown = formatted(self.summary().astype({"converged": str}), ".2f", d=".3f")

@@ -11,10 +11,19 @@ import pandas as pd
 
 from bayeslm.core.optimiser import Minimum
 from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted, warn
-from bayeslm.mle.result import Fit, OrderSelection, criteria
+from bayeslm.mle.result import OrderSelection, SomeFit, criteria
 from bayeslm.runtime.batches import run, run_in_threads
 
 Order = tuple[int, int]
+
+LARGEST_STATIONARY_D = 0.4999
+# A stationary likelihood falls to zero at d = 0.5, so other series end just short of it.
+NEAR_HALF = 0.49
+
+_ON_BOUND = 1e-6
+_SAME_MODE = 1e-3  # in log-likelihood
+_STEP = 0.02  # of a standard error, for the second differences
+_FLAT = 1e-6  # the eigenvalue of the information, scaled to a unit diagonal, that counts as none
 
 
 def arma_names(order: Order) -> list[str]:
@@ -42,12 +51,12 @@ def free_terms(order: Order, largest: Order) -> np.ndarray:
 def select_order(
     search: Callable[[Order, list[np.ndarray]], list[Minimum]],
     loglike_of: Callable[[Minimum], float],
-    make_fit: Callable[[Order, list[Minimum]], Fit],
+    make_fit: Callable[[Order, list[Minimum]], SomeFit],
     largest: Order,
     criterion: str,
     n_others: int,
     n_obs: int,
-) -> OrderSelection[Fit]:
+) -> OrderSelection[SomeFit]:
     """Search every order, also from the maxima nested in it, and make the fit of the best.
 
     A point begins with d and ends with the ARMA terms, beside which are ``n_others`` parameters.
@@ -62,23 +71,13 @@ def select_order(
         rows.append(row | {"d": best.point[0], "converged": bool(best.converged)})
     table = pd.DataFrame(rows).set_index(["p", "q"])
     if failed := ", ".join(map(str, table.index[~table["converged"]])):
-        text = f"The optimiser did not converge at the orders {failed}. Raise max_evaluations."
-        warn(ConvergenceWarning(text))
+        text = f"The optimiser did not converge at the orders {failed}."
+        warn(ConvergenceWarning(text, "Raise max_evaluations."))
 
     p, q = map(int, table[criterion].idxmin())
     kept = np.append(np.ones(best.point.size - sum(largest), bool), free_terms((p, q), largest))
     modes = [mode._replace(point=mode.point[kept]) for mode in found[p, q]]
     return OrderSelection((p, q), make_fit((p, q), modes), table, criterion)
-
-
-LARGEST_STATIONARY_D = 0.4999
-# A stationary likelihood falls to zero at d = 0.5, so other series end just short of it.
-NEAR_HALF = 0.49
-
-_ON_BOUND = 1e-6
-_SAME_MODE = 1e-3  # in log-likelihood
-_STEP = 0.02  # of a standard error, for the second differences
-_FLAT = 1e-6  # the eigenvalue of the information, scaled to a unit diagonal, that counts as none
 
 
 def search_from(search: Callable, starts: Iterable, *arrays: Any, **settings: Any) -> list[Minimum]:
@@ -111,7 +110,7 @@ def table_of_modes(
         if not rows or (mode.converged and loglike_of(mode) < rows[-1][0] - _SAME_MODE):
             params = params_at(mode.point)
             rows.append([loglike_of(mode), *params])
-    names = ["loglike", *(x + " (regressor)" * (x == "loglike") for x in params.index)]
+    names = ["loglike", *("loglike (regressor)" if x == "loglike" else x for x in params.index)]
     return pd.DataFrame(np.array(rows), pd.RangeIndex(len(rows), name="mode"), names)
 
 
@@ -168,31 +167,31 @@ def covariance(
 def convergence_notes(best: Minimum, cov: pd.DataFrame, explained: bool) -> list[str]:
     """Warn of a search that stopped early, and of infinite errors unless ``explained``."""
     if not best.converged:
-        text = (
-            "The optimiser did not converge, so these are not maximum-likelihood estimates. "
-            "Raise max_evaluations, or fit a smaller model."
-        )
-        return [noted(ConvergenceWarning(text))]
+        cause = "The optimiser did not converge, so these are not maximum-likelihood estimates."
+        return [noted(ConvergenceWarning(cause, "Raise max_evaluations, or fit a smaller model."))]
     flat = np.isinf(cov.to_numpy().diagonal())
     if explained or not flat.any():
         return []
-    text = (
+    cause = (
         f"The likelihood is flat in {', '.join(cov.index[flat])}: the data do not determine them, "
-        "and their standard errors are infinite. Fit a smaller model."
+        "and their standard errors are infinite."
     )
-    return [noted(ConvergenceWarning(text))]
+    return [noted(ConvergenceWarning(cause, "Fit a smaller model."))]
 
 
-def boundary_notes(texts: dict[str, Any]) -> list[str]:
-    """Give a warning of each text whose condition holds, and return those."""
-    return [noted(BoundaryWarning(text)) for text, holds in texts.items() if holds]
+def boundary_note(cause: str, remedy: str = "") -> str:
+    """Warn of an estimate on a bound, and return the text for the fit to keep."""
+    return noted(BoundaryWarning(cause, remedy))
 
 
 def arma_bound_notes(bound: np.ndarray, n_ar: int) -> list[str]:
     """Warn of partial autocorrelations, AR and then MA, that ended on their bound."""
     parts = [("AR", "stationarity", bound[:n_ar]), ("MA", "invertibility", bound[n_ar:])]
-    text = (
-        "The {} estimate lies on the bound of {}, so its standard errors do not hold. Such a root "
-        "stands in for d or for a cycle, or cancels another: try a lower order."
-    )
-    return boundary_notes({text.format(part, rule): ended.any() for part, rule, ended in parts})
+    return [
+        boundary_note(
+            f"The {part} estimate lies on the bound of {rule}, so its standard errors do not hold.",
+            "Such a root stands in for d or for a cycle, or cancels another: try a lower order.",
+        )
+        for part, rule, ended in parts
+        if ended.any()
+    ]

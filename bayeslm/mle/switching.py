@@ -12,9 +12,9 @@ from bayeslm.core import viterbi
 from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum, arma_point
 from bayeslm.data import arguments
 from bayeslm.data.series import check_noisy, typical_change
-from bayeslm.errors import BoundaryWarning, noted
 from bayeslm.mle import search, switching_search
-from bayeslm.mle.search import NEAR_HALF
+from bayeslm.mle.result import saved_fields
+from bayeslm.mle.search import NEAR_HALF, boundary_note
 from bayeslm.mle.switching_fit import MarkovSwitchingFit
 from bayeslm.mle.switching_search import (
     FEW_DATES,
@@ -23,6 +23,7 @@ from bayeslm.mle.switching_search import (
     SAME_MODE,
     Layout,
 )
+from bayeslm.results.storage import Contents
 from bayeslm.runtime.batches import run
 from bayeslm.simulation.switching import check_regimes
 
@@ -30,6 +31,7 @@ _RECURSIONS = ("auto", "durbin-levinson", "moving-average")
 _MAY_SWITCH = (*PARAMETERS, "arma")
 _MOST_REGIMES = 8
 _OBSERVATIONS_A_REGIME = 15
+_TRENDING = 0.9  # the correlation with time from which a series may have a trend
 
 
 class MarkovSwitchingARFIMA:
@@ -68,6 +70,7 @@ class MarkovSwitchingARFIMA:
         if self.n_regimes > _MOST_REGIMES:
             raise ValueError(f"n_regimes must be {_MOST_REGIMES} at most; got {n_regimes}.")
         self.y = check_noisy(y, _OBSERVATIONS_A_REGIME * self.n_regimes)
+        self.exog = pd.DataFrame(index=self.y.index)
         self.order = arguments.check_order(order, self.y.size)
         several = np.iterable(switching) and not isinstance(switching, str)
         names = list(switching) if several else [switching]
@@ -91,6 +94,12 @@ class MarkovSwitchingARFIMA:
     def n_obs(self) -> int:
         """The length of the series."""
         return self.y.size
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """Those that make this model again, with ``y``."""
+        names = "n_regimes", "order", "switching", "recursion"
+        return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         settings = f"n_regimes={self.n_regimes}, order={self.order}, switching={self.switching}"
@@ -233,9 +242,9 @@ class MarkovSwitchingARFIMA:
             point,
             distance,
         )
-        for name in unvisited(cov.index, path, self.n_regimes):
+        for name in _unvisited(cov.index, path, self.n_regimes):
             cov.loc[name, name] = np.inf
-        notes = fit_notes(z, layout, found, point, bound, path, cov, fell_back)
+        notes = _fit_notes(z, layout, found, point, bound, path, cov, fell_back)
 
         shift = z.size * np.log(self.scale)
         best, *others = map(switching_search.stall_as_converged, found)
@@ -246,36 +255,45 @@ class MarkovSwitchingARFIMA:
             lambda point: self._params(switching_search.sort_regimes(point, layout), layout),
         )
         recursion = "Durbin-Levinson-Viterbi" if layout.stationary else "the moving-average form"
+        name = f"Markov-switching ARFIMA({p}, d, {q}) with {self.n_regimes} regimes, by {recursion}"
         return MarkovSwitchingFit(
-            f"Markov-switching ARFIMA({p}, d, {q}) with {self.n_regimes} regimes, by {recursion}",
-            self.y,
-            self._params(point, layout),
-            cov,
-            float(value - shift),
-            bool(best.converged),
-            modes.assign(stationary=layout.stationary),
-            tuple(notes),
             self,
-            pd.Series(path, self.y.index, name="regime"),
-            layout.stationary,
-            run(switching_search.regimes_at, point, layout=layout),
+            name=name,
+            params=self._params(point, layout),
+            cov=cov,
+            loglike=float(value - shift),
+            converged=bool(best.converged),
+            modes=modes.assign(stationary=layout.stationary),
+            notes=tuple(notes),
+            regimes=pd.Series(path, self.y.index, name="regime"),
+            stationary=layout.stationary,
+            _standardised=run(switching_search.regimes_at, point, layout=layout),
         )
+
+
+def restore(saved: Contents) -> MarkovSwitchingFit:
+    """The fit that a file holds."""
+    facts, arrays = saved.description, saved.arrays("estimates")
+    return MarkovSwitchingFit(
+        MarkovSwitchingARFIMA(saved.y, **facts["model"]),
+        **saved_fields(saved),
+        regimes=pd.Series(arrays["regimes"], saved.y.index, name="regime"),
+        stationary=facts["stationary"],
+        _standardised=viterbi.Regimes(*(arrays[f"standard_{x}"] for x in viterbi.Regimes._fields)),
+    )
 
 
 def _by_regime(name: str, values: np.ndarray) -> dict[str, float]:
     return {f"{name}[{k}]": value for k, value in enumerate(values)}
 
 
-_TRENDING = 0.9  # the correlation with time
-
-
-def unvisited(names: pd.Index, path: np.ndarray, n_regimes: int) -> list[str]:
+def _unvisited(names: pd.Index, path: np.ndarray, n_regimes: int) -> list[str]:
     """The parameters of the regimes that the path never enters."""
     empty = set(range(n_regimes)) - set(path.tolist())
     return [name for name in names if any(f"[{k}" in name for k in empty)]
 
 
-def fit_notes(
+def _fit_notes(
     z: np.ndarray,
     layout: Layout,
     found: list[Minimum],
@@ -290,37 +308,64 @@ def fit_notes(
     higher = [mode.point for mode in found if mode.value < best.value - SAME_MODE / z.size]
     low_variance = [switching_search.regime_sizes(x, z, layout)[1] for x in higher]
     set_aside = any(np.any(sizes >= LOW_VARIANCE_DATES) for sizes in low_variance)
-    mu, d, sigma, _, terms = (part.any() for part in layout.split(bound))
-    d |= layout.stationary and layout.split(point)[1][0] > NEAR_HALF
-    warnings = {
-        "A mean lies on its bound, far from the data: with d this large it is not identified.": mu,
-        "d lies on a bound of its range: -0.5, and 0.5 for Durbin-Levinson or else 1.5. The series "
-        "may have a trend, or need one difference more or less.": d,
-        "A variance lies on its floor, where it would collapse to zero: a regime fits its values "
-        "exactly. Look for repeated values or an outlier, or keep sigma2 common.": sigma,
-        "A higher mode was set aside, as a variance in it collapses to zero on repeated values. "
-        "Leave out any constant stretch, or keep sigma2 common.": set_aside,
-    }
-    on_bounds = search.boundary_notes(warnings)
+    on_bounds = _bound_notes(layout, point, bound)
+    if set_aside:
+        cause = (
+            "A higher mode was set aside, as a variance in it collapses to zero on repeated values."
+        )
+        remedy = "Leave out any constant stretch, or keep sigma2 common."
+        on_bounds.append(boundary_note(cause, remedy))
     notes = _regime_notes(z, path, layout.n_regimes) + on_bounds
     of_arma = layout.split(bound)[-1].reshape(layout.arma_sets, sum(layout.order)).any(axis=0)
     notes += search.arma_bound_notes(of_arma, layout.order[0])
-    unused = unvisited(cov.index, path, layout.n_regimes)
+    unused = _unvisited(cov.index, path, layout.n_regimes)
     moves = [name for name in cov if name.startswith("p[")]
     rest = cov.index.drop(unused + moves)
-    notes += search.convergence_notes(best, cov.loc[rest, rest], bool(on_bounds or terms))
+    notes += search.convergence_notes(best, cov.loc[rest, rest], bool(on_bounds or of_arma.any()))
 
-    passed_over, on_jump = higher and not set_aside, best.converged and not found[0].converged
-    unused_move = np.isinf(np.diag(cov.loc[moves, moves])).any() and not unused
-    remarks = {
-        f"Durbin-Levinson put d above {NEAR_HALF}, so this is the moving-average form.": fell_back,
-        "A higher mode was passed over: it spends a regime on a handful of dates.": passed_over,
-        "The maximum lies where the best path changes, so the standard errors are rough.": on_jump,
-        "A move that the path never makes has no standard error for its probability.": unused_move,
-        "The series may have a trend. The model has none, so d and the regimes stand in for it, "
-        "and forecasts do not drift.": abs(np.corrcoef(z, np.arange(z.size))[0, 1]) > _TRENDING,
-    }
-    return notes + [text for text, holds in remarks.items() if holds]
+    if fell_back:
+        notes.append(
+            f"Durbin-Levinson put d above {NEAR_HALF}, so this is the moving-average form."
+        )
+    if higher and not set_aside:
+        notes.append("A higher mode was passed over: it spends a regime on a handful of dates.")
+    if best.converged and not found[0].converged:
+        notes.append(
+            "The maximum lies where the best path changes, so the standard errors are rough."
+        )
+    if np.isinf(np.diag(cov.loc[moves, moves])).any() and not unused:
+        notes.append("A move that the path never makes has no standard error for its probability.")
+    if abs(np.corrcoef(z, np.arange(z.size))[0, 1]) > _TRENDING:
+        notes.append(
+            "The series may have a trend. The model has none, so d and the regimes stand in for "
+            "it, and forecasts do not drift."
+        )
+    return notes
+
+
+def _bound_notes(layout: Layout, point: np.ndarray, bound: np.ndarray) -> list[str]:
+    """Warn of a mean, a d or a variance that ended on its bound."""
+    mu, d, sigma, _, _ = (part.any() for part in layout.split(bound))
+    notes = []
+    if mu:
+        cause = (
+            "A mean lies on its bound, far from the data: with d this large it is not identified."
+        )
+        notes.append(boundary_note(cause))
+    if d or (layout.stationary and layout.split(point)[1][0] > NEAR_HALF):
+        cause = (
+            "d lies on a bound of its range: -0.5, and 0.5 for Durbin-Levinson or else 1.5. The "
+            "series may have a trend, or need one difference more or less."
+        )
+        notes.append(boundary_note(cause))
+    if sigma:
+        cause = (
+            "A variance lies on its floor, where it would collapse to zero: a regime fits its "
+            "values exactly."
+        )
+        remedy = "Look for repeated values or an outlier, or keep sigma2 common."
+        notes.append(boundary_note(cause, remedy))
+    return notes
 
 
 def _regime_notes(y: np.ndarray, path: np.ndarray, n_regimes: int) -> list[str]:
@@ -343,4 +388,4 @@ def _regime_notes(y: np.ndarray, path: np.ndarray, n_regimes: int) -> list[str]:
                 f"Regime {k} is mostly one repeated value, which a Gaussian model does not suit: "
                 "its variance and the likelihood are unreliable."
             )
-    return [noted(BoundaryWarning(text)) for text in texts]
+    return [boundary_note(text) for text in texts]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import accumulate
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,25 +15,26 @@ from scipy.special import expit, logit
 from bayeslm.core import viterbi
 from bayeslm.core.filters import ma_weights
 from bayeslm.core.stationary import noise_predictors
-from bayeslm.data.arguments import check_share, normal_margin
-from bayeslm.data.display import Block, formatted
-from bayeslm.data.forecast_tables import mixture_forecast
+from bayeslm.data.arguments import normal_margin
+from bayeslm.data.display import Block, formatted, plural
 from bayeslm.data.labels import label_text
 from bayeslm.mle.result import LikelihoodFit
 from bayeslm.mle.search import arma_names
+from bayeslm.results.forecasts import mixture_forecast
 from bayeslm.runtime.batches import run, run_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bayeslm.mle.switching import MarkovSwitchingARFIMA
+    from bayeslm.mle.switching import MarkovSwitchingARFIMA  # noqa: F401 (named in the base class)
 
 
 _MOST_DATES_NAMED = 12
+_PAIRS = 2000  # of simulated paths, with the same regimes and opposite shocks
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MarkovSwitchingFit(LikelihoodFit):
+class MarkovSwitchingFit(LikelihoodFit["MarkovSwitchingARFIMA"]):
     """A fitted `MarkovSwitchingARFIMA`.
 
     Regimes are numbered from 0 by rising mu, or sigma2 if mu does not switch, or else d. ``params``
@@ -41,17 +42,19 @@ class MarkovSwitchingFit(LikelihoodFit):
     ``p[i->j]``, the probability of moving from regime i to j. Each regime's move to the last
     other regime is left out, as the rest imply it.
 
+    Its forecasts take the parameters and the best path as known, and have the columns ``se`` and,
+    for each regime, ``p[k]``. The interval is that of a mixture with one normal distribution for
+    each regime, of the exact mean and variance. If the ARMA terms switch, it comes from 4000
+    simulated paths.
+
     Attributes
     ----------
-    model : MarkovSwitchingARFIMA
-        The model that was fitted.
     regimes : Series
         The most likely (Viterbi) path of regimes: the best path, for short.
     stationary : bool
         True for the Durbin-Levinson recursion, False for the moving average.
     """
 
-    model: "MarkovSwitchingARFIMA"
     regimes: pd.Series
     stationary: bool
     _standardised: viterbi.Regimes
@@ -91,13 +94,7 @@ class MarkovSwitchingFit(LikelihoodFit):
         return pd.DataFrame(table | {"duration": self.expected_durations, "n_obs": counts})
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Asymptotic confidence intervals, on the scale of log odds for the probabilities.
-
-        Parameters
-        ----------
-        level : float
-            The coverage of the intervals.
-        """
+        """Asymptotic confidence intervals, on the scale of log odds for the probabilities."""
         table, p = super().conf_int(level), self.params[self.params.index.str.startswith("p[")]
         margin = normal_margin(level) * self.bse[p.index] / (p * (1 - p))
         table.loc[p.index, "lower"] = expit(logit(p) - margin)
@@ -119,21 +116,8 @@ class MarkovSwitchingFit(LikelihoodFit):
         """The errors over their standard deviations, given the best path."""
         return self.resid / (self.model.scale * np.sqrt(self._innovations[1]))
 
-    def forecast(self, steps: int = 12, level: float = 0.95) -> pd.DataFrame:
-        """By future date: ``mean``, ``lower``, ``upper``, ``se``, and ``p[k]`` for each regime.
-
-        The parameters and the best path are taken as known. The interval is that of a mixture with
-        one normal distribution for each regime, of the exact mean and variance. If the ARMA terms
-        switch, it comes from 4000 simulated paths.
-
-        Parameters
-        ----------
-        steps : int
-            How many dates ahead.
-        level : float
-            The coverage of the intervals.
-        """
-        index, regimes, past = self._future(steps), self._standardised, self.regimes.to_numpy()
+    def _forecast(self, future: pd.DataFrame, level: float) -> pd.DataFrame:
+        index, regimes, past = future.index, self._standardised, self.regimes.to_numpy()
         stay = np.eye(self.model.n_regimes)
         powers = np.array([*accumulate([regimes.transition] * index.size, np.matmul, initial=stay)])
         probabilities, errors = powers[1:, past[-1]], np.pad(self._innovations[0], (0, index.size))
@@ -149,9 +133,9 @@ class MarkovSwitchingFit(LikelihoodFit):
         return table.assign(**chances)
 
     def _simulated_forecast(self, index: pd.Index, level: float) -> pd.DataFrame:
-        shares = (1 + check_share("level", level) * np.array([-1, 1])) / 2
+        shares = (1 + level * np.array([-1, 1])) / 2
         given = self._innovations[0], self.regimes.to_numpy(), self._standardised, self.stationary
-        paths = self.model.centre + self.model.scale * future_paths(*given, index.size)
+        paths = self.model.centre + self.model.scale * _future_paths(*given, index.size)
         lower, upper = np.quantile(paths, shares, axis=0)
         table = {
             "mean": paths.mean(axis=0),
@@ -177,22 +161,12 @@ class MarkovSwitchingFit(LikelihoodFit):
             total[date:] += response.T**2 * inflation[date] * shock_variances
         return total / probabilities
 
-    def plot(self, steps: int = 0, level: float = 0.95) -> "Figure":
-        """The series, its regimes' means and any forecast, above the path of regimes.
-
-        Parameters
-        ----------
-        steps : int
-            How many dates to forecast.
-        level : float
-            The coverage of the bands.
-        """
+    def _plot(self, level: float, forecast: pd.DataFrame | None) -> "Figure":
         from bayeslm.plots.fitted import fit_axes, plot_regimes
 
-        forecast, table = self.forecast(steps, level) if steps != 0 else None, self.by_regime()
-        check_share("level", level)
-        terms = arma_names(self.model.order) * ("arma" in self.model.switching)
-        names = [name for name in self.model.switching if name != "arma"] + terms
+        table, names = self.by_regime(), [x for x in self.model.switching if x != "arma"]
+        if "arma" in self.model.switching:
+            names += arma_names(self.model.order)
         labels = [
             f"{k}: " + "\n".join(f"{name} {row[name]:.3g}" for name in names)
             for k, row in table.iterrows()
@@ -202,25 +176,20 @@ class MarkovSwitchingFit(LikelihoodFit):
         plot_regimes(axes, self.y, path, means, labels, forecast, level)
         return figure
 
-    def _to_save(self) -> tuple[dict, dict, dict]:
-        names = "n_regimes", "order", "switching", "recursion"
+    def _own_contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays = {f"standard_{name}": x for name, x in self._standardised._asdict().items()}
-        keywords = {name: getattr(self.model, name) for name in names}
-        return keywords, {"stationary": self.stationary}, arrays | {"regimes": self.regimes}
+        return {"stationary": self.stationary}, arrays | {"regimes": self.regimes}
 
     def _blocks(self) -> list[Block]:
         heading, table, *notes = super()._blocks()
         dates = list(map(label_text, self.switch_dates))
         named = ": " + ", ".join(dates) if 0 < len(dates) <= _MOST_DATES_NAMED else ""
         regimes = formatted(self.by_regime(), n_obs="d")
-        switches = f"The best path switches {len(dates)} time{'s' * (len(dates) != 1)}{named}."
+        switches = f"The best path switches {plural(len(dates), 'time')}{named}."
         return [heading, table, regimes, switches, *notes]
 
 
-_PAIRS = 2000  # of paths with the same regimes and opposite shocks
-
-
-def future_paths(
+def _future_paths(
     errors: np.ndarray, past: np.ndarray, regimes: viterbi.Regimes, stationary: bool, steps: int
 ) -> np.ndarray:
     """A row a path, after these one-step errors and regimes. The seed is fixed."""

@@ -1,6 +1,6 @@
 """Plots of a series with its fit and any forecast, of residuals, and of predictive checks."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from bayeslm.core.spectral import sample_autocovariances
-from bayeslm.data.arguments import check_count, check_vector, normal_margin
+from bayeslm.data.arguments import normal_margin
 from bayeslm.plots.axes import (
     BREAK,
     DATA,
@@ -115,22 +115,6 @@ def _draw_with_forecast(
 
 def _add_legend(axes: Axes) -> None:
     axes.legend(loc="best", ncols=3, edgecolor="none", framealpha=0.9)
-
-
-def plot_forecast(
-    y: pd.Series,
-    forecasts: Callable[[list[float]], list[pd.DataFrame]],
-    steps: int,
-    levels: Sequence[float],
-    history: int | None,
-) -> Figure:
-    """Every fit's ``plot_forecast``, from a function that gives its table for each level."""
-    shares = sorted(check_vector("levels", levels).tolist(), reverse=True)
-    if not shares:
-        raise ValueError("levels is empty. Give the share of each band, such as (0.5, 0.9).")
-    tables = dict(zip(shares, forecasts(shares), strict=True))
-    shown = max(5 * steps, 50) if history is None else check_count("history", history, 1)
-    return plot_fan(y.iloc[-shown:], tables)
 
 
 def plot_fan(y: pd.Series, tables: dict[float, pd.DataFrame]) -> Figure:

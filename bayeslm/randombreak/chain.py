@@ -27,8 +27,13 @@ from bayeslm.randombreak.kernels.variance import draw_levels, draw_weights
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.log_variance import log_variances
 from bayeslm.randombreak.specification import MANY_EVENTS
-from bayeslm.randombreak.state import GAP_COLUMNS, Room, State, Target, Terms, Variance
+from bayeslm.randombreak.state import GAP_COLUMNS, Capacity, State, Target, Terms, Variance
 
+PARTS, WIDE_PARTS = 150, 80  # of the mixture: with a filter and breaks, and with a filter alone
+_WIDE_SHARE = 0.3
+_LEAST_EVENT_MOVES = 3
+_FEW_VARIANCE_MOVES = np.int32(3)
+_NARROWING = 2.0  # of each part's precision, as the parts' centres are spread out already
 _FILTER_MOVES = [INDEPENDENT, JOINT, INDEPENDENT, SINGLE, INDEPENDENT]
 _VARIANCE_MOVES = [
     variance.STEPS,
@@ -65,11 +70,14 @@ class Draw(NamedTuple):
 
 def make_sampler(target: Target) -> Sampler:
     """The kernels of one sweep. Those before `draw_coefficients` integrate them out."""
-    gaps, seasons = target.data.gaps is not None, len(target.mean.season) > 0
-    kernels: list[Kernel] = [free_a_gap] * gaps
-    kernels += [update_filter, *[update_harmonics] * seasons]
+    has_gaps = target.data.gaps is not None
+    kernels: list[Kernel] = [free_a_gap, update_filter] if has_gaps else [update_filter]
+    if len(target.mean.season):
+        kernels += [update_harmonics]
     kernels += [swap_pulse, update_events, draw_coefficients]
-    kernels += [*[impute] * gaps, explain_large_errors, draw_prior_variances]
+    if has_gaps:
+        kernels += [impute]
+    kernels += [explain_large_errors, draw_prior_variances]
     kernels += [variance.update_variance, draw_weights, draw_levels, _tally]
     return Sampler(tuple(kernels), with_work_arrays, _record, position=without_work_arrays)
 
@@ -106,14 +114,7 @@ def _record(target: Target, state: State) -> tuple[Draw, Array]:
     return Draw(*kept, state.path[data.n_obs - 1], recent), target.inside(terms).sum()
 
 
-PARTS, WIDE_PARTS = 150, 80  # of the mixture: with a filter and breaks, and with a filter alone
-_WIDE_SHARE = 0.3
-_LEAST_EVENT_MOVES = 3
-_FEW_VARIANCE_MOVES = np.int32(3)
-_NARROWING = 2.0  # of each part's precision, as the parts' centres are spread out already
-
-
-class NoRoomError(Exception):
+class ListFullError(Exception):
     """A chain has filled one of its lists, so the run must start again with more room."""
 
 
@@ -124,12 +125,12 @@ class RandomBreakChain(Chain):
         self,
         approximation: Approximation,
         target: Target,
-        room: Room,
+        capacity: Capacity,
         proposals: Proposals,
         settings: Settings,
         number: int,
     ) -> None:
-        start = partial(starting.start, approximation, target, room, number)
+        start = partial(starting.start, approximation, target, capacity, number)
         super().__init__(
             make_sampler(target),
             target,
@@ -143,7 +144,7 @@ class RandomBreakChain(Chain):
 
     def absorb(self, first: int, last: int, outcome: tuple) -> None:
         if outcome[0].full:
-            raise NoRoomError
+            raise ListFullError
         super().absorb(first, last, outcome)
 
     def forget(self, settings: Settings) -> None:
@@ -169,7 +170,7 @@ def make_proposals(
     proposals = Proposals(
         make_mixture(filters, ~memory.prior.on_atom(filters), information, weights),
         earlier_breaks(target, points.terms, len(wide)),
-        np.int32(moves * (1 + hard)),
+        np.int32(2 * moves if hard else moves),
     )
     if not hard:
         return proposals if varies else proposals._replace(n_variance_moves=_FEW_VARIANCE_MOVES)

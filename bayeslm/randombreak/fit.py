@@ -1,6 +1,7 @@
 """A fitted random-break model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +10,12 @@ import pandas as pd
 
 from bayeslm.components.parameters import Draws
 from bayeslm.data import arguments
-from bayeslm.data.calendar import future_labels
+from bayeslm.data.calendar import regular_calendar
 from bayeslm.data.display import Block, Summary, formatted, listed
 from bayeslm.data.labels import label_text
-from bayeslm.data.regressors import check_future_regressors
 from bayeslm.errors import BayeslmWarning, ConvergenceWarning
 from bayeslm.mcmc.diagnostics import scalars, tails
-from bayeslm.mcmc.fit import MCMCFit
+from bayeslm.mcmc.fit import BayesianFit
 from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak import wording
 from bayeslm.randombreak.draws import (
@@ -28,7 +28,13 @@ from bayeslm.randombreak.draws import (
     take,
     thinned,
 )
-from bayeslm.randombreak.forecasts import LEAST_DRAWS, MOST_DRAWS, WORK, Predictive
+from bayeslm.randombreak.forecasts import (
+    LEAST_DRAWS,
+    MOST_DRAWS,
+    WORK,
+    Predictive,
+    filtered_forecasts,
+)
 from bayeslm.randombreak.problems import Agreement, find_problems
 from bayeslm.randombreak.specification import EVENT_KINDS, KINDS, OUTLIER, Standardised
 from bayeslm.randombreak.verdict import (
@@ -39,6 +45,7 @@ from bayeslm.randombreak.verdict import (
     likeliest_date,
     likely_breaks,
 )
+from bayeslm.results.storage import Contents
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,23 +55,19 @@ if TYPE_CHECKING:
 
 _WORTH_CHECKING = 0.45  # the probability of a break
 _ONLY_ROUNDING = 1.15
-_CACHED = ("_rows", "_agreement", "_claims", "_answers", "verdict")
+_CACHED = ("_rows", "_agreement", "_likely_breaks", "_answers", "verdict")
 
 
-class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
+class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
     """Posterior draws of a `RandomBreakARFIMA`, from `find_breaks`, ``sample`` or `load`.
 
     Attributes
     ----------
     model : RandomBreakARFIMA
         The model, with its series ``model.y``, its ``periods`` and its full ``prior``.
-    method : {"laplace", "mcmc"}
-        The one that ran. The approximation's draws are independent, and have no ESS or R-hat.
     doubts : tuple of str
         Why the approximation could not be trusted, if it could not. With ``method="auto"`` those
         are the reasons for which the sampler ran.
-    settings
-        The ``draws``, ``tune``, ``chains`` and ``seed`` that were used.
 
     Notes
     -----
@@ -73,6 +76,8 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
     ``n_outlier`` count each draw's events.
     """
 
+    _least_paths = 10 * LEAST_DRAWS
+
     def __init__(
         self,
         model: "RandomBreakARFIMA",
@@ -80,11 +85,37 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         draws: Draws,
         stats: Draws,
         latent: Draws,
-        method: str = "mcmc",
         doubts: tuple[str, ...] = (),
     ) -> None:
         super().__init__(model, settings, draws, stats)
-        self._latent, self.method, self.doubts = latent, method, doubts
+        self._latent, self.doubts = latent, doubts
+
+    @property
+    def method(self) -> str:
+        """The one that ran: ``"mcmc"``, or ``"laplace"``, whose draws are independent."""
+        return self.settings.sampler
+
+    @property
+    def provenance(self) -> str:
+        """A sentence on which method ran, why, and for how long."""
+        run = self.settings
+        if self.method == "laplace":
+            return "Method: Laplace's approximation, without sampling."
+        method = "MCMC"
+        if self.doubts:
+            method += f", as the approximation could not be trusted: {listed(self.doubts)}"
+        size = f"{run.chains} x {run.draws} draws after {run.tune} of tuning"
+        return f"Method: {method}. Seed {run.seed}: {size}."
+
+    @property
+    def convergence(self) -> pd.DataFrame:
+        """The ``ess`` and ``r_hat`` of d, of the numbers of breaks and of the regression.
+
+        Those decide when the sampler stops. The approximation has no chains, and so no rows.
+        """
+        if self.method == "laplace":
+            return pd.DataFrame(columns=["ess", "r_hat"], dtype=float)
+        return self._agreement.table.copy()
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -97,7 +128,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
             self.outliers(),
             self.probabilities,
             None if self._noiseless else responses,
-            tuple(map(str, self.problems)),
+            self.notes,
         )
 
     @property
@@ -126,28 +157,29 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
     @property
     def problems(self) -> list[BayeslmWarning]:
-        """The warnings that this fit deserves. It is empty when all is well."""
+        """Those of the method, and then those of the series."""
         return [*self._problems_of_method(), *find_problems(self.model, self._informative)]
 
     @property
     def resid(self) -> pd.Series:
         """The posterior mean of each one-step error, without the outliers. NaN in a gap."""
-        draws, times = self._thinned(LEAST_DRAWS), self.model._calendar.times
+        draws, times = self._thinned(LEAST_DRAWS), self.model._terms.times
         total: Any = sum(errors_by_draw(Standardised(self.model), draws, self._filled()))
         return pd.Series(total[times] / len(draws["d"]), self.y.index, name="resid").where(
             self.y.notna()
         )
 
-    def break_dates(self, threshold: float = 0.5, level: float = 0.95) -> pd.DataFrame:
+    def break_dates(self, level: float = 0.95, *, threshold: float = 0.5) -> pd.DataFrame:
         """A row for each break that has at least the ``threshold`` probability, in order of date.
 
         A break has a ``kind``, and the ``position`` and ``date`` of the first observation of its
         new regime. Its ``probability`` is that of such a break within 5% of the series' length
         from there. ``lower`` and ``upper`` bound the date, and ``size_lower`` and ``size_upper``
-        the ``size``, if the break exists. The size of a change of slope is per observation, and
-        that of a change of variance is the new standard deviation over the old.
+        the ``size``, with coverage ``level``, if the break exists. The size of a change of slope is
+        per observation, and that of a change of variance is the new standard deviation over the
+        old.
         """
-        breaks, count = self._claims(_check_threshold(threshold)), len(self._rows["d"])
+        breaks, count = self._likely_breaks(_check_threshold(threshold)), len(self._rows["d"])
         table = break_table(breaks, count, self._position, tails(level))
         table.insert(2, "date", table["position"])
         return table.assign(**{x: self.y.index[table[x]] for x in ("date", "lower", "upper")})
@@ -171,6 +203,10 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         counts = np.bincount(pairs % self.n_obs, minlength=self.n_obs)
         return pd.Series(counts / len(self._rows["d"]), self.y.index, name="break_probability")
 
+    def memory_draws(self) -> np.ndarray:
+        """Every draw of d."""
+        return self._pooled("d")[:, 0]
+
     def components(self) -> pd.DataFrame:
         """The posterior means of the parts of the series by date, and the ``scale`` of its shocks.
 
@@ -178,7 +214,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         to its estimate where it is missing. The trend holds the intercept and the breaks. The
         regression is that of the regressors' distances from their means.
         """
-        problem, draws, times = Standardised(self.model), self._rows, self.model._calendar.times
+        problem, draws, times = Standardised(self.model), self._rows, self.model._terms.times
         trend, outliers = mean_event_paths(draws, problem.length)
         exog = self.model.exog.to_numpy()
         parts = {
@@ -213,23 +249,20 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         return super().diagnostics(bandwidth)
 
     def forecast(
-        self, steps: int = 12, level: float = 0.9, exog: Any = None, future_breaks: bool = True
+        self, steps: int = 12, level: float = 0.95, exog: Any = None, future_breaks: bool = True
     ) -> pd.DataFrame:
-        """The predictive ``mean``, and ``lower`` and ``upper`` of a central interval, by date.
+        """By future date: the ``mean``, and ``lower`` and ``upper`` of a central interval.
 
         Parameters
         ----------
-        steps : int
-            How many dates ahead.
-        level : float
-            The coverage of the intervals.
-        exog : array, Series or DataFrame, optional
-            The regressors' future values, a row a step. Needed if the model has some.
+        steps, level, exog
+            As for every fit: how many dates, the coverage, and the regressors' future values.
         future_breaks : bool
             Allow for new breaks, at about the rate seen so far. They widen the intervals, and leave
             the mean as it is. Outliers and changing volatility are always allowed for.
         """
-        return self._forecasts(steps, [level], exog, future_breaks)[0]
+        future_breaks = arguments.check_flag("future_breaks", future_breaks)
+        return self._forecast(self._future(steps, exog), level, future_breaks)
 
     def forecast_draws(
         self,
@@ -242,41 +275,34 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         """Paths from the posterior predictive distribution: a row a date, a column a path."""
         arguments.check_forecast_size(steps, arguments.check_count("draws", draws, 1))
         rng = np.random.default_rng(arguments.check_seed(seed))
-        predictive, dates = self._future(steps, exog)
-        rows = rng.integers(len(predictive.mean), size=draws)
-        simulated = predictive.simulate(
-            rows, arguments.check_flag("future_breaks", future_breaks), rng
+        future_breaks = arguments.check_flag("future_breaks", future_breaks)
+        future = self._future(steps, exog)
+        predictive = self._predictive(future.to_numpy())
+        paths = predictive.simulate(
+            rng.integers(len(predictive.mean), size=draws), future_breaks, rng
         )
-        return pd.DataFrame(simulated.T, dates, pd.RangeIndex(draws, name="draw"))
+        return pd.DataFrame(paths.T, future.index, pd.RangeIndex(draws, name="draw"))
 
-    def plot_forecast(
-        self,
-        steps: int = 12,
-        levels: Sequence[float] = (0.5, 0.75, 0.9),
-        history: int | None = None,
-        exog: Any = None,
-        future_breaks: bool = True,
-    ) -> "Figure":
-        """A fan chart, after the last ``history`` observations: by default five times ``steps``."""
-        from bayeslm.plots.fitted import plot_forecast
+    def plot(self, level: float = 0.95, *, components: bool = True) -> "Figure":
+        """Draw the series with its trend, breaks and outliers, and the probability of a break.
 
-        def forecasts(shares: list[float]) -> list[pd.DataFrame]:
-            return self._forecasts(steps, shares, exog, future_breaks)
-
-        return plot_forecast(
-            self.y.loc[: self.y.last_valid_index()], forecasts, steps, levels, history
-        )
-
-    def plot(self, level: float = 0.95) -> "Figure":
-        """Draw the series with its trend, breaks and outliers, and the probability of a break."""
+        With ``components``, any season, regression or changing scale gets a panel between them.
+        """
         from bayeslm.plots.decomposition import plot_decomposition
 
-        return plot_decomposition(self._decomposition(level))
+        components = arguments.check_flag("components", components)
+        return plot_decomposition(self._decomposition(level), components)
+
+    def plot_components(self, level: float = 0.95) -> "Figure":
+        """Draw a panel for the trend, for the noise, and for each other part that can be seen."""
+        from bayeslm.plots.decomposition import plot_components
+
+        return plot_components(self._decomposition(level))
 
     def _decomposition(self, level: float) -> "Decomposition":
         from bayeslm.plots.decomposition import Decomposition
 
-        times = self.model._calendar.times
+        times = self.model._terms.times
         draws = self._thinned(min(WORK // times[-1], MOST_DRAWS))
         trends = event_paths(draws, times[-1] + 1)[0]
         band = np.quantile(trends[:, times], tails(level), axis=0)
@@ -322,27 +348,10 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
             return []
         return [
             ConvergenceWarning(
-                f"The approximation may be wrong, as {listed(self.doubts)}. "
-                "Sample, with method='mcmc'."
+                f"The approximation may be wrong, as {listed(self.doubts)}.",
+                "Sample, with method='mcmc'.",
             )
         ]
-
-    def _how_it_ran(self) -> str:
-        """A sentence."""
-        run = self.settings
-        if self.method == "laplace":
-            return "Method: Laplace's approximation, without sampling."
-        why = (
-            f", as the approximation could not be trusted: {listed(self.doubts)}"
-            if self.doubts
-            else ""
-        )
-        size = f"{run.chains} x {run.draws} draws after {run.tune} of tuning"
-        return f"Method: MCMC{why}. Seed {run.seed}: {size}."
-
-    def _description(self) -> dict[str, Any]:
-        more = {"method": self.method, "doubts": self.doubts} if self._format > 3 else {}
-        return super()._description() | more
 
     @property
     def _noiseless(self) -> bool:
@@ -359,22 +368,22 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
     def _position(self, dates: Any) -> np.ndarray:
         """The first row of the series at or after these dates of the calendar."""
-        return np.searchsorted(self.model._calendar.times, dates)
+        return np.searchsorted(self.model._terms.times, dates)
 
     def _filled(self) -> np.ndarray:
-        values = self.model._on_calendar()
+        values = self.model._terms.on_calendar()
         values[np.isnan(values)] = self._latent["imputed"]
         return values
 
     @cached_property
-    def _claims(self) -> Callable[[float], list[Break]]:
+    def _likely_breaks(self) -> Callable[[float], list[Break]]:
         """The breaks with at least a given probability."""
         return cache(partial(likely_breaks, self._rows, self._latent["scale"].size))
 
     def _by_chain(self, threshold: float) -> dict[str, np.ndarray]:
         """Each chain's probability of each break, by the break's name."""
         run, shares = self.settings, {}
-        for kind, rows, dates, _ in self._claims(threshold):
+        for kind, rows, dates, _ in self._likely_breaks(threshold):
             date = label_text(self.y.index[self._position(likeliest_date(dates))])
             counts = np.bincount(rows // run.draws, minlength=run.chains)
             shares[f"{kind} at {date}"] = counts / run.draws
@@ -382,7 +391,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
     @cached_property
     def _answers(self) -> Answers:
-        return Answers.of(self._rows, self._claims, self._noiseless, self.settings.chains)
+        return Answers.of(self._rows, self._likely_breaks, self._noiseless, self.settings.chains)
 
     def _by_date(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         from bayeslm.randombreak.replicates import pointwise_loglike, replicates  # needs JAX
@@ -390,7 +399,7 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
         problem, draws = Standardised(self.model), take(self._rows_by_chain, rows)
         loglike, times = (
             pointwise_loglike(problem, draws, self._filled()),
-            self.model._calendar.times,
+            self.model._terms.times,
         )
         return loglike[:, times], replicates(problem, draws, rng)[:, times]
 
@@ -399,50 +408,56 @@ class RandomBreakFit(MCMCFit["RandomBreakARFIMA", Settings]):
 
         problem = Standardised(self.model)
         draws = draw_prior(problem, count, rng)
-        series = replicates(problem, draws, rng)[:, self.model._calendar.times]
+        series = replicates(problem, draws, rng)[:, self.model._terms.times]
         return {name: draws[name][None] for name in self._draws}, series
 
     def _predictive(self, exog: np.ndarray) -> Predictive:
         """For as many dates as ``exog`` has rows."""
         return Predictive(Standardised(self.model), self._rows, self._filled(), exog)
 
-    def _future(self, steps: int, exog: Any) -> tuple[Predictive, pd.Index]:
-        arguments.check_forecast_size(steps, 10 * LEAST_DRAWS)
-        future = check_future_regressors(exog, self.model.exog, future_labels(self.y.index, steps))
-        return self._predictive(future.to_numpy()), future.index
+    def _forecast(
+        self, future: pd.DataFrame, level: float, future_breaks: bool = True
+    ) -> pd.DataFrame:
+        return self._predictive(future.to_numpy()).table(future.index, level, future_breaks)
 
-    def _forecasts(
-        self, steps: int, levels: list[float], exog: Any, future_breaks: bool
-    ) -> list[pd.DataFrame]:
-        predictive, dates = self._future(steps, exog)
-        return predictive.tables(
-            dates, levels, arguments.check_flag("future_breaks", future_breaks)
-        )
+    def _contents(self) -> Contents:
+        import xarray as xr
 
-    def _extras(self) -> dict[str, dict[str, tuple]]:
-        return {"latent": {name: (LATENT_DIMS[name], x) for name, x in self._latent.items()}}
+        contents = super()._contents()
+        latent = xr.Dataset({name: (LATENT_DIMS[name], x) for name, x in self._latent.items()})
+        how = {"method": self.method, "doubts": self.doubts} if self._format > 3 else {}
+        groups = {**contents.groups, "latent": latent}
+        return replace(contents, description=contents.description | how, groups=groups)
 
     def _blocks(self) -> list[Block]:
         breaks = self.break_dates()
         blocks: list[Block] = [f"{self.model}", *self.verdict._findings()]
         if len(breaks):
-            dated = breaks.assign(
-                **{x: breaks[x].map(label_text) for x in ("date", "lower", "upper")}
-            )
-            blocks.append(
-                formatted(
-                    dated.set_index("kind").rename_axis(None),
-                    ".3g",
-                    position="d",
-                    probability=".2f",
-                )
-            )
+            for name in ("date", "lower", "upper"):
+                breaks[name] = breaks[name].map(label_text)
+            by_kind = breaks.set_index("kind").rename_axis(None)
+            blocks.append(formatted(by_kind, ".3g", position="d", probability=".2f"))
         blocks.append(formatted(self.probabilities.to_frame().T, ".2f"))
-        blocks.append(f"{self._how_it_ran()} Intervals hold 95%.")
-        return blocks + [f"Warning: {problem}" for problem in self.problems]
+        blocks.append(f"{self.provenance} Intervals hold 95%.")
+        return blocks + [f"Warning: {note}" for note in self.notes]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: x for name, x in super().__getstate__().items() if name not in _CACHED}
+
+
+def forecast_later_values(
+    fit: RandomBreakFit, y: pd.Series, exog: np.ndarray, steps: int, level: float
+) -> pd.DataFrame:
+    """Forecasts of the values of ``y`` past the fit's own, each from those ``steps`` before it.
+
+    ``y`` begins with the fit's series, and ``exog`` has a row for each of its rows.
+    """
+    times, later = regular_calendar(y.index).times, slice(fit.n_obs, y.size)
+    dates = times[later] - times[fit.n_obs - 1] - 1
+    # A date that the index skips is never forecast, so any regressors will do there.
+    predictive = fit._predictive(exog[later][np.searchsorted(dates, np.arange(dates[-1] + 1))])
+    values = y.to_numpy()[later]
+    return filtered_forecasts(predictive, dates, values, steps, level, fit.settings.seed)
 
 
 def _check_threshold(threshold: float) -> float:

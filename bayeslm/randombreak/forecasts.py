@@ -1,4 +1,9 @@
-"""Paths from the posterior predictive distribution, and a particle filter through later values."""
+"""Paths from the posterior predictive distribution, and a particle filter through later values.
+
+The filter carries a fit through new values without fitting again. A particle is a posterior draw
+with a future of its own: volatility, outliers and new breaks. The method is sequential importance
+resampling (Doucet, Godsill and Andrieu, 2000).
+"""
 
 from typing import NamedTuple
 
@@ -31,6 +36,7 @@ from bayeslm.randombreak.specification import (
 LEAST_DRAWS, MOST_DRAWS = 250, 1000  # of the posterior
 WORK = 2_000_000  # paths or draws, times dates
 _PATHS = 40_000
+_LEAST_PARTICLES, _MOST_PARTICLES = 1000, 5000
 
 
 class Volatility(NamedTuple):
@@ -72,16 +78,13 @@ class Predictive:
         self.response = impulse_responses(parts.memory, self.draws, steps)
         self.mean = mean - host_convolve(self.response, carried)
 
-    def tables(
-        self, dates: pd.Index, levels: list[float], future_breaks: bool
-    ) -> list[pd.DataFrame]:
-        """For each level: the ``mean``, ``lower`` and ``upper`` by date."""
-        quantiles, count = [tails(level) for level in levels], len(self.mean)
+    def table(self, dates: pd.Index, level: float, future_breaks: bool) -> pd.DataFrame:
+        """The ``mean``, ``lower`` and ``upper`` by date."""
+        quantiles, count = tails(level), len(self.mean)
         rows = np.arange(count).repeat(max(min(_PATHS, WORK // dates.size) // count, 1))
-        simulated = self.simulate(rows, future_breaks, np.random.default_rng(0))
-        table = pd.DataFrame({"mean": self.mean.mean(axis=0)}, dates)
-        ends = np.quantile(simulated, quantiles, axis=0)
-        return [table.assign(lower=lower, upper=upper) for lower, upper in ends]
+        paths = self.simulate(rows, future_breaks, np.random.default_rng(0))
+        lower, upper = np.quantile(paths, quantiles, axis=0)
+        return pd.DataFrame({"mean": self.mean.mean(axis=0), "lower": lower, "upper": upper}, dates)
 
     def simulate(
         self, rows: np.ndarray, future_breaks: bool, rng: np.random.Generator
@@ -102,8 +105,9 @@ class Predictive:
 
     def rates(self, rows: np.ndarray, future_breaks: bool, rng: np.random.Generator) -> np.ndarray:
         """The probability at each later date of each kind of event, a column a kind."""
-        allowed = [True, *3 * [future_breaks]]
-        ratios = np.multiply(self.problem.model._event_rates(), allowed)
+        ratios = np.array(self.problem.model._event_rates())
+        if not future_breaks:
+            ratios[LEVEL:] = 0
         counts = np.column_stack([self.draws[f"n_{kind}"][rows] for kind in EVENT_KINDS])
         # A geometric number is Poisson with an exponential rate, whose posterior is gamma.
         return ratios * rng.gamma(counts + 1) / self.problem.length
@@ -128,15 +132,6 @@ class Predictive:
             now.level + breaks * step,
             root * now.process + sd * np.sqrt(1 - root**2) * news,
         )
-
-
-# Carry a fit through later values without sampling again, by a particle filter.
-#
-# A particle is a posterior draw with a future of its own: volatility, outliers and new breaks. The
-# method is sequential importance resampling (Doucet, Godsill and Andrieu, 2000).
-
-
-_LEAST_PARTICLES, _MOST_PARTICLES = 1000, 5000
 
 
 class ParticleFilter:

@@ -1,59 +1,27 @@
 """The random-break model, as users meet it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from bayeslm.data.arguments import check_choice, check_seed
+from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import listed
 from bayeslm.errors import notice
-from bayeslm.mcmc.settings import CHAIN_METHODS, Settings
-from bayeslm.mcmc.storage import SavedFit
+from bayeslm.mcmc.fit import saved_draws
+from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak.draws import LATENT_DIMS, to_draws
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.prior import RandomBreakPrior
 from bayeslm.randombreak.specification import Specification, Standardised
+from bayeslm.results.storage import Contents
 
 METHODS = ("auto", "laplace", "mcmc")
 TUNE, CHAINS = 100, 4
 _LONGEST_HANDED_OVER = 20_000  # dates: beyond, the sampler would take many minutes unasked
-
-
-@dataclass
-class Options:
-    """The checked keywords of `find_breaks` that say how to fit. None is a keyword not given."""
-
-    method: str = "auto"
-    draws: int | None = None
-    tune: int | None = None
-    chains: int | None = None
-    seed: int | None = 0
-    chain_method: str | None = None
-    device: Any = None
-
-    def __post_init__(self) -> None:
-        check_choice("method", self.method, METHODS)
-        names = "draws", "tune", "chains", "chain_method", "device"
-        if given := [name for name in names if getattr(self, name) is not None]:
-            if self.method == "laplace":
-                raise ValueError(
-                    f"The method 'laplace' runs no sampler, so it has no use for {listed(given)}. "
-                    "Leave that out, or choose the method 'mcmc'."
-                )
-            self.method = "mcmc"
-        if self.chain_method is not None:
-            check_choice("chain_method", self.chain_method, CHAIN_METHODS)
-        self.seed = check_seed(self.seed)
-        self.settings = Settings(
-            1 if self.draws is None else self.draws,
-            TUNE if self.tune is None else self.tune,
-            CHAINS if self.chains is None else self.chains,
-            self.seed,
-        )
 
 
 class RandomBreakARFIMA(Specification):
@@ -116,9 +84,10 @@ class RandomBreakARFIMA(Specification):
         chain_method, device
             As in `ChangePointARFIMA.sample`.
         """
-        fit = fit_model(
-            self, Options("mcmc", draws, tune, chains, seed, chain_method, device), progress
+        settings = fitting_settings(
+            "mcmc", draws, tune, chains, seed, progress, chain_method, device
         )
+        fit = fit_model(self, settings)
         fit.warn()
         return fit
 
@@ -165,55 +134,82 @@ def find_breaks(
     >>> fit = bayeslm.find_breaks(bayeslm.simulate_random_breaks(96, level={40: 3}))
     >>> fit.break_dates()
     """
-    options = Options(method, draws, tune, chains, seed, chain_method, device)
+    settings = fitting_settings(method, draws, tune, chains, seed, progress, chain_method, device)
     model = RandomBreakARFIMA(y, kinds, period, exog, outliers, dist, volatility, prior)
-    fit = fit_model(model, options, progress)
+    fit = fit_model(model, settings)
     fit.warn()
     return fit
 
 
-def fit_model(model: RandomBreakARFIMA, options: Options, progress: bool | None) -> RandomBreakFit:
-    """By the method that the options choose. It gives no warnings: the fit has its ``problems``."""
-    if options.method == "mcmc":
-        return _sample(model, None, options, progress)
+def fitting_settings(
+    method: str = "auto",
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    seed: int | None = 0,
+    progress: bool | None = None,
+    chain_method: str | None = None,
+    device: Any = None,
+) -> Settings:
+    """From the keywords of `find_breaks` that say how to fit. None is a keyword not given."""
+    check_choice("method", method, METHODS)
+    of_sampler = {
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "chain_method": chain_method,
+        "device": device,
+    }
+    given = {name: value for name, value in of_sampler.items() if value is not None}
+    if given and method == "laplace":
+        raise ValueError(
+            f"The method 'laplace' runs no sampler, so it has no use for {listed(list(given))}. "
+            "Leave that out, or choose the method 'mcmc'."
+        )
+    usual = Settings(1, TUNE, CHAINS, seed, method, progress, adaptive=draws is None)
+    return replace(usual, sampler="mcmc", **given) if given else usual
+
+
+def fit_model(model: RandomBreakARFIMA, settings: Settings) -> RandomBreakFit:
+    """By the method that the settings name. It gives no warnings: the fit has its ``problems``."""
     problem = Standardised(model)
+    if settings.sampler == "mcmc":
+        return _sample(model, problem, settings)
     approximation = Approximation(problem)
-    if approximation.doubts and options.method == "auto" and problem.length <= _LONGEST_HANDED_OVER:
-        if progress is not False:
-            notice(
-                f"Sampling, as the approximation cannot be trusted: {listed(approximation.doubts)}."
-            )
-        return _sample(model, approximation, options, progress)
+    doubts = approximation.doubts
+    if doubts and settings.sampler == "auto" and problem.length <= _LONGEST_HANDED_OVER:
+        if settings.progress is not False:
+            notice(f"Sampling, as the approximation cannot be trusted: {listed(doubts)}.")
+        return _sample(model, problem, replace(settings, sampler="mcmc"), approximation)
     count = len(approximation.sample.kind)
-    order = np.random.default_rng(options.seed).permutation(count)
+    order = np.random.default_rng(settings.seed).permutation(count)
     draws, latent = to_draws(problem, approximation.sample.rows(order[None]))
-    settings = Settings(count, 0, 1, options.settings.seed)
-    return RandomBreakFit(model, settings, draws, {}, latent, "laplace", approximation.doubts)
+    return RandomBreakFit(
+        model, Settings(count, 0, 1, settings.seed, "laplace"), draws, {}, latent, doubts
+    )
 
 
 def _sample(
-    model: RandomBreakARFIMA, doubted: Approximation | None, options: Options, progress: bool | None
+    model: RandomBreakARFIMA,
+    problem: Standardised,
+    settings: Settings,
+    doubted: Approximation | None = None,
 ) -> RandomBreakFit:
     # Only the sampler needs JAX, which takes longer to load than the approximation to run.
-    from bayeslm.mcmc.devices import place
-    from bayeslm.randombreak.sampler import check_size, sample_model
+    from bayeslm.randombreak.sampler import check_run_size, sample_model
 
-    problem = doubted.problem if doubted else Standardised(model)
-    placement = place(options.chain_method, options.device)
-    check_size(problem, options.settings, placement)
+    check_run_size(problem, settings)
     make_fit = partial(RandomBreakFit, model, doubts=doubted.doubts if doubted else ())
-    approximation, adaptive = doubted or Approximation(problem), options.draws is None
-    return sample_model(approximation, options.settings, progress, placement, make_fit, adaptive)
+    return sample_model(doubted or Approximation(problem), settings, make_fit)
 
 
-def restore(saved: SavedFit) -> RandomBreakFit:
+def restore(saved: Contents) -> RandomBreakFit:
     """The fit that a file holds."""
     facts = saved.description
     prior = RandomBreakPrior(**facts["prior"])
-    model = RandomBreakARFIMA(saved.y, exog=saved.regressors(), prior=prior, **facts["model"])
-    settings, latent = Settings(**facts["settings"]), saved.group("latent")
-    method, doubts = facts.get("method", "mcmc"), tuple(facts.get("doubts", ()))
-    draws, stats = saved.draws(model, settings, sampled=method == "mcmc")
-    return RandomBreakFit(
-        model, settings, draws, stats, {x: latent[x] for x in LATENT_DIMS}, method, doubts
-    )
+    model = RandomBreakARFIMA(saved.y, exog=saved.exog, prior=prior, **facts["model"])
+    settings = Settings(**facts["settings"], sampler=facts.get("method", "mcmc"))
+    draws, stats = saved_draws(saved, model, settings)
+    latent = saved.arrays("latent")
+    latent = {name: latent[name] for name in LATENT_DIMS}
+    return RandomBreakFit(model, settings, draws, stats, latent, tuple(facts.get("doubts", ())))

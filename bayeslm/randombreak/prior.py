@@ -185,12 +185,12 @@ class DatePrior(NamedTuple):
     distance: Any  # the least between two dates
 
 
-def date_prior(weights: np.ndarray, distance: int, rate: float, room: int) -> DatePrior:
-    """For up to ``room`` events, of which each further one is ``rate`` times as likely.
+def date_prior(weights: np.ndarray, distance: int, rate: float, most: int) -> DatePrior:
+    """For up to ``most`` events, of which each further one is ``rate`` times as likely.
 
     ``weights`` has the number of dates that each position stands for, and 0 where none may be.
     """
-    weights, counts = weights.astype(float), np.arange(room + 2)
+    weights, counts = weights.astype(float), np.arange(most + 2)
     allowed = np.flatnonzero(weights)
     with np.errstate(divide="ignore"):
         if allowed.size and (weights[allowed[0] : allowed[-1] + 1] == 1).all():

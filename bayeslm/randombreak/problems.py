@@ -53,7 +53,7 @@ class Agreement(NamedTuple):
             return []
         return [
             ConvergenceWarning(
-                f"{trouble[0].upper()}{trouble[1:]}. Run longer, with more draws and tune."
+                f"{trouble[0].upper()}{trouble[1:]}.", "Run longer, with more draws and tune."
             )
         ]
 
@@ -86,23 +86,23 @@ def find_problems(model: Specification, draws: Draws) -> Iterator[BayeslmWarning
         if bound == prior.d[0]:
             cause = "Check whether the series is over-differenced"
         yield BoundaryWarning(
-            f"d piles against the bound of its prior, {bound:g}. {cause}, or widen the range with "
-            "RandomBreakPrior(d=(low, high))."
+            f"d piles against the bound of its prior, {bound:g}.",
+            f"{cause}, or widen the range with RandomBreakPrior(d=(low, high)).",
         )
     if (events := count_events(draws)) > max(MANY_EVENTS, model.n_obs / 10):
         yield DataWarning(
             f"The series moves in jumps: about {events:.0f} of its {model.n_obs:,} dates have a "
-            "break or an outlier, so breaks are its usual shocks and not rare events. Take a lower "
-            "frequency, at which it changes at every date."
+            "break or an outlier, so breaks are its usual shocks and not rare events.",
+            "Take a lower frequency, at which it changes at every date.",
         )
-    if not model._calendar.regular:
+    if not model._terms.calendar.regular:
         yield DataWarning(
-            "The dates lie on no regular calendar, so the values are taken as equally spaced. If "
-            "that is far off, resample the series first."
+            "The dates lie on no regular calendar, so the values are taken as equally spaced.",
+            "If that is far off, resample the series first.",
         )
     if precision_limit(model.y.dropna().to_numpy()) > prior.scale / 3:
         yield DataWarning(
             f"The series spans {np.ptp(model.y.dropna()) / prior.scale:.0e} times its typical "
-            "change, so its noise is lost in rounding, and small breaks and d with it. Look for a "
-            "missing-value code or a change of units, or take logs."
+            "change, so its noise is lost in rounding, and small breaks and d with it.",
+            "Look for a missing-value code or a change of units, or take logs.",
         )

@@ -20,7 +20,7 @@ from bayeslm.randombreak.draws import (
     mean_paths,
 )
 from bayeslm.randombreak.specification import Standardised
-from bayeslm.randombreak.state import Room, Target, make_target
+from bayeslm.randombreak.state import Capacity, Target, make_target
 from bayeslm.runtime.batches import in_batches
 from bayeslm.runtime.compiling import float64, quick_jit
 
@@ -30,7 +30,7 @@ _GRID = np.linspace(-5, 5, 81)
 
 def pointwise_loglike(problem: Standardised, draws: Draws, filled: np.ndarray) -> np.ndarray:
     """Of each value given the earlier ones, with the volatility's path integrated out."""
-    target, spare = make_target(problem, Room()), ((0, 0), (0, problem.size - problem.length))
+    target, spare = make_target(problem, Capacity()), ((0, 0), (0, problem.size - problem.length))
     levels = log_variance_steps(draws, problem.length)
     errors = np.array(list(errors_by_draw(problem, draws, filled)))
     squares = np.pad(errors**2 * np.exp(-levels), spare)

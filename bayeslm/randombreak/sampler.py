@@ -1,6 +1,5 @@
 """Run the chains of a random-break model, in stages between which they learn from each other."""
 
-import sys
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Generic, Protocol, TypeVar
@@ -11,14 +10,14 @@ from tqdm import tqdm
 
 from bayeslm.components.parameters import Draws
 from bayeslm.mcmc.chain import joined
-from bayeslm.mcmc.devices import Placement, check_batch
+from bayeslm.mcmc.devices import check_batch, computing_on, placed
 from bayeslm.mcmc.runner import collect, progress_bar, run_chains
 from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak.chain import (
     PARTS,
     WIDE_PARTS,
     Draw,
-    NoRoomError,
+    ListFullError,
     Proposals,
     RandomBreakChain,
     make_proposals,
@@ -27,8 +26,8 @@ from bayeslm.randombreak.draws import Sample, recent_gaps, to_draws
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.problems import Agreement
 from bayeslm.randombreak.specification import NO_EVENT, SLOPE, VARIANCE, Standardised
-from bayeslm.randombreak.starting import Points, approximate_points, first_room
-from bayeslm.randombreak.state import Room, make_target
+from bayeslm.randombreak.starting import Points, approximate_points, first_capacity
+from bayeslm.randombreak.state import Capacity, make_target
 from bayeslm.runtime.batches import evenly_spaced
 from bayeslm.runtime.compiling import float64
 from bayeslm.runtime.machine import check_memory
@@ -56,45 +55,31 @@ Fit = TypeVar("Fit", bound=HasChains)
 MakeFit = Callable[[Settings, Draws, Draws, Draws], Fit]
 
 
-def check_size(problem: Standardised, settings: Settings, placement: Placement) -> None:
+def check_run_size(problem: Standardised, settings: Settings) -> None:
     """Refuse a run that would not fit in memory."""
     needed = _BYTES_A_DRAW * settings.chains * settings.draws + _BYTES_A_VALUE * problem.size
     what = f"{settings.chains} chains of {settings.draws:,} draws"
     check_memory(needed, what, "Ask for fewer draws.")
-    check_batch(placement, settings.chains, _BYTES_A_VALUE * problem.size)
+    check_batch(placed(settings), _BYTES_A_VALUE * problem.size)
 
 
-def sample_model(
-    approximation: Approximation,
-    settings: Settings,
-    progress: bool | None,
-    placement: Placement,
-    make_fit: MakeFit[Fit],
-    adaptive: bool,
-) -> Fit:
+def sample_model(approximation: Approximation, settings: Settings, make_fit: MakeFit[Fit]) -> Fit:
     """The fit. An ``adaptive`` run chooses its own draws, and ends once its chains agree."""
-    room = first_room(approximation)
-    if adaptive:
+    settings, capacity = placed(settings), first_capacity(approximation)
+    if settings.adaptive:
         problem, events = approximation.problem, len(approximation.modes.modes[0].events)
         sweeps = int(_budget(problem) / _sweep_cost(problem, events))
-        settings = replace(
-            settings, draws=int(np.clip(sweeps - settings.tune, _LEAST_DRAWS, _MOST_DRAWS))
-        )
-    if progress is None:  # a terminal or a notebook has a watcher, and a log has none
-        progress = sys.stderr.isatty() or "ipykernel" in sys.modules
-    with (
-        progress_bar(1, settings, progress) as bar,
-        jax.default_device(placement.devices[0]),
-        float64(),
-    ):
+        draws = int(np.clip(sweeps - settings.tune, _LEAST_DRAWS, _MOST_DRAWS))
+        settings = replace(settings, draws=draws)
+    with progress_bar(1, settings) as bar, computing_on(settings.device), float64():
         while True:
             try:
-                run = _Run(approximation, room, settings, placement, bar, make_fit)
-                fit = run.until_chains_agree() if adaptive else run.to_the_end()
-            except NoRoomError:
+                run = _Run(approximation, capacity, settings, bar, make_fit)
+                fit = run.until_chains_agree() if settings.adaptive else run.to_the_end()
+            except ListFullError:
                 # Starting again keeps the draws the same however the chains are run.
-                room = room.doubled()
-                bar.total = bar.n + settings.chains * (settings.tune + settings.draws)
+                capacity = capacity.doubled()
+                bar.total = bar.n + settings.sweeps
             else:
                 bar.total = bar.n
                 return fit
@@ -117,37 +102,36 @@ class _Run(Generic[Fit]):
     def __init__(
         self,
         approximation: Approximation,
-        room: Room,
+        capacity: Capacity,
         settings: Settings,
-        placement: Placement,
         bar: tqdm,
         make_fit: MakeFit[Fit],
     ) -> None:
         self.problem, self.most, self.make_fit = approximation.problem, settings.draws, make_fit
-        self.placement, self.bar = placement, bar
+        self.bar = bar
         self.now = replace(settings, draws=self.next_end(0))
-        self.target, sample = make_target(self.problem, room), approximation.sample
-        self.kept_points = approximate_points(approximation, self.target, room, _KEPT_PARTS)
+        self.target, sample = make_target(self.problem, capacity), approximation.sample
+        self.kept_points = approximate_points(approximation, self.target, capacity, _KEPT_PARTS)
         varies = (
             np.mean((sample.kind == VARIANCE).any(axis=1) | (sample.volatility_sd > 0)) > _SELDOM
         )
-        points = approximate_points(approximation, self.target, room, PARTS)
+        points = approximate_points(approximation, self.target, capacity, PARTS)
         self.wide = evenly_spaced(approximation.sets.filters.points, WIDE_PARTS)
         proposals = make_proposals(self.target, points, self.wide, varies, hard=False)
-        shared = approximation, jax.device_put(self.target), room, proposals, self.now
+        shared = approximation, jax.device_put(self.target), capacity, proposals, self.now
         self.chains = [RandomBreakChain(*shared, k) for k in range(settings.chains)]
 
     def to_the_end(self) -> Fit:
-        run_chains([self.chains], self.placement, self.bar)
+        run_chains([self.chains], self.now, self.bar)
         while self.now.draws < self.most:
             self.prepare(replace(self.now, draws=self.next_end(self.now.draws)))
-            run_chains([self.chains], self.placement, self.bar)
+            run_chains([self.chains], self.now, self.bar)
         return self.fit()
 
     def until_chains_agree(self) -> Fit:
         may_restart = True
         while True:
-            run_chains([self.chains], self.placement, self.bar)
+            run_chains([self.chains], self.now, self.bar)
             now, fit = self.now, self.fit()
             # The chains may have found more events, and so dearer sweeps, than was expected.
             events = (
@@ -173,7 +157,10 @@ class _Run(Generic[Fit]):
         proposals = self.proposals(stage.tune + stage.draws > _HARD)
         for chain in self.chains:
             chain.tuning = chain.tuning._replace(proposals=proposals)
-            (chain.extend if stage.tune == self.now.tune else chain.forget)(stage)
+            if stage.tune == self.now.tune:
+                chain.extend(stage)
+            else:
+                chain.forget(stage)
         self.now = stage
 
     def proposals(self, hard: bool) -> Proposals:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from bayeslm.components.parameters import Integer, Parameter
-from bayeslm.components.terms import MOST_HARMONICS, Regression, Seasons, check_periods
+from bayeslm.components.terms import MOST_HARMONICS, MeanTerms, Regression, Seasons
 from bayeslm.core.host import padded_size
 from bayeslm.data import arguments
 from bayeslm.data.calendar import regular_calendar
@@ -25,6 +25,10 @@ OUTLIER, LEVEL, SLOPE, VARIANCE = range(len(EVENT_KINDS))
 NO_EVENT = -1
 MOST_DATES = 1_000_000
 _LEAST_OBSERVED = 0.15  # of the calendar
+LEVEL_DISTANCE, SLOPE_DISTANCE = 2, 3  # the fewest dates between two breaks of that kind
+MANY_EVENTS = 32  # in a draw: from here a sweep's time grows as their square, or faster
+_FIXED_SD = 4.0  # of the intercept and the regressors' coefficients, in units of the spread
+_SURE = 50.0  # log odds
 
 
 class Parts(NamedTuple):
@@ -38,6 +42,8 @@ class Parts(NamedTuple):
 
 class Specification:
     """Every default filled in. `RandomBreakARFIMA` documents the fields."""
+
+    _saved_settings: tuple[str, ...] = ("draws", "tune", "chains", "seed")
 
     def __init__(
         self,
@@ -62,8 +68,8 @@ class Specification:
         if not isinstance(prior, RandomBreakPrior | None):
             raise ValueError(f"prior must be a bayeslm.RandomBreakPrior, or None; got {prior!r}.")
 
-        self._calendar = regular_calendar(self.y.index)
-        seen, length = self.y.notna().to_numpy(), self._calendar.times[-1] + 1
+        calendar = regular_calendar(self.y.index)
+        seen, length = self.y.notna().to_numpy(), calendar.times[-1] + 1
         if seen.sum() < _LEAST_OBSERVED * length:
             raise ValueError(
                 f"The series is nearly all gaps: it has {plural(seen.sum(), 'value')} for "
@@ -75,11 +81,11 @@ class Specification:
                 f"The series spans {length:,} dates, and the model takes at most {MOST_DATES:,}. "
                 "Take a part of it, or its means at a lower frequency."
             )
-        self.exog = check_regressors(exog, self.y.index, isinstance(y, pd.Series))
+        self._terms = MeanTerms(self.y, calendar, period, exog, isinstance(y, pd.Series))
+        self.exog, self.periods = self._terms.exog, self._terms.periods
         if not seen.all():  # a regressor may vary in the gaps alone
             check_regressors(self.exog[seen] if self.exog.size else None, self.y.index[seen], True)
-        self.periods = check_periods(period, self._filled(), self._calendar.periods)
-        self.prior = (prior or RandomBreakPrior()).for_series(self._on_calendar())
+        self.prior = (prior or RandomBreakPrior()).for_series(self._terms.on_calendar())
 
     @property
     def n_obs(self) -> int:
@@ -89,7 +95,7 @@ class Specification:
     @property
     def n_missing(self) -> int:
         """The number of missing values, and of dates that the index skips."""
-        return int(np.isnan(self._on_calendar()).sum())
+        return int(np.isnan(self._terms.on_calendar()).sum())
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -97,26 +103,15 @@ class Specification:
         names = "kinds", "outliers", "dist", "volatility"
         return {name: getattr(self, name) for name in names} | {"period": self.periods}
 
-    def _on_calendar(self) -> np.ndarray:
-        values = np.full(self._calendar.times[-1] + 1, np.nan)
-        values[self._calendar.times] = self.y.to_numpy()
-        return values
-
-    def _filled(self) -> np.ndarray:
-        """With straight lines across the gaps."""
-        values = self._on_calendar()
-        seen = np.flatnonzero(~np.isnan(values))
-        return np.interp(np.arange(values.size), seen, values[seen])
-
     def _event_rates(self) -> list[float]:
         """The prior's ratio for the number of outliers, and of each of the `KINDS`."""
-        breaks = [self.prior.breaks * (kind in self.kinds) for kind in KINDS]
-        return [self.prior.outliers * self.outliers, *breaks]
+        breaks = [self.prior.breaks if kind in self.kinds else 0.0 for kind in KINDS]
+        return [self.prior.outliers if self.outliers else 0.0, *breaks]
 
     def _parts(self) -> Parts:
         return Parts(
-            Seasons(self.periods),
-            Regression(self.exog.to_numpy()),
+            self._terms.seasons,
+            self._terms.regression,
             Filter.of(self.prior, round(self.periods[0]) if self.periods else 0),
             Shocks.of(self.prior, self.dist, self.volatility),
         )
@@ -141,16 +136,12 @@ class Specification:
 
     def __repr__(self) -> str:
         facts = [plural(int(self.y.count()), "observation")]
-        facts += [f"{self.n_missing:,} missing"] * bool(self.n_missing)
+        if self.n_missing:
+            facts.append(f"{self.n_missing:,} missing")
         facts += [f"period {x:.5g}" for x in self.periods]
-        facts += [plural(self.exog.shape[1], "regressor")] * bool(self.exog.shape[1])
+        if self.exog.size:
+            facts.append(plural(self.exog.shape[1], "regressor"))
         return f"Random-break ARFIMA: {', '.join(facts)}"
-
-
-LEVEL_DISTANCE, SLOPE_DISTANCE = 2, 3
-MANY_EVENTS = 32  # in a draw: from here a sweep's time grows as their square, or faster
-_FIXED_SD = 4.0  # of the intercept and the regressors' coefficients, in units of the spread
-_SURE = 50.0  # log odds
 
 
 class MeanPrior(NamedTuple):
@@ -180,8 +171,8 @@ class Standardised:
         self.model, self.parts = model, model._parts()
         prior: Any = model.prior  # no part of it is None
         self.prior, self.centre, self.scale = prior, prior.centre, prior.scale
-        self.y = (model._filled() - self.centre) / self.scale
-        self.observed = ~np.isnan(model._on_calendar())
+        self.y = (model._terms.filled() - self.centre) / self.scale
+        self.observed = ~np.isnan(model._terms.on_calendar())
         self.length, self.size = self.y.size, padded_size(self.y.size)
         self.log_jacobian = -self.length * np.log(self.scale)
         self.floor = (prior.rounding / self.scale) ** 2  # is added to every squared error
@@ -198,21 +189,21 @@ class Standardised:
     @cached_property
     def columns(self) -> np.ndarray:
         """Those of the seasons, and then of the regressors, at every date of the calendar."""
-        times, rows = np.arange(self.length), self.model._calendar.times
+        times, rows = np.arange(self.length), self.model._terms.times
         known = self.parts.regression.columns(self.model.exog.to_numpy())
         return np.vstack(
             [self.parts.seasons.columns(times), *(np.interp(times, rows, x) for x in known)]
         )
 
-    def variance_prior(self, room: int) -> VariancePrior:
+    def variance_prior(self, capacity: int) -> VariancePrior:
         """For up to so many steps."""
         distance = int(np.clip(self.observed.sum() // 20, 3, 10))
         weights, rate = date_weights(self.observed, distance), self.model._event_rates()[-1]
         return VariancePrior(
-            date_prior(weights, distance, rate, room), np.float64(self.prior.variance_size)
+            date_prior(weights, distance, rate, capacity), np.float64(self.prior.variance_size)
         )
 
-    def mean_prior(self, room: int) -> MeanPrior:
+    def mean_prior(self, capacity: int) -> MeanPrior:
         """For up to so many events of each kind."""
         model, prior, seasons = self.model, self.prior, self.parts.seasons
         kinds = [
@@ -221,7 +212,7 @@ class Standardised:
             (date_weights(self.observed, SLOPE_DISTANCE, in_gaps=True), SLOPE_DISTANCE),
         ]
         dates = [
-            date_prior(weights, least, rate, room)
+            date_prior(weights, least, rate, capacity)
             for (weights, least), rate in zip(kinds, model._event_rates(), strict=False)
         ]
         period, harmonic = (np.pad(x, (0, model.exog.shape[1])) for x in seasons.layout())

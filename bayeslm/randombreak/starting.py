@@ -1,4 +1,4 @@
-"""What the sampler takes from the approximation: its room, its starts and its first proposals."""
+"""What the sampler takes from the approximation: its capacity, starts and first proposals."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from bayeslm.randombreak.specification import LEVEL, NO_EVENT, SLOPE, VARIANCE
 from bayeslm.randombreak.state import (
     FIXED,
     SERIES,
-    Room,
+    Capacity,
     State,
     Target,
     Terms,
@@ -26,20 +26,23 @@ class Points(NamedTuple):
     terms: Terms
 
 
-def first_room(approximation: Approximation) -> Room:
+def first_capacity(approximation: Approximation) -> Capacity:
     """With places to spare for the events that the approximation holds."""
-    kind, room = approximation.sample.kind, Room()
+    kind, capacity = approximation.sample.kind, Capacity()
     events = max(
         ((kind != NO_EVENT) & (kind != VARIANCE)).sum(axis=1).max(),
         *(len(x.events) for x in approximation.modes.modes),
     )
-    while room.events < 1.3 * events + 4 or room.steps < (kind == VARIANCE).sum(axis=1).max() + 4:
-        room = room.doubled()
-    return room
+    while (
+        capacity.events < 1.3 * events + 4
+        or capacity.steps < (kind == VARIANCE).sum(axis=1).max() + 4
+    ):
+        capacity = capacity.doubled()
+    return capacity
 
 
 def approximate_points(
-    approximation: Approximation, target: Target, room: Room, count: int
+    approximation: Approximation, target: Target, capacity: Capacity, count: int
 ) -> Points:
     """Each mode, and then draws up to this count."""
     modes, sample = approximation.modes.modes, approximation.sample
@@ -48,7 +51,7 @@ def approximate_points(
     for kind, date, size, trend in zip(some.kind, some.date, some.size, some.trend, strict=True):
         used = np.append((kind != NO_EVENT) & (kind != VARIANCE), trend != 0)
         events.append([np.append(*x)[used] for x in ((kind, SLOPE), (date, 0), (size, trend))])
-    terms = (_terms(approximation, target, room, *x) for x in events)
+    terms = (_terms(approximation, target, capacity, *x) for x in events)
     return Points(
         np.vstack([*(x.regression.point for x in modes), some.filter]),
         Terms._make(map(np.stack, zip(*terms, strict=True))),
@@ -56,7 +59,11 @@ def approximate_points(
 
 
 def start(
-    approximation: Approximation, target: Target, room: Room, number: int, rng: np.random.Generator
+    approximation: Approximation,
+    target: Target,
+    capacity: Capacity,
+    number: int,
+    rng: np.random.Generator,
 ) -> State:
     """The modes take turns, so that chains disagree if they cannot pass between them."""
     problem, modes, sample = approximation.problem, approximation.modes.modes, approximation.sample
@@ -69,14 +76,14 @@ def start(
     dates, levels = draw.date[steps], np.append(draw.log_variance, draw.size[steps]).cumsum()
     path = 2 * np.log(draw.scale) - levels[dates.searchsorted(np.arange(problem.length), "right")]
     variance = Variance(
-        padded(dates, room.steps, problem.size).astype(np.int32),
-        padded(levels, room.steps + 1),
+        padded(dates, capacity.steps, problem.size).astype(np.int32),
+        padded(levels, capacity.steps + 1),
         np.int32(dates.size),
         np.int32(draw.tails),
         draw.volatility_sd,
         draw.volatility_root,
     )
-    terms = _terms(approximation, target, room, *_events_of(mode))
+    terms = _terms(approximation, target, capacity, *_events_of(mode))
     harmonics, prior = draw.harmonics.astype(np.int32), approximation.modes.design.prior
     season_sd = np.array(
         [max(np.abs(draw.fixed[1:][x]).max(), prior.season_scale) for x in prior.season]
@@ -108,13 +115,13 @@ def _events_of(mode: Mode) -> list[np.ndarray]:
 def _terms(
     approximation: Approximation,
     target: Target,
-    room: Room,
+    capacity: Capacity,
     kinds: np.ndarray,
     dates: np.ndarray,
     sizes: np.ndarray,
 ) -> Terms:
     problem, first = approximation.problem, target.first_event
-    slots, own = np.arange(count_terms(problem, room)), slice(first, first + kinds.size)
+    slots, own = np.arange(count_terms(problem, capacity)), slice(first, first + kinds.size)
     source = np.where(slots < first, slots + FIXED - 2, 0).astype(np.int32)
     terms = Terms(source, 0 * source, np.ones(slots.size), np.zeros(slots.size), np.int32(own.stop))
     terms.source[:2], terms.sd[1] = (SERIES, LEVEL), problem.fixed_sd

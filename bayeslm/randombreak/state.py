@@ -22,14 +22,14 @@ BLOCK = 4  # events whose columns are made at one time
 GAP_COLUMNS = 2
 
 
-class Room(NamedTuple):
+class Capacity(NamedTuple):
     """How many events in the mean, and how many steps in the variance, the lists can hold."""
 
     events: int = 32
     steps: int = 24
 
-    def doubled(self) -> "Room":
-        return Room(2 * self.events, 2 * self.steps)
+    def doubled(self) -> "Capacity":
+        return Capacity(2 * self.events, 2 * self.steps)
 
 
 class Gaps(NamedTuple):
@@ -98,14 +98,14 @@ class Target(NamedTuple):
         return ((nu + 1) * share - 1) / 2, (nu + 1) * share * (1 - share) / 2
 
 
-def count_terms(problem: Standardised, room: Room) -> int:
+def count_terms(problem: Standardised, capacity: Capacity) -> int:
     """The length of the `Terms`."""
     gaps = 0 if problem.observed.all() else GAP_COLUMNS
-    return 2 + len(problem.columns) + gaps + -(-room.events // BLOCK) * BLOCK
+    return 2 + len(problem.columns) + gaps + -(-capacity.events // BLOCK) * BLOCK
 
 
-def make_target(problem: Standardised, room: Room) -> Target:
-    """The series and the prior, in the shapes that serve this length and room."""
+def make_target(problem: Standardised, capacity: Capacity) -> Target:
+    """The series and the prior, in the shapes that serve this length and capacity."""
 
     def padded(x: np.ndarray, fill: float = 0) -> np.ndarray:
         spare = [(0, 0)] * (x.ndim - 1) + [(0, problem.size - x.shape[-1])]
@@ -123,7 +123,10 @@ def make_target(problem: Standardised, room: Room) -> Target:
         np.fft.rfft(np.vstack([problem.y, problem.columns]), fft_length(problem.size)),
         gaps if missing.size else None,
     )
-    mean, steps = problem.mean_prior(count_terms(problem, room)), problem.variance_prior(room.steps)
+    mean, steps = (
+        problem.mean_prior(count_terms(problem, capacity)),
+        problem.variance_prior(capacity.steps),
+    )
     return Target(
         data,
         mean._replace(dates=padded_dates(mean.dates)),

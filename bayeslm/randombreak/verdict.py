@@ -12,9 +12,19 @@ from bayeslm.core.host import host_convolve
 from bayeslm.data.display import Block, Printable, percent
 from bayeslm.randombreak.specification import EVENT_KINDS, KINDS
 
-REACH = 0.05  # of the series
+REACH = 0.05  # of the series: two draws have the same break if its dates are so near
 _SHARP = 0.15  # the share of a break's draws at one date, from which that date is reported
-_MOST_MISSES = 3
+_MOST_MISSES = 3  # dates with too few draws around them, after which the search for breaks ends
+UNDATED = 0.9  # the probability from which a kind of break is mentioned though it has no date
+APART = 0.25  # the probabilities that chains give one answer, from which they disagree
+_FAINT = 0.1  # the least probability of a break that counts as the likeliest
+_KINDS = (("neither", "long memory"), ("breaks", "both"))  # by breaks, and by memory
+_SURENESS = ((0.99, "very sure"), (0.9, "fairly sure"), (0.7, "leaning"), (0.0, "unsure"))
+_OPEN = 0.15  # a question is open while its probability is this near to a half
+_NEAR_ONE = 0.15  # a d so near to 1 is called a unit root
+_NEARLY_UNIT = 0.95  # the sum of the coefficients of an autoregression
+_SLOW = 0.5  # the sum of the coefficients of a slow autoregression, at least
+_WORTH_NAMING = 0.5  # of the draws without long memory: the share that makes something its rival
 _COLUMNS = (
     {"kind": str}
     | dict.fromkeys(["position", "lower", "upper"], int)
@@ -88,18 +98,6 @@ def likeliest_date(dates: np.ndarray) -> int:
     return int(counts.argmax() if sharp else np.quantile(dates, 0.5, method="inverted_cdf"))
 
 
-UNDATED = 0.9  # the probability from which a kind of break is mentioned though it has no date
-APART = 0.25  # the probabilities that chains give one answer, from which they disagree
-_FAINT = 0.1  # the least probability of a break that counts as the likeliest
-_KINDS = (("neither", "long memory"), ("breaks", "both"))  # by breaks, and by memory
-_SURENESS = ((0.99, "very sure"), (0.9, "fairly sure"), (0.7, "leaning"), (0.0, "unsure"))
-_OPEN = 0.15  # a question is open while its probability is this near to a half
-_NEAR_ONE = 0.15  # a d so near to 1 is called a unit root
-_NEARLY_UNIT = 0.95  # the sum of the coefficients of an autoregression
-_SLOW = 0.5  # the sum of the coefficients of a slow autoregression, at least
-_WORTH_NAMING = 0.5  # of the draws without long memory: the share that makes something its rival
-
-
 @dataclass(frozen=True, repr=False)
 class Verdict(Printable):
     """The answer in plain words, from the draws of `find_breaks`.
@@ -127,6 +125,10 @@ class Verdict(Printable):
         That of one or more of the dated breaks, or else of the likeliest, and that of d above 0.
     d : float or None
         The posterior median of the memory parameter. None if the series has no noise.
+    has_long_memory : bool or None
+        The answer on the memory alone. None if that question is open.
+    has_unit_root : bool
+        Whether d, where it is above 0, is near 1.
     """
 
     kind: str
@@ -140,20 +142,24 @@ class Verdict(Printable):
     break_probability: float | None = None
     long_memory_probability: float | None = None
     d: float | None = None
+    has_long_memory: bool | None = None
+    has_unit_root: bool = False
 
     @property
     def confidence(self) -> str:
         """How sure, as a sentence."""
         if self.probability is None:
             return "No answer is chosen."
-        lowered = ", but see the cautions" * bool(self.cautions)
+        lowered = ", but see the cautions" if self.cautions else ""
         return (
             f"How sure: {self.sureness}. Within the model its probability is "
             f"{percent(self.probability)}{lowered}."
         )
 
     def _findings(self) -> list[Block]:
-        answer = f"{self.headline}." + f" {self.confidence}" * (self.probability is not None)
+        answer = f"{self.headline}."
+        if self.probability is not None:
+            answer += f" {self.confidence}"
         return [answer, *filter(None, [self.explanation, self.forecasts])]
 
     def _blocks(self) -> list[Block]:
@@ -188,7 +194,7 @@ class Answers(NamedTuple):
             has_break[rows] = True
         return cls(
             has_break,
-            draws["d"] * (not noiseless),
+            np.zeros_like(draws["d"]) if noiseless else draws["d"],
             draws["ar"].sum(axis=1),
             draws["n_level"] + draws["n_slope"],
             undated=any(np.mean(draws[f"n_{kind}"] > 0) > UNDATED for kind in KINDS),

@@ -44,6 +44,8 @@ def make_verdict(
         break_probability=float(answers.has_break.mean()),
         long_memory_probability=float(np.mean(answers.d > 0)),
         d=None if noiseless else float(np.median(answers.d)),
+        has_long_memory=answers.long_memory,
+        has_unit_root=answers.unit_root,
     )
 
 
@@ -161,7 +163,8 @@ def _one_break(row: Any) -> str:
     else:
         way = "rises" if row.size > 0 else "falls"
         what = f"The {row.kind} {way} by {three_digits(abs(row.size))}"
-        what += " per observation" * (row.kind == "slope")
+        if row.kind == "slope":
+            what += " per observation"
     return f"{what} at {when} ({chance(row.probability)})."
 
 

@@ -9,8 +9,10 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from bayeslm.changepoint.model import ChangePointARFIMA
-from bayeslm.errors import held_warnings
+from bayeslm.changepoint.model import ChangePointARFIMA, fit_models
+from bayeslm.data.display import shows_progress
+from bayeslm.errors import held_warnings, warn
+from bayeslm.mcmc.settings import Settings
 from bayeslm.memory.estimate import compare_memory
 from bayeslm.report.classification import Classification
 from bayeslm.runtime.batches import Workers, wait_for
@@ -19,7 +21,6 @@ from bayeslm.stattests.level_shift import level_shift_test
 from bayeslm.stattests.trend import trend_test
 from bayeslm.stattests.trend_break import trend_break_test
 from bayeslm.stattests.unit_root import fractional_unit_root_test
-from bayeslm.studies.breaks import Run
 
 SPURIOUS_TESTS = ("SSF_k", *SEMIPARAMETRIC_TESTS)
 TREND_TESTS = ("trend", "trend_break", "unit_root")
@@ -60,7 +61,10 @@ def attempt(method: Callable[[], Any]) -> Outcome:
 
 
 def analyse(
-    y: pd.Series, find: Callable[[], Any], classify: Callable[[int], Classification], run: Run
+    y: pd.Series,
+    find: Callable[[], Any],
+    classify: Callable[[int], Classification],
+    settings: Settings,
 ) -> Outcomes:
     """The outcome of every method, by name.
 
@@ -73,8 +77,10 @@ def analyse(
         outcomes["breaks"] = attempt(partial(classify, len(fit.break_dates()) if fit else 0))
         result = outcomes["breaks"].result
         outcomes["check"] = attempt(partial(_predictive_check, result))
-        outcomes["garch"] = attempt(partial(_garch, result, outcomes["check"].result, run))
-        names = tqdm(others, "Other methods", unit="method", disable=not run.progress)
+        outcomes["garch"] = attempt(partial(_garch, result, outcomes["check"].result, settings))
+        names = tqdm(
+            others, "Other methods", unit="method", disable=not shows_progress(settings.progress)
+        )
         return outcomes | {name: wait_for([others[name]])[0] for name in names}
 
 
@@ -134,15 +140,14 @@ def _predictive_check(result: Classification | None) -> Any:
     return result.fit.check_autocorrelations(seed=result.fit.settings.seed)
 
 
-def _garch(result: Classification | None, check: Any, run: Run) -> float:
+def _garch(result: Classification | None, check: Any, settings: Settings) -> float:
     """The log Bayes factor of GARCH without breaks, against the breaks."""
     if result is None or check is None or not result.fit.n_breaks or result.fit.model.garch:
         raise DoesNotApply("There are no breaks that GARCH might stand in for.")
     if check.pvalues["squared residuals"] >= 0.05:
         raise DoesNotApply("The residuals show no clusters of volatility.")
     model = result.fit.model
-    (garch_fit,) = run.fit(
-        [ChangePointARFIMA(model.y, 0, order=model.order, garch=True, prior=model.prior)]
-    )
-    garch_fit._warn_of_sampling()
+    rival = ChangePointARFIMA(model.y, 0, order=model.order, garch=True, prior=model.prior)
+    (garch_fit,) = fit_models([rival], settings)
+    warn(*garch_fit.sampling_problems)
     return garch_fit.marginal_likelihood().log_ml - result.fit.marginal_likelihood().log_ml

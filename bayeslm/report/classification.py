@@ -8,11 +8,13 @@ import pandas as pd
 from scipy import special, stats
 
 from bayeslm.changepoint.fit import ChangePointFit
+from bayeslm.changepoint.model import fit_models
 from bayeslm.changepoint.prior import Prior
 from bayeslm.errors import held_warnings
+from bayeslm.mcmc.settings import Settings
 from bayeslm.memory.estimate import estimate_memory
 from bayeslm.mle.arfima import ARFIMA
-from bayeslm.studies.breaks import BreakComparison, Run, break_models
+from bayeslm.studies.breaks import BreakComparison, break_models
 
 KINDS = ("neither", "long memory", "breaks", "both")
 
@@ -31,9 +33,6 @@ class Classification:
     comparison: BreakComparison
     probabilities: pd.Series
     notes: tuple[str, ...] = ()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"comparison": state.pop("choice", None)} | state)  # as in older pickles
 
     @property
     def kind(self) -> str:
@@ -70,7 +69,7 @@ class Classification:
 
 def classify(
     y: pd.Series,
-    run: Run,
+    settings: Settings,
     max_breaks: int | None,
     order: tuple[int, int] | None,
     found: int = 0,
@@ -81,7 +80,7 @@ def classify(
     ``found`` is the number of breaks that the verdict has.
     """
     keywords["prior"] = Prior(d=_memory_range(y))
-    first = _compare_breaks(y, run, max_breaks, found, {}, order=order or (0, 0), **keywords)
+    first = _compare_breaks(y, settings, max_breaks, found, {}, order=order or (0, 0), **keywords)
     if order is not None or not any(term := _short_run_term(first.fit)):
         return first
     best = first.comparison.table["log_ml"].max()
@@ -89,12 +88,12 @@ def classify(
         # Where the term fails both without breaks and with the best number, the rest are spared.
         models = break_models(y, first.max_breaks, order=term, **keywords)
         counts = sorted({0, first.fit.n_breaks})
-        fits = dict(zip(counts, run.fit([models[k] for k in counts]), strict=True))
-        log_ml = {k: x.marginal_likelihood(run.method, run.alpha).log_ml for k, x in fits.items()}
+        fits = dict(zip(counts, fit_models([models[k] for k in counts], settings), strict=True))
+        log_ml = {k: x.marginal_likelihood().log_ml for k, x in fits.items()}
         likeliest = max(counts, key=lambda k: log_ml[k])
         second, gain, d = first, log_ml[likeliest] - best, fits[likeliest].memory_draws().mean()
         if gain > -_FAR_BEHIND:
-            second = _compare_breaks(y, run, max_breaks, found, fits, order=term, **keywords)
+            second = _compare_breaks(y, settings, max_breaks, found, fits, order=term, **keywords)
             gain, d = second.comparison.table["log_ml"].max() - best, second.comparison.d
     except ValueError as error:
         return replace(first, notes=(f"The data call for a short-run term, which failed. {error}",))
@@ -147,7 +146,7 @@ def _memory_range(y: pd.Series) -> tuple[float, float]:
 
 def _compare_breaks(
     y: pd.Series,
-    run: Run,
+    settings: Settings,
     max_breaks: int | None,
     found: int,
     fits: dict[int, ChangePointFit],
@@ -159,10 +158,10 @@ def _compare_breaks(
     for limit in defaults if max_breaks is None else [max_breaks]:
         try:
             models = [x for x in break_models(y, limit, **keywords) if x.n_breaks not in fits]
-            fits = fits | {x.model.n_breaks: x for x in (run.fit(models) if models else [])}
-            comparison = BreakComparison(
-                {k: fits[k] for k in range(limit + 1)}, run.method, run.alpha
-            )
+            fits = fits | {
+                x.model.n_breaks: x for x in (fit_models(models, settings) if models else [])
+            }
+            comparison = BreakComparison({k: fits[k] for k in range(limit + 1)})
         except ValueError:
             if result is None:
                 raise

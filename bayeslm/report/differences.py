@@ -7,7 +7,7 @@ import numpy as np
 
 from bayeslm.data.display import join_names, listed, percent, plural
 from bayeslm.data.labels import label_text
-from bayeslm.errors import BoundaryWarning, ConvergenceWarning
+from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.verdict import REACH, Verdict
 from bayeslm.randombreak.wording import LIKELY, has_trend
@@ -18,6 +18,26 @@ _MANY_REJECTIONS = 3
 _NOTABLE_GAP = 0.15  # between two estimates of d
 _TRENDS = {"trend": "a linear trend", "trend_break": "a trend that changes its slope"}
 _NOT_OF_THE_MEMORY = ("heavy tails", "clustered volatility", "a changing variance")
+
+
+def make_verdict(outcomes: Outcomes) -> Verdict:
+    """From the outcomes of the methods."""
+    if (fit := outcomes["find_breaks"].result) is None:
+        why = "The random-break model, which decides, could not be fitted. "
+        return Verdict(
+            "undecided", "No verdict", None, "unsure", why + outcomes["find_breaks"].reason
+        )
+    cautions = tuple(_with_remedy(problem) for problem in fit.problems)
+    return replace(fit.verdict, disagreements=tuple(differences(outcomes)), cautions=cautions)
+
+
+def _with_remedy(problem: BayeslmWarning) -> str:
+    """The fit's own remedies are keywords that a report does not have."""
+    if isinstance(problem, ConvergenceWarning):
+        return f"{problem.cause} Run bayeslm find with many --draws."
+    if isinstance(problem, BoundaryWarning):
+        return f"{problem.cause} Try --transform diff, or the series' levels if it is differenced."
+    return str(problem)
 
 
 def differences(outcomes: Outcomes) -> Iterator[str]:
@@ -37,7 +57,7 @@ def _features(fit: RandomBreakFit) -> list[str]:
     """What the verdict's model found, which another may not allow for."""
     parts, breaks = fit.probabilities, fit.break_dates()
     kinds = set(breaks["kind"])
-    has_arma = (fit._pooled("ar") != 0).any(axis=1) | (fit._pooled("ma") != 0).any(axis=1)
+    has_arma = (fit.draws("ar") != 0).any(axis=1) | (fit.draws("ma") != 0).any(axis=1)
     found = {
         "a trend": has_trend(breaks, parts),
         "a season": parts["season"] > LIKELY,
@@ -60,11 +80,11 @@ def _lacks(subject: str, features: list[str], otherwise: str) -> str:
 
 def _gap(fit: RandomBreakFit, d: float) -> float:
     """From the verdict's d or, if it leaves the memory open, from the nearer of its two."""
-    answers = fit._answers
-    parts = [answers.d[answers.d > 0], answers.d[answers.d <= 0]]
-    return min(
-        abs(d - np.median(x)) for x in (parts if answers.long_memory is None else [answers.d])
+    draws = fit.memory_draws()
+    parts = (
+        [draws[draws > 0], draws[draws <= 0]] if fit.verdict.has_long_memory is None else [draws]
     )
+    return min(abs(d - np.median(part)) for part in parts if part.size)
 
 
 def _of_comparison(
@@ -151,27 +171,6 @@ def _of_tests(fit: RandomBreakFit, results: dict, features: list[str]) -> Iterat
                 f"sure of. {_lacks('It does', features, rest)}"
             )
             break
-    if "unit_root" in results and results["unit_root"].rejects() and fit._answers.unit_root:
+    if "unit_root" in results and results["unit_root"].rejects() and fit.verdict.has_unit_root:
         rest = "It asks whether d is exactly 1, and the verdict whether it is near."
         yield f"The test of a unit root rejects one. {_lacks('It does', features, rest)}"
-
-
-def make_verdict(outcomes: Outcomes) -> Verdict:
-    """From the outcomes of the methods."""
-    if (fit := outcomes["find_breaks"].result) is None:
-        why = "The random-break model, which decides, could not be fitted. "
-        return Verdict(
-            "undecided", "No verdict", None, "unsure", why + outcomes["find_breaks"].reason
-        )
-    cautions = tuple(_with_remedy(problem) for problem in fit.problems)
-    return replace(fit.verdict, disagreements=tuple(differences(outcomes)), cautions=cautions)
-
-
-def _with_remedy(problem: Warning) -> str:
-    """The fit's own remedies are keywords that a report does not have."""
-    fault = str(problem).partition(". ")[0]
-    if isinstance(problem, ConvergenceWarning):
-        return f"{fault}. Run bayeslm find with many --draws."
-    if isinstance(problem, BoundaryWarning):
-        return f"{fault}. Try --transform diff, or the series' levels if it is differenced."
-    return str(problem)

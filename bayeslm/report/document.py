@@ -12,21 +12,22 @@ from typing import Any
 import pandas as pd
 
 from bayeslm._version import __version__
-from bayeslm.changepoint.sampler import check_room
+from bayeslm.changepoint.sampler import check_run_size
 from bayeslm.data import arguments
 from bayeslm.data.display import to_json_values
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import check_noisy
-from bayeslm.mcmc.devices import on_its_device, place
+from bayeslm.mcmc.devices import on_its_device, placed
+from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak.fit import RandomBreakFit
-from bayeslm.randombreak.model import Options, RandomBreakARFIMA, fit_model
+from bayeslm.randombreak.model import RandomBreakARFIMA, fit_model, fitting_settings
 from bayeslm.report import sections
 from bayeslm.report.analyses import Outcomes, analyse
 from bayeslm.report.classification import classify
 from bayeslm.report.differences import make_verdict
 from bayeslm.report.page import Code, Section
 from bayeslm.runtime.files import atomic_write
-from bayeslm.studies.breaks import BreakComparison, Run, break_models
+from bayeslm.studies.breaks import BreakComparison, break_models, check_run
 
 MAX_REPORT_LENGTH = 500_000
 _LIBRARIES = ("jax", "numpy", "scipy", "pandas", "arviz")
@@ -52,13 +53,19 @@ class Report:
     @property
     def fit(self) -> RandomBreakFit | None:
         """The fit behind the verdict, as from `find_breaks`. None if it failed."""
-        return self._found["find_breaks"].result if "find_breaks" in self._found else None
+        return self._found["find_breaks"].result
 
     @property
     def comparison(self) -> BreakComparison | None:
         """The change-point fits, as from `compare_breaks`. None if they failed."""
         result = self._found["breaks"].result
         return None if result is None else result.comparison
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The verdict's cautions, and the warnings and remarks of every section."""
+        found = (note for section in self._sections for note in section.findings.get("notes", []))
+        return (*self.verdict.cautions, *found)
 
     @property
     def findings(self) -> dict[str, Any]:
@@ -150,7 +157,7 @@ def make_report(
     draws: int = 1000,
     tune: int = 1000,
     seed: int | None = 0,
-    progress: bool = True,
+    progress: bool | None = None,
     device: Any = None,
     source: str | None = None,
 ) -> Report:
@@ -196,7 +203,8 @@ def make_report(
             f"The series has {y.size:,} values, and a report takes at most {MAX_REPORT_LENGTH:,}. "
             "Aggregate it, or choose a part with --start and --end."
         )
-    run = Run(draws, tune, seed=seed, progress=progress, device=device)
+    settings = Settings(draws, tune, seed=seed, progress=progress, device=device)
+    check_run(placed(settings))
     structure: dict[str, Any] = {
         "min_duration": min_duration,
         "garch": arguments.check_flag("garch", garch),
@@ -204,22 +212,22 @@ def make_report(
     # A bad request is an error. Only a method that fails on this series is a failed section.
     if max_breaks is not None or min_duration is not None or order is not None:
         break_models(y, max_breaks, order=(0, 0) if order is None else order, **structure)
-    check_room(range(1 + (4 if max_breaks is None else max_breaks)), y.size, run.settings)
-    place(device=device)
+    check_run_size(range(1 + (4 if max_breaks is None else max_breaks)), y.size, settings)
     make_model = partial(RandomBreakARFIMA, given_y, period=period, exog=exog)
     model = None if exog is None and isinstance(period, str) and period == "auto" else make_model()
 
     def find() -> RandomBreakFit:
         return fit_model(
-            model or make_model(), Options(seed=run.settings.seed), None if progress else False
+            model or make_model(), fitting_settings(seed=settings.seed, progress=progress)
         )
 
-    outcomes = analyse(y, find, partial(classify, y, run, max_breaks, order, **structure), run)
+    compare = partial(classify, y, settings, max_breaks, order, **structure)
+    outcomes = analyse(y, find, compare, settings)
 
     given = {"max_breaks": max_breaks, "order": order, **structure}
     keywords = {name: x for name, x in given.items() if x is not None and x is not False}
     if model is not None and not isinstance(period, str):
         keywords["period"] = model.periods or None
-    keywords |= {"draws": run.settings.draws, "tune": run.settings.tune, "seed": run.settings.seed}
+    keywords |= {"draws": settings.draws, "tune": settings.tune, "seed": settings.seed}
     whole.attrs["notes"] = notes
     return Report(whole, outcomes, keywords, source)

@@ -17,6 +17,10 @@ from bayeslm.data.display import formatted
 from bayeslm.randombreak.verdict import Verdict
 from bayeslm.report.analyses import Outcomes, attempt
 
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_DPI = 130
+_NARROW_SCALE = 0.5  # of a plot's width, for a phone
+
 TITLES = {
     "find_breaks": "The random-break model",
     "trend": "Trend",
@@ -87,11 +91,6 @@ def _yes_or_no(value: Any) -> Any:
     return ("yes" if value else "no") if isinstance(value, bool) else value
 
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_DPI = 130
-_NARROW_SCALE = 0.5  # of a plot's width, for a phone
-
-
 def render(title: str, subtitle: str, verdict: Verdict, sections: list[Section]) -> str:
     """The whole page. Every text is escaped here, and only here."""
     style = resources.files(__package__).joinpath("style.css").read_text("utf-8")
@@ -119,7 +118,7 @@ def _verdict(verdict: Verdict) -> str:
         f'<section id="verdict"><h2>{escape(verdict.headline)}</h2>'
         f"<p><strong>{escape(verdict.confidence)}</strong></p>"
         + _block(Items(verdict.explanation.splitlines()))
-        + _block(verdict.forecasts) * bool(verdict.forecasts)
+        + (_block(verdict.forecasts) if verdict.forecasts else "")
         + "".join(_block(Note(f"Caution: {text}")) for text in verdict.cautions)
         + "</section>\n"
     )
@@ -139,7 +138,8 @@ def _block(block: Any) -> str:
         image = "".join(f'<img class="{k}" alt="{alt}" src="{x}">\n' for k, x in images.items())
         return image + "".join(_block(Note(text)) for text in drawn.warnings)
     if isinstance(block, Items):
-        return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in block)}</ul>\n" * bool(block)
+        items = "".join(f"<li>{escape(text)}</li>" for text in block)
+        return f"<ul>{items}</ul>\n" if items else ""
     if isinstance(block, Code):
         return f"<pre><code>{escape(block)}</code></pre>\n"
     opening = '<p class="note">' if isinstance(block, Note) else "<p>"

@@ -16,6 +16,7 @@ from bayeslm.report.page import TITLES, Items, Note, Plot, Section
 from bayeslm.studies.breaks import at_the_limit
 
 _LEAST_STEPS, _MOST_STEPS = 12, 60
+_FORECAST_LEVEL = 0.9  # that of the fan chart's widest band
 _ONE_SIDED = 0.8  # of the noise
 _WIDE, _IN_STEP = 2.0, 0.7  # a ratio of the shocks' scales, and their correlation with the level
 _PARTS = {
@@ -31,7 +32,6 @@ _PARTS = {
 def series_section(y: pd.Series, outcomes: Outcomes) -> Section:
     """The series with its trend and its breaks."""
     from bayeslm.plots.breaks import plot_series
-    from bayeslm.plots.decomposition import plot_decomposition
 
     section = Section("series", "The series and its breaks")
     section.findings = {
@@ -42,18 +42,16 @@ def series_section(y: pd.Series, outcomes: Outcomes) -> Section:
     }
     other = outcomes["breaks"]
     section.findings["methods"] = {"breaks": {"status": other.status, "reason": other.reason}}
-    if "find_breaks" in outcomes and section.add_status(outcomes, "find_breaks"):
+    if section.add_status(outcomes, "find_breaks"):
         fit = outcomes["find_breaks"].result
         section.add_plot(
-            lambda: plot_decomposition(fit._decomposition(0.95), components=False),
+            partial(fit.plot, components=False),
             "The series, its trend and its breaks",
         )
         _add_events(section, fit)
         _remark_on_fit(section, fit)
     else:
         section.add_plot(lambda: plot_series(y), "The series")
-        if "find_breaks" not in outcomes and other.result is not None:  # as in older pickles
-            section.findings["breaks"] = other.result.fit.break_dates().to_dict("records")
     section.add_notes(y.attrs.get("notes", []))
     return section
 
@@ -88,7 +86,7 @@ def _add_events(section: Section, fit: RandomBreakFit) -> None:
 
 
 def _remark_on_fit(section: Section, fit: RandomBreakFit) -> None:
-    if fit._noiseless:
+    if fit.verdict.d is None:  # the series has no noise
         return
     y = fit.y.dropna()
     parts = fit.components()[fit.y.notna()]
@@ -109,10 +107,8 @@ def _remark_on_fit(section: Section, fit: RandomBreakFit) -> None:
 
 def components_section(fit: RandomBreakFit) -> Section:
     """The parts of the series, and the probability of each."""
-    from bayeslm.plots.decomposition import plot_components
-
     section, model = Section("components", "What the series is made of"), fit.model
-    section.add_plot(lambda: plot_components(fit._decomposition(0.95)), "The components by date")
+    section.add_plot(fit.plot_components, "The components by date")
     parts, summary = fit.probabilities, pd.DataFrame(fit.summary())
     shown = [name for name in _PARTS if name != "season" or model.periods]
     periods = listed([f"{x:.5g}" for x in model.periods])
@@ -143,20 +139,19 @@ def forecast_section(fit: RandomBreakFit) -> Section:
     reach = max([fit.n_obs / 20, *(x for x in model.periods if x <= _MOST_STEPS)])
     steps = int(np.clip(np.ceil(reach), _LEAST_STEPS, _MOST_STEPS))
     exog = model.exog.to_numpy()[[-1] * steps] if model.exog.size else None
-    made = attempt(partial(fit.forecast, steps, exog=exog))
+    made = attempt(partial(fit.forecast, steps, _FORECAST_LEVEL, exog))
     if made.result is None:
         section.blocks.append(Note(f"No forecast could be made. {made.reason}"))
         return section
     section.add_plot(partial(fit.plot_forecast, steps, exog=exog), "A fan chart of the forecast")
     table = made.result.rename_axis("date")
-    section.findings = {"level": 0.9, "values": table.reset_index().to_dict("records")}
+    section.findings = {"level": _FORECAST_LEVEL, "values": table.reset_index().to_dict("records")}
     shown = table.iloc[[0, steps // 2 - 1, -1]]
     digits = max(2 - int(np.floor(np.log10(shown["upper"].iloc[0] - shown["lower"].iloc[0]))), 0)
-    section.blocks += [
-        "The intervals allow for new breaks, outliers and changing volatility. These hold 90%."
-        + " The regressors are held at their last values." * (exog is not None),
-        formatted(shown.rename(label_text), f"z,.{digits}f"),
-    ]
+    text = "The intervals allow for new breaks, outliers and changing volatility. These hold 90%."
+    if exog is not None:
+        text += " The regressors are held at their last values."
+    section.blocks += [text, formatted(shown.rename(label_text), f"z,.{digits}f")]
     return section
 
 
@@ -164,7 +159,7 @@ def opinions_section(verdict: Verdict, outcomes: Outcomes) -> Section:
     """Where the methods of the later sections differ from the verdict."""
     section = Section("opinions", "Second opinions")
     lead = "The rest of this page asks the same question by other methods, which assume more."
-    if "find_breaks" not in outcomes or outcomes["find_breaks"].result is None:
+    if outcomes["find_breaks"].result is None:
         section.blocks += [lead, Items(verdict.disagreements)]
         return section
     if outcomes["find_breaks"].result.model.n_missing:
@@ -254,7 +249,7 @@ def _limits(result: Classification) -> Iterator[str]:
         )
     if result.max_breaks == 0:
         yield "Breaks can pass for memory, and none was allowed: raise --max-breaks."
-    if result.comparison._sampling_notes():
+    if result.comparison.sampling_notes:
         yield "Some of these fits have warnings: see Convergence and fit."
 
 
@@ -312,11 +307,11 @@ def convergence_section(outcomes: Outcomes) -> Section:
         "Chains start far apart. They agree when R-hat is under 1.05, and the effective sample "
         "size (ess) should be over 100."
     )
-    if "find_breaks" in outcomes and (fit := outcomes["find_breaks"].result) is not None:
-        section.blocks.append(f"The verdict's fit. {fit._how_it_ran()}")
+    if (fit := outcomes["find_breaks"].result) is not None:
+        section.blocks.append(f"The verdict's fit. {fit.provenance}")
         section.findings["method"] = fit.method
         if fit.method == "mcmc":
-            section.add_table("verdict", fit._agreement.table.rename_axis("parameter"), ess=".0f")
+            section.add_table("verdict", fit.convergence.rename_axis("parameter"), ess=".0f")
     if not section.add_status(outcomes, "breaks"):
         return section
     comparison = outcomes["breaks"].result.comparison
@@ -328,7 +323,7 @@ def convergence_section(outcomes: Outcomes) -> Section:
     }
     section.blocks.append("The comparison by Bayes factors:")
     section.add_table("by_breaks", pd.DataFrame(table, comparison.table.index), smallest_ess=".0f")
-    section.add_notes(comparison._sampling_notes())
+    section.add_notes(comparison.sampling_notes)
     if section.add_status(outcomes, "check"):
         check = outcomes["check"].result
         section.findings["check_pvalues"] = check.pvalues.to_dict()

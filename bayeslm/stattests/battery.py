@@ -10,7 +10,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from bayeslm.core.optimiser import MAX_EVALUATIONS
-from bayeslm.data.display import Block, Printable, formatted, join_names
+from bayeslm.data.display import Block, Printable, formatted, join_names, shows_progress
 from bayeslm.data.series import as_frame, filled_rows, is_table
 from bayeslm.errors import DataWarning, held_warnings, warn
 from bayeslm.memory.estimate import estimate_memory
@@ -169,7 +169,7 @@ def spurious_memory_tests_many(
     max_evaluations: int = MAX_EVALUATIONS,
     bootstrap: int | None = None,
     seed: int | None = 0,
-    progress: bool = True,
+    progress: bool | None = None,
 ) -> pd.DataFrame:
     """`spurious_memory_tests` for each series of a panel, as one table.
 
@@ -183,8 +183,8 @@ def spurious_memory_tests_many(
     bootstrap : int, optional
     seed : int or None
         These five are as in `spurious_memory_tests`.
-    progress : bool
-        Show a progress bar on standard error.
+    progress : bool, optional
+        Show a progress bar on standard error. By default only in a terminal or a notebook.
 
     Returns
     -------
@@ -206,7 +206,7 @@ def spurious_memory_tests_many(
         )
     rows: list[dict[str, Any]] = []
     failed = []
-    for name, y in tqdm(named, desc="Testing", unit="series", disable=not progress):
+    for name, y in tqdm(named, desc="Testing", unit="series", disable=not shows_progress(progress)):
         if isinstance(y, pd.Series):
             y = y.iloc[filled_rows(y)]
         try:

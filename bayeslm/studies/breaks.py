@@ -1,17 +1,15 @@
 """How many breaks? Fit each number, compare them, and average over them."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from bayeslm.changepoint.fit import ChangePointFit
-from bayeslm.changepoint.model import ChangePointARFIMA
+from bayeslm.changepoint.chain import SAMPLERS
+from bayeslm.changepoint.fit import ChangePointFit, plotted_regimes
+from bayeslm.changepoint.model import ChangePointARFIMA, fit_models
 from bayeslm.changepoint.prior import Prior
-from bayeslm.changepoint.sampler import Settings, sample_models
 from bayeslm.changepoint.specification import Truncation, count_breaks
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, formatted
@@ -19,57 +17,18 @@ from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning, SpecificationWarning
 from bayeslm.evidence.marginal import check_estimator
 from bayeslm.evidence.ratios import check_enough_draws
-from bayeslm.mcmc.devices import by_name, on_its_device, place
+from bayeslm.mcmc.devices import on_its_device
 from bayeslm.mcmc.diagnostics import tails
-from bayeslm.mcmc.settings import CHAIN_METHODS
+from bayeslm.mcmc.settings import Settings
 from bayeslm.studies.comparison import Comparison
+from bayeslm.studies.study import reusable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def log_break_prior(
-    break_prior: Any, models: Sequence[ChangePointARFIMA], most: int = 0
-) -> np.ndarray:
-    """For the models with 0, 1, ... breaks, up to a constant. The prior may go on to ``most``."""
-    count = max(len(models), most + 1)
-    if not isinstance(break_prior, str):
-        chances = arguments.check_vector("break_prior", break_prior)
-        if chances.size != count or chances.min() < 0 or not chances.any():
-            raise ValueError(
-                f"break_prior must give a probability for each of 0 to {count - 1} breaks: "
-                f"{count} numbers, none negative and not all zero; got {break_prior!r}."
-            )
-        with np.errstate(divide="ignore"):
-            return np.log(chances[: len(models)])
-    arguments.check_choice(
-        "break_prior, unless it is numbers,", break_prior, ("uniform", "nonejad")
-    )
-    return np.array([_log_mass(x) if break_prior == "nonejad" else 0.0 for x in models])
-
-
-def _log_mass(model: ChangePointARFIMA) -> float:
-    """What Chib's chain gives the admissible dates. The model's own prior is divided by it."""
-    dates = model._components().parameters["breaks"].prior
-    return dates.log_normaliser() - model.n_breaks * special.betaln(*dates.stay)
-
-
 _DEFAULT_MAX_BREAKS = 4
-_MODEL_KEYWORDS = (
-    "n_breaks",
-    "max_breaks",
-    "breaking",
-    "min_duration",
-    "truncation",
-    "order",
-    "garch",
-    "prior",
-    "dist",
-    "trend",
-    "period",
-    "exog",
-    "missing",
-)
+_OF_RUN = ("draws", "tune", "chains", "seed", "sampler", "progress", "chain_method", "device")
 
 
 class BreakComparison(Comparison):
@@ -113,7 +72,9 @@ class BreakComparison(Comparison):
 
         by_count = self.memory(level).drop("average").set_axis(self.table.index)
         by_count["probability"] = self.table["probability"]
-        return plot_break_comparison(self.best._regimes(level), self.break_probability(), by_count)
+        return plot_break_comparison(
+            plotted_regimes(self.best, level), self.break_probability(), by_count
+        )
 
     def _name(self, key: Any) -> str:
         return count_breaks(key)
@@ -124,13 +85,13 @@ class BreakComparison(Comparison):
     def _findings(self) -> list[Block]:
         model = self.best.model
         span = " to ".join(map(label_text, model.y.index[[0, -1]]))
-        blocks: list[Block] = [
+        heading = (
             f"{model.y.name or 'Series'}: {model.n_obs} observations, {span}\n"
             f"Breaks in {' and '.join(model.breaking)}, regimes of {model.min_duration} or more"
-            + f"; {model.family}"
-            * (model.family != "ARFIMA"),
-            *super()._findings(),
-        ]
+        )
+        if model.family != "ARFIMA":
+            heading += f"; {model.family}"
+        blocks = [heading, *super()._findings()]
         if self.best.n_breaks:
             blocks += ["First date of each new regime, with a 95% interval:"]
             blocks += [self.best.break_dates().map(label_text)]
@@ -143,8 +104,8 @@ def at_the_limit(best: ChangePointFit, most: int) -> list[BayeslmWarning]:
         return []
     return [
         SpecificationWarning(
-            f"The best model has {count_breaks(most)}. That is the most that were tried: raise "
-            "max_breaks to see if more fit better, or use find_breaks."
+            f"The best model has {count_breaks(most)}. That is the most that were tried.",
+            "Raise max_breaks to see if more fit better, or use find_breaks.",
         )
     ]
 
@@ -171,7 +132,7 @@ def compare_breaks(
     chains: int = 4,
     seed: int | None = 0,
     sampler: str = "collapsed",
-    progress: bool = True,
+    progress: bool | None = None,
     method: str = "gelfand-dey",
     alpha: float | None = None,
     chain_method: str | None = None,
@@ -201,7 +162,8 @@ def compare_breaks(
     >>> choice.table
     >>> choice.best.break_dates()
     """
-    run = Run(draws, tune, chains, seed, sampler, progress, method, alpha, chain_method, device)
+    settings = Settings(draws, tune, chains, seed, sampler, progress, chain_method, device)
+    check_run(settings, method, alpha)
     models = break_models(
         y,
         max_breaks,
@@ -218,75 +180,27 @@ def compare_breaks(
         missing=missing,
     )
     log_prior = log_break_prior(break_prior, models)
-    return BreakComparison(dict(enumerate(run.fit(models))), method, alpha, log_prior)._warned()
+    fits = dict(enumerate(fit_models(models, settings)))
+    return BreakComparison(fits, method, alpha, log_prior)._warned()
 
 
-@dataclass
-class Run:
-    """The keywords of `compare_breaks` that say how to sample and to weigh the models."""
-
-    draws: int = 1000
-    tune: int = 1000
-    chains: int = 4
-    seed: int | None = 0
-    sampler: str = "collapsed"
-    progress: bool = True
-    method: str = "gelfand-dey"
-    alpha: float | None = None
-    chain_method: str | None = None
-    device: Any = None
-
-    def __post_init__(self) -> None:
-        seed, self.device = arguments.check_seed(self.seed), by_name(self.device)
-        self.settings = Settings(self.draws, self.tune, self.chains, seed, self.sampler)
-        if self.chain_method is not None:
-            arguments.check_choice("chain_method", self.chain_method, CHAIN_METHODS)
-        check_estimator(self.method, self.alpha)
-        check_enough_draws(self.settings.chains, self.settings.draws)
-
-    def fit(self, models: list[ChangePointARFIMA]) -> list[ChangePointFit]:
-        """Sample them all, side by side."""
-        placement = place(self.chain_method, self.device)  # here, where the devices are
-        results = sample_models(models, self.settings, self.progress, placement=placement)
-        return [
-            ChangePointFit(one, self.settings, *result)
-            for one, result in zip(models, results, strict=True)
-        ]
+def check_run(settings: Settings, method: str = "gelfand-dey", alpha: float | None = None) -> None:
+    """Refuse, before it starts, a run whose models could not be sampled or weighed."""
+    arguments.check_choice("sampler", settings.sampler, SAMPLERS)
+    check_estimator(method, alpha)
+    check_enough_draws(settings.chains, settings.draws)
 
 
-def split_keywords(keywords: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Keywords of `compare_breaks`, as those of the model and those of the `Run`."""
-    names = {field.name for field in fields(Run)}
-    of_run = {name: value for name, value in keywords.items() if name in names}
-    return reusable({name: x for name, x in keywords.items() if name not in names}), of_run
+def split_keywords(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], Settings, dict[str, Any]]:
+    """Keywords of `compare_breaks` as those of the model, the run, and the evidence's estimator."""
+    rest = reusable(keywords)
+    settings = Settings(**{name: rest.pop(name) for name in _OF_RUN if name in rest})
+    estimator = {"method": rest.pop("method", "gelfand-dey"), "alpha": rest.pop("alpha", None)}
+    check_run(settings, **estimator)
+    return rest, settings, estimator
 
 
-def check_model_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """Keywords of a model, in which ``max_breaks`` may take the place of ``n_breaks``."""
-    for name in keywords:
-        arguments.check_choice("Each keyword of a model", name, _MODEL_KEYWORDS)
-    if "n_breaks" in keywords and "max_breaks" in keywords:
-        raise ValueError("Give either n_breaks, or max_breaks to try each number; not both.")
-    return reusable(keywords)
-
-
-def reusable(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """With each iterator made a tuple, for keywords that are read many times."""
-    return {name: tuple(x) if isinstance(x, Iterator) else x for name, x in keywords.items()}
-
-
-def rows_of_keywords(keywords: Mapping[str, Any], y: Any, rows: slice) -> dict[str, Any]:
-    """Those for some rows of the series, with the same rows of any regressors."""
-    exog = keywords.get("exog")
-    if exog is None or len(exog) != len(y):
-        return dict(keywords)
-    return {
-        **keywords,
-        "exog": exog.iloc[rows] if hasattr(exog, "iloc") else np.asarray(exog)[rows],
-    }
-
-
-def break_models(y: Any, max_breaks: int | None, **keywords: Any) -> list[ChangePointARFIMA]:
+def break_models(y: Any, max_breaks: int | None = None, **keywords: Any) -> list[ChangePointARFIMA]:
     """The model with each number of breaks, from none."""
     base = ChangePointARFIMA(y, 0, **keywords)
     if max_breaks is None:
@@ -296,3 +210,23 @@ def break_models(y: Any, max_breaks: int | None, **keywords: Any) -> list[Change
     keywords |= {"breaking": base.breaking, "period": base.periods or None}
     keywords["exog"] = base.exog if base.exog.size else None
     return [ChangePointARFIMA(base.y, n, **keywords) for n in numbers][::-1]
+
+
+def log_break_prior(
+    break_prior: Any, models: Sequence[ChangePointARFIMA], most: int = 0
+) -> np.ndarray:
+    """For the models with 0, 1, ... breaks, up to a constant. The prior may go on to ``most``."""
+    count = max(len(models), most + 1)
+    if not isinstance(break_prior, str):
+        chances = arguments.check_vector("break_prior", break_prior)
+        if chances.size != count or chances.min() < 0 or not chances.any():
+            raise ValueError(
+                f"break_prior must give a probability for each of 0 to {count - 1} breaks: "
+                f"{count} numbers, none negative and not all zero; got {break_prior!r}."
+            )
+        with np.errstate(divide="ignore"):
+            return np.log(chances[: len(models)])
+    arguments.check_choice(
+        "break_prior, unless it is numbers,", break_prior, ("uniform", "nonejad")
+    )
+    return np.array([x.log_date_mass() if break_prior == "nonejad" else 0.0 for x in models])

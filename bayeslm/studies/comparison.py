@@ -10,8 +10,7 @@ import xarray as xr
 from scipy import special
 
 from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
-from bayeslm.changepoint.forecasts import Forecasts
-from bayeslm.changepoint.model import restore
+from bayeslm.changepoint.forecasts import ChangePointForecasts
 from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.errors import BayeslmWarning, ConvergenceWarning, warn
@@ -23,12 +22,13 @@ from bayeslm.evidence.marginal import (
     check_estimator,
     kass_raftery,
 )
-from bayeslm.mcmc.storage import SavedFit, decode_name, encode_name, with_series, write_tree
+from bayeslm.results.fit import contents_of
+from bayeslm.results.storage import Contents, decode_name, encode_name, save
 
-FORMAT = 6  # of a saved comparison
+_FORMAT = 6  # of a saved comparison
 
 
-class Comparison(Printable, Forecasts):
+class Comparison(Printable, ChangePointForecasts):
     """Fits of one series, weighed against each other. Its forecasts average over them.
 
     Attributes
@@ -42,13 +42,12 @@ class Comparison(Printable, Forecasts):
     """
 
     _index_name = "model"
-    _log_prior: Any = 0.0  # of each model
 
     def __init__(
         self,
         fits: Mapping[Any, ChangePointFit],
-        method: str,
-        alpha: float | None,
+        method: str = "gelfand-dey",
+        alpha: float | None = None,
         log_prior: Any = 0.0,
     ) -> None:
         self.fits, self._log_prior = dict(fits), log_prior
@@ -68,6 +67,17 @@ class Comparison(Printable, Forecasts):
         self.table = pd.DataFrame(columns, index=self._index())
 
     @property
+    def y(self) -> pd.Series:
+        """The series."""
+        return next(iter(self.fits.values())).y
+
+    @property
+    def exog(self) -> pd.DataFrame:
+        """The regressors that any of the fits has, a column each."""
+        first, *others = (fit.exog for fit in self.fits.values())
+        return first.assign(**{name: x.to_numpy() for one in others for name, x in one.items()})
+
+    @property
     def best(self) -> ChangePointFit:
         """The fit with the highest probability."""
         return self.fits[(self.table["log_ml"] + self._log_prior).idxmax()]
@@ -79,9 +89,22 @@ class Comparison(Printable, Forecasts):
         return self.table.assign(log_bf=log_bf, evidence_against=against)
 
     @property
-    def notes(self) -> list[str]:
+    def notes(self) -> tuple[str, ...]:
         """The texts of the warnings: on sampling, the marginal likelihoods and the best model."""
-        return self._sampling_notes() + list(map(str, self._problems_of_best()))
+        return (*self.sampling_notes, *map(str, self._problems_of_best()))
+
+    @property
+    def sampling_notes(self) -> tuple[str, ...]:
+        """Those of the ``notes`` that are on sampling and the marginal likelihoods."""
+        notes = [
+            self._in_context(key, str(problem))
+            for key, fit in self.fits.items()
+            for problem in fit.sampling_problems
+        ]
+        unsure = [self._name(key) for key, se in self.table["se"].items() if not se <= LARGE_ERROR]
+        if unsure:
+            notes.append(f"log_ml is unreliable for {', '.join(unsure)}. Sample with more draws.")
+        return tuple(notes)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the table and all the fits to one netCDF file, which `load` opens."""
@@ -92,17 +115,17 @@ class Comparison(Printable, Forecasts):
             )
         columns = {name: ("fit", x.to_numpy()) for name, x in self.table.items()}
         columns["log_prior"] = "fit", np.zeros(len(names)) + self._log_prior
-        groups = {f"fit_{k}": fit._as_file() for k, fit in enumerate(self.fits.values())}
-        tree = xr.DataTree.from_dict({"table": xr.Dataset(columns), **groups})
+        fits = {f"fit_{k}": one for k, one in enumerate(contents_of(self.fits.values()))}
         description = {"kind": type(self).__name__, "fits": names}
-        write_tree(path, with_series(tree, self.best.y, None, description, FORMAT))
+        groups = {"table": xr.Dataset(columns)}
+        save(path, Contents(_FORMAT, self.best.y, None, description, groups, fits))
 
     @classmethod
-    def _restore(cls, saved: SavedFit) -> Self:
+    def _restore(cls, saved: Contents) -> Self:
         """With the saved table, so that no evidence is estimated again."""
-        comparison, columns = cls.__new__(cls), saved.group("table")
+        comparison, columns = cls.__new__(cls), saved.arrays("table")
         comparison.fits = {
-            decode_name(name): restore(SavedFit(saved.tree.children[f"fit_{k}"]))
+            decode_name(name): saved.fits[f"fit_{k}"].restore()
             for k, name in enumerate(saved.description["fits"])
         }
         comparison._log_prior = columns.pop("log_prior")
@@ -110,25 +133,12 @@ class Comparison(Printable, Forecasts):
         return comparison
 
     def _warned(self) -> Self:
-        for problem in self._problems_of_best():
-            warn(problem)
+        warn(*self._problems_of_best())
         return self
-
-    def _sampling_notes(self) -> list[str]:
-        notes = [
-            self._in_context(key, str(one))
-            for key, fit in self.fits.items()
-            for one in fit._sampling_problems()
-        ]
-        if unsure := [
-            self._name(key) for key, se in self.table["se"].items() if not se <= LARGE_ERROR
-        ]:
-            notes.append(f"log_ml is unreliable for {', '.join(unsure)}. Sample with more draws.")
-        return notes
 
     def _problems_of_best(self) -> list[BayeslmWarning]:
         """The other models are expected to fit badly."""
-        return self.best._specification_problems
+        return self.best.specification_problems
 
     def _in_context(self, key: Hashable, note: str) -> str:
         """A fit's warning, which names only its number of breaks, under the fit's name."""
@@ -202,7 +212,7 @@ def _prepare(fits: list[ChangePointFit], method: str, alpha: float | None) -> No
                 "compared. Fit every model to the same series, in the same units."
             )
     for fit in fits:
-        fit._warn_of_sampling()  # a loaded fit has not yet
+        warn(*fit.sampling_problems)  # a loaded fit has not yet
     estimate_ahead(fits, method)
 
 

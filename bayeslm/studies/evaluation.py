@@ -1,66 +1,33 @@
 """Out-of-sample evaluation over an expanding window, as in Nonejad (2013, section 6.5)."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayeslm.changepoint.sampler import Settings
+from bayeslm.changepoint.chain import SAMPLERS
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, Printable, formatted
 from bayeslm.data.labels import first_position_from, label_text
 from bayeslm.data.series import check_series
 from bayeslm.errors import ConvergenceWarning, noted
-from bayeslm.mcmc.devices import by_name, on_its_device, place
+from bayeslm.mcmc.devices import on_its_device, placed
 from bayeslm.mcmc.diagnostics import MAX_R_HAT
-from bayeslm.randombreak.model import Options
-from bayeslm.studies.executors import Folder, Runner
-from bayeslm.studies.random_breaks import split_model
-from bayeslm.studies.windows import ExpandingModel, RandomBreakWindows, Window
+from bayeslm.mcmc.settings import Settings
+from bayeslm.studies.jobs import Folder, Runner
+from bayeslm.studies.many import split_family
+from bayeslm.studies.study import Schedule
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-_SPARE_ROWS = 10
-
-
-def least_window(lags: tuple[int, ...], steps: int) -> int:
-    """The fewest observations that the regression can be fitted to."""
-    return max(lags) + len(lags) + steps + _SPARE_ROWS
-
-
-def har_forecasts(
-    y: np.ndarray, known: int, lags: tuple[int, ...], level: float, steps: int
-) -> pd.DataFrame:
-    """Forecasts of ``y[known + steps - 1:]``, from a regression on ``y[:known]``.
-
-    Each value is regressed on the means of so many ``lags``, which end ``steps`` before it. Under a
-    flat prior the predictive distribution is Student's t, which has the estimates' uncertainty.
-    """
-    centre, scale, first = y[:known].mean(), y[:known].std(), max(lags)
-    x = (y - centre) / scale
-    past = np.lib.stride_tricks.sliding_window_view(x[:-steps], first)
-    design = np.column_stack([np.ones(len(past)), *(past[:, -lag:].mean(axis=1) for lag in lags)])
-    targets = x[first + steps - 1 : known]
-    fitted, ahead = design[: targets.size], design[known - first :]
-    inverse, df = np.linalg.pinv(fitted), len(fitted) - design.shape[1]
-    slopes = inverse @ targets
-    variance = np.sum((targets - fitted @ slopes) ** 2) / df
-    leverage = np.einsum("ij,jk,ik->i", ahead, inverse @ inverse.T, ahead)
-    mean = centre + scale * ahead @ slopes
-    predictive = stats.t(df, mean, scale * np.sqrt(variance * (1 + leverage)))
-    lower, upper = predictive.interval(level)
-    log_density = predictive.logpdf(y[known + steps - 1 :])
-    return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper, "log_density": log_density})
-
-
 _HAR = "HAR"
-_USUAL_RUN = {"draws": 500, "tune": 1000, "chains": 2}
+_SPARE_ROWS = 10  # of the HAR regression, beyond its coefficients
+_USUAL_RUN: dict[str, Any] = {"draws": 500, "tune": 1000, "chains": 2}
 _USUAL_MODELS = {"breaks": {"max_breaks": 4}, "no breaks": {"n_breaks": 0}}
 
 
@@ -167,13 +134,13 @@ def evaluate_forecasts(
     har: Sequence[int] | None = (1, 5, 22),
     steps: int = 1,
     refit_every: int = 22,
-    level: float = 0.9,
+    level: float = 0.95,
     draws: int | None = None,
     tune: int | None = None,
     chains: int | None = None,
     seed: int | None = 0,
     sampler: str = "collapsed",
-    progress: bool = True,
+    progress: bool | None = None,
     chain_method: str | None = None,
     device: Any = None,
     executor: Any = None,
@@ -224,52 +191,37 @@ def evaluate_forecasts(
         )
     origins = range(first, y.size - steps + 1, arguments.check_count("refit_every", refit_every, 1))
     runner = Runner(executor, folder, seed, refit)
-    given = {"draws": draws, "tune": tune, "chains": chains}
-    counts = {name: _USUAL_RUN[name] if x is None else x for name, x in given.items()}
-    settings = Settings(**counts, seed=arguments.check_seed(seed), sampler=sampler)
-    placement = place(chain_method, device)
+    of_sampler = {
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "chain_method": chain_method,
+        "device": device,
+    }
+    given = {name: value for name, value in of_sampler.items() if value is not None}
+    sampler = arguments.check_choice("sampler", sampler, SAMPLERS)
+    settings = Settings(**_USUAL_RUN | given, seed=seed, sampler=sampler, progress=progress)
+    placed(settings)  # refuses a bad device before any fit
     models = _USUAL_MODELS if models is None else models
     lags = None if har is None else _check_har(har, y, first, steps)
     _check_models(models, lags, executor is not None or folder is not None)
 
-    def set_up(name: str, is_random: bool, own: dict[str, Any]) -> Callable[[], Iterator[Window]]:
-        if not is_random:
-            model = ExpandingModel(own, y, origins, settings, placement)
-            return partial(model.windows, steps, level, progress)
-        sampled = Options(
-            "mcmc",
-            settings.draws,
-            settings.tune // 10,
-            settings.chains,
-            settings.seed,
-            chain_method,
-            by_name(device),
-        )
-        method = own.pop("method", "auto")
-        asked = any(x is not None for x in (*given.values(), chain_method, device))
-        run = (
-            replace(sampled, method=method)
-            if asked or method == "mcmc"
-            else Options(method, seed=settings.seed)
-        )
-        fits = RandomBreakWindows(name, own, y, origins, run, sampled)
-        return partial(fits.windows, steps, level, runner, progress)
-
-    ready = {}
+    schedule, ready = Schedule(y, origins, steps, level, settings, bool(given), runner), {}
     for name, keywords in models.items():
         try:
-            ready[name] = set_up(name, *split_model(keywords))
+            family, own = split_family(keywords)
+            ready[name] = family.windows(name, own, schedule)
         except ValueError as error:
             raise ValueError(
                 f"Model {name!r} cannot be fitted to the first window, the {first} values before "
                 f"{label_text(y.index[first])}. {error}"
             ) from None
-    windows = {name: list(run()) for name, run in ready.items()}
+    windows = {name: list(each) for name, each in ready.items()}
     parts = {name: [one.forecasts for one in each] for name, each in windows.items()}
     if lags is not None:
-        known = [y.to_numpy()[: origin + origins.step + steps - 1] for origin in origins]
         parts[_HAR] = [
-            har_forecasts(*x, lags, level, steps) for x in zip(known, origins, strict=True)
+            har_forecasts(y.to_numpy()[: schedule.end(origin)], origin, lags, level, steps)
+            for origin in origins
         ]
 
     actual = y.iloc[first + steps - 1 :]
@@ -290,7 +242,7 @@ def _check_har(har: Any, y: pd.Series, first: int, steps: int) -> tuple[int, ...
     if not isinstance(har, Sequence | np.ndarray) or not len(har):
         raise ValueError(f"har must be lags such as (1, 5, 22), or None; got {har!r}.")
     lags = tuple(sorted({arguments.check_count("Each lag in har", lag, 1) for lag in har}))
-    if first < (least := least_window(lags, steps)):
+    if first < (least := max(lags) + len(lags) + steps + _SPARE_ROWS):
         raise ValueError(
             f"The first window is too short for the HAR regression: it has {first} values, and "
             f"lags {lags} need {least}. Start later, or give shorter lags or har=None."
@@ -310,7 +262,7 @@ def _check_models(models: Any, lags: tuple[int, ...] | None, shared_out: bool) -
         raise ValueError(
             f"{_HAR!r} is the name of the baseline. Rename the model, or give har=None."
         )
-    if shared_out and not any(split_model(keywords)[0] for keywords in models.values()):
+    if shared_out and not any(split_family(x)[0].independent_windows for x in models.values()):
         raise ValueError(
             "executor and folder serve random-break models, and there is none. A change-point "
             "model's refits go on from one another, here. Leave them out."
@@ -324,8 +276,34 @@ def _notes(refits: pd.DataFrame) -> tuple[str, ...]:
         noted(
             ConvergenceWarning(
                 f"For {name!r}, R-hat is over {MAX_R_HAT} in {count} of {total} refits: see "
-                "`refits`. Raise draws and tune."
+                "`refits`.",
+                "Raise draws and tune.",
             )
         )
         for name, count, total in apart[apart["sum"] > 0].itertuples()
     )
+
+
+def har_forecasts(
+    y: np.ndarray, known: int, lags: tuple[int, ...], level: float, steps: int
+) -> pd.DataFrame:
+    """Forecasts of ``y[known + steps - 1:]``, from a regression on ``y[:known]``.
+
+    Each value is regressed on the means of so many ``lags``, which end ``steps`` before it. Under a
+    flat prior the predictive distribution is Student's t, which has the estimates' uncertainty.
+    """
+    centre, scale, first = y[:known].mean(), y[:known].std(), max(lags)
+    x = (y - centre) / scale
+    past = np.lib.stride_tricks.sliding_window_view(x[:-steps], first)
+    design = np.column_stack([np.ones(len(past)), *(past[:, -lag:].mean(axis=1) for lag in lags)])
+    targets = x[first + steps - 1 : known]
+    fitted, ahead = design[: targets.size], design[known - first :]
+    inverse, df = np.linalg.pinv(fitted), len(fitted) - design.shape[1]
+    slopes = inverse @ targets
+    variance = np.sum((targets - fitted @ slopes) ** 2) / df
+    leverage = np.einsum("ij,jk,ik->i", ahead, inverse @ inverse.T, ahead)
+    mean = centre + scale * ahead @ slopes
+    predictive = stats.t(df, mean, scale * np.sqrt(variance * (1 + leverage)))
+    lower, upper = predictive.interval(level)
+    log_density = predictive.logpdf(y[known + steps - 1 :])
+    return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper, "log_density": log_density})

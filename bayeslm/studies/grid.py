@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayeslm.changepoint.model import fit_models
 from bayeslm.changepoint.specification import BREAKABLE, count_breaks
 from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning
 from bayeslm.mcmc.devices import on_its_device
-from bayeslm.studies.breaks import Run, at_the_limit, break_models, log_break_prior, split_keywords
+from bayeslm.studies.breaks import at_the_limit, break_models, log_break_prior, split_keywords
 from bayeslm.studies.comparison import Comparison
 
 if TYPE_CHECKING:
@@ -47,7 +48,10 @@ class BreakingComparison(Comparison):
         return pd.MultiIndex.from_tuples(list(self.fits), names=["breaking", "n_breaks"])
 
     def _name(self, key: Any) -> str:
-        return count_breaks(key[1]) + f" in {key[0].replace('+', ' and ')}" * bool(key[1])
+        breaking, n_breaks = key
+        if not n_breaks:
+            return count_breaks(0)
+        return f"{count_breaks(n_breaks)} in {breaking.replace('+', ' and ')}"
 
     def _problems_of_best(self) -> list[BayeslmWarning]:
         return super()._problems_of_best() + at_the_limit(self.best, max(n for _, n in self.fits))
@@ -58,7 +62,9 @@ class BreakingComparison(Comparison):
             formatted(self.grid(), ".2f"),
             self._verdict(),
         ]
-        return blocks + [self.best.break_dates().map(label_text)] * (self.best.n_breaks > 0)
+        if self.best.n_breaks:
+            blocks.append(self.best.break_dates().map(label_text))
+        return blocks
 
 
 @on_its_device
@@ -88,11 +94,11 @@ def compare_breaking(
     if "breaking" in keywords:
         raise ValueError("compare_breaking varies breaking. List the values to try in choices.")
     break_prior = keywords.pop("break_prior", "uniform")
-    of_model, of_run = split_keywords(keywords)
-    run, models, log_prior = Run(**of_run), {}, {}
-    for choice in (
-        _EVERY_CHOICE if choices is None else [choices] if isinstance(choices, str) else choices
-    ):
+    of_model, settings, estimator = split_keywords(keywords)
+    if choices is None:
+        choices = _EVERY_CHOICE
+    models, log_prior = {}, {}
+    for choice in [choices] if isinstance(choices, str) else choices:
         group = break_models(y, max_breaks, breaking=choice, **of_model)
         for model, weight in zip(group, log_break_prior(break_prior, group), strict=True):
             key = "+".join(model.breaking) if model.n_breaks else _NONE, model.n_breaks
@@ -101,7 +107,6 @@ def compare_breaking(
         raise ValueError(
             "There is nothing to compare. Give some choices, and max_breaks of 1 or more."
         )
-    fits = dict(zip(models, run.fit(list(models.values())), strict=True))
-    return BreakingComparison(
-        fits, run.method, run.alpha, np.array([*log_prior.values()])
-    )._warned()
+    fits = dict(zip(models, fit_models(list(models.values()), settings), strict=True))
+    weights = np.array(list(log_prior.values()))
+    return BreakingComparison(fits, **estimator, log_prior=weights)._warned()

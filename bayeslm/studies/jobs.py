@@ -1,26 +1,38 @@
-"""One fit of a study: what a worker does, and how its result is kept in a folder."""
+"""The fits of a study as jobs: run here or through an executor, and kept in a folder."""
 
 import hashlib
 import json
+import os
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Hashable, Iterator, Mapping
+from concurrent.futures import Executor, Future
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from queue import Empty, SimpleQueue
+from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
+from tqdm import tqdm
 
 from bayeslm._version import __version__
-from bayeslm.changepoint.fit import ChangePointFit
-from bayeslm.changepoint.model import ChangePointARFIMA, restore
+from bayeslm.data.arguments import check_flag
+from bayeslm.data.display import listed, shows_progress
 from bayeslm.data.labels import encode_labels
-from bayeslm.errors import ConvergenceWarning, held_warnings, warn
-from bayeslm.evidence.marginal import NoOverlapError
-from bayeslm.mcmc.devices import computing_on
-from bayeslm.mcmc.storage import SavedFit, describe, read_fit
-from bayeslm.runtime.files import atomic_write
-from bayeslm.runtime.machine import would_hang
-from bayeslm.studies.breaks import Run
+from bayeslm.errors import BayeslmWarning, held_warnings, warn
+from bayeslm.mcmc.batched import SharedBatch
+from bayeslm.mcmc.devices import computing_on, placed
+from bayeslm.mcmc.settings import Settings
+from bayeslm.results.storage import load_with_version
+from bayeslm.runtime.batches import Workers
+from bayeslm.runtime.files import atomic_write, check_writable, user_path
+from bayeslm.runtime.machine import usable_cores, would_hang
+
+_MOST_VALUES = 2**17  # the chains that run at one time, times their length
+_MOST_SERIES = 64  # that run at one time
+
+Folder = str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +51,8 @@ class Job(ABC):
     series: Any
     name: Any
     model: Any
-    run: Any
-    restore: ClassVar  # makes its fit from a file
-    in_stages: ClassVar = False  # whether its chains wait for each other, and so leave cores idle
+    settings: Settings
+    leaves_cores_idle: ClassVar[bool] = False  # so that several should run at one time
 
     @abstractmethod
     def fit(self) -> tuple[Any, dict[str, Any]]:
@@ -58,22 +69,19 @@ class Job(ABC):
                 "This worker was forked from a process that had used JAX, where it would hang. "
                 "Give the pool mp_context=multiprocessing.get_context('spawn')."
             )
-        with held_warnings() as held, computing_on(self.run.device):
+        with held_warnings() as held, computing_on(self.settings.device):
             fit, row = self.fit()
         return Finished(fit, row | {"warnings": " ".join(held)})
 
     def saved_in(self, folder: Path) -> Finished | None:
         """What an earlier run of this very job left, if that is whole."""
         file = self._file(folder)
-
-        def restore(saved: SavedFit) -> Finished:
-            return Finished(self.restore(saved), row, saved.tree.attrs["bayeslm_version"])
-
         try:
             row = json.loads(file.with_suffix(".json").read_text("utf-8"))
-            return read_fit(file, restore)
+            fit, version = load_with_version(file)
         except (OSError, ValueError):
             return None
+        return Finished(fit, row, version)
 
     def save_in(self, folder: Path, finished: Finished) -> None:
         """Write the fit, and last its row, which marks it as done."""
@@ -95,32 +103,166 @@ class Job(ABC):
         return folder / f"{name}-{word}-{digest.hexdigest()[:16]}.nc"
 
 
-@dataclass(frozen=True, eq=False)
-class ChangePointJob(Job):
-    """Sample a change-point model, and weigh it."""
+Work = Callable[[], Finished]
 
-    model: ChangePointARFIMA
-    run: Run
-    restore: ClassVar = staticmethod(restore)
 
-    def fit(self) -> tuple[ChangePointFit, dict[str, Any]]:
-        (fit,) = self.run.fit([self.model])
-        fit._warn_of_sampling()
-        try:
-            estimate = fit.marginal_likelihood(self.run.method, self.run.alpha)
-            log_ml, se = estimate.log_ml, estimate.se
-        except NoOverlapError as error:
-            log_ml, se = np.nan, np.nan
-            warn(ConvergenceWarning(str(error)))
-        return fit, {
-            "log_ml": log_ml,
-            "se": se,
-            "dic": float(fit.dic()),
-            "d": float(fit.memory_draws().mean()),
-            "r_hat": float(fit.summary()["r_hat"].max()),
-        }
+class Results(NamedTuple):
+    """By the keys of the jobs."""
 
-    def facts(self) -> tuple[str, tuple]:
-        facts = describe(self.model, self.run.settings), self.run.method, self.run.alpha
-        exog = self.model.exog.to_dict("list")
-        return str(self.model.n_breaks), (*facts, exog) if exog else facts
+    done: dict[Any, Finished]  # in their order
+    errors: dict[Any, str]
+    resumed: int
+
+
+class Runner:
+    """The checked ``executor`` and ``folder`` of a study with this ``seed``.
+
+    With ``refit``, fits that another version made are not taken from the folder.
+    """
+
+    def __init__(
+        self, executor: Any, folder: Folder | None, seed: int | None, refit: bool = False
+    ) -> None:
+        if hasattr(executor, "get_executor"):
+            executor = executor.get_executor(pure=False)
+        if not isinstance(executor, Executor | None):
+            raise ValueError(
+                "executor must be a concurrent.futures.Executor or a Dask Client; got "
+                f"{executor!r}."
+            )
+        if folder is not None and seed is None:
+            raise ValueError(
+                "A study with seed=None could not be resumed from its folder. Give a seed."
+            )
+        if check_flag("refit", refit) and folder is None:
+            raise ValueError(
+                "refit concerns the fits in a folder. Give folder too, or leave it out."
+            )
+        self.executor, self.folder, self.refit = executor, folder, refit
+
+    def run(self, jobs: Mapping[Any, Job], progress: bool | None) -> Results:
+        """Do the jobs that the folder lacks. One that fails stops no other."""
+        place, errors = None if self.folder is None else _make_folder(self.folder), {}
+        done = self._resume(jobs, place) if place else {}
+        resumed, waiting = len(done), {key: job for key, job in jobs.items() if key not in done}
+        hidden = not shows_progress(progress)
+        bar = tqdm(total=len(jobs), initial=resumed, desc="Fitting", unit="fit", disable=hidden)
+        with bar, closing(_outcomes(waiting, self.executor)) as outcomes:
+            for key, outcome in outcomes:
+                try:
+                    done[key] = outcome()
+                except Exception as error:  # whatever befell one fit, even the death of its worker
+                    errors[key] = reason(error)
+                if place and key in done:
+                    _keep(jobs[key], place, done[key])
+                bar.update()
+        return Results({key: done[key] for key in jobs if key in done}, errors, resumed)
+
+    def _resume(self, jobs: Mapping[Any, Job], place: Path) -> dict[Any, Finished]:
+        done = {key: saved for key, job in jobs.items() if (saved := job.saved_in(place))}
+        others = {key: x.version for key, x in done.items() if x.version != __version__}
+        if others and not self.refit:
+            warn(
+                BayeslmWarning(
+                    f"{len(others)} of the fits in {self.folder} are from bayeslm "
+                    f"{listed(sorted({*others.values()}))}, and this is {__version__}. They are "
+                    "kept.",
+                    "To make them again, pass refit=True.",
+                )
+            )
+        return {key: x for key, x in done.items() if not (self.refit and key in others)}
+
+
+def reason(error: Exception) -> str:
+    """Why a fit is missing."""
+    return str(error) if isinstance(error, ValueError) else repr(error)
+
+
+def _keep(job: Job, folder: Path, finished: Finished) -> None:
+    try:
+        job.save_in(folder, finished)
+    except OSError as error:
+        lead = f"A fit of {job.series!r} is in the result, but could not be saved"
+        warn(BayeslmWarning(f"{lead}: {error}"))
+
+
+def _make_folder(folder: Folder) -> Path:
+    place = user_path(folder)
+    if place.exists() and not place.is_dir():
+        raise NotADirectoryError(f"Cannot keep the fits in {folder}: it is a file. Give a folder.")
+    place.mkdir(parents=True, exist_ok=True)
+    check_writable(place / "fit.nc")
+    return place
+
+
+def _outcomes(
+    jobs: dict[Hashable, Job], executor: Executor | None
+) -> Generator[tuple[Hashable, Work], None, None]:
+    """Each job as it finishes, with a function that gives its result or raises its error."""
+    if executor is not None:
+        yield from _as_finished(jobs, executor)
+        return
+    work, at_once = _side_by_side(jobs)
+    if at_once == 1:
+        yield from work.items()
+        return
+    with Workers(at_once) as pool:
+        yield from _as_finished(work, pool)
+
+
+def _as_finished(
+    jobs: Mapping[Hashable, Work], executor: Executor
+) -> Iterator[tuple[Hashable, Work]]:
+    futures: dict[Future, Hashable] = {}
+    finished: SimpleQueue[Future] = SimpleQueue()
+
+    def take() -> tuple[Hashable, Work]:
+        while True:
+            with suppress(Empty):  # on Windows, Ctrl-C does not end a wait that has no limit
+                future = finished.get(timeout=0.1)
+                return futures.pop(future), future.result
+
+    try:
+        for key, job in jobs.items():
+            future = _submitted(executor, job)
+            futures[future] = key
+            future.add_done_callback(finished.put)
+            while not finished.empty():  # an executor may work as it is handed its jobs
+                yield take()
+        while futures:
+            yield take()
+    finally:
+        for future in list(futures):
+            future.cancel()
+
+
+def _submitted(executor: Executor, job: Work) -> Future:
+    try:
+        return executor.submit(job)
+    except Exception as error:  # the pool broke, but what it finished still counts
+        refused: Future = Future()
+        refused.set_exception(error)
+        return refused
+
+
+def _side_by_side(jobs: Mapping[Any, Job]) -> tuple[Mapping[Any, Work], int]:
+    """With no executor: what to call for each job, and how many to call at one time."""
+    if len(jobs) < 2 or not all(job.leaves_cores_idle for job in jobs.values()):
+        return jobs, 1
+    try:
+        settings = placed(next(iter(jobs.values())).settings)
+    except ValueError:  # which each job then reports
+        return jobs, 1
+    longest = max(job.model.n_obs for job in jobs.values())
+    most = min(max(_MOST_VALUES // (longest * settings.chains), 1), _MOST_SERIES, len(jobs))
+    if settings.chain_method == "parallel":
+        return jobs, min(most, usable_cores())
+    if settings.chain_method == "sequential" or len(settings.device) > 1:
+        return jobs, 1
+    batch = SharedBatch(most * settings.chains)
+    return {key: partial(_in_batch, batch, job) for key, job in jobs.items()}, most
+
+
+def _in_batch(batch: SharedBatch, job: Job) -> Finished:
+    with batch.joined():
+        return job()

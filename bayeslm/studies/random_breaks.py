@@ -1,58 +1,121 @@
-"""The random-break model in studies: its keywords, its job, and its table."""
+"""The random-break model in a study: one call of `find_breaks` for each series or window."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from bayeslm.changepoint.model import ChangePointARFIMA
-from bayeslm.data import arguments
+from bayeslm.data.arguments import check_choice
+from bayeslm.data.display import Block, formatted, plural
 from bayeslm.data.labels import label_text
-from bayeslm.mcmc.devices import by_name
-from bayeslm.mcmc.storage import describe
-from bayeslm.randombreak.fit import RandomBreakFit
-from bayeslm.randombreak.model import Options, RandomBreakARFIMA, fit_model, restore
-from bayeslm.studies.breaks import reusable, rows_of_keywords
-from bayeslm.studies.jobs import Finished, Job
+from bayeslm.data.regressors import check_regressors
+from bayeslm.data.series import filled_rows
+from bayeslm.mcmc.fit import describe
+from bayeslm.mcmc.settings import Settings
+from bayeslm.randombreak.fit import RandomBreakFit, forecast_later_values
+from bayeslm.randombreak.model import RandomBreakARFIMA, fit_model, fitting_settings
+from bayeslm.studies.jobs import Finished, Job, Results
+from bayeslm.studies.study import (
+    Family,
+    MakeJobs,
+    Schedule,
+    Study,
+    Window,
+    reusable,
+    rows_of_keywords,
+)
 
-MODEL_KEYWORDS = ("kinds", "period", "exog", "outliers", "dist", "volatility", "prior")
+_OF_MODEL = ("kinds", "period", "exog", "outliers", "dist", "volatility", "prior")
+_OF_FITTING = ("method", "draws", "tune", "chains", "seed", "chain_method", "device")
 _PARTS = "long_memory unit_root level slope variance trend season heavy_tails clustering"
-COLUMNS = ["verdict", "probability", "n_breaks", "breaks", "d", *_PARTS.split(), "method", "r_hat"]
+_COLUMNS = ["verdict", "probability", "n_breaks", "breaks", "d", *_PARTS.split(), "method", "r_hat"]
 
 
-def split_model(keywords: Mapping[str, Any]) -> tuple[bool, dict[str, Any]]:
-    """Whether the keyword ``model`` names the random-break model, and the other keywords."""
-    rest = dict(keywords)
-    model = rest.pop("model", ChangePointARFIMA)
-    if model is not ChangePointARFIMA and model is not RandomBreakARFIMA:
-        raise ValueError(
-            f"model must be bayeslm.ChangePointARFIMA or bayeslm.RandomBreakARFIMA; got {model!r}."
-        )
-    return model is RandomBreakARFIMA, rest
+class RandomBreakStudy(Study):
+    """The result of `fit_many` with ``model=RandomBreakARFIMA``.
+
+    ``fits``, ``table`` and ``errors`` are by series, or by (series, model) if ``models`` is given.
+    A row has the ``verdict`` and its ``probability``, the number and the dates of the ``breaks``,
+    the median ``d``, the fit's `RandomBreakFit.probabilities`, the ``method`` that ran, the
+    sampler's ``r_hat``, and any ``warnings``.
+    """
+
+    def summary(self) -> pd.DataFrame:
+        """The table, without the warnings."""
+        return self.table.drop(columns="warnings")
+
+    def break_dates(self, level: float = 0.95, *, threshold: float = 0.5) -> pd.DataFrame:
+        """The `RandomBreakFit.break_dates` of all the fits, in one table."""
+        tables = [fit.break_dates(level, threshold=threshold) for fit in self.fits.values()]
+        if not tables:
+            raise ValueError("No series could be fitted: see `errors`.")
+        return pd.concat(tables, keys=self.table.index)
+
+    def _blocks(self) -> list[Block]:
+        shown = self.table[["verdict", "probability", "d", "long_memory", "breaks"]]
+        return [plural(len(self.fits), "fit") + ":", formatted(shown, ".2f"), *self._failures()]
+
+    def _name(self, key: Any) -> str:
+        return repr(key)
 
 
-def check_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a `RandomBreakARFIMA`."""
-    for name in keywords:
-        arguments.check_choice("Each keyword of a random-break model", name, MODEL_KEYWORDS)
-    return reusable(keywords)
+class RandomBreaks(Family):
+    """A model's keywords are those of `find_breaks`."""
 
+    independent_windows = True
 
-def model_of_part(y: Any, rows: slice, keywords: Mapping[str, Any]) -> RandomBreakARFIMA:
-    """That of some rows of a series, with the same rows of any regressors."""
-    part = y.iloc[rows] if isinstance(y, pd.Series) else y
-    return RandomBreakARFIMA(part, **rows_of_keywords(keywords, y, rows))
+    def plan(self, shared: Mapping[str, Any], own: Mapping[str, Any]) -> MakeJobs:
+        keywords = {**shared, **own}
+        fitting = {name: keywords.pop(name) for name in _OF_FITTING if name in keywords}
+        settings, keywords = fitting_settings(**fitting, progress=False), _check_keywords(keywords)
+        sampled = replace(settings, sampler="mcmc")
 
+        def make_jobs(series: Hashable, name: Hashable, y: Any) -> dict[tuple, Job]:
+            model = _model_of_rows(y, filled_rows(y), keywords)
+            return {(series, name): RandomBreakJob(series, name, model, settings, sampled)}
 
-def split_options(keywords: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
-    """Of the keywords of `find_breaks`: those that say how to fit, and those of the model."""
-    names = {field.name for field in fields(Options)}
-    given = {name: x for name, x in keywords.items() if name in names}
-    options = Options(**given | {"device": by_name(given.get("device"))})
-    return options, check_keywords({name: x for name, x in keywords.items() if name not in names})
+        return make_jobs
+
+    def study(self, results: Results, refused: dict[tuple, str], named: bool) -> Study:
+        done, errors = results.done, refused | results.errors
+        if named:
+            index = pd.MultiIndex.from_tuples(list(done), names=["series", "model"])
+        else:
+            done = {series: one for (series, _), one in done.items()}
+            errors = {series: why for (series, _), why in errors.items()}
+            index = pd.Index(list(done), name="series", tupleize_cols=False)
+        table = pd.DataFrame([one.row for one in done.values()], index, [*_COLUMNS, "warnings"])
+        table = table.astype({"probability": float, "d": float})
+        fits = {key: one.fit for key, one in done.items()}
+        study = RandomBreakStudy(fits, table, errors, results.resumed)
+        study._warn()
+        return study
+
+    def windows(
+        self, name: str, keywords: Mapping[str, Any], schedule: Schedule
+    ) -> Iterator[Window]:
+        keywords, y, given = dict(keywords), schedule.y, schedule.settings
+        # Its chains start at the modes, and so need less tuning than the change-point model's.
+        sampled = replace(given, tune=given.tune // 10, sampler="mcmc")
+        fitting: dict[str, Any] = {"method": keywords.pop("method", "auto"), "seed": given.seed}
+        if schedule.sampling_asked or fitting["method"] == "mcmc":
+            fitting |= {x: getattr(sampled, x) for x in _OF_FITTING if x != "method"}
+        settings, keywords = fitting_settings(**fitting), _check_keywords(keywords)
+        exog = check_regressors(keywords.get("exog"), y.index, True).to_numpy()
+        jobs = {
+            origin: RandomBreakJob(
+                y.name,
+                name,
+                _model_of_rows(y, slice(origin), keywords),
+                settings.for_window(origin),
+                sampled.for_window(origin),
+            )
+            for origin in schedule.origins
+        }
+        return _fit_windows(name, jobs, exog, schedule)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +123,11 @@ class RandomBreakJob(Job):
     """One call of `find_breaks`."""
 
     model: RandomBreakARFIMA
-    run: Options
-    sampled: Options  # a run whose fit serves as well, if a folder has it
-    restore: ClassVar = staticmethod(restore)
-    in_stages: ClassVar = True
+    sampled: Settings  # of a run whose fit serves as well, if a folder has it
+    leaves_cores_idle: ClassVar[bool] = True
 
     def fit(self) -> tuple[RandomBreakFit, dict[str, Any]]:
-        fit = fit_model(self.model, self.run, progress=False)
+        fit = fit_model(self.model, self.settings)
         fit.warn()
         breaks, verdict = fit.break_dates(), fit.verdict
         return fit, fit.probabilities.to_dict() | {
@@ -76,16 +137,45 @@ class RandomBreakJob(Job):
             "breaks": ", ".join(f"{x.kind} {label_text(x.date)}" for x in breaks.itertuples()),
             "d": verdict.d,
             "method": fit.method,
-            "r_hat": float(fit._agreement.table["r_hat"].max()) if fit.method == "mcmc" else np.nan,
+            "r_hat": float(fit.convergence["r_hat"].max()),
         }
 
     def saved_in(self, folder: Path) -> Finished | None:
         found = super().saved_in(folder)
-        if found is None and self.run.method == "auto":
-            return replace(self, run=self.sampled).saved_in(folder)
+        if found is None and self.settings.sampler == "auto":
+            return replace(self, settings=self.sampled).saved_in(folder)
         return found and replace(found, row=found.row | {"method": found.fit.method})
 
     def facts(self) -> tuple[str, tuple]:
         exog = self.model.exog.to_dict("list")
-        word = "random" if self.run.method == "mcmc" else self.run.method
-        return word, (describe(self.model, self.run.settings), self.run.draws is None, exog)
+        word = "random" if self.settings.sampler == "mcmc" else self.settings.sampler
+        return word, (describe(self.model, self.settings), self.settings.adaptive, exog)
+
+
+def _check_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    for name in keywords:
+        check_choice("Each keyword of a random-break model", name, _OF_MODEL)
+    return reusable(keywords)
+
+
+def _model_of_rows(y: Any, rows: slice, keywords: Mapping[str, Any]) -> RandomBreakARFIMA:
+    """That of some rows of a series, with the same rows of any regressors."""
+    part = y.iloc[rows] if isinstance(y, pd.Series) else y
+    return RandomBreakARFIMA(part, **rows_of_keywords(keywords, y, rows))
+
+
+def _fit_windows(
+    name: str, jobs: Mapping[int, Job], exog: np.ndarray, schedule: Schedule
+) -> Iterator[Window]:
+    y, steps, level = schedule.y, schedule.steps, schedule.level
+    done, errors, _ = schedule.runner.run(jobs, schedule.settings.progress)
+    if errors:
+        origin, why = next(iter(errors.items()))
+        raise ValueError(
+            f"Model {name!r} could not be fitted to the values before "
+            f"{label_text(y.index[origin])}. {why}"
+        )
+    for origin, finished in done.items():
+        fit, row, end = finished.fit, finished.row, schedule.end(origin)
+        table = forecast_later_values(fit, y.iloc[:end], exog[:end], steps, level)
+        yield Window(table, row["n_breaks"], row["r_hat"], fit.method)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bayeslm.changepoint.model import ChangePointARFIMA
+from bayeslm.changepoint.model import ChangePointARFIMA, fit_models
 from bayeslm.changepoint.prior import Prior
 from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import Block, Printable, formatted
@@ -15,7 +15,6 @@ from bayeslm.evidence.marginal import kass_raftery
 from bayeslm.mcmc.devices import on_its_device
 from bayeslm.studies.breaks import (
     BreakComparison,
-    Run,
     break_models,
     log_break_prior,
     split_keywords,
@@ -39,6 +38,15 @@ class Sensitivity(Printable):
     def table(self) -> pd.DataFrame:
         """`grid` of the log marginal likelihoods."""
         return self.grid()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The warnings, each under its setting. Only the first setting's best model is checked."""
+        return tuple(
+            f"{name}: {note}"
+            for name, one in self.comparisons.items()
+            for note in (one.notes if name == _BASE else one.sampling_notes)
+        )
 
     def grid(self, column: str = "log_ml") -> pd.DataFrame:
         """A column of the comparisons' tables: a row a number of breaks, a column a setting.
@@ -79,11 +87,7 @@ class Sensitivity(Printable):
             lead = (self.table.max() - self.table.loc[usual]).max(skipna=False)
             if not pd.isna(lead):
                 verdict += f" At most, the evidence against {usual} is {kass_raftery(lead)}."
-        notes = [
-            f"Warning, {name}: {note}"
-            for name, one in self.comparisons.items()
-            for note in (one.notes if name == _BASE else one._sampling_notes())
-        ]
+        notes = [f"Warning, {note}" for note in self.notes]
         shown = formatted(summary, ".3f", n_breaks=".0f")
         return ["Log marginal likelihood:", formatted(self.table.T, ".2f"), shown, verdict, *notes]
 
@@ -115,14 +119,15 @@ def sensitivity(
         The other keywords of `compare_breaks`, which set what the changes start from.
     """
     break_prior = keywords.pop("break_prior", "uniform")
-    of_model, of_run = split_keywords(keywords)
-    run, models = Run(**of_run), {_BASE: break_models(y, max_breaks, **of_model)}
+    of_model, settings, estimator = split_keywords(keywords)
+    models = {_BASE: break_models(y, max_breaks, **of_model)}
     base, most = models[_BASE][0], len(models[_BASE]) - 1
     if priors is None and min_durations is None:
         priors, min_durations = _usual_changes(base)
     for name, prior in _named(priors).items():
         parts = {part: pair for part, pair in asdict(prior).items() if pair is not None}
-        has = {"garch": base.garch, "arma": any(base.order), "terms": base._terms.names}
+        has_terms = base.trend or base.periods or base.exog.size
+        has = {"garch": base.garch, "arma": any(base.order), "terms": has_terms}
         if not all(has.get(part, True) for part in parts):
             raise ValueError(
                 f"The prior {name} is of terms that the model lacks. Give order or garch too, or "
@@ -132,15 +137,15 @@ def sensitivity(
     durations = () if min_durations is None else min_durations
     for duration in durations if isinstance(durations, Iterable) else [durations]:
         changed: dict[str, Any] = of_model | {"min_duration": duration}
-        room = ChangePointARFIMA(y, 0, **changed).most_breaks
-        models[f"min_duration={duration}"] = break_models(y, min(most, room), **changed)
+        fitting = ChangePointARFIMA(y, 0, **changed).most_breaks
+        models[f"min_duration={duration}"] = break_models(y, min(most, fitting), **changed)
 
     log_priors = {name: log_break_prior(break_prior, x, most) for name, x in models.items()}
-    fits = iter(run.fit([model for group in models.values() for model in group]))
+    fits = iter(fit_models([model for group in models.values() for model in group], settings))
 
     def compared(name: str) -> BreakComparison:
         own = {model.n_breaks: next(fits) for model in models[name]}
-        return BreakComparison(own, run.method, run.alpha, log_priors[name])
+        return BreakComparison(own, **estimator, log_prior=log_priors[name])
 
     comparisons = {name: compared(name) for name in models}
     comparisons[_BASE]._warned()

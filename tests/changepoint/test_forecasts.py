@@ -5,8 +5,8 @@ from scipy import linalg, stats
 
 import bayeslm as blm
 from bayeslm.changepoint.forecasts import predictive
-from bayeslm.changepoint.sampler import Settings
 from bayeslm.changepoint.standardised import Standardised
+from bayeslm.mcmc.settings import Settings
 from tests import plain_terms
 from tests.support import posterior
 

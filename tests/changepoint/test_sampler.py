@@ -6,12 +6,13 @@ import pytest
 from scipy import stats
 
 import bayeslm as blm
-from bayeslm.changepoint.chain import FIRST_STEPS, ChangePointChain, Settings, make_sampler
+from bayeslm.changepoint.chain import FIRST_STEPS, ChangePointChain, make_sampler
 from bayeslm.changepoint.collapsing import chebyshev_table, filter_near
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import make_proposals, random_start
 from bayeslm.mcmc.chain import Tuning, run_block
 from bayeslm.mcmc.runner import run_chain
+from bayeslm.mcmc.settings import Settings
 from bayeslm.runtime.compiling import float64
 from tests import plain
 from tests.support import admissible_sets, posterior, shifted_series

@@ -20,9 +20,3 @@ def test_help_has_examples_that_parse(command, capsys):
     examples = capsys.readouterr().out.partition("examples:\n")[2].splitlines()
     parsed = [make_parser().parse_args(re.split("[<>]", line)[0].split()[1:]) for line in examples]
     assert {options.command for options in parsed} == {command}
-
-
-def test_abbreviations_keep_their_meaning():
-    breaks = make_parser().parse_args(["breaks", "--s", "1", "--t=5", "--dr=9", "--mi=7"])
-    assert (breaks.seed, breaks.tune, breaks.draws, breaks.min_duration) == (1, 5, 9, 7)
-    assert make_parser().parse_args(["memory", "--tr", "linear"]).trend == "linear"

@@ -14,18 +14,17 @@ import pytest
 
 import bayeslm as blm
 from bayeslm.changepoint import density
-from bayeslm.changepoint.chain import ChangePointChain, Settings
+from bayeslm.changepoint.chain import ChangePointChain
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import make_proposals, random_start
 from bayeslm.core import filters, spectral, stationary, viterbi
 from bayeslm.mcmc import batched
 from bayeslm.mcmc.batched import batched_block
-from bayeslm.mcmc.devices import place
+from bayeslm.mcmc.devices import find_devices, placed
+from bayeslm.mcmc.settings import Settings
 from bayeslm.mle import level_shift_search
 from bayeslm.runtime import machine
 from bayeslm.runtime.compiling import blank_results
-from bayeslm.studies.breaks import Run
-from bayeslm.studies.random_breaks import split_options
 from tests.support import posterior, shifted_series
 
 Y = shifted_series()
@@ -118,19 +117,19 @@ def test_256_chains_run_as_one_batch(fit, monkeypatch):
 def test_chains_are_split_over_devices(tmp_path):
     script = """
 import sys, jax, numpy as np, bayeslm as blm
-from bayeslm.mcmc import vectorized
-from bayeslm.changepoint.sampler import Settings, sample_models
-from bayeslm.mcmc.devices import place
+from bayeslm.mcmc import batched
+from bayeslm.changepoint.sampler import sample_models
+from bayeslm.mcmc.settings import Settings
 
-run, shares = vectorized.run_batch, set()
+run, shares = batched.run_batch, set()
 def watched(*arguments):
     outcome = run(*arguments)
     shares.add((outcome[0].d.device.id, len(outcome[0].d)))
     return outcome
-vectorized.run_batch = watched
+batched.run_batch = watched
 model = blm.ChangePointARFIMA(np.load(sys.argv[1]), 1)
-settings, placement = Settings(30, 9, 4, 0, "collapsed"), place(None, jax.devices())
-np.savez(sys.argv[2], **sample_models([model], settings, False, placement=placement)[0][0])
+settings = Settings(30, 9, 4, device=jax.devices())
+np.savez(sys.argv[2], **sample_models([model], settings)[0][0])
 print(sorted(shares))
 """
     np.save(tmp_path / "y.npy", Y)
@@ -170,8 +169,9 @@ print(used)
 
 
 def test_a_device_goes_to_a_worker_by_its_name():
-    for run in (Run(device=jax.devices()[0]), split_options({"device": jax.devices()[:1]})[0]):
-        assert place(device=pickle.loads(pickle.dumps(run)).device).devices == (jax.devices()[0],)
+    for device in (jax.devices()[0], jax.devices()[:1]):
+        sent = pickle.loads(pickle.dumps(Settings(device=device)))
+        assert find_devices(sent.device) == (jax.devices()[0],)
 
 
 def test_a_batch_that_cannot_fit_is_refused(monkeypatch):
@@ -195,4 +195,4 @@ def test_a_batch_that_cannot_fit_is_refused(monkeypatch):
 )
 def test_bad_placements(keywords, message):
     with pytest.raises(ValueError, match=message):
-        place(**keywords)
+        placed(Settings(**keywords))

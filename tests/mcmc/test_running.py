@@ -10,7 +10,7 @@ from bayeslm.core.random import normals, split, uniforms
 from bayeslm.evidence.marginal import METHODS, estimate
 from bayeslm.evidence.ratios import Points, Posterior, importance_ratios
 from bayeslm.mcmc.chain import Chain, Sampler, Tuning
-from bayeslm.mcmc.devices import place
+from bayeslm.mcmc.devices import placed
 from bayeslm.mcmc.runner import collect, progress_bar, run_chains
 from bayeslm.mcmc.settings import Settings
 
@@ -45,8 +45,8 @@ def run(method):
 
     tuning = Tuning({"b": np.float64(3)})
     chains = [Chain(SAMPLER, Y, tuning, start, SETTINGS, k, Y.size) for k in range(4)]
-    with progress_bar(1, SETTINGS, shown=False) as bar:
-        run_chains([chains], place(method), bar)
+    with progress_bar(1, SETTINGS) as bar:
+        run_chains([chains], placed(Settings(chain_method=method)), bar)
     return collect(chains, 0.0)
 
 

@@ -78,7 +78,7 @@ def test_the_fit_prints_pickles_and_plots(fit):
     copy = pickle.loads(pickle.dumps(fit))
     assert f"{fit.loglike:.3f}" in repr(copy)
     assert "rain" in copy._repr_html_()
-    drawn = copy.plot(3, exog=X[200:]).axes[0].lines
+    drawn = copy.plot(steps=3, exog=X[200:]).axes[0].lines
     np.testing.assert_allclose(drawn[1].get_ydata(), fit.forecast(3, exog=X[200:])["mean"])
     past, mean = fit.plot_forecast(3, [0.5], 20, exog=X[200:]).axes[0].lines
     np.testing.assert_allclose(past.get_ydata(), Y[-20:])

@@ -137,7 +137,7 @@ def test_the_fit_prints_pickles_and_plots(fit):
     assert "shift_variance" in repr(copy)
     lower, upper = copy.conf_int().loc["shift_probability"]
     assert 0 < lower < copy.params["shift_probability"] < upper < 1
-    _, forecast, level = copy.plot(12).axes[0].lines
+    _, forecast, level = copy.plot(steps=12).axes[0].lines
     np.testing.assert_allclose(level.get_ydata(), copy.level)
     np.testing.assert_allclose(forecast.get_ydata(), fit.forecast(12)["mean"])
 

@@ -30,7 +30,7 @@ def test_a_loaded_fit_is_like_the_fresh_one(name, tmp_path):
     assert (type(loaded), repr(loaded), loaded.notes) == (type(fit), repr(fit), fit.notes)
     for table in (lambda x: x.summary(), lambda x: x.modes, lambda x: x.forecast(2, **later)):
         pd.testing.assert_frame_equal(table(loaded), table(fit), check_exact=True)
-    assert np.array_equal(pixels(loaded.plot(2, **later)), pixels(fit.plot(2, **later)))
+    assert np.array_equal(pixels(loaded.plot(steps=2, **later)), pixels(fit.plot(steps=2, **later)))
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -171,7 +171,7 @@ def test_a_common_d_may_exceed_one_half():
 def test_the_fit_prints_pickles_plots_and_reports_an_early_stop(fit):
     copy = pickle.loads(pickle.dumps(fit))
     assert "1980-10, 1986-05" in repr(copy)
-    np.testing.assert_array_equal(copy.plot(6).axes[1].lines[0].get_ydata(), fit.regimes)
+    np.testing.assert_array_equal(copy.plot(steps=6).axes[1].lines[0].get_ydata(), fit.regimes)
     with pytest.warns(blm.ConvergenceWarning, match="did not converge"):
         stopped = fit.model.fit(max_evaluations=2)
     assert len(stopped.modes) == 1  # the other searches did not end at a maximum

@@ -15,7 +15,7 @@ from bayeslm.mcmc.chain import Tuning, sweep
 from bayeslm.randombreak import regression
 from bayeslm.randombreak.prior import date_prior, date_weights
 from bayeslm.randombreak.specification import Standardised
-from bayeslm.randombreak.state import Room, make_target
+from bayeslm.randombreak.state import Capacity, make_target
 from bayeslm.runtime.compiling import quick_jit
 from tests.plain_breaks import event_column, filter_matrix
 from tests.random_chains import first_chain
@@ -94,8 +94,11 @@ def enumerated(y):
 )
 @pytest.mark.usefixtures("x64")
 def test_the_event_move_matches_enumeration(y, record):
-    problem, room = Standardised(blm.RandomBreakARFIMA(y, period=None, prior=PRIOR)), Room(18, 2)
-    chain = first_chain(problem, room)
+    problem, capacity = (
+        Standardised(blm.RandomBreakARFIMA(y, period=None, prior=PRIOR)),
+        Capacity(18, 2),
+    )
+    chain = first_chain(problem, capacity)
     target, whole, start = chain.target, chain.sampler, chain.position
     sampler = whole._replace(
         kernels=tuple(x for x in whole.kernels if x.__name__ in GIVEN_THE_REST)
@@ -150,7 +153,7 @@ def test_a_slope_beside_another_keeps_its_weight_in_spite_of_cancellation(n_obs,
     problem = Standardised(
         blm.RandomBreakARFIMA(blm.simulate_random_breaks(n_obs, d=d), period=None)
     )
-    target, middle = make_target(problem, Room()), n_obs // 2
+    target, middle = make_target(problem, Capacity()), n_obs // 2
     filtered = regression.apply_filter(target, d * jnp.eye(5)[0], spectrum(target.data.y)[None])
     weights, variance = np.asarray(target.inside(1.0)), (10 * problem.event_scales[2]) ** 2
     ramp = np.cumprod(np.append(1, (np.arange(n_obs - 1) + 2 - d) / np.arange(1, n_obs)))

@@ -123,7 +123,7 @@ def test_breaks_are_claimed_by_date_and_not_by_their_order():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda fit: fit.break_dates(0), "threshold must lie"),
+        (lambda fit: fit.break_dates(threshold=0), "threshold must lie"),
         (lambda fit: fit.break_probability("mean"), "kind must be one of"),
         (lambda fit: fit.forecast(3), "future values of price"),
         (lambda fit: fit.forecast(3, exog=[1, 2]), "has 2 rows"),

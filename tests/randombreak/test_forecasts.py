@@ -38,7 +38,7 @@ def sure_fit(**changes):
         for group in (draws, latent)
     )
     latent |= {"scale": np.ones(N_OBS), "imputed": np.zeros(1)}
-    return blm.RandomBreakFit(model, Settings(100, 0, 1, 0), draws, {}, latent)
+    return blm.RandomBreakFit(model, Settings(100, 0, 1, 0, "mcmc"), draws, {}, latent)
 
 
 def dense_forecast():

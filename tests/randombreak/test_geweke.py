@@ -21,12 +21,12 @@ from bayeslm.randombreak.kernels import coefficients, variance
 from bayeslm.randombreak.kernels.filter import JOINT
 from bayeslm.randombreak.specification import Standardised
 from bayeslm.randombreak.starting import Points
-from bayeslm.randombreak.state import Room, State, Terms, Variance, count_terms, make_target
+from bayeslm.randombreak.state import Capacity, State, Terms, Variance, count_terms, make_target
 from bayeslm.runtime.compiling import float64, quick_jit
 from tests import plain_breaks
 from tests.random_chains import first_chain
 
-N_OBS, PERIOD, SERIES, SWEEPS, ROOM = 40, 4, 6000, 3, Room(22, 12)
+N_OBS, PERIOD, SERIES, SWEEPS, ROOM = 40, 4, 6000, 3, Capacity(22, 12)
 OBSERVED = ~np.isin(np.arange(N_OBS), [7, 15, 16, 17, 18, 19, 30, 31, 39])
 REGRESSOR = stats.zscore(np.random.default_rng(1).normal(size=N_OBS).cumsum())
 PRIOR = blm.RandomBreakPrior(
@@ -89,13 +89,13 @@ def as_state(x, problem):
     def padded(values, size, fill=0):
         return np.append(values, np.full(size - len(values), fill)).astype(np.asarray(fill).dtype)
 
-    size, room, n_fixed = problem.size, count_terms(problem, ROOM), len(x.fixed_sd)
+    size, capacity, n_fixed = problem.size, count_terms(problem, ROOM), len(x.fixed_sd)
     kinds, dates = np.reshape(x.events, (-1, 2)).T
     terms = Terms(
-        padded([3, 1, *range(4, 5 + n_fixed), *kinds], room, np.int32(0)),
-        padded([0] * (n_fixed + 3) + list(dates), room, np.int32(0)),
-        padded([1, *x.fixed_sd, 1, 1, *x.event_sd], room, 1.0),
-        padded(np.insert(x.coefficients, [0, n_fixed, n_fixed], 0), room, 0.0),
+        padded([3, 1, *range(4, 5 + n_fixed), *kinds], capacity, np.int32(0)),
+        padded([0] * (n_fixed + 3) + list(dates), capacity, np.int32(0)),
+        padded([1, *x.fixed_sd, 1, 1, *x.event_sd], capacity, 1.0),
+        padded(np.insert(x.coefficients, [0, n_fixed, n_fixed], 0), capacity, 0.0),
         np.int32(n_fixed + 3 + len(x.events)),
     )
     steps = padded(x.steps, ROOM.steps, np.int32(size)), padded(x.levels, ROOM.steps + 1, 0.0)

@@ -144,7 +144,7 @@ def test_the_evidence_for_clustering_is_that_of_a_filter_on_a_grid(sd, nu, recor
 def test_steps_are_found_where_a_bend_would_keep_them_out():
     """Long chains date the real rate's shifts so, and give long memory a probability of 0.34."""
     fit = blm.find_breaks(blm.datasets.real_interest_rate())
-    years = fit.break_dates(0.3).query("kind == 'level'")["date"].map(lambda x: x.year)
+    years = fit.break_dates(threshold=0.3).query("kind == 'level'")["date"].map(lambda x: x.year)
     assert fit.method == "laplace" and list(years) == [1972, 1980, 1986]
     assert fit.probabilities["long_memory"] == pytest.approx(0.34, abs=0.15)
 

@@ -61,7 +61,8 @@ def test_units_do_not_matter(a, b):
     [{"draws": 150}, {"tune": 100}, {"chains": 4}, {"chain_method": "parallel"}, {"device": "cpu"}],
 )
 def test_a_keyword_of_the_sampler_means_the_sampler(keyword):
-    assert model.Options(**keyword).method == "mcmc" and model.Options(seed=3).method == "auto"
+    assert model.fitting_settings(**keyword).sampler == "mcmc"
+    assert model.fitting_settings(seed=3).sampler == "auto"
     with pytest.raises(ValueError, match=f"no use for {next(iter(keyword))}"):
         blm.find_breaks(Y, method="laplace", **keyword)
 

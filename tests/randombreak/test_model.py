@@ -10,7 +10,7 @@ import bayeslm as blm
 from bayeslm.mcmc.batched import batched_block
 from bayeslm.randombreak import sampler, starting
 from bayeslm.randombreak.specification import Standardised
-from bayeslm.randombreak.state import Room, count_terms
+from bayeslm.randombreak.state import Capacity, count_terms
 from tests.random_chains import first_chain
 from tests.support import posterior
 
@@ -80,9 +80,9 @@ def test_what_is_certain_always_appears():
     assert posterior(fit, "ar").all()
 
 
-def only_the_best_mode(approximation, target, room, count):
-    points = starting.approximate_points(approximation, target, max(room, Room()), count)
-    size = count_terms(approximation.problem, room)
+def only_the_best_mode(approximation, target, capacity, count):
+    points = starting.approximate_points(approximation, target, max(capacity, Capacity()), count)
+    size = count_terms(approximation.problem, capacity)
     return jax.tree.map(
         lambda x: x[[0] * count][..., :size] if x.ndim > 1 else x[[0] * count], points
     )
@@ -93,14 +93,16 @@ def only_the_best_mode(approximation, target, room, count):
 def test_the_room_grows_until_every_break_fits(monkeypatch):
     """The approximation's breaks fit, with one place to spare."""
     rooms, make_target = [], sampler.make_target
-    monkeypatch.setattr(sampler, "first_room", lambda _: Room(12, 12))
+    monkeypatch.setattr(sampler, "first_capacity", lambda _: Capacity(12, 12))
     monkeypatch.setattr(
-        sampler, "make_target", lambda x, room: rooms.append(room) or make_target(x, room)
+        sampler,
+        "make_target",
+        lambda x, capacity: rooms.append(capacity) or make_target(x, capacity),
     )
     steps = {k: 100 * (-1) ** (k // 9) for k in range(9, 91, 9)}
     monkeypatch.setattr(sampler, "approximate_points", only_the_best_mode)
     fit = find(blm.simulate_random_breaks(96, level=steps), period=None, tune=200, chains=1)
-    assert len(rooms) > 1 and rooms == [Room(12 * 2**k, 12 * 2**k) for k in range(len(rooms))]
+    assert len(rooms) > 1 and rooms == [Capacity(12 * 2**k, 12 * 2**k) for k in range(len(rooms))]
     assert set(steps) <= set(fit.break_dates()["position"])
 
 
@@ -123,7 +125,7 @@ def test_a_batch_gives_the_draws_of_threads():
 @pytest.mark.usefixtures("x64")
 def test_the_sampler_exports_for_cuda_in_double_precision(eventful):
     problem = Standardised(blm.RandomBreakARFIMA(eventful[0], exog=eventful[1]))
-    chain = first_chain(problem, Room())
+    chain = first_chain(problem, Capacity())
     rows = jax.tree.map(lambda x: np.stack([x, x]), (chain.seed, chain.position, chain.tuning))
     export = jax.export.export(jax.jit(partial(batched_block, chain.sampler)), platforms=["cuda"])
     assert not re.search(

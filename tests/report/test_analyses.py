@@ -1,8 +1,8 @@
 import pandas as pd
 
 import bayeslm as blm
+from bayeslm.mcmc.settings import Settings
 from bayeslm.report import analyses, document
-from bayeslm.studies.breaks import Run
 from tests import plain
 from tests.report.support import QUICK
 
@@ -32,7 +32,7 @@ def test_methods_run_only_where_d_makes_them_relevant(monkeypatch):
 
     def ran(d):
         y = pd.Series(plain.noise(d))
-        found = analyses.analyse(y, lambda: None, lambda: None, Run(progress=False))
+        found = analyses.analyse(y, lambda: None, lambda: None, Settings(progress=False))
         assert all(outcome.reason for outcome in found.values() if outcome.status == "skipped")
         return {
             name for name in ("SSF_k", "ORT", "trend", "unit_root") if found[name].status == "done"

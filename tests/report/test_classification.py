@@ -1,13 +1,11 @@
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
 
 import bayeslm as blm
+from bayeslm.mcmc.settings import Settings
 from bayeslm.report.classification import _density_at_zero, classify, kind_probabilities
-from bayeslm.studies.breaks import Run
 from tests import plain
 from tests.report.support import QUICK
 
@@ -17,11 +15,6 @@ def test_the_density_at_zero_has_silvermans_bandwidth_even_if_the_chains_never_m
     d = sd * np.random.default_rng(0).standard_t(3, 500) + 1e-6
     bandwidth = max(0.9 * min(d.std(), stats.iqr(d) / 1.34) * 500**-0.2, 1e-6)
     assert _density_at_zero(d) == pytest.approx(stats.norm.pdf(d, scale=bandwidth).mean())
-
-
-def test_a_released_pickle_keeps_its_comparison():
-    released = b"cbayeslm.evidence.weighing\nWeighing\n)\x81(Vchoice\nVthe fits\ndb."
-    assert pickle.loads(released).comparison == "the fits"
 
 
 @pytest.mark.slow
@@ -43,12 +36,12 @@ def test_the_probabilities_equal_those_from_fitting_d_at_zero(monthly):
 @pytest.mark.slow
 def test_more_breaks_are_tried_when_the_most_fit_best():
     y = pd.Series(plain.noise(0.0) + 6 * (np.arange(plain.N_OBS) // 34 % 2))
-    found = classify(y, Run(**QUICK), None, (0, 0))
+    found = classify(y, Settings(**QUICK), None, (0, 0))
     assert (found.kind, found.fit.n_breaks, max(found.comparison.fits)) == ("breaks", 5, 7)
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")
 def test_an_autoregression_does_not_pass_for_long_memory():
-    found = classify(pd.Series(plain.noise(0.0, ar=[0.5], n_obs=2500)), Run(**QUICK), 1, None)
+    found = classify(pd.Series(plain.noise(0.0, ar=[0.5], n_obs=2500)), Settings(**QUICK), 1, None)
     assert (found.kind, found.fit.model.order) == ("neither", (1, 0))

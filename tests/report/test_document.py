@@ -1,7 +1,6 @@
 import json
 import pickle
 import re
-from copy import copy
 from html import escape, unescape
 
 import numpy as np
@@ -107,15 +106,6 @@ def test_gaps_a_period_and_regressors_reach_the_verdict_and_a_name_stays_text(
     assert "period=(12.0,)" in findings["reproduce"]["code"]
     assert "held at their last values" in report.html and "They close up the gaps" in report.html
     assert "<script" not in report.html and escape(NAME) in report.html
-
-
-def test_a_released_pickle_still_gives_its_page(report):
-    older = copy(report)
-    older._found = {name: x for name, x in report._found.items() if name != "find_breaks"}
-    vars(older).pop("html", None)
-    older = pickle.loads(pickle.dumps(older))
-    assert older.fit is None and 'id="bayes_factors"' in older.html
-    assert older.findings["series"]["breaks"][0]["date"] == "2000-01"
 
 
 def test_a_series_beyond_the_limit_is_refused():

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import pytest
 
+from bayeslm.mcmc.settings import Settings
 from bayeslm.report import analyses
 from bayeslm.report.classification import classify
 from bayeslm.report.differences import make_verdict
-from bayeslm.studies.breaks import Run
 from tests.report.support import QUICK
 from tests.verdicts import imagined
 
@@ -41,7 +41,7 @@ def test_a_break_that_the_comparison_lacks(report, kind, reason):
 
 
 def test_max_breaks_governs_the_comparison_alone(y, report):
-    none = analyses.attempt(lambda: classify(y, Run(**QUICK), 0, (0, 0)))
+    none = analyses.attempt(lambda: classify(y, Settings(**QUICK), 0, (0, 0)))
     verdict = make_verdict(report._found | {"breaks": none})
     assert verdict.kind == "breaks" and "see --max-breaks" in verdict.disagreements[0]
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayeslm as blm
-from bayeslm.studies import windows
+from bayeslm.changepoint import expanding
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayeslm.ConvergenceWarning")
 
@@ -113,16 +113,16 @@ def test_several_steps_ahead_are_as_if_the_values_between_were_unknown():
 
 
 def test_a_growing_window_compiles_once_and_refits_go_on_from_the_last(monkeypatch):
-    compiled, calls, sample = [], [], windows.sample_models
+    compiled, calls, sample = [], [], expanding.sample_models
 
     def listen(event, _, **__):
         compiled.append("/compile/" in event)
 
-    def watched(models, settings, progress, starts, size, placement):
+    def watched(models, settings, starts, size):
         calls.extend((settings.tune, starts is not None, sum(compiled)) for _ in models)
-        return sample(models, settings, progress, starts, size, placement)
+        return sample(models, settings, starts, size)
 
-    monkeypatch.setattr(windows, "sample_models", watched)
+    monkeypatch.setattr(expanding, "sample_models", watched)
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         evaluate(blm.simulate_changepoint(330), 50, {"none": {"n_breaks": 0}}, refit_every=50)
@@ -168,13 +168,13 @@ def test_bad_requests(keywords, message):
 
 
 def test_the_chain_method_reaches_every_refit(evaluation, monkeypatch):
-    methods, sample_models = [], windows.sample_models
+    methods, sample_models = [], expanding.sample_models
 
     def spy(*arguments):
-        methods.append(arguments[-1].method)
+        methods.append(arguments[1].chain_method)
         return sample_models(*arguments)
 
-    monkeypatch.setattr(windows, "sample_models", spy)
+    monkeypatch.setattr(expanding, "sample_models", spy)
     one_by_one = evaluate(models={"none": MODELS["none"]}, chain_method="sequential")
     assert set(methods) == {"sequential"}
     pd.testing.assert_frame_equal(one_by_one.forecasts["none"], evaluation.forecasts["none"])

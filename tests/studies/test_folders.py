@@ -13,8 +13,9 @@ import pandas as pd
 import pytest
 
 import bayeslm as blm
-from bayeslm.studies.breaks import Run
-from bayeslm.studies.jobs import ChangePointJob, Finished
+from bayeslm.mcmc.settings import Settings
+from bayeslm.studies.change_points import ChangePointJob
+from bayeslm.studies.jobs import Finished
 from tests.support import REFERENCE_FOLDER
 
 
@@ -35,7 +36,7 @@ def test_a_folder_of_the_first_release_resumes(tmp_path):
 
 
 def test_a_kill_while_refitting_never_pairs_a_row_with_another_fit(choice, tmp_path, monkeypatch):
-    job, rename = ChangePointJob("y", "model", choice.fits[0].model, Run()), os.replace
+    job, rename = ChangePointJob("y", "model", choice.fits[0].model, Settings()), os.replace
     older, newer = (Finished(choice.fits[n], {"n_breaks": n}) for n in (0, 1))
     for renamings in count():
         job.save_in(tmp_path, older)
@@ -57,7 +58,7 @@ def test_a_kill_while_refitting_never_pairs_a_row_with_another_fit(choice, tmp_p
 
 
 def test_any_name_of_a_series_gives_a_file_that_every_system_allows(fit, tmp_path):
-    job = ChangePointJob("y", "", fit.model, Run())
+    job = ChangePointJob("y", "", fit.model, Settings())
     for name in ("CON", "nul.txt", 'a/b\\c:*?"<>|', "..", "ends. ", "金利", "long" * 99, ("a", 1)):
         file = replace(job, series=name)._file(tmp_path)
         assert file.parent == tmp_path and len(file.name) < 110

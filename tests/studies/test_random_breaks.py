@@ -114,8 +114,10 @@ def test_dask_gives_the_serial_results(serial):
 
 @pytest.mark.slow
 def test_series_in_one_batch_get_the_draws_that_they_get_alone(serial, monkeypatch):
-    widths, run = [], batched.Panel._run
-    monkeypatch.setattr(batched.Panel, "_run", lambda *x: widths.append(len(x[-1])) or run(*x))
+    widths, run = [], batched.SharedBatch._run
+    monkeypatch.setattr(
+        batched.SharedBatch, "_run", lambda *x: widths.append(len(x[-1])) or run(*x)
+    )
     study = blm.fit_many(FRAME, chain_method="vectorized", **MODEL, **QUICK)
     assert max(widths) == 2
     for name, fit in serial.fits.items():

@@ -80,7 +80,7 @@ def test_the_wait_for_an_executor_has_a_limit_so_that_ctrl_c_ends_it_on_windows(
             return waiting
 
     waiting = Future()
-    monkeypatch.setattr("bayeslm.studies.executors.SimpleQueue", Interrupted)
+    monkeypatch.setattr("bayeslm.studies.jobs.SimpleQueue", Interrupted)
     with pytest.raises(KeyboardInterrupt):
         blm.fit_many(fit.model.y, executor=Idle(), n_breaks=0, **QUICK)
     assert waiting.cancelled()
@@ -147,7 +147,7 @@ blm.fit_many(pd.read_pickle("frame.pkl"), max_breaks=1, folder="fits", **{QUICK}
 def test_fits_of_another_version_are_named_and_made_again_on_request(tmp_path, monkeypatch):
     keywords = QUICK | {"n_breaks": 0, "folder": tmp_path}
     with monkeypatch.context() as older:
-        older.setattr("bayeslm.mcmc.storage.__version__", "0.0.1")
+        older.setattr("bayeslm.results.storage.__version__", "0.0.1")
         blm.fit_many(blm.simulate_random_breaks(80), **keywords)
     with pytest.warns(blm.BayeslmWarning, match=r"from bayeslm 0\.0\.1.*refit=True"):
         assert blm.fit_many(blm.simulate_random_breaks(80), **keywords).resumed == 1

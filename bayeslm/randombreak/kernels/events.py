@@ -47,7 +47,7 @@ def update_events(
     coefficients integrated out. It is a Gibbs step on the neighbours of the smaller model, as in
     the paired moves of Chen, Chu, Yuan and Wu (2011).
     """
-    filtered, weights, room = state.filtered, state.weights, state.terms.source.size
+    filtered, weights, capacity = state.filtered, state.weights, state.terms.source.size
     precision = prior_precision(target, state.terms, state.gap_columns)
     whole_norms = regression.candidate_norms(filtered, weights).ravel()
 
@@ -91,11 +91,13 @@ def update_events(
             )
 
         now = lax.cond(stays, lambda: now, settle)
-        return now, products, full | (now.terms.count == room)
+        return now, products, full | (now.terms.count == capacity)
 
     products = regression.term_products(filtered, state.terms, weights)
     solution = regression.solve(state.gram, state.terms, precision)
-    start = _Search(state.terms, state.gram, solution, whole_norms, whole_norms, jnp.arange(room))
+    start = _Search(
+        state.terms, state.gram, solution, whole_norms, whole_norms, jnp.arange(capacity)
+    )
 
     def take_out(k: Array, norms: Array) -> Array:
         return norms - _combine(start, products, row(solution.root, k), k + 1) ** 2
@@ -104,8 +106,8 @@ def update_events(
         norms=lax.fori_loop(1, state.terms.count, take_out, whole_norms),
         scores=_combine(start, products, (-solution.mean).at[0].set(1.0), state.terms.count),
     )
-    all_draws = uniforms(key, room, 3 + SLOPE + 1)
-    count = jnp.minimum(tuning.proposals.event_moves, room)
+    all_draws = uniforms(key, capacity, 3 + SLOPE + 1)
+    count = jnp.minimum(tuning.proposals.event_moves, capacity)
     end, _, full = lax.fori_loop(0, count, move, (start, products, state.full))
     return state._replace(terms=end.terms, gram=end.gram, full=full), {}
 
@@ -191,8 +193,8 @@ def explain_large_errors(
         size = jnp.where(dies, old_size, error + spread * to_normal(draws[3]))
         after = target.inside(before - size * regression.delayed(state.filtered, kind, date))
 
-        room = nu * sigma**2 + target.data.floor
-        gain = -(nu + 1) / 2 * jnp.log((room + after**2) / (room + before**2)).sum()
+        width = nu * sigma**2 + target.data.floor
+        gain = -(nu + 1) / 2 * jnp.log((width + after**2) / (width + before**2)).sum()
         scale = row(target.mean.scale, kind)
         cauchy = scale / (jnp.pi * (scale**2 + size**2))
         forth = row(chances, choice) / chances.sum() * normal_density(size - error, spread)

@@ -1,0 +1,1 @@
+"""What every fitted model offers: estimates, residuals, forecasts, and a file to keep it in."""
