@@ -42,7 +42,7 @@ def add_flags(_add: Callable) -> None:
 def run(args: argparse.Namespace) -> None:
     findings = {name: _attempt(check) for name, check in _CHECKS.items()}
     lines = [
-        f"{name}: {found}" + f"\n  To mend: {remedy}" * bool(remedy)
+        f"{name}: {found}\n  To mend: {remedy}" if remedy else f"{name}: {found}"
         for name, (found, remedy) in findings.items()
     ]
     as_json = {name: finding._asdict() for name, finding in findings.items()}

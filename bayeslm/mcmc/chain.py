@@ -1,4 +1,10 @@
-"""A sampler as a list of kernels, the compiled loop that runs them, and one chain's progress."""
+"""A sampler as a list of kernels, the compiled loop that runs them, and one chain's progress.
+
+A kernel is a pure function ``(key, state, target, tuning) -> (state, acceptance)`` that leaves the
+posterior invariant. ``target`` is the data and the prior, and ``tuning`` is all that only guides
+proposals. ``acceptance`` maps the name of each Metropolis step to its acceptance probability, and
+is empty for an exact draw.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import chain, pairwise
@@ -15,18 +21,13 @@ from bayeslm.mcmc.settings import Settings
 from bayeslm.runtime.batches import rows_of
 from bayeslm.runtime.compiling import quick_jit
 
-# A sampler as a list of kernels, and the compiled loop that runs them.
-#
-# A kernel is a pure function ``(key, state, target, tuning) -> (state, acceptance)`` that leaves
-# the posterior invariant. ``target`` is the data and the prior, and ``tuning`` is all that only
-# guides proposals. ``acceptance`` maps the name of each Metropolis step to its acceptance
-# probability, and is empty for an exact draw.
-
-
 MAX_BLOCK = 250  # sweeps that one call of `run_block` can record
 _TARGET_ACCEPTANCE = 0.3
 
 Acceptance = dict[str, Array]
+_BLOCK_WORK = 2_500_000  # sweeps times observations: a fraction of a second
+_LEAST_BLOCK = 50  # sweeps, to pay for what a block sets up
+_WINDOW_ENDS = (0.1, 0.25, 0.5, 0.75, 1.0)  # as shares of the tuning
 
 
 class Tuning(NamedTuple):
@@ -121,11 +122,6 @@ def sweep_block(
 run_block = quick_jit(sweep_block, static=("sampler",))
 
 
-_BLOCK_WORK = 2_500_000  # sweeps times observations: a fraction of a second
-_LEAST_BLOCK = 50  # sweeps, to pay for what a block sets up
-_WINDOW_ENDS = (0.1, 0.25, 0.5, 0.75, 1.0)  # as shares of the tuning
-
-
 class Chain:
     """Chain ``number`` of a run. It begins at the position that ``start`` draws.
 
@@ -167,7 +163,7 @@ class Chain:
         return pairwise(chain(*firsts, ends[-1:]))
 
     def run_block(self, first: int, last: int) -> tuple:
-        """What `sweep.run_block` gives for these sweeps, from where the chain is."""
+        """What `sweep_block` gives for these sweeps, from where the chain is."""
         own = self.sampler, self.seed, self.position, self.tuning, self.target
         return jax.device_get(run_block(*own, first, last - first, self.settings.tune))
 

@@ -1,4 +1,8 @@
-"""R-hat and the effective sample size, and what they and the bounds of a prior say of a run."""
+"""R-hat and the effective sample size, and what they and the bounds of a prior say of a run.
+
+Both are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), and equal ArviZ's. Every
+fit needs them, and ArviZ takes longer to import than a short fit takes to run.
+"""
 
 import numpy as np
 import pandas as pd
@@ -7,13 +11,9 @@ from scipy import fft, special
 from bayeslm.core.host import fft_length
 from bayeslm.data.arguments import check_share
 
-# R-hat and the effective sample size of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021).
-#
-# They equal ArviZ's. Every fit needs them, and ArviZ takes longer to import than a short fit to
-# run.
-
-
 MIN_DRAWS = 8  # a chain is split twice, and each part needs two draws
+MAX_R_HAT = 1.05
+MIN_ESS = 100
 
 
 def effective_size(values: np.ndarray, method: str = "bulk") -> float:
@@ -74,10 +74,6 @@ def _autocorrelation_time(chains: np.ndarray) -> float:
     last = np.append(sums[:-1] <= 0, True).argmax()
     rest = pairs[last, 0] if sums[last] >= 0 else max(pairs[last, 0], 0)
     return 2 * np.minimum.accumulate(sums[:last]).sum() - 1 + rest
-
-
-MAX_R_HAT = 1.05
-MIN_ESS = 100
 
 
 def scalars(draws: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -21,6 +21,7 @@ from bayeslm.mle.search import Order
 from bayeslm.runtime.batches import run
 
 D_INFORMATION = np.pi**2 / 6  # of each observation, with no ARMA terms
+D_RANGES = {"exact": (-0.5, 0.5), "conditional": (-0.5, 2.0)}
 
 
 def invertible_ma(ma: np.ndarray, sigma2: float) -> tuple[np.ndarray, float]:
@@ -87,9 +88,6 @@ def predict(
     implied = difference(filters.whiten(ar, ma, jnp.pad(x, (0, steps))), d)[x.size :]
     response = filters.colour(ar, ma, ma_weights(d, steps))
     return -filters.colour(ar, ma, difference(implied, -d)), running_sum(response**2)
-
-
-D_RANGES = {"exact": (-0.5, 0.5), "conditional": (-0.5, 2.0)}
 
 
 class ProfileLikelihood:

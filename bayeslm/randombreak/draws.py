@@ -206,10 +206,8 @@ def mean_paths(problem: Standardised, draws: Draws, columns: np.ndarray) -> np.n
 
 def log_variance_steps(draws: Draws, length: int) -> np.ndarray:
     """The log variance of the shocks, without its stochastic volatility."""
-    steps, (row, slot) = (
-        np.zeros((len(draws["kind"]), length)),
-        np.nonzero(draws["kind"] == VARIANCE),
-    )
+    steps = np.zeros((len(draws["kind"]), length))
+    (row, slot) = np.nonzero(draws["kind"] == VARIANCE)
     steps[row, draws["date"][row, slot]] = draws["size"][row, slot]
     return 2 * np.log(draws["sigma"])[:, None] + steps.cumsum(axis=1)
 

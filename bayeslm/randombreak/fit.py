@@ -397,10 +397,8 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         from bayeslm.randombreak.replicates import pointwise_loglike, replicates  # needs JAX
 
         problem, draws = Standardised(self.model), take(self._rows_by_chain, rows)
-        loglike, times = (
-            pointwise_loglike(problem, draws, self._filled()),
-            self.model._terms.times,
-        )
+        loglike = pointwise_loglike(problem, draws, self._filled())
+        times = self.model._terms.times
         return loglike[:, times], replicates(problem, draws, rng)[:, times]
 
     def _from_prior(self, count: int, rng: np.random.Generator) -> tuple[Draws, np.ndarray]:

@@ -150,11 +150,9 @@ class ParticleFilter:
     def forecast(self, date: int) -> tuple[np.ndarray, np.ndarray]:
         """Each particle's mean at a date, and its variance given one draw of the mixing weights."""
         predictive, rows, rng = self.predictive, self.rows, self.rng
-        nu, volatility, variance = (
-            predictive.draws["nu"][rows],
-            self.volatility,
-            np.zeros(rows.size),
-        )
+        nu = predictive.draws["nu"][rows]
+        volatility = self.volatility
+        variance = np.zeros(rows.size)
         for lag in range(date - self.now, -1, -1):
             volatility = predictive.next_volatility(rows, volatility, self.rates, rng)
             shock = np.exp(sum(volatility)) * nu / rng.chisquare(nu)

@@ -13,6 +13,16 @@ _TIE = 1e-9  # of the range
 _MANY_MOVES = 8
 _LEAST_NOISE = 1e-3  # of the scale
 _MOST_SQUARES = 1e12  # beyond it, sums of squares keep too few digits of the noise
+_PROBABILITIES = (
+    "trend",
+    "season",
+    "short_memory",
+    "unit_root",
+    "arma",
+    "heavy_tails",
+    "clustering",
+)
+_RATES = ("breaks", "outliers")
 
 
 def shock_scale(y: np.ndarray) -> float:
@@ -58,18 +68,6 @@ def _tie(seen: np.ndarray) -> float:
         min(_TIE * np.ptp(seen), 1e-6 * np.abs(np.diff(seen)).mean()),
         4 * np.spacing(np.abs(seen).max()),
     )
-
-
-_PROBABILITIES = (
-    "trend",
-    "season",
-    "short_memory",
-    "unit_root",
-    "arma",
-    "heavy_tails",
-    "clustering",
-)
-_RATES = ("breaks", "outliers")
 
 
 @dataclass(frozen=True)
@@ -172,13 +170,12 @@ def _checked(name: str, value: Real) -> float:
     return number
 
 
-# The prior of the number and the dates of one kind of event.
-#
-# The number is geometric. Given it, every admissible set of dates is as likely as any other.
-
-
 class DatePrior(NamedTuple):
-    """A set's log probability is its ``log_count``, plus the ``log_date`` of each of its dates."""
+    """The prior of the number and the dates of one kind of event.
+
+    The number is geometric. Given it, every admissible set of dates is as likely as any other. A
+    set's log probability is its ``log_count``, plus the ``log_date`` of each of its dates.
+    """
 
     log_date: Any
     log_count: Any

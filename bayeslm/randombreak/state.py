@@ -123,10 +123,8 @@ def make_target(problem: Standardised, capacity: Capacity) -> Target:
         np.fft.rfft(np.vstack([problem.y, problem.columns]), fft_length(problem.size)),
         gaps if missing.size else None,
     )
-    mean, steps = (
-        problem.mean_prior(count_terms(problem, capacity)),
-        problem.variance_prior(capacity.steps),
-    )
+    mean = problem.mean_prior(count_terms(problem, capacity))
+    steps = problem.variance_prior(capacity.steps)
     return Target(
         data,
         mean._replace(dates=padded_dates(mean.dates)),

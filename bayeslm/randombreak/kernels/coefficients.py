@@ -12,6 +12,9 @@ from bayeslm.randombreak import regression
 from bayeslm.randombreak.specification import OUTLIER, SLOPE
 from bayeslm.randombreak.state import State, Target, prior_precision
 
+_TOLERANCE = 0.01  # of the squared error of the solution, in about its own standard units
+_MOST_ITERATIONS = 300
+
 
 def update_harmonics(
     key: Array, state: State, target: Target, _: Tuning
@@ -84,10 +87,6 @@ def draw_prior_variances(
     total = prior.season_scale**2 + used @ terms.coefficient[target.fixed] ** 2
     state = state._replace(terms=terms._replace(sd=sd), season_sd=jnp.sqrt(total / chi_square))
     return with_season_priors(target, state), {}
-
-
-_TOLERANCE = 0.01  # of the squared error of the solution, in about its own standard units
-_MOST_ITERATIONS = 300
 
 
 def free_a_gap(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, Acceptance]:

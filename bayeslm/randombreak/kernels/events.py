@@ -1,4 +1,10 @@
-"""Birth, death, relocation and change of kind of the events in the mean."""
+"""Birth, death, relocation and change of kind of the events in the mean.
+
+`update_events` does nearly all of it. Two cases need moves of their own. A large error gets a small
+mixing weight, which hides it, so `explain_large_errors` proposes an event there. And two outliers
+explain a pulse as well as a step away and back does, while every state between the two fits badly,
+so `swap_pulse` exchanges them.
+"""
 
 from typing import NamedTuple
 
@@ -25,6 +31,7 @@ from bayeslm.randombreak.state import (
 from bayeslm.runtime.batches import rows_of
 
 _AT_ONCE = 4  # rows in one pass over a sum
+_LARGE_ERROR_MOVES = 2
 
 
 class _Search(NamedTuple):
@@ -155,14 +162,6 @@ def _draw_event(uniform: Array, target: Target, base: _Search, sd: Array) -> Arr
     return jnp.where(place <= 1, to_index_among_many(place, weights.ravel()), weights.size)
 
 
-# Explain a large error by an outlier or a step, or take such an event back.
-#
-# A large error gets a small mixing weight, which hides it from `update_events`.
-
-
-_MOVES = 2
-
-
 def explain_large_errors(
     key: Array, state: State, target: Target, _: Tuning
 ) -> tuple[State, Acceptance]:
@@ -208,13 +207,8 @@ def explain_large_errors(
         return (terms, errors, full | (terms.count == terms.source.size)), probability
 
     start = state.terms, state.errors, state.full
-    (terms, errors, full), _rates = lax.scan(move, start, uniforms(key, _MOVES, 5))
+    (terms, errors, full), _rates = lax.scan(move, start, uniforms(key, _LARGE_ERROR_MOVES, 5))
     return state._replace(terms=terms, errors=errors, full=full), {}
-
-
-# Exchange two neighbouring outliers for a step away and a step back.
-#
-# Both explain a pulse of two values, and every state between them fits badly.
 
 
 def swap_pulse(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, Acceptance]:

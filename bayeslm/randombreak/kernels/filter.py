@@ -1,4 +1,9 @@
-"""Move d and the ARMA terms, and switch them on and off, alone or together with the breaks."""
+"""Move d and the ARMA terms, and switch them on and off, alone or together with the breaks.
+
+Changes of slope and a higher d can explain the same bends, so neither moves far without the other.
+The joint move proposes both near those of an earlier draw, from a kernel density estimate, as in
+the adaptive sampler of Giordani and Kohn (2010).
+"""
 
 from typing import Any, NamedTuple
 
@@ -18,16 +23,10 @@ from bayeslm.randombreak import regression
 from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
 from bayeslm.randombreak.state import Filtered, State, Target, Terms, prior_precision
 
-# Propose a filter and a set of breaks together, near those of an earlier draw.
-#
-# Changes of slope and a higher d can explain the same bends, so neither moves far without the
-# other. The proposal is a kernel density estimate, as in the adaptive sampler of Giordani and Kohn
-# (2010).
-
-
 MOST_BREAKS = 12  # the trend among them: with more, such a proposal is never accepted
 _NEIGHBOURS = 0.12  # the share of the draws whose breaks set the width of a date's kernel
 _NARROWEST = 0.2
+JOINT = 3  # a move, after those of `mixtures`
 
 
 class EarlierBreaks(NamedTuple):
@@ -132,9 +131,6 @@ def _log_prior(target: Target, used: Array, kind: Array, date: Array, sd: Array)
     each = jnp.where(apart & (date >= 0) & (date < target.size), each, -jnp.inf)
     counts = (used & ~is_trend & (kind == kinds[:, None])).sum(axis=1)
     return each.sum(where=used) + jnp.asarray(prior.log_count)[kinds, counts].sum()
-
-
-JOINT = 3  # a move, after those of `mixtures`
 
 
 class _Point(NamedTuple):

@@ -1,4 +1,8 @@
-"""Move the log variances and the tails, and draw the weights that make the errors normal."""
+"""Move the log variances and the tails, and draw the weights that make the errors normal.
+
+The proposals come first: for the steps in the log variance, its AR(1) process and the tails. Each
+takes uniform draws, and gives the new values and the log Hastings ratio. The kernels follow.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,7 +11,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayeslm.core import random
 from bayeslm.core.arrays import put, row, select, sums_before, zeros_for
 from bayeslm.core.random import (
     many_gammas,
@@ -26,16 +29,14 @@ from bayeslm.randombreak.log_variance import Laplace, log_level_prior, log_varia
 from bayeslm.randombreak.noise import VOLATILITY_ROOT
 from bayeslm.randombreak.state import State, Target, Variance
 
-# Proposals for the steps in the log variance, its AR(1) process and the tails.
-#
-# Each takes uniform draws, and gives the new values and the log Hastings ratio.
-
-
 _UNIFORM_SHARE = 0.05  # of the dates proposed
 _LARGEST_STEP = 3.0  # around which a size is proposed
 _WIDER = 1.2
 _SWITCH_OFF = 0.35
 _LONGEST_STEP = 0.8  # in the log of the process's sd
+STAY, STEPS, SHIFT, LEVEL, PROCESS, TAILS = range(6)
+_LEAPFROG_STEPS = 3
+_LONGEST_LEAP = 0.5
 
 
 def split_step(
@@ -58,9 +59,8 @@ def split_step(
     )
     gain = jnp.where(allowed, size * pull / 2 + prior.log_date, -jnp.inf)
     chances = jnp.exp(gain - gain.max()) / jnp.sqrt(information)
-    chances = (
-        1 - _UNIFORM_SHARE
-    ) * chances / chances.sum() + _UNIFORM_SHARE * allowed / allowed.sum()
+    informed = (1 - _UNIFORM_SHARE) * chances / chances.sum()
+    chances = informed + _UNIFORM_SHARE * allowed / allowed.sum()
     date = jnp.where(given[0], given[1], to_index_among_many(draws[0], chances))
     centre, spread = row(size, date), _WIDER / jnp.sqrt(row(information, date))
     step = jnp.where(given[0], given[2], centre + spread * to_normal(draws[1]))
@@ -76,7 +76,7 @@ def split_step(
 
 
 def merge(uniform: Array, target: Target, now: Variance) -> tuple[Variance, Array, Array]:
-    """Without a random step, and the date and the size of that step. It undoes `split`."""
+    """Without a random step, and the date and the size of that step. It undoes `split_step`."""
     k, (starts, ends) = (uniform * now.count).astype(jnp.int32), _bounds(target, now)
     date, step = now.dates[k], now.levels[k + 1] - now.levels[k]
     share, _ = _shares(target, now, starts[k], date, ends[k + 1])
@@ -162,11 +162,6 @@ def _shares(
     return share, share * right + per_jump + target.variance.step_scale**-2
 
 
-STAY, STEPS, SHIFT, LEVEL, PROCESS, TAILS = range(6)
-_LEAPFROG_STEPS = 3
-_LONGEST_LEAP = 0.5
-
-
 class _Point(NamedTuple):
     variance: Variance
     fit: Laplace
@@ -185,7 +180,7 @@ def update_variance(
     squares = jnp.where(target.times < target.data.n_obs, state.errors**2, 1.0) + target.data.floor
     log_squares, count = jnp.log(squares), tuning.proposals.n_variance_moves
     moves = jnp.pad(jnp.roll(tuning.proposals.variance_moves, -count * tuning.sweep), (1, 0))
-    for_moves, for_units, for_leap = random.split(key, 3)
+    for_moves, for_units, for_leap = split(key, 3)
     draws = uniforms(for_moves, 7 * moves.size + 3)
     by_move, absent = draws[:-3].reshape(moves.size, -1), state.variance.sd == 0
     standard = lax.cond(absent, lambda: normals(for_units, target.size), lambda: state.path)
@@ -203,7 +198,7 @@ def update_variance(
         )
 
     @jax.jit  # traced once for its two uses
-    def split(own: Array, base: _Point, given: tuple) -> tuple[Variance, Array]:
+    def propose_split(own: Array, base: _Point, given: tuple) -> tuple[Variance, Array]:
         h = base.fit.steps + base.variance.sd * base.fit.mode
         score = target.inside(target.derivatives(squares, h, base.variance.tails)[0])
         return split_step(own, target, base.variance, score, given)
@@ -214,23 +209,20 @@ def update_variance(
         test, side, own = row(by_move, number)[0], row(by_move, number)[1], row(by_move, number)[2:]
         merged, *removed = merge(own[0], target, now.variance)
         merges = (move == STEPS) & (side < 0.5)
-        others = (
-            shift,
-            move_level,
-            move_process,
-            move_tails,
-        )
+        others = shift, move_level, move_process, move_tails
         branches: list = [
             lambda: (merged, jnp.where(merged.count < 0, -jnp.inf, 0.0)),
             lambda: (now.variance, jnp.full((), -jnp.inf)),
-            lambda: split(own, now, (False, *removed)),
+            lambda: propose_split(own, now, (False, *removed)),
             *(partial(propose, own, target, now.variance) for propose in others),
         ]
         new, log_ratio = lax.switch(jnp.where(merges, 0, move + 1), branches)
 
         def attempt() -> tuple[_Point, Array]:
             there = evaluate(new, now.standard, first)
-            reverse = lax.cond(merges, lambda: split(own, there, (True, *removed))[1], lambda: 0.0)
+            reverse = lax.cond(
+                merges, lambda: propose_split(own, there, (True, *removed))[1], lambda: 0.0
+            )
             accept, _ = metropolis(test, there.log_density - now.log_density + log_ratio - reverse)
             point = select(accept | first, there, now)
             return point, full | (point.variance.count == new.dates.size)

@@ -15,6 +15,12 @@ from bayeslm.core.host import fft_length
 from bayeslm.randombreak.specification import SLOPE, Standardised
 from bayeslm.runtime.machine import check_memory
 
+Events = tuple[int, ...]  # in order
+MOST_EVENTS = 80
+_BYTES_A_DATE, _BYTES_A_COLUMN = 6000, 500
+_MOST_GAP_COLUMNS = 32
+_RESPONSE_LAGS = 200  # in the sums of squares that stand for a gap's determinant
+
 
 def log_sum(logs: np.ndarray) -> float:
     """The log of the sum of the exponentials of all elements."""
@@ -67,14 +73,6 @@ class Bands:
         return np.add.reduceat(power, self.starts)
 
 
-Events = tuple[int, ...]  # in order
-
-MOST_EVENTS = 80
-_BYTES_A_DATE, _BYTES_A_COLUMN = 6000, 500
-_MOST_GAP_COLUMNS = 32
-_RESPONSE_LAGS = 200  # in the sums of squares that stand for a gap's determinant
-
-
 class Design:
     """The series ``y``, whose gaps `impute` fills, and the fixed ``columns`` of its regressions.
 
@@ -93,10 +91,8 @@ class Design:
         self._distances, self._log_counts = (
             x.tolist() for x in (self.prior.dates.distance, self.prior.dates.log_count)
         )
-        self.seen, self.missing = (
-            np.flatnonzero(problem.observed),
-            np.flatnonzero(~problem.observed),
-        )
+        self.seen = np.flatnonzero(problem.observed)
+        self.missing = np.flatnonzero(~problem.observed)
         self.gaps = np.split(self.missing, np.flatnonzero(np.diff(self.missing) > 1) + 1)
         self.y, gap_columns = problem.y.copy(), self._gap_columns()
         self.n_gaps = len(gap_columns)
@@ -153,9 +149,8 @@ class Design:
         dates, counts = self.prior.dates, [0, 0, 0]
         odds = dates.log_date.copy()
         for kind, date in (divmod(x, self.length) for x in events if x != self.trend):
-            odds[
-                kind, max(date - self._distances[kind] + 1, 0) : date + self._distances[kind]
-            ] = -np.inf
+            least = self._distances[kind]
+            odds[kind, max(date - least + 1, 0) : date + least] = -np.inf
             counts[kind] += 1
         for kind, n in enumerate(counts):
             odds[kind] += self._log_counts[kind][n + 1] - self._log_counts[kind][n]
@@ -209,9 +204,8 @@ class Design:
             scipy.sparse.linalg.LinearOperator(2 * missing.shape, x, dtype=float)
             for x in (product, lambda x: lapack.dpttrs(*factors, x)[0])
         )
-        return scipy.sparse.linalg.cg(matrix, pulled_back(errors), rtol=1e-3, maxiter=100, M=guess)[
-            0
-        ]
+        right = pulled_back(errors)
+        return scipy.sparse.linalg.cg(matrix, right, rtol=1e-3, maxiter=100, M=guess)[0]
 
     def _gap_columns(self) -> np.ndarray:
         if self.missing.size <= _MOST_GAP_COLUMNS:

@@ -24,6 +24,12 @@ from bayeslm.randombreak.laplace.whittle import Whittle
 _SPACING = 0.45  # of the logs of the prior sds that stand for a Cauchy prior
 _POWER = 0.7  # flattens the likelihood of a proposal
 _RARE = 0.02
+_KERNELS = 40
+_MOST_BASIS = 32
+_TOLERANCE = 0.15  # about the error of a log-likelihood
+_LONGEST_CORRECTED = 5000  # dates: in a longer series the weights hardly depend on the filter
+_CHUNK = 4096  # dates
+_ROUNDING = 1e-14
 
 
 def likely_seasons(regression: Regression, fit: Fit) -> tuple[np.ndarray, float]:
@@ -90,14 +96,6 @@ def _tables(
         yield own, sds, loglike, log_sds[:, None] + log_numbers[: loglike.shape[-1]]
 
 
-_KERNELS = 40
-_MOST_BASIS = 32
-_TOLERANCE = 0.15  # about the error of a log-likelihood
-_LONGEST_CORRECTED = 5000  # dates: in a longer series the weights hardly depend on the filter
-_CHUNK = 4096  # dates
-_ROUNDING = 1e-14
-
-
 class Kernels:
     """A proposal of normal distributions around the likeliest of some weighed points."""
 
@@ -113,10 +111,8 @@ class Kernels:
 
     def propose(self, count: int) -> np.ndarray:
         """Of so many points, those that the prior allows."""
-        own, normals = (
-            np.arange(count) % _KERNELS,
-            np.random.default_rng(0).normal(size=(count, 1, 5)),
-        )
+        own = np.arange(count) % _KERNELS
+        normals = np.random.default_rng(0).normal(size=(count, 1, 5))
         points = (
             self.centres[own] + (normals @ np.linalg.inv(self.roots)[own])[:, 0] * self.free[own]
         )
@@ -126,9 +122,8 @@ class Kernels:
     def density(self, points: np.ndarray) -> np.ndarray:
         offsets, free = points - self.centres[:, None], self.free[:, None]
         fits = np.where(free, ~self.prior.on_atom(points), offsets == 0).all(axis=2)
-        scales = np.einsum("kii->ki", self.roots).prod(axis=1) / np.sqrt(
-            2 * np.pi
-        ) ** self.free.sum(axis=1)
+        determinants = np.einsum("kii->ki", self.roots).prod(axis=1)
+        scales = determinants / np.sqrt(2 * np.pi) ** self.free.sum(axis=1)
         return scales @ (fits * np.exp(-((offsets @ self.roots) ** 2).sum(axis=2) / 2)) / _KERNELS
 
 
@@ -196,10 +191,8 @@ class Filters:
         if not weighting.plain and design.length <= _LONGEST_CORRECTED:
             lower, places = self._factors(reference.events, np.arange(len(self.points)))
             residuals = np.zeros(ridge.shape)
-            residuals[:, places[:-1]], residuals[:, -1] = (
-                -_back_substitute(lower, lower[:, -1, :-1]),
-                1,
-            )
+            residuals[:, places[:-1]] = -_back_substitute(lower, lower[:, -1, :-1])
+            residuals[:, -1] = 1
             squares = design.squares(columns.combine(coordinates, residuals))
             normal = -self.count / 2 * np.log(squares @ weighting.weights[design.seen])
             self.corrections = (1 - design.held_share) * weighting.shocks.log_likelihoods(

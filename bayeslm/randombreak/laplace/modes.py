@@ -142,7 +142,7 @@ def imputed(mode: Mode) -> Mode:
 class Modes:
     """The ``modes`` that matter, with the best first, all under its ``weighting``.
 
-    ``slighted`` is the share of the evidence that the others lose by having to use those weights.
+    ``lost_share`` is the part of the evidence that the others lose by having to use those weights.
     """
 
     def __init__(self, design: Design) -> None:
@@ -170,7 +170,7 @@ class Modes:
             own[1:] = [x._replace(regression=x.regression.renewed()) for x in own[1:]]
         self.modes = [x.reweighted(self.weighting) for x in own]
         before, after = (np.array([*map(_evidence, x)]) for x in (own, self.modes))
-        self.slighted = (shares(np.maximum(before, after)) - shares(after)).clip(0).sum()
+        self.lost_share = (shares(np.maximum(before, after)) - shares(after)).clip(0).sum()
 
     def _best(self) -> Mode:
         return max(self.tried.values(), key=_evidence)

@@ -22,6 +22,11 @@ from bayeslm.randombreak.specification import (
 )
 
 DRAWS = 1000
+_MOST_UNCOUNTED, _MOST_LOST = 0.25, 0.3  # of the mass
+_VAGUE_PATH, _WIDE_RANGE = 0.35, 4.0  # the posterior variance of a log variance, and their range
+_SHORT_REGIME = 15  # values
+_VALUES_EACH = 26  # for each event, and each number that the variance needs
+_MOST_HELD = 0.35  # of the dates
 
 
 class _Events:
@@ -41,21 +46,17 @@ class _Events:
         trend = np.bincount(rows, sizes * (events == design.trend), DRAWS)
         order = np.lexsort((events, rows))
         order = order[events[order] != design.trend]
-        rows, (kinds, dates), sizes = (
-            rows[order],
-            np.divmod(events[order], design.length),
-            sizes[order],
-        )
+        rows = rows[order]
+        (kinds, dates) = np.divmod(events[order], design.length)
+        sizes = sizes[order]
         # Events that are drawn one by one may fall closer than the prior allows, and become one.
         least = np.append(design.prior.dates.distance, 1)[kinds[1:]]
         apart = np.ones(rows.size, bool)
         apart[1:] = (rows[1:] != rows[:-1]) | (kinds[1:] != kinds[:-1]) | (np.diff(dates) >= least)
-        rows, kinds, dates, sizes = (
-            rows[apart],
-            kinds[apart],
-            dates[apart],
-            np.bincount(apart.cumsum() - 1, sizes),
-        )
+        rows = rows[apart]
+        kinds = kinds[apart]
+        dates = dates[apart]
+        sizes = np.bincount(apart.cumsum() - 1, sizes)
         slots = np.arange(rows.size) - rows.searchsorted(rows)
         shape = DRAWS, slots.max(initial=0) + 1
         tables = np.full(shape, NO_EVENT), np.zeros(shape, int), np.zeros(shape)
@@ -133,10 +134,8 @@ def _draw_cell(
         normals: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The sizes of new events, and what they take from the other coefficients."""
-        precision, scales = (
-            np.maximum(norms, scan.least[new]) / fit.unit,
-            scan.design.prior.scale[new // length],
-        )
+        precision = np.maximum(norms, scan.least[new]) / fit.unit
+        scales = scan.design.prior.scale[new // length]
         pull = scores / fit.unit
         precision += 1 / (np.pi / 2 * scales**2 + np.maximum(pull**2 - precision, 0) / precision**2)
         sizes = pull / precision + normals / np.sqrt(precision)
@@ -219,13 +218,6 @@ def _draw_variance(
     return first, tails, sd, root, (end - last).clip(-3 * sd, 3 * sd)
 
 
-_MOST_UNCOUNTED, _MOST_SLIGHTED = 0.25, 0.3  # of the mass
-_VAGUE_PATH, _WIDE_RANGE = 0.35, 4.0  # the posterior variance of a log variance, and their range
-_SHORT_REGIME = 15  # values
-_VALUES_EACH = 26  # for each event, and each number that the variance needs
-_MOST_HELD = 0.35  # of the dates
-
-
 class Approximation:
     """The ``modes`` of a model's posterior, a ``sample`` from it, and any ``doubts`` of that."""
 
@@ -247,7 +239,7 @@ class Approximation:
             yield "too many sets of breaks are about as likely as each other"
         if _is_erratic(modes.weighting.shocks.best):
             yield "the variance changes too much and too often"
-        if not modes.settled or modes.slighted > _MOST_SLIGHTED or _is_crowded(modes.modes[0]):
+        if not modes.settled or modes.lost_share > _MOST_LOST or _is_crowded(modes.modes[0]):
             yield "the breaks and the variance of the shocks depend too much on each other"
         if sets.effective_points < ENOUGH_POINTS:
             yield "the posterior of the memory has an irregular shape"

@@ -108,19 +108,15 @@ class Regression:
     def __init__(
         self, design: Design, point: np.ndarray, weighting: Weighting, season_sd: np.ndarray
     ) -> None:
-        self.design, self.point, self.weighting, self.season_sd = (
-            design,
-            point,
-            weighting,
-            season_sd,
-        )
+        self.design = design
+        self.point = point
+        self.weighting = weighting
+        self.season_sd = season_sd
         self.count, length = weighting.count, design.length
         self.unit, self.n_fixed = design.seen.size / self.count, len(design.columns)
         self.filter_weights = design.memory.weights(point[None], length)[0]
-        self.sources, self.transfer = (
-            event_sources(self.filter_weights),
-            rfft(self.filter_weights, design.size),
-        )
+        self.sources = event_sources(self.filter_weights)
+        self.transfer = rfft(self.filter_weights, design.size)
         self.fixed = design.filtered(self.transfer)
         self.fixed_ridge = self.unit * design.precisions(season_sd)
         self._fits: dict[Events, Fit] = {}
@@ -136,10 +132,8 @@ class Regression:
     ) -> "Regression":
         """With these changed: itself, with all that it has worked out, if they are the same."""
         point = self.point if point is None else point
-        weighting, season_sd = (
-            weighting or self.weighting,
-            self.season_sd if season_sd is None else season_sd,
-        )
+        weighting = weighting or self.weighting
+        season_sd = self.season_sd if season_sd is None else season_sd
         if (
             weighting is self.weighting
             and (point == self.point).all()
@@ -227,10 +221,8 @@ class Regression:
             own, variances = ridge[first:], (root[:, first:] ** 2).sum(axis=0)
             kept = np.maximum(1 - own * variances, 1e-12)  # the data's share of the precision
             sizes, variances = coefficients[first:] / kept, unit * variances / kept
-            cauchy, normal = (
-                special.voigt_profile(sizes, np.sqrt(variances), scales),
-                variances + unit / own,
-            )
+            cauchy = special.voigt_profile(sizes, np.sqrt(variances), scales)
+            normal = variances + unit / own
             occam += (np.log(cauchy * np.sqrt(2 * np.pi * normal)) + sizes**2 / normal / 2).sum()
         value = occam - self.count / 2 * np.log(squares)
         return Fit(
@@ -290,16 +282,12 @@ class Scan:
 
     def __init__(self, regression: Regression, events: Events) -> None:
         # It keeps no reference to the regression, which keeps it: large arrays would linger.
-        self.design, self.weighting, self.point = (
-            regression.design,
-            regression.weighting,
-            regression.point,
-        )
-        self.fit, self.n_fixed, self.fixed_products = (
-            regression.fit(events),
-            regression.n_fixed,
-            regression.fixed_products,
-        )
+        self.design = regression.design
+        self.weighting = regression.weighting
+        self.point = regression.point
+        self.fit = regression.fit(events)
+        self.n_fixed = regression.n_fixed
+        self.fixed_products = regression.fixed_products
         first, fixed, root = self.n_fixed, self.fixed_products, self.fit.root
         self._replacements: dict[int, np.ndarray] = {}
         self.products = regression.event_products(events)

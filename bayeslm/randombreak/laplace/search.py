@@ -1,4 +1,9 @@
-"""Find the sets of events that are likelier than all their neighbours, under a few filters."""
+"""Find the sets of events that are likelier than all their neighbours, under a few filters.
+
+A series' own filter may have absorbed its breaks as persistence, and its variance path may have
+absorbed them as wild spells. So the `seeds`, from which the search climbs, are also sought without
+either.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,6 +21,9 @@ _DEEPEST_DIP = 3.5  # nats below the best set so far, from which one more event 
 _MOST_SUGGESTED = 6
 USUAL_SPREAD = 2.0  # nats
 _WORTH_ADDING, _WORTH_SWAPPING, _WORTH_DROPPING = -1.5, -4.0, -12.0  # log odds
+_FILTERS = np.array([[0, 0, 0, 0, 0], [0.25, 0, 0, 0, 0], [0, 0.7, 0, 0, 0]])
+_MISFIT = 40.0  # nats that one of those may lose to a better filter for the same events
+_FAR_BEHIND = 7.0  # nats, of which a filter with fewer terms wins some back
 
 
 class Candidate(NamedTuple):
@@ -32,10 +40,8 @@ def territory(design: Design, event: int, others: Events) -> slice:
     if kind == OUTLIER or event == design.trend:
         return slice(event, event + 1)
     reach = int(_REACH[kind] * design.length) + 1
-    first, last = (
-        max(event - reach, kind * design.length + 1),
-        min(event + reach, (kind + 1) * design.length - 1),
-    )
+    first = max(event - reach, kind * design.length + 1)
+    last = min(event + reach, (kind + 1) * design.length - 1)
     for other in others:
         if other // design.length == kind and other not in (event, design.trend):
             middle = (event + other) // 2
@@ -180,17 +186,6 @@ def added(events: Events, event: int) -> Events:
     return tuple(sorted((*events, event)))
 
 
-# Sets of events to climb from: what a greedy search finds under each of a few filters.
-#
-# A series' own filter may have absorbed its breaks as persistence, and its variance path may have
-# absorbed them as wild spells. So they are also sought without either.
-
-
-_FILTERS = np.array([[0, 0, 0, 0, 0], [0.25, 0, 0, 0, 0], [0, 0.7, 0, 0, 0]])
-_MISFIT = 40.0  # nats that one of those may lose to a better filter for the same events
-_FAR_BEHIND = 7.0  # nats, of which a filter with fewer terms wins some back
-
-
 def seeds(
     sure: Events, own: Regression, season_sd: np.ndarray
 ) -> Iterator[tuple[Events, Regression]]:
@@ -205,7 +200,7 @@ def seeds(
         top = max(x.fit(sure).log_evidence for x in regressions)
         for regression, events in _guesses(sure, regressions, top):
             value = regression.fit(events).log_evidence
-            if events != sure and value + _hope(regression, events) > top - _FAR_BEHIND:
+            if events != sure and value + _possible_gain(regression, events) > top - _FAR_BEHIND:
                 top = max(top, value)
                 yield refine(regression, events), regression
 
@@ -234,7 +229,7 @@ def _guesses(
         yield white, grow(white, (design.trend,), more=1)
 
 
-def _hope(regression: Regression, events: Events) -> float:
+def _possible_gain(regression: Regression, events: Events) -> float:
     """Generously, what a better filter and the sum over dates would add to a fit's evidence."""
     errors = regression.fit(events).errors * np.sqrt(regression.weighting.weights)
     lags = {1, 2, 3, int(regression.design.memory.lag)} - {0}

@@ -170,10 +170,8 @@ class Sets:
     def _examine(self, events: Events, table: np.ndarray, share: float) -> list[Cell]:
         """The odds of a break depend on the persistence, so a set that matters is split by it."""
         persistence, mass = self.filters.persistence, shares(table)
-        spread, order = (
-            np.sqrt(mass @ (persistence - mass @ persistence) ** 2),
-            persistence.argsort(),
-        )
+        spread = np.sqrt(mass @ (persistence - mass @ persistence) ** 2)
+        order = persistence.argsort()
         parts = min(1 + int(share * spread / _OWN_FILTER), _MOST_STRATA)
         edges = persistence[order[pick(mass[order], np.arange(1, parts) / parts)]]
         stratum, cells = (edges + 0.05).searchsorted(persistence), []
@@ -218,10 +216,8 @@ class Sets:
         kept = {}
         for event, own in self.outlier_odds.items():
             if event in events:
-                kept[event], value = (
-                    1 / (1 + np.exp(-max(own, 0))),
-                    value + np.log1p(np.exp(-max(own, 0))),
-                )
+                kept[event] = 1 / (1 + np.exp(-max(own, 0)))
+                value = value + np.log1p(np.exp(-max(own, 0)))
             elif own < 0:
                 odds.flat[event] = own
         odds[OUTLIER] = np.minimum(odds[OUTLIER], 0)

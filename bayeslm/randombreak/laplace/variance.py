@@ -121,10 +121,8 @@ class Variance:
         """The same for each row, but with each model's likeliest tails."""
         rows, values = np.vstack([self.squares, squares]), []
         for model, _ in self._leaders:
-            (h, penalty), nu = (
-                self._refitted(model, rows, scale=True),
-                self.shocks.degrees[model.tails.argmax()],
-            )
+            (h, penalty) = self._refitted(model, rows, scale=True)
+            nu = self.shocks.degrees[model.tails.argmax()]
             own = -((h + (nu + 1) * np.log1p(rows * np.exp(-h) / nu)).sum(axis=-1) + penalty) / 2
             values.append(model.log_evidence + own[1:] - own[0])
         return np.logaddexp.reduce(values)
@@ -159,12 +157,10 @@ class Variance:
     def _refitted(self, model: Model, squares: np.ndarray, scale: bool) -> tuple[np.ndarray, Any]:
         """The log variance with a new path and, if asked, new levels. Then the path's penalty."""
         nu = self.shocks.degrees[model.tails.argmax()]
-        levels, path, starts, information = (
-            model.levels,
-            model.path,
-            [0, *model.steps],
-            noise.information(nu),
-        )
+        levels = model.levels
+        path = model.path
+        starts = [0, *model.steps]
+        information = noise.information(nu)
 
         def weighted() -> np.ndarray:
             return (nu + 1) * squares / (nu * np.exp(levels + path) + squares)
@@ -287,7 +283,7 @@ class Variance:
             logs = tails.loglike + self.shocks.log_mass - levels.size * np.log(self.information) / 2
             best = logs.argmax()
             levels += tails.shift[best]
-            for _ in range(2 * bool(passes_left)):
+            for _ in range(2 if passes_left else 0):
                 nu = self.shocks.degrees[best]
                 share = self.squares / (self.squares + nu * np.exp(levels).repeat(lengths))
                 first, second = (np.add.reduceat(x, starts) for x in (share, share * share))
@@ -340,9 +336,8 @@ class Variance:
             # The determinant with the expected information, and what each error's own changes.
             gains = self.information[:, None] * spectra[i, j]
             variance = (spectra[i, j] / (1 + gains)) @ bands.counts / count
-            excess = (nus[:, None] + 1) / 2 * tails.shares * (1 - tails.shares) - self.information[
-                :, None
-            ]
+            observed = (nus[:, None] + 1) / 2 * tails.shares * (1 - tails.shares)
+            excess = observed - self.information[:, None]
             log_det = (
                 np.log1p(gains) @ bands.counts + np.log1p(variance[:, None] * excess) @ tails.counts
             )

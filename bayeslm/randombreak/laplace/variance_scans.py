@@ -55,10 +55,8 @@ class SplitScan:
     """The gain from splitting a regime's variance, with Student-t errors weighted as in a fit."""
 
     def __init__(self, squares: np.ndarray, levels: np.ndarray, nu: float) -> None:
-        self.weighted, self.information = (
-            squares / (nu + squares * np.exp(-levels)),
-            noise.information(nu),
-        )
+        self.weighted = squares / (nu + squares * np.exp(-levels))
+        self.information = noise.information(nu)
 
     def __call__(self, steps: Steps, first: int, last: int) -> np.ndarray:
         """By date: the log-likelihood gained by one more step, its size and that one's variance."""
@@ -93,9 +91,8 @@ class PathScan:
             columns = dct(1.0 * (np.arange(count) >= np.array(steps)[:, None]), norm="ortho")
             _, covariance, rest = regress(columns, precision, self.working)
             rows = np.vstack([rest, np.linalg.cholesky(covariance).T @ columns])
-        products = idct(precision * rows, norm="ortho")[:, ::-1].cumsum(axis=1)[:, ::-1][
-            :, first:last
-        ]
+        from_each_date_on = idct(precision * rows, norm="ortho")[:, ::-1].cumsum(axis=1)[:, ::-1]
+        products = from_each_date_on[:, first:last]
         norms = np.maximum(norms - (products[1:] ** 2).sum(axis=0), 1e-9)
         return np.stack([products[0] ** 2 / norms / 2, products[0] / norms, 1 / norms])
 

@@ -149,11 +149,9 @@ class Whittle:
         on_atom = (d == 0) | (d == 1)
         widths = np.where(on_atom, 1, self.d_edges[1] - self.d_edges[0])
         widths = widths * np.where(ma == 0, 1, self.ma_edges[j] - self.ma_edges[j - 1])
-        k, i, j = (
-            (first != 0) + 2 * (second != 0),
-            np.where(on_atom, d, i + 1).astype(int),
-            j * (ma != 0),
-        )
+        k = (first != 0) + 2 * (second != 0)
+        i = np.where(on_atom, d, i + 1).astype(int)
+        j = j * (ma != 0)
         ar = _logistic_density(self.centres[:, k, i, j], self.errors[:, k, i, j], points.T[1:3])
         estimate, error, chance = self.seasonal
         season = np.where(
@@ -178,10 +176,8 @@ def _power(
         power[:n_fitted] = 0
         return power + 1e-9 * floor / power.size, floor, weighting.count
     # A large error has little weight as a response, but tells much as a regressor of later ones.
-    errors, weights = (
-        fit.errors / np.sqrt(weighting.variance),
-        weighting.weights * weighting.variance,
-    )
+    errors = fit.errors / np.sqrt(weighting.variance)
+    weights = weighting.weights * weighting.variance
     size, squares = 2 * design.length, errors * errors
     products = irfft(rfft(weights * errors, size) * rfft(errors, size).conj())[: design.length]
     own = products[0] + 1e-9 * floor
