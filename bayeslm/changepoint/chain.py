@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.collapsing import chebyshev_table
+from bayeslm.changepoint.density import chebyshev_table
 from bayeslm.changepoint.kernels.means import draw_means, update_means, walk_means
 from bayeslm.changepoint.kernels.memory import (
     update_collapsed_memory,

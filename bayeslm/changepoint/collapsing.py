@@ -1,11 +1,12 @@
-"""Take the means and the stay probabilities out of the posterior, and interpolate it in d.
+"""Integrate the means and the stay probabilities out of the posterior.
 
 With conjugate shocks the means have a Gaussian conditional, and integrate out. With others the
 Gaussian is only near the conditional. The means are then measured in its standard units, in which
 they depend little on the other parameters.
 
 Here "the means" are one vector of all the mean's parameters: each regime's mu, and then any trend,
-seasons, regression and missing values.
+seasons, regression and missing values. They are found by a regression on the `jump_design`, whose
+coefficients are the first mu, its jump at each break, and then those others.
 """
 
 from functools import partial
@@ -17,14 +18,14 @@ import numpy as np
 from jax import Array, lax
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.density import apply_filter, filter_with
 from bayeslm.changepoint.state import Filtered, Target
 from bayeslm.components.component import Params, flatten, log_prior, unflatten
 from bayeslm.core.arrays import bounds, from_own_row, map_rows
 from bayeslm.core.linear import Gaussian, gaussian
 
 _LOG_2PI = np.log(2 * np.pi)
-# Of weighted least squares: by the regimes' variances, and then by the shocks' information.
+# The rounds of weighted least squares, for shocks that are not conjugate. The first weighs by the
+# regimes' variances, and the later ones by the shocks' information.
 _ROUNDS, _ROUNDS_WITH_OUTLIERS = 2, 4
 
 
@@ -138,6 +139,7 @@ def by_mean(target: Target, by_jump: Array) -> Array:
 
 
 def _regression(target: Target, filtered: Filtered, params: Params) -> tuple[Array, Array, Array]:
+    """The design, the filtered series that is regressed on it, and the precision of each error."""
     series = from_own_row(filtered.y, density.regimes(target, params.breaks))
     return jump_design(target, filtered, params), series, density.precisions(target, params)
 
@@ -160,6 +162,7 @@ def _centred(target: Target, design: Array, series: Array) -> Array:
 
 
 def _from_gram(target: Target, gram: Array) -> Array:
+    """The information in the means, from that in the coefficients of the `jump_design`."""
     by_rows = jax.vmap(partial(by_mean, target))
     return by_rows(by_rows(gram).T)
 
@@ -167,6 +170,7 @@ def _from_gram(target: Target, gram: Array) -> Array:
 def _integrate(
     target: Target, information: Array, by_jump: Array, squares: Array
 ) -> tuple[Gaussian, Array]:
+    """The Gaussian of the means and their log integral, from the regression's sums."""
     centres, precisions, log_scale = target.mean.normal_prior()
     coupled = None if count_shared(target) else jnp.minimum(target.n_regimes, by_jump.size)
     means = gaussian(information + jnp.diag(precisions), by_mean(target, by_jump), coupled)
@@ -178,62 +182,9 @@ def _integrate(
 def _standardised_density(
     target: Target, filtered: Filtered, params: Params, means: Gaussian, normal: Array | float
 ) -> Array:
+    """The joint density at the means ``means.at(normal)``, over the Gaussian's own there."""
     normal = jnp.where(means_in_use(target), normal, 0.0)
     params = with_means(target, params, means.at(normal))
     log_joint = density.loglike(target, params, density.errors(target, filtered, params))
     log_joint += log_prior(target.mean.parameters, params, target.n_regimes)
     return log_joint - means.log_det_root - target.mean.normal_prior()[2] + normal @ normal / 2
-
-
-# The filtered series for any d near a given one, without an FFT.
-#
-# The filter is an entire function of d, which varies no faster than T**d does. So within ``reach /
-# log T`` of the centre, a polynomial through a few exact values errs by about 1e-13 of the result:
-# near the FFT's own rounding, for one small matrix product.
-
-
-_SHORT = 1000  # in a shorter series d strays further
-
-
-class ChebyshevTable(NamedTuple):
-    """The filtered series and step, end to end, at Chebyshev's nodes around one d."""
-
-    centre: Array
-    values: Array
-
-
-def chebyshev_table(target: Target, params: Params) -> ChebyshevTable | None:
-    """The exact filters around the chain's d, if d is all that its filter depends on."""
-    ar, ma, truncation = target.memory.terms(params)
-    plain = params.d.size + ar.size + ma.size == 1 and truncation is None
-    if not plain or target.mean.shared:
-        return None
-
-    nodes, reach = _nodes_and_reach(target.size)
-
-    def at(node: Array) -> Array:
-        filtered = filter_with(target, params, params.d + reach * node)
-        return jnp.append(filtered.y, filtered.step)
-
-    return ChebyshevTable(params.d[0], lax.map(at, nodes))
-
-
-def filter_near(target: Target, params: Params, table: ChebyshevTable | None) -> Filtered:
-    """`apply_filter`, by interpolation where that reaches."""
-    if table is None:
-        return apply_filter(target, params)
-    nodes, reach = _nodes_and_reach(target.size)
-    x, others = (params.d[0] - table.centre) / reach, ~np.eye(nodes.size, dtype=bool)
-
-    def interpolate() -> Filtered:
-        weights = jnp.where(others, x - nodes, 1.0).prod(axis=1)
-        weights /= np.prod(nodes[:, None] - nodes, axis=1, where=others)
-        y, step = jnp.split(weights @ table.values, 2)
-        return Filtered(y[None], jnp.pad(step, (step.size, 0))[None])
-
-    return lax.cond(jnp.abs(x) <= 1, interpolate, lambda: apply_filter(target, params))
-
-
-def _nodes_and_reach(size: int) -> tuple[np.ndarray, float]:
-    count, reach = (18, 2.4) if size < _SHORT else (12, 0.75)
-    return np.cos(np.pi * (np.arange(count) + 0.5) / count), reach / np.log(size)

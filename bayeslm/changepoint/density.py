@@ -1,12 +1,19 @@
-"""The model's errors, likelihood and prior, from a filtered series, and Hamilton's filter.
+"""The model's errors, likelihood and prior, from a filtered series.
 
 The errors are linear in the means: a jump at time b takes ``jump * step[t - b]`` off the error at
-t. So a change of the means or of the dates needs no further FFT.
+t, where ``step`` is the filtered unit step. So a change of the means or of the dates needs no
+further FFT.
+
+Nor does a small change of d. The filter is an entire function of d, which varies no faster than
+T**d does. So near one d, a polynomial through a few exact values errs by about 1e-13 of the result:
+close to the FFT's own rounding, for one small matrix product. `filter_near` uses that.
 """
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from bayeslm.changepoint.state import Filtered, State, Target
@@ -18,13 +25,12 @@ from bayeslm.core.arrays import (
     map_rows,
     regime_of,
     row,
-    running_logsumexp,
     running_sum,
-    sums_before,
     window,
 )
 from bayeslm.core.filters import convolve, from_spectrum, spectrum
-from bayeslm.core.random import to_index
+
+_SHORT_SERIES = 1000  # in a shorter one d strays further, so its table must reach further
 
 
 def times(target: Target) -> Array:
@@ -74,7 +80,7 @@ def by_date(target: Target, values: Array, breaks: Array) -> Array:
     return jnp.where(dates < target.n_obs, spread, 0.0)
 
 
-def filter_with(target: Target, params: Params, d: Array) -> Filtered:
+def _filter_with(target: Target, params: Params, d: Array) -> Filtered:
     """Filter the series, a unit step and the mean's columns with each of these d."""
 
     def one_row(d: Array) -> Filtered:
@@ -90,12 +96,57 @@ def filter_with(target: Target, params: Params, d: Array) -> Filtered:
 
 
 def apply_filter(target: Target, params: Params) -> Filtered:
-    """`filter_with` the parameters' own d. One outside its prior is put on the edge."""
-    return filter_with(target, params, jnp.clip(params.d, *target.prior.d))
+    """`_filter_with` the parameters' own d. One outside its prior is put on the edge."""
+    return _filter_with(target, params, jnp.clip(params.d, *target.prior.d))
+
+
+class ChebyshevTable(NamedTuple):
+    """The filtered series and step, end to end, at Chebyshev's nodes around one d."""
+
+    centre: Array
+    values: Array
+
+
+def chebyshev_table(target: Target, params: Params) -> ChebyshevTable | None:
+    """The exact filters around the chain's d, if d is all that its filter depends on."""
+    ar, ma, truncation = target.memory.terms(params)
+    plain = params.d.size + ar.size + ma.size == 1 and truncation is None
+    if not plain or target.mean.shared:
+        return None
+
+    nodes, reach = _nodes_and_reach(target.size)
+
+    def at(node: Array) -> Array:
+        filtered = _filter_with(target, params, params.d + reach * node)
+        return jnp.append(filtered.y, filtered.step)
+
+    return ChebyshevTable(params.d[0], lax.map(at, nodes))
+
+
+def filter_near(target: Target, params: Params, table: ChebyshevTable | None) -> Filtered:
+    """`apply_filter`, by interpolation where that reaches."""
+    if table is None:
+        return apply_filter(target, params)
+    nodes, reach = _nodes_and_reach(target.size)
+    x, others = (params.d[0] - table.centre) / reach, ~np.eye(nodes.size, dtype=bool)
+
+    def interpolate() -> Filtered:
+        weights = jnp.where(others, x - nodes, 1.0).prod(axis=1)
+        weights /= np.prod(nodes[:, None] - nodes, axis=1, where=others)
+        y, step = jnp.split(weights @ table.values, 2)
+        return Filtered(y[None], jnp.pad(step, (step.size, 0))[None])
+
+    return lax.cond(jnp.abs(x) <= 1, interpolate, lambda: apply_filter(target, params))
+
+
+def _nodes_and_reach(size: int) -> tuple[np.ndarray, float]:
+    """Chebyshev's nodes on (-1, 1), and the distance in d that they cover on each side."""
+    count, reach = (18, 2.4) if size < _SHORT_SERIES else (12, 0.75)
+    return np.cos(np.pi * (np.arange(count) + 0.5) / count), reach / np.log(size)
 
 
 def less_terms(target: Target, filtered: Filtered, params: Params) -> Filtered:
-    """That of the series with its gaps filled and its shared terms taken off."""
+    """The filtered series, with its gaps filled and its shared terms taken off."""
     if filtered.columns is None:
         return filtered
     terms = flatten(target.mean.shared, params) @ filtered.columns
@@ -206,48 +257,10 @@ def error_score(target: Target, params: Params, errors: Array) -> tuple[Array, A
 
 
 def log_prior(target: Target, params: Params, without: Collection[str] = ()) -> Array:
-    """On the sampled scales, up to a constant, with the stay probabilities integrated out."""
+    """The log prior on the sampled scales, up to a constant, but for the names in ``without``.
+
+    The stay probabilities are integrated out.
+    """
     declared = target.model.parameters.values()
     block = [one for one in declared if one.prior is not None and one.name not in without]
     return component.log_prior(block, params, target.n_regimes)
-
-
-# The Hamilton filter and backward draw for a chain that only moves on to the next regime.
-#
-# A path is its breaks. Its log weight is the sum of ``emission[s(t), t]`` over time, plus
-# ``entry[k, t]`` for each break k that falls at t. Every regime lasts ``min_duration`` or more.
-
-
-def break_scores(emission: Array, entry: Array) -> Array:
-    """Fold the emissions into the entry weights: a path then weighs ``sum_k scores[k, t_k]``.
-
-    The weight omits the last regime's total emission, which is the same for every path.
-    """
-    return entry + sums_before(emission[:-1] - emission[1:])[:, :-1]
-
-
-def forward_filter(scores: Array, min_duration: Array) -> tuple[Array, Array]:
-    """The log weight of all paths up to break k at time t, and the log weight of all paths."""
-    times = jnp.arange(scores.shape[1])
-
-    def next_break(reachable: Array, score: Array) -> tuple[Array, Array]:
-        filtered = score + reachable
-        earlier = jnp.roll(running_logsumexp(filtered), min_duration)
-        return jnp.where(times >= min_duration, earlier, -jnp.inf), filtered
-
-    scores = jnp.where(times <= times.size - min_duration, scores, -jnp.inf)
-    _, filtered = lax.scan(next_break, jnp.where(times >= min_duration, 0.0, -jnp.inf), scores)
-    peak = filtered[-1].max()
-    return filtered, peak + jnp.log(jnp.exp(filtered[-1] - peak).sum())
-
-
-def backward_draw(uniform: Array, filtered: Array, min_duration: Array) -> Array:
-    """Draw the breaks, last first, in proportion to the weights of their paths."""
-    times = jnp.arange(filtered.shape[1])
-
-    def previous_break(following: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        log_weight = jnp.where(times <= following - min_duration, row[1], -jnp.inf)
-        position = to_index(row[0], jnp.exp(log_weight - log_weight.max()))
-        return position, position
-
-    return lax.scan(previous_break, jnp.int32(times.size), (uniform, filtered), reverse=True)[1]

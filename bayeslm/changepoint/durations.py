@@ -29,11 +29,11 @@ class DurationPrior(NamedTuple):
 
     @property
     def high(self) -> Any:
-        """No date is later."""
+        """The latest position that a date can have."""
         return self.n_obs - 1
 
     def log_regime(self, starts: Array, ends: Array) -> Array:
-        """The term of each regime."""
+        """The log weight of each regime. The last has none, and one too short is impossible."""
         length = ends - starts
         weight = jnp.where(ends == self.n_obs, 0.0, self.log_weight.at[length].get(mode="clip"))
         return jnp.where((length >= self.min_duration) & (ends <= self.n_obs), weight, -jnp.inf)
@@ -43,7 +43,7 @@ class DurationPrior(NamedTuple):
         return terms.sum(where=jnp.arange(terms.size) <= self.n_breaks)
 
     def log_normaliser(self) -> float:
-        """For all the dates together."""
+        """The log of the summed weight of all admissible sets of dates."""
         weights = self.log_weight[: self.n_obs + 1]
         return log_total_weight(weights, int(self.n_breaks), int(self.min_duration))
 

@@ -1,8 +1,14 @@
-"""The model's posterior as the estimators of the marginal likelihood take it.
+"""The model's posterior as the marginal likelihood takes it, and its likelihood over all dates.
 
-The means and the stay probabilities are collapsed. Each regime's d and log sigma2 are centred and
-scaled by a quick fit to its own stretch of the series, so that one weighting density suits every
-mode, whichever stretch "regime 2" is there.
+In `collapsed_posterior` the means and the stay probabilities are integrated out. Each regime's d
+and log sigma2 are centred and scaled by a quick fit to its own stretch of the series, so that one
+weighting density suits every mode, whichever stretch "regime 2" is there.
+
+`summed_loglike` sums the dates out by Hamilton's filter (Nonejad, 2013, section 4.4), which gives
+the probability of the present dates given the parameters. The joint density of the series and those
+dates, over that probability, is the sum over all dates (Chib, 1995). Where the mean breaks, the
+scores of a date hold only while the other dates stay: moved together, two could be credited with
+the same gain. So there the probability is the product of each date's, given the rest.
 """
 
 from functools import partial
@@ -14,28 +20,20 @@ from jax import Array, lax
 from jax.nn import logsumexp
 
 from bayeslm.changepoint import density
-from bayeslm.changepoint.collapsing import (
-    chebyshev_table,
-    collapse,
-    filter_near,
-    mean_gaussian,
-    means_of,
-)
-from bayeslm.changepoint.density import forward_filter, observed_loglike, state_at, times
-from bayeslm.changepoint.kernels.regimes import date_scores
+from bayeslm.changepoint.collapsing import collapse, mean_gaussian, means_of
+from bayeslm.changepoint.kernels.regimes import date_scores, forward_filter
 from bayeslm.changepoint.proposals.segments import SegmentFit, between, error_sums, fit_segment
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.state import Target
 from bayeslm.components.component import Params, unflatten
 from bayeslm.components.parameters import Draws, Parameter
-from bayeslm.core.arrays import (
-    bounds,
-    by_regime,
-    sums_before,
-)
+from bayeslm.core.arrays import bounds, by_regime, sums_before
 from bayeslm.evidence.ratios import Points, Posterior
-from bayeslm.runtime.batches import in_batches, rows_of
-from bayeslm.runtime.compiling import float64, quick_jit
+from bayeslm.runtime.batches import in_batches, map_in_batches, rows_of
+from bayeslm.runtime.compiling import quick_jit
+
+_MOST_DRAWS = 2000  # at which the dates are summed out
+_BATCH = 10  # of those draws: each is slow, and a point estimate must fill a batch
 
 
 def collapsed_posterior(problem: Standardised, draws: Draws, loglike: np.ndarray) -> Posterior:
@@ -52,7 +50,7 @@ def collapsed_posterior(problem: Standardised, draws: Draws, loglike: np.ndarray
     continuous = [one for one in with_priors if not one.discrete]
     collapsed = params
     if not target.shocks.conjugate:
-        means = in_batches(partial(_standard_means, target), problem.pad(params))
+        means = map_in_batches(_standard_means, target, problem.pad(params))
         collapsed = problem.trim(params.replace(**unflatten(target.mean.parameters, means)))
         continuous += of_mean
 
@@ -103,58 +101,38 @@ def _regime_fits(target: Target, reference: Params, breaks: Array) -> SegmentFit
 
 @quick_jit
 def _log_densities(target: Target, points: Params) -> Array:
-    table = chebyshev_table(target, rows_of(points, 0).replace(d=points.d.mean(axis=0)))
+    """The collapsed log density at each point. Its means are read as standard normal draws."""
+    table = density.chebyshev_table(target, rows_of(points, 0).replace(d=points.d.mean(axis=0)))
 
     def at(point: Params) -> Array:
-        filtered = filter_near(target, point, table)
+        filtered = density.filter_near(target, point, table)
         return collapse(target, filtered, point, means_of(target, point)).log_density
 
     return lax.map(at, points)
 
 
-@quick_jit
-def _standard_means(target: Target, points: Params) -> Array:
-    def standardise(point: Params) -> Array:
-        means, _ = mean_gaussian(target, density.apply_filter(target, point), point)
-        return means.standardise(means_of(target, point))
-
-    return lax.map(standardise, points)
-
-
-# The likelihood with the dates summed out by the Hamilton filter (Nonejad, 2013, section 4.4).
-#
-# The filter gives the probability of the present dates, given the parameters. The joint density of
-# the series and those dates, over that probability, is the sum over all dates (Chib, 1995).
-#
-# The scores of a date in the mean hold only while the other dates stay. Moved together, two can be
-# credited with the same gain. So there the probability is the product of each date's, given the
-# rest.
-
-
-_MOST_DRAWS, _BATCH = 2000, 10
+def _standard_means(target: Target, point: Params) -> Array:
+    """The means of one draw, in the standard units of `mean_gaussian`."""
+    means, _ = mean_gaussian(target, density.apply_filter(target, point), point)
+    return means.standardise(means_of(target, point))
 
 
 def summed_loglike(problem: Standardised, draws: Draws) -> np.ndarray:
-    """For some of the draws, which are by chain. The problem must have no spare breaks."""
-    with float64():
-        target, points = problem.target(), problem.thinned(draws, _MOST_DRAWS)
-        return in_batches(partial(_summed, target), points, _BATCH) + problem.log_jacobian
+    """The log-likelihood over all dates, at some draws. The problem must have no unused breaks."""
+    points = problem.thinned(draws, _MOST_DRAWS)
+    return map_in_batches(_summed, problem.target(), points, size=_BATCH) + problem.log_jacobian
 
 
-@quick_jit
-def _summed(target: Target, points: Params) -> Array:
-    def one(params: Params) -> Array:
-        state, breaks, stay = state_at(target, params), params.breaks, params.stay
-        chain = (jnp.diff(breaks, prepend=0) - 1) @ jnp.log(stay) + jnp.log1p(-stay).sum()
-        scores = date_scores(target, state)
-        least = target.prior.breaks.min_duration
-        if params.mu.size == 1:
-            log_total = forward_filter(scores, least)[1]
-        else:
-            (starts, ends), dates = bounds(breaks, target.n_obs), times(target)
-            allowed = (starts[:-1, None] + least <= dates) & (dates <= ends[1:, None] - least)
-            log_total = logsumexp(scores, axis=1, where=allowed).sum()
-        present = scores[jnp.arange(breaks.size), breaks].sum() - log_total
-        return observed_loglike(target, params, state.errors) + chain - present
-
-    return lax.map(one, points)
+def _summed(target: Target, params: Params) -> Array:
+    state, breaks, stay = density.state_at(target, params), params.breaks, params.stay
+    chain = (jnp.diff(breaks, prepend=0) - 1) @ jnp.log(stay) + jnp.log1p(-stay).sum()
+    scores = date_scores(target, state)
+    least = target.prior.breaks.min_duration
+    if params.mu.size == 1:
+        log_total = forward_filter(scores, least)[1]
+    else:
+        (starts, ends), dates = bounds(breaks, target.n_obs), density.times(target)
+        allowed = (starts[:-1, None] + least <= dates) & (dates <= ends[1:, None] - least)
+        log_total = logsumexp(scores, axis=1, where=allowed).sum()
+    present = scores[jnp.arange(breaks.size), breaks].sum() - log_total
+    return density.observed_loglike(target, params, state.errors) + chain - present

@@ -42,7 +42,7 @@ def path_summary(values: np.ndarray, breaks: np.ndarray, n_obs: int, level: floa
     for start in range(0, changes.size, _CHUNK):
         regime = (breaks[:, :, None] <= changes[start : start + _CHUNK]).sum(axis=1)
         drawn = np.take_along_axis(values, regime, axis=1)
-        rows.append(np.vstack([drawn.mean(axis=0), np.quantile(drawn, tails(level), axis=0)]).T)
+        rows.append(_mean_and_interval(drawn, level))
     return np.vstack(rows).repeat(np.diff(changes, append=n_obs), axis=0)
 
 
@@ -55,7 +55,7 @@ def mean_summary(
         terms = coefficients @ columns[:, start : start + _CHUNK]
         regime = (breaks[:, :, None] <= start + np.arange(terms.shape[1])).sum(axis=1)
         drawn = np.take_along_axis(mu, regime, axis=1) + terms
-        rows.append(np.vstack([drawn.mean(axis=0), np.quantile(drawn, tails(level), axis=0)]).T)
+        rows.append(_mean_and_interval(drawn, level))
     return np.vstack(rows)
 
 
@@ -64,3 +64,7 @@ def time_average(values: np.ndarray, breaks: np.ndarray, n_obs: int) -> np.ndarr
     if values.shape[1] == 1:
         return values[:, 0]
     return (values * np.diff(breaks, prepend=0, append=n_obs)).sum(axis=1) / n_obs
+
+
+def _mean_and_interval(drawn: np.ndarray, level: float) -> np.ndarray:
+    return np.vstack([drawn.mean(axis=0), np.quantile(drawn, tails(level), axis=0)]).T

@@ -16,8 +16,8 @@ _MEANINGS = {
     "terms": "(mean, variance) with a positive variance",
 }
 _D_LIMITS = (-1.0, 2.0)  # beyond them the filters lose their precision on long series
-_LEAST_SHAPE = 0.25
-_MEDIAN_CHI2 = 0.4549  # of one degree of freedom
+_LEAST_SHAPE = 0.25  # of the beta priors of the ARMA and GARCH terms
+_MEDIAN_CHI2 = 0.4549  # the median of a chi-square with one degree of freedom
 
 
 @dataclass(frozen=True)
@@ -97,9 +97,12 @@ def _check_pair(name: str, pair: Pair) -> Pair:
         raise ValueError(
             f"The prior of {name} must be a pair of numbers, {_MEANINGS[name]}; got {pair!r}."
         ) from None
-    proper = {"mu": second > 0, "terms": second > 0, "d": first < second}.get(
-        name, first > 0 and second > 0
-    )
+    if name in ("mu", "terms"):
+        proper = second > 0
+    elif name == "d":
+        proper = first < second
+    else:
+        proper = first > 0 and second > 0
     if not (proper and np.isfinite([first, second]).all()):
         raise ValueError(
             f"The prior {name}={pair!r} is improper, and Bayes factors need a proper one. "

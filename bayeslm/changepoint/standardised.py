@@ -20,18 +20,6 @@ _LEAST_SLOTS = 7
 _LONG = 20_000  # observations, past which spare regimes cost more than compiling does
 
 
-def padded_slots(n_breaks: int, n_obs: int) -> int:
-    """The number of breaks that serves this one and those near it."""
-    if n_breaks == 0 or n_obs > _LONG:
-        return n_breaks
-    return max(2 ** n_breaks.bit_length() - 1, _LEAST_SLOTS)
-
-
-def as_one_draw(point: Mapping[str, Any]) -> Draws:
-    """One value of each parameter, as the only draw of one chain."""
-    return {name: np.asarray(x)[None, None] for name, x in point.items()}
-
-
 class Standardised:
     """A model whose series has mean 0 and variance 1, with the prior carried along.
 
@@ -42,7 +30,7 @@ class Standardised:
     def __init__(self, model: Specification, size: int | None = None, spare: bool = True) -> None:
         self.model = model
         self.size = padded_size(max(size or 0, model.n_obs))
-        self.slots = padded_slots(model.n_breaks, model.n_obs) if spare else model.n_breaks
+        self.slots = _padded_slots(model.n_breaks, model.n_obs) if spare else model.n_breaks
         self.seen = model.y.notna().to_numpy()
         y = model.y.to_numpy()[self.seen]
         self.centre = y.mean()
@@ -60,12 +48,12 @@ class Standardised:
         return self.size, jax.tree.structure(self.padded)
 
     def target(self, y: np.ndarray | None = None) -> Target:
-        """The series, or a ``y`` in its place, and the prior."""
+        """What the kernels take: the padded series, or a ``y`` in its place, and the model."""
         y = np.pad(self.y * self.seen if y is None else y, (0, self.size - self.y.size))
         columns, length = self.padded.mean.all_columns(self.size), fft_length(self.size)
         spectra = np.fft.rfft(columns, length) if columns.size else None
         data = Data(y, np.fft.rfft(y, length), np.int32(self.model.n_obs), spectra)
-        # JAX would take a Python float to the single precision of a halved count.
+        # A Python float is weakly typed: beside half of an int32, JAX would make it a float32.
         exact = jax.tree.map(lambda x: np.float64(x) if type(x) is float else x, self.padded)
         return Target(data, exact)
 
@@ -93,7 +81,7 @@ class Standardised:
         return self.components.from_draws(draws, self.centre, self.scale)
 
     def loglike(self, point: Mapping[str, Any]) -> float:
-        """At one value of each parameter, all in the user's units."""
+        """The log-likelihood at one value of each parameter, all in the user's units."""
         params = self.pad(rows_of(self.from_draws(as_one_draw(point)), 0))
         with float64():
             return float(_loglike(self.target(), params)) + self.log_jacobian
@@ -102,6 +90,18 @@ class Standardised:
         """At most so many draws, evenly spaced through the chains, as the kernels take them."""
         params = self.from_draws(draws)
         return self.pad(evenly_spaced(params, min(most, len(params.d))))
+
+
+def as_one_draw(point: Mapping[str, Any]) -> Draws:
+    """One value of each parameter, as the only draw of one chain."""
+    return {name: np.asarray(x)[None, None] for name, x in point.items()}
+
+
+def _padded_slots(n_breaks: int, n_obs: int) -> int:
+    """The number of breaks to make room for. Nearby numbers share one, and so a compilation."""
+    if n_breaks == 0 or n_obs > _LONG:
+        return n_breaks
+    return max(2 ** n_breaks.bit_length() - 1, _LEAST_SLOTS)
 
 
 @quick_jit

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from scipy import ndimage, special
 
-from bayeslm.changepoint.collapsing import ChebyshevTable
+from bayeslm.changepoint.density import ChebyshevTable
 from bayeslm.changepoint.kernels.memory import find_modes
 from bayeslm.changepoint.paths import mean_path, time_average
 from bayeslm.changepoint.prior import short_run_variance
@@ -20,21 +20,20 @@ from bayeslm.core.linear import Gaussian
 from bayeslm.mcmc.proposals import FittedNormal
 from bayeslm.runtime.batches import rows_of
 
+_MODE_SEARCHES = 8  # from different starts, for the modes of d and the ARMA terms
+_MEDIAN_WIDTH, _SCALE_WIDTH = 7, 41  # the windows of Hampel's filter
+_FARTHEST = 4.5 / 2**0.5  # in median changes: about three standard deviations
+_LARGE_JUMP = 1.5  # in standard deviations of the errors
+
 
 class Proposals(NamedTuple):
-    """What a sampler does not use is None."""
+    """What guides a chain's proposals. What its sampler does not use is None."""
 
     partition: ProductPartition | None = None
     modes: Gaussian | None = None  # of d and the ARMA terms, and their ridges: a normal a row
     normal: FittedNormal | None = None  # of each d
     chebyshev: ChebyshevTable | None = None
-    every: Any = 1  # so many sweeps relocate the breaks
-
-
-_MODE_SEARCHES = 8
-_MEDIAN_WIDTH, _SCALE_WIDTH = 7, 41
-_FARTHEST = 4.5 / 2**0.5  # in median changes: about three standard deviations
-_LARGE_JUMP = 1.5  # standard deviations of the errors
+    every: Any = 1  # one sweep in so many relocates the breaks
 
 
 def random_start(problem: Standardised, rng: np.random.Generator) -> Params:
@@ -47,24 +46,17 @@ def random_start(problem: Standardised, rng: np.random.Generator) -> Params:
     y = _less_terms(problem, shared)
     pieces = np.split(y, breaks) if model.n_values("mu") > 1 else [y]
     d_prior, roughness = parts.parameters["d"].prior, np.mean(np.diff(y) ** 2)
-    params = Params(
-        **shared,
-        **{
-            one.key: np.int32(rng.integers(one.prior.low, one.prior.high + 1))
-            for one in parts.memory.parameters
-            if one.discrete
-        },
-        mu=np.array([piece.mean() + piece.std() * rng.normal(0, 0.5) for piece in pieces]),
-        d=d_prior.low + d_prior.width * rng.uniform(0.1, 0.9, model.n_values("d")),
-        log_sigma2=np.log(roughness) + rng.normal(0, 0.5, model.n_values("sigma2")),
-        **{
-            one.key: one.start() + rng.normal(size=one.shape)
-            for one in parts.memory.shared + parts.shocks.shared
-        },
-        breaks=breaks.astype(np.int32),
-        stay=np.full(n_breaks, 1 - 1 / model.n_obs),
-    )
-    return problem.pad(params)
+    values: dict[str, Any] = dict(shared)
+    for one in parts.memory.parameters:
+        if one.discrete:
+            values[one.key] = np.int32(rng.integers(one.prior.low, one.prior.high + 1))
+    values["mu"] = np.array([piece.mean() + piece.std() * rng.normal(0, 0.5) for piece in pieces])
+    values["d"] = d_prior.low + d_prior.width * rng.uniform(0.1, 0.9, model.n_values("d"))
+    values["log_sigma2"] = np.log(roughness) + rng.normal(0, 0.5, model.n_values("sigma2"))
+    for one in parts.memory.shared + parts.shocks.shared:
+        values[one.key] = one.start() + rng.normal(size=one.shape)
+    stay = np.full(n_breaks, 1 - 1 / model.n_obs)
+    return problem.pad(Params(**values, breaks=breaks.astype(np.int32), stay=stay))
 
 
 def warm_start(problem: Standardised, earlier: Draws, chain: int) -> Params:
@@ -134,6 +126,7 @@ def _for_tables(problem: Standardised, recent: Params | None) -> np.ndarray:
 
 
 def _first_pilot(problem: Standardised, y: np.ndarray) -> PilotEstimate:
+    """The pilot estimate before there are any draws: no breaks, and d yet to be estimated."""
     # A wrong truncation misleads more than none, so a sampled one starts past the series' end.
     params = {
         one.key: np.full(one.shape, problem.size, np.int32) if one.discrete else one.start()
@@ -144,6 +137,8 @@ def _first_pilot(problem: Standardised, y: np.ndarray) -> PilotEstimate:
 
 
 def _pilot_from(problem: Standardised, recent: Params) -> PilotEstimate:
+    """The pilot estimate that averages the ``recent`` draws of a chain."""
+
     def path(values: np.ndarray) -> np.ndarray:
         return mean_path(values, recent.breaks[:, : values.shape[1] - 1], problem.size)
 
@@ -156,9 +151,7 @@ def _pilot_from(problem: Standardised, recent: Params) -> PilotEstimate:
         steps = path(np.cumsum(np.pad(jumps * large, ((0, 0), (1, 0))), axis=1))
         level = steps + (level - steps)[: problem.model.n_obs].mean()
     # An average of d and the ARMA terms could fall between two modes.
-    d = time_average(recent.d, recent.breaks, problem.model.n_obs)
+    by_draw = time_average(recent.d, recent.breaks, problem.model.n_obs)
+    d = by_draw[-1] if memory.n_terms else by_draw.mean()
     params = rows_of(recent, -1).replace(**{x.key: recent[x.key].mean(0) for x in shocks.shared})
-    variance = np.exp(path(recent.log_sigma2))
-    return PilotEstimate(
-        level, variance, d[-1] if memory.n_terms else d.mean(), problem.pad(params)
-    )
+    return PilotEstimate(level, np.exp(path(recent.log_sigma2)), d, problem.pad(params))

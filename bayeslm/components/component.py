@@ -83,15 +83,16 @@ class Component:
     parameters: list[Parameter]
 
     def __init_subclass__(cls) -> None:
-        def flatten(component: Component) -> tuple[tuple, tuple]:
-            return tuple(vars(component).values()), tuple(vars(component))
+        jax.tree_util.register_pytree_node_class(cls)
 
-        def unflatten(names: tuple, attributes: Any) -> Component:
-            component = object.__new__(cls)
-            vars(component).update(zip(names, attributes, strict=True))
-            return component
+    def tree_flatten(self) -> tuple[tuple, tuple[str, ...]]:
+        return tuple(vars(self).values()), tuple(vars(self))
 
-        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+    @classmethod
+    def tree_unflatten(cls, names: tuple[str, ...], attributes: Sequence) -> Self:
+        component = object.__new__(cls)
+        vars(component).update(zip(names, attributes, strict=True))
+        return component
 
     @property
     def prior(self) -> Params:
@@ -105,7 +106,7 @@ class Component:
 
     @property
     def reported(self) -> list[Parameter]:
-        """What users see of it."""
+        """The parameters that users see."""
         return [one for one in self.parameters + self.derived if one.reported and one.size]
 
     @property

@@ -20,8 +20,8 @@ from bayeslm.core.filters import filter_weights, impulse_response
 class LinearMean(Component):
     """A level mu that is constant within a regime, plus terms that the regimes share.
 
-    The errors are linear in all of its parameters. So are they in the missing values, at the dates
-    ``gaps``, which therefore come last among them, as ``imputed``.
+    The errors are linear in all of its parameters. They are also linear in the missing values, at
+    the dates ``gaps``. So those are parameters of the mean too, and come last, as ``imputed``.
     """
 
     name = "mu"
@@ -67,15 +67,17 @@ class LinearMean(Component):
         return y if self.gaps is None else jnp.asarray(y).at[self.gaps].set(params.imputed)
 
     def normal_prior(self) -> tuple[Array, Array, Array]:
-        """Of the flattened parameters: the centres, the precisions, and the log of the normaliser.
+        """The prior of the flattened parameters: its centres, its precisions and its log scale.
 
-        The normaliser lacks the root of 2 pi that integrating a number out gives back.
+        The scale is the normalising constant, less the root of 2 pi that integrating a number out
+        gives back.
         """
         rows = []
         for one in self.parameters:
-            flat = isinstance(one.prior, Flat)
-            centre, variance = (0.0, 1 / (2 * np.pi)) if flat else one.prior
-            values = centre, (not flat) / variance, jnp.log(variance) / 2
+            if isinstance(one.prior, Flat):
+                values = 0.0, 0.0, jnp.log(1 / (2 * np.pi)) / 2
+            else:
+                values = one.prior.mean, 1 / one.prior.variance, jnp.log(one.prior.variance) / 2
             rows.append(jnp.stack([jnp.broadcast_to(x, one.size) for x in values]))
         centres, precisions, log_scales = jnp.hstack(rows)
         return centres, precisions, log_scales.sum()
@@ -126,7 +128,7 @@ class ARFIMAFilter(Component):
 
 
 class Components(NamedTuple):
-    """The parts of a model. ``breaks`` declares its dates, in the model's own way."""
+    """The parts of a model. ``breaks`` declares the dates of the breaks and their prior."""
 
     mean: LinearMean
     memory: ARFIMAFilter
@@ -173,11 +175,10 @@ class Components(NamedTuple):
         for name, one in self.parameters.items():
             x = np.reshape(draws[name] if one.size else (), (count, *one.shape))
             offset, factor = one.affine(centre, scale)
-            params[one.key] = (
-                x.astype(np.int32)
-                if one.discrete
-                else one.constraint.unconstrain((x - offset) / factor)
-            )
+            if one.discrete:
+                params[one.key] = x.astype(np.int32)
+            else:
+                params[one.key] = one.constraint.unconstrain((x - offset) / factor)
         return Params(**params)
 
     def point_estimate(self, draws: Draws) -> Draws:
@@ -193,6 +194,10 @@ class Components(NamedTuple):
         dates = {one.name for one in self.breaks.parameters}
 
         def rank(one: Parameter) -> int:
-            return 0 if one.may_break else 2 if one.name in dates else 3 if one.discrete else 1
+            if one.may_break:
+                return 0
+            if one.name in dates:
+                return 2
+            return 3 if one.discrete else 1
 
         return {one.name: one for one in sorted(parameters, key=rank)}

@@ -1,6 +1,14 @@
-"""The declaration of a parameter: its name, its size, where it may lie, and its prior."""
+"""The declaration of a parameter: its name, its size, where it may lie, and its prior.
 
-from dataclasses import dataclass, field
+A constraint, `Real` or one of its subclasses, maps where a parameter may lie to the scale on which
+it is sampled. Its ``constrain`` takes JAX or NumPy arrays, and keeps them so. Its other methods
+take NumPy arrays.
+
+The default `find_breaks` reads this module and never loads JAX, so it must not import it. That is
+why `SpikeAndSlab` is here, and not with the other priors.
+"""
+
+from dataclasses import MISSING, dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,19 +16,17 @@ from scipy import special
 
 from bayeslm.core.host import from_partials, to_partials
 
-# Where a parameter may lie, and the map from there to the scale on which it is sampled.
-#
-# ``constrain`` takes JAX or NumPy arrays, and keeps them so. The other methods take NumPy arrays.
-
-
 _LARGEST_LOGIT = 35.0  # beyond it a share rounds to 1
+
+Draws: TypeAlias = dict[str, np.ndarray]  # by parameter, under the names that users see
+REGIME = "regime"  # the dimension of a parameter that breaks
 
 
 @dataclass(frozen=True)
 class Real:
     """Sampled as it is. Any bounds are those of its prior."""
 
-    prefix = ""  # of its name in a sampler's state
+    prefix = ""  # before the parameter's name in a sampler's state
 
     def constrain(self, x: Any) -> Any:
         """The parameter that a sampled value stands for."""
@@ -93,11 +99,8 @@ def _namespace(x: Any) -> Any:
     return x.__array_namespace__() if hasattr(x, "__array_namespace__") else np
 
 
-Draws: TypeAlias = dict[str, np.ndarray]  # by name, as users see them
-REGIME = "regime"
-
-
-def _static(default: Any) -> Any:
+def _static(default: Any = MISSING) -> Any:
+    """A field that compiled code takes as a constant."""
     return field(default=default, metadata={"static": True})
 
 
@@ -107,8 +110,9 @@ class Parameter:
 
     Attributes
     ----------
-    prior : Distribution
-        Of each element, on the scale of ``constraint``. None for a function of other parameters.
+    prior
+        One of `priors`, for each element on the scale on which it is sampled. None for a function
+        of other parameters.
     size, dim
         The length of a vector, and the name of its dimension. One of length 0 is not reported.
     may_break
@@ -122,9 +126,9 @@ class Parameter:
         False if users see only functions of it.
     """
 
-    name: str = field(metadata={"static": True})
+    name: str = _static()
     prior: Any = None
-    constraint: Real = field(default=Real(), metadata={"static": True})
+    constraint: Real = _static(Real())  # noqa: RUF009
     size: int = _static(1)
     dim: str | None = _static(None)
     may_break: bool = _static(False)
@@ -139,7 +143,7 @@ class Parameter:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """In a sampler's state. One that may break is a vector even where it does not."""
+        """Its shape in a sampler's state. One that may break is always a vector."""
         return (self.size,) if self.dim or self.may_break else ()
 
     @property
@@ -159,8 +163,10 @@ class Parameter:
         return centre if self.units == "level" else 0, scale**power
 
     def log_normaliser(self) -> float:
-        """What the log prior density lacks. Whole numbers have one prior together."""
-        return self.size and self.prior.log_normaliser() * (1 if self.discrete else self.size)
+        """The log of the integral of the prior density. Whole numbers have one prior together."""
+        if self.size == 0:
+            return 0.0
+        return self.prior.log_normaliser() * (1 if self.discrete else self.size)
 
     def in_use(self, n_regimes: Any) -> Any:
         """Which elements count, where there is room for more regimes than the model has."""
@@ -183,13 +189,13 @@ class SpikeAndSlab(NamedTuple):
         return 1 - self.masses.sum(axis=-1)
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        """For a single number."""
+        """Draws from the prior of a single number."""
         which = np.searchsorted(self.masses.cumsum(), rng.random(shape), "right")
         slab = rng.uniform(self.low, self.high, shape)
         return np.where(which < self.atoms.size, self.atoms.take(which, mode="clip"), slab)
 
     def on_atom(self, x: Any) -> Any:
-        """Whether each element is exactly on one."""
+        """Whether each element is exactly on one of its atoms."""
         return (x[..., None] == self.atoms).any(axis=-1)
 
     def log_density(self, x: Any) -> Any:

@@ -1,9 +1,15 @@
 """Prior distributions, each with a density on the scale on which its parameter is sampled.
 
-They are JAX trees of their numbers, so another prior needs no new compilation.
+They are JAX trees of their numbers, so other numbers need no new compilation. Their methods are:
+
+- ``log_density``, of each element and up to a constant;
+- ``log_normaliser``, the log of the integral of that density, which only the evidence needs;
+- ``sample``, for draws from the prior;
+- ``information``, a positive guide to the curvature, if Langevin steps move the parameter;
+- ``rescaled``, if the parameter has the units of the series.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,21 +18,6 @@ from jax import Array
 from jax.nn import log_sigmoid
 from jax.scipy.special import gammaln
 from scipy import special
-
-
-class Distribution(Protocol):
-    """What every prior has.
-
-    That of a parameter moved by Langevin steps also has ``information``, a positive guide to its
-    curvature. That of a parameter with units also has ``rescaled``. Draws from the prior need
-    ``sample``.
-    """
-
-    def log_density(self, x: Array) -> Array:
-        """Of each element, up to `log_normaliser`."""
-
-    def log_normaliser(self) -> float:
-        """The log of the integral of the density of one element. Only the evidence needs it."""
 
 
 class Normal(NamedTuple):

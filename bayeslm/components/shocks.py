@@ -1,4 +1,9 @@
-"""The distributions of the shocks: normal, Student-t and GARCH, with one interface."""
+"""The distributions of the shocks: normal, Student-t and GARCH, with one interface.
+
+An error is ``sigma * u``, and ``u = sqrt(h) * z``. The innovations z are independent, with mean 0
+and variance 1. The variance factor h depends on the earlier u, and averages 1. Time is the last
+axis of u.
+"""
 
 from abc import ABC, abstractmethod
 from functools import partial
@@ -19,12 +24,6 @@ from bayeslm.core.arrays import map_rows, running_decay
 from bayeslm.core.filters import lagged, simulated_factors
 from bayeslm.errors import UnknownDistributionError
 
-# The one interface of all shocks.
-#
-# An error is ``sigma * u``, and ``u = sqrt(h) * z``. The innovations z are independent, with mean 0
-# and variance 1. The variance factor h depends on the earlier u, and averages 1. Time is the last
-# axis of u.
-
 
 class Shocks(Component, ABC):
     """Shocks of variance sigma2.
@@ -35,7 +34,7 @@ class Shocks(Component, ABC):
     """
 
     name = "shocks"
-    normal = False  # whether z is
+    normal = False  # whether z is normal
     independent: ClassVar[bool] = True  # whether h is always 1
 
     def __init__(self, prior: LogInverseGamma) -> None:
@@ -48,18 +47,18 @@ class Shocks(Component, ABC):
 
     @abstractmethod
     def log_density(self, z: Array, values: Params) -> Array:
-        """Of each innovation, with its normalising constant."""
+        """The log density of each innovation, with its normalising constant."""
 
     @abstractmethod
     def from_normal(self, normal: np.ndarray, values: Params) -> np.ndarray:
         """Innovations made from standard normal draws, in NumPy. ``values`` broadcast to them."""
 
     def information(self, z: Array, values: Params) -> Array | float:
-        """About what each innovation tells of its own centre. It only guides proposals."""
+        """Roughly, the information of each innovation on its centre. It only guides proposals."""
         return 1.0
 
     def variance_factors(self, u: Array, values: Params, first: Any = 1.0) -> Array:
-        """Each h, from the ``first`` on, or one for all."""
+        """The h of each date, starting at ``first``. Independent shocks give a single 1."""
         return jnp.ones(())
 
     def next_factor(self, factor: Any, square: Any, values: Params) -> Any:
@@ -78,7 +77,7 @@ class Shocks(Component, ABC):
         return self.log_density(u * jax.lax.rsqrt(factors), values) - jnp.log(factors) / 2
 
     def error_score(self, u: Array, values: Params, observed: Array) -> tuple[Array, Array]:
-        """The derivative in each u of the ``observed`` terms' sum, and about its information."""
+        """The derivative of the ``observed`` terms' sum in each u, and its rough information."""
         score = jax.grad(lambda x: self.log_terms(x, values).sum(where=observed))(u)
         factors = self.variance_factors(u, values)
         return score, self.information(u * jax.lax.rsqrt(factors), values) / factors
@@ -114,8 +113,8 @@ class GaussianShocks(Shocks):
         return normal
 
 
-class AboveTwo(Positive):
-    """Sampled as the log of its excess."""
+class _AboveTwo(Positive):
+    """A number above 2, sampled as the log of its excess."""
 
     def constrain(self, x: Any) -> Any:
         return 2 + super().constrain(x)
@@ -129,7 +128,7 @@ class StudentShocks(Shocks):
 
     def __init__(self, prior: LogInverseGamma) -> None:
         super().__init__(prior)
-        self.parameters += [Parameter("nu", Normal(2.0, 2.0), AboveTwo(), initial=8.0)]
+        self.parameters += [Parameter("nu", Normal(2.0, 2.0), _AboveTwo(), initial=8.0)]
 
     def log_density(self, z: Array, values: Params) -> Array:
         nu = values.nu
@@ -210,7 +209,7 @@ class GARCHShocks(Shocks):
     def next_factor(self, factor: Any, square: Any, values: Params) -> Any:
         return filters.next_factor(factor, square, *self.coefficients(values))
 
-    # The next two are written out: that is several times faster than differentiating the loop.
+    # The two scores are written out, which is several times faster than differentiating the loop.
 
     def error_score(self, u: Array, values: Params, observed: Array) -> tuple[Array, Array]:
         (alpha, beta), factors = self.coefficients(values), self.variance_factors(u, values)
@@ -229,7 +228,7 @@ class GARCHShocks(Shocks):
             return self.coefficients(self.values(params.replace(**unflatten(self.shared, logits))))
 
         def slope(news: Array) -> Array:
-            """Of each log variance. Derivatives of the factors follow the factors' recursion."""
+            """A derivative of each log variance. Those of the factors follow their recursion."""
             return jnp.where(observed, running_decay(beta, lagged(news, 1)) / factors, 0.0)
 
         chain = jnp.stack(jax.jacfwd(coefficients)(flatten(self.shared, params)))
@@ -253,8 +252,6 @@ class GARCHShocks(Shocks):
             return u / factors
         return -jax.grad(lambda x: self.log_density(x * jax.lax.rsqrt(factors), values).sum())(u)
 
-
-__all__ = ["DISTRIBUTIONS", "Shocks", "distribution"]
 
 # By the name that ``dist`` and saved files give them.
 DISTRIBUTIONS: dict[str, type[Shocks]] = {"normal": GaussianShocks, "t": StudentShocks}

@@ -1,1 +1,1 @@
-"""Pure JAX building blocks: arrays in, arrays out."""
+"""The numerical building blocks: arrays in, arrays out. All but `host` are written in JAX."""

@@ -1,4 +1,12 @@
-"""Small operations on arrays and JAX trees, written to be cheap inside compiled loops."""
+"""Small operations on arrays and JAX trees, written to be cheap inside compiled loops.
+
+``x[k]`` and ``x.at[k].set`` allow for negative and stray indices, with up to five more operations.
+In a loop of small steps those cost more than the work. So `row`, `put` and `window` take an index
+that is known to be in range.
+
+Running sums and their kin are plain loops on a CPU, where that is 3 to 10 times faster than XLA's
+parallel scan, and parallel scans elsewhere.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -7,10 +15,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-# One row of an array, by a traced index that is known to be in range.
-#
-# ``x[k]`` and ``x.at[k].set`` allow for negative and stray indices, with up to five more
-# operations. In a loop of small steps those cost more than the work.
+Tree = TypeVar("Tree")
+
+_UNROLL = 4  # steps of a running sum in one turn of its loop: a third faster than 1
 
 
 def row(x: Any, k: Any) -> Array:
@@ -26,9 +33,6 @@ def put(x: Any, k: Any, value: Any) -> Array:
 def window(x: Any, start: Any, length: int) -> Array:
     """``x[start : start + length]``."""
     return lax.dynamic_slice_in_dim(x, start, length, allow_negative_indices=False)
-
-
-Tree = TypeVar("Tree")
 
 
 def select(accept: Array, proposed: Tree, current: Tree) -> Tree:
@@ -62,28 +66,6 @@ def map_rows(function: Callable[[Array], Tree], rows: Array, count: Any) -> Tree
     return lax.fori_loop(0, count, fill, zeros_for(function, rows[0], rows=len(rows)))
 
 
-_UNROLL = 4  # a third faster than 1; more gains nothing
-
-
-def _accumulate(
-    x: Array, combine: Callable[[Array, Array], Array], identity: float, parallel: Callable
-) -> Array:
-    # On a CPU a plain loop runs 3 to 10 times faster than XLA's parallel scan.
-    def one_row(row: Array) -> Array:
-        def step(total: Array, value: Array) -> tuple[Array, Array]:
-            total = combine(total, value)
-            return total, total
-
-        return lax.scan(step, jnp.asarray(identity, x.dtype), row, unroll=_UNROLL)[1]
-
-    def sequential(x: Array) -> Array:
-        if x.size == x.shape[-1]:
-            return one_row(x.ravel()).reshape(x.shape)
-        return lax.map(one_row, x.reshape(-1, x.shape[-1])).reshape(x.shape)
-
-    return lax.platform_dependent(x, cpu=sequential, default=lambda x: parallel(x, x.ndim - 1))
-
-
 def running_sum(x: Array) -> Array:
     """Element t is the sum of ``x[..., :t + 1]``."""
     return _accumulate(x, lax.add, 0.0, lax.cumsum)
@@ -99,15 +81,6 @@ def running_logsumexp(x: Array) -> Array:
     return _accumulate(x, jnp.logaddexp, -jnp.inf, lax.cumlogsumexp)
 
 
-def running_decay(rate: Array, x: Array) -> Array:
-    """Element t is ``x[..., t]`` plus ``rate`` times element t - 1."""
-
-    def parallel(x: Array, axis: int) -> Array:
-        return lax.associative_scan(_compose, (jnp.full_like(x, rate), x), axis=axis)[1]
-
-    return _accumulate(x, lambda total, value: rate * total + value, 0.0, parallel)
-
-
 def sums_before(x: Array) -> Array:
     """Element t, from 0 to the length of ``x``, is the sum of ``x[..., :t]``."""
     return running_sum(jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(1, 0)]))
@@ -116,6 +89,15 @@ def sums_before(x: Array) -> Array:
 def sums_from(x: Array) -> Array:
     """Element t is the sum of ``x[..., t:]``."""
     return running_sum(x[..., ::-1])[..., ::-1]
+
+
+def running_decay(rate: Array, x: Array) -> Array:
+    """Element t is ``x[..., t]`` plus ``rate`` times element t - 1."""
+
+    def parallel(x: Array, axis: int) -> Array:
+        return lax.associative_scan(_compose, (jnp.full_like(x, rate), x), axis=axis)[1]
+
+    return _accumulate(x, lambda total, value: rate * total + value, 0.0, parallel)
 
 
 def running_recurrence(rates: Array, x: Array, reverse: bool = False) -> Array:
@@ -132,7 +114,28 @@ def running_recurrence(rates: Array, x: Array, reverse: bool = False) -> Array:
     )
 
 
+def _accumulate(
+    x: Array, combine: Callable[[Array, Array], Array], identity: float, parallel: Callable
+) -> Array:
+    """Fold ``combine`` along the last axis. ``parallel(x, axis)`` does the same off the CPU."""
+
+    def one_row(row: Array) -> Array:
+        def step(total: Array, value: Array) -> tuple[Array, Array]:
+            total = combine(total, value)
+            return total, total
+
+        return lax.scan(step, jnp.asarray(identity, x.dtype), row, unroll=_UNROLL)[1]
+
+    def sequential(x: Array) -> Array:
+        if x.size == x.shape[-1]:
+            return one_row(x.ravel()).reshape(x.shape)
+        return lax.map(one_row, x.reshape(-1, x.shape[-1])).reshape(x.shape)
+
+    return lax.platform_dependent(x, cpu=sequential, default=lambda x: parallel(x, x.ndim - 1))
+
+
 def _compose(early: tuple[Array, Array], late: tuple[Array, Array]) -> tuple[Array, Array]:
+    """Two maps ``total -> rate * total + value``, one after the other, as one such map."""
     return early[0] * late[0], late[0] * early[1] + late[1]
 
 
@@ -165,5 +168,5 @@ def from_own_row(rows: Array, regime: Array, times: Array | None = None) -> Arra
         if rows.shape[0] == 1:
             return rows[0]
         times = jnp.arange(rows.shape[1])
-    row = regime if rows.shape[0] > 1 else 0
-    return rows.at[row, times].get(mode="clip", wrap_negative_indices=False)
+    own = regime if rows.shape[0] > 1 else 0
+    return rows.at[own, times].get(mode="clip", wrap_negative_indices=False)

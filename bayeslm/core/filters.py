@@ -1,4 +1,18 @@
-"""The fractional, ARMA and GARCH recursions. Time is the last axis, and the past is zero."""
+"""The fractional, ARMA and GARCH filters. Time is the last axis, and the past is zero.
+
+With L the lag operator, an ARFIMA series x and its shocks e are related by
+
+    (1 - ar[0] L - ...) (1 - L)**d x = (1 + ma[0] L + ...) e.
+
+Nonejad (2013) writes the fractional part as x = H(d, M) e. H is the lower triangular matrix of the
+weights of ``(1 - L)**-d``, which may be cut off, or truncated, after lag M.
+
+GARCH(1, 1) is scaled to an unconditional variance of 1. Its variance factor h starts at 1, and
+
+    h[t] = 1 - alpha - beta + alpha * squares[t - 1] + beta * h[t - 1],
+
+where ``squares`` are the squared errors over their unconditional variance.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -11,9 +25,27 @@ from scipy.fft import next_fast_len
 from bayeslm.core.arrays import running_decay, running_product
 from bayeslm.core.host import fft_length, from_partials
 
-# ARMA filters, ``(1 - ar[0] L - ...) x = (1 + ma[0] L + ...) e``, along the last axis.
-#
-# In `colour` and `whiten` a coefficient may be a row, with a value for each date.
+_SHORT_TRUNCATION = 64  # lags, up to which a truncated filter is inverted block by block
+
+
+def spectrum(x: Array) -> Array:
+    """The FFT of ``x``, padded so that a product of two of them does not wrap around."""
+    return jnp.fft.rfft(x, fft_length(x.shape[-1]))
+
+
+def from_spectrum(product: Array, length: int) -> Array:
+    """The series of this length whose padded FFT is ``product``."""
+    return jnp.fft.irfft(product, fft_length(length))[..., :length]
+
+
+def convolve(weights: Array, x: Array) -> Array:
+    """Element t is the sum over j of ``weights[j] * x[t - j]``."""
+    return from_spectrum(spectrum(weights) * spectrum(x), x.shape[-1])
+
+
+def correlate(weights: Array, x: Array) -> Array:
+    """Element t is the sum over j of ``weights[j] * x[t + j]``."""
+    return from_spectrum(spectrum(weights).conj() * spectrum(x), x.shape[-1])
 
 
 def lagged(x: Array, lag: int) -> Array:
@@ -42,12 +74,12 @@ def autoregress(ar: Array, x: Array, before: Array | None = None) -> Array:
 
 
 def colour(ar: Array, ma: Array, shocks: Array) -> Array:
-    """The ARMA series that these shocks drive from zero."""
+    """The ARMA series that these shocks drive. A coefficient may be a row, by date."""
     return autoregress(ar, moving_average(ma, shocks))
 
 
 def whiten(ar: Array, ma: Array, x: Array) -> Array:
-    """The shocks of an ARMA series that starts from zero."""
+    """The shocks of an ARMA series: the inverse of `colour`."""
     return colour(-ma, -ar, x)
 
 
@@ -66,15 +98,10 @@ def levinson(autocovariances: Array) -> tuple[Array, Array]:
         ar, variance = state
         mirrored = jnp.where(lag < k, ar[k - 1 - lag], 0.0)
         partial = (autocovariances[k + 1] - mirrored @ autocovariances[1:]) / variance
-        return (
-            jnp.where(lag == k, partial, ar - partial * mirrored),
-            variance * (1 - partial**2),
-        ), state
+        longer = jnp.where(lag == k, partial, ar - partial * mirrored)
+        return (longer, variance * (1 - partial**2)), state
 
     return lax.scan(step, (jnp.zeros(size), autocovariances[0]), jnp.arange(size + 1))[1]
-
-
-_BLOCK = 64  # lags
 
 
 def difference_weights(d: ArrayLike, length: int) -> Array:
@@ -82,6 +109,17 @@ def difference_weights(d: ArrayLike, length: int) -> Array:
     lag = jnp.arange(length)
     ratio = (lag - 1 - jnp.asarray(d)[..., None]) / jnp.maximum(lag, 1)
     return running_product(jnp.where(lag == 0, 1.0, ratio))
+
+
+def difference(x: Array, d: ArrayLike) -> Array:
+    """``(1 - L)**d x``."""
+    return convolve(difference_weights(d, x.shape[-1]), x)
+
+
+def log_difference(x: Array) -> Array:
+    """``log(1 - L) x``: the derivative of ``(1 - L)**d x`` at d = 0."""
+    lag = jnp.arange(x.shape[-1])
+    return convolve(jnp.where(lag == 0, 0.0, -1.0 / jnp.maximum(lag, 1)), x)
 
 
 def ma_weights(d: ArrayLike, length: int, truncation: ArrayLike | None = None) -> Array:
@@ -98,15 +136,15 @@ def ar_weights(d: ArrayLike, length: int, truncation: ArrayLike | None = None) -
         return difference_weights(d, length)
 
     def by_fft() -> Array:
-        return reciprocal(ma_weights(d, length, truncation))
+        return _reciprocal(ma_weights(d, length, truncation))
 
     def by_blocks() -> Array:
         invert = jnp.vectorize(lambda w: _short_reciprocal(w, length), signature="(m)->(n)")
-        return invert(ma_weights(d, _BLOCK + 1, truncation))
+        return invert(ma_weights(d, _SHORT_TRUNCATION + 1, truncation))
 
-    if length < 8 * _BLOCK:
+    if length < 8 * _SHORT_TRUNCATION:
         return by_fft()
-    short = jnp.asarray(truncation) <= _BLOCK
+    short = jnp.asarray(truncation) <= _SHORT_TRUNCATION
     return lax.platform_dependent(cpu=lambda: lax.cond(short, by_blocks, by_fft), default=by_fft)
 
 
@@ -124,23 +162,7 @@ def impulse_response(
     return colour(ar, ma, ma_weights(d, length, truncation))
 
 
-def _short_reciprocal(weights: Array, length: int) -> Array:
-    """`reciprocal` of a polynomial of low degree. Each block of that many terms gives the next."""
-    first = reciprocal(weights[:-1])
-    spill, invert = _upper_toeplitz(weights[:0:-1]).T, _upper_toeplitz(first)
-    # Every block inherits the error of the first, so take one Newton step on that.
-    first += (jnp.eye(1, first.size)[0] - first @ _upper_toeplitz(weights[:-1])) @ invert
-    invert, count = _upper_toeplitz(first), -(-length // first.size)
-    _, blocks = lax.scan(lambda block, _: (-block @ spill @ invert, block), first, length=count)
-    return blocks.ravel()[:length]
-
-
-def _upper_toeplitz(row: Array) -> Array:
-    n = row.size  # by reshaping, as a gather is slow on a CPU
-    return jnp.tile(jnp.pad(row, (0, n)), n)[: n * (2 * n - 1)].reshape(n, -1)[:, :n]
-
-
-def reciprocal(weights: Array) -> Array:
+def _reciprocal(weights: Array) -> Array:
     """The power series ``1 / w(L)`` of a polynomial with no root inside the unit circle.
 
     The division is done on a circle just inside the unit circle. Its radius balances the
@@ -152,45 +174,25 @@ def reciprocal(weights: Array) -> Array:
     return jnp.fft.irfft(1 / jnp.fft.rfft(weights * damping, size), size)[..., :length] / damping
 
 
-def spectrum(x: Array) -> Array:
-    """The FFT of ``x``, padded so that a product of two of them does not wrap around."""
-    return jnp.fft.rfft(x, fft_length(x.shape[-1]))
+def _short_reciprocal(weights: Array, length: int) -> Array:
+    """`_reciprocal` of a polynomial of low degree m. Each block of m terms gives the next."""
+    first = _reciprocal(weights[:-1])
+    spill, invert = _upper_toeplitz(weights[:0:-1]).T, _upper_toeplitz(first)
+    # Every block inherits the error of the first, so take one Newton step on that.
+    first += (jnp.eye(1, first.size)[0] - first @ _upper_toeplitz(weights[:-1])) @ invert
+    invert, count = _upper_toeplitz(first), -(-length // first.size)
+    _, blocks = lax.scan(lambda block, _: (-block @ spill @ invert, block), first, length=count)
+    return blocks.ravel()[:length]
 
 
-def from_spectrum(product: Array, length: int) -> Array:
-    """The series of this length whose padded FFT is ``product``."""
-    return jnp.fft.irfft(product, fft_length(length))[..., :length]
-
-
-def convolve(weights: Array, x: Array) -> Array:
-    """Element t is the sum over j of ``weights[j] * x[t - j]``."""
-    return from_spectrum(spectrum(weights) * spectrum(x), x.shape[-1])
-
-
-def correlate(weights: Array, x: Array) -> Array:
-    """Element t is the sum over j of ``weights[j] * x[t + j]``."""
-    return from_spectrum(spectrum(weights).conj() * spectrum(x), x.shape[-1])
-
-
-def log_difference(x: Array) -> Array:
-    """``log(1 - L) x``: the derivative of ``(1 - L)**d x`` at d = 0."""
-    lag = jnp.arange(x.shape[-1])
-    return convolve(jnp.where(lag == 0, 0.0, -1.0 / jnp.maximum(lag, 1)), x)
-
-
-def difference(x: Array, d: ArrayLike) -> Array:
-    """``(1 - L)**d x``."""
-    return convolve(difference_weights(d, x.shape[-1]), x)
-
-
-# GARCH(1, 1), scaled to an unconditional variance of 1. Time is the last axis.
-#
-# The factor h starts at 1, and h[t] = 1 - alpha - beta + alpha * squares[t - 1] + beta * h[t - 1],
-# where ``squares`` are the squared errors over their unconditional variance.
+def _upper_toeplitz(row: Array) -> Array:
+    """The upper triangular Toeplitz matrix of this row. By reshaping, as a gather is slow."""
+    n = row.size
+    return jnp.tile(jnp.pad(row, (0, n)), n)[: n * (2 * n - 1)].reshape(n, -1)[:, :n]
 
 
 def next_factor(factor: Any, square: Any, alpha: Any, beta: Any) -> Any:
-    """One step of the recursion, for NumPy or JAX arrays."""
+    """One step of the GARCH recursion, for NumPy or JAX arrays."""
     return 1 - alpha - beta + alpha * square + beta * factor
 
 

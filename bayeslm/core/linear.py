@@ -2,6 +2,8 @@
 
 On a CPU, JAX's batched LAPACK calls wait for the thread pool that they run on, so as many
 concurrent ones as there are cores deadlock. Code that runs under ``vmap`` uses these instead.
+
+In least squares the regressors are rows. `rss_reductions` tries a break at every date at once.
 """
 
 from typing import Any, NamedTuple
@@ -12,6 +14,11 @@ from jax import Array, lax
 from bayeslm.core import arrays
 from bayeslm.core.arrays import running_recurrence, running_sum, sums_from
 from bayeslm.core.filters import correlate, difference_weights, lagged
+
+# The shapes of a break's regressor: an impulse at its date, summed this many times.
+IMPULSE, STEP, RAMP = 0, 1, 2
+
+_COLLINEAR = 1e-11  # the share of its square below which a regressor adds only rounding
 
 
 def solve_with_log_det(matrix: Array, right: Array) -> tuple[Array, Array]:
@@ -34,7 +41,11 @@ def solve(matrix: Array, right: Array) -> Array:
 
 
 def normal_log_density(x: Array, covariance: Array) -> Array:
-    """That of mean zero. Its first derivatives are exact, and do not retrace the elimination."""
+    """The log density of a normal with mean zero.
+
+    The elimination is hidden from differentiation, and terms that add nothing to the value give the
+    exact first derivatives.
+    """
     fixed = lax.stop_gradient(covariance)
     inverse, log_det = solve_with_log_det(fixed, jnp.eye(x.size))
     solved = lax.stop_gradient(inverse @ x)
@@ -43,7 +54,7 @@ def normal_log_density(x: Array, covariance: Array) -> Array:
 
 
 def cholesky(matrix: Array) -> Array:
-    """The lower factor of a matrix that may be singular, where it has a column of zeros."""
+    """The lower Cholesky factor. A singular matrix gets columns of zeros."""
     row, floor = jnp.arange(len(matrix)), 1e-14 * jnp.diag(matrix)
 
     def peel(rest: Array, k: Array) -> tuple[Array, Array]:
@@ -83,9 +94,9 @@ def gaussian(precision: Array, pull: Array, coupled: Any = None) -> Gaussian:
     size, below = len(precision), jnp.arange(len(precision))
 
     def eliminate(k: Array, table: Array) -> Array:
-        line = arrays.row(table, k)
-        factors = jnp.where(below > k, line[:size] / arrays.row(line, k), 0.0)
-        return table - jnp.outer(factors, line)
+        pivot_row = arrays.row(table, k)
+        factors = jnp.where(below > k, pivot_row[:size] / arrays.row(pivot_row, k), 0.0)
+        return table - jnp.outer(factors, pivot_row)
 
     table = jnp.column_stack([precision, jnp.eye(size), pull])
     table = lax.fori_loop(0, (size if coupled is None else coupled) - 1, eliminate, table)
@@ -121,7 +132,7 @@ class Tridiagonal(NamedTuple):
 
 
 def factorise(diagonal: Array, off: Array) -> Tridiagonal:
-    """Element t of ``off`` joins t - 1 and t. Its first must be zero."""
+    """A symmetric tridiagonal matrix. ``off[t]`` joins t - 1 and t, so ``off[0]`` must be 0."""
 
     def step(previous: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
         pivot = row[0] - row[1] / previous
@@ -133,12 +144,6 @@ def factorise(diagonal: Array, off: Array) -> Tridiagonal:
 
 def _leading(x: Array) -> Array:
     return jnp.append(x[1:], 0.0)
-
-
-# A break's regressor is an impulse at its date, summed this many times.
-IMPULSE, STEP, RAMP = 0, 1, 2
-
-_COLLINEAR = 1e-11  # the share of its square below which a regressor adds only rounding
 
 
 def line(length: int) -> Array:
@@ -168,6 +173,7 @@ def orthonormal(regressors: Array) -> list[Array]:
 
 
 def _without(basis: list[Array], y: Array) -> Array:
+    """``y`` less its projection on an orthonormal basis."""
     for direction in basis:
         y = y - (direction @ y) * direction
     return y

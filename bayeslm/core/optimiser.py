@@ -35,6 +35,8 @@ class Minimum(NamedTuple):
 
 
 class _State(NamedTuple):
+    """The best point so far, and the step to try from it: ``length`` times ``direction``."""
+
     point: Array
     value: Array
     gradient: Array
@@ -64,6 +66,7 @@ def minimise(
         value, gradient = jax.value_and_grad(objective)(point)
         gradient = jnp.where(low < high, gradient, 0.0)
         moved = point - old.point
+        # Armijo's condition: the value must fall by a share of what the gradient promised.
         better = value <= old.value + 1e-4 * jnp.minimum(old.gradient @ moved, 0)
         better &= jnp.isfinite(value) & jnp.isfinite(gradient).all()
 
@@ -107,7 +110,7 @@ def _bfgs_update(curvature: Array, moved: Array, change: Array) -> Array:
 
 
 def arma_starts(p: int, q: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Starts for `core.arma.from_unbounded`, the most useful first, and how much of d each mimics.
+    """Starts for `filters.from_unbounded`, the most useful first, and how much of d each mimics.
 
     Other modes lie where a root stands in for d, and where AR and MA roots nearly cancel.
     """
@@ -122,7 +125,7 @@ def arma_starts(p: int, q: int, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def arma_point(ar: Any, ma: Any) -> np.ndarray:
-    """The inverse of `core.arma.from_unbounded`, kept within the limit."""
+    """The inverse of `filters.from_unbounded`, kept within the limit."""
     with np.errstate(all="ignore"):  # a unit root leaves the lower partials undefined
         partials = np.append(to_partials(np.asarray(ar)), to_partials(-np.asarray(ma)))
     return np.arctanh(np.nan_to_num(partials).clip(-np.tanh(ARMA_LIMIT), np.tanh(ARMA_LIMIT)))

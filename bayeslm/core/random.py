@@ -1,4 +1,4 @@
-"""Random draws made from uniforms.
+"""Random draws made from uniforms: each ``to_`` function turns uniform draws into others.
 
 The generator is SplitMix64 (Steele, Lea and Flood, 2014), whose draw i is a hash of a key and i.
 JAX's generators take far more operations, which are compiled again at every call, and
@@ -39,7 +39,8 @@ def split(key: Array, count: int = 2) -> Array:
 
 def uniforms(key: Array, *shape: int) -> Array:
     """Uniform draws strictly between 0 and 1."""
-    # As the fraction of a number in [1, 2): few processors convert integers a vector at a time.
+    # The random bits become the fraction of a float in [1, 2). Converting integers to floats
+    # would be slower, as few processors do that a vector at a time.
     bits = split(key, math.prod(shape)) >> np.uint64(12) | np.float64(1).view(np.uint64)
     return (lax.bitcast_convert_type(bits, float) - (1 - 2.0**-53)).reshape(shape)
 
@@ -89,13 +90,12 @@ def to_bactrian(uniform: Array, side: Array) -> Array:
     With these, the Bactrian steps of Yang and Rodríguez (2013), a random walk wastes no evaluation
     on staying almost put.
     """
-    return jnp.where(side < 0.5, -_BACTRIAN_MODE, _BACTRIAN_MODE) + _BACTRIAN_SD * to_normal(
-        uniform
-    )
+    mode = jnp.where(side < 0.5, -_BACTRIAN_MODE, _BACTRIAN_MODE)
+    return mode + _BACTRIAN_SD * to_normal(uniform)
 
 
 def normal_density(x: Array, sd: Array | float) -> Array:
-    """Of a normal with mean zero."""
+    """The density of a normal with mean zero."""
     return jnp.exp(-((x / sd) ** 2) / 2) / (sd * jnp.sqrt(2 * jnp.pi))
 
 
@@ -116,13 +116,14 @@ def many_gammas(key: Array, shape: Array, count: int) -> Array:
     centre = shape - 1 / 3
 
     def attempt(carry: tuple) -> tuple:
-        first, test = uniforms(fold_in(key, carry[1]), 2, count)
+        drawn, attempts = carry  # zero where none has been accepted yet
+        first, test = uniforms(fold_in(key, attempts), 2, count)
         normal = to_normal(first)
         cube = jnp.maximum(1 + normal / jnp.sqrt(9 * centre), 1e-100) ** 3
         accepted = test < jnp.exp(normal**2 / 2 + centre * (1 - cube + jnp.log(cube)))
-        return jnp.where((carry[0] == 0) & accepted, centre * cube, carry[0]), carry[1] + 1
+        return jnp.where((drawn == 0) & accepted, centre * cube, drawn), attempts + 1
 
-    # A shape that is NaN can never be accepted, so it must not wait for that.
+    # A shape that is NaN would never be accepted. It starts at NaN, so the loop does not wait.
     return lax.while_loop(lambda x: (x[0] == 0).any(), attempt, (jnp.zeros(count) * centre, 0))[0]
 
 

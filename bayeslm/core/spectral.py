@@ -12,18 +12,18 @@ def frequencies(length: int, count: int) -> Array:
 
 
 def fourier_transform(x: Array, count: int) -> Array:
-    """At the first Fourier frequencies above zero."""
+    """The discrete Fourier transform at the first frequencies above zero."""
     return jnp.fft.rfft(x)[..., 1 : count + 1]
 
 
 def periodogram(x: Array, count: int) -> Array:
-    """Its values at the first Fourier frequencies above zero."""
+    """The periodogram at the first Fourier frequencies above zero."""
     transform = fourier_transform(x, count)
     return (transform.real**2 + transform.imag**2) / (2 * jnp.pi * x.shape[-1])
 
 
 def sample_autocovariances(x: Array) -> Array:
-    """About zero, at every lag, with the length as divisor."""
+    """The autocovariances about zero at every lag, with the length as divisor."""
     return correlate(x, x) / x.shape[-1]
 
 
@@ -39,9 +39,9 @@ def andrews_bandwidth(x: Array, kernel: str = "bartlett") -> Array:
 
 
 def long_run_variance(x: Array, kernel: str = "bartlett", bandwidth: Array | None = None) -> Array:
-    """Of a series of mean zero, with the ``"bartlett"`` or the ``"quadratic"`` spectral kernel.
+    """The long-run variance of a series of mean zero.
 
-    The ``"parzen"`` kernel needs a ``bandwidth``.
+    The kernel is ``"bartlett"``, ``"quadratic"`` (spectral) or, with a ``bandwidth``, ``"parzen"``.
     """
     bandwidth = andrews_bandwidth(x, kernel) if bandwidth is None else bandwidth
     reach = jnp.arange(1, x.size) / bandwidth

@@ -16,7 +16,8 @@ from bayeslm.core import filters, linear
 from bayeslm.core.arrays import running_product
 from bayeslm.core.filters import difference
 
-# A trapezoid rule on the log scale, exact to rounding however near an AR root is to the circle.
+# The start, end and step of a trapezoid rule on the log scale. It is exact to rounding, however
+# near an AR root is to the unit circle.
 _LOG_NODES = (-45.0, 5.0, 0.25)
 
 _Pair = tuple[Array, Array]
@@ -31,10 +32,6 @@ class Whitened(NamedTuple):
     variances: Array  # of the one-step errors of the fractional noise, which the rows are over
 
 
-def _noise_variance(d: Array) -> Array:
-    return jnp.exp(gammaln(1 - 2 * d) - 2 * gammaln(1 - d))
-
-
 def noise_predictors(d: Array, length: int) -> tuple[Array, Array]:
     """The scales and variances of the one-step errors of fractional noise.
 
@@ -47,37 +44,8 @@ def noise_predictors(d: Array, length: int) -> tuple[Array, Array]:
     return scales, _noise_variance(d) * shrinkage
 
 
-def _cross_covariances(d: Array, ar: Array, length: int) -> Array:
-    """Element k is the covariance of fractional noise w at t with ``w / ar(L)`` at t - k."""
-    lag = jnp.arange(length + ar.size)
-    ratios = jnp.where(lag == 0, 1.0, (lag - 1 + d) / (jnp.maximum(lag, 1) - d))
-    noise = _noise_variance(d) * running_product(ratios)
-    if ar.size == 0:
-        return noise
-    # Past the last lag, the infinite sum is noise[k] E[1 / ar(B)] with B ~ Beta(k + d, 1 - 2d).
-    a, b = lag[length:, None] + d, 1 - 2 * d
-    u = jnp.exp(jnp.arange(*_LOG_NODES)) / length
-    log_density = (
-        gammaln(a + b) - gammaln(a) - gammaln(b) - a * u + (b - 1) * jnp.log(-jnp.expm1(-u))
-    )
-    at_one = 1 - ar.sum()
-    rise = -jnp.expm1(-u[:, None] * jnp.arange(1, ar.size + 1)) @ ar
-    excess = jnp.exp(log_density) @ (-rise / (at_one * (at_one + rise)) * u * _LOG_NODES[2])
-    tail = noise[length:] * (1 / at_one + excess)
-    return filters.autoregress(ar, noise[:length][::-1], tail)[::-1]
-
-
-def _first_autocovariances(ar: Array, cross: Array, count: int) -> Array:
-    """Those of ``w / ar(L)``, from the Yule-Walker equations; ``count`` exceeds the order."""
-    lag = jnp.arange(count)
-    system = jnp.eye(count)
-    for i in range(ar.size):
-        system -= ar[i] * (jnp.abs(lag[:, None] - i - 1) == lag)
-    return linear.solve(system, cross[:count])
-
-
 def autocovariances(d: Array, ar: Array, ma: Array, length: int) -> Array:
-    """At lags from 0 to ``length - 1``."""
+    """The autocovariances at lags from 0 to ``length - 1``."""
     p, q = ar.size, ma.size
     cross = _cross_covariances(d, ar, length + p + q + 2)
     first = _first_autocovariances(ar, cross, p + 1)
@@ -85,22 +53,6 @@ def autocovariances(d: Array, ar: Array, ma: Array, length: int) -> Array:
     both_sides = jnp.concatenate([gamma[q:0:-1], gamma])
     filtered = filters.moving_average(ma, filters.moving_average(ma, both_sides)[::-1])[::-1]
     return filtered[q : q + length]
-
-
-def _earlier_values(d: Array, ar: Array, ma: Array, length: int) -> tuple[Array, Array, Array]:
-    """For the unseen values of ``w / ar(L)``: their effect on the series without its ARMA terms,
-    their covariance with w, and their own covariance."""
-    count = max(ar.size, ma.size)
-    cross = _cross_covariances(d, ar, length + count + 1)
-
-    def reach(coefficients: Array) -> Array:
-        padded = jnp.pad(coefficients, (0, length + count))
-        return jnp.stack([padded[i : i + length] for i in range(count)])
-
-    lag = jnp.arange(count)
-    own = _first_autocovariances(ar, cross, count + 1)[jnp.abs(lag[:, None] - lag)]
-    with_noise = jnp.stack([cross[i + 1 : i + 1 + length] for i in range(count)])
-    return filters.whiten(ar, ma, reach(ma)) + reach(ar), with_noise, own
 
 
 def whiten(d: Array, ar: Array, ma: Array, rows: Array) -> Whitened:
@@ -168,3 +120,55 @@ def draw(d: Array, ar: Array, ma: Array, normal: Array) -> Array:
     explained = difference(scales * with_noise, d) / spread
     unexplained = linear.cholesky(own - explained @ explained.T) @ normal[length:]
     return filters.colour(ar, ma, noise + (explained @ normal[:length] + unexplained) @ effect)
+
+
+def _noise_variance(d: Array) -> Array:
+    return jnp.exp(gammaln(1 - 2 * d) - 2 * gammaln(1 - d))
+
+
+def _cross_covariances(d: Array, ar: Array, length: int) -> Array:
+    """Element k is the covariance of fractional noise w at t with ``w / ar(L)`` at t - k."""
+    lag = jnp.arange(length + ar.size)
+    ratios = jnp.where(lag == 0, 1.0, (lag - 1 + d) / (jnp.maximum(lag, 1) - d))
+    noise = _noise_variance(d) * running_product(ratios)
+    if ar.size == 0:
+        return noise
+    # Past the last lag, the infinite sum is noise[k] E[1 / ar(B)] with B ~ Beta(k + d, 1 - 2d).
+    a, b = lag[length:, None] + d, 1 - 2 * d
+    u = jnp.exp(jnp.arange(*_LOG_NODES)) / length
+    log_density = (
+        gammaln(a + b) - gammaln(a) - gammaln(b) - a * u + (b - 1) * jnp.log(-jnp.expm1(-u))
+    )
+    at_one = 1 - ar.sum()
+    rise = -jnp.expm1(-u[:, None] * jnp.arange(1, ar.size + 1)) @ ar
+    excess = jnp.exp(log_density) @ (-rise / (at_one * (at_one + rise)) * u * _LOG_NODES[2])
+    tail = noise[length:] * (1 / at_one + excess)
+    return filters.autoregress(ar, noise[:length][::-1], tail)[::-1]
+
+
+def _first_autocovariances(ar: Array, cross: Array, count: int) -> Array:
+    """The first ``count`` autocovariances of ``w / ar(L)``, from the Yule-Walker equations."""
+    lag = jnp.arange(count)
+    system = jnp.eye(count)
+    for i in range(ar.size):
+        system -= ar[i] * (jnp.abs(lag[:, None] - i - 1) == lag)
+    return linear.solve(system, cross[:count])
+
+
+def _earlier_values(d: Array, ar: Array, ma: Array, length: int) -> tuple[Array, Array, Array]:
+    """What the values of ``w / ar(L)`` before the sample contribute.
+
+    Their effect on the series without its ARMA terms, their covariance with the fractional noise w,
+    and their own covariance.
+    """
+    count = max(ar.size, ma.size)
+    cross = _cross_covariances(d, ar, length + count + 1)
+
+    def reach(coefficients: Array) -> Array:
+        padded = jnp.pad(coefficients, (0, length + count))
+        return jnp.stack([padded[i : i + length] for i in range(count)])
+
+    lag = jnp.arange(count)
+    own = _first_autocovariances(ar, cross, count + 1)[jnp.abs(lag[:, None] - lag)]
+    with_noise = jnp.stack([cross[i + 1 : i + 1 + length] for i in range(count)])
+    return filters.whiten(ar, ma, reach(ma)) + reach(ar), with_noise, own

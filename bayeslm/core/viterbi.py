@@ -19,7 +19,7 @@ from bayeslm.core import filters, linear
 from bayeslm.core.filters import convolve, difference, difference_weights, ma_weights
 from bayeslm.core.stationary import noise_predictors
 
-_BLOCK = 8
+_BLOCK = 8  # dates
 
 
 class Regimes(NamedTuple):
@@ -37,7 +37,7 @@ class Regimes(NamedTuple):
     ma: Any
 
     def arma_along(self, path: Array) -> tuple[Array, Array]:
-        """The terms, as `core.arma` takes them."""
+        """The ARMA terms at each date of a path, as `filters.colour` takes them."""
         return (self.ar, self.ma) if self.ar.ndim == 1 else (self.ar[path].T, self.ma[path].T)
 
 

@@ -14,7 +14,109 @@ from scipy.ndimage import uniform_filter1d
 from bayeslm.runtime.batches import rows_of
 
 _BINS = 16
-_SMOOTHING = ((1, 0.7), (7, 0.2), (61, 0.1))  # width of a box, and its share
+_SMOOTHING = ((1, 0.7), (7, 0.2), (61, 0.1))  # the width of each moving average, and its weight
+
+_MIN_DRAWS = 100
+_MIN_DRAWS_A_CHAIN = 8
+
+
+class Points(NamedTuple):
+    """Points of a parameter space, a row each."""
+
+    continuous: np.ndarray
+    discrete: tuple[np.ndarray, ...] = ()  # groups of whole numbers, from 0
+
+
+class Posterior(NamedTuple):
+    """Draws, with the chains end to end, and the density that they come from."""
+
+    draws: Points
+    log_density: Callable[[Points], np.ndarray]  # likelihood times prior, with every constant
+    loglike: np.ndarray  # by chain and draw
+    limits: tuple[int, ...] = ()  # which the values of each discrete group stay below
+    # The location and scale of the continuous parameters, given the discrete ones, as estimated
+    # around the draw of this number. They let one weighting density serve several modes.
+    location_scale: Callable[[int, tuple], tuple[Any, np.ndarray]] | None = None
+
+
+class LogRatios(NamedTuple):
+    """At some points: the log of likelihood times prior, over the approximation."""
+
+    ratio: np.ndarray
+    log_posterior: np.ndarray  # the same, over only the discrete part of the approximation
+    radius: np.ndarray  # in the standard units of the weighting density
+
+
+class Ratios(NamedTuple):
+    """The ratios for one half of the chains, to an approximation that was fitted to the other."""
+
+    posterior: LogRatios  # by chain, at the draws of the half that was held out
+    proposed: LogRatios  # at independent draws from the approximation
+    training: LogRatios  # at the draws that it was fitted to
+    dimension: int
+
+
+def check_enough_draws(chains: int, length: int) -> None:
+    """Refuse a run too short to fit an approximation to."""
+    if chains * length < _MIN_DRAWS or length < _MIN_DRAWS_A_CHAIN:
+        raise ValueError(
+            f"A marginal likelihood needs at least {_MIN_DRAWS} draws, {_MIN_DRAWS_A_CHAIN} a "
+            f"chain; got {chains} x {length}. Sample with more draws."
+        )
+
+
+def importance_ratios(posterior: Posterior, seed: int, elliptical: bool = False) -> list[Ratios]:
+    """The ratios in each half of the chains, to an approximation fitted to the other half.
+
+    Using the draws that it was fitted to would bias the estimate.
+    """
+    chains, length = posterior.loglike.shape
+    check_enough_draws(chains, length)
+    at_draws, rng = posterior.log_density(posterior.draws), np.random.default_rng(seed)
+    first = np.tile(np.arange(length) < length // 2, chains)
+    return [_fold(posterior, at_draws, half, rng, elliptical) for half in (first, ~first)]
+
+
+def _fold(
+    posterior: Posterior,
+    at_draws: np.ndarray,
+    training: np.ndarray,
+    rng: np.random.Generator,
+    elliptical: bool,
+) -> Ratios:
+    """Fit the approximation to the ``training`` draws, and take the ratios to it."""
+    draws = posterior.draws
+    best = np.flatnonzero(training)[np.argmax(posterior.loglike.ravel()[training])]
+    pmfs = list(map(BinnedChain, rows_of(draws.discrete, training), posterior.limits))
+
+    def given(discrete: tuple) -> tuple[Any, np.ndarray, np.ndarray]:
+        """The location and scale, and what turns a log density into a ``log_posterior``."""
+        location, scale = 0.0, np.ones((1, 1))
+        if posterior.location_scale is not None:
+            location, scale = posterior.location_scale(best, discrete)
+        log_pmf = sum(map(BinnedChain.log_pmf, pmfs, discrete))
+        return location, scale, np.log(scale).sum(axis=1) - log_pmf
+
+    location, scale, offset = given(draws.discrete)
+    standard, log_posterior = (draws.continuous - location) / scale, at_draws + offset
+    weighting = _NormalWeighting(standard[training])
+    if elliptical:
+        mode = standard[training][log_posterior[training].argmax()]
+        weighting = _EllipticalWeighting(standard[training], mode)
+
+    def ratios(standard: np.ndarray, log_posterior: np.ndarray) -> LogRatios:
+        ratio = log_posterior - weighting.log_density(standard)
+        return LogRatios(ratio, log_posterior, weighting.radius(standard))
+
+    # Some of these lie outside the prior, where the posterior is zero.
+    count = int(np.sum(~training))
+    discrete = tuple(pmf.sample(rng, count) for pmf in pmfs)
+    fresh, (location, scale, offset) = weighting.sample(rng, count), given(discrete)
+    at_fresh = posterior.log_density(Points(location + scale * fresh, discrete))
+    drawn = ratios(standard, log_posterior)
+    held_out = rows_of(drawn, np.flatnonzero(~training).reshape(len(posterior.loglike), -1))
+    proposed = ratios(fresh, at_fresh + offset)
+    return Ratios(held_out, proposed, rows_of(drawn, training), dimension=fresh.shape[1])
 
 
 class BinnedChain:
@@ -63,8 +165,8 @@ class BinnedChain:
         return values
 
 
-class Normal:
-    """The normal with the draws' mean and covariance."""
+class _NormalWeighting:
+    """A weighting density: the normal with the draws' mean and covariance."""
 
     def __init__(self, points: np.ndarray, centre: np.ndarray | None = None) -> None:
         self.centre = points.mean(axis=0) if centre is None else centre
@@ -94,8 +196,8 @@ class Normal:
         return rng.standard_normal((count, self.centre.size))
 
 
-class Elliptical(Normal):
-    """That of Sims, Waggoner and Zha (2008): around the mode, with a radius like the draws'."""
+class _EllipticalWeighting(_NormalWeighting):
+    """The density of Sims, Waggoner and Zha (2008): around the mode, with radii like the draws'."""
 
     def __init__(self, points: np.ndarray, mode: np.ndarray) -> None:
         super().__init__(points, mode)
@@ -116,103 +218,3 @@ class Elliptical(Normal):
         normal = super()._spherical(rng, count)
         radius = rng.uniform(self.low**self.power, self.high**self.power, count) ** (1 / self.power)
         return normal * (radius / np.linalg.norm(normal, axis=1))[:, None]
-
-
-_MIN_DRAWS = 100
-_MIN_DRAWS_A_CHAIN = 8
-
-
-class Points(NamedTuple):
-    """Points of a parameter space, a row each."""
-
-    continuous: np.ndarray
-    discrete: tuple[np.ndarray, ...] = ()  # groups of whole numbers, from 0
-
-
-class Posterior(NamedTuple):
-    """Draws, with the chains end to end, and the density that they come from."""
-
-    draws: Points
-    log_density: Callable[[Points], np.ndarray]  # likelihood times prior, with every constant
-    loglike: np.ndarray  # by chain and draw
-    limits: tuple[int, ...] = ()  # which the values of each discrete group stay below
-    # The location and scale of the continuous parameters, given the discrete ones, as estimated
-    # around the draw of this number. They let one weighting density serve several modes.
-    location_scale: Callable[[int, tuple], tuple[Any, np.ndarray]] | None = None
-
-
-class LogRatios(NamedTuple):
-    """At some points: the log of likelihood times prior, over the approximation."""
-
-    ratio: np.ndarray
-    height: np.ndarray  # the same over the discrete part of the approximation alone
-    radius: np.ndarray  # in the standard units of the weighting density
-
-
-class Ratios(NamedTuple):
-    """One half of the chains, judged by an approximation that was fitted to the other."""
-
-    posterior: LogRatios  # by chain, at the draws of the judged half
-    proposed: LogRatios  # at independent draws from the approximation
-    training: LogRatios  # at the draws that it was fitted to
-    dimension: int
-
-
-def check_enough_draws(chains: int, length: int) -> None:
-    """Refuse a run too short to fit an approximation to."""
-    if chains * length < _MIN_DRAWS or length < _MIN_DRAWS_A_CHAIN:
-        raise ValueError(
-            f"A marginal likelihood needs at least {_MIN_DRAWS} draws, {_MIN_DRAWS_A_CHAIN} a "
-            f"chain; got {chains} x {length}. Sample with more draws."
-        )
-
-
-def importance_ratios(posterior: Posterior, seed: int, elliptical: bool = False) -> list[Ratios]:
-    """The ratios in each half of the chains, to an approximation fitted to the other half.
-
-    Fitting and judging on the same draws would bias the estimate.
-    """
-    chains, length = posterior.loglike.shape
-    check_enough_draws(chains, length)
-    at_draws, rng = posterior.log_density(posterior.draws), np.random.default_rng(seed)
-    first = np.tile(np.arange(length) < length // 2, chains)
-    return [_fold(posterior, at_draws, half, rng, elliptical) for half in (first, ~first)]
-
-
-def _fold(
-    posterior: Posterior,
-    at_draws: np.ndarray,
-    training: np.ndarray,
-    rng: np.random.Generator,
-    elliptical: bool,
-) -> Ratios:
-    draws = posterior.draws
-    best = np.flatnonzero(training)[np.argmax(posterior.loglike.ravel()[training])]
-    pmfs = list(map(BinnedChain, rows_of(draws.discrete, training), posterior.limits))
-
-    def given(discrete: tuple) -> tuple[Any, np.ndarray, np.ndarray]:
-        """The location and scale, and what turns a log density into a height."""
-        location, scale = 0.0, np.ones((1, 1))
-        if posterior.location_scale is not None:
-            location, scale = posterior.location_scale(best, discrete)
-        log_pmf = sum(map(BinnedChain.log_pmf, pmfs, discrete))
-        return location, scale, np.log(scale).sum(axis=1) - log_pmf
-
-    location, scale, offset = given(draws.discrete)
-    standard, heights = (draws.continuous - location) / scale, at_draws + offset
-    weighting = Normal(standard[training])
-    if elliptical:
-        weighting = Elliptical(standard[training], standard[training][heights[training].argmax()])
-
-    def ratios(standard: np.ndarray, heights: np.ndarray) -> LogRatios:
-        ratio = heights - weighting.log_density(standard)
-        return LogRatios(ratio, heights, weighting.radius(standard))
-
-    # Some of these lie outside the prior, where the posterior is zero.
-    count = int(np.sum(~training))
-    discrete = tuple(pmf.sample(rng, count) for pmf in pmfs)
-    fresh, (location, scale, offset) = weighting.sample(rng, count), given(discrete)
-    at_fresh = posterior.log_density(Points(location + scale * fresh, discrete))
-    drawn = ratios(standard, heights)
-    judged = rows_of(drawn, np.flatnonzero(~training).reshape(len(posterior.loglike), -1))
-    return Ratios(judged, ratios(fresh, at_fresh + offset), rows_of(drawn, training), len(fresh.T))

@@ -38,6 +38,7 @@ def geweke_table(scalars: dict[str, np.ndarray], bandwidth: int) -> pd.DataFrame
 
 
 def _one_chain(x: Array, bandwidth: Array) -> tuple[Array, Array]:
+    """Geweke's z, of the first tenth against the last half, and the long-run variance."""
     first, last = x[: x.size // 10], x[x.size // 2 :]
     early, late = (
         jnp.nan_to_num(long_run_variance(part - part.mean(), "quadratic")) for part in (first, last)

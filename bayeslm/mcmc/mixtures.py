@@ -16,11 +16,11 @@ from bayeslm.components.parameters import SpikeAndSlab
 from bayeslm.core.arrays import row
 from bayeslm.core.random import normal_density, to_index, to_normal
 
-INDEPENDENT, LOCAL, SINGLE = range(3)
+INDEPENDENT, LOCAL, SINGLE = range(3)  # the kinds of move: see `propose`
 PROPOSAL_DRAWS = 4  # uniforms, besides one for each number
 _DEGREES = 6  # of Student's distribution: `draw_part` makes its chi-square from three uniforms
-_TO_ATOM = 0.2
-_LOCAL_STEP = 1.3
+_TO_ATOM = 0.2  # the chance that a single move proposes each of the two point masses
+_LOCAL_STEP = 1.3  # in the standard units of the mixture's part
 
 
 class Mixture(NamedTuple):
@@ -37,7 +37,7 @@ class Mixture(NamedTuple):
 def make_mixture(
     centre: np.ndarray, free: np.ndarray, information: np.ndarray, weight: np.ndarray
 ) -> Mixture:
-    """From the information matrix at each centre, which is the identity in the fixed numbers."""
+    """The mixture with this information at each centre: the identity in the fixed numbers."""
     whiten, size = np.linalg.cholesky(information), free.sum(axis=1)
     log_scale = np.log(np.diagonal(whiten, axis1=1, axis2=2)).sum(axis=1)
     log_scale += special.gammaln((_DEGREES + size) / 2) - size * np.log(_DEGREES * np.pi) / 2
@@ -66,7 +66,7 @@ def propose(
 
 
 def draw_part(draws: Array, mixture: Mixture, k: Array) -> Array:
-    """From part k, by three uniforms and one for each number."""
+    """A draw from part k, made of three uniforms and one more for each number."""
     spread = -2 * jnp.log(draws[:3].prod()) / _DEGREES
     return row(mixture.centre, k) + to_normal(draws[3:]) @ row(mixture.colour, k) * spread**-0.5
 
@@ -83,6 +83,7 @@ def log_parts(mixture: Mixture, x: Array, prior: SpikeAndSlab) -> Array:
 
 
 def _move_one(draws: Array, x: Array, prior: SpikeAndSlab, n_obs: Array) -> tuple[Array, Array]:
+    """Move one number, to a point mass or by a normal step of random scale."""
     k = to_index(draws[0], prior.slab_mass + (prior.masses > 0).all(axis=1))
     old, atoms = row(x, k), row(prior.atoms, k)
     sd = 0.5 * n_obs.astype(float) ** (-draws[1] / 2) * 2 ** draws[1]

@@ -1,4 +1,14 @@
-"""Metropolis-Hastings proposals: random walks, Langevin steps, and normal fits at the modes."""
+"""Metropolis-Hastings proposals for continuous parameters.
+
+For single numbers, `propose` takes a random walk with Bactrian steps (Yang and Rodríguez, 2013).
+After tuning it mostly draws from a normal that was fitted to that walk, mirrored slightly about its
+centre (Thawornwattana, Dalquen and Yang, 2018).
+
+For a block of numbers, `manifold_mala` takes Langevin steps that are shaped by the score and the
+information, and so need no tuning. This is the simplified manifold Metropolis-adjusted Langevin
+algorithm of Girolami and Calderhead (2011), with a random step size. It can also jump between
+modes, which `fisher_scoring` and `population_monte_carlo` find.
+"""
 
 from collections.abc import Callable
 from functools import reduce
@@ -24,16 +34,19 @@ from bayeslm.core.random import (
     uniforms,
 )
 
-# Proposals for single numbers: a random walk, and after tuning mostly draws from a fitted normal.
-#
-# The walk has Bactrian steps (Yang and Rodríguez, 2013). The normal is mirrored slightly about its
-# centre (Thawornwattana, Dalquen and Yang, 2018).
-
-
-_SHARE = 0.95
+_FITTED_SHARE = 0.95  # of the proposals come from the fitted normal
 _REACH = 4.0  # standard deviations, past which a chain is in another mode and only walks
 _MIRROR = -0.2  # the correlation of a proposal with the current value: it makes up for rejections
-_LEAST_MOVES = 20
+_LEAST_MOVES = 20  # that a walk must have made for a normal to be fitted to it
+
+_JUMP_SPREAD = 1.1  # widens the normals of a mixture
+_JUMP_SHARE = 0.5  # of the steps are jumps, if there are modes to jump to
+_LEAST_STEP = 0.05  # as a share of the way to where Fisher scoring points
+_RANDOM_WALK_SHARE = 0.15  # of steps ignore the score, which can mislead, and take any length
+
+# Each round of `population_monte_carlo` keeps so many normals out of so many tries.
+_RIDGE_NORMALS, _RIDGE_TRIES, _RIDGE_ROUNDS = 56, 128, 3
+_RIDGE_TEMPERING = 0.7  # flattens the weights: a chain sticks wherever the normals are too few
 
 
 class FittedNormal(NamedTuple):
@@ -49,7 +62,7 @@ def fit_normal(walk: np.ndarray) -> FittedNormal:
     steps = np.abs(np.diff(walk, axis=0))
     moves, spread = np.count_nonzero(steps, axis=0), walk.std(axis=0)
     usable = (moves >= _LEAST_MOVES) & (spread * moves < steps.sum(axis=0))
-    return FittedNormal(walk.mean(axis=0), np.where(usable, spread, 1.0), _SHARE * usable)
+    return FittedNormal(walk.mean(axis=0), np.where(usable, spread, 1.0), _FITTED_SHARE * usable)
 
 
 def propose(
@@ -74,18 +87,6 @@ def propose(
     weight, mean = fitted(x)
     new = jnp.where(kind < weight, mean + spread * to_normal(size), walked)
     return new, jnp.log(density(new, x) / density(x, new))
-
-
-# Langevin steps that are shaped by the score and the information, and so need no tuning.
-#
-# This is the simplified manifold Metropolis-adjusted Langevin algorithm (MALA) of Girolami and
-# Calderhead (2011), with a random step size.
-
-
-JUMP_SPREAD = 1.1  # widens the normals of a mixture
-_JUMP_SHARE = 0.5
-_LEAST_STEP = 0.05
-_RANDOM_WALK_SHARE = 0.15  # of steps ignore the score, which can mislead, and take any length
 
 
 class Expansion(NamedTuple):
@@ -127,15 +128,17 @@ def manifold_mala(
         return whitened * jnp.minimum(1, longest / jnp.linalg.norm(whitened))
 
     def step(carry: tuple, row: tuple[Array, Array]) -> tuple[tuple, Array]:
-        (x, here, _), first, (kind, size, test) = carry, row[0], row[1][:3]
-        noise = jnp.where(free, to_normal(row[1][3:]), 0.0)
+        x, here, _ = carry
+        first, draws = row
+        kind, size, test = draws[:3]
+        noise = jnp.where(free, to_normal(draws[3:]), 0.0)
         length = jnp.where(kind < _RANDOM_WALK_SHARE, 0.0, _LEAST_STEP ** (size**2))
         spread = jnp.where(length == 0, 0.2 * 20**size, jnp.sqrt(length * (2 - length)))
         moved = x + (length * drift(here) + spread * noise) @ here.step.inverse_root
         if modes is not None:
             jump = kind > 1 - _JUMP_SHARE
             mode = Gaussian(*(part[(size * len(part)).astype(jnp.int32)] for part in modes))
-            moved = jnp.where(jump, jnp.where(free, mode.at(JUMP_SPREAD * noise), x), moved)
+            moved = jnp.where(jump, jnp.where(free, mode.at(_JUMP_SPREAD * noise), x), moved)
         moved = jnp.where(first, x, moved)
         there, kept = evaluate(moved)
 
@@ -143,7 +146,7 @@ def manifold_mala(
         log_ratio = (noise @ noise - back @ back) / 2
         log_ratio += there.step.log_det_root - here.step.log_det_root
         if modes is not None:
-            by_modes = log_mixture(modes, x, free) - log_mixture(modes, moved, free)
+            by_modes = _log_mixture(modes, x, free) - _log_mixture(modes, moved, free)
             log_ratio = jnp.where(jump, by_modes, log_ratio)
         accept, probability = metropolis(test, log_ratio + there.log_density - here.log_density)
         return select(accept | first, (moved, there, kept), carry), probability
@@ -152,16 +155,6 @@ def manifold_mala(
     rows = jnp.arange(passes + 1) == 0, uniforms(key, passes + 1, point.size + 3)
     (point, _, kept), probability = lax.scan(step, (point, *zeros_for(evaluate, point)), rows)
     return point, kept, probability[1:].mean()
-
-
-def log_mixture(modes: Gaussian, point: Array, free: Array) -> Array:
-    """The log density of an even mixture of the widened normals, up to a constant."""
-    scores = jnp.where(free, modes.standardise(point), 0.0) / JUMP_SPREAD
-    return logsumexp(modes.log_det_root - (scores**2).sum(axis=1) / 2)
-
-
-_RIDGE_NORMALS, _RIDGE_TRIES, _RIDGE_ROUNDS = 56, 128, 3
-_RIDGE_POWER = 0.7  # flattens the weights: a chain sticks wherever the normals are too few
 
 
 def fisher_scoring(start: Array, evaluate: Callable[[Array], Expansion], steps: int) -> Gaussian:
@@ -193,14 +186,14 @@ def population_monte_carlo(
     def resample(normals: Gaussian, draws: Array) -> tuple[Gaussian, None]:
         def weigh(row: tuple[Array, Array]) -> tuple[Array, Gaussian]:
             source = Gaussian(*(part[row[0] % len(part)] for part in normals))
-            point = jnp.where(free, source.at(JUMP_SPREAD * to_normal(row[1])), 0.0)
+            point = jnp.where(free, source.at(_JUMP_SPREAD * to_normal(row[1])), 0.0)
             log_density, step = evaluate(point)
-            log_weight = log_density - log_mixture(normals, point, free)
+            log_weight = log_density - _log_mixture(normals, point, free)
             return log_weight, step._replace(whitened=point @ step.root)
 
         log_weight, tried = lax.map(weigh, (jnp.arange(_RIDGE_TRIES), draws))
-        weight = softmax(_RIDGE_POWER * jnp.where(jnp.isnan(log_weight), -jnp.inf, log_weight))
-        weight = jnp.minimum(weight, _RIDGE_TRIES**-0.5)  # or one lucky point takes them all
+        weight = softmax(_RIDGE_TEMPERING * jnp.where(jnp.isnan(log_weight), -jnp.inf, log_weight))
+        weight = jnp.minimum(weight, _RIDGE_TRIES**-0.5)  # or one lucky point would get them all
         evenly = (jnp.arange(_RIDGE_NORMALS) + 0.5) / _RIDGE_NORMALS
         picks = jax.vmap(to_index, (0, None))(evenly, weight)
         return jax.tree.map(lambda old, new: jnp.concatenate([old, new[picks]]), modes, tried), None
@@ -208,6 +201,12 @@ def population_monte_carlo(
     copies = jnp.arange(len(modes.root) + _RIDGE_NORMALS) % len(modes.root)
     draws = uniforms(make_key(jnp.zeros(2, jnp.uint32)), _RIDGE_ROUNDS, _RIDGE_TRIES, free.size)
     return lax.scan(resample, Gaussian(*(part[copies] for part in modes)), draws)[0]
+
+
+def _log_mixture(modes: Gaussian, point: Array, free: Array) -> Array:
+    """The log density of an even mixture of the widened normals, up to a constant."""
+    scores = jnp.where(free, modes.standardise(point), 0.0) / _JUMP_SPREAD
+    return logsumexp(modes.log_det_root - (scores**2).sum(axis=1) / 2)
 
 
 def _clipped_step(at: Expansion) -> Array:

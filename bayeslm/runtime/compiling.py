@@ -158,11 +158,14 @@ class Program:
         if self._compiled is None:
             with self._compiling:
                 if (stage := self._stage(arguments)) is not self._compiled:
-                    compiled = stage.lower().compile(_options(self._device.platform))
+                    compiled = stage.lower().compile(self._compiler_options())
                     # Before any thread runs it, as XLA cannot serialise a sort that has run.
                     self._save(compiled)
                     self._compiled, self._traced = compiled, None
         return self._compiled(*arguments)
+
+    def _compiler_options(self) -> dict[str, Any]:
+        return _cpu_options() if self._device.platform == "cpu" else {}
 
     def _stage(self, arguments: Sequence) -> Any:
         """The compiled program if memory or the cache has it, and else the traced one."""
@@ -206,10 +209,8 @@ def _device_of(leaves: list) -> Any:
 
 
 @functools.cache
-def _options(platform: str) -> dict[str, Any]:
+def _cpu_options() -> dict[str, Any]:
     """Those of the options that this XLA knows: they come and go between releases."""
-    if platform != "cpu":
-        return {}
     known = {}
     for name, value in _CPU_OPTIONS.items():
         try:

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayeslm as blm
 from bayeslm.changepoint.chain import FIRST_STEPS, ChangePointChain, make_sampler
-from bayeslm.changepoint.collapsing import chebyshev_table, filter_near
+from bayeslm.changepoint.density import chebyshev_table, filter_near
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import make_proposals, random_start
 from bayeslm.mcmc.chain import Tuning, run_block

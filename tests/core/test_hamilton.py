@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from bayeslm.changepoint import density
+from bayeslm.changepoint.kernels import regimes
 from tests.support import admissible_sets
 
 
@@ -19,12 +19,12 @@ def test_filter_and_draw_match_every_path(n_breaks, min_duration):
         for one in sets
     ]
 
-    filtered, log_total = density.forward_filter(
-        density.break_scores(emission, entry), min_duration
+    filtered, log_total = regimes.forward_filter(
+        regimes.break_scores(emission, entry), min_duration
     )
     assert log_total + emission[-1].sum() == pytest.approx(special.logsumexp(log_weights))
 
-    draw = jax.vmap(lambda uniform: density.backward_draw(uniform, filtered, min_duration))
+    draw = jax.vmap(lambda uniform: regimes.backward_draw(uniform, filtered, min_duration))
     drawn = np.asarray(draw(rng.random((20_000, n_breaks))))
     counts = (drawn[:, None] == sets).all(axis=2).sum(axis=0)
     assert counts.sum() == len(drawn)

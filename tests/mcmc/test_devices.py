@@ -15,6 +15,7 @@ import pytest
 import bayeslm as blm
 from bayeslm.changepoint import density
 from bayeslm.changepoint.chain import ChangePointChain
+from bayeslm.changepoint.kernels.regimes import forward_filter
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import make_proposals, random_start
 from bayeslm.core import filters, spectral, stationary, viterbi
@@ -77,7 +78,7 @@ REGIMES = viterbi.Regimes(np.arange(2.0), np.array([0.3]), np.ones(2), np.full((
 FILTERS = {
     "fractional": lambda y: filters.difference(y, 0.3),
     "changepoint": changepoint_loglike,
-    "hamilton": lambda y: density.forward_filter(y[None], 5),
+    "hamilton": lambda y: forward_filter(y[None], 5),
     "kim": lambda y: level_shift_search.forward(y, 0.3, 1.0, AR, MA, (0.1, 9.0), truncation=6),
     "stationary": lambda y: stationary.innovations(y[0] / 99, AR * y[1], MA, y),
     "viterbi": lambda y: viterbi.best_path(y, jax.tree.map(jnp.asarray, REGIMES), stationary=True),

@@ -38,5 +38,5 @@ def test_d_mixes_faster_than_by_the_walk_alone(monkeypatch):
     # Long and without breaks, so that nothing but its own step holds d back.
     model = blm.ChangePointARFIMA(blm.simulate_changepoint(500, d=0.2), 0)
     fitted = model.sample(progress=False).summary().loc["d", "ess"]
-    monkeypatch.setattr(proposals, "_SHARE", 0.0)
+    monkeypatch.setattr(proposals, "_FITTED_SHARE", 0.0)
     assert fitted > 1.5 * model.sample(progress=False).summary().loc["d", "ess"]

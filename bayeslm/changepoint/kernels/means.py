@@ -10,13 +10,8 @@ from bayeslm.core.random import metropolis, to_bactrian, to_normal, uniforms
 from bayeslm.mcmc.chain import Acceptance, Tuning
 from bayeslm.mcmc.proposals import Expansion, expansion, manifold_mala
 
-_PASSES = 5  # they cost next to nothing, and the dates mix only as fast as the means
+_WALK_PASSES = 5  # they cost next to nothing, and the dates mix only as fast as the means
 _LANGEVIN_PASSES = 2
-
-
-def _with_means(target: Target, state: State, means: Array) -> State:
-    params = collapsing.with_means(target, state.params, means)
-    return density.state_at(target, params, state.filtered)
 
 
 def draw_means(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, Acceptance]:
@@ -36,7 +31,7 @@ def walk_means(
     Invariant: each mean given all else, for conjugate shocks.
     """
     means, _ = collapsing.mean_gaussian(target, state.filtered, state.params)
-    which = jnp.tile(jnp.arange(state.params.mu.size), _PASSES)
+    which = jnp.tile(jnp.arange(state.params.mu.size), _WALK_PASSES)
     size, side, test = uniforms(key, 3, which.size)
     spread = 1 / jnp.linalg.norm(means.root, axis=1)
     steps = jnp.exp(tuning.log_step["mu"]) * spread[which] * to_bactrian(size, side)
@@ -77,3 +72,8 @@ def update_means(key: Array, state: State, target: Target, _: Tuning) -> tuple[S
     means, errors, probability = manifold_mala(key, start, free, evaluate, _LANGEVIN_PASSES)
     moved = collapsing.with_means(target, params, means)
     return State(moved, state.filtered, errors), {"mu": probability}
+
+
+def _with_means(target: Target, state: State, means: Array) -> State:
+    params = collapsing.with_means(target, state.params, means)
+    return density.state_at(target, params, state.filtered)

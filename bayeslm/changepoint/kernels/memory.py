@@ -10,7 +10,6 @@ from jax.nn import sigmoid
 from jax.scipy.special import logit
 
 from bayeslm.changepoint import collapsing, density
-from bayeslm.changepoint.collapsing import filter_near
 from bayeslm.changepoint.state import Filtered, State, Target
 from bayeslm.components.component import Params, expand_prior, flatten, unflatten
 from bayeslm.components.priors import LogitBeta
@@ -29,6 +28,9 @@ from bayeslm.mcmc.proposals import (
 )
 from bayeslm.runtime.compiling import quick_jit
 
+_LANGEVIN_PASSES = 4
+_SCORING_STEPS = 30  # of the search for a mode
+
 
 def update_memory(
     key: Array, state: State, target: Target, tuning: Tuning
@@ -40,9 +42,13 @@ def update_memory(
     """
     params, proposals = state.params, tuning.proposals
     draws = uniforms(key, 4, params.d.size)
-    d, log_ratio = propose(draws[1:], params.d, _steps(target, params, tuning), proposals.normal)
+    d, log_ratio = propose(
+        draws[1:], params.d, _step_sizes(target, params, tuning), proposals.normal
+    )
     moved = params.replace(d=d)
-    proposed = density.state_at(target, moved, filter_near(target, moved, proposals.chebyshev))
+    proposed = density.state_at(
+        target, moved, density.filter_near(target, moved, proposals.chebyshev)
+    )
 
     new, old = (density.log_terms(target, params, x.errors) for x in (proposed, state))
     gain = density.regime_sums(target, new - old, params.breaks, d.size)
@@ -53,10 +59,9 @@ def update_memory(
     used = density.in_use(target, d.size)
     filtered = _by_row(accept, proposed.filtered, state.filtered)
     taken = by_regime(accept, density.regimes(target, params.breaks))
-    state = state._replace(
-        filtered=filtered, errors=jnp.where(taken, proposed.errors, state.errors)
-    )
-    return state.with_params(d=jnp.where(accept, d, params.d)), {"d": probability.mean(where=used)}
+    errors = jnp.where(taken, proposed.errors, state.errors)
+    params = params.replace(d=jnp.where(accept, d, params.d))
+    return State(params, filtered, errors), {"d": probability.mean(where=used)}
 
 
 def update_collapsed_memory(
@@ -70,8 +75,9 @@ def update_collapsed_memory(
     params, shared = state.params, collapsing.count_shared(target)
     for_terms, draws = jnp.split(uniforms(key, shared + 6 * params.d.size), [shared])
     draws = draws.reshape(6, -1)
-    # The past can tell far more of d than the regime's length does, and the partition overrates it.
-    longest = _steps(target, params, tuning)
+    # The values before a regime can pin its d down far more than its length suggests, though the
+    # partition's fit overrates that. So the step size is drawn between the two scales.
+    longest = _step_sizes(target, params, tuning)
     fits = tuning.proposals.partition.segment_fits(params.breaks[None], target.n_obs)
     shortest = jnp.exp(tuning.log_step["d"]) * fits.d_spread[0]
     step = longest * jnp.minimum(shortest / longest, 1) ** draws[2]
@@ -93,9 +99,8 @@ def update_collapsed_memory(
         return select(accept, (tried, fit), carry[0]), total + probability
 
     none, count = jnp.zeros(d.size, bool), target.n_regimes
-    (accepted, (means, _)), total = lax.fori_loop(
-        0, count, move, ((none, integrate(none)), jnp.zeros(()))
-    )
+    start = (none, integrate(none)), jnp.zeros(())
+    (accepted, (means, _)), total = lax.fori_loop(0, count, move, start)
     drawn = means.at(to_normal(jnp.append(draws[1, : params.mu.size], for_terms)))
     moved = collapsing.with_means(target, params.replace(d=jnp.where(accepted, d, params.d)), drawn)
     filtered = _by_row(accepted, proposed, state.filtered)
@@ -103,18 +108,15 @@ def update_collapsed_memory(
 
 
 def _by_row(accept: Array, proposed: Filtered, current: Filtered) -> Filtered:
+    """Each regime's proposed filter where its d was accepted, and else its current one."""
     return jax.vmap(select)(accept, proposed, current)
 
 
-def _steps(target: Target, params: Params, tuning: Tuning) -> Array:
-    """Scaled to the regime's length, one step size suits a regime wherever its breaks move."""
+def _step_sizes(target: Target, params: Params, tuning: Tuning) -> Array:
+    """For each d. Scaled to the regime's length, one tuned size suits it wherever its breaks go."""
     counts = density.lengths(target, params.breaks, params.d.size)
     spread = (counts * jnp.pi**2 / 6 + 12 / target.prior.d.width**2) ** -0.5
     return jnp.exp(tuning.log_step["d"]) * spread
-
-
-_PASSES = 4
-_SCORING_STEPS = 30
 
 
 def update_dynamics(
@@ -124,8 +126,10 @@ def update_dynamics(
 
     Invariant: d and the ARMA terms, given all else.
     """
-    point, free, evaluate = _conditional(target, state.params)
-    _, moved, rate = manifold_mala(key, point, free, evaluate, _PASSES, tuning.proposals.modes)
+    point, free, evaluate = _dynamics_conditional(target, state.params)
+    _, moved, rate = manifold_mala(
+        key, point, free, evaluate, _LANGEVIN_PASSES, tuning.proposals.modes
+    )
     return moved, {target.memory.name: rate}
 
 
@@ -135,14 +139,14 @@ def find_modes(target: Target, params: Params, starts: Array) -> Gaussian:
 
     A row of ``starts`` has one logit for all the d, and then those of the ARMA terms.
     """
-    _, free, evaluate = _conditional(target, params)
+    _, free, evaluate = _dynamics_conditional(target, params)
     starts = jnp.hstack([starts[:, :1].repeat(params.d.size, axis=1), starts[:, 1:]])
     expand = jax.jit(lambda point: evaluate(point)[0])
     modes = lax.map(lambda start: fisher_scoring(start, expand, _SCORING_STEPS), starts)
     return population_monte_carlo(modes, free, expand)
 
 
-def _conditional(
+def _dynamics_conditional(
     target: Target, params: Params
 ) -> tuple[Array, Array, Callable[[Array], tuple[Expansion, State]]]:
     """The logits of d and the ARMA terms, which of them are in use, and their log density."""

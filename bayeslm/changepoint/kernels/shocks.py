@@ -12,6 +12,8 @@ from bayeslm.core.random import gamma
 from bayeslm.mcmc.chain import Acceptance, Tuning
 from bayeslm.mcmc.proposals import Expansion, expansion, manifold_mala
 
+_LANGEVIN_PASSES = 2
+
 
 def draw_variances(key: Array, state: State, target: Target, _: Tuning) -> tuple[State, Acceptance]:
     """Draw each variance from its inverse-gamma conditional (Nonejad, 2013, section 3, step 2).
@@ -25,9 +27,6 @@ def draw_variances(key: Array, state: State, target: Target, _: Tuning) -> tuple
     return state.with_params(log_sigma2=jnp.where(counts > 0, jnp.log(drawn), 0.0)), {}
 
 
-_PASSES = 2
-
-
 def update_shocks(
     key: Array, state: State, target: Target, _tuning: Tuning
 ) -> tuple[State, Acceptance]:
@@ -38,7 +37,9 @@ def update_shocks(
     block = target.shocks.parameters
     free, evaluate = shocks_conditional(target, state.params, state.errors)
     start = flatten(block, state.params)
-    point, _, probability = manifold_mala(key, start, free, lambda x: (evaluate(x), ()), _PASSES)
+    point, _, probability = manifold_mala(
+        key, start, free, lambda x: (evaluate(x), ()), _LANGEVIN_PASSES
+    )
     return state.with_params(**unflatten(block, point)), {target.shocks.name: probability}
 
 

@@ -1,1 +1,1 @@
-"""Informed proposals: of break dates, and of parameters that have no conjugate draw."""
+"""Informed proposals of break dates, from an approximate posterior of all of them."""

@@ -6,12 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from bayeslm.changepoint.proposals.partition import POWERS, ProductPartition
+from bayeslm.changepoint.proposals.partition import TEMPERING, ProductPartition
 from bayeslm.changepoint.state import Target
 from bayeslm.core.arrays import put, regime_of
 from bayeslm.core.random import to_index
 
-_NEARBY = 2.0  # dates, on average
+_NEARBY = 2.0  # the scale, in dates, of a move by `propose_nearby`
 _UNIFORM_SHARE = 0.1  # of single proposals ignore the tables, so any move can be undone
 
 
@@ -48,16 +48,11 @@ def propose_from_partition(
             return both, jnp.log(weight[jnp.arange(2), both] / weight.sum(axis=1))
 
         log_weight = jnp.where(k == lowest, from_kept, partition.log_reach[table, k])
-        log_weight += jnp.stack(
-            [
-                partition.log_weight[table, :-1, cell]
-                for cell in partition.cells(following, target.n_obs)
-            ]
-        )
+        ends = partition.cells(following, target.n_obs)
+        log_weight += jnp.stack([partition.log_weight[table, :-1, end] for end in ends])
         fits = (cell_starts + width > earliest) & (cell_starts <= latest[:, None])
-        cell, log_q_cell = draw(
-            jnp.where(fits, log_weight, -jnp.inf), pick_cell, breaks[k] // width
-        )
+        log_weight = jnp.where(fits, log_weight, -jnp.inf)
+        cell, log_q_cell = draw(log_weight, pick_cell, breaks[k] // width)
 
         dates = width * cell[:, None] + offsets
         fits = (earliest <= dates) & (dates <= latest[:, None])
@@ -89,6 +84,7 @@ def propose_one_from_partition(
     before, after, whole = weights.get(mode="clip")
 
     def mixed(score: Array, allowed: Array) -> Array:
+        """Probabilities in proportion to ``exp(score)``, mixed with uniform ones."""
         informed = jnp.exp(jnp.where(jnp.isfinite(score), score, -1e300) - _largest(score))
         uniform = allowed / allowed.sum()
         return (1 - _UNIFORM_SHARE) * informed / informed.sum() + _UNIFORM_SHARE * uniform
@@ -98,7 +94,7 @@ def propose_one_from_partition(
 
     score = before + after - whole
     if partition.links is not None:
-        score += jnp.asarray(POWERS)[table] * _log_link_gain(partition, edges, regime)
+        score += jnp.asarray(TEMPERING)[table] * _log_link_gain(partition, edges, regime)
     by_cell = mixed(score, width * cells < target.n_obs)
     cell = to_index(draws[2], by_cell)
     old, new = breaks[k], width * cell + to_index(draws[3], within(cell))

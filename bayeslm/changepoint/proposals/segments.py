@@ -1,6 +1,10 @@
-"""Quick approximate fits of one regime to a stretch of errors, independent or GARCH.
+"""Quick approximate fits of one regime to a stretch of errors, for the product partition.
 
 They only shape proposals. The exact density always has the last word.
+
+`IndependentSegments` takes the errors as independent and normal. Clustered errors would then pass
+for regimes of their own. So in `GARCHSegments` a regime takes over the pilot's GARCH factor at its
+start, and its variance is tried on a grid.
 """
 
 from itertools import combinations_with_replacement
@@ -19,7 +23,21 @@ from bayeslm.components.shocks import GARCHShocks
 from bayeslm.core.arrays import running_decay, running_sum, sums_before
 from bayeslm.core.filters import convolve, lagged, log_difference, variance_factors
 
-_PILOT_STEPS = 10
+_PILOT_STEPS = 10  # of Gauss-Newton, for a first d
+
+_CONTEXT = 50  # observations on each side that rank the dates of one cell
+
+_GRID_STEP = 0.7
+_GRID = _GRID_STEP * np.arange(-6, 7)  # of log sigma2, around that of the pilot
+# The matrix that interpolates values on the grid to a grid of half the step.
+_REFINE_GRID = np.maximum(
+    1 - np.abs(np.arange(2 * _GRID.size - 1)[:, None] / 2 - np.arange(_GRID.size)), 0
+)
+_LARGEST_GAIN = 50.0  # in the log weight of a link, so that a product of links stays finite
+_JUMP_PARTS = np.array([-0.25, 0, 0.25, 0.5, 0.75, 1])  # of a least-squares jump, to try
+_EARLY = 32  # errors of a regime that give a first jump in its mean
+_MARGIN = 24  # before a regime, from where the pilot is ignored: it may have broken a little early
+_GARCH_CONTEXT = 192  # errors after a date that rank it within its cell
 
 
 class PilotEstimate(NamedTuple):
@@ -55,11 +73,7 @@ def between(sums: Array, starts: Array, ends: Array) -> list[Array]:
 
 
 def fit_segment(
-    prior: Params,
-    totals: list[Array],
-    length: Array,
-    d: Array,
-    shared_sigma2: Array | None,
+    prior: Params, totals: list[Array], length: Array, d: Array, shared_sigma2: Array | None
 ) -> SegmentFit:
     """Fit stretches whose errors, made with memory ``d``, have the sums ``totals``.
 
@@ -98,10 +112,7 @@ def pilot_memory(target: Target, pilot: PilotEstimate) -> Array:
         return fit_segment(target.prior, totals, target.n_obs, d, None).d
 
     start = jnp.where(known, pilot.d, sum(target.prior.d) / 2)
-    return jax.lax.fori_loop(0, jnp.where(known, 0, _PILOT_STEPS), refine, start)
-
-
-_NEARBY = 50  # observations on each side that rank the dates of one cell
+    return lax.fori_loop(0, jnp.where(known, 0, _PILOT_STEPS), refine, start)
 
 
 class IndependentSegments:
@@ -129,7 +140,7 @@ class IndependentSegments:
     def rank_within_cells(self, dates: Array) -> Array:
         """The log evidence for each date as the one break of a window around its cell."""
         n_obs, width = self.target.n_obs, dates.shape[1]
-        reach = max(_NEARBY, 4 * width)
+        reach = max(_CONTEXT, 4 * width)
         first, last = jnp.maximum(dates[:, 0] - reach, 0), jnp.minimum(dates[:, -1] + reach, n_obs)
         rows = self._rows(self._errors(observed(self.target, self.level).sum() / n_obs))
 
@@ -150,6 +161,7 @@ class IndependentSegments:
         return jnp.stack([x, log_difference(x)]) if self.target.breaks_in("d") else x[None]
 
     def _fit(self, rows: Array, start: Array, ends: Array, span: int) -> SegmentFit:
+        """Fit the regimes from ``start`` up to each of ``ends``, none longer than ``span``."""
         prior, length = self.target.prior, jnp.clip(ends - start, 1, span)
         own = lax.dynamic_slice_in_dim(jnp.pad(rows, ((0, 0), (0, span))), start, span, axis=1)
         step = self.step_rows[:, :span]
@@ -172,24 +184,6 @@ class IndependentSegments:
         fit = fit_segment(prior, totals, length, self.d, shared)
         log_variance = fit.log_sigma2 if shared is None else jnp.log(shared)
         return fit._replace(log_evidence=fit.log_evidence + (log_variance - jnp.log(energy)) / 2)
-
-
-# The partition's fits of single regimes, when the errors follow GARCH.
-#
-# Clustered errors would pass for regimes of their own if they were taken as independent. Here a
-# regime takes over the pilot's GARCH factor at its start, and its variance is tried on a grid.
-
-
-_SPACING = 0.7
-_GRID = _SPACING * np.arange(-6, 7)  # of log sigma2, around that of the pilot
-_FINER = np.maximum(
-    1 - np.abs(np.arange(2 * _GRID.size - 1)[:, None] / 2 - np.arange(_GRID.size)), 0
-)
-_LARGEST_GAIN = 50.0  # so that a product of them stays finite
-_JUMP_PARTS = np.array([-0.25, 0, 0.25, 0.5, 0.75, 1])
-_EARLY = 32  # errors of a regime that give a first jump in its mean
-_MARGIN = 24  # before a regime, from where the pilot is ignored: it may have broken a little early
-_WINDOW = 192  # errors after a date that rank it within its cell
 
 
 class VarianceLinks(NamedTuple):
@@ -234,7 +228,7 @@ class GARCHSegments:
 
     def rank_within_cells(self, dates: Array) -> Array:
         """The log evidence for each date as the one break of a window around its cell."""
-        span = min(_MARGIN + dates.shape[1] + _WINDOW, self.errors.size)
+        span = min(_MARGIN + dates.shape[1] + _GARCH_CONTEXT, self.errors.size)
 
         def cell(dates: Array) -> Array:
             first = jnp.maximum(dates[0] - _MARGIN, 0)
@@ -263,10 +257,12 @@ class GARCHSegments:
             news = stretch.variances[0] * (1 - floor / stretch.factors[0])
             factors = jnp.append(floor + news / jnp.exp(self.grid), stretch.factors[0])
             least = self._early_deviances(stretch, factors)[1].min(axis=0)
-            return _FINER @ (least[-1] - least[:-1]) @ _FINER.T / 2
+            return _REFINE_GRID @ (least[-1] - least[:-1]) @ _REFINE_GRID.T / 2
 
         table = jnp.pad(lax.map(gains, starts), ((0, 1), (0, 0), (0, 0)))
-        return VarianceLinks(_FINER @ self.grid, jnp.exp(table.clip(-_LARGEST_GAIN, _LARGEST_GAIN)))
+        return VarianceLinks(
+            _REFINE_GRID @ self.grid, jnp.exp(table.clip(-_LARGEST_GAIN, _LARGEST_GAIN))
+        )
 
     def _unbroken(self, first: Array, span: int) -> _Stretch:
         """The series from ``first`` on, had the pilot's mean and variance stayed as just before."""
@@ -303,6 +299,7 @@ class GARCHSegments:
         return jump, lax.map(deviances, _JUMP_PARTS if self.target.breaks_in("mu") else np.zeros(1))
 
     def _fit(self, stretch: _Stretch, length: Array) -> SegmentFit:
+        """Fit the regimes of each ``length`` that begin where the stretch does."""
         prior, errors, step = self.target.prior, stretch.errors, self.step[: stretch.errors.size]
         if self.target.breaks_in("mu"):
             jump, by_part = self._early_deviances(stretch, stretch.factors[0])
@@ -340,9 +337,9 @@ class GARCHSegments:
         best = jnp.argmax(evidence, axis=0).clip(1, self.grid.size - 2)
         low, middle, high = jnp.take_along_axis(evidence, best + jnp.arange(-1, 2)[:, None], 0)
         slope, curvature = (high - low) / 2, jnp.maximum(2 * middle - low - high, 0.2)
-        offset, spread = jnp.clip(slope / curvature, -1.5, 1.5), _SPACING / jnp.sqrt(curvature)
+        offset, spread = jnp.clip(slope / curvature, -1.5, 1.5), _GRID_STEP / jnp.sqrt(curvature)
         peak = middle + offset * (slope - curvature * offset / 2)
-        return best, self.grid[best] + _SPACING * offset, spread, peak + jnp.log(spread)
+        return best, self.grid[best] + _GRID_STEP * offset, spread, peak + jnp.log(spread)
 
 
 def _deviances(errors: Array, variances: Array) -> Array:
@@ -350,4 +347,5 @@ def _deviances(errors: Array, variances: Array) -> Array:
 
 
 def _window(x: Array, start: Array, span: int) -> Array:
+    """``span`` values from ``start`` on. Past the end, the last one repeats."""
     return lax.dynamic_slice_in_dim(jnp.pad(x, (0, span), mode="edge"), start, span)
