@@ -99,10 +99,10 @@ def _fold(
 
     location, scale, offset = given(draws.discrete)
     standard, log_posterior = (draws.continuous - location) / scale, at_draws + offset
-    weighting = _NormalWeighting(standard[training])
+    weighting = NormalWeighting(standard[training])
     if elliptical:
         mode = standard[training][log_posterior[training].argmax()]
-        weighting = _EllipticalWeighting(standard[training], mode)
+        weighting = EllipticalWeighting(standard[training], mode)
 
     def ratios(standard: np.ndarray, log_posterior: np.ndarray) -> LogRatios:
         ratio = log_posterior - weighting.log_density(standard)
@@ -165,7 +165,7 @@ class BinnedChain:
         return values
 
 
-class _NormalWeighting:
+class NormalWeighting:
     """A weighting density: the normal with the draws' mean and covariance."""
 
     def __init__(self, points: np.ndarray, centre: np.ndarray | None = None) -> None:
@@ -196,7 +196,7 @@ class _NormalWeighting:
         return rng.standard_normal((count, self.centre.size))
 
 
-class _EllipticalWeighting(_NormalWeighting):
+class EllipticalWeighting(NormalWeighting):
     """The density of Sims, Waggoner and Zha (2008): around the mode, with radii like the draws'."""
 
     def __init__(self, points: np.ndarray, mode: np.ndarray) -> None:

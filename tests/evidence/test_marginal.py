@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import bayeslm as blm
-from bayeslm.evidence.ratios import BinnedChain
+from bayeslm.evidence.ratios import BinnedChain, EllipticalWeighting
 from tests.support import (
     REFERENCE,
     admissible_sets,
@@ -99,3 +99,17 @@ def test_dic_counts_the_parameters_when_the_date_is_sure(fit):
 def test_bad_arguments(fit, keywords, message):
     with pytest.raises(ValueError, match=message):
         fit.marginal_likelihood(**keywords)
+
+
+def test_the_elliptical_density_integrates_to_one_and_draws_as_it_says():
+    rng = np.random.default_rng(0)
+    weighting = EllipticalWeighting(
+        rng.gamma(3, size=(2000, 2)) @ [[1, 0.5], [0, 2]], np.array([2.0, 5.0])
+    )
+    axis = np.linspace(-25, 35, 1201)
+    density = np.exp(weighting.log_density(np.dstack(np.meshgrid(axis, axis)).reshape(-1, 2)))
+    marginal = integrate.trapezoid(density.reshape(1201, -1), axis, axis=0)
+    cdf = integrate.cumulative_trapezoid(marginal, axis, initial=0)
+    assert cdf[-1] == pytest.approx(1, abs=0.002)
+    draws = weighting.sample(rng, 20_000)[:, 0]
+    assert stats.kstest(draws, lambda x: np.interp(x, axis, cdf)).pvalue > 1e-3

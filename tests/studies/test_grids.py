@@ -2,10 +2,8 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
 
 import bayeslm as blm
-from bayeslm.evidence.ratios import Elliptical
 
 
 @pytest.mark.slow
@@ -62,15 +60,3 @@ def test_the_usual_changes_start_from_the_prior_in_use(monthly):
 def test_bad_requests(monthly, function, keywords, message):
     with pytest.raises(ValueError, match=message):
         function(monthly, **keywords)
-
-
-def test_the_elliptical_density_integrates_to_one_and_draws_as_it_says():
-    rng = np.random.default_rng(0)
-    weighting = Elliptical(rng.gamma(3, size=(2000, 2)) @ [[1, 0.5], [0, 2]], np.array([2.0, 5.0]))
-    axis = np.linspace(-25, 35, 1201)
-    density = np.exp(weighting.log_density(np.dstack(np.meshgrid(axis, axis)).reshape(-1, 2)))
-    marginal = integrate.trapezoid(density.reshape(1201, -1), axis, axis=0)
-    cdf = integrate.cumulative_trapezoid(marginal, axis, initial=0)
-    assert cdf[-1] == pytest.approx(1, abs=0.002)
-    draws = weighting.sample(rng, 20_000)[:, 0]
-    assert stats.kstest(draws, lambda x: np.interp(x, axis, cdf)).pvalue > 1e-3
