@@ -1,4 +1,8 @@
-"""Checks of arguments that several functions share."""
+"""Checks of arguments that several functions share.
+
+Each says what it accepts. It returns the value in a plain form, or raises a ``ValueError`` that
+names the argument.
+"""
 
 from collections.abc import Collection
 from numbers import Integral, Real

@@ -1,4 +1,8 @@
-"""The regular calendar of a series: its frequency, its gaps, and the dates that follow it."""
+"""The regular calendar of a series: its frequency, its gaps, and the dates that follow it.
+
+`regular_calendar` places each label on a grid of equal steps, which shows the dates that are
+missing. Days of the week and times of day that never occur, as in trading, are not missing.
+"""
 
 from typing import Any, NamedTuple
 
@@ -9,26 +13,34 @@ from pandas.tseries.frequencies import to_offset
 from bayeslm.data.labels import as_dates, as_timestamps, integer_dates, label_kind, parse_timestamps
 from bayeslm.data.series import MAX_LENGTH
 
-# Place dated values on a regular calendar, which shows the dates that are missing.
-#
-# Days of the week and times of day that never occur, as in trading, are not missing.
-
-
-_YEAR = 365.25
+_YEAR = 365.25  # days
 _SECONDS_A_DAY = 86400.0
+_DAY = pd.Timedelta(days=1)
+_NUMPY_DAY, _NUMPY_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _ON_GRID = 0.9  # the share of steps that must be near a multiple of the usual one
+
+_DAYS_BY_FREQUENCY = {
+    "yearly": _YEAR,
+    "half-yearly": 182.6,
+    "quarterly": 91.3,
+    "monthly": 30.4,
+    "twice a month": 15.2,
+    "weekly": 7,
+    "daily": 1,
+}
+_SECONDS = {"year": _YEAR * 86400, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
 
 
 class Calendar(NamedTuple):
-    """Where each row lies, from 0, and the periods that the dates suggest."""
+    """Where the rows of a series lie on a grid of equal steps."""
 
-    times: np.ndarray
-    periods: tuple[float, ...] | None  # None if the labels are no dates
+    times: np.ndarray  # the number of steps from the first row
+    periods: tuple[float, ...] | None  # of the seasons that the dates suggest; None without dates
     regular: bool = True
 
 
 def regular_calendar(index: pd.Index) -> Calendar:
-    """Labels on no regular grid are taken as consecutive."""
+    """The calendar of these labels. Those that lie on no regular grid are taken as consecutive."""
     dates, rows = as_dates(index), np.arange(index.size)
     if dates is not None:
         found = _of_dates(dates)
@@ -43,50 +55,55 @@ def regular_calendar(index: pd.Index) -> Calendar:
 
 def _of_numbers(index: pd.Index) -> Calendar | None:
     elapsed = index[1:] - index[:-1]
-    spans = index.dtype.kind == "m"
-    if (grid := _grid(np.asarray(elapsed.total_seconds() if spans else elapsed, float))) is None:
+    durations = index.dtype.kind == "m"
+    grid = _grid(np.asarray(elapsed.total_seconds() if durations else elapsed, float))
+    if grid is None:
         return None
     times, step = grid
-    decimal_years = not spans and step < 0.6 and index[0] > 1000 and index[-1] < 2500
+    decimal_years = not durations and step < 0.6 and index[0] > 1000 and index[-1] < 2500
     return Calendar(times, (_rounded(1 / step, 0.01),) if decimal_years else None)
 
 
 def _of_dates(dates: pd.DatetimeIndex) -> Calendar | None:
+    """Try steps of whole months, then of several days, of one day, and of less than a day."""
     local = dates.tz_localize(None)
     days = local.to_numpy().astype("M8[D]")
     seconds = (local.to_numpy() - days) / np.timedelta64(1, "s")
     elapsed = np.diff(days).astype(float) + np.diff(seconds) / _SECONDS_A_DAY
-    usual = np.quantile(elapsed, 0.1, method="lower")
-    months = _grid(np.diff(days.astype("M8[M]")).astype(float))
-    if months and abs(usual / (months[1] * _YEAR / 12) - 1) < 0.12 and (elapsed % 7).any():
-        return Calendar(months[0], (12 / months[1],))
+    usual = np.quantile(elapsed, 0.1, method="lower")  # a low quantile, as gaps lengthen steps
+
+    if grid := _grid(np.diff(days.astype("M8[M]")).astype(float)):
+        times, months = grid
+        whole_weeks = not (elapsed % 7).any()  # four weeks are not a month
+        if abs(usual / (months * _YEAR / 12) - 1) < 0.12 and not whole_weeks:
+            return Calendar(times, (12 / months,))
+
     if usual >= 1.5:
         if (grid := _grid(elapsed)) is None:
             return None
+        times, step = grid
         # Half months and the like are of unequal lengths, but a year has a whole number of them.
-        even = np.ptp(elapsed / np.diff(grid[0])) < 1e-9
-        return Calendar(grid[0], (_rounded(_YEAR / grid[1], 0 if even else 0.02),))
+        even = np.ptp(elapsed / np.diff(times)) < 1e-9
+        return Calendar(times, (_rounded(_YEAR / step, 0 if even else 0.02),))
 
-    seen = np.isin(np.arange(7), local.day_of_week) | (elapsed.sum() < 14)
-    day_numbers, week = np.busday_count(days[0], days, seen), float(seen.sum())
+    # Under two weeks of data cannot show that a day of the week never occurs.
+    open_days = np.isin(np.arange(7), local.day_of_week) | (elapsed.sum() < 14)
+    day_numbers, week = np.busday_count(days[0], days, open_days), float(open_days.sum())
     if usual > 0.75:
         distinct = (np.diff(day_numbers) > 0).all()
         return Calendar(day_numbers, (week, _YEAR * week / 7)) if distinct else None
 
-    if (
-        grid := _grid(
-            np.diff(dates.to_numpy("M8[ns]" if dates.unit == "ns" else "M8[us]"))
-            / np.timedelta64(1, "s")
-        )
-    ) is None:
+    instants = dates.to_numpy("M8[ns]" if dates.unit == "ns" else "M8[us]")
+    if (grid := _grid(np.diff(instants) / np.timedelta64(1, "s"))) is None:
         return None
-    per_day = _SECONDS_A_DAY / grid[1]
-    slots, slot = np.unique(np.round(seconds / grid[1]), return_inverse=True)
+    round_the_clock, step = grid
+    per_day = _SECONDS_A_DAY / step
+    slots, slot = np.unique(np.round(seconds / step), return_inverse=True)  # the times of day
     times = day_numbers * slots.size + slot
-    closes = slots.size < per_day - 0.5 or week < 7
+    closes = slots.size < per_day - 0.5 or week < 7  # at night, or on some days
     if closes and day_numbers[-1] >= 1 and elapsed.sum() > 1 and (np.diff(times) > 0).all():
         return Calendar(times, (float(slots.size), slots.size * week))
-    return Calendar(grid[0], tuple(_rounded(per_day * x, 1e-4) for x in (1, 7)))
+    return Calendar(round_the_clock, (_rounded(per_day, 1e-4), _rounded(7 * per_day, 1e-4)))
 
 
 def _grid(steps: np.ndarray) -> tuple[np.ndarray, float] | None:
@@ -106,15 +123,41 @@ def _rounded(period: float, tolerance: float) -> float:
     return float(round(period) if abs(period - round(period)) <= tolerance * period else period)
 
 
-_NUMPY_DAY, _NUMPY_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+def frequency_name(index: pd.Index) -> str:
+    """Such as "monthly", "every 5 minutes" or "irregular". Gaps do not change it."""
+    index = index.unique().sort_values()
+    if index.size < 2:
+        return "unknown, as there is one date"
+    calendar = regular_calendar(index)
+    if not calendar.regular:
+        return "irregular"
+    dates = as_dates(index)
+    labels = index if dates is None else dates
+    steps = (labels[1:] - labels[:-1]) / np.diff(calendar.times)
+    if steps.dtype.kind == "m":
+        days = float(np.median(steps.total_seconds())) / _SECONDS["day"]
+    elif index[0] >= 500 and index[-1] <= 2500:
+        days = float(np.mean(steps)) * _YEAR
+    else:
+        return f"steps of {np.median(steps):g}"
+    for name, length in _DAYS_BY_FREQUENCY.items():
+        if abs(days / length - 1) < 0.06:
+            week = dates.day_of_week.nunique() if dates is not None and index.size > 14 else 7
+            return f"daily, {week} days a week" if name == "daily" and week < 7 else name
+    seconds = days * _SECONDS["day"]
+    unit = next((unit for unit, length in _SECONDS.items() if seconds > 0.99 * length), "second")
+    count = f"{seconds / _SECONDS[unit]:.3g}"
+    return f"every {unit}" if count == "1" else f"every {count} {unit}s"
 
 
 def with_gaps(y: pd.Series) -> pd.Series | None:
     """NaN at each date that the sorted index skips, or None if it lies on no regular calendar."""
     calendar = regular_calendar(y.index)
     times, length = calendar.times, int(calendar.times[-1]) + 1
-    if not calendar.regular or length == y.size:
-        return y if calendar.regular else None
+    if not calendar.regular:
+        return None
+    if length == y.size:
+        return y
     if length > MAX_LENGTH:
         raise ValueError(
             f"With its gaps, the series would have {length:,} dates, more than the limit of "
@@ -126,11 +169,13 @@ def with_gaps(y: pd.Series) -> pd.Series | None:
 
 
 def _all_labels(index: pd.Index, times: np.ndarray) -> pd.Index:
+    """A label for every step of the calendar, of the same kind as those of the index."""
     if (dates := as_dates(index)) is None:
         return pd.Index(_interpolate(index.to_numpy(), times))
     known = dates.tz_localize(None).to_numpy()
     stamps = _on_months(known, times)
-    stamps = _on_open_days(known, times) if stamps is None else stamps
+    if stamps is None:
+        stamps = _on_open_days(known, times)
     if stamps is None:
         stamps = _interpolate(known, times)
         if (known == known.astype("M8[D]")).all():
@@ -141,8 +186,7 @@ def _all_labels(index: pd.Index, times: np.ndarray) -> pd.Index:
     if isinstance(index, pd.PeriodIndex):
         return full.to_period(index.freq)
     if index.dtype.kind in "iu":
-        digits = (100 * (100 * full.year + full.month) + full.day).astype(np.int64)
-        return digits // (100 if index[0] < 10**6 else 1)
+        return _as_digits(full, like=index[0])
     return full.tz_localize(dates.tz)
 
 
@@ -151,7 +195,8 @@ def _interpolate(known: np.ndarray, times: np.ndarray) -> np.ndarray:
     steps = np.diff(times)
     row = np.repeat(np.arange(steps.size), steps)
     offsets = np.diff(known)[row] / steps[row] * (np.arange(times[-1]) - times[row])
-    offsets = offsets.round() if known.dtype.kind in "iu" else offsets
+    if known.dtype.kind in "iu":
+        offsets = offsets.round()
     return np.append((known[row] + offsets).astype(known.dtype), known[-1])
 
 
@@ -184,41 +229,6 @@ def _on_open_days(known: np.ndarray, times: np.ndarray) -> np.ndarray | None:
     return np.busday_offset(days[0], day, weekmask=week) + slots[slot]
 
 
-_DAYS = {"yearly": 365.25, "half-yearly": 182.6, "quarterly": 91.3, "monthly": 30.4}
-_DAYS |= {"twice a month": 15.2, "weekly": 7, "daily": 1}
-_SECONDS = {"year": 365.25 * 86400, "day": 86400, "hour": 3600, "minute": 60, "second": 1}
-
-
-def frequency_name(index: pd.Index) -> str:
-    """Such as "monthly", "every 5 minutes" or "irregular". Gaps do not change it."""
-    index = index.unique().sort_values()
-    if index.size < 2:
-        return "unknown, as there is one date"
-    calendar = regular_calendar(index)
-    if not calendar.regular:
-        return "irregular"
-    dates = as_dates(index)
-    labels = index if dates is None else dates
-    steps = (labels[1:] - labels[:-1]) / np.diff(calendar.times)
-    if steps.dtype.kind == "m":
-        days = float(np.median(steps.total_seconds())) / _SECONDS["day"]
-    elif index[0] >= 500 and index[-1] <= 2500:
-        days = float(np.mean(steps)) * _DAYS["yearly"]
-    else:
-        return f"steps of {np.median(steps):g}"
-    for name, length in _DAYS.items():
-        if abs(days / length - 1) < 0.06:
-            week = dates.day_of_week.nunique() if dates is not None and index.size > 14 else 7
-            return f"daily, {week} days a week" if name == "daily" and week < 7 else name
-    seconds = days * _SECONDS["day"]
-    unit = next((unit for unit, length in _SECONDS.items() if seconds > 0.99 * length), "second")
-    count = f"{seconds / _SECONDS[unit]:.3g}"
-    return f"every {unit}" if count == "1" else f"every {count} {unit}s"
-
-
-_DAY = pd.Timedelta(days=1)
-
-
 def future_labels(index: pd.Index, steps: int) -> pd.Index:
     """The next labels. Text that is not dates has none, so it gets the numbers of the steps."""
     kind, ahead = label_kind(index), np.arange(1, steps + 1)
@@ -241,13 +251,8 @@ def future_labels(index: pd.Index, steps: int) -> pd.Index:
     if values.dtype.kind in "iu":
         values = values.astype(np.int64)
         if (dates := integer_dates(values)) is not None:
-            digits = future_labels(dates, steps).strftime("%Y%m%d").astype(np.int64)
-            return pd.Index(digits // (100 if values[0] < 10**6 else 1), name=index.name)
+            return _as_digits(future_labels(dates, steps), like=values[0]).rename(index.name)
     return pd.Index(values[-1] + _lower_median(np.diff(values)) * ahead, name=index.name)
-
-
-def _lower_median(gaps: np.ndarray) -> Any:
-    return np.sort(gaps)[(gaps.size - 1) // 2]
 
 
 def _future_dates(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
@@ -270,14 +275,6 @@ def _future_dates(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
     return future.tz_localize(dates.tz, ambiguous=np.ones(steps, bool), nonexistent="shift_forward")
 
 
-def _dates_after(date: pd.Timestamp, steps: int, offset: Any) -> pd.DatetimeIndex:
-    return pd.date_range(date, periods=steps + 1, freq=offset, unit=date.unit)[1:]
-
-
-def _nearest(offset: pd.DateOffset, date: pd.Timestamp) -> pd.Timestamp:
-    return min(offset.rollback(date), offset.rollforward(date), key=lambda near: abs(near - date))
-
-
 def _infer_offset(dates: pd.DatetimeIndex, gap: pd.Timedelta) -> pd.DateOffset | pd.Timedelta:
     """For dates with gaps, such as holidays, or that fall in the middle of each month."""
     weekdays = (dates.day_of_week < 5).all()
@@ -291,3 +288,21 @@ def _infer_offset(dates: pd.DatetimeIndex, gap: pd.Timedelta) -> pd.DateOffset |
             return pd.offsets.BusinessMonthBegin(months)
         return pd.DateOffset(months=months)
     return pd.offsets.BusinessDay() if weekdays and gap == _DAY else to_offset(gap)
+
+
+def _dates_after(date: pd.Timestamp, steps: int, offset: Any) -> pd.DatetimeIndex:
+    return pd.date_range(date, periods=steps + 1, freq=offset, unit=date.unit)[1:]
+
+
+def _nearest(offset: pd.DateOffset, date: pd.Timestamp) -> pd.Timestamp:
+    return min(offset.rollback(date), offset.rollforward(date), key=lambda near: abs(near - date))
+
+
+def _as_digits(dates: pd.DatetimeIndex, like: int) -> pd.Index:
+    """Dates as numbers such as 199012 or 19901231, whichever form ``like`` has."""
+    months = (100 * dates.year + dates.month).astype(np.int64)
+    return months if like < 10**6 else 100 * months + dates.day
+
+
+def _lower_median(gaps: np.ndarray) -> Any:
+    return np.sort(gaps)[(gaps.size - 1) // 2]

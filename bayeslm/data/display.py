@@ -74,7 +74,9 @@ def join_names(names: Iterable[object], most: int = 12) -> str:
 
 def listed(items: Sequence[str]) -> str:
     """Such as "a, b and c"."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def percent(share: float, most: float = 0.99) -> str:

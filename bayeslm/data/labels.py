@@ -1,4 +1,10 @@
-"""The labels of a series: reading them as times, finding one, printing them and storing them."""
+"""The labels of a series: reading them as times, finding one, printing them and storing them.
+
+A date that a user gives stands for a span of time: a year, a quarter, a month or a day is all of
+itself. It is found by asking which labels lie before that span and which after. pandas' own lookup
+is not used, as it reads "1987Q3" in the fiscal year of the index's frequency, and guesses the order
+in 01/07/1987.
+"""
 
 import datetime
 import re
@@ -11,7 +17,45 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pandas.tseries.frequencies import to_offset
 
+_KINDS = {  # by pandas' inferred type
+    "integer": "number",
+    "floating": "number",
+    "string": "text",
+    "date": "date",
+    "datetime64": "datetime",
+    "timedelta64": "timedelta",
+    "period": "period",
+}
 _CALENDAR_CYCLE = np.timedelta64(146_097, "D")  # 400 years
+_ROUNDING = 0.006  # of a year written with two decimals
+_DIGITS = re.compile(r"(\d{4})(\d\d)(\d\d)?")
+_YEAR_LAST = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+\d{2,4}\b")
+
+
+def label_kind(index: pd.Index) -> str:
+    """Which of the supported kinds of label an index holds."""
+    if isinstance(index, pd.RangeIndex):
+        return "range"
+    if index.inferred_type not in _KINDS:
+        raise ValueError(
+            f"The index must hold dates, numbers or text, not {index.inferred_type} labels. "
+            "Give the series one level of dates, or drop its index with y.to_numpy()."
+        )
+    return _KINDS[index.inferred_type]
+
+
+def label_text(label: Any) -> str:
+    """A label as people write it: a day has no time of midnight."""
+    if isinstance(label, pd.Timestamp) and label.time() == datetime.time() and not label.nanosecond:
+        return label.date().isoformat()
+    return str(label)
+
+
+def plain_label(label: Any) -> int | float | str:
+    """A label as JSON can hold it."""
+    if isinstance(label, np.number):
+        label = label.item()
+    return label if isinstance(label, int | float) else label_text(label)
 
 
 def native_index(index: pd.Index) -> pd.Index:
@@ -22,6 +66,17 @@ def native_index(index: pd.Index) -> pd.Index:
     if isinstance(index.dtype, pd.ArrowDtype) and kind in ("datetime64", "timedelta64"):
         return pd.DatetimeIndex(index) if kind == "datetime64" else pd.TimedeltaIndex(index)
     return index
+
+
+def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
+    """The labels as timestamps, if they are dates, also as text or as numbers such as 199012."""
+    kind = label_kind(index)
+    if kind in ("period", "datetime", "date"):
+        return as_timestamps(index)
+    if kind == "text":
+        dates = parse_timestamps(index, utc=True)
+        return None if dates.hasnans else dates
+    return integer_dates(index.to_numpy(np.int64)) if index.dtype.kind in "iu" else None
 
 
 def as_timestamps(index: pd.Index) -> pd.DatetimeIndex:
@@ -78,105 +133,6 @@ def make_periods(years: ArrayLike, parts: ArrayLike, frequency: str) -> pd.Perio
     return pd.PeriodIndex.from_ordinals(ordinals, freq=frequency)
 
 
-# The span of time that a date names, and which labels lie before and after it.
-#
-# A year, a quarter, a month or a day stands for all of itself. pandas' own lookup is not used: it
-# reads "1987Q3" in the fiscal year of the index's frequency, and guesses the order in 01/07/1987.
-
-
-_ROUNDING = 0.006  # of a year written with two decimals
-_DIGITS = re.compile(r"(\d{4})(\d\d)(\d\d)?")
-_YEAR_LAST = re.compile(r"(\d\d?)[-/. ]+(\d\d?)[-/. ]+\d{2,4}\b")
-
-
-def as_period(date: Any, index: pd.Index) -> pd.Period:
-    """What a date names in this index. Raises a ``ValueError`` if it is no date, or ambiguous."""
-    if isinstance(date, pd.Period):
-        return date
-    if getattr(date, "tzinfo", None):
-        if getattr(index, "tz", None) is None:
-            raise ValueError("The date has a time zone, and the series has none.")
-        date = pd.Timestamp(date).tz_convert(index.tz).tz_localize(None)
-    text = str(date).strip()
-    if digits := _DIGITS.fullmatch(text):
-        text = "-".join(filter(None, digits.groups()))
-    parts = _YEAR_LAST.match(text)
-    if parts and int(parts[1]) != int(parts[2]) and max(map(int, parts.groups())) <= 12:
-        raise ValueError("Its day and month could be swapped: write the year first.")
-    has_year = re.search(r"\d{4}|\d[-/.Qq]\d\d", text)  # or pandas would take the present one
-    is_fraction = isinstance(date, Real) and not isinstance(date, Integral)
-    if not has_year or is_fraction or re.fullmatch(r"\d{5,}|\d+\.\d+", text):
-        raise ValueError("It is not a date.")
-    try:
-        period = pd.Period(text)
-    except (ValueError, OverflowError):
-        raise ValueError("It is not a date.") from None
-    return _in_fiscal_year(period, index)
-
-
-def _in_fiscal_year(period: pd.Period, index: pd.Index) -> pd.Period:
-    """Among fiscal quarters or years, "1987Q3" is the one that prints so."""
-    if isinstance(index, pd.PeriodIndex) and type(period.freq) is type(index.freq):
-        return pd.Period(ordinal=period.ordinal, freq=index.freq.base)
-    return period
-
-
-def before_and_after(index: pd.Index, period: pd.Period) -> tuple[np.ndarray, np.ndarray]:
-    """Which labels end before a period, and which begin after it. Numbers are taken as years."""
-    if index.dtype.kind in "iuf":
-        first, last = (period.asfreq("D", side) for side in ("start", "end"))
-        if index.dtype.kind != "f":
-            return index < first.year, index > last.year
-        return index < _decimal_year(first), index >= _decimal_year(last + 1)
-    if isinstance(index, pd.PeriodIndex):
-        starts, ends = (index.asfreq("us", side).asi8 for side in ("start", "end"))
-    else:  # microseconds reach the years that nanoseconds do not
-        starts = ends = as_timestamps(index).tz_localize(None).as_unit("us").asi8
-    return ends < period.asfreq("us", "start").ordinal, starts > period.asfreq("us", "end").ordinal
-
-
-def _decimal_year(day: pd.Period) -> float:
-    months = day.month - 1 + (day.day - 1) / day.days_in_month
-    return day.year + months / 12 - _ROUNDING
-
-
-_KINDS = {
-    "integer": "number",
-    "floating": "number",
-    "string": "text",
-    "date": "date",
-    "datetime64": "datetime",
-    "timedelta64": "timedelta",
-    "period": "period",
-}
-
-
-def label_kind(index: pd.Index) -> str:
-    """Which of the supported kinds of label an index holds."""
-    if isinstance(index, pd.RangeIndex):
-        return "range"
-    if index.inferred_type not in _KINDS:
-        raise ValueError(
-            f"The index must hold dates, numbers or text, not {index.inferred_type} labels. "
-            "Give the series one level of dates, or drop its index with y.to_numpy()."
-        )
-    return _KINDS[index.inferred_type]
-
-
-def label_text(label: Any) -> str:
-    """A label as people write it: a day has no time of midnight."""
-    if isinstance(label, pd.Timestamp) and label.time() == datetime.time() and not label.nanosecond:
-        return label.date().isoformat()
-    return str(label)
-
-
-def plain_label(label: Any) -> int | float | str:
-    """A label as JSON can hold it."""
-    if isinstance(label, np.number):
-        label = label.item()
-    return label if isinstance(label, int | float) else label_text(label)
-
-
 def position_of(label: Any, index: pd.Index, name: str) -> int:
     """Where one label is. Dates may be given as text."""
     try:
@@ -207,17 +163,6 @@ def first_position_from(label: Any, index: pd.Index, name: str) -> int:
         f"{name} must be a date of the series, from {label_text(index[0])} to "
         f"{label_text(index[-1])}; got {label!r}.{cause} For position k, pass y.index[k]."
     )
-
-
-def as_dates(index: pd.Index) -> pd.DatetimeIndex | None:
-    """The labels as timestamps, if they are dates, also as text or as numbers such as 199012."""
-    kind = label_kind(index)
-    if kind in ("period", "datetime", "date"):
-        return as_timestamps(index)
-    if kind == "text":
-        dates = parse_timestamps(index, utc=True)
-        return None if dates.hasnans else dates
-    return integer_dates(index.to_numpy(np.int64)) if index.dtype.kind in "iu" else None
 
 
 def _around(label: Any, index: pd.Index) -> tuple[np.ndarray, np.ndarray]:
@@ -253,44 +198,91 @@ def _around_number(label: Any, index: pd.Index) -> tuple[np.ndarray, np.ndarray]
     return index < number - slack, index > number + slack
 
 
+def as_period(date: Any, index: pd.Index) -> pd.Period:
+    """What a date names in this index. Raises a ``ValueError`` if it is no date, or ambiguous."""
+    if isinstance(date, pd.Period):
+        return date
+    if getattr(date, "tzinfo", None):
+        if getattr(index, "tz", None) is None:
+            raise ValueError("The date has a time zone, and the series has none.")
+        date = pd.Timestamp(date).tz_convert(index.tz).tz_localize(None)
+    text = str(date).strip()
+    if digits := _DIGITS.fullmatch(text):
+        text = "-".join(filter(None, digits.groups()))
+    parts = _YEAR_LAST.match(text)
+    if parts and int(parts[1]) != int(parts[2]) and max(map(int, parts.groups())) <= 12:
+        raise ValueError("Its day and month could be swapped: write the year first.")
+    has_year = re.search(r"\d{4}|\d[-/.Qq]\d\d", text)  # or pandas would take the present one
+    is_fraction = isinstance(date, Real) and not isinstance(date, Integral)
+    if not has_year or is_fraction or re.fullmatch(r"\d{5,}|\d+\.\d+", text):
+        raise ValueError("It is not a date.")
+    try:
+        period = pd.Period(text)
+    except (ValueError, OverflowError):
+        raise ValueError("It is not a date.") from None
+    # Among fiscal quarters or years, "1987Q3" is the one that prints so.
+    if isinstance(index, pd.PeriodIndex) and type(period.freq) is type(index.freq):
+        return pd.Period(ordinal=period.ordinal, freq=index.freq.base)
+    return period
+
+
+def before_and_after(index: pd.Index, period: pd.Period) -> tuple[np.ndarray, np.ndarray]:
+    """Which labels end before a period, and which begin after it. Numbers are taken as years."""
+    if index.dtype.kind in "iuf":
+        first, last = (period.asfreq("D", side) for side in ("start", "end"))
+        if index.dtype.kind != "f":
+            return index < first.year, index > last.year
+        return index < _decimal_year(first), index >= _decimal_year(last + 1)
+    if isinstance(index, pd.PeriodIndex):
+        starts, ends = (index.asfreq("us", side).asi8 for side in ("start", "end"))
+    else:  # microseconds reach the years that nanoseconds do not
+        starts = ends = as_timestamps(index).tz_localize(None).as_unit("us").asi8
+    return ends < period.asfreq("us", "start").ordinal, starts > period.asfreq("us", "end").ordinal
+
+
+def _decimal_year(day: pd.Period) -> float:
+    months = day.month - 1 + (day.day - 1) / day.days_in_month
+    return day.year + months / 12 - _ROUNDING
+
+
 def encode_labels(index: pd.Index) -> tuple[np.ndarray, dict[str, Any]]:
     """An array of numbers or text, and the metadata that turn it back into ``index``."""
     kind = label_kind(index)
-    facts: dict[str, Any] = {"kind": kind}
+    metadata: dict[str, Any] = {"kind": kind}
     if kind == "period":
-        return index.asi8, facts | {"dtype": str(index.dtype)}
+        return index.asi8, metadata | {"dtype": str(index.dtype)}
     if kind in ("datetime", "timedelta"):
-        facts |= {"unit": index.unit, "freq": _frequency_name(index)}
-        return index.asi8, facts | {"zone": _zone_name(index)}
+        metadata |= {"unit": index.unit, "freq": _frequency_name(index)}
+        return index.asi8, metadata | {"zone": _zone_name(index)}
     if kind == "date":
-        return np.array([day.toordinal() for day in index]), facts
+        return np.array([day.toordinal() for day in index]), metadata
     values = np.array(index.tolist(), dtype=object if kind == "text" else None)
-    return values, facts | {"dtype": str(index.dtype)}
+    return values, metadata | {"dtype": str(index.dtype)}
 
 
-def decode_labels(values: np.ndarray, facts: dict[str, Any]) -> pd.Index:
+def decode_labels(values: np.ndarray, metadata: dict[str, Any]) -> pd.Index:
     """The index that `encode_labels` took apart."""
-    kind = facts["kind"]
+    kind = metadata["kind"]
     if kind == "range":
         step = values[1] - values[0]
         return pd.RangeIndex(values[0], values[-1] + step, step)
     if kind == "period":
-        frequency = pd.api.types.pandas_dtype(facts["dtype"]).freq
+        frequency = pd.api.types.pandas_dtype(metadata["dtype"]).freq
         return pd.PeriodIndex.from_ordinals(values, freq=frequency)
     if kind == "timedelta":
-        return pd.TimedeltaIndex(values.astype(f"m8[{facts['unit']}]"), freq=facts["freq"])
+        return pd.TimedeltaIndex(values.astype(f"m8[{metadata['unit']}]"), freq=metadata["freq"])
     if kind == "datetime":
-        index, zone = pd.DatetimeIndex(values.astype(f"M8[{facts['unit']}]")), facts["zone"]
+        index, zone = pd.DatetimeIndex(values.astype(f"M8[{metadata['unit']}]")), metadata["zone"]
         if isinstance(zone, float):
             zone = datetime.timezone(datetime.timedelta(seconds=zone))
         if zone is not None:
             index = index.tz_localize("UTC").tz_convert(zone)
         with suppress(ValueError):  # pandas 2 keeps a frequency that a change of zone has broken
-            index = pd.DatetimeIndex(index, freq=facts["freq"])
+            index = pd.DatetimeIndex(index, freq=metadata["freq"])
         return index
     if kind == "date":
         return pd.Index([datetime.date.fromordinal(day) for day in values])
-    return pd.Index(values.tolist(), dtype=facts["dtype"])
+    return pd.Index(values.tolist(), dtype=metadata["dtype"])
 
 
 def _frequency_name(index: pd.Index) -> str | None:

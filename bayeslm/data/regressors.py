@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.labels import label_text, native_index
-from bayeslm.data.series import as_frame, as_pandas, check_series, is_table
+from bayeslm.data.series import as_frame, as_pandas, check_series, is_constant, is_table
 
 _RESERVED = re.compile(r"mu|d|sigma2|(ar|ma)\d+")
 _COLLINEAR = 1e-7  # of a regressor's standard deviation
@@ -16,7 +16,7 @@ _COLLINEAR = 1e-7  # of a regressor's standard deviation
 def check_regressors(exog: Any, index: pd.Index, labelled: bool) -> pd.DataFrame:
     """A float table on ``index``. If the series was ``labelled``, pandas input must match it."""
     labelled = labelled or not isinstance(index, pd.RangeIndex)  # as from a DataArray
-    table = _as_frame(as_pandas(exog), index, labelled, "the series")
+    table = _float_table(as_pandas(exog), index, labelled, "the series")
     if table.columns.empty:
         return table
     for name in table:
@@ -28,14 +28,15 @@ def check_regressors(exog: Any, index: pd.Index, labelled: bool) -> pd.DataFrame
             f"Keep {index.size // 5} at most."
         )
     values = table.to_numpy() - table.to_numpy().mean(0)
-    left = np.abs(np.diag(np.linalg.qr(values, mode="r")))
+    # The length of what each regressor adds to those before it.
+    added = np.abs(np.diag(np.linalg.qr(values, mode="r")))
     for k, name in enumerate(table):
-        if np.ptp(values[:, k]) <= 4 * np.finfo(float).eps * table[name].abs().max():
+        if is_constant(table[name].to_numpy()):
             raise ValueError(
                 f"The regressor {name!r} is constant, so it is collinear with the mean mu, which "
                 "the model already has. Drop it."
             )
-        if left[k] < _COLLINEAR * np.linalg.norm(values[:, k]):
+        if added[k] < _COLLINEAR * np.linalg.norm(values[:, k]):
             raise ValueError(
                 f"The regressors are collinear: {name!r} is a linear combination of "
                 f"{', '.join(map(repr, table.columns[:k]))} and the mean. Drop one of them."
@@ -53,7 +54,7 @@ def check_future_regressors(exog: Any, past: pd.DataFrame, index: pd.Index) -> p
             f"A forecast needs the future values of {', '.join(names)}. "
             f"Pass exog with {index.size} rows."
         )
-    table = _as_frame(exog, _future_index(exog, index, past), False, "the forecast")
+    table = _float_table(exog, _future_index(exog, index, past), False, "the forecast")
     by_name = is_table(exog)
     if table.shape[1] != names.size or (by_name and set(table) != set(names)):
         raise ValueError(
@@ -96,7 +97,8 @@ def _first_difference(given: pd.Index, expected: pd.Index) -> int | None:
     return next((k for k, (one, other) in pairs if one is pd.NA or one != other), None)
 
 
-def _as_frame(exog: Any, index: pd.Index, labelled: bool, owner: str) -> pd.DataFrame:
+def _float_table(exog: Any, index: pd.Index, labelled: bool, owner: str) -> pd.DataFrame:
+    """Named columns of finite numbers on the index, which messages call that of ``owner``."""
     if exog is None:
         return pd.DataFrame(index=index, columns=pd.Index([], dtype=str), dtype=float)
     from_pandas = isinstance(exog, pd.Series | pd.DataFrame)

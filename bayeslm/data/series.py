@@ -1,4 +1,8 @@
-"""The one check that every series passes through, whichever library holds it."""
+"""The one check that every series passes through, whichever library holds it.
+
+Series and tables of xarray, Polars and Arrow are converted to pandas without importing those
+libraries: they are known by the module of their type.
+"""
 
 import datetime
 from decimal import Decimal
@@ -16,69 +20,6 @@ from bayeslm.data.labels import (
     native_index,
     parse_timestamps,
 )
-
-
-def as_pandas(values: Any) -> Any:
-    """A DataArray as a Series or a DataFrame, if it has labels. Anything else as it is."""
-    if _library(values) != "xarray" or not hasattr(values, "dtype"):
-        return values
-    array = values.squeeze() if values.ndim > 1 else values
-    dated = [name for name in array.dims if name in array.indexes and _is_time(array.indexes[name])]
-    array = array.transpose(*dated[:1], ...)
-    if array.ndim not in (1, 2) or array.dims[0] not in array.indexes:
-        return array
-    converted = array.to_pandas()
-    if type(converted.index).__name__ == "CFTimeIndex":
-        return converted.set_axis(from_model_calendar(converted.index).rename(array.dims[0]))
-    return converted
-
-
-def is_table(values: Any) -> bool:
-    """Whether it is a table with named columns, of pandas, Polars or Arrow."""
-    return isinstance(values, pd.DataFrame) or (
-        _library(values) in ("polars", "pyarrow") and hasattr(values, "columns")
-    )
-
-
-def as_frame(values: Any) -> pd.DataFrame:
-    """A table, an array or a vector as a DataFrame."""
-    values = as_pandas(values)
-    if isinstance(values, pd.Series | pd.DataFrame):
-        return pd.DataFrame(values)
-    if is_table(values):
-        return values.to_pandas()
-    frame = pd.DataFrame(np.asanyarray(values))
-    name = getattr(values, "name", None)
-    return frame.set_axis([name], axis="columns") if name and frame.shape[1] == 1 else frame
-
-
-def from_model_calendar(dates: Any) -> pd.Index:
-    """The dates of cftime, whose years may have 360 or 365 days, as labels that pandas knows.
-
-    They become months if no two share one, or else timestamps, or decimal years if there is a day
-    such as 30 February.
-    """
-    months = make_periods([date.year for date in dates], [date.month for date in dates], "M")
-    if months.is_unique and not any(np.diff(np.asarray(dates)) < pd.Timedelta(days=28)):
-        return months
-    try:
-        return pd.DatetimeIndex(np.array([date.isoformat() for date in dates], "M8[us]"))
-    except ValueError:
-        return pd.Index([_decimal_year(date) for date in dates])
-
-
-def _decimal_year(date: Any) -> float:
-    start = date.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
-    return date.year + (date - start) / (start.replace(year=date.year + 1) - start)
-
-
-def _library(values: Any) -> str:
-    return type(values).__module__.partition(".")[0]
-
-
-def _is_time(index: pd.Index) -> bool:
-    return type(index).__name__ in ("DatetimeIndex", "PeriodIndex", "CFTimeIndex")
-
 
 MIN_LENGTH = 10
 MAX_LENGTH = 5_000_000  # of a series read from a file
@@ -138,32 +79,12 @@ def check_series(
         raise ValueError(
             f"Values of size {largest:.1g} have no representable variance. Rescale the series."
         )
-    if varying and np.ptp(observed) <= 4 * np.finfo(float).eps * largest:
+    if varying and is_constant(observed):
         raise ValueError(
             f"The series is constant: every value is {observed[0]:g}. "
             "Check that you passed the right column."
         )
     return pd.Series(values, index=index, name=y.name if labelled else _name_of(y))
-
-
-def filled_rows(y: Any) -> slice:
-    """From the first value of a Series to its last."""
-    if not isinstance(y, pd.Series) or not (filled := np.flatnonzero(y.notna())).size:
-        return slice(None)
-    return slice(filled[0], filled[-1] + 1)
-
-
-def standardise(y: pd.Series) -> tuple[np.ndarray, float, float]:
-    """The values with mean 0 and variance 1, then the mean and scale that they had."""
-    values = y.to_numpy()
-    centre, scale = float(values.mean()), float(values.std())
-    return (values - centre) / scale, centre, scale
-
-
-def typical_change(values: np.ndarray) -> float:
-    """A scale for the shocks that neither huge shifts nor ties, even inexact ones, can move far."""
-    changes = np.abs(np.diff(values))
-    return float(np.median(changes[changes > 1e-6 * changes.mean()]))
 
 
 def check_noisy(y: Any, min_length: int = MIN_LENGTH, *, missing: bool = False) -> pd.Series:
@@ -180,10 +101,9 @@ def check_noisy(y: Any, min_length: int = MIN_LENGTH, *, missing: bool = False) 
     return y
 
 
-def _name_of(y: Any) -> str | None:
-    """A Polars column has a name, though no labels."""
-    name = getattr(y, "name", None)
-    return name if name and isinstance(name, str) else None
+def is_constant(values: np.ndarray) -> bool:
+    """Whether the values differ by rounding alone."""
+    return bool(np.ptp(values) <= 4 * np.finfo(float).eps * np.abs(values).max())
 
 
 def _one_dimensional(y: Any) -> np.ndarray:
@@ -237,3 +157,96 @@ def _check_index(index: pd.Index) -> pd.Index:
             "Put the oldest first; in pandas, y.sort_index() does that."
         )
     return index
+
+
+def _name_of(y: Any) -> str | None:
+    """A Polars column has a name, though no labels."""
+    name = getattr(y, "name", None)
+    return name if name and isinstance(name, str) else None
+
+
+def standardise(y: pd.Series) -> tuple[np.ndarray, float, float]:
+    """The values with mean 0 and variance 1, then the mean and scale that they had."""
+    values = y.to_numpy()
+    centre, scale = float(values.mean()), float(values.std())
+    return (values - centre) / scale, centre, scale
+
+
+def typical_change(values: np.ndarray) -> float:
+    """A scale for the shocks that neither huge shifts nor ties, even inexact ones, can move far."""
+    changes = np.abs(np.diff(values))
+    return float(np.median(changes[changes > 1e-6 * changes.mean()]))
+
+
+def filled_rows(y: Any) -> slice:
+    """The rows of a Series without any missing values at its two ends."""
+    if not isinstance(y, pd.Series) or not (filled := np.flatnonzero(y.notna())).size:
+        return slice(None)
+    return slice(filled[0], filled[-1] + 1)
+
+
+def as_pandas(values: Any) -> Any:
+    """A DataArray as a Series or a DataFrame, if it has labels. Anything else as it is."""
+    if _library(values) != "xarray" or not hasattr(values, "dtype"):
+        return values
+    array = values.squeeze() if values.ndim > 1 else values
+    dated = [name for name in array.dims if name in array.indexes and _is_time(array.indexes[name])]
+    array = array.transpose(*dated[:1], ...)
+    if array.ndim not in (1, 2) or array.dims[0] not in array.indexes:
+        return array
+    converted = array.to_pandas()
+    if type(converted.index).__name__ == "CFTimeIndex":
+        return converted.set_axis(from_model_calendar(converted.index).rename(array.dims[0]))
+    return converted
+
+
+def is_table(values: Any) -> bool:
+    """Whether it is a table with named columns, of pandas, Polars or Arrow."""
+    return isinstance(values, pd.DataFrame) or (
+        _library(values) in ("polars", "pyarrow") and hasattr(values, "columns")
+    )
+
+
+def as_frame(values: Any) -> pd.DataFrame:
+    """A table, an array or a vector as a DataFrame."""
+    values = as_pandas(values)
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return pd.DataFrame(values)
+    if is_table(values):
+        return values.to_pandas()
+    frame = pd.DataFrame(np.asanyarray(values))
+    name = getattr(values, "name", None)
+    return frame.set_axis([name], axis="columns") if name and frame.shape[1] == 1 else frame
+
+
+def panel_columns(series: Any) -> pd.DataFrame:
+    """A table or a 2-D array as a DataFrame. Anything else gives one without columns."""
+    return as_frame(series) if is_table(series) or np.ndim(series) == 2 else pd.DataFrame()
+
+
+def from_model_calendar(dates: Any) -> pd.Index:
+    """The dates of cftime, whose years may have 360 or 365 days, as labels that pandas knows.
+
+    They become months if no two share one, or else timestamps, or decimal years if there is a day
+    such as 30 February.
+    """
+    months = make_periods([date.year for date in dates], [date.month for date in dates], "M")
+    if months.is_unique and not any(np.diff(np.asarray(dates)) < pd.Timedelta(days=28)):
+        return months
+    try:
+        return pd.DatetimeIndex(np.array([date.isoformat() for date in dates], "M8[us]"))
+    except ValueError:
+        return pd.Index([_decimal_year(date) for date in dates])
+
+
+def _decimal_year(date: Any) -> float:
+    start = date.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+    return date.year + (date - start) / (start.replace(year=date.year + 1) - start)
+
+
+def _library(values: Any) -> str:
+    return type(values).__module__.partition(".")[0]
+
+
+def _is_time(index: pd.Index) -> bool:
+    return type(index).__name__ in ("DatetimeIndex", "PeriodIndex", "CFTimeIndex")

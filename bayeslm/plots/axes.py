@@ -64,6 +64,14 @@ def draw_series(axes: Axes, x: np.ndarray, y: pd.Series, linewidth: float = 0.6)
     axes.set_ylabel("y" if y.name is None else str(y.name), parse_math=False)
 
 
+def draw_band(
+    axes: Axes, x: Any, table: pd.DataFrame, alpha: float, color: str = LEVEL, **style: Any
+) -> None:
+    """Shade between the columns ``lower`` and ``upper``."""
+    lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
+    axes.fill_between(x, lower, upper, color=color, alpha=alpha, lw=0, **style)
+
+
 def literal(name: object) -> str:
     """A user's name as text that matplotlib neither takes for mathematics nor hides in a legend."""
     text = str(name).replace("$", r"\$")

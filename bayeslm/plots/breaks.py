@@ -1,4 +1,4 @@
-"""Plots of a change-point fit and of a comparison over the number of breaks."""
+"""Plots of breaks: a change-point fit, a broken trend, and the evidence by number of breaks."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from bayeslm.plots.axes import BREAK, LEVEL, draw_series, literal, tidy, time_axis
+from bayeslm.plots.axes import BREAK, LEVEL, draw_band, draw_series, literal, tidy, time_axis
 
 SHOCK_SD, MEMORY = "shock s.d.", "memory d"
 
@@ -111,6 +111,4 @@ def _draw_over_time(figure: FigureBase, regimes: Regimes, probability: pd.Series
 
 def _draw_path(axes: Axes, x: np.ndarray, path: pd.DataFrame, level: float) -> None:
     axes.step(x, path["mean"].to_numpy(), where="post", color=LEVEL, label="regime mean")
-    lower, upper = path["lower"].to_numpy(), path["upper"].to_numpy()
-    label = f"{100 * level:g}% band"
-    axes.fill_between(x, lower, upper, step="post", color=LEVEL, alpha=0.25, lw=0, label=label)
+    draw_band(axes, x, path, 0.25, step="post", label=f"{100 * level:g}% band")

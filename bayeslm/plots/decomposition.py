@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from bayeslm.data.display import percent
 from bayeslm.data.labels import label_text
-from bayeslm.plots.axes import BREAK, LEVEL, tidy, time_axis
+from bayeslm.plots.axes import BREAK, LEVEL, draw_band, tidy, time_axis
 
 _COLOURS = {"level": BREAK, "slope": "#2a8a4a", "variance": "#8a55b5"}
-_SERIES = "#333333"
+_SERIES, _OUTLIER = "#333333", "#d98c00"
 _VISIBLE = 0.02  # of the series' range: a smaller part gets no panel
-_MOST_NAMED = 4
+_MOST_NAMED = 4  # breaks in the title
 _WANDERING = 3  # the noise's standard deviation, over that of its changes
 
 
@@ -33,7 +33,7 @@ class Decomposition(NamedTuple):
 
 def plot_decomposition(found: Decomposition, components: bool = True) -> Figure:
     """The series in front, any ``components`` that can be seen, and the probability of a break."""
-    shown = _visible(found) if components else []
+    shown = _visible_parts(found) if components else []
     figure, panels, x = _panels([3.5] + [1.0] * (len(shown) + 1), found.y.index)
     _draw_series(panels[0], x, found)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
@@ -50,22 +50,23 @@ def plot_decomposition(found: Decomposition, components: bool = True) -> Figure:
 
 def plot_components(found: Decomposition) -> Figure:
     """A panel for the trend, the noise, and each other component that can be seen."""
-    shown = sorted(["trend", "noise", *_visible(found)], key=list(found.parts).index)
+    shown = sorted(["trend", "noise", *_visible_parts(found)], key=list(found.parts).index)
     figure, panels, x = _panels([1.3] * len(shown), found.y.index)
     for axes, name in zip(panels, shown, strict=True):
         _draw_part(axes, x, found, name)
     # On a scale of its own, a flat trend would show its Monte Carlo error.
-    band = found.parts["lower"], found.parts["upper"]
-    panels[0].fill_between(x, *band, color=LEVEL, alpha=0.15, lw=0)
+    draw_band(panels[0], x, found.parts, 0.15)
     figure.align_ylabels(panels)
     return tidy(figure)
 
 
-def _visible(found: Decomposition) -> list[str]:
+def _visible_parts(found: Decomposition) -> list[str]:
     parts = found.parts
     span = max(parts["noise"].std(), _VISIBLE * np.ptp(found.y.dropna()) / 10)
     shown = [name for name in ("season", "regression") if np.ptp(parts[name]) > span / 3]
-    return shown + ["scale"] * bool(parts["scale"].max() > 1.3 * parts["scale"].min())
+    if parts["scale"].max() > 1.3 * parts["scale"].min():
+        shown.append("scale")
+    return shown
 
 
 def _panels(heights: list[float], index: pd.Index) -> tuple[Figure, list[Axes], np.ndarray]:
@@ -79,58 +80,40 @@ def _panels(heights: list[float], index: pd.Index) -> tuple[Figure, list[Axes], 
 
 
 def _draw_part(axes: Axes, x: np.ndarray, found: Decomposition, name: str) -> None:
-    width = _width(x.size) if name in ("season", "noise") else 1.1
-    axes.plot(*_broken(x, found.parts[name], found.skips), color=LEVEL, linewidth=width)
+    width = _line_width(x.size) if name in ("season", "noise") else 1.1
+    axes.plot(*_with_gaps(x, found.parts[name], found.skips), color=LEVEL, linewidth=width)
     axes.set_ylabel("shock scale" if name == "scale" else name)
     if name == "scale":
         axes.set_ylim(bottom=0)
 
 
-def _broken(x: np.ndarray, y: pd.Series, skips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _with_gaps(x: np.ndarray, y: pd.Series, skips: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A line that stops where dates are missing."""
     cuts = np.flatnonzero(skips)
     return np.insert(x, cuts, np.nan), np.insert(y.to_numpy(), cuts, np.nan)
 
 
-def _width(count: int) -> float:
+def _line_width(count: int) -> float:
     return float(np.clip(25 / np.sqrt(count), 0.3, 1.1))
 
 
 def _draw_series(main: Axes, x: np.ndarray, found: Decomposition) -> None:
     y, skips, parts, breaks, outliers, _, level = found
     wanders = parts["noise"].std() > _WANDERING * parts["noise"].diff().std()
-    main.fill_between(
-        x,
-        parts["lower"],
-        parts["upper"],
-        color=LEVEL,
-        alpha=0.15,
-        lw=0,
-        label=f"{100 * level:g}% band",
-    )
-    main.plot(
-        x,
-        parts["trend"].to_numpy(),
-        color=LEVEL,
-        linewidth=2,
-        label="trend, from which the noise wanders" if wanders else "trend",
-        zorder=2 + 2 * (y.size > 1000),
-    )
-    line, width = _broken(x, y, skips), _width(y.size)
-    alone = ~np.isnan(line[1]) & (np.convolve(~np.isnan(line[1]), [1, 0, 1], "same") == 0)
+    draw_band(main, x, parts, 0.15, label=f"{100 * level:g}% band")
+    label = "trend, from which the noise wanders" if wanders else "trend"
+    layer = 4 if y.size > 1000 else 2  # in front of a series that is dense enough to hide it
+    main.plot(x, parts["trend"].to_numpy(), color=LEVEL, linewidth=2, label=label, zorder=layer)
+
+    line, width = _with_gaps(x, y, skips), _line_width(y.size)
+    observed = ~np.isnan(line[1])
+    alone = observed & (np.convolve(observed, [1, 0, 1], "same") == 0)  # no line shows these
     main.plot(*line, ".-", color=_SERIES, linewidth=width, markersize=2, markevery=alone, zorder=3)
     main.set_ylabel("y" if y.name is None else str(y.name), parse_math=False)
     if len(outliers):
         at = outliers["position"].to_numpy()
-        main.plot(
-            x[at],
-            y.iloc[at].to_numpy(),
-            "o",
-            color="#d98c00",
-            fillstyle="none",
-            label="outlier",
-            zorder=4,
-        )
+        values = y.to_numpy()[at]
+        main.plot(x[at], values, "o", color=_OUTLIER, fillstyle="none", label="outlier", zorder=4)
     _mark_breaks(main, x, breaks)
     # A wide band must not squeeze the series.
     low, high = min(y.min(), parts["trend"].min()), max(y.max(), parts["trend"].max())
@@ -139,20 +122,14 @@ def _draw_series(main: Axes, x: np.ndarray, found: Decomposition) -> None:
 
 def _mark_breaks(axes: Axes, x: np.ndarray, breaks: pd.DataFrame) -> None:
     for kind, own in breaks.groupby("kind"):
+        style: dict = {"color": _COLOURS[kind], "linewidth": 1, "linestyle": "--", "zorder": 1}
         for k, position in enumerate(own["position"]):
-            label = None if k else f"{kind} break"
-            axes.axvline(
-                x[position],
-                color=_COLOURS[kind],
-                linewidth=1,
-                linestyle="--",
-                label=label,
-                zorder=1,
-            )
+            axes.axvline(x[position], label=f"{kind} break" if k == 0 else None, **style)
     named = [
         f"{row.kind} at {label_text(row.date)} ({percent(row.probability)})"
         for row in breaks.itertuples()
     ]
     title = f"Breaks: {', '.join(named)}" if named else "No break"
-    title = title if len(named) <= _MOST_NAMED else f"{len(named)} breaks"
+    if len(named) > _MOST_NAMED:
+        title = f"{len(named)} breaks"
     axes.set_title(title, loc="left", fontsize="medium", parse_math=False, wrap=True)

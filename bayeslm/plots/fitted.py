@@ -16,6 +16,7 @@ from bayeslm.plots.axes import (
     DATA,
     LEVEL,
     axis_with_future,
+    draw_band,
     draw_series,
     literal,
     subplots,
@@ -69,12 +70,10 @@ def plot_level_shifts(
     """The series, its smoothed level and any forecast, above the probability of a shift."""
     main, below = axes
     x = _draw_with_forecast(main, y, forecast, level)
-    mean, lower, upper, shift = (
-        smoothed[["mean", "lower", "upper", "shift_probability"]].to_numpy().T
-    )
-    main.plot(x, mean, color=LEVEL, label=f"level, {100 * level:g}% band")
-    main.fill_between(x, lower, upper, color=LEVEL, alpha=0.3, lw=0, zorder=2)
+    main.plot(x, smoothed["mean"].to_numpy(), color=LEVEL, label=f"level, {100 * level:g}% band")
+    draw_band(main, x, smoothed, 0.3, zorder=2)
     _add_legend(main)
+    shift = smoothed["shift_probability"].to_numpy()
     below.vlines(x, 0, shift, color=BREAK)
     below.set(ylabel="P(shift)", ylim=(0, 1.1 * shift.max() or 1))
     return axes
@@ -107,9 +106,9 @@ def _draw_with_forecast(
     x, ahead = axis_with_future(axes, y.index, y.index[:0] if forecast is None else forecast.index)
     draw_series(axes, x, y)
     if forecast is not None:
-        mean, lower, upper = forecast[["mean", "lower", "upper"]].to_numpy().T
-        axes.plot(ahead, mean, color=BREAK, label=f"forecast, {100 * level:g}% band")
-        axes.fill_between(ahead, lower, upper, color=BREAK, alpha=0.2, lw=0)
+        label = f"forecast, {100 * level:g}% band"
+        axes.plot(ahead, forecast["mean"].to_numpy(), color=BREAK, label=label)
+        draw_band(axes, ahead, forecast, 0.2, BREAK)
     return x
 
 
@@ -146,7 +145,7 @@ def plot_evaluation(
     """
     counts = n_breaks.groupby("model", sort=False)
     varying = {name: part.droplevel("model") for name, part in counts if part.nunique() > 1}
-    heights = [1.5, 3.0] + [1.0] * bool(varying)
+    heights = [1.5, 3.0, 1.0] if varying else [1.5, 3.0]
     figure, panels = plt.subplots(
         len(heights), sharex=True, figsize=(10, 6.5), layout="constrained", height_ratios=heights
     )
@@ -171,10 +170,7 @@ def plot_check(tables: pd.DataFrame, pvalues: pd.Series, level: float) -> Figure
     figure, panels = plt.subplots(1, pvalues.size, figsize=(11, 3.6), layout="constrained")
     for axes, (of, pvalue) in zip(panels, pvalues.items(), strict=True):
         table = tables.xs(of)
-        label = f"{100 * level:g}% of replicates"
-        axes.fill_between(
-            table.index, table["lower"], table["upper"], color=LEVEL, alpha=0.25, lw=0, label=label
-        )
+        draw_band(axes, table.index, table, 0.25, label=f"{100 * level:g}% of replicates")
         axes.plot(table.index, table["observed"], ".", color=BREAK, label="observed")
         axes.set_title(f"{of.capitalize()}, p = {pvalue:.2f}", loc="left", fontsize="medium")
         axes.set_xlabel("lag")

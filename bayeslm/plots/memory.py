@@ -5,10 +5,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter, ScalarFormatter
 
-from bayeslm.plots.axes import BREAK, DATA, LEVEL
+from bayeslm.plots.axes import BREAK, DATA, LEVEL, draw_band
 
 
-def plot_periodogram(axes: Axes, power: pd.Series, bandwidth: int, d: float) -> Axes:
+def plot_periodogram(axes: Axes, power: pd.Series, bandwidth: int, d: float) -> None:
     """The periodogram on log scales, with the slope that d implies over the frequencies used."""
     used, others = power.iloc[:bandwidth], power.iloc[bandwidth:]
     axes.loglog(others.index, others, ".", color=DATA, markersize=2, alpha=0.5)
@@ -19,17 +19,13 @@ def plot_periodogram(axes: Axes, power: pd.Series, bandwidth: int, d: float) -> 
     axes.set_ylim(bottom=max(power.min(), 1e-4 * power.quantile(0.1)) / 2)  # not down to a zero
     axes.set(xlabel="frequency, radians", ylabel="periodogram")
     axes.legend(loc="lower left", edgecolor="none")
-    return axes
 
 
 def plot_bandwidths(
     axes: Axes, table: pd.DataFrame, chosen: tuple[int, float], method: str, level: float
-) -> Axes:
+) -> None:
     """``d``, ``lower`` and ``upper`` by bandwidth, with a dot at the chosen bandwidth and d."""
-    label = f"{100 * level:g}% interval"
-    axes.fill_between(
-        table.index, table["lower"], table["upper"], color=LEVEL, alpha=0.25, lw=0, label=label
-    )
+    draw_band(axes, table.index, table, 0.25, label=f"{100 * level:g}% interval")
     axes.plot(table.index, table["d"], color=LEVEL, label=method)
     axes.plot(*chosen, "o", color=BREAK)
     axes.set(xscale="log", xlabel="bandwidth, in frequencies", ylabel="memory d")
@@ -37,14 +33,12 @@ def plot_bandwidths(
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.legend(loc="best", edgecolor="none")
-    return axes
 
 
-def plot_intervals(axes: Axes, table: pd.DataFrame, level: float) -> Axes:
+def plot_intervals(axes: Axes, table: pd.DataFrame, level: float) -> None:
     """``d``, ``lower`` and ``upper`` by method."""
     for method, d, lower, upper in table[["d", "lower", "upper"]].itertuples():
         axes.plot([lower, upper], [method] * 2, color=LEVEL)
         axes.plot(d, method, "o", color=LEVEL)
     axes.set_xlabel(f"d, with {100 * level:g}% intervals")
     axes.invert_yaxis()
-    return axes

@@ -13,6 +13,17 @@ from bayeslm.data.series import as_pandas, check_series
 from bayeslm.errors import DataWarning, noted, notice
 from bayeslm.realized.trading_hours import Sessions, Zone, to_index, to_market_time
 
+TIME_ZONE_ADVICE = (
+    "Check hours, and name the market's zone, as in tz='America/New_York'. Stamps without a zone "
+    "are read as the market's own clock; if they are in UTC, pass prices.tz_localize('UTC')."
+)
+
+# Barndorff-Nielsen, Hansen, Lunde and Shephard's (2009) rule for outliers.
+_NEIGHBOURS = 50
+_DEVIATIONS = 10
+_FEWEST_NEIGHBOURS = 10
+_ROWS_AT_A_TIME = 20_000  # as each has a copy of its neighbours
+
 
 @dataclass
 class CleaningLog:
@@ -21,27 +32,26 @@ class CleaningLog:
     notes: list[str] = field(default_factory=list)
     dropped: dict[str, int] = field(default_factory=dict)
 
-    def note(self, text: str, warn: bool = False) -> None:
-        self.notes.append(noted(DataWarning(text)) if warn else notice(text))
+    def note(self, text: str, remedy: str = "", warn: bool = False) -> None:
+        """Say it as a warning, or else as a routine notice."""
+        message = DataWarning(text, remedy)
+        self.notes.append(noted(message) if warn else notice(str(message)))
 
-    def drop(self, cause: str, count: Any, what: str, warn: bool = False) -> None:
+    def drop(self, cause: str, count: Any, what: str, remedy: str = "", warn: bool = False) -> None:
+        """Count what was dropped for this cause, and say so if anything was."""
         self.dropped[cause] = int(count)
         if count:
-            self.note(f"Dropped {count:,} {what}", warn)
+            self.note(f"Dropped {count:,} {what}", remedy, warn)
 
     def attach(self, result: pd.DataFrame | pd.Series) -> Any:
+        """The result, with the log in its ``attrs``."""
         result.attrs = {"notes": self.notes, "dropped": self.dropped}
         return result
 
 
 def list_days(days: pd.DatetimeIndex) -> str:
+    """The first three days, and how many more there are."""
     return join_names(days.strftime("%Y-%m-%d"), 3)
-
-
-TIME_ZONE_ADVICE = (
-    "Check hours, and name the market's zone, as in tz='America/New_York'. Stamps without a zone "
-    "are read as the market's own clock; if they are in UTC, pass prices.tz_localize('UTC')."
-)
 
 
 def sort_rows(
@@ -69,7 +79,7 @@ def sort_rows(
     log.drop(
         "bad_stamps",
         (~timed).sum(),
-        "row(s) whose time is missing, or is skipped or left ambiguous by summer time. "
+        "row(s) whose time is missing, or is skipped or left ambiguous by summer time.",
         "Stamps that carry their zone are never ambiguous.",
         warn=True,
     )
@@ -87,19 +97,21 @@ def usable_ticks(
     """The positive prices within trading hours."""
     inside = sessions.contain(times)
     outside_share = 1 - inside.mean()
-    advice = ""
+    observed_hours = advice = ""
     if outside_share > 0.5:
         stamps = to_index(times, sessions.zone)
         minutes = np.percentile(60 * stamps.hour + stamps.minute, [1, 99], method="nearest")
         early, late = (f"{minute // 60:02}:{minute % 60:02}" for minute in minutes)
         clock = "with no zone" if sessions.zone is None else f"in {sessions.zone}"
-        advice = f" The stamps run from about {early} to {late}, {clock}. {TIME_ZONE_ADVICE}"
+        observed_hours = f" The stamps run from about {early} to {late}, {clock}."
+        advice = TIME_ZONE_ADVICE
     if not inside.any():
-        raise ValueError(f"No price lies within trading hours.{advice}")
+        raise ValueError(f"No price lies within trading hours.{observed_hours} {advice}")
     log.drop(
         "outside_hours",
         (~inside).sum(),
-        f"price(s) outside trading hours, {outside_share:.1%} of all.{advice}",
+        f"price(s) outside trading hours, {outside_share:.1%} of all.{observed_hours}",
+        advice,
         warn=bool(advice),
     )
     times, values = times[inside], values[inside]
@@ -123,6 +135,7 @@ def usable_ticks(
 def drop_repeated_times(
     times: np.ndarray, values: np.ndarray, repeated: str, log: CleaningLog
 ) -> tuple[np.ndarray, np.ndarray]:
+    """One price for each instant: the first, the last or the median, as ``repeated`` says."""
     firsts = np.flatnonzero(np.append(True, times[1:] != times[:-1]))
     lasts = np.append(firsts[1:], times.size) - 1
     log.drop(
@@ -135,10 +148,42 @@ def drop_repeated_times(
     return times[firsts], values[firsts if repeated == "first" else lasts]
 
 
+def drop_outliers(
+    times: np.ndarray, values: np.ndarray, sessions: Sessions, log: CleaningLog
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ticks that are not far from their neighbours in the same session."""
+    by_session = np.split(values, np.searchsorted(times, sessions.opens))
+    far = np.concatenate([_is_outlier(prices) for prices in by_session])
+    log.drop(
+        "outliers",
+        far.sum(),
+        f"price(s) over {_DEVIATIONS} mean absolute deviations from the median of their "
+        f"neighbours; the first is at {to_index(times[far], sessions.zone).min()}.",
+    )
+    return times[~far], values[~far]
+
+
+def _is_outlier(prices: np.ndarray) -> np.ndarray:
+    far, changes = np.zeros(prices.size, bool), np.abs(np.diff(prices))
+    if prices.size <= _FEWEST_NEIGHBOURS or not changes.any():
+        return far
+    # Where the price stands still, the deviation is zero, and one tick would be too far.
+    least = min(changes[changes > 0].min(), 1e-3 * np.median(prices))
+    count = min(_NEIGHBOURS, prices.size - 1)
+    for start in range(0, prices.size, _ROWS_AT_A_TIME):
+        rows = np.arange(start, min(start + _ROWS_AT_A_TIME, prices.size))[:, None]
+        others = np.clip(rows - count // 2, 0, prices.size - 1 - count) + np.arange(count)
+        around = prices[others + (others >= rows)]
+        median = np.median(around, axis=1, keepdims=True)
+        deviation = np.abs(around - median).mean(axis=1, keepdims=True)
+        far[rows] = np.abs(prices[rows] - median) > _DEVIATIONS * np.maximum(deviation, least)
+    return far
+
+
 def traded_sessions(
     row_times: np.ndarray, times: np.ndarray, sessions: Sessions, log: CleaningLog
 ) -> np.ndarray:
-    """Which sessions have a usable tick."""
+    """Which sessions have a usable tick, given the times of all the rows and of those ticks."""
     traded = sessions.count_rows(times) > 0
     unusable = ~traded & (sessions.count_rows(row_times) > 0)
     # Between two sessions, a row belongs to its calendar day.
@@ -159,40 +204,3 @@ def traded_sessions(
         f"weekday(s) with no rows, which are holidays or holes in the data: {list_days(absent)}.",
     )
     return traded
-
-
-_NEIGHBOURS, _FEWEST = 50, 10
-_DEVIATIONS = 10
-_ROWS = 20_000  # at a time, as each has a copy of its neighbours
-
-
-def drop_outliers(
-    times: np.ndarray, values: np.ndarray, sessions: Sessions, log: CleaningLog
-) -> tuple[np.ndarray, np.ndarray]:
-    """The ticks that are not far from their neighbours in the same session."""
-    by_session = np.split(values, np.searchsorted(times, sessions.opens))
-    far = np.concatenate([_is_far(prices) for prices in by_session])
-    log.drop(
-        "outliers",
-        far.sum(),
-        f"price(s) over {_DEVIATIONS} mean absolute deviations from the median of their "
-        f"neighbours; the first is at {to_index(times[far], sessions.zone).min()}.",
-    )
-    return times[~far], values[~far]
-
-
-def _is_far(prices: np.ndarray) -> np.ndarray:
-    far, changes = np.zeros(prices.size, bool), np.abs(np.diff(prices))
-    if prices.size <= _FEWEST or not changes.any():
-        return far
-    # Where the price stands still, the deviation is zero, and one tick would be too far.
-    least = min(changes[changes > 0].min(), 1e-3 * np.median(prices))
-    count = min(_NEIGHBOURS, prices.size - 1)
-    for start in range(0, prices.size, _ROWS):
-        rows = np.arange(start, min(start + _ROWS, prices.size))[:, None]
-        others = np.clip(rows - count // 2, 0, prices.size - 1 - count) + np.arange(count)
-        around = prices[others + (others >= rows)]
-        median = np.median(around, axis=1, keepdims=True)
-        deviation = np.abs(around - median).mean(axis=1, keepdims=True)
-        far[rows] = np.abs(prices[rows] - median) > _DEVIATIONS * np.maximum(deviation, least)
-    return far

@@ -117,7 +117,7 @@ def sample_returns(
     log.drop(
         "thin_days",
         thin.sum(),
-        f"day(s) with ticks in fewer than {needed} intervals: {list_days(sessions.days[thin])}. "
+        f"day(s) with ticks in fewer than {needed} intervals: {list_days(sessions.days[thin])}.",
         "Lower min_returns to keep them.",
         warn=True,
     )
@@ -198,6 +198,7 @@ def _previous_ticks(
     # The grid reaches no further than the ticks, so that a short day is not padded with zeros.
     start = np.maximum(times[first] - opens, 0) // step
     stop = -((opens - times[last]) // step)
+    # A first tick that is alone in its interval would price both ends, and so give a false zero.
     backdated = times[first] > opens + start * step
     alone = times[np.minimum(first + 1, last)] > opens + (start + 1) * step
     start += backdated & alone
@@ -220,22 +221,21 @@ def _report_short_days(
     short = kept & (spans < _SHORT_COVERAGE * sessions.regular_lengths)
     if not short.any():
         return
-    unscheduled = short & (spans < _SHORT_COVERAGE * (sessions.closes - sessions.opens))
-    too_many = unscheduled.sum() > max(kept.sum() / 4, 2)
-    log.note(
+    text = (
         f"On {short.sum():,} of {kept.sum():,} day(s) the prices cover less than "
         f"{_SHORT_COVERAGE:.0%} of the session: {list_days(sessions.days[short])}. They are kept, "
-        "and not scaled up." + (f" {TIME_ZONE_ADVICE}" if too_many else ""),
-        warn=too_many,
+        "and not scaled up."
     )
+    unscheduled = short & (spans < _SHORT_COVERAGE * (sessions.closes - sessions.opens))
+    if unscheduled.sum() > max(kept.sum() / 4, 2):
+        log.note(text, TIME_ZONE_ADVICE, warn=True)
+    else:
+        log.note(text)
 
 
 def _report_stale(stale: np.ndarray, log: CleaningLog) -> None:
-    if not stale.any():
-        return
-    too_many = stale.mean() > 0.25
-    log.note(
-        f"{stale.sum():,} of {stale.size:,} returns are zero because their interval has no tick."
-        + (" That biases bipower variation down. Lengthen every." if too_many else ""),
-        warn=too_many,
-    )
+    text = f"{stale.sum():,} of {stale.size:,} returns are zero because their interval has no tick."
+    if stale.mean() > 0.25:
+        log.note(f"{text} That biases bipower variation down.", "Lengthen every.", warn=True)
+    elif stale.any():
+        log.note(text)

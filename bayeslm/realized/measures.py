@@ -158,7 +158,8 @@ def turnover(volume: Any, shares: float | pd.Series) -> pd.Series:
     log.drop(
         "before_shares",
         np.isnan(outstanding).sum(),
-        "date(s) before the first count of shares. Add an earlier count to keep them.",
+        "date(s) before the first count of shares.",
+        "Add an earlier count to keep them.",
         warn=True,
     )
     ratio = (traded / outstanding).dropna().rename("turnover")

@@ -11,11 +11,17 @@ from numpy.typing import ArrayLike
 from bayeslm.core import filters, stationary
 from bayeslm.core.filters import difference, difference_weights
 from bayeslm.data import arguments
-from bayeslm.data.arguments import check_number
 from bayeslm.data.series import check_series
 from bayeslm.runtime.batches import run, run_rows
 
-_MAX_PASSES = 32
+_MAX_PASSES = 32  # of whole differences or sums; beyond it, one convolution is quicker
+_GARCH_BURN_IN = 100
+
+_Shape = tuple[int, int]  # dates by series
+_TRENDS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "monotonic-trend": lambda t: 3 * t**-0.1,
+    "non-monotonic-trend": lambda t: np.sin(4 * np.pi * t / t.size),
+}
 
 
 def fracdiff(y: Any, d: float) -> Any:
@@ -36,14 +42,17 @@ def fracdiff(y: Any, d: float) -> Any:
     pandas.Series or numpy.ndarray
         As long as ``y``. A Series keeps its index and name; anything else gives an array.
     """
-    series, d = check_series(y, 1, varying=False), check_number("d", d)
+    series, d = check_series(y, 1, varying=False), arguments.check_number("d", d)
     values = difference_values(series.to_numpy(), d)
     return pd.Series(values, series.index, name=series.name) if isinstance(y, pd.Series) else values
 
 
 def difference_values(x: np.ndarray, d: float) -> np.ndarray:
-    """Along the last axis. An FFT rounds every value as it does the largest, so it gets only the
-    fraction of d, and the series at its most differenced."""
+    """`fracdiff` of an array, along its last axis.
+
+    An FFT gives every value the rounding error of the largest. So it takes only the fraction of d,
+    after any whole differences and before any sums, when the values are smallest.
+    """
     whole = round(d)
     with np.errstate(over="ignore", invalid="ignore"):
         if abs(whole) > _MAX_PASSES:
@@ -133,56 +142,6 @@ def _draw(normal: Array, d: Array, ar: Array, ma: Array) -> Array:
     return stationary.draw(d, ar, ma, normal)
 
 
-_Draw = Callable[[np.random.Generator, tuple[int, int], float], np.ndarray]
-
-_GARCH_BURN_IN = 100
-
-
-def _shifts(rng: np.random.Generator, shape: tuple[int, int], probability: float) -> np.ndarray:
-    return np.cumsum((rng.random(shape) < probability) * rng.standard_normal(shape), axis=0)
-
-
-def _stationary_shifts(
-    rng: np.random.Generator, shape: tuple[int, int], probability: float
-) -> np.ndarray:
-    dates = np.arange(shape[0])[:, None] * (rng.random(shape) < probability)
-    return np.take_along_axis(rng.standard_normal(shape), np.maximum.accumulate(dates), axis=0)
-
-
-def _states(rng: np.random.Generator, shape: tuple[int, int], probability: float) -> np.ndarray:
-    return (rng.integers(2, size=shape[1]) + np.cumsum(rng.random(shape) < probability, axis=0)) % 2
-
-
-def _switching(rng: np.random.Generator, shape: tuple[int, int], probability: float) -> np.ndarray:
-    return 1 - 2 * _states(rng, shape, probability) + rng.standard_normal(shape)
-
-
-def _switching_garch(
-    rng: np.random.Generator, shape: tuple[int, int], probability: float
-) -> np.ndarray:
-    states = _states(rng, (shape[0] + _GARCH_BURN_IN, shape[1]), probability)
-    squares = rng.standard_normal(states.shape) ** 2
-    variance = last = (1 + 2 * states[0]) / (1 - 0.4 - 0.3)
-    for state, square in zip(states, squares, strict=True):
-        variance = 1 + 2 * state + 0.4 * last + 0.3 * variance
-        square *= variance
-        last = square
-    return np.log(squares[_GARCH_BURN_IN:])
-
-
-# Each random process, with its default probability at a given length.
-_RANDOM: dict[str, tuple[_Draw, Callable[[int], float]]] = {
-    "level-shifts": (_shifts, lambda n_obs: 6 / n_obs),
-    "stationary-shifts": (_stationary_shifts, lambda _: 0.003),
-    "markov-switching": (_switching, lambda _: 0.001),
-    "markov-garch": (_switching_garch, lambda _: 0.001),
-}
-_TRENDS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-    "monotonic-trend": lambda t: 3 * t**-0.1,
-    "non-monotonic-trend": lambda t: np.sin(4 * np.pi * t / t.size),
-}
-
-
 def simulate_contamination(
     n_obs: int,
     kind: str = "level-shifts",
@@ -206,11 +165,8 @@ def simulate_contamination(
         ``1 + 2 s + 0.4 r[t - 1]**2 + 0.3 h[t - 1]``.
     probability : float, optional
         The probability of a shift or a switch, in place of those above. The two trends take none.
-    n_series : int, optional
-        Return this many series, as columns.
-    seed : int or None
-        The draws are independent of those of `simulate_arfima` with the same seed.
-        ``None`` takes a fresh one.
+    n_series, seed
+        As in `simulate_arfima`. The two functions' draws are independent even with the same seed.
 
     Returns
     -------
@@ -219,11 +175,17 @@ def simulate_contamination(
     """
     n_obs = arguments.check_count("n_obs", n_obs, 1)
     shape = n_obs, 1 if n_series is None else arguments.check_count("n_series", n_series, 1)
-    arguments.check_choice("kind", kind, [*_RANDOM, *_TRENDS])
+    processes = {  # each with its default probability
+        "level-shifts": (_shifts, min(6 / n_obs, 1)),
+        "stationary-shifts": (_stationary_shifts, 0.003),
+        "markov-switching": (_switching, 0.001),
+        "markov-garch": (_switching_garch, 0.001),
+    }
+    arguments.check_choice("kind", kind, [*processes, *_TRENDS])
     (rng,) = np.random.default_rng(arguments.check_seed(seed)).spawn(1)
-    if kind in _RANDOM:
-        draw, default = _RANDOM[kind]
-        probability = min(default(n_obs), 1) if probability is None else probability
+    if kind in processes:
+        draw, default = processes[kind]
+        probability = default if probability is None else probability
         if not 0 <= arguments.check_number("probability", probability) <= 1:
             raise ValueError(f"probability must lie from 0 to 1; got {probability!r}.")
         paths = draw(rng, shape, probability)
@@ -232,3 +194,32 @@ def simulate_contamination(
     else:
         raise ValueError(f"probability does not apply, as the {kind} is not random. Leave it out.")
     return paths[:, 0] if n_series is None else paths
+
+
+def _shifts(rng: np.random.Generator, shape: _Shape, probability: float) -> np.ndarray:
+    return np.cumsum((rng.random(shape) < probability) * rng.standard_normal(shape), axis=0)
+
+
+def _stationary_shifts(rng: np.random.Generator, shape: _Shape, probability: float) -> np.ndarray:
+    shifts = np.where(rng.random(shape) < probability, np.arange(shape[0])[:, None], 0)
+    latest_shift = np.maximum.accumulate(shifts)
+    return np.take_along_axis(rng.standard_normal(shape), latest_shift, axis=0)
+
+
+def _states(rng: np.random.Generator, shape: _Shape, probability: float) -> np.ndarray:
+    return (rng.integers(2, size=shape[1]) + np.cumsum(rng.random(shape) < probability, axis=0)) % 2
+
+
+def _switching(rng: np.random.Generator, shape: _Shape, probability: float) -> np.ndarray:
+    return 1 - 2 * _states(rng, shape, probability) + rng.standard_normal(shape)
+
+
+def _switching_garch(rng: np.random.Generator, shape: _Shape, probability: float) -> np.ndarray:
+    states = _states(rng, (shape[0] + _GARCH_BURN_IN, shape[1]), probability)
+    squares = rng.standard_normal(states.shape) ** 2
+    variance = last = (1 + 2 * states[0]) / (1 - 0.4 - 0.3)
+    for state, square in zip(states, squares, strict=True):
+        variance = 1 + 2 * state + 0.4 * last + 0.3 * variance
+        square *= variance
+        last = square
+    return np.log(squares[_GARCH_BURN_IN:])

@@ -47,8 +47,8 @@ def simulate_changepoint(
 
     Parameters
     ----------
-    n_obs : int
-        The length.
+    n_obs, seed
+        As in `simulate_arfima`.
     mu, d, sigma2 : float or sequence of float
         The mean, the memory and the variance of the shocks: one number, or one a regime.
     breaks : sequence of int
@@ -61,8 +61,6 @@ def simulate_changepoint(
         stationary and invertible.
     garch : (alpha, beta), optional
         GARCH(1, 1) shocks. ``sigma2`` is then their unconditional variance.
-    seed : int or None
-        The same seed gives the same series. ``None`` takes a fresh one.
     dist : {"normal", "t"}
         The distribution of the shocks. Either has the variance ``sigma2``.
     nu : float, optional
@@ -95,9 +93,8 @@ def simulate_changepoint(
         arguments.check_invertible(d)
     ar, ma = arguments.check_invertible_arma(ar, ma)
     pair = None if garch is None else arguments.check_garch(garch)
-    terms = (
-        _line(n_obs, trend) + _season(n_obs, period, season) + _regression(n_obs, exog, regression)
-    )
+    terms = _line(n_obs, trend) + _season(n_obs, period, season)
+    terms += _regression(n_obs, exog, regression)
     z = _innovations(n_obs, dist, nu, np.random.default_rng(arguments.check_seed(seed)))
     with float64():
         shocks = z if pair is None else _with_garch(z, *pair)
@@ -130,7 +127,7 @@ def _season(n_obs: int, period: float | None, season: ArrayLike | None) -> np.nd
         raise ValueError(f"period must be 2 or more observations; got {period!r}.")
     coefficients = arguments.check_vector("season", (0, 1) if season is None else season)
     harmonic, is_sine = np.divmod(np.arange(coefficients.size)[:, None], 2)
-    turns = (harmonic + 1) * np.arange(n_obs) / period - is_sine / 4
+    turns = (harmonic + 1) * np.arange(n_obs) / period - is_sine / 4  # a sine is a late cosine
     return coefficients @ np.cos(2 * np.pi * turns)
 
 

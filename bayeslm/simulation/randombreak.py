@@ -34,8 +34,8 @@ def simulate_random_breaks(
 
     Parameters
     ----------
-    n_obs : int
-        The number of observations.
+    n_obs, seed
+        As in `simulate_arfima`.
     d : float
         The memory parameter. The noise is zero before the sample.
     ar, ma : sequence of float
@@ -55,32 +55,31 @@ def simulate_random_breaks(
         The degrees of freedom of Student-t shocks. By default they are normal.
     volatility : (float, float), optional
         The standard deviation and the coefficient of an AR(1) process in the log variance.
-    seed : int or None
-        The same seed gives the same series. ``None`` takes a fresh one.
 
     Examples
     --------
     >>> y = bayeslm.simulate_random_breaks(600, d=0.3, level={240: 3}, season={12: 2}, nu=4)
     """
     times = np.arange(arguments.check_count("n_obs", n_obs, 1))
-    d, intercept, trend = map(
-        arguments.check_number, ("d", "intercept", "trend"), (d, intercept, trend)
-    )
+    d, intercept = arguments.check_number("d", d), arguments.check_number("intercept", intercept)
+    trend = arguments.check_number("trend", trend)
     ar, ma = arguments.check_arma(ar, ma)
     rng = np.random.default_rng(arguments.check_seed(seed))
-    shocks = (
-        rng.standard_normal(n_obs) if nu is None else rng.standard_t(_positive("nu", nu), n_obs)
-    )
+
+    if nu is None:
+        shocks = rng.standard_normal(n_obs)
+    else:
+        shocks = rng.standard_t(_positive("nu", nu), n_obs)
     ratios = _by_date("variance", variance, n_obs, absent=1.0)
     shocks *= _positive("sigma", sigma) * np.cumprod(ratios)
     _positive("Each ratio in variance", ratios.min())
     if volatility is not None:
-        sd, root = _with_root("volatility", volatility)
-        news = rng.normal(0, _positive("The sd of volatility", sd), n_obs)
-        news[1:] *= np.sqrt(1 - root**2)
-        shocks *= np.exp(scipy.signal.lfilter([1], [1, -root], news) / 2)
+        sd, root = _check_with_ar("volatility", volatility)
+        innovations = rng.normal(0, _positive("The sd of volatility", sd), n_obs)
+        innovations[1:] *= np.sqrt(1 - root**2)
+        shocks *= np.exp(scipy.signal.lfilter([1], [1, -root], innovations) / 2)
     if seasonal_ar is not None:
-        root, lag = _with_root("seasonal_ar", seasonal_ar)[1], seasonal_ar[0]
+        root, lag = _check_with_ar("seasonal_ar", seasonal_ar)[1], seasonal_ar[0]
         between = np.zeros(arguments.check_count("The lag of seasonal_ar", lag, 1) - 1)
         shocks = scipy.signal.lfilter([1], np.r_[1, between, -root], shocks)
     if ar.size + ma.size:
@@ -91,10 +90,8 @@ def simulate_random_breaks(
     y += intercept + (_by_date("level", level, n_obs) + slopes).cumsum()
     y += _by_date("outliers", outliers, n_obs)
     for period, amplitude in _check_mapping("season", season).items():
-        turns = times / _positive("Each period of season", period)
-        y += arguments.check_number("Each amplitude of season", amplitude) * np.sin(
-            2 * np.pi * turns
-        )
+        wave = np.sin(2 * np.pi * (times / _positive("Each period of season", period)))
+        y += arguments.check_number("Each amplitude of season", amplitude) * wave
     if not np.isfinite(y).all():
         raise ValueError(f"The series overflowed with d = {d}. Use a d nearer to zero.")
     return y
@@ -121,7 +118,8 @@ def _positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def _with_root(name: str, pair: Any) -> tuple[float, float]:
+def _check_with_ar(name: str, pair: Any) -> tuple[float, float]:
+    """A number, and then the coefficient of a stationary autoregression."""
     first, root = arguments.check_vector(name, pair, 2)
     if abs(root) >= 1:
         raise ValueError(f"The coefficient in {name} must lie between -1 and 1; got {pair!r}.")

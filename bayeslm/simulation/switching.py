@@ -13,69 +13,6 @@ from bayeslm.runtime.batches import run
 _MIN_PROBABILITY = 1e-100  # stands for zero, whose log the recursions would take
 
 
-def check_regimes(
-    *,
-    mu: Any,
-    d: Any,
-    sigma2: Any,
-    transition: Any,
-    ar: Any = (),
-    ma: Any = (),
-    layout: tuple | None = None,
-) -> viterbi.Regimes:
-    """Checked parameters. A ``layout`` fixes their sizes, the number of regimes and the order,
-    and whether the ARMA terms switch."""
-    try:
-        matrix = np.asarray(transition)
-    except ValueError:  # rows of unequal length
-        matrix = np.zeros(0)
-    square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] and matrix.dtype.kind in "iuf"
-    if not (square and np.all(matrix >= 0) and np.allclose(matrix.sum(1), 1, rtol=0, atol=1e-6)):
-        raise ValueError(
-            "transition must be a square matrix whose row i holds the probabilities of moving from "
-            f"regime i, and so sums to 1; got {transition!r}."
-        )
-    by_regime = any(map(_has_rows, (ar, ma)))
-    sizes, count, order, by_regime = layout or (
-        [len(matrix)] * 3,
-        len(matrix),
-        (None, None),
-        by_regime,
-    )
-    if len(matrix) != count:
-        raise ValueError(f"transition must be {count} by {count}, a row for each regime.")
-    named = zip(("mu", "d", "sigma2"), (mu, d, sigma2), sizes, strict=True)
-    mu, d, sigma2 = (arguments.check_by_regime(*one, "switch") for one in named)
-    d = np.resize(d, sizes[1]) if layout else d
-    terms = (
-        _check_rows(ar, ma, order, count)
-        if by_regime
-        else arguments.check_arma(ar, ma, order=order)
-    )
-    return viterbi.Regimes(
-        np.resize(mu, count),
-        d,
-        np.resize(sigma2, count),
-        np.maximum(matrix, _MIN_PROBABILITY),
-        *terms,
-    )
-
-
-def _has_rows(terms: Any) -> bool:
-    return np.iterable(terms) and any(map(np.iterable, terms))
-
-
-def _check_rows(ar: Any, ma: Any, order: tuple, count: int) -> tuple[np.ndarray, np.ndarray]:
-    rows = [list(terms) if _has_rows(terms) else [terms] * count for terms in (ar, ma)]
-    if any(len(x) != count or len(set(map(np.size, x))) > 1 for x in rows):
-        raise ValueError(
-            f"ar and ma must each be one list of coefficients, or {count} of one length, a list "
-            f"for each regime; got {ar!r} and {ma!r}."
-        )
-    ar, ma = zip(*map(partial(arguments.check_arma, order=order), *rows), strict=True)
-    return np.array(ar), np.array(ma)
-
-
 def simulate_markov_switching(
     n_obs: int,
     transition: ArrayLike,
@@ -93,8 +30,8 @@ def simulate_markov_switching(
 
     Parameters
     ----------
-    n_obs : int
-        The number of observations.
+    n_obs, seed
+        As in `simulate_arfima`.
     transition : matrix
         Row i holds the probabilities of moving from regime i. The first regime is drawn from the
         stationary probabilities.
@@ -103,8 +40,6 @@ def simulate_markov_switching(
     ar, ma : sequence of float
         ARMA coefficients with the signs of statsmodels: one list, or a list for each regime.
         ``ar`` must be stationary.
-    seed : int or None
-        The same seed gives the same series. ``None`` takes a fresh one.
 
     Returns
     -------
@@ -127,3 +62,67 @@ def simulate_markov_switching(
             f"The series overflowed with d = {regimes.d.tolist()}. Use a d nearer to zero."
         )
     return np.array(y), path
+
+
+def check_regimes(
+    *,
+    mu: Any,
+    d: Any,
+    sigma2: Any,
+    transition: Any,
+    ar: Any = (),
+    ma: Any = (),
+    layout: tuple | None = None,
+) -> viterbi.Regimes:
+    """The checked parameters of a Markov-switching model.
+
+    Their shapes are free unless a model's ``layout`` fixes them. It holds the sizes of mu, d and
+    sigma2, the number of regimes, the ARMA order, and whether the ARMA terms switch.
+    """
+    matrix = _check_transition(transition)
+    if layout is None:
+        count, order, arma_switches = len(matrix), (None, None), _has_rows(ar) or _has_rows(ma)
+        sizes = [count] * 3
+    else:
+        sizes, count, order, arma_switches = layout
+    if len(matrix) != count:
+        raise ValueError(f"transition must be {count} by {count}, a row for each regime.")
+    mu = arguments.check_by_regime("mu", mu, sizes[0], "switch")
+    d = arguments.check_by_regime("d", d, sizes[1], "switch")
+    sigma2 = arguments.check_by_regime("sigma2", sigma2, sizes[2], "switch")
+    if layout is not None:
+        d = np.resize(d, sizes[1])
+    if arma_switches:
+        ar, ma = _check_rows(ar, ma, order, count)
+    else:
+        ar, ma = arguments.check_arma(ar, ma, order=order)
+    return viterbi.Regimes(np.resize(mu, count), d, np.resize(sigma2, count), matrix, ar, ma)
+
+
+def _check_transition(transition: Any) -> np.ndarray:
+    try:
+        matrix = np.asarray(transition)
+    except ValueError:  # rows of unequal length
+        matrix = np.zeros(0)
+    square = matrix.ndim == 2 and matrix.shape[0] == matrix.shape[1] and matrix.dtype.kind in "iuf"
+    if not (square and np.all(matrix >= 0) and np.allclose(matrix.sum(1), 1, rtol=0, atol=1e-6)):
+        raise ValueError(
+            "transition must be a square matrix whose row i holds the probabilities of moving from "
+            f"regime i, and so sums to 1; got {transition!r}."
+        )
+    return np.maximum(matrix, _MIN_PROBABILITY)
+
+
+def _has_rows(terms: Any) -> bool:
+    return np.iterable(terms) and any(map(np.iterable, terms))
+
+
+def _check_rows(ar: Any, ma: Any, order: tuple, count: int) -> tuple[np.ndarray, np.ndarray]:
+    rows = [list(terms) if _has_rows(terms) else [terms] * count for terms in (ar, ma)]
+    if any(len(x) != count or len(set(map(np.size, x))) > 1 for x in rows):
+        raise ValueError(
+            f"ar and ma must each be one list of coefficients, or {count} of one length, a list "
+            f"for each regime; got {ar!r} and {ma!r}."
+        )
+    ar, ma = zip(*map(partial(arguments.check_arma, order=order), *rows), strict=True)
+    return np.array(ar), np.array(ma)

@@ -1,10 +1,66 @@
 import datetime
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from bayeslm.data.calendar import future_labels
-from bayeslm.data.labels import label_text, position_of
+from bayeslm.data.calendar import frequency_name, future_labels, regular_calendar
+from bayeslm.data.labels import label_text
+
+HOURS = pd.date_range("2021-03-01", periods=24 * 70, freq="h", tz="America/New_York")
+INDEXES = {
+    "positions": (pd.RangeIndex(200), None),
+    "years": (pd.Index(range(622, 1622, 5)), None),
+    "year periods": (pd.period_range("1800", periods=200, freq="Y"), (1,)),
+    "decimal years": (pd.Index((1990 + np.arange(200) / 12).round(3)), (12,)),
+    "month numbers": (pd.Index([100 * (1990 + k // 12) + k % 12 + 1 for k in range(200)]), (12,)),
+    "month ends": (pd.date_range("1990", periods=200, freq="BME"), (12,)),
+    "quarters": (pd.period_range("1990Q1", periods=200, freq="Q"), (4,)),
+    "half months": (pd.date_range("1990", periods=200, freq="SMS-16"), (24,)),
+    "four weeks": (pd.date_range("1990", periods=200, freq="4W"), (365.25 / 28,)),
+    "weeks": (pd.date_range("1990", periods=200, freq="W"), (365.25 / 7,)),
+    "days": (pd.date_range("1990", periods=200), (7, 365.25)),
+    "days as text": (pd.date_range("1990", periods=200).strftime("%Y-%m-%d"), (7, 365.25)),
+    "business days": (pd.bdate_range("1990", periods=200), (5, 365.25 * 5 / 7)),
+    "hours over a change of the clock": (HOURS, (24, 168)),
+    "trading hours": (
+        HOURS[(HOURS.day_of_week < 5) & (HOURS.hour > 9) & (HOURS.hour < 17)],
+        (7, 35),
+    ),
+    "durations": (pd.timedelta_range(0, periods=200, freq="5min"), None),
+}
+
+
+@pytest.mark.parametrize(("index", "periods"), INDEXES.values(), ids=INDEXES)
+def test_skipped_dates_are_gaps_and_nothing_else_is(index, periods):
+    for kept in (np.arange(index.size), np.delete(np.arange(index.size), [3, 50, *range(70, 120)])):
+        calendar = regular_calendar(index[kept])
+        assert calendar.regular and calendar.times.tolist() == kept.tolist()
+        assert calendar.periods == (periods and pytest.approx(periods))
+
+
+def test_names_are_consecutive():
+    assert regular_calendar(pd.Index(list("qwertyuiop"))).times.tolist() == list(range(10))
+
+
+@pytest.mark.parametrize(
+    ("index", "name"),
+    [
+        (pd.Index(range(622, 662)), "yearly"),
+        (pd.Index(range(622, 822, 5)), "every 5 years"),
+        (pd.period_range("2000", periods=40, freq="Q"), "quarterly"),
+        (pd.date_range("2000", periods=40, freq="ME"), "monthly"),
+        (pd.Index([2000 + k / 12 for k in range(40)]), "monthly"),
+        (pd.date_range("2000", periods=40, freq="W"), "weekly"),
+        (pd.bdate_range("2000", periods=40), "daily, 5 days a week"),
+        (pd.date_range("2000", periods=40, freq="h"), "every hour"),
+        (pd.timedelta_range(0, periods=40, freq="5min"), "every 5 minutes"),
+        (pd.Index(range(0, 80, 2)), "steps of 2"),
+        (pd.Index([k**1.5 for k in range(40)]), "irregular"),
+    ],
+)
+def test_the_name_holds_with_a_gap(index, name):
+    assert frequency_name(index) == frequency_name(index.delete([5, 6, 7])) == name
 
 
 def dates(*texts):
@@ -48,20 +104,3 @@ def dates(*texts):
 )
 def test_the_next_labels(index, expected):
     assert list(map(label_text, future_labels(index, 2))) == expected
-
-
-def test_a_date_is_found_however_it_is_spelled():
-    index = pd.date_range("2020-01-01", periods=24, freq="MS")
-    for labels in (index, index.tz_localize("Asia/Tokyo"), index.to_period(), pd.Index(index.date)):
-        for label in (
-            "2020-03",
-            "2020-03-01",
-            datetime.date(2020, 3, 1),
-            index[2],
-            pd.Period("2020-03"),
-            labels[2],
-        ):
-            assert position_of(label, labels, "it") == 2
-        for label in ("2020", "1999-01", 2, "soon"):
-            with pytest.raises(ValueError, match="one label of the series"):
-                position_of(label, labels, "it")

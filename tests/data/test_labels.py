@@ -19,6 +19,18 @@ from bayeslm.data.series import check_series
 from tests.data.support import DAYS, VALUES
 
 EARLY = pd.DatetimeIndex(np.arange("1659-01", "1660-01", dtype="M8[M]").astype("M8[s]"))
+QUARTERS = pd.period_range("1980Q1", periods=60, freq="Q")
+STARTS, TARGET = QUARTERS.to_timestamp(), 30  # 1987Q3
+ANCHORS = ["QS", "QS-FEB", "QS-OCT", "QS-DEC", "QE", "QE-JAN", "QE-NOV", "BQS", "BQE-MAR", "3MS"]
+INDEXES = {anchor: pd.date_range("1980", periods=60, freq=anchor) for anchor in ANCHORS} | {
+    "periods": QUARTERS,
+    "months": QUARTERS.asfreq("M"),
+    "zoned": pd.date_range("1980", periods=60, freq="QS", tz="Asia/Tokyo"),
+    "days": pd.Index(STARTS.date),
+    "text": STARTS.astype(str),
+    "digits": STARTS.strftime("%Y%m").astype(int),
+    "decimal years": pd.Index(1980 + np.arange(60) / 4),
+}
 
 
 def checked(index):
@@ -128,3 +140,78 @@ def test_a_frequency_from_another_zone_is_not_trusted():
     assert future_labels(index[:12], 1)[0] == index[12]
     values, facts = encode_labels(index)
     assert list(decode_labels(values, facts | {"freq": "MS"})) == list(index)
+
+
+@pytest.mark.parametrize("index", INDEXES.values(), ids=INDEXES)
+def test_a_quarter_is_found_among_any_labels(index):
+    for date in ("1987Q3", "1987-Q3", "3Q1987", QUARTERS[TARGET], index[TARGET]):
+        assert position_of(date, index, "it") == first_position_from(date, index, "it") == TARGET
+    assert first_position_from(1987, index, "it") == TARGET - 2
+
+
+@pytest.mark.parametrize("anchor", ["YS", "YS-JUL", "YE", "YE-MAR", "Y-JUN"])
+def test_a_year_is_found_whatever_its_anchor(anchor):
+    make = pd.period_range if anchor == "Y-JUN" else pd.date_range
+    index = make("1980", periods=20, freq=anchor)
+    assert position_of("1987", index, "it") == position_of(1987, index, "it") == 7
+
+
+def test_among_fiscal_quarters_text_is_their_own_name_and_a_period_is_its_span():
+    index = pd.period_range("1980Q1", periods=60, freq="Q-MAR")
+    assert str(index[position_of("1987-Q3", index, "it")]) == "1987Q3"
+    for date in (QUARTERS[TARGET], datetime.date(1987, 8, 15)):
+        assert index[position_of(date, index, "it")].start_time == STARTS[TARGET]
+
+
+def test_a_rounded_decimal_year_is_its_month():
+    index = pd.Index(1980 + np.arange(60) / 12)
+    assert first_position_from(1981.667, index, "it") == position_of("1981-09", index, "it") == 20
+
+
+@pytest.mark.parametrize("date", ["01/07/1987", "July", 1987.5, 30, True, [1987]])
+def test_what_names_no_one_date_is_refused(date):
+    for find in (position_of, first_position_from):
+        with pytest.raises(ValueError, match="it must be"):
+            find(date, STARTS, "it")
+
+
+@pytest.mark.parametrize("day", ["2023-03", "2023Q1", "03/06/2023"])
+def test_special_hours_take_one_day_beyond_doubt(day):
+    stamps = pd.date_range("2023-03-06 09:30", "2023-03-06 16:00", freq="min")
+    prices = pd.Series(100 + np.sin(np.arange(stamps.size)), stamps)
+    with pytest.raises(ValueError, match="must be days"):
+        blm.intraday_returns(prices, special_hours={day: ("09:30", "13:00")})
+
+
+def test_a_date_is_found_however_it_is_spelled():
+    index = pd.date_range("2020-01-01", periods=24, freq="MS")
+    for labels in (index, index.tz_localize("Asia/Tokyo"), index.to_period(), pd.Index(index.date)):
+        for label in (
+            "2020-03",
+            "2020-03-01",
+            datetime.date(2020, 3, 1),
+            index[2],
+            pd.Period("2020-03"),
+            labels[2],
+        ):
+            assert position_of(label, labels, "it") == 2
+        for label in ("2020", "1999-01", 2, "soon"):
+            with pytest.raises(ValueError, match="one label of the series"):
+                position_of(label, labels, "it")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.period_range("2000", periods=40, freq="W"),
+        pd.date_range("2000", periods=40, tz="Asia/Tokyo"),
+        pd.Index(pd.date_range("2000", periods=40).date),
+        pd.timedelta_range(0, periods=40, freq="h"),
+        pd.Index(10**18 + np.arange(40)),
+        pd.Index([f"week {k}" for k in range(40)]),
+    ],
+)
+def test_a_series_own_label_is_where_it_starts_from(index):
+    assert first_position_from(index[21], index, "start") == 21
+    with pytest.raises(ValueError, match="start must be"):
+        first_position_from(pd.NaT, index, "start")

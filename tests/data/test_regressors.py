@@ -3,9 +3,7 @@ import pandas as pd
 import pytest
 
 from bayeslm.data.calendar import future_labels
-from bayeslm.data.labels import (
-    label_text,
-)
+from bayeslm.data.labels import label_text
 from bayeslm.data.regressors import check_future_regressors, check_regressors
 from tests.data.support import DAYS, VALUES
 
