@@ -15,9 +15,8 @@ from study import options, printed, rate, report, seed_of
 
 import bayeslm as blm
 from bayeslm.runtime.batches import run_rows
-from bayeslm.stattests import lagrange
 from bayeslm.stattests.trend_break import TRIM, searched_dates
-from bayeslm.stattests.unit_root import WINDOW
+from bayeslm.stattests.unit_root import WINDOW, statistic
 
 TABLE_9 = {
     "CAN": "1986-05",
@@ -49,16 +48,12 @@ def tables(count):
         named = {name: cell.pop(name) for name in ("table", "T", "ar", "model", "dating")}
         n_obs, has_ar = named["T"], not np.isnan(named["ar"])
         settings = {"model": named["model"], "dating": named["dating"], "order": (int(has_ar), 0)}
+        ar, searched = named["ar"] if has_ar else 0.0, searched_dates(TRIM, n_obs)
         for d, paper in cell.items():
-            series = trend_of(named["table"], n_obs) + noise(
-                n_obs, float(d), named["ar"] if has_ar else 0.0, count
-            )
-            score = run_rows(
-                lagrange.statistic, series, searched_dates(TRIM, n_obs), WINDOW, **settings
-            )
-            rows.append(
-                named | {"d": float(d), "paper": paper} | rate(score.stat < stats.norm.ppf(0.05))
-            )
+            series = trend_of(named["table"], n_obs) + noise(n_obs, float(d), ar, count)
+            score = run_rows(statistic, series, searched, WINDOW, **settings)
+            rejected = score.stat < stats.norm.ppf(0.05)
+            rows.append(named | {"d": float(d), "paper": paper} | rate(rejected))
 
     def missed(table):
         gap = table["ours"] - table["paper"]

@@ -17,7 +17,7 @@ import bayeslm as blm
 from bayeslm.core.optimiser import MAX_EVALUATIONS
 from bayeslm.mle.level_shift import estimate_d
 from bayeslm.mle.level_shift_search import MIN_GAIN, STARTS, D, has_shifts
-from bayeslm.runtime.batches import run_in_threads
+from bayeslm.runtime.batches import map_in_threads
 from bayeslm.simulation.arfima import difference_values
 from bayeslm.stattests import level_shift
 from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
@@ -46,11 +46,11 @@ def simulate(table, noise, n_obs, count):
 
 
 def estimates(series, order):
-    return np.array(run_in_threads([partial(estimate_d, y, order, min_gain=0) for y in series])).T
+    return np.array(map_in_threads(lambda y: estimate_d(y, order, min_gain=0), series)).T
 
 
 def rejects(y, d):
-    return from_table("differenced_kpss", d).pvalue(level_shift.statistic(y, d)) <= 0.05
+    return from_table("differenced_kpss", d).pvalue(level_shift.bartlett_statistic(y, d)) <= 0.05
 
 
 def tables(count, full=False):
@@ -68,18 +68,14 @@ def tables(count, full=False):
         found = {"SSF_k": rate(list(map(rejects, series, d)))}
         for name, default in SEMIPARAMETRIC_TESTS.items():
             test = partial(default, small_sample=False)
-            found[name] = rate(
-                [x.rejects() for x in run_in_threads([partial(test, y) for y in series])]
-            )
+            found[name] = rate([x.rejects() for x in map_in_threads(test, series)])
         found["d"] = {"ours": d.mean(), "error": d.std() / np.sqrt(count)}
         found |= {"VR": {"ours": ratio}, "converged": {"ours": converged.mean()}}
         rows += [named | {"column": name, "paper": cell.get(name)} | x for name, x in found.items()]
 
     def missed(table):
-        gap, is_test = (
-            table["ours"] - table["paper"],
-            table["column"].isin(["SSF_k", *SEMIPARAMETRIC_TESTS]),
-        )
+        gap = table["ours"] - table["paper"]
+        is_test = table["column"].isin(["SSF_k", *SEMIPARAMETRIC_TESTS])
         wrong_rate = is_test & np.where(table["table"] == 1, gap > 0.03, gap < -0.07)
         return wrong_rate | (table["column"] == "d") & (gap.abs() > 0.04)
 
@@ -95,9 +91,7 @@ def bootstrap_rejects(y, seed):
 
 def bootstrap(count):
     series, _ = simulate(1, "d=0.4", 500, count)
-    rejected = run_in_threads(
-        [partial(bootstrap_rejects, y, seed) for seed, y in enumerate(series)]
-    )
+    rejected = map_in_threads(lambda k: bootstrap_rejects(series[k], seed=k), range(count))
     rows = [{"noise": "d=0.4", "T": 500} | rate(rejected)]
     report("delle_monache_bootstrap", rows, lambda table: ~table["ours"].between(0.02, 0.08))
 

@@ -1,7 +1,7 @@
-"""Every test's size with its defaults, and its size-adjusted power beside an earlier release's.
+"""Every test's size and size-adjusted power, with its defaults.
 
-Run `before` with that release on PYTHONPATH, then `now`, then `report`. The p-values are kept in
-progress/. `--family` limits a run to some of the tests, and keeps the others' stored results.
+The p-values are kept in progress/. `--family` limits a run to some of the tests, and keeps the
+others' stored results.
 """
 
 import argparse
@@ -15,17 +15,10 @@ from size_designs import series, terms_in
 from study import FOLDER, report, resumable
 
 import bayeslm as blm
+from bayeslm.stattests import level_shift, spurious
+from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
 
 COUNT, LENGTHS, AR = 1000, (250, 1000), ("", " ar=0.5")
-MEMORY = {
-    "QU_2%": partial(blm.qu_test, trim=0.02),
-    "QU_5%": partial(blm.qu_test, trim=0.05),
-    "ORT": blm.aggregation_test,
-    "PQ": blm.perron_qu_test,
-    "SH_k": blm.differenced_kpss_test,
-    "SH_p": blm.differenced_pp_test,
-    "SH_s": blm.sample_split_test,
-}
 
 
 def noises(memories, heavy, ending=""):
@@ -55,7 +48,6 @@ NULLS = {
     ],
 }
 POWERS = {
-    # The release took up to three seconds a series, so there are few.
     "level shift": [
         (n_obs, text, text, effect, *counts)
         for n_obs, text, effect, *counts in (
@@ -92,31 +84,19 @@ def outcome(test):
 
 def quick_level_shift(y, order):
     """`level_shift_test` without its fit by Kim's filter, which the p-value does not use."""
-    from bayeslm.stattests import level_shift
-
-    found = level_shift.examine(y, order)
+    found = level_shift.whitened_statistic(y, order)
     pvalue = level_shift.simulated_null(found, order, y.size).pvalue(found.stat)
     return pvalue, bool(level_shift.order_notes(found, order))
 
 
-def prepared(y):
-    """So that the tests share their prewhitening."""
-    try:
-        from bayeslm.stattests.spurious import PreparedSeries
-    except ImportError:
-        from bayeslm.inference.prepared import Prepared as PreparedSeries
-    return PreparedSeries(y, y.size)
-
-
-def run_family(version, family, y, order):
-    if family == "level shift" and version == "now":
+def run_family(family, y, order):
+    if family == "level shift":
         return {"SSF_k": quick_level_shift(y, order)}
     if family == "memory":
-        y = prepared(y)
+        y = spurious.prepare(y)  # so that the tests share their prewhitening
     unit_root = partial(blm.fractional_unit_root_test, order=order)
     tests = {
-        "level shift": {"SSF_k": partial(blm.level_shift_test, order=order)},
-        "memory": MEMORY,
+        "memory": SEMIPARAMETRIC_TESTS,
         "trend": {"Trend": blm.trend_test},
         "trend break": {"Trend break": blm.trend_break_test},
         "Perron-Yabu": {"Perron-Yabu": blm.perron_yabu_test},
@@ -128,9 +108,9 @@ def run_family(version, family, y, order):
     return {name: outcome(test(y)) for name, test in tests[family].items()}
 
 
-def pvalues(version, family, n_obs, text, effect, count):
+def pvalues(family, n_obs, text, effect, count):
     order = len(terms_in(text)["ar"]), 0
-    found = [run_family(version, family, y, order) for y in series(text, effect, n_obs, count)]
+    found = [run_family(family, y, order) for y in series(text, effect, n_obs, count)]
     return {name: [x[name] for x in found] for name in found[0]}
 
 
@@ -142,22 +122,22 @@ def cell(*job):
 
 def sizes(family):
     for n_obs, text, effect in NULLS[family]:
-        for name, (p, noted) in cell("now", family, n_obs, text, effect, COUNT).items():
+        for name, (p, noted) in cell(family, n_obs, text, effect, COUNT).items():
             rates = {"size": np.mean(p <= 0.05), "noted": noted.mean()}
             yield {"test": name, "T": n_obs, "noise": text, "effect": effect} | rates
 
 
-def adjusted_powers(version, family):
+def adjusted_powers(family):
     """The share of p-values below the one that 5% of the null's are below."""
     for n_obs, text, other, effect, n_null, count in POWERS[family]:
-        null = cell(version, family, n_obs, text, "none", n_null)
-        for name, (p, _) in cell(version, family, n_obs, other, effect, count).items():
+        null = cell(family, n_obs, text, "none", n_null)
+        for name, (p, _) in cell(family, n_obs, other, effect, count).items():
             power = np.mean(p <= np.quantile(null[name][0], 0.05))
             named = {"test": name, "T": n_obs, "noise": other, "effect": effect, "series": count}
-            yield named | {f"size {version}": np.mean(null[name][0] <= 0.05), version: power}
+            yield named | {"size": np.mean(null[name][0] <= 0.05), "power": power}
 
 
-def renew(name, rows, missed):
+def renew(name, rows, missed=None):
     """`report` these tests' rows in place of their stored ones."""
     new, stored = pd.DataFrame(rows), pd.read_csv(FOLDER / "results" / f"{name}.csv")
     place = {test: k for k, test in enumerate(pd.concat([stored, new])["test"].unique())}
@@ -168,24 +148,8 @@ def renew(name, rows, missed):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", blm.errors.BayeslmWarning)
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["before", "now", "report"])
     parser.add_argument("--family", choices=NULLS, nargs="+", default=list(NULLS))
-    chosen = parser.parse_args()
-    if chosen.part == "report":
-        rows = [row for family in chosen.family for row in sizes(family)]
-        renew("sizes", rows, lambda table: ~table["size"].between(0.025, 0.08))
-        rows = [
-            old | new
-            for family in chosen.family
-            for old, new in zip(
-                *(adjusted_powers(x, family) for x in ("before", "now")), strict=True
-            )
-        ]
-        renew("powers", rows, lambda table: (table["before"] - table["now"]).round(4) > 0.05)
-    else:
-        for family in chosen.family:
-            rows = [
-                *adjusted_powers(chosen.part, family),
-                *(sizes(family) if chosen.part == "now" else ()),
-            ]
-            print(*rows, sep="\n", flush=True)
+    families = parser.parse_args().family
+    rows = [row for family in families for row in sizes(family)]
+    renew("sizes", rows, lambda table: ~table["size"].between(0.025, 0.08))
+    renew("powers", [row for family in families for row in adjusted_powers(family)])

@@ -16,7 +16,7 @@ from study import resumable, seed_of
 import bayeslm as blm
 from bayeslm.memory.estimators import check_bandwidth, padded_width
 from bayeslm.runtime.batches import rows_of, run_rows
-from bayeslm.stattests import lagrange, perron_yabu, spurious, trend, trend_break, unit_root
+from bayeslm.stattests import perron_yabu, spurious, trend, trend_break, unit_root
 from bayeslm.stattests.null_distributions import (
     ALTERNATIVES,
     LEVELS,
@@ -84,13 +84,11 @@ def memory_tests(rng, n_obs):
 def trend_tests(rng, n_obs):
     memory = partial(rng.uniform, -0.5, 1.5)
     series, truths = null_series(rng, n_obs, 12_000, memory, starts=("stationary", "zero"))
-    m, dates = (
-        check_bandwidth(None, n_obs, "felw"),
-        trend_break.searched_dates(trend_break.TRIM, n_obs),
-    )
+    m = check_bandwidth(None, n_obs, "felw")
+    dates = trend_break.searched_dates(trend_break.TRIM, n_obs)
     width = padded_width(m, n_obs)
-    slopes = run_rows(trend.statistic, series, m, parameter="slope", width=width)
-    breaks = run_rows(trend_break.statistic, series, m, dates, width=width, refit=True)
+    slopes = run_rows(trend.statistic, series, m, trend.REGRESSORS["slope"], width=width)
+    breaks = run_rows(trend_break.statistic, series, m, dates, True, width=width)
 
     def slope_row(x):
         return [Student("two-sided", x.df).pvalue(abs(x.stat)), *trend.covariates(x)]
@@ -101,10 +99,7 @@ def trend_tests(rng, n_obs):
 
     return {
         "trend": (truths, [slope_row(x) for x in one_by_one(slopes)]),
-        "trend_break": (
-            truths,
-            [break_row(x) for x in one_by_one(breaks)],
-        ),
+        "trend_break": (truths, [break_row(x) for x in one_by_one(breaks)]),
     }
 
 
@@ -121,28 +116,27 @@ def perron_yabu_tests(rng, n_obs):
 
 def unit_root_tests(rng, n_obs):
     """Half of the series have a change of slope, of a random size and date."""
-    (datings, orders), rows = unit_root.CORRECTED, {}
+    rows = {}
     dates = trend_break.searched_dates(trend_break.TRIM, n_obs)
-    for order in orders:
+    for order in unit_root.CORRECTED_ORDERS:
         noise, truths = null_series(
             rng, n_obs, 30_000, lambda: 1, (-0.5 * order[0], 0.8 * order[0])
         )
         shape = len(noise), 1
         kinks = np.maximum(np.arange(n_obs) - n_obs * rng.uniform(0.2, 0.8, shape), 0)
         kinks *= rng.integers(2, size=shape) * rng.uniform(0, 2, shape)
-        for model, dating in datings.items():
+        for model, dating in unit_root.CORRECTED_DATINGS.items():
             settings = {"model": model, "dating": dating, "order": order}
             series = noise + kinks * (model != "A0")
-            found = run_rows(lagrange.statistic, series, dates, unit_root.WINDOW, **settings)
+            found = run_rows(unit_root.statistic, series, dates, unit_root.WINDOW, **settings)
             scores = one_by_one(found)
             for tail in ALTERNATIVES:
-                rows[unit_root.table_name(model, order, tail)] = (
-                    truths,
-                    [
-                        [Normal(tail).pvalue(upper_tail(x.stat, tail)), *unit_root.covariates(x)]
-                        for x in scores
-                    ],
-                )
+                limit = Normal(tail)
+                tested = [
+                    [limit.pvalue(upper_tail(x.stat, tail)), *unit_root.covariates(x)]
+                    for x in scores
+                ]
+                rows[unit_root.table_name(model, order, tail)] = truths, tested
     return rows
 
 
@@ -172,12 +166,10 @@ def fit(truths, rows):
 
     slopes = np.zeros(x.shape[1])
     if slopes.size:
-        slopes = optimize.minimize(
-            loss, slopes, method="Powell", options={"ftol": 1e-3, "xtol": 1e-2}
-        ).x
-    return slopes.round(3).tolist(), np.quantile(log_depth - x @ slopes, 1 - LEVELS).round(
-        3
-    ).tolist()
+        tolerances = {"ftol": 1e-3, "xtol": 1e-2}
+        slopes = optimize.minimize(loss, slopes, method="Powell", options=tolerances).x
+    quantiles = np.quantile(log_depth - x @ slopes, 1 - LEVELS)
+    return slopes.round(3).tolist(), quantiles.round(3).tolist()
 
 
 if __name__ == "__main__":

@@ -26,9 +26,8 @@ def simulate(noise, n_obs, count):
     rng = np.random.default_rng(seed)
     if noise == "measurement error":
         signal, error = rng.standard_normal((2, count, n_obs))
-        return difference_values(signal, -0.4) + error * special.gamma(0.2) ** 0.5 / special.gamma(
-            0.6
-        )
+        signal_sd = special.gamma(0.2) ** 0.5 / special.gamma(0.6)
+        return difference_values(signal, -0.4) + signal_sd * error
     if noise == "GARCH":
         shocks, variance = rng.standard_normal((n_obs, count)), 1 / (1 - 0.1 - 0.85)
         for shock in shocks:
@@ -42,7 +41,7 @@ def simulate(noise, n_obs, count):
 def slope_tests(series):
     m = int(series.shape[1] ** 0.65)
     width = estimators.padded_width(m, series.shape[1])
-    return run_rows(trend.statistic, series, m, parameter="slope", width=width)
+    return run_rows(trend.statistic, series, m, trend.REGRESSORS["slope"], width=width)
 
 
 def tables(count):

@@ -228,7 +228,7 @@ def sizes() -> str:
 def powers() -> str:
     rows = read("powers")
     rows = rows.assign(
-        power=rows["now"].map("{:.0%}".format),
+        power=rows["power"].map("{:.0%}".format),
         noise=rows["noise"].str.removesuffix(" zero").str.replace(" ", ", "),
         effect=rows["effect"].replace("none", "d below 1"),
     )

@@ -1,9 +1,7 @@
 """Estimate d without a model of the short run, by one estimator or by all."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
@@ -12,7 +10,7 @@ import pandas as pd
 
 from bayeslm.data.arguments import check_choice, check_share, normal_margin
 from bayeslm.data.display import Block, Printable, formatted, join_names
-from bayeslm.data.series import as_frame, check_noisy, is_table, standardise
+from bayeslm.data.series import check_noisy, panel_columns, standardise
 from bayeslm.errors import BayeslmWarning, DataWarning, held_warnings, warn
 from bayeslm.memory import estimators
 from bayeslm.memory.estimators import (
@@ -24,16 +22,11 @@ from bayeslm.memory.estimators import (
     check_power,
     estimate_notes,
 )
-from bayeslm.runtime.batches import run, run_in_threads, run_rows
+from bayeslm.runtime.batches import map_in_threads, run, run_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-
-METHODS = tuple(estimators.ESTIMATORS)
-
-_PANELS = {"periodogram": "A", "bandwidth": "A", "both": "AB"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -69,23 +62,14 @@ class MemoryEstimate(Printable):
         return self.y.size
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
-        """A confidence interval for d, from its asymptotic normal distribution.
-
-        Parameters
-        ----------
-        level : float
-            The coverage of the interval.
-        """
+        """The confidence interval for d at this ``level``, from its normal limit."""
         margin = normal_margin(level) * self.se
         return self.d - margin, self.d + margin
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """One row: ``d``, ``se``, ``lower``, ``upper``, ``bandwidth`` and ``n_obs``.
 
-        Parameters
-        ----------
-        level : float
-            The coverage of the interval.
+        ``level`` is the coverage of the interval.
         """
         table = _table([self.d], [self.se], pd.Index([self.method], name="method"), level)
         return table.assign(bandwidth=self.bandwidth, n_obs=self.n_obs)
@@ -108,19 +92,19 @@ class MemoryEstimate(Printable):
             By bandwidth: ``d``, ``se``, ``lower``, ``upper`` and ``converged``.
         """
         if bandwidths is None:
-            low, high = np.clip(
-                self.n_obs ** np.array([0.4, 0.85]), *bandwidth_limits(self.n_obs, self.method)
-            )
+            limits = bandwidth_limits(self.n_obs, self.method)
+            low, high = np.clip(self.n_obs ** np.array([0.4, 0.85]), *limits)
             bandwidths = sorted({*np.geomspace(low, high, 40).round().astype(int), self.bandwidth})
-        ms = [check_bandwidth(m, self.n_obs, self.method) for m in bandwidths]
-        z, width = standardise(self.y)[0], estimators.padded_width(max(ms, default=1), self.n_obs)
-        settings = {"method": self.method, "trend": self.trend, "width": width}
-        found = [run(_estimate, z, m, **settings) for m in ms]
-        for m, (_, share) in zip(ms, found, strict=True):
+        counts = [check_bandwidth(m, self.n_obs, self.method) for m in bandwidths]
+        width = estimators.padded_width(max(counts, default=1), self.n_obs)
+        z, found = standardise(self.y)[0], []
+        for m in counts:
+            one, share = run(_estimate, z, m, method=self.method, trend=self.trend, width=width)
             check_power(share, m)
-        d, se = [float(x.d) for x, _ in found], [float(x.se) for x, _ in found]
-        table = _table(d, se, pd.Index(ms, name="bandwidth"), level)
-        return table.assign(converged=[bool(x.converged) for x, _ in found])
+            found.append(one)
+        d, se = [float(x.d) for x in found], [float(x.se) for x in found]
+        table = _table(d, se, pd.Index(counts, name="bandwidth"), level)
+        return table.assign(converged=[bool(x.converged) for x in found])
 
     def periodogram(self) -> pd.Series:
         """The periodogram of the detrended series, by frequency in radians."""
@@ -132,18 +116,14 @@ class MemoryEstimate(Printable):
     def plot(self, kind: str = "both", level: float = 0.95) -> "Figure":
         """Draw the log periodogram with its fitted slope, and d by bandwidth.
 
-        Parameters
-        ----------
-        kind : {"both", "periodogram", "bandwidth"}
-            Which of the two to draw.
-        level : float
-            The coverage of the intervals.
+        ``kind`` may be ``"periodogram"`` or ``"bandwidth"``, for one of the two. ``level`` is the
+        coverage of the intervals.
         """
         from bayeslm.plots.axes import subplots
 
-        mosaic = _PANELS[check_choice("kind", kind, _PANELS)]
+        check_choice("kind", kind, ("periodogram", "bandwidth", "both"))
         check_share("level", level)
-        figure, axes = subplots(mosaic, (1 + 5 * len(mosaic), 4))
+        figure, axes = subplots("AB", (11, 4)) if kind == "both" else subplots("A", (6, 4))
         self._draw(axes, kind, level)
         return figure
 
@@ -160,6 +140,48 @@ class MemoryEstimate(Printable):
         removed = "linear trend" if self.trend == "linear" else "mean"
         heading = f"Memory of the series around its {removed}, with 95% intervals"
         return [heading, formatted(self.summary(), ".4f", bandwidth="d", n_obs="d"), *self.notes]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MemoryComparison(Printable):
+    """The estimates of d by every method.
+
+    Attributes
+    ----------
+    estimates : dict of MemoryEstimate
+        By method.
+    """
+
+    estimates: dict[str, MemoryEstimate]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Why some estimators do not suit this series."""
+        return tuple(note for estimate in self.estimates.values() for note in estimate.notes)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The summary, with 95% intervals."""
+        return self.summary()
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """By method: the row of `MemoryEstimate.summary` at this ``level``, and any ``note``."""
+        rows = [x.summary(level).assign(note=" ".join(x.notes)) for x in self.estimates.values()]
+        return pd.concat(rows)
+
+    def plot(self) -> "Figure":
+        """The plots of the two-step estimate, beside every estimator's confidence interval."""
+        from bayeslm.plots.axes import subplots
+        from bayeslm.plots.memory import plot_intervals
+
+        figure, axes = subplots("ABC", (14, 4), width_ratios=[3, 3, 2])
+        self.estimates["two-step-elw"]._draw(axes[:2], "both", 0.95)
+        plot_intervals(axes[2], self.table, 0.95)
+        return figure
+
+    def _blocks(self) -> list[Block]:
+        table = formatted(self.summary().drop(columns="note"), ".4f", bandwidth="d", n_obs="d")
+        return [self.estimates["two-step-elw"]._blocks()[0], table, *self.notes]
 
 
 def estimate_memory(
@@ -190,9 +212,20 @@ def estimate_memory(
     y = check_noisy(y)
     m, settings = _check_settings(y.size, method, bandwidth, trend)
     estimate, share = run(_estimate, standardise(y)[0], m, **settings)
-    check_power(share, m)
-    notes = estimate_notes(estimate, VALID_D[method], f"The {method} estimator")
+    notes = _checked_notes(estimate, share, m, method)
     return MemoryEstimate(float(estimate.d), float(estimate.se), method, m, trend, y, notes)
+
+
+def compare_memory(
+    y: Any, bandwidth: int | None = None, trend: str = "constant"
+) -> MemoryComparison:
+    """`estimate_memory` by every method, for the same ``y``, ``bandwidth`` and ``trend``.
+
+    A method that does not suit the series gets a note.
+    """
+    with held_warnings():
+        found = map_in_threads(lambda x: estimate_memory(y, x, bandwidth, trend), VALID_D)
+    return MemoryComparison({estimate.method: estimate for estimate in found})
 
 
 def estimate_memory_many(
@@ -209,12 +242,8 @@ def estimate_memory_many(
     ----------
     series : DataFrame or 2-D array
         A column for each series.
-    method : str
-        The estimator, as in `estimate_memory`.
-    bandwidth : int, optional
-        The number of Fourier frequencies. By default ``T**0.65``, or ``T**0.8`` for Hou-Perron.
-    trend : {"constant", "linear"}
-        What least squares removes first.
+    method, bandwidth, trend
+        As in `estimate_memory`.
     level : float
         The coverage of the intervals.
 
@@ -234,53 +263,49 @@ def estimate_memory_many(
     DataWarning
         If some have none.
     """
-    frame = as_frame(series) if is_table(series) or np.ndim(series) == 2 else pd.DataFrame()
+    frame = panel_columns(series)
     if frame.shape[1] == 0:
         raise ValueError(
             "series must be a DataFrame or a 2-D array with a column for each series; got shape "
             f"{np.shape(series)}. For one series, use estimate_memory."
         )
     m, settings = _check_settings(len(frame), method, bandwidth, trend)
-    rows: dict[int, np.ndarray] = {}
+    rows: dict[int, np.ndarray] = {}  # these three are by the position of the column
     errors: dict[int, str] = {}
+    notes: dict[int, str] = {}
     for k, (_, column) in enumerate(frame.items()):
-        with _recording(errors, k):
+        try:
             rows[k] = standardise(check_noisy(column))[0]
+        except ValueError as error:
+            errors[k] = str(error)
+
     d, se = np.full((2, frame.shape[1]), np.nan)
-    notes, subject = {}, f"The {method} estimator"
     if rows:
         found, shares = run_rows(_estimate, np.array(list(rows.values())), m, **settings)
         for k, one, share in zip(rows, map(Estimate, *found), shares, strict=True):
-            with _recording(errors, k), held_warnings():
-                check_power(share, m)
+            try:
+                with held_warnings():  # one warning below stands for them all
+                    notes[k] = " ".join(_checked_notes(one, share, m, method))
                 d[k], se[k] = one.d, one.se
-                notes[k] = "".join(estimate_notes(one, VALID_D[method], subject))
-    _report_failures(errors, frame.columns)
-    if doubtful := sum(map(bool, notes.values())):
-        warn(BayeslmWarning(f"{doubtful} of {len(notes)} estimates are doubtful: see their note."))
-    texts = [text for _, text in sorted((notes | errors).items())]
-    return _table(d, se, frame.columns, level).assign(note=texts)
+            except ValueError as error:
+                errors[k] = str(error)
 
-
-@contextmanager
-def _recording(errors: dict[int, str], position: int) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        errors[position] = str(error)
-
-
-def _report_failures(errors: dict[int, str], names: pd.Index) -> None:
-    if len(errors) == names.size:
+    names = frame.columns
+    if not notes:
         raise ValueError(f"No series has an estimate. Column {names.tolist()[0]!r}: {errors[0]}")
     if errors:
         failed = join_names(names[sorted(errors)])
-        text = f"{len(errors)} of {names.size} series have no estimate: {failed}. See their note."
-        warn(DataWarning(text))
+        cause = f"{len(errors)} of {names.size} series have no estimate: {failed}."
+        warn(DataWarning(cause, "See their note."))
+    if doubtful := sum(map(bool, notes.values())):
+        warn(BayeslmWarning(f"{doubtful} of {len(notes)} estimates are doubtful: see their note."))
+    texts = [text for _, text in sorted((notes | errors).items())]
+    return _table(d, se, names, level).assign(note=texts)
 
 
 def _check_settings(n_obs: int, method: str, bandwidth: Any, trend: str) -> tuple[int, dict]:
-    check_choice("method", method, METHODS)
+    """The number of frequencies, and the settings that `_estimate` is compiled for."""
+    check_choice("method", method, VALID_D)
     check_choice("trend", trend, ("constant", "linear"))
     m = check_bandwidth(bandwidth, n_obs, method)
     return m, {"method": method, "trend": trend, "width": estimators.padded_width(m, n_obs)}
@@ -291,80 +316,16 @@ def _estimate(y: Any, m: Any, **settings: Any) -> tuple[Estimate, Any]:
     estimate = estimators.estimate(y, m, **settings)
     power = estimators.detrended_periodogram(y, trend=settings["trend"])
     share = ((power > ZERO_POWER) & (m > np.arange(power.size))).sum() / m
-    return estimate, share * jnp.isfinite(estimate.d + estimate.se)
+    return estimate, jnp.where(jnp.isfinite(estimate.d + estimate.se), share, 0)
+
+
+def _checked_notes(estimate: Estimate, share: float, m: int, method: str) -> tuple[str, ...]:
+    """Refuse an estimate from an empty periodogram, and warn of one that is doubtful."""
+    check_power(share, m)
+    return estimate_notes(estimate, VALID_D[method], f"The {method} estimator")
 
 
 def _table(d: Any, se: Any, index: pd.Index, level: float) -> pd.DataFrame:
     table = pd.DataFrame({"d": d, "se": se}, index=index)
     margin = normal_margin(level) * table["se"]
     return table.assign(lower=table["d"] - margin, upper=table["d"] + margin)
-
-
-@dataclass(frozen=True, repr=False, eq=False)
-class MemoryComparison(Printable):
-    """The estimates of d by every method.
-
-    Attributes
-    ----------
-    estimates : dict of MemoryEstimate
-        By method.
-    """
-
-    estimates: dict[str, MemoryEstimate]
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """Why some estimators do not suit this series."""
-        return tuple(note for estimate in self.estimates.values() for note in estimate.notes)
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """The summary, with 95% intervals."""
-        return self.summary()
-
-    def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """By method: ``d``, ``se``, ``lower``, ``upper``, ``bandwidth``, ``n_obs``, ``note``.
-
-        Parameters
-        ----------
-        level : float
-            The coverage of the intervals.
-        """
-        rows = [x.summary(level).assign(note=" ".join(x.notes)) for x in self.estimates.values()]
-        return pd.concat(rows)
-
-    def plot(self) -> "Figure":
-        """The plots of the two-step estimate, beside every estimator's confidence interval."""
-        from bayeslm.plots.axes import subplots
-        from bayeslm.plots.memory import plot_intervals
-
-        figure, axes = subplots("ABC", (14, 4), width_ratios=[3, 3, 2])
-        self.estimates["two-step-elw"]._draw(axes[:2], "both", 0.95)
-        plot_intervals(axes[2], self.table, 0.95)
-        return figure
-
-    def _blocks(self) -> list[Block]:
-        table = formatted(self.summary().drop(columns="note"), ".4f", bandwidth="d", n_obs="d")
-        return [self.estimates["two-step-elw"]._blocks()[0], table, *self.notes]
-
-
-def compare_memory(
-    y: Any, bandwidth: int | None = None, trend: str = "constant"
-) -> MemoryComparison:
-    """`estimate_memory` by every method. One that does not suit the series gets a note.
-
-    Parameters
-    ----------
-    y : list, array or Series
-    bandwidth : int, optional
-        The number of Fourier frequencies. By default ``T**0.65``, or ``T**0.8`` for Hou-Perron.
-    trend : {"constant", "linear"}
-        What least squares removes first.
-
-    Returns
-    -------
-    MemoryComparison
-    """
-    with held_warnings():
-        found = run_in_threads([partial(estimate_memory, y, x, bandwidth, trend) for x in METHODS])
-    return MemoryComparison({estimate.method: estimate for estimate in found})

@@ -2,6 +2,9 @@
 
 Each uses the first ``m`` Fourier frequencies. ``width``, at least ``m``, fixes the shapes, so that
 many bandwidths share a compilation.
+
+The estimators come first. The Whittle ones minimise their objectives by Newton's method, which
+comes next. Last are the checks of a bandwidth and of an estimate, which the tests use too.
 """
 
 from collections.abc import Callable
@@ -28,19 +31,32 @@ from bayeslm.core.spectral import fourier_transform, frequencies, periodogram
 from bayeslm.data.arguments import check_count, integer_part
 from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
 
-_D_BOUNDS = (-1.0, 2.5)
-_HOU_PERRON_BOUNDS = (-1.0, 0.99)  # at 1 memory and shifts have the same spectrum
-TAPER_ORDER = 3
-MOST_DIFFERENCES = 2  # that the fully extended estimator takes
+# The estimators, each with the range of d in which it has its normal limit.
+VALID_D = {
+    "gph": (-0.5, 0.75),
+    "local-whittle": (-0.5, 0.75),
+    "tapered": (-0.5, 2.5),
+    "elw": (-0.5, 0.75),  # as the level is the sample mean
+    "two-step-elw": (-0.5, 1.75),
+    "felw": (-0.5, 2.5),
+    "hou-perron": (-0.5, 0.5),
+}
+ZERO_POWER = 1e-26  # in a series of variance 1, this is rounding
+_LEAST_SHARE = 0.4  # of the frequencies, at which the periodogram must be above zero
 
+_D_BOUNDS = (-1.0, 2.5)
 _SEASONS = (7, 12, 24, 52, 365)
-_TAPER_INFLATION = 1.00354
-_OFF_ZERO = 1e-6  # from a whole d, at which the later weights vanish
-_BLENDED = 0.3  # the range of d around a boundary between orders
+_TAPER_ORDER = 3
+_TAPER_INFLATION = 1.00354  # of the variance
+_MOST_DIFFERENCES = 2  # that the fully extended estimator takes
+_BLEND_WIDTH = 0.3  # the range of d around a boundary between its orders
+_HOU_PERRON_BOUNDS = (-1.0, 0.99)  # at 1 memory and shifts have the same spectrum
+_MOST_CONTAMINATION = 1e6
+
 _NEWTON_STEPS = 100
 _EXACT_WITHIN = 0.004  # of its centre, an expansion moves a minimum by about 1e-7 at most
 _ROUGH_WITHIN = 0.2
-_MOST_CONTAMINATION = 1e6
+_OFF_WHOLE = 1e-6  # an expansion's centre avoids a whole d, at which the later weights vanish
 
 
 class Estimate(NamedTuple):
@@ -49,6 +65,30 @@ class Estimate(NamedTuple):
     d: Array
     se: Array
     converged: Array
+
+
+def estimate(y: Array, m: Array, *, method: str, trend: str, width: int) -> Estimate:
+    """Remove the trend, then estimate d."""
+    estimators: dict[str, Callable[[Array, Array, int], Estimate]] = {
+        "gph": partial(gph, source=y if trend == "linear" else None),
+        "local-whittle": local_whittle,
+        "tapered": _tapered,
+        "elw": _exact_local_whittle,
+        "two-step-elw": _two_step,
+        "felw": fully_extended,
+        "hou-perron": _hou_perron,
+    }
+    return estimators[method](_detrended(y, trend), m, width)
+
+
+def _detrended(y: Array, trend: str) -> Array:
+    """Without its mean, or its ``"linear"`` trend."""
+    return linear.residuals(linear.line(y.size), y) if trend == "linear" else y - y.mean()
+
+
+def detrended_periodogram(y: Array, *, trend: str) -> Array:
+    """At every Fourier frequency above zero."""
+    return periodogram(_detrended(y, trend), y.size // 2)
 
 
 def padded_width(m: int, n_obs: int) -> int:
@@ -73,10 +113,181 @@ def whittle_se(m: Array, width: int) -> Array:
     return 0.5 / jnp.sqrt(m * weights @ (log_rank - weights @ log_rank) ** 2)
 
 
+def zero_ordinates(x: Array, m: Array, width: int) -> Array:
+    """Where the periodogram has been emptied, as removing seasonal means does to their frequency.
+
+    At such a frequency rounding leaves a little; elsewhere only a true zero counts.
+    """
+    power, rank = periodogram(x, width), np.arange(1, width + 1)
+    seasonal = (np.outer(rank, _SEASONS) % x.size == 0).any(1)
+    neighbours = jnp.maximum(jnp.append(power[1:], 0), jnp.append(0, power[:-1]))
+    return (power < np.where(seasonal, 1e-4, 1e-12) * neighbours) & (rank <= m)
+
+
+def gph(x: Array, m: Array, width: int, source: Array | None = None) -> Estimate:
+    """Geweke and Porter-Hudak's regression of the log periodogram, without its zero ordinates.
+
+    Detrending, filtering or summing partly fills a zero in. So if x was made in such a way from a
+    ``source``, the zero ordinates of that series are left out too.
+    """
+    zero = zero_ordinates(x, m, width)
+    if source is not None:
+        zero |= zero_ordinates(source, m, width)
+    weights = _mean_weights(m, width) * ~zero
+    m, weights = m * weights.sum(), weights / weights.sum()
+    regressor = jnp.log(4 * jnp.sin(frequencies(x.size, width) / 2) ** 2)
+    regressor -= weights @ regressor
+    variance = weights @ regressor**2
+    log_power = jnp.log(jnp.where(weights > 0, periodogram(x, width), 1.0))
+    d = -weights @ (regressor * log_power) / variance
+    return Estimate(d, jnp.pi / jnp.sqrt(6 * m * variance), jnp.isfinite(d))
+
+
+def local_whittle(x: Array, m: Array, width: int, bounds: tuple = _D_BOUNDS) -> Estimate:
+    """Robinson's (1995) estimator."""
+    power, frequency = periodogram(x, width), frequencies(x.size, width)
+    d, converged = _whittle(power, frequency, _mean_weights(m, width), bounds)
+    return Estimate(d, 0.5 / jnp.sqrt(m), converged)
+
+
+def _whittle(
+    power: Array, frequency: Array, weights: Array, bounds: tuple = _D_BOUNDS
+) -> tuple[Array, Array]:
+    """The d that maximises the local Whittle likelihood, and whether the search converged."""
+    log_frequency = jnp.log(frequency)
+
+    def objective(d: Array) -> Array:
+        centred = log_frequency - weights @ log_frequency
+        return jnp.log(weights @ (power * jnp.exp(2 * d * centred)))
+
+    first = _Search.at(jnp.clip(jnp.asarray(0.4, float), *bounds))
+    step = partial(_newton_step, objective, bounds)
+    return lax.while_loop(_Search.unfinished, step, first).result()
+
+
+def _tapered(x: Array, m: Array, width: int) -> Estimate:
+    """Velasco's (1999) estimator, with the Zhurbenko-Kolmogorov taper."""
+    kept, used = slice(_TAPER_ORDER - 1, None, _TAPER_ORDER), m // _TAPER_ORDER
+    power = periodogram(x * _kolmogorov_taper(x.size), width)[kept]
+    frequency = frequencies(x.size, width)[kept]
+    d, converged = _whittle(power, frequency, _mean_weights(used, power.size))
+    return Estimate(d, jnp.sqrt(_TAPER_INFLATION / (4 * used)), converged)
+
+
+def _kolmogorov_taper(length: int) -> np.ndarray:
+    """Three boxcars convolved."""
+    box = (length + 2) // 3
+    taper = (np.arange(length) == 0).astype(float)
+    for _ in range(_TAPER_ORDER):
+        taper = np.cumsum(taper)
+        taper[box:] -= taper[:-box].copy()
+    return taper / taper.max()
+
+
+def _exact_local_whittle(x: Array, m: Array, width: int) -> Estimate:
+    """Shimotsu and Phillips' (2005) estimator. Its objective is not convex, so a grid leads."""
+
+    def value(d: Array) -> Array:
+        return _exact_objective(fourier_transform(difference(x, d), width), d, m, x.size)
+
+    def expand(d: Array) -> _Expansion:
+        centre, rows = _taylor_weights(d, x.size)
+        return _Expansion(centre, fourier_transform(convolve(rows, x), width))
+
+    def objective(near: _Expansion, d: Array) -> Array:
+        return _exact_objective(near.at(d), d, m, x.size)
+
+    grid = jnp.linspace(*_D_BOUNDS, 36)
+    d, converged = _newton_on_expansions(objective, expand, grid[jnp.argmin(lax.map(value, grid))])
+    return Estimate(d, 0.5 / jnp.sqrt(m), converged)
+
+
+def _exact_objective(transform: Array, d: Array, m: Array, length: int) -> Array:
+    """From the `fourier_transform` of the d-th difference."""
+    weights, power = _mean_weights(m, transform.size), transform.real**2 + transform.imag**2
+    log_frequency = jnp.log(frequencies(length, transform.size))
+    return jnp.log(weights @ power) - 2 * d * (weights @ log_frequency)
+
+
+def weight_of_mean(d: Array) -> Array:
+    """Shimotsu's weight on the sample mean, against the first value, as the level of a series."""
+    return jnp.where(d <= 0.5, 1.0, jnp.where(d < 0.75, (1 + jnp.cos(4 * jnp.pi * d)) / 2, 0.0))
+
+
+def _two_step(x: Array, m: Array, width: int) -> Estimate:
+    """Shimotsu's (2010) estimator, for a series of mean zero."""
+    of_series = spectrum(x)
+
+    def expand(d: Array) -> _Expansion:
+        centre, rows = _taylor_weights(d, x.size)
+        series = fourier_transform(from_spectrum(spectrum(rows) * of_series, x.size), width)
+        # The difference of a constant is the weights' running sum, whose transform follows theirs.
+        ones = fourier_transform(rows, width) - rows.sum(1, keepdims=True)
+        ones /= -jnp.expm1(-1j * frequencies(x.size, width))
+        return _Expansion(centre, jnp.stack([series, ones]))
+
+    def objective(near: _Expansion, d: Array) -> Array:
+        series, ones = near.at(d)
+        return _exact_objective(series - (1 - weight_of_mean(d)) * x[0] * ones, d, m, x.size)
+
+    d, converged = _newton_on_expansions(objective, expand, _tapered(x, m, width).d)
+    return Estimate(d, 0.5 / jnp.sqrt(m), converged)
+
+
+def fully_extended(x: Array, m: Array, width: int) -> Estimate:
+    """Abadir, Distaso and Giraitis' (2007) estimator: a local Whittle for each whole order.
+
+    Their objective jumps where two orders meet, so its minimum often lies there. Here each order's
+    estimate may pass its range, and those of neighbouring orders are blended near their boundary.
+    """
+    length = x.size - _MOST_DIFFERENCES
+    width = min(width, length // 2)
+    frequency, weights = frequencies(length, width), _mean_weights(m, width)
+    orders = jnp.arange(_MOST_DIFFERENCES + 1.0)
+    differences = jnp.stack([jnp.diff(x, p)[-length:] for p in range(_MOST_DIFFERENCES + 1)])
+    powers = periodogram(differences, width) / (2 * jnp.sin(frequency / 2)) ** (2 * orders[:, None])
+
+    def of_order(power: Array, order: Array) -> tuple[Array, Array]:
+        low, high = jnp.maximum(order - 1.5, -0.5), jnp.minimum(order + 1.5, orders[-1] + 0.5)
+        return _whittle(power, frequency, weights, (low, high))
+
+    each, converged = jax.vmap(of_order)(powers, orders)
+    d = each[0]
+    for order in range(1, _MOST_DIFFERENCES + 1):
+        share = jnp.clip(0.5 + ((d + each[order]) / 2 - (order - 0.5)) / _BLEND_WIDTH, 0, 1)
+        d += share * (each[order] - d)
+    return Estimate(d, 0.5 / jnp.sqrt(m), converged.all())
+
+
+def _hou_perron(x: Array, m: Array, width: int) -> Estimate:
+    """Hou and Perron's (2014) estimator, whose spectrum has a term for level shifts."""
+    power, frequency = periodogram(x, width), frequencies(x.size, width)
+    weights = _mean_weights(m, width)
+
+    def log_shape(point: Array) -> Array:
+        shifts = jnp.expm1(point[1]) / (x.size * frequency**2)
+        return jnp.log(frequency ** (-2 * point[0]) + shifts)
+
+    def objective(point: Array) -> Array:
+        shape = log_shape(point)
+        return jnp.log(weights @ (power * jnp.exp(-shape))) + weights @ shape
+
+    low, high = jnp.array([_HOU_PERRON_BOUNDS, (0, np.log1p(_MOST_CONTAMINATION))]).T
+    starts = jnp.array([[0.3, 0.0], [0.2, 2.0], [0.0, 5.0], [-0.3, 8.0]])
+    best = best_of(lax.map(lambda start: minimise(objective, start, low, high), starts))
+    # The limit 1 / (4m) ignores that the shifts' term is estimated, which costs much at any real m.
+    score_d, score_shifts = jax.jacfwd(log_shape)(best.point).T * jnp.sqrt(m * weights)
+    others = jnp.stack([jnp.sqrt(weights), score_shifts * (best.point[1] > 0)])
+    se = 1 / jnp.linalg.norm(linear.residuals(others, score_d))
+    return Estimate(best.point[0], se, best.converged)
+
+
 class _Search(NamedTuple):
-    best: Array
-    lowest: Array
-    trial: Array
+    """The state of Newton's method."""
+
+    best: Array  # the best d so far
+    lowest: Array  # the objective there
+    trial: Array  # the d to try next
     converged: Array
     steps: Array
 
@@ -108,82 +319,6 @@ def _newton_step(objective: Callable[[Array], Array], bounds: tuple, old: _Searc
     return _Search(best, lowest, proposal, converged, old.steps + 1)
 
 
-def _newton(
-    objective: Callable[[Array], Array], start: Array, bounds: tuple
-) -> tuple[Array, Array]:
-    """The minimum, and whether the steps converged."""
-    first = _Search.at(jnp.clip(jnp.asarray(start, float), *bounds))
-    step = partial(_newton_step, objective, bounds)
-    return lax.while_loop(_Search.unfinished, step, first).result()
-
-
-def _whittle_objective(d: Array, power: Array, log_frequency: Array, weights: Array) -> Array:
-    centred = log_frequency - weights @ log_frequency
-    return jnp.log(weights @ (power * jnp.exp(2 * d * centred)))
-
-
-def _whittle(
-    power: Array, frequency: Array, weights: Array, bounds: tuple = _D_BOUNDS
-) -> tuple[Array, Array]:
-    log_frequency = jnp.log(frequency)
-    return _newton(
-        lambda d: _whittle_objective(d, power, log_frequency, weights), jnp.array(0.4), bounds
-    )
-
-
-def zero_ordinates(x: Array, m: Array, width: int) -> Array:
-    """Where the periodogram has been emptied, as removing seasonal means does to their frequency.
-
-    At such a frequency rounding leaves a little; elsewhere only a true zero counts.
-    """
-    power, rank = periodogram(x, width), np.arange(1, width + 1)
-    seasonal = (np.outer(rank, _SEASONS) % x.size == 0).any(1)
-    neighbours = jnp.maximum(jnp.append(power[1:], 0), jnp.append(0, power[:-1]))
-    return (power < np.where(seasonal, 1e-4, 1e-12) * neighbours) & (rank <= m)
-
-
-def gph(x: Array, m: Array, width: int, source: Array | None = None) -> Estimate:
-    """Geweke and Porter-Hudak's regression of the log periodogram, without its zero ordinates.
-
-    Detrending, filtering or summing half fills a zero, so those of the ``source`` of x go too.
-    """
-    zero = zero_ordinates(x, m, width) | (source is not None and zero_ordinates(source, m, width))
-    weights = _mean_weights(m, width) * ~zero
-    m, weights = m * weights.sum(), weights / weights.sum()
-    regressor = jnp.log(4 * jnp.sin(frequencies(x.size, width) / 2) ** 2)
-    regressor -= weights @ regressor
-    variance = weights @ regressor**2
-    log_power = jnp.log(jnp.where(weights > 0, periodogram(x, width), 1.0))
-    d = -weights @ (regressor * log_power) / variance
-    return Estimate(d, jnp.pi / jnp.sqrt(6 * m * variance), jnp.isfinite(d))
-
-
-def local_whittle(x: Array, m: Array, width: int, bounds: tuple = _D_BOUNDS) -> Estimate:
-    """Robinson's (1995) estimator."""
-    power, frequency = periodogram(x, width), frequencies(x.size, width)
-    d, converged = _whittle(power, frequency, _mean_weights(m, width), bounds)
-    return Estimate(d, 0.5 / jnp.sqrt(m), converged)
-
-
-def _kolmogorov_taper(length: int) -> np.ndarray:
-    """Three boxcars convolved."""
-    box = (length + 2) // 3
-    taper = (np.arange(length) == 0).astype(float)
-    for _ in range(TAPER_ORDER):
-        taper = np.cumsum(taper)
-        taper[box:] -= taper[:-box].copy()
-    return taper / taper.max()
-
-
-def tapered(x: Array, m: Array, width: int) -> Estimate:
-    """Velasco's (1999) estimator, with the Zhurbenko-Kolmogorov taper."""
-    kept, used = slice(TAPER_ORDER - 1, None, TAPER_ORDER), m // TAPER_ORDER
-    power = periodogram(x * _kolmogorov_taper(x.size), width)[kept]
-    frequency = frequencies(x.size, width)[kept]
-    d, converged = _whittle(power, frequency, _mean_weights(used, power.size))
-    return Estimate(d, jnp.sqrt(_TAPER_INFLATION / (4 * used)), converged)
-
-
 class _Expansion(NamedTuple):
     """Fourier transforms of a d-th difference, as a cubic in d. It saves most FFTs of a search."""
 
@@ -200,9 +335,9 @@ def _newton_on_expansions(
     expand: Callable[[Array], _Expansion],
     start: Array,
 ) -> tuple[Array, Array]:
-    """`_newton`, with a new expansion whenever d leaves the last.
+    """Newton's method, with a new expansion whenever d moves too far from the last one's centre.
 
-    The first is used beyond where it is exact, and only to find a better start.
+    The first expansion is used beyond where it is exact, and only to find a better start.
     """
 
     def steps_nearby(search: _Search) -> _Search:
@@ -221,7 +356,7 @@ def _newton_on_expansions(
 
 def _taylor_weights(d: Array, length: int) -> tuple[Array, Array]:
     """A centre at d, and the Taylor coefficients of `difference_weights` there, a row a power."""
-    centre, lag = d + _OFF_ZERO * (jnp.abs(d - jnp.round(d)) < _OFF_ZERO / 2), jnp.arange(length)
+    centre, lag = d + _OFF_WHOLE * (jnp.abs(d - jnp.round(d)) < _OFF_WHOLE / 2), jnp.arange(length)
     inverse = jnp.where(lag == 0, 0.0, 1 / (centre + 1 - jnp.maximum(lag, 1)))
     # A weight is a product, so its coefficients are symmetric sums of the factors' inverses.
     sums = [jnp.ones(length), running_sum(inverse)]
@@ -230,151 +365,12 @@ def _taylor_weights(d: Array, length: int) -> tuple[Array, Array]:
     return centre, difference_weights(centre, length) * jnp.stack(sums)
 
 
-def _exact_objective(transform: Array, d: Array, m: Array, length: int) -> Array:
-    """From the `fourier_transform` of the d-th difference."""
-    weights, power = _mean_weights(m, transform.size), transform.real**2 + transform.imag**2
-    log_frequency = jnp.log(frequencies(length, transform.size))
-    return jnp.log(weights @ power) - 2 * d * (weights @ log_frequency)
-
-
-def exact_local_whittle(x: Array, m: Array, width: int) -> Estimate:
-    """Shimotsu and Phillips' (2005) estimator. Its objective is not convex, so a grid leads."""
-
-    def value(d: Array) -> Array:
-        return _exact_objective(fourier_transform(difference(x, d), width), d, m, x.size)
-
-    def expand(d: Array) -> _Expansion:
-        centre, rows = _taylor_weights(d, x.size)
-        return _Expansion(centre, fourier_transform(convolve(rows, x), width))
-
-    def objective(near: _Expansion, d: Array) -> Array:
-        return _exact_objective(near.at(d), d, m, x.size)
-
-    grid = jnp.linspace(*_D_BOUNDS, 36)
-    d, converged = _newton_on_expansions(objective, expand, grid[jnp.argmin(lax.map(value, grid))])
-    return Estimate(d, 0.5 / jnp.sqrt(m), converged)
-
-
-def weight_of_mean(d: Array) -> Array:
-    """Shimotsu's weight on the sample mean, against the first value, as the level of a series."""
-    return jnp.where(d <= 0.5, 1.0, jnp.where(d < 0.75, (1 + jnp.cos(4 * jnp.pi * d)) / 2, 0.0))
-
-
-def two_step(x: Array, m: Array, width: int) -> Estimate:
-    """Shimotsu's (2010) estimator, for a series of mean zero."""
-    of_series = spectrum(x)
-
-    def expand(d: Array) -> _Expansion:
-        centre, rows = _taylor_weights(d, x.size)
-        series = fourier_transform(from_spectrum(spectrum(rows) * of_series, x.size), width)
-        # The difference of a constant is the weights' running sum, whose transform follows theirs.
-        ones = fourier_transform(rows, width) - rows.sum(1, keepdims=True)
-        ones /= -jnp.expm1(-1j * frequencies(x.size, width))
-        return _Expansion(centre, jnp.stack([series, ones]))
-
-    def objective(near: _Expansion, d: Array) -> Array:
-        series, ones = near.at(d)
-        return _exact_objective(series - (1 - weight_of_mean(d)) * x[0] * ones, d, m, x.size)
-
-    d, converged = _newton_on_expansions(objective, expand, tapered(x, m, width).d)
-    return Estimate(d, 0.5 / jnp.sqrt(m), converged)
-
-
-def fully_extended(x: Array, m: Array, width: int) -> Estimate:
-    """Abadir, Distaso and Giraitis' (2007) estimator: a local Whittle for each whole order.
-
-    Their objective jumps where two orders meet, so its minimum often lies there. Here each order's
-    estimate may pass its range, and those of neighbouring orders are blended near their boundary.
-    """
-    length = x.size - MOST_DIFFERENCES
-    width = min(width, length // 2)
-    frequency, weights = frequencies(length, width), _mean_weights(m, width)
-    orders = jnp.arange(MOST_DIFFERENCES + 1.0)
-    differences = jnp.stack([jnp.diff(x, p)[-length:] for p in range(MOST_DIFFERENCES + 1)])
-    powers = periodogram(differences, width) / (2 * jnp.sin(frequency / 2)) ** (2 * orders[:, None])
-
-    def of_order(power: Array, order: Array) -> tuple[Array, Array]:
-        low, high = jnp.maximum(order - 1.5, -0.5), jnp.minimum(order + 1.5, orders[-1] + 0.5)
-        return _whittle(power, frequency, weights, (low, high))
-
-    each, converged = jax.vmap(of_order)(powers, orders)
-    d = each[0]
-    for order in range(1, MOST_DIFFERENCES + 1):
-        share = jnp.clip(0.5 + ((d + each[order]) / 2 - (order - 0.5)) / _BLENDED, 0, 1)
-        d += share * (each[order] - d)
-    return Estimate(d, 0.5 / jnp.sqrt(m), converged.all())
-
-
-def hou_perron(x: Array, m: Array, width: int) -> Estimate:
-    """Hou and Perron's (2014) estimator, whose spectrum has a term for level shifts."""
-    power, frequency = periodogram(x, width), frequencies(x.size, width)
-    weights = _mean_weights(m, width)
-
-    def log_shape(point: Array) -> Array:
-        shifts = jnp.expm1(point[1]) / (x.size * frequency**2)
-        return jnp.log(frequency ** (-2 * point[0]) + shifts)
-
-    def objective(point: Array) -> Array:
-        shape = log_shape(point)
-        return jnp.log(weights @ (power * jnp.exp(-shape))) + weights @ shape
-
-    low, high = jnp.array([_HOU_PERRON_BOUNDS, (0, np.log1p(_MOST_CONTAMINATION))]).T
-    starts = jnp.array([[0.3, 0.0], [0.2, 2.0], [0.0, 5.0], [-0.3, 8.0]])
-    best = best_of(lax.map(lambda start: minimise(objective, start, low, high), starts))
-    # The limit 1 / (4m) ignores that the shifts' term is estimated, which costs much at any real m.
-    score_d, score_shifts = jax.jacfwd(log_shape)(best.point).T * jnp.sqrt(m * weights)
-    others = jnp.stack([jnp.sqrt(weights), score_shifts * (best.point[1] > 0)])
-    se = 1 / jnp.linalg.norm(linear.residuals(others, score_d))
-    return Estimate(best.point[0], se, best.converged)
-
-
-ESTIMATORS: dict[str, Callable[[Array, Array, int], Estimate]] = {
-    "gph": gph,
-    "local-whittle": local_whittle,
-    "tapered": tapered,
-    "elw": exact_local_whittle,
-    "two-step-elw": two_step,
-    "felw": fully_extended,
-    "hou-perron": hou_perron,
-}
-
-
-def detrended(y: Array, trend: str) -> Array:
-    """Without its mean, or its ``"linear"`` trend."""
-    return linear.residuals(linear.line(y.size), y) if trend == "linear" else y - y.mean()
-
-
-def detrended_periodogram(y: Array, *, trend: str) -> Array:
-    """At every Fourier frequency above zero."""
-    return periodogram(detrended(y, trend), y.size // 2)
-
-
-def estimate(y: Array, m: Array, *, method: str, trend: str, width: int) -> Estimate:
-    """Remove the trend, then estimate d."""
-    if method == "gph" and trend == "linear":
-        return gph(detrended(y, trend), m, width, y)
-    return ESTIMATORS[method](detrended(y, trend), m, width)
-
-
-# Where each estimator has its normal limit.
-VALID_D = {
-    "gph": (-0.5, 0.75),
-    "local-whittle": (-0.5, 0.75),
-    "tapered": (-0.5, 2.5),
-    "elw": (-0.5, 0.75),  # as the level is the sample mean
-    "two-step-elw": (-0.5, 1.75),
-    "felw": (-0.5, 2.5),
-    "hou-perron": (-0.5, 0.5),
-}
-ZERO_POWER = 1e-26  # in a series of variance 1, this is rounding
-
-_LEAST_SHARE = 0.4
-
-
 def bandwidth_limits(n_obs: int, method: str) -> tuple[int, int]:
-    """The tapered estimator, which also starts the two-step one, keeps every third frequency."""
-    fewest = 2 * TAPER_ORDER if method in ("tapered", "two-step-elw") else 4
-    return fewest, (n_obs - MOST_DIFFERENCES * (method == "felw")) // 2
+    """The fewest and the most frequencies that an estimator can use."""
+    # The tapered estimator, which also starts the two-step one, keeps every third frequency.
+    fewest = 2 * _TAPER_ORDER if method in ("tapered", "two-step-elw") else 4
+    length = n_obs - _MOST_DIFFERENCES if method == "felw" else n_obs
+    return fewest, length // 2
 
 
 def check_bandwidth(bandwidth: Any, n_obs: int, method: str, exponent: float | None = None) -> int:
@@ -392,7 +388,7 @@ def check_bandwidth(bandwidth: Any, n_obs: int, method: str, exponent: float | N
             f"bandwidth counts frequencies; it is not an exponent. For T**{bandwidth:g}, pass "
             f"{integer_part(n_obs**bandwidth)}."
         )
-    if not fewest <= check_count("bandwidth", bandwidth, fewest) <= most:
+    if check_count("bandwidth", bandwidth, fewest) > most:
         raise ValueError(
             f"bandwidth={bandwidth} is too large: for {method}, {n_obs} observations have {most} "
             f"Fourier frequencies. Use {fewest} to {most}."
@@ -411,7 +407,7 @@ def check_power(share: float, m: int) -> None:
 
 def not_converged(subject: str) -> ConvergenceWarning:
     """The warning for a search for d that did not converge."""
-    return ConvergenceWarning(f"{subject} did not converge on d. Try another bandwidth.")
+    return ConvergenceWarning(f"{subject} did not converge on d.", "Try another bandwidth.")
 
 
 def out_of_range(d: float, valid: tuple[float, float], subject: str) -> str:
@@ -430,4 +426,4 @@ def estimate_notes(estimate: Estimate, valid: tuple[float, float], subject: str)
         return ()
     remedy = "Difference the series" if d > 0 else "The series may be overdifferenced: sum it"
     other = ', or use "two-step-elw"' if valid[1] <= d < 1.5 else ""
-    return (noted(BoundaryWarning(f"{text} {remedy}{other}.")),)
+    return (noted(BoundaryWarning(text, f"{remedy}{other}.")),)

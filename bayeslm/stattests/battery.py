@@ -1,7 +1,7 @@
 """Every test of true against spurious long memory, on one series or on each of a panel."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from bayeslm.core.optimiser import MAX_EVALUATIONS
 from bayeslm.data.display import Block, Printable, formatted, join_names, shows_progress
-from bayeslm.data.series import as_frame, filled_rows, is_table
+from bayeslm.data.series import filled_rows, panel_columns
 from bayeslm.errors import DataWarning, held_warnings, warn
 from bayeslm.memory.estimate import estimate_memory
 from bayeslm.runtime.batches import map_in_threads
@@ -33,6 +33,7 @@ SEMIPARAMETRIC_TESTS: dict[str, Callable[..., HypothesisTest]] = {
 }
 
 _MIN_LENGTH = 60  # four blocks need four frequencies each
+_PANEL_COLUMNS = ["n_obs", "d_whittle", "d_level_shift", "SSF_k", *SEMIPARAMETRIC_TESTS]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,10 +55,7 @@ class SpuriousMemoryTests(Printable):
     tests: dict[str, HypothesisTest]
     d_whittle: float
     d_level_shift: float
-    failures: dict[str, str] = field(default_factory=dict)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"failures": {}} | state)  # older pickles have none
+    failures: dict[str, str]
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -113,17 +111,12 @@ def spurious_memory_tests(
 
     Parameters
     ----------
-    y : list, array or Series
-    order : (int, int), "aic" or "bic"
-        The ARMA order of the level-shift model, or the criterion that picks it.
-    truncation : int, optional
-        The lag at which that model is cut. By default the square root of the length.
-    max_evaluations : int
-        Of its likelihood, in each search.
+    y, order, truncation, max_evaluations
+        As in `level_shift_test`.
     bootstrap : int, optional
         Take each of the eight p-values from this many simulated series.
     seed : int or None
-        Of the bootstraps.
+        Of the simulated series.
 
     Returns
     -------
@@ -158,9 +151,6 @@ def _failure(name: str, reason: str) -> str:
     return f"The test {name} failed. {reason}"
 
 
-_COLUMNS = ["n_obs", "d_whittle", "d_level_shift", "SSF_k", *SEMIPARAMETRIC_TESTS, "n_rejected"]
-
-
 def spurious_memory_tests_many(
     series: Any,
     order: tuple[int, int] | str = (0, 0),
@@ -177,12 +167,8 @@ def spurious_memory_tests_many(
     ----------
     series : DataFrame, 2-D array or dict of series by name
         A column for each series. Missing values at either end of one are left out.
-    order : (int, int), "aic" or "bic"
-    truncation : int, optional
-    max_evaluations : int
-    bootstrap : int, optional
-    seed : int or None
-        These five are as in `spurious_memory_tests`.
+    order, truncation, max_evaluations, bootstrap, seed
+        As in `spurious_memory_tests`.
     progress : bool, optional
         Show a progress bar on standard error. By default only in a terminal or a notebook.
 
@@ -198,40 +184,40 @@ def spurious_memory_tests_many(
         If no series can be tested.
     """
     if not isinstance(series, Mapping):
-        series = as_frame(series) if is_table(series) or np.ndim(series) == 2 else {}
+        series = panel_columns(series)
     if not (named := list(series.items())):
         raise ValueError(
             "series must be a DataFrame, a 2-D array or a dict, with a series in each column. For "
             "one series, use spurious_memory_tests."
         )
-    rows: list[dict[str, Any]] = []
-    failed = []
+    options: dict = {"max_evaluations": max_evaluations, "bootstrap": bootstrap, "seed": seed}
+    rows, failed = [], []
     for name, y in tqdm(named, desc="Testing", unit="series", disable=not shows_progress(progress)):
         if isinstance(y, pd.Series):
             y = y.iloc[filled_rows(y)]
         try:
             with held_warnings():  # the notes have them
-                found = spurious_memory_tests(
-                    y,
-                    order,
-                    truncation,
-                    max_evaluations=max_evaluations,
-                    bootstrap=bootstrap,
-                    seed=seed,
-                )
+                rows.append(_panel_row(spurious_memory_tests(y, order, truncation, **options)))
         except ValueError as error:
             failed.append(name)
             rows.append({"note": str(error)})
-            continue
-        table = found.table
-        memory = {"d_whittle": found.d_whittle, "d_level_shift": found.d_level_shift}
-        last = {"n_rejected": table["rejects"].sum(), "note": " ".join(found.notes)}
-        rows.append({"n_obs": len(y), **memory, **table["pvalue"], **last})
     if len(failed) == len(rows):
         raise ValueError(f"No series could be tested. {failed[0]!r}: {rows[0]['note']}")
     if failed:
-        text = f"{len(failed)} of {len(rows)} series could not be tested: {join_names(failed)}."
-        warn(DataWarning(f"{text} See their note."))
+        cause = f"{len(failed)} of {len(rows)} series could not be tested: {join_names(failed)}."
+        warn(DataWarning(cause, "See their note."))
     index = pd.Index([name for name, _ in named], name="series", tupleize_cols=False)
-    table = pd.DataFrame(rows, index, [*_COLUMNS, "note"])
+    table = pd.DataFrame(rows, index, [*_PANEL_COLUMNS, "n_rejected", "note"])
     return table.astype({"n_obs": "Int64", "n_rejected": "Int64"})
+
+
+def _panel_row(found: SpuriousMemoryTests) -> dict[str, Any]:
+    table = found.table
+    return {
+        "n_obs": found.tests["SSF_k"].n_obs,
+        "d_whittle": found.d_whittle,
+        "d_level_shift": found.d_level_shift,
+        **table["pvalue"],
+        "n_rejected": table["rejects"].sum(),
+        "note": " ".join(found.notes),
+    }

@@ -16,7 +16,7 @@ from bayeslm.runtime.batches import run, run_on_noise
 from bayeslm.stattests.null_distributions import Bootstrap, upper_tail
 
 _FEWEST = 19  # with fewer series no p-value reaches 5%
-_MOST_LAGS = 8
+_MOST_LAGS = 8  # of the sieve's autoregression
 
 
 class Replications(NamedTuple):
@@ -63,14 +63,14 @@ def _replicate(
 
 
 def bootstrap_distribution(stats: np.ndarray, tail: str) -> Bootstrap:
-    """That of the simulated statistics. Any that are undefined are left out, with a warning."""
+    """The distribution of simulated statistics. Undefined ones are left out, with a warning."""
     finite = np.isfinite(stats)
     if not finite.all():
-        text = (
+        cause = (
             f"The statistic is undefined on {np.sum(~finite)} of {stats.size} bootstrap series, "
-            "which are left out. Compare with the p-value without a bootstrap."
+            "which are left out."
         )
-        warn(ConvergenceWarning(text))
+        warn(ConvergenceWarning(cause, "Compare with the p-value without a bootstrap."))
     return Bootstrap(upper_tail(stats[finite], tail))
 
 

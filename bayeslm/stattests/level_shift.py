@@ -1,6 +1,15 @@
-"""Delle Monache, Grassi and Santucci de Magistris' (2015) test for level shifts, SSF_k."""
+"""Delle Monache, Grassi and Santucci de Magistris' (2015) test for level shifts, SSF_k.
 
-from functools import lru_cache, partial
+It is the KPSS test of an ARFIMA's shocks, with parameters that shifts of the level do not bias.
+The paper's variants take d from the level-shift model, and their p-value from a table.
+
+The default, whitened variant simulates its p-value, so it needs a far quicker fit. Random shifts
+have the spectrum of a random walk, so it fits the ARFIMA beside one, by Whittle's likelihood, in a
+thousandth of the time of Kim's filter. That uses the cosine transform, which drops the mean and
+leaves a random walk's coefficients uncorrelated.
+"""
+
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -25,169 +34,21 @@ from bayeslm.stattests.bootstrap import Replications, bootstrap_distribution, ch
 from bayeslm.stattests.null_distributions import NullDistribution, from_draws, from_table
 from bayeslm.stattests.result import HypothesisTest
 
-# The KPSS statistic of an ARFIMA's shocks, with parameters that a drifting level does not bias.
-#
-# Random shifts have the spectrum of a random walk, so the ARFIMA is fitted beside one, by Whittle's
-# likelihood. That takes a thousandth of the time of Kim's filter, so the statistic's distribution
-# can be simulated. The cosine transform is used: it drops the mean, and leaves a random walk's
-# coefficients uncorrelated. A point is d, the size of the walk, and the unbounded ARMA terms.
-
-
-_LOG_SCALE = 4.0  # the size is a log over this, so that one step can move it far
-_LARGEST_SIZE = 10.0
-_FIRST_D = 0.2
-_FIRST_DRIFT = (-0.1, 0.8)  # added to d and the size of the fit without one
-_EVALUATIONS = 100
-_GRID = 0.1
-_LARGEST_SIMULATED = (0.47, 0.95)  # d, and a partial autocorrelation
-
-
-class Fit(NamedTuple):
-    """The statistic, the maxima without and with a drift, and the higher log-likelihood."""
-
-    stat: Array
-    points: Array
-    loglike: Array
-
-
-class Findings(NamedTuple):
-    """What the test needs to know of the data."""
-
-    stat: float
-    null: tuple[float, ...]  # d and the partial autocorrelations without shifts, rounded
-    gain_from_term: float  # in log-likelihood, from one more AR or MA term
-
-
-def _squared_gain(coefficients: Array, frequency: np.ndarray) -> Array:
-    """That of ``1 + coefficients[0] L + ...``."""
-    real, imaginary = jnp.ones(()), jnp.zeros(())
-    for lag, coefficient in enumerate(coefficients, 1):
-        real += coefficient * np.cos(lag * frequency)
-        imaginary += coefficient * np.sin(lag * frequency)
-    return real**2 + imaginary**2
-
-
-def fit(y: Array, terms: Array, *, n_ar: int) -> Fit:
-    """``terms`` tells which ARMA terms are free."""
-    n_obs, transform = y.size, jnp.fft.rfft(jnp.concatenate([y, y[::-1]]))[1:-1]
-    power, frequency = transform.real**2 + transform.imag**2, np.pi * np.arange(1, n_obs) / n_obs
-    walk = 1 / (2 * np.sin(frequency / 2)) ** 2
-
-    def spectra(point: Array) -> tuple[Array, Array]:
-        ar, ma = filters.from_unbounded(point[2:], n_ar)
-        short_run = _squared_gain(ma, frequency) / _squared_gain(-ar, frequency)
-        noise = jnp.exp(point[0] * np.log(walk)) * short_run
-        return noise, noise + jnp.expm1(_LOG_SCALE * point[1]) / n_obs**1.5 * walk
-
-    def objective(point: Array) -> Array:
-        both = spectra(point)[1]
-        return (jnp.log(jnp.mean(power / both)) + jnp.mean(jnp.log(both))) / 2
-
-    limits, zeros = ARMA_LIMIT * terms, np.zeros(terms.size)
-    curvature = jnp.array(np.r_[1.5, _LOG_SCALE**2 / n_obs, zeros + 1])
-
-    def search(start: Array, largest_size: Array) -> tuple[Array, Minimum]:
-        low = jnp.concatenate([jnp.array([D_RANGE[0], 0.0]), -limits])
-        high = jnp.concatenate([jnp.array([D_RANGE[1], largest_size]), limits])
-        end = minimise(objective, start, low, high, _EVALUATIONS, curvature)
-        return end.point + np.r_[_FIRST_DRIFT, zeros], end
-
-    # From a distant start, a search can stray to where the walk is all and the likelihood is flat.
-    first, sizes = jnp.array(np.r_[_FIRST_D, 0, zeros]), jnp.array([0.0, _LARGEST_SIZE])
-    ends = lax.scan(search, first, sizes)[1]
-    best = best_of(ends)
-    shocks = power / spectra(best.point)[0]
-    # Weighing the coefficients by the walk's spectrum gives the squares of the partial sums.
-    stat = shocks @ walk / shocks.sum() / n_obs
-    return Fit(stat, jnp.stack([ends.point[0], best.point]), -best.value * (n_obs - 1))
-
-
-def _fit_each(terms: Array, y: Array, *, n_ar: int) -> Fit:
-    return lax.map(lambda row: fit(y, row, n_ar=n_ar), terms)
-
-
-def examine(y: np.ndarray, order: tuple[int, int]) -> Findings:
-    """Fit this order, and the two with one more term."""
-    p, q = order
-    orders = order, (p + 1, q), (p, q + 1)
-    terms = np.array([free_terms(x, (p + 1, q + 1)) for x in orders], float)
-    stat, points, loglike = run(_fit_each, terms, y, n_ar=p + 1)
-    calm = points[0, 0]
-    null = np.r_[calm[0], np.tanh(calm[2:][terms[0] > 0])]
-    largest = np.repeat(_LARGEST_SIMULATED, [1, p + q])
-    null = np.clip(_GRID * np.round(null / _GRID), -largest, largest)
-    return Findings(float(stat[0]), tuple(null.tolist()), float(loglike[1:].max() - loglike[0]))
-
-
-def _replicate(normal: Array, null: Array, *, n_ar: int) -> Array:
-    y = stationary.draw(null[0], *filters.from_unbounded(jnp.arctanh(null[1:]), n_ar), normal)
-    return fit(y, jnp.ones(null.size - 1), n_ar=n_ar).stat
-
-
-@lru_cache(512)
-def simulate(
-    null: tuple[float, ...], order: tuple[int, int], n_obs: int, count: int, seed: int
-) -> np.ndarray:
-    """The statistics of series without shifts. Rounded parameters let a panel share them."""
-    shape = count, n_obs + max(order)
-    return run_on_noise(_replicate, shape, seed, np.array(null), n_ar=order[0])
-
-
 _VARIANTS = ("whitened", "bartlett", "paper")
-_SIMULATED = 2000  # or half as many with ARMA terms, whose fits are slower
-_LONGEST_SIMULATED = 4000  # beyond it the distribution hardly moves
 _NEEDED_TERM = 2.25  # a gain in log-likelihood that a needless term gives about once in twenty
 
+# The search for Whittle's maximum.
+_LOG_SCALE = 4.0  # the size of the walk is a log over this, so that one step can move it far
+_LARGEST_SIZE = 10.0
+_FIRST_D = 0.2
+_DRIFT_START = (-0.1, 0.8)  # added to d and the size of the fit without a walk, to start the next
+_EVALUATIONS = 100
 
-def _kpss(y: Array, d: Array, *, variant: str) -> Array:
-    return shimotsu.kpss(difference(y, d) if variant == "paper" else shimotsu.differences(y, d))
-
-
-def statistic(y: np.ndarray, d: float, variant: str = "bartlett") -> float:
-    """The KPSS statistic of the d-th difference, with Bartlett's long-run variance."""
-    return float(run(_kpss, y, d, variant=variant))
-
-
-def refitted_statistic(
-    y: np.ndarray, order: tuple[int, int], truncation: int | None, variant: str = "bartlett"
-) -> float:
-    """The `statistic` of a bootstrap series, with d estimated as on the data."""
-    checkpoint()
-    return statistic(y, estimate_d(y, order, truncation, min_gain=0)[0], variant)
-
-
-def null_series(y: np.ndarray, order: tuple[int, int], count: int, seed: int) -> np.ndarray:
-    """Rows drawn from the ARFIMA without shifts that fits the series best."""
-    d, ar, ma = estimate_filter(y, order)
-    return simulate_arfima(y.size, d=d, ar=ar, ma=ma, n_series=count, seed=seed).T
-
-
-def simulated_null(
-    found: Findings,
-    order: tuple[int, int],
-    n_obs: int,
-    draws: Replications | None = None,
-    seed: int = 0,
-) -> NullDistribution:
-    """The distribution of the whitened statistic."""
-    if draws:
-        stats = simulate(found.null, order, n_obs, *draws)
-        return bootstrap_distribution(stats, "greater")
-    length, count = min(n_obs, _LONGEST_SIMULATED), _SIMULATED // (1 + any(order))
-    stats = simulate(found.null, order, length, count, seed)
-    return from_draws(stats, f"{count:,} simulated series without shifts")
-
-
-def order_notes(found: Findings, order: tuple[int, int]) -> list[str]:
-    """Warn if the series needs another ARMA term."""
-    if found.gain_from_term <= _NEEDED_TERM:
-        return []
-    text = (
-        f"The order {order} is too low: one more AR or MA term adds {found.gain_from_term:.1f} to "
-        "the log-likelihood. d then stands in for that term, so the test can miss shifts or invent "
-        'them. Pass a higher order, or order="bic", which tries those up to (1, 1).'
-    )
-    return [noted(SpecificationWarning(text))]
+# The simulated null distribution.
+_SIMULATED = 2000
+_LONGEST_SIMULATED = 4000  # beyond this length the distribution hardly moves
+_GRID = 0.1  # to which the parameters are rounded
+_LARGEST_SIMULATED = (0.47, 0.95)  # d, and a partial autocorrelation
 
 
 def level_shift_test(
@@ -232,7 +93,8 @@ def level_shift_test(
     """
     y, draws = check_noisy(y, MIN_LENGTH), check_bootstrap(bootstrap, seed)
     whitened = check_choice("variant", variant, _VARIANTS) == "whitened"
-    search: dict[str, Any] = {"max_evaluations": max_evaluations, "min_gain": MIN_GAIN * whitened}
+    min_gain = MIN_GAIN if whitened else 0.0
+    search: dict[str, Any] = {"max_evaluations": max_evaluations, "min_gain": min_gain}
     if isinstance(order, str):
         criterion = check_choice("order, unless it is (p, q),", order, CRITERIA)
         fit = LevelShiftARFIMA.select_order(
@@ -241,19 +103,22 @@ def level_shift_test(
     else:
         fit = LevelShiftARFIMA(y, order, truncation).fit(**search)
     (z, centre, scale), d, model = standardise(y), float(fit.params["d"]), fit.model
-    found = examine(z, model.order)
-    notes = [*fit.warnings, *([] if isinstance(order, str) else order_notes(found, model.order))]
+    found = whitened_statistic(z, model.order)
+    notes = list(fit.warnings)
+    if not isinstance(order, str):
+        notes += order_notes(found, model.order)
 
     if whitened:
         stat = found.stat
         distribution = simulated_null(found, model.order, y.size, draws, check_seed(seed))
     else:
-        stat = statistic(z + centre / scale * (variant == "paper"), d, variant)
+        stat = bartlett_statistic(z + centre / scale if variant == "paper" else z, d, variant)
         distribution = from_table("differenced_kpss", d)
         if draws:
-            refit = partial(refitted_statistic, order=model.order, truncation=model.truncation)
-            series = null_series(z, model.order, *draws)
-            stats = map_in_threads(partial(refit, variant=variant), series)
+            stats = map_in_threads(
+                lambda drawn: refitted_statistic(drawn, model.order, model.truncation, variant),
+                null_series(z, model.order, *draws),
+            )
             distribution = bootstrap_distribution(np.array(stats), "greater")
         elif distribution.pvalue(stat) <= 0.05:
             notes.append("This variant rejects a true null too often. Confirm with the default.")
@@ -268,3 +133,149 @@ def level_shift_test(
         {"d": d, "order": model.order, "truncation": model.truncation, "fit": fit},
         tuple(notes),
     )
+
+
+class WhitenedStatistic(NamedTuple):
+    """The statistic of the data, and what its null distribution and its notes need."""
+
+    stat: float
+    null: tuple[float, ...]  # d and the partial autocorrelations without shifts, rounded
+    gain_from_term: float  # in log-likelihood, from one more AR or MA term
+
+
+def whitened_statistic(y: np.ndarray, order: tuple[int, int]) -> WhitenedStatistic:
+    """The statistic at this order. The two orders with one more term are fitted too."""
+    p, q = order
+    orders = order, (p + 1, q), (p, q + 1)
+    terms = np.array([free_terms(x, (p + 1, q + 1)) for x in orders], float)
+    stats, points, loglikes = run(_fit_each, terms, y, n_ar=p + 1)
+    null = np.r_[points[0, 0], np.tanh(points[0, 2:][terms[0] > 0])]
+    largest = np.repeat(_LARGEST_SIMULATED, [1, p + q])
+    null = np.clip(_GRID * np.round(null / _GRID), -largest, largest)
+    gain = loglikes[1:].max() - loglikes[0]
+    return WhitenedStatistic(float(stats[0]), tuple(null.tolist()), float(gain))
+
+
+def order_notes(found: WhitenedStatistic, order: tuple[int, int]) -> list[str]:
+    """Warn if the series needs another ARMA term."""
+    if found.gain_from_term <= _NEEDED_TERM:
+        return []
+    cause = (
+        f"The order {order} is too low: one more AR or MA term adds {found.gain_from_term:.1f} to "
+        "the log-likelihood. d then stands in for that term, so the test can miss shifts or invent "
+        "them."
+    )
+    remedy = 'Pass a higher order, or order="bic", which tries those up to (1, 1).'
+    return [noted(SpecificationWarning(cause, remedy))]
+
+
+def simulated_null(
+    found: WhitenedStatistic,
+    order: tuple[int, int],
+    n_obs: int,
+    draws: Replications | None = None,
+    seed: int = 0,
+) -> NullDistribution:
+    """The distribution of the whitened statistic."""
+    if draws:
+        stats = _simulate(found.null, order, n_obs, *draws)
+        return bootstrap_distribution(stats, "greater")
+    count = _SIMULATED // 2 if any(order) else _SIMULATED  # fits with ARMA terms are slower
+    stats = _simulate(found.null, order, min(n_obs, _LONGEST_SIMULATED), count, seed)
+    return from_draws(stats, f"{count:,} simulated series without shifts")
+
+
+@lru_cache(512)
+def _simulate(
+    null: tuple[float, ...], order: tuple[int, int], n_obs: int, count: int, seed: int
+) -> np.ndarray:
+    """The statistics of series without shifts. Rounded parameters let a panel share them."""
+    shape = count, n_obs + max(order)
+    return run_on_noise(_replicate, shape, seed, np.array(null), n_ar=order[0])
+
+
+def _replicate(normal: Array, null: Array, *, n_ar: int) -> Array:
+    y = stationary.draw(null[0], *filters.from_unbounded(jnp.arctanh(null[1:]), n_ar), normal)
+    return _fit_whittle(y, jnp.ones(null.size - 1), n_ar=n_ar).stat
+
+
+class _WhittleFit(NamedTuple):
+    stat: Array
+    without_drift: Array  # the maximum when there is no walk
+    loglike: Array  # the higher of the two
+
+
+def _fit_each(terms: Array, y: Array, *, n_ar: int) -> _WhittleFit:
+    return lax.map(lambda row: _fit_whittle(y, row, n_ar=n_ar), terms)
+
+
+def _fit_whittle(y: Array, terms: Array, *, n_ar: int) -> _WhittleFit:
+    """Fit an ARFIMA without and then with a random walk. ``terms`` is 1 for each free ARMA term.
+
+    A point of the search is d, the size of the walk, and the unbounded ARMA terms.
+    """
+    # The Fourier transform of the series and its mirror image is its cosine transform.
+    n_obs, transform = y.size, jnp.fft.rfft(jnp.concatenate([y, y[::-1]]))[1:-1]
+    power, frequency = transform.real**2 + transform.imag**2, np.pi * np.arange(1, n_obs) / n_obs
+    walk = 1 / (2 * np.sin(frequency / 2)) ** 2
+
+    def spectra(point: Array) -> tuple[Array, Array]:
+        """That of the ARFIMA, and that of its sum with the walk."""
+        ar, ma = filters.from_unbounded(point[2:], n_ar)
+        short_run = _squared_gain(ma, frequency) / _squared_gain(-ar, frequency)
+        noise = jnp.exp(point[0] * np.log(walk)) * short_run
+        return noise, noise + jnp.expm1(_LOG_SCALE * point[1]) / n_obs**1.5 * walk
+
+    def objective(point: Array) -> Array:
+        both = spectra(point)[1]
+        return (jnp.log(jnp.mean(power / both)) + jnp.mean(jnp.log(both))) / 2
+
+    limits, zeros = ARMA_LIMIT * terms, np.zeros(terms.size)
+    curvature = jnp.array(np.r_[1.5, _LOG_SCALE**2 / n_obs, zeros + 1])
+
+    def search(start: Array, largest_size: Array) -> tuple[Array, Minimum]:
+        low = jnp.concatenate([jnp.array([D_RANGE[0], 0.0]), -limits])
+        high = jnp.concatenate([jnp.array([D_RANGE[1], largest_size]), limits])
+        end = minimise(objective, start, low, high, _EVALUATIONS, curvature)
+        return end.point + np.r_[_DRIFT_START, zeros], end
+
+    # From a distant start, a search can stray to where the walk is all and the likelihood is flat.
+    first, sizes = jnp.array(np.r_[_FIRST_D, 0, zeros]), jnp.array([0.0, _LARGEST_SIZE])
+    ends = lax.scan(search, first, sizes)[1]
+    best = best_of(ends)
+    shocks = power / spectra(best.point)[0]
+    # Weighing the coefficients by the walk's spectrum gives the squares of the partial sums.
+    stat = shocks @ walk / shocks.sum() / n_obs
+    return _WhittleFit(stat, ends.point[0], -best.value * (n_obs - 1))
+
+
+def _squared_gain(coefficients: Array, frequency: np.ndarray) -> Array:
+    """That of ``1 + coefficients[0] L + ...``."""
+    real, imaginary = jnp.ones(()), jnp.zeros(())
+    for lag, coefficient in enumerate(coefficients, 1):
+        real += coefficient * np.cos(lag * frequency)
+        imaginary += coefficient * np.sin(lag * frequency)
+    return real**2 + imaginary**2
+
+
+def bartlett_statistic(y: np.ndarray, d: float, variant: str = "bartlett") -> float:
+    """The KPSS statistic of the d-th difference, with Bartlett's long-run variance."""
+    return float(run(_kpss, y, d, variant=variant))
+
+
+def _kpss(y: Array, d: Array, *, variant: str) -> Array:
+    return shimotsu.kpss(difference(y, d) if variant == "paper" else shimotsu.differences(y, d))
+
+
+def refitted_statistic(
+    y: np.ndarray, order: tuple[int, int], truncation: int | None, variant: str = "bartlett"
+) -> float:
+    """The `bartlett_statistic` of a bootstrap series, with d estimated as on the data."""
+    checkpoint()
+    return bartlett_statistic(y, estimate_d(y, order, truncation, min_gain=0)[0], variant)
+
+
+def null_series(y: np.ndarray, order: tuple[int, int], count: int, seed: int) -> np.ndarray:
+    """Rows drawn from the ARFIMA without shifts that fits the series best."""
+    d, ar, ma = estimate_filter(y, order)
+    return simulate_arfima(y.size, d=d, ar=ar, ma=ma, n_series=count, seed=seed).T

@@ -1,4 +1,7 @@
-"""Null distributions: asymptotic, corrected for the length of the series, or bootstrapped."""
+"""Null distributions: asymptotic, tabulated, corrected for the length of the series, or simulated.
+
+Each is that of a statistic which rejects when it is large: `upper_tail` puts one in that form.
+"""
 
 import json
 from collections.abc import Sequence
@@ -16,6 +19,10 @@ ALTERNATIVES = ("two-sided", "less", "greater")
 # The significance levels of the tables.
 _PER_MILLE = (999, 990, 950, 900, 800, 700, 600, 500, 400, 300, 200, 150, 100, 50, 25, 10, 5, 2)
 LEVELS = np.array(_PER_MILLE) / 1000
+
+_TABLES = resources.files("bayeslm.stattests") / "tables"
+_FADING = 1 / 3  # the errors of the limits fall about as this power of the length
+_CHANCE = 0.15  # an autocorrelation of the residuals that is expected by chance
 
 
 def upper_tail(stat: np.ndarray | float, tail: str) -> np.ndarray:
@@ -50,8 +57,9 @@ class Normal:
 
     @property
     def source(self) -> str:
-        exact = f"a normal with this length's standard deviation, {self.spread:.2f}"
-        return "the normal limit" if self.spread == 1 else exact
+        if self.spread == 1:
+            return "the normal limit"
+        return f"a normal with this length's standard deviation, {self.spread:.2f}"
 
     def pvalue(self, stat: float) -> float:
         return float(special.ndtr(-stat / self.spread)) * _sides(self.tail)
@@ -146,31 +154,19 @@ def from_table(name: str, at: float) -> Tabulated:
     return Tabulated(LEVELS, values, "a table of its limit")
 
 
-@cache
-def _read_table(name: str) -> np.ndarray:
-    with (resources.files("bayeslm.stattests") / "tables" / f"{name}.csv").open(
-        encoding="utf-8"
-    ) as file:
-        return np.loadtxt(file, delimiter=",", skiprows=1)
-
-
-# Critical values corrected for the length of the series.
-#
-# A statistic's depth is minus the log of its p-value in the limit. benchmarks/small_samples.py
-# tabulates the quantiles of that depth under the null, at several lengths, over a range of d and AR
-# terms. Where they depend on those, it also fits a factor that is log-linear in a few covariates.
-
-
-_FADING = 1 / 3  # the errors of these limits fall about as this power of the length
-_CHANCE = 0.15
-
-
 def corrected(
     name: str, limit: NullDistribution, n_obs: int, covariates: Sequence[float] = ()
 ) -> Tabulated:
-    """The limit, corrected by the table of this name."""
-    table = _read_tables()[name]
+    """The limit, corrected for the length of the series by the table of this name.
+
+    Call minus the log of a statistic's p-value in the limit its depth. At several lengths,
+    benchmarks/small_samples.py tabulates the quantiles of the depth under the null, over a range of
+    d and AR terms. Where they depend on those, it also fits a factor that is log-linear in a few
+    ``covariates``. The correction is interpolated between the lengths, and fades beyond the last.
+    """
+    table = _read_corrections()[name]
     lengths = np.array(table["n_obs"])
+    # By length and level, the log of the factor by which the depth exceeds that of the limit.
     excess = np.array(table["log_depths"]) - np.log(-np.log(LEVELS))
     excess += (np.array(table["slopes"]) @ np.asarray(covariates, float))[:, None]
     here = np.array([np.interp(np.log(n_obs), np.log(lengths), column) for column in excess.T])
@@ -188,9 +184,10 @@ def for_tail(two_sided: Tabulated, tail: str) -> Tabulated:
 
 
 def noise_covariates(d: float, residuals: np.ndarray, most: float = 0.5) -> list[float]:
-    """For a test on a trend. Autocorrelation that differencing leaves shows a bias of d.
+    """The covariates of `corrected` for a test on a trend: a cubic in d, and an autocorrelation.
 
-    A little is expected by chance, and is ignored, as is any beyond ``most``.
+    The autocorrelation that differencing leaves in the residuals shows a bias of d. A little is
+    expected by chance and is ignored, as is any beyond ``most``.
     """
     rho = np.clip(residuals[1:] @ residuals[:-1] / (residuals @ residuals), -0.5, most)
     d, positive = np.clip(d, -0.4, 1.4) - 0.5, max(rho - _CHANCE, 0)
@@ -198,6 +195,11 @@ def noise_covariates(d: float, residuals: np.ndarray, most: float = 0.5) -> list
 
 
 @cache
-def _read_tables() -> dict[str, dict]:
-    file = resources.files("bayeslm.stattests") / "tables" / "small_samples.json"
-    return json.loads(file.read_text("utf-8"))
+def _read_table(name: str) -> np.ndarray:
+    rows = (_TABLES / f"{name}.csv").read_text("utf-8").splitlines()
+    return np.loadtxt(rows, delimiter=",", skiprows=1)
+
+
+@cache
+def _read_corrections() -> dict[str, dict]:
+    return json.loads((_TABLES / "small_samples.json").read_text("utf-8"))

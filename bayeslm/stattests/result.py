@@ -29,8 +29,8 @@ class HypothesisTest(Printable):
         The test statistic.
     tail : {"two-sided", "less", "greater"}
         Whether large absolute values, small values or large values reject.
-    law : NullDistribution
-        The null distribution, which gives the p-value and the critical values.
+    null_distribution : NullDistribution
+        It gives the p-value and the critical values. Its ``source`` says in words what it is.
     n_obs : int
         The length of the series.
     details : dict
@@ -44,7 +44,7 @@ class HypothesisTest(Printable):
     alternative: str
     stat: float
     tail: str
-    law: NullDistribution
+    null_distribution: NullDistribution
     n_obs: int
     details: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
@@ -57,7 +57,7 @@ class HypothesisTest(Printable):
             )
 
     def __getattr__(self, name: str) -> Any:
-        details = self.__dict__.get("details", {})
+        details = self.__dict__.get("details", {})  # there are none yet while it is unpickled
         if name not in details:
             raise AttributeError(f"The result has no {name!r}. Its details: {', '.join(details)}.")
         return details[name]
@@ -68,22 +68,16 @@ class HypothesisTest(Printable):
     @property
     def pvalue(self) -> float:
         """The probability, under the null, of a statistic at least this extreme."""
-        return self.law.pvalue(float(upper_tail(self.stat, self.tail)))
+        return self.null_distribution.pvalue(float(upper_tail(self.stat, self.tail)))
 
     @property
     def critical_values(self) -> dict[str, float]:
         """At ``"10%"``, ``"5%"`` and ``"1%"``. A two-sided test compares ``abs(stat)``."""
         sign = -1 if self.tail == "less" else 1
-        return {name: sign * self.law.critical(level) for name, level in _LEVELS.items()}
+        return {name: sign * self.null_distribution.critical(x) for name, x in _LEVELS.items()}
 
     def rejects(self, level: float = 0.05) -> bool:
-        """Whether the null is rejected.
-
-        Parameters
-        ----------
-        level : float
-            The significance level, at most 0.5.
-        """
+        """Whether the null is rejected at this significance ``level``, of at most 0.5."""
         if check_share("level", level, 0.05) > 0.5:
             raise ValueError(
                 f"level is that of significance: for {level:g} confidence, pass {1 - level:g}."
@@ -100,16 +94,13 @@ class HypothesisTest(Printable):
         )
 
     def conf_int(self, level: float = 0.95) -> tuple[float, float]:
-        """The values of the parameter that the test would not reject. One-sided if the test is.
+        """The confidence interval at this ``level``: the values that the test would not reject.
 
-        Parameters
-        ----------
-        level : float
-            The coverage of the interval.
+        It is one-sided if the test is.
         """
         if "se" not in self.details:
             raise ValueError(f"The {self.name} estimates no parameter, so it has no interval.")
-        margin = self.law.critical(1 - check_share("level", level)) * self.se
+        margin = self.null_distribution.critical(1 - check_share("level", level)) * self.se
         lower = -np.inf if self.tail == "less" else self.estimate - margin
         return lower, np.inf if self.tail == "greater" else self.estimate + margin
 
@@ -129,10 +120,11 @@ class HypothesisTest(Printable):
             return f"{value:.4g}" if isinstance(value, float) else label_text(value)
 
         shown = self.summary().dropna().map(text)
+        source = f"The p-value is from {self.null_distribution.source}."
         return [
             f"{self.name}\nNull: {self.null}.\nAlternative: {self.alternative}.",
             shown.rename({"lower": "95% lower", "upper": "95% upper"}).to_frame(""),
-            "\n".join([self.verdict, f"The p-value is from {self.law.source}.", *self.notes]),
+            "\n".join([self.verdict, source, *self.notes]),
         ]
 
 

@@ -1,4 +1,7 @@
-"""Shimotsu's (2006) tests of true against spurious long memory."""
+"""Shimotsu's (2006) tests of true against spurious long memory.
+
+If a series is truly I(d), each part of it has the same d, and its d-th difference is I(0).
+"""
 
 from functools import partial
 from typing import Any
@@ -12,31 +15,169 @@ from bayeslm.core.arrays import running_sum
 from bayeslm.core.filters import difference
 from bayeslm.core.spectral import andrews_bandwidth, long_run_variance
 from bayeslm.data.arguments import check_choice, check_count
+from bayeslm.data.series import is_constant
 from bayeslm.memory import estimators
 from bayeslm.memory.estimators import bandwidth_limits, check_bandwidth
 from bayeslm.stattests import spurious
-from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
-from bayeslm.stattests.null_distributions import ChiSquare, NullDistribution, from_table
+from bayeslm.stattests.bootstrap import Statistic
+from bayeslm.stattests.null_distributions import ChiSquare, from_table
 from bayeslm.stattests.result import HypothesisTest
-from bayeslm.stattests.spurious import MemoryStatistic
-
-_METHODS = ("two-step-elw", "local-whittle")
+from bayeslm.stattests.spurious import MemoryStatistic, MemoryTest
 
 
-def _default_bandwidth(n_obs: int, method: str) -> int:
-    return check_bandwidth(None, n_obs, method, spurious.BANDWIDTH_EXPONENT)
+def sample_split_test(
+    y: Any,
+    blocks: int = 4,
+    bandwidth: int | None = None,
+    *,
+    prewhiten: bool = False,
+    method: str = "local-whittle",
+    small_sample: bool = True,
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Shimotsu's (2006) test: is d the same in each of several consecutive blocks?
+
+    Parameters
+    ----------
+    blocks : int
+        How many. They are of equal length, and what is left over at the end is dropped.
+    bandwidth : int, optional
+        The number of frequencies, which the blocks share out. By default ``T**0.7``.
+    method : {"local-whittle", "two-step-elw"}
+        The estimator of d. Use the second if d may exceed 0.75.
+    y, prewhiten, small_sample, bootstrap, seed
+        As in `qu_test`.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``bandwidth``, and a ``d`` for each block.
+    """
+    y, blocks = spurious.prepare(y), check_count("blocks", blocks, 2)
+    m = _check_bandwidth(bandwidth, y.size, method)
+    fewest, _ = bandwidth_limits(y.size, method)
+    if m // blocks < fewest:
+        raise ValueError(
+            f"{m} frequencies leave {m // blocks} for each of {blocks} blocks, and {method} needs "
+            f"{fewest}. The series is too short: use fewer blocks or a larger bandwidth."
+        )
+    for number, block in enumerate(_in_blocks(y.series.to_numpy(), blocks), 1):
+        if is_constant(block):
+            raise ValueError(
+                f"Block {number} of {blocks} is constant, so it has no d for the "
+                "sample-splitting test. Leave that stretch of the series out."
+            )
+    usual = (blocks, m, method) == (4, _check_bandwidth(None, y.size, method), "local-whittle")
+    test = MemoryTest(
+        "Shimotsu sample-splitting test",
+        Statistic(_sample_split_statistic, blocks=blocks, m=m // blocks, method=method),
+        limit=lambda _: ChiSquare(blocks - 1),
+        correction="sample_split" if usual and not prewhiten else None,
+        details={"bandwidth": m},
+    )
+    return test.run(y, prewhiten, small_sample, bootstrap, seed)
 
 
 def _in_blocks(y: Any, blocks: int) -> Any:
     return y[: y.size // blocks * blocks].reshape(blocks, -1)
 
 
-def sample_split(y: Array, *, blocks: int, m: int, method: str) -> MemoryStatistic:
+def _sample_split_statistic(y: Array, *, blocks: int, m: int, method: str) -> MemoryStatistic:
     """The corrected Wald statistic for equal d; each block uses m frequencies."""
     estimate = partial(estimators.estimate, method=method, trend="constant", width=m)
     d, _, converged = lax.map(lambda block: estimate(block, jnp.array(m)), _in_blocks(y, blocks))
     stat = 4 * np.sum(estimators.centred_log_rank(m) ** 2) * blocks * d.var()
     return MemoryStatistic(stat, d, converged.all())
+
+
+def differenced_kpss_test(
+    y: Any,
+    bandwidth: int | None = None,
+    prewhiten: bool = True,
+    *,
+    method: str = "two-step-elw",
+    small_sample: bool = True,
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Shimotsu's (2006) test: is the d-th difference stationary, by the KPSS test?
+
+    Parameters
+    ----------
+    bandwidth : int, optional
+        The number of frequencies that estimate d. By default ``T**0.7``.
+    method : {"two-step-elw", "local-whittle"}
+        The estimator of d.
+    y, prewhiten, small_sample, bootstrap, seed
+        As in `qu_test`.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``d`` and ``bandwidth``.
+    """
+    y = spurious.prepare(y)
+    test = _differenced_test("kpss", y.size, bandwidth, prewhiten, method)
+    return test.run(y, prewhiten, small_sample, bootstrap, seed)
+
+
+def differenced_pp_test(
+    y: Any,
+    bandwidth: int | None = None,
+    prewhiten: bool = True,
+    *,
+    method: str = "two-step-elw",
+    small_sample: bool = True,
+    bootstrap: int | None = None,
+    seed: int | None = 0,
+) -> HypothesisTest:
+    """Shimotsu's (2006) test: do the sums of the d-th difference have a unit root?
+
+    The statistic is Phillips and Perron's Z_t.
+
+    Parameters
+    ----------
+    y, bandwidth, prewhiten, method, small_sample, bootstrap, seed
+        As in `differenced_kpss_test`.
+
+    Returns
+    -------
+    HypothesisTest
+        With ``d`` and ``bandwidth``.
+    """
+    y = spurious.prepare(y)
+    test = _differenced_test("pp", y.size, bandwidth, prewhiten, method)
+    return test.run(y, prewhiten, small_sample, bootstrap, seed)
+
+
+def _differenced_test(
+    kind: str, n_obs: int, bandwidth: Any, prewhiten: bool, method: str
+) -> MemoryTest:
+    m, table = _check_bandwidth(bandwidth, n_obs, method), f"differenced_{kind}"
+    width = estimators.padded_width(m, n_obs)
+    usual = prewhiten and method == "two-step-elw" and m == _check_bandwidth(None, n_obs, method)
+    return MemoryTest(
+        f"Shimotsu differenced {kind.upper()} test",
+        Statistic(_differenced_statistic, m, kind == "kpss", method=method, width=width),
+        limit=lambda found: from_table(table, float(found.d)),
+        correction=table if usual else None,
+        details={"bandwidth": m},
+        tail="greater" if kind == "kpss" else "less",
+    )
+
+
+def _differenced_statistic(
+    y: Array, m: Array, by_kpss: Array, *, method: str, width: int
+) -> MemoryStatistic:
+    """The KPSS or the Phillips-Perron statistic of the d-th difference, at an estimate of d.
+
+    One program serves both tests, as nearly all of it is the estimator.
+    """
+    memory = estimators.estimate(y, m, method=method, trend="constant", width=width)
+    u = differences(y, memory.d)
+    stat = lax.cond(by_kpss, kpss, phillips_perron, u)
+    return MemoryStatistic(stat, memory.d, memory.converged)
 
 
 def differences(y: Array, d: Array) -> Array:
@@ -68,172 +209,6 @@ def phillips_perron(u: Array, white: bool = False) -> Array:
     return jnp.sqrt(short / long) * t - (long - short) * n_rows * jnp.sqrt(factor / long) / 2
 
 
-def differenced(y: Array, m: Array, *, kind: str, method: str, width: int) -> MemoryStatistic:
-    """The ``"kpss"`` or the ``"pp"`` statistic of the d-th difference, at an estimate of d."""
-    memory = estimators.estimate(y, m, method=method, trend="constant", width=width)
-    u = differences(y, memory.d)
-    stat = kpss(u) if kind == "kpss" else phillips_perron(u)
-    return MemoryStatistic(stat, memory.d, memory.converged)
-
-
-def sample_split_test(
-    y: Any,
-    blocks: int = 4,
-    bandwidth: int | None = None,
-    *,
-    prewhiten: bool = False,
-    method: str = "local-whittle",
-    small_sample: bool = True,
-    bootstrap: int | None = None,
-    seed: int | None = 0,
-) -> HypothesisTest:
-    """Shimotsu's (2006) test: is d the same in each of several consecutive blocks?
-
-    Parameters
-    ----------
-    y : list, array or Series
-    blocks : int
-        How many. They are of equal length, and what is left over at the end is dropped.
-    bandwidth : int, optional
-        The number of frequencies, which the blocks share out. By default ``T**0.7``.
-    prewhiten : bool
-        First remove the ARMA part of an ARFIMA with p and q at most 1.
-    method : {"local-whittle", "two-step-elw"}
-        The estimator of d. Use the second if d may exceed 0.75.
-    small_sample : bool
-        With the other arguments at their defaults, correct the critical values for the length of
-        the series. If false, use the limit.
-    bootstrap : int, optional
-        Take the p-value from this many series drawn from such an ARFIMA.
-    seed : int or None
-        Of the bootstrap.
-
-    Returns
-    -------
-    HypothesisTest
-        With ``bandwidth``, and a ``d`` for each block.
-    """
-    y, blocks = spurious.prepare(y), check_count("blocks", blocks, 2)
-    check_choice("method", method, _METHODS)
-    m = check_bandwidth(bandwidth, y.size, method, spurious.BANDWIDTH_EXPONENT)
-    fewest, _ = bandwidth_limits(y.size, method)
-    if m // blocks < fewest:
-        raise ValueError(
-            f"{m} frequencies leave {m // blocks} for each of {blocks} blocks, and {method} needs "
-            f"{fewest}. The series is too short: use fewer blocks or a larger bandwidth."
-        )
-    rows = _in_blocks(y.series.to_numpy(), blocks)
-    flat = np.ptp(rows, axis=1) <= 4 * np.finfo(float).eps * np.abs(rows).max(1)
-    if flat.any():
-        raise ValueError(
-            f"Block {np.argmax(flat) + 1} of {blocks} is constant, so it has no d for the "
-            "sample-splitting test. Leave that stretch of the series out."
-        )
-    name, limit = "Shimotsu sample-splitting test", ChiSquare(blocks - 1)
-    wald = Statistic(sample_split, blocks=blocks, m=m // blocks, method=method)
-    draws = check_bootstrap(bootstrap, seed, small_sample)
-    usual = blocks == 4 and method == "local-whittle" and not prewhiten
-    tabulated = usual and m == _default_bandwidth(y.size, method)
-    correction = "sample_split" if small_sample and tabulated else None
-    return y.test(name, wald, lambda _: limit, prewhiten, draws, correction, {"bandwidth": m})
-
-
-def differenced_kpss_test(
-    y: Any,
-    bandwidth: int | None = None,
-    prewhiten: bool = True,
-    *,
-    method: str = "two-step-elw",
-    small_sample: bool = True,
-    bootstrap: int | None = None,
-    seed: int | None = 0,
-) -> HypothesisTest:
-    """Shimotsu's (2006) test: is the d-th difference stationary, by the KPSS test?
-
-    Parameters
-    ----------
-    y : list, array or Series
-    bandwidth : int, optional
-        The number of frequencies that estimate d. By default ``T**0.7``.
-    prewhiten : bool
-        First remove the ARMA part of an ARFIMA with p and q at most 1.
-    method : {"two-step-elw", "local-whittle"}
-        The estimator of d.
-    small_sample : bool
-        With the other arguments at their defaults, correct the critical values for the length of
-        the series. If false, use the limit.
-    bootstrap : int, optional
-        Take the p-value from this many series drawn from such an ARFIMA.
-    seed : int or None
-        Of the bootstrap.
-
-    Returns
-    -------
-    HypothesisTest
-        With ``d`` and ``bandwidth``.
-    """
-    return _differenced_test("kpss", y, bandwidth, prewhiten, method, small_sample, bootstrap, seed)
-
-
-def differenced_pp_test(
-    y: Any,
-    bandwidth: int | None = None,
-    prewhiten: bool = True,
-    *,
-    method: str = "two-step-elw",
-    small_sample: bool = True,
-    bootstrap: int | None = None,
-    seed: int | None = 0,
-) -> HypothesisTest:
-    """Shimotsu's (2006) test: do the sums of the d-th difference have a unit root?
-
-    The statistic is Phillips and Perron's Z_t.
-
-    Parameters
-    ----------
-    y : list, array or Series
-    bandwidth : int, optional
-        The number of frequencies that estimate d. By default ``T**0.7``.
-    prewhiten : bool
-        First remove the ARMA part of an ARFIMA with p and q at most 1.
-    method : {"two-step-elw", "local-whittle"}
-        The estimator of d.
-    small_sample : bool
-        With the other arguments at their defaults, correct the critical values for the length of
-        the series. If false, use the limit.
-    bootstrap : int, optional
-        Take the p-value from this many series drawn from such an ARFIMA.
-    seed : int or None
-        Of the bootstrap.
-
-    Returns
-    -------
-    HypothesisTest
-        With ``d`` and ``bandwidth``.
-    """
-    return _differenced_test("pp", y, bandwidth, prewhiten, method, small_sample, bootstrap, seed)
-
-
-def _differenced_test(
-    kind: str,
-    y: Any,
-    bandwidth: Any,
-    prewhiten: bool,
-    method: str,
-    small_sample: bool,
-    bootstrap: Any,
-    seed: Any,
-) -> HypothesisTest:
-    def table(found: MemoryStatistic) -> NullDistribution:
-        return from_table(f"differenced_{kind}", float(found.d))
-
-    y, method = spurious.prepare(y), check_choice("method", method, _METHODS)
-    m = check_bandwidth(bandwidth, y.size, method, spurious.BANDWIDTH_EXPONENT)
-    width = estimators.padded_width(m, y.size)
-    statistic = Statistic(differenced, m, kind=kind, method=method, width=width)
-    name = f"Shimotsu differenced {kind.upper()} test"
-    tail = "greater" if kind == "kpss" else "less"
-    draws = check_bootstrap(bootstrap, seed, small_sample)
-    tabulated = prewhiten and method == "two-step-elw" and m == _default_bandwidth(y.size, method)
-    correction = f"differenced_{kind}" if small_sample and tabulated else None
-    return y.test(name, statistic, table, prewhiten, draws, correction, {"bandwidth": m}, tail)
+def _check_bandwidth(bandwidth: Any, n_obs: int, method: str) -> int:
+    check_choice("method", method, ("two-step-elw", "local-whittle"))
+    return check_bandwidth(bandwidth, n_obs, method, spurious.BANDWIDTH_EXPONENT)

@@ -1,8 +1,12 @@
-"""What the semiparametric tests of true against spurious long memory share."""
+"""What the semiparametric tests of true against spurious long memory share.
+
+Each computes a statistic from estimates of d, on the series or on its prewhitened form, and takes
+its p-value from a limit, a corrected limit or a bootstrap. `MemoryTest` does those steps.
+"""
 
 import threading
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -10,7 +14,6 @@ import numpy as np
 from jax import Array, lax
 
 from bayeslm.core import filters
-from bayeslm.core.arrays import sums_before
 from bayeslm.core.filters import ma_weights
 from bayeslm.core.optimiser import ARMA_LIMIT, MAX_EVALUATIONS
 from bayeslm.data.series import check_noisy, standardise
@@ -18,18 +21,16 @@ from bayeslm.errors import noted
 from bayeslm.memory import estimators
 from bayeslm.mle import arfima_search
 from bayeslm.runtime.batches import run
-from bayeslm.stattests import null_distributions
-from bayeslm.stattests.bootstrap import Replications, Statistic
-from bayeslm.stattests.null_distributions import NullDistribution
+from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
+from bayeslm.stattests.null_distributions import NullDistribution, corrected
 from bayeslm.stattests.result import HypothesisTest
 
-MIN_LENGTH = 50
 BANDWIDTH_EXPONENT = 0.7
 TRUE_MEMORY = "the long memory is true: the series is I(d) with no shifts or trend"
-SPURIOUS_MEMORY = "level shifts or a slow trend account for some or all of the memory"
-ZERO_ORDINATES = "A frequency that was emptied, as by removing seasonal means, does not count."
 
-_UNFILTERED_ROOT = 0.99
+_SPURIOUS_MEMORY = "level shifts or a slow trend account for some or all of the memory"
+_MIN_LENGTH = 50
+_UNFILTERED_ROOT = 0.99  # with an ARMA root beyond this, the series is not prewhitened
 
 
 class MemoryStatistic(NamedTuple):
@@ -59,79 +60,64 @@ class PreparedSeries:
                 self._cache[function] = run(function, self.z)
             return self._cache[function]
 
-    def test(
-        self,
-        name: str,
-        statistic: Statistic,
-        distribution: Callable[[MemoryStatistic], NullDistribution],
-        prewhiten: bool,
-        draws: Replications | None,
-        correction: str | None,
-        details: dict[str, Any],
-        tail: str = "greater",
-        main_d: Callable[[Any], Any] = np.mean,
-    ) -> HypothesisTest:
-        """Test the null of true long memory, by ``distribution`` unless there is a bootstrap.
-
-        ``correction`` names a table of `small_samples` to apply to it. ``main_d`` gives, from the
-        estimates of d, the one that must be in the estimator's range.
-        """
-        found = statistic(self.cached(prewhitened) if prewhiten else self.z)
-        details = {"d": tuple(found.d.tolist()) if found.d.ndim else float(found.d)} | details
-        stat, limit = float(found.stat), distribution(found)
-        # An undefined statistic is refused here, before any warning or bootstrap.
-        test = HypothesisTest(
-            name, TRUE_MEMORY, SPURIOUS_MEMORY, stat, tail, limit, self.size, details
-        )
-        method = statistic.settings.get("method", "local-whittle")  # whose range is GPH's too
-        test = replace(test, notes=_notes(f"The {name}", main_d(found.d), found.converged, method))
-        if correction and not draws:
-            law = null_distributions.corrected(correction, limit, self.size, covariates(found.d))
-            return replace(test, law=law)
-        if not draws:
-            return test
-        if prewhiten:
-            settings = {"then": statistic.function, **statistic.settings}
-            statistic = Statistic(_prewhitened_first, *statistic.arrays, **settings)
-        return replace(test, law=statistic.bootstrap(draws, tail, self.cached(_null_weights)))
-
 
 def prepare(y: Any) -> PreparedSeries:
     """The series checked, unless it already is."""
-    return y if isinstance(y, PreparedSeries) else PreparedSeries(y, MIN_LENGTH)
+    return y if isinstance(y, PreparedSeries) else PreparedSeries(y, _MIN_LENGTH)
+
+
+@dataclass(frozen=True)
+class MemoryTest:
+    """What sets one test of true long memory apart from the others."""
+
+    name: str
+    statistic: Statistic
+    limit: Callable[[MemoryStatistic], NullDistribution]
+    correction: str | None  # the table for `corrected`, if one was simulated at these settings
+    details: dict[str, Any]
+    tail: str = "greater"
+    main_d: Callable[[Any], Any] = np.mean  # from its estimates of d, the one that must be in range
+
+    def run(
+        self, y: PreparedSeries, prewhiten: bool, small_sample: bool, bootstrap: Any, seed: Any
+    ) -> HypothesisTest:
+        """Test a series, with the arguments of `qu_test`."""
+        draws = check_bootstrap(bootstrap, seed, small_sample)
+        found = self.statistic(y.cached(prewhitened) if prewhiten else y.z)
+        details = {"d": tuple(found.d.tolist()) if found.d.ndim else float(found.d)} | self.details
+        stat, distribution = float(found.stat), self.limit(found)
+        # An undefined statistic is refused here, before any warning or bootstrap.
+        test = HypothesisTest(
+            self.name, TRUE_MEMORY, _SPURIOUS_MEMORY, stat, self.tail, distribution, y.size, details
+        )
+        notes = self._notes(found)
+        if draws:
+            statistic = self.statistic
+            if prewhiten:
+                settings = {"then": statistic.function, **statistic.settings}
+                statistic = Statistic(_prewhitened_first, *statistic.arrays, **settings)
+            distribution = statistic.bootstrap(draws, self.tail, y.cached(_null_weights))
+        elif small_sample and self.correction:
+            distribution = corrected(self.correction, distribution, y.size, covariates(found.d))
+        return replace(test, null_distribution=distribution, notes=notes)
+
+    def _notes(self, found: MemoryStatistic) -> tuple[str, ...]:
+        d, subject = self.main_d(found.d), f"The {self.name}"
+        if not found.converged:
+            return (noted(estimators.not_converged(subject)),)
+        method = self.statistic.settings.get("method", "local-whittle")  # whose range is GPH's too
+        if not (text := estimators.out_of_range(d, estimators.VALID_D[method], subject)):
+            return ()
+        # No warning, as a large d is also what the alternative looks like.
+        return (
+            f"{text} Unless shifts inflate it, the series needs one difference "
+            f"{'more' if d > 0 else 'less'}, and the test says nothing.",
+        )
 
 
 def covariates(d: Any) -> list[float]:
-    """For `small_samples`, from the estimates of d. Prewhitening acts differently near d = 0."""
+    """Those of `corrected`: a line in d that bends at 0.2, as prewhitening differs near d = 0."""
     return np.clip(np.mean(d) - 0.2, [-0.3, 0], [0, 0.3]).tolist()
-
-
-def _notes(subject: str, d: float, converged: Any, method: str) -> tuple[str, ...]:
-    if not converged:
-        return (noted(estimators.not_converged(subject)),)
-    if not (text := estimators.out_of_range(d, estimators.VALID_D[method], subject)):
-        return ()
-    # No warning, as a large d is also what the alternative looks like.
-    return (
-        f"{text} Unless shifts inflate it, the series needs one difference "
-        f"{'more' if d > 0 else 'less'}, and the test says nothing.",
-    )
-
-
-def _small_arfima(y: Array, low: float, high: float) -> tuple[Array, Array, Array]:
-    """d and the ARMA terms of the ARFIMA, with p and q at most 1, that the AIC prefers."""
-    rows, orders = jnp.stack([jnp.ones(y.size), y]), jnp.array([[0, 0], [1, 0], [0, 1], [1, 1]])
-
-    def fit(order: Array) -> tuple[Array, Array]:
-        bounds = jnp.append(low, -ARMA_LIMIT * order), jnp.append(high, ARMA_LIMIT * order)
-        found = arfima_search.maximise(
-            jnp.array([0.2, 0, 0]), *bounds, rows, MAX_EVALUATIONS, method="conditional", n_ar=1
-        )
-        return found.point, y.size * found.value + order.sum()
-
-    points, scores = lax.map(fit, orders)
-    point = points[jnp.argmin(scores)]
-    return point[0], *filters.from_unbounded(point[1:], 1)
 
 
 def prewhitened(y: Array) -> Array:
@@ -139,7 +125,7 @@ def prewhitened(y: Array) -> Array:
     y = y - y.mean()
     _, ar, ma = _small_arfima(y, 0.0, 0.5)
     safe = jnp.maximum(jnp.abs(ar), jnp.abs(ma))[0] < _UNFILTERED_ROOT
-    return filters.whiten(safe * ar, safe * ma, y)
+    return filters.whiten(jnp.where(safe, ar, 0), jnp.where(safe, ma, 0), y)
 
 
 def _prewhitened_first(y: Array, *arrays: Any, then: Callable, **settings: Any) -> MemoryStatistic:
@@ -152,8 +138,18 @@ def _null_weights(y: Array) -> Array:
     return filters.colour(ar, ma, ma_weights(d, y.size))
 
 
-def usable_counts(y: Array) -> Array:
-    """Element m is how many of the first m frequencies GPH uses."""
-    most = y.size // 2
-    zero = estimators.zero_ordinates(y, jnp.array(most), most)
-    return sums_before(jnp.where(zero, 0.0, 1.0)).astype(int)
+def _small_arfima(y: Array, low: float, high: float) -> tuple[Array, Array, Array]:
+    """d and the ARMA terms of the ARFIMA, with p and q at most 1, that the AIC prefers."""
+    rows, orders = jnp.stack([jnp.ones(y.size), y]), jnp.array([[0, 0], [1, 0], [0, 1], [1, 1]])
+
+    def fit(order: Array) -> tuple[Array, Array]:
+        # A term that the order lacks is held at zero by its bounds.
+        bounds = jnp.append(low, -ARMA_LIMIT * order), jnp.append(high, ARMA_LIMIT * order)
+        found = arfima_search.maximise(
+            jnp.array([0.2, 0, 0]), *bounds, rows, MAX_EVALUATIONS, method="conditional", n_ar=1
+        )
+        return found.point, y.size * found.value + order.sum()
+
+    points, scores = lax.map(fit, orders)
+    point = points[jnp.argmin(scores)]
+    return point[0], *filters.from_unbounded(point[1:], 1)

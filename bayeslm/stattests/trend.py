@@ -1,4 +1,8 @@
-"""Xu and Perron's (2014) test on a trend or a mean, whatever the memory of the noise."""
+"""Xu and Perron's (2014) test on a trend or a mean, whatever the memory of the noise.
+
+Taking the d-th difference of both sides of the regression leaves noise of short memory, so that
+the usual t-statistic, with a long-run variance, is normal in the limit.
+"""
 
 from typing import Any, NamedTuple
 
@@ -20,49 +24,13 @@ from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistr
 from bayeslm.stattests.result import HypothesisTest, hypotheses
 
 MIN_LENGTH = 20
-
 # Which of the regressors 1 and t each test uses, with the tested one last.
-_REGRESSORS = {"slope": [0, 1], "intercept": [1, 0], "mean": [0]}
+REGRESSORS = {"slope": np.array([0, 1]), "intercept": np.array([1, 0]), "mean": np.array([0])}
+
 _METHOD = "two-step-elw"
 _VALID_D = (-0.5, 1.5)
 # Estimates of d beyond which the shocks before the sample may move the parameter's estimate much.
 _LONG_PAST = {"slope": 1.15, "intercept": 0.15, "mean": 0.15}
-
-
-class Coefficient(NamedTuple):
-    """A coefficient by quasi-GLS, and its t-statistic against zero."""
-
-    stat: Array
-    estimate: Array
-    se: Array
-    df: Array
-    residuals: Array
-    memory: estimators.Estimate
-
-
-def statistic(y: Array, m: Array, *, parameter: str, width: int) -> Coefficient:
-    """Regress on the trend, with both sides differenced by the two-step estimate of d."""
-
-    def regress(d: Array) -> tuple[Array, Array, Array]:
-        regressors = linear.differenced_line(d, y.size)[np.array(_REGRESSORS[parameter])]
-        estimate, factor, residuals = linear.last_coefficient(regressors, difference(y, d))
-        return estimate, jnp.sqrt(factor * long_run_variance(residuals)), residuals
-
-    trend = "constant" if parameter == "mean" else "linear"
-    memory = estimators.estimate(y, m, method=_METHOD, trend=trend, width=width)
-    estimate, se, residuals = regress(memory.d)
-    # An error in d scales the standard error by a power of T. Give t the degrees of freedom of a
-    # standard error whose log varies as much.
-    error = estimators.whittle_se(m, width)
-    lower, upper = jax.vmap(regress)(memory.d + jnp.array([-error, error]))[1]
-    df = 1 + 2 / jnp.log(upper / lower) ** 2
-    return Coefficient(estimate / se, estimate, se, df, residuals, memory)
-
-
-def covariates(found: Coefficient) -> list[float]:
-    """For `small_samples`. Following a strong autocorrelation further would cost power."""
-    d, residuals = float(found.memory.d), np.asarray(found.residuals)
-    return null_distributions.noise_covariates(d, residuals, most=0.27)
 
 
 def trend_test(
@@ -87,6 +55,7 @@ def trend_test(
     value : float
         The parameter under the null.
     alternative : {"two-sided", "less", "greater"}
+        Whether the alternative is that it differs from this value, is below it, or is above it.
     bandwidth : int, optional
         The number of frequencies that estimate d. By default ``T**0.65``.
     small_sample : bool
@@ -109,13 +78,12 @@ def trend_test(
         For the intercept or the mean, if d is estimated at 0.5 or more.
     """
     y = check_noisy(y, MIN_LENGTH)
-    check_choice("parameter", parameter, _REGRESSORS)
+    check_choice("parameter", parameter, REGRESSORS)
     check_choice("alternative", alternative, ALTERNATIVES)
     value = check_number("value", value)
-    # As released, this test takes any truthy value for small_sample.
-    draws = check_bootstrap(bootstrap, seed, bool(small_sample))
+    draws = check_bootstrap(bootstrap, seed, small_sample)
     m = check_bandwidth(bandwidth, y.size, _METHOD)
-    t = Statistic(statistic, m, parameter=parameter, width=estimators.padded_width(m, y.size))
+    t = Statistic(statistic, m, REGRESSORS[parameter], width=estimators.padded_width(m, y.size))
     z, centre, scale = standardise(y)
 
     found = t(z)
@@ -147,6 +115,42 @@ def trend_test(
         {"estimate": estimate, "se": se, "d": d, "bandwidth": m},
         (*estimate_notes(found.memory, _VALID_D, "The test"), *_start_notes(parameter, d)),
     )
+
+
+class Coefficient(NamedTuple):
+    """A coefficient by quasi-GLS, and its t-statistic against zero."""
+
+    stat: Array
+    estimate: Array
+    se: Array
+    df: Array
+    residuals: Array
+    memory: estimators.Estimate
+
+
+def statistic(y: Array, m: Array, regressors: Array, *, width: int) -> Coefficient:
+    """Regress on a value of `REGRESSORS`, with both sides differenced by the estimate of d."""
+
+    def regress(d: Array) -> tuple[Array, Array, Array]:
+        line = linear.differenced_line(d, y.size)[regressors]
+        estimate, factor, residuals = linear.last_coefficient(line, difference(y, d))
+        return estimate, jnp.sqrt(factor * long_run_variance(residuals)), residuals
+
+    trend = "constant" if regressors.size == 1 else "linear"
+    memory = estimators.estimate(y, m, method=_METHOD, trend=trend, width=width)
+    estimate, se, residuals = regress(memory.d)
+    # An error in d scales the standard error by a power of T. Give t the degrees of freedom of a
+    # standard error whose log varies as much.
+    error = estimators.whittle_se(m, width)
+    lower, upper = jax.vmap(regress)(memory.d + jnp.array([-error, error]))[1]
+    df = 1 + 2 / jnp.log(upper / lower) ** 2
+    return Coefficient(estimate / se, estimate, se, df, residuals, memory)
+
+
+def covariates(found: Coefficient) -> list[float]:
+    """Those of `corrected`. Following a strong autocorrelation further would cost power."""
+    d, residuals = float(found.memory.d), np.asarray(found.residuals)
+    return null_distributions.noise_covariates(d, residuals, most=0.27)
 
 
 def _start_notes(parameter: str, d: float) -> list[str]:

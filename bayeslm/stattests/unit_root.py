@@ -1,43 +1,36 @@
-"""Chang and Perron's (2017) test for a unit root against fractional integration."""
+"""Chang and Perron's (2017) test for a unit root against fractional integration.
 
-from typing import Any
+The trend is fitted, with any break at a known or an estimated date. The changes of what is left go
+into Tanaka's (1999) Lagrange multiplier statistic for d = 1, which is normal in the limit.
+"""
 
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
+from scipy.special import polygamma
 
+from bayeslm.core import filters, linear
+from bayeslm.core.arrays import sums_before
+from bayeslm.core.linear import IMPULSE, RAMP, STEP
+from bayeslm.core.optimiser import ARMA_LIMIT, arma_starts, best_of, minimise
 from bayeslm.data.arguments import check_choice, check_count, check_flag, check_order, largest_root
 from bayeslm.data.labels import label_text, position_of
 from bayeslm.data.series import check_noisy, standardise
 from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
 from bayeslm.runtime.batches import run
-from bayeslm.stattests import lagrange, null_distributions
+from bayeslm.stattests import trend_break
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
-from bayeslm.stattests.lagrange import BrokenTrendTest
-from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution
+from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution, corrected
 from bayeslm.stattests.result import hypotheses
 from bayeslm.stattests.trend import MIN_LENGTH
-from bayeslm.stattests.trend_break import (
-    SHORTEST_REGIME,
-    TRIM,
-    break_details,
-    edge_notes,
-    searched_dates,
-    trend_break_test,
-)
-
-
-def augmented_dickey_fuller(y: np.ndarray, trend: bool) -> dict[str, Any]:
-    """Around a mean or a line that does not break, with the lags that the BIC picks."""
-    try:
-        from arch.unitroot import ADF
-    except ImportError as error:
-        raise ImportError("adf=True needs arch. Install it with: pip install arch") from error
-    test = ADF(y, trend="ct" if trend else "c", method="bic")
-    return {"adf_stat": float(test.stat), "adf_pvalue": float(test.pvalue), "adf_lags": test.lags}
-
+from bayeslm.stattests.trend_break import SHORTEST_REGIME, TRIM, BrokenTrendTest, trend_regressors
 
 WINDOW = 6
-# The models, with their default dating, and the orders that have corrected critical values.
-CORRECTED = {"A0": "none", "A2": "trimming", "A3": "trimming"}, ((0, 0), (1, 0))
+# The settings that have corrected critical values: by model its dating, and the ARMA orders.
+CORRECTED_DATINGS = {"A0": "none", "A2": "trimming", "A3": "trimming"}
+CORRECTED_ORDERS = ((0, 0), (1, 0))
 
 _DATINGS = ("trimming", "static", "dynamic")
 _TRENDS = {
@@ -49,6 +42,7 @@ _TRENDS = {
 }
 _LARGEST_SHARE = 0.4  # of the sum of squares, in one change
 _NO_NOISE = 1e-11  # of the series' standard deviation
+_STARTS_WITH_MA = 5  # whose sum of squares can have several minima
 
 
 def fractional_unit_root_test(
@@ -72,7 +66,6 @@ def fractional_unit_root_test(
 
     Parameters
     ----------
-    y : list, array or Series
     model : {"A2", "A0", "A1", "A3", "mean"}
         The trend: A0 a line, A1 with a level shift, A2 with a change of slope, A3 with both.
         ``"mean"`` has no slope, and needs no date for its shift.
@@ -88,10 +81,6 @@ def fractional_unit_root_test(
         ``"less"`` is d < 1.
     pretest : bool
         Use A0 unless `trend_break_test` finds a break at 5%. It costs power against small breaks.
-    bandwidth : int, optional
-        The number of frequencies that estimate d in the pre-test. By default ``T**0.65``.
-    trim : float, optional
-        The share of the dates, at each end, that is not searched. By default 0.15.
     window : int, optional
         How many observations trimming cuts out. By default 6.
     small_sample : bool
@@ -104,6 +93,8 @@ def fractional_unit_root_test(
     adf : bool
         Add the augmented Dickey-Fuller test, whose trend does not break, as ``adf_stat``,
         ``adf_pvalue`` and ``adf_lags``. It needs the package arch.
+    y, bandwidth, trim
+        As in `trend_break_test`. The bandwidth is that of the pre-test. The default trim is 0.15.
 
     Returns
     -------
@@ -117,12 +108,13 @@ def fractional_unit_root_test(
     check_choice("alternative", alternative, ALTERNATIVES)
     draws = check_bootstrap(bootstrap, seed, small_sample)
     dating = _check_dating(model, break_date, dating, pretest, trim, window)
-    if bandwidth is not None and not pretest:
-        raise ValueError(
-            "bandwidth does not apply, as only the pre-test estimates d. Leave it out."
-        )
+    if not pretest:
+        _refuse_unused("only the pre-test estimates d", bandwidth=bandwidth)
     trim = TRIM if trim is None else trim
-    dates = _known_date(break_date, y) if dating == "known" else searched_dates(trim, y.size)
+    if dating == "known":
+        dates = _known_date(break_date, y)
+    else:
+        dates = trend_break.searched_dates(trim, y.size)
     window = _check_window(window, y.size) if dating == "trimming" else 0
     order = check_order(order, y.size - window)
 
@@ -130,7 +122,7 @@ def fractional_unit_root_test(
     notes: list[str] = []
     last_notes: list[str] = []
     if pretest:
-        first = trend_break_test(
+        first = trend_break.trend_break_test(
             y, trim=trim, bandwidth=bandwidth, small_sample=small_sample, seed=seed
         )
         details["pretest_pvalue"] = first.pvalue
@@ -140,7 +132,7 @@ def fractional_unit_root_test(
             notes.append("The pre-test found no break in the trend, so none was fitted.")
 
     z = standardise(y)[0]
-    lm = Statistic(lagrange.statistic, dates, window, model=model, dating=dating, order=order)
+    lm = Statistic(statistic, dates, window, model=model, dating=dating, order=order)
     score = lm(z)
     if not score.sigma > _NO_NOISE:
         raise ValueError(
@@ -151,11 +143,11 @@ def fractional_unit_root_test(
     if draws:
         # A shift of the mean at an unknown date is left out, as the statistic leaves it out.
         undated = score._replace(position=0) if dating == "none" else score
-        mean, weights = run(lagrange.null_process, z, undated, model=model)
+        mean, weights = run(_null_process, z, undated, model=model)
         distribution = lm.bootstrap(draws, alternative, weights, mean)
     elif small_sample and _is_corrected(model, dating, order, trim, window):
         name = table_name(model, order, alternative)
-        distribution = null_distributions.corrected(name, distribution, y.size, covariates(score))
+        distribution = corrected(name, distribution, y.size, covariates(score))
     elif model in ("A1", "A3") and (model, dating) != ("A3", "trimming"):
         notes.append(
             "Fitting a level shift tilts the statistic towards d < 1. Use a bootstrap, A3 with "
@@ -167,12 +159,12 @@ def fractional_unit_root_test(
             "leans towards d < 1. Confirm it with bootstrap=999."
         )
     if dating in _DATINGS:
-        notes += edge_notes(int(score.position), dates)
+        notes += trend_break.edge_notes(int(score.position), dates)
 
     details |= {
         "model": model,
         "dating": None if dating == "none" else dating,
-        **break_details(y.index, None if dating == "none" else int(score.position)),
+        **trend_break.break_details(y.index, None if dating == "none" else int(score.position)),
         "ar": tuple(score.ar.tolist()),
         "ma": tuple(score.ma.tolist()),
         "omega": float(score.omega),
@@ -195,43 +187,32 @@ def fractional_unit_root_test(
     )
 
 
-def table_name(model: str, order: tuple[int, int], alternative: str) -> str:
-    """That of `small_samples` for these settings."""
-    return f"unit_root {model} {order[0]} {alternative}"
-
-
-def covariates(score: lagrange.Score) -> list[float]:
-    """For `small_samples`: any AR coefficient. Following it further would cost power."""
-    return score.ar.clip(0, 0.15).tolist()
-
-
-def _is_corrected(model: str, dating: str, order: tuple, trim: float, window: int) -> bool:
-    datings, orders = CORRECTED
-    usual = dating == "none" or (trim, window) == (TRIM, WINDOW)
-    return datings.get(model) == dating and order in orders and usual
-
-
 def _check_dating(
     model: str, break_date: Any, dating: str | None, pretest: bool, trim: Any, window: Any
 ) -> str:
     """How the date is found. An argument that would have no effect is refused."""
-    given = {"break_date": break_date, "dating": dating, "trim": trim, "window": window}
-    given["pretest"] = pretest or None
+    searching = {"dating": dating, "trim": trim, "window": window, "pretest": pretest or None}
     if model == "A0":
-        dating, unused, reason = "none", list(given), "model A0 has no break"
-    elif break_date is not None:
-        dating, unused, reason = "known", list(given)[1:], "the date of the break is given"
-    elif model == "mean":
-        dating, unused, reason = "none", list(given), "a shift in the mean needs no date"
-    else:
-        dating = "trimming" if dating is None else check_choice("dating", dating, _DATINGS)
-        unused, reason = ["window"] * (dating != "trimming"), "only trimming cuts out a window"
-    for name in unused:
-        if given[name] is not None:
-            raise ValueError(f"{name} does not apply, as {reason}. Leave it out.")
+        _refuse_unused("model A0 has no break", break_date=break_date, **searching)
+        return "none"
+    if break_date is not None:
+        _refuse_unused("the date of the break is given", **searching)
+        return "known"
+    if model == "mean":
+        _refuse_unused("a shift in the mean needs no date", **searching)
+        return "none"
+    dating = "trimming" if dating is None else check_choice("dating", dating, _DATINGS)
+    if dating != "trimming":
+        _refuse_unused("only trimming cuts out a window", window=window)
     if pretest and model == "A1":
         raise ValueError("The pre-test looks for a change of slope, so it needs model A2 or A3.")
     return dating
+
+
+def _refuse_unused(reason: str, **arguments: Any) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise ValueError(f"{name} does not apply, as {reason}. Leave it out.")
 
 
 def _known_date(break_date: Any, y: Any) -> tuple[int, int]:
@@ -255,7 +236,132 @@ def _check_window(window: Any, n_obs: int) -> int:
     return window
 
 
-def _fit_notes(score: lagrange.Score) -> list[str]:
+class Score(NamedTuple):
+    """The statistic, and the fit under the null."""
+
+    stat: Array
+    position: Array  # of the break
+    n_used: Array
+    window_at_end: Array
+    ar: Array
+    ma: Array
+    omega: Array  # the score's standard deviation
+    sigma: Array  # that of the shocks
+    largest_share: Array  # of the sum of squares, in one shock
+    converged: Array
+
+
+def statistic(
+    y: Array, dates: tuple, window: Array, *, model: str, dating: str, order: tuple[int, int]
+) -> Score:
+    """Tanaka's statistic. ``dating`` is a method, ``"none"``, or ``"known"`` for ``dates[0]``."""
+    position, used, at_end = jnp.asarray(dates[0]), jnp.ones(y.size - 1), jnp.array(False)
+    if dating not in ("known", "none"):
+        position = _estimate_date(y, model, dating, dates)
+    if dating == "trimming":
+        changes, used, at_end = _trimmed(y, model, position, window)
+    elif model == "mean":
+        changes = jnp.diff(y)
+        if dating == "known":  # with d = 1, the best estimate of a shift is the change at its date
+            changes = changes.at[position - 1].set(0)
+    elif model == "A0":
+        changes = _demeaned(jnp.diff(y), used)
+    else:
+        changes = jnp.diff(trend_break.detrended(y, position, model=model))
+
+    ar, ma, converged = _fit_arma(changes, used, order)
+    shocks, count = used * filters.whiten(ar, ma, changes), used.sum()
+    omega, squares = jnp.sqrt(omega_squared(ar, ma, max(y.size, 500))), shocks @ shocks
+    stat = -jnp.sqrt(count) * (shocks @ filters.log_difference(shocks)) / squares / omega
+    sigma, share = jnp.sqrt(squares / count), jnp.max(shocks**2) / squares
+    return Score(stat, position, count + 1, at_end, ar, ma, omega, sigma, share, converged)
+
+
+def _estimate_date(y: Array, model: str, dating: str, dates: tuple) -> Array:
+    """By least squares on the trend. The dynamic regression has the lagged series too."""
+    if dating != "dynamic":
+        reductions = linear.rss_reductions(linear.line(y.size), y, trend_break.BREAK_SHAPES[model])
+        return linear.best_date(reductions, *dates)
+    regressors = jnp.concatenate([linear.line(y.size - 1), y[None, :-1]])
+    shapes = (IMPULSE, STEP) if model == "A1" else (IMPULSE, STEP, RAMP)
+    reductions = linear.rss_reductions(regressors, y[1:], shapes)
+    return linear.best_date(jnp.pad(reductions, (1, 0)), *dates)
+
+
+def _trimmed(y: Array, model: str, position: Array, window: Array) -> tuple[Array, Array, Array]:
+    """Cut out the window, join the two sides and detrend them.
+
+    Returns their changes, padded with zeros to keep the length; 1 for each that is used; and
+    whether the window reaches an end of the series.
+    """
+    changes, t = jnp.diff(y), jnp.arange(y.size - 1)
+    start = jnp.maximum(position - 1 - window // 2, 0)
+    stop = jnp.minimum(position - 1 - window // 2 + window, t.size)
+    used = jnp.where(t < t.size - (stop - start), 1.0, 0.0)
+    changes = used * jnp.where(t < start, changes, jnp.roll(changes, start - stop))
+    at_end = (start == 0) | (stop == t.size)
+
+    kept = jnp.append(1.0, used)
+    regressors = kept * trend_regressors("A2", start + 1, y.size)
+    broken = used * jnp.diff(linear.residuals(regressors, kept * sums_before(changes)))
+    # Joining removes a level shift; a window at either end takes the whole break with it.
+    return jnp.where(at_end | (model == "A1"), _demeaned(changes, used), broken), used, at_end
+
+
+def _demeaned(changes: Array, used: Array) -> Array:
+    return used * (changes - used @ changes / used.sum())
+
+
+def _fit_arma(changes: Array, used: Array, order: tuple[int, int]) -> tuple[Array, Array, Array]:
+    """The AR and the MA terms by conditional least squares, and whether the search converged."""
+    if not sum(order):
+        return jnp.zeros(0), jnp.zeros(0), jnp.array(True)
+
+    def objective(point: Array) -> Array:
+        shocks = used * filters.whiten(*filters.from_unbounded(point, order[0]), changes)
+        return jnp.log(shocks @ shocks) / 2
+
+    limit = jnp.full(sum(order), ARMA_LIMIT)
+    starts, _ = arma_starts(*order, _STARTS_WITH_MA if order[1] else 1)
+    best = best_of(lax.map(lambda start: minimise(objective, start, -limit, limit), starts))
+    return *filters.from_unbounded(best.point, order[0]), best.converged
+
+
+def omega_squared(ar: Array, ma: Array, length: int) -> Array:
+    """The score's variance: what the ARMA terms' own scores leave of the sequence 1 / j."""
+    impulse, harmonic = jnp.zeros(length).at[0].set(1), 1 / jnp.arange(1.0, length + 1)
+    scores = [
+        filters.lagged(filters.autoregress(terms, impulse), lag)
+        for terms in (ar, -ma)
+        for lag in range(terms.size)
+    ]
+    left = linear.residuals(jnp.stack(scores), harmonic) if scores else harmonic
+    return left @ left + float(polygamma(1, length + 1))
+
+
+def _null_process(y: Array, score: Score, *, model: str) -> tuple[Array, Array]:
+    """The fitted trend, and the MA weights. Differences fit a trend best when d is 1."""
+    regressors = jnp.diff(trend_regressors(model, score.position, y.size))
+    slopes = jnp.diff(y) - linear.residuals(regressors, jnp.diff(y))
+    return sums_before(slopes), filters.colour(score.ar, score.ma, jnp.full(y.size, score.sigma))
+
+
+def _is_corrected(model: str, dating: str, order: tuple, trim: float, window: int) -> bool:
+    usual = dating == "none" or (trim, window) == (TRIM, WINDOW)
+    return CORRECTED_DATINGS.get(model) == dating and order in CORRECTED_ORDERS and usual
+
+
+def table_name(model: str, order: tuple[int, int], alternative: str) -> str:
+    """The name of the table that corrects the critical values for these settings."""
+    return f"unit_root {model} {order[0]} {alternative}"
+
+
+def covariates(score: Score) -> list[float]:
+    """Those of `corrected`: any AR coefficient. Following it further would cost power."""
+    return score.ar.clip(0, 0.15).tolist()
+
+
+def _fit_notes(score: Score) -> list[str]:
     notes = []
     if score.window_at_end:
         notes.append("The window reaches an end of the series, so the rest was tested as model A0.")
@@ -265,11 +371,24 @@ def _fit_notes(score: lagrange.Score) -> list[str]:
             "test its power. If it is a level shift, fit it: give its break_date, or use model A3."
         )
     if not score.converged:
-        notes.append(noted(ConvergenceWarning("The ARMA fit did not converge. Lower the order.")))
-    if max(largest_root(score.ar), largest_root(-score.ma)) > 0.998:
-        text = (
-            "An ARMA root of the differences lies on the unit circle, where the test is not valid: "
-            "d is probably far from 1. Check with estimate_memory, or lower the order."
+        notes.append(
+            noted(ConvergenceWarning("The ARMA fit did not converge.", "Lower the order."))
         )
-        notes.append(noted(BoundaryWarning(text)))
+    if max(largest_root(score.ar), largest_root(-score.ma)) > 0.998:
+        cause = (
+            "An ARMA root of the differences lies on the unit circle, where the test is not valid: "
+            "d is probably far from 1."
+        )
+        remedy = "Check with estimate_memory, or lower the order."
+        notes.append(noted(BoundaryWarning(cause, remedy)))
     return notes
+
+
+def augmented_dickey_fuller(y: np.ndarray, trend: bool) -> dict[str, Any]:
+    """Around a mean or a line that does not break, with the lags that the BIC picks."""
+    try:
+        from arch.unitroot import ADF
+    except ImportError as error:
+        raise ImportError("adf=True needs arch. Install it with: pip install arch") from error
+    test = ADF(y, trend="ct" if trend else "c", method="bic")
+    return {"adf_stat": float(test.stat), "adf_pvalue": float(test.pvalue), "adf_lags": test.lags}

@@ -6,10 +6,10 @@ import pytest
 from scipy import optimize
 
 import bayeslm as blm
-from bayeslm.memory.estimate import METHODS
 from tests import plain
 from tests.support import PEERS
 
+METHODS = ("gph", "local-whittle", "tapered", "elw", "two-step-elw", "felw", "hou-perron")
 M = 31  # the default at this length
 
 

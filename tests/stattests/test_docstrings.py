@@ -14,6 +14,11 @@ def test_the_public_functions_document_exactly_their_parameters():
     for result in (blm.HypothesisTest, blm.MemoryEstimate, MemoryComparison, SpuriousMemoryTests):
         members += [x for name, x in vars(result).items() if not name.startswith("_")]
     for function in filter(inspect.isfunction, members):
-        documented = re.findall(r"^(\w+) : ", inspect.getdoc(function), re.MULTILINE)
+        text = inspect.getdoc(function)
         names = [name for name in inspect.signature(function).parameters if name != "self"]
-        assert documented == names, function.__qualname__
+        if section := re.search(r"^Parameters\n-+\n(.*?)(\n\n|\Z)", text, re.M | re.S):
+            entries = re.findall(r"^\w[\w, ]*", section[1], re.M)
+            documented = re.findall(r"\w+", " ".join(entries))
+        else:
+            documented = [name for name in names if f"``{name}``" in text]
+        assert sorted(documented) == sorted(names), function.__qualname__

@@ -1,25 +1,14 @@
-import copy
-import pickle
-
 import numpy as np
 import pytest
 from scipy import signal, stats
 
 import bayeslm as blm
 from bayeslm.runtime.batches import run
-from bayeslm.stattests import level_shift
-from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
-from bayeslm.stattests.null_distributions import from_table
 from bayeslm.stattests.spurious import prewhitened
 from tests import plain
 from tests.support import PEERS
 
 Y = plain.noise(0.2) + 3.0 * (np.arange(200) >= 90)
-
-
-@pytest.fixture(scope="module")
-def battery():
-    return blm.spurious_memory_tests(Y)
 
 
 def gph(x, m, cycles=np.inf):
@@ -82,7 +71,9 @@ def test_frequencies_that_seasonal_means_removed_stay_out_after_filtering_or_sum
     (narrow, loose), (wide, tight) = (gph(run(prewhitened, y), m, 8) for m in (14, 69))
     found = blm.perron_qu_test(y, small_sample=False)
     assert found.d == pytest.approx((narrow, wide), abs=1e-5)
-    assert found.law.spread == pytest.approx(np.sqrt(24 * 14 * (loose - tight)) / np.pi)
+    assert found.null_distribution.spread == pytest.approx(
+        np.sqrt(24 * 14 * (loose - tight)) / np.pi
+    )
     d = [gph(y.reshape(-1, k).sum(1), int((200 / k) ** 0.5), 8)[0] for k in (1, 2, 4, 8)]
     assert blm.aggregation_test(y).d == pytest.approx(d)
 
@@ -105,10 +96,10 @@ def test_prewhitening_on_request(test):
 
 
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
-def test_the_sample_split_statistic(battery):
+def test_the_sample_split_statistic():
     d = np.array([blm.estimate_memory(block, "local-whittle", 10).d for block in Y.reshape(4, 50)])
     gaps, scale = 0.3 - d, 4 * 10 * np.log(np.arange(1, 11)).var()
-    assert battery.tests["SH_s"].stat == pytest.approx(
+    assert blm.sample_split_test(Y).stat == pytest.approx(
         scale * 4 * gaps @ np.linalg.pinv(4 * np.eye(4) - 1) @ gaps
     )
 
@@ -124,11 +115,6 @@ def test_the_kpss_statistics(name):
     assert found.stat == pytest.approx(
         np.sum(np.cumsum(u) ** 2) / 200**2 / plain.long_run_variance(u, most=12 * 2**0.25)
     )
-
-
-@pytest.mark.parametrize("size", [2, 5, 20, 1000])
-def test_the_power_does_not_fall_as_a_shift_grows(size):
-    assert blm.level_shift_test(plain.noise(0, 1) + size * (np.arange(200) >= 100)).pvalue < 0.01
 
 
 def test_a_semiparametric_test_says_when_d_is_out_of_its_range():
@@ -152,80 +138,6 @@ def test_the_phillips_perron_statistic():
         stat - (long - short) * 199 * line.stderr / (2 * s * np.sqrt(long))
     )
     assert found.critical_values["5%"] < -2.7
-
-
-@pytest.mark.parametrize(
-    ("name", "at", "values", "error"),
-    [
-        # Computed independently; at d = 0 and 1 they are those of KPSS and of Dickey and Fuller.
-        ("differenced_kpss", 0.0, (0.347, 0.461, 0.743), 0.007),
-        ("differenced_kpss", 0.4, (0.335, 0.442, 0.706), 0.007),
-        ("differenced_kpss", 1.0, (0.347, 0.461, 0.743), 0.007),
-        ("differenced_pp", 0.0, (2.74, 3.03, 3.56), 0.004),
-        ("differenced_pp", 1.0, (2.57, 2.86, 3.43), 0.004),
-        ("qu", 0.02, (1.118, 1.252, 1.517), 0.004),
-        ("qu", 0.05, (1.022, 1.155, 1.426), 0.004),
-    ],
-)
-def test_the_tables_of_critical_values(name, at, values, error):
-    table = from_table(name, at)
-    assert [table.critical(level) for level in (0.1, 0.05, 0.01)] == pytest.approx(
-        values, rel=3 * error
-    )
-
-
-def test_the_battery_sees_a_shift_prints_pickles_and_is_free_of_units(battery):
-    assert list(battery.table.index) == [
-        "SSF_k",
-        "QU_2%",
-        "QU_5%",
-        "ORT",
-        "PQ",
-        "SH_k",
-        "SH_p",
-        "SH_s",
-    ]
-    assert battery.table.loc["SSF_k", "rejects"]
-    assert battery.d_level_shift == battery.tests["SSF_k"].fit.params["d"] < battery.d_whittle - 0.2
-    assert f"{battery.d_whittle:.3f}" in repr(pickle.loads(pickle.dumps(battery)))
-    other = blm.spurious_memory_tests(1e5 - 1e-3 * Y)
-    np.testing.assert_allclose(other.table["stat"], battery.table["stat"], rtol=1e-3)
-
-
-def test_a_battery_pickled_without_failures_loads(battery):
-    old = copy.copy(battery)
-    del vars(old)["failures"]
-    assert repr(pickle.loads(pickle.dumps(old))) == repr(battery)
-
-
-@pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
-def test_the_battery_reports_a_failed_test_and_finishes_the_rest(battery):
-    y = Y * (np.arange(200) >= 50)
-    with pytest.warns(blm.DataWarning, match="SH_s failed. Block 1 of 4 is constant"):
-        found = pickle.loads(pickle.dumps(blm.spurious_memory_tests(y)))
-    assert list(found.failures) == ["SH_s"]
-    assert found.table.index.equals(battery.table.index)
-    assert found.table.dtypes.equals(battery.table.dtypes)
-    assert np.isnan(found.table.loc["SH_s", "pvalue"])
-    assert all(text in repr(found) for text in ("of 7 tests", "Block 1 of 4"))
-    for name, test in SEMIPARAMETRIC_TESTS.items():
-        assert name == "SH_s" or found.tests[name].stat == test(y).stat
-
-
-@pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
-def test_the_bootstrap_refits_series_without_shifts():
-    found = blm.level_shift_test(Y, variant="bartlett", bootstrap=19, seed=3)
-    drawn = level_shift.null_series((Y - Y.mean()) / Y.std(), (0, 0), 19, 3)
-    assert found.law.draws[4] == pytest.approx(
-        blm.level_shift_test(drawn[4], variant="bartlett").stat
-    )
-    assert found.pvalue == 0.05
-    assert (
-        np.median(found.law.draws)
-        < found.critical_values["5%"]
-        == found.law.draws.max()
-        < found.stat
-    )
 
 
 def test_a_semiparametric_bootstrap_is_near_its_limit():

@@ -5,9 +5,7 @@ import pytest
 from scipy import signal, stats
 
 import bayeslm as blm
-from bayeslm.stattests import trend_break
 from bayeslm.stattests.bootstrap import sieve_weights
-from bayeslm.stattests.null_distributions import from_table
 from tests import plain
 
 T = np.arange(1, 201)
@@ -110,56 +108,6 @@ def test_perron_yabu_equals_the_plain_procedure_on_every_branch():
     assert len(branches) == 4
 
 
-def test_trend_break_test_equals_a_regression_at_each_date():
-    y = plain.noise(0.7) + 0.8 * np.maximum(T - 120, 0)
-    found = blm.trend_break_test(y)
-    z, line = plain.difference(y, found.d), plain.difference(plain.line(200), found.d)
-    left = {
-        k: plain.residuals(
-            np.column_stack([line, plain.difference(np.maximum(T - k, 0), found.d)]), z
-        )
-        for k in range(30, 171)
-    }
-    k = min(left, key=lambda k: left[k] @ left[k])
-    gain = np.sum(plain.residuals(line, z) ** 2 - left[k] ** 2)
-    assert found.stat == pytest.approx(gain / plain.long_run_variance(left[k]))
-    assert (found.break_date, found.last_before_break) == (k, k - 1)
-    assert found.slope_change == pytest.approx(0.8, abs=0.3)
-    assert found.rejects()
-
-
-def test_the_table_of_the_sup_wald_distribution():
-    # Computed independently from 40,000 draws, with errors of about 0.05, and 0.1 at 1%.
-    for d, values in {
-        0: (4.87, 6.19, 9.5),
-        0.6: (5.48, 6.91, 10.21),
-        1: (7.09, 8.63, 12.23),
-    }.items():
-        table = from_table("trend_break", d)
-        found = [table.critical(level) for level in (0.1, 0.05, 0.01)]
-        assert np.all(np.abs(np.subtract(found, values)) < [0.17, 0.17, 0.35])
-    share = np.mean(
-        trend_break.simulate_limit(0.45, 1000, 0.15, 2000)
-        > from_table("trend_break", 0.45).critical(0.1)
-    )
-    assert share == pytest.approx(0.1, abs=3 * np.sqrt(0.09 / 2000))
-    assert 0 < table.pvalue(40) < table.pvalue(20) < 0.002
-
-
-def test_a_wider_search_and_the_bootstrap_give_their_own_distributions():
-    y = plain.noise(1.0)
-    usual = blm.trend_break_test(y).critical_values["5%"]
-    narrow, wide = (blm.trend_break_test(y, trim=x, small_sample=False) for x in (0.15, 0.03))
-    assert wide.critical_values["5%"] > narrow.critical_values["5%"] + 0.5
-    assert blm.trend_break_test(y, trim=0.03).law.source == "999 bootstrap series"
-    drawn = [
-        blm.trend_break_test(y, bootstrap=199, seed=seed).critical_values["5%"]
-        for seed in (0, 0, 1)
-    ]
-    assert drawn[0] == drawn[1] != drawn[2]
-    assert drawn[0] == pytest.approx(usual, rel=0.35)
-
-
 def test_the_sieve_recovers_an_autoregression():
     weights = sieve_weights(plain.noise(0, ar=[0.5, -0.4]), d=0.3, root=0.2)
     left = signal.lfilter([1, -0.2], 1, plain.difference(weights, 0.3))
@@ -185,13 +133,7 @@ def test_every_test_is_free_of_units_and_explains_itself(test):
         (y[:19], {}, "too short"),
         (T / 3, {}, "straight line"),
         (y, {"bootstrap": 5}, "19 or more"),
+        (y, {"small_sample": "no"}, "True or False"),
     ]:
         with pytest.raises(ValueError, match=message):
             test(bad, **options)
-
-
-@pytest.mark.parametrize("flag", [0, 1])
-def test_small_sample_may_be_a_number_as_in_the_first_release(flag):
-    y = blm.simulate_arfima(200, d=0.3)
-    as_number, as_flag = (blm.trend_test(y, small_sample=x) for x in (flag, bool(flag)))
-    assert as_number.pvalue == as_flag.pvalue

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,7 @@ from scipy import optimize, signal, stats
 
 import bayeslm as blm
 from bayeslm.runtime.batches import run
-from bayeslm.stattests.lagrange import omega_squared
+from bayeslm.stattests.unit_root import omega_squared
 from tests import plain
 
 T = np.arange(1, 201)
@@ -185,3 +187,16 @@ def test_bad_input(options, message):
 def test_an_exact_broken_line_is_refused():
     with pytest.raises(ValueError, match="no noise"):
         blm.fractional_unit_root_test(np.maximum(T - 90, 0))
+
+
+def test_the_dickey_fuller_column_is_the_t_of_its_regression(monkeypatch):
+    from statsmodels.api import OLS
+
+    y = plain.noise(1, ar=[0.5]) + 0.1 * T
+    found = blm.fractional_unit_root_test(y, "A0", adf=True)
+    regressors = np.column_stack([y[1:-1], np.diff(y)[:-1], T[2:], np.ones(plain.N_OBS - 2)])
+    assert found.adf_stat == pytest.approx(OLS(np.diff(y)[1:], regressors).fit().tvalues[0])
+    assert found.adf_lags == 1 and "adf_pvalue" in repr(found)
+    monkeypatch.setitem(sys.modules, "arch.unitroot", None)
+    with pytest.raises(ImportError, match="pip install arch"):
+        blm.fractional_unit_root_test(y, "A0", adf=True)

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import bayeslm as blm
 from bayeslm.stattests import null_distributions
-from bayeslm.stattests.null_distributions import ChiSquare, Normal
+from bayeslm.stattests.null_distributions import ChiSquare, Normal, from_table
 from tests import plain
 
 COUNT = 600
@@ -21,10 +23,12 @@ ERROR = np.sqrt(0.05 * 0.95 / COUNT)
 )
 def test_the_correction_mends_a_size_that_the_limit_gets_wrong(test, noise, options):
     series = blm.simulate_arfima(200, **noise, n_series=COUNT, seed=1).T
-    ours, limit = (
-        np.mean([test(y, small_sample=small, **options).rejects() for y in series])
-        for small in (True, False)
-    )
+    results = [test(y, **options) for y in series]
+    # The correction leaves the statistic alone, and these limits are the same for every series.
+    uncorrected = test(series[0], small_sample=False, **options)
+    assert uncorrected.stat == results[0].stat
+    ours = np.mean([x.rejects() for x in results])
+    limit = np.mean([replace(uncorrected, stat=x.stat).rejects() for x in results])
     assert abs(ours - 0.05) < 3 * ERROR < abs(limit - 0.05)
 
 
@@ -33,14 +37,6 @@ def test_the_correction_mends_a_size_that_the_limit_gets_wrong(test, noise, opti
 def test_an_ar_term_leaves_the_size_of_the_trend_tests(test, ar):
     series = blm.simulate_arfima(200, d=0.8, ar=[ar], start="zero", n_series=COUNT, seed=2).T
     assert abs(np.mean([test(y).rejects() for y in series]) - 0.05) < 3 * ERROR
-
-
-def test_estimating_d_around_the_break_keeps_it_from_hiding():
-    y = plain.noise(0.3) + 0.2 * np.maximum(np.arange(200) - 99, 0)
-    ours, papers = blm.trend_break_test(y), blm.trend_break_test(y, small_sample=False)
-    assert papers.d == pytest.approx(blm.estimate_memory(y, "felw", trend="linear").d)
-    assert abs(ours.d - 0.3) < 0.2 < papers.d - 0.3
-    assert ours.pvalue < papers.pvalue
 
 
 def test_the_correction_fades_as_the_series_grows():
@@ -63,3 +59,23 @@ def test_a_result_says_whether_it_was_corrected():
     assert "corrected by simulations" in repr(blm.aggregation_test(y))
     assert "p-value is from the chi-square limit." in repr(blm.aggregation_test(y, (1, 2, 4)))
     assert "began with the sample" in blm.trend_test(plain.noise(1.4)).notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("name", "at", "values", "error"),
+    [
+        # Computed independently; at d = 0 and 1 they are those of KPSS and of Dickey and Fuller.
+        ("differenced_kpss", 0.0, (0.347, 0.461, 0.743), 0.007),
+        ("differenced_kpss", 0.4, (0.335, 0.442, 0.706), 0.007),
+        ("differenced_kpss", 1.0, (0.347, 0.461, 0.743), 0.007),
+        ("differenced_pp", 0.0, (2.74, 3.03, 3.56), 0.004),
+        ("differenced_pp", 1.0, (2.57, 2.86, 3.43), 0.004),
+        ("qu", 0.02, (1.118, 1.252, 1.517), 0.004),
+        ("qu", 0.05, (1.022, 1.155, 1.426), 0.004),
+    ],
+)
+def test_the_tables_of_critical_values(name, at, values, error):
+    table = from_table(name, at)
+    assert [table.critical(level) for level in (0.1, 0.05, 0.01)] == pytest.approx(
+        values, rel=3 * error
+    )

@@ -25,12 +25,12 @@ def test_the_statistic_is_the_kpss_of_the_shocks_at_whittles_maximum(order):
     point = optimize.minimize(objective, start, method="Nelder-Mead", options=tight).x
     shocks = fft.idct(np.append(0, coefficients / noise(point) ** 0.5), norm="ortho")
     expected = np.sum(np.cumsum(shocks) ** 2) / 200**2 / shocks.var()
-    assert level_shift.examine(y, order).stat == pytest.approx(expected, rel=1e-4)
+    assert level_shift.whitened_statistic(y, order).stat == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_size_is_near_five_percent_and_a_missing_term_is_seen():
     series = blm.simulate_arfima(200, d=0.3, n_series=1000, seed=1).T
-    found = [level_shift.examine(y, (0, 0)) for y in series]
+    found = [level_shift.whitened_statistic(y, (0, 0)) for y in series]
     pvalues = [level_shift.simulated_null(x, (0, 0), 200).pvalue(x.stat) for x in found]
     assert 0.025 <= np.mean(np.less_equal(pvalues, 0.05)) <= 0.08
     assert np.mean([bool(level_shift.order_notes(x, (0, 0))) for x in found]) < 0.1
@@ -46,5 +46,20 @@ def test_an_order_that_is_too_low_gives_a_warning():
 def test_the_seed_and_the_bootstrap_choose_the_simulated_series():
     y = plain.noise(0.2)
     first, again, other = (blm.level_shift_test(y, bootstrap=99, seed=k) for k in (0, 0, 1))
-    assert first.law.draws.size == 99
+    assert first.null_distribution.draws.size == 99
     assert first.critical_values == again.critical_values != other.critical_values
+
+
+@pytest.mark.parametrize("size", [2, 5, 20, 1000])
+def test_the_power_does_not_fall_as_a_shift_grows(size):
+    assert blm.level_shift_test(plain.noise(0, 1) + size * (np.arange(200) >= 100)).pvalue < 0.01
+
+
+def test_the_bootstrap_refits_series_without_shifts():
+    y = plain.noise(0.2) + 3.0 * (np.arange(200) >= 90)
+    found = blm.level_shift_test(y, variant="bartlett", bootstrap=19, seed=3)
+    drawn = level_shift.null_series((y - y.mean()) / y.std(), (0, 0), 19, 3)
+    stats = found.null_distribution.draws
+    assert stats[4] == pytest.approx(blm.level_shift_test(drawn[4], variant="bartlett").stat)
+    assert found.pvalue == 0.05
+    assert np.median(stats) < found.critical_values["5%"] == stats.max() < found.stat
