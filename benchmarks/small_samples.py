@@ -87,7 +87,7 @@ def trend_tests(rng, n_obs):
     m = check_bandwidth(None, n_obs, "felw")
     dates = trend_break.searched_dates(trend_break.TRIM, n_obs)
     width = padded_width(m, n_obs)
-    slopes = run_rows(trend.statistic, series, m, trend.REGRESSORS["slope"], width=width)
+    slopes = run_rows(trend.statistic, series, m, parameter="slope", width=width)
     breaks = run_rows(trend_break.statistic, series, m, dates, True, width=width)
 
     def slope_row(x):

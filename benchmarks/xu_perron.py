@@ -41,7 +41,7 @@ def simulate(noise, n_obs, count):
 def slope_tests(series):
     m = int(series.shape[1] ** 0.65)
     width = estimators.padded_width(m, series.shape[1])
-    return run_rows(trend.statistic, series, m, trend.REGRESSORS["slope"], width=width)
+    return run_rows(trend.statistic, series, m, parameter="slope", width=width)
 
 
 def tables(count):

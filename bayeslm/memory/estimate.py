@@ -200,10 +200,6 @@ def estimate_memory(
     trend : {"constant", "linear"}
         What least squares removes first.
 
-    Returns
-    -------
-    MemoryEstimate
-
     Warns
     -----
     BoundaryWarning

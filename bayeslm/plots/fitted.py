@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayeslm.core.spectral import sample_autocovariances
 from bayeslm.data.arguments import normal_margin
 from bayeslm.plots.axes import (
     BREAK,
@@ -23,7 +22,6 @@ from bayeslm.plots.axes import (
     tidy,
     time_axis,
 )
-from bayeslm.runtime.batches import run
 
 _MOST_LAGS = 40
 
@@ -38,26 +36,24 @@ def fit_axes(title: str, below: int) -> tuple[Figure, list[Axes]]:
 
 def plot_fitted(
     axes: Axes, y: pd.Series, fitted: pd.Series, forecast: pd.DataFrame | None, level: float
-) -> Axes:
+) -> None:
     """The series, its one-step predictions and any forecast."""
     x = _draw_with_forecast(axes, y, forecast, level)
     axes.plot(x, fitted.to_numpy(), color=LEVEL, linewidth=0.9, label="one step ahead")
     _add_legend(axes)
-    return axes
 
 
-def plot_residuals(axes: list[Axes], resid: pd.Series, level: float) -> list[Axes]:
+def plot_residuals(axes: list[Axes], resid: pd.Series, level: float) -> None:
     """Standardised residuals, then their autocorrelations within the band of white noise."""
     (left, right), values = axes, resid.to_numpy()
     left.plot(time_axis(left, resid.index), values, color=DATA, linewidth=0.6)
     left.set_ylabel("residual, in s.d.")
-    gamma = run(sample_autocovariances, values - values.mean())
-    lags = np.arange(1, min(_MOST_LAGS, values.size // 4) + 1)
+    lags, centred = np.arange(1, min(_MOST_LAGS, values.size // 4) + 1), values - values.mean()
+    correlations = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
     margin = normal_margin(level) / np.sqrt(values.size)
     right.axhspan(-margin, margin, color=LEVEL, alpha=0.2, lw=0)
-    right.vlines(lags, 0, gamma[lags] / gamma[0], color=DATA)
+    right.vlines(lags, 0, correlations, color=DATA)
     right.set(xlabel="lag", ylabel="autocorrelation")
-    return axes
 
 
 def plot_level_shifts(
@@ -66,7 +62,7 @@ def plot_level_shifts(
     smoothed: pd.DataFrame,
     forecast: pd.DataFrame | None,
     level: float,
-) -> list[Axes]:
+) -> None:
     """The series, its smoothed level and any forecast, above the probability of a shift."""
     main, below = axes
     x = _draw_with_forecast(main, y, forecast, level)
@@ -76,7 +72,6 @@ def plot_level_shifts(
     shift = smoothed["shift_probability"].to_numpy()
     below.vlines(x, 0, shift, color=BREAK)
     below.set(ylabel="P(shift)", ylim=(0, 1.1 * shift.max() or 1))
-    return axes
 
 
 def plot_regimes(
@@ -87,7 +82,7 @@ def plot_regimes(
     labels: list[str],
     forecast: pd.DataFrame | None,
     level: float,
-) -> list[Axes]:
+) -> None:
     """The series, its regimes' means and any forecast, above the path of the labelled regimes."""
     main, below = axes
     x = _draw_with_forecast(main, y, forecast, level)
@@ -96,7 +91,6 @@ def plot_regimes(
     below.step(x, path, where="post", color=BREAK)
     below.set_yticks(range(len(labels)), labels)
     below.set(ylim=(-0.4, len(labels) - 0.6), ylabel="regime")
-    return axes
 
 
 def _draw_with_forecast(

@@ -129,7 +129,7 @@ def _offsets(name: str, hours: Any) -> tuple[pd.Timedelta, pd.Timedelta]:
             f"{name} must be the times of the open and the close, such as ('09:30', '16:00'), or "
             f"None for midnight to midnight; got {hours!r}."
         )
-    start, end = (pd.Timedelta(text + ":00" * (2 - text.count(":"))) for text in texts)
+    start, end = (pd.Timedelta(text if text.count(":") == 2 else f"{text}:00") for text in texts)
     start, end = start % _DAY, end or _DAY
     return (start if start < end else start - _DAY), end
 

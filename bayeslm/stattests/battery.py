@@ -117,10 +117,6 @@ def spurious_memory_tests(
         Take each of the eight p-values from this many simulated series.
     seed : int or None
         Of the simulated series.
-
-    Returns
-    -------
-    SpuriousMemoryTests
     """
     prepared = PreparedSeries(y, _MIN_LENGTH)
     y = prepared.series

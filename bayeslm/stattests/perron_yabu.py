@@ -38,12 +38,12 @@ def perron_yabu_test(
 
     Parameters
     ----------
+    y, value, alternative, bootstrap, seed
+        As in `trend_test`.
     method : {"MU", "UB"}
         The median-unbiased estimate of the autoregressive root, or the upper-biased one.
     small_sample : bool
         Correct the critical values for the length of the series. If false, use the normal limit.
-    y, value, alternative, bootstrap, seed
-        As in `trend_test`.
 
     Returns
     -------

@@ -116,10 +116,10 @@ def perron_qu_test(
 
     Parameters
     ----------
-    bandwidths : (int, int), optional
-        The two numbers of frequencies, the smaller first. By default ``T**0.5`` and ``T**0.8``.
     y, prewhiten, small_sample, bootstrap, seed
         As in `qu_test`.
+    bandwidths : (int, int), optional
+        The two numbers of frequencies, the smaller first. By default ``T**0.5`` and ``T**0.8``.
 
     Returns
     -------
@@ -174,10 +174,10 @@ def aggregation_test(
 
     Parameters
     ----------
-    levels : sequence of int
-        The lengths of the blocks, rising. GPH estimates d from ``(T / level)**0.5`` frequencies.
     y, prewhiten, small_sample, bootstrap, seed
         As in `qu_test`.
+    levels : sequence of int
+        The lengths of the blocks, rising. GPH estimates d from ``(T / level)**0.5`` frequencies.
 
     Returns
     -------

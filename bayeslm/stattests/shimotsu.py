@@ -40,14 +40,14 @@ def sample_split_test(
 
     Parameters
     ----------
+    y, prewhiten, small_sample, bootstrap, seed
+        As in `qu_test`.
     blocks : int
         How many. They are of equal length, and what is left over at the end is dropped.
     bandwidth : int, optional
         The number of frequencies, which the blocks share out. By default ``T**0.7``.
     method : {"local-whittle", "two-step-elw"}
         The estimator of d. Use the second if d may exceed 0.75.
-    y, prewhiten, small_sample, bootstrap, seed
-        As in `qu_test`.
 
     Returns
     -------
@@ -105,12 +105,12 @@ def differenced_kpss_test(
 
     Parameters
     ----------
+    y, prewhiten, small_sample, bootstrap, seed
+        As in `qu_test`.
     bandwidth : int, optional
         The number of frequencies that estimate d. By default ``T**0.7``.
     method : {"two-step-elw", "local-whittle"}
         The estimator of d.
-    y, prewhiten, small_sample, bootstrap, seed
-        As in `qu_test`.
 
     Returns
     -------

@@ -24,9 +24,9 @@ from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistr
 from bayeslm.stattests.result import HypothesisTest, hypotheses
 
 MIN_LENGTH = 20
-# Which of the regressors 1 and t each test uses, with the tested one last.
-REGRESSORS = {"slope": np.array([0, 1]), "intercept": np.array([1, 0]), "mean": np.array([0])}
 
+# Which of the regressors 1 and t each test uses, with the tested one last.
+_REGRESSORS = {"slope": [0, 1], "intercept": [1, 0], "mean": [0]}
 _METHOD = "two-step-elw"
 _VALID_D = (-0.5, 1.5)
 # Estimates of d beyond which the shocks before the sample may move the parameter's estimate much.
@@ -78,12 +78,12 @@ def trend_test(
         For the intercept or the mean, if d is estimated at 0.5 or more.
     """
     y = check_noisy(y, MIN_LENGTH)
-    check_choice("parameter", parameter, REGRESSORS)
+    check_choice("parameter", parameter, _REGRESSORS)
     check_choice("alternative", alternative, ALTERNATIVES)
     value = check_number("value", value)
     draws = check_bootstrap(bootstrap, seed, small_sample)
     m = check_bandwidth(bandwidth, y.size, _METHOD)
-    t = Statistic(statistic, m, REGRESSORS[parameter], width=estimators.padded_width(m, y.size))
+    t = Statistic(statistic, m, parameter=parameter, width=estimators.padded_width(m, y.size))
     z, centre, scale = standardise(y)
 
     found = t(z)
@@ -128,15 +128,15 @@ class Coefficient(NamedTuple):
     memory: estimators.Estimate
 
 
-def statistic(y: Array, m: Array, regressors: Array, *, width: int) -> Coefficient:
-    """Regress on a value of `REGRESSORS`, with both sides differenced by the estimate of d."""
+def statistic(y: Array, m: Array, *, parameter: str, width: int) -> Coefficient:
+    """Regress on the trend, with both sides differenced by the two-step estimate of d."""
 
     def regress(d: Array) -> tuple[Array, Array, Array]:
-        line = linear.differenced_line(d, y.size)[regressors]
+        line = linear.differenced_line(d, y.size)[np.array(_REGRESSORS[parameter])]
         estimate, factor, residuals = linear.last_coefficient(line, difference(y, d))
         return estimate, jnp.sqrt(factor * long_run_variance(residuals)), residuals
 
-    trend = "constant" if regressors.size == 1 else "linear"
+    trend = "constant" if parameter == "mean" else "linear"
     memory = estimators.estimate(y, m, method=_METHOD, trend=trend, width=width)
     estimate, se, residuals = regress(memory.d)
     # An error in d scales the standard error by a power of T. Give t the degrees of freedom of a

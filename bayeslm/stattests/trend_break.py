@@ -83,14 +83,14 @@ def trend_break_test(
 
     Parameters
     ----------
+    y, bandwidth, bootstrap, seed
+        As in `trend_test`.
     trim : float
         The share of the dates, at each end, that is not searched.
     small_sample : bool
         Estimate d around the broken trend, which gives more power, and use critical values for the
         length of the series. With another trim or bandwidth, they come from a bootstrap of 999
         series. If false, estimate d under the null and use the limit, as the paper does.
-    y, bandwidth, bootstrap, seed
-        As in `trend_test`.
 
     Returns
     -------

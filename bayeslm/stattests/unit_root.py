@@ -66,6 +66,8 @@ def fractional_unit_root_test(
 
     Parameters
     ----------
+    y, bandwidth, trim
+        As in `trend_break_test`. The bandwidth is that of the pre-test. The default trim is 0.15.
     model : {"A2", "A0", "A1", "A3", "mean"}
         The trend: A0 a line, A1 with a level shift, A2 with a change of slope, A3 with both.
         ``"mean"`` has no slope, and needs no date for its shift.
@@ -93,8 +95,6 @@ def fractional_unit_root_test(
     adf : bool
         Add the augmented Dickey-Fuller test, whose trend does not break, as ``adf_stat``,
         ``adf_pvalue`` and ``adf_lags``. It needs the package arch.
-    y, bandwidth, trim
-        As in `trend_break_test`. The bandwidth is that of the pre-test. The default trim is 0.15.
 
     Returns
     -------
@@ -120,7 +120,7 @@ def fractional_unit_root_test(
 
     details: dict[str, Any] = {}
     notes: list[str] = []
-    last_notes: list[str] = []
+    last_notes: list[str] = []  # of the least weight, so shown after those on the fit
     if pretest:
         first = trend_break.trend_break_test(
             y, trim=trim, bandwidth=bandwidth, small_sample=small_sample, seed=seed
@@ -161,10 +161,11 @@ def fractional_unit_root_test(
     if dating in _DATINGS:
         notes += trend_break.edge_notes(int(score.position), dates)
 
+    position = None if dating == "none" else int(score.position)
     details |= {
         "model": model,
         "dating": None if dating == "none" else dating,
-        **trend_break.break_details(y.index, None if dating == "none" else int(score.position)),
+        **trend_break.break_details(y.index, position),
         "ar": tuple(score.ar.tolist()),
         "ma": tuple(score.ma.tolist()),
         "omega": float(score.omega),
@@ -371,9 +372,8 @@ def _fit_notes(score: Score) -> list[str]:
             "test its power. If it is a level shift, fit it: give its break_date, or use model A3."
         )
     if not score.converged:
-        notes.append(
-            noted(ConvergenceWarning("The ARMA fit did not converge.", "Lower the order."))
-        )
+        warning = ConvergenceWarning("The ARMA fit did not converge.", "Lower the order.")
+        notes.append(noted(warning))
     if max(largest_root(score.ar), largest_root(-score.ma)) > 0.998:
         cause = (
             "An ARMA root of the differences lies on the unit circle, where the test is not valid: "
