@@ -3,7 +3,6 @@
 Imports are part of some of the times, so each task makes only those that it needs.
 """
 
-import gzip
 import json
 import os
 import resource
@@ -12,7 +11,6 @@ import sys
 import tempfile
 import time
 import warnings
-from collections import Counter
 from pathlib import Path
 
 import bayeslm as blm
@@ -32,10 +30,6 @@ def comparison():
     return blm.compare_breaks(blm.datasets.real_interest_rate(), progress=False).best.n_breaks
 
 
-def finding():
-    return blm.find_breaks(one_shift(), method="mcmc").verdict.kind
-
-
 def plain_model():
     """The seconds of a default call, once compiled, on a short and on a long series."""
     series = [
@@ -49,90 +43,6 @@ def plain_model():
 def level_shifts():
     y = 2 * blm.simulate_contamination(20_000) + blm.simulate_arfima(20_000, d=0.3)
     return blm.LevelShiftARFIMA(y).fit().loglike
-
-
-def hypothesis_tests():
-    """By test, the seconds of its first call at T = 1000, and the median of later ones.
-
-    The series differ in d, so that they share no simulated distribution.
-    """
-    import numpy as np
-
-    series, found = [blm.simulate_arfima(1000, d=k / 10, seed=k) for k in range(5)], {}
-    for name in (x for x in sorted(blm.__all__) if x.endswith("_test")):
-        integrated = name in ("fractional_unit_root_test", "perron_yabu_test")
-        times = [timed(getattr(blm, name), y.cumsum() if integrated else y) for y in series]
-        found[name] = times[0], np.median(times[1:])
-    return found
-
-
-def stages(name):
-    """On one core, so that the stages add up."""
-    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    import jax
-
-    getattr(blm, "compare_breaks" if name == "comparison" else "find_breaks")
-    imports, spans = time.process_time(), []
-
-    def listen(event, start, end, **_):
-        spans.append(("compiling" if "backend_compile" in event else "tracing", start, end))
-
-    jax.monitoring.register_event_time_span_listener(listen)
-    whole, seconds, reached = timed(globals()[name]), Counter(), 0.0
-    for kind, start, end in sorted(spans, key=lambda x: (x[1], -x[2])):
-        seconds[kind] += max(end - max(start, reached), 0)  # traces are nested
-        reached = max(reached, end)
-    programs = sum(kind == "compiling" for kind, *_ in spans)
-    rest = {"running": whole - seconds.total(), "programs": programs}
-    return {"work": name, "imports": imports, **seconds, **rest}
-
-
-def sweeps():
-    """The milliseconds of a sweep at T = 600 and of one FFT, and a count of the operations."""
-    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    import jax
-    import numpy as np
-
-    from bayeslm.core.filters import from_spectrum, spectrum
-    from bayeslm.runtime import batches
-
-    def there_and_back(x):
-        return jax.lax.fori_loop(0, 5000, lambda _, x: from_spectrum(spectrum(x), x.size), x)
-
-    one_fft = min(timed(batches.run, there_and_back, np.ones(640)) for _ in range(4)) / 10_000
-    models = {
-        "Change-point, two breaks": (blm.ChangePointARFIMA(one_shift(), 2), 400),
-        "Random-break": (blm.RandomBreakARFIMA(one_shift()), 40),
-    }
-    rows = []
-    for name, (model, count) in models.items():
-
-        def run(draws, model=model):
-            return timed(model.sample, draws, 0, 1, progress=False)
-
-        run(count)
-        each = (run(21 * count) - run(count)) / (20 * count)
-        with tempfile.TemporaryDirectory() as folder:
-            with jax.profiler.trace(folder):
-                run(count)
-            (file,) = Path(folder).rglob("*.trace.json.gz")
-            events = json.loads(gzip.decompress(file.read_bytes()))["traceEvents"]
-        steps = [
-            x for x in events if "sweep" in x.get("args", {}).get("hlo_module", "") and "dur" in x
-        ]
-        ffts = [x for x in steps if x["name"].startswith("fft")]
-        counts = {"ffts": len(ffts) / count, "operations": len(steps) / count}
-        rows.append({"model": name, "ms": 1e3 * each, "fft ms": 1e3 * one_fft, **counts})
-    return rows
-
-
-def growing():
-    sizes, y = [], blm.simulate_changepoint(640, mu=[0, 2], d=0.3, breaks=[240])
-    for length in range(540, 640, 2):
-        blm.ChangePointARFIMA(y[:length]).sample(100, 100, 2, progress=False).marginal_likelihood()
-        pages = int(Path("/proc/self/statm").read_text().split()[1])
-        sizes.append(round(pages * resource.getpagesize() / 2**20))
-    return [sizes[k - 1] for k in (1, 10, 30, 50)]
 
 
 def peers(rounds):

@@ -159,9 +159,9 @@ def longest_call() -> str:
 def waiting() -> str:
     rows = read("waiting")
     beside = rows["beside"] + rows["theirs"].map(": {:.3g}".format)
-    is_commit = rows["beside"].str.fullmatch("[0-9a-f]{7}")
+    has_no_peer = rows["beside"].fillna("").str.fullmatch("|[0-9a-f]{7}")  # nothing, or a commit
     columns = {"Task": "{work}", "Seconds": "{ours:.3g}", "For comparison": "{beside}"}
-    return markdown(rows.assign(beside=beside.mask(is_commit, "")), columns)
+    return markdown(rows.assign(beside=beside.mask(has_no_peer, "")), columns)
 
 
 @macro
