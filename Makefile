@@ -12,10 +12,13 @@ PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 # uv installs no bytecode, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-# These spend more time compiling than computing, so LLVM optimises less. `demo` and
-# `release-check` compile as a user does.
-test test-slow examples notebooks: export XLA_FLAGS += --xla_backend_optimization_level=1 \
-  --xla_llvm_disable_expensive_passes=true --xla_cpu_parallel_codegen_split_count=1
+# These spend more time compiling than computing, so LLVM optimises less, and in the quick tests
+# only what tests/conftest.py lists. `demo` and `release-check` compile as a user does.
+LLVM_LEVEL := 1
+test: LLVM_LEVEL := 0
+test test-slow examples notebooks: export XLA_FLAGS += \
+  --xla_backend_optimization_level=$(LLVM_LEVEL) --xla_llvm_disable_expensive_passes=true \
+  --xla_cpu_parallel_codegen_split_count=1
 # Every core has a worker already, and idle BLAS threads spin.
 test test-slow examples notebooks: export OPENBLAS_NUM_THREADS = 1
 

@@ -1,3 +1,4 @@
+import functools
 import gc
 import os
 import re
@@ -11,10 +12,11 @@ import pytest
 from hypothesis import settings
 
 import bayeslm as blm
-from bayeslm.runtime import batches
+from bayeslm.runtime import batches, compiling
 from bayeslm.runtime.compiling import float64, quick_jit
 from tests.support import shifted_series
 
+LONG_RUNNING = re.compile(r"sweep|_maximise")  # in the names of functions
 LAPACK = re.compile(r"= (cholesky|eigh?|geqrf|lu|qr|svd|triangular_solve)\b")
 
 plt.switch_backend("agg")
@@ -37,10 +39,28 @@ def shared_compilations(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
+def optimised_loops():
+    """`make test` turns LLVM's optimiser off. Samplers and searches need it, to run quickly."""
+
+    class Program(compiling.Program):
+        def _compiler_options(self):
+            options = super()._compiler_options()
+            if LONG_RUNNING.search(self._function.__name__):
+                return options | {"xla_backend_optimization_level": 1}
+            return options
+
+    with pytest.MonkeyPatch.context() as patch:
+        if "optimization_level=0" in os.environ.get("XLA_FLAGS", ""):
+            patch.setattr(compiling, "Program", Program)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
 def no_batched_lapack():
     """It deadlocks only now and then, so refuse it in every batch that the tests trace."""
 
     def guarded_jit(function, identity):
+        @functools.wraps(function)
         def guarded(*arguments):
             traced = jax.jit(function)
             assert not LAPACK.search(str(traced.trace(*arguments).jaxpr)), identity

@@ -89,10 +89,12 @@ def prior_average(y, model, sets, set_weights, count, rng):
     mu = rng.normal(prior.mu[0], np.sqrt(prior.mu[1]), (count, model.n_values("mu")))
     sigma2 = prior.sigma2[1] / rng.gamma(prior.sigma2[0], 1, (count, model.n_values("sigma2")))
     d, x = rng.uniform(*prior.d, count), y - by_date(mu)
-    errors, weight = x.copy(), np.ones(count)
+    x = np.asfortranarray(x)  # so that each date's values lie together
+    errors, weight = x.copy("F"), np.ones(count)
     for lag in range(1, n_obs):
         weight = weight * (lag - 1 - d) / lag
-        errors[:, lag:] += weight[:, None] * x[:, :-lag]
+        for t in range(lag, n_obs):
+            errors[:, t] += weight * x[:, t - lag]
     if p:
         errors[:, 1:] -= (2 * rng.beta(*prior.arma, (count, 1)) - 1) * errors[:, :-1]
     if q:
@@ -101,7 +103,7 @@ def prior_average(y, model, sets, set_weights, count, rng):
             errors[:, t] -= ma * errors[:, t - 1]
     total = rng.beta(*prior.garch, count) if model.garch else np.zeros(count)
     alpha = total * rng.random(count)
-    gamma = by_date(np.sqrt(sigma2 / sigma2[:, :1]))
+    gamma = np.asfortranarray(by_date(np.sqrt(sigma2 / sigma2[:, :1])))
     variances = papers_variances(errors, gamma, sigma2[:, 0] * (1 - total), alpha, total - alpha)
     values = -0.5 * (errors**2 / variances + np.log(2 * np.pi * variances)).sum(axis=1)
     ratios = np.exp(values - values.max())

@@ -127,6 +127,7 @@ def _compiled(function: Callable, settings: tuple, batched: bool) -> Callable:
     def many(rows: Any, *shared: Any) -> Any:
         return jax.vmap(lambda row: one(row, *shared))(rows)
 
+    one.__name__ = many.__name__ = getattr(function, "__name__", "function")
     return quick_jit(many if batched else one, identity=(function, settings, batched))
 
 

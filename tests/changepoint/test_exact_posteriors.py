@@ -30,19 +30,10 @@ def test_loglike(case, record):
 def with_samplers(case):
     """Each shape of model compiles for many seconds, so `make test` takes only the usual ones."""
     model = case["model"]
-    usual = (
-        model["truncation"] is None
-        and "d" not in model["breaking"]
-        and model["breaking"] != ["sigma2"]
-    )
+    usual = model["truncation"] is None and model["breaking"] in ([], ["mu"], ["mu", "sigma2"])
+    simplest = describe(case) == "one_break-1-mu-sigma2-None"
     for sampler in ("collapsed", "chib"):
-        quick = usual and (
-            sampler == "collapsed"
-            or (
-                (case["series"], model["n_breaks"]) == ("one_break", 1)
-                and len(model["breaking"]) == 2
-            )
-        )
+        quick = usual if sampler == "collapsed" else simplest
         marks = [] if quick else [pytest.mark.slow]
         yield pytest.param(case, sampler, marks=marks, id=f"{describe(case)}-{sampler}")
 

@@ -64,7 +64,7 @@ def test_garch_intervals_hold_their_share_of_plainly_simulated_paths():
     paths, fit = mean[:, None] + response @ errors, sure_fit(y, garch)
     for these in (paths, fit.forecast_draws(20, 100_000).to_numpy()):
         for end, share in (("lower", 0.05), ("upper", 0.95)):
-            below = (these < fit.forecast(20)[[end]].to_numpy()).mean(axis=1)
+            below = (these < fit.forecast(20, 0.9)[[end]].to_numpy()).mean(axis=1)
             np.testing.assert_allclose(below, share, atol=4 * np.sqrt(0.05 * 0.95 / 30_000))
 
 
@@ -78,7 +78,7 @@ def test_intervals_cover_at_one_and_twenty_steps(record):
         fit = blm.ChangePointARFIMA(y, 1).sample(300, 200, 1, progress=False)
         mean, response = dense_forecast(y, 20, point)
         truth = stats.norm(mean, np.sqrt(0.5 * (response**2).sum(axis=1)))
-        forecast = fit.forecast(20)
+        forecast = fit.forecast(20, 0.9)
         covered.append((truth.cdf(forecast["upper"]) - truth.cdf(forecast["lower"]))[[0, 19]])
     for step, share in zip((1, 20), np.mean(covered, axis=0), strict=True):
         record(f"coverage at {step}", share)
@@ -86,7 +86,7 @@ def test_intervals_cover_at_one_and_twenty_steps(record):
 
 
 def test_forecasts_are_dated_and_agree_with_their_draws(fit):
-    forecast, draws = fit.forecast(np.int64(6)), fit.forecast_draws(6, 40_000)
+    forecast, draws = fit.forecast(np.int64(6), 0.9), fit.forecast_draws(6, 40_000)
     assert forecast.index.equals(pd.period_range("1996-09", periods=6, freq="M"))
     assert draws.index.equals(forecast.index)
     np.testing.assert_allclose(draws.lt(forecast["lower"], axis=0).mean(axis=1), 0.05, atol=0.005)
@@ -100,7 +100,7 @@ def test_forecasts_are_dated_and_agree_with_their_draws(fit):
 
 def test_a_comparison_averages_over_the_number_of_breaks(choice):
     weights = choice.table["probability"]
-    forecast = choice.forecast(5)
+    forecast = choice.forecast(5, 0.9)
     expected = sum(weights[n] * fit.forecast(5)["mean"] for n, fit in choice.fits.items())
     np.testing.assert_allclose(forecast["mean"], expected, atol=1e-5)
     shares = [
@@ -114,9 +114,8 @@ def test_the_fan_chart_has_a_band_a_level(fit):
     (axes,) = fit.plot_forecast(12, (0.5, 0.9), history=30).axes
     assert [band.get_label() for band in axes.collections] == ["90%", "50%"]
     assert [len(line.get_xdata()) for line in axes.lines] == [30, 13]
-    assert (
-        axes.collections[0].get_paths()[0].vertices[:, 1].max() == fit.forecast(12)["upper"].max()
-    )
+    top = axes.collections[0].get_paths()[0].vertices[:, 1].max()
+    assert top == fit.forecast(12, 0.9)["upper"].max()
 
 
 @pytest.mark.parametrize(

@@ -30,6 +30,7 @@ from tests.support import admissible_sets, log_set_weights
 N_OBS, CHAINS, SWEEPS = 70, 2000, 12
 PRIOR = blm.Prior((0.5, 1), (4, 3), (-0.4, 0.8), (6, 0.3), (3, 2), (4, 2), terms=(0.3, 0.5))
 REGRESSOR, GAPS = np.random.default_rng(1).normal(size=N_OBS).cumsum(), [0, 30, 31, 69]
+USUAL, ALL = ("mu", "sigma2"), ("mu", "d", "sigma2")
 IN_THE_MEAN = {"trend": True, "period": 2, "exog": REGRESSOR, "missing": "keep"}
 
 
@@ -76,41 +77,28 @@ def moments(params):
     return np.concatenate([first, first**2, *spreads], axis=-1)
 
 
+def slow(sampler, n_breaks, breaking, **terms):
+    name = "-".join([sampler, *breaking, *terms])
+    return pytest.param(sampler, n_breaks, breaking, terms, marks=pytest.mark.slow, id=name)
+
+
 @pytest.mark.parametrize(
     ("sampler", "n_breaks", "breaking", "terms"),
     [
-        ("collapsed", 3, ("mu", "sigma2"), {}),
-        pytest.param(
-            "collapsed", 2, ("mu", "d", "sigma2"), {"truncation": (2, 12)}, marks=pytest.mark.slow
-        ),
-        pytest.param("collapsed", 2, ("d",), {}, marks=pytest.mark.slow),
-        pytest.param("collapsed", 2, ("mu",), {"fitted": True}, marks=pytest.mark.slow),
-        pytest.param(
-            "chib", 2, ("mu", "d", "sigma2"), {"truncation": (2, 12)}, marks=pytest.mark.slow
-        ),
-        pytest.param("chib", 3, ("d", "sigma2"), {}, marks=pytest.mark.slow),
-        pytest.param("collapsed", 2, ("mu", "sigma2"), {"order": (2, 1)}, marks=pytest.mark.slow),
-        pytest.param("collapsed", 2, ("mu", "sigma2"), {"garch": True}, marks=pytest.mark.slow),
-        pytest.param(
-            "collapsed",
-            2,
-            ("d", "sigma2"),
-            {"order": (1, 0), "garch": True},
-            marks=pytest.mark.slow,
-        ),
-        pytest.param(
-            "chib", 2, ("mu", "sigma2"), {"order": (0, 1), "garch": True}, marks=pytest.mark.slow
-        ),
-        *(
-            pytest.param(sampler, 2, breaking, IN_THE_MEAN | terms, marks=pytest.mark.slow, id=name)
-            for name, (sampler, breaking, terms) in {
-                "terms": ("collapsed", ("mu", "d", "sigma2"), {}),
-                "terms-t": ("collapsed", ("mu", "sigma2"), {"dist": "t"}),
-                "terms-garch-t": ("chib", ("mu", "sigma2"), {"dist": "t", "garch": True}),
-            }.items()
-        ),
+        pytest.param("collapsed", 3, USUAL, {}, id="usual"),
+        slow("collapsed", 2, ALL, truncation=(2, 12)),
+        slow("collapsed", 2, ("d",)),
+        slow("collapsed", 2, ("mu",), fitted=True),
+        slow("chib", 2, ALL, truncation=(2, 12)),
+        slow("chib", 3, ("d", "sigma2")),
+        slow("collapsed", 2, USUAL, order=(2, 1)),
+        slow("collapsed", 2, USUAL, garch=True),
+        slow("collapsed", 2, ("d", "sigma2"), order=(1, 0), garch=True),
+        slow("chib", 2, USUAL, order=(0, 1), garch=True),
+        slow("collapsed", 2, ALL, **IN_THE_MEAN),
+        slow("collapsed", 2, USUAL, **IN_THE_MEAN, dist="t"),
+        slow("chib", 2, USUAL, **IN_THE_MEAN, dist="t", garch=True),
     ],
-    ids=str,
 )
 @pytest.mark.usefixtures("x64")
 def test_a_sweep_keeps_the_joint_distribution(
@@ -163,14 +151,17 @@ def test_a_sweep_keeps_the_joint_distribution(
             squares = (3 + jnp.exp(new.log_nu)) * z2 / (jnp.exp(new.log_nu) + z2)
         return new, (new, squares.sum() / N_OBS, jnp.abs(errors - state.errors).max())
 
-    run = quick_jit(lambda *xs: jax.lax.map(lambda x: jax.lax.scan(step, x[0], x[1:])[1], xs))
+    @quick_jit
+    def sweep_chains(*rows):
+        return jax.lax.map(lambda row: jax.lax.scan(step, row[0], row[1:])[1], rows)
+
     start = problem.pad(draw_prior(model, rng, CHAINS))
     normal = rng.normal(size=(CHAINS, SWEEPS, N_OBS))
     seeds = rng.integers(2**32, size=(CHAINS, SWEEPS, 2), dtype=np.uint32)
     exact = moments(draw_prior(model, rng, 200_000))
 
     def z_scores(normal):
-        params, mean_square, stale = jax.device_get(run(start, normal, seeds))
+        params, mean_square, stale = jax.device_get(sweep_chains(start, normal, seeds))
         params = problem.trim(params)
         assert stale.max() < 1e-6  # the errors that the kernels carry along
         assert np.mean(np.diff(params.breaks, axis=1) != 0) > 0.1  # standing still would pass too

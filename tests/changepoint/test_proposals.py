@@ -1,9 +1,10 @@
 import jax
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import bayeslm as blm
+from bayeslm.changepoint.kernels import regimes
 from bayeslm.changepoint.proposals.dates import (
     propose_from_partition,
     propose_nearby,
@@ -12,6 +13,7 @@ from bayeslm.changepoint.proposals.dates import (
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import make_proposals, random_start
 from bayeslm.runtime.compiling import quick_jit
+from tests.support import admissible_sets
 
 COUNT = 6000
 
@@ -61,11 +63,35 @@ def test_a_proposal_is_the_mirror_image_of_its_reverse(propose, garch):
         if returned.size and not np.array_equal(sets[k], start):
             log_ratio = forth.log_ratio[firsts[k]]
             assert back.log_ratio[returned[0]] == pytest.approx(-log_ratio, abs=1e-9)
-            assert (
-                stats.binomtest(
-                    returned.size, returned.size + counts[k], 1 / (1 + np.exp(-log_ratio))
-                ).pvalue
-                > 1e-4
-            )
+            share_back = 1 / (1 + np.exp(-log_ratio))
+            both = returned.size + counts[k]
+            assert stats.binomtest(returned.size, both, share_back).pvalue > 1e-4
             checked += 1
     assert checked >= 3
+
+
+@pytest.mark.parametrize(("n_breaks", "min_duration"), [(1, 1), (2, 3), (3, 2)])
+@pytest.mark.usefixtures("x64")
+def test_hamiltons_filter_and_the_backward_draw_match_every_path(n_breaks, min_duration):
+    rng, times = np.random.default_rng(0), np.arange(11)
+    emission, entry = (0.5 * rng.normal(size=(rows, 11)) for rows in (n_breaks + 1, n_breaks))
+    sets = admissible_sets(11, n_breaks, min_duration)
+    log_weights = [
+        emission[np.searchsorted(one, times, "right"), times].sum()
+        + entry[np.arange(n_breaks), one].sum()
+        for one in sets
+    ]
+
+    @jax.jit
+    def filter_and_draw(emission, entry, uniforms):
+        scores = regimes.break_scores(emission, entry)
+        filtered, log_total = regimes.forward_filter(scores, min_duration)
+        draw = jax.vmap(lambda row: regimes.backward_draw(row, filtered, min_duration))
+        return log_total, draw(uniforms)
+
+    uniforms = rng.random((20_000, n_breaks))
+    log_total, drawn = jax.device_get(filter_and_draw(emission, entry, uniforms))
+    assert log_total + emission[-1].sum() == pytest.approx(special.logsumexp(log_weights))
+    counts = (drawn[:, None] == sets).all(axis=2).sum(axis=0)
+    assert counts.sum() == len(drawn)
+    assert stats.chisquare(counts, len(drawn) * special.softmax(log_weights)).pvalue > 1e-3

@@ -3,19 +3,19 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import linalg, special, stats
 
 import bayeslm as blm
-from bayeslm.changepoint.chain import FIRST_STEPS, ChangePointChain, make_sampler
+from bayeslm.changepoint.chain import ChangePointChain
 from bayeslm.changepoint.density import chebyshev_table, filter_near
 from bayeslm.changepoint.standardised import Standardised
 from bayeslm.changepoint.starting import make_proposals, random_start
-from bayeslm.mcmc.chain import Tuning, run_block
 from bayeslm.mcmc.runner import run_chain
 from bayeslm.mcmc.settings import Settings
 from bayeslm.runtime.compiling import float64
 from tests import plain
-from tests.support import admissible_sets, posterior, shifted_series
+from tests.plain import difference
+from tests.support import admissible_sets, log_set_weights, posterior, shifted_series
 
 Y = shifted_series()
 
@@ -61,19 +61,11 @@ def test_chains_start_uniformly_over_the_admissible_dates():
 @pytest.mark.usefixtures("x64")
 def test_step_sizes_adapt_during_tuning_only():
     problem = Standardised(blm.ChangePointARFIMA(Y, 1))
-    params, target = random_start(problem, np.random.default_rng(0)), problem.target()
-    before = {name: np.log(step) for name, step in FIRST_STEPS.items()}
-    sampler, tuning = (
-        make_sampler("collapsed", target),
-        Tuning(before, make_proposals(problem, True)),
-    )
-
-    def step_after(first):
-        seed = np.zeros(2, np.uint32)
-        return run_block(sampler, seed, params, tuning, target, first, 50, 100)[1]["d"]
-
-    assert step_after(first=50) != before["d"]
-    assert step_after(first=100) == before["d"]
+    settings, proposals = Settings(50, 100, 1, 0, "collapsed"), make_proposals(problem, True)
+    chain = ChangePointChain(problem, jax.device_put(problem.target()), proposals, settings, 0)
+    before = chain.tuning.log_step["d"]
+    assert chain.run_block(50, 100)[1]["d"] != before
+    assert chain.run_block(100, 150)[1]["d"] == before
 
 
 @pytest.mark.filterwarnings("ignore::bayeslm.ConvergenceWarning")  # it has a break too many
@@ -199,8 +191,8 @@ def test_an_interpolated_filter_equals_the_plain_one(n_obs, reach):
 
 
 def test_the_stay_probabilities_follow_their_conditional(fit):
-    law = stats.beta(8 + posterior(fit, "breaks") - 1, 1.1)
-    assert stats.kstest(law.cdf(posterior(fit, "stay")).ravel(), "uniform").pvalue > 1e-3
+    conditional = stats.beta(8 + posterior(fit, "breaks") - 1, 1.1)
+    assert stats.kstest(conditional.cdf(posterior(fit, "stay")).ravel(), "uniform").pvalue > 1e-3
 
 
 @pytest.mark.parametrize(("shift", "share"), [(30, 0.25), (0, 1)])
@@ -220,3 +212,57 @@ def test_draws_that_would_not_fit_in_memory_are_refused_at_once():
         ValueError, match=r"10,000,000,000 draws would need about .* GB.*fewer draws"
     ):
         sample(Y, draws=10**10)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")  # the first d is near its bound
+def test_d_and_the_means_mix_after_a_spell_of_long_memory():
+    truth = {"mu": [0, -1], "d": [0.95, -0.3], "sigma2": [3, 0.4], "breaks": [125]}
+    for seed in range(6):
+        y = blm.simulate_changepoint(250, **truth, seed=seed)
+        fit = blm.ChangePointARFIMA(y, 1, ("mu", "d", "sigma2")).sample(chains=2, progress=False)
+        table = fit.summary()
+        assert table["r_hat"].max() < 1.05 and table["ess"].min() > 100
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")  # d is near its bound
+def test_dates_mix_when_a_strong_memory_is_cut_short():
+    truth = {"mu": [0, 1, 0], "d": 0.85, "sigma2": [1, 1.3, 1], "breaks": [60, 200]}
+    for seed in range(4):
+        y = blm.simulate_changepoint(500, **truth, truncation=30, seed=seed)
+        fit = blm.ChangePointARFIMA(y, 2, truncation=(10, 50)).sample(chains=2, progress=False)
+        assert fit.summary().filter(like="breaks", axis=0)["ess"].min() > 200
+
+
+def exact_pairs(y, prior, pairs):
+    """The posterior of these pairs of breaks in the mean, by quadrature over d and sigma2."""
+    x, (shape, scale) = y - prior.mu[0], prior.sigma2
+    dates, where = np.unique(np.pad(pairs, ((0, 0), (1, 0))), return_inverse=True)
+    to_means, logs = np.eye(3) - np.eye(3, k=-1), []
+    for d in np.arange(0.38, 0.58, 0.0125):
+        errors = difference(x, d)
+        steps = linalg.toeplitz(difference(np.ones(y.size), d), np.zeros(y.size))[:, dates]
+        gram = to_means.T @ (steps.T @ steps)[where[:, :, None], where[:, None]] @ to_means
+        values, vectors = np.linalg.eigh(gram)
+        along = np.einsum("pij,pi->pj", vectors, (errors @ steps)[where] @ to_means)
+        for sigma2 in errors.var() * np.exp(np.arange(-0.16, 0.1, 0.025)):
+            ridge = values + sigma2 / prior.mu[1]
+            left = errors @ errors - (along**2 / ridge).sum(axis=1) + 2 * scale
+            power = y.size / 2 + shape - 1.5
+            logs.append(-left / (2 * sigma2) - np.log(ridge).sum(1) / 2 - power * np.log(sigma2))
+    return special.softmax(special.logsumexp(logs, axis=0) + log_set_weights(pairs, prior.stay))
+
+
+@pytest.mark.slow
+def test_the_modes_around_an_outlier_get_their_exact_weights(real_data):
+    """October 2008 or September: the second break and d differ too, and first runs stay in one."""
+    y = np.sqrt(252 * blm.read_series(real_data / "spx_realized.csv", "rv5")["2000":"2009"])
+    fit = blm.ChangePointARFIMA(y, 2, "mu", min_duration=66).sample(2000, progress=False)
+    assert fit.summary()["r_hat"].max() < 1.05
+    late = range(y.size - 500, y.size - 65)
+    pairs = np.array([(a, b) for a in late for b in late if b - a >= 66])
+    exact = exact_pairs(y.to_numpy(), fit.model.prior, pairs)
+    october = y.index.get_loc("2008-10-10")
+    share = np.mean(posterior(fit, "breaks")[..., 0] == october)
+    assert share == pytest.approx(exact[pairs[:, 0] == october].sum(), abs=0.03)

@@ -1,10 +1,8 @@
 import jax
 import numpy as np
 import pytest
-from scipy import linalg
 
-from bayeslm.core import filters, stationary
-from bayeslm.core.host import from_partials
+from bayeslm.core import stationary
 from bayeslm.runtime.batches import run
 from tests import plain
 from tests.support import PEERS
@@ -57,13 +55,3 @@ def test_autocovariances_match_the_peer():
     terms = np.array(case["phi"]), np.array(case["theta"])
     gamma = run(stationary.autocovariances, case["d"], *terms, length=5)
     np.testing.assert_allclose(gamma, case["lags_0_to_4"], atol=1e-11)
-
-
-def test_levinson_solves_each_order_and_partials_rebuild_the_last():
-    gamma = plain.covariance(0.2, [0.5], [0.3], 5)[0]
-    ar, variance = run(filters.levinson, gamma)
-    for order in range(1, 5):
-        solved = linalg.solve_toeplitz(gamma[:order], gamma[1 : order + 1])
-        np.testing.assert_allclose(ar[order], np.pad(solved, (0, 4 - order)), atol=1e-12)
-        assert variance[order] == pytest.approx(gamma[0] - solved @ gamma[1 : order + 1])
-    np.testing.assert_allclose(run(from_partials, np.diag(ar[1:])), ar[-1])

@@ -109,7 +109,7 @@ def test_the_event_move_matches_enumeration(y, record):
     )
 
     @quick_jit
-    def run(target, start, tuning):
+    def sweeps(target, start, tuning):
         def step(state, key):
             state = sweep(sampler, key, state, target, tuning)[0]
             return state, state.terms
@@ -118,7 +118,7 @@ def test_the_event_move_matches_enumeration(y, record):
         keys = split(make_key(jnp.zeros(2, jnp.uint32)), 240_000 if y is PULSE else 60_000)
         return jax.lax.scan(step, sampler.init(target, start), keys)[1]
 
-    terms = jax.device_get(run(target, start, tuning))
+    terms = jax.device_get(sweeps(target, start, tuning))
     slot, sampled = np.arange(terms.sd.shape[1]), np.zeros((3, y.size))
     used = (slot >= target.first_event) & (slot < terms.count[:, None])
     np.add.at(sampled, (terms.source[used], terms.date[used]), 1 / len(used))

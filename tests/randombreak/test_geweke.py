@@ -189,7 +189,7 @@ def run(joint):
     sampler = chain.sampler
 
     @quick_jit
-    def after(rows, fixed, tuning, chosen):
+    def sweep_rows(rows, fixed, tuning, chosen):
         def one(row):
             y, position, seed = row
             target = fixed._replace(data=fixed.data._replace(y=y))
@@ -214,7 +214,7 @@ def run(joint):
         tuning = Tuning({}, chain.tuning.proposals._replace(**moves))
         with float64():
             return jax.device_get(
-                after(rows, make_target(problem, ROOM), tuning, jnp.array(chosen))
+                sweep_rows(rows, make_target(problem, ROOM), tuning, jnp.array(chosen))
             )
 
     # Imputation is to be exact however roughly its equations are solved.

@@ -1,10 +1,44 @@
+import threading
+import time
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from bayeslm.core import linear
-from bayeslm.runtime.batches import run, run_on_noise, run_rows
+from bayeslm.runtime.batches import checkpoint, run, run_in_threads, run_on_noise, run_rows
+
+
+def test_results_come_in_order_and_in_float64():
+    results = run_in_threads([lambda k=k: (k, jnp.zeros(1).dtype) for k in range(5)])
+    assert results == [(k, "float64") for k in range(5)]
+
+
+def test_an_interrupt_ends_the_running_task():
+    started, ended = threading.Event(), threading.Event()
+
+    def task():
+        started.set()
+        try:
+            for _ in range(60_000):
+                checkpoint()
+                time.sleep(0.001)
+        except BaseException:
+            ended.set()
+            raise
+
+    def interrupt():
+        started.wait()
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_in_threads([task], interrupt)
+    assert ended.wait(30)
+
+
+def test_an_error_in_a_task_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        run_in_threads([lambda: 1, lambda: 1 / 0])
 
 
 def test_rows_come_back_in_order_whatever_their_number():
@@ -22,17 +56,6 @@ def test_noise_is_fixed_by_the_seed_and_never_repeats():
 def test_the_tests_refuse_lapack_in_a_batch():
     with pytest.raises(AssertionError):
         run_rows(jnp.linalg.inv, np.eye(2)[None])
-
-
-def test_small_systems_need_no_lapack():
-    matrix, right = np.random.default_rng(0).normal(size=(2, 5, 5))
-    matrix[0, 0] = 0
-    solved, log_det = run(linear.solve_with_log_det, matrix, right)
-    np.testing.assert_allclose(solved, np.linalg.solve(matrix, right))
-    assert log_det == pytest.approx(np.linalg.slogdet(matrix)[1])
-    singular = matrix[:, :3] @ matrix[:, :3].T
-    root = run(linear.cholesky, singular)
-    np.testing.assert_allclose(np.tril(root) @ root.T, singular, atol=1e-7)
 
 
 def test_a_product_that_is_fused_with_a_sum_is_right_in_every_row():

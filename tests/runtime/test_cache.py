@@ -125,6 +125,7 @@ def test_readers_beside_writers_see_only_whole_entries():
 def test_memory_holds_only_the_latest_programs(monkeypatch):
     monkeypatch.setattr(compiling, "_programs", OrderedDict())
     monkeypatch.setattr(compiling, "_MOST_PROGRAMS", 3)
+    monkeypatch.setattr(compiling.gc, "collect", lambda: 0)  # half a second each time
     twice = quick_jit(lambda x: 2 * x)
     for size in [*range(1, 9), 1]:
         assert twice(np.ones(size)).sum() == 2 * size

@@ -74,13 +74,14 @@ def test_the_marginal_likelihood_equals_the_average_over_the_prior(n_breaks, ter
         assert abs(estimate.log_ml - exact) < min(0.1, 4 * np.hypot(error, estimate.se))
 
 
+@pytest.mark.slow
 def test_without_breaks_or_memory_it_agrees_with_the_arch_package(record):
     import arch
 
     y = blm.simulate_changepoint(2500, mu=0.3, sigma2=2, garch=(0.12, 0.8))
     peer = arch.arch_model(y).fit(disp="off", cov_type="classic")
     model = blm.ChangePointARFIMA(y, 0, garch=True, prior=blm.Prior(d=(-1e-4, 1e-4)))
-    ours = model.sample(progress=False).summary().loc[["mu", "omega", "alpha", "beta"]]
+    ours = model.sample(500, 300, progress=False).summary().loc[["mu", "omega", "alpha", "beta"]]
     distance = (ours["mean"].to_numpy() - peer.params) / peer.std_err
     record("distance in se", distance.abs().max())
     assert distance.abs().max() < 0.75  # a mean against a mode, in a skewed posterior

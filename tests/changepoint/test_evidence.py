@@ -26,7 +26,7 @@ def enumerated(y, point, n_breaks, least, keep=len):
 
 
 @pytest.mark.parametrize("breaks", [[8, 16], [4, 20]])
-def test_it_is_the_sum_over_all_dates_whichever_are_given(breaks):
+def test_the_summed_likelihood_is_the_sum_over_all_dates_whichever_are_given(breaks):
     point = {"mu": 1.0, "d": 0.3, "sigma2": [1, 4, 2], "stay": [0.9, 0.8], "breaks": breaks}
     problem = Standardised(blm.ChangePointARFIMA(Y, 2, "sigma2", 3), spare=False)
     assert summed_loglike(problem, as_one_draw(point)) == pytest.approx(

@@ -1,4 +1,4 @@
-"""`to_arviz`, on saved fits of both Bayesian models."""
+"""What both Bayesian fits share: residuals, and the groups of `to_arviz`."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from bayeslm.mcmc.fit import arviz
 from bayeslm.randombreak import replicates
 from bayeslm.randombreak.draws import draw_prior
 from bayeslm.randombreak.specification import Standardised
-from tests import plain_breaks
+from tests import plain, plain_breaks
 from tests.support import admissible_sets, log_set_weights
 
 GROUPS = "log_likelihood", "posterior_predictive", "prior_predictive", "observed_data"
@@ -78,13 +78,13 @@ def test_the_change_point_prior_is_the_stated_one():
         blm.simulate_changepoint(20, mu=9), 2, min_duration=4, prior=prior
     )
     draws, _ = blm.ChangePointFit(model, None, {}, {})._from_prior(4000, np.random.default_rng(0))
-    laws = {
+    distributions = {
         "mu": stats.norm(5, 2),
         "sigma2": stats.invgamma(3, scale=2),
         "d": stats.uniform(0.1, 0.3),
     }
-    for name, law in laws.items():
-        assert stats.kstest(draws[name].ravel(), law.cdf).pvalue > 0.001
+    for name, distribution in distributions.items():
+        assert stats.kstest(draws[name].ravel(), distribution.cdf).pvalue > 0.001
     sets = admissible_sets(20, 2, 4)
     counts = (draws["breaks"][0, :, None] == sets).all(axis=2).sum(axis=0)
     expected = 4000 * special.softmax(log_set_weights(sets, prior.stay))
@@ -115,3 +115,30 @@ def test_the_volatility_is_integrated_out():
     expected = special.logsumexp(stats.t.logpdf(y, 6, scale=scale).cumsum(axis=1), 0, 1 / len(news))
     ours = replicates.pointwise_loglike(problem, draws, y)[0].cumsum()
     np.testing.assert_allclose(ours, expected, atol=0.02)
+
+
+def test_the_residuals_of_a_change_point_fit_are_the_mean_errors(fit):
+    draws = {name: x.to_numpy()[0] for name, x in fit.idata.posterior.items()}
+    after = np.arange(fit.n_obs) >= draws["breaks"]
+    deviations = fit.y.to_numpy() - np.where(after, draws["mu"][:, 1:], draws["mu"][:, :1])
+    errors = np.array(
+        [plain.difference(*pair) for pair in zip(deviations, draws["d"], strict=True)]
+    )
+    # Two samples of the posterior, of 200 and 1000 draws.
+    assert (np.abs(fit.resid - errors.mean(axis=0)) < 4.5 * errors.std(axis=0) / 150**0.5).all()
+
+
+def test_the_residuals_of_a_random_break_fit_are_near_its_white_noise(found):
+    noise = found.components()["noise"].where(found.y.notna())
+    assert found.resid.isna().equals(found.y.isna()) and (found.resid - noise).abs().max() < 0.5
+    assert found.resid.abs().max() < 4  # the outlier of 12 is not among them
+
+
+@pytest.mark.parametrize("name", ["fit", "found"])
+def test_the_names_of_statsmodels(name, request):
+    fit = request.getfixturevalue(name)
+    d, interval = fit.idata.posterior["d"].to_numpy(), fit.conf_int(0.5)
+    assert fit.params["d"] == pytest.approx(d.mean()) and interval.index.equals(fit.params.index)
+    assert interval.loc["d"].tolist() == pytest.approx(np.quantile(d, [0.25, 0.75]), abs=0.01)
+    np.testing.assert_allclose(fit.fittedvalues + fit.resid, fit.y)
+    np.testing.assert_allclose(fit.plot_fitted().axes[0].lines[1].get_ydata(), fit.fittedvalues)

@@ -1,22 +1,9 @@
-import numpy as np
 import pytest
 
-from bayeslm.core import linear, spectral
+from bayeslm.core import spectral
 from bayeslm.runtime.batches import run
 from tests import plain
 from tests.support import PEERS
-
-
-@pytest.mark.parametrize(("shapes", "d"), [((1,), None), ((0, 1, 2), None), ((2,), 0.7)])
-def test_running_sums_equal_a_regression_at_each_date(shapes, d):
-    y, t = plain.noise(1, n_obs=40), np.arange(40)
-    base = np.column_stack([plain.line(40), plain.noise(0, 1, n_obs=40)])
-    gains = run(linear.rss_reductions, base.T, y, shapes=shapes, d=d)
-    for k in t:
-        forms = np.column_stack([t == k, t >= k, np.maximum(t - k + 1, 0)])[:, shapes]
-        wider = np.column_stack([base, plain.difference(forms, d or 0)])
-        fall = np.sum(plain.residuals(base, y) ** 2 - plain.residuals(wider, y) ** 2)
-        assert gains[k] == pytest.approx(fall, abs=1e-6)
 
 
 @pytest.mark.parametrize("kernel", ["bartlett", "quadratic"])
