@@ -25,7 +25,7 @@ from bayeslm.report import sections
 from bayeslm.report.analyses import Outcomes, analyse
 from bayeslm.report.classification import classify
 from bayeslm.report.differences import make_verdict
-from bayeslm.report.page import Code, Section
+from bayeslm.report.page import Code, Section, render
 from bayeslm.runtime.files import atomic_write
 from bayeslm.studies.breaks import BreakComparison, break_models, check_run
 
@@ -76,8 +76,6 @@ class Report:
     @cached_property
     def html(self) -> str:
         """The page. It holds its own plots, and opens offline."""
-        from bayeslm.report.page import render
-
         span = " to ".join(map(label_text, self.y.index[[0, -1]]))
         name = "The series" if self.y.name is None else str(self.y.name)
         subtitle = f"Long memory, breaks, or both? {self.y.count():,} observations, {span}."

@@ -7,15 +7,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from html import escape
 from importlib import resources
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import matplotlib.pyplot as plt
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bayeslm.data.display import formatted
 from bayeslm.randombreak.verdict import Verdict
 from bayeslm.report.analyses import Outcomes, attempt
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _DPI = 130
@@ -148,6 +149,8 @@ def _block(block: Any) -> str:
 
 def _images(plot: Plot) -> tuple[str, str]:
     """For a page, and for a phone if its panels stand one above another."""
+    import matplotlib.pyplot as plt
+
     # The user's style could ask for TeX or dark colours, and a name may be in any script.
     with plt.style.context("default"), plt.ioff(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -162,7 +165,7 @@ def _images(plot: Plot) -> tuple[str, str]:
             plt.close(figure)
 
 
-def _png(figure: Figure) -> str:
+def _png(figure: "Figure") -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -82,9 +82,7 @@ def test_steps_and_memory(y, trend, record):
     ours = *fit.probabilities[["trend", "long_memory"]], fit.params["d"]
     errors = np.append((fit.break_probability() - by_date).cumsum(), np.subtract(ours, exact))
     record("largest error", np.abs(errors).max())
-    # Laplace's method overstates a break's log Bayes factor by about 1.5 / N_OBS of itself, and the
-    # sum over dates also holds the third breaks that the enumeration leaves out.
-    assert np.abs(errors[-3:]).max() < 0.07 and np.abs(errors).max() < 0.12
+    assert np.abs(errors).max() < 0.07
     assert 0.15 < by_date.sum() < 1.1
 
 

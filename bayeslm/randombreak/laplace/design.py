@@ -128,6 +128,15 @@ class Design:
         precisions[..., self.harmonics] = 1 / (season_sd**2 + 1e-30)
         return precisions
 
+    def ridge_correction(self, n_fitted: Any, squares: Any) -> Any:
+        """What the log evidence of a ridge regression lacks, given its weighted sum of squares.
+
+        A ridge is a prior that grows with the scale of the errors, and the model's priors do not.
+        So each of the coefficients that the data fix takes one degree of freedom.
+        """
+        count = self.seen.size
+        return n_fitted / 2 * (np.log(squares / count) + (n_fitted + 2) / (2 * count))
+
     def log_prior(self, events: Iterable[int]) -> float:
         """Of a set of events in order, less that of none."""
         dates, counts, total, last = self.prior.dates, [0, 0, 0], 0.0, -1

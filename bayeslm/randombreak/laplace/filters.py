@@ -179,9 +179,9 @@ class Filters:
         np.einsum("nii->ni", products)[:] += ridge
         lower, first = np.linalg.cholesky(products), n_fixed + len(common)
         pivots = np.einsum("nii->ni", lower)[:, design.n_gaps : first]
-        self.log_weights += (
-            log_ratio + np.log(ridge[:, design.n_gaps : first] / pivots**2).sum(axis=1) / 2
-        )
+        prior_shares = ridge[:, design.n_gaps : first] / pivots**2
+        self.log_weights += log_ratio + np.log(prior_shares).sum(axis=1) / 2
+        self._n_fitted = (1 - prior_shares).sum(axis=1)
         self._whole, self._events = products, events
         rest = lower[:, first:, first:]
         self._ridges, self._places = ridges, {x: k for k, x in enumerate(events[len(common) :])}
@@ -205,11 +205,16 @@ class Filters:
         """Each point's part of a set's `Regression.plain_evidence`, integrated over the filters."""
         own = [x for x in events if x in self._places]
         places = np.array([*map(self._places.get, own), -1])
-        table, ratio = self._products[places[:, None], places], np.zeros(len(self.points))
+        table, n_fitted = self._products[places[:, None], places], self._n_fitted
+        value = self.log_weights.copy()
         for event in own:
-            ratio += np.log(self._ridges[event] / table[0, 0])
+            prior_share = self._ridges[event] / table[0, 0]
+            value += np.log(prior_share) / 2
+            n_fitted = n_fitted + 1 - prior_share
             table = table[1:, 1:] - table[1:, :1] * (table[:1, 1:] / table[0, 0])
-        return self.log_weights + (ratio - self.count * np.log(table[0, 0])) / 2
+        squares = table[0, 0]
+        value += self.design.ridge_correction(n_fitted, squares)
+        return value - self.count / 2 * np.log(squares)
 
     def log_likelihood(self, log_evidence: np.ndarray) -> np.ndarray:
         """Without each point's prior and its chance of being proposed."""

@@ -1,7 +1,7 @@
 """Under one filter and one set of weights: the evidence for some events, and the odds of others.
 
 The coefficients and the scale of the errors are integrated out. The weights make that scale near
-1, so a prior precision is also a ridge.
+1, so a prior precision is also a ridge, up to `Design.ridge_correction`.
 """
 
 from dataclasses import dataclass, replace
@@ -98,6 +98,7 @@ class Fit(NamedTuple):
     errors: np.ndarray
     squares: float  # weighted, and with the ridge's penalty
     unit: float  # those over the count
+    n_fitted: float  # the coefficients, each as far as the data and not its prior fix it
     occam: float  # what the priors add to the log-likelihood at the estimates
     log_evidence: float
 
@@ -194,7 +195,9 @@ class Regression:
         explained = lapack.dtrtrs(root, table[0, 1:], lower=1)[0]
         squares = max(table[0, 0] - explained @ explained, _ROUNDING * table[0, 0])
         squares += self.design.problem.floor * self.weighting.weights.sum()
-        return self._log_det(root, ridges) - self.count / 2 * np.log(squares)
+        log_det, n_fitted = self._log_det(root, ridges)
+        correction = self.design.ridge_correction(n_fitted, squares)
+        return log_det + correction - self.count / 2 * np.log(squares)
 
     def _solve(self, events: Events, columns: np.ndarray, weights: np.ndarray) -> Fit:
         """A Cauchy prior is replaced by a normal one that suits the estimate, then put right."""
@@ -216,31 +219,29 @@ class Regression:
         penalty = ridge @ coefficients**2
         squares = weights @ (errors * errors + design.problem.floor) + penalty
         unit = squares / self.count
-        occam = self._log_det(lower, ridge) + design.log_prior(events)
+        log_det, n_fitted = self._log_det(lower, ridge)
+        occam = log_det + design.log_prior(events) + design.ridge_correction(n_fitted, squares)
         if events:
             own, variances = ridge[first:], (root[:, first:] ** 2).sum(axis=0)
             kept = np.maximum(1 - own * variances, 1e-12)  # the data's share of the precision
+            # The Cauchy prior is taken at the fitted scale, and so needs no such correction.
+            occam -= kept.sum() / 2 * np.log(squares / design.seen.size)
             sizes, variances = coefficients[first:] / kept, unit * variances / kept
             cauchy = special.voigt_profile(sizes, np.sqrt(variances), scales)
             normal = variances + unit / own
             occam += (np.log(cauchy * np.sqrt(2 * np.pi * normal)) + sizes**2 / normal / 2).sum()
         value = occam - self.count / 2 * np.log(squares)
-        return Fit(
-            events,
-            coefficients,
-            root,
-            ridge,
-            errors,
-            squares,
-            unit,
-            occam - penalty / unit / 2,
-            value,
-        )
+        occam -= penalty / unit / 2
+        return Fit(events, coefficients, root, ridge, errors, squares, unit, n_fitted, occam, value)
 
-    def _log_det(self, lower: np.ndarray, ridge: np.ndarray) -> float:
-        """The gap columns are left out: `Design.gap_log_det` has their part."""
+    def _log_det(self, lower: np.ndarray, ridge: np.ndarray) -> tuple[float, float]:
+        """What the determinant adds to the evidence, and how many coefficients the data fix.
+
+        The gap columns are left out: `Design.gap_log_det` has their part.
+        """
         first = self.design.n_gaps
-        return float(np.log(ridge[first:] / lower.diagonal()[first:] ** 2).sum() / 2)
+        prior_shares = ridge[first:] / lower.diagonal()[first:] ** 2
+        return np.log(prior_shares).sum() / 2, prior_shares.size - prior_shares.sum()
 
     def candidate_products(self, rows: np.ndarray) -> np.ndarray:
         """Each row's weighted products with the filtered column of every possible event."""
@@ -339,7 +340,8 @@ class Scan:
         length, scales = self.design.length, self.design.prior.scale
         norms = np.maximum(norms, self.least[part])
         share = (scores * scores / (norms * squares)).clip(1e-12, 1 - 1e-15)
-        z2 = -self.weighting.count * np.log1p(-share)
+        left = max(1 - (self.fit.n_fitted + 0.5) / self.design.seen.size, 0.25)
+        z2 = -left * self.weighting.count * np.log1p(-share)
         ratios = np.sqrt(norms * z2 / (share * squares))
         if part == slice(None):
             return log_cauchy_factor(
