@@ -199,3 +199,10 @@ def test_documented_events(real_data, file, keywords, kind, first, last):
     fit = blm.find_breaks(blm.read_series(real_data / f"{file}.csv", **keywords))
     dates = fit.break_dates().set_index("kind").loc[[kind], "date"]
     assert fit.method == "laplace" and len(pd.Series(0, dates).loc[first:last]) == 1
+
+
+def test_the_global_temperature_may_be_bends_with_no_memory(real_data):
+    """Long runs of the sampler give long memory 0.65 to 0.69. The rest goes to several bends."""
+    fit = blm.find_breaks(blm.read_series(real_data / "events" / "global_temperature.csv"))
+    assert fit.method == "laplace"
+    assert fit.probabilities["long_memory"] == pytest.approx(0.67, abs=0.15)

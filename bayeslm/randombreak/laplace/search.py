@@ -23,7 +23,7 @@ USUAL_SPREAD = 2.0  # nats
 _WORTH_ADDING, _WORTH_SWAPPING, _WORTH_DROPPING = -1.5, -4.0, -12.0  # log odds
 _FILTERS = np.array([[0, 0, 0, 0, 0], [0.25, 0, 0, 0, 0], [0, 0.7, 0, 0, 0]])
 _MISFIT = 40.0  # nats that one of those may lose to a better filter for the same events
-_FAR_BEHIND = 7.0  # nats, of which a filter with fewer terms wins some back
+_FAR_BEHIND = 7.0  # nats behind the best fit, from which a seed is given up
 
 
 class Candidate(NamedTuple):
@@ -70,14 +70,17 @@ def grow(
     events: Events,
     behind: float = -np.inf,
     more: int = MOST_EVENTS,
-    only_steps: bool = False,
+    only: int | None = None,
 ) -> Events:
-    """Add the likeliest event while that pays, or until it cannot make up for being ``behind``."""
+    """Add the likeliest event while that pays, or until it cannot make up for being ``behind``.
+
+    It adds at most so many ``more``, and ``only`` those of one kind if that is given.
+    """
     best, top, value, steps = events, 0.0, 0.0, 0
     most = min(len(events) + more, regression.design.most_events)
     while len(events) < most and len(events) <= len(best) + 1 and value > top - _DEEPEST_DIP:
         found = candidates(regression.design, regression.scan(events).additions, events)
-        found = [x for x in found if not only_steps or x.event // regression.design.length == LEVEL]
+        found = [x for x in found if only in (None, x.event // regression.design.length)]
         if not found:
             break
         odds, event, _ = found[0]
@@ -195,12 +198,14 @@ def seeds(
     slow = np.exp([-0.02 - 0.02j])
     gains = np.abs(design.memory.transfer(np.vstack([own.point, _FILTERS]), slow)).ravel()
     points = [own.point, *_FILTERS[gains[1:] > 1.25 * gains[0]]]
+    # The evidence of a fit does not yet pay for its filter, and each further term will cost it.
+    margin = _FAR_BEHIND + max(np.count_nonzero(own.point) - 1, 0) * np.log(own.count) / 2
     for weighting in _weightings(own.weighting):
         regressions = [own.replace(x, weighting, season_sd) for x in points]
         top = max(x.fit(sure).log_evidence for x in regressions)
         for regression, events in _guesses(sure, regressions, top):
             value = regression.fit(events).log_evidence
-            if events != sure and value + _possible_gain(regression, events) > top - _FAR_BEHIND:
+            if events != sure and value + _possible_gain(regression, events) > top - margin:
                 top = max(top, value)
                 yield refine(regression, events), regression
 
@@ -221,7 +226,10 @@ def _guesses(
         yield regression, (events := grow(regression, sure, behind))
         if max({*events} - {*sure}, default=0) > design.trend and not regression.point.any():
             # A bend that is taken early stands in for several steps, and keeps them out.
-            yield regression, grow(regression, sure, behind, only_steps=True)
+            yield regression, grow(regression, sure, behind, only=LEVEL)
+            if any(x // design.length == LEVEL for x in events):
+                # So does a step for two bends. Those show their worth only at their best dates.
+                yield regression, refine(regression, grow(regression, sure, behind, only=SLOPE))
     white = next((x for x in regressions if not x.point.any()), white)
     yield white, tuple(sorted({*_jumps(design), *sure}))
     if regressions[0].point[0] > 0.8 and design.prior.trend_log_odds > -np.inf:
