@@ -16,9 +16,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # only what tests/conftest.py lists. `demo` and `release-check` compile as a user does.
 LLVM_LEVEL := 1
 test: LLVM_LEVEL := 0
-test test-slow examples notebooks: export XLA_FLAGS += \
-  --xla_backend_optimization_level=$(LLVM_LEVEL) --xla_llvm_disable_expensive_passes=true \
-  --xla_cpu_parallel_codegen_split_count=1
+test test-slow examples notebooks: export XLA_FLAGS += --xla_backend_optimization_level=$(LLVM_LEVEL)
 # Every core has a worker already, and idle BLAS threads spin.
 test test-slow examples notebooks: export OPENBLAS_NUM_THREADS = 1
 

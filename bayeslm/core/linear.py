@@ -226,7 +226,8 @@ def rss_reductions(
         for b, c in gram:
             if b > a:
                 gram[b, c] -= gram[a, b] * gram[a, c] * inverse
-                with_y[b] -= (b == c) * gram[a, b] * with_y[a] * inverse
+                if b == c:
+                    with_y[b] -= gram[a, b] * with_y[a] * inverse
     return reduction
 
 

@@ -148,7 +148,7 @@ def moving_average(u: Array, d: Array, path: Array) -> Array:
     return (convolve(ma_weights(d, u.size), u) * in_regime).sum(0)
 
 
-def undo_moving_average(x: Array, d: Array, path: Array) -> Array:
+def _undo_moving_average(x: Array, d: Array, path: Array) -> Array:
     """The inverse of `moving_average`. Its derivative is one more such solve, in linear memory."""
     if d.size == 1:
         return difference(x, d[0])
@@ -168,7 +168,7 @@ def path_errors(
     """The one-step errors along a path, and their variances."""
     (mu, d, sigma2, *_), (ar, ma) = regimes, regimes.arma_along(path)
     if not stationary:
-        return filters.whiten(ar, ma, undo_moving_average(y - mu[path], d, path)), sigma2[path]
+        return filters.whiten(ar, ma, _undo_moving_average(y - mu[path], d, path)), sigma2[path]
     scales, variances = noise_predictors(d[0], y.size)
     errors = difference(scales * filters.whiten(ar, ma, y - mu[path]), d[0]) / scales
     return errors, sigma2[path] * variances

@@ -59,8 +59,7 @@ _CPU_OPTIONS: dict[str, Any] = {
 
 _programs: OrderedDict[Hashable, "Program"] = OrderedDict()
 _lock = threading.Lock()
-_jax_cache_folder: list[str | None] = [None]
-
+_jax_cache_folder: str | None = None
 _SHAPES_ONLY = ContextVar("shapes_only", default=False)
 
 
@@ -132,8 +131,9 @@ def blank_results() -> Iterator[None]:
 
 def cache_of_jax() -> str | None:
     """The folder of JAX's own cache, if the user has ever turned that on. It then serves us too."""
-    _jax_cache_folder[0] = jax.config.jax_compilation_cache_dir or _jax_cache_folder[0]  # type: ignore[attr-defined]
-    return _jax_cache_folder[0]
+    global _jax_cache_folder
+    _jax_cache_folder = jax.config.jax_compilation_cache_dir or _jax_cache_folder  # type: ignore[attr-defined]
+    return _jax_cache_folder
 
 
 class Program:

@@ -24,7 +24,7 @@ _jax_threads = {"started": False, "inherited": False}
 
 
 def usable_cores() -> int:
-    """Those of the machine that this process is allowed, or fewer under a container's quota."""
+    """How many cores this process may use, by its affinity and by a container's quota."""
     affinity = getattr(os, "sched_getaffinity", None)
     counts = [len(affinity(0)) if affinity else os.cpu_count() or 1]
     for group in _control_groups("cpu"):

@@ -40,6 +40,7 @@ _LINEAR_RANGE = 0.2  # the distance in d over which a linear fit holds
 # The power of the evidence in each table. The flatter one reaches modes that the first underrates.
 TEMPERING = np.array([1.0, 0.5])
 
+# The rest are for fitting the tables to draws.
 _NEIGHBOURS = 0.02  # of the draws: a cell with fewer is smoothed over so many breaks
 _UNIFORM_SHARE = 0.01  # of each break's weight is spread over all cells
 _FITTING_STEPS = 12  # of iterative proportional fitting

@@ -24,9 +24,9 @@ from bayeslm.core.arrays import running_decay, running_sum, sums_before
 from bayeslm.core.filters import convolve, lagged, log_difference, variance_factors
 
 _PILOT_STEPS = 10  # of Gauss-Newton, for a first d
-
 _CONTEXT = 50  # observations on each side that rank the dates of one cell
 
+# The rest are for GARCH.
 _GRID_STEP = 0.7
 _GRID = _GRID_STEP * np.arange(-6, 7)  # of log sigma2, around that of the pilot
 # The matrix that interpolates values on the grid to a grid of half the step.
