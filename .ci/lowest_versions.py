@@ -13,7 +13,7 @@ from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 EXTRAS = ("formats", "adf", "dask")  # the others need SuiteSparse or a GPU
-FORMATS = ("encoding", "frames", "json_records", "netcdf", "r_objects", "workbooks")
+FORMATS = ("binary_formats", "json_records", "r_files", "text")
 
 
 def lowest_requirements() -> list[str]:

@@ -3,6 +3,7 @@
 import inspect
 import logging
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -80,10 +81,15 @@ def noted(warning: BayeslmWarning) -> str:
     return str(warning)
 
 
+def printable(text: str) -> str:
+    """The text with its control characters spelt out, so that a terminal does not obey them."""
+    return re.sub(r"[\0-\x08\x0b-\x1f\x7f-\x9f]", lambda code: ascii(code[0])[1:-1], text)
+
+
 def notice(text: str) -> str:
     """Say something routine through the ``bayeslm`` logger, and return it for the result to keep.
 
     Unless logging is configured, it appears on standard error.
     """
-    logging.getLogger("bayeslm").warning(text)
+    logging.getLogger("bayeslm").warning(printable(text))
     return text

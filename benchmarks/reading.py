@@ -1,17 +1,19 @@
-"""The reader's time and memory: how they grow with the rows, and on files past its limits.
+"""The reader's time and memory: against pandas, as the rows grow, and on files past its limits.
 
-Each file is read in a new process. Times are CPU seconds, without those of the imports.
-Run it with `growth`, `limits` or `show`.
+Times are CPU seconds, without those of the imports. For memory, a file is read in a new process.
+Run it with `pandas`, `growth`, `limits` or `show`.
 """
 
 import bz2
 import gzip
 import json
+import logging
 import lzma
 import resource
 import subprocess
 import sys
 import tempfile
+import time
 import zipfile
 from pathlib import Path
 
@@ -59,6 +61,40 @@ def write_ods(path, rows):
 def ods_row(value, rows="", columns=""):
     cell = f'<table:table-cell office:value-type="float" office:value="{value}" {columns}/>'
     return f"<table:table-row {rows}>{cell}</table:table-row>"
+
+
+def against_pandas(folder):
+    """A million rows of CSV, by `read_series` and by `read_csv` in turn: the best of five."""
+    import numpy as np
+    import pandas as pd
+
+    from bayeslm import read_series
+
+    logging.disable()
+    times = pd.date_range("2000", periods=1_000_000, freq="min")
+    frame = pd.DataFrame({"time": times, "y": np.random.default_rng(0).normal(size=times.size)})
+    rounded, continental = frame.round({"y": 4}), {"sep": ";", "decimal": ","}
+    gappy = rounded.assign(y=rounded["y"].where(frame.index % 97 > 0))
+    cases = {
+        "four decimals": (rounded, {}, {}),
+        "all digits": (frame, {}, {}),
+        "1% empty cells": (gappy, {}, {}),
+        "decimal commas": (rounded, continental, continental),
+        "day first": (rounded, {"date_format": "%d/%m/%Y %H:%M"}, {"dayfirst": True}),
+    }
+    for name, (table, written, told) in cases.items():
+        table.to_csv(path := folder / "y.csv", index=False, **written)
+        ours, theirs = [], []
+        for _ in range(5):
+            start = time.process_time()
+            y = read_series(path)
+            middle = time.process_time()
+            expected = pd.read_csv(path, parse_dates=["time"], **told).dropna()
+            ours.append(middle - start)
+            theirs.append(time.process_time() - middle)
+        assert (y.index == expected["time"]).all() and np.allclose(y, expected["y"])
+        ours, theirs = min(ours), min(theirs)
+        print(f"{name}: {ours:.2f} s against {theirs:.2f} s, {ours / theirs:.1f} times", flush=True)
 
 
 def growth(folder):
@@ -134,4 +170,5 @@ def show(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        {"growth": growth, "limits": limits, "show": show}[sys.argv[1]](Path(scratch))
+        commands = {"pandas": against_pandas, "growth": growth, "limits": limits, "show": show}
+        commands[sys.argv[1]](Path(scratch))

@@ -1,7 +1,6 @@
 """The flags that commands share, and the series and keywords that they stand for."""
 
 import argparse
-import io
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -99,21 +98,14 @@ def read_with_regressors(
     import pandas as pd
 
     from bayeslm.data.series import check_series
-    from bayeslm.reading.request import load, source_name
+    from bayeslm.reading.reader import read_columns
 
     if not args.exog:
         return read_input(args, missing=missing), None
     if args.file is None:
         raise ValueError("--exog names a column of FILE, but no FILE was given.")
-    content = load(args.file, source_name(args.file))
-
-    def read(**keywords: Any) -> pd.Series:
-        stream: Any = io.StringIO(content) if isinstance(content, str) else io.BytesIO(content)
-        stream.name, keywords["missing"] = source_name(args.file), "keep"
-        series = bayeslm.read_series(stream, **reading_keywords(args) | keywords)
-        return check_series(series, 1, varying=False, missing=True)
-
-    y, columns = read(), [read(column=name, transform=None) for name in args.exog]
+    found = read_columns(args.file, args.exog, **reading_keywords(args) | {"missing": "keep"})
+    y, *columns = (check_series(series, 1, varying=False, missing=True) for series in found)
     if any(column.name == y.name for column in columns):
         raise ValueError(
             f"--exog names {y.name!r}, which is the series itself. Name another column."

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bayeslm.errors import BayeslmWarning
+from bayeslm.errors import BayeslmWarning, printable
 from bayeslm.runtime.files import (
     WINDOWS,
     atomic_write,
@@ -34,7 +34,7 @@ def print_result(text: str) -> None:
     """Print on standard output, which may be a file on a full disk, or a closed pipe."""
     try:
         with naming_a_full_disk("the output"):
-            print(text, flush=True)
+            print(printable(text), flush=True)
     except OSError as error:
         # Python would try again as it exits, and fail with another status.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -44,7 +44,7 @@ def print_result(text: str) -> None:
 
 
 def print_message(text: str) -> None:
-    print(f"bayeslm: {' '.join(text.splitlines())}", file=sys.stderr, flush=True)
+    print(f"bayeslm: {printable(' '.join(text.splitlines()))}", file=sys.stderr, flush=True)
 
 
 @contextmanager

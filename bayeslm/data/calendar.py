@@ -176,6 +176,10 @@ def _all_labels(index: pd.Index, times: np.ndarray) -> pd.Index:
     stamps = _on_months(known, times)
     if stamps is None:
         stamps = _on_open_days(known, times)
+    if stamps is None and dates.tz is not None and not dates.is_normalized:
+        # The wall clock skips or repeats an hour when summer time begins or ends.
+        instants = _interpolate(dates.tz_convert(None).to_numpy(), times)
+        return pd.DatetimeIndex(instants).tz_localize("UTC").tz_convert(dates.tz)
     if stamps is None:
         stamps = _interpolate(known, times)
         if (known == known.astype("M8[D]")).all():

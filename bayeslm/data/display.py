@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.labels import plain_label
+from bayeslm.errors import printable
 
 Block: TypeAlias = str | pd.DataFrame
 
@@ -67,7 +68,7 @@ def formatted(table: pd.DataFrame, default: str = ".4g", **specs: str) -> pd.Dat
 
 def join_names(names: Iterable[object], most: int = 12) -> str:
     """Names on one line of bounded length."""
-    texts = [" ".join(str(name).split())[:60] for name in names]
+    texts = [printable(" ".join(str(name).split())[:60]) for name in names]
     rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 

@@ -2,15 +2,17 @@
 
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.display import join_names
+from bayeslm.data.display import join_names, plural
 from bayeslm.data.labels import make_periods
 from bayeslm.data.series import from_model_calendar
 from bayeslm.reading.cells import Row, cell_text, is_number, time_unit
@@ -23,12 +25,11 @@ from bayeslm.reading.request import (
     import_extra,
     option,
     refuse_if_damaged,
-    zip_names,
 )
 from bayeslm.reading.table import Table, make_frame, match_names
+from bayeslm.reading.values import MISSING_WORDS
 
 _MIN_NUMBERS = 10  # a sheet with fewer holds notes
-_Part = TypeVar("_Part")
 _DEFAULT_FILL = 9.9e36  # what the netCDF library leaves where nothing was written
 _USUAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
@@ -41,7 +42,7 @@ class _Sheet(NamedTuple):
 
 def workbook_table(content: bytes, request: Request) -> Table:
     """The table of the sheet that holds the data. Formulas give their last saved values."""
-    is_xlsx = content.startswith(b"PK") and "xl/workbook.xml" in zip_names(content)
+    is_xlsx = content[:2] == b"PK" and "xl/workbook.xml" in ZipFile(io.BytesIO(content)).namelist()
     sheets = (_xlsx_sheets if is_xlsx else _calamine_sheets)(content, request)
     sheet = _choose_sheet(sheets, request)
     rows: list[Row] = []
@@ -49,8 +50,7 @@ def workbook_table(content: bytes, request: Request) -> Table:
     for line, values in enumerate(_values(sheet, request), 1):
         cells += len(values)
         check_shape(line, cells, request.source)
-        if any(row := [cell_text(value) for value in values]):
-            rows.append((line, row))
+        rows.append((line, [cell_text(value) for value in values]))
     return find_table(rows, "", request)
 
 
@@ -126,7 +126,7 @@ def parquet_table(content: bytes, request: Request) -> Table:
         size = sum(metadata.row_group(n).total_byte_size for n in range(metadata.num_row_groups))
         check_shape(metadata.num_rows, metadata.num_rows * metadata.num_columns, request.source)
         check_bytes(size, f"{request.source}, unpacked,")
-        return frame_table(file.read().to_pandas(), request)
+        return frame_table(file.read().to_pandas(date_as_object=False), request)
 
 
 def stata_table(content: bytes, request: Request) -> Table:
@@ -135,43 +135,56 @@ def stata_table(content: bytes, request: Request) -> Table:
             width = len(file.variable_labels())
             rows = file._nobs  # pandas has no public way to the count before it reads the rows
             check_shape(rows, rows * width, request.source)
-            frame = file.read()
+            label_sets = file._lbllist  # nor to the labels that each column uses
+            frame = file.read(convert_categoricals=False)
+            labels = file.value_labels()
         # Stata's default type has seven digits, and would turn 50.09 into 50.09000015.
         single = frame.select_dtypes("float32").columns
         frame[single] = frame[single].to_numpy().astype(str).astype(float)
+        numeric = frame.select_dtypes("number").columns
+        for name, label_set in zip(frame.columns, label_sets, strict=True):
+            if label_set in labels and name in numeric:
+                frame[name] = _labelled(frame[name], labels[label_set], numeric.size == 1, request)
         return frame_table(frame, request)
 
 
+def _labelled(numbers: pd.Series, labels: dict, is_only: bool, request: Request) -> pd.Series:
+    """The numbers under Stata's labels. A column that names rows, by country say, is its labels."""
+    name = str(numbers.name)
+    is_asked = any(match_names(x, [name]) for x in (request.column, *request.regressors) if x)
+    is_key = any(match_names(asked, [name]) for asked in request.where)
+    all_labelled = numbers.dropna().isin(list(labels)).all()
+    if is_key or (all_labelled and not is_asked and not is_only):
+        return numbers.map(lambda number: labels.get(number, cell_text(number)))
+    codes = [x for x, label in labels.items() if re.search(MISSING_WORDS, label, re.IGNORECASE)]
+    return numbers.mask(numbers.isin(codes))
+
+
 def frame_table(frame: pd.DataFrame, request: Request) -> Table:
-    """The columns as text, with the index as the first unless it only counts the rows."""
+    """The columns, with the index as the first unless it only counts the rows."""
     check_shape(len(frame), frame.size, request.source)
     columns = list(frame.items())
     if frame.index.names != [None] or not frame.index.equals(pd.RangeIndex(len(frame))):
         levels = map(frame.index.get_level_values, range(frame.index.nlevels))
         columns = [(level.name or "", level) for level in levels] + columns
-    names, cells = [str(name) for name, _ in columns], [_column_text(x) for _, x in columns]
+    names, cells = [str(name) for name, _ in columns], [_typed(x.array) for _, x in columns]
     return Table(make_frame(names, cells, range(1, len(frame) + 1)))
 
 
-def _column_text(values: Any) -> list[str]:
+def _typed(values: Any) -> Any:
+    """Numbers and dates keep their type and their time zone. All else becomes a list of text."""
+    if isinstance(values.dtype, pd.PeriodDtype):
+        if values.freqstr.startswith("Y"):
+            return np.where(values.isna(), np.nan, values.year)
+        return values if values.freqstr[0] in "MQ" else values.start_time
     if values.dtype.kind == "M":
-        return values.astype(str).fillna("").tolist()
-    if isinstance(values.dtype, pd.PeriodDtype) and values.dtype.name.startswith("period[W"):
-        return _column_text(pd.PeriodIndex(values).start_time)
-    return ["" if value is pd.NA else cell_text(value) for value in values.tolist()]
-
-
-def choose_table(tables: Mapping[str, _Part], request: Request) -> _Part:
-    """One of the named objects of a file. That of a single series may be named as its column."""
-    names = list(tables)
-    if (place := request.choose("table", names)) is not None:
-        return tables[names[place]]
-    if len(found := match_names(request.column or "", names) or names) > 1:
-        raise ValueError(
-            f"{request.source} holds several tables: {join_names(names, 50)}. "
-            f"Choose one with {option('table')}."
-        )
-    return tables[found[0]]
+        stamps = pd.DatetimeIndex(values)
+        return stamps if stamps.unit == "ns" else stamps.as_unit("us")
+    if values.dtype.kind in "iu" and not values.isna().any():
+        return values.to_numpy(np.dtype(values.dtype.kind + "8"))
+    if values.dtype.kind in "iuf":
+        return values.to_numpy(float, na_value=np.nan)
+    return [cell_text(value) for value in values.tolist()]
 
 
 def netcdf_table(content: bytes, request: Request) -> Table:
@@ -180,13 +193,42 @@ def netcdf_table(content: bytes, request: Request) -> Table:
         dataset = _open(content, request)
     with dataset:
         time = _time_variable(dataset, request)
-        variable = _select(_variable(dataset, time, request), time.dims[0], request)
-        dates = _dates(time, request).rename(time.name)
-        with refuse_if_damaged(request.source, "netCDF"):
-            values = variable.to_numpy().astype(float)
-    values[np.abs(values) >= _DEFAULT_FILL] = np.nan
+        columns = {}
+        for asked in (request.column, *request.regressors):
+            variable = _select(_variable(dataset, time, asked, request), time.dims[0], request)
+            with refuse_if_damaged(request.source, "netCDF"):
+                columns[variable.name] = _valid_values(variable, request)
+        dates = _dates(time, dataset.get(str(time.attrs.get("bounds"))), request)
     request.where = {}  # it has been applied
-    return frame_table(pd.DataFrame({variable.name: values}, dates), request)
+    return frame_table(pd.DataFrame(columns, dates.rename(time.name)), request)
+
+
+def _valid_values(variable: Any, request: Request) -> np.ndarray:
+    """The values, with NaN outside the valid range that the CF conventions let a file give."""
+    values = variable.to_numpy().astype(float)
+    attributes, packing = variable.attrs, variable.encoding
+    values[np.abs(values) >= _DEFAULT_FILL] = np.nan
+    low, high = attributes.get("valid_min"), attributes.get("valid_max")
+    if np.size(attributes.get("valid_range")) == 2:
+        low, high = attributes["valid_range"]
+    stored = np.dtype(packing.get("dtype", float))
+    scale, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
+    invalid = np.zeros(values.size, bool)
+    for side, limit in ((-1, low), (1, high)):
+        if not isinstance(limit, Real):
+            continue
+        bound = float(limit)
+        if bound < 0 and packing.get("_Unsigned") == "true":
+            bound += 256.0**stored.itemsize
+        # A limit applies before unpacking, unless it is a float and the values are packed as whole.
+        if stored.kind == "f" or isinstance(limit, Integral):
+            bound, side = bound * scale + offset, side * np.sign(scale)
+        rounding = 1e-7 * abs(bound) if stored.kind == "f" else abs(scale) / 2
+        invalid |= side * (values - bound) > rounding
+    if invalid.any():
+        count = plural(int(invalid.sum()), "value")
+        request.notice(f"Took {count} outside the valid range of {variable.name!r} for missing.")
+    return np.where(invalid, np.nan, values)
 
 
 def _open(content: bytes, request: Request) -> Any:
@@ -223,14 +265,14 @@ def _time_variable(dataset: Any, request: Request) -> Any:
     return vectors[found[0]]
 
 
-def _variable(dataset: Any, time: Any, request: Request) -> Any:
+def _variable(dataset: Any, time: Any, asked: str | None, request: Request) -> Any:
     bounds = [str(x.attrs.get("bounds")) for x in dataset.variables.values()]
     names = [
         str(name)
         for name, x in dataset.data_vars.items()
         if time.dims[0] in x.dims and x.dtype.kind in "iuf" and name not in (time.name, *bounds)
     ]
-    found = names if request.column is None else match_names(request.column, names)
+    found = names if asked is None else match_names(asked, names)
     if len(found) != 1:
         raise ValueError(
             f"{request.source} has these variables along {time.name!r}: "
@@ -277,7 +319,8 @@ def _find(wanted: str, labels: list[str]) -> int | None:
     return int(np.argmax(same)) if same.any() else None
 
 
-def _dates(time: Any, request: Request) -> pd.Index:
+def _dates(time: Any, bounds: Any, request: Request) -> pd.Index:
+    """The times, from their units and calendar. ``bounds`` are their intervals, if given."""
     from xarray.coders import CFDatetimeCoder
 
     units, calendar = (str(time.attrs.get(key, "")).lower() for key in ("units", "calendar"))
@@ -285,6 +328,12 @@ def _dates(time: Any, request: Request) -> pd.Index:
     usual = calendar in ("", *_USUAL_CALENDARS)
     with refuse_if_damaged(request.source, "netCDF"):
         numbers = time.to_numpy()
+        if bounds is not None and bounds.shape == (numbers.size, 2):
+            starts, ends = np.sort(bounds.to_numpy()).T
+            # Some models stamp January's mean on 1 February, and start minutes before 1 January.
+            if (numbers >= ends).all():
+                by_days = units.startswith("day") and (ends - starts >= 28).all()
+                numbers = starts.round() if by_days else starts
         if counted and counted[1] == "year":
             return pd.Index(int(counted[2]) + (int(counted[3] or 1) - 1) / 12 + numbers)
         if counted:
@@ -297,7 +346,9 @@ def _dates(time: Any, request: Request) -> pd.Index:
             usual and re.search(r"since (1[6-9]|2\d)\d\d", units)
         ):
             coder = CFDatetimeCoder(use_cftime=False, time_unit="us")
-            return pd.DatetimeIndex(coder.decode(time.variable).to_numpy()).round("ms")
+            return pd.DatetimeIndex(
+                coder.decode(time.variable.copy(data=numbers)).to_numpy()
+            ).round("ms")
     what = f"{request.source} counts {units} in the {calendar or 'standard'} calendar"
     cftime = import_extra("cftime", "cftime", what)
     with refuse_if_damaged(request.source, "netCDF"):

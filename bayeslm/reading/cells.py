@@ -8,15 +8,19 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeVar
 
+import pandas as pd
+
 Row = tuple[int, list[str]]  # the number of a line, and its cells
 _Item = TypeVar("_Item")
 PLAIN_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-_CURRENCY = r"(?:(?:US|R|A|C|HK|NZ)?\$|[€£¥₹₩₽])"
+_CURRENCY = r"(?:US|R|AU?|CA?|HK|NZ)?\$|[€£¥₹₩₽₺₪₱฿]"
 FORMATTED_NUMBER = re.compile(
-    rf"(?P<before>[-+(]? ?{_CURRENCY}? ?[-(]?)"
+    rf"(?P<before>[-+(]? ?(?P<currency>{_CURRENCY}|USD|EUR|GBP|CHF|JPY|CNY|INR)? ?[-(]?)"
     r"(?P<digits>(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"
     r"|\d{1,3}(?:\.\d{3})+(?:,\d+)?|\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[eEdD][-+]?\d+)?)"
-    rf"(?P<after>[-)]? ?(?:%|{_CURRENCY})?\)?)"
+    # A letter after a space is a flag or a unit, unless the number is a sum of money.
+    r"(?P<scale>(?(currency) ?)[kKmMbBT]| ?(?i:thousand|[mb]illion|trillion|[mbt]n|mln|mio|mrd))?"
+    rf"(?P<after>[-)]? ?(?P<unit>%|{_CURRENCY})?\)?)"
     r"(?P<note> ?(?:\*+|[†‡]|\([A-Za-z]\)|\[\w\])| [A-Za-z°µ/]{1,4}| [a-z]{0,4}[@|][A-Z])?",
     re.ASCII,
 )
@@ -127,7 +131,13 @@ def is_missing(cell: str) -> bool:
 def is_number(cell: str) -> bool:
     if PLAIN_NUMBER.fullmatch(cell):
         return True
-    return bool(FORMATTED_NUMBER.fullmatch(normalise(cell))) and not _FOOTNOTE_MARK.match(cell)
+    match = FORMATTED_NUMBER.fullmatch(normalise(cell))
+    if not match or _FOOTNOTE_MARK.match(cell):
+        return False
+    # "EUR 1000" and "3M" may be the names of columns. In a column of values they are read.
+    if match["currency"]:
+        return not match["currency"].isalpha()
+    return match["scale"] not in tuple("KmMbBT") or bool(match["unit"])
 
 
 def is_comment(cell: str) -> bool:
@@ -158,7 +168,9 @@ def subsample(items: Sequence[_Item], count: int = 200) -> list[_Item]:
 
 def cell_text(value: Any) -> str:
     """A typed value of a workbook or a data frame, as a cell."""
-    if value is None:
+    if isinstance(value, str):
+        return value if type(value) is StoredNumber else value.strip()
+    if pd.isna(value) is True:  # of a list, it gives an array
         return ""
     if isinstance(value, int | float | Decimal) and not isinstance(value, bool):
         return StoredNumber(str(value).removesuffix(".0"))

@@ -8,19 +8,22 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.display import join_names
-from bayeslm.reading.cells import is_date, is_number, month_number, subsample, time_unit
+from bayeslm.reading.cells import is_date, is_number, month_number, time_unit
 from bayeslm.reading.dates import MONTH_DOT_YEAR, year_dot_periods
 from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import (
     CellTest,
     Table,
     as_numbers,
+    as_text,
     find_column,
     is_counter,
     is_unnamed,
     looks_like_years,
     same_sign,
+    sample_of,
     share,
+    varies,
 )
 
 # A column with one of these names holds the dates, whatever is in it.
@@ -49,10 +52,15 @@ def find_date_columns(table: Table, chosen: str | None, request: Request) -> Dat
         return {}
     if main == chosen:
         raise ValueError(f"{option('column')} and {option('date_column')} both name {main!r}.")
-    if _is_unique_key(cells[main]):
-        return {"date": main}
     parts = find_date_parts(cells, main, [name for name in others if name != main])
-    report_unnamed_parts(parts, request)
+    if len(parts) > 1 and _is_unique_key(cells[main]):
+        return {"date": main}
+    guessed = {part for part, name in parts.items() if is_unnamed(name)}
+    if guessed & {"day", "quarter", "day of the year", "hour"}:
+        request.notice(
+            f"Read {join_names(parts.values())} as the {join_names(parts)}. If they are not, add a "
+            "header that names them."
+        )
     return parts
 
 
@@ -65,7 +73,7 @@ def _own_dates(cells: pd.DataFrame, main: str, chosen: str, request: Request) ->
         is_time = time_unit(heading) in ("date", "year", "month", "quarter")
         test = _is_date_or_year if is_time else is_date
         if (is_time or is_unnamed(name)) and share(test, cells[name]) == 1:
-            filled = cells[name][cells[name] != ""]
+            filled = cells[name][as_text(cells[name]) != ""]
             beside = any(share(is_number, cells[other]) > 0.6 for other in between[:place])
             if beside and filled.is_unique and not cells[name].equals(cells[main]):
                 request.notice(f"Took the dates from {name!r}, the nearest to {chosen!r}.")
@@ -85,7 +93,7 @@ def _unnamed_years(cells: pd.DataFrame, others: list[str]) -> str | None:
 
 
 def _is_unique_key(cells: pd.Series) -> bool:
-    return bool(cells.is_unique and (cells != "").all())
+    return bool(cells.is_unique and (as_text(cells) != "").all())
 
 
 def _main_date_column(cells: pd.DataFrame, others: list[str]) -> str | None:
@@ -95,11 +103,13 @@ def _main_date_column(cells: pd.DataFrame, others: list[str]) -> str | None:
         for name in others
         if share(_is_date_or_year, cells[name]) > 0.6
         and share(is_date, cells[name]) > 0.2
-        and (time_unit(name) or _share_filled(cells[name]) > 0.6)
+        and (time_unit(name) or np.mean([x != "" for x in sample_of(cells[name])]) > 0.6)
     ]
     # The day of an export or a revision is the same on many rows.
-    counts = {name: cells[name].nunique() for name in formatted}
-    varying = [name for name in formatted if counts[name] > max(1, max(counts.values()) / 2)]
+    varying = [name for name in formatted if varies(cells[name])]
+    if len(varying) > 1:
+        counts = cells[varying].nunique()
+        varying = [name for name in varying if 2 * counts[name] > counts.max()]
     named = [name for name in others if name.lower() in _DATE_NAMES]
     named += [name for name in others if time_unit(name) and _holds_time(cells[name])]
     years = [name for name in named if time_unit(name) == "year"]
@@ -120,7 +130,7 @@ def _main_date_column(cells: pd.DataFrame, others: list[str]) -> str | None:
     first = others[0]
     if is_counter(cells[first]) or share(MONTH_DOT_YEAR, cells[first]) == 1:
         return first
-    if year_dot_periods(cells[first].tolist()) is not None:
+    if year_dot_periods(cells[first]) is not None:
         return first
     beside_numbers = any(share(is_number, cells[name]) for name in cells if name != first)
     if beside_numbers and (looks_like_years(cells[first]) or _looks_like_digit_dates(cells[first])):
@@ -140,11 +150,6 @@ def _looks_like_digit_dates(cells: pd.Series) -> bool:
     if share(_DIGIT_DATE, cells) < 1 or len(cells) < 3:
         return False
     return same_sign(np.diff(as_numbers(cells)))
-
-
-def _share_filled(cells: pd.Series) -> float:
-    sample = subsample(cells.tolist())
-    return sum(map(bool, sample)) / len(sample)
 
 
 def _holds_time(cells: pd.Series) -> bool:
@@ -190,7 +195,7 @@ def find_date_parts(cells: pd.DataFrame, main: str, others: list[str]) -> DateCo
 def _whole_numbers(cells: pd.Series, pattern: CellTest) -> set[int]:
     """The values of a column, if all fit a pattern of digits."""
     fits = pattern if callable(pattern) else re.compile(pattern).fullmatch
-    distinct = cells.unique().tolist()
+    distinct = as_text(cells.drop_duplicates()).tolist()
     return set(map(int, distinct)) if all(map(fits, distinct)) else set()
 
 
@@ -253,21 +258,11 @@ def _next_unnamed(
     )
 
 
-def report_unnamed_parts(parts: DateColumns, request: Request) -> None:
-    """Say which columns were taken for parts of the dates by their values alone."""
-    guessed = [part for part, name in parts.items() if is_unnamed(name) and part != "year"]
-    if set(guessed) & {"day", "quarter", "day of the year", "hour"}:
-        request.notice(
-            f"Read {join_names(parts.values())} as the {join_names(parts)}. If they are not, add a "
-            "header that names them."
-        )
-
-
 def join_date_parts(cells: pd.DataFrame, parts: DateColumns) -> pd.Series:
     """The dates as one column of text."""
-    columns = {part: cells[name].tolist() for part, name in parts.items()}
     if len(parts) == 1:
-        return cells[parts["date"]]
+        return as_text(cells[parts["date"]])
+    columns = {part: as_text(cells[name]).tolist() for part, name in parts.items()}
     texts = columns.get("date") or _join_days(columns)
     if "hour" in parts:
         times = zip(texts, columns["hour"], columns.get("minute", ["0"] * len(texts)), strict=True)

@@ -4,10 +4,10 @@ import datetime
 import operator
 import re
 from collections import Counter
-from typing import NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayeslm.data.display import plural
 from bayeslm.data.labels import before_and_after, label_text, make_periods, parse_timestamps
@@ -16,54 +16,46 @@ from bayeslm.reading.cells import (
     DateParts,
     as_duration,
     date_unit,
-    is_missing,
     split_date,
     split_time,
-    subsample,
     time_unit,
 )
-from bayeslm.reading.request import Request, option, quote
-from bayeslm.reading.table import same_sign
+from bayeslm.reading.request import FREQUENCIES, Request, option, quote
+from bayeslm.reading.table import all_match, as_arrow, as_text, matches, same_sign, share
 
-DATE_ORDERS = ("dmy", "mdy", "ymd")
-MONTH_DOT_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(1[6-9]\d\d|20\d\d)")
-YEAR_DOT_PART = re.compile(r"(1\d|2[01])\d\d[.,]\d\d?")
-# A frequency, its pattern, and the number of digits of the month or quarter.
-_ISO_PERIODS = (("M", r"\d{4}-(0[1-9]|1[0-2])", 2), ("Q", r"\d{4}-?Q[1-4]", 1))
+MONTH_DOT_YEAR = r"(0?[1-9]|1[0-2])\.(1[6-9]\d\d|20\d\d)"
+YEAR_DOT_PART = r"(1\d|2[01])\d\d[.,]\d\d?"
+_DIGIT_DATE = r"(1[5-9]|2[01])\d\d(\d\d){0,2}"
+_OFFSET = r" ?(Z|[+-]\d\d(:?\d\d)?)"
+_ZONED = r".*:\d\d(\.\d+)?" + _OFFSET
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _YEARS_AHEAD = 5  # how far a year of two digits may lie in the future
-_SERIAL_DAYS = (10_000, 60_000)  # 1927 to 2064
+_SERIAL_DAYS = (10_000, 60_000)  # 1927 to 2064, as spreadsheets count
 _LAST_YEAR = 2500
-FREQUENCIES = ("year", "quarter", "month", "day")
-_DIGIT_DATE = re.compile(r"(1[5-9]|2[01])\d\d(\d\d){0,2}", re.ASCII)
-_SHAPE = str.maketrans("123456789", "000000000")
-_Rows = TypeVar("_Rows", pd.Series, pd.DataFrame)
+_DIGITS_AS_ZEROS = str.maketrans("123456789", "000000000")
 
 
 def parse_dates(cells: pd.Series, request: Request) -> pd.Index:
     """Days and times become timestamps, months and quarters periods. Numbers stay numbers."""
-    texts = cells.tolist()
-    if all(map(MONTH_DOT_YEAR.fullmatch, texts)):
-        index = _text_dates(cells.str.replace(".", "/"), request)
-    elif (periods := year_dot_periods(texts)) is not None:
+    if all_match(MONTH_DOT_YEAR, cells):
+        index = _written_dates(cells.str.replace(".", "/"), request)
+    elif (periods := year_dot_periods(cells)) is not None:
         index = periods
-    elif all(PLAIN_NUMBER.fullmatch(text.replace(",", ".")) for text in texts):
+    elif all_match(PLAIN_NUMBER.pattern.replace(r"\.", "[.,]"), cells):
         index = _numbers(cells, request)
-    else:
-        index = _iso_dates(subsample(texts))  # which spares a long column in another format
-        index = index if index.hasnans else _iso_dates(texts)
-        if index.hasnans:
-            index = _text_dates(cells, request)
+    elif (index := _iso_dates(cells)) is None or index.hasnans:
+        index = _written_dates(cells, request)
     return index.rename(cells.name)
 
 
-def year_dot_periods(texts: list[str]) -> pd.PeriodIndex | None:
+def year_dot_periods(cells: pd.Series) -> pd.PeriodIndex | None:
     """Months written 1995.01 to 1995.12, or quarters written 1995.1 to 1995.4.
 
     A spreadsheet drops the zero of October. Decimal years would go on past .12 and .4.
     """
-    if not all(map(YEAR_DOT_PART.fullmatch, texts)):
+    if not all_match(YEAR_DOT_PART, cells):
         return None
+    texts = as_text(cells).tolist()
     years, parts = [int(text[:4]) for text in texts], [text[5:] for text in texts]
     if set(parts) == set("1234"):
         return make_periods(years, list(map(int, parts)), "Q")
@@ -82,14 +74,15 @@ def year_dot_periods(texts: list[str]) -> pd.PeriodIndex | None:
 
 
 def _numbers(cells: pd.Series, request: Request) -> pd.Index:
-    index = pd.Index(pd.to_numeric(cells.str.replace(",", ".")))
-    if index.dtype.kind not in "iuf" or not np.isfinite(index).all():
-        _refuse(cells, int(np.argmax(cells.str.len())), request)
+    numbers = pd.to_numeric(cells.str.replace(",", ".").to_numpy(object), errors="coerce")
+    index = pd.Index(numbers, name=cells.name)
+    if not (np.abs(numbers) < 2.0**63).all():
+        raise _no_date_error(cells, int(np.argmax(cells.str.len())), request)
     if request.date_order and (dates := numbers_to_dates(index.sort_values())) is not None:
         return dates[np.argsort(np.argsort(index))]
     if request.date_order in ("dmy", "mdy") and cells.str.fullmatch(r"\d{7,8}").all():
-        return _text_dates(cells.str.replace(r"(\d\d)(\d{4})$", r"/\1/\2", regex=True), request)
-    if is_excel_serial(index):
+        return _written_dates(cells.str.replace(r"(\d\d)(\d{4})$", r"/\1/\2", regex=True), request)
+    if _is_excel_serial(index):
         request.notice(
             f"Column {cells.name!r} looks like a spreadsheet's serial numbers of days, and is "
             f"kept as numbers. For dates, use {option('date_order', 'ymd')}."
@@ -97,45 +90,47 @@ def _numbers(cells: pd.Series, request: Request) -> pd.Index:
     return index
 
 
-def _iso_dates(texts: list[str]) -> pd.Index:
-    for frequency, pattern, digits in _ISO_PERIODS:
-        if all(re.fullmatch(pattern, text) for text in texts):
-            years = [int(text[:4]) for text in texts]
-            return make_periods(years, [int(text[-digits:]) for text in texts], frequency)
-    # Offsets change with summer time, and an index has one zone.
-    zoned = bool(re.search(r":\d\d(?:\.\d+)? ?(?:Z|[+-]\d\d)", "\n".join(texts)))
-    dated = pd.Index([text if text[:4].isdigit() else "" for text in texts], dtype=object)
-    return parse_timestamps(dated, utc=zoned)
+def _iso_dates(cells: pd.Series) -> pd.DatetimeIndex | None:
+    """Timestamps, if all are written as ISO 8601 has it.
+
+    Offsets change with summer time, so times that have them become UTC. Local midnights stand for
+    days, though: in UTC, those east of Greenwich would fall on the day before.
+    """
+    if not re.match(r"\d{4}(-\d\d-\d\d|\d{4}T)", first := cells.iloc[0]):
+        return None
+    midnights = all_match(r".{10}[T ]00:00(:00(\.0+)?)?" + _OFFSET, cells)
+    if midnights and not all_match(r".*(Z|\+00(:?00)?)", cells):
+        return parse_timestamps(cells.str[:10])
+    zone = "UTC" if re.fullmatch(_ZONED, first) else None
+    try:
+        return pd.DatetimeIndex(as_arrow(cells).cast(pa.timestamp("us", zone)).to_pandas())
+    except pa.ArrowInvalid:  # pandas is slower, but knows more forms and marks each bad date
+        dated = cells.where(matches(r"\d{4}(-\d\d-\d\d|\d{4}T).*", cells), "")
+        return parse_timestamps(dated, utc=bool(matches(_ZONED, cells).any()))
 
 
-def _text_dates(cells: pd.Series, request: Request) -> pd.Index:
-    days, times = zip(*map(split_time, cells.tolist()), strict=True)
+def _written_dates(cells: pd.Series, request: Request) -> pd.Index:
+    """Dates in any spelling. Each day is parsed once, however many times of day it has."""
+    days, times = np.array(list(map(split_time, cells.tolist())), object).T
     if all(times) and not any(days):
         return pd.to_timedelta(list(map(as_duration, times)))
-    known = {
-        day: DateParts("year", (day,)) if re.fullmatch(r"\d{3,4}", day) else split_date(day)
-        for day in set(days)
-    }
-    found = [known[day] for day in days]
-    if None in found:
-        _refuse(cells, found.index(None), request)
-    dates = [date for date in found if date]
-    units = [date.unit.replace("digits", "day") for date in dates]
-    if len(set(units)) > 1:
-        _refuse(cells, next(n for n, unit in enumerate(units) if unit != units[0]), request)
-    unit = units[0]
-    if unit == "day":
-        order = _date_order(dates, cells, request)
-        index = _days(dates, order, list(times))
-        if index.hasnans:
-            _refuse(cells, int(np.argmax(index.isna())), request)
-    elif unit == "year":
-        index = pd.Index(_years([date.parts[0] for date in dates]))
+    codes, distinct = pd.factorize(days)
+    examples = cells.iloc[np.unique(codes, return_index=True)[1]]
+    dates: list[DateParts] = []
+    for position, day in enumerate(distinct):
+        date = DateParts("year", (day,)) if re.fullmatch(r"\d{3,4}", day) else split_date(day)
+        if date is None or date_unit(day) != date_unit(distinct[0]):
+            raise _no_date_error(examples, position, request)
+        dates.append(date)
+    if dates[0].unit == "year":
+        index = pd.Index(_years([date.parts[0] for date in dates]))[codes]
+    elif dates[0].unit in ("month", "quarter"):
+        index = _periods(dates, examples, request)[codes]
     else:
-        years, parts = zip(*(date.parts for date in dates), strict=True)
-        if len(years[0]) == 2 and len(set(parts)) < len(set(years)) and len(set(parts)) < 12:
-            _check_has_years(years, parts, cells, request)
-        index = make_periods(_years(list(years)), list(map(int, parts)), unit[0].upper())
+        iso_days = _iso_days(dates, _date_order(dates, examples, request))
+        index = _iso_dates(pd.Series(iso_days.to_numpy()[codes] + times, dtype=object))
+        if index is None or index.hasnans:
+            raise _no_date_error(cells, 0 if index is None else int(index.isna().argmax()), request)
     if all(len(part) < 3 for part in dates[0].parts):
         request.notice(
             f"The years in {request.source} have two digits, and are read as "
@@ -144,13 +139,20 @@ def _text_dates(cells: pd.Series, request: Request) -> pd.Index:
     return index
 
 
-def _check_has_years(years: tuple, months: tuple, cells: pd.Series, request: Request) -> None:
-    """Jan-05 is a month, unless Jan-06 follows it."""
-    if (months[0] == months[1] or months[-1] == months[-2]) and max(map(int, years)) <= 31:
+def _periods(dates: list[DateParts], cells: pd.Series, request: Request) -> pd.PeriodIndex:
+    years, parts = zip(*(date.parts for date in dates), strict=True)
+    # Jan-05 is a month, unless Jan-06 follows it.
+    few_parts = len(years[0]) == 2 and len(set(parts)) < min(len(set(years)), 12)
+    if (
+        few_parts
+        and max(map(int, years)) <= 31
+        and (parts[0] == parts[1] or parts[-1] == parts[-2])
+    ):
         raise ValueError(
             f"Dates such as {quote(cells.iloc[0])} in {request.source} may be days with no "
             "year. Write the years with four digits."
         )
+    return make_periods(_years(list(years)), list(map(int, parts)), dates[0].unit[0].upper())
 
 
 def _years(texts: list[str]) -> list[int]:
@@ -164,30 +166,25 @@ def _years(texts: list[str]) -> list[int]:
     return np.where(short, latest - (latest - years) % 100, years).tolist()
 
 
-def _days(dates: list[DateParts], order: str, times: list[str] | None = None) -> pd.DatetimeIndex:
-    year, month, day = (order.index(letter) for letter in "ymd")
-    parts = [
-        (date.parts[year], date.parts[month], date.parts[day])
-        if date.unit == "digits"
-        else date.parts
-        for date in dates
-    ]
-    years = _years([part[0] for part in parts])
-    rows = zip(years, parts, times or [""] * len(dates), strict=True)
-    return _iso_dates([f"{y:04}-{part[1]:0>2}-{part[2]:0>2}{time}" for y, part, time in rows])
+def _iso_days(dates: list[DateParts], order: str) -> pd.Series:
+    """Days as 1990-12-31. Those that are three bare numbers are taken in the given order."""
+    places = [order.index(letter) for letter in "ymd"]
+    parts = [[x.parts[n] for n in places] if x.unit == "digits" else x.parts for x in dates]
+    rows = zip(_years([year for year, _, _ in parts]), parts, strict=True)
+    return pd.Series([f"{y:04}-{m:0>2}-{d:0>2}" for y, (_, m, d) in rows], dtype=object)
 
 
 def _date_order(dates: list[DateParts], cells: pd.Series, request: Request) -> str:
     """The only order that gives real dates, or else the only one that spaces them evenly."""
-    ambiguous = list(dict.fromkeys(date for date in dates if date.unit == "digits"))
+    ambiguous = [date for date in dates if date.unit == "digits"]
     if request.date_order or not ambiguous:
         return request.date_order or "ymd"
     orders = ["dmy"] if ambiguous[0].dotted else ["dmy", "mdy"]  # nobody writes 12.31.2024
     if all(len(date.parts[2]) == 2 for date in ambiguous):
         orders.append("ymd")
-    readings = {order: _days(ambiguous, order) for order in orders}
+    readings = {order: parse_timestamps(_iso_days(ambiguous, order)) for order in orders}
     if ambiguous[0].dotted and readings["dmy"].hasnans:
-        readings["mdy"] = _days(ambiguous, "mdy")
+        readings["mdy"] = parse_timestamps(_iso_days(ambiguous, "mdy"))
     valid = [order for order, days in readings.items() if not days.hasnans]
     if not valid:
         return min(readings, key=lambda order: readings[order].isna().sum())
@@ -216,46 +213,64 @@ def _evenly_spaced(days: pd.DatetimeIndex) -> bool:
     return bool(np.abs(gaps).max() <= 10 * np.median(np.abs(gaps)))
 
 
-def _refuse(cells: pd.Series, position: int, request: Request) -> NoReturn:
-    cell = cells.iloc[position]
-    place = f"Line {cells.index[position]} of {request.source}"
-    if is_missing(cell):
-        raise ValueError(
-            f"{place} has a value but no date in column {cells.name!r}. "
-            "Fill it in or remove the line."
-        )
+def _no_date_error(cells: pd.Series, position: int, request: Request) -> ValueError:
     order = f" in the order {request.date_order}" if request.date_order else ""
-    raise ValueError(
-        f"{place} has {quote(cell)} in column {cells.name!r}, which is not a date{order}. Write "
-        f"dates as 1990-12-31, 1990-12, 1990-Q4 or 1990, or use {option('date_order')} or "
-        f"{option('date_column')}."
+    return ValueError(
+        f"Line {cells.index[position]} of {request.source} has {quote(cells.iloc[position])} in "
+        f"column {cells.name!r}, which is not a date{order}. Write dates as 1990-12-31, 1990-12, "
+        f"1990-Q4 or 1990, or use {option('date_order')} or {option('date_column')}."
     )
 
 
-def oldest_first(rows: pd.DataFrame, lines: pd.Index, request: Request) -> pd.DataFrame:
-    """Reverse a series that runs backwards. Any other disorder may be a mistyped date."""
-    index = rows.index
-    if index.has_duplicates:
-        position = int(np.argmax(index.duplicated()))
-        request.warn(
-            f"Line {lines[position]} of {request.source} repeats the date "
-            f"{label_text(index[position])}. The models need one value for each date."
+def rows_of_one_frequency(labels: pd.Series, request: Request) -> np.ndarray:
+    """Which rows to keep, where a column mixes years, quarters, months or days."""
+    # Days and times may be millions, and any coarser date among them would be shorter.
+    are_days = share(r"[-\d/.]{8,10}([T ]\d.*)?|\d{9,}", labels) == 1
+    if request.frequency is None and are_days and labels.str.len().min() >= len("1990-12-31"):
+        return np.ones(len(labels), bool)
+    # Dates that differ only in their digits are of one frequency.
+    shapes = [label.translate(_DIGITS_AS_ZEROS) for label in labels.tolist()]
+    unit_of = {shape: date_unit(x) for shape, x in dict(zip(shapes, labels, strict=True)).items()}
+    if all_match(_DIGIT_DATE, labels):
+        unit_of = {"0000": "year", "000000": "month", "00000000": "day"}
+    units = np.array([unit_of[shape] for shape in shapes], object)
+    counts = Counter(filter(None, units))
+    present = [unit for unit in FREQUENCIES if counts[unit]]
+    found = " and ".join(plural(counts[unit], unit) for unit in present)
+    if request.frequency is not None and request.frequency not in present:
+        raise ValueError(
+            f"{option('frequency', request.frequency)} keeps the rows whose dates are written as "
+            f"{request.frequency}s, but {request.source} has {found or 'none'}. It does not "
+            "aggregate. Leave it out, or name one of those."
         )
-    if index.is_monotonic_increasing:
-        return rows
-    if index.is_monotonic_decreasing:
-        request.notice(f"{request.source} runs from newest to oldest, so it was reversed.")
-        return rows.iloc[::-1]
-    backwards = np.asarray(index[1:] < index[:-1])
-    position = int(np.argmax(backwards if backwards.mean() <= 0.5 else ~backwards)) + 1
-    request.warn(
-        f"The dates of {request.source} are out of order: {label_text(index[position])}, on line "
-        f"{lines[position]}, follows {label_text(index[position - 1])}. Correct or sort them."
+    if len(present) < 2:
+        return np.ones(len(labels), bool)
+    unit = request.frequency or max(reversed(present), key=counts.__getitem__)
+    others = (units != unit) & units.astype(bool)
+    if request.frequency is not None:
+        return ~others
+    if others.sum() == 1:  # more likely a slip than a series
+        odd = int(np.argmax(others))
+        raise ValueError(
+            f"Line {labels.index[odd]} of {request.source} has the {units[odd]} "
+            f"{quote(labels.iloc[odd])} among {unit}s. Correct it, or leave it out with "
+            f"{option('frequency', unit)}."
+        )
+    # Coarser rows of the same years are summaries. Any others are data that would be lost.
+    years = labels.str.extract(r"(\d{4})", expand=False)
+    if unit != present[-1] or years[others].isin(years[~others]).mean() < 0.5:
+        raise ValueError(
+            f"{request.source} has {found} in one column. Choose which to read with "
+            f"{option('frequency', *present)}."
+        )
+    request.notice(
+        f"{request.source} has {found} in one column. Read the {unit}s. For the others, use "
+        f"{option('frequency', *present[:-1])}."
     )
-    return rows
+    return ~others
 
 
-def is_excel_serial(index: pd.Index) -> bool:
+def _is_excel_serial(index: pd.Index) -> bool:
     """Whether numbers look like a spreadsheet's dates that have lost their format."""
     low, high = _SERIAL_DAYS
     return time_unit(str(index.name)) in ("date", "day", "month", "quarter") and bool(
@@ -271,21 +286,19 @@ def holds_years(index: pd.Index) -> bool:
 
 
 def numbers_to_dates(index: pd.Index) -> pd.Index | None:
-    """The dates that numbers stand for: 199012, 19901231, 1990.12, serial days or Unix time."""
+    """The dates that numbers stand for: 199012, 19901231, serial days or Unix time."""
     values = index.to_numpy()
     if values.dtype.kind not in "iuf" or index.name is None:
         return None
     low, high = values.min(), values.max()
-    if is_excel_serial(index):
+    if _is_excel_serial(index):
         seconds = np.round((values - 25569) * 86400).astype(np.int64)  # day 25569 is 1970-01-01
         return pd.to_datetime(seconds.astype("M8[s]").astype(str), format="ISO8601")
     if values.dtype.kind == "f":
-        digits = np.round(100 * values)
-        if not holds_years(index) or not np.allclose(digits, 100 * values, rtol=0, atol=1e-6):
-            return None
-        return _months(digits.astype(np.int64))
+        return None
     if low > 100_000 and high < 100 * _LAST_YEAR:
-        return _months(values)
+        years, months = np.divmod(values, 100)
+        return make_periods(years, months, "M") if np.isin(months, range(1, 13)).all() else None
     if low > 10**7 and high < 10**4 * _LAST_YEAR:
         days = parse_timestamps(values.astype(str), "%Y%m%d")
         return None if days.hasnans else days
@@ -295,63 +308,18 @@ def numbers_to_dates(index: pd.Index) -> pd.Index | None:
     return None
 
 
-def _months(digits: np.ndarray) -> pd.PeriodIndex | None:
-    years, months = np.divmod(digits.astype(np.int64), 100)
-    if not ((months >= 1) & (months <= 12)).all():
-        return None
-    return make_periods(years, months, "M")
-
-
-def rows_of_one_frequency(labels: pd.Series, request: Request) -> np.ndarray:
-    """Those asked for, or else those of the commonest frequency."""
-    shapes = [label.translate(_SHAPE) for label in labels.tolist()]
-    examples = dict(zip(shapes, labels.tolist(), strict=True))
-    unit_of = {shape: date_unit(example) for shape, example in examples.items()}
-    if all(map(_DIGIT_DATE.fullmatch, labels.tolist())):
-        unit_of = {"0000": "year", "000000": "month", "00000000": "day"}
-    units = np.array([unit_of[shape] for shape in shapes], object)
-    counts = Counter(filter(None, units))
-    found = " and ".join(plural(counts[unit], unit) for unit in FREQUENCIES if counts[unit])
-    if request.frequency is not None and not counts[request.frequency]:
-        raise ValueError(
-            f"{option('frequency', request.frequency)} keeps the rows whose dates are written as "
-            f"{request.frequency}s, but {request.source} has {found or 'none'}. It does not "
-            "aggregate. Leave it out, or name one of those."
-        )
-    if len(counts) < 2:
-        return np.ones(len(labels), bool)
-    unit = request.frequency or max(reversed(FREQUENCIES), key=counts.__getitem__)
-    others = (units != unit) & units.astype(bool)
-    if request.frequency is None and others.sum() == 1:  # more likely a slip than a series
-        odd = int(np.argmax(others))
-        raise ValueError(
-            f"Line {labels.index[odd]} of {request.source} has the {units[odd]} "
-            f"{quote(labels.iloc[odd])} among {unit}s. Correct it, or leave it out with "
-            f"{option('frequency', unit)}."
-        )
-    if request.frequency is None:
-        request.notice(
-            f"{request.source} has {found} in one column. Read the {unit}s. For the others, use "
-            f"{option('frequency', *(x for x in FREQUENCIES if counts[x] and x != unit))}."
-        )
-    return ~others
-
-
-def truncate(rows: _Rows, start: object, end: object, request: Request) -> _Rows:
-    """Both ends count, and a year, quarter, month or day stands for all of itself."""
-    if start is None and end is None:
-        return rows
-    index = rows.index
+def within_start_and_end(index: pd.Index, request: Request) -> np.ndarray:
+    """Which labels to keep. Both ends count, and a year, month or day stands for all of itself."""
     keep = np.ones(index.size, bool)
-    for keyword, bound in (("start", start), ("end", end)):
-        if bound is not None:
+    for keyword in ("start", "end"):
+        if (bound := getattr(request, keyword)) is not None:
             keep &= _within(index, bound, keyword, request)
     if not keep.any():
         raise ValueError(
             f"No value lies within {option('start')} and {option('end')}: {request.source} runs "
             f"from {label_text(index.min())} to {label_text(index.max())}."
         )
-    return rows[keep]
+    return keep
 
 
 def _within(index: pd.Index, bound: object, keyword: str, request: Request) -> np.ndarray:

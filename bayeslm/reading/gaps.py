@@ -1,22 +1,115 @@
-"""Missing values and the holes that they leave, and the transforms of a series."""
+"""Take the series from its rows: the dates asked for, its missing values, and any transform."""
+
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.calendar import with_gaps
+from bayeslm.data.calendar import regular_calendar, with_gaps
 from bayeslm.data.display import join_names, plural
 from bayeslm.data.labels import label_text
-from bayeslm.reading.dates import holds_years, numbers_to_dates
+from bayeslm.data.series import MAX_LENGTH
+from bayeslm.reading.cells import cell_text
+from bayeslm.reading.dates import holds_years, numbers_to_dates, within_start_and_end
 from bayeslm.reading.request import Request, option
 
 _LONG_HOLE = 15  # usual steps
 _LONGEST_HOLIDAY = 31  # days
 _LONG_WEEKEND = 6  # days
-TRANSFORMS = ("log", "diff", "logdiff", "sqrt")
+_SATURDAY = 5
 
 
-def drop_missing(rows: pd.DataFrame, request: Request) -> pd.Series:
-    """``rows`` has each ``value`` with the ``cell`` that it was read from."""
+def take_series(rows: pd.DataFrame, request: Request) -> pd.Series:
+    """``rows`` has each ``value``, or NaN, with the ``cell`` that it was read from."""
+    # Without dates, dropping the missing values renumbers the rest, and start and end count those.
+    renumber = rows.index.name is None and request.missing == "drop"
+    labels = rows.index
+    if renumber:
+        labels = pd.Index(np.maximum(rows["value"].notna().to_numpy().cumsum() - 1, 0))
+    keep = within_start_and_end(labels, request)
+    rows = rows[keep]
+    if rows["value"].isna().all():
+        raise ValueError(
+            f"Column {request.column!r} of {request.source} has only missing values in the rows "
+            f"asked for. Choose another with {option('column')}."
+        )
+    series = (_drop_missing if request.missing == "drop" else _keep_missing)(rows, request)
+    if series.size > MAX_LENGTH:
+        raise ValueError(
+            f"{request.source} has {series.size:,} values, more than the limit of {MAX_LENGTH:,}. "
+            f"Take a part with {option('start')} and {option('end')}."
+        )
+    first = labels[keep][np.argmax(rows["value"].notna())] if renumber else 0
+    if request.transform in ("log", "logdiff", "sqrt"):
+        series = _log_or_root(series, request.transform)
+    if request.transform in ("diff", "logdiff"):
+        series, first = _differences(series, rows["value"], request), first + 1
+    if renumber:
+        series.index = pd.RangeIndex(first, first + series.size)
+    transform, column = request.transform, request.column
+    return series.rename(f"{transform}({column})" if transform else column)
+
+
+def _log_or_root(series: pd.Series, transform: str) -> pd.Series:
+    outside = series[series < 0 if transform == "sqrt" else series <= 0]
+    if outside.size:
+        needs = "values of 0 or more" if transform == "sqrt" else "positive values"
+        others = f" (one of {outside.size:,} such)" if outside.size > 1 else ""
+        raise ValueError(
+            f"{option('transform', transform)} needs {needs}, but the value at "
+            f"{label_text(outside.index[0])} is {outside.iloc[0]:g}{others}. Choose another "
+            f"transform, or other dates with {option('start')} and {option('end')}."
+        )
+    return np.sqrt(series) if transform == "sqrt" else np.log(series)
+
+
+def _differences(series: pd.Series, as_read: pd.Series, request: Request) -> pd.Series:
+    """Each has the later of its two dates. One that would span a hole is missing."""
+    seen = series.dropna()
+    ordered = series.index.is_monotonic_increasing and series.index.is_unique
+    if not ordered or (holes := _steps_across_holes(as_read)).all():
+        raise ValueError(
+            f"{option('transform', str(request.transform))} needs two values or more with no hole "
+            "between them, in order of date, one for each date."
+        )
+    if holes.any():
+        request.notice(f"Left out {plural(int(holes.sum()), 'difference')} across a hole.")
+    changes = seen.diff().iloc[1:][~holes]
+    return changes if request.missing == "drop" else changes.reindex(series.index[1:])
+
+
+def _steps_across_holes(values: pd.Series) -> np.ndarray:
+    """For each step from one value to the next, whether it passes a missing one or skips a date."""
+    present = np.flatnonzero(values.notna())
+    index, holes = values.index[present], np.diff(present) > 1
+    if index.name is None or index.size < 3:
+        return holes
+    if index.size > 10 and holes.all():  # such as a quarterly series in a table of months
+        holes[:] = False
+    dates = numbers_to_dates(index)
+    index = index if dates is None else dates
+    calendar = regular_calendar(index)
+    if not calendar.regular:
+        holes[_long_holes(index)] = True
+        return holes
+    steps = np.diff(calendar.times)
+    return (holes | (steps > 1)) & ~_are_days_off(index, steps)
+
+
+def _are_days_off(index: pd.Index, steps: np.ndarray) -> np.ndarray:
+    """Which steps pass only a weekend or a single holiday, in a series of trading days."""
+    none = np.zeros(steps.size, bool)
+    if not isinstance(index, pd.DatetimeIndex):
+        return none
+    days, weekdays = index.tz_localize(None).to_numpy().astype("M8[D]"), index.day_of_week
+    elapsed = np.diff(days).astype(int)
+    if _SATURDAY in weekdays or 1 not in elapsed or not (np.diff(weekdays) < 0).any():
+        return none
+    whole_days = (steps - 1) % np.unique(days, return_counts=True)[1].max() == 0
+    return (elapsed > 0) & whole_days & (np.busday_count(days[:-1], days[1:]) <= 2)
+
+
+def _drop_missing(rows: pd.DataFrame, request: Request) -> pd.Series:
     values = rows["value"].dropna()
     if dropped := rows["cell"][rows["value"].isna()].tolist():
         request.notice(
@@ -28,7 +121,7 @@ def drop_missing(rows: pd.DataFrame, request: Request) -> pd.Series:
     return values
 
 
-def keep_missing(rows: pd.DataFrame, request: Request) -> pd.Series:
+def _keep_missing(rows: pd.DataFrame, request: Request) -> pd.Series:
     """From the first value to the last, with NaN also for the dates that have no row."""
     absent = rows["value"].isna().to_numpy()
     first, stop = int(np.argmin(absent)), len(rows) - int(np.argmin(absent[::-1]))
@@ -50,9 +143,9 @@ def keep_missing(rows: pd.DataFrame, request: Request) -> pd.Series:
     return full
 
 
-def _written_as(cells: list[str]) -> str:
-    counts = pd.Series(cells).value_counts()
-    marks = (f"{repr(str(cell)) if cell else 'empty'} ({n:,})" for cell, n in counts.items())
+def _written_as(cells: list[object]) -> str:
+    counts = Counter(map(cell_text, cells))
+    marks = (f"{repr(str(cell)) if cell else 'empty'} ({n:,})" for cell, n in counts.most_common())
     return f"In the file: {join_names(marks, 6)}."
 
 
@@ -72,8 +165,9 @@ def _report_holes(index: pd.Index, request: Request) -> None:
         others = f", the longest of {holes.size:,} long holes" if holes.size > 1 else ""
         request.warn(
             f"The series has no value between {place}{before} and {after}{others}; the two sides "
-            f"are treated as neighbours. Take one with {option('start')} or {option('end')}, or "
-            f"keep the gap with {option('missing', 'keep')}."
+            "are treated as neighbours.",
+            f"Take one with {option('start')} or {option('end')}, or keep the gap with "
+            f"{option('missing', 'keep')}.",
         )
 
 
@@ -83,7 +177,7 @@ def _long_holes(index: pd.Index) -> np.ndarray:
     gaps = np.asarray(steps / pd.Timedelta(days=1) if steps.dtype.kind == "m" else steps, float)
     usual = np.median(gaps)
     long = gaps > _LONG_HOLE * usual
-    if isinstance(index, pd.DatetimeIndex) and usual < 1:
+    if isinstance(index, pd.DatetimeIndex) and usual < 1 and long.any():
         long &= ~_are_closings(index, gaps)
     if long.sum() >= 5:  # holes that recur are a timetable, as a break for lunch is
         long &= gaps > 2 * np.median(gaps[long])
@@ -114,7 +208,8 @@ def _report_skipped_months(months: np.ndarray, index: pd.Index, request: Request
     if skipped:
         request.warn(
             f"The series has no value for {join_names(skipped, 5)} ({plural(absent, 'date')} in "
-            "all). The values on either side of a hole are treated as neighbours."
+            "all). The values on either side of a hole are treated as neighbours.",
+            f"To keep the holes, use {option('missing', 'keep')}.",
         )
 
 
@@ -125,7 +220,7 @@ def _month_counts(index: pd.Index) -> np.ndarray | None:
         if gaps.min() < pd.Timedelta(days=20) or gaps.median() <= pd.Timedelta(days=28):
             return None
         # In UTC, the first of a month may fall on the day before.
-        index = index if index.tz is None else index + pd.Timedelta(hours=14)
+        index = index + pd.Timedelta(hours=14) if str(index.tz) == "UTC" else index
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         months = 12 * index.year.to_numpy(np.int64) + index.month.to_numpy(np.int64) - 1
     elif holds_years(index):
@@ -143,26 +238,3 @@ def _period_name(month: int, step: int, index: pd.Index) -> str:
         return str(year)
     quarterly = step == 3 and getattr(index, "freqstr", None) != "M"
     return f"{year}-Q{month // 3 + 1}" if quarterly else f"{year}-{month + 1:02}"
-
-
-def apply_transform(series: pd.Series, transform: str) -> pd.Series:
-    """A difference has the later of its two dates."""
-    asked = option("transform", transform)
-    if transform != "diff":
-        outside = series[series < 0 if transform == "sqrt" else series <= 0]
-        if outside.size:
-            needs = "values of 0 or more" if transform == "sqrt" else "positive values"
-            others = f" (one of {outside.size:,} such)" if outside.size > 1 else ""
-            raise ValueError(
-                f"{asked} needs {needs}, but the value at {label_text(outside.index[0])} is "
-                f"{outside.iloc[0]:g}{others}. Choose another transform, or other dates with "
-                f"{option('start')} and {option('end')}."
-            )
-        series = np.sqrt(series) if transform == "sqrt" else np.log(series)
-    if series.name is not None:
-        series = series.rename(f"{transform}({series.name})")
-    if not transform.endswith("diff"):
-        return series
-    if series.size < 2 or not (series.index.is_monotonic_increasing and series.index.is_unique):
-        raise ValueError(f"{asked} needs two values or more, in order of date, one for each date.")
-    return series.diff().iloc[1:]

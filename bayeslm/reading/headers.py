@@ -1,8 +1,12 @@
 """Which of the rows above the data names the columns."""
 
 import re
+from collections import Counter
 from itertools import pairwise
 
+import pandas as pd
+
+from bayeslm.data.display import plural
 from bayeslm.reading.cells import (
     Row,
     is_comment,
@@ -14,13 +18,15 @@ from bayeslm.reading.cells import (
     time_unit,
 )
 from bayeslm.reading.dates import YEAR_DOT_PART, year_dot_periods
-from bayeslm.reading.request import Request
+from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import match_names
 
 _MAX_HEADER_ROWS = 40
 _YEAR_AMONG_WORDS = re.compile(r"\D{0,30}(1[5-9]\d\d|2[01]\d\d)\D{0,30}")
 _LIST_LABEL = re.compile(r"^[#%\s]*(?:column names|columns?|fields|variables) ?[:=]\s*", re.I)
 _NUMBERED_NAME = re.compile(r"[#%\s]*(?:column|col\.?|field) ?(\d+) ?[:=)-]\s*(\S.*)", re.I)
+# A title may have as many words as the table has columns.
+_PROSE = re.compile(r"of|the|and|for|#|.*:")
 _UNIT = re.compile(r"|[(\[].*[)\]]|\W+")
 
 
@@ -71,6 +77,62 @@ def names_in_comments(
             if len(found) == width and (asked or _LIST_LABEL.match(line)):
                 return found
     return names
+
+
+def fit_names_to_rows(
+    names: list[str], body: list[Row], separator: str, request: Request
+) -> list[str]:
+    """Names for all the columns. A row whose cells cannot be matched to them is refused."""
+    if not separator:
+        return names
+    usual = Counter(len(cells) for _, cells in subsample(body)).most_common(1)[0][0]
+    if names and len(names) == usual - 1 and _has_row_names(names, body, separator):
+        names = ["", *names]
+    elif separator == " " and names and len(names) != usual:
+        names = _spaced_names(names, max(len(cells) for _, cells in body))
+    elif separator == " ":
+        prose = any(map(_PROSE.fullmatch, names)) and not any(map(time_unit, names))
+        asked = {request.column, *request.where}.intersection(names)
+        names = [] if prose and not asked else [name.rstrip(",") for name in names]
+    width = len(names) or usual
+    # A trailing separator in the header must not hide a number split in two.
+    named = filled_width(names) if separator == "," and any(names[1:]) else width
+    for line, cells in body:
+        long = len(cells) > width and any(map(is_number, cells[width:]))
+        long = long or (len(cells) > usual >= named and any(map(is_number, cells[named:])))
+        short = separator == " " and len(cells) < max(width, usual) and line != body[-1][0]
+        if long or short:
+            advice = (
+                "Put NA in empty cells, and names with spaces in quotes."
+                if separator == " "
+                else "Put quotes around numbers that hold commas, or semicolons between columns. "
+                f"For one column with decimal commas, use {option('decimal', ',')}."
+            )
+            raise ValueError(
+                f"Line {line} of {request.source} has {plural(len(cells), 'field')}, but the "
+                f"table has {plural(width, 'column')}. {advice}"
+            )
+    return names
+
+
+def _spaced_names(words: list[str], width: int) -> list[str]:
+    """A line whose words do not match the columns is a title, or has a name with spaces."""
+    if len(words) == width or width == 1:
+        return words if len(words) == width else [" ".join(words)]
+    if time_unit(words[0]) and len(words) > width:
+        return [words[0], " ".join(words[1:])] if width == 2 else words
+    return []
+
+
+def _has_row_names(names: list[str], body: list[Row], separator: str) -> bool:
+    """R's write.table gives its first column no name, not even an empty one."""
+    sample = [cells for _, cells in body[:200]]
+    if separator == "," and all(re.fullmatch(r"\d*|\d{3}\.\d+", cells[-1]) for cells in sample):
+        return False  # the rest of a number that was split at its comma
+    if not any(cells[-1] for cells in sample):
+        return False
+    counting = all(cells[0] == str(n) for n, cells in enumerate(sample, 1))
+    return counting or (not time_unit(names[0]) and all(is_date(cells[0]) for cells in sample))
 
 
 def _is_short_header(cells: list[str], first: list[str], key: int) -> bool:
@@ -133,8 +195,8 @@ def period_columns(names: list[str]) -> dict[int, str]:
     """By place, the names that are a run of dates, as in a table with a series in each row."""
     places = {place: name for place, name in enumerate(names) if is_period(name)}
     worded = {place: date for place, name in enumerate(names) if (date := period_in(name))}
-    dotted = {place: name for place, name in enumerate(names) if YEAR_DOT_PART.fullmatch(name)}
-    months = year_dot_periods(list(dotted.values())) if len(dotted) > 2 else None
+    dotted = {place: name for place, name in enumerate(names) if re.fullmatch(YEAR_DOT_PART, name)}
+    months = year_dot_periods(pd.Series(dotted, dtype=object)) if len(dotted) > 2 else None
     if months is not None and (months.is_monotonic_increasing or months.is_monotonic_decreasing):
         places = dotted
     # A year within a name continues a run, but "Change since 2000" does not.

@@ -7,14 +7,18 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
-from bayeslm.reading.binary_formats import choose_table
-from bayeslm.reading.cells import StoredNumber, is_number
+from bayeslm.reading.cells import StoredNumber, is_number, simplify_name
 from bayeslm.reading.headers import is_period
 from bayeslm.reading.layout import find_table
-from bayeslm.reading.request import Request, check_shape
-from bayeslm.reading.table import Table, make_frame
+from bayeslm.reading.request import Request, check_shape, option
+from bayeslm.reading.table import Table, choose_table, make_frame
 
 _MAX_DEPTH = 20
+# The names by which services say that an answer has several pages, without their punctuation.
+_PAGING = re.compile(r"(current|per)?page(s|size|number)?|offset|limit|skip|start(index)?")
+_TOTAL = re.compile(r"count|total(count|results|records|items|rows|elements)?")
+_PAGES = re.compile(r"(total|num|nb|numberof)?pages|pagecount|lastpage")
+_MORE = re.compile(r"has(more|next)(page)?|(odata)?next(page)?(url|link|token|cursor)?|truncated")
 _SAMPLE = 50
 _Found = tuple[str, int, Callable[[Request], Table]]  # a table's name, its length, and its maker
 _DECODER = json.JSONDecoder(parse_float=StoredNumber, parse_int=StoredNumber, parse_constant=str)
@@ -39,7 +43,8 @@ def json_table(text: str, request: Request) -> Table:
             f"{request.source} is JSON that is nested deeper than the limit of {_MAX_DEPTH} "
             "levels. Export the data as CSV."
         ) from None
-    _report_pages(document, len(table.cells), request)
+    if request.table is None:
+        _refuse_one_page(document, next(iter(makers)), len(table.cells), request)
     return table
 
 
@@ -68,15 +73,36 @@ def _refuse_cubes(document: Any, request: Request) -> None:
             )
 
 
-def _report_pages(document: Any, rows: int, request: Request) -> None:
-    head = document[0] if isinstance(document, list) else document
-    for key in ("total", "count") if isinstance(head, dict) else ():
-        paged = {"page", "pages", "offset", "limit"} & set(head)
-        if paged and re.fullmatch(r"\d{1,9}", str(head.get(key))) and int(head[key]) > rows:
-            request.warn(
-                f"{request.source} is one page of an answer, with {rows:,} of its "
-                f"{int(head[key]):,} records. Ask the service for all of them."
-            )
+def _refuse_one_page(document: Any, name: str, rows: int, request: Request) -> None:
+    """Refuse an answer whose own fields say that more records lie on other pages."""
+    envelope = document[0] if isinstance(document, list) and name != "top level" else document
+    fields = {simplify_name(key): cell for key, cell in _envelope_fields(envelope)}
+    counts = {key: int(x) for key, x in fields.items() if re.fullmatch(r"[0-9]{1,9}", x)}
+    is_paged = any(map(_PAGING.fullmatch, fields))
+    for key, cell in fields.items():
+        is_total = _TOTAL.fullmatch(key) and (is_paged or key not in ("total", "count"))
+        if is_total and counts.get(key, 0) > rows:
+            cause = f"with {rows:,} of its {counts[key]:,} records"
+        elif _PAGES.fullmatch(key) and counts.get(key, 0) > 1:
+            cause = f"which has {counts[key]:,} pages"
+        elif _MORE.fullmatch(key) and cell not in ("", "False", "0"):
+            cause = "and says that another follows"
+        else:
+            continue
+        raise ValueError(
+            f"{request.source} is one page of an answer, {cause}. Ask the service for all the "
+            f"records at once. To read this page alone, use {option('table', name)}."
+        )
+
+
+def _envelope_fields(node: Any, depth: int = 0) -> Iterator[tuple[str, str]]:
+    """The plain values around the data, such as those under "meta" or "pagination"."""
+    if isinstance(node, dict) and not _is_dated(node) and depth < 3:
+        for key, child in node.items():
+            if isinstance(child, dict):
+                yield from _envelope_fields(child, depth + 1)
+            elif not isinstance(child, list):
+                yield key, _cell(child)
 
 
 def _tables(node: Any, path: str, depth: int) -> Iterator[_Found]:
@@ -164,7 +190,10 @@ def _fields(node: Any, name: str = "", depth: int = 0) -> Iterator[tuple[str, st
 def _cell(value: Any) -> str:
     if type(value) is StoredNumber:
         return value
-    return "" if value is None else "[…]" if isinstance(value, dict | list) else str(value).strip()
+    if isinstance(value, dict | list):
+        return "[…]"
+    # JSON can spell half a surrogate pair, which is no text.
+    return "" if value is None else str(value).strip().encode(errors="replace").decode()
 
 
 def _from_records(records: list[Any], request: Request) -> Table:

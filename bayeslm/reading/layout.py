@@ -2,10 +2,12 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise, takewhile
 
-from bayeslm.data.display import plural
+import pandas as pd
+
+from bayeslm.data.display import join_names, plural
 from bayeslm.reading.cells import (
     Row,
     date_unit,
@@ -22,15 +24,14 @@ from bayeslm.reading.headers import (
     cell_at,
     filled_width,
     find_header,
+    fit_names_to_rows,
     header_of_dates,
     names_in_comments,
     period_columns,
 )
 from bayeslm.reading.request import Request, check_shape, option, quote
-from bayeslm.reading.table import Table, make_frame, match_names
+from bayeslm.reading.table import TEXT, Table, make_frame, match_names
 
-# A title may have as many words as the table has columns.
-_PROSE = re.compile(r"of|the|and|for|#|.*:")
 _MAX_NOTE = 2000  # characters
 _SUMMARY = re.compile(r"(grand)?totals?|sum|summe|gesamt|insgesamt|mean|average|mittelwert")
 _MAX_TITLE_VALUES = 3  # lines of a title that can pass for data, such as the date of an export
@@ -67,19 +68,21 @@ class Layout:
 
 def find_table(rows: list[Row], separator: str, request: Request) -> Table:
     """The table in the rows of a text or a sheet. A sheet has the separator ""."""
+    empty = {line: len(cells) for line, cells in rows if not any(cells)}
+    rows = [row for row in rows if row[0] not in empty]
     if len(rows) < 2:
         raise ValueError(
             f"{request.source} is empty or has only one line. It needs a line a value."
         )
     if (top := header_of_dates(rows, request)) is not None:
-        block = choose_block(wide_blocks(rows[top:]), request)
+        block = _choose_block(_wide_blocks(rows[top:]), None, request)
         names, body = block[0][1], block[1 : _wide_stop(block)]
         notes = rows[:top] + [row for row in block[1:] if 2 * filled_width(row[1]) < len(names)]
         return _make_table(names, body, notes, separator, request)
     layout, start, stop = _locate(rows, separator, request)
     notes = rows[:start] + rows[stop:]
-    if len(blocks := long_blocks(rows, start, stop, layout, request)) > 1:
-        rows = choose_block(blocks, request)
+    if len(blocks := _long_blocks(rows, start, stop, layout, request)) > 1:
+        rows = _choose_block(blocks, layout, request)
         layout, start, stop = _locate(rows, separator, request)
     _report_rows_below(rows[stop:], layout, request)
     names = find_header(rows[:start], rows[start:stop], layout.key, layout.value_columns, request)
@@ -91,10 +94,13 @@ def find_table(rows: list[Row], separator: str, request: Request) -> Table:
     if not body:
         raise ValueError(f"{request.source} has comments, but no rows of data.")
     _check_one_table(body, layout, request)
-    names = _check_widths(names, body, separator, request)
-    if max(len(names), *(len(cells) for _, cells in subsample(body))) == 1:
-        body = _with_empty_lines(body, rows[start:stop])
-    return _make_table(names, body, notes + rows[:start], separator, request)
+    names = fit_names_to_rows(names, body, separator, request)
+    table = _make_table(names, body, notes + rows[:start], separator, request)
+    if not any(after[0] == before[0] + 1 for before, after in pairwise(body)):
+        return table  # the lines are double spaced
+    # In a text of several columns, a row with no values still has its separators.
+    least = 2 if separator and len(table.places) > 1 else 0
+    return replace(table, empty_lines=[line for line, size in empty.items() if size >= least])
 
 
 def _wide_stop(rows: list[Row]) -> int:
@@ -109,7 +115,7 @@ def _wide_stop(rows: list[Row]) -> int:
 
 def _locate(rows: list[Row], separator: str, request: Request) -> tuple[Layout, int, int]:
     """What the data look like, and where they start and stop."""
-    layout = infer_layout(rows, separator, request)
+    layout = _infer_layout(rows, separator, request)
     start = _first_row(rows, layout, request)
     return layout, start, _last_row(rows, start, layout) + 1
 
@@ -122,9 +128,11 @@ def _make_table(
     check_shape(0, width * len(body), request.source)
     names = names_in_comments(names, comments, width, request)
     columns = [[cells[n] if n < len(cells) else "" for _, cells in body] for n in range(width)]
-    frame = make_frame(names + [""] * (width - len(names)), columns, [line for line, _ in body])
     used = [n for n in range(width) if cell_at(names, n) or any(columns[n])]
-    return Table(frame.iloc[:, used], separator, bool(names), comments, used == [*range(len(used))])
+    if separator:  # in a sheet, a cell may be a stored number
+        columns = [pd.array(column, TEXT) for column in columns]
+    frame = make_frame(names + [""] * (width - len(names)), columns, [line for line, _ in body])
+    return Table(frame.iloc[:, used], separator, bool(names), comments, used)
 
 
 def _is_comment_or_header(cells: list[str], layout: Layout) -> bool:
@@ -253,67 +261,7 @@ def _check_one_table(body: list[Row], layout: Layout, request: Request) -> None:
             )
 
 
-def _check_widths(names: list[str], body: list[Row], separator: str, request: Request) -> list[str]:
-    """Refuse rows whose cells cannot be matched to columns. Return names for all the columns."""
-    if not separator:
-        return names
-    usual = Counter(len(cells) for _, cells in subsample(body)).most_common(1)[0][0]
-    if names and len(names) == usual - 1 and _has_row_names(names, body, separator):
-        names = ["", *names]
-    elif separator == " " and names and len(names) != usual:
-        names = _spaced_names(names, max(len(cells) for _, cells in body))
-    elif separator == " ":
-        prose = any(map(_PROSE.fullmatch, names)) and not any(map(time_unit, names))
-        asked = {request.column, *request.where}.intersection(names)
-        names = [] if prose and not asked else [name.rstrip(",") for name in names]
-    width = len(names) or usual
-    # A trailing separator in the header must not hide a number split in two.
-    named = filled_width(names) if separator == "," and any(names[1:]) else width
-    for line, cells in body:
-        long = len(cells) > width and any(map(is_number, cells[width:]))
-        long = long or (len(cells) > usual >= named and any(map(is_number, cells[named:])))
-        short = separator == " " and len(cells) < max(width, usual) and line != body[-1][0]
-        if long or short:
-            advice = (
-                "Put NA in empty cells, and names with spaces in quotes."
-                if separator == " "
-                else "Put quotes around numbers that hold commas, or semicolons between columns. "
-                f"For one column with decimal commas, use {option('decimal', ',')}."
-            )
-            raise ValueError(
-                f"Line {line} of {request.source} has {plural(len(cells), 'field')}, but the "
-                f"table has {plural(width, 'column')}. {advice}"
-            )
-    return names
-
-
-def _spaced_names(words: list[str], width: int) -> list[str]:
-    """A line whose words do not match the columns is a title, or has a name with spaces."""
-    if len(words) == width or width == 1:
-        return words if len(words) == width else [" ".join(words)]
-    if time_unit(words[0]) and len(words) > width:
-        return [words[0], " ".join(words[1:])] if width == 2 else words
-    return []
-
-
-def _has_row_names(names: list[str], body: list[Row], separator: str) -> bool:
-    """R's write.table gives its first column no name, not even an empty one."""
-    sample = [cells for _, cells in body[:200]]
-    if separator == "," and all(re.fullmatch(r"\d*|\d{3}\.\d+", cells[-1]) for cells in sample):
-        return False  # the rest of a number that was split at its comma
-    if not any(cells[-1] for cells in sample):
-        return False
-    counting = all(cells[0] == str(n) for n, cells in enumerate(sample, 1))
-    return counting or (not time_unit(names[0]) and all(is_date(cells[0]) for cells in sample))
-
-
-def _with_empty_lines(body: list[Row], all_rows: list[Row]) -> list[Row]:
-    """In a single column, an empty line between values is a missing one."""
-    empty = set(range(body[0][0], body[-1][0])).difference(line for line, _ in all_rows)
-    return sorted(body + [(line, [""]) for line in empty]) if empty else body
-
-
-def infer_layout(rows: list[Row], separator: str, request: Request) -> Layout:
+def _infer_layout(rows: list[Row], separator: str, request: Request) -> Layout:
     sample = [cells for _, cells in subsample(rows) if any(map(is_value, cells))]
     sample = [cells for cells in sample if not re.match(r"[#%]( |$)", cells[0])] or sample
     sample = sample or [cells for _, cells in rows if any(map(is_number, cells))][:200]
@@ -338,28 +286,54 @@ def infer_layout(rows: list[Row], separator: str, request: Request) -> Layout:
     )
 
 
-def choose_block(blocks: list[list[Row]], request: Request) -> list[Row]:
-    """The table asked for, or else the first that has the column and the rows asked for."""
+def _choose_block(blocks: list[list[Row]], layout: Layout | None, request: Request) -> list[Row]:
+    """The table asked for, or else the only one that has the column and the rows asked for."""
     if len(blocks) == 1:
         return blocks[0]
-    place = request.choose("table", [str(n + 1) for n in range(len(blocks))])
-    if place is None:
-        wanted = list(filter(None, [request.column, *request.where.values()]))
-        texts = ([x for _, cells in rows[:_SEARCHED_ROWS] for x in cells] for rows in blocks)
-        fitting = (n for n, text in enumerate(texts) if all(match_names(x, text) for x in wanted))
-        place = next(fitting, 0)
-        if blocks[1][-1][0] == blocks[0][-1][0] + 1:
-            found = "has two rows for each year or date, the second of another quantity"
-        else:
-            found = f"holds {'two' if len(blocks) == 2 else len(blocks)} tables"
-        request.notice(
-            f"{request.source} {found}. Read table {place + 1}, which ends on line "
-            f"{blocks[place][-1][0]}. For another, use {option('table', str(1 + (place == 0)))}."
+    if (place := request.choose("table", [str(n + 1) for n in range(len(blocks))])) is not None:
+        return blocks[place]
+    wanted = list(filter(None, [request.column, *request.where.values()]))
+    texts = ([x for _, cells in rows[:_SEARCHED_ROWS] for x in cells] for rows in blocks)
+    places = [n for n, text in enumerate(texts) if all(match_names(x, text) for x in wanted)]
+    first, *others = places or range(len(blocks))
+    if blocks[1][-1][0] == blocks[0][-1][0] + 1:
+        found = "has two rows for each year or date, the second of another quantity"
+    else:
+        found = f"holds {'two' if len(blocks) == 2 else len(blocks)} tables"
+    if not all(layout and _is_supplement(blocks[n], blocks[first], layout) for n in others):
+        ends = join_names(rows[-1][0] for rows in blocks)
+        raise ValueError(
+            f"{request.source} {found}. They end on lines {ends}. Choose one by its number, as in "
+            f"{option('table', '1', '2')}."
         )
-    return blocks[place]
+    request.notice(
+        f"{request.source} {found}. Read table {first + 1}, which ends on line "
+        f"{blocks[first][-1][0]}. For another, use {option('table', '1' if first else '2')}."
+    )
+    return blocks[first]
 
 
-def wide_blocks(rows: list[Row]) -> list[list[Row]]:
+def _is_supplement(rows: list[Row], main: list[Row], layout: Layout) -> bool:
+    """Whether a table only adds to the main one, and is no series that could be meant instead.
+
+    It gives the same columns by year, or the coverage in percent of each row above.
+    """
+    data, main_data = ([cells for _, cells in x if layout.fits(cells)] for x in (rows, main))
+    if not (data and main_data):
+        return False
+    if rows[-1][0] == main[-1][0] + 1:
+        percentages = all(re.fullmatch(r"\d{0,2}|100", x) for cells in data for x in cells[1:])
+        return percentages and filled_width(data[0]) < filled_width(main_data[0])
+
+    def names(block: list[Row]) -> set[str]:
+        above = takewhile(lambda row: not layout.fits(row[1]), block)
+        return {name for _, cells in above if len(cells) == len(data[0]) for name in cells[1:]}
+
+    unit, main_unit = (_unit(cell_at(x[0], layout.key)) for x in (data, main_data))
+    return unit == "year" and main_unit != "year" and names(rows) <= names(main)
+
+
+def _wide_blocks(rows: list[Row]) -> list[list[Row]]:
     """Each header of dates begins a table. The first row is one."""
     starts = [0]
     for n, ((before, above), (line, cells)) in enumerate(pairwise(rows[:-1]), 1):
@@ -369,7 +343,7 @@ def wide_blocks(rows: list[Row]) -> list[list[Row]]:
     return [rows[start:stop] for start, stop in pairwise([*starts, len(rows)])]
 
 
-def long_blocks(
+def _long_blocks(
     rows: list[Row], start: int, stop: int, layout: Layout, request: Request
 ) -> list[list[Row]]:
     """The rows of each table, with what stands above it. The data lie from start to stop."""

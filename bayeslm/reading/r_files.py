@@ -8,17 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.labels import make_periods
-from bayeslm.reading.binary_formats import choose_table, frame_table
+from bayeslm.reading.binary_formats import frame_table
 from bayeslm.reading.request import Request, check_shape, import_extra, refuse_if_damaged
-from bayeslm.reading.table import Table
+from bayeslm.reading.table import Table, choose_table
 
 _Attributes = Mapping[str, Any]
-# Hold an R file's vectors against the limits before parsing, which is slow and copies them.
-#
-# The file is a row of items. Each starts with four bytes of flags, of which the last is its type,
-# and a vector goes on with its length and its elements (R Internals, section 1.8).
-
-
 _HEADER = re.compile(rb"(?:RDX\d\n)?X\n(?:\0\0\0\x02.{8}|\0\0\0\x03.{12}[^\0]*)", re.DOTALL)
 # By type: logical, integer, real, complex, raw, and then texts and lists, whose elements are items.
 _ELEMENT_BYTES = {10: 4, 13: 4, 14: 8, 15: 16, 24: 1, 16: 0, 19: 0}
@@ -36,7 +30,7 @@ _NEAR = 400  # bytes, after a matrix's elements
 def r_table(content: bytes, request: Request) -> Table:
     """rdata only parses: a function or a promise in the file is never run."""
     rdata = import_extra("rdata", "rdata", f"{request.source} is an R data file")
-    check_lengths(content, request.source)
+    _check_lengths(content, request.source)
     with refuse_if_damaged(request.source, "R"):
         expanders = _bounded(rdata.parser.DEFAULT_ALTREP_MAP, request)
         parsed = rdata.parser.parse_data(content, altrep_constructor_dict=expanders)
@@ -44,7 +38,7 @@ def r_table(content: bytes, request: Request) -> Table:
         converter = rdata.conversion.SimpleConverter(
             classes, default_encoding=parsed.extra.encoding or "utf-8"
         )
-        frames = dict(_frames("value", _objects(parsed.object, converter.convert)))
+        frames = dict(_frames("value", parsed.object, converter.convert))
     if not frames:
         raise ValueError(
             f"{request.source} is an R file with no data frame, time series or vector of numbers. "
@@ -68,22 +62,25 @@ def _bounded(expanders: Mapping[bytes, Callable], request: Request) -> dict[byte
     return {name: bound(x) if name.startswith(b"compact") else x for name, x in expanders.items()}
 
 
-def _objects(node: Any, convert: Callable) -> dict[str, Any]:
-    """By name, the vectors and lists. An .rda file has a chain of objects, and an .rds file one."""
-    named = {} if node.info.type.name == "LIST" else {"value": node}
-    while node.info.type.name == "LIST":
-        named[convert(node.tag)], node = node.value
-    return {
-        name: convert(x) for name, x in named.items() if x.info.type.name in ("INT", "REAL", "VEC")
-    }
-
-
-def _frames(name: str, value: Any) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The objects that hold numbers, also those in named lists."""
-    if isinstance(value, dict):
-        for key, item in value.items():
-            yield from _frames(str(key), item)
+def _frames(name: str, node: Any, convert: Callable) -> Iterator[tuple[str, pd.DataFrame]]:
+    """By name, the objects that hold numbers, also those in named lists."""
+    kind, attributes = node.info.type.name, _pairs(node.attributes, convert)
+    classes = list(convert(attributes["class"])) if "class" in attributes else []
+    children = _pairs(node, convert)  # of an .rda file, which is a chain of named objects
+    if kind == "VEC" and "names" in attributes and "data.frame" not in classes:
+        children = dict(zip(map(str, convert(attributes["names"])), node.value, strict=True))
+    for key, child in children.items():
+        yield from _frames(key, child, convert)
+    if children or kind not in ("INT", "REAL", "VEC"):
         return
+    value = convert(node)
+    if "xts" in classes:
+        # Its zone is an attribute of its index, which rdata drops, or in old files of itself.
+        holders = attributes | _pairs(attributes["index"].attributes, convert)
+        zone = holders.get("tzone") or holders.get(".indexTZ")
+        value.index = _instants(value.index, {"tzone": convert(zone)} if zone else {}).rename(
+            "time"
+        )
     if getattr(value, "ndim", 0) in (1, 2) and not isinstance(value, pd.DataFrame | pd.Series):
         value = _as_pandas(value) if value.dtype.kind in "iuf" and value.size > 1 else None
     if isinstance(value, pd.Series):
@@ -91,6 +88,14 @@ def _frames(name: str, value: Any) -> Iterator[tuple[str, pd.DataFrame]]:
     if isinstance(value, pd.DataFrame):
         numbered = value.index.name is None and value.index.dtype.kind in "iu"
         yield name, value.reset_index(drop=True) if numbered else value
+
+
+def _pairs(node: Any, convert: Callable) -> dict[str, Any]:
+    """By name, the items of one of R's linked lists. Any other node has none."""
+    pairs = {}
+    while node is not None and node.info.type.name == "LIST" and node.tag is not None:
+        pairs[convert(node.tag)], node = node.value
+    return pairs
 
 
 def _as_pandas(values: Any) -> pd.Series | pd.DataFrame:
@@ -134,33 +139,47 @@ def _zoo(values: Any, attributes: _Attributes) -> pd.Series | pd.DataFrame:
     return _as_pandas(values).set_axis(pd.Index(attributes["index"], name="time"))
 
 
-def _xts(values: Any, attributes: _Attributes) -> pd.Series | pd.DataFrame:
-    return _zoo(values, {"index": _instants(attributes["index"], {})})
+def _integer64(doubles: Any, _: _Attributes) -> np.ndarray:
+    """bit64 keeps each integer in the bits of a double, and NA as the lowest."""
+    integers = np.ascontiguousarray(doubles, np.float64).view(np.int64)
+    return np.ma.masked_equal(integers, np.iinfo(np.int64).min)
+
+
+def _days(days: Any, _: _Attributes) -> pd.DatetimeIndex:
+    return _instants(86400.0 * days, {})
 
 
 def _instants(seconds: Any, attributes: _Attributes) -> pd.DatetimeIndex:
-    """Midnights in their own zone are days. Other times are in UTC."""
+    """Midnights in their own zone are days. Other times keep the zone, which by default is UTC."""
     micro = np.round(np.ma.filled(np.ma.asarray(seconds, float), np.nan) * 1e6)
     times = pd.DatetimeIndex(micro.astype("M8[us]"))
     zone = next(iter(attributes.get("tzone", [])), "") or "UTC"
-    local = times.tz_localize("UTC").tz_convert(str(zone)).tz_localize(None)
-    return local if local.dropna().is_normalized else times.tz_localize("UTC")
+    zoned = times.tz_localize("UTC").tz_convert(str(zone))
+    return zoned.tz_localize(None) if zoned.dropna().is_normalized else zoned
 
 
 _CLASSES: dict[str, Callable[[Any, _Attributes], Any]] = {
     "data.frame": _data_frame,
     "ts": _ts,
     "zoo": _zoo,
-    "xts": _xts,
+    "xts": _zoo,
     "POSIXct": _instants,
-    "Date": lambda days, _: _instants(86400.0 * days, {}),
+    "integer64": _integer64,
+    "Date": _days,
+    "yearweek": _days,  # tsibble counts this and the next two in days
+    "yearmonth": lambda days, _: _days(days, {}).to_period("M"),
+    "yearquarter": lambda days, _: _days(days, {}).to_period("Q"),
     "yearmon": lambda times, _: _years(times, 12),
     "yearqtr": lambda times, _: _years(times, 4),
 }
 
 
-def check_lengths(content: bytes, name: str) -> None:
-    """Raise a `TooLargeError` if a vector has too many rows, or all together too many cells."""
+def _check_lengths(content: bytes, name: str) -> None:
+    """Hold the vectors against the limits before parsing, which is slow and copies them.
+
+    The file is a row of items. Each starts with four bytes of flags, of which the last is its type,
+    and a vector goes on with its length and its elements (R Internals, section 1.8).
+    """
     cells, has_matrix = 0, _DIM in content
     for length, has_attributes, end in _vectors(content):
         rows, cells = length, cells + length

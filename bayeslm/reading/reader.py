@@ -1,23 +1,23 @@
 """Read a series from a file as people save it."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from typing import Any
 
 import pandas as pd
 
-from bayeslm.data.arguments import check_choice
-from bayeslm.data.series import MAX_LENGTH
 from bayeslm.reading.binary_formats import netcdf_table, parquet_table, stata_table, workbook_table
-from bayeslm.reading.cells import normalise
-from bayeslm.reading.dates import DATE_ORDERS, FREQUENCIES, truncate
-from bayeslm.reading.gaps import TRANSFORMS, apply_transform, drop_missing, keep_missing
+from bayeslm.reading.gaps import take_series
+from bayeslm.reading.headers import period_columns
 from bayeslm.reading.r_files import r_table
-from bayeslm.reading.request import ZIP_MARK, Request, Source, load, option, source_name, unpack
+from bayeslm.reading.request import ZIP_MARK, Request, Source, load, source_name
 from bayeslm.reading.series import dated_values
-from bayeslm.reading.table import Table, filter_rows
+from bayeslm.reading.table import Table, filter_rows, match_names
 from bayeslm.reading.text import text_table
 from bayeslm.reading.wide import split_joint_keys, wide_to_long
 
+# The first bytes tell the format, since names mislead and streams have none.
 _READERS: dict[bytes, Callable[[bytes, Request], Table]] = {
     ZIP_MARK + rb"|\xd0\xcf\x11\xe0": workbook_table,
     rb"PAR1[^\0]*\0": parquet_table,
@@ -59,8 +59,8 @@ def read_series(
     """Read one series from text, a workbook, JSON, or a Parquet, Stata, R or netCDF file.
 
     The encoding, the separator, the header and the format of dates and numbers are detected from
-    the file. If one is ambiguous, the ``ValueError`` names the keyword that settles it. The texts
-    of any notices and warnings are in ``attrs["notes"]``.
+    the file. If the file leaves a doubt, the ``ValueError`` names the keyword that settles it. The
+    texts of any notices and warnings are in ``attrs["notes"]``.
 
     Parameters
     ----------
@@ -70,11 +70,13 @@ def read_series(
         The name of the column of values, in any letter case. Needed if several hold numbers.
     where : dict, optional
         In a table of several series, keep the rows with these values: ``{"LOCATION": "USA"}``.
-        In a netCDF file, a point on the dimensions other than time.
+        The value ``"*"`` takes them all as one series. In a netCDF file, a point on the
+        dimensions other than time.
     start, end : str, number or date, optional
         The first and last date to keep, such as ``"622"`` or ``"2000-03"``. Both are inclusive.
     transform : {"log", "diff", "logdiff", "sqrt"}, optional
-        Applied last, to the values that are kept. A difference has the later of its two dates.
+        Applied last, to the values that are kept. A difference has the later of its two dates,
+        and is never taken across a missing value or a skipped date.
     date_column : str, optional
         The name of the column of dates, if the wrong one is detected.
     date_order : {"dmy", "mdy", "ymd"}, optional
@@ -91,7 +93,7 @@ def read_series(
     member : str or int, optional
         Which of several files in a zip archive: a name, or a number from 1.
     frequency : {"year", "quarter", "month", "day"}, optional
-        Which rows to keep, if the dates mix several. By default, the commonest.
+        Which rows to keep, if the dates mix several. By default, the finest.
     na_values : str, number or list of them, optional
         Further codes for a missing value, such as ``-1``. With ``"none"`` among them, no other
         number is taken for one.
@@ -105,8 +107,8 @@ def read_series(
     -------
     pandas.Series
         Floats, indexed by timestamps, by monthly or quarterly periods, by numbers such as
-        years, by timedeltas for times of day alone, or else by position. Times with offsets are
-        converted to UTC. A file that runs from newest to oldest is reversed.
+        years, by timedeltas for times of day alone, or else by position. A time zone is kept, and
+        offsets in text become UTC. A file that runs from newest to oldest is reversed.
 
     Raises
     ------
@@ -121,84 +123,62 @@ def read_series(
     -----
     DataWarning
         For dates that repeat or are out of order, a long hole or a skipped month, quarter or
-        year, a code whose meaning is in doubt, and a doubtful choice of column or rows.
+        year, and a code such as -999 that the file does not explain.
     """
-    for keyword, value, choices in (
-        ("transform", transform, TRANSFORMS),
-        ("date_order", date_order, DATE_ORDERS),
-        ("decimal", decimal, (".", ",")),
-        ("frequency", frequency, FREQUENCIES),
-    ):
-        if value is not None:
-            check_choice(option(keyword), value, choices)
-    check_choice(option("missing"), missing, ("drop", "keep"))
-    if where is not None and not isinstance(where, Mapping):
-        raise ValueError(f"where must be a dict, such as {{'LOCATION': 'USA'}}; got {where!r}.")
-    request = Request(
-        source_name(path),
-        column=_optional_str(column),
-        where={str(name): str(value) for name, value in (where or {}).items()},
-        date_column=_optional_str(date_column),
+    (series,) = read_columns(
+        path,
+        column=column,
+        where=where,
+        start=start,
+        end=end,
+        transform=transform,
+        date_column=date_column,
         date_order=date_order,
         decimal=decimal,
-        encoding=_optional_str(encoding),
+        encoding=encoding,
         sheet=sheet,
         table=table,
         member=member,
         frequency=frequency,
-        na_values=None if na_values is None else _codes(na_values),
-        zero_values=[] if zero_values is None else _codes(zero_values),
+        na_values=na_values,
+        zero_values=zero_values,
+        missing=missing,
     )
-    found = read_table(unpack(load(path, request.source), request), request)
-    request.check_choices()
-    found = wide_to_long(filter_rows(split_joint_keys(found), request), request)
-    rows = dated_values(found, request)
-    series = _take(rows, start, end, missing, request)
-    if transform is not None:
-        series = apply_transform(series, transform)
-    if notes := request.emit_notes():
-        series.attrs["notes"] = notes
     return series
 
 
-def _optional_str(value: object) -> str | None:
-    return None if value is None else str(value)
+def read_columns(path: Source, regressors: Sequence[str] = (), **keywords: Any) -> list[pd.Series]:
+    """The series that `read_series` gives, and then the regressors, which are not transformed."""
+    request = Request(source_name(path), regressors, **keywords)
+    content = load(path, request)
+    table = _read_table(content, request)
+    found = [_read_column(table, copy(request))]
+    for name in regressors:
+        other = copy(request)
+        other.column, other.transform = name, None
+        names = list(table.cells)
+        here = match_names(name, names) or period_columns(names)
+        # An R file or a text may have it in another of its tables.
+        found.append(_read_column(table if here else _read_table(content, other), other))
+    if notes := request.emit_notes():
+        found[0].attrs["notes"] = notes
+    return found
 
 
-def _codes(codes: object) -> list[str]:
-    many = isinstance(codes, Iterable) and not isinstance(codes, str)
-    return [normalise(str(code).strip()) for code in (codes if many else [codes])]  # type: ignore[attr-defined]
-
-
-def _take(
-    rows: pd.DataFrame, start: object, end: object, missing: str, request: Request
-) -> pd.Series:
-    """The values from start to end, with or without those that are missing."""
-    # Without dates, start and end count the values that are returned.
-    renumber = rows.index.name is None and missing == "drop"
-    rows = rows if renumber else truncate(rows, start, end, request)
-    if rows["value"].isna().all():
-        raise ValueError(
-            f"Column {request.column!r} of {request.source} has only missing values in the rows "
-            f"asked for. Choose another with {option('column')}."
-        )
-    series = (drop_missing if missing == "drop" else keep_missing)(rows, request)
-    if renumber:
-        series = truncate(series.reset_index(drop=True), start, end, request)
-    if series.size > MAX_LENGTH:
-        raise ValueError(
-            f"{request.source} has {series.size:,} values, more than the limit of {MAX_LENGTH:,}. "
-            f"Take a part with {option('start')} and {option('end')}."
-        )
-    return series.rename(request.column)
-
-
-def read_table(content: bytes | str, request: Request) -> Table:
+def _read_table(content: bytes | str, request: Request) -> Table:
+    """The table that has the column asked for, with the rows asked for."""
+    read: Callable[[Any, Request], Table] = text_table
     if isinstance(content, bytes):
-        for mark, reader in _READERS.items():
-            if re.match(mark, content):
-                return reader(content, request)
         for mark, what in _REFUSED.items():
             if re.match(mark, content):
                 raise ValueError(f"{request.source} is {what}. Save the data as CSV or xlsx.")
-    return text_table(content, request)
+        read = next((x for mark, x in _READERS.items() if re.match(mark, content)), text_table)
+    table = read(content, request)
+    request.check_choices()
+    if table.cells.empty:
+        raise ValueError(f"{request.source} is empty.")
+    return filter_rows(split_joint_keys(table), request)
+
+
+def _read_column(table: Table, request: Request) -> pd.Series:
+    return take_series(dated_values(wide_to_long(table, request), request), request)

@@ -10,24 +10,35 @@ import re
 import sys
 import warnings
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 from types import ModuleType
 from typing import IO, Any
 
+from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import join_names
 from bayeslm.data.series import MAX_LENGTH
 from bayeslm.errors import DataWarning, noted, notice
+from bayeslm.reading.cells import normalise
 
-_PARTS = {"sheet": "a workbook", "table": "a file of several tables", "member": "a zip archive"}
 MAX_BYTES = 250_000_000
 MAX_CELLS = 30_000_000
 MAX_ROWS = MAX_LENGTH + 1_000  # with room for titles and footnotes
-Source = str | os.PathLike[str] | IO[Any]
-_TOO_LARGE = "Save the dates and the series that you need in a file of their own."
+FREQUENCIES = ("year", "quarter", "month", "day")
 ZIP_MARK = rb"PK\x03\x04|PK\x05\x06"
+
+Source = str | os.PathLike[str] | IO[Any]
+
+_CHOICES = {
+    "transform": ("log", "diff", "logdiff", "sqrt"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": (".", ","),
+    "frequency": FREQUENCIES,
+}
+_PARTS = {"sheet": "a workbook", "table": "a file of several tables", "member": "a zip archive"}
+_TOO_LARGE = "Save the dates and the series that you need in a file of their own."
 _COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh[1-9]1AY&SY", bz2.open),
@@ -39,11 +50,18 @@ _DESCRIPTION = re.compile(r"read.?me|meta.?dat|licen[cs]e|\.(pdf|html?|md|xml|do
 
 @dataclass
 class Request:
-    """The options that settle a file's ambiguities. ``source`` names the file in messages."""
+    """The keywords of `read_series`, and the notes that the reader has for the caller.
+
+    ``source`` names the file in messages, and ``regressors`` are further columns to be read.
+    """
 
     source: str
+    regressors: Sequence[str] = ()
     column: str | None = None
-    where: dict[str, str] = field(default_factory=dict)
+    where: Any = None
+    start: object = None
+    end: object = None
+    transform: str | None = None
     date_column: str | None = None
     date_order: str | None = None
     decimal: str | None = None
@@ -52,22 +70,41 @@ class Request:
     table: str | int | None = None
     member: str | int | None = None
     frequency: str | None = None
-    na_values: list[str] | None = None
-    zero_values: list[str] = field(default_factory=list)
-    chosen_by: set[str] = field(default_factory=set)
+    na_values: Any = None
+    zero_values: Any = None
+    missing: str = "drop"
+    used_choices: set[str] = field(default_factory=set)
     notes: list[str | DataWarning] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        """Check the keywords, and turn names and codes into text."""
+        for keyword, choices in _CHOICES.items():
+            if (value := getattr(self, keyword)) is not None:
+                check_choice(option(keyword), value, choices)
+        check_choice(option("missing"), self.missing, ("drop", "keep"))
+        if not isinstance(self.where, Mapping | None):
+            raise ValueError(
+                f"where must be a dict, such as {{'LOCATION': 'USA'}}; got {self.where!r}."
+            )
+        self.where = {str(name): str(value) for name, value in (self.where or {}).items()}
+        for keyword in ("column", "date_column", "encoding"):
+            if (value := getattr(self, keyword)) is not None:
+                setattr(self, keyword, str(value))
+        # An empty list of codes says that there are none, as "none" does.
+        self.na_values = [] if self.na_values is None else _codes(self.na_values) or ["none"]
+        self.zero_values = [] if self.zero_values is None else _codes(self.zero_values)
 
     def notice(self, text: str) -> None:
         self.notes.append(text)
 
-    def warn(self, text: str) -> None:
-        self.notes.append(DataWarning(text))
+    def warn(self, cause: str, remedy: str = "") -> None:
+        self.notes.append(DataWarning(cause, remedy))
 
     def choose(self, keyword: str, names: Sequence[str]) -> int | None:
         """The place of the sheet, table or member that was asked for, by name or number."""
         if (given := getattr(self, keyword)) is None:
             return None
-        self.chosen_by.add(keyword)
+        self.used_choices.add(keyword)
         asked = str(given).strip().casefold()
         places = [n for n, name in enumerate(names) if name.strip().casefold() == asked]
         places += [n for n in range(len(names)) if str(n + 1) == asked]
@@ -81,16 +118,22 @@ class Request:
     def check_choices(self) -> None:
         """Refuse a choice among parts that the file does not have."""
         for keyword, kind in _PARTS.items():
-            if getattr(self, keyword) is not None and keyword not in self.chosen_by:
+            if getattr(self, keyword) is not None and keyword not in self.used_choices:
                 raise ValueError(f"{option(keyword)} was given, but {self.source} is not {kind}.")
 
     def emit_notes(self) -> list[str]:
         """Give the notices and warnings. They wait until now, so that a refusal stands alone."""
-        return [notice(note) if isinstance(note, str) else noted(note) for note in self.notes]
+        distinct = {str(note): note for note in self.notes}.values()
+        return [notice(note) if isinstance(note, str) else noted(note) for note in distinct]
 
 
 class TooLargeError(ValueError):
     """Content past a limit, which is no sign of damage."""
+
+
+def _codes(codes: Any) -> list[str]:
+    many = isinstance(codes, Iterable) and not isinstance(codes, str)
+    return [normalise(str(code).strip()) for code in (codes if many else [codes])]
 
 
 def option(keyword: str, *values: str) -> str:
@@ -121,17 +164,6 @@ def source_name(path: Source) -> str:
         )
     name = getattr(path, "name", None)
     return name if isinstance(name, str) else "the input"
-
-
-def load(path: Source, name: str) -> bytes | str:
-    """All of the input. Only a stream that was opened as text gives text."""
-    if path == "-":
-        if sys.stdin is None or sys.stdin.isatty():
-            raise ValueError("Nothing is piped to standard input. Pipe a file in, or name one.")
-        return read_all(getattr(sys.stdin, "buffer", sys.stdin), name)
-    if isinstance(path, str | os.PathLike):
-        return _read_path(os.path.expanduser(path), name)
-    return read_all(path, name)
 
 
 def check_bytes(size: int, name: str) -> None:
@@ -181,13 +213,34 @@ def import_extra(module: str, package: str, what: str) -> ModuleType:
         ) from None
 
 
-def _read_path(path: str, name: str) -> bytes | str:
+def load(path: Source, request: Request) -> bytes | str:
+    """All of the input, out of any archive. Only a stream that was opened as text gives text."""
+    if path == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise ValueError("Nothing is piped to standard input. Pipe a file in, or name one.")
+        path = getattr(sys.stdin, "buffer", sys.stdin)
+    if isinstance(path, str | os.PathLike):
+        content: bytes | str = _read_path(os.path.expanduser(path), request.source)
+    else:
+        content = _read_all(path, request.source)
+    used = 0
+    for _ in range(_MAX_LAYERS + 1):
+        if isinstance(content, str) or (opened := _open(content, used, request)) is None:
+            return content
+        kind, stream = opened
+        with refuse_if_damaged(request.source, kind), stream:
+            content = _read_all(stream, f"{request.source}, unpacked,", used)
+        used += len(content)
+    raise ValueError(f"{request.source} is packed more than {_MAX_LAYERS} times. Unpack it.")
+
+
+def _read_path(path: str, name: str) -> bytes:
     if os.path.isdir(path):
         raise IsADirectoryError(f"{name} is a folder. Name a file in it.")
     try:
         with open(path, "rb") as file:
             check_bytes(os.fstat(file.fileno()).st_size, name)
-            return read_all(file, name)
+            content = file.read(MAX_BYTES + 1)  # a named pipe has no size
     except PermissionError:
         raise PermissionError(
             f"Cannot read {name}: it is protected, or another program has it open. Close it there, "
@@ -199,9 +252,11 @@ def _read_path(path: str, name: str) -> bytes | str:
             raise
         advice = "Download it first." if "://" in name else "Check the path."
         raise FileNotFoundError(f"There is no file {name}. {advice}") from None
+    check_bytes(len(content), name)
+    return content
 
 
-def read_all(file: Any, name: str, used: int = 0) -> Any:
+def _read_all(file: Any, name: str, used: int = 0) -> Any:
     """In pieces, since a pipe has no size and may have no end. ``used`` counts to the limit."""
     content: Any = io.BytesIO()  # unlike a list of pieces, it is not copied at the end
     try:
@@ -217,24 +272,8 @@ def read_all(file: Any, name: str, used: int = 0) -> Any:
     return content.getvalue()
 
 
-def unpack(content: bytes | str, request: Request) -> bytes | str:
-    """The innermost file. A workbook is a zip archive too, and stays whole."""
-    used, name = 0, f"{request.source}, unpacked,"
-    for _ in range(_MAX_LAYERS + 1):
-        if isinstance(content, str) or (opened := _open(content, used, request)) is None:
-            return content
-        kind, stream = opened
-        with refuse_if_damaged(request.source, kind), stream:
-            content = read_all(stream, name, used)
-        used += len(content)
-    raise ValueError(f"{request.source} is packed more than {_MAX_LAYERS} times. Unpack it.")
-
-
-def zip_names(content: bytes) -> list[str]:
-    return zipfile.ZipFile(io.BytesIO(content)).namelist()
-
-
 def _open(content: bytes, used: int, request: Request) -> tuple[str, Any] | None:
+    """The kind of packing and the stream inside, if any. A workbook is a zip that stays whole."""
     for kind, (mark, open_stream) in _COMPRESSIONS.items():
         if re.match(mark, content):
             return kind, open_stream(io.BytesIO(content))

@@ -1,32 +1,44 @@
-"""From a table with a row for each date to one series: its column, its rows and its dates."""
+"""From a table with a row for each date to one series: its column, its rows and their order."""
 
 import re
+import shlex
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayeslm.data.display import join_names, plural
+from bayeslm.data.labels import label_text
+from bayeslm.errors import printable
 from bayeslm.reading.cells import (
-    PLAIN_NUMBER,
+    FORMATTED_NUMBER,
+    cell_text,
     is_date,
     is_missing,
     is_number,
+    is_value,
+    month_number,
+    normalise,
     simplify_name,
-    subsample,
     time_unit,
 )
 from bayeslm.reading.date_columns import DateColumns, find_date_columns, join_date_parts
-from bayeslm.reading.dates import oldest_first, parse_dates, rows_of_one_frequency
+from bayeslm.reading.dates import parse_dates, rows_of_one_frequency
 from bayeslm.reading.request import Request, option, quote
 from bayeslm.reading.table import (
     Table,
     as_numbers,
+    as_text,
     find_column,
+    holds_dates,
     is_counter,
     is_unnamed,
+    match_names,
+    matches,
     same_sign,
+    sample_of,
     share,
+    varies,
 )
 from bayeslm.reading.values import parse_values
 from bayeslm.reading.wide import several_series_error
@@ -34,32 +46,43 @@ from bayeslm.reading.wide import several_series_error
 _ANNUAL = re.compile(r"M13|Q05|annual.*|year|total|average|mean|jahr.*", re.IGNORECASE)
 _YEAR_AND_PERIOD = r"(1[5-9]|20)\d\d(-?M)?(0[1-9]|1[0-3])"
 _COUNTER_NAMES = {"", "t", "n", "i", "no", "nr", "id", "obs", "row", "rownames", "index", "idx"}
-_KEY_NAME = re.compile(r"country|entity|geo|location|refarea|series(id)?|station|symbol|ticker")
 _MAX_VALUES = {"year": 2500, "quarter": 4, "month": 12, "week": 53, "day": 366, "hour": 24}
+# A number with a sign or a unit that the reader may not know, such as "<0.5" or "12 km/h".
+_QUANTITY = re.compile(r"(?:[<>~]=?|[^\0-\x7f]|[A-Z]{3} |Rs\.?|kr\.?)? ?[-+]?\d[\d.,' ]*\D{0,12}")
+_KEY_NAME = re.compile(
+    r"(?:(?:country|entity|geo|location|refarea|region|state|province|county|city|station|site"
+    r"|gauge|sensor|series|variable|indicator|symbol|ticker|company|firm|product|item|store"
+    r"|currency|scenario)(?:id|code|name|no|number)?)|(?P<weak>id|code|name|iso3?)"
+)
+_REMARK_NAME = re.compile(r"flag|status|qual|note|comment|remark|source|regime|phase|season|_cd$")
 
 
 def dated_values(table: Table, request: Request) -> pd.DataFrame:
     """By date, each ``value`` or NaN, and its ``cell``. Sets the request's column to that read."""
-    parts, chosen = _choose_columns(table, request)
-    request.column, dates = chosen, list(parts.values())
-    others = [name for name in table.cells if name != chosen and name not in dates]
-    report_joined_series(table.cells, others, request)
+    parts, column = _choose_columns(table, request)
+    request.column, dates = column, list(parts.values())
+    others = [name for name in table.cells if name != column and name not in dates]
+    if dates:
+        positions = _dated_rows(table, parts, column, request)
+        index = positions.index
+        if len(positions) < len(table.cells):
+            table = replace(table, cells=table.cells.iloc[positions])
+        if (key := _key_of_repeated_dates(table.cells, index, others)) is not None:
+            raise several_series_error(table.cells[key], request)
+    values = parse_values(table, column, dates, request)
+    _refuse_joined_series(table.cells, others, values, request)
+    rows = table.cells[column].to_frame("cell").assign(value=values)
     if not dates:
-        _report_unread_labels(table, chosen, request)
-        return _values(table, chosen, dates, request)
-    table, labels = _dated_rows(table, parts, chosen, request)
-    if (key := find_key_column(table.cells, labels, others)) is not None:
-        raise several_series_error(table.cells[key], request)
-    index = parse_dates(labels, request)
-    rows = _values(table, chosen, dates, request).set_axis(index)
+        return _undated_rows(rows, table, others, request)
+    rows = rows.set_axis(index)
     if (table.was_wide or len(dates) > 1) and index.is_unique and not index.is_monotonic_decreasing:
         return rows.sort_index()  # years may run backwards while their months run forwards
-    return oldest_first(rows, labels.index, request)
+    return _oldest_first(rows, table.cells.index, request)
 
 
 def _choose_columns(table: Table, request: Request) -> tuple[DateColumns, str]:
     if table.cells.empty:
-        raise ValueError(f"{request.source} is empty.")
+        raise ValueError(f"{request.source} has no row with a date.")
     if table.was_wide:
         return {"date": table.cells.columns[0]}, table.cells.columns[1]
     asked = request.column
@@ -67,83 +90,30 @@ def _choose_columns(table: Table, request: Request) -> tuple[DateColumns, str]:
     parts = find_date_columns(table, chosen, request)
     if not parts and request.frequency is not None:
         raise ValueError(f"{option('frequency')} was given, but {request.source} has no dates.")
-    return parts, chosen or find_value_column(table, list(parts.values()), request)
+    return parts, chosen or _value_column(table, list(parts.values()), request)
 
 
-def _values(table: Table, chosen: str, dates: list[str], request: Request) -> pd.DataFrame:
-    cells = pd.Series(table.cells[chosen].to_numpy(), dtype=object)
-    return pd.DataFrame({"value": parse_values(table, chosen, dates, request), "cell": cells})
-
-
-def _dated_rows(
-    table: Table, parts: DateColumns, chosen: str, request: Request
-) -> tuple[Table, pd.Series]:
-    """Without rows that have neither date nor value, or that are of another frequency."""
-    cells = table.cells
-    labels, finest = join_date_parts(cells, parts), cells[list(parts.values())[-1]]
-    keep = np.ones(len(cells), bool)
-    for position, (cell, value) in enumerate(
-        zip(finest.tolist(), cells[chosen].tolist(), strict=True)
-    ):
-        if len(cell) < 5 and is_missing(cell):
-            keep[position] = not is_missing(value)
-    if (averages := _annual_rows(finest, parts)).any():
-        request.notice(
-            f"Left out {plural(int(averages.sum()), 'annual average')}, with "
-            f"{quote(finest[averages].iloc[0])} or the like for a date."
-        )
-        keep &= ~averages
-    if not keep.any():
-        raise ValueError(f"{request.source} has no row with a date and a value of {chosen!r}.")
-    keep[keep] = rows_of_one_frequency(labels[keep], request)
-    return replace(table, cells=cells[keep]), labels[keep]
-
-
-def _annual_rows(finest: pd.Series, parts: DateColumns) -> np.ndarray:
-    """A year's average or total may be listed as its thirteenth month."""
-    if len(parts) == 2 and "year" in parts:
-        return finest.isin(list(filter(_ANNUAL.fullmatch, finest.unique()))).to_numpy()
-    if share(_YEAR_AND_PERIOD, finest) == 1 and share(r".*12", finest) > 0:
-        return np.array([cell.endswith("13") for cell in finest.tolist()])
-    return np.zeros(len(finest), bool)
-
-
-def _report_unread_labels(table: Table, chosen: str, request: Request) -> None:
-    """Dates in an unknown format might run backwards."""
-    for name, cells in table.cells.items():
-        sample = subsample(cells.tolist())
-        with_years = all(re.search(r"(?<![\d.,])(19|20)\d\d(?![\d,])", cell) for cell in sample)
-        if name != chosen and with_years and len(set(sample)) > 1:
-            request.notice(
-                f"Column {name!r}, with {quote(sample[0])}, is not read as dates, so the values "
-                f"keep the order of the file. To try it, use {option('date_column')}."
-            )
-            return
-
-
-def find_value_column(table: Table, dates: list[str], request: Request) -> str:
-    """The only column of numbers that is not a label."""
+def _value_column(table: Table, dates: list[str], request: Request) -> str:
+    """The only column of numbers that vary, and that are no dates or row numbers."""
     cells = table.cells
     others = [name for name in cells if name not in dates]
-    shares = {name: share(is_number, cells[name]) for name in others}
+    shares = {name: _share_of_quantities(cells[name]) for name in others}
     numeric = [name for name in others if shares[name] and share(is_date, cells[name]) < 0.6]
     labels = [name for name in numeric if _is_label(cells[name], table.has_header)]
     numeric = [name for name in numeric if name not in labels]
     counting = [name for name in numeric if is_counter(cells[name])]
-    empty = [name for name in others if all(map(is_missing, cells[name].unique()))]
-    if len(counting) < len(numeric) or (
-        len(cells) >= 10 and (empty or (not dates and len(others) > 1))
-    ):
+    empty = [name for name in others if not share(bool, cells[name])]
+    # Numbers that step by one are the data only where nothing else could be.
+    has_rival = len(cells) >= 10 and (empty or (not dates and len(others) > 1))
+    if len(counting) < len(numeric) or has_rival:
         labels += counting
         numeric = [name for name in numeric if name not in counting]
     if not numeric:
         raise _no_numbers_error(table, dates + labels, empty, request)
-    if len(numeric) == 1:
-        return numeric[0]
     standard = [name for name in numeric if simplify_name(name) == "obsvalue"]  # as SDMX names it
-    varying = [name for name in numeric if shares[name] > 0.1 and cells[name].nunique() > 1]
-    if standard:
-        return standard[0]
+    if standard or len(numeric) == 1:
+        return (standard or numeric)[0]
+    varying = [name for name in numeric if shares[name] > 0.1 and varies(cells[name])]
     split = not table.has_header and table.separator == "," and cells.shape[1] == 2
     if len(varying) == 1 and len(cells) > 2 and not split:
         request.notice(
@@ -151,13 +121,6 @@ def find_value_column(table: Table, dates: list[str], request: Request) -> str:
             f"use {option('column')}."
         )
         return varying[0]
-    plain = [name for name in numeric if any(map(PLAIN_NUMBER.fullmatch, cells[name]))]
-    if len(plain) == 1 and table.separator == "," and share(PLAIN_NUMBER, cells[plain[0]]) == 1:
-        request.warn(
-            f"Read the column {plain[0]!r}, the only one of plain numbers. For "
-            f"{join_names(name for name in numeric if name not in plain)}, use {option('column')}."
-        )
-        return plain[0]
     advice = f"Choose one with {option('column')}."
     if split:
         advice += f" If the commas are decimal marks, use {option('decimal', ',')}."
@@ -166,6 +129,14 @@ def find_value_column(table: Table, dates: list[str], request: Request) -> str:
     raise ValueError(
         f"{request.source} has several columns of numbers: {join_names(numeric, 50)}. {advice}"
     )
+
+
+def _share_of_quantities(cells: pd.Series) -> float:
+    """The share of numbers, or of anything like them, so that no column wins by being plainer."""
+    alike = share(
+        lambda x: _QUANTITY.fullmatch(x) or FORMATTED_NUMBER.fullmatch(normalise(x)), cells
+    )
+    return alike if alike > 0.5 else share(is_number, cells)
 
 
 def _is_label(cells: pd.Series, has_header: bool) -> bool:
@@ -196,7 +167,8 @@ def _no_numbers_error(
     facts = [f"{name!r} has only missing values" for name in empty[:3]]
     facts += [f"{name!r} holds dates or row numbers" for name in labels[:3]]
     facts += [
-        f"{name!r} holds text such as {table.cells[name].iloc[0][:30]!r}" for name in text[:3]
+        f"{name!r} holds text such as {cell_text(table.cells[name].iloc[0])[:30]!r}"
+        for name in text[:3]
     ]
     return ValueError(
         f"{request.source} has no column of numbers to read: {'; '.join(facts)}. Check the "
@@ -204,31 +176,149 @@ def _no_numbers_error(
     )
 
 
-def find_key_column(cells: pd.DataFrame, dates: pd.Series, others: list[str]) -> str | None:
-    """The column that best tells apart the rows of a date, if the table holds several series."""
-    repeats = int(dates.duplicated().sum())
-    if not repeats:
-        return None
-    left = {}
+def _dated_rows(table: Table, parts: DateColumns, column: str, request: Request) -> pd.Series:
+    """By date, the positions of the rows to read. Rows of another frequency are left out."""
+    names = tuple(parts.values())
+    finest = table.cells[names[-1]]
+    if pd.api.types.is_string_dtype(finest.dtype):
+        short = finest[finest.str.len() < 5].unique()
+        undated = finest.isin(list(filter(is_missing, short))).to_numpy()
+    else:
+        undated = finest.isna().to_numpy()
+    for line, cell in as_text(table.cells[column][undated]).items():
+        if not is_missing(cell):
+            raise ValueError(
+                f"Line {line} of {request.source} has a value but no date in column "
+                f"{finest.name!r}. Fill it in or remove the line."
+            )
+    if undated.all():
+        raise ValueError(f"{request.source} has no row with a date and a value of {column!r}.")
+    if names not in table.parsed_dates:
+        keep = ~undated
+        if len(names) == 1 and holds_dates(finest) and request.frequency is None:
+            index = pd.Index(finest[keep])
+        else:
+            keep &= ~_annual_rows(as_text(finest), parts, request)
+            labels = join_date_parts(table.cells, parts)
+            labels = labels if keep.all() else labels[keep]
+            keep[keep] = chosen = rows_of_one_frequency(labels, request)
+            index = parse_dates(labels if chosen.all() else labels[chosen], request)
+        table.parsed_dates[names] = pd.Series(np.flatnonzero(keep), index)
+    return table.parsed_dates[names]
+
+
+def _annual_rows(finest: pd.Series, parts: DateColumns, request: Request) -> np.ndarray:
+    """The rows that give a year's average or total as its thirteenth month."""
+    annual = np.zeros(len(finest), bool)
+    if len(parts) == 2 and "year" in parts:
+        annual = finest.isin(list(filter(_ANNUAL.fullmatch, finest.unique()))).to_numpy()
+    elif share(_YEAR_AND_PERIOD, finest) == 1 and share(r".*12", finest) > 0:
+        annual = matches(".*13", finest)
+    if annual.all():
+        raise ValueError(f"{request.source} has only annual averages. Date each by its year alone.")
+    if annual.any():
+        request.notice(
+            f"Left out {plural(int(annual.sum()), 'annual average')}, with "
+            f"{quote(finest[annual].iloc[0])} or the like for a date."
+        )
+    return annual
+
+
+def _undated_rows(
+    rows: pd.DataFrame, table: Table, others: list[str], request: Request
+) -> pd.DataFrame:
+    """The rows by position. An empty one between values is a missing value."""
+    first, last = rows.index[0], rows.index[-1]
+    rows = rows.reindex(rows.index.union([n for n in table.empty_lines if first < n < last]))
     for name in others:
-        pairs = pd.DataFrame({"date": dates.to_numpy(), "key": cells[name].to_numpy()})
-        remaining = int(pairs.duplicated().sum())
+        sample = sample_of(table.cells[name])
+        found = [re.search(r"(?<![\d.,])(19|20)\d\d(?![\d,])", cell) for cell in sample]
+        years = [int(year[0]) for year in found if year]
+        if len(years) == len(sample) and len(set(sample)) > 1:
+            backwards = years[0] > years[-1] and years == sorted(years, reverse=True)
+            order = (
+                "were reversed, as its years fall" if backwards else "keep the order of the file"
+            )
+            request.notice(
+                f"Column {name!r}, with {quote(sample[0])}, is not read as dates. The values "
+                f"{order}. To try it, use {option('date_column')}."
+            )
+            return rows.iloc[:: -1 if backwards else 1].reset_index(drop=True)
+    return rows.reset_index(drop=True)
+
+
+def _oldest_first(rows: pd.DataFrame, lines: pd.Index, request: Request) -> pd.DataFrame:
+    """Reverse a series that runs backwards. Any other disorder may be a mistyped date."""
+    index = rows.index
+    if index.has_duplicates:
+        position = int(np.argmax(index.duplicated()))
+        request.warn(
+            f"Line {lines[position]} of {request.source} repeats the date "
+            f"{label_text(index[position])}.",
+            "The models need one value for each date.",
+        )
+    if index.is_monotonic_increasing:
+        return rows
+    if index.is_monotonic_decreasing:
+        request.notice(f"{request.source} runs from newest to oldest, so it was reversed.")
+        return rows.iloc[::-1]
+    backwards = np.asarray(index[1:] < index[:-1])
+    position = int(np.argmax(backwards if backwards.mean() <= 0.5 else ~backwards)) + 1
+    request.warn(
+        f"The dates of {request.source} are out of order: {label_text(index[position])}, on line "
+        f"{lines[position]}, follows {label_text(index[position - 1])}.",
+        "Correct or sort them.",
+    )
+    return rows
+
+
+def _key_of_repeated_dates(cells: pd.DataFrame, dates: pd.Index, others: list[str]) -> str | None:
+    """The column that best tells apart the rows of a date, if the table holds several series."""
+    if dates.is_unique:
+        return None
+    repeats, left = int(dates.duplicated().sum()), {}
+    for name in others:
+        remaining = int(pd.DataFrame({"date": dates, "key": cells[name].array}).duplicated().sum())
+        n_keys = cells[name].nunique()
+        # Numbers name the series only if they are whole and few, and leave no date repeated.
         coded = not remaining and share(str.isdigit, cells[name]) == 1
-        coded = coded and 2 * repeats >= len(cells) - 2 and 2 * cells[name].nunique() <= len(cells)
+        coded = coded and 2 * repeats >= len(cells) - 2 and 2 * n_keys <= len(cells)
         if remaining < repeats and (coded or share(is_number, cells[name]) < 0.5):
-            left[name] = (remaining, cells[name].nunique())
+            left[name] = (remaining, n_keys)
     return min(left, key=left.__getitem__, default=None)
 
 
-def report_joined_series(cells: pd.DataFrame, others: list[str], request: Request) -> None:
-    """Series that share no date repeat none, so only a column's name gives them away."""
+def _refuse_joined_series(
+    cells: pd.DataFrame, others: list[str], values: np.ndarray, request: Request
+) -> None:
+    """Series that share no date repeat none. A column's name gives them away, or a jump does."""
+    named = [*request.where, *request.regressors]
     for name in others:
-        if _KEY_NAME.fullmatch(simplify_name(name)):
-            keys = [key for key in cells[name].unique() if key]
-            changes = int((cells[name].to_numpy()[1:] != cells[name].to_numpy()[:-1]).sum())
-            if 1 < len(keys) == changes + 1 and (cells[name].value_counts() > 1).all():
-                request.warn(
-                    f"The rows of {name!r} {join_names(keys)} are read as one series. To take one "
-                    f"of them, use {option('where')}."
-                )
-                return
+        if time_unit(name) or any(match_names(asked, [name]) for asked in named):
+            continue
+        key_name = _KEY_NAME.fullmatch(simplify_name(name))
+        is_text = not share(lambda cell: is_value(cell) or month_number(cell), cells[name])
+        if not key_name and (not is_text or _REMARK_NAME.search(name.lower())):
+            continue
+        codes, keys = pd.factorize(as_text(cells[name]))
+        # A key may stand in the first of its rows alone, as a merged cell does.
+        rows = np.flatnonzero(np.isin(codes, [n for n, key in enumerate(keys) if key]))
+        seams = rows[1:][np.diff(codes[rows]) != 0]
+        n_keys = np.unique(codes[rows]).size
+        if not 1 < n_keys <= len(cells) / 2:
+            continue
+        in_blocks = seams.size == n_keys - 1 and rows[0] == 0
+        if key_name:
+            several = in_blocks or (is_text and not key_name["weak"])
+        else:
+            steps = pd.Series(values).ffill().diff().abs().fillna(0).to_numpy()
+            several = in_blocks and steps[seams].max() > np.delete(steps, seams).max()
+        if several:
+            flag = printable(shlex.quote(f"{name}=*"))
+            caveat = f"If they are one series, give '*' for the value, as in --where {flag}."
+            raise several_series_error(cells[name].iloc[rows], request, caveat)
+        if in_blocks:
+            request.notice(
+                f"The rows of {name!r} {join_names(filter(None, keys))} are read as one series. To "
+                f"take one of them, use {option('where')}."
+            )

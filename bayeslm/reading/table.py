@@ -2,43 +2,52 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import ArrayLike
 
 from bayeslm.data.display import join_names
-from bayeslm.reading.cells import is_missing, simplify_name, subsample
+from bayeslm.reading.cells import cell_text, is_missing, simplify_name, subsample
 from bayeslm.reading.request import Request, option
 
+TEXT = pd.StringDtype("pyarrow")  # which Arrow can search and convert without Python's strings
 CellTest = Callable[[str], object] | re.Pattern[str] | str
-_YEAR_FROM_500 = re.compile(r"[5-9]\d\d|1\d{3}|2[01]\d\d")
+_Part = TypeVar("_Part")
 
 
 @dataclass(frozen=True)
 class Table:
-    """``cells`` is indexed by line number, and ``comments`` are the titles and footnotes.
+    """A file's columns, and what stands around them.
 
-    It ``is_complete`` if it has all the columns of the file, so that their places are known.
+    ``cells`` is indexed by line number. A column holds text, unless the file's format has types for
+    numbers and dates. ``places`` are the columns' positions in the file, ``comments`` its titles
+    and footnotes, and ``empty_lines`` the rows in which every cell is empty.
     """
 
     cells: pd.DataFrame
     separator: str = ""
     has_header: bool = True
     comments: list[str] = field(default_factory=list)
-    is_complete: bool = False
+    places: Sequence[int] = ()
+    empty_lines: Sequence[int] = ()
     was_wide: bool = False
+    # By the names of their columns, so that dates are parsed once for several columns of values.
+    parsed_dates: dict[tuple[str, ...], pd.Series] = field(default_factory=dict, init=False)
 
 
-def make_frame(names: list[str], columns: list[list[str]], lines: Sequence[int]) -> pd.DataFrame:
-    """A column with no name, or with a shared one, is known by its place."""
-    uses = Counter(names)
-    unique = [
-        name if name and uses[name] == 1 else f"{name} column {place}".lstrip()
-        for place, name in enumerate(names, 1)
-    ]
-    return pd.DataFrame(dict(zip(unique, columns, strict=True)), index=lines, dtype=object)
+def make_frame(names: list[str], columns: Sequence[Any], lines: ArrayLike) -> pd.DataFrame:
+    """From lists of text or typed arrays. A column without its own name is known by its place."""
+    uses, frame = Counter(names), {}
+    for place, (name, cells) in enumerate(zip(names, columns, strict=True), 1):
+        unique = name if name and uses[name] == 1 else f"{name} column {place}".lstrip()
+        frame[unique] = pd.Series(cells, dtype=object if isinstance(cells, list) else None)
+    return pd.DataFrame(frame).set_axis(lines)
 
 
 def is_unnamed(name: str) -> bool:
@@ -55,15 +64,30 @@ def match_names(asked: str, names: list[str]) -> list[str]:
     return []
 
 
+def choose_table(tables: Mapping[str, _Part], request: Request) -> _Part:
+    """One of the named objects of a file. That of a single series may be named as its column."""
+    names = list(tables)
+    if (place := request.choose("table", names)) is not None:
+        return tables[names[place]]
+    if len(found := match_names(request.column or "", names) or names) > 1:
+        raise ValueError(
+            f"{request.source} holds several tables: {join_names(names, 50)}. "
+            f"Choose one with {option('table')}."
+        )
+    return tables[found[0]]
+
+
 def find_column(table: Table, asked: str, keyword: str, request: Request) -> str:
+    """The column of that name, or at the place that a name such as "column 3" gives."""
+    by_place = {f"column {n + 1}": name for n, name in zip(table.places, table.cells, strict=False)}
     if found := match_names(asked, list(table.cells)):
         return found[0]
-    place = re.fullmatch(r"column (\d{1,6})", asked.strip(), re.IGNORECASE)
-    if place and table.is_complete and 0 < int(place[1]) <= table.cells.shape[1]:
-        return table.cells.columns[int(place[1]) - 1]
+    if found := match_names(asked, list(by_place)):
+        return by_place[found[0]]
+    garbled = "" if asked.isascii() else f" If they look wrong, use {option('encoding')}."
     raise ValueError(
         f"{request.source} has no column {asked!r}. Its columns: {join_names(table.cells, 50)}. "
-        f"Give one of them to {option(keyword)}."
+        f"Give one of them to {option(keyword)}.{garbled}"
     )
 
 
@@ -72,32 +96,67 @@ def filter_rows(table: Table, request: Request) -> Table:
     cells = table.cells
     for asked, value in request.where.items():
         column = cells[find_column(table, asked, "where", request)]
-        present = column.unique().tolist()
+        present = {cell_text(cell): cell for cell in column.unique().tolist()}
         # Punctuation tells numbers apart.
         found = [
-            cell
-            for cell in match_names(value, present)
-            if cell.casefold() == value.strip().casefold() or not any(map(str.isdigit, cell))
+            present[text]
+            for text in match_names(value, list(present))
+            if text.casefold() == value.strip().casefold() or not any(map(str.isdigit, text))
         ]
-        if not found:
+        if found:
+            cells = cells[column.isin(found)]
+        elif value != "*":
             raise ValueError(
                 f"{request.source} has no row where {column.name!r} is {value!r}. Give "
                 f"{option('where')} one of: {join_names(present)}."
             )
-        cells = cells[column.isin(found)]
     return replace(table, cells=cells)
 
 
-def share(test: CellTest, cells: pd.Series) -> float:
-    """The share of cells that pass a test or match a pattern, of those that are not missing."""
-    passes = test if callable(test) else re.compile(test).fullmatch
-    present = [cell for cell in subsample(cells.tolist()) if not is_missing(cell)]
-    present = present or subsample([cell for cell in cells.unique() if not is_missing(cell)])
-    return sum(bool(passes(cell)) for cell in present) / max(len(present), 1)
+def holds_dates(cells: pd.Series) -> bool:
+    """Whether the column has a type for dates, and so needs no parsing."""
+    return cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype)
+
+
+def as_text(cells: pd.Series) -> pd.Series:
+    if pd.api.types.is_string_dtype(cells.dtype):
+        return cells
+    return pd.Series(list(map(cell_text, cells.tolist())), cells.index, object, cells.name)
 
 
 def as_numbers(cells: pd.Series) -> np.ndarray:
-    return pd.to_numeric(cells, errors="coerce").to_numpy(float)
+    return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def sample_of(cells: pd.Series) -> list[str]:
+    """Some cells from first to last, as text."""
+    return as_text(cells.iloc[subsample(range(len(cells)))]).tolist()
+
+
+def share(test: CellTest, cells: pd.Series) -> float:
+    """The share of a sample that passes a test or matches a pattern, without missing cells."""
+    passes = test if callable(test) else re.compile(test).fullmatch
+    present = [cell for cell in sample_of(cells) if not is_missing(cell)]
+    present = present or [x for x in sample_of(cells.drop_duplicates()) if not is_missing(x)]
+    return sum(bool(passes(cell)) for cell in present) / max(len(present), 1)
+
+
+def as_arrow(cells: pd.Series) -> pa.Array:
+    return pa.array(cells, pa.large_string())
+
+
+def matches(pattern: str, cells: pd.Series) -> np.ndarray:
+    """Which cells of text match a pattern in full. Arrow does this many times faster than `re`."""
+    return np.array(pc.match_substring_regex(as_arrow(cells), f"^(?:{pattern})$"), bool)
+
+
+def all_match(pattern: str, cells: pd.Series) -> bool:
+    """Whether every cell matches a pattern in full. Most columns that do not fail at the first."""
+    return all(matches(pattern, as_text(part)).all() for part in (cells.iloc[:1], cells))
+
+
+def varies(cells: pd.Series) -> bool:
+    return len(set(sample_of(cells))) > 1 or cells.nunique(dropna=False) > 1
 
 
 def same_sign(steps: np.ndarray) -> bool:
@@ -105,7 +164,7 @@ def same_sign(steps: np.ndarray) -> bool:
 
 
 def is_counter(cells: pd.Series) -> bool:
-    """Numbers that step by one, as row numbers do."""
+    """Whether numbers step by one, as row numbers do."""
     with np.errstate(invalid="ignore", over="ignore"):
         return len(cells) > 1 and all(
             (np.abs(np.diff(as_numbers(part))) == 1).all() for part in (cells.iloc[:20], cells)
@@ -113,8 +172,8 @@ def is_counter(cells: pd.Series) -> bool:
 
 
 def looks_like_years(cells: pd.Series) -> bool:
-    """Whole numbers that run through the years in one direction, seldom skipping one."""
-    if not all(map(_YEAR_FROM_500.fullmatch, subsample(cells.tolist()))):
+    """Whether whole numbers run through the years in one direction, seldom skipping one."""
+    if not all(re.fullmatch(r"[5-9]\d\d|1\d{3}|2[01]\d\d", cell) for cell in sample_of(cells)):
         return False
     steps = np.diff(as_numbers(cells))
     steps = steps[steps != 0]

@@ -1,9 +1,8 @@
 """From a column of cells to numbers, and the codes that stand in place of a value."""
 
 import re
-from collections import Counter
-from functools import cache
-from typing import NoReturn
+from contextlib import suppress
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,21 @@ from bayeslm.reading.cells import (
     FORMATTED_NUMBER,
     PLAIN_NUMBER,
     StoredNumber,
+    cell_text,
     is_missing,
     normalise,
-    subsample,
 )
 from bayeslm.reading.request import Request, option, quote
-from bayeslm.reading.table import Table
+from bayeslm.reading.table import Table, as_arrow, as_text, matches, sample_of
 
+MISSING_WORDS = (
+    r"missing|no[ _]?(?:data|value|answer|response|obs)|fill ?_?value|unavailable|unknown|refused"
+    r"|n[o']t (?:available|applicable|measured|observed|recorded|reported|know)|suppressed|withheld"
+    r"|confidential|malfunction|ice affected|fehlwert|fehlend|manquant"
+)
+_ZERO_WORDS = r"\bzero|\bnil\b|genau null|nichts vorhanden|néant"
+_DASH = r"(?:^|[,;(] ?|: )-(?= )|['\"(]-['\")]|\bdash|-(?= ?=)"  # as a footnote mentions it
+_NUMBER = r"(?<![\w.])-?\d+(?:[.,]\d+)?"
 _AMBIGUOUS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand and more, or one and a bit
 _NUMBER_FORMATS = {
     mark: re.compile(
@@ -28,306 +35,359 @@ _NUMBER_FORMATS = {
     )
     for mark, group in (".,", ",.")
 }
+_POWERS_OF_TEN = {
+    word: power
+    for power, words in {
+        3: "k thousand",
+        6: "m mn mln mio million",
+        9: "b bn mrd billion",
+        12: "t tn trillion",
+    }.items()
+    for word in words.split()
+}
 # Provisional, estimated, imputed, confidential and the like.
 _STATUS_FLAGS = re.compile(r"\W.*|[bcdefinprsuvz]{1,4}([@|][A-Z])?|[EPR]")
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(1, 10) for part in range(5)]
 _CODES = [-1, -32768, -32767, 32767, *(-x for x in _NINES), *(x for x in _NINES if x >= 99)]
 _HUGE_CODES = [sign * 10.0**power for sign in (-1, 1) for power in (20, 30, 34, 35, 36, 37)]
-_MISSING_WORDS = r"missing|no ?data|fill ?_?value|not available|fehlwert|fehlend|manquant"
-_ZERO_WORDS = r"\bzero|\bnil\b|genau null|nichts vorhanden|néant"
-_NUMBER = r"(?<![\w.])-?\d+(?:[.,]\d+)?"
-_WORD = re.compile(r"(?![-+]?inf(inity)?$)[(\[]?[^\W\d_][^\d]{0,29}", re.IGNORECASE)
 _FEW_VALUES = 5  # distinct ones; among fewer, no value stands out
 
 
 def parse_values(table: Table, column: str, dates: list[str], request: Request) -> np.ndarray:
-    """Floats, with NaN for what is missing. Python's conversion is exact to the last digit."""
+    """Floats, with NaN for what is missing."""
     cells = table.cells[column]
-    texts = cells.tolist()
-    values = np.full(len(texts), np.nan)
-    points_are_decimal = table.separator == "," and request.decimal != ","
-    points_are_decimal &= not any("," in text for text in texts)
-    given = dict.fromkeys(request.na_values or (), np.nan) | dict.fromkeys(request.zero_values, 0)
-    written, words = {}, []
-    for position, text in enumerate(texts):
-        if given and normalise(text) in given:
-            values[position] = given[normalise(text)]
-        elif (points_are_decimal or type(text) is StoredNumber) and PLAIN_NUMBER.fullmatch(text):
-            values[position] = float(text)
-        elif match := FORMATTED_NUMBER.fullmatch(normalise(text)):
-            written[position] = match
-        elif not is_missing(text):
-            words.append(position)
-    if words and (position := check_letter_codes(cells, words, table, request)) >= 0:
-        advice = f". If it stands for a missing value, name it with {option('na_values')}"
-        _refuse(cells, position, request, "not a finite number", advice)
-    if written:
-        mark = request.decimal or _decimal_mark(written, table, cells, dates, request)
-        _check_notes(written, int(np.isfinite(values).sum()), cells, request)
-        well_formed = _NUMBER_FORMATS[mark].fullmatch
-        as_python = str.maketrans(f"{mark}dD", ".ee", " '" + ("," if mark == "." else "."))
-        for position, match in written.items():
-            before, digits, after, _ = match.groups()
-            if not well_formed(digits):
-                cause = f"not a number with the decimal mark {mark!r}, see {option('decimal')}"
-                _refuse(cells, position, request, cause)
-            if (sign := _sign(before + after)) is None:
-                _refuse(cells, position, request)
-            values[position] = sign * float(digits.translate(as_python))
+    if cells.dtype.kind in "iuf":
+        values = cells.to_numpy(float, copy=True)
+    else:
+        values = _parse_text(as_text(cells), table, dates, request)
+    values[np.isin(values, _numbers_among(request.na_values))] = np.nan
+    values[np.isin(values, _numbers_among(request.zero_values))] = 0
     if np.isinf(values).any():
-        _refuse(cells, int(np.argmax(np.isinf(values))), request)
-    return read_dashes(mask_numeric_codes(values, table, request), cells, table, request)
+        advice = f"Correct it, or name it as a missing value with {option('na_values')}."
+        raise _bad_cell_error(cells[np.isinf(values)], "not a finite number", request, advice)
+    if "none" not in map(str.lower, request.na_values):
+        values[np.isin(values, _declared_codes(values, table.comments, request))] = np.nan
+        values[np.isin(values, _undeclared_codes(values, column, table, request))] = np.nan
+    _fill_zeros(values, cells, table, request)
+    return values
 
 
-@cache
-def _sign(marks: str) -> int | None:
-    """A minus on either side, or accountants' brackets, but only one of these."""
-    negations = marks.count("-") + marks.count("(")
-    return None if negations > 1 or marks.count("(") != marks.count(")") else 1 - 2 * negations
+def _parse_text(cells: pd.Series, table: Table, dates: list[str], request: Request) -> np.ndarray:
+    """Plain numbers are converted all at once, and each other text once. No digit is lost."""
+    stored = np.zeros(len(cells), bool)
+    if cells.dtype == object:
+        stored[:] = [type(cell) is StoredNumber for cell in cells.tolist()]
+    written = cells[~stored] if stored.any() else cells
+    mark = request.decimal or _decimal_mark(written, table, dates, request)
+    if mark == "." and all(map(PLAIN_NUMBER.fullmatch, sample_of(cells))):
+        with suppress(ValueError):  # the sample may have missed a cell of another kind
+            return np.array(as_arrow(cells).cast("float64"))
+    given = dict.fromkeys(request.na_values, np.nan) | dict.fromkeys(request.zero_values, 0.0)
+    plain = stored | matches(PLAIN_NUMBER.pattern.replace(r"\.", f"[{mark}]"), cells)
+    values = np.full(len(cells), np.nan)
+    numbers = cells[plain] if mark == "." else cells[plain].str.replace(",", ".")
+    values[plain] = as_arrow(numbers).cast("float64")
+    meanings, formatted, words = {}, {}, []
+    for text in cells[~plain].unique():
+        if normalise(text) in given:
+            meanings[text] = given[normalise(text)]
+        elif match := FORMATTED_NUMBER.fullmatch(normalise(text)):
+            formatted[text] = match
+        elif not is_missing(text):
+            words.append(text)
+    if words:
+        meanings |= _read_words(words, cells, table, request)
+    if formatted:
+        scaled = _check_units(formatted, values[plain], cells, request)
+        for text, match in formatted.items():
+            if (number := _formatted_number(match, mark, scaled)) is None:
+                cause = f"not a number with the decimal mark {mark!r}, see {option('decimal')}"
+                raise _bad_cell_error(cells[cells == text], cause, request)
+            meanings[text] = number
+    values[~plain] = cells[~plain].map(meanings)
+    return values
 
 
-def _implied_marks(digits: str) -> list[str]:
-    """The decimal mark that a number can only have, if it shows one."""
-    if digits.isdigit() or _AMBIGUOUS.fullmatch(digits):
-        return []
-    fitting = [mark for mark, form in _NUMBER_FORMATS.items() if form.fullmatch(digits)]
-    return fitting if len(fitting) == 1 else []
+def _formatted_number(match: re.Match, mark: str, scaled: bool) -> float | None:
+    """The value of a number such as ($1,234.5k), or None if its marks or signs do not fit."""
+    # A minus on either side, or accountants' brackets, but only one of these.
+    signs = match["before"] + match["after"]
+    negations = signs.count("-") + signs.count("(")
+    if negations > 1 or signs.count("(") != signs.count(")"):
+        return None
+    if not _NUMBER_FORMATS[mark].fullmatch(match["digits"]):
+        return None
+    digits = re.sub("[ ',]" if mark == "." else "[ '.]", "", match["digits"])
+    number = float(digits.replace(",", ".").lower().replace("d", "e"))
+    if scaled and match["scale"]:
+        number = float(Decimal(repr(number)).scaleb(_POWERS_OF_TEN[match["scale"].strip().lower()]))
+    return -number if negations else number
 
 
-def _decimal_mark(
-    written: dict[int, re.Match], table: Table, cells: pd.Series, dates: list[str], request: Request
-) -> str:
-    numbers = [match["digits"] for match in written.values()]
-    shown = [mark for digits in subsample(numbers, 2000) for mark in _implied_marks(digits)]
-    shown = shown or [mark for digits in numbers for mark in _implied_marks(digits)]
-    if shown:
+def _check_units(
+    formatted: dict[str, re.Match], plain: np.ndarray, cells: pd.Series, request: Request
+) -> bool:
+    """Refuse numbers in different units, and return whether letters such as k and M multiply."""
+    scales = {match["scale"].strip() for match in formatted.values() if match["scale"]}
+    currencies = {text: x["currency"] or x["unit"] for text, x in formatted.items()}
+    currencies = {text: sign for text, sign in currencies.items() if sign and sign != "%"}
+    # Alone, m may be metres, K kelvins and T tonnes.
+    scaled = bool(currencies) or len(scales) > 1 or scales.isdisjoint("KmMbBT")
+    units = {}
+    for text, match in formatted.items():
+        percent = "%" if match["unit"] == "%" else ""
+        units[text] = percent + ("" if scaled else match["scale"] or "")
+    notes = {text: (match["note"] or "").strip() for text, match in formatted.items()}
+    if plain.size or len(set(notes.values())) > 1:  # then a note is a flag, or else a unit
+        flags = {note for note in notes.values() if _STATUS_FLAGS.fullmatch(note)}
+        units = {text: units[text] + ("" if x in flags else x) for text, x in notes.items()}
+        if flags:
+            count = int(cells.isin([text for text in notes if notes[text] in flags]).sum())
+            request.notice(f"Kept {plural(count, 'value')} marked {join_names(sorted(flags))}.")
+    # Zero is zero in any unit, and a code for a missing value has none.
+    bare = not np.isin(plain, [0, *_CODES, *_numbers_among(request.na_values)]).all()
+    mixed = bare or len(set(units.values())) > 1
+    odd = [text for text, unit in units.items() if unit and mixed]
+    first_currency = next(iter(currencies.values()), None)
+    if odd := odd or [text for text, sign in currencies.items() if sign != first_currency]:
+        raise _bad_cell_error(
+            cells[cells == odd[0]], "a number in a unit that others lack", request
+        )
+    return scaled
+
+
+def _implied_marks(texts: list[str]) -> list[str]:
+    """For each number that can have only one decimal mark, that mark."""
+    marks = []
+    for text in texts:
+        match = type(text) is not StoredNumber and FORMATTED_NUMBER.fullmatch(normalise(text))
+        if match and not _AMBIGUOUS.fullmatch(digits := match["digits"]):
+            fitting = [mark for mark, form in _NUMBER_FORMATS.items() if form.fullmatch(digits)]
+            marks += fitting if len(fitting) == 1 else []
+    return marks
+
+
+def _decimal_mark(cells: pd.Series, table: Table, dates: list[str], request: Request) -> str:
+    """The mark that the column shows, or else the one that the rest of the file shows."""
+    cells = cells[~cells.isin(request.na_values)] if request.na_values else cells
+    if shown := _implied_marks(sample_of(cells)):
         return max(".,", key=shown.count)
-    ambiguous = [n for n, match in written.items() if _AMBIGUOUS.fullmatch(match["digits"])]
-    if not ambiguous:
+    has_commas = cells.str.contains(",", regex=False).any()
+    if table.separator == "," and not has_commas:
         return "."
-    elsewhere = {
-        mark
-        for name in table.cells.columns.difference(dates)
-        for cell in subsample(table.cells[name].tolist())
-        if type(cell) is not StoredNumber and (match := FORMATTED_NUMBER.fullmatch(normalise(cell)))
-        for mark in _implied_marks(match["digits"])
-    }
+    if shown := _implied_marks(cells[matches(".*[.,].*", cells)].unique().tolist()):
+        return max(".,", key=shown.count)
+    ambiguous = cells[matches(rf"\D*{_AMBIGUOUS.pattern}\D*", cells)]
+    if ambiguous.empty:
+        return "."
+    others = table.cells.columns.difference(dates)
+    elsewhere = {mark for name in others for mark in _implied_marks(sample_of(table.cells[name]))}
     # No code for a missing value is -999 thousand.
-    codes = declared_numbers(table.comments) + [match[0] for match in written.values()]
+    codes = _declared_numbers(table.comments) + ambiguous.tolist()
     elsewhere = elsewhere or {code[-4] for code in codes if re.fullmatch(r"-99+[.,]000", code)}
     if len(elsewhere) == 1:
         return elsewhere.pop()
-    example = quote(cells.iloc[ambiguous[0]])
-    # Where commas are decimal marks, columns have semicolons and dates have dots.
-    continental = table.separator == ";" or (
-        table.separator != ","
-        and (any(map(str.isdigit, numbers)) or any("." in table.cells[n].iloc[0] for n in dates))
-    )
-    if not continental and not any("," in digits for digits in numbers):
-        if table.separator != ",":
-            request.notice(
-                f"Read the point in numbers such as {example} as a decimal point. If it "
-                f"separates thousands, use {option('decimal', ',')}."
-            )
-        return "."
-    raise ValueError(
-        f"Line {cells.index[ambiguous[0]]} of {request.source} has {example}, and no other number "
-        "shows whether its mark sets off decimals or thousands. Name the decimal mark with "
-        f"{option('decimal', '.', ',')}."
-    )
-
-
-def _check_notes(
-    written: dict[int, re.Match], n_plain: int, cells: pd.Series, request: Request
-) -> None:
-    """Letters after a number must be a status flag, or a unit that all the numbers share."""
-    notes = {n: match["note"].strip() for n, match in written.items() if match["note"]}
-    if len(set(notes.values())) == 1 and len(notes) == len(written) + n_plain:
-        return
-    for position, note in notes.items():
-        if not _STATUS_FLAGS.fullmatch(note):
-            _refuse(cells, position, request, "a number in a unit that others lack")
-    if notes:
-        request.notice(
-            f"Kept {plural(len(notes), 'value')} marked {join_names(sorted(set(notes.values())))}."
+    # Where points separate thousands, columns have semicolons, dates have dots, and numbers below
+    # a thousand have no mark.
+    dotted_dates = any("." in cell_text(table.cells[name].iloc[0]) for name in dates)
+    if has_commas or table.separator == ";" or dotted_dates or matches(r"\D*\d+\D*", cells).any():
+        raise ValueError(
+            f"Line {ambiguous.index[0]} of {request.source} has {quote(ambiguous.iloc[0])}, and no "
+            "other number shows whether its mark sets off decimals or thousands. Name the decimal "
+            f"mark with {option('decimal', '.', ',')}."
         )
-    percent = {position: "%" in match["after"] for position, match in written.items()}
-    if any(percent.values()) and any(type(cell) is StoredNumber for cell in cells):
-        # A spreadsheet stores 5% as 0.05.
-        position = next(position for position, marked in percent.items() if marked)
-        _refuse(cells, position, request, "a percentage typed as text among stored numbers")
+    request.notice(
+        f"Read the point in numbers such as {quote(ambiguous.iloc[0])} as a decimal point. If it "
+        f"separates thousands, use {option('decimal', ',')}."
+    )
+    return "."
 
 
-def _refuse(
-    cells: pd.Series,
-    position: int,
-    request: Request,
-    cause: str = "not a finite number",
-    advice: str = "",
-) -> NoReturn:
-    raise ValueError(
-        f"Line {cells.index[position]} of {request.source} has {quote(cells.iloc[position])} in "
-        f"column {cells.name!r}: {cause}. Correct it, or empty the cell{advice}."
+def _bad_cell_error(bad: pd.Series, cause: str, request: Request, advice: str = "") -> ValueError:
+    return ValueError(
+        f"Line {bad.index[0]} of {request.source} has {quote(cell_text(bad.iloc[0]))} in column "
+        f"{bad.name!r}: {cause}. {advice or 'Correct it, or empty the cell.'}"
     )
 
 
-def declared_numbers(comments: list[str]) -> list[str]:
-    """The codes that the titles and footnotes call missing, as they are written."""
-    text = normalise("\n".join(comments))
-    found = re.findall(rf"(?:{_MISSING_WORDS})\D{{0,30}}?({_NUMBER})", text, re.IGNORECASE)
-    found += re.findall(
-        rf"({_NUMBER})[ =:]+(?:[a-z]+ ){{0,3}}(?:{_MISSING_WORDS})", text, re.IGNORECASE
-    )
+def _read_words(
+    words: list[str], cells: pd.Series, table: Table, request: Request
+) -> dict[str, float]:
+    """NaN or 0 for each word, if it says which it stands for or the file's notes do."""
+    meanings = {}
+    for word in words[:100]:
+        mention = rf"(?<!\w)(?-i:{re.escape(normalise(word))})(?!\w)"
+        if re.fullmatch(_ZERO_WORDS, word, re.IGNORECASE):
+            meanings[word] = 0.0
+        elif re.fullmatch(rf"\D{{0,12}}(?:{MISSING_WORDS})\D{{0,12}}", word, re.IGNORECASE):
+            meanings[word] = np.nan
+        elif (meaning := _explained(mention, table.comments)) is not None:
+            meanings[word] = meaning
+    if unknown := [word for word in words if word not in meanings]:
+        others = (
+            f" The same goes for {join_names(map(quote, unknown[1:]), 5)}." if unknown[1:] else ""
+        )
+        raise _bad_cell_error(
+            cells[cells == unknown[0]],
+            "not a finite number, nor a code that the file explains",
+            request,
+            f"{others} Correct it, or say whether it stands for a missing value, with "
+            f"{option('na_values', unknown[0][:60])}, or for zero, with "
+            f"{option('zero_values', unknown[0][:60])}.".lstrip(),
+        )
+    for word, meaning in meanings.items():
+        request.notice(f"Took {quote(word)} for {'zero' if meaning == 0 else 'a missing value'}.")
+    return meanings
+
+
+def _explained(mention: str, comments: list[str]) -> float | None:
+    """0 or NaN for a code, if a note such as "M = missing" or "zero is written Z" says which."""
+    notes = normalise("\n".join(comments))
+    between = r"(?:(?!trace)[^\n;,.=:]){0,40}?"  # a trace of rain is neither
+    for words, meaning in ((_ZERO_WORDS, 0.0), (MISSING_WORDS, np.nan)):
+        code_first = rf"(?:{mention})[ '\")=:-]*{between}(?:{words})"
+        code_last = rf"(?:{words}){between}[=: ]+['\"]?(?:{mention})['\"]? ?(?:$|[;,.])"
+        if re.search(f"{code_first}|{code_last}", notes, re.IGNORECASE | re.MULTILINE):
+            return meaning
+    return None
+
+
+def _numbers_among(codes: list[str]) -> list[float]:
+    texts = (code.replace(",", ".") for code in codes)
+    return [
+        float(text)
+        for text in texts
+        if re.fullmatch(rf"{PLAIN_NUMBER.pattern}|[-+]?inf", text, re.I)
+    ]
+
+
+def _declared_numbers(comments: list[str]) -> list[str]:
+    """The numbers that the titles and footnotes call missing, as they are written."""
+    text = normalise("\n".join(comments)).lower()
+    missing = r"missing|no ?data|fill ?_?value|not available|fehlwert|fehlend|manquant"
+    found = re.findall(rf"(?:{missing})\D{{0,30}}?({_NUMBER})", text)
+    found += re.findall(rf"({_NUMBER})[ =:]+(?:[a-z]+ ){{0,3}}(?:{missing})", text)
     for line in text.split("\n"):
-        if re.search(_MISSING_WORDS, line, re.IGNORECASE):
+        if re.search(missing, line):
             found += [number for number in re.findall(_NUMBER, line) if number.startswith("-")]
     return found
 
 
-def mask_numeric_codes(values: np.ndarray, table: Table, request: Request) -> np.ndarray:
-    """NaN for the codes that the caller or the file names, and for those beyond doubt."""
-    given = [text.replace(",", ".") for text in request.na_values or ()]
-    values = _without(values, [float(text) for text in given if PLAIN_NUMBER.fullmatch(text)])
-    if request.na_values == [] or "none" in map(str.lower, given):
-        return values
-    if declared := _declared_codes(values, table.comments):
-        request.notice(f"Took {join_names(f'{x:.12g}' for x in declared)} for a missing value.")
-        values = _without(values, declared)
-    seen = values[~np.isnan(values)]
-    suspects = _suspects(seen)
-    rest = seen[~np.isin(seen, suspects)]
-    mentioned = set(map(float, re.findall(r"-9+\.?9*", " ".join(table.comments))))
-    for code in suspects if rest.size > 2 else ():
-        count, expected = int((seen == code).sum()), table.was_wide or code in mentioned
-        cause, sure = _evidence(code, count, rest, expected)
-        if sure:
-            values = _without(values, [code])
-        if sure and expected:
-            request.notice(f"Took {code:.12g} for a missing value.")
-        elif cause:
-            outcome = "It was taken as one. To keep it" if sure else "It was kept. To drop it"
-            request.warn(
-                f"{request.source} has {plural(count, 'value')} of {code:.12g}, {cause}, so "
-                f"{code:.12g} may stand for a missing value. {outcome}, use "
-                f"{option('na_values', 'none' if sure else f'{code:.12g}')}."
-            )
-    return values
-
-
-def _without(values: np.ndarray, codes: list[float]) -> np.ndarray:
-    return np.where(np.isin(values, codes), np.nan, values)
-
-
-def _declared_codes(values: np.ndarray, comments: list[str]) -> list[float]:
-    """A small code such as -1 may be meant for another column, which has no negative values."""
-    named = {float(text.replace(",", ".")) for text in declared_numbers(comments)}
-    named = {code for code in named if code in values}
-    rest = values[~np.isin(values, list(named)) & ~np.isnan(values)]
-    floor = rest.min(initial=0)
-    return sorted(
+def _declared_codes(values: np.ndarray, comments: list[str], request: Request) -> list[float]:
+    """Those that this column uses. A -1 may be meant for another, which has no negative values."""
+    named = [code for code in set(_numbers_among(_declared_numbers(comments))) if code in values]
+    floor = values[~np.isin(values, named) & ~np.isnan(values)].min(initial=0)
+    codes = sorted(
         code
         for code in named
         if (code in _CODES and abs(code) > 9) or (code < 0 and (floor == 0 or code < 3 * floor))
     )
+    if codes:
+        request.notice(f"Took {join_names(f'{x:.12g}' for x in codes)} for a missing value.")
+    return codes
 
 
-def _suspects(seen: np.ndarray) -> list[float]:
-    """The usual codes, and a lowest value that repeats far below all others."""
-    distinct, counts = np.unique(seen, return_counts=True)
+def _undeclared_codes(values: np.ndarray, name: str, table: Table, request: Request) -> list[float]:
+    """The usual codes that cannot be values of this column. One that could be is refused."""
+    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     # Single precision blurs the last digits of a code.
     usual = np.isin(distinct.clip(-1e38, 1e38).astype("f4"), np.array(_CODES + _HUGE_CODES, "f4"))
+    suspect = usual.copy()
     if distinct.size > _FEW_VALUES and counts[0] > 1 and distinct[0] <= 0:
-        usual[0] |= distinct[1] / 10 - distinct[0] / 10 > distinct[-1] - distinct[1]
-    return distinct[usual].tolist()
+        # So is any lowest value that repeats far below all others.
+        suspect[0] |= distinct[1] / 10 - distinct[0] / 10 > distinct[-1] - distinct[1]
+    rest, rest_counts = distinct[~suspect], counts[~suspect]
+    mentioned = set(map(float, re.findall(r"-9+\.?9*", " ".join(table.comments))))
+    codes = []
+    for place in np.flatnonzero(suspect) if rest_counts.sum() > 2 else ():
+        code, count = float(distinct[place]), int(counts[place])
+        if not (cause := _why_suspect(code, count, rest, int(rest_counts.max()))):
+            continue
+        # A table of months is padded with codes, to fill its first and last row.
+        expected = code < -9 and (table.was_wide or code in mentioned)
+        text = f"{code:.12g}"
+        what = (
+            f"Column {name!r} of {request.source} has {plural(count, 'value')} of {text}, {cause}"
+        )
+        if expected and usual[place] and cause == "far below the rest":
+            request.notice(f"Took {text} for a missing value.")
+        elif usual[place] and _cannot_be_a_value(code, count, rest):
+            request.warn(
+                f"{what}. That is a usual code for a missing value, and was taken as one.",
+                f"To keep it, use {option('na_values', 'none')}.",
+            )
+        else:
+            raise ValueError(
+                f"{what}, so {text} may stand for a missing value. If it does, use "
+                f"{option('na_values', text)}. If it is real, use {option('na_values', 'none')}."
+            )
+        codes.append(code)
+    return codes
 
 
-def _evidence(code: float, count: int, rest: np.ndarray, expected: bool) -> tuple[str, bool]:
-    """Why a value looks like a code, if it does, and whether that is beyond doubt."""
-    low, high = float(rest.min()), float(rest.max())
-    spread, repeats = high - low, count > 1
-    distinct, counts = np.unique(rest, return_counts=True)
-    varied, enough = distinct.size >= _FEW_VALUES, repeats or rest.size >= 10
+def _why_suspect(code: float, count: int, rest: np.ndarray, commonest: int) -> str:
+    """Why a value looks like a code among the ``rest`` (distinct and sorted), if it does."""
+    low, high = float(rest[0]), float(rest[-1])
+    spread, varied = high - low, rest.size >= _FEW_VALUES
     if code > 0:
         far = code - high > spread and (varied or code - high > 50 * spread > 0)
-        return ("far above the rest" if far else "", far and enough and code - high > 10 * spread)
+        return "far above the rest" if far else ""
     if code in (-1, -9) and low >= 0 and varied:
-        apart = low >= 5 or bool((rest % 1).any())
-        return "in a series that is otherwise not negative", apart and repeats
+        return "in a series that is otherwise not negative"
     if code in (-1, -9):
-        return "far below the rest" if varied and low - code > spread else "", False
-    if low - code >= min(spread, -code / 2) and code < low:
-        sure = expected or (enough and (low - code > 3 * spread or low >= 0))
-        return "far below the rest", sure and code < 0
-    common = repeats and varied and (code < low or count > 2 * counts.max())
-    return "which repeats" if common else "", False
+        return "far below the rest" if varied and low - code > spread else ""
+    if code < low and low - code >= min(spread, -code / 2):
+        return "far below the rest"
+    return "which repeats" if count > 1 and varied and (code < low or count > 2 * commonest) else ""
 
 
-def check_letter_codes(cells: pd.Series, words: list[int], table: Table, request: Request) -> int:
-    """The position of the first word that is no code for a missing value, or else -1.
-
-    A code is explained in the notes, or repeats, or is as short as "M" or "Eqp". Without other
-    columns, a word may as well be the title of another series.
-    """
-    texts = cells.iloc[words].tolist()
-    counts, notes = Counter(texts), set(re.findall(r"\w+", " ".join(table.comments)))
-    usable = table.cells.shape[1] > 1 and len(counts) <= 10 and len(cells) - len(words) >= 3
-    for position, text in zip(words, texts, strict=True):
-        short = len(text) <= 3 and text[0].isupper()
-        known = counts[text] > 1 or short or (text in notes and len(text) <= 5)
-        if not (usable and known and _WORD.fullmatch(text)):
-            return position
-    found = join_names(f"{text!r} ({count:,})" for text, count in counts.items())
-    if notes.issuperset(counts) and "T" not in counts:  # a trace of rain is no missing value
-        request.notice(f"Took the codes {found} for missing values.")
-    else:
-        request.warn(
-            f"Column {cells.name!r} has codes in place of numbers, which were taken for missing "
-            f"values: {found}. If one stands for zero, name it with {option('zero_values')}."
-        )
-    return -1
+def _cannot_be_a_value(code: float, count: int, rest: np.ndarray) -> bool:
+    """Whether a usual code is beyond doubt. A count may well reach 99 or 9999, and a loss -99."""
+    low, spread = float(rest[0]), float(rest[-1]) - float(rest[0])
+    if code > 0:
+        return code >= 1e19 and code > 1000 * float(rest[-1])
+    if code in (-1, -9):
+        apart = low >= 5 or (low >= 0 and bool((rest % 1).any()))
+        return low > 3 * spread or (count >= 3 and apart)
+    return (count >= 3 or code < -99) and (low >= 0 or low - code > 3 * spread)
 
 
-def read_dashes(values: np.ndarray, cells: pd.Series, table: Table, request: Request) -> np.ndarray:
-    """Statistical offices and accountants write a dash for zero, and others for no value."""
+def _fill_zeros(values: np.ndarray, cells: pd.Series, table: Table, request: Request) -> None:
+    """Some offices write a dash or "none" for zero, and others for a missing value."""
     absent = np.flatnonzero(np.isnan(values))
-    marks = np.array([normalise(cell) for cell in cells.iloc[absent]], object)
-    dashes, seen = absent[marks == "-"], np.delete(values, absent)
-    legend = "\n".join(normalise(line) for line in table.comments)
-
-    def explained(meaning: str) -> bool:
-        dash = r"(?:(?:^|[,;(] ?|: )-(?= )|['\"(]-['\")]|\bdash|-(?= ?=))"
-        return bool(re.search(rf"{dash}[^\n;,.]{{0,40}}?(?:{meaning})", legend, re.I | re.M))
-
-    if not dashes.size or not seen.size or "-" in (request.na_values or ()):
-        return values
-    what = f'Column {cells.name!r} has "-" in {plural(dashes.size, "cell")}'
-    has_zero, other_mark = 0 in seen, any(is_missing(x) and x not in ("", "-") for x in marks)
-    if explained(_ZERO_WORDS):
-        request.notice(f"{what}, which the file explains as zero.")
-    elif explained(_MISSING_WORDS) or not _zero_is_likely(seen) or (has_zero and not other_mark):
-        return values
-    elif not has_zero and other_mark and _skips_zero(seen):
+    marks = np.array(list(map(normalise, as_text(cells.iloc[absent]).tolist())), object)
+    seen, name = np.delete(values, absent), f"Column {cells.name!r} of {request.source}"
+    for mark, mention in (("-", _DASH), ("none", r"\bnone\b"), ("None", r"\bnone\b")):
+        places = absent[marks == mark]
+        if not places.size or not seen.size or mark in request.na_values:
+            continue
+        what = f'{name} has "{mark}" in {plural(places.size, "cell")}'
+        if (meaning := _explained(mention, table.comments)) is not None:
+            values[places] = meaning
+            if meaning == 0:
+                request.notice(f"{what}, which the file explains as zero.")
+            continue
+        low, high = float(seen.min()), float(seen.max())
+        near_zero, has_zero = max(low, -high) <= (high - low) / 2, 0 in seen
+        other_mark = any(is_missing(x) and x not in ("", mark) for x in set(marks))
+        skips_zero = not has_zero and _is_dense_at_zero(seen)
+        # "None" is also how Python writes a missing value.
+        if not near_zero or (has_zero and not other_mark) or (mark == "None" and not skips_zero):
+            continue
+        what += f'. "{mark}" may mean zero rather than a missing value'
+        if not (other_mark and skips_zero):
+            raise ValueError(
+                f"{what}. Say which, with {option('zero_values', mark)} or "
+                f"{option('na_values', mark)}."
+            )
+        values[places] = 0
         request.warn(
-            f'{what}. "-" may mean zero rather than a missing value, and was read as 0, as the '
-            f"column has no 0 and marks missing values otherwise. To drop those cells, use "
-            f"{option('na_values', '-')}."
+            f"{what}, and was read as 0, as the column has no 0 and marks gaps otherwise.",
+            f"To drop those cells, use {option('na_values', mark)}.",
         )
-    else:
-        request.warn(
-            f'{what}, which were taken as missing. "-" may mean zero rather than a missing '
-            f"value. If so, use {option('zero_values', '-')}."
-        )
-        return values
-    values[dashes] = 0
-    return values
 
 
-def _zero_is_likely(seen: np.ndarray) -> bool:
-    low, high = float(seen.min()), float(seen.max())
-    return max(low, -high) <= (high - low) / 2
-
-
-def _skips_zero(seen: np.ndarray) -> bool:
+def _is_dense_at_zero(seen: np.ndarray) -> bool:
     """Whether the values next to zero are so common that zero should occur too."""
     sizes = np.unique(np.abs(seen))
     step = np.diff(sizes).min(initial=np.inf)

@@ -9,16 +9,19 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.display import join_names
-from bayeslm.reading.cells import is_date, is_missing, is_number, month_number, subsample, time_unit
+from bayeslm.errors import printable
+from bayeslm.reading.cells import is_date, is_missing, is_number, month_number, time_unit
 from bayeslm.reading.date_columns import find_date_parts, join_date_parts
 from bayeslm.reading.headers import is_period, period_columns
 from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import (
     Table,
     as_numbers,
+    as_text,
     is_unnamed,
     looks_like_years,
     match_names,
+    sample_of,
     share,
 )
 
@@ -37,44 +40,47 @@ def split_joint_keys(table: Table) -> Table:
     if not backslash or not period_columns(list(table.cells)):
         return table
     names = keys.split(",")
-    parts = table.cells[first].str.split(",", n=len(names) - 1, expand=True)
+    parts = as_text(table.cells[first]).str.split(",", n=len(names) - 1, expand=True)
     parts = parts.reindex(columns=range(len(names))).fillna("").set_axis(names, axis="columns")
-    return replace(table, cells=parts.astype(object).join(table.cells.iloc[:, 1:]))
+    return replace(table, cells=parts.astype(object).join(table.cells.iloc[:, 1:]), places=())
 
 
 def wide_to_long(table: Table, request: Request) -> Table:
     """One row a date, from a column for each date or part of one. Asking for a column keeps it."""
-    cells, names = table.cells, list(table.cells)
+    names = list(table.cells)
     periods = {names[place]: date for place, date in period_columns(names).items()}
     if request.column and (asked := match_names(request.column, names)):
-        if asked[0] in periods:
-            _report_cross_section(table, asked[0], periods, request)
-        elif not table.has_header and asked[0] in parts_across(table, Request(request.source))[1]:
+        if asked[0] in periods and request.date_column is None:
+            _refuse_cross_section(table.cells.iloc[:, 0], asked[0], periods, request)
+        elif not table.has_header and asked[0] in _parts_across(table, Request(request.source))[1]:
             request.warn(
                 f"Column {asked[0]!r} of {request.source} seems to hold one month or day of each "
-                f"row. For the whole series, leave out {option('column')}."
+                "row.",
+                f"For the whole series, leave out {option('column')}.",
             )
         return table
     if periods:
-        return _stack_dates(table, periods, request)
-    labels, parts, dates = parts_across(table, request)
+        return _stack_dates(_as_text_table(table), periods, request)
+    labels, parts, dates = _parts_across(table, request)
     if not parts or (request.column and not match_names(request.column, [VALUE])):
         return table
-    keys = [name for name in _text_columns(cells) if name not in parts + labels]
+    table = _as_text_table(table)
+    keys = [name for name in _text_columns(table.cells) if name not in parts + labels]
     long = _stack(table, keys, parts, dates, VALUE)
     return replace(long, cells=long.cells[long.cells["date"] != ""])
 
 
-def _report_cross_section(
-    table: Table, name: str, periods: dict[str, str], request: Request
+def _as_text_table(table: Table) -> Table:
+    """Columns of several types are to be stacked in one. A stored number loses no digit."""
+    return replace(table, cells=pd.DataFrame({n: as_text(x) for n, x in table.cells.items()}))
+
+
+def _refuse_cross_section(
+    first: pd.Series, name: str, periods: dict[str, str], request: Request
 ) -> None:
-    first = table.cells.iloc[:, 0]
-    if (
-        first.name not in periods
-        and not time_unit(str(first.name))
-        and share(is_period, first) < 0.6
-    ):
-        request.warn(
+    """One column of a wide table is a series only if the rows have dates too."""
+    if not (first.name in periods or time_unit(str(first.name)) or share(is_period, first) >= 0.6):
+        raise ValueError(
             f"Column {name!r} holds one date of each series in {request.source}, not a series "
             f"over time. For one of those, give its name in {first.name!r} to {option('column')}."
         )
@@ -85,7 +91,7 @@ def _text_columns(cells: pd.DataFrame) -> list[str]:
     return [
         name
         for name in cells
-        if not any(map(is_number, subsample(cells[name].tolist())))
+        if not any(map(is_number, sample_of(cells[name])))
         or (cells[name].str.isdigit().all() and 2 * cells[name].nunique() <= len(cells))
     ]
 
@@ -94,7 +100,7 @@ def _stack_dates(table: Table, headings: dict[str, str], request: Request) -> Ta
     periods = list(headings)
     keys = [name for name in table.cells if name not in headings]
     down = table.cells[keys[0]] if keys else pd.Series()
-    if len(down) <= 20 and (parts := parts_of_year(down.tolist(), time_unit(str(down.name)))):
+    if len(down) <= 20 and (parts := _parts_of_year(down.tolist(), time_unit(str(down.name)))):
         rows = table.cells[down.isin(list(parts))]
         dates = [f"{year}-{parts[cell]}" for cell in rows[keys[0]] for year in headings.values()]
         return _stack(replace(table, cells=rows), [], periods, dates, VALUE)
@@ -126,8 +132,9 @@ def _stack_dates(table: Table, headings: dict[str, str], request: Request) -> Ta
     return _stack(replace(table, cells=cells), [], periods, list(headings.values()), name)
 
 
-def several_series_error(key: pd.Series, request: Request) -> ValueError:
-    values = key.unique().tolist()
+def several_series_error(key: pd.Series, request: Request, caveat: str = "") -> ValueError:
+    """The refusal of rows that belong to several series, which the column ``key`` names."""
+    values = as_text(key.drop_duplicates()).tolist()
     if time_unit(str(key.name)):  # one of its values would pick a part of each date
         return ValueError(
             f"The column {key.name!r} of {request.source} completes the dates, but cannot be "
@@ -135,14 +142,13 @@ def several_series_error(key: pd.Series, request: Request) -> ValueError:
         )
     example = next(value for value in values if not is_missing(value) or value == values[-1])
     where = request.where | {str(key.name): example}
-    conditions = [f"{name}={value}" for name, value in where.items()]
-    flags = " ".join(f"--where {shlex.quote(condition)}" for condition in conditions)
-    caveat = ""
-    if [x.lstrip("0") for x in values] == [str(n + 1) for n in range(len(values))]:
-        caveat = " If it numbers the parts of each date instead, write the dates whole."
+    flags = " ".join("--where " + shlex.quote(f"{name}={value}") for name, value in where.items())
+    if not caveat and [x.lstrip("0") for x in values] == [str(n + 1) for n in range(len(values))]:
+        caveat = "If it numbers the parts of each date instead, write the dates whole."
     return ValueError(
         f"{request.source} holds several series, told apart by the column {key.name!r}: "
-        f"{join_names(values)}. Choose one with {flags} (where={where!r} in Python).{caveat}"
+        f"{join_names(values)}. Choose one with {printable(flags)} (where={where!r} in Python). "
+        f"{caveat}".rstrip()
     )
 
 
@@ -156,13 +162,14 @@ def _stack(table: Table, keys: list[str], parts: list[str], dates: list[str], na
     return replace(table, cells=cells, has_header=True, was_wide=True)
 
 
-def parts_across(table: Table, request: Request) -> Across:
+def _parts_across(table: Table, request: Request) -> Across:
     """Empty lists if the columns are no such parts. A day that a month lacks has no date."""
     cells, names = table.cells, list(table.cells)
     hours = _numbered(names, _HOUR_PREFIX, 0, 23) or _numbered(names, _HOUR_PREFIX, 1, 24)
     for name in names if hours else ():
         if name not in hours and share(is_date, cells[name]) == 1:
-            return [name], hours, [f"{day} {n:02}:00" for day in cells[name] for n in range(24)]
+            dates = [f"{day} {n:02}:00" for day in as_text(cells[name]) for n in range(24)]
+            return [name], hours, dates
     years = [name for name in names if time_unit(name) == "year"]
     years += [name for name in names[:2] if looks_like_years(cells[name])]
     if not years:
@@ -174,12 +181,12 @@ def parts_across(table: Table, request: Request) -> Across:
         days = rest[1:] if len(rest) == 32 else []  # a month and its 31 days
     if days:
         return _days_across(cells, years[0], [name for name in rest if name not in days], days)
-    parts = parts_of_year(rest) if table.has_header else _unnamed_months(cells, years[0], request)
-    dates = [f"{year}-{part}" for year in cells[years[0]] for part in parts.values()]
+    parts = _parts_of_year(rest) if table.has_header else _unnamed_months(cells, years[0], request)
+    dates = [f"{year}-{part}" for year in as_text(cells[years[0]]) for part in parts.values()]
     return years[:1], list(parts), dates
 
 
-def parts_of_year(names: list[str], unit: str | None = None) -> dict[str, str]:
+def _parts_of_year(names: list[str], unit: str | None = None) -> dict[str, str]:
     """The names of the twelve months or the four quarters, each with its ISO suffix."""
     if [name[:1].upper() for name in names[:12]] == list("JFMAMJJASOND"):
         return dict(zip(names, _MONTHS, strict=False))
@@ -229,6 +236,7 @@ def _unnamed_months(cells: pd.DataFrame, year: str, request: Request) -> dict[st
     if cells.columns[0] != year or not 12 <= len(names) <= 12 + _MAX_SUMMARIES:
         return {}
     if len(names) == 12:
+        request.notice(f"Read twelve columns as months. For one of them, use {option('column')}.")
         return dict(zip(names, _MONTHS, strict=True))
     if not cells[year].is_unique:
         return {}

@@ -29,3 +29,13 @@ def test_json_with_missing_values_kept(file, capsys):
     assert [row["value"] for row in found["first"]] == [1.5, None, 4]
     assert (found["n_obs"], found["n_missing"], found["end"]) == (3, 1, "2001-03")
     assert found["warnings"] == [] and "'-1' (1)" in found["notices"][0]
+
+
+@pytest.mark.parametrize("columns", ["{0}", "{0},b{0}"])
+def test_escape_codes_in_a_header_are_not_sent_to_the_terminal(columns, tmp_path, capsys):
+    names = columns.format("a\x1b[2J\x9b\x07")
+    rows = ("1990,1,5", "1991,4,2") if "," in columns else ("1990,1", "1991,4")
+    (tmp_path / "y.csv").write_text("\n".join([f"year,{names}", *rows]), "utf-8")
+    main(["show", str(tmp_path / "y.csv")])
+    printed = "".join(capsys.readouterr())
+    assert r"a\x1b[2J\x9b\x07" in printed and printed.replace("\n", "").isprintable()

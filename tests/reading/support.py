@@ -30,6 +30,13 @@ def read_doubtful(text, message, **options):
     return y
 
 
+def refusal(text, message, **options):
+    """The text of the error, which must match."""
+    with pytest.raises(ValueError, match=message) as caught:
+        read(text, **options)
+    return str(caught.value)
+
+
 def follow(advice):
     """The keywords that the first advice in a message gives."""
     keyword, value = re.search(r"\((\w+)=('[^']*'|\{.*?\})[^)]* in Python\)", advice).groups()

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayeslm import DataWarning
-from tests.reading.support import read, read_rows
+from bayeslm import DataWarning, read_series
+from bayeslm.errors import held_warnings
+from tests.reading.support import MONTHLY_DATES, read, read_rows, workbook
 
 HOURS = pd.date_range("2021-03-01", periods=24 * 30, freq="h")
 TRADING = HOURS[(HOURS.day_of_week < 5) & (HOURS.hour > 9) & (HOURS.hour < 17)]
@@ -68,3 +69,68 @@ def test_irregular_dates_get_no_calendar():
 def test_a_calendar_past_the_limit_is_refused():
     with pytest.raises(ValueError, match=r"With its gaps, .* limit of 5,000,000"):
         read_rows([*range(1, 20), 10**7 + 5], missing="keep")
+
+
+@pytest.mark.parametrize("missing", ["drop", "keep"])
+@pytest.mark.parametrize("index", CALENDARS.values(), ids=CALENDARS)
+def test_no_difference_is_taken_across_a_hole(index, missing):
+    values = np.arange(130) + 0.5
+    values[[10, 11]] = np.nan
+    with held_warnings():
+        rows = index.delete(range(50, 100)), np.delete(values, range(50, 100))
+        y = read_rows(*rows, missing=missing, transform="diff")
+    assert y.dropna().to_dict() == dict.fromkeys(index.delete([0, 10, 11, 12, *range(50, 101)]), 1)
+
+
+@pytest.mark.parametrize("missing", ["drop", "keep"])
+def test_a_difference_passes_a_weekend_or_one_holiday_but_not_a_day_of_a_full_week(missing):
+    def changes(index):
+        return read_rows(index, missing=missing, transform="diff").count()
+
+    assert changes(CALENDARS["business days"].delete([4, 12, 20])) == 126
+    assert changes(pd.bdate_range("2021-03-04", periods=4)) == 3
+    assert changes(TRADING[TRADING.day != 12]) == (TRADING.day != 12).sum() - 1
+    assert changes(CALENDARS["days"].delete(12)) == 127
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "y\n1\n4\nNA\n6\n5\n",
+        "y\n1\n4\n\n6\n5\n",
+        'y\n1\n4\n""\n6\n5\n',
+        "y,z\n1,0\n4,0\n,\n6,0\n\n5,0\n",
+        "[1, 4, null, 6, 5]",
+    ],
+)
+def test_a_file_with_no_dates_keeps_its_holes(text):
+    assert read(text, missing="keep").fillna(0).to_dict() == dict(enumerate([1, 4, 0, 6, 5]))
+    assert read(text, transform="diff").to_dict() == {1: 3, 2: -1}
+    assert read(text, start=1, end=2).to_dict() == {1: 4, 2: 6}
+
+
+def test_an_empty_row_of_a_sheet_is_a_hole_and_double_spacing_is_none():
+    y = read_series(workbook(Data=[["y"], [1], [4], [], [6]]), missing="keep")
+    assert y.fillna(0).tolist() == [1, 4, 0, 6]
+    assert read("y\n\n1\n\n4\n\n6\n", missing="keep").tolist() == [1, 4, 6]
+
+
+@pytest.mark.parametrize(
+    ("transform", "expected"),
+    [
+        ("log", np.log([1, 4, 36])),
+        ("sqrt", [1, 2, 6]),
+        ("diff", [3, 32]),
+        ("logdiff", np.log([4, 9])),
+    ],
+)
+def test_transforms_follow_reversal_and_selection(transform, expected):
+    y = read_rows([1993, 1992, 1991, 1990], [36, 4, 1, -5], start=1991, transform=transform)
+    assert y.tolist() == pytest.approx(expected)
+    assert (y.name, y.index[-1]) == (f"{transform}(y)", 1993)
+
+
+@pytest.mark.parametrize(("transform", "value"), [("log", 0), ("logdiff", -1), ("sqrt", -1)])
+def test_a_value_outside_a_transforms_domain_is_named(transform, value):
+    with pytest.raises(ValueError, match=f"--transform {transform} .* at 1999-02 is {value}"):
+        read_rows(MONTHLY_DATES[:3], [2, value, 5], transform=transform)

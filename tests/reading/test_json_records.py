@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from tests.reading.support import MONTHS, VALUES, labels, read, read_doubtful
+from tests.reading.support import MONTHS, VALUES, follow, labels, read, refusal
 
 PAIRS = list(zip(MONTHS, VALUES, strict=True))
 RECORDS = [{"date": date, "y": value} for date, value in PAIRS]
@@ -63,8 +63,32 @@ def test_one_of_several_lists_is_chosen():
     assert read(text, table="series.2.data").tolist() == VALUES
 
 
-def test_one_page_of_several_is_said_to_be():
-    read_doubtful(json.dumps([{"page": 1, "total": 64}, RECORDS]), "3 of its 64 records")
+@pytest.mark.parametrize(
+    ("document", "message"),
+    [
+        ([{"page": 1, "total": 64}, RECORDS], "3 of its 64 records"),
+        ({"count": 64, "offset": 0, "observations": RECORDS}, "3 of its 64 records"),
+        ({"meta": {"totalCount": 64}, "data": RECORDS}, "3 of its 64 records"),
+        ({"page": 1, "total_pages": 3, "data": RECORDS}, "3 pages"),
+        ({"links": {"next": "page2"}, "data": RECORDS}, "another follows"),
+        ({"has_more": True, "data": RECORDS}, "another follows"),
+    ],
+)
+def test_one_page_of_several_is_refused_until_it_is_asked_for(document, message):
+    text = json.dumps(document)
+    assert read(text, **follow(refusal(text, message))).tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"page": 1, "pages": 1, "total": 3, "next": None, "has_more": False, "data": RECORDS},
+        {"total": 500, "data": RECORDS},
+        [record | {"pages": 300} for record in RECORDS],
+    ],
+)
+def test_a_whole_answer_is_no_page(document):
+    assert read(json.dumps(document), column="y").tolist() == VALUES
 
 
 @pytest.mark.parametrize(

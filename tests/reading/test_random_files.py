@@ -6,8 +6,6 @@ import re
 
 import numpy as np
 import pandas as pd
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from bayeslm import read_series
 from bayeslm.errors import held_warnings
@@ -80,10 +78,9 @@ def check_random_file(seed):
     raise AssertionError(text)
 
 
-@settings(max_examples=80)
-@given(st.integers(0, 2**32))
-def test_the_result_is_the_series_or_advice_that_leads_to_it(seed):
-    check_random_file(seed)
+def test_the_result_is_the_series_or_advice_that_leads_to_it():
+    for seed in range(80):
+        check_random_file(seed)
 
 
 def mutate(content, rng):
@@ -104,9 +101,7 @@ OTHER_FORMATS = [
 ]
 
 
-@settings(max_examples=100)
-@given(st.integers(0, 2**32))
-def test_a_damaged_file_gives_finite_numbers_or_one_line(seed):
+def check_damaged_file(seed):
     rng = random.Random(seed)
     content = rng.choice(OTHER_FORMATS) if seed % 4 == 0 else random_file(rng)[0].encode()
     try:
@@ -116,3 +111,8 @@ def test_a_damaged_file_gives_finite_numbers_or_one_line(seed):
         assert "the input" in str(error) and "\n" not in str(error)
     else:
         assert y.size and np.isfinite(y).all()
+
+
+def test_a_damaged_file_gives_finite_numbers_or_one_line():
+    for seed in range(100):
+        check_damaged_file(seed)

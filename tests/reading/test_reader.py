@@ -1,9 +1,15 @@
+import io
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayeslm as blm
+from bayeslm import read_series
 from bayeslm.data.labels import label_text
+from bayeslm.errors import held_warnings
+from bayeslm.reading import reader, series
 
 
 @pytest.fixture
@@ -141,3 +147,47 @@ def test_exports_of_providers(real_data, name, options, size, first, last, mean)
     assert y.size == size
     assert [(label_text(y.index[n]), y.iloc[n]) for n in (0, -1)] == [first, last]
     assert y.mean() == pytest.approx(mean, abs=5e-7)
+
+
+def test_a_file_is_parsed_once_for_any_number_of_regressors(monkeypatch):
+    calls = []
+
+    def count(module, name):
+        function = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *x: calls.append(name) or function(*x))
+
+    count(reader, "text_table")
+    count(series, "parse_dates")
+    text = io.StringIO("year,y,a,b\n1990,1,5,3\n1991,4,2,8\n1992,9,7,6\n")
+    found = reader.read_columns(text, ["b", "A"], column="y", transform="sqrt")
+    assert {y.name: y.tolist() for y in found} == {
+        "sqrt(y)": [1, 2, 3],
+        "b": [3, 8, 6],
+        "a": [5, 2, 7],
+    }
+    assert calls == ["text_table", "parse_dates"]
+
+
+def first_day(label):
+    text = str(label)
+    return pd.Timestamp(f"{text[:4]}-{text[4:] or 1}" if text.isdigit() else text)
+
+
+def test_each_gives_its_expected_values(real_data):
+    folder = real_data / "awkward"
+    cases = json.loads((folder / "expected.json").read_text("utf-8"))
+    assert cases
+    for name, expected in cases.items():
+        options = {}
+        if "two_blocks" in name:  # nothing in it says which of its two series is meant
+            with pytest.raises(ValueError, match=r"two tables.*--table"):
+                read_series(folder / name, expected["column"])
+            options = {"table": 1}
+        with held_warnings() as warnings:
+            y = read_series(folder / name, expected.get("column"), **options)
+        assert (y.size, y.mean()) == pytest.approx(
+            (expected["values"], expected["mean"]), abs=5e-7
+        ), name
+        for n, (date, value) in ((0, expected["first"]), (-1, expected["last"])):
+            assert (first_day(y.index[n]), y.iloc[n]) == (pd.Timestamp(date), value), name
+        assert expected.get("warning", "") in " ".join(warnings), name

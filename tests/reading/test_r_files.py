@@ -5,10 +5,12 @@ import io
 import struct
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bayeslm import read_series
 from bayeslm.reading import request
+from bayeslm.reading.reader import read_columns
 from tests.reading.support import DAYS, MONTHS, QUARTERS, VALUES, YEARS, labels
 
 NIL = struct.pack(">i", 254)
@@ -43,6 +45,18 @@ def ts(start, frequency):
 
 
 DATES = vector(np.array(DAYS, "M8[D]").astype(float), ["Date"])
+
+
+def days(texts, *classes):
+    return vector(np.array(texts, "M8[D]").astype(float), [*classes, "vctrs_vctr"])
+
+
+def seconds(texts, zone, **attributes):
+    return vector([pd.Timestamp(text, tz=zone).timestamp() for text in texts], **attributes)
+
+
+BERLIN = {"tzone": vector(["Europe/Berlin"])}
+HOURS = [f"{day} 09:00:00+01:00" for day in DAYS]
 FRAME = {"names": vector(["date", "y"]), "row.names": vector([1, 2, 3])}
 FUNCTION = struct.pack(">i", 3) + NIL + struct.pack(">ii", 6, 1) + string("quit") + NIL
 
@@ -56,8 +70,29 @@ FUNCTION = struct.pack(">i", 3) + NIL + struct.pack(">ii", 6, 1) + string("quit"
         (vector([DATES, vector(VALUES)], ["tbl_df", "data.frame"], **FRAME), DAYS),
         (vector(VALUES, ["zoo"], index=DATES), DAYS),
         (vector(VALUES), ["0", "1", "2"]),
+        (vector(VALUES, ["xts", "zoo"], index=seconds(DAYS, "UTC")), DAYS),
+        (vector(VALUES, ["xts", "zoo"], index=seconds(DAYS, "Europe/Berlin", **BERLIN)), DAYS),
+        (vector(VALUES, ["xts", "zoo"], index=seconds(DAYS, "Europe/Berlin"), **BERLIN), DAYS),
+        (
+            vector(
+                VALUES,
+                ["xts", "zoo"],
+                index=seconds([f"{day} 09:00" for day in DAYS], "Europe/Berlin", **BERLIN),
+            ),
+            HOURS,
+        ),
+        (vector([days(MONTHS, "yearmonth"), vector(VALUES)], ["data.frame"], **FRAME), MONTHS),
+        (
+            vector(
+                [days(["2021-07", "2021-10", "2022-01"], "yearquarter"), vector(VALUES)],
+                ["tbl_ts", "data.frame"],
+                **FRAME,
+            ),
+            QUARTERS,
+        ),
+        (vector([ts(2020, 1), FUNCTION], names=vector(["flow", "f"])), YEARS),
     ],
-    ids=range(6),
+    ids=range(13),
 )
 def test_an_rds_file(content, dates):
     y = read_series(saved(content))
@@ -106,3 +141,17 @@ def test_a_sequence_that_is_stored_by_its_length_keeps_to_the_limit():
     sequence = struct.pack(">i", 238) + info + vector([2e9, 1, 1]) + NIL
     with pytest.raises(ValueError, match="more rows than the limit"):
         read_series(saved(sequence))
+
+
+def test_integers_of_64_bits():
+    head = struct.pack(">ii", 14 | 0x300, 3)
+    column = head + struct.pack(">3q", 4220011694, -5, -(2**63))  # the last is NA
+    column += chain({"class": vector(["integer64"])})
+    y = read_series(saved(vector([DATES, column], ["data.frame"], **FRAME)))
+    assert y.tolist() == [4220011694, -5]
+
+
+def test_a_regressor_may_be_another_object():
+    objects = chain({"flow": ts(2020, 1), "rain": ts(2021.5, 4)})
+    flow, rain = read_columns(saved(objects, b"RDX2\n"), ["rain"], column="flow")
+    assert (labels(flow), labels(rain)) == (YEARS, QUARTERS)

@@ -5,7 +5,16 @@ import pandas as pd
 import pytest
 
 from bayeslm import read_series
-from tests.reading.support import follow, labels, noise, read, read_doubtful, table, workbook
+from tests.reading.support import (
+    follow,
+    labels,
+    noise,
+    read,
+    read_doubtful,
+    refusal,
+    table,
+    workbook,
+)
 
 MONTHS = pd.period_range("1994-01", periods=48, freq="M")
 QUARTERS = pd.period_range("1994Q1", periods=48, freq="Q")
@@ -71,25 +80,25 @@ def test_dates_in_separate_columns(index, parts, header):
 
 def test_the_numbers_of_a_few_series_are_not_months():
     text = table(np.repeat(range(1990, 2006), 3), [1, 2, 3] * 16, Y)
-    with pytest.raises(ValueError, match="several series") as refusal:
+    with pytest.raises(ValueError, match="several series") as caught:
         read(text, column="column 3")
-    y = read(text, column="column 3", **follow(str(refusal.value)))
+    y = read(text, column="column 3", **follow(str(caught.value)))
     assert_read(y, range(1990, 2006), Y[::3])
 
 
 def test_no_advice_picks_one_part_of_each_date():
-    with pytest.raises(ValueError, match=r"'day' .* completes the dates") as refusal:
+    with pytest.raises(ValueError, match=r"'day' .* completes the dates") as caught:
         read(table(np.repeat([5, 6], 24), [*range(1, 25)] * 2, Y, header="month,day,y"), column="y")
-    assert "--where" not in str(refusal.value)
+    assert "--where" not in str(caught.value)
 
 
 def test_advice_keeps_the_conditions_that_were_given():
     keys = [np.repeat(["DE", "FR"], 24), np.tile(np.repeat(["men", "women"], 12), 2)]
     text, options = table(*keys, [*MONTHS[:12]] * 4, Y, header="geo,sex,date,y"), {}
     for _ in keys:
-        with pytest.raises(ValueError, match="several series") as refusal:
+        with pytest.raises(ValueError, match="several series") as caught:
             read(text, **options)
-        options = follow(str(refusal.value))
+        options = follow(str(caught.value))
     assert_read(read(text, **options), MONTHS[:12], Y[:12])
 
 
@@ -151,14 +160,14 @@ def test_years_across_under_headings_with_words(heading):
     rows = [["Rates"], ["Series", *map(heading.format, years)]]
     rows += [[name, *row] for name, row in zip("abcd", GRID.tolist(), strict=True)]
     assert_read(read_series(workbook(Data=rows), "b"), years, GRID[1])
-    with pytest.raises(ValueError, match="several series") as refusal:
+    with pytest.raises(ValueError, match="several series") as caught:
         read_series(workbook(Data=rows))
-    assert_read(read_series(workbook(Data=rows), **follow(str(refusal.value))), years, GRID[0])
+    assert_read(read_series(workbook(Data=rows), **follow(str(caught.value))), years, GRID[0])
 
 
-def test_one_date_of_several_series_is_not_taken_for_a_series_in_silence():
+def test_one_date_of_several_series_is_not_taken_for_a_series():
     text = table("abcd", *GRID.T[:3], header="name,1990,1991,1992")
-    assert read_doubtful(text, "one date of each series", column="1991").size == 4
+    refusal(text, "one date of each series", column="1991")
 
 
 FIRST = table(MONTHS, Y, header="date,y")
@@ -171,10 +180,22 @@ SPACED = [table(MONTHS.year, MONTHS.month, values, separator=" ") for values in 
         (FIRST + "\nAdjusted\n" + table(MONTHS, OTHER, header="date,y"), OTHER),
         (FIRST + "\n" + table(MONTHS, OTHER), OTHER),
         (FIRST + table(MONTHS, OTHER, header="date,z"), OTHER),
-        (FIRST + "\nYearly\n" + table(YEARS, OTHER[:4], header="year,y"), OTHER[:4]),
+        (FIRST + "\nYearly\n" + table(YEARS, OTHER[:4], header="year,z"), OTHER[:4]),
         (FIRST + "\n" + table(MONTHS + 48, OTHER, header="date,z"), OTHER),
         ("% Air\n" + SPACED[0] + "\n% Water\n" + SPACED[1], OTHER),
         ("# year month y\n" + SPACED[0] + "# Water\n" + SPACED[1], OTHER),
+    ],
+    ids=range(7),
+)
+def test_two_tables_are_refused_until_one_is_chosen(text, second):
+    assert_read(read(text, **follow(refusal(text, "two tables"))), MONTHS)
+    assert read(text, table=2).tolist() == list(second)
+
+
+@pytest.mark.parametrize(
+    ("text", "second"),
+    [
+        (FIRST + "\nYearly\n" + table(YEARS, OTHER[:4], header="year,y"), OTHER[:4]),
         (
             "".join(
                 f"{year} {' '.join(map(str, row))} {row.mean():.2f}\n{year}{f' {year % 90}' * 12}\n"
@@ -183,9 +204,9 @@ SPACED = [table(MONTHS.year, MONTHS.month, values, separator=" ") for values in 
             np.repeat(YEARS, 12) % 90,
         ),
     ],
-    ids=range(8),
+    ids=["yearly", "coverage"],
 )
-def test_the_first_of_two_tables_is_read_and_the_advice_gives_the_second(text, second):
+def test_a_table_that_supplements_the_first_is_left_out_and_the_advice_gives_it(text, second):
     y = read(text)
     assert_read(y, MONTHS)
     assert read(text, **follow(y.attrs["notes"][0])).tolist() == list(second)
@@ -227,6 +248,12 @@ def test_years_quarters_and_months_in_one_column():
     assert_read(read(text, frequency="quarter"), QUARTERS[:16], OTHER[4:20])
     with pytest.raises(ValueError, match="does not aggregate"):
         read(FIRST, frequency="year")
+
+
+def test_a_series_that_changes_its_frequency_loses_no_rows_unasked():
+    text = table([*range(1980, 1994), *MONTHS], [*OTHER[:14], *Y], header="date,y")
+    assert read(text, **follow(refusal(text, "14 years and 48 months"))).size == 14
+    assert_read(read(text, frequency="month"), MONTHS)
 
 
 ALIGNED = "".join(
