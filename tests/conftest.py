@@ -43,11 +43,10 @@ def optimised_loops():
     """`make test` turns LLVM's optimiser off. Samplers and searches need it, to run quickly."""
 
     class Program(compiling.Program):
-        def _compiler_options(self):
-            options = super()._compiler_options()
-            if LONG_RUNNING.search(self._function.__name__):
-                return options | {"xla_backend_optimization_level": 1}
-            return options
+        def __init__(self, function, name, device, options):
+            if LONG_RUNNING.search(function.__name__):
+                options = options | {"xla_backend_optimization_level": 1}
+            super().__init__(function, name, device, options)
 
     with pytest.MonkeyPatch.context() as patch:
         if "optimization_level=0" in os.environ.get("XLA_FLAGS", ""):

@@ -176,10 +176,8 @@ def sharp_peaks(values: np.ndarray) -> tuple[float, ...]:
     length = fft.next_fast_len(_OVERSAMPLING * size)
     frequency, power = fft.rfftfreq(length), np.abs(fft.rfft(changes - changes.mean(), length)) ** 2
     # Differencing tilts the periodogram, and a power law takes most of any tilt out again.
-    log_gain, coarse = (
-        np.log(np.sin(np.pi * frequency.clip(1 / size))),
-        slice(_OVERSAMPLING, None, _OVERSAMPLING),
-    )
+    log_gain = np.log(np.sin(np.pi * frequency.clip(1 / size)))
+    coarse = slice(_OVERSAMPLING, None, _OVERSAMPLING)
     if not (power[coarse] > 0).any():
         return ()
     power += 1e-12 * power.max()

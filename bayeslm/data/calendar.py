@@ -41,8 +41,10 @@ class Calendar(NamedTuple):
 
 def regular_calendar(index: pd.Index) -> Calendar:
     """The calendar of these labels. Those that lie on no regular grid are taken as consecutive."""
-    dates, rows = as_dates(index), np.arange(index.size)
-    if dates is not None:
+    rows = np.arange(index.size)
+    if isinstance(index, pd.RangeIndex) and index.start == 0:  # the positions of a plain array
+        return Calendar(rows, None)
+    if (dates := as_dates(index)) is not None:
         found = _of_dates(dates)
     elif label_kind(index) == "text":
         return Calendar(rows, None)

@@ -119,7 +119,7 @@ def sweep_block(
     return last, log_step, records
 
 
-run_block = quick_jit(sweep_block, static=("sampler",))
+run_block = quick_jit(sweep_block, static=("sampler",), whole_loops=True)
 
 
 class Chain:

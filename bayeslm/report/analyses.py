@@ -16,6 +16,7 @@ from bayeslm.mcmc.settings import Settings
 from bayeslm.memory.estimate import compare_memory
 from bayeslm.report.classification import Classification
 from bayeslm.runtime.batches import Workers, wait_for
+from bayeslm.runtime.compiling import run_once_on
 from bayeslm.stattests.battery import SEMIPARAMETRIC_TESTS
 from bayeslm.stattests.level_shift import level_shift_test
 from bayeslm.stattests.trend import trend_test
@@ -85,23 +86,22 @@ def analyse(
 
 
 def _start_others(y: pd.Series, pool: Workers) -> dict[str, Future[Outcome]]:
-    memory = pool.submit(partial(attempt, partial(compare_memory, y)))
+    def start(method: Callable[[pd.Series, pd.Series | None], Any]) -> Future[Outcome]:
+        def given_d() -> Outcome:
+            found = memory.result().result
+            d = None if found is None else found.summary().loc["two-step-elw"]
+            return attempt(partial(method, y, d))
 
-    def given_d(method: Callable[[pd.Series, pd.Series | None], Any]) -> Outcome:
-        found = memory.result().result
-        d = None if found is None else found.summary().loc["two-step-elw"]
-        return attempt(partial(method, y, d))
+        return pool.submit(given_d)
 
-    methods: dict[str, Callable] = {
-        "SSF_k": _level_shifts,
-        **{name: partial(_spurious, test) for name, test in SEMIPARAMETRIC_TESTS.items()},
-        "trend": partial(_trend, trend_test),
-        "trend_break": partial(_trend, trend_break_test),
-        "unit_root": _unit_root,
-    }
-    return {"memory": memory} | {
-        name: pool.submit(partial(given_d, method)) for name, method in methods.items()
-    }
+    # A task keeps the context in which it was submitted.
+    with run_once_on(y.size):
+        memory = pool.submit(partial(attempt, partial(compare_memory, y)))
+        started = {name: start(partial(_spurious, x)) for name, x in SEMIPARAMETRIC_TESTS.items()}
+        started["trend"] = start(partial(_trend, trend_test))
+        started["trend_break"] = start(partial(_trend, trend_break_test))
+        started["unit_root"] = start(_unit_root)
+    return {"memory": memory, **started, "SSF_k": start(_level_shifts)}
 
 
 def _spurious(test: Callable, y: pd.Series, d: pd.Series | None) -> Any:

@@ -14,6 +14,7 @@ from bayeslm.errors import held_warnings
 from bayeslm.mcmc.settings import Settings
 from bayeslm.memory.estimate import estimate_memory
 from bayeslm.mle.arfima import ARFIMA
+from bayeslm.runtime.compiling import run_once_on
 from bayeslm.studies.breaks import BreakComparison, break_models
 
 KINDS = ("neither", "long memory", "breaks", "both")
@@ -137,7 +138,7 @@ def _density_at_zero(draws: np.ndarray) -> float:
 def _memory_range(y: pd.Series) -> tuple[float, float]:
     """The usual range, or a wider one where a first estimate of d is near its ends."""
     try:
-        with held_warnings():
+        with held_warnings(), run_once_on(y.size):
             d = estimate_memory(y).d
     except ValueError:  # too short to tell
         d = 0.0

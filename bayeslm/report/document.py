@@ -26,6 +26,7 @@ from bayeslm.report.analyses import Outcomes, analyse
 from bayeslm.report.classification import classify
 from bayeslm.report.differences import make_verdict
 from bayeslm.report.page import Code, Section, render
+from bayeslm.runtime.compiling import run_once_on
 from bayeslm.runtime.files import atomic_write
 from bayeslm.studies.breaks import BreakComparison, break_models, check_run
 
@@ -79,7 +80,8 @@ class Report:
         span = " to ".join(map(label_text, self.y.index[[0, -1]]))
         name = "The series" if self.y.name is None else str(self.y.name)
         subtitle = f"Long memory, breaks, or both? {self.y.count():,} observations, {span}."
-        return render(name, subtitle, self.verdict, self._sections)
+        with run_once_on(self.y.size):
+            return render(name, subtitle, self.verdict, self._sections)
 
     def summary(self) -> pd.Series:
         """The fields of the verdict."""

@@ -47,6 +47,7 @@ _SOURCE_DIGEST = hashlib.sha256(
 ).hexdigest()
 
 _MOST_PROGRAMS = 200
+_LONGEST_UNOPTIMISED = 5000  # values
 _CPU_OPTIONS: dict[str, Any] = {
     # Where XLA still has its older emitters, they compile the sampler in half the time.
     "xla_cpu_use_fusion_emitters": False,
@@ -61,6 +62,7 @@ _programs: OrderedDict[Hashable, "Program"] = OrderedDict()
 _lock = threading.Lock()
 _jax_cache_folder: str | None = None
 _SHAPES_ONLY = ContextVar("shapes_only", default=False)
+_OPTIMISED = ContextVar("optimised", default=True)
 
 
 @contextmanager
@@ -80,12 +82,16 @@ def float64() -> Iterator[None]:
 
 
 def quick_jit(
-    function: Callable, static: tuple[str, ...] = (), identity: Hashable = None
+    function: Callable,
+    static: tuple[str, ...] = (),
+    identity: Hashable = None,
+    whole_loops: bool = False,
 ) -> Callable:
     """Jit a function, and keep its programs between runs. Inside other jitted code it is inlined.
 
     A closure is kept only if it has an ``identity``: all that it closes over. Importing starts no
-    JAX back end, as nothing runs before the first call.
+    JAX back end, as nothing runs before the first call. ``whole_loops`` suits a function whose
+    loops hold many tiny operations: on a CPU each such loop becomes one piece of machine code.
     """
     parameters = list(inspect.signature(function).parameters)
     static_places = {parameters.index(name) for name in static}
@@ -107,10 +113,12 @@ def quick_jit(
 
         def make() -> Program:
             of_leaves.__name__ = function.__name__  # for JAX's logs and profiles
-            return Program(of_leaves, _fingerprint(description, device), device)
+            options = _compiler_options(device, _OPTIMISED.get(), whole_loops)
+            return Program(of_leaves, _fingerprint(description, device), device, options)
 
         fixed, device = (*static_args.items(), *static_kwargs.items()), _device_of(leaves)
-        description = identity or function, fixed, tree, tuple(map(_type_of, leaves))
+        types = tuple(map(_type_of, leaves))
+        description = identity or function, fixed, tree, types, _OPTIMISED.get()
         program = _program_for((description, device, jax.config.jax_enable_x64), make)  # type: ignore[attr-defined]
         if _SHAPES_ONLY.get():
             return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), program.shapes(leaves))
@@ -129,6 +137,19 @@ def blank_results() -> Iterator[None]:
         _SHAPES_ONLY.reset(token)
 
 
+@contextmanager
+def run_once_on(length: int) -> Iterator[None]:
+    """A block whose programs each run about once, on a series of this length.
+
+    On a short series they are not optimised. That halves the compiling, which is most of the wait.
+    """
+    token = _OPTIMISED.set(length > _LONGEST_UNOPTIMISED)
+    try:
+        yield
+    finally:
+        _OPTIMISED.reset(token)
+
+
 def cache_of_jax() -> str | None:
     """The folder of JAX's own cache, if the user has ever turned that on. It then serves us too."""
     global _jax_cache_folder
@@ -143,9 +164,9 @@ class Program:
     so that a thread which needs only the shapes does not wait for another's compiling.
     """
 
-    def __init__(self, function: Callable, name: str | None, device: Any) -> None:
+    def __init__(self, function: Callable, name: str | None, device: Any, options: dict) -> None:
         self._function = jax.jit(function)
-        self._name, self._device = name, device
+        self._name, self._device, self._options = name, device, options
         self._tracing, self._compiling = threading.Lock(), threading.Lock()
         self._traced: Any = None
         self._compiled: Any = None
@@ -158,14 +179,11 @@ class Program:
         if self._compiled is None:
             with self._compiling:
                 if (stage := self._stage(arguments)) is not self._compiled:
-                    compiled = stage.lower().compile(self._compiler_options())
+                    compiled = stage.lower().compile(self._options)
                     # Before any thread runs it, as XLA cannot serialise a sort that has run.
                     self._save(compiled)
                     self._compiled, self._traced = compiled, None
         return self._compiled(*arguments)
-
-    def _compiler_options(self) -> dict[str, Any]:
-        return _cpu_options() if self._device.platform == "cpu" else {}
 
     def _stage(self, arguments: Sequence) -> Any:
         """The compiled program if memory or the cache has it, and else the traced one."""
@@ -208,17 +226,25 @@ def _device_of(leaves: list) -> Any:
     return device if isinstance(device, jax.Device) else jax.local_devices(backend=device)[0]
 
 
+def _compiler_options(device: Any, optimised: bool, whole_loops: bool) -> dict[str, Any]:
+    if device.platform != "cpu":
+        return {}
+    options = dict(_CPU_OPTIONS)
+    if not optimised:
+        options["xla_backend_optimization_level"] = 0
+    if whole_loops:
+        options["xla_backend_extra_options"] = "xla_cpu_small_while_loop_byte_threshold=1000000000"
+    return {name: value for name, value in options.items() if _is_known(name, value)}
+
+
 @functools.cache
-def _cpu_options() -> dict[str, Any]:
-    """Those of the options that this XLA knows: they come and go between releases."""
-    known = {}
-    for name, value in _CPU_OPTIONS.items():
-        try:
-            jax.jit(lambda: 0).lower().compile({name: value})
-        except jax.errors.JaxRuntimeError:
-            continue
-        known[name] = value
-    return known
+def _is_known(option: str, value: Any) -> bool:
+    """Whether this XLA has the option: they come and go between releases."""
+    try:
+        jax.jit(lambda: 0).lower().compile({option: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
 def _program_for(key: Hashable, make: Callable[[], Program]) -> Program:

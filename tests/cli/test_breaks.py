@@ -13,7 +13,7 @@ def test_json_stands_alone_and_equals_the_library(csv, choice, tmp_path, capsys)
     assert result["n_breaks"] == len(result["breaks"]) == choice.best.n_breaks
     assert {row["position"]: row["date"] for row in result["breaks"]}[35] == "1992-12"
     assert [row["log_ml"] for row in result["table"]] == choice.table["log_ml"].tolist()
-    assert (result["d"]["mean"], result["warnings"]) == (choice.d, choice.notes)
+    assert (result["d"]["mean"], result["warnings"]) == (choice.d, list(choice.notes))
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 

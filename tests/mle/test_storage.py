@@ -16,6 +16,12 @@ MODELS = {
     "switching": lambda: blm.MarkovSwitchingARFIMA(Y),
 }
 
+# These have the shapes of the models' own tests, and so share their compiled programs.
+FRESH = MODELS | {
+    "arfima": lambda: blm.ARFIMA(Y, (1, 1), np.column_stack([noise(0, 1), noise(0, 2)])),
+    "switching": lambda: blm.MarkovSwitchingARFIMA(blm.datasets.real_interest_rate()),
+}
+
 
 def pixels(figure):
     figure.canvas.draw()
@@ -24,13 +30,13 @@ def pixels(figure):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_loaded_fit_is_like_the_fresh_one(name, tmp_path):
-    fit, later = MODELS[name]().fit(), {"exog": [1, 2]} if name == "arfima" else {}
+    fit, later = FRESH[name]().fit(), {"exog": np.eye(3, 2)} if name == "arfima" else {}
     fit.save(tmp_path / "fit.nc")
     loaded = blm.load(tmp_path / "fit.nc")
     assert (type(loaded), repr(loaded), loaded.notes) == (type(fit), repr(fit), fit.notes)
-    for table in (lambda x: x.summary(), lambda x: x.modes, lambda x: x.forecast(2, **later)):
+    for table in (lambda x: x.summary(), lambda x: x.modes, lambda x: x.forecast(3, **later)):
         pd.testing.assert_frame_equal(table(loaded), table(fit), check_exact=True)
-    assert np.array_equal(pixels(loaded.plot(steps=2, **later)), pixels(fit.plot(steps=2, **later)))
+    assert np.array_equal(pixels(loaded.plot(steps=3, **later)), pixels(fit.plot(steps=3, **later)))
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -24,18 +24,20 @@ def sets_of(dates, distance, rate, weights):
         yield from zip(sets, count * np.log(rate) + np.log(own / own.sum()), strict=True)
 
 
-def log_evidence(y, noise, columns, scales):
-    """With the intercept, the columns' Cauchy coefficients and the variance integrated out."""
-    white = np.linalg.solve(np.linalg.cholesky(noise), np.column_stack([y**0, *columns, y]))
-    gram, variances = white.T @ white, np.exp(LOG_VARIANCES)[:, None]
+def log_evidence(gram, n_obs, scales):
+    """With the intercept, the columns' Cauchy coefficients and the variance integrated out.
+
+    ``gram`` has the products of the whitened intercept, columns and series.
+    """
+    variances = np.exp(LOG_VARIANCES)[:, None]
     sds = np.array([[4 * SPREAD, *x] for x in product(*(s / MIXING for s in scales))])
     matrices = gram[:-1, :-1] * sds[:, None] * sds[..., None]
     values, vectors = np.linalg.eigh(matrices)
     pulls = np.einsum("kij,ki->kj", vectors, gram[-1, :-1] * sds) ** 2
     squares = gram[-1, -1] - (pulls / (values + variances[..., None])).sum(axis=2)
-    log_det = np.log1p(values / variances[..., None]).sum(axis=2) + y.size * np.log(variances)
+    log_det = np.log1p(values / variances[..., None]).sum(axis=2) + n_obs * np.log(variances)
     logs = -(log_det + squares / variances + LOG_VARIANCES[:, None] ** 2 / 16) / 2
-    return special.logsumexp(logs) - np.log(len(sds)) - np.linalg.slogdet(noise)[1] / 2
+    return logs.max() + np.log(np.exp(logs - logs.max()).sum() / len(sds))
 
 
 def enumerate_steps(y, rate, trend):
@@ -44,15 +46,21 @@ def enumerate_steps(y, rate, trend):
     stands_for[seen] = np.diff(seen, prepend=-1)
     ds = np.append([0, 1], -0.5 + (np.arange(16) + 0.5) / 8)
     log_ds, rows = np.log([1 / 2, 1 / 8, *16 * [3 / 8 / 16]]), []
+    sets = list(product(sets_of(seen[2:-1], 2, rate, stands_for), trend))
+    # A step at each date, of which the first is the intercept, and then the trend and the series.
+    steps = [event_column(1, date, N_OBS) for date in range(N_OBS)]
+    columns = np.column_stack([*steps, event_column(2, 0, N_OBS), y])
     for d, log_d in zip(ds, log_ds, strict=True):
         colour = np.linalg.inv(filter_matrix([d, 0, 0, 0, 0], 0, N_OBS))
         noise = (colour @ colour.T)[np.ix_(seen, seen)]
-        for (dates, log_prior), trends in product(sets_of(seen[2:-1], 2, rate, stands_for), trend):
-            events = [(1, x) for x in dates] + trends * [(2, 0)]
-            columns = [event_column(*x, N_OBS)[seen] for x in events]
+        white = np.linalg.solve(np.linalg.cholesky(noise), columns[seen])
+        gram, log_weight = white.T @ white, log_d - np.linalg.slogdet(noise)[1] / 2
+        for (dates, log_prior), trends in sets:
+            own = np.array([0, *dates, *([N_OBS] if trends else []), -1])
             scales = [2.0] * len(dates) + trends * [4 * SPREAD / N_OBS]
-            value = log_evidence(y[seen], noise, columns, scales) + log_prior + log_d
-            rows.append([value, trends, d > 0, d, *np.isin(np.arange(N_OBS), dates)])
+            value = log_evidence(gram[own[:, None], own], seen.size, scales)
+            by_date = np.bincount(own[1 : 1 + len(dates)], minlength=N_OBS)
+            rows.append([value + log_prior + log_weight, trends, d > 0, d, *by_date])
     rows = np.array(rows, float)
     means = special.softmax(rows[:, 0]) @ rows[:, 1:]
     return means[3:], *means[:3]

@@ -79,7 +79,7 @@ def test_new_breaks_come_at_the_rate_seen_so_far():
 
 def test_forecasts_are_dated_and_drawn(found):
     later = pd.DataFrame({"price": [50.0] * 6}, pd.period_range("1998-01", periods=6, freq="M"))
-    forecast, draws = found.forecast(6, exog=later), found.forecast_draws(6, 40_000, exog=later)
+    forecast, draws = found.forecast(6, 0.9, later), found.forecast_draws(6, 40_000, exog=later)
     assert forecast.index.equals(later.index) and draws.index.equals(later.index)
     np.testing.assert_allclose(draws.lt(forecast["lower"], axis=0).mean(axis=1), 0.05, atol=0.007)
     np.testing.assert_allclose(forecast["mean"], 107 + 4 * np.sin(np.arange(6) * np.pi / 6), atol=1)

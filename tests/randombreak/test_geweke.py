@@ -5,6 +5,7 @@ kernel must keep that joint distribution, so no function of the two may change o
 """
 
 from dataclasses import replace
+from functools import cache
 
 import jax
 import jax.numpy as jnp
@@ -26,7 +27,7 @@ from bayeslm.runtime.compiling import float64, quick_jit
 from tests import plain_breaks
 from tests.random_chains import first_chain
 
-N_OBS, PERIOD, SERIES, SWEEPS, ROOM = 40, 4, 6000, 3, Capacity(22, 12)
+N_OBS, PERIOD, SERIES, SWEEPS, CAPACITY = 40, 4, 6000, 3, Capacity(22, 12)
 OBSERVED = ~np.isin(np.arange(N_OBS), [7, 15, 16, 17, 18, 19, 30, 31, 39])
 REGRESSOR = stats.zscore(np.random.default_rng(1).normal(size=N_OBS).cumsum())
 PRIOR = blm.RandomBreakPrior(
@@ -89,7 +90,7 @@ def as_state(x, problem):
     def padded(values, size, fill=0):
         return np.append(values, np.full(size - len(values), fill)).astype(np.asarray(fill).dtype)
 
-    size, capacity, n_fixed = problem.size, count_terms(problem, ROOM), len(x.fixed_sd)
+    size, capacity, n_fixed = problem.size, count_terms(problem, CAPACITY), len(x.fixed_sd)
     kinds, dates = np.reshape(x.events, (-1, 2)).T
     terms = Terms(
         padded([3, 1, *range(4, 5 + n_fixed), *kinds], capacity, np.int32(0)),
@@ -98,7 +99,10 @@ def as_state(x, problem):
         padded(np.insert(x.coefficients, [0, n_fixed, n_fixed], 0), capacity, 0.0),
         np.int32(n_fixed + 3 + len(x.events)),
     )
-    steps = padded(x.steps, ROOM.steps, np.int32(size)), padded(x.levels, ROOM.steps + 1, 0.0)
+    steps = (
+        padded(x.steps, CAPACITY.steps, np.int32(size)),
+        padded(x.levels, CAPACITY.steps + 1, 0.0),
+    )
     paths = (padded(v, size, 0.0) for v in (x.weights, x.errors, x.y * ~OBSERVED))
     return padded(x.y * OBSERVED, size, 0.0), State(
         x.filter,
@@ -126,7 +130,7 @@ def statistics(state):
         np.arctan(np.abs(terms.coefficient)),
         terms.date == 20,
     ]
-    steps = np.arange(ROOM.steps) < v.count[:, None]
+    steps = np.arange(CAPACITY.steps) < v.count[:, None]
     segment = (v.dates[:, :, None] <= np.arange(N_OBS)).sum(axis=1)
     h = np.take_along_axis(v.levels, segment, 1) + v.sd[:, None] * state.path[:, :N_OBS]
     errors, weights, on = state.errors[:, :N_OBS], state.weights[:, :N_OBS], v.sd > 0
@@ -185,7 +189,7 @@ def joint():
 def run(joint):
     # Any earlier draws will do for the proposals, if they are not among those tested.
     earlier = draw_joint(160, seed=1)[1]
-    chain = first_chain(problem_with(PRIOR), ROOM, Points(earlier.filter, earlier.terms))
+    chain = first_chain(problem_with(PRIOR), CAPACITY, Points(earlier.filter, earlier.terms))
     sampler = chain.sampler
 
     @quick_jit
@@ -214,13 +218,19 @@ def run(joint):
         tuning = Tuning({}, chain.tuning.proposals._replace(**moves))
         with float64():
             return jax.device_get(
-                sweep_rows(rows, make_target(problem, ROOM), tuning, jnp.array(chosen))
+                sweep_rows(rows, make_target(problem, CAPACITY), tuning, jnp.array(chosen))
             )
 
     # Imputation is to be exact however roughly its equations are solved.
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(coefficients, "_MOST_ITERATIONS", 2)
         yield run_case
+
+
+@pytest.fixture(scope="module")
+def end_of(run):
+    """Where the chains end in each case. Two tests read the whole sweep's."""
+    return cache(lambda case: run(CASES[case]))
 
 
 def z_scores(before, after):
@@ -232,8 +242,8 @@ def z_scores(before, after):
 @pytest.mark.parametrize(
     "case", [x if x == "sweep" else pytest.param(x, marks=pytest.mark.slow) for x in CASES]
 )
-def test_each_kernel_keeps_the_joint_distribution(case, joint, run, record):
-    end = run(CASES[case])
+def test_each_kernel_keeps_the_joint_distribution(case, joint, end_of, record):
+    end = end_of(case)
     z, changes = z_scores(joint[1], end)
     largest = {name: np.abs(x).max() for name, x in z.items()}
     record("largest z", max(largest.values()))
@@ -260,8 +270,8 @@ def test_joint_moves_keep_the_prior_when_the_data_have_no_weight(joint, run):
     assert changes["filter"].any(axis=1).mean() > 0.3
 
 
-def test_the_errors_that_a_sweep_carries_along_are_those_of_its_parameters(joint, run):
-    end, times = run(CASES["sweep"]), np.arange(N_OBS)
+def test_the_errors_that_a_sweep_carries_along_are_those_of_its_parameters(joint, end_of):
+    end, times = end_of("sweep"), np.arange(N_OBS)
     waves = [f(2 * np.pi * k * times / PERIOD) for k in (1, 2) for f in (np.cos, np.sin)]
     for k in range(200):
         source, date, _, coefficient, count = (x[k] for x in end.terms)

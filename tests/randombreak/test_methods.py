@@ -38,7 +38,7 @@ def test_it_agrees_with_the_sampler(found, sampled):
     names, exact = ["d", "intercept", "beta[price]", "sigma"], sampled.summary()
     gaps = (found.summary() - exact).loc[names, ["mean", "sd"]].div(exact["sd"], axis=0)
     assert gaps.abs().max(axis=None) < 0.5
-    ours, theirs = (x.forecast(6, exog=np.full(6, 50.0)) for x in (found, sampled))
+    ours, theirs = (x.forecast(6, 0.9, np.full(6, 50.0)) for x in (found, sampled))
     np.testing.assert_allclose(ours, theirs, atol=0.3)
 
 
@@ -68,9 +68,11 @@ def test_a_keyword_of_the_sampler_means_the_sampler(keyword):
 
 
 @short_runs
-def test_it_hands_over_and_says_why(caplog, capsys, tmp_path):
+def test_it_hands_over_and_says_why(eventful, caplog, capsys, tmp_path, monkeypatch):
+    # So that these few gaps are too many, and the sampler needs no new compilation.
+    monkeypatch.setattr("bayeslm.randombreak.laplace.posterior._MOST_HELD", -1)
     with caplog.at_level(logging.WARNING, "bayeslm"):
-        fit = blm.find_breaks(SPARSE, None)
+        fit = blm.find_breaks(eventful[0], exog=eventful[1])
     assert fit.method == "mcmc" and "too many values are missing" in fit.doubts
     assert "too many values are missing" in caplog.text and "could not be trusted" in repr(fit)
     assert "sweep" not in capsys.readouterr().err  # no bar, as no terminal is watching

@@ -90,19 +90,19 @@ def only_the_best_mode(approximation, target, capacity, count):
 
 @short_runs
 @pytest.mark.slow
-def test_the_room_grows_until_every_break_fits(monkeypatch):
+def test_the_capacity_grows_until_every_break_fits(monkeypatch):
     """The approximation's breaks fit, with one place to spare."""
-    rooms, make_target = [], sampler.make_target
+    tried, make_target = [], sampler.make_target
     monkeypatch.setattr(sampler, "first_capacity", lambda _: Capacity(12, 12))
     monkeypatch.setattr(
         sampler,
         "make_target",
-        lambda x, capacity: rooms.append(capacity) or make_target(x, capacity),
+        lambda x, capacity: tried.append(capacity) or make_target(x, capacity),
     )
     steps = {k: 100 * (-1) ** (k // 9) for k in range(9, 91, 9)}
     monkeypatch.setattr(sampler, "approximate_points", only_the_best_mode)
     fit = find(blm.simulate_random_breaks(96, level=steps), period=None, tune=200, chains=1)
-    assert len(rooms) > 1 and rooms == [Capacity(12 * 2**k, 12 * 2**k) for k in range(len(rooms))]
+    assert len(tried) > 1 and tried == [Capacity(12 * 2**k, 12 * 2**k) for k in range(len(tried))]
     assert set(steps) <= set(fit.break_dates()["position"])
 
 
@@ -122,6 +122,7 @@ def test_a_batch_gives_the_draws_of_threads():
         np.testing.assert_allclose(posterior(batch, name), posterior(threads, name), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("x64")
 def test_the_sampler_exports_for_cuda_in_double_precision(eventful):
     problem = Standardised(blm.RandomBreakARFIMA(eventful[0], exog=eventful[1]))

@@ -95,8 +95,8 @@ def test_har_is_the_plain_regression(evaluation):
     past, target = rows[: known - 3], Y.to_numpy()[3:known]
     slopes, (squares,), *_ = np.linalg.lstsq(past, target)
     leverage = rows[t - 3] @ np.linalg.solve(past.T @ past, rows[t - 3])
-    law = stats.t(66, rows[t - 3] @ slopes, np.sqrt(squares / 66 * (1 + leverage)))
-    expected = [law.mean(), *law.interval(0.9), law.logpdf(Y.iloc[t])]
+    predictive = stats.t(66, rows[t - 3] @ slopes, np.sqrt(squares / 66 * (1 + leverage)))
+    expected = [predictive.mean(), *predictive.interval(0.95), predictive.logpdf(Y.iloc[t])]
     np.testing.assert_allclose(evaluation.forecasts["HAR"].loc[Y.index[t]], expected)
 
 
