@@ -159,7 +159,8 @@ def longest_call() -> str:
 def waiting() -> str:
     rows = read("waiting")
     beside = rows["beside"] + rows["theirs"].map(": {:.3g}".format)
-    has_no_peer = rows["beside"].fillna("").str.fullmatch("|[0-9a-f]{7}")  # nothing, or a commit
+    # The manual compares with other tools, and never with an earlier commit.
+    has_no_peer = rows["beside"].fillna("").str.fullmatch("|[0-9a-f]{7}")
     columns = {"Task": "{work}", "Seconds": "{ours:.3g}", "For comparison": "{beside}"}
     return markdown(rows.assign(beside=beside.mask(has_no_peer, "")), columns)
 
