@@ -115,6 +115,12 @@ class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
         """The posterior mean of each one-step error. NaN in a gap."""
         return checks.mean_errors(self.model, self._draws)["resid"]
 
+    @property
+    def standardised_resid(self) -> pd.Series:
+        """The errors over `volatility`."""
+        errors = checks.mean_errors(self.model, self._draws)
+        return (errors["resid"] / errors["volatility"]).rename("resid")
+
     def break_dates(self, level: float = 0.95) -> pd.DataFrame:
         """A row a break: its likeliest ``position`` and ``date``, and the dates of an interval.
 

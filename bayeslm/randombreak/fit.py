@@ -169,6 +169,11 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
             self.y.notna()
         )
 
+    @property
+    def standardised_resid(self) -> pd.Series:
+        """The errors over the ``scale`` of their dates. Heavy tails leave their sd above 1."""
+        return self.resid / self._latent["scale"][self.model._terms.times]
+
     def break_dates(self, level: float = 0.95, *, threshold: float = 0.5) -> pd.DataFrame:
         """A row for each break that has at least the ``threshold`` probability, in order of date.
 

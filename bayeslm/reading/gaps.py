@@ -103,7 +103,9 @@ def _are_days_off(index: pd.Index, steps: np.ndarray) -> np.ndarray:
         return none
     days, weekdays = index.tz_localize(None).to_numpy().astype("M8[D]"), index.day_of_week
     elapsed = np.diff(days).astype(int)
-    if _SATURDAY in weekdays or 1 not in elapsed or not (np.diff(weekdays) < 0).any():
+    # A rare session on a Saturday does not make it a working day.
+    works_saturdays = np.mean(weekdays == _SATURDAY) > 0.5 / 7
+    if works_saturdays or 1 not in elapsed or not (np.diff(weekdays) < 0).any():
         return none
     whole_days = (steps - 1) % np.unique(days, return_counts=True)[1].max() == 0
     return (elapsed > 0) & whole_days & (np.busday_count(days[:-1], days[1:]) <= 2)

@@ -55,6 +55,12 @@ _KEY_NAME = re.compile(
     r"|currency|scenario)(?:id|code|name|no|number)?)|(?P<weak>id|code|name|iso3?)"
 )
 _REMARK_NAME = re.compile(r"flag|status|qual|note|comment|remark|source|regime|phase|season|_cd$")
+# Labels of the stretches of one series, as around an intervention.
+_PHASE = re.compile(
+    r"(before|during|after|pre|post)(\W.*|_.*)?|recession|expansion|contraction|recovery"
+    r"|baseline|intervention|treatment|(un)?treated|old|new|yes|no|true|false|on|off",
+    re.IGNORECASE,
+)
 
 
 def dated_values(table: Table, request: Request) -> pd.DataFrame:
@@ -306,6 +312,8 @@ def _refuse_joined_series(
         seams = rows[1:][np.diff(codes[rows]) != 0]
         n_keys = np.unique(codes[rows]).size
         if not 1 < n_keys <= len(cells) / 2:
+            continue
+        if all(_PHASE.fullmatch(key) for key in keys if key):
             continue
         in_blocks = seams.size == n_keys - 1 and rows[0] == 0
         if key_name:

@@ -106,7 +106,12 @@ def _decode(content: bytes, encoding: str | None, request: Request) -> str:
         favourite = "utf_8" if content[:100].count(0) < 10 else None
         best = min(
             from_bytes(content, cp_isolation=order, threshold=math.inf, preemptive_behaviour=False),
-            key=lambda x: (x.encoding != favourite, round(x.chaos, 1), order.index(x.encoding)),
+            key=lambda x: (
+                x.encoding != favourite,
+                x.encoding == "latin_1",  # which takes any bytes, and hides a euro sign
+                round(x.chaos, 1),
+                order.index(x.encoding),
+            ),
         )
         text = str(best)
         if not best.encoding.startswith("utf"):

@@ -133,6 +133,8 @@ def _check_units(
     currencies = {text: sign for text, sign in currencies.items() if sign and sign != "%"}
     # Alone, m may be metres, K kelvins and T tonnes.
     scaled = bool(currencies) or len(scales) > 1 or scales.isdisjoint("KmMbBT")
+    if scaled and scales:
+        _check_scales(formatted, cells, request)
     units = {}
     for text, match in formatted.items():
         percent = "%" if match["unit"] == "%" else ""
@@ -154,6 +156,17 @@ def _check_units(
             cells[cells == odd[0]], "a number in a unit that others lack", request
         )
     return scaled
+
+
+def _check_scales(formatted: dict[str, re.Match], cells: pd.Series, request: Request) -> None:
+    """Say what is multiplied out. Refuse a rare letter after a space, which may be a flag."""
+    scales = {text: match["scale"] for text, match in formatted.items() if match["scale"]}
+    marked = cells[cells.isin(list(scales))]
+    lone_letters = all(re.fullmatch(r" \w", scale) for scale in scales.values())
+    if lone_letters and 2 * marked.size < cells.size:
+        raise _bad_cell_error(marked, "an amount whose letter may be a flag or a multiple", request)
+    names = join_names(sorted({scale.strip() for scale in scales.values()}))
+    request.notice(f"Multiplied out {names} in {plural(marked.size, 'value')}.")
 
 
 def _implied_marks(texts: list[str]) -> list[str]:

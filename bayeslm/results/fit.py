@@ -10,7 +10,6 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from bayeslm.data.arguments import check_share
@@ -89,10 +88,9 @@ class Fit(Printable, Forecasts, Generic[SomeModel]):
         """The errors of the one-step predictions."""
 
     @property
+    @abstractmethod
     def standardised_resid(self) -> pd.Series:
-        """The errors over their standard deviations, taken as equal unless the model says more."""
-        resid = self.resid
-        return resid / np.sqrt(np.mean(resid**2))
+        """The errors over their standard deviations."""
 
     @property
     def fittedvalues(self) -> pd.Series:

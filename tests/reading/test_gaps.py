@@ -91,6 +91,8 @@ def test_a_difference_passes_a_weekend_or_one_holiday_but_not_a_day_of_a_full_we
     assert changes(pd.bdate_range("2021-03-04", periods=4)) == 3
     assert changes(TRADING[TRADING.day != 12]) == (TRADING.day != 12).sum() - 1
     assert changes(CALENDARS["days"].delete(12)) == 127
+    with_a_saturday = pd.bdate_range("2020-01-01", periods=99).union(pd.to_datetime(["2020-02-01"]))
+    assert changes(with_a_saturday) == 99
 
 
 @pytest.mark.parametrize(

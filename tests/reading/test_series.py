@@ -58,6 +58,14 @@ def test_series_that_share_no_date_are_not_joined_unasked(name, keys, jump):
     assert read(text, column="y", where={name: "*"}).tolist() == values.tolist()
 
 
+@pytest.mark.parametrize(
+    ("name", "keys"), [("group", ("before", "after")), ("state", ("Recession", "Expansion"))]
+)
+def test_the_stretches_of_one_series_are_joined(name, keys):
+    text, values = two_in_turn(name, keys, 50)
+    assert read(text).tolist() == values.tolist()
+
+
 def test_series_that_take_turns_are_not_joined_either():
     refusal(table(["a", "b"] * 10, range(1990, 2010), noise(20), header="site,year,y"), "several")
 

@@ -66,3 +66,8 @@ def test_a_long_text_gives_what_reading_every_line_gives(kind, stray, monkeypatc
     assert outcome() == expected
     if stray is None:
         assert sizes == [60] and list(expected[1].values()) == noise(200).tolist()
+
+
+def test_a_euro_sign_in_a_western_header_is_kept():
+    content = table(range(1990, 2010), noise(20), header="year,Umsatz in €").encode("cp1252")
+    assert read_series(io.BytesIO(content)).name == "Umsatz in €"

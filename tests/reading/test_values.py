@@ -195,3 +195,9 @@ def test_flags_beside_values_and_for_missing_ones():
     cells = [": @C", "1.5 i", "-2 bdu", ": m", "0.25 p@N"]
     text = table(DAYS[:5], cells, header="date\ty", separator="\t")
     assert read(text).tolist() == [1.5, -2, 0.25]
+
+
+def test_a_multiple_is_announced_and_a_rare_letter_that_may_be_a_flag_is_refused():
+    y = read(table(YEARS, ["$1.5 m", "$2 m", "$900"], header="year,y"))
+    assert y.tolist() == [1.5e6, 2e6, 900] and "Multiplied out m in 2 values." in y.attrs["notes"]
+    refusal(table(YEARS, ["$80.35", "$80.76 b", "$81"], header="year,y"), "Line 3.*may be a flag")

@@ -50,3 +50,10 @@ def test_the_data_for_arviz_can_be_written_whatever_the_time_zone(tmp_path):
     data = blm.find_breaks(pd.Series(blm.simulate_random_breaks(80), days), None).to_arviz(20)
     data.to_netcdf(str(tmp_path / "fit.nc"))
     assert data.observed_data["date"][0] == np.datetime64("2001-03-01T05:00")
+
+
+def test_standardised_errors_allow_for_a_break_in_the_variance():
+    y = blm.simulate_random_breaks(80, variance={40: 5})
+    fits = blm.find_breaks(y, None), blm.ChangePointARFIMA(y, 1).sample()
+    for z in (fit.standardised_resid for fit in fits):
+        assert [z[:40].std(), z[40:].std()] == pytest.approx([1, 1], abs=0.25)
