@@ -48,14 +48,15 @@ def test_sigma2_is_the_unconditional_variance():
     np.testing.assert_allclose(y.reshape(2, -1).var(axis=1), [1, 9], rtol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_breaks", "terms"),
     [
-        pytest.param(1, {"order": (1, 1)}, marks=pytest.mark.slow),
-        pytest.param(1, {"garch": True}, marks=pytest.mark.slow),
+        (1, {"order": (1, 1)}),
+        (1, {"garch": True}),
         (0, {"order": (1, 1)}),
         (0, {"garch": True}),
-        pytest.param(2, {"order": (1, 0), "garch": True}, marks=pytest.mark.slow),
+        (2, {"order": (1, 0), "garch": True}),
     ],
     ids=str,
 )

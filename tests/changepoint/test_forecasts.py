@@ -68,6 +68,7 @@ def test_garch_intervals_hold_their_share_of_plainly_simulated_paths():
             np.testing.assert_allclose(below, share, atol=4 * np.sqrt(0.05 * 0.95 / 30_000))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")
 def test_intervals_cover_at_one_and_twenty_steps(record):
     """Each series' coverage is exact: given the truth, its later values are normal."""

@@ -25,6 +25,7 @@ def test_json_from_standard_input_equals_the_library(table, found, tmp_path, cap
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_flags_reach_the_model(csv, capsys):
     flags = "--column rate --period none --kinds slope,variance --draws 40 --tune 30 --seed 3"
     assert main(["find", csv, *flags.split()]) == 0

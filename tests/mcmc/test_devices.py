@@ -99,6 +99,7 @@ def test_the_number_of_cores_does_not_change_the_draws(fit):
     assert alone.idata.posterior.equals(fit.idata.posterior)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayeslm.ConvergenceWarning")
 def test_256_chains_run_as_one_batch(fit, monkeypatch):
     run, sizes = batched.run_batch, set()

@@ -64,6 +64,7 @@ def banana(point):
     return expansion((-z @ z / 2, -z @ jacobian, jacobian.T @ jacobian), free=FREE)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("x64")
 def test_jumps_along_a_curved_ridge_keep_its_distribution_and_cross_it():
     x, noise = np.random.default_rng(0).normal(size=(2, 20_000))

@@ -130,6 +130,7 @@ def test_the_conditional_fit_of_the_nile(peer_series):
     assert fit.forecast(2).index.tolist() == [1285, 1286]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
 def test_the_search_is_as_good_as_a_global_one():
     several = 0

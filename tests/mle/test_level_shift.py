@@ -106,6 +106,7 @@ def test_without_shifts_it_says_so_and_stays_finite():
     assert np.isfinite(fit.forecast(12)).all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
 def test_shifts_are_kept_only_for_a_gain_that_matters():
     slight = 0
@@ -123,6 +124,7 @@ def test_shifts_are_kept_only_for_a_gain_that_matters():
         model.fit(min_gain=-1)
 
 
+@pytest.mark.slow
 def test_order_selection_finds_an_autoregression():
     y = LEVEL + plain.noise(0.1, ar=[-0.6])
     choice = blm.LevelShiftARFIMA.select_order(y, (1, 0))

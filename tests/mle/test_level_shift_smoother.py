@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 from bayeslm.mle.level_shift_fit import ShiftRegression
 from bayeslm.mle.level_shift_search import state_space
@@ -8,6 +9,7 @@ from tests import plain_kim
 NONE = np.zeros(0)
 
 
+@pytest.mark.slow
 def test_the_sampler_of_shifts_matches_enumeration():
     y = plain_kim.shifted(10, 2, gaps=(3,))
     y[7] += 5  # a spike: two shifts that come and go together

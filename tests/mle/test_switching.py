@@ -46,6 +46,7 @@ def test_intervals_keep_to_the_range_of_their_parameters(fit):
     assert unknown["upper"].tolist() == [np.inf] * 4 + [1] * 2
 
 
+@pytest.mark.slow
 def test_table_4(nile):
     assert -nile.loglike < 687.57
     start = {
@@ -104,6 +105,7 @@ def test_residuals_and_forecasts_equal_dense_conditioning(fit):
     ] == pytest.approx([0.05, 0.95])
 
 
+@pytest.mark.slow
 def test_forecasts_with_a_switching_d_match_simulated_futures(nile):
     mu, d, sigma2 = nile.by_regime()[list(ALL)].to_numpy().T
     rng, steps, count = np.random.default_rng(0), 40, 40_000
@@ -129,6 +131,7 @@ def test_forecasts_with_a_switching_d_match_simulated_futures(nile):
         assert draws.mean() == pytest.approx(expected, abs=4 * stats.sem(draws))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "cause"),
     [
@@ -158,6 +161,7 @@ def test_a_regime_may_vary_a_thousand_times_less():
     assert fit.by_regime()["sigma2"][fit.regimes.iloc[-1]] < 1e4
 
 
+@pytest.mark.slow
 def test_a_common_d_may_exceed_one_half():
     y, path = blm.simulate_markov_switching(
         RATE.size, [[0.99, 0.01], [0.01, 0.99]], mu=[0, 9], d=0.9

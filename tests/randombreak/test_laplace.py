@@ -73,7 +73,12 @@ def test_the_reduced_basis_gives_each_filters_evidence():
         errors = filter_matrix(point, 4, N_OBS) @ design.y
         squares = errors @ np.linalg.solve(covariance, errors)
         log_det = np.linalg.slogdet(covariance)[1] + np.log(weighting.weights).sum()
-        exact.append(-(log_det + weighting.count * np.log(squares)) / 2)
+        # The trace of the hat matrix counts the coefficients that the data fix.
+        n_fitted = N_OBS - np.trace(np.linalg.inv(covariance) / weighting.weights)
+        exact.append(
+            design.ridge_correction(n_fitted, squares)
+            - (log_det + weighting.count * np.log(squares)) / 2
+        )
     errors = np.abs(ours - exact)  # the basis grows until they are about _TOLERANCE
     assert np.quantile(errors, 0.9) < _TOLERANCE and errors.max() < 3 * _TOLERANCE < np.ptp(exact)
 
@@ -149,6 +154,7 @@ def test_steps_are_found_where_a_bend_would_keep_them_out():
     assert fit.probabilities["long_memory"] == pytest.approx(0.34, abs=0.15)
 
 
+@pytest.mark.slow
 def test_one_large_move_of_a_walk_is_no_evidence_for_steps_around_it(real_data):
     """The yield fell by 0.51 on 2009-03-18, which its heavy tails nearly explain."""
     fit = blm.find_breaks(blm.read_series(real_data / "raw/fred_DGS10.csv", missing="keep"))

@@ -1,4 +1,5 @@
 import pandas as pd
+import pytest
 
 import bayeslm as blm
 from bayeslm.mcmc.settings import Settings
@@ -7,6 +8,7 @@ from tests import plain
 from tests.report.support import QUICK
 
 
+@pytest.mark.slow
 def test_a_method_that_fails_says_so_and_the_others_run(y, monkeypatch):
     def fail(_):
         raise RuntimeError("<out of order>")

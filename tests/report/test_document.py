@@ -59,6 +59,7 @@ def test_a_notebook_gets_the_page_in_a_frame(report):
     assert page.replace('<base href="about:srcdoc">', "") == report.html
 
 
+@pytest.mark.slow
 def test_the_command_gives_the_same_findings_and_code_that_repeats_them(
     y, report, tmp_path, capsys
 ):

@@ -11,6 +11,7 @@ import pytest
 from tests.report.support import NAME
 
 
+@pytest.mark.slow
 def test_chromium_shows_the_page_offline_and_a_name_stays_text(report, tmp_path):
     browser = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None

@@ -46,6 +46,7 @@ def test_max_breaks_governs_the_comparison_alone(y, report):
     assert verdict.kind == "breaks" and "see --max-breaks" in verdict.disagreements[0]
 
 
+@pytest.mark.slow
 def test_chains_that_disagree_give_a_caution_with_the_reports_own_remedy(report, sampled):
     verdict = beside(report, imagined(sampled, (0.3, 0, 1), 1, apart=True))
     assert verdict.kind == "undecided"

@@ -147,6 +147,7 @@ def test_paths_that_lead_nowhere(fit, tmp_path):
         fit.save(tmp_path / "absent" / "fit.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the size of files")
 def test_a_disk_that_fills_up_during_a_save_gives_an_error_and_no_crash(saved):
     script = """

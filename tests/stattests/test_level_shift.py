@@ -28,6 +28,7 @@ def test_the_statistic_is_the_kpss_of_the_shocks_at_whittles_maximum(order):
     assert level_shift.whitened_statistic(y, order).stat == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_size_is_near_five_percent_and_a_missing_term_is_seen():
     series = blm.simulate_arfima(200, d=0.3, n_series=1000, seed=1).T
     found = [level_shift.whitened_statistic(y, (0, 0)) for y in series]
@@ -55,6 +56,7 @@ def test_the_power_does_not_fall_as_a_shift_grows(size):
     assert blm.level_shift_test(plain.noise(0, 1) + size * (np.arange(200) >= 100)).pvalue < 0.01
 
 
+@pytest.mark.slow
 def test_the_bootstrap_refits_series_without_shifts():
     y = plain.noise(0.2) + 3.0 * (np.arange(200) >= 90)
     found = blm.level_shift_test(y, variant="bartlett", bootstrap=19, seed=3)

@@ -12,6 +12,7 @@ COUNT = 600
 ERROR = np.sqrt(0.05 * 0.95 / COUNT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("test", "noise", "options"),
     [

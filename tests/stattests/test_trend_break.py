@@ -48,6 +48,7 @@ def test_the_table_of_the_sup_wald_distribution():
     assert 0 < table.pvalue(40) < table.pvalue(20) < 0.002
 
 
+@pytest.mark.slow
 def test_a_wider_search_and_the_bootstrap_give_their_own_distributions():
     y = plain.noise(1.0)
     usual = blm.trend_break_test(y).critical_values["5%"]

@@ -139,6 +139,7 @@ def test_the_pretest_chooses_the_model():
     )
 
 
+@pytest.mark.slow
 def test_the_bootstrap_mends_a_size_that_the_limit_gets_wrong():
     options = {"model": "A1", "dating": "static", "alternative": "less"}
     tests = [

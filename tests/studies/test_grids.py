@@ -19,6 +19,7 @@ def test_the_grid_holds_each_choices_own_comparison(monthly, choice):
     assert len(found.plot().axes[0].lines) == 2
 
 
+@pytest.mark.slow
 def test_sensitivity_changes_one_thing_at_a_time(monthly, choice):
     found = blm.sensitivity(
         monthly, 2, priors=[blm.Prior(stay=(10, 2))], min_durations=[30], progress=False

@@ -152,7 +152,7 @@ def evaluate(y=Y, **keywords):
 
 
 @pytest.mark.parametrize("steps", [1, 3])
-@pytest.mark.parametrize("first_changed", [72, 80])
+@pytest.mark.parametrize("first_changed", [72, pytest.param(80, marks=pytest.mark.slow)])
 def test_no_forecast_sees_its_future(steps, first_changed, tmp_path):
     changed = Y.copy()
     changed.iloc[first_changed:] = 30 - 2 * changed.iloc[first_changed:]
