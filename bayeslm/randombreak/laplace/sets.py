@@ -192,8 +192,9 @@ class Sets:
         score -= np.count_nonzero(filters.points, axis=1) / 2
         score[list(self._regressions)] += 1.5
         if (k := int(score.argmax())) not in self._regressions:
+            # An unlikely harmonic would fit errors that most of the filters leave.
             present = weights @ (filters.season_sd > 0)
-            season_sd = weights @ filters.season_sd / (present + 1e-300) * (present > 0.02)
+            season_sd = weights @ filters.season_sd / (present + 1e-300) * (present > 0.5)
             self._regressions[k] = Regression(
                 self.design, filters.points[k], self.weighting, season_sd
             )
