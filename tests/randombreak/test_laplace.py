@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 from scipy import special, stats
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayeslm as blm
 from bayeslm.randombreak.laplace.design import Design
 from bayeslm.randombreak.laplace.filters import _TOLERANCE, Filters, Kernels
 from bayeslm.randombreak.laplace.modes import Modes
 from bayeslm.randombreak.laplace.regression import Regression, log_cauchy_factor
+from bayeslm.randombreak.laplace.sets import Sets
 from bayeslm.randombreak.laplace.variance import Variance
 from bayeslm.randombreak.specification import Standardised
 from tests.plain_breaks import DEGREES, event_column, filter_matrix
@@ -161,3 +163,15 @@ def test_one_large_move_of_a_walk_is_no_evidence_for_steps_around_it(real_data):
     steps = fit.break_dates().query("kind == 'level'")
     assert fit.method == "laplace" and fit.probabilities["level"] < 0.9
     assert [str(x.date()) for x in steps["date"]] == ["2009-03-18"]
+
+
+def test_blas_has_one_thread_during_the_search_and_its_own_number_afterwards(monkeypatch):
+    def threads():
+        return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
+
+    during, explore = [], Sets._explore
+    monkeypatch.setattr(Sets, "_explore", lambda x: during.append(threads()) or explore(x))
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        blm.find_breaks(blm.datasets.nile_flow())
+        assert threads() == before and during[0] <= {1}

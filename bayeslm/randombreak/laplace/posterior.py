@@ -1,9 +1,10 @@
 """The approximate posterior of a model, whether it can be trusted, and draws from it."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from bayeslm.randombreak.draws import Sample, recent_gaps
 from bayeslm.randombreak.laplace.design import Design, midpoints, pick, shares, stratified
@@ -27,6 +28,9 @@ _VAGUE_PATH, _WIDE_RANGE = 0.35, 4.0  # the posterior variance of a log variance
 _SHORT_REGIME = 15  # values
 _VALUES_EACH = 26  # for each event, and each number that the variance needs
 _MOST_HELD = 0.35  # of the dates
+
+# The products are small and many. On a busy machine, BLAS's threads mostly wait for each other.
+_one_thread = partial(ThreadpoolController().limit, limits=1, user_api="blas")
 
 
 class _Events:
@@ -222,14 +226,17 @@ class Approximation:
     """The ``modes`` of a model's posterior, a ``sample`` from it, and any ``doubts`` of that."""
 
     def __init__(self, problem: Standardised) -> None:
-        self.problem, self.modes = problem, Modes(Design(problem))
-        self.sets = Sets(self.modes)
+        self.problem = problem
+        with _one_thread():
+            self.modes = Modes(Design(problem))
+            self.sets = Sets(self.modes)
         self.doubts = tuple(self._doubts())
 
     @cached_property
     def sample(self) -> Sample:
         """In rows. It is always the same, so that no answer depends on a seed."""
-        return draw(self.sets, self.modes.weighting.shocks, np.random.default_rng(0))
+        with _one_thread():
+            return draw(self.sets, self.modes.weighting.shocks, np.random.default_rng(0))
 
     def _doubts(self) -> Iterator[str]:
         modes, sets = self.modes, self.sets
