@@ -179,7 +179,8 @@ class Program:
         if self._compiled is None:
             with self._compiling:
                 if (stage := self._stage(arguments)) is not self._compiled:
-                    compiled = stage.lower().compile(self._options)
+                    known = {key: x for key, x in self._options.items() if _is_known(key, x)}
+                    compiled = stage.lower().compile(known)
                     # Before any thread runs it, as XLA cannot serialise a sort that has run.
                     self._save(compiled)
                     self._compiled, self._traced = compiled, None
@@ -234,7 +235,7 @@ def _compiler_options(device: Any, optimised: bool, whole_loops: bool) -> dict[s
         options["xla_backend_optimization_level"] = 0
     if whole_loops:
         options["xla_backend_extra_options"] = "xla_cpu_small_while_loop_byte_threshold=1000000000"
-    return {name: value for name, value in options.items() if _is_known(name, value)}
+    return options
 
 
 @functools.cache
