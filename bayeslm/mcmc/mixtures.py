@@ -96,4 +96,5 @@ def _move_one(draws: Array, x: Array, prior: SpikeAndSlab, n_obs: Array) -> tupl
         hits = (atoms == end).sum()
         return jnp.where(hits, _TO_ATOM * hits, (1 - 2 * _TO_ATOM) * normal_density(new - old, sd))
 
-    return jnp.where(jnp.arange(x.size) == k, new, x), jnp.log(density(old) / density(new))
+    # Set by a mask, it can make LLVM abort when it compiles a batch of two chains.
+    return x.at[k].set(new), jnp.log(density(old) / density(new))
