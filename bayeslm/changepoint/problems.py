@@ -155,7 +155,7 @@ def _has_trend(residuals: Residuals) -> bool:
     """
     n_obs, count = residuals.model.n_obs, residuals.point["mu"].size - 1
     times = np.arange(n_obs)
-    steps = times >= np.append(0, residuals.breaks[:count])[:, None]
+    steps = times >= np.array([0, *residuals.breaks[:count]])[:, None]
     rows = np.vstack([residuals.net - residuals.net.mean(), times / n_obs, steps])
     choices = [[2], [1, 2], range(2, len(rows)), range(1, len(rows))]
     squares = [

@@ -50,7 +50,7 @@ def approximate_points(
     events = [_events_of(x) for x in modes]
     for kind, date, size, trend in zip(some.kind, some.date, some.size, some.trend, strict=True):
         used = np.append((kind != NO_EVENT) & (kind != VARIANCE), trend != 0)
-        events.append([np.append(*x)[used] for x in ((kind, SLOPE), (date, 0), (size, trend))])
+        events.append([np.array(x)[used] for x in ([*kind, SLOPE], [*date, 0], [*size, trend])])
     terms = (_terms(approximation, target, capacity, *x) for x in events)
     return Points(
         np.vstack([*(x.regression.point for x in modes), some.filter]),

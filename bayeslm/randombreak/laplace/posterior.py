@@ -54,7 +54,7 @@ class _Events:
         (kinds, dates) = np.divmod(events[order], design.length)
         sizes = sizes[order]
         # Events that are drawn one by one may fall closer than the prior allows, and become one.
-        least = np.append(design.prior.dates.distance, 1)[kinds[1:]]
+        least = np.array([*design.prior.dates.distance, 1])[kinds[1:]]
         apart = np.ones(rows.size, bool)
         apart[1:] = (rows[1:] != rows[:-1]) | (kinds[1:] != kinds[:-1]) | (np.diff(dates) >= least)
         rows = rows[apart]
