@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import special, stats
+from statsmodels.datasets import co2
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayeslm as blm
@@ -175,3 +176,13 @@ def test_blas_has_one_thread_during_the_search_and_its_own_number_afterwards(mon
         before = threads()
         blm.find_breaks(blm.datasets.nile_flow())
         assert threads() == before and during[0] <= {1}
+
+
+def test_a_bend_keeps_the_dates_that_lie_nearer_to_those_of_a_hopeless_mode():
+    """Long chains give it 0.18 about 1968, 0.38 about 1972 and 0.35 about 1976."""
+    y = co2.load().data["co2"].resample("MS").mean().to_period()
+    y = y.mask(y.index.year.isin([1975, 1976])) + 3 * (y.index >= "1985-06")
+    breaks = blm.find_breaks(y, method="laplace").break_dates(threshold=0.1).set_index("kind")
+    np.testing.assert_allclose(
+        breaks.loc["slope", "probability"][:3], [0.18, 0.38, 0.35], atol=0.15
+    )

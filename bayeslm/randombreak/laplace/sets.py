@@ -5,7 +5,7 @@ few filters, which adds their dates, Student-t errors, and the chance of further
 """
 
 import heapq
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,8 +49,8 @@ class Sets:
         self.moves: dict[tuple[frozenset, frozenset], float] = {}  # the same for a change of events
         self.outlier_odds: dict[int, float] = {}
         references = [self._add(mode) for mode in modes.modes]
-        common = set.intersection(*map(set, self.offsets))
-        common -= {x for dropped, _ in self.moves for x in dropped}
+        self.common = set.intersection(*map(set, self.offsets))  # the filters count on these
+        self.common -= {x for dropped, _ in self.moves for x in dropped}
         weights = shares(np.array([x.log_evidence for x in modes.modes]) / 3)
         proposals: list[Any] = [
             (x, int(np.ceil(_POINTS * weight / len(mode.proposals))))
@@ -63,7 +63,7 @@ class Sets:
                 self.weighting,
                 proposals,
                 self.ridges,
-                tuple(sorted(common)),
+                tuple(sorted(self.common)),
                 references[0],
             )
             tables = [self.filters.log_evidence(x) + offset for x, offset in self.offsets.items()]
@@ -148,11 +148,12 @@ class Sets:
             cells = self._examine(events, table, np.exp(-mass - np.logaddexp(total, rest)))
             mass = log_sum(np.array([x.log_weights for x in cells]))
             examined[self._breaks(events)], total = cells, np.logaddexp(total, mass)
+            offset = mass - log_sum(table)
             for (dropped, new), change in self.moves.items():
                 if dropped.issubset(events) and new.isdisjoint(events):
-                    weigh(
-                        tuple(sorted(new.union(events) - dropped)), mass - log_sum(table) + change
-                    )
+                    weigh(tuple(sorted(new.union(events) - dropped)), offset + change)
+            for other in self._next_dates(events):
+                weigh(other, offset)
 
         cells = [
             self._with_extras(cell, examined.keys()) for own in examined.values() for cell in own
@@ -160,6 +161,15 @@ class Sets:
         # A set that has one break more than an examined one is among that one's extras.
         lost = [-x[0] for x in waiting if not any(y in examined for y in self._parents(x[1]))]
         return cells, float(special.expit(log_sum(np.array(lost)) - total))
+
+    def _next_dates(self, events: Events) -> Iterator[Events]:
+        """With one break moved to a known one that holds part of its territory."""
+        for event in sorted({*self._breaks(events)} - self.common):
+            whole = search.territory(self.design, event, events)
+            known = sorted(x for x in self.ridges if whole.start <= x < whole.stop)
+            k = known.index(event)
+            for other in {*known[max(k - 1, 0) : k + 2]} - {*events}:
+                yield tuple(sorted({*events, other} - {event}))
 
     def _parents(self, events: Events) -> list[Events]:
         breaks = self._breaks(events)
