@@ -53,3 +53,17 @@ def _by_name(device: Any) -> Any:
     if isinstance(device, list | tuple):
         return tuple(map(_by_name, device))
     return f"{device.platform}:{device.id}" if hasattr(device, "platform") else device
+
+
+def sampler_keywords(
+    draws: int | None, tune: int | None, chains: int | None, chain_method: str | None, device: Any
+) -> dict[str, Any]:
+    """Those that the user gave, by name. Any of them asks for the sampler."""
+    keywords = {
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "chain_method": chain_method,
+        "device": device,
+    }
+    return {name: value for name, value in keywords.items() if value is not None}

@@ -11,7 +11,7 @@ from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import listed
 from bayeslm.errors import notice
 from bayeslm.mcmc.fit import saved_draws
-from bayeslm.mcmc.settings import Settings
+from bayeslm.mcmc.settings import Settings, sampler_keywords
 from bayeslm.randombreak.draws import LATENT_DIMS, to_draws
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.laplace.posterior import Approximation
@@ -153,14 +153,7 @@ def fitting_settings(
 ) -> Settings:
     """From the keywords of `find_breaks` that say how to fit. None is a keyword not given."""
     check_choice("method", method, METHODS)
-    of_sampler = {
-        "draws": draws,
-        "tune": tune,
-        "chains": chains,
-        "chain_method": chain_method,
-        "device": device,
-    }
-    given = {name: value for name, value in of_sampler.items() if value is not None}
+    given = sampler_keywords(draws, tune, chains, chain_method, device)
     if given and method == "laplace":
         raise ValueError(
             f"The method 'laplace' runs no sampler, so it has no use for {listed(list(given))}. "

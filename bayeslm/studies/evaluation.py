@@ -16,7 +16,7 @@ from bayeslm.data.series import check_series
 from bayeslm.errors import ConvergenceWarning, noted
 from bayeslm.mcmc.devices import on_its_device, placed
 from bayeslm.mcmc.diagnostics import MAX_R_HAT
-from bayeslm.mcmc.settings import Settings
+from bayeslm.mcmc.settings import Settings, sampler_keywords
 from bayeslm.studies.jobs import Folder, Runner
 from bayeslm.studies.many import split_family
 from bayeslm.studies.study import Schedule
@@ -191,14 +191,7 @@ def evaluate_forecasts(
         )
     origins = range(first, y.size - steps + 1, arguments.check_count("refit_every", refit_every, 1))
     runner = Runner(executor, folder, seed, refit)
-    of_sampler = {
-        "draws": draws,
-        "tune": tune,
-        "chains": chains,
-        "chain_method": chain_method,
-        "device": device,
-    }
-    given = {name: value for name, value in of_sampler.items() if value is not None}
+    given = sampler_keywords(draws, tune, chains, chain_method, device)
     sampler = arguments.check_choice("sampler", sampler, SAMPLERS)
     settings = Settings(**_USUAL_RUN | given, seed=seed, sampler=sampler, progress=progress)
     placed(settings)  # refuses a bad device before any fit

@@ -258,9 +258,10 @@ def _is_erratic(model: Model) -> bool:
     """Whether so few values fix each variance that the weights may be far off."""
     shortest = np.diff([0, *model.steps, model.levels.size]).min()
     often = model.path_variance > _VAGUE_PATH or (len(model.steps) > 2 and shortest < _SHORT_REGIME)
+    span = np.ptp(model.log_variance)
     # A path that must cross a vast range is fixed by few values wherever it is steep.
-    widest = _WIDE_RANGE if often else np.inf if model.spectrum is None else 2 * _WIDE_RANGE
-    return bool(len(model.steps) >= MOST_STEPS or np.ptp(model.log_variance) > widest)
+    steep = model.spectrum is not None and span > 2 * _WIDE_RANGE
+    return bool(len(model.steps) >= MOST_STEPS or (often and span > _WIDE_RANGE) or steep)
 
 
 def _is_crowded(mode: Mode) -> bool:
