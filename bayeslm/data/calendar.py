@@ -17,6 +17,7 @@ _YEAR = 365.25  # days
 _SECONDS_A_DAY = 86400.0
 _DAY = pd.Timedelta(days=1)
 _NUMPY_DAY, _NUMPY_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+_SATURDAY = 5
 _ON_GRID = 0.9  # the share of steps that must be near a multiple of the usual one
 
 _DAYS_BY_FREQUENCY = {
@@ -152,13 +153,32 @@ def frequency_name(index: pd.Index) -> str:
     return f"every {unit}" if count == "1" else f"every {count} {unit}s"
 
 
+def are_days_off(index: pd.Index, steps: np.ndarray) -> np.ndarray:
+    """Which steps pass only a weekend or a single holiday, in a series of trading days."""
+    none = np.zeros(steps.size, bool)
+    if not isinstance(index, pd.DatetimeIndex):
+        return none
+    days, weekdays = index.tz_localize(None).to_numpy().astype("M8[D]"), index.day_of_week
+    elapsed = np.diff(days).astype(int)
+    # A rare session on a Saturday does not make it a working day.
+    works_saturdays = np.mean(weekdays == _SATURDAY) > 0.5 / 7
+    if works_saturdays or 1 not in elapsed or not (np.diff(weekdays) < 0).any():
+        return none
+    whole_days = (steps - 1) % np.unique(days, return_counts=True)[1].max() == 0
+    return (elapsed > 0) & whole_days & (np.busday_count(days[:-1], days[1:]) <= 2)
+
+
 def with_gaps(y: pd.Series) -> pd.Series | None:
-    """NaN at each date that the sorted index skips, or None if it lies on no regular calendar."""
+    """NaN at each date that the sorted index skips, or None if it lies on no regular calendar.
+
+    A single holiday in a series of trading days is no gap.
+    """
     calendar = regular_calendar(y.index)
     times, length = calendar.times, int(calendar.times[-1]) + 1
     if not calendar.regular:
         return None
-    if length == y.size:
+    steps = np.diff(times)
+    if length == y.size or not (holes := (steps > 1) & ~are_days_off(y.index, steps)).any():
         return y
     if length > MAX_LENGTH:
         raise ValueError(
@@ -167,7 +187,9 @@ def with_gaps(y: pd.Series) -> pd.Series | None:
         )
     values = np.full(length, np.nan)
     values[times] = y.to_numpy()
-    return pd.Series(values, _all_labels(y.index, times).rename(y.index.name), name=y.name)
+    kept = np.append(holes.repeat(steps), True)
+    kept[times] = True
+    return pd.Series(values, _all_labels(y.index, times).rename(y.index.name), name=y.name)[kept]
 
 
 def _all_labels(index: pd.Index, times: np.ndarray) -> pd.Index:

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.calendar import regular_calendar, with_gaps
+from bayeslm.data.calendar import are_days_off, regular_calendar, with_gaps
 from bayeslm.data.display import join_names, plural
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import MAX_LENGTH
@@ -16,7 +16,6 @@ from bayeslm.reading.request import Request, option
 _LONG_HOLE = 15  # usual steps
 _LONGEST_HOLIDAY = 31  # days
 _LONG_WEEKEND = 6  # days
-_SATURDAY = 5
 
 
 def take_series(rows: pd.DataFrame, request: Request) -> pd.Series:
@@ -93,22 +92,7 @@ def _steps_across_holes(values: pd.Series) -> np.ndarray:
         holes[_long_holes(index)] = True
         return holes
     steps = np.diff(calendar.times)
-    return (holes | (steps > 1)) & ~_are_days_off(index, steps)
-
-
-def _are_days_off(index: pd.Index, steps: np.ndarray) -> np.ndarray:
-    """Which steps pass only a weekend or a single holiday, in a series of trading days."""
-    none = np.zeros(steps.size, bool)
-    if not isinstance(index, pd.DatetimeIndex):
-        return none
-    days, weekdays = index.tz_localize(None).to_numpy().astype("M8[D]"), index.day_of_week
-    elapsed = np.diff(days).astype(int)
-    # A rare session on a Saturday does not make it a working day.
-    works_saturdays = np.mean(weekdays == _SATURDAY) > 0.5 / 7
-    if works_saturdays or 1 not in elapsed or not (np.diff(weekdays) < 0).any():
-        return none
-    whole_days = (steps - 1) % np.unique(days, return_counts=True)[1].max() == 0
-    return (elapsed > 0) & whole_days & (np.busday_count(days[:-1], days[1:]) <= 2)
+    return (holes | (steps > 1)) & ~are_days_off(index, steps)
 
 
 def _drop_missing(rows: pd.DataFrame, request: Request) -> pd.Series:
