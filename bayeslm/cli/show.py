@@ -12,8 +12,8 @@ from bayeslm.errors import held_warnings
 if TYPE_CHECKING:
     import pandas as pd
 
-DESCRIPTION = "Show what is read from a file, and what is dropped, without analysing it."
-EXAMPLES = ["show download.csv", "show cpi.xlsx --where LOCATION=USA --missing keep"]
+DESCRIPTION = "Show what is read from a file, and what is missing, without analysing it."
+EXAMPLES = ["show download.csv", "show cpi.xlsx --where LOCATION=USA --start 2000"]
 
 _ENDS = 3  # values shown at each end
 
@@ -74,4 +74,4 @@ def _as_text(found: dict[str, Any]) -> str:
     }
     lines = [f"{name:<11}{text}" for name, text in facts.items()]
     notes = [*found["notices"], *(f"Warning: {text}" for text in found["warnings"])]
-    return "\n".join([*lines, "", *(notes or ["No value was dropped."])])
+    return "\n".join([*lines, "", *(notes or ["No value is missing."])])

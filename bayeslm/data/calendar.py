@@ -154,18 +154,22 @@ def frequency_name(index: pd.Index) -> str:
 
 
 def are_days_off(index: pd.Index, steps: np.ndarray) -> np.ndarray:
-    """Which steps pass only a weekend or a single holiday, in a series of trading days."""
+    """Which steps pass only a weekend, a single holiday or an early close, in a trading series."""
     none = np.zeros(steps.size, bool)
-    if not isinstance(index, pd.DatetimeIndex):
+    if (dates := as_dates(index)) is None:
         return none
-    days, weekdays = index.tz_localize(None).to_numpy().astype("M8[D]"), index.day_of_week
+    local, weekdays = dates.tz_localize(None).to_numpy(), dates.day_of_week
+    days = local.astype("M8[D]")
     elapsed = np.diff(days).astype(int)
     # A rare session on a Saturday does not make it a working day.
     works_saturdays = np.mean(weekdays == _SATURDAY) > 0.5 / 7
     if works_saturdays or 1 not in elapsed or not (np.diff(weekdays) < 0).any():
         return none
-    whole_days = (steps - 1) % np.unique(days, return_counts=True)[1].max() == 0
-    return (elapsed > 0) & whole_days & (np.busday_count(days[:-1], days[1:]) <= 2)
+    clock, per_day = local - days, np.unique(days, return_counts=True)[1].max()
+    skipped = (steps - 1) % per_day  # beyond whole days
+    # A session that closes early still runs for a third of its hours, and the next opens on time.
+    early = (clock[1:] == clock.min()) & (3 * skipped <= 2 * per_day) & (dates.hour.nunique() < 24)
+    return (elapsed > 0) & ((skipped == 0) | early) & (np.busday_count(days[:-1], days[1:]) <= 2)
 
 
 def with_gaps(y: pd.Series) -> pd.Series | None:

@@ -1,4 +1,4 @@
-"""Take the series from its rows: the dates asked for, its missing values, and any transform."""
+"""Take the series from its rows: the dates asked for, their order, the gaps, and any transform."""
 
 from collections import Counter
 
@@ -9,17 +9,17 @@ from bayeslm.data.calendar import are_days_off, regular_calendar, with_gaps
 from bayeslm.data.display import join_names, plural
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import MAX_LENGTH
+from bayeslm.errors import DataWarning
 from bayeslm.reading.cells import cell_text
-from bayeslm.reading.dates import holds_years, numbers_to_dates, within_start_and_end
+from bayeslm.reading.dates import numbers_to_dates, within_start_and_end
 from bayeslm.reading.request import Request, option
 
 _LONG_HOLE = 15  # usual steps
-_LONGEST_HOLIDAY = 31  # days
-_LONG_WEEKEND = 6  # days
+_FEW_VALUES = 10  # which do not show the calendar as well as the file's rows do
 
 
 def take_series(rows: pd.DataFrame, request: Request) -> pd.Series:
-    """``rows`` has each ``value``, or NaN, with the ``cell`` that it was read from."""
+    """``rows`` has each ``value``, or NaN, with the ``cell`` and the ``line`` that it is from."""
     # Without dates, dropping the missing values renumbers the rest, and start and end count those.
     renumber = rows.index.name is None and request.missing == "drop"
     labels = rows.index
@@ -32,21 +32,113 @@ def take_series(rows: pd.DataFrame, request: Request) -> pd.Series:
             f"Column {request.column!r} of {request.source} has only missing values in the rows "
             f"asked for. Choose another with {option('column')}."
         )
-    series = (_drop_missing if request.missing == "drop" else _keep_missing)(rows, request)
+    first = labels[keep][np.argmax(rows["value"].notna())]
+    differenced = request.transform in ("diff", "logdiff")
+    needs_calendar = differenced or request.missing == "keep"
+    series = _in_order(rows, needs_calendar, request)["value"]
+    series = _on_calendar(series, request) if needs_calendar else series.dropna()
+    _report_missing(rows, series, request)
     if series.size > MAX_LENGTH:
         raise ValueError(
             f"{request.source} has {series.size:,} values, more than the limit of {MAX_LENGTH:,}. "
             f"Take a part with {option('start')} and {option('end')}."
         )
-    first = labels[keep][np.argmax(rows["value"].notna())] if renumber else 0
     if request.transform in ("log", "logdiff", "sqrt"):
         series = _log_or_root(series, request.transform)
-    if request.transform in ("diff", "logdiff"):
-        series, first = _differences(series, rows["value"], request), first + 1
+    if differenced:
+        series = _differences(series, request)
     if renumber:
-        series.index = pd.RangeIndex(first, first + series.size)
+        series.index = pd.RangeIndex(series.size) + (first + differenced)
     transform, column = request.transform, request.column
     return series.rename(f"{transform}({column})" if transform else column)
+
+
+def _in_order(rows: pd.DataFrame, needs_calendar: bool, request: Request) -> pd.DataFrame:
+    """Oldest first. A calendar needs one row for each date, and otherwise a warning will do."""
+    if not rows.index.is_monotonic_increasing and rows.index.is_monotonic_decreasing:
+        request.notice(f"{request.source} runs from newest to oldest, so it was reversed.")
+        rows = rows.iloc[::-1]
+    index = rows.index
+    if index.has_duplicates:
+        copies = pd.DataFrame({"date": index, "value": rows["value"].array}).duplicated().to_numpy()
+        if needs_calendar and copies.any():
+            request.notice(f"Left out {plural(int(copies.sum()), 'duplicate row')}.")
+            return _in_order(rows[~copies], needs_calendar, request)
+        place = int(np.argmax(index.duplicated()))
+        flaw = f"repeats the date {label_text(index[place])}"
+    elif not index.is_monotonic_increasing:
+        ordered = rows.sort_index()
+        # A mistyped date would leave a gap where it belongs.
+        if (full := with_gaps(ordered["value"])) is not None and full.size == index.size:
+            request.notice(f"Sorted the rows of {request.source} by their dates.")
+            return ordered
+        backwards = np.asarray(index[1:] < index[:-1])
+        place = int(np.argmax(backwards if backwards.mean() <= 0.5 else ~backwards)) + 1
+        flaw = f"is out of order: {label_text(index[place])} follows {label_text(index[place - 1])}"
+    else:
+        return rows
+    cause = f"Line {rows['line'].iloc[place]} of {request.source} {flaw}."
+    if needs_calendar:
+        raise ValueError(
+            f"{cause} Correct it, or take a part with {option('start')} or {option('end')}. For "
+            f"the rows as they stand, without gaps or differences, use {option('missing', 'drop')}."
+        )
+    request.notes.append(DataWarning(cause, "The models need one value for each date, in order."))
+    return rows
+
+
+def _on_calendar(values: pd.Series, request: Request) -> pd.Series:
+    """From the first value to the last, with NaN for each date that has none.
+
+    The dates with values show the calendar. So an empty row is no gap on a weekend or a single
+    holiday, nor between the quarters of a series in a table of months.
+    """
+    values = _trimmed(values)
+    seen = values.dropna()
+    if values.index.name is None or seen.size < 3:
+        return values
+    if (full := _with_gaps(seen)) is None:
+        request.notice("The dates lie on no regular calendar, so none were added as missing.")
+        return values
+    if seen.size <= _FEW_VALUES and not (values.notna() & values.shift().notna()).any():
+        return values
+    # Where the file has a row for each gap, it also has the better labels.
+    return values if np.array_equal(full.isna(), values.isna()) else full
+
+
+def _trimmed(values: pd.Series) -> pd.Series:
+    present = np.flatnonzero(values.notna())
+    return values.iloc[present[0] : present[-1] + 1]
+
+
+def _with_gaps(seen: pd.Series) -> pd.Series | None:
+    """Serial days and Unix times stay numbers, but have the weekends and months of their dates."""
+    dates = numbers_to_dates(seen.index)
+    if not isinstance(dates, pd.DatetimeIndex) or 10**7 < seen.index[0] < 10**8:  # as 19901231
+        return with_gaps(seen)
+    if not dates.is_unique or (full := with_gaps(seen.set_axis(dates))) is None:
+        return None
+    numbers = np.interp(full.index.as_unit(dates.unit).asi8, dates.asi8, seen.index)
+    numbers = numbers if seen.index.dtype.kind == "f" else numbers.round().astype(np.int64)
+    return full.set_axis(pd.Index(numbers, name=seen.index.name))
+
+
+def _report_missing(rows: pd.DataFrame, series: pd.Series, request: Request) -> None:
+    if counts := Counter(map(cell_text, rows["cell"][rows["value"].isna()].tolist())):
+        marks = (f"{repr(str(x)) if x else 'empty'} ({n:,})" for x, n in counts.most_common())
+        request.notice(
+            f"{'Dropped' if request.missing == 'drop' else 'Found'} "
+            f"{plural(counts.total(), 'missing value')} of {request.column!r}, beside "
+            f"{series.count():,} others. In the file: {join_names(marks, 6)}."
+        )
+    if request.missing == "keep" and series.hasnans:
+        present = np.flatnonzero(series.notna())
+        longest = int(np.argmax(np.diff(present)))
+        before, after = map(label_text, series.index[present[longest : longest + 2]])
+        request.notice(
+            f"Kept {plural(series.size - present.size, 'gap')}. At the longest stretch, there is "
+            f"no value between {before} and {after}."
+        )
 
 
 def _log_or_root(series: pd.Series, transform: str) -> pd.Series:
@@ -62,165 +154,19 @@ def _log_or_root(series: pd.Series, transform: str) -> pd.Series:
     return np.sqrt(series) if transform == "sqrt" else np.log(series)
 
 
-def _differences(series: pd.Series, as_read: pd.Series, request: Request) -> pd.Series:
+def _differences(series: pd.Series, request: Request) -> pd.Series:
     """Each has the later of its two dates. One that would span a hole is missing."""
-    seen = series.dropna()
-    ordered = series.index.is_monotonic_increasing and series.index.is_unique
-    if not ordered or (holes := _steps_across_holes(as_read)).all():
+    changes = series.diff().iloc[1:]
+    if series.size > 2 and not regular_calendar(series.index).regular:
+        # Without a calendar, only its length shows a hole.
+        steps = np.asarray(series.index[1:] - series.index[:-1])
+        long = steps > _LONG_HOLE * np.median(steps)
+        changes = changes.mask(long & ~are_days_off(series.index, np.ones(steps.size, int)))
+    if not changes.count():
         raise ValueError(
             f"{option('transform', str(request.transform))} needs two values or more with no hole "
-            "between them, in order of date, one for each date."
+            "between them."
         )
-    if holes.any():
-        request.notice(f"Left out {plural(int(holes.sum()), 'difference')} across a hole.")
-    changes = seen.diff().iloc[1:][~holes]
-    return changes if request.missing == "drop" else changes.reindex(series.index[1:])
-
-
-def _steps_across_holes(values: pd.Series) -> np.ndarray:
-    """For each step from one value to the next, whether it passes a missing one or skips a date."""
-    present = np.flatnonzero(values.notna())
-    index, holes = values.index[present], np.diff(present) > 1
-    if index.name is None or index.size < 3:
-        return holes
-    if index.size > 10 and holes.all():  # such as a quarterly series in a table of months
-        holes[:] = False
-    dates = numbers_to_dates(index)
-    index = index if dates is None else dates
-    calendar = regular_calendar(index)
-    if not calendar.regular:
-        holes[_long_holes(index)] = True
-        return holes
-    steps = np.diff(calendar.times)
-    return (holes | (steps > 1)) & ~are_days_off(index, steps)
-
-
-def _drop_missing(rows: pd.DataFrame, request: Request) -> pd.Series:
-    values = rows["value"].dropna()
-    if dropped := rows["cell"][rows["value"].isna()].tolist():
-        request.notice(
-            f"Dropped {plural(len(dropped), 'missing value')} of {request.column!r}, which leaves "
-            f"{values.size:,}. {_written_as(dropped)}"
-        )
-    if _is_ordered(values.index):
-        _report_holes(values.index, request)
-    return values
-
-
-def _keep_missing(rows: pd.DataFrame, request: Request) -> pd.Series:
-    """From the first value to the last, with NaN also for the dates that have no row."""
-    absent = rows["value"].isna().to_numpy()
-    first, stop = int(np.argmin(absent)), len(rows) - int(np.argmin(absent[::-1]))
-    values = rows["value"].iloc[first:stop]
-    if outside := [*rows["cell"].iloc[:first], *rows["cell"].iloc[stop:]]:
-        request.notice(
-            f"Dropped {plural(len(outside), 'missing value')} before the first value or after the "
-            f"last. {_written_as(outside)}"
-        )
-    if inside := rows["cell"].iloc[first:stop][absent[first:stop]].tolist():
-        request.notice(f"Kept {plural(len(inside), 'missing value')}. {_written_as(inside)}")
-    if not _is_ordered(values.index):
-        return values
-    if (full := with_gaps(values)) is None:
-        request.notice("The dates lie on no regular calendar, so none were added as missing.")
-        return values
-    if added := full.size - values.size:
-        request.notice(f"Added {plural(added, 'date')} that the file skips, as missing.")
-    return full
-
-
-def _written_as(cells: list[object]) -> str:
-    counts = Counter(map(cell_text, cells))
-    marks = (f"{repr(str(cell)) if cell else 'empty'} ({n:,})" for cell, n in counts.most_common())
-    return f"In the file: {join_names(marks, 6)}."
-
-
-def _is_ordered(index: pd.Index) -> bool:
-    return index.size > 2 and index.is_monotonic_increasing and index.is_unique
-
-
-def _report_holes(index: pd.Index, request: Request) -> None:
-    """Warn of any month, quarter or year that is skipped. Days skip holidays as a rule."""
-    dates = numbers_to_dates(index)
-    index = index if dates is None else dates
-    if (months := _month_counts(index)) is not None:
-        _report_skipped_months(months, index, request)
-    elif (holes := _long_holes(index)).size:
-        before, after = (label_text(index[holes[0] + side]) for side in (0, 1))
-        place = "positions " if index.name is None else ""
-        others = f", the longest of {holes.size:,} long holes" if holes.size > 1 else ""
-        request.warn(
-            f"The series has no value between {place}{before} and {after}{others}; the two sides "
-            "are treated as neighbours.",
-            f"Take one with {option('start')} or {option('end')}, or keep the gap with "
-            f"{option('missing', 'keep')}.",
-        )
-
-
-def _long_holes(index: pd.Index) -> np.ndarray:
-    """The positions after which a long hole lies, the longest first."""
-    steps = index[1:] - index[:-1]
-    gaps = np.asarray(steps / pd.Timedelta(days=1) if steps.dtype.kind == "m" else steps, float)
-    usual = np.median(gaps)
-    long = gaps > _LONG_HOLE * usual
-    if isinstance(index, pd.DatetimeIndex) and usual < 1 and long.any():
-        long &= ~_are_closings(index, gaps)
-    if long.sum() >= 5:  # holes that recur are a timetable, as a break for lunch is
-        long &= gaps > 2 * np.median(gaps[long])
-    if isinstance(index, pd.DatetimeIndex):
-        long |= gaps > max(_LONGEST_HOLIDAY, 4 * usual)
-    holes = np.flatnonzero(long)
-    return holes[np.argsort(-gaps[holes], kind="stable")]
-
-
-def _are_closings(index: pd.DatetimeIndex, gaps: np.ndarray) -> np.ndarray:
-    """Nights, weekends and holidays, in a series that does not run round the clock."""
-    no_nights = index.hour.nunique() < 24 and np.median(gaps) <= 1 / 24
-    no_weekends = gaps.sum() > 7 and index.day_of_week.nunique() < 7
-    overnight = np.diff(index.day) != 0
-    return overnight & (gaps <= _LONG_WEEKEND) & (no_nights or no_weekends)
-
-
-def _report_skipped_months(months: np.ndarray, index: pd.Index, request: Request) -> None:
-    gaps = np.diff(months)
-    sizes, counts = np.unique(gaps, return_counts=True)
-    step = int(sizes[np.argmax(counts)])
-    skipped, absent = [], 0
-    for position in np.flatnonzero(gaps >= 2 * step):
-        first, last = months[position] + step, months[position + 1] - step
-        names = [_period_name(int(month), step, index) for month in (first, last)]
-        skipped.append(" to ".join(dict.fromkeys(names)))
-        absent += int(gaps[position] // step) - 1
-    if skipped:
-        request.warn(
-            f"The series has no value for {join_names(skipped, 5)} ({plural(absent, 'date')} in "
-            "all). The values on either side of a hole are treated as neighbours.",
-            f"To keep the holes, use {option('missing', 'keep')}.",
-        )
-
-
-def _month_counts(index: pd.Index) -> np.ndarray | None:
-    """Months since the year 0, if no two labels share one."""
-    if isinstance(index, pd.DatetimeIndex):
-        gaps = index[1:] - index[:-1]
-        if gaps.min() < pd.Timedelta(days=20) or gaps.median() <= pd.Timedelta(days=28):
-            return None
-        # In UTC, the first of a month may fall on the day before.
-        index = index + pd.Timedelta(hours=14) if str(index.tz) == "UTC" else index
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        months = 12 * index.year.to_numpy(np.int64) + index.month.to_numpy(np.int64) - 1
-    elif holds_years(index):
-        twelfths = 12 * index.to_numpy(float)
-        mid_month = np.abs(twelfths % 1 - 0.5).mean() < 0.25
-        months = np.floor(twelfths + (0 if mid_month else 0.5)).astype(np.int64)
-    else:
-        return None
-    return months if np.diff(months).min() > 0 else None
-
-
-def _period_name(month: int, step: int, index: pd.Index) -> str:
-    year, month = divmod(month, 12)
-    if step % 12 == 0:
-        return str(year)
-    quarterly = step == 3 and getattr(index, "freqstr", None) != "M"
-    return f"{year}-Q{month // 3 + 1}" if quarterly else f"{year}-{month + 1:02}"
+    if lost := series.count() - 1 - changes.count():
+        request.notice(f"Left out {plural(int(lost), 'difference')} across a hole.")
+    return changes.dropna() if request.missing == "drop" else _trimmed(changes)

@@ -54,7 +54,7 @@ def read_series(
     frequency: str | None = None,
     na_values: object = None,
     zero_values: object = None,
-    missing: str = "drop",
+    missing: str = "keep",
 ) -> pd.Series:
     """Read one series from text, a workbook, JSON, or a Parquet, Stata, R or netCDF file.
 
@@ -99,9 +99,9 @@ def read_series(
         number is taken for one.
     zero_values : str or list of str, optional
         Codes that stand for zero, such as ``"-"``.
-    missing : {"drop", "keep"}
-        Leave out the rows with no value, or give NaN for every date of the calendar that has none,
-        from the first value to the last.
+    missing : {"keep", "drop"}
+        Give NaN for every date of the calendar that has no value, from the first value to the
+        last, or leave those out. A weekend or a single holiday of a trading calendar is no gap.
 
     Returns
     -------
@@ -122,8 +122,7 @@ def read_series(
     Warns
     -----
     DataWarning
-        For dates that repeat or are out of order, a long hole or a skipped month, quarter or
-        year, and a code such as -999 that the file does not explain.
+        With ``missing="drop"``, for dates that repeat or are out of order.
     """
     (series,) = read_columns(
         path,

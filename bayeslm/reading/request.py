@@ -72,7 +72,7 @@ class Request:
     frequency: str | None = None
     na_values: Any = None
     zero_values: Any = None
-    missing: str = "drop"
+    missing: str = "keep"
     used_choices: set[str] = field(default_factory=set)
     notes: list[str | DataWarning] = field(default_factory=list)
 
@@ -96,9 +96,6 @@ class Request:
 
     def notice(self, text: str) -> None:
         self.notes.append(text)
-
-    def warn(self, cause: str, remedy: str = "") -> None:
-        self.notes.append(DataWarning(cause, remedy))
 
     def choose(self, keyword: str, names: Sequence[str]) -> int | None:
         """The place of the sheet, table or member that was asked for, by name or number."""

@@ -1,4 +1,4 @@
-"""From a table with a row for each date to one series: its column, its rows and their order."""
+"""From a table with a row for each date to one series: its column and its rows."""
 
 import re
 import shlex
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.display import join_names, plural
-from bayeslm.data.labels import label_text
 from bayeslm.errors import printable
 from bayeslm.reading.cells import (
     FORMATTED_NUMBER,
@@ -64,7 +63,7 @@ _PHASE = re.compile(
 
 
 def dated_values(table: Table, request: Request) -> pd.DataFrame:
-    """By date, each ``value`` or NaN, and its ``cell``. Sets the request's column to that read."""
+    """By date, each ``value`` or NaN, its ``cell`` and its ``line``. Sets the request's column."""
     parts, column = _choose_columns(table, request)
     request.column, dates = column, list(parts.values())
     others = [name for name in table.cells if name != column and name not in dates]
@@ -77,13 +76,13 @@ def dated_values(table: Table, request: Request) -> pd.DataFrame:
             raise several_series_error(table.cells[key], request)
     values = parse_values(table, column, dates, request)
     _refuse_joined_series(table.cells, others, values, request)
-    rows = table.cells[column].to_frame("cell").assign(value=values)
+    rows = table.cells[column].to_frame("cell").assign(value=values, line=table.cells.index)
     if not dates:
         return _undated_rows(rows, table, others, request)
     rows = rows.set_axis(index)
     if (table.was_wide or len(dates) > 1) and index.is_unique and not index.is_monotonic_decreasing:
         return rows.sort_index()  # years may run backwards while their months run forwards
-    return _oldest_first(rows, table.cells.index, request)
+    return rows
 
 
 def _choose_columns(table: Table, request: Request) -> tuple[DateColumns, str]:
@@ -251,31 +250,6 @@ def _undated_rows(
             )
             return rows.iloc[:: -1 if backwards else 1].reset_index(drop=True)
     return rows.reset_index(drop=True)
-
-
-def _oldest_first(rows: pd.DataFrame, lines: pd.Index, request: Request) -> pd.DataFrame:
-    """Reverse a series that runs backwards. Any other disorder may be a mistyped date."""
-    index = rows.index
-    if index.has_duplicates:
-        position = int(np.argmax(index.duplicated()))
-        request.warn(
-            f"Line {lines[position]} of {request.source} repeats the date "
-            f"{label_text(index[position])}.",
-            "The models need one value for each date.",
-        )
-    if index.is_monotonic_increasing:
-        return rows
-    if index.is_monotonic_decreasing:
-        request.notice(f"{request.source} runs from newest to oldest, so it was reversed.")
-        return rows.iloc[::-1]
-    backwards = np.asarray(index[1:] < index[:-1])
-    position = int(np.argmax(backwards if backwards.mean() <= 0.5 else ~backwards)) + 1
-    request.warn(
-        f"The dates of {request.source} are out of order: {label_text(index[position])}, on line "
-        f"{lines[position]}, follows {label_text(index[position - 1])}.",
-        "Correct or sort them.",
-    )
-    return rows
 
 
 def _key_of_repeated_dates(cells: pd.DataFrame, dates: pd.Index, others: list[str]) -> str | None:

@@ -50,6 +50,7 @@ _STATUS_FLAGS = re.compile(r"\W.*|[bcdefinprsuvz]{1,4}([@|][A-Z])?|[EPR]")
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(1, 10) for part in range(5)]
 _CODES = [-1, -32768, -32767, 32767, *(-x for x in _NINES), *(x for x in _NINES if x >= 99)]
 _HUGE_CODES = [sign * 10.0**power for sign in (-1, 1) for power in (20, 30, 34, 35, 36, 37)]
+_FAR_BELOW = "far below the rest"
 _FEW_VALUES = 5  # distinct ones; among fewer, no value stands out
 
 
@@ -317,23 +318,18 @@ def _undeclared_codes(values: np.ndarray, name: str, table: Table, request: Requ
         if not (cause := _why_suspect(code, count, rest, int(rest_counts.max()))):
             continue
         # A table of months is padded with codes, to fill its first and last row.
-        expected = code < -9 and (table.was_wide or code in mentioned)
+        expected = code < -9 and (table.was_wide or code in mentioned) and cause == _FAR_BELOW
         text = f"{code:.12g}"
-        what = (
-            f"Column {name!r} of {request.source} has {plural(count, 'value')} of {text}, {cause}"
-        )
-        if expected and usual[place] and cause == "far below the rest":
-            request.notice(f"Took {text} for a missing value.")
-        elif usual[place] and _cannot_be_a_value(code, count, rest):
-            request.warn(
-                f"{what}. That is a usual code for a missing value, and was taken as one.",
-                f"To keep it, use {option('na_values', 'none')}.",
-            )
-        else:
+        if not (usual[place] and (expected or _cannot_be_a_value(code, count, rest))):
             raise ValueError(
-                f"{what}, so {text} may stand for a missing value. If it does, use "
+                f"Column {name!r} of {request.source} has {plural(count, 'value')} of {text}, "
+                f"{cause}, so {text} may stand for a missing value. If it does, use "
                 f"{option('na_values', text)}. If it is real, use {option('na_values', 'none')}."
             )
+        request.notice(
+            f"Took {text}, {cause}, for a missing value. To keep it, use "
+            f"{option('na_values', 'none')}."
+        )
         codes.append(code)
     return codes
 
@@ -348,9 +344,9 @@ def _why_suspect(code: float, count: int, rest: np.ndarray, commonest: int) -> s
     if code in (-1, -9) and low >= 0 and varied:
         return "in a series that is otherwise not negative"
     if code in (-1, -9):
-        return "far below the rest" if varied and low - code > spread else ""
+        return _FAR_BELOW if varied and low - code > spread else ""
     if code < low and low - code >= min(spread, -code / 2):
-        return "far below the rest"
+        return _FAR_BELOW
     return "which repeats" if count > 1 and varied and (code < low or count > 2 * commonest) else ""
 
 
@@ -387,16 +383,15 @@ def _fill_zeros(values: np.ndarray, cells: pd.Series, table: Table, request: Req
         # "None" is also how Python writes a missing value.
         if not near_zero or (has_zero and not other_mark) or (mark == "None" and not skips_zero):
             continue
-        what += f'. "{mark}" may mean zero rather than a missing value'
         if not (other_mark and skips_zero):
             raise ValueError(
-                f"{what}. Say which, with {option('zero_values', mark)} or "
-                f"{option('na_values', mark)}."
+                f'{what}. "{mark}" may mean zero rather than a missing value. Say which, with '
+                f"{option('zero_values', mark)} or {option('na_values', mark)}."
             )
         values[places] = 0
-        request.warn(
-            f"{what}, and was read as 0, as the column has no 0 and marks gaps otherwise.",
-            f"To drop those cells, use {option('na_values', mark)}.",
+        request.notice(
+            f"{what}, read as 0, since the column has no 0 and marks its gaps otherwise. For "
+            f"missing values, use {option('na_values', mark)}."
         )
 
 

@@ -53,10 +53,9 @@ def wide_to_long(table: Table, request: Request) -> Table:
         if asked[0] in periods and request.date_column is None:
             _refuse_cross_section(table.cells.iloc[:, 0], asked[0], periods, request)
         elif not table.has_header and asked[0] in _parts_across(table, Request(request.source))[1]:
-            request.warn(
-                f"Column {asked[0]!r} of {request.source} seems to hold one month or day of each "
-                "row.",
-                f"For the whole series, leave out {option('column')}.",
+            request.notice(
+                f"Column {asked[0]!r} of {request.source} holds one month or day of each row. For "
+                f"the whole series, leave out {option('column')}."
             )
         return table
     if periods:

@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from bayeslm import DataWarning, read_series
+from bayeslm import read_series
 from bayeslm.data.labels import label_text
 
 VALUES = [1.5, -2, 0.25]
@@ -20,14 +20,6 @@ YEARS = ["2020", "2021", "2022"]
 
 def read(text, **options):
     return read_series(io.BytesIO(text.encode()), **options)
-
-
-def read_doubtful(text, message, **options):
-    """The series, which must come with a warning that matches."""
-    with pytest.warns(DataWarning) as caught:
-        y = read(text, **options)
-    assert any(re.search(message, str(warning.message)) for warning in caught)
-    return y
 
 
 def refusal(text, message, **options):

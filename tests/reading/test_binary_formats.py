@@ -122,7 +122,7 @@ def test_parquet_keeps_its_time_zone_also_where_gaps_are_filled(step):
     index = pd.date_range("2020-10-01", periods=700, freq=step, tz="Europe/Berlin", name="time")
     y = pd.Series(noise(700), index.as_unit("us"), name="y")
     y.iloc[[5, 578]] = np.nan  # the second is the hour that the clocks repeat
-    found = parquet(y.dropna().to_frame(), missing="keep")
+    found = parquet(y.dropna().to_frame())
     pd.testing.assert_series_equal(found, y, check_freq=False, check_exact=True)
 
 
@@ -181,7 +181,7 @@ def netcdf(times, units, calendar="standard", engine="scipy", **variables):
     ],
 )
 def test_each_calendar(times, units, calendar, dates):
-    y = read_series(netcdf(times, units, calendar))
+    y = read_series(netcdf(times, units, calendar), missing="drop")
     assert (y.name, y.tolist(), labels(y)) == ("heat", VALUES, list(map(str, dates)))
 
 

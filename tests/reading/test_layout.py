@@ -107,7 +107,7 @@ EXPORTS = {
     "one column with commas": ("y\n1,5\n-2\n0,25\n", {}, POSITIONS),
     "one column with holes": (
         "Readings of 2020\n\ny\nNA\n1.5\n\n-2\n***\n0.25\nnull\n\nSource: us\n",
-        {},
+        {"missing": "drop"},
         POSITIONS,
     ),
     "details that are dates": (
@@ -191,7 +191,7 @@ def test_exports(kind):
         ("2021-12-30 1,5\n2021-12-31 -2,0\n2022-01-03 0,25\n", {}, DAYS),
         ("Title\n2020,1.5\n2021,-2\n2022,0.25\n", {}, YEARS),
         ("2021-10,\n2021-11,1.5\n2021-12,-2\n2022-01,0.25\n", {}, MONTHS),
-        ("NaN\n1.5\n-2\n0.25\n", {}, POSITIONS),
+        ("NaN\n1.5\n-2\n0.25\n", {}, ["1", "2", "3"]),
         ("1,5\n-2,0\n0,25\n", {"decimal": ","}, POSITIONS),
     ],
 )

@@ -8,7 +8,6 @@ import pytest
 import bayeslm as blm
 from bayeslm import read_series
 from bayeslm.data.labels import label_text
-from bayeslm.errors import held_warnings
 from bayeslm.reading import reader, series
 
 
@@ -27,10 +26,10 @@ def read(tmp_path):
         ("1.5\n-2\n0.25\n", 0),
         ("y\n1.5\n-2\n0.25\n\n", 0),
         (
-            "\ufeffdate,y\r\n2001-01-02,1.5\r\n2001-01-03,-2\r\n2001-01-05,0.25",
+            "\ufeffdate,y\r\n2001-01-02,1.5\r\n2001-01-03,-2\r\n2001-01-04,0.25",
             pd.Timestamp("2001-01-02"),
         ),
-        ("2001-01-02,1.5\n2001-01-03,-2\n2001-01-05,0.25", pd.Timestamp("2001-01-02")),
+        ("2001-01-02,1.5\n2001-01-03,-2\n2001-01-04,0.25", pd.Timestamp("2001-01-02")),
         ("y, when\n1.5, 2001-11\n-2, 2001-12\n0.25, 2002-01", pd.Period("2001-11")),
         ("q,y\n2001-Q4,1.5\n2002-Q1,-2\n2002-Q2,0.25", pd.Period("2001Q4")),
         ("Year,level\n622,1.5\n623,-2\n624,0.25", 622),
@@ -109,7 +108,6 @@ def test_bad_files_are_refused_with_the_cause(read, text, column, message):
     assert "\n" not in str(refusal.value)
 
 
-@pytest.mark.filterwarnings("ignore:The series has no value for 2025-10 ")
 @pytest.mark.parametrize(
     ("name", "options", "size", "first", "last", "mean"),
     [
@@ -144,7 +142,7 @@ def test_bad_files_are_refused_with_the_cause(read, text, column, message):
 )
 def test_exports_of_providers(real_data, name, options, size, first, last, mean):
     y = blm.read_series(real_data / "raw" / f"{name}.csv", **options)
-    assert y.size == size
+    assert y.count() == size and y.isna().mean() < 0.02
     assert [(label_text(y.index[n]), y.iloc[n]) for n in (0, -1)] == [first, last]
     assert y.mean() == pytest.approx(mean, abs=5e-7)
 
@@ -183,11 +181,10 @@ def test_each_gives_its_expected_values(real_data):
             with pytest.raises(ValueError, match=r"two tables.*--table"):
                 read_series(folder / name, expected["column"])
             options = {"table": 1}
-        with held_warnings() as warnings:
-            y = read_series(folder / name, expected.get("column"), **options)
-        assert (y.size, y.mean()) == pytest.approx(
+        y = read_series(folder / name, expected.get("column"), **options)
+        assert (y.count(), y.mean()) == pytest.approx(
             (expected["values"], expected["mean"]), abs=5e-7
         ), name
         for n, (date, value) in ((0, expected["first"]), (-1, expected["last"])):
             assert (first_day(y.index[n]), y.iloc[n]) == (pd.Timestamp(date), value), name
-        assert expected.get("warning", "") in " ".join(warnings), name
+        assert expected.get("warning", "").partition(";")[0] in str(y.attrs.get("notes")), name

@@ -1,5 +1,4 @@
 import numpy as np
-import pandas as pd
 import pytest
 
 from bayeslm.errors import DataWarning
@@ -7,34 +6,38 @@ from tests.reading.support import SPELLINGS, follow, noise, read, read_rows, ref
 
 
 @pytest.mark.parametrize("kind", SPELLINGS)
-def test_a_hole_among_months_is_named(kind):
-    with pytest.warns(DataWarning, match=r"no value for 1999-04, 2000-01 to 2000-03 \(4 dates"):
-        read_rows(np.delete(np.array(SPELLINGS[kind]), [3, 12, 13, 14]))
+def test_a_hole_among_months_is_kept(kind):
+    skipped = [3, 12, 13, 14]
+    y = read_rows(np.delete(np.array(SPELLINGS[kind]), skipped))
+    assert y.size == 36 and np.flatnonzero(y.isna()).tolist() == skipped
 
 
-def test_missing_values_are_counted_and_both_notes_kept(caplog):
-    with pytest.warns(DataWarning, match="no value for 624 ") as caught:
-        y = read_rows(range(622, 628), ["NA", 1, ".", 4, 2, 7], name="year", transform="diff")
+def test_missing_values_are_counted_and_the_notes_kept(caplog):
+    values = ["NA", 1, ".", 4, 2, 7]
+    y = read_rows(range(622, 628), values, name="year", transform="diff", missing="drop")
     assert y.to_dict() == {626: -2, 627: 5}
-    assert y.attrs["notes"] == [caplog.messages[0], str(caught[0].message), caplog.messages[1]]
-    assert "Dropped 2 missing values" in caplog.text
-
-
-def test_holidays_are_no_holes():
-    days = pd.bdate_range("2001-08-01", periods=60).delete([29, 30, 31, 32])
-    assert "notes" not in read_rows(days).attrs
+    assert y.attrs["notes"] == caplog.messages
+    assert "Dropped 2 missing values" in caplog.text and "Left out 1 difference" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("years", "message"),
     [
         ([1990, 1991, 1991, 1992], "Line 4 .* repeats the date 1991"),
-        ([1990, 1992, 1991, 1993], "1991, on line 4, follows 1992"),
+        ([1990, 1991, 1929, 1993], "Line 4 .* 1929 follows 1991"),
     ],
 )
-def test_doubtful_rows_are_kept_with_a_warning(years, message):
+def test_doubtful_dates_are_refused_until_the_rows_are_asked_for_as_they_stand(years, message):
+    text = table(years, [4, 1, 7, 2], header="year,y")
+    refusal(text, message + ".*--missing drop")
     with pytest.warns(DataWarning, match=message):
-        assert read_rows(years).index.tolist() == years
+        assert read(text, missing="drop").index.tolist() == years
+
+
+def test_shuffled_rows_are_sorted_and_a_duplicate_is_read_once():
+    y = read_rows([1990, 1992, 1991, 1992, 1993], [4, 7, 1, 7, 2])
+    assert list(y.items()) == [(1990, 4), (1991, 1), (1992, 7), (1993, 2)]
+    assert len(y.attrs["notes"]) == 2
 
 
 def two_in_turn(name, keys=("Chad", "Peru"), jump=0):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reading.support import YEARS, follow, noise, read, read_doubtful, refusal, table
+from tests.reading.support import YEARS, follow, noise, read, refusal, table
 
 
 @pytest.mark.parametrize(
@@ -65,15 +65,15 @@ def with_code(code, values=FLOW, holes=HOLES, header="date,y"):
 @pytest.mark.parametrize(
     "code", ["-1", "-9", "-9.999", "-99.9", "-999", "-9999.0", "-32768", "1e20"]
 )
-def test_a_code_beyond_doubt_is_dropped_and_can_be_kept(code):
-    y = read_doubtful(with_code(code), "usual code for a missing value")
-    assert y.tolist() == np.delete(FLOW, HOLES).tolist()
+def test_a_code_beyond_doubt_is_missing_and_can_be_kept(code):
+    y = read(with_code(code))
+    assert y.dropna().tolist() == np.delete(FLOW, HOLES).tolist()
     assert read(with_code(code), **follow(y.attrs["notes"][0])).iloc[3] == float(code)
 
 
 def test_two_codes_in_one_column():
     text = with_code("-999", np.where(np.arange(40) % 13 == 9, -99.9, FLOW))
-    assert read_doubtful(text, "of -99.9, far below").min() > 0
+    assert read(text).min() > 0
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_two_codes_in_one_column():
 def test_a_code_that_may_be_a_value_is_refused_until_it_is_settled(code, values, holes):
     text = with_code(code, values, holes)
     advice = follow(refusal(text, "may stand for a missing value"))
-    assert read(text, **advice).tolist() == np.delete(values, holes).tolist()
+    assert read(text, **advice).dropna().tolist() == np.delete(values, holes).tolist()
     assert read(text, na_values="none").iloc[holes[0]] == float(code)
 
 
@@ -102,7 +102,7 @@ def test_a_code_that_may_be_a_value_is_refused_until_it_is_settled(code, values,
 )
 def test_an_ordinary_value_is_no_code(code, values):
     y = read(with_code(code, values))
-    assert y.size == 40 and "notes" not in y.attrs
+    assert y.count() == 40 and "notes" not in y.attrs
 
 
 @pytest.mark.parametrize(
@@ -117,13 +117,13 @@ def test_an_ordinary_value_is_no_code(code, values):
         ("# Flow", "no data"),
     ],
 )
-def test_a_declared_code_needs_no_warning(note, code):
+def test_a_declared_code_is_missing(note, code):
     y = read(with_code(code, header=f"{note}\ndate,y"))
-    assert y.tolist() == np.delete(FLOW, HOLES).tolist() and code in y.attrs["notes"][0]
+    assert y.dropna().tolist() == np.delete(FLOW, HOLES).tolist() and code in y.attrs["notes"][0]
 
 
 def test_a_code_declared_for_another_column_is_a_value():
-    assert read(with_code("-1", noise(40), header="# A missing count is -1\ndate,y")).size == 40
+    assert read(with_code("-1", noise(40), header="# A missing count is -1\ndate,y")).count() == 40
 
 
 def test_a_declared_code_shows_the_decimal_mark():
@@ -135,7 +135,7 @@ def test_a_declared_code_shows_the_decimal_mark():
 def test_a_letter_code_is_refused_until_it_is_named(holes):
     text = with_code("Ice", holes=holes)
     y = read(text, **follow(refusal(text, f"Line {holes[0] + 2} .*'Ice'.*--zero-values")))
-    assert y.tolist() == np.delete(FLOW, holes).tolist()
+    assert y.dropna().tolist() == np.delete(FLOW, holes).tolist()
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,7 @@ def test_none_may_be_zero_among_counts():
     counts = np.arange(40) % 4 + 1
     text = with_code("None", counts)
     assert read(text, **follow(refusal(text, "may mean zero"))).iloc[HOLES].tolist() == [0, 0, 0]
-    assert read(with_code("None", noise(40))).size == 37
+    assert read(with_code("None", noise(40))).count() == 37
 
 
 def test_a_code_can_stand_for_zero():
@@ -164,7 +164,7 @@ def test_a_code_can_stand_for_zero():
 def test_a_stray_word_is_refused_until_it_is_named():
     with pytest.raises(ValueError, match=r"Line 5 .*'about ten'.*--na-values"):
         read(with_code("about ten", holes=[3]))
-    assert read(with_code("about ten", holes=[3]), na_values=["about ten"]).size == 39
+    assert read(with_code("about ten", holes=[3]), na_values=["about ten"]).count() == 39
 
 
 CHANGES = np.resize([0.1, -0.1, 0.3, 0.2, -0.2], 40)
@@ -172,15 +172,15 @@ CHANGES = np.resize([0.1, -0.1, 0.3, 0.2, -0.2], 40)
 
 def test_a_dash_is_zero_where_zero_is_never_written_and_dots_are_missing():
     text = with_code("-", [*CHANGES[:-1], "..."])
-    y = read_doubtful(text, "read as 0")
-    assert (y.size, y.iloc[HOLES].tolist()) == (39, [0, 0, 0])
-    assert read(text, **follow(y.attrs["notes"][0])).size == 36
+    y = read(text)
+    assert (y.count(), y.iloc[HOLES].tolist()) == (39, [0, 0, 0])
+    assert read(text, **follow(y.attrs["notes"][0])).count() == 36
 
 
 def test_a_dash_that_may_be_zero_is_refused_until_it_is_settled():
     text = with_code("\u2013", CHANGES)
     assert read(text, **follow(refusal(text, "may mean zero"))).iloc[HOLES].tolist() == [0, 0, 0]
-    assert read(text, na_values="-").size == 37
+    assert read(text, na_values="-").count() == 37
 
 
 @pytest.mark.parametrize(
@@ -188,13 +188,13 @@ def test_a_dash_that_may_be_zero_is_refused_until_it_is_settled():
     [(FLOW + 100, "", 37), (FLOW, "- = nil\n", 40), (CHANGES, "- not available\n", 37)],
 )
 def test_a_dash_that_is_not_in_doubt(values, legend, size):
-    assert read(with_code("-", values) + "\n" + legend).size == size
+    assert read(with_code("-", values) + "\n" + legend).count() == size
 
 
 def test_flags_beside_values_and_for_missing_ones():
     cells = [": @C", "1.5 i", "-2 bdu", ": m", "0.25 p@N"]
     text = table(DAYS[:5], cells, header="date\ty", separator="\t")
-    assert read(text).tolist() == [1.5, -2, 0.25]
+    assert read(text).fillna(0).tolist() == [1.5, -2, 0, 0.25]
 
 
 def test_a_multiple_is_announced_and_a_rare_letter_that_may_be_a_flag_is_refused():

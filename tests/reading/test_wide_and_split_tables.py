@@ -10,7 +10,6 @@ from tests.reading.support import (
     labels,
     noise,
     read,
-    read_doubtful,
     refusal,
     table,
     workbook,
@@ -48,7 +47,7 @@ def test_a_year_with_its_month_or_quarter_after_a_dot(index, texts, header):
 @pytest.mark.parametrize("step", [0.1, 0.25, 1 / 12])
 def test_decimal_years_stay_numbers(step):
     years = (1994 + step * np.arange(48)).round(2)
-    assert_read(read(table(years, Y, header="year,y"), missing="keep"), years)
+    assert_read(read(table(years, Y, header="year,y")), years)
 
 
 @pytest.mark.parametrize(
@@ -116,7 +115,8 @@ def test_twelve_months_beside_their_summary(columns):
 
 
 def test_one_unnamed_month_of_each_year_is_said_to_be():
-    assert read_doubtful(table(YEARS, *GRID.T), "one month", column="column 3").size == 4
+    y = read(table(YEARS, *GRID.T), column="column 3")
+    assert y.tolist() == GRID[:, 1].tolist() and "one month" in y.attrs["notes"][0]
 
 
 @pytest.mark.parametrize(
@@ -284,7 +284,7 @@ def test_fixed_widths_with_cells_that_run_together_or_are_empty(filler):
     cells = [filler if n in (12, 13, 30) else f"{x:6.2f}" for n, x in enumerate(Y)]
     text = table(YEARS, *np.reshape(cells, (4, 12)).T, separator="")
     header = "Year" + "".join(MONTHS[:12].strftime("   %b")) + "\n"
-    y = read(header + text, missing="keep")
+    y = read(header + text)
     assert labels(y[y.isna()]) == ["1995-01", "1995-02", "1996-07"]
     assert y.dropna().tolist() == np.delete(Y, [12, 13, 30]).tolist()
 
@@ -292,4 +292,5 @@ def test_fixed_widths_with_cells_that_run_together_or_are_empty(filler):
 def test_a_row_that_is_commented_out_is_not_read():
     lines = ALIGNED.splitlines(keepends=True)
     lines[5] = "# " + lines[5]
-    assert read_doubtful("".join(lines), "no value for 1994-06", column="column 4").size == 47
+    y = read("".join(lines), column="column 4")
+    assert y.size == 48 and labels(y[y.isna()]) == ["1994-06"]
