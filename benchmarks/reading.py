@@ -74,7 +74,7 @@ def against_pandas(folder):
     times = pd.date_range("2000", periods=1_000_000, freq="min")
     frame = pd.DataFrame({"time": times, "y": np.random.default_rng(0).normal(size=times.size)})
     rounded, continental = frame.round({"y": 4}), {"sep": ";", "decimal": ","}
-    gappy = rounded.assign(y=rounded["y"].where(frame.index % 97 > 0))
+    gappy = rounded.assign(y=rounded["y"].where(frame.index % 97 != 1))
     cases = {
         "four decimals": (rounded, {}, {}),
         "all digits": (frame, {}, {}),
@@ -89,10 +89,11 @@ def against_pandas(folder):
             start = time.process_time()
             y = read_series(path)
             middle = time.process_time()
-            expected = pd.read_csv(path, parse_dates=["time"], **told).dropna()
+            expected = pd.read_csv(path, parse_dates=["time"], **told)
             ours.append(middle - start)
             theirs.append(time.process_time() - middle)
-        assert (y.index == expected["time"]).all() and np.allclose(y, expected["y"])
+        assert (y.index == expected["time"]).all()
+        assert np.allclose(y, expected["y"], equal_nan=True)
         ours, theirs = min(ours), min(theirs)
         print(f"{name}: {ours:.2f} s against {theirs:.2f} s, {ours / theirs:.1f} times", flush=True)
 

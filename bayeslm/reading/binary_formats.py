@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import islice
 from numbers import Integral, Real
@@ -30,6 +30,7 @@ from bayeslm.reading.table import Table, make_frame, match_names
 from bayeslm.reading.values import MISSING_WORDS
 
 _MIN_NUMBERS = 10  # a sheet with fewer holds notes
+_TOP_ROWS = 1000  # of a sheet, which show whether it has numbers
 _DEFAULT_FILL = 9.9e36  # what the netCDF library leaves where nothing was written
 _USUAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
@@ -44,14 +45,7 @@ def workbook_table(content: bytes, request: Request) -> Table:
     """The table of the sheet that holds the data. Formulas give their last saved values."""
     is_xlsx = content[:2] == b"PK" and "xl/workbook.xml" in ZipFile(io.BytesIO(content)).namelist()
     sheets = (_xlsx_sheets if is_xlsx else _calamine_sheets)(content, request)
-    sheet = _choose_sheet(sheets, request)
-    rows: list[Row] = []
-    cells = 0
-    for line, values in enumerate(_values(sheet, request), 1):
-        cells += len(values)
-        check_shape(line, cells, request.source)
-        rows.append((line, [cell_text(value) for value in values]))
-    return find_table(rows, "", request)
+    return find_table(_rows(_choose_sheet(sheets, request), request), "", request)
 
 
 def _xlsx_sheets(content: bytes, request: Request) -> list[_Sheet]:
@@ -75,21 +69,22 @@ def _calamine_sheets(content: bytes, request: Request) -> list[_Sheet]:
     return [_Sheet(title, visible, rows.copy) for title, visible, rows in sheets]
 
 
-def _values(sheet: _Sheet, request: Request) -> Iterator[Any]:
-    rows = iter(sheet.rows())
-    while True:
-        with refuse_if_damaged(request.source, "xlsx"):
-            batch = list(islice(rows, 100))
-        if not batch:
-            return
-        yield from batch
+def _rows(sheet: _Sheet, request: Request, most: int | None = None) -> list[Row]:
+    rows, cells = [], 0
+    with refuse_if_damaged(request.source, "xlsx"):
+        for line, values in enumerate(islice(sheet.rows(), most), 1):
+            cells += len(values)
+            check_shape(line, cells, request.source)
+            rows.append((line, list(map(cell_text, values))))
+    return rows
 
 
 def _choose_sheet(sheets: list[_Sheet], request: Request) -> _Sheet:
     if (place := request.choose("sheet", [sheet.title for sheet in sheets])) is not None:
         return sheets[place]
     visible = [sheet for sheet in sheets if sheet.visible] or sheets
-    counts = [_count_numbers(sheet, request) for sheet in visible]
+    tops = (_rows(sheet, request, _TOP_ROWS) for sheet in visible)
+    counts = [sum(is_number(cell) for _, cells in rows for cell in cells) for rows in tops]
     if not any(counts):
         raise ValueError(
             f"{request.source} has no sheet with numbers. If it has formulas, open it in a "
@@ -105,16 +100,6 @@ def _choose_sheet(sheets: list[_Sheet], request: Request) -> _Sheet:
     if sum(map(bool, counts)) > 1:
         request.notice(f"Read the sheet {filled[0].title!r}. For another, use {option('sheet')}.")
     return filled[0]
-
-
-def _count_numbers(sheet: _Sheet, request: Request) -> int:
-    count = 0
-    for line, values in enumerate(_values(sheet, request), 1):
-        check_shape(line, 0, request.source)
-        count += sum(is_number(cell_text(value)) for value in islice(values, 1000))
-        if count >= _MIN_NUMBERS:
-            break
-    return count
 
 
 def parquet_table(content: bytes, request: Request) -> Table:

@@ -10,7 +10,13 @@ import pandas as pd
 import pyarrow as pa
 
 from bayeslm.data.display import plural
-from bayeslm.data.labels import before_and_after, label_text, make_periods, parse_timestamps
+from bayeslm.data.labels import (
+    as_period,
+    before_and_after,
+    label_text,
+    make_periods,
+    parse_timestamps,
+)
 from bayeslm.reading.cells import (
     PLAIN_NUMBER,
     DateParts,
@@ -249,18 +255,13 @@ def rows_of_one_frequency(labels: pd.Series, request: Request) -> np.ndarray:
     others = (units != unit) & units.astype(bool)
     if request.frequency is not None:
         return ~others
-    if others.sum() == 1:  # more likely a slip than a series
+    # Coarser rows of the same years are summaries. Any others are a slip, or data to be kept.
+    years = labels.str.extract(r"(\d{4})", expand=False)
+    if unit != present[-1] or others.sum() == 1 or years[others].isin(years[~others]).mean() < 0.5:
         odd = int(np.argmax(others))
         raise ValueError(
-            f"Line {labels.index[odd]} of {request.source} has the {units[odd]} "
-            f"{quote(labels.iloc[odd])} among {unit}s. Correct it, or leave it out with "
-            f"{option('frequency', unit)}."
-        )
-    # Coarser rows of the same years are summaries. Any others are data that would be lost.
-    years = labels.str.extract(r"(\d{4})", expand=False)
-    if unit != present[-1] or years[others].isin(years[~others]).mean() < 0.5:
-        raise ValueError(
-            f"{request.source} has {found} in one column. Choose which to read with "
+            f"{request.source} has {found} in one column. Line {labels.index[odd]} has "
+            f"{quote(labels.iloc[odd])} among {unit}s. Choose which to read with "
             f"{option('frequency', *present)}."
         )
     request.notice(
@@ -340,7 +341,14 @@ def _within(index: pd.Index, bound: object, keyword: str, request: Request) -> n
     if isinstance(index, pd.PeriodIndex) and (dotted := re.fullmatch(r"(\d{4})\.(\d\d?)", text)):
         part = "Q" + dotted[2] if index.freqstr.startswith("Q") else dotted[2].ljust(2, "0")
         text = f"{dotted[1]}-{part}"
-    period = bound if isinstance(bound, pd.Period) else _period(text, keyword, request)
+    try:
+        whole_year = re.sub(r"^\d{3}(?!\d)", r"0\g<0>", text)
+        period = as_period(bound if isinstance(bound, pd.Period) else whole_year, index)
+    except ValueError:
+        raise ValueError(
+            f"{option(keyword)} must be a date such as 2000, 2000-Q1, 2000-03 or 2000-03-31; "
+            f"got {text!r}."
+        ) from None
     if index.dtype.kind in "iuf" and not holds_years(index):
         raise ValueError(
             f"{option(keyword)} is the date {text}, but the rows of {request.source} are numbered "
@@ -354,27 +362,3 @@ def _within(index: pd.Index, bound: object, keyword: str, request: Request) -> n
 def _is_like_labels(text: str, index: pd.Index) -> bool:
     """Whether a bound is written like the labels, as 199003 is among 199001, 199002."""
     return "." in text or (len(text) > 4 and len(text) == len(str(int(index.max()))))
-
-
-def _period(text: str, keyword: str, request: Request) -> pd.Period:
-    day, time_of_day = split_time(re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", text).rstrip("-"))
-    try:
-        if re.fullmatch(r"\d{1,4}", day):
-            return pd.Period(year=int(day), month=1, freq="Y")
-        if (date := split_date(day)) is not None:
-            parts = date.parts
-            if date.unit == "digits":
-                order = request.date_order or ("dmy" if date.dotted else "")
-                parts = tuple(parts[order.index(letter)] for letter in "ymd")
-            year, *rest = map(int, parts)
-            if len(parts[0]) > 2:
-                if date.unit == "quarter":
-                    return pd.Period(year=year, quarter=rest[0], freq="Q")
-                written = "-".join([f"{year:04}", *(f"{part:02}" for part in rest)])
-                return pd.Period(written + time_of_day)
-    except ValueError:
-        pass
-    raise ValueError(
-        f"{option(keyword)} must be a date such as 2000, 2000-Q1, 2000-03 or 2000-03-31; "
-        f"got {text!r}."
-    )

@@ -15,6 +15,7 @@ from bayeslm.reading.dates import numbers_to_dates, within_start_and_end
 from bayeslm.reading.request import Request, option
 
 _LONG_HOLE = 15  # usual steps
+_FEW_EMPTY = 0.1  # a share of the rows, too small to be a day of each week
 _FEW_VALUES = 10  # which do not show the calendar as well as the file's rows do
 
 
@@ -26,13 +27,12 @@ def take_series(rows: pd.DataFrame, request: Request) -> pd.Series:
     if renumber:
         labels = pd.Index(np.maximum(rows["value"].notna().to_numpy().cumsum() - 1, 0))
     keep = within_start_and_end(labels, request)
-    rows = rows[keep]
+    rows = rows if keep.all() else rows[keep]
     if rows["value"].isna().all():
         raise ValueError(
             f"Column {request.column!r} of {request.source} has only missing values in the rows "
             f"asked for. Choose another with {option('column')}."
         )
-    first = labels[keep][np.argmax(rows["value"].notna())]
     differenced = request.transform in ("diff", "logdiff")
     needs_calendar = differenced or request.missing == "keep"
     series = _in_order(rows, needs_calendar, request)["value"]
@@ -48,6 +48,7 @@ def take_series(rows: pd.DataFrame, request: Request) -> pd.Series:
     if differenced:
         series = _differences(series, request)
     if renumber:
+        first = labels[keep][np.argmax(rows["value"].notna())]
         series.index = pd.RangeIndex(series.size) + (first + differenced)
     transform, column = request.transform, request.column
     return series.rename(f"{transform}({column})" if transform else column)
@@ -94,10 +95,12 @@ def _on_calendar(values: pd.Series, request: Request) -> pd.Series:
     holiday, nor between the quarters of a series in a table of months.
     """
     values = _trimmed(values)
-    seen = values.dropna()
-    if values.index.name is None or seen.size < 3:
+    if values.index.name is None or values.count() < 3:
         return values
-    if (full := _with_gaps(seen)) is None:
+    steps = np.diff(getattr(values.index, "asi8", values.index))
+    if (steps == steps[0]).all() and values.isna().mean() < _FEW_EMPTY:
+        return values  # every date has its row, which saves finding the calendar of a long series
+    if (full := _with_gaps(seen := values.dropna())) is None:
         request.notice("The dates lie on no regular calendar, so none were added as missing.")
         return values
     if seen.size <= _FEW_VALUES and not (values.notna() & values.shift().notna()).any():

@@ -2,8 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
@@ -20,7 +19,6 @@ _TOTAL = re.compile(r"count|total(count|results|records|items|rows|elements)?")
 _PAGES = re.compile(r"(total|num|nb|numberof)?pages|pagecount|lastpage")
 _MORE = re.compile(r"has(more|next)(page)?|(odata)?next(page)?(url|link|token|cursor)?|truncated")
 _SAMPLE = 50
-_Found = tuple[str, int, Callable[[Request], Table]]  # a table's name, its length, and its maker
 _DECODER = json.JSONDecoder(parse_float=StoredNumber, parse_int=StoredNumber, parse_constant=str)
 
 
@@ -29,22 +27,22 @@ def json_table(text: str, request: Request) -> Table:
     try:
         document = _parse(text, request)
         _refuse_cubes(document, request)
-        found = list(_tables(document, "", 0))
-        longest = max((length for _, length, _ in found), default=0)
-        makers = {name: make for name, length, make in found if length >= min(longest, 10)}
-        if not makers:
+        found = dict(_tables(document, "", 0))
+        longest = max(map(len, found.values()), default=0)
+        tables = {name: rows for name, rows in found.items() if len(rows) >= min(longest, 10)}
+        if not tables:
             raise ValueError(
                 f"{request.source} is JSON, but holds no list of records or numbers. It begins "
                 f"{' '.join(text[:200].split())[:120]!r}. Export the data as CSV."
             )
-        table = choose_table(makers, request)(request)
+        table = _make_table(choose_table(tables, request), request)
     except RecursionError:
         raise ValueError(
             f"{request.source} is JSON that is nested deeper than the limit of {_MAX_DEPTH} "
             "levels. Export the data as CSV."
         ) from None
     if request.table is None:
-        _refuse_one_page(document, next(iter(makers)), len(table.cells), request)
+        _refuse_one_page(document, next(iter(tables)), len(table.cells), request)
     return table
 
 
@@ -105,13 +103,14 @@ def _envelope_fields(node: Any, depth: int = 0) -> Iterator[tuple[str, str]]:
                 yield key, _cell(child)
 
 
-def _tables(node: Any, path: str, depth: int) -> Iterator[_Found]:
+def _tables(node: Any, path: str, depth: int) -> Iterator[tuple[str, list[Any]]]:
+    """By its path, each table as a list of records, of rows or of plain values."""
     if depth > _MAX_DEPTH:
         raise RecursionError
     if not isinstance(node, dict | list) or not node:
         return
     if found := _list_table(node) if isinstance(node, list) else _dict_table(node):
-        yield path or "top level", *found
+        yield path or "top level", found
         if isinstance(node, list) or _is_dated(node):
             return
     items = node.items() if isinstance(node, dict) else enumerate(node, 1)
@@ -122,32 +121,40 @@ def _tables(node: Any, path: str, depth: int) -> Iterator[_Found]:
             yield from _tables(child, f"{path}.{key}".lstrip("."), depth + 1)
 
 
-def _list_table(items: list[Any]) -> tuple[int, Callable[[Request], Table]] | None:
+def _list_table(items: list[Any]) -> list[Any]:
     sample = items[:_SAMPLE]
-    if _is_column(items):
-        return (
-            (len(items), partial(_from_columns, {"value": items})) if _has_numbers(items) else None
-        )
-    if all(isinstance(item, list) and _is_column(item) for item in sample):
-        rows = [item for item in items if isinstance(item, list)]
-        return (len(rows), partial(_from_rows, rows)) if len(rows) > 1 else None
-    if not all(isinstance(item, dict) for item in sample) or any(map(_holds_table, sample)):
-        return None
-    return (len(items), partial(_from_records, items)) if _has_numbers(items) else None
+    if all(map(_is_column, sample)):
+        return items if len(items) > 1 else []
+    are_records = all(isinstance(item, dict) and not _holds_table(item) for item in sample)
+    return items if (are_records or _is_column(items)) and _has_numbers(items) else []
 
 
-def _dict_table(node: dict[str, Any]) -> tuple[int, Callable[[Request], Table]] | None:
+def _dict_table(node: dict[str, Any]) -> list[Any]:
     if _is_dated(node):
-        return len(node), partial(_from_keyed, {"": node})
-    if _is_column(node.get("columns")) and isinstance(data := node.get("data"), list):
-        return len(data), partial(_from_split, node)
+        return _labelled(list(node), list(node.values()), [])
+    if _is_column(node.get("columns")) and isinstance(node.get("data"), list):
+        names, labels = list(map(_cell, node["columns"])), node.get("index", [])
+        records = [dict(zip(names, x, strict=False)) if _is_column(x) else x for x in node["data"]]
+        has_labels = _is_column(labels) and len(labels) == len(records) > 0
+        return _labelled(labels, records, names) if has_labels else records
     if columns := {key: x for key, x in node.items() if _is_dated(x) and _is_column([*x.values()])}:
-        return max(map(len, columns.values())), partial(_from_keyed, columns)
+        by_label: dict[str, dict[str, Any]] = {}
+        for name, column in columns.items():
+            for label, value in column.items():
+                by_label.setdefault(label, {})[name] = value
+        return _labelled(list(by_label), list(by_label.values()), list(columns))
     lists = {key: child for key, child in node.items() if _is_column(child)}
     length = max(map(len, lists.values()), default=0)
     lists = {key: child for key, child in lists.items() if len(child) == length}
-    numeric = length > 1 and any(map(_has_numbers, lists.values()))
-    return (length, partial(_from_columns, lists)) if numeric else None
+    if length < 2 or not any(map(_has_numbers, lists.values())):
+        return []
+    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+
+
+def _labelled(labels: list[Any], records: list[Any], names: list[str]) -> list[Any]:
+    """Records with their dates or row numbers. ``names`` are the fields that they have already."""
+    key = "index" if labels[0] in ("0", "1") or "date" in names else "date"
+    return [{key: label, "": record} for label, record in zip(labels, records, strict=True)]
 
 
 def _is_column(node: Any) -> bool:
@@ -196,7 +203,10 @@ def _cell(value: Any) -> str:
     return "" if value is None else str(value).strip().encode(errors="replace").decode()
 
 
-def _from_records(records: list[Any], request: Request) -> Table:
+def _make_table(records: list[Any], request: Request) -> Table:
+    if isinstance(records[0], list):
+        rows = [(n, list(map(_cell, x))) for n, x in enumerate(records, 1) if x and type(x) is list]
+        return find_table(rows, "", request)
     columns: dict[str, list[str]] = {}
     for row, record in enumerate(records):
         for name, cell in _fields(record):
@@ -204,37 +214,6 @@ def _from_records(records: list[Any], request: Request) -> Table:
                 check_shape(len(records), len(records) * (len(columns) + 1), request.source)
                 columns[name] = [""] * len(records)
             columns[name][row] = cell
-    return _from_columns(columns, request)
-
-
-def _from_keyed(columns: dict[str, dict[str, Any]], request: Request) -> Table:
-    """``columns`` map dates or row numbers to values, or to records."""
-    keys = list(dict.fromkeys(chain.from_iterable(columns.values())))
-    check_shape(len(keys), len(keys) * len(columns), request.source)
-    label = "index" if keys[0] in ("0", "1") or "date" in columns else "date"
-    records = [{label: key} | {name: x.get(key) for name, x in columns.items()} for key in keys]
-    return _from_records(records, request)
-
-
-def _from_split(node: dict[str, Any], request: Request) -> Table:
-    """The names, the rows and perhaps their labels, each in a list of its own."""
-    names = list(map(_cell, node["columns"]))
-    records = [dict(zip(names, x, strict=False)) if _is_column(x) else x for x in node["data"]]
-    labels: Any = node.get("index")
-    if _is_column(labels) and len(labels) == len(records):
-        label = "index" if labels[:1] in (["0"], ["1"]) or "date" in names else "date"
-        records = [{label: key, "": x} for key, x in zip(labels, records, strict=True)]
-    return _from_records(records, request)
-
-
-def _from_rows(rows: list[list[Any]], request: Request) -> Table:
-    return find_table([(n, list(map(_cell, x))) for n, x in enumerate(rows, 1) if x], "", request)
-
-
-def _from_columns(columns: dict[str, list[Any]], request: Request) -> Table:
-    length = max(map(len, columns.values()), default=0)
-    check_shape(length, length * len(columns), request.source)
-    names = [name or "value" for name in columns]
-    cells = [list(map(_cell, column)) for column in columns.values()]
+    names, lines = [name or "value" for name in columns], range(1, len(records) + 1)
     # As among commas, a point in a number is a decimal point.
-    return Table(make_frame(names, cells, range(1, length + 1)), separator=",")
+    return Table(make_frame(names, list(columns.values()), lines), separator=",")

@@ -124,26 +124,7 @@ def read_series(
     DataWarning
         With ``missing="drop"``, for dates that repeat or are out of order.
     """
-    (series,) = read_columns(
-        path,
-        column=column,
-        where=where,
-        start=start,
-        end=end,
-        transform=transform,
-        date_column=date_column,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        table=table,
-        member=member,
-        frequency=frequency,
-        na_values=na_values,
-        zero_values=zero_values,
-        missing=missing,
-    )
-    return series
+    return read_columns(**locals())[0]
 
 
 def read_columns(path: Source, regressors: Sequence[str] = (), **keywords: Any) -> list[pd.Series]:
@@ -164,14 +145,12 @@ def read_columns(path: Source, regressors: Sequence[str] = (), **keywords: Any) 
     return found
 
 
-def _read_table(content: bytes | str, request: Request) -> Table:
+def _read_table(content: bytes, request: Request) -> Table:
     """The table that has the column asked for, with the rows asked for."""
-    read: Callable[[Any, Request], Table] = text_table
-    if isinstance(content, bytes):
-        for mark, what in _REFUSED.items():
-            if re.match(mark, content):
-                raise ValueError(f"{request.source} is {what}. Save the data as CSV or xlsx.")
-        read = next((x for mark, x in _READERS.items() if re.match(mark, content)), text_table)
+    for mark, what in _REFUSED.items():
+        if re.match(mark, content):
+            raise ValueError(f"{request.source} is {what}. Save the data as CSV or xlsx.")
+    read = next((x for mark, x in _READERS.items() if re.match(mark, content)), text_table)
     table = read(content, request)
     request.check_choices()
     if table.cells.empty:

@@ -39,11 +39,7 @@ _CHOICES = {
 }
 _PARTS = {"sheet": "a workbook", "table": "a file of several tables", "member": "a zip archive"}
 _TOO_LARGE = "Save the dates and the series that you need in a file of their own."
-_COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "bzip2": (rb"BZh[1-9]1AY&SY", bz2.open),
-    "xz": (rb"\xfd7zXZ", lzma.open),
-}
+_COMPRESSIONS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]1AY&SY": bz2, rb"\xfd7zXZ": lzma}
 _MAX_LAYERS = 3  # an archive can be made to hold itself
 _DESCRIPTION = re.compile(r"read.?me|meta.?dat|licen[cs]e|\.(pdf|html?|md|xml|docx?)$", re.I)
 
@@ -138,13 +134,10 @@ def option(keyword: str, *values: str) -> str:
     flag = "--" + keyword.replace("_", "-")
     if not values:
         return f"{flag} ({keyword}= in Python)"
-    flags = " or ".join(flag + _as_argument(value) for value in values)
+    # After a space, a value that begins with a dash would be taken for a flag.
+    flag += "=" if values[0].startswith("-") else " "
+    flags = " or ".join(flag + (value if value.isalnum() else repr(value)) for value in values)
     return f"{flags} ({keyword}={' or '.join(map(repr, values))} in Python)"
-
-
-def _as_argument(value: str) -> str:
-    """After a space, a value that begins with a dash would be taken for a flag."""
-    return ("=" if value.startswith("-") else " ") + (value if value.isalnum() else repr(value))
 
 
 def quote(cell: str) -> str:
@@ -210,34 +203,33 @@ def import_extra(module: str, package: str, what: str) -> ModuleType:
         ) from None
 
 
-def load(path: Source, request: Request) -> bytes | str:
-    """All of the input, out of any archive. Only a stream that was opened as text gives text."""
+def load(path: Source, request: Request) -> bytes:
+    """All of the input, out of any archive."""
     if path == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise ValueError("Nothing is piped to standard input. Pipe a file in, or name one.")
         path = getattr(sys.stdin, "buffer", sys.stdin)
     if isinstance(path, str | os.PathLike):
-        content: bytes | str = _read_path(os.path.expanduser(path), request.source)
+        with _open_path(os.path.expanduser(path), request.source) as file:
+            check_bytes(os.fstat(file.fileno()).st_size, request.source)
+            content = _read_all(file, request.source)
     else:
         content = _read_all(path, request.source)
-    used = 0
+        if isinstance(path.read(0), str):
+            request.encoding = "utf-8"
     for _ in range(_MAX_LAYERS + 1):
-        if isinstance(content, str) or (opened := _open(content, used, request)) is None:
+        if (packed := _packed_stream(content, request)) is None:
             return content
-        kind, stream = opened
-        with refuse_if_damaged(request.source, kind), stream:
-            content = _read_all(stream, f"{request.source}, unpacked,", used)
-        used += len(content)
+        with refuse_if_damaged(request.source, "compressed"), packed:
+            content = _read_all(packed, f"{request.source}, unpacked,")
     raise ValueError(f"{request.source} is packed more than {_MAX_LAYERS} times. Unpack it.")
 
 
-def _read_path(path: str, name: str) -> bytes:
+def _open_path(path: str, name: str) -> IO[bytes]:
     if os.path.isdir(path):
         raise IsADirectoryError(f"{name} is a folder. Name a file in it.")
     try:
-        with open(path, "rb") as file:
-            check_bytes(os.fstat(file.fileno()).st_size, name)
-            content = file.read(MAX_BYTES + 1)  # a named pipe has no size
+        return open(path, "rb")
     except PermissionError:
         raise PermissionError(
             f"Cannot read {name}: it is protected, or another program has it open. Close it there, "
@@ -249,19 +241,15 @@ def _read_path(path: str, name: str) -> bytes:
             raise
         advice = "Download it first." if "://" in name else "Check the path."
         raise FileNotFoundError(f"There is no file {name}. {advice}") from None
-    check_bytes(len(content), name)
-    return content
 
 
-def _read_all(file: Any, name: str, used: int = 0) -> Any:
-    """In pieces, since a pipe has no size and may have no end. ``used`` counts to the limit."""
-    content: Any = io.BytesIO()  # unlike a list of pieces, it is not copied at the end
+def _read_all(file: IO[Any], name: str) -> bytes:
+    """In pieces, since a pipe has no size and may have no end. Text becomes UTF-8."""
+    content = io.BytesIO()
     try:
         while piece := file.read(2**22):
-            if isinstance(piece, str) and not content.tell():
-                content = io.StringIO(newline="")
-            used += content.write(piece)
-            check_bytes(used, name)
+            content.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
+            check_bytes(content.tell(), name)
     except UnicodeError as error:
         raise ValueError(
             f"{name} was opened as text in the wrong encoding. Open it with mode 'rb'."
@@ -269,11 +257,11 @@ def _read_all(file: Any, name: str, used: int = 0) -> Any:
     return content.getvalue()
 
 
-def _open(content: bytes, used: int, request: Request) -> tuple[str, Any] | None:
-    """The kind of packing and the stream inside, if any. A workbook is a zip that stays whole."""
-    for kind, (mark, open_stream) in _COMPRESSIONS.items():
+def _packed_stream(content: bytes, request: Request) -> IO[bytes] | None:
+    """The file inside, if there is one. A workbook is a zip archive that stays whole."""
+    for mark, library in _COMPRESSIONS.items():
         if re.match(mark, content):
-            return kind, open_stream(io.BytesIO(content))
+            return library.open(io.BytesIO(content))
     if not re.match(ZIP_MARK, content):
         return None
     with refuse_if_damaged(request.source, "zip or xlsx"):
@@ -281,13 +269,13 @@ def _open(content: bytes, used: int, request: Request) -> tuple[str, Any] | None
     names = archive.namelist()
     is_workbook = "content.xml" in names or any(name.startswith("xl/workbook") for name in names)
     parts = archive.infolist() if is_workbook else [_member(archive, request)]
-    check_bytes(used + sum(part.file_size for part in parts), f"{request.source}, unpacked,")
+    check_bytes(sum(part.file_size for part in parts), f"{request.source}, unpacked,")
     # zipfile unpacks the other methods whole, whatever size the archive declares.
     usual = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
     if any(part.flag_bits & 1 or part.compress_type not in usual for part in parts):
         raise ValueError(f"{request.source} has a password or an unusual compression. Unpack it.")
     with refuse_if_damaged(request.source, "zip"):
-        return None if is_workbook else ("zip", archive.open(parts[0]))
+        return None if is_workbook else archive.open(parts[0])
 
 
 def _member(archive: zipfile.ZipFile, request: Request) -> zipfile.ZipInfo:

@@ -1,14 +1,11 @@
-"""From the bytes of a text file to rows of cells, separated or in fixed widths."""
+"""From the bytes of a text file to rows of cells."""
 
 import csv
-import math
 import re
-from collections import Counter
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,21 +23,14 @@ from bayeslm.reading.cells import (
     is_value,
     subsample,
 )
+from bayeslm.reading.fixed_width import aligned_cells, first_data_line
 from bayeslm.reading.json_records import json_table
 from bayeslm.reading.layout import find_table
 from bayeslm.reading.request import MAX_ROWS, Request, check_shape, option
-from bayeslm.reading.table import (
-    TEXT,
-    Table,
-    all_match,
-    as_arrow,
-    is_unnamed,
-    make_frame,
-    match_names,
-)
+from bayeslm.reading.table import TEXT, Table, all_match, as_arrow
 
-# In order of preference. The last can decode any bytes.
-_ENCODINGS = "utf_8 cp1252 cp1251 cp932 gbk utf_16 utf_32 utf_16_le utf_16_be latin_1"
+# A table has too few words to show its code page: among all of them, "März" passes for Chinese.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _JSON = r'\s*(\{\s*["}]|\[\s*[\[{\]]|\[\s*("[^"\n]*"|-?[\d.eE+-]+|null|NaN)\s*(,|\]\s*$))'
 _JSON_AS_TITLE = r"[^\n]*[}\]] *\n\s*[^\s{}\[\],]"  # one line of it, above a table
 _MARKUP = r"\s*<(!doctype|html|\?xml|table)"
@@ -48,19 +38,13 @@ _CHUNK = 2**20  # bytes
 _LONG_TEXT = 100_000  # characters
 _END_LINES = 500  # at each end of a long file, which show its layout
 _MAX_CELL_LINES = 20  # more means a quote that never closes
-_MAX_NAME_LINES = 3
 _ONE_COLUMN = "\x1f"  # a separator that no file has
 
-_Span = tuple[int, int]
 
-
-def text_table(content: bytes | str, request: Request) -> Table:
+def text_table(content: bytes, request: Request) -> Table:
     """The table in a text, which may also be JSON."""
-    encoding = request.encoding
-    if isinstance(content, str):
-        content, encoding = content.encode(errors="replace"), "utf-8"
     _check_size(content, request)
-    text = _decode(content, encoding, request)
+    text = _decode(content, request)
     if re.match(_MARKUP, text, re.IGNORECASE):
         raise ValueError(
             f"{request.source} is a web page or XML, not a table. Export the data as CSV."
@@ -97,22 +81,11 @@ def _check_size(content: bytes, request: Request) -> None:
         check_shape(rows, cells, request.source)
 
 
-def _decode(content: bytes, encoding: str | None, request: Request) -> str:
+def _decode(content: bytes, request: Request) -> str:
     """The text, with line feeds for line ends and no byte-order mark."""
-    if encoding is None:
-        # A table has too few words for the library's own ranking, which takes "März" for Chinese.
-        # So valid UTF-8 wins, unless it has the zero bytes of UTF-16, and then the least garbled.
-        order = _ENCODINGS.split()
-        favourite = "utf_8" if content[:100].count(0) < 10 else None
-        best = min(
-            from_bytes(content, cp_isolation=order, threshold=math.inf, preemptive_behaviour=False),
-            key=lambda x: (
-                x.encoding != favourite,
-                x.encoding == "latin_1",  # which takes any bytes, and hides a euro sign
-                round(x.chaos, 1),
-                order.index(x.encoding),
-            ),
-        )
+    if request.encoding is None:
+        # With a sample of one byte, an encoding is judged by whether it can decode the file.
+        best = from_bytes(content, steps=1, chunk_size=1, threshold=10, cp_isolation=_ENCODINGS)[0]
         text = str(best)
         if not best.encoding.startswith("utf"):
             request.notice(
@@ -121,11 +94,11 @@ def _decode(content: bytes, encoding: str | None, request: Request) -> str:
             )
     else:
         try:
-            text = content.decode(encoding)
+            text = content.decode(request.encoding)
         except (LookupError, UnicodeError) as error:
             raise ValueError(
-                f"{request.source} cannot be read as {encoding!r} ({error}). Name its encoding, "
-                f"such as cp1252, with {option('encoding')}."
+                f"{request.source} cannot be read as {request.encoding!r} ({error}). Name its "
+                f"encoding, such as cp1252, with {option('encoding')}."
             ) from None
     if len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:2000])) > 8:
         raise ValueError(
@@ -172,12 +145,12 @@ def _long_table(text: bytes, request: Request) -> Table:
         and all((x == "").all() for n, x in enumerate(columns) if n not in table.places)
     ):
         raise ValueError("The middle has more than rows of data.")
+    middle = pd.concat([columns[n] for n in table.places], axis=1, keys=ends.columns)
     seam = ends.index.searchsorted(lines[0])
-    for place, (_, cells) in zip(table.places, ends.items(), strict=True):
-        whole = pd.concat([cells.iloc[:seam], columns[place], cells.iloc[seam:]], ignore_index=True)
-        columns[place] = pd.array(as_arrow(whole).combine_chunks(), TEXT)
-    lines = np.insert(ends.index.to_numpy(), seam, lines)
-    return replace(table, cells=make_frame(list(ends), [columns[n] for n in table.places], lines))
+    cells = pd.concat([ends.iloc[:seam], middle.set_axis(lines), ends.iloc[seam:]])
+    for name in cells:  # in one piece, since Arrow would join the pieces for every sample
+        cells[name] = pd.array(as_arrow(cells[name]).combine_chunks(), TEXT)
+    return replace(table, cells=cells)
 
 
 def _split_with_arrow(text: bytes | memoryview, separator: str, width: int) -> list[pd.Series]:
@@ -315,10 +288,8 @@ def _single_spaced(line: str) -> str:
 
 def _spaced_rows(lines: list[str], request: Request) -> list[Row]:
     """The rows of a text in which spaces separate. A comment above the data may be the header."""
-    filled = (n for n, line in enumerate(lines) if line.strip())
-    starts = (n for n, after in pairwise(filled) if _is_data(lines[n]) and _is_data(lines[after]))
-    top = next(starts, len(lines))
-    aligned = _aligned_cells(lines, top, request)
+    top = first_data_line(lines)
+    aligned = aligned_cells(lines, top, request)
     spaced = [_single_spaced(line) for line in lines]
     spaced[:top] = map(_uncommented, spaced[:top])
     check_shape(0, sum(line.count(" ") + 1 for line in spaced), request.source)
@@ -327,114 +298,7 @@ def _spaced_rows(lines: list[str], request: Request) -> list[Row]:
 
 def _uncommented(line: str) -> str:
     """The words of a comment that may be names: not a row of data, nor "since 1950"."""
-    words = line.split(" ")[1:]
-    if (
-        not re.match(r"[#%]+ ", line)
-        or is_value(words[0])
-        or (len(words) < 4 and is_value(words[-1]))
-    ):
-        return line
-    return " ".join(words)
-
-
-class _Columns(NamedTuple):
-    """Where the cells of a full line lie, and the side on which all lines agree: 0 or 1."""
-
-    spans: list[_Span]
-    side: int
-
-    def nearest(self, span: _Span) -> int:
-        overlaps = [min(span[1], end) - max(span[0], start) for start, end in self.spans]
-        return overlaps.index(max(overlaps))
-
-
-def _aligned_cells(lines: list[str], top: int, request: Request) -> dict[int, list[str]]:
-    """By number, the cells of the lines that spaces alone split wrongly. Data begin at ``top``."""
-    if (columns := _find_columns(lines[top:])) is None:
-        return {}
-    width = len(columns.spans)
-    short = (n for n in range(top, len(lines)) if 0 < len(lines[n].split()) < width)
-    found = {n + 1: cells for n in short if (cells := _cut(lines[n], columns))}
-    return found | _names(lines[:top], columns, request)
-
-
-def _is_data(line: str) -> bool:
-    words = line[:2000].split()
-    numeric = sum(bool(re.fullmatch(r"[-+*\d.,:/eE]*[\d*]|NaN?|\.", word)) for word in words)
-    return bool(words) and not is_comment(words[0]) and 2 * numeric >= len(words)
-
-
-def _spans(line: str, pattern: str = r"\S+") -> list[_Span]:
-    return [match.span() for match in re.finditer(pattern, line)]
-
-
-def _find_columns(lines: list[str]) -> _Columns | None:
-    sample = [line for line in subsample(lines) if _is_data(line) and len(line) < 2000]
-    # Without padding, cells of equal length line up by chance.
-    if not any("  " in line.strip() for line in sample) or any("\t" in line for line in sample):
-        return None
-    spans = [_spans(line) for line in sample]
-    width = max(map(len, spans))
-    for side in (1, 0):
-        edges = [tuple(span[side] for span in row) for row in spans]
-        usual = Counter(row for row in edges if len(row) == width).most_common(1)[0][0]
-        if sum(set(row) <= set(usual) for row in edges) >= 0.9 * len(edges):
-            return _Columns(spans[edges.index(usual)], side)
-    return None
-
-
-def _cut(line: str, columns: _Columns) -> list[str]:
-    """The cells, or none if the line does not keep to the columns."""
-    edges = [span[columns.side] for span in columns.spans]
-    cuts = [0, *(edges[:-1] if columns.side else edges[1:]), max(len(line), edges[-1])]
-    pieces = [line[start:end].ljust(end - start) for start, end in pairwise(cuts)]
-    cells = [piece.strip() for piece in pieces]
-    flush = all(piece[-columns.side] != " " for piece in pieces[1:-1] if piece.strip())
-    if columns.side and cells[-1]:
-        flush &= len(line.rstrip()) == edges[-1]
-    if not columns.side:  # a long cell spills over to the right, and must not be cut in two
-        flush &= len(list(filter(None, cells))) == len(line.split())
-    readable = all(is_missing(cell) or is_value(cell) for cell in cells[1:])
-    return cells if flush and readable and is_value(cells[0]) and any(cells[1:]) else []
-
-
-def _names(above: list[str], columns: _Columns, request: Request) -> dict[int, list[str]]:
-    """Names that have spaces, take several lines or skip a column are known by where they stand."""
-    asked = [name for name in (request.column, request.date_column, *request.where) if name]
-    if any(map(is_unnamed, asked)):
-        return {}
-    rows: dict[int, list[str]] = {}
-    for n in reversed(range(len(above))):
-        line = re.sub(r"^\s*[#%]+", lambda mark: " " * len(mark[0]), above[n])
-        if not rows and not re.search(r"\w", line):
-            continue
-        if len(line.split()) == len(columns.spans):
-            return {}
-        if len(rows) == _MAX_NAME_LINES or not (cells := _place_words(line, columns)):
-            break
-        rows = {n + 1: cells} | rows
-    stacks = [list(filter(None, stack)) for stack in zip(*rows.values(), strict=True)]
-    if sum(map(bool, stacks)) < 2:
-        return {}
-    names = [" ".join(stack) for stack in stacks]
-    for name in asked:  # one line of a name will do, if no other column has it
-        places = [k for k, stack in enumerate(stacks) if match_names(name, stack)]
-        if len(places) == 1 and not match_names(name, names):
-            names[places[0]] = match_names(name, stacks[places[0]])[0]
-    return {number: [] for number in rows} | {max(rows): names}
-
-
-def _place_words(line: str, columns: _Columns) -> list[str]:
-    """The words over each column, or none if the line is prose."""
-    phrases = _spans(line, r"\S+(?: \S+)*")
-    if len(phrases) == 1 and phrases[0][0] < columns.spans[0][1]:
-        return []
-    placed: list[list[str]] = [[] for _ in columns.spans]
-    for start, end in phrases:
-        covered = sum(start < right and left < end for left, right in columns.spans)
-        words = _spans(line[:end], r"\([^()]*\)|\S+") if covered > 1 else [(start, end)]
-        for span in (word for word in words if word[0] >= start):
-            placed[columns.nearest(span)] += line[slice(*span)].split()
-    if not phrases or max(map(len, placed)) > 4:
-        return []
-    return [" ".join(words).rstrip(",") for words in placed]
+    mark, _, rest = line.partition(" ")
+    words = rest.split(" ")
+    has_value = is_value(words[0]) or (len(words) < 4 and is_value(words[-1]))
+    return rest if rest and re.fullmatch(r"[#%]+", mark) and not has_value else line

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from bayeslm.data.display import join_names, plural
 from bayeslm.reading.cells import (
@@ -17,7 +18,7 @@ from bayeslm.reading.cells import (
     normalise,
 )
 from bayeslm.reading.request import Request, option, quote
-from bayeslm.reading.table import Table, as_arrow, as_text, matches, sample_of
+from bayeslm.reading.table import Table, as_arrow, as_text, matches, sample_of, share
 
 MISSING_WORDS = (
     r"missing|no[ _]?(?:data|value|answer|response|obs)|fill ?_?value|unavailable|unknown|refused"
@@ -80,14 +81,16 @@ def _parse_text(cells: pd.Series, table: Table, dates: list[str], request: Reque
         stored[:] = [type(cell) is StoredNumber for cell in cells.tolist()]
     written = cells[~stored] if stored.any() else cells
     mark = request.decimal or _decimal_mark(written, table, dates, request)
-    if mark == "." and all(map(PLAIN_NUMBER.fullmatch, sample_of(cells))):
-        with suppress(ValueError):  # the sample may have missed a cell of another kind
-            return np.array(as_arrow(cells).cast("float64"))
     given = dict.fromkeys(request.na_values, np.nan) | dict.fromkeys(request.zero_values, 0.0)
-    plain = stored | matches(PLAIN_NUMBER.pattern.replace(r"\.", f"[{mark}]"), cells)
+    pattern = PLAIN_NUMBER.pattern.replace(r"\.", f"[{mark}]")
+    pointed = as_arrow(cells if mark == "." else cells.str.replace(",", "."))
+    if not given and share(pattern, cells) == 1 and (mark == "." or not _has_mark(".", cells)):
+        with suppress(ValueError):  # the sample may have missed a cell of another kind
+            numbers = pc.if_else(pc.equal(pointed, ""), None, pointed).cast("float64")
+            return np.asarray(numbers).copy()
+    plain = stored | matches(pattern, cells)
     values = np.full(len(cells), np.nan)
-    numbers = cells[plain] if mark == "." else cells[plain].str.replace(",", ".")
-    values[plain] = as_arrow(numbers).cast("float64")
+    values[plain] = pointed.filter(plain).cast("float64")
     meanings, formatted, words = {}, {}, []
     for text in cells[~plain].unique():
         if normalise(text) in given:
@@ -107,6 +110,10 @@ def _parse_text(cells: pd.Series, table: Table, dates: list[str], request: Reque
             meanings[text] = number
     values[~plain] = cells[~plain].map(meanings)
     return values
+
+
+def _has_mark(mark: str, cells: pd.Series) -> bool:
+    return bool(cells.str.contains(mark, regex=False).any())
 
 
 def _formatted_number(match: re.Match, mark: str, scaled: bool) -> float | None:
@@ -186,7 +193,7 @@ def _decimal_mark(cells: pd.Series, table: Table, dates: list[str], request: Req
     cells = cells[~cells.isin(request.na_values)] if request.na_values else cells
     if shown := _implied_marks(sample_of(cells)):
         return max(".,", key=shown.count)
-    has_commas = cells.str.contains(",", regex=False).any()
+    has_commas = _has_mark(",", cells)
     if table.separator == "," and not has_commas:
         return "."
     if shown := _implied_marks(cells[matches(".*[.,].*", cells)].unique().tolist()):

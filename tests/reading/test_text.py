@@ -6,7 +6,7 @@ import pytest
 from bayeslm import read_series
 from bayeslm.errors import held_warnings
 from bayeslm.reading import text
-from tests.reading.support import TEXT, assert_clean, noise, read, table
+from tests.reading.support import CLEAN, TEXT, assert_clean, noise, read, table
 
 
 @pytest.mark.parametrize(
@@ -16,12 +16,16 @@ def test_encodings(encoding):
     assert_clean(read_series(io.BytesIO(TEXT.encode(encoding))))
 
 
-@pytest.mark.parametrize("options", [{}, {"encoding": "cp1251"}, {"column": "уровень воды в реке"}])
-def test_another_code_page_is_found_or_given(options):
-    name = "Уровень воды в реке"
-    y = read_series(io.BytesIO(TEXT.replace("Höhe", name).encode("cp1251")), **options)
-    assert y.name == name
-    assert ("notes" in y.attrs) == ("encoding" not in options)
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Уровень воды", "cp1251"), ("水位の観測値", "cp932"), ("河流水位", "gbk")],
+)
+def test_another_code_page_garbles_only_the_names_until_it_is_given(name, encoding):
+    content = TEXT.replace("Höhe", name).encode(encoding)
+    y = read_series(io.BytesIO(content))
+    assert y.to_dict() == CLEAN.to_dict() and "--encoding" in y.attrs["notes"][0]
+    y = read_series(io.BytesIO(content), encoding=encoding)
+    assert y.name == name and "notes" not in y.attrs
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "no-such-page", "hex"])
@@ -68,6 +72,6 @@ def test_a_long_text_gives_what_reading_every_line_gives(kind, stray, monkeypatc
         assert sizes == [60] and list(expected[1].values()) == noise(200).tolist()
 
 
-def test_a_euro_sign_in_a_western_header_is_kept():
-    content = table(range(1990, 2010), noise(20), header="year,Umsatz in €").encode("cp1252")
-    assert read_series(io.BytesIO(content)).name == "Umsatz in €"
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+def test_a_euro_sign_in_a_header_is_kept(encoding):
+    assert read_series(io.BytesIO(TEXT.replace("Höhe", "in €").encode(encoding))).name == "in €"
