@@ -2,8 +2,6 @@
 
 import io
 import re
-from collections.abc import Callable, Iterable
-from functools import partial
 from itertools import islice
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -26,53 +24,45 @@ from bayeslm.reading.request import (
     option,
     refuse_if_damaged,
 )
-from bayeslm.reading.table import Table, make_frame, match_names
+from bayeslm.reading.table import Table, as_numbers, make_frame, match_names
 from bayeslm.reading.values import MISSING_WORDS
 
 _MIN_NUMBERS = 10  # a sheet with fewer holds notes
 _TOP_ROWS = 1000  # of a sheet, which show whether it has numbers
 _DEFAULT_FILL = 9.9e36  # what the netCDF library leaves where nothing was written
-_USUAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 
 
 class _Sheet(NamedTuple):
     title: str
     visible: bool
-    rows: Callable[[], Iterable[Any]]
+    cells: Any  # a list of rows, or openpyxl's sheet, which reads them as they are needed
 
 
 def workbook_table(content: bytes, request: Request) -> Table:
     """The table of the sheet that holds the data. Formulas give their last saved values."""
-    is_xlsx = content[:2] == b"PK" and "xl/workbook.xml" in ZipFile(io.BytesIO(content)).namelist()
-    sheets = (_xlsx_sheets if is_xlsx else _calamine_sheets)(content, request)
-    return find_table(_rows(_choose_sheet(sheets, request), request), "", request)
+    sheet = _choose_sheet(_sheets(content, request), request)
+    return find_table(_rows(sheet, request), "", request)
 
 
-def _xlsx_sheets(content: bytes, request: Request) -> list[_Sheet]:
+def _sheets(content: bytes, request: Request) -> list[_Sheet]:
+    if content[:2] != b"PK" or "xl/workbook.xml" not in ZipFile(io.BytesIO(content)).namelist():
+        kind = ".xls, .xlsb or .ods"
+        import_extra("python_calamine", "python-calamine", f"{request.source} is an {kind} file")
+        with refuse_if_damaged(request.source, kind):
+            return [_Sheet(*sheet) for sheet in run_isolated(calamine_sheets, content)]
     import openpyxl
 
     with refuse_if_damaged(request.source, "xlsx"):
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs state them wrongly
-    return [
-        _Sheet(x.title, x.sheet_state == "visible", partial(x.iter_rows, values_only=True))
-        for x in book.worksheets
-    ]
-
-
-def _calamine_sheets(content: bytes, request: Request) -> list[_Sheet]:
-    kind = ".xls, .xlsb or .ods"
-    import_extra("python_calamine", "python-calamine", f"{request.source} is an {kind} workbook")
-    with refuse_if_damaged(request.source, kind):
-        sheets = run_isolated(calamine_sheets, content)
-    return [_Sheet(title, visible, rows.copy) for title, visible, rows in sheets]
+    return [_Sheet(x.title, x.sheet_state == "visible", x) for x in book.worksheets]
 
 
 def _rows(sheet: _Sheet, request: Request, most: int | None = None) -> list[Row]:
     rows, cells = [], 0
     with refuse_if_damaged(request.source, "xlsx"):
-        for line, values in enumerate(islice(sheet.rows(), most), 1):
+        for line, values in enumerate(islice(getattr(sheet.cells, "values", sheet.cells), most), 1):
             cells += len(values)
             check_shape(line, cells, request.source)
             rows.append((line, list(map(cell_text, values))))
@@ -268,49 +258,42 @@ def _variable(dataset: Any, time: Any, asked: str | None, request: Request) -> A
 
 def _select(variable: Any, time: str, request: Request) -> Any:
     """The series at one point. A dimension is named by itself, or by a coordinate along it."""
+    keys = [str(x) for x in (*variable.dims, *variable.coords) if variable[x].ndim == 1]
+    with refuse_if_damaged(request.source, "netCDF"):
+        axes = {key: variable[key].dims[0] for key in keys if time not in variable[key].dims}
+        labels = {key: np.char.strip(variable[key].to_numpy().astype(str)).tolist() for key in axes}
+    point = {name: 0 for name, size in variable.sizes.items() if size == 1 and name != time}
     for asked, wanted in request.where.items():
-        keys = [x for x in (*variable.dims, *variable.coords) if variable[x].ndim == 1]
-        keys = [str(key) for key in keys if time not in variable[key].dims]
-        if not (found := match_names(asked, keys)):
+        if not (found := match_names(asked, list(axes))):
             raise ValueError(
                 f"{variable.name!r} of {request.source} has no dimension {asked!r}. Give "
-                f"{option('where')} one of: {join_names(dict.fromkeys(keys)) or 'none'}."
+                f"{option('where')} one of: {join_names(axes) or 'none'}."
             )
-        labels = _labels(variable[found[0]], request)
-        if (place := _find(wanted, labels)) is None:
+        texts = pd.Series([wanted, *labels[found[0]]]).str.casefold()
+        numbers = as_numbers(texts)
+        same = (numbers == numbers[0]) | (texts == texts[0]).to_numpy()
+        if not same[1:].any():
             raise ValueError(
                 f"{request.source} has no point where {found[0]!r} is {wanted!r}. Give "
-                f"{option('where')} one of: {join_names(labels)}."
+                f"{option('where')} one of: {join_names(labels[found[0]])}."
             )
-        variable = variable.isel({variable[found[0]].dims[0]: place})
-    if free := [name for name in variable.dims if name != time and variable.sizes[name] != 1]:
-        labels = _labels(variable[free[0]], request)
+        point[axes[found[0]]] = int(np.argmax(same[1:]))
+    if free := [name for name in variable.dims if name != time and name not in point]:
         raise ValueError(
             f"{request.source} holds several series of {variable.name!r}, one for each "
             f"{' and '.join(free)}. Choose one with {option('where')}; {free[0]} may be "
-            f"{join_names(labels)}."
+            f"{join_names(labels[free[0]])}."
         )
-    return variable.isel({name: 0 for name in variable.dims if name != time})
-
-
-def _labels(coordinate: Any, request: Request) -> list[str]:
-    with refuse_if_damaged(request.source, "netCDF"):
-        return [label.strip() for label in coordinate.to_numpy().astype(str).tolist()]
-
-
-def _find(wanted: str, labels: list[str]) -> int | None:
-    numbers = pd.to_numeric(pd.Series([wanted, *labels]), errors="coerce").to_numpy()
-    same = (numbers[1:] == numbers[0]) | [x.casefold() == wanted.casefold() for x in labels]
-    return int(np.argmax(same)) if same.any() else None
+    return variable.isel(point)
 
 
 def _dates(time: Any, bounds: Any, request: Request) -> pd.Index:
     """The times, from their units and calendar. ``bounds`` are their intervals, if given."""
     from xarray.coders import CFDatetimeCoder
 
-    units, calendar = (str(time.attrs.get(key, "")).lower() for key in ("units", "calendar"))
+    units = str(time.attrs.get("units", "")).lower()
+    calendar = str(time.attrs.get("calendar") or "standard").lower()
     counted = re.match(r"(month|year)s? since (\d+)(?:-(\d+))?", units)  # of no fixed length
-    usual = calendar in ("", *_USUAL_CALENDARS)
     with refuse_if_damaged(request.source, "netCDF"):
         numbers = time.to_numpy()
         if bounds is not None and bounds.shape == (numbers.size, 2):
@@ -327,17 +310,17 @@ def _dates(time: Any, bounds: Any, request: Request) -> pd.Index:
         if " since " not in units:
             return pd.Index(numbers)
         # Before the reform of 1582, the standard calendar is the Julian one.
-        if calendar == "proleptic_gregorian" or (
-            usual and re.search(r"since (1[6-9]|2\d)\d\d", units)
-        ):
+        modern = calendar in ("standard", "gregorian") and re.search(
+            r"since (1[6-9]|2\d)\d\d", units
+        )
+        if modern or calendar == "proleptic_gregorian":
             coder = CFDatetimeCoder(use_cftime=False, time_unit="us")
-            return pd.DatetimeIndex(
-                coder.decode(time.variable.copy(data=numbers)).to_numpy()
-            ).round("ms")
-    what = f"{request.source} counts {units} in the {calendar or 'standard'} calendar"
+            stamps = coder.decode(time.variable.copy(data=numbers)).to_numpy()
+            return pd.DatetimeIndex(stamps).round("ms")
+    what = f"{request.source} counts {units} in the {calendar} calendar"
     cftime = import_extra("cftime", "cftime", what)
     with refuse_if_damaged(request.source, "netCDF"):
-        dates = from_model_calendar(cftime.num2date(numbers, units, calendar or "standard"))
+        dates = from_model_calendar(cftime.num2date(numbers, units, calendar))
     if dates.dtype.kind == "f":
         request.notice(f"The {calendar} calendar has days that ours lacks, so times are in years.")
     return dates

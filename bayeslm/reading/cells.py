@@ -180,19 +180,15 @@ def cell_text(value: Any) -> str:
 
 
 def split_time(cell: str) -> tuple[str, str]:
-    """The date, and the time of day as ISO 8601 appends it."""
+    """The date, and the time of day with its seconds, as ISO 8601 appends it."""
     match = _TIME.search(cell) if ":" in cell else None
     if match is None:
         return cell, ""
     hour, rest, half, zone = match.groups(default="")
     hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
     zone = "Z" if zone.isalpha() else zone
-    return cell[: match.start()], f"T{hours:02}{rest.replace(',', '.')}{zone}"
-
-
-def as_duration(time_of_day: str) -> str:
-    """A time from `split_time` as pandas reads a duration, which must have its seconds."""
-    return time_of_day[1:] + (":00" if len(time_of_day) == len("T09:30") else "")
+    rest = rest.replace(",", ".") + (":00" if rest.count(":") == 1 else "")
+    return cell[: match.start()], f"T{hours:02}{rest}{zone}"
 
 
 @lru_cache(maxsize=4096)

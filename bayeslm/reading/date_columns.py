@@ -2,7 +2,6 @@
 
 import datetime
 import re
-from itertools import permutations
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import (
     CellTest,
     Table,
+    all_match,
     as_numbers,
     as_text,
     find_column,
@@ -31,7 +31,7 @@ _DATE_NAMES = {"date", "time", "datetime", "timestamp", "year", "quarter", "mont
 _YEAR = re.compile(r"(1[5-9]|20)\d\d")
 _DIGIT_DATE = re.compile(r"(1[5-9]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
 DateColumns = dict[str, str]  # from a part of the date, such as "year", to the name of its column
-_MONTH = re.compile(r"0?[1-9]|1[0-2]").fullmatch
+_MONTH = r"0?[1-9]|1[0-2]"
 _DAY = r"0?[1-9]|[12]\d|3[01]"
 _HOUR = r"[01]?\d|2[0-3]"
 _CLOCK = r"\d\d?:\d\d.*"
@@ -127,17 +127,15 @@ def _main_date_column(cells: pd.DataFrame, others: list[str]) -> str | None:
             return years[0]
         partial = not cells[named[0]].is_unique or share(month_number, cells[named[0]]) > 0
         return years[0] if years and partial else named[0]
-    first = others[0]
-    if is_counter(cells[first]) or share(MONTH_DOT_YEAR, cells[first]) == 1:
-        return first
-    if year_dot_periods(cells[first]) is not None:
-        return first
-    beside_numbers = any(share(is_number, cells[name]) for name in cells if name != first)
-    if beside_numbers and (looks_like_years(cells[first]) or _looks_like_digit_dates(cells[first])):
-        return first
-    for year, month in permutations(others[:2], 2):
-        if share(_YEAR, cells[year]) == 1 == share(month_number, cells[month]):
-            return year
+    first = cells[others[0]]
+    if is_counter(first) or share(MONTH_DOT_YEAR, first) == 1:
+        return others[0]
+    if year_dot_periods(first) is not None:
+        return others[0]
+    in_digits = share(_DIGIT_DATE, first) == 1 and same_sign(np.diff(as_numbers(first)))
+    beside_numbers = any(share(is_number, cells[name]) for name in cells if name != others[0])
+    if beside_numbers and (in_digits or looks_like_years(first)):
+        return others[0]
     return formatted[0] if formatted else None
 
 
@@ -145,22 +143,13 @@ def _is_date_or_year(cell: str) -> bool:
     return is_date(cell) or bool(_YEAR.fullmatch(cell))
 
 
-def _looks_like_digit_dates(cells: pd.Series) -> bool:
-    """Such as 199012 or 19901231, in order."""
-    if share(_DIGIT_DATE, cells) < 1 or len(cells) < 3:
-        return False
-    return same_sign(np.diff(as_numbers(cells)))
-
-
 def _holds_time(cells: pd.Series) -> bool:
     """Whether the cells bear out a name such as "an" or "mm", which may mean something else."""
     unit = time_unit(str(cells.name))
     if unit == "year":
         return share(r"\d{3,4}(\.\d+)?", cells) > 0.6
-    if share(MONTH_DOT_YEAR, cells) == 1:
-        return True
     digits = r"(1[5-9]|20)\d\d" + (r"\d\d" if unit == "month" else r"((\d\d){0,2}|[.,]\d+)")
-    return unit in ("date", "month") and share(digits, cells) == 1
+    return unit in ("date", "month") and share(f"{digits}|{MONTH_DOT_YEAR}", cells) == 1
 
 
 def find_date_parts(cells: pd.DataFrame, main: str, others: list[str]) -> DateColumns:
@@ -177,7 +166,7 @@ def find_date_parts(cells: pd.DataFrame, main: str, others: list[str]) -> DateCo
         return {"date": main} | time
     if share(r"\d{3,4}", cells[main]) < 0.8:
         return {"date": main}
-    part = named("month", lambda cell: _MONTH(cell) or month_number(cell))
+    part = named("month", lambda cell: re.fullmatch(_MONTH, cell) or month_number(cell))
     part = part or named("quarter", r"[1-4]")
     coded = ("month", "quarter", "date", None)
     part = part or named("month", lambda cell: _CODED(cell) or month_number(cell), *coded)
@@ -192,22 +181,17 @@ def find_date_parts(cells: pd.DataFrame, main: str, others: list[str]) -> DateCo
     return parts if len(parts) > 1 else {"date": main}
 
 
-def _whole_numbers(cells: pd.Series, pattern: CellTest) -> set[int]:
+def _whole_numbers(cells: pd.Series, pattern: str) -> set[int]:
     """The values of a column, if all fit a pattern of digits."""
-    fits = pattern if callable(pattern) else re.compile(pattern).fullmatch
-    distinct = as_text(cells.drop_duplicates()).tolist()
-    return set(map(int, distinct)) if all(map(fits, distinct)) else set()
+    distinct = as_text(cells.drop_duplicates())
+    return set(map(int, distinct)) if all_match(pattern, distinct) else set()
 
 
 def _unnamed_part(cells: pd.DataFrame, year: str, others: list[str]) -> DateColumns:
     """With no name to go by, numbers that come round each year are its months or its days."""
     order = list(cells)
     beside = [name for name in order[order.index(year) + 1 :][:2] if name in others]
-    if (
-        len(beside) == 2
-        and _whole_numbers(cells[beside[0]], _MONTH)
-        and _are_days(cells[beside[1]])
-    ):
+    if len(beside) == 2 and _are_days(cells[beside[1]]) and share(_MONTH, cells[beside[0]]) == 1:
         return {"month": beside[0], "day": beside[1]}  # whatever they are called
     free = [name for name in others if is_unnamed(name) or time_unit(name) == "date"]
     after = [name for name in free if order.index(name) > order.index(year)][:1]
@@ -252,10 +236,9 @@ def _next_unnamed(
     if not following or following[0] not in others or not is_unnamed(following[0]):
         return {}
     repeats = cells.duplicated(names).sum()
-    fits = 4 * repeats >= len(cells) and _whole_numbers(cells[following[0]], pattern)
-    return (
-        {part: following[0]} if fits and cells.duplicated(names + following).sum() < repeats else {}
-    )
+    if 4 * repeats < len(cells) or not _whole_numbers(cells[following[0]], pattern):
+        return {}
+    return {part: following[0]} if cells.duplicated(names + following).sum() < repeats else {}
 
 
 def join_date_parts(cells: pd.DataFrame, parts: DateColumns) -> pd.Series:

@@ -10,17 +10,10 @@ import pandas as pd
 import pyarrow as pa
 
 from bayeslm.data.display import plural
-from bayeslm.data.labels import (
-    as_period,
-    before_and_after,
-    label_text,
-    make_periods,
-    parse_timestamps,
-)
+from bayeslm.data.labels import before_and_after, label_text, make_periods, parse_timestamps
 from bayeslm.reading.cells import (
     PLAIN_NUMBER,
     DateParts,
-    as_duration,
     date_unit,
     split_date,
     split_time,
@@ -36,7 +29,6 @@ _OFFSET = r" ?(Z|[+-]\d\d(:?\d\d)?)"
 _ZONED = r".*:\d\d(\.\d+)?" + _OFFSET
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _YEARS_AHEAD = 5  # how far a year of two digits may lie in the future
-_SERIAL_DAYS = (10_000, 60_000)  # 1927 to 2064, as spreadsheets count
 _LAST_YEAR = 2500
 _DIGITS_AS_ZEROS = str.maketrans("123456789", "000000000")
 
@@ -119,7 +111,7 @@ def _written_dates(cells: pd.Series, request: Request) -> pd.Index:
     """Dates in any spelling. Each day is parsed once, however many times of day it has."""
     days, times = np.array(list(map(split_time, cells.tolist())), object).T
     if all(times) and not any(days):
-        return pd.to_timedelta(list(map(as_duration, times)))
+        return pd.to_timedelta([time[1:] for time in times])
     codes, distinct = pd.factorize(days)
     examples = cells.iloc[np.unique(codes, return_index=True)[1]]
     dates: list[DateParts] = []
@@ -185,38 +177,34 @@ def _date_order(dates: list[DateParts], cells: pd.Series, request: Request) -> s
     ambiguous = [date for date in dates if date.unit == "digits"]
     if request.date_order or not ambiguous:
         return request.date_order or "ymd"
-    orders = ["dmy"] if ambiguous[0].dotted else ["dmy", "mdy"]  # nobody writes 12.31.2024
+    day_first = ambiguous[0].dotted and all(int(date.parts[1]) <= 12 for date in ambiguous)
+    orders = ["dmy"] if day_first else ["dmy", "mdy"]
     if all(len(date.parts[2]) == 2 for date in ambiguous):
         orders.append("ymd")
     readings = {order: parse_timestamps(_iso_days(ambiguous, order)) for order in orders}
-    if ambiguous[0].dotted and readings["dmy"].hasnans:
-        readings["mdy"] = parse_timestamps(_iso_days(ambiguous, "mdy"))
-    valid = [order for order, days in readings.items() if not days.hasnans]
-    if not valid:
-        return min(readings, key=lambda order: readings[order].isna().sum())
-    if all(readings[order].equals(readings[valid[0]]) for order in valid):
-        return valid[0]
-    even = [order for order in valid if _evenly_spaced(readings[order])]
+    best = min(orders, key=lambda order: readings[order].isna().sum())
+    valid = [order for order in orders if not readings[order].hasnans]
+    if all(readings[order].equals(readings[best]) for order in valid):
+        return best
+    even = [order for order in valid if len(ambiguous) > 4 and _evenly_spaced(readings[order])]
     example = next((n for n, date in enumerate(dates) if len(set(date.parts[:2])) > 1), 0)
-    if len(even) == 1 and len(ambiguous) > 4:
-        request.notice(
-            f"Read dates such as {quote(cells.iloc[example])} with the {_ORDER_WORDS[even[0]]}, "
-            f"the only order that spaces them evenly. For another, use {option('date_order')}."
+    if len(even) != 1:
+        raise ValueError(
+            f"Line {cells.index[example]} of {request.source} has the date "
+            f"{quote(cells.iloc[example])}, and no other line shows whether it has the "
+            f"{' or the '.join(_ORDER_WORDS[order] for order in valid)}. "
+            f"Say which with {option('date_order', *valid)}."
         )
-        return even[0]
-    raise ValueError(
-        f"Line {cells.index[example]} of {request.source} has the date "
-        f"{quote(cells.iloc[example])}, and no other line shows whether it has the "
-        f"{' or the '.join(_ORDER_WORDS[order] for order in valid)}. "
-        f"Say which with {option('date_order', *valid)}."
+    request.notice(
+        f"Read dates such as {quote(cells.iloc[example])} with the {_ORDER_WORDS[even[0]]}, the "
+        f"only order that spaces them evenly. For another, use {option('date_order')}."
     )
+    return even[0]
 
 
 def _evenly_spaced(days: pd.DatetimeIndex) -> bool:
     gaps = np.diff(days.asi8)
-    if not gaps.size or not same_sign(gaps):
-        return False
-    return bool(np.abs(gaps).max() <= 10 * np.median(np.abs(gaps)))
+    return same_sign(gaps) and bool(np.abs(gaps).max() <= 10 * np.median(np.abs(gaps)))
 
 
 def _no_date_error(cells: pd.Series, position: int, request: Request) -> ValueError:
@@ -272,16 +260,14 @@ def rows_of_one_frequency(labels: pd.Series, request: Request) -> np.ndarray:
 
 
 def _is_excel_serial(index: pd.Index) -> bool:
-    """Whether numbers look like a spreadsheet's dates that have lost their format."""
-    low, high = _SERIAL_DAYS
-    return time_unit(str(index.name)) in ("date", "day", "month", "quarter") and bool(
-        low < index.min() and index.max() < high
-    )
+    """Whether numbers look like a spreadsheet's dates, 1927 to 2064, that lost their format."""
+    named = time_unit(str(index.name)) in ("date", "day", "month", "quarter")
+    return named and bool(index.min() > 10_000 and index.max() < 60_000)
 
 
-def holds_years(index: pd.Index) -> bool:
+def _holds_years(index: pd.Index) -> bool:
     """Whether numbers are years, whole or not, rather than a count of rows."""
-    if index.dtype.kind not in "iuf" or index.max() > _LAST_YEAR or index.name is None:
+    if index.name is None or index.max() > _LAST_YEAR:
         return False
     return time_unit(str(index.name)) == "year" or bool(index.min() >= 500)
 
@@ -293,8 +279,7 @@ def numbers_to_dates(index: pd.Index) -> pd.Index | None:
         return None
     low, high = values.min(), values.max()
     if _is_excel_serial(index):
-        seconds = np.round((values - 25569) * 86400).astype(np.int64)  # day 25569 is 1970-01-01
-        return pd.to_datetime(seconds.astype("M8[s]").astype(str), format="ISO8601")
+        return pd.to_datetime(values, unit="D", origin="1899-12-30").round("s")
     if values.dtype.kind == "f":
         return None
     if low > 100_000 and high < 100 * _LAST_YEAR:
@@ -330,11 +315,12 @@ def _within(index: pd.Index, bound: object, keyword: str, request: Request) -> n
         day, time_of_day = split_time(text)
         if day or not time_of_day:
             raise ValueError(f"{option(keyword)} must be a time, such as 09:30; got {text!r}.")
-        return keeps(index, pd.Timedelta(as_duration(time_of_day)))
+        return keeps(index, pd.Timedelta(time_of_day[1:]))
     if index.dtype.kind in "iuf":
         dates, is_year = numbers_to_dates(index), re.fullmatch(r"\d{1,4}", text)
-        if PLAIN_NUMBER.fullmatch(text) and (dates is None or _is_like_labels(text, index)):
-            if is_year and holds_years(index) and keyword == "end":
+        like_labels = "." in text or len(text) == len(str(int(index.max())))  # such as 199003
+        if PLAIN_NUMBER.fullmatch(text) and (dates is None or like_labels):
+            if is_year and _holds_years(index) and keyword == "end":
                 return index < int(text) + 1
             return keeps(index, float(text))
         index = index if dates is None else dates
@@ -342,14 +328,13 @@ def _within(index: pd.Index, bound: object, keyword: str, request: Request) -> n
         part = "Q" + dotted[2] if index.freqstr.startswith("Q") else dotted[2].ljust(2, "0")
         text = f"{dotted[1]}-{part}"
     try:
-        whole_year = re.sub(r"^\d{3}(?!\d)", r"0\g<0>", text)
-        period = as_period(bound if isinstance(bound, pd.Period) else whole_year, index)
+        period = bound if isinstance(bound, pd.Period) else _period(text, request)
     except ValueError:
         raise ValueError(
             f"{option(keyword)} must be a date such as 2000, 2000-Q1, 2000-03 or 2000-03-31; "
             f"got {text!r}."
         ) from None
-    if index.dtype.kind in "iuf" and not holds_years(index):
+    if index.dtype.kind in "iuf" and not _holds_years(index):
         raise ValueError(
             f"{option(keyword)} is the date {text}, but the rows of {request.source} are numbered "
             f"{index.min()} to {index.max()}. Give a number, or use {option('date_column')}."
@@ -359,6 +344,11 @@ def _within(index: pd.Index, bound: object, keyword: str, request: Request) -> n
     return ~before_and_after(index, period)[keyword == "end"]
 
 
-def _is_like_labels(text: str, index: pd.Index) -> bool:
-    """Whether a bound is written like the labels, as 199003 is among 199001, 199002."""
-    return "." in text or (len(text) > 4 and len(text) == len(str(int(index.max()))))
+def _period(text: str, request: Request) -> pd.Period:
+    """The span of time that a date names, in any spelling that a file may have."""
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)?$", r"\1-\2-\3", text).rstrip("-")
+    day, _ = split_time(text)
+    label = _written_dates(pd.Series([day.zfill(4) if day.isdigit() else day]), request)[0]
+    if isinstance(label, pd.Period):
+        return label
+    return pd.Period(label_text(label).zfill(4) + text[len(day) :])

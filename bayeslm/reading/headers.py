@@ -141,12 +141,6 @@ def _is_short_header(cells: list[str], first: list[str], key: int) -> bool:
     return filled_width(cells) > 1 or above_row_numbers or bool(time_unit(cell_at(cells, key)))
 
 
-def _is_metadata(cells: list[str], key: int, column: int) -> bool:
-    """Whether a row gives a detail, such as the day of a release or the number of decimals."""
-    cell = cell_at(cells, column)
-    return is_date(cell) or (is_number(cell) and not time_unit(cell_at(cells, key)))
-
-
 def _likeliest_header(
     naming: list[list[str]], above: list[Row], key: int, data: list[int], request: Request
 ) -> list[str]:
@@ -160,7 +154,9 @@ def _likeliest_header(
         if asked and cells.count(asked[0]) == 1 and cells.index(asked[0]) in data:
             return cells
     worded = [cells for cells in naming if not all(map(_UNIT.fullmatch, cells))] or naming
-    worded = [cells for cells in worded if not _is_metadata(cells, key, data[0])] or worded
+    # A detail is the day of a release, say, or the number of decimals.
+    named = (x for x in worded if time_unit(cell_at(x, key)) or not is_number(cell_at(x, data[0])))
+    worded = [cells for cells in named if not is_date(cell_at(cells, data[0]))] or worded
     # An empty line parts the header from what is above it.
     lowest = max(line for line, cells in above if cells in worded)
     starts = [line for (before, _), (line, _) in pairwise(above) if before + 1 < line <= lowest]

@@ -86,11 +86,7 @@ def find_table(rows: list[Row], separator: str, request: Request) -> Table:
         layout, start, stop = _locate(rows, separator, request)
     _report_rows_below(rows[stop:], layout, request)
     names = find_header(rows[:start], rows[start:stop], layout.key, layout.value_columns, request)
-    body = [
-        (line, cells)
-        for line, cells in rows[start:stop]
-        if not ((cells == names or is_comment(cells[0])) and _is_comment_or_header(cells, layout))
-    ]
+    body = [row for row in rows[start:stop] if not _interrupts(row[1], names, layout)]
     if not body:
         raise ValueError(f"{request.source} has comments, but no rows of data.")
     _check_one_table(body, layout, request)
@@ -117,7 +113,7 @@ def _locate(rows: list[Row], separator: str, request: Request) -> tuple[Layout, 
     """What the data look like, and where they start and stop."""
     layout = _infer_layout(rows, separator, request)
     start = _first_row(rows, layout, request)
-    return layout, start, _last_row(rows, start, layout) + 1
+    return layout, start, _stop(rows, start, layout)
 
 
 def _make_table(
@@ -135,9 +131,10 @@ def _make_table(
     return Table(frame.iloc[:, used], separator, bool(names), comments, used)
 
 
-def _is_comment_or_header(cells: list[str], layout: Layout) -> bool:
+def _interrupts(cells: list[str], names: list[str], layout: Layout) -> bool:
     """A comment, or the header again at the top of a page."""
-    return not layout.fits(cells) and (bool(layout.words(cells)) or not is_missing(cells[0]))
+    is_remark = is_comment(cells[0]) and not is_missing(cells[0])  # as #N/A is
+    return (is_remark or cells == names) and not layout.fits(cells)
 
 
 def _first_row(rows: list[Row], layout: Layout, request: Request) -> int:
@@ -200,12 +197,12 @@ def _is_malformed_data(rows: list[Row], n: int, layout: Layout) -> bool:
     return n > 0 and bool(re.search(r"\d[.,]\d|^[<>~]\s*\d|^-?inf(inity)?$", key, re.IGNORECASE))
 
 
-def _last_row(rows: list[Row], start: int, layout: Layout) -> int:
-    """The place of the last row of data."""
+def _stop(rows: list[Row], start: int, layout: Layout) -> int:
+    """The place after the last row of data."""
     last = next((n for n in range(len(rows) - 1, start, -1) if _ends_table(rows, n, layout)), start)
     while last + 1 < len(rows) and _continues(rows[last], rows[last + 1], layout):
         last += 1
-    return last
+    return last + 1
 
 
 def _report_rows_below(rows: list[Row], layout: Layout, request: Request) -> None:

@@ -84,7 +84,7 @@ def read_series(
     decimal : {".", ","}, optional
         The decimal mark. The other one then separates thousands.
     encoding : str, optional
-        The encoding of a text file, such as ``"cp1250"``.
+        The encoding of a text file that is neither Unicode nor Western, such as ``"cp1250"``.
     sheet : str or int, optional
         The sheet of a workbook: a name, or a number from 1.
     table : str or int, optional

@@ -11,7 +11,6 @@ from bayeslm.data.display import join_names, plural
 from bayeslm.errors import printable
 from bayeslm.reading.cells import (
     FORMATTED_NUMBER,
-    cell_text,
     is_date,
     is_missing,
     is_number,
@@ -86,8 +85,6 @@ def dated_values(table: Table, request: Request) -> pd.DataFrame:
 
 
 def _choose_columns(table: Table, request: Request) -> tuple[DateColumns, str]:
-    if table.cells.empty:
-        raise ValueError(f"{request.source} has no row with a date.")
     if table.was_wide:
         return {"date": table.cells.columns[0]}, table.cells.columns[1]
     asked = request.column
@@ -114,7 +111,13 @@ def _value_column(table: Table, dates: list[str], request: Request) -> str:
         labels += counting
         numeric = [name for name in numeric if name not in counting]
     if not numeric:
-        raise _no_numbers_error(table, dates + labels, empty, request)
+        kinds = dict.fromkeys(cells, "holds text") | dict.fromkeys(empty, "has only missing values")
+        kinds |= dict.fromkeys(dates + labels, "holds dates or row numbers")
+        raise ValueError(
+            f"{request.source} has no column of numbers to read: "
+            f"{join_names(f'{name!r} {kind}' for name, kind in kinds.items())}. Check the export, "
+            f"or name a column with {option('column')}."
+        )
     standard = [name for name in numeric if simplify_name(name) == "obsvalue"]  # as SDMX names it
     if standard or len(numeric) == 1:
         return (standard or numeric)[0]
@@ -163,22 +166,6 @@ def _is_label(cells: pd.Series, has_header: bool) -> bool:
     if unit == "date":
         return bool(ordered and numbers.min() >= 500) or is_counter(cells)
     return bool(whole and ordered and nameless) or (is_counter(cells) and numbers.min() <= 1)
-
-
-def _no_numbers_error(
-    table: Table, labels: list[str], empty: list[str], request: Request
-) -> ValueError:
-    text = [name for name in table.cells if name not in labels + empty]
-    facts = [f"{name!r} has only missing values" for name in empty[:3]]
-    facts += [f"{name!r} holds dates or row numbers" for name in labels[:3]]
-    facts += [
-        f"{name!r} holds text such as {cell_text(table.cells[name].iloc[0])[:30]!r}"
-        for name in text[:3]
-    ]
-    return ValueError(
-        f"{request.source} has no column of numbers to read: {'; '.join(facts)}. Check the "
-        f"export, or name a column with {option('column')}."
-    )
 
 
 def _dated_rows(table: Table, parts: DateColumns, column: str, request: Request) -> pd.Series:

@@ -142,7 +142,12 @@ def _check_units(
     # Alone, m may be metres, K kelvins and T tonnes.
     scaled = bool(currencies) or len(scales) > 1 or scales.isdisjoint("KmMbBT")
     if scaled and scales:
-        _check_scales(formatted, cells, request)
+        marked = cells[cells.isin([text for text, x in formatted.items() if x["scale"]])]
+        if 2 * marked.size < cells.size and marked.str.contains(r"\d [A-Za-z]\b").all():
+            cause = "an amount whose letter may be a flag or a multiple"
+            raise _bad_cell_error(marked, cause, request)
+        names = join_names(sorted(scales))
+        request.notice(f"Multiplied out {names} in {plural(marked.size, 'value')}.")
     units = {}
     for text, match in formatted.items():
         percent = "%" if match["unit"] == "%" else ""
@@ -164,17 +169,6 @@ def _check_units(
             cells[cells == odd[0]], "a number in a unit that others lack", request
         )
     return scaled
-
-
-def _check_scales(formatted: dict[str, re.Match], cells: pd.Series, request: Request) -> None:
-    """Say what is multiplied out. Refuse a rare letter after a space, which may be a flag."""
-    scales = {text: match["scale"] for text, match in formatted.items() if match["scale"]}
-    marked = cells[cells.isin(list(scales))]
-    lone_letters = all(re.fullmatch(r" \w", scale) for scale in scales.values())
-    if lone_letters and 2 * marked.size < cells.size:
-        raise _bad_cell_error(marked, "an amount whose letter may be a flag or a multiple", request)
-    names = join_names(sorted({scale.strip() for scale in scales.values()}))
-    request.notice(f"Multiplied out {names} in {plural(marked.size, 'value')}.")
 
 
 def _implied_marks(texts: list[str]) -> list[str]:
@@ -245,17 +239,14 @@ def _read_words(
         elif (meaning := _explained(mention, table.comments)) is not None:
             meanings[word] = meaning
     if unknown := [word for word in words if word not in meanings]:
-        others = (
-            f" The same goes for {join_names(map(quote, unknown[1:]), 5)}." if unknown[1:] else ""
+        word, cause = unknown[0], "not a finite number, nor a code that the file explains"
+        advice = (
+            f"If it stands for a missing value, use {option('na_values', word[:60])}, and if for "
+            f"zero, {option('zero_values', word[:60])}. Otherwise correct it."
         )
-        raise _bad_cell_error(
-            cells[cells == unknown[0]],
-            "not a finite number, nor a code that the file explains",
-            request,
-            f"{others} Correct it, or say whether it stands for a missing value, with "
-            f"{option('na_values', unknown[0][:60])}, or for zero, with "
-            f"{option('zero_values', unknown[0][:60])}.".lstrip(),
-        )
+        if unknown[1:]:
+            advice += f" The same goes for {join_names(map(quote, unknown[1:]), 5)}."
+        raise _bad_cell_error(cells[cells == word], cause, request, advice)
     for word, meaning in meanings.items():
         request.notice(f"Took {quote(word)} for {'zero' if meaning == 0 else 'a missing value'}.")
     return meanings
@@ -274,12 +265,8 @@ def _explained(mention: str, comments: list[str]) -> float | None:
 
 
 def _numbers_among(codes: list[str]) -> list[float]:
-    texts = (code.replace(",", ".") for code in codes)
-    return [
-        float(text)
-        for text in texts
-        if re.fullmatch(rf"{PLAIN_NUMBER.pattern}|[-+]?inf", text, re.I)
-    ]
+    number = re.compile(rf"{PLAIN_NUMBER.pattern}|[-+]?inf", re.IGNORECASE)
+    return [float(x) for code in codes if number.fullmatch(x := code.replace(",", "."))]
 
 
 def _declared_numbers(comments: list[str]) -> list[str]:

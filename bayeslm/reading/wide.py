@@ -16,6 +16,7 @@ from bayeslm.reading.headers import is_period, period_columns
 from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import (
     Table,
+    all_match,
     as_numbers,
     as_text,
     is_unnamed,
@@ -50,9 +51,13 @@ def wide_to_long(table: Table, request: Request) -> Table:
     names = list(table.cells)
     periods = {names[place]: date for place, date in period_columns(names).items()}
     if request.column and (asked := match_names(request.column, names)):
-        if asked[0] in periods and request.date_column is None:
-            _refuse_cross_section(table.cells.iloc[:, 0], asked[0], periods, request)
-        elif not table.has_header and asked[0] in _parts_across(table, Request(request.source))[1]:
+        dated = names[0] in periods or time_unit(names[0]) or request.date_column
+        if asked[0] in periods and not dated and share(is_period, table.cells[names[0]]) < 0.6:
+            raise ValueError(
+                f"Column {asked[0]!r} holds one date of each series in {request.source}, not a "
+                f"series over time. For one, give its name in {names[0]!r} to {option('column')}."
+            )
+        if not table.has_header and asked[0] in _parts_across(table, Request(request.source))[1]:
             request.notice(
                 f"Column {asked[0]!r} of {request.source} holds one month or day of each row. For "
                 f"the whole series, leave out {option('column')}."
@@ -72,17 +77,6 @@ def wide_to_long(table: Table, request: Request) -> Table:
 def _as_text_table(table: Table) -> Table:
     """Columns of several types are to be stacked in one. A stored number loses no digit."""
     return replace(table, cells=pd.DataFrame({n: as_text(x) for n, x in table.cells.items()}))
-
-
-def _refuse_cross_section(
-    first: pd.Series, name: str, periods: dict[str, str], request: Request
-) -> None:
-    """One column of a wide table is a series only if the rows have dates too."""
-    if not (first.name in periods or time_unit(str(first.name)) or share(is_period, first) >= 0.6):
-        raise ValueError(
-            f"Column {name!r} holds one date of each series in {request.source}, not a series "
-            f"over time. For one of those, give its name in {first.name!r} to {option('column')}."
-        )
 
 
 def _text_columns(cells: pd.DataFrame) -> list[str]:
@@ -152,12 +146,10 @@ def several_series_error(key: pd.Series, request: Request, caveat: str = "") -> 
 
 
 def _stack(table: Table, keys: list[str], parts: list[str], dates: list[str], name: str) -> Table:
-    kept = [key for key in keys if key.lower() not in ("date", name)]
-    repeated = table.cells[kept].iloc[np.repeat(np.arange(len(table.cells)), len(parts))]
-    added = {"date": dates, name: table.cells[parts].to_numpy().ravel()}
-    cells = pd.DataFrame(added, index=repeated.index, dtype=object)
-    for key in kept:
-        cells[key] = pd.Series(repeated[key].to_numpy(), index=cells.index, dtype=object)
+    columns = {"date": dates, name: table.cells[parts].to_numpy().ravel()}
+    kept = (key for key in keys if key.lower() not in ("date", name))
+    columns |= {key: table.cells[key].to_numpy().repeat(len(parts)) for key in kept}
+    cells = pd.DataFrame(columns, table.cells.index.repeat(len(parts)), dtype=object)
     return replace(table, cells=cells, has_header=True, was_wide=True)
 
 
@@ -215,10 +207,8 @@ def _numbered(names: list[str], prefixes: str, first: int, last: int) -> list[st
 
 def _days_across(cells: pd.DataFrame, year: str, others: list[str], days: list[str]) -> Across:
     parts = find_date_parts(cells, year, others)
-    months = join_date_parts(cells, parts).tolist()
-    if list(parts) != ["year", "month"] or not all(
-        re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", x) for x in months
-    ):
+    months = join_date_parts(cells, parts)
+    if list(parts) != ["year", "month"] or not all_match(r"\d{4}-(0[1-9]|1[0-2])", months):
         return [], [], []
     lengths = [calendar.monthrange(int(month[:4]), int(month[5:]))[1] for month in months]
     dates = [
@@ -240,13 +230,11 @@ def _unnamed_months(cells: pd.DataFrame, year: str, request: Request) -> dict[st
     if not cells[year].is_unique:
         return {}
     values = np.column_stack([as_numbers(cells[name].str.replace(",", ".")) for name in names])
-    for first, candidates in ((0, range(12, len(names))), (1, [0])):
-        for n in candidates:
-            if summary := _summary(values[:, first : first + 12], values[:, n]):
-                request.notice(
-                    f"Read twelve columns as months, without {names[n]}, their {summary}."
-                )
-                return dict(zip(names[first:], _MONTHS, strict=False))
+    for n in (*range(12, len(names)), 0):
+        months = slice(0, 12) if n else slice(1, 13)
+        if summary := _summary(values[:, months], values[:, n]):
+            request.notice(f"Read twelve columns as months, without {names[n]}, their {summary}.")
+            return dict(zip(names[months], _MONTHS, strict=True))
     return {}
 
 

@@ -21,6 +21,7 @@ from tests.reading.support import (
         (DAYS, "12/30/2021|12/31/2021|01/03/2022"),
         (DAYS, "12/30/21|12/31/21|1/3/22"),
         (DAYS, "30.12.2021|31.12.2021|03.01.2022"),
+        (DAYS, "12.30.2021|12.31.2021|01.03.2022"),
         (DAYS, "30-Dec-21|31-Dec-21|3-Jan-22"),
         (DAYS, "30DEC2021|31DEC2021|03JAN2022"),
         (DAYS, "Thu, Dec 30, 2021|Friday, December 31st, 2021|Jan. 3, 2022"),
@@ -84,7 +85,13 @@ def test_local_midnights_are_days_and_other_times_with_offsets_are_in_utc(zone):
 @pytest.mark.parametrize("kind", SPELLINGS)
 @pytest.mark.parametrize(
     ("start", "end", "first", "last"),
-    [("2000", 2000, 12, 23), ("2000-03", "2000-Q2", 14, 17), ("622", "1999-02-28", 0, 1)],
+    [
+        ("2000M03", "Q2 2000", 14, 17),
+        ("01.03.2000", "30 June 2000", 14, 17),
+        ("2000", 2000, 12, 23),
+        ("2000-03", "2000-Q2", 14, 17),
+        ("622", "1999-02-28", 0, 1),
+    ],
 )
 def test_start_and_end_are_inclusive_for_every_kind_of_date(kind, start, end, first, last):
     y = read_rows(SPELLINGS[kind], start=start, end=end)

@@ -289,6 +289,20 @@ def test_fixed_widths_with_cells_that_run_together_or_are_empty(filler):
     assert y.dropna().tolist() == np.delete(Y, [12, 13, 30]).tolist()
 
 
+def test_columns_that_line_up_on_the_left_may_have_empty_cells():
+    cells = ["" if n == 7 else x for n, x in enumerate(OTHER)]
+    lines = [f"{x}  {a:<8}{b}\n" for x, a, b in zip(MONTHS, cells, Y, strict=True)]
+    text = "date     a       b\n" + "".join(lines)
+    assert_read(read(text, column="b"), MONTHS)
+    assert labels(read(text, column="a").loc[pd.isna]) == ["1994-08"]
+
+
+def test_a_long_cell_is_not_cut_in_two_to_fill_an_empty_one():
+    lines = [f"{year}  {year % 7}.5 {year % 5}.25\n" for year in range(1990, 2000)]
+    lines[4] = "1994  123.75\n"
+    refusal("year  a   b\n" + "".join(lines), "Line 6 .* 2 fields", column="b")
+
+
 def test_a_row_that_is_commented_out_is_not_read():
     lines = ALIGNED.splitlines(keepends=True)
     lines[5] = "# " + lines[5]
