@@ -4,24 +4,23 @@ import io
 import re
 from itertools import islice
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.display import join_names, plural
+from bayeslm.data.display import plural
 from bayeslm.data.labels import make_periods
 from bayeslm.data.series import from_model_calendar
 from bayeslm.reading.cells import Row, cell_text, is_number, time_unit
-from bayeslm.reading.isolation import calamine_sheets, probe_hdf5, run_isolated
+from bayeslm.reading.isolation import Sheet, calamine_sheets, probe_hdf5, run_isolated
 from bayeslm.reading.layout import find_table
 from bayeslm.reading.request import (
     Request,
     check_bytes,
     check_shape,
     import_extra,
-    option,
     refuse_if_damaged,
 )
 from bayeslm.reading.table import Table, as_numbers, make_frame, match_names
@@ -32,64 +31,50 @@ _TOP_ROWS = 1000  # of a sheet, which show whether it has numbers
 _DEFAULT_FILL = 9.9e36  # what the netCDF library leaves where nothing was written
 
 
-class _Sheet(NamedTuple):
-    title: str
-    visible: bool
-    cells: Any  # a list of rows, or openpyxl's sheet, which reads them as they are needed
-
-
 def workbook_table(content: bytes, request: Request) -> Table:
     """The table of the sheet that holds the data. Formulas give their last saved values."""
-    sheet = _choose_sheet(_sheets(content, request), request)
-    return find_table(_rows(sheet, request), "", request)
+    sheets = _sheets(content, request)
+    tops = (_rows(sheet, request, _TOP_ROWS) for _, _, sheet in sheets)
+    counts = np.array([sum(is_number(x) for _, cells in rows for x in cells) for rows in tops])
+    if not counts.any():
+        raise ValueError(
+            f"{request.source} has no sheet with numbers. If it has formulas, open it in a "
+            "spreadsheet program and save it, which stores their values."
+        )
+    titles, visible, cells = zip(*sheets, strict=True)
+    if (counts * visible).any():
+        counts *= visible
+    likely = np.flatnonzero(counts >= (_MIN_NUMBERS if counts.max() >= _MIN_NUMBERS else 1))
+    place = request.choose("sheet", titles, likely.tolist())
+    return find_table(_rows(cells[place], request), "", request)
 
 
-def _sheets(content: bytes, request: Request) -> list[_Sheet]:
-    if content[:2] != b"PK" or "xl/workbook.xml" not in ZipFile(io.BytesIO(content)).namelist():
+def _sheets(content: bytes, request: Request) -> list[Sheet]:
+    parts = ZipFile(io.BytesIO(content)).infolist() if content.startswith(b"PK") else []
+    sizes = {part.filename: part.file_size for part in parts}
+    if "xl/workbook.xml" not in sizes:
         kind = ".xls, .xlsb or .ods"
         import_extra("python_calamine", "python-calamine", f"{request.source} is an {kind} file")
         with refuse_if_damaged(request.source, kind):
-            return [_Sheet(*sheet) for sheet in run_isolated(calamine_sheets, content)]
+            return run_isolated(calamine_sheets, content, sum(sizes.values()) or len(content))
     import openpyxl
 
     with refuse_if_damaged(request.source, "xlsx"):
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # some programs state them wrongly
-    return [_Sheet(x.title, x.sheet_state == "visible", x) for x in book.worksheets]
+    return [(x.title, x.sheet_state == "visible", x) for x in book.worksheets]
 
 
-def _rows(sheet: _Sheet, request: Request, most: int | None = None) -> list[Row]:
+def _rows(sheet: Any, request: Request, most: int | None = None) -> list[Row]:
+    """Of a list of rows, or of openpyxl's sheet, which reads them as they are needed."""
     rows, cells = [], 0
     with refuse_if_damaged(request.source, "xlsx"):
-        for line, values in enumerate(islice(getattr(sheet.cells, "values", sheet.cells), most), 1):
+        for line, values in enumerate(islice(getattr(sheet, "values", sheet), most), 1):
             cells += len(values)
             check_shape(line, cells, request.source)
             rows.append((line, list(map(cell_text, values))))
     return rows
-
-
-def _choose_sheet(sheets: list[_Sheet], request: Request) -> _Sheet:
-    if (place := request.choose("sheet", [sheet.title for sheet in sheets])) is not None:
-        return sheets[place]
-    visible = [sheet for sheet in sheets if sheet.visible] or sheets
-    tops = (_rows(sheet, request, _TOP_ROWS) for sheet in visible)
-    counts = [sum(is_number(cell) for _, cells in rows for cell in cells) for rows in tops]
-    if not any(counts):
-        raise ValueError(
-            f"{request.source} has no sheet with numbers. If it has formulas, open it in a "
-            "spreadsheet program and save it, which stores their values."
-        )
-    enough = _MIN_NUMBERS if max(counts) >= _MIN_NUMBERS else 1
-    filled = [sheet for sheet, count in zip(visible, counts, strict=True) if count >= enough]
-    if len(filled) > 1:
-        raise ValueError(
-            f"{request.source} has several sheets with numbers: "
-            f"{join_names(sheet.title for sheet in filled)}. Choose one with {option('sheet')}."
-        )
-    if sum(map(bool, counts)) > 1:
-        request.notice(f"Read the sheet {filled[0].title!r}. For another, use {option('sheet')}.")
-    return filled[0]
 
 
 def parquet_table(content: bytes, request: Request) -> Table:
@@ -212,7 +197,7 @@ def _open(content: bytes, request: Request) -> Any:
 
     engine = "scipy" if content.startswith(b"CDF") else "h5netcdf"
     if engine == "h5netcdf":
-        run_isolated(probe_hdf5, content)
+        run_isolated(probe_hdf5, content, len(content))
     options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
     dataset = xr.open_dataset(
         io.BytesIO(content), engine=engine, create_default_indexes=False, **options
@@ -233,10 +218,7 @@ def _time_variable(dataset: Any, request: Request) -> Any:
         found += [name for name in vectors if time_unit(name)]
         found.sort(key=lambda name: (vectors[name].size < 2, name not in dataset.dims))
     if not found:
-        raise ValueError(
-            f"{request.source} has no variable of times. Name one with {option('date_column')}; "
-            f"those with one dimension are: {join_names(vectors) or 'none'}."
-        )
+        raise request.lacks("variable of times", "date_column", vectors)
     return vectors[found[0]]
 
 
@@ -248,11 +230,10 @@ def _variable(dataset: Any, time: Any, asked: str | None, request: Request) -> A
         if time.dims[0] in x.dims and x.dtype.kind in "iuf" and name not in (time.name, *bounds)
     ]
     found = names if asked is None else match_names(asked, names)
-    if len(found) != 1:
-        raise ValueError(
-            f"{request.source} has these variables along {time.name!r}: "
-            f"{join_names(names, 50) or 'none'}. Choose one with {option('column')}."
-        )
+    if not found:
+        raise request.lacks(f"such variable along {time.name!r}", "column", names)
+    if len(found) > 1:
+        raise request.has_several("variables", "column", found)
     return dataset[found[0]]
 
 
@@ -265,25 +246,17 @@ def _select(variable: Any, time: str, request: Request) -> Any:
     point = {name: 0 for name, size in variable.sizes.items() if size == 1 and name != time}
     for asked, wanted in request.where.items():
         if not (found := match_names(asked, list(axes))):
-            raise ValueError(
-                f"{variable.name!r} of {request.source} has no dimension {asked!r}. Give "
-                f"{option('where')} one of: {join_names(axes) or 'none'}."
-            )
+            raise request.lacks(f"dimension {asked!r} for {variable.name!r}", "where", axes)
         texts = pd.Series([wanted, *labels[found[0]]]).str.casefold()
         numbers = as_numbers(texts)
         same = (numbers == numbers[0]) | (texts == texts[0]).to_numpy()
         if not same[1:].any():
-            raise ValueError(
-                f"{request.source} has no point where {found[0]!r} is {wanted!r}. Give "
-                f"{option('where')} one of: {join_names(labels[found[0]])}."
-            )
+            what = f"point where {found[0]!r} is {wanted!r}"
+            raise request.lacks(what, "where", labels[found[0]])
         point[axes[found[0]]] = int(np.argmax(same[1:]))
     if free := [name for name in variable.dims if name != time and name not in point]:
-        raise ValueError(
-            f"{request.source} holds several series of {variable.name!r}, one for each "
-            f"{' and '.join(free)}. Choose one with {option('where')}; {free[0]} may be "
-            f"{join_names(labels[free[0]])}."
-        )
+        what = f"series of {variable.name!r}, by {' and '.join(free)}. Along {free[0]} they are"
+        raise request.has_several(what, "where", labels[free[0]])
     return variable.isel(point)
 
 
@@ -310,10 +283,8 @@ def _dates(time: Any, bounds: Any, request: Request) -> pd.Index:
         if " since " not in units:
             return pd.Index(numbers)
         # Before the reform of 1582, the standard calendar is the Julian one.
-        modern = calendar in ("standard", "gregorian") and re.search(
-            r"since (1[6-9]|2\d)\d\d", units
-        )
-        if modern or calendar == "proleptic_gregorian":
+        modern = re.search(r"since (1[6-9]|2\d)\d\d", units)
+        if calendar == "proleptic_gregorian" or (modern and calendar in ("standard", "gregorian")):
             coder = CFDatetimeCoder(use_cftime=False, time_unit="us")
             stamps = coder.decode(time.variable.copy(data=numbers)).to_numpy()
             return pd.DatetimeIndex(stamps).round("ms")

@@ -24,6 +24,8 @@ _DECODER = json.JSONDecoder(parse_float=StoredNumber, parse_int=StoredNumber, pa
 
 def json_table(text: str, request: Request) -> Table:
     """The one long table in the document. Short ones describe it."""
+    containers, commas = text.count("[") + text.count("{"), text.count(",")
+    check_shape(max(containers, commas // containers), commas, request.source)
     try:
         document = _parse(text, request)
         _refuse_cubes(document, request)

@@ -287,8 +287,8 @@ def _choose_block(blocks: list[list[Row]], layout: Layout | None, request: Reque
     """The table asked for, or else the only one that has the column and the rows asked for."""
     if len(blocks) == 1:
         return blocks[0]
-    if (place := request.choose("table", [str(n + 1) for n in range(len(blocks))])) is not None:
-        return blocks[place]
+    if request.table is not None:
+        return blocks[request.choose("table", [str(n + 1) for n in range(len(blocks))], [])]
     wanted = list(filter(None, [request.column, *request.where.values()]))
     texts = ([x for _, cells in rows[:_SEARCHED_ROWS] for x in cells] for rows in blocks)
     places = [n for n, text in enumerate(texts) if all(match_names(x, text) for x in wanted)]

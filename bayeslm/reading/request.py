@@ -1,7 +1,6 @@
 """What the caller asks for, and the bytes of the input, unpacked within the limits on size."""
 
 import bz2
-import errno
 import gzip
 import io
 import lzma
@@ -11,7 +10,7 @@ import sys
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from importlib import import_module
 from types import ModuleType
@@ -93,20 +92,33 @@ class Request:
     def notice(self, text: str) -> None:
         self.notes.append(text)
 
-    def choose(self, keyword: str, names: Sequence[str]) -> int | None:
-        """The place of the sheet, table or member that was asked for, by name or number."""
-        if (given := getattr(self, keyword)) is None:
-            return None
+    def choose(self, keyword: str, names: Sequence[str], likely: Sequence[int]) -> int:
+        """The place of the sheet, table or member asked for, or else of the only likely one."""
         self.used_choices.add(keyword)
-        asked = str(given).strip().casefold()
-        places = [n for n, name in enumerate(names) if name.strip().casefold() == asked]
-        places += [n for n in range(len(names)) if str(n + 1) == asked]
-        if not places:
-            raise ValueError(
-                f"{self.source} has no {keyword} {given!r}. Give {option(keyword)} a number from "
-                f"1, or one of: {join_names(names)}."
+        if (given := getattr(self, keyword)) is not None:
+            numbers = [str(n + 1) for n in range(len(names))]
+            choices = [name.strip().casefold() for name in (*names, *numbers)]
+            if (asked := str(given).strip().casefold()) not in choices:
+                raise self.lacks(f"{keyword} {given!r}", keyword, names)
+            return choices.index(asked) % len(names)
+        kind = "file" if keyword == "member" else keyword
+        if len(likely) > 1:
+            raise self.has_several(f"{kind}s", keyword, [names[n] for n in likely])
+        if len(names) > 1:
+            self.notice(
+                f"Read the {kind} {names[likely[0]]!r}. For another, use {option(keyword)}."
             )
-        return places[0]
+        return likely[0]
+
+    def lacks(self, what: str, keyword: str, choices: Iterable[object]) -> ValueError:
+        names = join_names(choices, 50) or "none"
+        return ValueError(f"{self.source} has no {what}. Give {option(keyword)} one of: {names}.")
+
+    def has_several(
+        self, what: str, keyword: str, choices: Iterable[object], advice: str = ""
+    ) -> ValueError:
+        cause = f"{self.source} has several {what}: {join_names(choices, 50)}."
+        return ValueError(f"{cause} Choose one with {option(keyword)}. {advice}".rstrip())
 
     def check_choices(self) -> None:
         """Refuse a choice among parts that the file does not have."""
@@ -209,13 +221,9 @@ def load(path: Source, request: Request) -> bytes:
         if sys.stdin is None or sys.stdin.isatty():
             raise ValueError("Nothing is piped to standard input. Pipe a file in, or name one.")
         path = getattr(sys.stdin, "buffer", sys.stdin)
-    if isinstance(path, str | os.PathLike):
-        with _open_path(os.path.expanduser(path), request.source) as file:
-            check_bytes(os.fstat(file.fileno()).st_size, request.source)
-            content = _read_all(file, request.source)
-    else:
-        content = _read_all(path, request.source)
-        if isinstance(path.read(0), str):
+    with _open_path(path) if isinstance(path, str | os.PathLike) else nullcontext(path) as file:
+        content = _read_all(file, request.source)
+        if isinstance(file.read(0), str):
             request.encoding = "utf-8"
     for _ in range(_MAX_LAYERS + 1):
         if (packed := _packed_stream(content, request)) is None:
@@ -225,22 +233,15 @@ def load(path: Source, request: Request) -> bytes:
     raise ValueError(f"{request.source} is packed more than {_MAX_LAYERS} times. Unpack it.")
 
 
-def _open_path(path: str, name: str) -> IO[bytes]:
-    if os.path.isdir(path):
-        raise IsADirectoryError(f"{name} is a folder. Name a file in it.")
+def _open_path(path: str | os.PathLike[str]) -> IO[bytes]:
     try:
-        return open(path, "rb")
-    except PermissionError:
-        raise PermissionError(
-            f"Cannot read {name}: it is protected, or another program has it open. Close it there, "
-            "or read a copy."
-        ) from None
+        return open(os.path.expanduser(path), "rb")
     except OSError as error:
-        # Windows calls a name invalid if it has a character such as ? or :, as a URL does.
-        if error.errno not in (errno.ENOENT, errno.EINVAL):
-            raise
-        advice = "Download it first." if "://" in name else "Check the path."
-        raise FileNotFoundError(f"There is no file {name}. {advice}") from None
+        if not os.path.exists(os.path.expanduser(path)):
+            advice = "Download it first." if "://" in str(path) else "Check the path."
+            raise FileNotFoundError(f"There is no file {path}. {advice}") from None
+        advice = "Name a file that you may read, and that no other program has open."
+        raise type(error)(f"Cannot read {path}: {error.strerror}. {advice}") from None
 
 
 def _read_all(file: IO[Any], name: str) -> bytes:
@@ -287,14 +288,6 @@ def _member(archive: zipfile.ZipFile, request: Request) -> zipfile.ZipInfo:
             f"{request.source} is an empty zip archive or a document, not a table. "
             "Save the data as CSV or xlsx."
         )
-    if (place := request.choose("member", [file.filename for file in files])) is not None:
-        return files[place]
-    data = [file for file in files if not _DESCRIPTION.search(file.filename)] or files
-    if len(data) > 1:
-        raise ValueError(
-            f"{request.source} holds several files: {join_names(file.filename for file in data)}. "
-            f"Choose one with {option('member')}."
-        )
-    if len(files) > 1:
-        request.notice(f"Read {data[0].filename!r}. For another file, use {option('member')}.")
-    return data[0]
+    names = [file.filename for file in files]
+    data = [n for n, name in enumerate(names) if not _DESCRIPTION.search(name)]
+    return files[request.choose("member", names, data or range(len(files)))]

@@ -129,14 +129,10 @@ def _value_column(table: Table, dates: list[str], request: Request) -> str:
             f"use {option('column')}."
         )
         return varying[0]
-    advice = f"Choose one with {option('column')}."
-    if split:
-        advice += f" If the commas are decimal marks, use {option('decimal', ',')}."
+    advice = f"If the commas are decimal marks, use {option('decimal', ',')}." if split else ""
     if not table.has_header and len(numeric) > 12 and len(dates) == 1:
-        advice += " If twelve of them are months, add a header that names them Jan to Dec instead."
-    raise ValueError(
-        f"{request.source} has several columns of numbers: {join_names(numeric, 50)}. {advice}"
-    )
+        advice = "If twelve of them are months, add a header that names them Jan to Dec instead."
+    raise request.has_several("columns of numbers", "column", numeric, advice)
 
 
 def _share_of_quantities(cells: pd.Series) -> float:

@@ -12,9 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
-from bayeslm.data.display import join_names
 from bayeslm.reading.cells import cell_text, is_missing, simplify_name, subsample
-from bayeslm.reading.request import Request, option
+from bayeslm.reading.request import Request
 
 TEXT = pd.StringDtype("pyarrow")  # which Arrow can search and convert without Python's strings
 CellTest = Callable[[str], object] | re.Pattern[str] | str
@@ -67,14 +66,8 @@ def match_names(asked: str, names: list[str]) -> list[str]:
 def choose_table(tables: Mapping[str, _Part], request: Request) -> _Part:
     """One of the named objects of a file. That of a single series may be named as its column."""
     names = list(tables)
-    if (place := request.choose("table", names)) is not None:
-        return tables[names[place]]
-    if len(found := match_names(request.column or "", names) or names) > 1:
-        raise ValueError(
-            f"{request.source} holds several tables: {join_names(names, 50)}. "
-            f"Choose one with {option('table')}."
-        )
-    return tables[found[0]]
+    likely = match_names(request.column or "", names) or names
+    return tables[names[request.choose("table", names, list(map(names.index, likely)))]]
 
 
 def find_column(table: Table, asked: str, keyword: str, request: Request) -> str:
@@ -84,11 +77,7 @@ def find_column(table: Table, asked: str, keyword: str, request: Request) -> str
         return found[0]
     if found := match_names(asked, list(by_place)):
         return by_place[found[0]]
-    garbled = "" if asked.isascii() else f" If they look wrong, use {option('encoding')}."
-    raise ValueError(
-        f"{request.source} has no column {asked!r}. Its columns: {join_names(table.cells, 50)}. "
-        f"Give one of them to {option(keyword)}.{garbled}"
-    )
+    raise request.lacks(f"column {asked!r}", keyword, table.cells)
 
 
 def filter_rows(table: Table, request: Request) -> Table:
@@ -106,10 +95,7 @@ def filter_rows(table: Table, request: Request) -> Table:
         if found:
             cells = cells[column.isin(found)]
         elif value != "*":
-            raise ValueError(
-                f"{request.source} has no row where {column.name!r} is {value!r}. Give "
-                f"{option('where')} one of: {join_names(present)}."
-            )
+            raise request.lacks(f"row where {column.name!r} is {value!r}", "where", present)
     return replace(table, cells=cells)
 
 

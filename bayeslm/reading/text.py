@@ -2,8 +2,6 @@
 
 import csv
 import re
-from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 from itertools import pairwise
 
@@ -26,7 +24,7 @@ from bayeslm.reading.cells import (
 from bayeslm.reading.fixed_width import aligned_cells, first_data_line
 from bayeslm.reading.json_records import json_table
 from bayeslm.reading.layout import find_table
-from bayeslm.reading.request import MAX_ROWS, Request, check_shape, option
+from bayeslm.reading.request import Request, TooLargeError, check_shape, option
 from bayeslm.reading.table import TEXT, Table, all_match, as_arrow
 
 # A table has too few words to show its code page: among all of them, "März" passes for Chinese.
@@ -34,7 +32,6 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _JSON = r'\s*(\{\s*["}]|\[\s*[\[{\]]|\[\s*("[^"\n]*"|-?[\d.eE+-]+|null|NaN)\s*(,|\]\s*$))'
 _JSON_AS_TITLE = r"[^\n]*[}\]] *\n\s*[^\s{}\[\],]"  # one line of it, above a table
 _MARKUP = r"\s*<(!doctype|html|\?xml|table)"
-_CHUNK = 2**20  # bytes
 _LONG_TEXT = 100_000  # characters
 _END_LINES = 500  # at each end of a long file, which show its layout
 _MAX_CELL_LINES = 20  # more means a quote that never closes
@@ -43,7 +40,6 @@ _ONE_COLUMN = "\x1f"  # a separator that no file has
 
 def text_table(content: bytes, request: Request) -> Table:
     """The table in a text, which may also be JSON."""
-    _check_size(content, request)
     text = _decode(content, request)
     if re.match(_MARKUP, text, re.IGNORECASE):
         raise ValueError(
@@ -51,34 +47,16 @@ def text_table(content: bytes, request: Request) -> Table:
         )
     if re.match(_JSON, text) and not re.match(_JSON_AS_TITLE, text):
         return json_table(text, request)
+    check_shape(text.count("\n"), 0, request.source)
     if len(text) > _LONG_TEXT:
-        attempt = copy(request)
-        attempt.notes = []
-        with suppress(ValueError):  # reading every line then names any fault
-            table = _long_table(text.encode(), attempt)
-            request.notes += attempt.notes
-            return table
+        notes = list(request.notes)
+        try:
+            return _long_table(text.encode(), request)
+        except TooLargeError:
+            raise
+        except ValueError:  # reading every line then names any fault
+            request.notes[:] = notes
     return find_table(*_split_rows(text.split("\n"), request), request)
-
-
-def _check_size(content: bytes, request: Request) -> None:
-    """Count rows and cells in the bytes, since splitting them would take many times the memory."""
-    if len(content) <= MAX_ROWS:
-        return
-    is_json = re.match(_JSON, content[:1000].decode("utf-8-sig", "replace"))
-    counts = dict.fromkeys(b"\n\r,;\t|[{", 0)
-    words = 0
-    for start in range(0, len(content), _CHUNK):
-        chunk = np.frombuffer(content, np.uint8)[start : start + _CHUNK]
-        counts = {mark: n + int(np.count_nonzero(chunk == mark)) for mark, n in counts.items()}
-        words += int(np.count_nonzero((chunk[:-1] <= ord(" ")) & (chunk[1:] > ord(" "))))
-        feeds, returns, commas, *separators, arrays, objects = counts.values()
-        if is_json:
-            rows, cells = max(arrays + objects, commas // max(arrays + objects, 1)), commas
-        else:
-            rows, cells = max(feeds, returns), max(commas, *separators)
-            cells = cells if cells >= rows / 2 and cells else words
-        check_shape(rows, cells, request.source)
 
 
 def _decode(content: bytes, request: Request) -> str:
@@ -190,6 +168,7 @@ def _split_rows(lines: list[str], request: Request) -> tuple[list[Row], str]:
 
 
 def _rows(lines: list[str], separator: str, request: Request) -> list[Row]:
+    check_shape(0, sum(line.count(separator) + 1 for line in lines), request.source)
     # The added line lies inside a cell only if a quote is still open at the end.
     ended = (line + "\n" for line in [*lines, ""])
     reader = csv.reader(ended, delimiter=separator, skipinitialspace=True)
@@ -292,7 +271,6 @@ def _spaced_rows(lines: list[str], request: Request) -> list[Row]:
     aligned = aligned_cells(lines, top, request)
     spaced = [_single_spaced(line) for line in lines]
     spaced[:top] = map(_uncommented, spaced[:top])
-    check_shape(0, sum(line.count(" ") + 1 for line in spaced), request.source)
     return [(line, aligned.get(line, cells)) for line, cells in _rows(spaced, " ", request)]
 
 

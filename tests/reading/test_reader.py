@@ -61,7 +61,7 @@ def test_values_are_exact(read):
     ("text", "column", "message"),
     [
         ("a,b\n1,4\n7,6\n", None, "several columns of numbers: a, b.*--column"),
-        ("a,b\n1,4\n7,6\n", "c", "no column 'c'. Its columns: a, b"),
+        ("a,b\n1,4\n7,6\n", "c", "no column 'c'. Give --column .* one of: a, b"),
         ("y\n1\ninf\n", None, "Line 3 .*'inf'"),
         ("y\n1\ntwo\n", None, "Line 3 .*'two'"),
         ("y\n1\n1e999\n", None, "Line 3 .*not a finite"),

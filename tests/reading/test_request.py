@@ -18,7 +18,7 @@ def test_gzip_on_standard_input(monkeypatch):
     assert_clean(read_series("-"))
 
 
-def test_a_huge_file_is_refused_unread(tmp_path):
+def test_a_huge_file_is_refused(tmp_path):
     with open(tmp_path / "huge.csv", "wb") as file:
         file.truncate(request.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 250 MB"):
@@ -41,16 +41,25 @@ def test_the_limit_applies_to_what_an_archive_unpacks_to(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("code", "message"),
-    [(errno.EINVAL, "Download it first"), (errno.EACCES, "another program has it open")],
+    ("code", "name", "message"),
+    [
+        (errno.EINVAL, "https://example.org/y.csv", "Download it first"),
+        (errno.EACCES, __file__, "no other program has open"),
+    ],
+    ids=["address", "locked"],
 )
-def test_the_errors_of_windows_get_their_remedies(code, message, monkeypatch):
+def test_the_errors_of_windows_get_their_remedies(code, name, message, monkeypatch):
     def refuse(*_):
         raise OSError(code, "Refused")
 
     monkeypatch.setattr(request, "open", refuse, raising=False)
     with pytest.raises(OSError, match=message):
-        read_series("https://example.org/y.csv")
+        read_series(name)
+
+
+def test_a_folder_is_refused(tmp_path):
+    with pytest.raises(OSError, match="Name a file"):
+        read_series(tmp_path)
 
 
 def test_reading_does_not_import_jax():
