@@ -104,11 +104,10 @@ class Request:
         kind = "file" if keyword == "member" else keyword
         if len(likely) > 1:
             raise self.has_several(f"{kind}s", keyword, [names[n] for n in likely])
+        place = likely[0]
         if len(names) > 1:
-            self.notice(
-                f"Read the {kind} {names[likely[0]]!r}. For another, use {option(keyword)}."
-            )
-        return likely[0]
+            self.notice(f"Read the {kind} {names[place]!r}. For another, use {option(keyword)}.")
+        return place
 
     def lacks(self, what: str, keyword: str, choices: Iterable[object]) -> ValueError:
         names = join_names(choices, 50) or "none"

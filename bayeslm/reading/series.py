@@ -73,8 +73,8 @@ def dated_values(table: Table, request: Request) -> pd.DataFrame:
             table = replace(table, cells=table.cells.iloc[positions])
         if (key := _key_of_repeated_dates(table.cells, index, others)) is not None:
             raise several_series_error(table.cells[key], request)
+    _refuse_joined_series(table.cells, others, request)
     values = parse_values(table, column, dates, request)
-    _refuse_joined_series(table.cells, others, values, request)
     rows = table.cells[column].to_frame("cell").assign(value=values, line=table.cells.index)
     if not dates:
         return _undated_rows(rows, table, others, request)
@@ -251,10 +251,8 @@ def _key_of_repeated_dates(cells: pd.DataFrame, dates: pd.Index, others: list[st
     return min(left, key=left.__getitem__, default=None)
 
 
-def _refuse_joined_series(
-    cells: pd.DataFrame, others: list[str], values: np.ndarray, request: Request
-) -> None:
-    """Series that share no date repeat none. A column's name gives them away, or a jump does."""
+def _refuse_joined_series(cells: pd.DataFrame, others: list[str], request: Request) -> None:
+    """Series that share no date repeat none, so only a column of their names gives them away."""
     named = [*request.where, *request.regressors]
     for name in others:
         if time_unit(name) or any(match_names(asked, [name]) for asked in named):
@@ -263,27 +261,17 @@ def _refuse_joined_series(
         is_text = not share(lambda cell: is_value(cell) or month_number(cell), cells[name])
         if not key_name and (not is_text or _REMARK_NAME.search(name.lower())):
             continue
-        codes, keys = pd.factorize(as_text(cells[name]))
         # A key may stand in the first of its rows alone, as a merged cell does.
-        rows = np.flatnonzero(np.isin(codes, [n for n, key in enumerate(keys) if key]))
-        seams = rows[1:][np.diff(codes[rows]) != 0]
-        n_keys = np.unique(codes[rows]).size
-        if not 1 < n_keys <= len(cells) / 2:
+        keys = as_text(cells[name]).where(lambda text: text != "").ffill()
+        codes, distinct = pd.factorize(keys)
+        if not 1 < distinct.size <= len(cells) / 2 or all(map(_PHASE.fullmatch, distinct)):
             continue
-        if all(_PHASE.fullmatch(key) for key in keys if key):
-            continue
-        in_blocks = seams.size == n_keys - 1 and rows[0] == 0
+        in_blocks = codes[0] == 0 and (np.diff(codes) >= 0).all()
         if key_name:
             several = in_blocks or (is_text and not key_name["weak"])
-        else:
-            steps = pd.Series(values).ffill().diff().abs().fillna(0).to_numpy()
-            several = in_blocks and steps[seams].max() > np.delete(steps, seams).max()
+        else:  # text on one row alone is a remark
+            several = in_blocks and np.bincount(codes).min() > 1
         if several:
             flag = printable(shlex.quote(f"{name}=*"))
             caveat = f"If they are one series, give '*' for the value, as in --where {flag}."
-            raise several_series_error(cells[name].iloc[rows], request, caveat)
-        if in_blocks:
-            request.notice(
-                f"The rows of {name!r} {join_names(filter(None, keys))} are read as one series. To "
-                f"take one of them, use {option('where')}."
-            )
+            raise several_series_error(keys.dropna(), request, caveat)

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
 from bayeslm.reading.cells import cell_text, is_missing, simplify_name, subsample
-from bayeslm.reading.request import Request
+from bayeslm.reading.request import Request, option
 
 TEXT = pd.StringDtype("pyarrow")  # which Arrow can search and convert without Python's strings
 CellTest = Callable[[str], object] | re.Pattern[str] | str
@@ -77,7 +77,8 @@ def find_column(table: Table, asked: str, keyword: str, request: Request) -> str
         return found[0]
     if found := match_names(asked, list(by_place)):
         return by_place[found[0]]
-    raise request.lacks(f"column {asked!r}", keyword, table.cells)
+    garbled = "" if asked.isascii() else f", unless its name is garbled: see {option('encoding')}"
+    raise request.lacks(f"column {asked!r}{garbled}", keyword, table.cells)
 
 
 def filter_rows(table: Table, request: Request) -> Table:

@@ -11,6 +11,7 @@ import pytest
 import xarray as xr
 
 from bayeslm import read_series
+from bayeslm.reading import binary_formats, isolation
 from tests.reading.support import (
     CLEAN,
     DAYS,
@@ -185,7 +186,7 @@ def test_each_calendar(times, units, calendar, dates):
 
 
 @pytest.mark.parametrize("engine", ["scipy", "h5netcdf"])
-def test_one_variable_at_one_point(engine):
+def test_one_variable_at_one_point(engine, monkeypatch):
     grid = np.zeros((2, 4, 1))
     grid[1, :, 0] = [150, -200, 25, -5]
     packed = {"scale_factor": 0.01, "missing_value": -5.0}
@@ -198,6 +199,7 @@ def test_one_variable_at_one_point(engine):
 
     y = read(column="heat", where={"lat": "52.10"})
     assert (y.tolist(), labels(y)) == (VALUES, DAYS)
+    monkeypatch.setattr(binary_formats, "run_isolated", lambda *_: None)  # it has just passed
     with pytest.raises(ValueError, match=r"(heat, rain|rain, heat).*--column"):
         read()
     with pytest.raises(ValueError, match=r"lat they are: 40.0, 52.1.*--where"):
@@ -211,6 +213,15 @@ def test_an_incomplete_netcdf_file_is_refused(engine):
     content = netcdf([0, 1, 4], "days since 2021-12-30", engine=engine).read()
     with pytest.raises(ValueError, match="damaged or incomplete netCDF"):
         read_series(io.BytesIO(content[: len(content) // 2]))
+
+
+def test_damage_on_which_the_hdf5_library_loops_is_refused(monkeypatch):
+    monkeypatch.setattr(isolation, "_BASE_SECONDS", 2)
+    content = bytearray(netcdf([0, 1, 4], "days since 2021-12-30", engine="h5netcdf").read())
+    heap = content.index(b"GCOL")
+    content[heap + 16 : heap + 32] = bytes(16)  # an object of no length
+    with pytest.raises(ValueError, match="damaged"):
+        read_series(io.BytesIO(content))
 
 
 def test_a_dimension_past_the_limit_is_refused_unread():

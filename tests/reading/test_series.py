@@ -40,22 +40,22 @@ def test_shuffled_rows_are_sorted_and_a_duplicate_is_read_once():
     assert len(y.attrs["notes"]) == 2
 
 
-def two_in_turn(name, keys=("Chad", "Peru"), jump=0):
-    values = noise(20) + np.repeat([0, jump], 10)
+def two_in_turn(name, keys):
+    values = noise(20)
     return table(np.repeat(keys, 10), range(1990, 2010), values, header=f"{name},year,y"), values
 
 
 @pytest.mark.parametrize(
-    ("name", "keys", "jump"),
+    ("name", "keys"),
     [
-        ("country", ("Chad", "Peru"), 0),
-        ("Station ID", (101, 207), 0),
-        ("name", ("Chad", "Peru"), 0),
-        ("lake", ("Chad", "Titicaca"), 50),
+        ("country", ("Chad", "Peru")),
+        ("Station ID", (101, 207)),
+        ("name", ("Chad", "Peru")),
+        ("lake", ("Chad", "Titicaca")),
     ],
 )
-def test_series_that_share_no_date_are_not_joined_unasked(name, keys, jump):
-    text, values = two_in_turn(name, keys, jump)
+def test_series_that_share_no_date_are_not_joined_unasked(name, keys):
+    text, values = two_in_turn(name, keys)
     advice = follow(refusal(text, f"several series.*{keys[0]}, {keys[1]}", column="y"))
     assert read(text, column="y", **advice).tolist() == values[:10].tolist()
     assert read(text, column="y", where={name: "*"}).tolist() == values.tolist()
@@ -65,7 +65,7 @@ def test_series_that_share_no_date_are_not_joined_unasked(name, keys, jump):
     ("name", "keys"), [("group", ("before", "after")), ("state", ("Recession", "Expansion"))]
 )
 def test_the_stretches_of_one_series_are_joined(name, keys):
-    text, values = two_in_turn(name, keys, 50)
+    text, values = two_in_turn(name, keys)
     assert read(text).tolist() == values.tolist()
 
 
@@ -73,10 +73,20 @@ def test_series_that_take_turns_are_not_joined_either():
     refusal(table(["a", "b"] * 10, range(1990, 2010), noise(20), header="site,year,y"), "several")
 
 
-@pytest.mark.parametrize(("name", "jump"), [("status", 50), ("Flag", 50), ("method", 0)])
-def test_a_remark_that_changes_does_not_part_a_series(name, jump):
-    text, values = two_in_turn(name, ("final", "provisional"), jump)
+@pytest.mark.parametrize("name", ["status", "Flag"])
+def test_a_remark_that_changes_does_not_part_a_series(name):
+    text, values = two_in_turn(name, ("final", "provisional"))
     assert read(text).tolist() == values.tolist()
+
+
+def test_text_on_one_row_alone_does_not_part_a_series():
+    text = table(["gauge"] * 19 + ["by eye"], range(1990, 2010), noise(20), header="how,year,y")
+    assert read(text).tolist() == noise(20).tolist()
+
+
+def test_names_in_merged_cells_are_not_joined():
+    keys = ["Chad", *[""] * 9, "Titicaca", *[""] * 9]
+    refusal(table(keys, range(1990, 2010), noise(20), header="lake,year,y"), "Chad, Titicaca")
 
 
 @pytest.mark.parametrize(
