@@ -13,6 +13,8 @@ import pandas as pd
 Row = tuple[int, list[str]]  # the number of a line, and its cells
 _Item = TypeVar("_Item")
 PLAIN_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+RECENT_YEAR = r"(1[5-9]|2[01])\d\d"
+DIGIT_DATE = RECENT_YEAR + r"(\d\d){0,2}"  # 1990, 199012 or 19901231
 _CURRENCY = r"(?:US|R|AU?|CA?|HK|NZ)?\$|[€£¥₹₩₽₺₪₱฿]"
 FORMATTED_NUMBER = re.compile(
     rf"(?P<before>[-+(]? ?(?P<currency>{_CURRENCY}|USD|EUR|GBP|CHF|JPY|CNY|INR)? ?[-(]?)"
@@ -141,7 +143,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_comment(cell: str) -> bool:
-    return cell.startswith(("#", "%"))
+    return cell.startswith(("#", "%")) and not is_missing(cell)  # as #N/A is
 
 
 def simplify_name(name: str) -> str:
@@ -216,6 +218,15 @@ def is_date(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
+
+
+def is_word(cell: str) -> bool:
+    return not (is_missing(cell) or is_value(cell))
+
+
+def is_period(cell: str) -> bool:
+    """A date, or a number that may well be a year."""
+    return bool(re.fullmatch(RECENT_YEAR, cell)) or is_date(cell)
 
 
 def date_unit(cell: str) -> str | None:

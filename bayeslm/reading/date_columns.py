@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.display import join_names
-from bayeslm.reading.cells import is_date, is_number, month_number, time_unit
+from bayeslm.reading.cells import (
+    RECENT_YEAR,
+    is_date,
+    is_number,
+    is_period,
+    month_number,
+    time_unit,
+)
 from bayeslm.reading.dates import MONTH_DOT_YEAR, year_dot_periods
 from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import (
@@ -28,7 +35,6 @@ from bayeslm.reading.table import (
 
 # A column with one of these names holds the dates, whatever is in it.
 _DATE_NAMES = {"date", "time", "datetime", "timestamp", "year", "quarter", "month", "day", "period"}
-_YEAR = re.compile(r"(1[5-9]|20)\d\d")
 _DIGIT_DATE = re.compile(r"(1[5-9]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
 DateColumns = dict[str, str]  # from a part of the date, such as "year", to the name of its column
 _MONTH = r"0?[1-9]|1[0-2]"
@@ -71,7 +77,7 @@ def _own_dates(cells: pd.DataFrame, main: str, chosen: str, request: Request) ->
     for place, name in reversed(list(enumerate(between))):
         heading = re.sub(r" column \d+$|\.\d+$", "", name)
         is_time = time_unit(heading) in ("date", "year", "month", "quarter")
-        test = _is_date_or_year if is_time else is_date
+        test = is_period if is_time else is_date
         if (is_time or is_unnamed(name)) and share(test, cells[name]) == 1:
             filled = cells[name][as_text(cells[name]) != ""]
             beside = any(share(is_number, cells[other]) > 0.6 for other in between[:place])
@@ -84,7 +90,7 @@ def _own_dates(cells: pd.DataFrame, main: str, chosen: str, request: Request) ->
 def _unnamed_years(cells: pd.DataFrame, others: list[str]) -> str | None:
     """Years that repeat, beside the columns of their months or days."""
     for name in filter(is_unnamed, others[:4]):
-        if share(_YEAR, cells[name]) == 1 and not cells[name].is_unique:
+        if share(RECENT_YEAR, cells[name]) == 1 and not cells[name].is_unique:
             steps = np.diff(as_numbers(cells[name]))
             rest = [other for other in others if other != name]
             if same_sign(steps[steps != 0]) and len(find_date_parts(cells, name, rest)) > 1:
@@ -101,7 +107,7 @@ def _main_date_column(cells: pd.DataFrame, others: list[str]) -> str | None:
     formatted = [
         name
         for name in others
-        if share(_is_date_or_year, cells[name]) > 0.6
+        if share(is_period, cells[name]) > 0.6
         and share(is_date, cells[name]) > 0.2
         and (time_unit(name) or np.mean([x != "" for x in sample_of(cells[name])]) > 0.6)
     ]
@@ -128,19 +134,14 @@ def _main_date_column(cells: pd.DataFrame, others: list[str]) -> str | None:
         partial = not cells[named[0]].is_unique or share(month_number, cells[named[0]]) > 0
         return years[0] if years and partial else named[0]
     first = cells[others[0]]
-    if is_counter(first) or share(MONTH_DOT_YEAR, first) == 1:
-        return others[0]
-    if year_dot_periods(first) is not None:
+    dotted = share(MONTH_DOT_YEAR, first) == 1 or year_dot_periods(first) is not None
+    if dotted or is_counter(first):
         return others[0]
     in_digits = share(_DIGIT_DATE, first) == 1 and same_sign(np.diff(as_numbers(first)))
     beside_numbers = any(share(is_number, cells[name]) for name in cells if name != others[0])
     if beside_numbers and (in_digits or looks_like_years(first)):
         return others[0]
     return formatted[0] if formatted else None
-
-
-def _is_date_or_year(cell: str) -> bool:
-    return is_date(cell) or bool(_YEAR.fullmatch(cell))
 
 
 def _holds_time(cells: pd.Series) -> bool:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from bayeslm.data.display import plural
 from bayeslm.data.labels import before_and_after, label_text, make_periods, parse_timestamps
 from bayeslm.reading.cells import (
+    DIGIT_DATE,
     PLAIN_NUMBER,
     DateParts,
     date_unit,
@@ -20,11 +21,18 @@ from bayeslm.reading.cells import (
     time_unit,
 )
 from bayeslm.reading.request import FREQUENCIES, Request, option, quote
-from bayeslm.reading.table import all_match, as_arrow, as_text, matches, same_sign, share
+from bayeslm.reading.table import (
+    all_match,
+    as_arrow,
+    as_text,
+    bad_cell_error,
+    matches,
+    same_sign,
+    share,
+)
 
 MONTH_DOT_YEAR = r"(0?[1-9]|1[0-2])\.(1[6-9]\d\d|20\d\d)"
 YEAR_DOT_PART = r"(1\d|2[01])\d\d[.,]\d\d?"
-_DIGIT_DATE = r"(1[5-9]|2[01])\d\d(\d\d){0,2}"
 _OFFSET = r" ?(Z|[+-]\d\d(:?\d\d)?)"
 _ZONED = r".*:\d\d(\.\d+)?" + _OFFSET
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -76,8 +84,8 @@ def _numbers(cells: pd.Series, request: Request) -> pd.Index:
     index = pd.Index(numbers, name=cells.name)
     if not (np.abs(numbers) < 2.0**63).all():
         raise _no_date_error(cells, int(np.argmax(cells.str.len())), request)
-    if request.date_order and (dates := numbers_to_dates(index.sort_values())) is not None:
-        return dates[np.argsort(np.argsort(index))]
+    if request.date_order and (dates := numbers_to_dates(index)) is not None:
+        return dates
     if request.date_order in ("dmy", "mdy") and cells.str.fullmatch(r"\d{7,8}").all():
         return _written_dates(cells.str.replace(r"(\d\d)(\d{4})$", r"/\1/\2", regex=True), request)
     if _is_excel_serial(index):
@@ -189,12 +197,10 @@ def _date_order(dates: list[DateParts], cells: pd.Series, request: Request) -> s
     even = [order for order in valid if len(ambiguous) > 4 and _evenly_spaced(readings[order])]
     example = next((n for n, date in enumerate(dates) if len(set(date.parts[:2])) > 1), 0)
     if len(even) != 1:
-        raise ValueError(
-            f"Line {cells.index[example]} of {request.source} has the date "
-            f"{quote(cells.iloc[example])}, and no other line shows whether it has the "
-            f"{' or the '.join(_ORDER_WORDS[order] for order in valid)}. "
-            f"Say which with {option('date_order', *valid)}."
-        )
+        readable = " or the ".join(_ORDER_WORDS[order] for order in valid)
+        cause = f"no other line shows whether it has the {readable}"
+        advice = f"Say which with {option('date_order', *valid)}."
+        raise bad_cell_error(cells.iloc[example:], cause, request, advice)
     request.notice(
         f"Read dates such as {quote(cells.iloc[example])} with the {_ORDER_WORDS[even[0]]}, the "
         f"only order that spaces them evenly. For another, use {option('date_order')}."
@@ -209,11 +215,9 @@ def _evenly_spaced(days: pd.DatetimeIndex) -> bool:
 
 def _no_date_error(cells: pd.Series, position: int, request: Request) -> ValueError:
     order = f" in the order {request.date_order}" if request.date_order else ""
-    return ValueError(
-        f"Line {cells.index[position]} of {request.source} has {quote(cells.iloc[position])} in "
-        f"column {cells.name!r}, which is not a date{order}. Write dates as 1990-12-31, 1990-12, "
-        f"1990-Q4 or 1990, or use {option('date_order')} or {option('date_column')}."
-    )
+    flags = f"{option('date_order')} or {option('date_column')}"
+    advice = f"Write dates as 1990-12-31, 1990-12, 1990-Q4 or 1990, or use {flags}."
+    return bad_cell_error(cells.iloc[position:], f"not a date{order}", request, advice)
 
 
 def rows_of_one_frequency(labels: pd.Series, request: Request) -> np.ndarray:
@@ -225,7 +229,7 @@ def rows_of_one_frequency(labels: pd.Series, request: Request) -> np.ndarray:
     # Dates that differ only in their digits are of one frequency.
     shapes = [label.translate(_DIGITS_AS_ZEROS) for label in labels.tolist()]
     unit_of = {shape: date_unit(x) for shape, x in dict(zip(shapes, labels, strict=True)).items()}
-    if all_match(_DIGIT_DATE, labels):
+    if all_match(DIGIT_DATE, labels):
         unit_of = {"0000": "year", "000000": "month", "00000000": "day"}
     units = np.array([unit_of[shape] for shape in shapes], object)
     counts = Counter(filter(None, units))

@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise, zip_longest
 
-from bayeslm.reading.cells import is_comment, is_missing, is_value, subsample
+from bayeslm.reading.cells import is_comment, is_value, is_word, subsample
 from bayeslm.reading.request import Request
 from bayeslm.reading.table import is_unnamed, match_names
 
@@ -59,7 +59,7 @@ def _cut(line: str, columns: list[_Span]) -> list[str]:
         " " not in line[start - 1 : start + 1] and " " in line[start:end]
         for start, end in pairwise(cuts[1:])
     )
-    readable = is_value(cells[0]) and all(is_missing(x) or is_value(x) for x in cells[1:])
+    readable = is_value(cells[0]) and not any(map(is_word, cells))
     return cells if readable and any(cells[1:]) and not split else []
 
 

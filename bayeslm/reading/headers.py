@@ -8,11 +8,13 @@ import pandas as pd
 
 from bayeslm.data.display import plural
 from bayeslm.reading.cells import (
+    RECENT_YEAR,
     Row,
     is_comment,
     is_date,
     is_missing,
     is_number,
+    is_period,
     is_value,
     subsample,
     time_unit,
@@ -22,7 +24,8 @@ from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import match_names
 
 _MAX_HEADER_ROWS = 40
-_YEAR_AMONG_WORDS = re.compile(r"\D{0,30}(1[5-9]\d\d|2[01]\d\d)\D{0,30}")
+# As in "Annual 1984" or "X1984".
+_YEAR_AMONG_WORDS = re.compile(rf"(?=.*[^\W\d])\D{{0,30}}({RECENT_YEAR})\D{{0,30}}")
 _LIST_LABEL = re.compile(r"^[#%\s]*(?:column names|columns?|fields|variables) ?[:=]\s*", re.I)
 _NUMBERED_NAME = re.compile(r"[#%\s]*(?:column|col\.?|field) ?(\d+) ?[:=)-]\s*(\S.*)", re.I)
 # A title may have as many words as the table has columns.
@@ -175,22 +178,11 @@ def _likeliest_header(
     return labelled[-1] if labelled and len(block) == 2 else block[-1]
 
 
-def is_period(cell: str) -> bool:
-    return bool(re.fullmatch(r"1[5-9]\d\d|2[01]\d\d", cell)) or is_date(cell)
-
-
-def period_in(name: str) -> str | None:
-    """The date that a heading names, also among words, as in "Annual 1984" or "X1984"."""
-    if is_period(name):
-        return name
-    year = _YEAR_AMONG_WORDS.fullmatch(name)
-    return year[1] if year and re.search(r"[^\W\d]", name) else None
-
-
 def period_columns(names: list[str]) -> dict[int, str]:
     """By place, the names that are a run of dates, as in a table with a series in each row."""
     places = {place: name for place, name in enumerate(names) if is_period(name)}
-    worded = {place: date for place, name in enumerate(names) if (date := period_in(name))}
+    years = enumerate(map(_YEAR_AMONG_WORDS.fullmatch, names))
+    worded = dict(sorted(({place: x[1] for place, x in years if x} | places).items()))
     dotted = {place: name for place, name in enumerate(names) if re.fullmatch(YEAR_DOT_PART, name)}
     months = year_dot_periods(pd.Series(dotted, dtype=object)) if len(dotted) > 2 else None
     if months is not None and (months.is_monotonic_increasing or months.is_monotonic_decreasing):

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
-from bayeslm.reading.cells import StoredNumber, is_number, simplify_name
-from bayeslm.reading.headers import is_period
+from bayeslm.reading.cells import StoredNumber, is_number, is_period, simplify_name
 from bayeslm.reading.layout import find_table
 from bayeslm.reading.request import Request, check_shape, option
 from bayeslm.reading.table import Table, choose_table, make_frame
@@ -38,13 +37,13 @@ def json_table(text: str, request: Request) -> Table:
                 f"{' '.join(text[:200].split())[:120]!r}. Export the data as CSV."
             )
         table = _make_table(choose_table(tables, request), request)
+        if request.table is None:
+            _refuse_one_page(document, next(iter(tables)), len(table.cells), request)
     except RecursionError:
         raise ValueError(
             f"{request.source} is JSON that is nested deeper than the limit of {_MAX_DEPTH} "
             "levels. Export the data as CSV."
         ) from None
-    if request.table is None:
-        _refuse_one_page(document, next(iter(tables)), len(table.cells), request)
     return table
 
 
@@ -76,7 +75,9 @@ def _refuse_cubes(document: Any, request: Request) -> None:
 def _refuse_one_page(document: Any, name: str, rows: int, request: Request) -> None:
     """Refuse an answer whose own fields say that more records lie on other pages."""
     envelope = document[0] if isinstance(document, list) and name != "top level" else document
-    fields = {simplify_name(key): cell for key, cell in _envelope_fields(envelope)}
+    # A path with a digit leads through a date, to the data themselves.
+    paths = ((path, x) for path, x in _fields(envelope) if not re.search(r"\d", path))
+    fields = {simplify_name(path.rpartition(".")[2]): cell for path, cell in paths}
     counts = {key: int(x) for key, x in fields.items() if re.fullmatch(r"[0-9]{1,9}", x)}
     is_paged = any(map(_PAGING.fullmatch, fields))
     for key, cell in fields.items():
@@ -93,16 +94,6 @@ def _refuse_one_page(document: Any, name: str, rows: int, request: Request) -> N
             f"{request.source} is one page of an answer, {cause}. Ask the service for all the "
             f"records at once. To read this page alone, use {option('table', name)}."
         )
-
-
-def _envelope_fields(node: Any, depth: int = 0) -> Iterator[tuple[str, str]]:
-    """The plain values around the data, such as those under "meta" or "pagination"."""
-    if isinstance(node, dict) and not _is_dated(node) and depth < 3:
-        for key, child in node.items():
-            if isinstance(child, dict):
-                yield from _envelope_fields(child, depth + 1)
-            elif not isinstance(child, list):
-                yield key, _cell(child)
 
 
 def _tables(node: Any, path: str, depth: int) -> Iterator[tuple[str, list[Any]]]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayeslm.data.display import join_names, plural
 from bayeslm.reading.cells import (
+    DIGIT_DATE,
     Row,
     date_unit,
     is_comment,
@@ -16,6 +17,7 @@ from bayeslm.reading.cells import (
     is_missing,
     is_number,
     is_value,
+    is_word,
     simplify_name,
     subsample,
     time_unit,
@@ -35,7 +37,7 @@ from bayeslm.reading.table import TEXT, Table, make_frame, match_names
 _MAX_NOTE = 2000  # characters
 _SUMMARY = re.compile(r"(grand)?totals?|sum|summe|gesamt|insgesamt|mean|average|mittelwert")
 _MAX_TITLE_VALUES = 3  # lines of a title that can pass for data, such as the date of an export
-_NUMERIC_DATE = re.compile(r"(1[5-9]|2[01])\d\d(\d\d){0,2}([.,]\d+)?")
+_NUMERIC_DATE = re.compile(DIGIT_DATE + r"([.,]\d+)?")
 _SEARCHED_ROWS = 50
 
 
@@ -59,8 +61,7 @@ class Layout:
 
     def words(self, cells: list[str]) -> list[str]:
         """Text where the data have numbers or dates."""
-        found = (cell_at(cells, column) for column in self.value_columns)
-        return [cell for cell in found if not (is_missing(cell) or is_value(cell))]
+        return [cell for n in self.value_columns if is_word(cell := cell_at(cells, n))]
 
     def numbers(self, cells: list[str]) -> list[str]:
         return [cell for n in self.value_columns if is_number(cell := cell_at(cells, n))]
@@ -86,7 +87,11 @@ def find_table(rows: list[Row], separator: str, request: Request) -> Table:
         layout, start, stop = _locate(rows, separator, request)
     _report_rows_below(rows[stop:], layout, request)
     names = find_header(rows[:start], rows[start:stop], layout.key, layout.value_columns, request)
-    body = [row for row in rows[start:stop] if not _interrupts(row[1], names, layout)]
+    body = [  # without comments, and the header again at the top of a page
+        (line, cells)
+        for line, cells in rows[start:stop]
+        if not (is_comment(cells[0]) or cells == names) or layout.fits(cells)
+    ]
     if not body:
         raise ValueError(f"{request.source} has comments, but no rows of data.")
     _check_one_table(body, layout, request)
@@ -129,12 +134,6 @@ def _make_table(
         columns = [pd.array(column, TEXT) for column in columns]
     frame = make_frame(names + [""] * (width - len(names)), columns, [line for line, _ in body])
     return Table(frame.iloc[:, used], separator, bool(names), comments, used)
-
-
-def _interrupts(cells: list[str], names: list[str], layout: Layout) -> bool:
-    """A comment, or the header again at the top of a page."""
-    is_remark = is_comment(cells[0]) and not is_missing(cells[0])  # as #N/A is
-    return (is_remark or cells == names) and not layout.fits(cells)
 
 
 def _first_row(rows: list[Row], layout: Layout, request: Request) -> int:
@@ -180,7 +179,7 @@ def _is_malformed_data(rows: list[Row], n: int, layout: Layout) -> bool:
     """Whether the row above the first good one is data too, to be counted or refused."""
     cells = rows[n][1]
     key, words = cell_at(cells, layout.key), layout.words(cells)
-    if is_comment(cells[0]) and not is_missing(cells[0]):
+    if is_comment(cells[0]):
         return False
     if not words:
         if n == 0 and len(cells) > 1 and not cells[0]:
@@ -251,7 +250,7 @@ def _check_one_table(body: list[Row], layout: Layout, request: Request) -> None:
     if layout.key or len(layout.value_columns) < 2:
         return
     for line, cells in body:
-        if not any(cells[1:]) and not is_missing(cells[0]) and not is_value(cells[0]):
+        if not any(cells[1:]) and is_word(cells[0]):
             raise ValueError(
                 f"Line {line} of {request.source} has {quote(cells[0])} among the rows of data. "
                 "Remove it, and any other table that it begins."
@@ -298,10 +297,9 @@ def _choose_block(blocks: list[list[Row]], layout: Layout | None, request: Reque
     else:
         found = f"holds {'two' if len(blocks) == 2 else len(blocks)} tables"
     if not all(layout and _is_supplement(blocks[n], blocks[first], layout) for n in others):
-        ends = join_names(rows[-1][0] for rows in blocks)
         raise ValueError(
-            f"{request.source} {found}. They end on lines {ends}. Choose one by its number, as in "
-            f"{option('table', '1', '2')}."
+            f"{request.source} {found}. They end on lines {join_names(x[-1][0] for x in blocks)}. "
+            f"Choose one by its number, as in {option('table', '1', '2')}."
         )
     request.notice(
         f"{request.source} {found}. Read table {first + 1}, which ends on line "
@@ -380,7 +378,7 @@ def _alternate(body: list[Row], layout: Layout) -> bool:
     if any(cell_at(body[n][1], layout.key) != cell_at(body[n + 1][1], layout.key) for n in pairs):
         return False
     sample = [(body[n][1], body[n + 1][1]) for n in subsample(pairs)]
-    if not all(is_value(x) or is_missing(x) for one, other in sample for x in one + other):
+    if any(is_word(x) for one, other in sample for x in one + other):
         return False
 
     def form(cells: list[str]) -> tuple[int, bool]:
@@ -419,10 +417,8 @@ def _begins_table(
     again = (key in keys and key != last) or (same_start and len(data) >= 12 and not layout.dated)
     again = again or (timed and _unit(key) != _unit(last))
     if not titles:
-        labels = [
-            [x for x in cells if not (is_value(x) or is_missing(x))] for _, cells in (data[0], row)
-        ]
-        return timed and again and not request.where and labels[0] == labels[1]
+        same_labels = list(filter(is_word, data[0][1])) == list(filter(is_word, row[1]))
+        return timed and again and same_labels and not request.where
     apart = row[0] > data[-1][0] + 2
     named = [cells for _, cells in between if _is_header(cells, row[1], layout)]
     known = {name for cells in above for name in cells}

@@ -27,8 +27,8 @@ from bayeslm.reading.table import (
     Table,
     as_numbers,
     as_text,
+    bad_cell_error,
     find_column,
-    holds_dates,
     is_counter,
     is_unnamed,
     match_names,
@@ -173,17 +173,16 @@ def _dated_rows(table: Table, parts: DateColumns, column: str, request: Request)
         undated = finest.isin(list(filter(is_missing, short))).to_numpy()
     else:
         undated = finest.isna().to_numpy()
-    for line, cell in as_text(table.cells[column][undated]).items():
-        if not is_missing(cell):
-            raise ValueError(
-                f"Line {line} of {request.source} has a value but no date in column "
-                f"{finest.name!r}. Fill it in or remove the line."
-            )
+    orphans = as_text(table.cells[column][undated])
+    if (orphans := orphans[~orphans.map(is_missing).astype(bool)]).size:
+        cause = f"a value with no date in column {finest.name!r}"
+        raise bad_cell_error(orphans, cause, request, "Fill it in or remove the line.")
     if undated.all():
         raise ValueError(f"{request.source} has no row with a date and a value of {column!r}.")
     if names not in table.parsed_dates:
         keep = ~undated
-        if len(names) == 1 and holds_dates(finest) and request.frequency is None:
+        is_typed = finest.dtype.kind == "M" or isinstance(finest.dtype, pd.PeriodDtype)
+        if len(names) == 1 and is_typed and request.frequency is None:
             index = pd.Index(finest[keep])
         else:
             keep &= ~_annual_rows(as_text(finest), parts, request)

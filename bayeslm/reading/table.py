@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
 from bayeslm.reading.cells import cell_text, is_missing, simplify_name, subsample
-from bayeslm.reading.request import Request, option
+from bayeslm.reading.request import Request, option, quote
 
 TEXT = pd.StringDtype("pyarrow")  # which Arrow can search and convert without Python's strings
 CellTest = Callable[[str], object] | re.Pattern[str] | str
@@ -100,9 +100,12 @@ def filter_rows(table: Table, request: Request) -> Table:
     return replace(table, cells=cells)
 
 
-def holds_dates(cells: pd.Series) -> bool:
-    """Whether the column has a type for dates, and so needs no parsing."""
-    return cells.dtype.kind == "M" or isinstance(cells.dtype, pd.PeriodDtype)
+def bad_cell_error(bad: pd.Series, cause: str, request: Request, advice: str = "") -> ValueError:
+    """The refusal of the first of these cells."""
+    return ValueError(
+        f"Line {bad.index[0]} of {request.source} has {quote(cell_text(bad.iloc[0]))} in column "
+        f"{bad.name!r}: {cause}. {advice or 'Correct it, or empty the cell.'}"
+    )
 
 
 def as_text(cells: pd.Series) -> pd.Series:

@@ -18,7 +18,15 @@ from bayeslm.reading.cells import (
     normalise,
 )
 from bayeslm.reading.request import Request, option, quote
-from bayeslm.reading.table import Table, as_arrow, as_text, matches, sample_of, share
+from bayeslm.reading.table import (
+    Table,
+    as_arrow,
+    as_text,
+    bad_cell_error,
+    matches,
+    sample_of,
+    share,
+)
 
 MISSING_WORDS = (
     r"missing|no[ _]?(?:data|value|answer|response|obs)|fill ?_?value|unavailable|unknown|refused"
@@ -66,7 +74,7 @@ def parse_values(table: Table, column: str, dates: list[str], request: Request) 
     values[np.isin(values, _numbers_among(request.zero_values))] = 0
     if np.isinf(values).any():
         advice = f"Correct it, or name it as a missing value with {option('na_values')}."
-        raise _bad_cell_error(cells[np.isinf(values)], "not a finite number", request, advice)
+        raise bad_cell_error(cells[np.isinf(values)], "not a finite number", request, advice)
     if "none" not in map(str.lower, request.na_values):
         values[np.isin(values, _declared_codes(values, table.comments, request))] = np.nan
         values[np.isin(values, _undeclared_codes(values, column, table, request))] = np.nan
@@ -106,7 +114,7 @@ def _parse_text(cells: pd.Series, table: Table, dates: list[str], request: Reque
         for text, match in formatted.items():
             if (number := _formatted_number(match, mark, scaled)) is None:
                 cause = f"not a number with the decimal mark {mark!r}, see {option('decimal')}"
-                raise _bad_cell_error(cells[cells == text], cause, request)
+                raise bad_cell_error(cells[cells == text], cause, request)
             meanings[text] = number
     values[~plain] = cells[~plain].map(meanings)
     return values
@@ -145,7 +153,7 @@ def _check_units(
         marked = cells[cells.isin([text for text, x in formatted.items() if x["scale"]])]
         if 2 * marked.size < cells.size and marked.str.contains(r"\d [A-Za-z]\b").all():
             cause = "an amount whose letter may be a flag or a multiple"
-            raise _bad_cell_error(marked, cause, request)
+            raise bad_cell_error(marked, cause, request)
         names = join_names(sorted(scales))
         request.notice(f"Multiplied out {names} in {plural(marked.size, 'value')}.")
     units = {}
@@ -165,9 +173,7 @@ def _check_units(
     odd = [text for text, unit in units.items() if unit and mixed]
     first_currency = next(iter(currencies.values()), None)
     if odd := odd or [text for text, sign in currencies.items() if sign != first_currency]:
-        raise _bad_cell_error(
-            cells[cells == odd[0]], "a number in a unit that others lack", request
-        )
+        raise bad_cell_error(cells[cells == odd[0]], "a number in a unit that others lack", request)
     return scaled
 
 
@@ -206,23 +212,14 @@ def _decimal_mark(cells: pd.Series, table: Table, dates: list[str], request: Req
     # a thousand have no mark.
     dotted_dates = any("." in cell_text(table.cells[name].iloc[0]) for name in dates)
     if has_commas or table.separator == ";" or dotted_dates or matches(r"\D*\d+\D*", cells).any():
-        raise ValueError(
-            f"Line {ambiguous.index[0]} of {request.source} has {quote(ambiguous.iloc[0])}, and no "
-            "other number shows whether its mark sets off decimals or thousands. Name the decimal "
-            f"mark with {option('decimal', '.', ',')}."
-        )
+        cause = "no other number shows whether its mark sets off decimals or thousands"
+        advice = f"Name the decimal mark with {option('decimal', '.', ',')}."
+        raise bad_cell_error(ambiguous, cause, request, advice)
     request.notice(
         f"Read the point in numbers such as {quote(ambiguous.iloc[0])} as a decimal point. If it "
         f"separates thousands, use {option('decimal', ',')}."
     )
     return "."
-
-
-def _bad_cell_error(bad: pd.Series, cause: str, request: Request, advice: str = "") -> ValueError:
-    return ValueError(
-        f"Line {bad.index[0]} of {request.source} has {quote(cell_text(bad.iloc[0]))} in column "
-        f"{bad.name!r}: {cause}. {advice or 'Correct it, or empty the cell.'}"
-    )
 
 
 def _read_words(
@@ -246,7 +243,7 @@ def _read_words(
         )
         if unknown[1:]:
             advice += f" The same goes for {join_names(map(quote, unknown[1:]), 5)}."
-        raise _bad_cell_error(cells[cells == word], cause, request, advice)
+        raise bad_cell_error(cells[cells == word], cause, request, advice)
     for word, meaning in meanings.items():
         request.notice(f"Took {quote(word)} for {'zero' if meaning == 0 else 'a missing value'}.")
     return meanings

@@ -3,6 +3,7 @@
 import calendar
 import re
 import shlex
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,9 @@ import pandas as pd
 
 from bayeslm.data.display import join_names
 from bayeslm.errors import printable
-from bayeslm.reading.cells import is_date, is_missing, is_number, month_number, time_unit
+from bayeslm.reading.cells import is_date, is_missing, is_number, is_period, month_number, time_unit
 from bayeslm.reading.date_columns import find_date_parts, join_date_parts
-from bayeslm.reading.headers import is_period, period_columns
+from bayeslm.reading.headers import period_columns
 from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import (
     Table,
@@ -107,11 +108,8 @@ def _stack_dates(table: Table, headings: dict[str, str], request: Request) -> Ta
     if request.column and not match_names(request.column, [VALUE]):
         found = match_names(request.column, cells[keys].to_numpy().ravel().tolist())
         if not found:
-            raise ValueError(
-                f"{request.source} has a series in each row, and none is called "
-                f"{request.column!r}. Choose one with {option('where')}; the columns are "
-                f"{join_names(keys)}."
-            )
+            names = cells[keys].to_numpy().ravel("F")
+            raise request.lacks(f"row called {request.column!r}", "column", pd.unique(names))
         name, cells = found[0], cells[cells[keys].isin(found).any(axis="columns")]
     if len(cells) > 1:
         varying = [key for key in keys if cells[key].nunique() > 1]
@@ -127,13 +125,13 @@ def _stack_dates(table: Table, headings: dict[str, str], request: Request) -> Ta
 
 def several_series_error(key: pd.Series, request: Request, caveat: str = "") -> ValueError:
     """The refusal of rows that belong to several series, which the column ``key`` names."""
-    values = as_text(key.drop_duplicates()).tolist()
+    values = Counter(as_text(key).tolist())
     if time_unit(str(key.name)):  # one of its values would pick a part of each date
         return ValueError(
             f"The column {key.name!r} of {request.source} completes the dates, but cannot be "
             "joined to them. Write each date whole, in one column, as in 1990-12-31."
         )
-    example = next(value for value in values if not is_missing(value) or value == values[-1])
+    example = max(values, key=lambda value: (not is_missing(value), values[value] > 1))
     where = request.where | {str(key.name): example}
     flags = " ".join("--where " + shlex.quote(f"{name}={value}") for name, value in where.items())
     if not caveat and [x.lstrip("0") for x in values] == [str(n + 1) for n in range(len(values))]:

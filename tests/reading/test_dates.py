@@ -27,6 +27,8 @@ from tests.reading.support import (
         (DAYS, "Thu, Dec 30, 2021|Friday, December 31st, 2021|Jan. 3, 2022"),
         (DAYS, "30. Dezember 2021|31 déc. 2021|3 de enero de 2022"),
         (DAYS, "2021年12月30日|2021年12月31日|2022年1月3日"),
+        (["2020-12-21", "2020-12-28", "2021-01-04"], "2020-W52|2020W53|2021-W01"),
+        (["2021-01-01", "2021-07-01", "2022-01-01"], "2021-S1|2021 H2|2022-S1"),
         (MONTHS, "Nov 2021|December 2021|janv. 2022"),
         (MONTHS, "Nov-21|Dec-21|Jan-22"),
         (MONTHS, "2021M11|2021m12|2022-M01"),
@@ -97,6 +99,14 @@ def test_start_and_end_are_inclusive_for_every_kind_of_date(kind, start, end, fi
     y = read_rows(SPELLINGS[kind], start=start, end=end)
     assert y.tolist() == [position + 0.5 for position in range(first, last + 1)]
     assert "notes" not in y.attrs
+
+
+def test_times_of_day_alone_are_durations_and_take_a_time_for_a_start():
+    times = ["9:30", "9:35", "9:40"]
+    y = read_rows(times, name="time", start="09:35")
+    assert y.index.tolist() == pd.to_timedelta(["09:35:00", "09:40:00"]).tolist()
+    with pytest.raises(ValueError, match="must be a time"):
+        read_rows(times, name="time", start="2000")
 
 
 def test_start_and_end_among_years_and_row_numbers():
