@@ -105,7 +105,7 @@ class MeanTerms:
         self.exog = check_regressors(exog, y.index, labelled)
         self.periods: tuple[float, ...] = ()
         if period is not None:
-            self.periods = _check_periods(period, self.filled(), calendar.periods)
+            self.periods = check_periods(period, self.filled(), calendar.periods)
         self.seasons, self.regression = Seasons(self.periods), Regression(self.exog.to_numpy())
 
     @property
@@ -144,7 +144,7 @@ class MeanTerms:
         return terms
 
 
-def _check_periods(
+def check_periods(
     period: Any, values: np.ndarray, of_calendar: tuple[float, ...] | None
 ) -> tuple[float, ...]:
     """The periods for a series on its full calendar, shortest first."""
@@ -153,7 +153,7 @@ def _check_periods(
             raise ValueError(f"period must be 'auto', None, a number or several; got {period!r}.")
         if of_calendar is None:
             return sharp_peaks(values)
-        return tuple(x for x in dict.fromkeys(of_calendar) if 2 <= x <= values.size / 2)
+        return calendar_periods(of_calendar, values.size)
     periods = [
         check_number("period", x) for x in (period if isinstance(period, Iterable) else [period])
     ]
@@ -165,6 +165,11 @@ def _check_periods(
                 "season give period=None."
             )
     return tuple(sorted(set(periods)))
+
+
+def calendar_periods(periods: tuple[float, ...], length: int) -> tuple[float, ...]:
+    """Those of a calendar's periods that so many dates hold twice."""
+    return tuple(x for x in dict.fromkeys(periods) if 2 <= x <= length / 2)
 
 
 def sharp_peaks(values: np.ndarray) -> tuple[float, ...]:

@@ -35,6 +35,11 @@ def window(x: Any, start: Any, length: int) -> Array:
     return lax.dynamic_slice_in_dim(x, start, length, allow_negative_indices=False)
 
 
+def unpadded(x: Array, length: Any) -> Array:
+    """With zeros from element ``length`` on, in the last axis. None keeps them all."""
+    return x if length is None else jnp.where(jnp.arange(x.shape[-1]) < length, x, 0)
+
+
 def select(accept: Array, proposed: Tree, current: Tree) -> Tree:
     """One of two trees of the same shape."""
     return jax.tree.map(

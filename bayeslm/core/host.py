@@ -21,6 +21,18 @@ def padded_size(n_obs: int) -> int:
     return max(-(-int(n_obs) // unit) * unit, _LEAST_SIZE)
 
 
+def shared_size(n_obs: int) -> int:
+    """The same for a quick method, which takes far longer to compile than to run."""
+    return max(1 << (n_obs - 1).bit_length(), 256) if n_obs <= 4096 else padded_size(n_obs)
+
+
+def padded(x: np.ndarray) -> np.ndarray:
+    """With zeros after each row, up to its `shared_size`."""
+    result = np.zeros((*x.shape[:-1], shared_size(x.shape[-1])))
+    result[..., : x.shape[-1]] = x
+    return result
+
+
 def fft_length(length: int) -> int:
     """The length at which a product of two transforms does not wrap around."""
     return 2 * next_fast_len(length, real=True)
@@ -38,6 +50,23 @@ def host_convolve(weights: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Element t is the sum over j of ``weights[j] * x[t - j]``."""
     length, size = x.shape[-1], fft_length(x.shape[-1])
     return irfft(rfft(weights[..., :length], size) * rfft(x, size), size)[..., :length]
+
+
+class Bands:
+    """The frequencies of a cosine transform, in bands that are narrow where they are low."""
+
+    def __init__(self, length: int, first: int, n_even: int = 12) -> None:
+        first = min(first, length // 2)
+        growing = (first + 1) * ((length + 1) / (first + 1)) ** (np.arange(21) / 20) - 1
+        even = first + (length - first) * np.arange(n_even + 1) / n_even
+        edges = np.unique(np.concatenate([growing, even]).round().astype(int))
+        self.starts, self.counts = edges[:-1], edges[1:] - edges[:-1]
+        self.edges = np.pi * np.maximum(edges - 0.5, 0) / length
+        self.frequency = (self.edges[:-1] + self.edges[1:]) / 2
+
+    def sums(self, power: np.ndarray) -> np.ndarray:
+        """Over each band."""
+        return np.add.reduceat(power, self.starts)
 
 
 def from_partials(partials: Any) -> Any:

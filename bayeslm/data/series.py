@@ -101,6 +101,16 @@ def check_noisy(y: Any, min_length: int = MIN_LENGTH, *, missing: bool = False) 
     return y
 
 
+def are_noisy(rows: np.ndarray) -> np.ndarray:
+    """Which rows `check_noisy` would take as they are, as far as their values go."""
+    if rows.shape[1] < MIN_LENGTH:
+        return np.zeros(len(rows), bool)
+    with np.errstate(invalid="ignore", over="ignore"):
+        largest = np.abs(rows).max(axis=1)
+        varied = np.ptp(np.diff(rows), axis=1) > 16 * np.finfo(float).eps * largest
+    return varied & (_MAGNITUDES[0] < largest) & (largest < _MAGNITUDES[1])
+
+
 def is_constant(values: np.ndarray) -> bool:
     """Whether the values differ by rounding alone."""
     return bool(np.ptp(values) <= 4 * np.finfo(float).eps * np.abs(values).max())
@@ -165,9 +175,9 @@ def _name_of(y: Any) -> str | None:
     return name if name and isinstance(name, str) else None
 
 
-def standardise(y: pd.Series) -> tuple[np.ndarray, float, float]:
+def standardise(y: pd.Series | np.ndarray) -> tuple[np.ndarray, float, float]:
     """The values with mean 0 and variance 1, then the mean and scale that they had."""
-    values = y.to_numpy()
+    values = np.asarray(y)
     centre, scale = float(values.mean()), float(values.std())
     return (values - centre) / scale, centre, scale
 

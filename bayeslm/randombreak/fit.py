@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.components.parameters import Draws
+from bayeslm.core.host import host_convolve
 from bayeslm.data import arguments
 from bayeslm.data.calendar import regular_calendar
 from bayeslm.data.display import Block, Summary, formatted, listed
@@ -35,6 +36,7 @@ from bayeslm.randombreak.forecasts import (
     Predictive,
     filtered_forecasts,
 )
+from bayeslm.randombreak.laplace.design import solve_gaps
 from bayeslm.randombreak.problems import Agreement, find_problems
 from bayeslm.randombreak.specification import EVENT_KINDS, KINDS, OUTLIER, Standardised
 from bayeslm.randombreak.verdict import (
@@ -54,6 +56,7 @@ if TYPE_CHECKING:
     from bayeslm.randombreak.model import RandomBreakARFIMA
 
 _WORTH_CHECKING = 0.45  # the probability of a break
+_FILTERS_AVERAGED = 16
 _ONLY_ROUNDING = 1.15
 _CACHED = ("_rows", "_agreement", "_likely_breaks", "_answers", "verdict")
 
@@ -461,6 +464,24 @@ def forecast_later_values(
     predictive = fit._predictive(exog[later][np.searchsorted(dates, np.arange(dates[-1] + 1))])
     values = y.to_numpy()[later]
     return filtered_forecasts(predictive, dates, values, steps, level, fit.settings.seed)
+
+
+def noise_with_draws(fit: RandomBreakFit, rows: np.ndarray) -> np.ndarray:
+    """The noise by date, with one draw of these rows given the others. It is always the same.
+
+    Their means would be smoother than the rest, and pass for memory.
+    """
+    parts = fit.components()
+    noise, scale = parts["noise"].to_numpy(copy=True), parts["scale"].to_numpy()
+    if rows.size:
+        points = fit._thinned(_FILTERS_AVERAGED)["filter"]
+        weights = fit.model._parts().memory.weights(points, noise.size).mean(axis=0)
+        errors = host_convolve(weights, noise)
+        sd = scale * np.delete(errors / scale, rows).std()
+        # Least squares after fresh shocks are taken off the errors gives a conditional draw.
+        shocks = sd * np.random.default_rng(0).standard_normal(noise.size)
+        noise[rows] -= solve_gaps(rows, weights, (scale.mean() / scale) ** 2, errors - shocks)
+    return noise
 
 
 def _check_threshold(threshold: float) -> float:

@@ -56,21 +56,31 @@ def stratified(count: int, rng: np.random.Generator) -> np.ndarray:
     return (rng.permutation(count) + rng.random(count)) / count
 
 
-class Bands:
-    """The frequencies of a cosine transform, in bands that are narrow where they are low."""
+def solve_gaps(
+    missing: np.ndarray, filter_weights: np.ndarray, weights: np.ndarray, errors: np.ndarray
+) -> np.ndarray:
+    """What to take from the values at these dates, so that the weighted errors become least."""
+    size = fft_length(errors.size)
+    transfer = rfft(filter_weights, size)
 
-    def __init__(self, length: int, first: int, n_even: int = 12) -> None:
-        first = min(first, length // 2)
-        growing = (first + 1) * ((length + 1) / (first + 1)) ** (np.arange(21) / 20) - 1
-        even = first + (length - first) * np.arange(n_even + 1) / n_even
-        edges = np.unique(np.concatenate([growing, even]).round().astype(int))
-        self.starts, self.counts = edges[:-1], edges[1:] - edges[:-1]
-        self.edges = np.pi * np.maximum(edges - 0.5, 0) / length
-        self.frequency = (self.edges[:-1] + self.edges[1:]) / 2
+    def pulled_back(x: np.ndarray) -> np.ndarray:
+        return irfft(transfer.conj() * rfft(weights * x, size), size)[missing]
 
-    def sums(self, power: np.ndarray) -> np.ndarray:
-        """Over each band."""
-        return np.add.reduceat(power, self.starts)
+    def product(values: np.ndarray) -> np.ndarray:
+        x = np.bincount(missing, values, size)
+        return pulled_back(irfft(transfer * rfft(x), size)[: errors.size])
+
+    # The filter's first lag alone gives a precision near the true one.
+    lag, later = np.clip(filter_weights[1], -1, 1), np.append(weights[1:], 0)[missing]
+    beside = lag * later[:-1] * (np.diff(missing) == 1)
+    if missing.size == 1:  # LAPACK's wrapper refuses an empty off-diagonal
+        return pulled_back(errors) / product(np.ones(1))
+    factors = lapack.dpttrf(weights[missing] + lag**2 * later, beside)[:2]
+    matrix, guess = (
+        scipy.sparse.linalg.LinearOperator(2 * missing.shape, x, dtype=float)
+        for x in (product, lambda x: lapack.dpttrs(*factors, x)[0])
+    )
+    return scipy.sparse.linalg.cg(matrix, pulled_back(errors), rtol=1e-3, maxiter=100, M=guess)[0]
 
 
 class Design:
@@ -190,31 +200,8 @@ class Design:
         """Give the gaps the values that make a fit's weighted errors least."""
         self.y -= fit.coefficients[: self.n_gaps] @ self.columns[: self.n_gaps]
         if self.n_gaps < self.missing.size:
-            self.y[self.missing] -= self._solve_gaps(filter_weights, weights, fit.errors)
+            self.y[self.missing] -= solve_gaps(self.missing, filter_weights, weights, fit.errors)
         self._spectra[0] = rfft(self.y, self.size)
-
-    def _solve_gaps(
-        self, filter_weights: np.ndarray, weights: np.ndarray, errors: np.ndarray
-    ) -> np.ndarray:
-        missing, size, transfer = self.missing, self.size, rfft(filter_weights, self.size)
-
-        def pulled_back(x: np.ndarray) -> np.ndarray:
-            return irfft(transfer.conj() * rfft(weights * x, size), size)[missing]
-
-        def product(values: np.ndarray) -> np.ndarray:
-            x = np.bincount(missing, values, size)
-            return pulled_back(irfft(transfer * rfft(x), size)[: self.length])
-
-        # The filter's first lag alone gives a precision near the true one.
-        lag, later = np.clip(filter_weights[1], -1, 1), np.append(weights[1:], 0)[missing]
-        beside = lag * later[:-1] * (np.diff(missing) == 1)
-        factors = lapack.dpttrf(weights[missing] + lag**2 * later, beside)[:2]
-        matrix, guess = (
-            scipy.sparse.linalg.LinearOperator(2 * missing.shape, x, dtype=float)
-            for x in (product, lambda x: lapack.dpttrs(*factors, x)[0])
-        )
-        right = pulled_back(errors)
-        return scipy.sparse.linalg.cg(matrix, right, rtol=1e-3, maxiter=100, M=guess)[0]
 
     def _gap_columns(self) -> np.ndarray:
         if self.missing.size <= _MOST_GAP_COLUMNS:

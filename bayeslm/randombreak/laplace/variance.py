@@ -13,8 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.fft import dct, idct
 
+from bayeslm.core.host import Bands
 from bayeslm.randombreak import noise
-from bayeslm.randombreak.laplace.design import Bands, log, log_sum, shares
+from bayeslm.randombreak.laplace.design import log, log_sum, shares
 from bayeslm.randombreak.laplace.variance_scans import (
     LOG_SQUARE_MEAN,
     PathScan,

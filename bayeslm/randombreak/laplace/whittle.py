@@ -10,7 +10,8 @@ import numpy as np
 from scipy import special
 from scipy.fft import dct, irfft, rfft
 
-from bayeslm.randombreak.laplace.design import Bands, Design, log, log_sum, midpoints, pick, shares
+from bayeslm.core.host import Bands
+from bayeslm.randombreak.laplace.design import Design, log, log_sum, midpoints, pick, shares
 from bayeslm.randombreak.laplace.regression import Fit, Regression
 from bayeslm.randombreak.noise import Filter
 from bayeslm.randombreak.prior import RandomBreakPrior

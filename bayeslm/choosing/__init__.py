@@ -1,0 +1,1 @@
+"""What a method chooses from the data when its caller leaves it unsaid."""
