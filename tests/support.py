@@ -12,6 +12,9 @@ import bayeslm as blm
 REFERENCE_FOLDER = Path(__file__).parent / "reference"
 REFERENCE = json.loads((REFERENCE_FOLDER / "exact_posteriors.json").read_text())
 PEERS = json.loads((REFERENCE_FOLDER / "peer_values.json").read_text())
+# The keywords that choose nothing: of a test, and of a likelihood's model beside its order.
+AS_IT_IS = {"period": None, "outliers": False}
+NO_TERMS = AS_IT_IS | {"trend": False}
 
 
 def reference_model(case):

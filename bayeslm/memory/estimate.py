@@ -1,16 +1,31 @@
 """Estimate d without a model of the short run, by one estimator or by all."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from bayeslm.choosing.choice import (
+    Choice,
+    Period,
+    adjustments,
+    check_gappy,
+    choose,
+    shows_signs,
+    stated,
+)
+from bayeslm.choosing.spectra import Spectra
+from bayeslm.core.host import shared_size
+from bayeslm.core.spectral import periodogram
 from bayeslm.data.arguments import check_choice, check_share, normal_margin
 from bayeslm.data.display import Block, Printable, formatted, join_names
-from bayeslm.data.series import check_noisy, panel_columns, standardise
+from bayeslm.data.labels import label_text
+from bayeslm.data.series import are_noisy, panel_columns, standardise
 from bayeslm.errors import BayeslmWarning, DataWarning, held_warnings, warn
 from bayeslm.memory import estimators
 from bayeslm.memory.estimators import (
@@ -27,6 +42,9 @@ from bayeslm.runtime.batches import map_in_threads, run, run_rows
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_DEFAULT = "two-step-elw"
+_ROWS_SCREENED = 32  # at a time, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,6 +64,10 @@ class MemoryEstimate(Printable):
     y : Series
     notes : tuple of str
         The warnings that came with it.
+    chosen : str
+        One line on what was chosen from the data, and on any gaps.
+    adjusted : Series
+        What d is estimated on: the series without its season, with gaps and outliers filled.
     """
 
     d: float
@@ -55,6 +77,13 @@ class MemoryEstimate(Printable):
     trend: str
     y: pd.Series
     notes: tuple[str, ...]
+    chosen: str
+    _values: np.ndarray
+    _small_sample: bool
+
+    @property
+    def adjusted(self) -> pd.Series:
+        return pd.Series(self._values, self.y.index, name=self.y.name, copy=True)
 
     @property
     def n_obs(self) -> int:
@@ -96,10 +125,11 @@ class MemoryEstimate(Printable):
             low, high = np.clip(self.n_obs ** np.array([0.4, 0.85]), *limits)
             bandwidths = sorted({*np.geomspace(low, high, 40).round().astype(int), self.bandwidth})
         counts = [check_bandwidth(m, self.n_obs, self.method) for m in bandwidths]
-        width = estimators.padded_width(max(counts, default=1), self.n_obs)
-        z, found = standardise(self.y)[0], []
+        found = []
         for m in counts:
-            one, share = run(_estimate, z, m, method=self.method, trend=self.trend, width=width)
+            one, share = _estimate_one(
+                self._values, m, self.method, self.trend, self._small_sample, max(counts)
+            )
             check_power(share, m)
             found.append(one)
         d, se = [float(x.d) for x in found], [float(x.se) for x in found]
@@ -108,7 +138,7 @@ class MemoryEstimate(Printable):
 
     def periodogram(self) -> pd.Series:
         """The periodogram of the detrended series, by frequency in radians."""
-        z, _, scale = standardise(self.y)
+        z, _, scale = standardise(self._values)
         power = scale**2 * run(estimators.detrended_periodogram, z, trend=self.trend)
         frequency = 2 * np.pi * np.arange(1, power.size + 1) / self.n_obs
         return pd.Series(power, pd.Index(frequency, name="frequency"), name="periodogram")
@@ -139,7 +169,8 @@ class MemoryEstimate(Printable):
     def _blocks(self) -> list[Block]:
         removed = "linear trend" if self.trend == "linear" else "mean"
         heading = f"Memory of the series around its {removed}, with 95% intervals"
-        return [heading, formatted(self.summary(), ".4f", bandwidth="d", n_obs="d"), *self.notes]
+        table = formatted(self.summary(), ".4f", bandwidth="d", n_obs="d")
+        return [heading, table, *filter(None, [self.chosen]), *self.notes]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -160,6 +191,11 @@ class MemoryComparison(Printable):
         return tuple(note for estimate in self.estimates.values() for note in estimate.notes)
 
     @property
+    def chosen(self) -> str:
+        """One line on what was chosen from the data, and on any gaps."""
+        return self.estimates[_DEFAULT].chosen
+
+    @property
     def table(self) -> pd.DataFrame:
         """The summary, with 95% intervals."""
         return self.summary()
@@ -175,61 +211,89 @@ class MemoryComparison(Printable):
         from bayeslm.plots.memory import plot_intervals
 
         figure, axes = subplots("ABC", (14, 4), width_ratios=[3, 3, 2])
-        self.estimates["two-step-elw"]._draw(axes[:2], "both", 0.95)
+        self.estimates[_DEFAULT]._draw(axes[:2], "both", 0.95)
         plot_intervals(axes[2], self.table, 0.95)
         return figure
 
     def _blocks(self) -> list[Block]:
         table = formatted(self.summary().drop(columns="note"), ".4f", bandwidth="d", n_obs="d")
-        return [self.estimates["two-step-elw"]._blocks()[0], table, *self.notes]
+        return [
+            self.estimates[_DEFAULT]._blocks()[0],
+            table,
+            *filter(None, [self.chosen]),
+            *self.notes,
+        ]
 
 
 def estimate_memory(
-    y: Any, method: str = "two-step-elw", bandwidth: int | None = None, trend: str = "constant"
+    y: Any,
+    method: str | None = None,
+    bandwidth: int | None = None,
+    trend: str | None = None,
+    *,
+    period: Period = "auto",
+    outliers: bool | None = None,
 ) -> MemoryEstimate:
     """Estimate d from the lowest frequencies of a series.
+
+    What you leave out is chosen from the data. But a ``method`` together with a ``bandwidth`` is
+    the published estimator: it has its asymptotic standard error, and nothing is chosen.
 
     Parameters
     ----------
     y : list, array or Series
+        Up to a tenth of its values may be missing.
     method : {"two-step-elw", "gph", "local-whittle", "tapered", "elw", "felw", "hou-perron"}
-        The default serves stationary and non-stationary series alike. ``"hou-perron"`` is robust
-        to level shifts.
+        The default is the first, which serves stationary and non-stationary series alike.
+        ``"hou-perron"`` is robust to level shifts.
     bandwidth : int, optional
-        The number of Fourier frequencies. By default ``T**0.65``, or ``T**0.8`` for Hou-Perron.
-    trend : {"constant", "linear"}
+        The number of Fourier frequencies. By default ``T**0.65``, or ``T**0.8`` for Hou-Perron,
+        and fewer if short-run dynamics would bias d.
+    trend : {"constant", "linear"}, optional
         What least squares removes first.
+    period : "auto", float, sequence of float or None
+        The lengths of the seasons to take out, as in `find_breaks`.
+    outliers : bool, optional
+        Look for single values that are off, and treat them as missing.
 
     Warns
     -----
     BoundaryWarning
         If the estimate is outside the range of d in which the method holds.
     """
-    y = check_noisy(y)
-    m, settings = _check_settings(y.size, method, bandwidth, trend)
-    estimate, share = run(_estimate, standardise(y)[0], m, **settings)
-    notes = _checked_notes(estimate, share, m, method)
-    return MemoryEstimate(float(estimate.d), float(estimate.se), method, m, trend, y, notes)
+    request = _Request(method, bandwidth, trend, period, outliers)
+    return request.estimate(request.choose(y), request.method)
 
 
 def compare_memory(
-    y: Any, bandwidth: int | None = None, trend: str = "constant"
+    y: Any,
+    bandwidth: int | None = None,
+    trend: str | None = None,
+    *,
+    period: Period = "auto",
+    outliers: bool | None = None,
 ) -> MemoryComparison:
-    """`estimate_memory` by every method, for the same ``y``, ``bandwidth`` and ``trend``.
+    """`estimate_memory` by every method. One that does not suit the series gets a note.
 
-    A method that does not suit the series gets a note.
+    Parameters
+    ----------
+    y, bandwidth, trend, period, outliers
+        As in `estimate_memory`. What you leave out is chosen once, for all the methods.
     """
+    request = _Request(None, bandwidth, trend, period, outliers)
     with held_warnings():
-        found = map_in_threads(lambda x: estimate_memory(y, x, bandwidth, trend), VALID_D)
+        found = map_in_threads(partial(request.estimate, request.choose(y)), VALID_D)
     return MemoryComparison({estimate.method: estimate for estimate in found})
 
 
 def estimate_memory_many(
     series: Any,
-    method: str = "two-step-elw",
+    method: str | None = None,
     bandwidth: int | None = None,
-    trend: str = "constant",
+    trend: str | None = None,
     *,
+    period: Period = "auto",
+    outliers: bool | None = None,
     level: float = 0.95,
 ) -> pd.DataFrame:
     """`estimate_memory` for each column of a DataFrame or a 2-D array, in vectorised batches.
@@ -238,7 +302,7 @@ def estimate_memory_many(
     ----------
     series : DataFrame or 2-D array
         A column for each series.
-    method, bandwidth, trend
+    method, bandwidth, trend, period, outliers
         As in `estimate_memory`.
     level : float
         The coverage of the intervals.
@@ -246,8 +310,8 @@ def estimate_memory_many(
     Returns
     -------
     DataFrame
-        A row a series: ``d``, ``se``, ``lower``, ``upper``, and any ``note``. A series that has no
-        estimate, such as a constant one, has NaN and the reason as its note.
+        A row a series: ``d``, ``se``, ``lower``, ``upper``, any ``note``, and what was ``chosen``.
+        A series that has no estimate, such as a constant one, has NaN and the reason as its note.
 
     Raises
     ------
@@ -265,26 +329,31 @@ def estimate_memory_many(
             "series must be a DataFrame or a 2-D array with a column for each series; got shape "
             f"{np.shape(series)}. For one series, use estimate_memory."
         )
-    m, settings = _check_settings(len(frame), method, bandwidth, trend)
-    rows: dict[int, np.ndarray] = {}  # these three are by the position of the column
-    errors: dict[int, str] = {}
+    request = _Request(method, bandwidth, trend, period, outliers)
+    check_bandwidth(bandwidth, len(frame), request.method)
+    rows, errors = _prepare_columns(frame, request)  # these and the notes are by position
     notes: dict[int, str] = {}
-    for k, (_, column) in enumerate(frame.items()):
-        try:
-            rows[k] = standardise(check_noisy(column))[0]
-        except ValueError as error:
-            errors[k] = str(error)
-
+    groups = defaultdict(list)
+    for k, row in rows.items():
+        groups[row.values.size, row.trend].append(k)
     d, se = np.full((2, frame.shape[1]), np.nan)
-    if rows:
-        found, shares = run_rows(_estimate, np.array(list(rows.values())), m, **settings)
-        for k, one, share in zip(rows, map(Estimate, *found), shares, strict=True):
-            try:
-                with held_warnings():  # one warning below stands for them all
-                    notes[k] = " ".join(_checked_notes(one, share, m, method))
-                d[k], se[k] = one.d, one.se
-            except ValueError as error:
-                errors[k] = str(error)
+    for (length, removed), columns in groups.items():
+        # A long batch is worth a program of its own, without the padding.
+        size = length if len(columns) * 2 > len(rows) else shared_size(length)
+        packed = np.array([_packed(rows[k].values, rows[k].bandwidth, size) for k in columns])
+        width = estimators.shared_width(int(packed[:, 0].max()), size, request.method)
+        settings: dict = {"method": request.method, "trend": removed, "width": width}
+        shared = None if size == length else length, request.small_sample
+        found, shares = run_rows(_estimate, packed, *shared, **settings)
+        with held_warnings():  # one warning below stands for them all
+            for k, one, share in zip(columns, map(Estimate, *found), shares, strict=True):
+                try:
+                    notes[k] = " ".join(
+                        _checked_notes(one, share, rows[k].bandwidth, request.method)
+                    )
+                    d[k], se[k] = one.d, one.se
+                except ValueError as error:
+                    errors[k] = str(error)
 
     names = frame.columns
     if not notes:
@@ -296,23 +365,120 @@ def estimate_memory_many(
     if doubtful := sum(map(bool, notes.values())):
         warn(BayeslmWarning(f"{doubtful} of {len(notes)} estimates are doubtful: see their note."))
     texts = [text for _, text in sorted((notes | errors).items())]
-    return _table(d, se, names, level).assign(note=texts)
+    chosen = [rows[k].chosen if k in notes else "" for k in range(names.size)]
+    return _table(d, se, names, level).assign(note=texts, chosen=chosen)
 
 
-def _check_settings(n_obs: int, method: str, bandwidth: Any, trend: str) -> tuple[int, dict]:
-    """The number of frequencies, and the settings that `_estimate` is compiled for."""
-    check_choice("method", method, VALID_D)
-    check_choice("trend", trend, ("constant", "linear"))
-    m = check_bandwidth(bandwidth, n_obs, method)
-    return m, {"method": method, "trend": trend, "width": estimators.padded_width(m, n_obs)}
+class _Prepared(NamedTuple):
+    """One series as an estimator gets it."""
+
+    values: np.ndarray
+    bandwidth: int
+    trend: str
+    chosen: str
 
 
-def _estimate(y: Any, m: Any, **settings: Any) -> tuple[Estimate, Any]:
+class _Request:
+    """The checked arguments of `estimate_memory`."""
+
+    def __init__(
+        self, method: Any, bandwidth: Any, trend: Any, period: Period, outliers: bool | None
+    ) -> None:
+        published = method is not None and bandwidth is not None
+        self.method = _DEFAULT if method is None else check_choice("method", method, VALID_D)
+        self.bandwidth, self.small_sample = bandwidth, bandwidth is None
+        if trend is not None:
+            check_choice("trend", trend, ("constant", "linear"))
+        self.keywords: dict[str, Any] = {
+            "trend": "auto" if trend is None and not published else trend == "linear",
+            **adjustments(period, outliers, published),
+            "order": "auto" if bandwidth is None else (0, 0),
+        }
+
+    def choose(self, y: Any) -> Choice:
+        return choose(check_gappy(y), **self.keywords)
+
+    def prepare(self, choice: Choice, method: str) -> _Prepared:
+        m, chosen = check_bandwidth(self.bandwidth, choice.y.size, method), choice.text
+        if any(choice.order):
+            m = int(estimators.narrowed(m, choice.spectra, method)[0])
+        if choice.shifts:
+            dates = join_names(map(label_text, choice.shifts), 3)
+            chosen += f" The level shifts at {dates}, which raises d: see find_breaks."
+        return _Prepared(choice.adjusted, m, "linear" if choice.trend else "constant", chosen)
+
+    def estimate(self, choice: Choice, method: str) -> MemoryEstimate:
+        values, m, trend, chosen = self.prepare(choice, method)
+        found, share = _estimate_one(values, m, method, trend, self.small_sample)
+        notes = _checked_notes(found, share, m, method)
+        facts = method, m, trend, choice.y, notes, chosen, values, self.small_sample
+        return MemoryEstimate(float(found.d), float(found.se), *facts)
+
+
+def _prepare_columns(
+    frame: pd.DataFrame, request: _Request
+) -> tuple[dict[int, _Prepared], dict[int, str]]:
+    """Each column, or why it has no estimate."""
+    rows, errors = dict(_plain_columns(frame, request)), {}
+    for k in sorted(set(range(frame.shape[1])) - set(rows)):
+        try:
+            rows[k] = request.prepare(request.choose(frame.iloc[:, k]), request.method)
+        except ValueError as error:
+            errors[k] = str(error)
+    return rows, errors
+
+
+def _plain_columns(frame: pd.DataFrame, request: _Request) -> Iterator[tuple[int, _Prepared]]:
+    """Those that are whole and hold noise alone, for which the choices are made many at a time."""
+    numeric = np.flatnonzero([x.kind == "f" for x in frame.dtypes])
+    columns = frame.iloc[:, numeric].to_numpy(float, na_value=np.nan).T
+    usual = np.flatnonzero(are_noisy(columns))
+    if not usual.size:
+        return
+    first = check_gappy(frame.iloc[:, numeric[usual[0]]])
+    plain = stated(first, **request.keywords)
+    if first.size > len(frame) or plain.periods:
+        return
+    m, trend = check_bandwidth(request.bandwidth, first.size, request.method), plain.trend
+    texts = cache(lambda order: replace(plain, order=order).text)
+    for part in np.split(usual, range(_ROWS_SCREENED, usual.size, _ROWS_SCREENED)):
+        counts, orders, signs = np.full(part.size, m), np.zeros((part.size, 2), int), part < 0
+        if plain.unsaid:
+            spectra = Spectra(columns[part])
+            signs = shows_signs(spectra, plain)
+        if "order" in plain.unsaid:
+            counts, orders = estimators.narrowed(m, spectra, request.method), spectra.order
+        for k, count, order in zip(part[~signs], counts[~signs], orders[~signs], strict=True):
+            removed = "linear" if trend else "constant"
+            yield numeric[k], _Prepared(columns[k], count, removed, texts(tuple(order.tolist())))
+
+
+def _packed(values: np.ndarray, m: int, size: int) -> np.ndarray:
+    """The bandwidth and then the padded series, as a batch has one array."""
+    row = np.zeros(size + 1)
+    row[0], row[1 : values.size + 1] = m, standardise(values)[0]
+    return row
+
+
+def _estimate_one(
+    values: np.ndarray, m: int, method: str, trend: str, small_sample: bool, widest: int = 0
+) -> tuple[Estimate, float]:
+    size = shared_size(values.size)
+    width = estimators.shared_width(max(m, widest), size, method)
+    settings = {"method": method, "trend": trend, "width": width}
+    return run(_estimate, _packed(values, m, size), values.size, small_sample, **settings)
+
+
+def _estimate(
+    row: Any, length: Any, small_sample: Any, *, method: str, trend: str, width: int
+) -> tuple[Estimate, Any]:
     """The estimate, and the share of its frequencies with any power: 0 if it is not finite."""
-    estimate = estimators.estimate(y, m, **settings)
-    power = estimators.detrended_periodogram(y, trend=settings["trend"])
-    share = ((power > ZERO_POWER) & (m > np.arange(power.size))).sum() / m
-    return estimate, jnp.where(jnp.isfinite(estimate.d + estimate.se), share, 0)
+    m, y = row[0].astype(int), row[1:]
+    d, se, converged = estimators.estimate(y, m, length, method=method, trend=trend, width=width)
+    se *= jnp.where(small_sample, estimators.small_sample_factor(m, width, method), 1)
+    power = periodogram(estimators.detrended(y, trend, length), width, length)
+    share = ((power > ZERO_POWER) & (m > np.arange(width))).sum() / m
+    return Estimate(d, se, converged), jnp.where(jnp.isfinite(d + se), share, 0)
 
 
 def _checked_notes(estimate: Estimate, share: float, m: int, method: str) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """Semiparametric estimators of d, as JAX functions of one series, and what they require of it.
 
 Each uses the first ``m`` Fourier frequencies. ``width``, at least ``m``, fixes the shapes, so that
-many bandwidths share a compilation.
+many bandwidths share a compilation. So do many lengths, with a padded series and its ``length``.
 
 The estimators come first. The Whittle ones minimise their objectives by Newton's method, which
 comes next. Last are the checks of a bandwidth and of an estimate, which the tests use too.
@@ -16,8 +16,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from bayeslm.choosing.spectra import Spectra
 from bayeslm.core import linear
-from bayeslm.core.arrays import running_sum
+from bayeslm.core.arrays import running_sum, unpadded
 from bayeslm.core.filters import (
     convolve,
     difference,
@@ -27,7 +28,7 @@ from bayeslm.core.filters import (
     spectrum,
 )
 from bayeslm.core.optimiser import best_of, minimise
-from bayeslm.core.spectral import fourier_transform, frequencies, periodogram
+from bayeslm.core.spectral import fourier_transform, frequencies, length_of, periodogram
 from bayeslm.data.arguments import check_count, integer_part
 from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
 
@@ -43,6 +44,8 @@ VALID_D = {
 }
 ZERO_POWER = 1e-26  # in a series of variance 1, this is rounding
 _LEAST_SHARE = 0.4  # of the frequencies, at which the periodogram must be above zero
+
+_FEWEST_CHOSEN = 9  # frequencies
 
 _D_BOUNDS = (-1.0, 2.5)
 _SEASONS = (7, 12, 24, 52, 365)
@@ -67,9 +70,14 @@ class Estimate(NamedTuple):
     converged: Array
 
 
-def estimate(y: Array, m: Array, *, method: str, trend: str, width: int) -> Estimate:
+Length = Array | None
+
+
+def estimate(
+    y: Array, m: Array, length: Length = None, *, method: str, trend: str, width: int
+) -> Estimate:
     """Remove the trend, then estimate d."""
-    estimators: dict[str, Callable[[Array, Array, int], Estimate]] = {
+    estimators: dict[str, Callable[..., Estimate]] = {
         "gph": partial(gph, source=y if trend == "linear" else None),
         "local-whittle": local_whittle,
         "tapered": _tapered,
@@ -78,22 +86,28 @@ def estimate(y: Array, m: Array, *, method: str, trend: str, width: int) -> Esti
         "felw": fully_extended,
         "hou-perron": _hou_perron,
     }
-    return estimators[method](_detrended(y, trend), m, width)
+    return estimators[method](detrended(y, trend, length), m, width, length=length)
 
 
-def _detrended(y: Array, trend: str) -> Array:
+def detrended(y: Array, trend: str, length: Length = None) -> Array:
     """Without its mean, or its ``"linear"`` trend."""
-    return linear.residuals(linear.line(y.size), y) if trend == "linear" else y - y.mean()
+    line = linear.line(y.size)[: 2 if trend == "linear" else 1]
+    return linear.residuals(unpadded(line, length), unpadded(y, length))
 
 
 def detrended_periodogram(y: Array, *, trend: str) -> Array:
     """At every Fourier frequency above zero."""
-    return periodogram(_detrended(y, trend), y.size // 2)
+    return periodogram(detrended(y, trend), y.size // 2)
 
 
 def padded_width(m: int, n_obs: int) -> int:
     """The width to compile for: the next power of two, or all the frequencies."""
     return min(1 << (m - 1).bit_length(), n_obs // 2)
+
+
+def shared_width(m: int, size: int, method: str) -> int:
+    """That for a series padded to this size: the same for any bandwidth up to the default."""
+    return padded_width(max(m, check_bandwidth(None, size, method)), size)
 
 
 def _mean_weights(m: Array, width: int) -> Array:
@@ -107,45 +121,57 @@ def centred_log_rank(m: int) -> np.ndarray:
     return log_rank - log_rank.mean()
 
 
+def small_sample_factor(m: Array, width: int, method: str) -> Array:
+    """What takes an estimator's asymptotic standard error to that at m frequencies."""
+    if method in ("gph", "hou-perron"):  # theirs are for m frequencies already
+        return jnp.ones(())
+    used = m // _TAPER_ORDER if method == "tapered" else m
+    return whittle_se(used, width) * 2 * jnp.sqrt(used)
+
+
 def whittle_se(m: Array, width: int) -> Array:
     """The standard deviation of a local Whittle estimate. It falls slowly to 1 / (2 sqrt(m))."""
     weights, log_rank = _mean_weights(m, width), jnp.log(jnp.arange(1.0, width + 1))
     return 0.5 / jnp.sqrt(m * weights @ (log_rank - weights @ log_rank) ** 2)
 
 
-def zero_ordinates(x: Array, m: Array, width: int) -> Array:
+def zero_ordinates(x: Array, m: Array, width: int, length: Length = None) -> Array:
     """Where the periodogram has been emptied, as removing seasonal means does to their frequency.
 
     At such a frequency rounding leaves a little; elsewhere only a true zero counts.
     """
-    power, rank = periodogram(x, width), np.arange(1, width + 1)
-    seasonal = (np.outer(rank, _SEASONS) % x.size == 0).any(1)
+    power, rank = periodogram(x, width, length), np.arange(1, width + 1)
+    seasonal = (np.outer(rank, _SEASONS) % length_of(x, length) == 0).any(1)
     neighbours = jnp.maximum(jnp.append(power[1:], 0), jnp.append(0, power[:-1]))
-    return (power < np.where(seasonal, 1e-4, 1e-12) * neighbours) & (rank <= m)
+    return (power < jnp.where(seasonal, 1e-4, 1e-12) * neighbours) & (rank <= m)
 
 
-def gph(x: Array, m: Array, width: int, source: Array | None = None) -> Estimate:
+def gph(
+    x: Array, m: Array, width: int, source: Array | None = None, length: Length = None
+) -> Estimate:
     """Geweke and Porter-Hudak's regression of the log periodogram, without its zero ordinates.
 
     Detrending, filtering or summing partly fills a zero in. So if x was made in such a way from a
     ``source``, the zero ordinates of that series are left out too.
     """
-    zero = zero_ordinates(x, m, width)
+    zero = zero_ordinates(x, m, width, length)
     if source is not None:
-        zero |= zero_ordinates(source, m, width)
+        zero |= zero_ordinates(source, m, width, length)
     weights = _mean_weights(m, width) * ~zero
     m, weights = m * weights.sum(), weights / weights.sum()
-    regressor = jnp.log(4 * jnp.sin(frequencies(x.size, width) / 2) ** 2)
+    regressor = jnp.log(4 * jnp.sin(frequencies(length_of(x, length), width) / 2) ** 2)
     regressor -= weights @ regressor
     variance = weights @ regressor**2
-    log_power = jnp.log(jnp.where(weights > 0, periodogram(x, width), 1.0))
+    log_power = jnp.log(jnp.where(weights > 0, periodogram(x, width, length), 1.0))
     d = -weights @ (regressor * log_power) / variance
     return Estimate(d, jnp.pi / jnp.sqrt(6 * m * variance), jnp.isfinite(d))
 
 
-def local_whittle(x: Array, m: Array, width: int, bounds: tuple = _D_BOUNDS) -> Estimate:
+def local_whittle(
+    x: Array, m: Array, width: int, bounds: tuple = _D_BOUNDS, length: Length = None
+) -> Estimate:
     """Robinson's (1995) estimator."""
-    power, frequency = periodogram(x, width), frequencies(x.size, width)
+    power, frequency = periodogram(x, width, length), frequencies(length_of(x, length), width)
     d, converged = _whittle(power, frequency, _mean_weights(m, width), bounds)
     return Estimate(d, 0.5 / jnp.sqrt(m), converged)
 
@@ -165,44 +191,42 @@ def _whittle(
     return lax.while_loop(_Search.unfinished, step, first).result()
 
 
-def _tapered(x: Array, m: Array, width: int) -> Estimate:
+def _tapered(x: Array, m: Array, width: int, length: Length = None) -> Estimate:
     """Velasco's (1999) estimator, with the Zhurbenko-Kolmogorov taper."""
     kept, used = slice(_TAPER_ORDER - 1, None, _TAPER_ORDER), m // _TAPER_ORDER
-    power = periodogram(x * _kolmogorov_taper(x.size), width)[kept]
-    frequency = frequencies(x.size, width)[kept]
+    power = periodogram(x * _kolmogorov_taper(x.size, length_of(x, length)), width, length)[kept]
+    frequency = frequencies(length_of(x, length), width)[kept]
     d, converged = _whittle(power, frequency, _mean_weights(used, power.size))
     return Estimate(d, jnp.sqrt(_TAPER_INFLATION / (4 * used)), converged)
 
 
-def _kolmogorov_taper(length: int) -> np.ndarray:
-    """Three boxcars convolved."""
+def _kolmogorov_taper(size: int, length: Array | int) -> Array:
+    """Three boxcars convolved: the third difference of a parabola, at the lag of their width."""
     box = (length + 2) // 3
-    taper = (np.arange(length) == 0).astype(float)
-    for _ in range(_TAPER_ORDER):
-        taper = np.cumsum(taper)
-        taper[box:] -= taper[:-box].copy()
-    return taper / taper.max()
+    lags = jnp.maximum(jnp.arange(1.0, size + 1) - box * jnp.arange(4)[:, None], 0)
+    return jnp.array([1.0, -3, 3, -1]) @ (lags * (lags + 1)) / (1.0 * box) ** 2
 
 
-def _exact_local_whittle(x: Array, m: Array, width: int) -> Estimate:
+def _exact_local_whittle(x: Array, m: Array, width: int, length: Length = None) -> Estimate:
     """Shimotsu and Phillips' (2005) estimator. Its objective is not convex, so a grid leads."""
+    n_obs = length_of(x, length)
 
     def value(d: Array) -> Array:
-        return _exact_objective(fourier_transform(difference(x, d), width), d, m, x.size)
+        return _exact_objective(fourier_transform(difference(x, d), width, length), d, m, n_obs)
 
     def expand(d: Array) -> _Expansion:
         centre, rows = _taylor_weights(d, x.size)
-        return _Expansion(centre, fourier_transform(convolve(rows, x), width))
+        return _Expansion(centre, fourier_transform(convolve(rows, x), width, length))
 
     def objective(near: _Expansion, d: Array) -> Array:
-        return _exact_objective(near.at(d), d, m, x.size)
+        return _exact_objective(near.at(d), d, m, n_obs)
 
     grid = jnp.linspace(*_D_BOUNDS, 36)
     d, converged = _newton_on_expansions(objective, expand, grid[jnp.argmin(lax.map(value, grid))])
     return Estimate(d, 0.5 / jnp.sqrt(m), converged)
 
 
-def _exact_objective(transform: Array, d: Array, m: Array, length: int) -> Array:
+def _exact_objective(transform: Array, d: Array, m: Array, length: Array | int) -> Array:
     """From the `fourier_transform` of the d-th difference."""
     weights, power = _mean_weights(m, transform.size), transform.real**2 + transform.imag**2
     log_frequency = jnp.log(frequencies(length, transform.size))
@@ -214,38 +238,41 @@ def weight_of_mean(d: Array) -> Array:
     return jnp.where(d <= 0.5, 1.0, jnp.where(d < 0.75, (1 + jnp.cos(4 * jnp.pi * d)) / 2, 0.0))
 
 
-def _two_step(x: Array, m: Array, width: int) -> Estimate:
+def _two_step(x: Array, m: Array, width: int, length: Length = None) -> Estimate:
     """Shimotsu's (2010) estimator, for a series of mean zero."""
-    of_series = spectrum(x)
+    of_series, n_obs = spectrum(x), length_of(x, length)
 
     def expand(d: Array) -> _Expansion:
         centre, rows = _taylor_weights(d, x.size)
-        series = fourier_transform(from_spectrum(spectrum(rows) * of_series, x.size), width)
+        series = fourier_transform(from_spectrum(spectrum(rows) * of_series, x.size), width, length)
         # The difference of a constant is the weights' running sum, whose transform follows theirs.
-        ones = fourier_transform(rows, width) - rows.sum(1, keepdims=True)
-        ones /= -jnp.expm1(-1j * frequencies(x.size, width))
+        ones = fourier_transform(rows, width, length) - unpadded(rows, length).sum(1, keepdims=True)
+        ones /= -jnp.expm1(-1j * frequencies(n_obs, width))
         return _Expansion(centre, jnp.stack([series, ones]))
 
     def objective(near: _Expansion, d: Array) -> Array:
         series, ones = near.at(d)
-        return _exact_objective(series - (1 - weight_of_mean(d)) * x[0] * ones, d, m, x.size)
+        return _exact_objective(series - (1 - weight_of_mean(d)) * x[0] * ones, d, m, n_obs)
 
-    d, converged = _newton_on_expansions(objective, expand, _tapered(x, m, width).d)
+    d, converged = _newton_on_expansions(objective, expand, _tapered(x, m, width, length).d)
     return Estimate(d, 0.5 / jnp.sqrt(m), converged)
 
 
-def fully_extended(x: Array, m: Array, width: int) -> Estimate:
+def fully_extended(x: Array, m: Array, width: int, length: Length = None) -> Estimate:
     """Abadir, Distaso and Giraitis' (2007) estimator: a local Whittle for each whole order.
 
     Their objective jumps where two orders meet, so its minimum often lies there. Here each order's
     estimate may pass its range, and those of neighbouring orders are blended near their boundary.
     """
-    length = x.size - _MOST_DIFFERENCES
-    width = min(width, length // 2)
-    frequency, weights = frequencies(length, width), _mean_weights(m, width)
-    orders = jnp.arange(_MOST_DIFFERENCES + 1.0)
-    differences = jnp.stack([jnp.diff(x, p)[-length:] for p in range(_MOST_DIFFERENCES + 1)])
-    powers = periodogram(differences, width) / (2 * jnp.sin(frequency / 2)) ** (2 * orders[:, None])
+    size, length = (
+        x.size - _MOST_DIFFERENCES,
+        None if length is None else length - _MOST_DIFFERENCES,
+    )
+    differences = jnp.stack([jnp.diff(x, p)[-size:] for p in range(_MOST_DIFFERENCES + 1)])
+    width, orders = min(width, size // 2), jnp.arange(_MOST_DIFFERENCES + 1.0)
+    frequency, weights = frequencies(length_of(differences, length), width), _mean_weights(m, width)
+    gains = (2 * jnp.sin(frequency / 2)) ** (2 * orders[:, None])
+    powers = periodogram(differences, width, length) / gains
 
     def of_order(power: Array, order: Array) -> tuple[Array, Array]:
         low, high = jnp.maximum(order - 1.5, -0.5), jnp.minimum(order + 1.5, orders[-1] + 0.5)
@@ -259,13 +286,13 @@ def fully_extended(x: Array, m: Array, width: int) -> Estimate:
     return Estimate(d, 0.5 / jnp.sqrt(m), converged.all())
 
 
-def _hou_perron(x: Array, m: Array, width: int) -> Estimate:
+def _hou_perron(x: Array, m: Array, width: int, length: Length = None) -> Estimate:
     """Hou and Perron's (2014) estimator, whose spectrum has a term for level shifts."""
-    power, frequency = periodogram(x, width), frequencies(x.size, width)
+    power, frequency = periodogram(x, width, length), frequencies(length_of(x, length), width)
     weights = _mean_weights(m, width)
 
     def log_shape(point: Array) -> Array:
-        shifts = jnp.expm1(point[1]) / (x.size * frequency**2)
+        shifts = jnp.expm1(point[1]) / (length_of(x, length) * frequency**2)
         return jnp.log(frequency ** (-2 * point[0]) + shifts)
 
     def objective(point: Array) -> Array:
@@ -394,6 +421,24 @@ def check_bandwidth(bandwidth: Any, n_obs: int, method: str, exponent: float | N
             f"Fourier frequencies. Use {fewest} to {most}."
         )
     return int(bandwidth)
+
+
+def narrowed(m: int, spectra: Spectra, method: str, bias: float = 0.4) -> np.ndarray:
+    """For each row, the most frequencies up to m at which its ARMA terms hardly bias d.
+
+    ``bias`` is how much they may, in standard errors.
+    """
+    rank, fewest = np.arange(1, m + 1), min(max(_FEWEST_CHOSEN, bandwidth_limits(0, method)[0]), m)
+    counts = np.full(len(spectra.order), m)
+    if (own := spectra.order.any(axis=1)).any():
+        x = np.log(rank)
+        y = np.log(spectra.short_run(np.cos(2 * np.pi * rank / spectra.length))[own])
+        # The regression of the one log on the other, over each number of frequencies.
+        products = (x * y).cumsum(axis=1) - x.cumsum() * y.cumsum(axis=1) / rank
+        squares = (x * x).cumsum() - x.cumsum() ** 2 / rank
+        biased = (products**2 > bias**2 * squares) & (rank > fewest)
+        counts[own] = np.where(biased.any(axis=1), biased.argmax(axis=1), m)
+    return counts
 
 
 def check_power(share: float, m: int) -> None:

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from bayeslm.choosing.choice import Period
 from bayeslm.core.optimiser import MAX_EVALUATIONS
 from bayeslm.data.display import Block, Printable, formatted, join_names, shows_progress
-from bayeslm.data.series import filled_rows, panel_columns
+from bayeslm.data.series import panel_columns
 from bayeslm.errors import DataWarning, held_warnings, warn
 from bayeslm.memory.estimate import estimate_memory
+from bayeslm.memory.estimators import check_bandwidth
 from bayeslm.runtime.batches import map_in_threads
 from bayeslm.stattests import shimotsu
 from bayeslm.stattests.level_shift import level_shift_test
@@ -65,6 +67,11 @@ class SpuriousMemoryTests(Printable):
         return (*failed, *others)
 
     @property
+    def chosen(self) -> str:
+        """One line on what was chosen from the data, and on any gaps."""
+        return self.tests["SSF_k"].chosen
+
+    @property
     def table(self) -> pd.DataFrame:
         """By test: ``stat``, ``critical_5%``, ``pvalue``, ``rejects`` at 5%, and ``name``.
 
@@ -91,15 +98,18 @@ class SpuriousMemoryTests(Printable):
             f"{table['rejects'].sum()} of {len(self.tests)} tests reject it at the 5% level.\n"
             f"d is {self.d_whittle:.3f} by local Whittle, "
             f"and {self.d_level_shift:.3f} allowing for shifts.",
+            *filter(None, [self.chosen]),
             *self.notes,
         ]
 
 
 def spurious_memory_tests(
     y: Any,
-    order: tuple[int, int] | str = (0, 0),
+    order: tuple[int, int] | str = "auto",
     truncation: int | None = None,
     *,
+    period: Period = "auto",
+    outliers: bool | None = None,
     max_evaluations: int = MAX_EVALUATIONS,
     bootstrap: int | None = None,
     seed: int | None = 0,
@@ -111,18 +121,25 @@ def spurious_memory_tests(
 
     Parameters
     ----------
-    y, order, truncation, max_evaluations
+    y, order, truncation, period, outliers, max_evaluations
         As in `level_shift_test`.
     bootstrap : int, optional
         Take each of the eight p-values from this many simulated series.
     seed : int or None
         Of the simulated series.
     """
-    prepared = PreparedSeries(y, _MIN_LENGTH)
-    y = prepared.series
+    prepared = PreparedSeries(y, _MIN_LENGTH, period, outliers, small_sample=True)
     options: dict[str, Any] = {"bootstrap": bootstrap, "seed": seed}
     # This goes first and unguarded, so a bad argument is raised, not taken for a failed test.
-    first = level_shift_test(y, order, truncation, max_evaluations=max_evaluations, **options)
+    first = level_shift_test(
+        y,
+        order,
+        truncation,
+        period=period,
+        outliers=outliers,
+        max_evaluations=max_evaluations,
+        **options,
+    )
 
     def attempt(test: Callable[..., HypothesisTest]) -> HypothesisTest | str:
         try:
@@ -139,7 +156,8 @@ def spurious_memory_tests(
         else:
             tests[name] = outcome
     with held_warnings():
-        whittle = estimate_memory(y, "local-whittle")
+        m = check_bandwidth(None, prepared.size, "local-whittle")
+        whittle = estimate_memory(prepared.values, "local-whittle", m)
     return SpuriousMemoryTests(tests, whittle.d, first.d, failures)
 
 
@@ -149,9 +167,11 @@ def _failure(name: str, reason: str) -> str:
 
 def spurious_memory_tests_many(
     series: Any,
-    order: tuple[int, int] | str = (0, 0),
+    order: tuple[int, int] | str = "auto",
     truncation: int | None = None,
     *,
+    period: Period = "auto",
+    outliers: bool | None = None,
     max_evaluations: int = MAX_EVALUATIONS,
     bootstrap: int | None = None,
     seed: int | None = 0,
@@ -163,7 +183,7 @@ def spurious_memory_tests_many(
     ----------
     series : DataFrame, 2-D array or dict of series by name
         A column for each series. Missing values at either end of one are left out.
-    order, truncation, max_evaluations, bootstrap, seed
+    order, truncation, period, outliers, max_evaluations, bootstrap, seed
         As in `spurious_memory_tests`.
     progress : bool, optional
         Show a progress bar on standard error. By default only in a terminal or a notebook.
@@ -172,7 +192,8 @@ def spurious_memory_tests_many(
     -------
     DataFrame
         A row a series: ``n_obs``, the two estimates of d, each test's p-value, ``n_rejected`` at
-        5%, and any ``note``. A series that cannot be tested has NaN, and the reason as its note.
+        5%, any ``note``, and what was ``chosen``. A series that cannot be tested has NaN, and the
+        reason as its note.
 
     Raises
     ------
@@ -187,10 +208,9 @@ def spurious_memory_tests_many(
             "one series, use spurious_memory_tests."
         )
     options: dict = {"max_evaluations": max_evaluations, "bootstrap": bootstrap, "seed": seed}
+    options |= {"period": period, "outliers": outliers}
     rows, failed = [], []
     for name, y in tqdm(named, desc="Testing", unit="series", disable=not shows_progress(progress)):
-        if isinstance(y, pd.Series):
-            y = y.iloc[filled_rows(y)]
         try:
             with held_warnings():  # the notes have them
                 rows.append(_panel_row(spurious_memory_tests(y, order, truncation, **options)))
@@ -203,7 +223,7 @@ def spurious_memory_tests_many(
         cause = f"{len(failed)} of {len(rows)} series could not be tested: {join_names(failed)}."
         warn(DataWarning(cause, "See their note."))
     index = pd.Index([name for name, _ in named], name="series", tupleize_cols=False)
-    table = pd.DataFrame(rows, index, [*_PANEL_COLUMNS, "n_rejected", "note"])
+    table = pd.DataFrame(rows, index, [*_PANEL_COLUMNS, "n_rejected", "note", "chosen"])
     return table.astype({"n_obs": "Int64", "n_rejected": "Int64"})
 
 
@@ -216,4 +236,5 @@ def _panel_row(found: SpuriousMemoryTests) -> dict[str, Any]:
         **table["pvalue"],
         "n_rejected": table["rejects"].sum(),
         "note": " ".join(found.notes),
+        "chosen": found.chosen,
     }

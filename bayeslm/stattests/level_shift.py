@@ -14,17 +14,28 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array, lax
 
+from bayeslm.choosing.choice import (
+    Choice,
+    Period,
+    adjustments,
+    check_gappy,
+    is_auto,
+    settle,
+    stated,
+)
 from bayeslm.core import filters, stationary
 from bayeslm.core.filters import difference
 from bayeslm.core.optimiser import ARMA_LIMIT, MAX_EVALUATIONS, Minimum, best_of, minimise
 from bayeslm.data.arguments import check_choice, check_seed
-from bayeslm.data.series import check_noisy, standardise
+from bayeslm.data.series import standardise
 from bayeslm.errors import SpecificationWarning, noted
 from bayeslm.mle.arfima import estimate_filter
-from bayeslm.mle.level_shift import MIN_LENGTH, LevelShiftARFIMA, estimate_d
+from bayeslm.mle.level_shift import MIN_LENGTH, STATIONARY, LevelShiftARFIMA, estimate_d
 from bayeslm.mle.level_shift_search import D_RANGE, MIN_GAIN
+from bayeslm.mle.model import AS_IT_IS
 from bayeslm.mle.result import CRITERIA
 from bayeslm.mle.search import free_terms
 from bayeslm.runtime.batches import checkpoint, map_in_threads, run, run_on_noise
@@ -53,9 +64,11 @@ _LARGEST_SIMULATED = (0.47, 0.95)  # d, and a partial autocorrelation
 
 def level_shift_test(
     y: Any,
-    order: tuple[int, int] | str = (0, 0),
+    order: tuple[int, int] | str = "auto",
     truncation: int | None = None,
     *,
+    period: Period = "auto",
+    outliers: bool | None = None,
     variant: str = "whitened",
     max_evaluations: int = MAX_EVALUATIONS,
     bootstrap: int | None = None,
@@ -64,13 +77,15 @@ def level_shift_test(
     """Test for level shifts in an ARFIMA series, with a d that shifts do not bias.
 
     The statistic is the KPSS one of the d-th difference. A `SpecificationWarning` says if the
-    series needs a higher ``order``.
+    series needs a higher ``order`` than you gave.
 
     Parameters
     ----------
-    y : list, array or Series
-    order : (int, int), "aic" or "bic"
-        The ARMA order, or the criterion by which `LevelShiftARFIMA` picks it from (0, 0) to (1, 1).
+    y, period, outliers
+        As in `qu_test`.
+    order : (int, int), "auto", "aic" or "bic"
+        The ARMA order, or how to choose it. By either criterion, `LevelShiftARFIMA` picks it from
+        (0, 0) to (1, 1).
     truncation : int, optional
         The lag at which that model is cut. By default the square root of the length.
     variant : {"whitened", "bartlett", "paper"}
@@ -78,6 +93,7 @@ def level_shift_test(
         drifting level, and simulates its p-value. The other two reject a true null too often: they
         take d from `LevelShiftARFIMA` with ``min_gain=0``, and use Bartlett's long-run variance and
         a table. ``"paper"`` differences the series as it is, and ``"bartlett"`` less its mean.
+        Those two choose nothing from the data.
     max_evaluations : int
         Of that model's likelihood, in each search on the data. A bootstrap keeps to the default.
     bootstrap : int, optional
@@ -91,17 +107,22 @@ def level_shift_test(
     HypothesisTest
         With the ``fit`` of `LevelShiftARFIMA`, and its ``d``, ``order`` and ``truncation``.
     """
-    y, draws = check_noisy(y, MIN_LENGTH), check_bootstrap(bootstrap, seed)
+    y, draws = check_gappy(y, MIN_LENGTH), check_bootstrap(bootstrap, seed)
     whitened = check_choice("variant", variant, _VARIANTS) == "whitened"
-    min_gain = MIN_GAIN if whitened else 0.0
-    search: dict[str, Any] = {"max_evaluations": max_evaluations, "min_gain": min_gain}
     if isinstance(order, str):
-        criterion = check_choice("order, unless it is (p, q),", order, CRITERIA)
-        fit = LevelShiftARFIMA.select_order(
-            y, criterion=criterion, truncation=truncation, **search
-        ).best
+        check_choice("order, unless it is (p, q),", order, ("auto", *CRITERIA))
+    by_criterion = isinstance(order, str) and order in CRITERIA
+    wanted = (0, 0) if by_criterion or (is_auto(order) and not whitened) else order
+    choice = choose_noise(y, wanted, **adjustments(period, outliers, not whitened))
+    y = pd.Series(choice.adjusted, y.index, name=y.name)
+
+    search: dict[str, Any] = {"max_evaluations": max_evaluations}
+    search["min_gain"] = MIN_GAIN if whitened else 0.0
+    if by_criterion:
+        search |= {"criterion": order, "truncation": truncation}
+        fit = LevelShiftARFIMA.select_order(y, **search, **AS_IT_IS).best
     else:
-        fit = LevelShiftARFIMA(y, order, truncation).fit(**search)
+        fit = LevelShiftARFIMA(y, choice.order, truncation, **AS_IT_IS).fit(**search)
     (z, centre, scale), d, model = standardise(y), float(fit.params["d"]), fit.model
     found = whitened_statistic(z, model.order)
     notes = list(fit.warnings)
@@ -132,7 +153,14 @@ def level_shift_test(
         y.size,
         {"d": d, "order": model.order, "truncation": model.truncation, "fit": fit},
         tuple(notes),
+        choice.text,
     )
+
+
+def choose_noise(y: pd.Series, order: Any, period: Period, outliers: bool) -> Choice:
+    """A trend stays in the series, as it is among the things that the test looks for."""
+    given = stated(y, order=order, period=period, outliers=outliers)
+    return settle(given, None, STATIONARY, seeks_breaks=True)
 
 
 class WhitenedStatistic(NamedTuple):
@@ -165,7 +193,7 @@ def order_notes(found: WhitenedStatistic, order: tuple[int, int]) -> list[str]:
         "the log-likelihood. d then stands in for that term, so the test can miss shifts or invent "
         "them."
     )
-    remedy = 'Pass a higher order, or order="bic", which tries those up to (1, 1).'
+    remedy = "Pass a higher order, or leave it to the data."
     return [noted(SpecificationWarning(cause, remedy))]
 
 

@@ -6,11 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayeslm.choosing.choice import Period, adjustments, check_gappy, choose
+from bayeslm.choosing.spectra import Spectra
 from bayeslm.core import linear
 from bayeslm.core.filters import lagged
 from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.arguments import check_choice, check_number
-from bayeslm.data.series import check_noisy, standardise
+from bayeslm.data.series import standardise
 from bayeslm.stattests import null_distributions
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
 from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution
@@ -19,6 +21,7 @@ from bayeslm.stattests.trend import MIN_LENGTH
 
 # The unit-root statistic above which the root is taken as 1: median-unbiased or upper-biased.
 THRESHOLDS = {"MU": -1.96, "UB": -2.85}
+_RULED_OUT = 0.01  # the probability of a d of 0 or 1
 _KNEE = 5.0  # the correction of the bias changes form where that statistic is minus this
 
 
@@ -28,34 +31,44 @@ def perron_yabu_test(
     value: float = 0.0,
     *,
     alternative: str = "two-sided",
+    period: Period = "auto",
+    outliers: bool | None = None,
     small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
 ) -> HypothesisTest:
     """Test the slope of a linear trend when the noise is I(0) or I(1).
 
-    With any other memory it rejects too often or never: use `trend_test`.
+    With any other memory it rejects too often or never, so a series that clearly has such memory
+    is refused: use `trend_test`.
 
     Parameters
     ----------
-    y, value, alternative, bootstrap, seed
+    y, value, alternative, period, outliers, bootstrap, seed
         As in `trend_test`.
     method : {"MU", "UB"}
         The median-unbiased estimate of the autoregressive root, or the upper-biased one.
     small_sample : bool
-        Correct the critical values for the length of the series. If false, use the normal limit.
+        Correct the critical values for the length of the series. If false, this is the paper's
+        test: it uses the normal limit, chooses nothing from the data, and takes any series.
 
     Returns
     -------
     HypothesisTest
         With ``estimate``, ``se``, ``conf_int()``, ``root`` and ``ar_order``.
     """
-    y = check_noisy(y, MIN_LENGTH)
+    y = check_gappy(y, MIN_LENGTH)
     method = method.upper() if isinstance(method, str) else method
     check_choice("method", method, THRESHOLDS)
     check_choice("alternative", alternative, ALTERNATIVES)
     value, draws = check_number("value", value), check_bootstrap(bootstrap, seed, small_sample)
-    z, _, scale = standardise(y)
+    choice = choose(y, **adjustments(period, outliers, not small_sample))
+    z, _, scale = standardise(choice.adjusted)
+    if small_sample and (noise := Spectra(z[None])).whole_d[0] < _RULED_OUT:
+        raise ValueError(
+            "The Perron-Yabu test holds only if d is 0 or 1, and here it is about "
+            f"{noise.d[0]:.1f}. Use trend_test, which holds for any d."
+        )
 
     t = Statistic(statistic, THRESHOLDS[method])
     found = t(z)
@@ -77,6 +90,7 @@ def perron_yabu_test(
         y.size,
         {"estimate": estimate, "se": se, "root": float(found.root), "ar_order": int(found.order)},
         ("It assumes that d is 0 or 1; trend_test does not.",),
+        choice.text,
     )
 
 

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from bayeslm.choosing.choice import Period
 from bayeslm.core.arrays import running_sum, sums_before
 from bayeslm.core.spectral import frequencies, periodogram
 from bayeslm.data.arguments import check_count, check_number
@@ -39,6 +40,8 @@ def qu_test(
     trim: float | None = None,
     prewhiten: bool = True,
     *,
+    period: Period = "auto",
+    outliers: bool | None = None,
     small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
@@ -48,6 +51,7 @@ def qu_test(
     Parameters
     ----------
     y : list, array or Series
+        Up to a tenth of its values may be missing.
     bandwidth : int, optional
         The number of frequencies. By default ``T**0.7``, rounded.
     trim : float, optional
@@ -55,10 +59,14 @@ def qu_test(
         T = 500, and 0.02 above.
     prewhiten : bool
         First remove the ARMA part of an ARFIMA with p and q at most 1.
+    period : "auto", float, sequence of float or None
+        The lengths of the seasons to take out, as in `find_breaks`.
+    outliers : bool, optional
+        Look for single values that are off, and treat them as missing. By default it does.
     small_sample : bool
         Correct the critical values for the length of the series. A test has such a correction only
         with its other arguments at their defaults; here the trim may be 0.02 or 0.05 at any length.
-        If false, use the limit, as the paper does.
+        If false, this is the paper's test: it uses the limit, and chooses nothing from the data.
     bootstrap : int, optional
         Take the p-value from this many series drawn from such an ARFIMA.
     seed : int or None
@@ -69,7 +77,7 @@ def qu_test(
     HypothesisTest
         With ``d``, ``bandwidth`` and ``trim``.
     """
-    y = spurious.prepare(y)
+    y = spurious.prepare(y, period, outliers, small_sample)
     default = round(y.size**spurious.BANDWIDTH_EXPONENT)
     m = check_bandwidth(default if bandwidth is None else bandwidth, y.size, "local-whittle")
     trim = (0.05 if y.size <= 500 else 0.02) if trim is None else check_number("trim", trim)
@@ -106,6 +114,8 @@ def perron_qu_test(
     bandwidths: tuple[int, int] | None = None,
     prewhiten: bool = True,
     *,
+    period: Period = "auto",
+    outliers: bool | None = None,
     small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
@@ -116,7 +126,7 @@ def perron_qu_test(
 
     Parameters
     ----------
-    y, prewhiten, small_sample, bootstrap, seed
+    y, prewhiten, period, outliers, small_sample, bootstrap, seed
         As in `qu_test`.
     bandwidths : (int, int), optional
         The two numbers of frequencies, the smaller first. By default ``T**0.5`` and ``T**0.8``.
@@ -126,7 +136,7 @@ def perron_qu_test(
     HypothesisTest
         With ``bandwidths``, and a ``d`` for each.
     """
-    y = spurious.prepare(y)
+    y = spurious.prepare(y, period, outliers, small_sample)
     if bandwidths is not None and np.shape(bandwidths) != (2,):
         raise ValueError(f"bandwidths must be two numbers of frequencies; got {bandwidths!r}.")
     narrow, wide = (None, None) if bandwidths is None else bandwidths
@@ -166,6 +176,8 @@ def aggregation_test(
     levels: Sequence[int] = _LEVELS,
     *,
     prewhiten: bool = False,
+    period: Period = "auto",
+    outliers: bool | None = None,
     small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
@@ -174,7 +186,7 @@ def aggregation_test(
 
     Parameters
     ----------
-    y, prewhiten, small_sample, bootstrap, seed
+    y, prewhiten, period, outliers, small_sample, bootstrap, seed
         As in `qu_test`.
     levels : sequence of int
         The lengths of the blocks, rising. GPH estimates d from ``(T / level)**0.5`` frequencies.
@@ -184,7 +196,7 @@ def aggregation_test(
     HypothesisTest
         With ``levels``, and a ``d`` for each.
     """
-    y = spurious.prepare(y)
+    y = spurious.prepare(y, period, outliers, small_sample)
     levels = tuple(check_count("Each of levels", x, 1) for x in np.atleast_1d(levels).tolist())
     usable = y.cached(_usable_counts)
     counts = [int(usable[_bandwidth(y.size, level)]) for level in levels]

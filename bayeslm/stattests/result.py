@@ -37,6 +37,8 @@ class HypothesisTest(Printable):
         What else the test found, such as ``d`` or ``break_date``. Each is an attribute too.
     notes : tuple of str
         Reasons to doubt this result.
+    chosen : str
+        One line on what was chosen from the data, and on any gaps.
     """
 
     name: str
@@ -48,6 +50,7 @@ class HypothesisTest(Printable):
     n_obs: int
     details: dict[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    chosen: str = ""
 
     def __post_init__(self) -> None:
         if not np.isfinite(self.stat):
@@ -124,7 +127,7 @@ class HypothesisTest(Printable):
         return [
             f"{self.name}\nNull: {self.null}.\nAlternative: {self.alternative}.",
             shown.rename({"lower": "95% lower", "upper": "95% upper"}).to_frame(""),
-            "\n".join([self.verdict, source, *self.notes]),
+            "\n".join(filter(None, [self.verdict, source, self.chosen, *self.notes])),
         ]
 
 

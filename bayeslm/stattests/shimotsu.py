@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from bayeslm.choosing.choice import Period
 from bayeslm.core import linear
 from bayeslm.core.arrays import running_sum
 from bayeslm.core.filters import difference
@@ -32,6 +33,8 @@ def sample_split_test(
     *,
     prewhiten: bool = False,
     method: str = "local-whittle",
+    period: Period = "auto",
+    outliers: bool | None = None,
     small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
@@ -40,7 +43,7 @@ def sample_split_test(
 
     Parameters
     ----------
-    y, prewhiten, small_sample, bootstrap, seed
+    y, prewhiten, period, outliers, small_sample, bootstrap, seed
         As in `qu_test`.
     blocks : int
         How many. They are of equal length, and what is left over at the end is dropped.
@@ -54,7 +57,10 @@ def sample_split_test(
     HypothesisTest
         With ``bandwidth``, and a ``d`` for each block.
     """
-    y, blocks = spurious.prepare(y), check_count("blocks", blocks, 2)
+    y, blocks = (
+        spurious.prepare(y, period, outliers, small_sample),
+        check_count("blocks", blocks, 2),
+    )
     m = _check_bandwidth(bandwidth, y.size, method)
     fewest, _ = bandwidth_limits(y.size, method)
     if m // blocks < fewest:
@@ -62,7 +68,7 @@ def sample_split_test(
             f"{m} frequencies leave {m // blocks} for each of {blocks} blocks, and {method} needs "
             f"{fewest}. The series is too short: use fewer blocks or a larger bandwidth."
         )
-    for number, block in enumerate(_in_blocks(y.series.to_numpy(), blocks), 1):
+    for number, block in enumerate(_in_blocks(y.values, blocks), 1):
         if is_constant(block):
             raise ValueError(
                 f"Block {number} of {blocks} is constant, so it has no d for the "
@@ -97,6 +103,8 @@ def differenced_kpss_test(
     prewhiten: bool = True,
     *,
     method: str = "two-step-elw",
+    period: Period = "auto",
+    outliers: bool | None = None,
     small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
@@ -105,7 +113,7 @@ def differenced_kpss_test(
 
     Parameters
     ----------
-    y, prewhiten, small_sample, bootstrap, seed
+    y, prewhiten, period, outliers, small_sample, bootstrap, seed
         As in `qu_test`.
     bandwidth : int, optional
         The number of frequencies that estimate d. By default ``T**0.7``.
@@ -117,7 +125,7 @@ def differenced_kpss_test(
     HypothesisTest
         With ``d`` and ``bandwidth``.
     """
-    y = spurious.prepare(y)
+    y = spurious.prepare(y, period, outliers, small_sample)
     test = _differenced_test("kpss", y.size, bandwidth, prewhiten, method)
     return test.run(y, prewhiten, small_sample, bootstrap, seed)
 
@@ -128,6 +136,8 @@ def differenced_pp_test(
     prewhiten: bool = True,
     *,
     method: str = "two-step-elw",
+    period: Period = "auto",
+    outliers: bool | None = None,
     small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
@@ -138,7 +148,7 @@ def differenced_pp_test(
 
     Parameters
     ----------
-    y, bandwidth, prewhiten, method, small_sample, bootstrap, seed
+    y, bandwidth, prewhiten, method, period, outliers, small_sample, bootstrap, seed
         As in `differenced_kpss_test`.
 
     Returns
@@ -146,7 +156,7 @@ def differenced_pp_test(
     HypothesisTest
         With ``d`` and ``bandwidth``.
     """
-    y = spurious.prepare(y)
+    y = spurious.prepare(y, period, outliers, small_sample)
     test = _differenced_test("pp", y.size, bandwidth, prewhiten, method)
     return test.run(y, prewhiten, small_sample, bootstrap, seed)
 

@@ -13,10 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from bayeslm.choosing.choice import Period, adjustments, check_gappy, choose
 from bayeslm.core import filters
 from bayeslm.core.filters import ma_weights
 from bayeslm.core.optimiser import ARMA_LIMIT, MAX_EVALUATIONS
-from bayeslm.data.series import check_noisy, standardise
+from bayeslm.data.series import standardise
 from bayeslm.errors import noted
 from bayeslm.memory import estimators
 from bayeslm.mle import arfima_search
@@ -43,11 +44,16 @@ class MemoryStatistic(NamedTuple):
 
 
 class PreparedSeries:
-    """A checked series. Tests that are given the same one as ``y`` share its ARFIMA fits."""
+    """A series without its season. Tests that get the same one as ``y`` share its fits."""
 
-    def __init__(self, y: Any, min_length: int) -> None:
-        self.series = check_noisy(y, min_length)
-        self.z, self.size = standardise(self.series)[0], self.series.size
+    def __init__(
+        self, y: Any, min_length: int, period: Period, outliers: bool | None, small_sample: bool
+    ) -> None:
+        choice = choose(
+            check_gappy(y, min_length), **adjustments(period, outliers, not small_sample)
+        )
+        self.values, self.chosen = choice.adjusted, choice.text
+        self.z, self.size = standardise(self.values)[0], self.values.size
         power = run(estimators.detrended_periodogram, self.z, trend="constant")[: self.size // 4]
         estimators.check_power(np.mean(power > estimators.ZERO_POWER), power.size)
         self._lock = threading.Lock()
@@ -61,9 +67,13 @@ class PreparedSeries:
             return self._cache[function]
 
 
-def prepare(y: Any) -> PreparedSeries:
-    """The series checked, unless it already is."""
-    return y if isinstance(y, PreparedSeries) else PreparedSeries(y, _MIN_LENGTH)
+def prepare(
+    y: Any, period: Period = "auto", outliers: bool | None = None, small_sample: bool = True
+) -> PreparedSeries:
+    """From the arguments of `qu_test`, unless the series is prepared already."""
+    if isinstance(y, PreparedSeries):
+        return y
+    return PreparedSeries(y, _MIN_LENGTH, period, outliers, small_sample)
 
 
 @dataclass(frozen=True)
@@ -99,7 +109,7 @@ class MemoryTest:
             distribution = statistic.bootstrap(draws, self.tail, y.cached(_null_weights))
         elif small_sample and self.correction:
             distribution = corrected(self.correction, distribution, y.size, covariates(found.d))
-        return replace(test, null_distribution=distribution, notes=notes)
+        return replace(test, null_distribution=distribution, notes=notes, chosen=y.chosen)
 
     def _notes(self, found: MemoryStatistic) -> tuple[str, ...]:
         d, subject = self.main_d(found.d), f"The {self.name}"

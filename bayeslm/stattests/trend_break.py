@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from jax import Array, lax
 
+from bayeslm.choosing.choice import Period, adjustments, check_gappy, choose
 from bayeslm.core import linear
 from bayeslm.core.filters import difference
 from bayeslm.core.linear import RAMP, STEP
 from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.arguments import check_number, check_seed, integer_part
 from bayeslm.data.labels import label_text
-from bayeslm.data.series import check_noisy, standardise
+from bayeslm.data.series import standardise
 from bayeslm.memory import estimators
 from bayeslm.memory.estimators import check_bandwidth, estimate_notes
 from bayeslm.runtime.batches import rows_of, run, run_on_noise
@@ -38,7 +39,7 @@ LARGEST_TABULATED_D = 1.2  # above it the distribution depends on the length
 
 _LARGEST_D = 1.49
 _SIMULATED = 10_000  # draws from the limit, where the table does not have it
-_DEFAULT_BOOTSTRAP = 999
+DEFAULT_BOOTSTRAP = 999
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,7 +49,7 @@ class BrokenTrendTest(HypothesisTest):
     Attributes
     ----------
     y : pandas.Series
-        The series.
+        The series that was tested: without its season, and with any gaps and outliers filled.
     """
 
     y: pd.Series = field(kw_only=True)
@@ -75,6 +76,8 @@ def trend_break_test(
     *,
     trim: float = TRIM,
     bandwidth: int | None = None,
+    period: Period = "auto",
+    outliers: bool | None = None,
     small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
@@ -83,14 +86,17 @@ def trend_break_test(
 
     Parameters
     ----------
-    y, bandwidth, bootstrap, seed
+    y, period, outliers, bootstrap, seed
         As in `trend_test`.
+    bandwidth : int, optional
+        The number of frequencies that estimate d. By default ``T**0.65``.
     trim : float
         The share of the dates, at each end, that is not searched.
     small_sample : bool
         Estimate d around the broken trend, which gives more power, and use critical values for the
         length of the series. With another trim or bandwidth, they come from a bootstrap of 999
-        series. If false, estimate d under the null and use the limit, as the paper does.
+        series. If false, this is the paper's test: it estimates d under the null, uses the limit,
+        and chooses nothing from the data.
 
     Returns
     -------
@@ -99,14 +105,15 @@ def trend_break_test(
         ``last_before_break``, ``slope_change`` per observation, the estimate of ``d``, capped at
         1.49, and ``bandwidth``.
     """
-    y = check_noisy(y, MIN_LENGTH)
+    y = check_gappy(y, MIN_LENGTH)
     dates, draws = searched_dates(trim, y.size), check_bootstrap(bootstrap, seed, small_sample)
     m = check_bandwidth(bandwidth, y.size, "felw")
     width = estimators.padded_width(m, y.size)
     sup_wald = Statistic(statistic, m, dates, bool(small_sample), width=width)
     if small_sample and not draws and (trim, m) != (TRIM, check_bandwidth(None, y.size, "felw")):
-        draws = Replications(_DEFAULT_BOOTSTRAP, check_seed(seed))
-    z, _, scale = standardise(y)
+        draws = Replications(DEFAULT_BOOTSTRAP, check_seed(seed))
+    choice = choose(y, **adjustments(period, outliers, not small_sample))
+    z, _, scale = standardise(choice.adjusted)
 
     found = sup_wald(z)
     d, position = min(float(found.memory.d), _LARGEST_D), int(found.position)
@@ -131,7 +138,8 @@ def trend_break_test(
         y.size,
         break_details(y.index, position) | {"slope_change": change, "d": d, "bandwidth": m},
         (*_memory_notes(found.memory), *edge_notes(position, dates)),
-        y=y,
+        choice.text,
+        y=pd.Series(choice.adjusted, y.index, name=y.name),
     )
 
 

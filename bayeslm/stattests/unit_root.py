@@ -4,24 +4,35 @@ The trend is fitted, with any break at a known or an estimated date. The changes
 into Tanaka's (1999) Lagrange multiplier statistic for d = 1, which is normal in the limit.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array, lax
 from scipy.special import polygamma
 
+from bayeslm.choosing.choice import Period, adjustments, check_gappy, choose, is_auto
+from bayeslm.choosing.spectra import Belief, Spectra
 from bayeslm.core import filters, linear
 from bayeslm.core.arrays import sums_before
 from bayeslm.core.linear import IMPULSE, RAMP, STEP
 from bayeslm.core.optimiser import ARMA_LIMIT, arma_starts, best_of, minimise
-from bayeslm.data.arguments import check_choice, check_count, check_flag, check_order, largest_root
+from bayeslm.data.arguments import (
+    check_choice,
+    check_count,
+    check_flag,
+    check_order,
+    check_seed,
+    largest_root,
+)
 from bayeslm.data.labels import label_text, position_of
-from bayeslm.data.series import check_noisy, standardise
+from bayeslm.data.series import standardise
 from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
 from bayeslm.runtime.batches import run
 from bayeslm.stattests import trend_break
-from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
+from bayeslm.stattests.bootstrap import Replications, Statistic, check_bootstrap
 from bayeslm.stattests.null_distributions import ALTERNATIVES, Normal, NullDistribution, corrected
 from bayeslm.stattests.result import hypotheses
 from bayeslm.stattests.trend import MIN_LENGTH
@@ -30,7 +41,7 @@ from bayeslm.stattests.trend_break import SHORTEST_REGIME, TRIM, BrokenTrendTest
 WINDOW = 6
 # The settings that have corrected critical values: by model its dating, and the ARMA orders.
 CORRECTED_DATINGS = {"A0": "none", "A2": "trimming", "A3": "trimming"}
-CORRECTED_ORDERS = ((0, 0), (1, 0))
+CORRECTED_ORDERS = ((0, 0), (1, 0))  # that of an AR term serves for an MA term too
 
 _DATINGS = ("trimming", "static", "dynamic")
 _TRENDS = {
@@ -40,6 +51,9 @@ _TRENDS = {
     "A2": "a trend with a change of slope",
     "A3": "a trend with a change of slope and level",
 }
+# A missed term gives a false rejection, but one that is negative also mimics the usual alternative.
+_UNIT_ROOT = Belief(short_memory=0.1, unit_root=0.5, positive=1.0, negative=0.08)
+_EVEN_ODDS = _UNIT_ROOT._replace(negative=1.0)
 _LARGEST_SHARE = 0.4  # of the sum of squares, in one change
 _NO_NOISE = 1e-11  # of the series' standard deviation
 _STARTS_WITH_MA = 5  # whose sum of squares can have several minima
@@ -51,12 +65,14 @@ def fractional_unit_root_test(
     *,
     break_date: Any = None,
     dating: str | None = None,
-    order: tuple[int, int] = (0, 0),
+    order: tuple[int, int] | str = "auto",
     alternative: str = "two-sided",
     pretest: bool = False,
     bandwidth: int | None = None,
     trim: float | None = None,
     window: int | None = None,
+    period: Period = "auto",
+    outliers: bool | None = None,
     small_sample: bool = True,
     bootstrap: int | None = None,
     seed: int | None = 0,
@@ -66,7 +82,7 @@ def fractional_unit_root_test(
 
     Parameters
     ----------
-    y, bandwidth, trim
+    y, bandwidth, trim, period, outliers
         As in `trend_break_test`. The bandwidth is that of the pre-test. The default trim is 0.15.
     model : {"A2", "A0", "A1", "A3", "mean"}
         The trend: A0 a line, A1 with a level shift, A2 with a change of slope, A3 with both.
@@ -77,7 +93,7 @@ def fractional_unit_root_test(
     dating : {"trimming", "static", "dynamic"}, optional
         How an unknown date is found. The default, ``"trimming"``, takes the static regression's
         date and cuts out a window around it.
-    order : (int, int)
+    order : (int, int) or "auto"
         The ARMA order of the differences.
     alternative : {"two-sided", "less", "greater"}
         ``"less"`` is d < 1.
@@ -86,8 +102,10 @@ def fractional_unit_root_test(
     window : int, optional
         How many observations trimming cuts out. By default 6.
     small_sample : bool
-        Correct the critical values for the length of the series. That is done for models A0, A2
-        and A3, with the default dating and at most one AR term. If false, use the normal limit.
+        Use critical values for the length of the series. Those of models A0, A2 and A3, with the
+        default dating and at most one ARMA term, are from tables, and others from a bootstrap of 999
+        series. If false, this is the paper's test: it uses the normal limit, and chooses nothing
+        from the data.
     bootstrap : int, optional
         Take the p-value from this many simulated series, dating the break again in each.
     seed : int or None
@@ -103,7 +121,7 @@ def fractional_unit_root_test(
         ``break_position``, of the first observation after the break; and ``last_before_break``,
         which is the date that the paper reports. A pre-test adds ``pretest_pvalue``.
     """
-    y = check_noisy(y, MIN_LENGTH)
+    y = check_gappy(y, MIN_LENGTH)
     check_choice("model", model, _TRENDS)
     check_choice("alternative", alternative, ALTERNATIVES)
     draws = check_bootstrap(bootstrap, seed, small_sample)
@@ -116,14 +134,22 @@ def fractional_unit_root_test(
     else:
         dates = trend_break.searched_dates(trim, y.size)
     window = _check_window(window, y.size) if dating == "trimming" else 0
-    order = check_order(order, y.size - window)
+    chooses_order = is_auto(order) and small_sample
+    arma = (0, 0) if is_auto(order) else check_order(order, y.size - window)
+    choice = choose(y, **adjustments(period, outliers, not small_sample))
+    y = pd.Series(choice.adjusted, y.index, name=y.name)
 
     details: dict[str, Any] = {}
     notes: list[str] = []
-    last_notes: list[str] = []  # of the least weight, so shown after those on the fit
     if pretest:
         first = trend_break.trend_break_test(
-            y, trim=trim, bandwidth=bandwidth, small_sample=small_sample, seed=seed
+            y,
+            trim=trim,
+            bandwidth=bandwidth,
+            period=None,
+            outliers=False,
+            small_sample=small_sample,
+            seed=seed,
         )
         details["pretest_pvalue"] = first.pvalue
         notes += [f"In the pre-test: {note}" for note in first.notes]
@@ -132,31 +158,41 @@ def fractional_unit_root_test(
             notes.append("The pre-test found no break in the trend, so none was fitted.")
 
     z = standardise(y)[0]
-    lm = Statistic(statistic, dates, window, model=model, dating=dating, order=order)
+    lm = Statistic(statistic, dates, window, model=model, dating=dating, order=arma)
     score = lm(z)
     if not score.sigma > _NO_NOISE:
         raise ValueError(
             f"The series is exactly {_TRENDS[model]}, so no noise is left to test. "
             "Check that you passed the right column."
         )
+    if chooses_order:
+        # Around the test's own trend, as a break that is left in would pass for ARMA terms.
+        walk = np.append(0, score.changes[: int(score.n_used) - 1].cumsum())
+        arma = tuple(Spectra(walk[None], _UNIT_ROOT).order[0].tolist())
+        choice = replace(choice, order=arma, unsaid=(*choice.unsaid, "order"))
+        if any(arma):
+            lm = Statistic(statistic, dates, window, model=model, dating=dating, order=arma)
+            score = lm(z)
+        elif score.stat < -2 and Spectra(walk[None], _EVEN_ODDS).order.any():
+            notes.append(
+                "A unit root with a negative MA term fits nearly as well as a d below 1. If you "
+                "expect such a term, as in inflation or a noisy measurement, give order=(0, 1)."
+            )
+    tabulated = _is_corrected(model, dating, arma, trim, window)
+    if small_sample and not (draws or tabulated) and (model != "mean" or any(arma)):
+        draws = Replications(trend_break.DEFAULT_BOOTSTRAP, check_seed(seed))
     distribution: NullDistribution = Normal(alternative)
     if draws:
         # A shift of the mean at an unknown date is left out, as the statistic leaves it out.
         undated = score._replace(position=0) if dating == "none" else score
         mean, weights = run(_null_process, z, undated, model=model)
         distribution = lm.bootstrap(draws, alternative, weights, mean)
-    elif small_sample and _is_corrected(model, dating, order, trim, window):
-        name = table_name(model, order, alternative)
+    elif small_sample and tabulated:
+        name = table_name(model, arma, alternative)
         distribution = corrected(name, distribution, y.size, covariates(score))
     elif model in ("A1", "A3") and (model, dating) != ("A3", "trimming"):
         notes.append(
-            "Fitting a level shift tilts the statistic towards d < 1. Use a bootstrap, A3 with "
-            "trimming, or A0 if the shift is small."
-        )
-    elif small_sample and (model != "mean" or any(order)):
-        last_notes.append(
-            "With these settings the p-value is not corrected for the length of the series, and "
-            "leans towards d < 1. Confirm it with bootstrap=999."
+            "Fitting a level shift tilts the statistic towards d < 1. Leave small_sample on."
         )
     if dating in _DATINGS:
         notes += trend_break.edge_notes(int(score.position), dates)
@@ -183,7 +219,8 @@ def fractional_unit_root_test(
         distribution,
         y.size,
         details,
-        (*notes, *_fit_notes(score), *last_notes),
+        (*notes, *_fit_notes(score)),
+        choice.text,
         y=y,
     )
 
@@ -250,6 +287,7 @@ class Score(NamedTuple):
     sigma: Array  # that of the shocks
     largest_share: Array  # of the sum of squares, in one shock
     converged: Array
+    changes: Array  # around the trend
 
 
 def statistic(
@@ -275,7 +313,7 @@ def statistic(
     omega, squares = jnp.sqrt(omega_squared(ar, ma, max(y.size, 500))), shocks @ shocks
     stat = -jnp.sqrt(count) * (shocks @ filters.log_difference(shocks)) / squares / omega
     sigma, share = jnp.sqrt(squares / count), jnp.max(shocks**2) / squares
-    return Score(stat, position, count + 1, at_end, ar, ma, omega, sigma, share, converged)
+    return Score(stat, position, count + 1, at_end, ar, ma, omega, sigma, share, converged, changes)
 
 
 def _estimate_date(y: Array, model: str, dating: str, dates: tuple) -> Array:
@@ -349,17 +387,17 @@ def _null_process(y: Array, score: Score, *, model: str) -> tuple[Array, Array]:
 
 def _is_corrected(model: str, dating: str, order: tuple, trim: float, window: int) -> bool:
     usual = dating == "none" or (trim, window) == (TRIM, WINDOW)
-    return CORRECTED_DATINGS.get(model) == dating and order in CORRECTED_ORDERS and usual
+    return CORRECTED_DATINGS.get(model) == dating and sum(order) <= 1 and usual
 
 
 def table_name(model: str, order: tuple[int, int], alternative: str) -> str:
     """The name of the table that corrects the critical values for these settings."""
-    return f"unit_root {model} {order[0]} {alternative}"
+    return f"unit_root {model} {sum(order)} {alternative}"
 
 
 def covariates(score: Score) -> list[float]:
     """Those of `corrected`: any AR coefficient. Following it further would cost power."""
-    return score.ar.clip(0, 0.15).tolist()
+    return np.append(score.ar, 0 * score.ma).clip(0, 0.15).tolist()
 
 
 def _fit_notes(score: Score) -> list[str]:

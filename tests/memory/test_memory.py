@@ -44,7 +44,7 @@ def test_two_step_minimises_its_objective_on_every_branch(d):
         frequency, power = plain.periodogram(plain.difference(u - (1 - weight) * u[0], d), M)
         return np.log(power.mean()) - 2 * d * np.log(frequency).mean()
 
-    found = blm.estimate_memory(y, trend="linear").d
+    found = blm.estimate_memory(y, "two-step-elw", M, "linear").d
     assert found == pytest.approx(lowest(objective, found - 0.05, found + 0.05).x, abs=1e-6)
     assert abs(found - d) < 0.35
 
@@ -67,7 +67,7 @@ def test_fully_extended_equals_the_corrected_transform(d):
 @pytest.mark.parametrize("d", [0.5, 1.5])
 def test_fully_extended_estimates_do_not_pile_up_between_orders(d):
     series = blm.simulate_arfima(plain.N_OBS, d=d, n_series=400)
-    errors = blm.estimate_memory_many(series, "felw")["d"] - d
+    errors = blm.estimate_memory_many(series, "felw", M)["d"] - d
     assert (errors.abs() < 0.005).mean() < 0.08  # 0.035 for a normal
     assert abs(errors.mean()) < 0.03 and errors.std() < 0.13
 
@@ -123,7 +123,9 @@ def test_the_comparison_has_a_row_for_each_method():
     table = blm.compare_memory(y).table
     assert table["d"].to_dict() == {name: blm.estimate_memory(y, name).d for name in METHODS}
     np.testing.assert_allclose(table["upper"] - table["d"], 1.959964 * table["se"], rtol=1e-6)
-    assert table.loc["tapered", "se"] == pytest.approx(np.sqrt(1.00354 / (4 * (M // 3))))
+    assert blm.compare_memory(y, M).table.loc["tapered", "se"] == pytest.approx(
+        np.sqrt(1.00354 / (4 * (M // 3)))
+    )
 
 
 def test_the_result_prints_pickles_and_plots():
@@ -157,14 +159,13 @@ def test_gph_leaves_it_out_after_removing_a_line():
     assert blm.estimate_memory(y, "gph", trend="linear").d == pytest.approx(-slope)
 
 
-def test_a_batch_takes_a_level_and_refuses_masked_values():
+def test_a_batch_takes_a_level_and_a_masked_value_is_a_gap():
     columns = np.column_stack([plain.noise(0.2, seed) for seed in range(2)])
     row = blm.estimate_memory_many(columns, "gph", level=0.9).loc[1]
     assert row["upper"] == pytest.approx(row["d"] + 1.644854 * row["se"])
     columns[5, 1] = -999
-    with pytest.warns(blm.DataWarning, match="no estimate: 1"):
-        table = blm.estimate_memory_many(np.ma.masked_equal(columns, -999), "gph")
-    assert "missing value (NaN) at position 5" in table.loc[1, "note"]
+    masked = blm.estimate_memory_many(np.ma.masked_equal(columns, -999), "gph").loc[1]
+    assert "1 missing value" in masked["chosen"] and abs(masked["d"] - row["d"]) < 0.1
 
 
 def test_an_estimator_says_when_it_does_not_suit_the_series():

@@ -38,8 +38,8 @@ def test_the_size_is_near_five_percent_and_a_missing_term_is_seen():
 
 
 def test_an_order_that_is_too_low_gives_a_warning():
-    with pytest.warns(blm.SpecificationWarning, match=r'\(0, 0\) is too low.*order="bic"'):
-        found = blm.level_shift_test(plain.noise(0.4, ar=[0.4]))
+    with pytest.warns(blm.SpecificationWarning, match=r"\(0, 0\) is too low.*higher order"):
+        found = blm.level_shift_test(plain.noise(0.4, ar=[0.4]), order=(0, 0))
     assert "too low" in found.notes[-1]
     assert "p-value is from 2,000 simulated series" in repr(found)
 

@@ -59,7 +59,6 @@ def test_a_result_says_whether_it_was_corrected():
     y = plain.noise(0.2)
     assert "corrected by simulations" in repr(blm.aggregation_test(y))
     assert "p-value is from the chi-square limit." in repr(blm.aggregation_test(y, (1, 2, 4)))
-    assert "began with the sample" in blm.trend_test(plain.noise(1.4)).notes[-1]
 
 
 @pytest.mark.parametrize(

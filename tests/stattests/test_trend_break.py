@@ -66,7 +66,7 @@ def test_a_wider_search_and_the_bootstrap_give_their_own_distributions():
 def test_estimating_d_around_the_break_keeps_it_from_hiding():
     y = plain.noise(0.3) + 0.2 * np.maximum(np.arange(200) - 99, 0)
     ours, papers = blm.trend_break_test(y), blm.trend_break_test(y, small_sample=False)
-    assert papers.d == pytest.approx(blm.estimate_memory(y, "felw", trend="linear").d)
+    assert papers.d == pytest.approx(blm.estimate_memory(y, "felw", 31, "linear").d)
     assert abs(ours.d - 0.3) < 0.2 < papers.d - 0.3
     assert ours.pvalue < papers.pvalue
 

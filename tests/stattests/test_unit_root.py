@@ -9,6 +9,7 @@ import bayeslm as blm
 from bayeslm.runtime.batches import run
 from bayeslm.stattests.unit_root import omega_squared
 from tests import plain
+from tests.support import AS_IT_IS
 
 T = np.arange(1, 201)
 Y = plain.noise(0.9, 3) + 0.5 * np.maximum(T - 110, 0) + 4 * (T > 110)
@@ -67,7 +68,7 @@ def test_a_known_or_estimated_date(model, dating):
     k = best_date(model, dating == "dynamic") if dating else 77
     y = pd.Series(Y, pd.period_range("2000-01", periods=200, freq="M"))
     found = blm.fractional_unit_root_test(
-        y, model, dating=dating, break_date=None if dating else "2006-06"
+        y, model, dating=dating, break_date=None if dating else "2006-06", order=(0, 0), **AS_IT_IS
     )
     assert (found.break_position, found.break_date, found.last_before_break) == (
         k,
@@ -160,7 +161,9 @@ def test_the_dates_of_table_9(real_data):
         "USA": "1984-06",
     }
     for country, date in printed.items():
-        found = blm.fractional_unit_root_test(np.log(prices[country]["1969":"2007"]))
+        found = blm.fractional_unit_root_test(
+            np.log(prices[country]["1969":"2007"]), small_sample=False
+        )
         assert found.last_before_break == pd.Timestamp(date)
 
 
