@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum
+from bayeslm.choosing.choice import Period, check_gappy, net_of, regressors_on
+from bayeslm.choosing.spectra import Spectra
+from bayeslm.core.host import padded
+from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum, arma_point
 from bayeslm.data import arguments
-from bayeslm.data.regressors import check_regressors
-from bayeslm.data.series import check_series
 from bayeslm.mle import arfima_search, search
 from bayeslm.mle.arfima_search import D_RANGES, ProfileLikelihood
+from bayeslm.mle.model import LikelihoodModel
 from bayeslm.mle.result import CRITERIA, LikelihoodFit, OrderSelection, saved_fields
 from bayeslm.results.forecasts import normal_forecast
 from bayeslm.results.storage import Contents
@@ -22,31 +24,55 @@ from bayeslm.runtime.batches import run
 _CLOSE_MODE = 2.0  # a mode this close in log-likelihood is about as plausible as the best
 
 
-class ARFIMA:
+class ARFIMA(LikelihoodModel):
     """A series with long memory, ARMA terms and regressors, but no breaks.
 
     ``(1 - ar1 L - ...) (1 - L)**d (y - mu - exog @ beta) = (1 + ma1 L + ...) e``, where e is
-    independent N(0, ``sigma2``).
+    independent N(0, ``sigma2``). `fit` chooses from the data what you leave unsaid, and its
+    ``model`` has the result. Until then, as in `loglike`, such terms are absent.
 
     Parameters
     ----------
     y : list, array or Series
-        The series. The index of a Series labels every date that comes back.
-    order : (int, int)
+        The series. The index of a Series labels every date that comes back. Up to a tenth of its
+        values may be missing.
+    order : (int, int) or "auto"
         The numbers of AR and MA terms.
     exog : array, Series or DataFrame, optional
         Regressors, a row an observation, without a constant.
+    trend : bool or "auto"
+        Add a straight line. ``mu`` is then the level at mid-sample.
+    period : "auto", float, sequence of float or None
+        The lengths of the seasons, as in `find_breaks`. Each has up to six harmonics.
+    outliers : bool
+        Look for single values that are off, and treat them as missing.
     """
 
-    def __init__(self, y: Any, order: tuple[int, int] = (0, 0), exog: Any = None) -> None:
-        self.y = check_series(y)
-        self.exog = check_regressors(exog, self.y.index, isinstance(y, pd.Series))
-        self.order = arguments.check_order(order, self.y.size)
+    _has_breaks = False
 
-    @property
-    def n_obs(self) -> int:
-        """The length of the series."""
-        return self.y.size
+    def __init__(
+        self,
+        y: Any,
+        order: tuple[int, int] | str = "auto",
+        exog: Any = None,
+        *,
+        trend: bool | str = "auto",
+        period: Period = "auto",
+        outliers: bool = True,
+    ) -> None:
+        self.y = check_gappy(y)
+        self.exog = regressors_on(self.y, exog, y)
+        self._state(order, trend, period, outliers)
+
+    def _prepare(self) -> None:
+        self._design = self._with_terms(self.exog)
+
+    def _with_terms(self, exog: pd.DataFrame, steps: int | None = None) -> pd.DataFrame:
+        """The regressors and then the terms, within the sample or so many steps after it."""
+        if not (self.terms.trend or self.terms.periods):
+            return exog
+        terms = self.terms.columns(steps).set_axis(exog.index)
+        return exog.join(terms.rename(columns={name: f"{name} (term)" for name in exog}))
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -76,7 +102,7 @@ class ARFIMA:
         ar, ma : sequence of float
             As many coefficients as the model's ``order`` says.
         beta : sequence of float
-            A coefficient for each regressor.
+            A coefficient for each regressor, and then for any trend and seasons.
         method : {"exact", "conditional"}
             As for `fit`. ``"exact"`` needs d between -1 and 0.5, and stationary AR terms.
             ``"conditional"`` gives ``-inf`` if its errors overflow.
@@ -85,7 +111,7 @@ class ARFIMA:
         mu, d = arguments.check_number("mu", mu), arguments.check_number("d", d)
         sigma2 = arguments.check_variance("sigma2", sigma2)
         ar, ma = arguments.check_arma(ar, ma, stationary=method == "exact", order=self.order)
-        beta = arguments.check_vector("beta", beta, self.exog.shape[1])
+        beta = arguments.check_vector("beta", beta, self._design.shape[1])
         if method == "exact" and not -1 < d < 0.5:
             raise ValueError(
                 f"The exact likelihood needs d between -1 and 0.5; got {d:g}. "
@@ -93,26 +119,29 @@ class ARFIMA:
             )
         if method == "exact":
             ma, sigma2 = arfima_search.invertible_ma(ma, sigma2)
-        x = (self.y.to_numpy() - mu - self.exog.to_numpy() @ beta) / np.sqrt(sigma2)
-        gram, log_det = run(arfima_search.cross_products, d, ar, ma, x[None], method=method)
+        x = (self.terms.values - mu - self._design.to_numpy() @ beta) / np.sqrt(sigma2)
+        arrays = d, ar, ma, padded(x[None]), x.size
+        gram, log_det = run(arfima_search.cross_products, *arrays, method=method)
         value = -float(x.size * np.log(2 * np.pi * sigma2) + log_det + gram[0, 0]) / 2
         return -np.inf if np.isnan(value) else value
 
     def fit(
         self,
-        method: str = "exact",
+        method: str = "auto",
         *,
         d_range: tuple[float, float] | None = None,
         starts: int | None = None,
         max_evaluations: int = MAX_EVALUATIONS,
+        restricted: bool | None = None,
     ) -> "ARFIMAFit":
         """Maximise the likelihood.
 
         Parameters
         ----------
-        method : {"exact", "conditional"}
+        method : {"auto", "exact", "conditional"}
             The exact Gaussian likelihood of a stationary series, or the conditional one, which sets
-            the values before the sample to the mean.
+            the values before the sample to the mean. ``"auto"`` takes the first, unless d is about
+            0.5 or more.
         d_range : (float, float), optional
             The bounds of d. By default (-0.5, 0.5) for ``"exact"``, and else (-0.5, 2).
         starts : int, optional
@@ -121,9 +150,22 @@ class ARFIMA:
             likelihood needs only one.
         max_evaluations : int
             Of the likelihood, in each search.
+        restricted : bool, optional
+            Integrate out the mean and the regression (REML). Estimating them lowers d, and by much
+            if there is a trend or an AR term. It is the default if the data call for one of those,
+            or for an MA term.
         """
-        profile = self._profile(method, d_range, starts, max_evaluations)
-        return _make_fit(self, profile, profile.find_modes(self.order, []))
+        model = self._chosen()
+        if restricted is None:
+            restricted = (model.order, model.terms.trend) != (self.order, self.terms.trend)
+        options: dict[str, Any] = {"starts": starts, "max_evaluations": max_evaluations}
+        options["restricted"] = arguments.check_flag("restricted", restricted)
+        profile = model._profile(model._method(method, d_range), d_range, **options)
+        found = profile.find_modes(model.order, [])
+        at_half = profile.method == "exact" and found[0].point[0] > search.NEAR_HALF
+        if at_half and method == "auto" and d_range is None:
+            return model.fit("conditional", **options)
+        return _make_fit(model, profile, found)
 
     @classmethod
     def select_order(
@@ -133,7 +175,10 @@ class ARFIMA:
         criterion: str = "bic",
         *,
         exog: Any = None,
-        method: str = "exact",
+        trend: bool | str = "auto",
+        period: Period = "auto",
+        outliers: bool = True,
+        method: str = "auto",
         d_range: tuple[float, float] | None = None,
         starts: int | None = None,
         max_evaluations: int = MAX_EVALUATIONS,
@@ -148,30 +193,45 @@ class ARFIMA:
             The most AR and MA terms.
         criterion : {"bic", "aic"}
             The order with the lowest is kept.
-        exog : array, Series or DataFrame, optional
+        exog, trend, period, outliers
             As for `ARFIMA`.
         method, d_range, starts, max_evaluations
             As for `fit`.
         """
         arguments.check_choice("criterion", criterion, CRITERIA)
-        largest = cls(y, arguments.check_order(max_order, check_series(y).size, "max_order"), exog)
-        options = method, d_range, starts, max_evaluations
+        max_order = arguments.check_order(max_order, check_gappy(y).size, "max_order")
+        largest = cls(y, max_order, exog, trend=trend, period=period, outliers=outliers)._chosen()
+        options = largest._method(method, d_range), d_range, starts, max_evaluations
 
         def make_fit(order: tuple[int, int], found: list[Minimum]) -> ARFIMAFit:
-            model = cls(y, order, exog)
+            model = largest._with_order(order)
             return _make_fit(model, model._profile(*options), found)
 
-        profile, n_others = largest._profile(*options), 3 + largest.exog.shape[1]
+        profile, n_others = largest._profile(*options), 3 + largest._design.shape[1]
         steps = profile.find_modes, profile.loglike_of, make_fit
         return search.select_order(*steps, largest.order, criterion, n_others, largest.n_obs)
 
-    def _profile(self, *options: Any) -> ProfileLikelihood:
-        return ProfileLikelihood(self.y.to_numpy(), self.exog, self.order, *options)
+    def _method(self, method: str, d_range: Any) -> str:
+        if arguments.check_choice("method", method, ("auto", *D_RANGES)) != "auto":
+            return method
+        if d_range is not None:
+            stationary = arguments.check_range("d_range", d_range)[1] <= 0.5
+        else:
+            stationary = self._rough_d() < 0.5
+        return "exact" if stationary else "conditional"
+
+    def _rough_d(self) -> float:
+        """By Whittle's likelihood, which has no bound at 0.5."""
+        return float(Spectra(net_of(self._design, self.terms.values)[None]).d[0])
+
+    def _profile(self, *options: Any, **named: Any) -> ProfileLikelihood:
+        return ProfileLikelihood(self.terms.values, self._design, self.order, *options, **named)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ARFIMAFit(LikelihoodFit[ARFIMA]):
-    """A fitted `ARFIMA`. ``params`` holds mu, d, sigma2, ar1, ..., ma1, ... and the regressors.
+    """A fitted `ARFIMA`. ``params`` holds mu, d, sigma2, ar1, ..., ma1, ..., the regressors, and
+    any ``trend`` per observation and ``season[0]``, ..., a cosine and a sine for each harmonic.
 
     Its forecasts take the parameters as known, and have a column ``se``.
 
@@ -183,6 +243,31 @@ class ARFIMAFit(LikelihoodFit[ARFIMA]):
 
     method: str
 
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Asymptotic intervals: ``lower`` and ``upper``. That of a variance stops at zero.
+
+        Beside ARMA terms the likelihood of d is skewed, and its estimate too low. So its interval
+        then holds the estimate, and every d that the restricted likelihood does not reject.
+        """
+        table = super().conf_int(level)
+        if any(self.model.order) and np.isfinite(self.bse["d"]):
+            (d, heights), estimate = self._along_d, self.params["d"]
+            fine = np.linspace(d[0], d[-1], 2000)
+            depth = np.interp(fine, d, np.sqrt(2 * (heights.max() - heights)))
+            held = np.append(fine[depth <= arguments.normal_margin(level)], estimate)
+            # At an end of the range of d, the likelihood cannot say how much further it reaches.
+            lower = min(table.loc["d", "lower"], d[0]) if held[0] == d[0] else held.min()
+            upper = max(table.loc["d", "upper"], d[-1]) if held[-2] == d[-1] else held.max()
+            table.loc["d"] = lower, upper
+        return table
+
+    @cached_property
+    def _along_d(self) -> tuple[np.ndarray, np.ndarray]:
+        point = np.append(self.params["d"], arma_point(*search.arma_terms(self.params)))
+        profile = self.model._profile(self.method, restricted=True)
+        d, heights = profile.along_d(point, np.clip(self.bse["d"] * 0.7, 1e-3, 0.1))
+        return d[np.isfinite(heights)], heights[np.isfinite(heights)]
+
     def _own_contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         return {"method": self.method}, {}
 
@@ -191,12 +276,14 @@ class ARFIMAFit(LikelihoodFit[ARFIMA]):
 
     def _noise(self) -> tuple:
         """d, the AR and MA terms, and the series less its mean."""
-        x = self.y.to_numpy() - self._mean(self.model.exog)
+        x = self.model.terms.values - self._mean(self.model._design)
         return self.params["d"], *search.arma_terms(self.params), x
 
     @cached_property
     def _innovations(self) -> tuple[np.ndarray, np.ndarray]:
-        return run(arfima_search.innovations, *self._noise(), method=self.method)
+        *terms, x = self._noise()
+        errors, variances = run(arfima_search.innovations, *terms, padded(x), method=self.method)
+        return errors[: x.size] + (self.y.to_numpy() - self.model.terms.values), variances[: x.size]
 
     @property
     def resid(self) -> pd.Series:
@@ -211,15 +298,15 @@ class ARFIMAFit(LikelihoodFit[ARFIMA]):
     def _forecast(self, future: pd.DataFrame, level: float) -> pd.DataFrame:
         settings = {"method": self.method, "steps": len(future)}
         noise, variance = run(arfima_search.predict, *self._noise(), **settings)
-        mean = self._mean(future) + noise
+        mean = self._mean(self.model._with_terms(future, len(future))) + noise
         return normal_forecast(mean, self.params["sigma2"] * variance, future.index, level)
 
 
 def restore(saved: Contents) -> ARFIMAFit:
     """The fit that a file holds."""
-    facts = saved.description
-    model = ARFIMA(saved.y, **facts["model"], exog=saved.exog)
-    return ARFIMAFit(model, **saved_fields(saved), method=facts["method"])
+    return ARFIMAFit(
+        ARFIMA._restore(saved), **saved_fields(saved), method=saved.description["method"]
+    )
 
 
 def estimate_filter(y: Any, order: tuple[int, int]) -> tuple[float, np.ndarray, np.ndarray]:
@@ -242,9 +329,10 @@ def _make_fit(model: ARFIMA, profile: ProfileLikelihood, found: list[Minimum]) -
     notes = _d_notes(best.point[0], bound[0], profile.method)
     notes += search.arma_bound_notes(bound[1:], p)
     notes += search.convergence_notes(best, cov, bool(bound.any()))
+    kind = " restricted" if profile.restricted else ""
     return ARFIMAFit(
         model,
-        name=f"ARFIMA({p}, d, {q}) by {profile.method} maximum likelihood",
+        name=f"ARFIMA({p}, d, {q}) by {profile.method}{kind} maximum likelihood",
         params=profile.params(point),
         cov=cov,
         loglike=profile.loglike_of(best),

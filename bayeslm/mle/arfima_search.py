@@ -12,9 +12,11 @@ import pandas as pd
 from jax import Array
 
 from bayeslm.core import filters, linear, stationary
-from bayeslm.core.arrays import running_sum
+from bayeslm.core.arrays import running_sum, unpadded
 from bayeslm.core.filters import difference, ma_weights
+from bayeslm.core.host import padded
 from bayeslm.core.optimiser import ARMA_LIMIT, MAX_EVALUATIONS, Minimum, arma_starts, minimise
+from bayeslm.core.spectral import length_of
 from bayeslm.data import arguments
 from bayeslm.mle import search
 from bayeslm.mle.search import Order
@@ -22,6 +24,9 @@ from bayeslm.runtime.batches import run
 
 D_INFORMATION = np.pi**2 / 6  # of each observation, with no ARMA terms
 D_RANGES = {"exact": (-0.5, 0.5), "conditional": (-0.5, 2.0)}
+
+_FAR_DOWN = 8.0  # in log-likelihood: past the end of a 99.99% interval
+_MOST_STEPS = 50
 
 
 def invertible_ma(ma: np.ndarray, sigma2: float) -> tuple[np.ndarray, float]:
@@ -39,12 +44,19 @@ def invertible_ma(ma: np.ndarray, sigma2: float) -> tuple[np.ndarray, float]:
 
 
 def cross_products(
-    d: Array, ar: Array, ma: Array, rows: Array, *, method: str
+    d: Array, ar: Array, ma: Array, rows: Array, length: Array | None = None, *, method: str
 ) -> tuple[Array, Array]:
-    """``rows @ inv(covariance) @ rows.T`` with unit shocks, and the log-determinant."""
+    """``rows @ inv(covariance) @ rows.T`` with unit shocks, and the log-determinant.
+
+    Past any ``length`` the rows are padding. The filters look only back, so it changes no error.
+    """
     if method == "exact":
-        return stationary.cross_products(stationary.whiten(d, ar, ma, rows))
-    shocks = difference(filters.whiten(ar, ma, rows), d)
+        rows, loadings, core, variances = stationary.whiten(d, ar, ma, rows)
+        kept = unpadded(rows, length), unpadded(loadings, length), core
+        return stationary.cross_products(
+            stationary.Whitened(*kept, 1 + unpadded(variances - 1, length))
+        )
+    shocks = unpadded(difference(filters.whiten(ar, ma, rows), d), length)
     return shocks @ shocks.T, jnp.zeros(())
 
 
@@ -54,19 +66,27 @@ def maximise(
     high: Array,
     rows: Array,
     limit: int | Array,
+    length: Array | None = None,
     *,
     method: str,
     n_ar: int,
+    restricted: bool = False,
 ) -> Minimum:
-    """Over d and the unbounded ARMA terms. The rows are the regressors, then the series."""
+    """Over d and the unbounded ARMA terms. The rows are the regressors, then the series.
+
+    The ``restricted`` likelihood integrates the regression out, in place of maximising over it.
+    """
 
     def objective(point: Array) -> Array:
         terms = filters.from_unbounded(point[1:], n_ar)
-        gram, log_det = cross_products(point[0], *terms, rows, method=method)
-        squares = gram[-1, -1] - gram[-1, :-1] @ linear.solve(gram[:-1, :-1], gram[-1, :-1])
-        return (jnp.log(2 * jnp.pi * squares / n_obs) + 1 + log_det / n_obs) / 2
+        gram, log_det = cross_products(point[0], *terms, rows, length, method=method)
+        coefficients, of_regressors = linear.solve_with_log_det(gram[:-1, :-1], gram[-1, :-1])
+        squares = gram[-1, -1] - gram[-1, :-1] @ coefficients
+        log_det += of_regressors if restricted else 0
+        return (count * (jnp.log(2 * jnp.pi * squares / count) + 1) + log_det) / n_obs / 2
 
-    n_obs = rows.shape[1]
+    n_obs = length_of(rows, length)
+    count = n_obs - (len(rows) - 1 if restricted else 0)
     information = D_INFORMATION if start.size == 1 else 1.0
     return minimise(objective, start, low, high, limit, information)
 
@@ -102,7 +122,9 @@ class ProfileLikelihood:
         d_range: Any = None,
         starts: Any = None,
         max_evaluations: Any = MAX_EVALUATIONS,
+        restricted: bool = False,
     ) -> None:
+        self.restricted, self.count = restricted, y.size - (exog.shape[1] + 1 if restricted else 0)
         self.order, self.method = order, arguments.check_choice("method", method, D_RANGES)
         self.d_range = _check_d_range(d_range, method)
         self.starts = None if starts is None else arguments.check_count("starts", starts, 1)
@@ -119,7 +141,7 @@ class ProfileLikelihood:
                 "The regressors fit the series exactly, so no noise is left to model. "
                 "Check that the series is not among them."
             )
-        self.rows = np.vstack([basis.T * np.sqrt(y.size), residuals / self.scale])
+        self.rows = padded(np.vstack([basis.T * np.sqrt(y.size), residuals / self.scale]))
         self._known: dict[bytes, tuple[np.ndarray, float]] = {}
 
     def bounds(self, order: Order) -> tuple[np.ndarray, np.ndarray]:
@@ -131,8 +153,8 @@ class ProfileLikelihood:
         """The searches at this order, best first. ``nested`` holds further starts."""
 
         def from_starts(starts: np.ndarray, order: Order) -> list[Minimum]:
-            arrays = *self.bounds(order), self.rows, self.limit
-            settings = {"method": self.method, "n_ar": self.order[0]}
+            arrays = *self.bounds(order), self.rows, self.limit, self.n_obs
+            settings = {"method": self.method, "n_ar": self.order[0], "restricted": self.restricted}
             return search.search_from(maximise, starts, *arrays, **settings)
 
         # An outlying first value gives the conditional likelihood a second mode in d.
@@ -150,8 +172,29 @@ class ProfileLikelihood:
         starts[:, 0] = without_arma[0].point[0] - mimicked_d
         return from_starts(np.vstack([starts, *nested]), order)
 
+    def along_d(self, point: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """Values of d to either side of a point, and the log-likelihood's maximum at each."""
+        settings = {"method": self.method, "n_ar": self.order[0], "restricted": self.restricted}
+        (low, high), heights = self.bounds(self.order), {}
+        for side in (1, -1):
+            start, d = point, float(np.clip(point[0], *self.d_range))
+            for _ in range(_MOST_STEPS):
+                low[0] = high[0] = d
+                end = run(maximise, start, low, high, self.rows, self.limit, self.n_obs, **settings)
+                start, heights[d] = end.point, -self.n_obs * float(end.value)
+                far_down = not heights[d] > max(heights.values()) - _FAR_DOWN
+                if far_down or d == self.d_range[side > 0]:
+                    break
+                d = float(np.clip(d + side * step, *self.d_range))
+        return tuple(np.transpose(sorted(heights.items())))
+
     def loglike_of(self, minimum: Minimum) -> float:
-        """Where a search ended, in the units of the series."""
+        """Where a search ended, in the units of the series. It is never the restricted one."""
+        if self.restricted:  # which could not be compared between models
+            squares = self.count * np.exp(self.complete(minimum.point)[-1])
+            log_det = self._cross_products(minimum.point)[1]
+            variance = self.scale**2 * squares / self.count
+            return -float(self.n_obs * np.log(2 * np.pi * variance) + log_det + self.count) / 2
         return -self.n_obs * float(minimum.value + np.log(self.scale))
 
     def filter_at(self, point: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
@@ -164,7 +207,7 @@ class ProfileLikelihood:
     def _cross_products(self, point: np.ndarray) -> tuple[np.ndarray, float]:
         # Most of the points around an estimate differ only in the regression and the variance.
         if (key := point[: 1 + sum(self.order)].tobytes()) not in self._known:
-            arrays = *self.filter_at(point), self.rows
+            arrays = *self.filter_at(point), self.rows, self.n_obs
             self._known[key] = run(cross_products, *arrays, method=self.method)
         return self._known[key]
 
@@ -172,7 +215,7 @@ class ProfileLikelihood:
         """The point, with the coefficients and the log variance that are best there."""
         gram, _ = self._cross_products(point)
         coefficients = np.linalg.solve(gram[:-1, :-1], gram[-1, :-1])
-        variance = (gram[-1, -1] - gram[-1, :-1] @ coefficients) / self.n_obs
+        variance = (gram[-1, -1] - gram[-1, :-1] @ coefficients) / self.count
         return np.concatenate([point, coefficients, [np.log(variance)]])
 
     def loglike(self, point: np.ndarray) -> float:
@@ -180,7 +223,9 @@ class ProfileLikelihood:
         gram, log_det = self._cross_products(point)
         weights = np.append(-point[-len(self.rows) : -1], 1)
         squares = weights @ gram @ weights * np.exp(-point[-1])
-        return -float(self.n_obs * point[-1] + log_det + squares) / 2
+        if self.restricted:
+            log_det = log_det + np.linalg.slogdet(gram[:-1, :-1])[1]
+        return -float(self.count * point[-1] + log_det + squares) / 2
 
     def params(self, point: np.ndarray, centred: bool = False) -> pd.Series:
         """At a complete point. If ``centred``, mu is less the sample mean, and keeps its digits."""

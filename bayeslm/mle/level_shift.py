@@ -8,6 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
+from bayeslm.choosing.choice import Period, is_auto, on_calendar
+from bayeslm.choosing.spectra import Belief
 from bayeslm.core import kim
 from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum
 from bayeslm.data import arguments
@@ -26,17 +28,19 @@ from bayeslm.mle.level_shift_search import (
     D,
     has_shifts,
 )
+from bayeslm.mle.model import LikelihoodModel
 from bayeslm.mle.result import CRITERIA, OrderSelection, saved_fields
 from bayeslm.results.storage import Contents
 from bayeslm.runtime.batches import map_in_threads, run
 
 MIN_LENGTH = 30
+STATIONARY = Belief(highest_d=0.5, unit_root=0.0)  # the noise between shifts
 
 _MOST_LAGS = 1000
 _LEAST_NOISE = 0.25  # of the variance of a random walk's steps, for d to show
 
 
-class LevelShiftARFIMA:
+class LevelShiftARFIMA(LikelihoodModel):
     """An ARFIMA series around a level that, at each date, may take a Gaussian step.
 
     Parameters
@@ -44,18 +48,35 @@ class LevelShiftARFIMA:
     y : list, array or Series
         The series, which may have missing values (NaN). The index of a Series labels every date
         that comes back.
-    order : (int, int)
+    order : (int, int) or "auto"
         The numbers of AR and MA terms.
     truncation : int, optional
         The lag at which the autoregressive form is cut. By default the square root of the length.
+    trend, period, outliers
+        As in `ARFIMA`. A trend and seasons are estimated beside any breaks, and then held fixed.
     """
 
+    _belief, _has_gaps = STATIONARY, True
+
     def __init__(
-        self, y: Any, order: tuple[int, int] = (0, 0), truncation: int | None = None
+        self,
+        y: Any,
+        order: tuple[int, int] | str = "auto",
+        truncation: int | None = None,
+        *,
+        trend: bool | str = "auto",
+        period: Period = "auto",
+        outliers: bool = True,
     ) -> None:
-        self.y = check_noisy(y, MIN_LENGTH, missing=True)
+        self.y = on_calendar(check_noisy(y, MIN_LENGTH, missing=True))
         self.exog = pd.DataFrame(index=self.y.index)
-        self.order = arguments.check_order(order, self.n_obs)
+        if not is_auto(order):
+            arguments.check_order(order, int(self.y.count()))
+        self._truncation = truncation
+        self._state(order, trend, period, outliers)
+
+    def _prepare(self) -> None:
+        values, truncation = self.terms.values - self.terms.offset(), self._truncation
         fewest, most = max(sum(self.order), 1), min(self.y.size // 2, _MOST_LAGS)
         default = min(max(round(self.y.size**0.5), fewest), most)
         self.truncation = arguments.check_count(
@@ -65,15 +86,15 @@ class LevelShiftARFIMA:
             raise ValueError(
                 f"truncation={truncation} is too long for this series. Use {most} at most."
             )
-        observed = self.y.dropna().to_numpy()
-        self.centre, self.scale = observed[0], typical_change(observed)
-        self.n_leading = int(np.argmax(self.y.notna()))
-        self.standardised = (self.y.to_numpy()[self.n_leading :] - self.centre) / self.scale
+        seen = ~np.isnan(values)
+        self.centre, self.scale = values[seen][0], typical_change(values[seen])
+        self.n_leading = int(np.argmax(seen))
+        self.standardised = (values[self.n_leading :] - self.centre) / self.scale
 
     @property
     def n_obs(self) -> int:
-        """The number of observed values."""
-        return int(self.y.count())
+        """The number of observed values, without any outliers."""
+        return int(np.isfinite(self.terms.values).sum())
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -137,7 +158,8 @@ class LevelShiftARFIMA:
             Shifts are kept only if they add more than this to the log-likelihood. 0 gives the plain
             maximum, whose d is too low on a series without shifts.
         """
-        return self._result(self._search(starts, max_evaluations, min_gain, self.order, []))
+        model = self._chosen()
+        return model._result(model._search(starts, max_evaluations, min_gain, model.order, []))
 
     @classmethod
     def select_order(
@@ -147,6 +169,9 @@ class LevelShiftARFIMA:
         criterion: str = "bic",
         *,
         truncation: int | None = None,
+        trend: bool | str = "auto",
+        period: Period = "auto",
+        outliers: bool = True,
         starts: int = STARTS,
         max_evaluations: int = MAX_EVALUATIONS,
         min_gain: float = MIN_GAIN,
@@ -161,20 +186,22 @@ class LevelShiftARFIMA:
             The most AR and MA terms.
         criterion : {"bic", "aic"}
             The order with the lowest is kept.
-        truncation : int, optional
+        truncation, trend, period, outliers
             As for `LevelShiftARFIMA`. Every order uses the same.
         starts, max_evaluations, min_gain
             As for `fit`.
         """
         arguments.check_choice("criterion", criterion, CRITERIA)
-        largest = cls(y, arguments.check_order(max_order, cls(y).n_obs, "max_order"), truncation)
+        max_order = arguments.check_order(max_order, cls(y).n_obs, "max_order")
+        terms: dict[str, Any] = {"trend": trend, "period": period, "outliers": outliers}
+        largest = cls(y, max_order, truncation, **terms)._chosen()
 
         def make_fit(order: tuple[int, int], found: list[Minimum]) -> LevelShiftFit:
-            return cls(y, order, largest.truncation)._result(found)
+            return largest._with_order(order)._result(found)
 
         search_order = partial(largest._search, starts, max_evaluations, min_gain)
         steps = search_order, largest._loglike_of, make_fit
-        n_others = 3 + len(SHIFT_NAMES)
+        n_others = 3 + len(SHIFT_NAMES) + len(largest.terms.coefficients)
         return search.select_order(*steps, largest.order, criterion, n_others, largest.n_obs)
 
     def _search(
@@ -278,9 +305,8 @@ class LevelShiftARFIMA:
 
 def restore(saved: Contents) -> LevelShiftFit:
     """The fit that a file holds."""
-    facts = saved.description
-    model = LevelShiftARFIMA(saved.y, **facts["model"])
-    return LevelShiftFit(model, **saved_fields(saved), warnings=tuple(facts["warnings"]))
+    warnings = tuple(saved.description["warnings"])
+    return LevelShiftFit(LevelShiftARFIMA._restore(saved), **saved_fields(saved), warnings=warnings)
 
 
 def estimate_d(

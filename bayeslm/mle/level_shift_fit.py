@@ -105,14 +105,18 @@ class LevelShiftFit(LikelihoodFit["LevelShiftARFIMA"]):
     @property
     def fittedvalues(self) -> pd.Series:
         """The one-step predictions, at each date after the first observation."""
-        predicted = self.model.centre + self.model.scale * self._filtered.predicted
-        return pd.Series(predicted, self.y.index[self.model.n_leading + 1 :], name="fitted")
+        model, later = self.model, slice(self.model.n_leading + 1, None)
+        predicted = model.centre + model.scale * self._filtered.predicted
+        return pd.Series(
+            predicted + model.terms.offset()[later], self.y.index[later], name="fitted"
+        )
 
     def smooth(
         self, level: float = 0.95, *, draws: int = 1000, seed: int | None = 0
     ) -> pd.DataFrame:
         """By date, given the whole series: ``mean``, ``lower``, ``upper`` and ``se`` of the level,
-        and ``shift_probability``. The parameters are taken as known.
+        and ``shift_probability``. The parameters are taken as known. The level is without any
+        trend and seasons.
 
         With up to 40 shifts expected and 500 values missing, these come from Gibbs sampling of
         the shifts. With more, as a note of the fit says, the probabilities are the filter's and
@@ -187,6 +191,8 @@ class LevelShiftFit(LikelihoodFit["LevelShiftARFIMA"]):
         from bayeslm.plots.fitted import fit_axes, plot_level_shifts
 
         smoothed = self._smoothed if level == 0.95 else self.smooth(level)
+        terms = self.model.terms.offset()
+        smoothed = smoothed.assign(**{x: smoothed[x] + terms for x in ("mean", "lower", "upper")})
         figure, axes = fit_axes(self.name, below=1)
         plot_level_shifts(axes, self.y, smoothed, forecast, level)
         return figure

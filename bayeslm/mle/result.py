@@ -10,14 +10,17 @@ from scipy.special import ndtr
 
 from bayeslm.data.arguments import check_share, normal_margin
 from bayeslm.data.display import Block, Printable, formatted
-from bayeslm.results.fit import Fit, SomeModel
+from bayeslm.mle.model import LikelihoodModel
+from bayeslm.results.fit import Fit
 from bayeslm.results.storage import Contents
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+SomeModel = TypeVar("SomeModel", bound=LikelihoodModel, covariant=True)
+
 CRITERIA = ("aic", "bic")
-_FORMAT = 5  # of a saved fit
+_FORMAT, _FORMAT_WITH_TERMS = 5, 8  # of a saved fit
 
 
 def criteria(loglike: Any, n_params: Any, n_obs: int) -> dict[str, Any]:
@@ -56,7 +59,12 @@ class LikelihoodFit(Fit[SomeModel]):
     @property
     def n_params(self) -> int:
         """The number of free parameters, which the AIC and the BIC charge for."""
-        return self.params.size
+        return self.params.size + len(self.model.terms.coefficients)
+
+    @property
+    def chosen(self) -> str:
+        """One line on what was chosen from the data, and on any gaps."""
+        return self.model.terms.chosen
 
     @property
     def bse(self) -> pd.Series:
@@ -72,6 +80,16 @@ class LikelihoodFit(Fit[SomeModel]):
     def bic(self) -> float:
         """Schwarz's (Bayesian) information criterion; lower is better."""
         return float(criteria(self.loglike, self.n_params, self.n_obs)["bic"])
+
+    def forecast(self, steps: int = 12, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
+        """By future date: the ``mean``, ``lower`` and ``upper`` of a central interval, and ``se``.
+
+        The arguments are as for every fit: how many dates, the coverage, and the regressors'
+        future values.
+        """
+        table = super().forecast(steps, level, exog)
+        table[["mean", "lower", "upper"]] += self.model.terms.offset(steps)[:, None]
+        return table
 
     def plot(self, level: float = 0.95, *, steps: int = 0, exog: Any = None) -> "Figure":
         """Draw the series with its fit, and a forecast of so many ``steps``.
@@ -107,7 +125,7 @@ class LikelihoodFit(Fit[SomeModel]):
     def _contents(self) -> Contents:
         import xarray as xr
 
-        facts, arrays = self._own_contents()
+        (facts, arrays), (terms, values) = self._own_contents(), self.model._saved_terms()
         description = {
             "kind": type(self.model).__name__,
             "model": self.model.keywords,
@@ -118,24 +136,30 @@ class LikelihoodFit(Fit[SomeModel]):
             "converged": self.converged,
             "notes": self.notes,
         }
-        arrays = {
-            "params": self.params,
-            "cov": self.cov,
-            "modes": self.modes.astype(float),
-        } | arrays
+        arrays = (
+            {
+                "params": self.params,
+                "cov": self.cov,
+                "modes": self.modes.astype(float),
+            }
+            | arrays
+            | values
+        )
         variables = {
             name: ([f"{name}_{axis}" for axis in range(np.ndim(x))], np.asarray(x))
             for name, x in arrays.items()
         }
         groups = {"estimates": xr.Dataset(variables)}
-        return Contents(_FORMAT, self.y, self.exog, description | facts, groups)
+        number = _FORMAT_WITH_TERMS if values else _FORMAT
+        return Contents(number, self.y, self.exog, description | facts | terms, groups)
 
     def _blocks(self) -> list[Block]:
         heading = (
             f"{self.name}, {self.n_obs} observations\n"
             f"Log-likelihood {self.loglike:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         )
-        return [heading, formatted(self.summary(), ".5g", pvalue=".3f"), *self.notes]
+        table = formatted(self.summary(), ".5g", pvalue=".3f")
+        return [heading, table, *filter(None, [self.chosen]), *self.notes]
 
 
 def saved_fields(saved: Contents) -> dict[str, Any]:

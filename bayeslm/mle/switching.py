@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayeslm.choosing.choice import Period, check_gappy
 from bayeslm.core import viterbi
 from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum, arma_point
 from bayeslm.data import arguments
-from bayeslm.data.series import check_noisy, typical_change
+from bayeslm.data.series import typical_change
 from bayeslm.mle import search, switching_search
+from bayeslm.mle.model import LikelihoodModel
 from bayeslm.mle.result import saved_fields
 from bayeslm.mle.search import NEAR_HALF, boundary_note
 from bayeslm.mle.switching_fit import MarkovSwitchingFit
@@ -31,10 +33,9 @@ _RECURSIONS = ("auto", "durbin-levinson", "moving-average")
 _MAY_SWITCH = (*PARAMETERS, "arma")
 _MOST_REGIMES = 8
 _OBSERVATIONS_A_REGIME = 15
-_TRENDING = 0.9  # the correlation with time from which a series may have a trend
 
 
-class MarkovSwitchingARFIMA:
+class MarkovSwitchingARFIMA(LikelihoodModel):
     """An ARFIMA series whose mean, memory, variance or ARMA terms follow a Markov chain.
 
     The objective is the joint likelihood of the series and its most likely (Viterbi) path of
@@ -43,10 +44,10 @@ class MarkovSwitchingARFIMA:
     Parameters
     ----------
     y : list, array or Series
-        The series. The index of a Series labels every date that comes back.
+        The series, as in `ARFIMA`.
     n_regimes : int
         From 2 to 8, with 15 observations for each.
-    order : (int, int)
+    order : (int, int) or "auto"
         The numbers of AR and MA terms.
     switching : str or sequence of str
         Which of ``"mu"``, ``"d"``, ``"sigma2"`` and ``"arma"`` differ by regime. The rest are
@@ -55,45 +56,47 @@ class MarkovSwitchingARFIMA:
         Durbin-Levinson starts the fractional noise from its stationary distribution, and needs a
         common d below 0.5. The moving average starts it from zero. ``"auto"`` takes the moving
         average if d switches, or if Durbin-Levinson puts d above 0.49.
+    trend, period, outliers
+        As in `ARFIMA`. A trend and seasons are estimated beside any breaks, and then held fixed.
     """
 
     def __init__(
         self,
         y: Any,
         n_regimes: int = 2,
-        order: tuple[int, int] = (0, 0),
+        order: tuple[int, int] | str = "auto",
         switching: str | Sequence[str] = ("mu",),
         *,
         recursion: str = "auto",
+        trend: bool | str = "auto",
+        period: Period = "auto",
+        outliers: bool = True,
     ) -> None:
         self.n_regimes = arguments.check_count("n_regimes", n_regimes, 2)
         if self.n_regimes > _MOST_REGIMES:
             raise ValueError(f"n_regimes must be {_MOST_REGIMES} at most; got {n_regimes}.")
-        self.y = check_noisy(y, _OBSERVATIONS_A_REGIME * self.n_regimes)
+        self.y = check_gappy(y, _OBSERVATIONS_A_REGIME * self.n_regimes)
         self.exog = pd.DataFrame(index=self.y.index)
-        self.order = arguments.check_order(order, self.y.size)
         several = np.iterable(switching) and not isinstance(switching, str)
         names = list(switching) if several else [switching]
         for name in names or [""]:
             arguments.check_choice("Each of switching", name, _MAY_SWITCH)
         self.switching = tuple(name for name in _MAY_SWITCH if name in names)
-        if "arma" in names and not any(self.order):
-            raise ValueError("There are no ARMA terms to switch. Give an order, such as (1, 0).")
         self.recursion = arguments.check_choice("recursion", recursion, _RECURSIONS)
         if recursion == "durbin-levinson" and "d" in names:
             raise ValueError(
                 'The Durbin-Levinson recursion needs a common d. Use "moving-average".'
             )
-        stationary = recursion != "moving-average" and "d" not in names
+        self._state(order, trend, period, outliers)
+
+    def _prepare(self) -> None:
+        if "arma" in self.switching and not any(self.order):
+            raise ValueError("There are no ARMA terms to switch. Give an order, such as (1, 0).")
+        stationary = self.recursion != "moving-average" and "d" not in self.switching
         self._layout = Layout(self.n_regimes, self.switching, self.order, stationary)
-        values = self.y.to_numpy()
+        values = self.terms.values - self.terms.offset()
         self.centre, self.scale = float(np.median(values)), typical_change(values)
         self.standardised = (values - self.centre) / self.scale
-
-    @property
-    def n_obs(self) -> int:
-        """The length of the series."""
-        return self.y.size
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -153,6 +156,11 @@ class MarkovSwitchingARFIMA:
         max_evaluations : int
             Of the likelihood, in each search.
         """
+        # Arguments of `loglike` are those of the model as it is stated.
+        model = self if isinstance(starts, Mapping) else self._chosen()
+        return model._fit(starts, seed, max_evaluations)
+
+    def _fit(self, starts: Any, seed: int | None, max_evaluations: int) -> MarkovSwitchingFit:
         limit, z = arguments.check_count("max_evaluations", max_evaluations, 1), self.standardised
         seed = arguments.check_seed(seed)
         layout, start = self._layout, None
@@ -275,7 +283,7 @@ def restore(saved: Contents) -> MarkovSwitchingFit:
     """The fit that a file holds."""
     facts, arrays = saved.description, saved.arrays("estimates")
     return MarkovSwitchingFit(
-        MarkovSwitchingARFIMA(saved.y, **facts["model"]),
+        MarkovSwitchingARFIMA._restore(saved),
         **saved_fields(saved),
         regimes=pd.Series(arrays["regimes"], saved.y.index, name="regime"),
         stationary=facts["stationary"],
@@ -335,11 +343,6 @@ def _fit_notes(
         )
     if np.isinf(np.diag(cov.loc[moves, moves])).any() and not unused:
         notes.append("A move that the path never makes has no standard error for its probability.")
-    if abs(np.corrcoef(z, np.arange(z.size))[0, 1]) > _TRENDING:
-        notes.append(
-            "The series may have a trend. The model has none, so d and the regimes stand in for "
-            "it, and forecasts do not drift."
-        )
     return notes
 
 

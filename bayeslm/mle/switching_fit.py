@@ -109,7 +109,8 @@ class MarkovSwitchingFit(LikelihoodFit["MarkovSwitchingARFIMA"]):
     @property
     def resid(self) -> pd.Series:
         """The errors of the one-step predictions, given the best path."""
-        return pd.Series(self.model.scale * self._innovations[0], self.y.index, name="resid")
+        replaced = self.y - self.model.terms.values
+        return (self.model.scale * self._innovations[0] + replaced).rename("resid")
 
     @property
     def standardised_resid(self) -> pd.Series:
@@ -171,7 +172,8 @@ class MarkovSwitchingFit(LikelihoodFit["MarkovSwitchingARFIMA"]):
             f"{k}: " + "\n".join(f"{name} {row[name]:.3g}" for name in names)
             for k, row in table.iterrows()
         ]
-        path, means = self.regimes.to_numpy(), table["mu"].to_numpy()
+        path = self.regimes.to_numpy()
+        means = table["mu"].to_numpy()[path] + self.model.terms.offset()
         figure, axes = fit_axes(self.name, below=1)
         plot_regimes(axes, self.y, path, means, labels, forecast, level)
         return figure

@@ -83,10 +83,10 @@ def plot_regimes(
     forecast: pd.DataFrame | None,
     level: float,
 ) -> None:
-    """The series, its regimes' means and any forecast, above the path of the labelled regimes."""
+    """The series, its mean by date and any forecast, above the path of the labelled regimes."""
     main, below = axes
     x = _draw_with_forecast(main, y, forecast, level)
-    main.step(x, means[path], where="post", color=LEVEL, label="regime mean")
+    main.step(x, means, where="post", color=LEVEL, label="regime mean")
     _add_legend(main)
     below.step(x, path, where="post", color=BREAK)
     below.set_yticks(range(len(labels)), labels)

@@ -7,7 +7,7 @@ from scipy import optimize, signal, stats
 
 import bayeslm as blm
 from tests import plain
-from tests.support import PEERS
+from tests.support import NO_TERMS, PEERS
 
 MONTHS = pd.period_range("2000-01", periods=203, freq="M")
 X = pd.DataFrame({"rain": plain.noise(0.3, 5, n_obs=203), "time": np.arange(203.0)}, MONTHS)
@@ -159,7 +159,9 @@ def test_the_search_is_as_good_as_a_global_one():
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
 def test_a_second_mode_in_d_is_found():
     for seed in range(8):
-        model = blm.ARFIMA(plain.noise(0.4, seed) + 30 * np.eye(200)[0], exog=X[:200])
+        model = blm.ARFIMA(
+            plain.noise(0.4, seed) + 30 * np.eye(200)[0], (0, 0), X[:200], **NO_TERMS
+        )
         best = max(
             model.loglike(**_profiled(model, d), method="conditional")
             for d in np.linspace(-0.4, 1.5, 20)
@@ -202,11 +204,11 @@ def test_order_selection_agrees_with_single_fits():
 
 def test_bounds_and_early_stops_are_reported():
     with pytest.warns(blm.BoundaryWarning, match='stationarity.*method="conditional"'):
-        blm.ARFIMA(plain.noise(1)).fit()
+        blm.ARFIMA(plain.noise(1), (0, 0), **NO_TERMS).fit("exact")
     with pytest.warns(blm.BoundaryWarning, match="bound of its range"):
-        fit = blm.ARFIMA(plain.noise(-0.9)).fit()
+        fit = blm.ARFIMA(plain.noise(-0.9), (0, 0)).fit()
     assert (fit.params["d"], fit.bse["d"]) == (-0.5, np.inf)
-    assert blm.ARFIMA(plain.noise(-0.7)).fit(d_range=(-1, 0)).params["d"] == pytest.approx(
+    assert blm.ARFIMA(plain.noise(-0.7), (0, 0)).fit(d_range=(-1, 0)).params["d"] == pytest.approx(
         -0.7, abs=0.2
     )
     with pytest.warns(blm.ConvergenceWarning, match="did not converge"):
@@ -237,7 +239,7 @@ def test_bad_regressors(exog, message):
         (lambda: blm.ARFIMA(Y[:20], (2, 1)), "at most 2"),
         (lambda: blm.ARFIMA(Y, (-1, 0)), "0 or more"),
         (lambda: blm.ARFIMA(Y).fit("css"), "method must be one of"),
-        (lambda: blm.ARFIMA(Y).fit(d_range=(0, 1)), "within"),
+        (lambda: blm.ARFIMA(Y).fit("exact", d_range=(0, 1)), "within"),
         (lambda: blm.ARFIMA(Y).loglike(mu=0, d=0.6, sigma2=1), "conditional"),
         (lambda: blm.ARFIMA(Y).loglike(mu=0, d=0, sigma2=1, ar=[0.5]), "must hold 0"),
         (lambda: blm.ARFIMA.select_order(Y, criterion="hqic"), "criterion must be one of"),

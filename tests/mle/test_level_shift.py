@@ -149,7 +149,7 @@ def test_an_early_stop_and_a_series_without_noise_are_reported():
         assert not blm.LevelShiftARFIMA(Y).fit(max_evaluations=3).converged
     for y in (LEVEL, plain.noise(1, 10)):
         with pytest.warns(blm.BayeslmWarning) as caught:
-            blm.LevelShiftARFIMA(y).fit()
+            blm.LevelShiftARFIMA(y, (0, 0), trend=False).fit()
         assert any("step function or a random walk" in str(x.message) for x in caught)
 
 

@@ -10,14 +10,16 @@ from bayeslm.core import filters
 from bayeslm.core.optimiser import arma_point
 from bayeslm.runtime.batches import run
 from tests import plain
+from tests.support import NO_TERMS
 
 RATE = blm.datasets.real_interest_rate()
+PAPERS = {"order": (0, 0), **NO_TERMS}
 ALL = ("mu", "d", "sigma2")
 
 
 @pytest.fixture(scope="module")
 def fit():
-    return blm.MarkovSwitchingARFIMA(RATE).fit()
+    return blm.MarkovSwitchingARFIMA(RATE, **PAPERS).fit()
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +82,7 @@ def test_a_start_is_read_by_its_names_and_cannot_overrule_the_recursion(fit):
 
 @pytest.mark.parametrize("unit", [1e-6, -1e6])
 def test_units_do_not_matter(fit, unit):
-    other = blm.MarkovSwitchingARFIMA(unit * (RATE + 100)).fit()
+    other = blm.MarkovSwitchingARFIMA(unit * (RATE + 100), **PAPERS).fit()
     assert other.switch_dates.equals(fit.switch_dates)
     assert other.loglike + RATE.size * np.log(abs(unit)) == pytest.approx(fit.loglike, abs=1e-5)
     assert other.params["mu[0]"] < other.params["mu[1]"]

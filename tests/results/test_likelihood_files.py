@@ -44,3 +44,13 @@ def test_the_samples_of_format_5_open(name):
     fit = blm.load(REFERENCE_FOLDER / f"fit-format-5-{name}.nc")
     assert fit.y.index.equals(MONTHS) and repr(fit.model) == repr(MODELS[name]())
     assert 0.8 < fit.standardised_resid.std() < 1.3
+
+
+def test_the_sample_of_format_8_opens_with_its_terms():
+    fit = blm.load(REFERENCE_FOLDER / "fit-format-8.nc")
+    assert fit.y.index.equals(MONTHS) and fit.y.isna().sum() == 2
+    assert "a trend, a season of period 12" in fit.chosen and 0.8 < fit.resid.std() < 1.2
+    # It was made with a slope of 0.05, and a sine of amplitude 3 that is 0 in January.
+    later = np.arange(N_OBS, N_OBS + 12)
+    expected = 0.05 * later + 3 * np.sin(np.pi * later / 6)
+    assert np.abs(fit.forecast(12)["mean"] - expected).max() < 1
