@@ -154,6 +154,19 @@ class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
         """Every draw of d. Where d breaks, it is averaged over the dates."""
         return paths.time_average(self._pooled("d"), self._pooled("breaks"), self.n_obs)
 
+    def memory_by_regime(self, level: float = 0.95) -> pd.DataFrame:
+        """By the first date of each regime: ``d``, and its ``change`` from the regime before.
+
+        Each is a posterior mean, with the two ends of an interval of this coverage.
+        """
+        d = np.broadcast_to(self._pooled("d"), (len(self._pooled("d")), self.n_breaks + 1))
+        lower, upper = np.quantile(d, tails(level), axis=0)
+        table = pd.DataFrame({"d": d.mean(axis=0), "lower": lower, "upper": upper})
+        changes = np.diff(d, prepend=np.nan)
+        table["change"] = changes.mean(axis=0)
+        table["change_lower"], table["change_upper"] = np.quantile(changes, tails(level), axis=0)
+        return table.set_axis(self.y.index[[0, *self.break_dates()["position"]]].rename("from"))
+
     def marginal_likelihood(
         self, method: str = "gelfand-dey", alpha: float | None = None
     ) -> MarginalLikelihood:

@@ -32,7 +32,7 @@ def add_flags(add: Callable) -> None:
         type=float,
         nargs=2,
         metavar=("LOW", "HIGH"),
-        help="the prior range of d (default: -0.5 1)",
+        help="the prior range of d (default: -0.5 1, or wider)",
     )
     add(
         "--break-prior",
@@ -42,29 +42,33 @@ def add_flags(add: Callable) -> None:
     )
     add(
         "--dist",
-        choices=("normal", "t"),
-        default="normal",
+        choices=("auto", "normal", "t"),
+        default="auto",
         help="the shocks' distribution: t allows for outliers (default: %(default)s)",
     )
-    add("--trend", action="store_true", help="add a straight line to the mean")
-    flags.add_term_flags(add, "none")
-    flags.add_model_flags(add, "4", "0 0")
+    add(
+        "--trend",
+        action=argparse.BooleanOptionalAction,
+        help="add a straight line to the mean (default: chosen)",
+    )
+    flags.add_term_flags(add)
+    flags.add_model_flags(add, "4, or more if the series has more", "chosen")
     flags.add_plot_flag(add)
 
 
 def run(args: argparse.Namespace) -> None:
     check_plot_path(args.plot, args.file)
-    y, exog = flags.read_with_regressors(args, "drop")
+    y, exog = flags.read_with_regressors(args)
     with held_warnings() as messages:
         comparison = bayeslm.compare_breaks(
             y,
             breaking=[name.strip() for name in args.breaking.split(",")],
             prior=bayeslm.Prior(d=args.d_range),
             dist=args.dist,
-            trend=args.trend,
-            period=flags.period_of(args, "none"),
+            trend="auto" if args.trend is None else args.trend,
+            period=flags.period_of(args),
             exog=exog,
-            missing="keep" if args.missing == "keep" else "raise",
+            missing={None: "auto", "keep": "keep", "drop": "raise"}[args.missing],
             break_prior=args.break_prior,
             **flags.model_keywords(args),
         )
@@ -79,6 +83,7 @@ def _findings(comparison: "BreakComparison", messages: list[str]) -> dict[str, A
         "n_obs": best.model.n_obs,
         "breaking": best.model.breaking,
         "family": best.model.family,
+        "chosen": comparison.chosen,
         "min_duration": best.model.min_duration,
         "seed": best.settings.seed,
         "version": bayeslm.__version__,

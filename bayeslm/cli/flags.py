@@ -59,7 +59,7 @@ def add_reading_flags(add: Callable) -> None:
     add(
         "--missing",
         choices=("drop", "keep"),
-        help="drop missing values, or keep them as gaps (default: keep, where a model takes gaps)",
+        help="drop missing values, or keep them as gaps (default: keep)",
     )
 
 
@@ -80,10 +80,10 @@ def reading_keywords(args: argparse.Namespace) -> dict[str, Any]:
     return given
 
 
-def read_input(args: argparse.Namespace, **defaults: Any) -> "pd.Series":
-    """The series in FILE, or else the bundled one. The flags override the ``defaults``."""
+def read_input(args: argparse.Namespace) -> "pd.Series":
+    """The series in FILE, or else the bundled one."""
     if args.file is not None:
-        return bayeslm.read_series(args.file, **defaults | reading_keywords(args))
+        return bayeslm.read_series(args.file, **reading_keywords(args))
     for name in reading_keywords(args):
         raise ValueError(
             f"--{name.replace('_', '-')} says how to read FILE, but no FILE was given."
@@ -92,16 +92,16 @@ def read_input(args: argparse.Namespace, **defaults: Any) -> "pd.Series":
 
 
 def read_with_regressors(
-    args: argparse.Namespace, missing: str = "keep"
+    args: argparse.Namespace,
 ) -> tuple["pd.Series", "pd.DataFrame | None"]:
-    """The series, and the columns that ``--exog`` names. ``missing`` is the command's default."""
+    """The series, and the columns that ``--exog`` names."""
     import pandas as pd
 
     from bayeslm.data.series import check_series
     from bayeslm.reading.reader import read_columns
 
     if not args.exog:
-        return read_input(args, missing=missing), None
+        return read_input(args), None
     if args.file is None:
         raise ValueError("--exog names a column of FILE, but no FILE was given.")
     found = read_columns(args.file, args.exog, **reading_keywords(args) | {"missing": "keep"})
@@ -112,18 +112,22 @@ def read_with_regressors(
         )
     exog = pd.concat([column.reindex(y.index) for column in columns], axis=1)
     # A date with no value needs no regressors: the model finds the gap from the dates.
-    kept = y.notna() | (exog.notna().all(axis=1) & ((args.missing or missing) == "keep"))
+    kept = y.notna() | (exog.notna().all(axis=1) & (args.missing != "drop"))
     return y[kept], exog[kept]
 
 
-def add_term_flags(add: Callable, period: str = "auto") -> None:
+def add_period_flag(add: Callable) -> None:
     add(
         "--period",
         type=_period,
         action="append",
         metavar="N",
-        help=f"a season's length in observations, auto or none; repeatable (default: {period})",
+        help="a season's length in observations, auto or none; repeatable (default: auto)",
     )
+
+
+def add_term_flags(add: Callable) -> None:
+    add_period_flag(add)
     add(
         "--exog",
         action="append",
@@ -139,9 +143,9 @@ def _period(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f"write a number, auto or none; got {text!r}") from None
 
 
-def period_of(args: argparse.Namespace, default: str = "auto") -> Any:
+def period_of(args: argparse.Namespace) -> Any:
     """The keyword ``period``."""
-    periods = args.period or [default]
+    periods = args.period or ["auto"]
     if not any(isinstance(x, str) for x in periods):
         return periods
     if len(periods) > 1:
@@ -149,8 +153,8 @@ def period_of(args: argparse.Namespace, default: str = "auto") -> Any:
     return None if periods == ["none"] else "auto"
 
 
-def add_model_flags(add: Callable, max_breaks: str, order: str) -> None:
-    """``max_breaks`` and ``order`` are the command's defaults, in words."""
+def add_model_flags(add: Callable, max_breaks: str, garch: str) -> None:
+    """``max_breaks`` and ``garch`` are the command's defaults, in words."""
     add(
         "--max-breaks",
         type=int,
@@ -163,10 +167,12 @@ def add_model_flags(add: Callable, max_breaks: str, order: str) -> None:
         metavar="N",
         help="the fewest observations in a regime (default: 2.5%% of them, at least 10)",
     )
+    add("--order", type=int, nargs=2, metavar=("P", "Q"), help="AR and MA terms (default: chosen)")
     add(
-        "--order", type=int, nargs=2, metavar=("P", "Q"), help=f"AR and MA terms (default: {order})"
+        "--garch",
+        action=argparse.BooleanOptionalAction,
+        help=f"give the errors GARCH(1, 1) variances (default: {garch})",
     )
-    add("--garch", action="store_true", help="give the errors GARCH(1, 1) variances")
     add_sampling_flags(add, draws=1000, tune=1000)
 
 
@@ -192,7 +198,7 @@ def add_sampling_flags(add: Callable, draws: int | None, tune: int | None) -> No
 def model_keywords(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords that `compare_breaks` and `make_report` share."""
     names = "max_breaks", "min_duration", "garch", "draws", "tune", "seed", "device"
-    keywords = {name: getattr(args, name) for name in names}
+    keywords = {name: x for name in names if (x := getattr(args, name)) is not None}
     return keywords | ({"order": tuple(args.order)} if args.order else {})
 
 

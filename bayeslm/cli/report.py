@@ -23,7 +23,7 @@ def add_flags(add: Callable) -> None:
         help="the page to write (default: report.html, or none with --json)",
     )
     flags.add_term_flags(add)
-    flags.add_model_flags(add, "4, and more if the most fit best", "one where the data call for it")
+    flags.add_model_flags(add, "4, and more if the most fit best", "no")
 
 
 def run(args: argparse.Namespace) -> None:

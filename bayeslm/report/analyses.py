@@ -10,10 +10,11 @@ import pandas as pd
 from tqdm import tqdm
 
 from bayeslm.changepoint.model import ChangePointARFIMA, fit_models
+from bayeslm.choosing.choice import Period
 from bayeslm.data.display import shows_progress
 from bayeslm.errors import held_warnings, warn
 from bayeslm.mcmc.settings import Settings
-from bayeslm.memory.estimate import compare_memory
+from bayeslm.memory.estimate import MemoryEstimate, compare_memory
 from bayeslm.report.classification import Classification
 from bayeslm.runtime.batches import Workers, wait_for
 from bayeslm.runtime.compiling import run_once_on
@@ -63,6 +64,7 @@ def attempt(method: Callable[[], Any]) -> Outcome:
 
 def analyse(
     y: pd.Series,
+    period: Period,
     find: Callable[[], Any],
     classify: Callable[[int], Classification],
     settings: Settings,
@@ -72,7 +74,7 @@ def analyse(
     Those that need no sampler run beside the samplers, whose compiling leaves cores idle.
     """
     with Workers(1) as pool:
-        others = _start_others(y, pool)
+        others = _start_others(y, period, pool)
         outcomes = {"find_breaks": attempt(find)}
         fit = outcomes["find_breaks"].result
         outcomes["breaks"] = attempt(partial(classify, len(fit.break_dates()) if fit else 0))
@@ -85,53 +87,53 @@ def analyse(
         return outcomes | {name: wait_for([others[name]])[0] for name in names}
 
 
-def _start_others(y: pd.Series, pool: Workers) -> dict[str, Future[Outcome]]:
-    def start(method: Callable[[pd.Series, pd.Series | None], Any]) -> Future[Outcome]:
-        def given_d() -> Outcome:
+def _start_others(y: pd.Series, period: Period, pool: Workers) -> dict[str, Future[Outcome]]:
+    def start(method: Callable, test: Callable) -> Future[Outcome]:
+        def given_memory() -> Outcome:
             found = memory.result().result
-            d = None if found is None else found.summary().loc["two-step-elw"]
-            return attempt(partial(method, y, d))
+            estimate = None if found is None else found.estimates["two-step-elw"]
+            return attempt(partial(method, partial(test, period=period), y, estimate))
 
-        return pool.submit(given_d)
+        return pool.submit(given_memory)
 
     # A task keeps the context in which it was submitted.
     with run_once_on(y.size):
-        memory = pool.submit(partial(attempt, partial(compare_memory, y)))
-        started = {name: start(partial(_spurious, x)) for name, x in SEMIPARAMETRIC_TESTS.items()}
-        started["trend"] = start(partial(_trend, trend_test))
-        started["trend_break"] = start(partial(_trend, trend_break_test))
-        started["unit_root"] = start(_unit_root)
-    return {"memory": memory, **started, "SSF_k": start(_level_shifts)}
+        memory = pool.submit(partial(attempt, partial(compare_memory, y, period=period)))
+        started = {name: start(_spurious, x) for name, x in SEMIPARAMETRIC_TESTS.items()}
+        started["trend"] = start(_trend, trend_test)
+        started["trend_break"] = start(_trend, trend_break_test)
+        started["unit_root"] = start(_unit_root, fractional_unit_root_test)
+    return {"memory": memory, **started, "SSF_k": start(_level_shifts, level_shift_test)}
 
 
-def _spurious(test: Callable, y: pd.Series, d: pd.Series | None) -> Any:
-    if d is not None and d["lower"] > _STATIONARY:
+def _spurious(test: Callable, y: pd.Series, memory: MemoryEstimate | None) -> Any:
+    if memory and memory.conf_int()[0] > _STATIONARY:
         raise DoesNotApply(
-            f"d is about {d['d']:.2f}, and this is made for a series that is stationary or nearly "
+            f"d is about {memory.d:.2f}, and this is made for a series that is stationary or nearly "
             "so. Try its changes, with --transform diff or logdiff."
         )
     return test(y)
 
 
-def _level_shifts(y: pd.Series, d: pd.Series | None) -> Any:
+def _level_shifts(test: Callable, y: pd.Series, memory: MemoryEstimate | None) -> Any:
     if y.size > _MAX_LEVEL_SHIFT_LENGTH:
         raise DoesNotApply(
             f"On more than {_MAX_LEVEL_SHIFT_LENGTH:,} observations the level-shift model takes "
             "minutes or hours. Run bayeslm.level_shift_test(y) on its own."
         )
-    return _spurious(level_shift_test, y, d)
+    return _spurious(test, y, memory)
 
 
-def _trend(test: Callable, y: pd.Series, d: pd.Series | None) -> Any:
-    if d is not None and d["lower"] <= 0:
-        raise DoesNotApply("The series shows no persistence that a trend could account for.")
+def _trend(test: Callable, y: pd.Series, memory: MemoryEstimate | None) -> Any:
+    if memory and memory.conf_int()[0] <= 0 and memory.trend == "constant":
+        raise DoesNotApply("The series shows no trend, and no persistence that one could explain.")
     return test(y)
 
 
-def _unit_root(y: pd.Series, d: pd.Series | None) -> Any:
-    if d is not None and d["upper"] < _NEAR_UNIT_ROOT:
-        raise DoesNotApply(f"d is about {d['d']:.2f}, far from the 1 of a unit root.")
-    return fractional_unit_root_test(y)
+def _unit_root(test: Callable, y: pd.Series, memory: MemoryEstimate | None) -> Any:
+    if memory and memory.conf_int()[1] < _NEAR_UNIT_ROOT:
+        raise DoesNotApply(f"d is about {memory.d:.2f}, far from the 1 of a unit root.")
+    return test(y)
 
 
 def _predictive_check(result: Classification | None) -> Any:
@@ -147,7 +149,8 @@ def _garch(result: Classification | None, check: Any, settings: Settings) -> flo
     if check.pvalues["squared residuals"] >= 0.05:
         raise DoesNotApply("The residuals show no clusters of volatility.")
     model = result.fit.model
-    rival = ChangePointARFIMA(model.y, 0, order=model.order, garch=True, prior=model.prior)
+    keywords: dict = model.keywords | {"n_breaks": 0, "garch": True, "prior": model.prior}
+    rival = ChangePointARFIMA(model.y, exog=model.exog if model.exog.size else None, **keywords)
     (garch_fit,) = fit_models([rival], settings)
     warn(*garch_fit.sampling_problems)
     return garch_fit.marginal_likelihood().log_ml - result.fit.marginal_likelihood().log_ml

@@ -17,7 +17,8 @@ from bayeslm.report.classification import Classification
 _MANY_REJECTIONS = 3
 _NOTABLE_GAP = 0.15  # between two estimates of d
 _TRENDS = {"trend": "a linear trend", "trend_break": "a trend that changes its slope"}
-_NOT_OF_THE_MEMORY = ("heavy tails", "clustered volatility", "a changing variance")
+_CHOSEN = ("a season", "outliers", "heavy tails", "short-run dynamics")  # by every test
+_NOT_OF_THE_MEMORY = ("a trend", "clustered volatility", "a changing variance")
 
 
 def make_verdict(outcomes: Outcomes) -> Verdict:
@@ -92,10 +93,15 @@ def _of_comparison(
 ) -> Iterator[tuple[str, str]]:
     """Each difference as a clause, and its reason."""
     model, ours, verdict = other.fit.model, fit.break_dates(), fit.verdict
-    allowed = {"shifts in the level", "a changing variance"}
-    allowed |= {"clustered volatility"} if model.garch else set()
-    allowed |= {"short-run dynamics"} if any(model.order) else set()
-    lacks = _lacks("Its model does", [x for x in features if x not in allowed], "")
+    absent = {
+        "a trend": not model.trend,
+        "a season": not model.periods,
+        "outliers": model.dist == "normal",
+        "heavy tails": model.dist == "normal",
+        "clustered volatility": not model.garch,
+        "short-run dynamics": not any(model.order),
+    }
+    lacks = _lacks("Its model does", [x for x in features if absent.get(x)], "")
     positions = fit.y.index.get_indexer(other.fit.break_dates()["date"])
     near = np.abs(positions[:, None] - ours["position"].to_numpy()) <= REACH * fit.n_obs
 
@@ -127,6 +133,7 @@ def _of_comparison(
 
 
 def _of_tests(fit: RandomBreakFit, results: dict, features: list[str]) -> Iterator[str]:
+    features = [x for x in features if x not in _CHOSEN]
     shifts, d = "shifts in the level" in features, fit.verdict.d
     tests = [results[name].rejects() for name in SPURIOUS_TESTS if name in results]
     if not shifts and sum(tests) >= _MANY_REJECTIONS:

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from bayeslm._version import __version__
+from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.changepoint.sampler import check_run_size
 from bayeslm.data import arguments
 from bayeslm.data.display import to_json_values
@@ -28,7 +29,7 @@ from bayeslm.report.differences import make_verdict
 from bayeslm.report.page import Code, Section, render
 from bayeslm.runtime.compiling import run_once_on
 from bayeslm.runtime.files import atomic_write
-from bayeslm.studies.breaks import BreakComparison, break_models, check_run
+from bayeslm.studies.breaks import BreakComparison, check_run
 
 MAX_REPORT_LENGTH = 500_000
 _LIBRARIES = ("jax", "numpy", "scipy", "pandas", "arviz")
@@ -169,13 +170,14 @@ def make_report(
     Parameters
     ----------
     y : list, array or pandas.Series
-        The series, of 10 to 500,000 values. NaN is a gap, which the other methods close up.
+        The series, of 10 to 500,000 values. NaN is a gap. With more than a tenth missing, the
+        verdict has no second opinions.
     period, exog
-        For the verdict, as in `find_breaks`.
+        As in `find_breaks`. The tests and the estimators of d take no regressors.
     max_breaks : int, optional
         The most breaks that the comparison tries. Default: 4, and more if the most fit best.
     order : (int, int), optional
-        Its numbers of AR and MA terms. Default: none, or one term if the data support it.
+        Its numbers of AR and MA terms. By default they are chosen from the data.
     min_duration, garch
         For the comparison, as in `ChangePointARFIMA`.
     draws, tune, seed, progress, device
@@ -196,8 +198,7 @@ def make_report(
     >>> report.save("report.html")
     """
     notes, given_y = list(getattr(y, "attrs", {}).get("notes", [])), y
-    whole = check_noisy(y, missing=True)
-    y = whole.dropna()
+    y = check_noisy(y, missing=True)
     if y.size > MAX_REPORT_LENGTH:
         raise ValueError(
             f"The series has {y.size:,} values, and a report takes at most {MAX_REPORT_LENGTH:,}. "
@@ -209,9 +210,11 @@ def make_report(
         "min_duration": min_duration,
         "garch": arguments.check_flag("garch", garch),
     }
+    if max_breaks is not None:
+        arguments.check_count("max_breaks", max_breaks, 0)
     # A bad request is an error. Only a method that fails on this series is a failed section.
     if max_breaks is not None or min_duration is not None or order is not None:
-        break_models(y, max_breaks, order=(0, 0) if order is None else order, **structure)
+        ChangePointARFIMA(y.dropna(), max_breaks or 0, order=order or (0, 0), **structure)
     check_run_size(range(1 + (4 if max_breaks is None else max_breaks)), y.size, settings)
     make_model = partial(RandomBreakARFIMA, given_y, period=period, exog=exog)
     model = None if exog is None and isinstance(period, str) and period == "auto" else make_model()
@@ -221,13 +224,15 @@ def make_report(
             model or make_model(), fitting_settings(seed=settings.seed, progress=progress)
         )
 
-    compare = partial(classify, y, settings, max_breaks, order, **structure)
-    outcomes = analyse(y, find, compare, settings)
+    seasons = period if model is None or isinstance(period, str) else model.periods or None
+    terms: dict = {"order": order or "auto", "period": seasons, "exog": model and model.exog}
+    compare = partial(classify, y, settings, max_breaks, **terms, **structure)
+    outcomes = analyse(y, seasons, find, compare, settings)
 
     given = {"max_breaks": max_breaks, "order": order, **structure}
     keywords = {name: x for name, x in given.items() if x is not None and x is not False}
     if model is not None and not isinstance(period, str):
         keywords["period"] = model.periods or None
     keywords |= {"draws": settings.draws, "tune": settings.tune, "seed": settings.seed}
-    whole.attrs["notes"] = notes
-    return Report(whole, outcomes, keywords, source)
+    y.attrs["notes"] = notes
+    return Report(y, outcomes, keywords, source)

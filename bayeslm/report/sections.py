@@ -162,8 +162,6 @@ def opinions_section(verdict: Verdict, outcomes: Outcomes) -> Section:
     if outcomes["find_breaks"].result is None:
         section.blocks += [lead, Items(verdict.disagreements)]
         return section
-    if outcomes["find_breaks"].result.model.n_missing:
-        lead += " They close up the gaps."
     lead += (
         " They differ here:" if verdict.disagreements else " None of them contradicts the verdict."
     )
@@ -175,7 +173,7 @@ def memory_section(outcomes: Outcomes) -> Section:
     """d with and without breaks."""
     section = Section("memory", "Other estimates of the memory")
     section.blocks.append(
-        "Breaks, trends and seasons that are ignored push d up. First is the change-point model's "
+        "Breaks that are ignored push d up. First is the change-point model's "
         "d for each number of breaks. Intervals hold 95%."
     )
     if section.add_status(outcomes, "breaks"):
@@ -184,7 +182,7 @@ def memory_section(outcomes: Outcomes) -> Section:
         memory = outcomes["memory"].result
         section.blocks.append(
             "These estimators read the low frequencies alone. Only Hou and Perron's allows for "
-            "shifts."
+            f"shifts. {memory.chosen}"
         )
         section.add_table("estimators", memory.summary()[["d", "se", "lower", "upper"]])
         section.add_plot(memory.plot, "The periodogram, and d by bandwidth and by estimator")
@@ -200,9 +198,9 @@ def evidence_section(outcomes: Outcomes) -> Section:
     result: Classification = outcomes["breaks"].result
     model = result.fit.model
     section.blocks.append(
-        f"This is Nonejad's (2013) method. Its model is {model.family}, with normal shocks around "
-        f"a flat mean, and breaks in the mean and the variance at least {model.min_duration} "
-        "observations apart. --max-breaks, --min-duration, --order and --garch govern this "
+        f"This is Nonejad's (2013) method. Its model is {model.family}, with breaks in "
+        f"the mean and the variance at least {model.min_duration} observations apart. "
+        f"{result.comparison.chosen} --max-breaks, --min-duration, --order and --garch govern this "
         "comparison, and not the verdict. log_ml is the log marginal likelihood, and log_bf the "
         "log Bayes factor against the best row. Every row is equally likely beforehand."
     )
@@ -219,13 +217,12 @@ def evidence_section(outcomes: Outcomes) -> Section:
         "If breaks are beforehand as likely as none, and d = 0 as likely as a free d, this model "
         "answers:",
         result.probabilities.map(percent).to_frame(),
-        *result.notes,
     ]
     section.findings |= {
         "model": model.family,
         "min_duration": model.min_duration,
         "probabilities": result.probabilities.to_dict(),
-        "notes": list(result.notes),
+        "chosen": result.comparison.chosen,
         "breaks": dates.to_dict("records"),
     }
     section.add_notes(list(_limits(result)))
@@ -295,6 +292,9 @@ def _add_tests(section: Section, outcomes: Outcomes, names: Sequence[str], lead:
         columns = ["name", "stat", "critical_5%", "pvalue", "rejects"]
         section.blocks.append(lead)
         section.add_table("tests", pd.DataFrame(rows, pd.Index(tests, name="test"), columns))
+        for chosen in dict.fromkeys(x.chosen for x in tests.values()):
+            own = [name for name, x in tests.items() if x.chosen == chosen]
+            section.blocks.append(f"For {listed(own)}. {chosen}")
         for name, test in tests.items():
             notes = (*test.notes, *outcomes[name].warnings)
             section.add_notes([f"{test.name}: {note}" for note in notes])

@@ -1,7 +1,8 @@
 """How many breaks? Fit each number, compare them, and average over them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,11 @@ from bayeslm.changepoint.fit import ChangePointFit, plotted_regimes
 from bayeslm.changepoint.model import ChangePointARFIMA, fit_models
 from bayeslm.changepoint.prior import Prior
 from bayeslm.changepoint.specification import Truncation, count_breaks
+from bayeslm.choosing.choice import check_gappy, regressors_on, settle, stated
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
+from bayeslm.data.series import check_series
 from bayeslm.errors import BayeslmWarning, SpecificationWarning
 from bayeslm.evidence.marginal import check_estimator
 from bayeslm.evidence.ratios import check_enough_draws
@@ -27,7 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-_DEFAULT_MAX_BREAKS = 4
+_USUAL_BREAKS, _MOST_CHOSEN_BREAKS = 4, 15
+_CHOSEN = ("order", "garch", "dist", "trend", "period")
 _OF_RUN = ("draws", "tune", "chains", "seed", "sampler", "progress", "chain_method", "device")
 
 
@@ -95,7 +99,9 @@ class BreakComparison(Comparison):
         if self.best.n_breaks:
             blocks += ["First date of each new regime, with a 95% interval:"]
             blocks += [self.best.break_dates().map(label_text)]
-        return [*blocks, "Memory d, with a 95% interval:", formatted(self.memory(), ".3f")]
+        over = " averaged over the dates," if "d" in model.breaking else ""
+        blocks += [f"Memory d,{over} with a 95% interval:", formatted(self.memory(), ".3f")]
+        return blocks + self._memory_by_regime()
 
 
 def at_the_limit(best: ChangePointFit, most: int) -> list[BayeslmWarning]:
@@ -118,14 +124,14 @@ def compare_breaks(
     breaking: str | Iterable[str] = ("mu", "sigma2"),
     min_duration: int | None = None,
     truncation: Truncation = None,
-    order: tuple[int, int] = (0, 0),
-    garch: bool = False,
+    order: tuple[int, int] | str = "auto",
+    garch: bool | str = "auto",
     prior: Prior | None = None,
-    dist: str = "normal",
-    trend: bool = False,
-    period: float | Iterable[float] | str | None = None,
+    dist: str = "auto",
+    trend: bool | str = "auto",
+    period: float | Iterable[float] | str | None = "auto",
     exog: Any = None,
-    missing: str = "raise",
+    missing: str = "auto",
     break_prior: str | Sequence[float] = "uniform",
     draws: int = 1000,
     tune: int = 1000,
@@ -145,9 +151,16 @@ def compare_breaks(
     y : list, array or pandas.Series
         The series.
     max_breaks : int, optional
-        The most breaks to try. Default: 4, or as many as fit in a short series.
-    breaking, min_duration, truncation, order, garch, prior, dist, trend, period, exog, missing
+        The most breaks to try. By default 4, or one more than `find_breaks` finds, up to 15, and
+        no more than fit in the series.
+    breaking, min_duration, truncation, exog
         As in `ChangePointARFIMA`.
+    order, garch, dist, trend, period
+        The same, or ``"auto"`` to choose from the data. The result's ``chosen`` says what was.
+    prior : Prior, optional
+        The same. If any term is ``"auto"``, the default range of d widens to hold its estimate.
+    missing : {"auto", "raise", "keep"}
+        ``"auto"`` keeps gaps, also dates that the index skips, at up to a tenth of the dates.
     break_prior : {"uniform", "nonejad"} or sequence of float
         The probabilities of 0, 1, ... breaks beforehand. ``"nonejad"`` is what the prior of Nonejad
         (2013) implies. It changes ``probability``, ``best`` and the averages, and never ``log_ml``.
@@ -164,9 +177,8 @@ def compare_breaks(
     """
     settings = Settings(draws, tune, chains, seed, sampler, progress, chain_method, device)
     check_run(settings, method, alpha)
-    models = break_models(
+    terms = choose_terms(
         y,
-        max_breaks,
         breaking=breaking,
         min_duration=min_duration,
         truncation=truncation,
@@ -179,9 +191,12 @@ def compare_breaks(
         exog=exog,
         missing=missing,
     )
+    if max_breaks is None and np.ndim(break_prior) == 1:
+        max_breaks = len(break_prior) - 1
+    models = terms.models(max_breaks)
     log_prior = log_break_prior(break_prior, models)
     fits = dict(enumerate(fit_models(models, settings)))
-    return BreakComparison(fits, method, alpha, log_prior)._warned()
+    return BreakComparison(fits, method, alpha, log_prior, terms.chosen)._warned()
 
 
 def check_run(settings: Settings, method: str = "gelfand-dey", alpha: float | None = None) -> None:
@@ -200,16 +215,53 @@ def split_keywords(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], Setting
     return rest, settings, estimator
 
 
-def break_models(y: Any, max_breaks: int | None = None, **keywords: Any) -> list[ChangePointARFIMA]:
-    """The model with each number of breaks, from none."""
-    base = ChangePointARFIMA(y, 0, **keywords)
-    if max_breaks is None:
-        max_breaks = min(_DEFAULT_MAX_BREAKS, max(base.most_breaks, 1))
-    # From the most down, so that too many is refused for the number that was asked for.
-    numbers = range(arguments.check_count("max_breaks", max_breaks, 0), -1, -1)
-    keywords |= {"breaking": base.breaking, "period": base.periods or None}
-    keywords["exog"] = base.exog if base.exog.size else None
-    return [ChangePointARFIMA(base.y, n, **keywords) for n in numbers][::-1]
+class ChosenTerms(NamedTuple):
+    """A series and the keywords of its change-point models, with no ``"auto"`` left in them."""
+
+    y: pd.Series
+    keywords: dict[str, Any]
+    chosen: str
+    found: int  # how many breaks the quick posterior has
+
+    def models(self, max_breaks: int | None = None, **changes: Any) -> list[ChangePointARFIMA]:
+        """The model with each number of breaks, from none."""
+        keywords = self.keywords | changes
+        base = ChangePointARFIMA(self.y, 0, **keywords)
+        if max_breaks is None:
+            wanted = np.clip(self.found + 1, _USUAL_BREAKS, _MOST_CHOSEN_BREAKS)
+            max_breaks = min(int(wanted), max(base.most_breaks, 1))
+        # From the most down, so that too many is refused for the number that was asked for.
+        numbers = range(arguments.check_count("max_breaks", max_breaks, 0), -1, -1)
+        keywords["breaking"] = base.breaking
+        return [ChangePointARFIMA(self.y, n, **keywords) for n in numbers][::-1]
+
+
+def choose_terms(given: Any, /, **keywords: Any) -> ChosenTerms:
+    """For the keywords of `compare_breaks` that concern the model, and with the same defaults."""
+    keywords = reusable(keywords)
+    missing = keywords.get("missing", "auto")
+    if arguments.check_choice("missing", missing, ("auto", "raise", "keep")) == "auto":
+        y = check_gappy(given, remedy="pass missing='keep'")
+        missing = "keep" if y.hasnans else "raise"
+    else:
+        y = check_series(given, missing=missing == "keep")
+    exog = regressors_on(y, keywords.get("exog"), given)
+    choice = stated(y, **{name: keywords.get(name, "auto") for name in _CHOSEN})
+    choice = replace(choice, fills_gaps=False)
+    prior = keywords.get("prior") or Prior()
+    if choice.unsaid:
+        choice = settle(choice, exog, seeks_breaks=True)
+        if isinstance(prior, Prior) and prior.d is None and keywords.get("truncation") is None:
+            prior = replace(prior, d=_range_around(choice.spectra.d[0]))
+    keywords |= {name: getattr(choice, name) for name in ("order", "garch", "dist", "trend")}
+    keywords |= {"period": choice.periods or None, "exog": exog if exog.size else None}
+    keywords |= {"missing": missing, "prior": prior}
+    return ChosenTerms(y, keywords, choice.text, len(set(choice.breaks)))
+
+
+def _range_around(d: float) -> tuple[float, float]:
+    """The usual range of d, or a wider one if this estimate is near one of its ends."""
+    return -1.0 if d < -0.35 else -0.5, 1.0 if d < 0.7 else 1.5 if d < 1.2 else 2.0
 
 
 def log_break_prior(

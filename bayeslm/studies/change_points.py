@@ -19,7 +19,7 @@ from bayeslm.errors import ConvergenceWarning, SpecificationWarning, warn
 from bayeslm.evidence.marginal import NoOverlapError
 from bayeslm.evidence.ratios import check_enough_draws
 from bayeslm.mcmc.fit import describe
-from bayeslm.studies.breaks import break_models, split_keywords
+from bayeslm.studies.breaks import choose_terms, split_keywords
 from bayeslm.studies.jobs import Job, Results
 from bayeslm.studies.study import (
     Family,
@@ -54,9 +54,12 @@ class ChangePoints(Family):
             given = keywords
             if isinstance(y, pd.Series):
                 y, given = y.iloc[filled_rows(y)], rows_of_keywords(keywords, y, filled_rows(y))
-            models = (
-                [ChangePointARFIMA(y, **given)] if "n_breaks" in given else break_models(y, **given)
-            )
+            if "n_breaks" in given:
+                models = [ChangePointARFIMA(y, **given)]
+            else:
+                given = dict(given)
+                most = given.pop("max_breaks", None)
+                models = choose_terms(y, **given).models(most)
             return {
                 (series, name, x.n_breaks): ChangePointJob(series, name, x, settings, **estimator)
                 for x in models
@@ -81,6 +84,11 @@ class ChangePoints(Family):
         elif "max_breaks" in keywords:
             least, most = 0, check_count("max_breaks", keywords.pop("max_breaks"), 0)
             check_enough_draws(settings.chains, settings.draws)
+            # The terms come from the first window, so that no forecast sees its own future.
+            first = slice(schedule.origins[0])
+            given = {"missing": "raise"} | rows_of_keywords(keywords, y, first)
+            chosen = choose_terms(y.iloc[first], **given).keywords
+            keywords |= {name: x for name, x in chosen.items() if name != "exog"}
         else:
             raise ValueError("Give either n_breaks, or max_breaks to choose it as data arrive.")
 

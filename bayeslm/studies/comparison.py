@@ -13,6 +13,7 @@ from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
 from bayeslm.changepoint.forecasts import ChangePointForecasts
 from bayeslm.changepoint.specification import count_breaks
 from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning, ConvergenceWarning, warn
 from bayeslm.evidence.marginal import (
     LARGE_ERROR,
@@ -39,6 +40,8 @@ class Comparison(Printable, ChangePointForecasts):
         A row a fit: ``log_ml``, its ``se``, ``dic``, and the posterior ``probability``. Unless
         a ``break_prior`` was given, all the models are equally likely beforehand. A fit whose
         ``log_ml`` cannot be estimated is kept, with a warning: it has NaN there, and probability 0.
+    chosen : str
+        One line on what was chosen from the data, and on any gaps.
     """
 
     _index_name = "model"
@@ -49,8 +52,9 @@ class Comparison(Printable, ChangePointForecasts):
         method: str = "gelfand-dey",
         alpha: float | None = None,
         log_prior: Any = 0.0,
+        chosen: str = "",
     ) -> None:
-        self.fits, self._log_prior = dict(fits), log_prior
+        self.fits, self._log_prior, self.chosen = dict(fits), log_prior, chosen
         _prepare(list(fits.values()), method, alpha)
         estimates = [_estimate_or_warn(fit, method, alpha) for fit in fits.values()]
         log_ml = np.array([one.log_ml for one in estimates])
@@ -116,7 +120,7 @@ class Comparison(Printable, ChangePointForecasts):
         columns = {name: ("fit", x.to_numpy()) for name, x in self.table.items()}
         columns["log_prior"] = "fit", np.zeros(len(names)) + self._log_prior
         fits = {f"fit_{k}": one for k, one in enumerate(contents_of(self.fits.values()))}
-        description = {"kind": type(self).__name__, "fits": names}
+        description = {"kind": type(self).__name__, "fits": names, "chosen": self.chosen}
         groups = {"table": xr.Dataset(columns)}
         save(path, Contents(_FORMAT, self.best.y, None, description, groups, fits))
 
@@ -128,6 +132,7 @@ class Comparison(Printable, ChangePointForecasts):
             decode_name(name): saved.fits[f"fit_{k}"].restore()
             for k, name in enumerate(saved.description["fits"])
         }
+        comparison.chosen = saved.description.get("chosen", "")
         comparison._log_prior = columns.pop("log_prior")
         comparison.table = pd.DataFrame(columns, index=comparison._index())
         return comparison
@@ -168,8 +173,16 @@ class Comparison(Printable, ChangePointForecasts):
     def _findings(self) -> list[Block]:
         return [formatted(self.summary(), ".2f", dic=".1f", probability=".3f"), self._verdict()]
 
+    def _memory_by_regime(self) -> list[Block]:
+        """Nothing, unless d breaks in the best fit."""
+        if self.best.model.n_values("d") == 1:
+            return []
+        heading = "In the best model, d by regime and its change at each break, with 95% intervals:"
+        return [heading, formatted(self.best.memory_by_regime().rename(label_text), ".3f")]
+
     def _blocks(self) -> list[Block]:
-        return self._findings() + [f"Warning: {note}" for note in self.notes]
+        warnings = [f"Warning: {note}" for note in self.notes]
+        return [*self._findings(), *filter(None, [self.chosen]), *warnings]
 
 
 def compare(

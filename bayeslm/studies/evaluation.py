@@ -157,7 +157,8 @@ def evaluate_forecasts(
         The first date to forecast, or for a series without labels its position.
     models : dict, optional
         By name, the keywords of a `ChangePointARFIMA`. With ``max_breaks`` in place of
-        ``n_breaks``, each refit chooses the number again. With ``"model": RandomBreakARFIMA``, the
+        ``n_breaks``, each refit chooses the number again, and the first window settles the terms
+        that `compare_breaks` would choose. With ``"model": RandomBreakARFIMA``, the
         others are that model's, and ``method``. Default:
         ``{"breaks": {"max_breaks": 4}, "no breaks": {"n_breaks": 0}}``.
     har : sequence of int, or None

@@ -14,7 +14,7 @@ from bayeslm.data.display import Block, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning
 from bayeslm.mcmc.devices import on_its_device
-from bayeslm.studies.breaks import at_the_limit, break_models, log_break_prior, split_keywords
+from bayeslm.studies.breaks import at_the_limit, choose_terms, log_break_prior, split_keywords
 from bayeslm.studies.comparison import Comparison
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class BreakingComparison(Comparison):
         ]
         if self.best.n_breaks:
             blocks.append(self.best.break_dates().map(label_text))
-        return blocks
+        return blocks + self._memory_by_regime()
 
 
 @on_its_device
@@ -97,9 +97,9 @@ def compare_breaking(
     of_model, settings, estimator = split_keywords(keywords)
     if choices is None:
         choices = _EVERY_CHOICE
-    models, log_prior = {}, {}
+    terms, models, log_prior = choose_terms(y, **of_model), {}, {}
     for choice in [choices] if isinstance(choices, str) else choices:
-        group = break_models(y, max_breaks, breaking=choice, **of_model)
+        group = terms.models(max_breaks, breaking=choice)
         for model, weight in zip(group, log_break_prior(break_prior, group), strict=True):
             key = "+".join(model.breaking) if model.n_breaks else _NONE, model.n_breaks
             models[key], log_prior[key] = model, weight
@@ -109,4 +109,4 @@ def compare_breaking(
         )
     fits = dict(zip(models, fit_models(list(models.values()), settings), strict=True))
     weights = np.array(list(log_prior.values()))
-    return BreakingComparison(fits, **estimator, log_prior=weights)._warned()
+    return BreakingComparison(fits, **estimator, log_prior=weights, chosen=terms.chosen)._warned()

@@ -34,7 +34,7 @@ def fit_many(
         reported, and the others finish.
     models : dict, optional
         By name, the keywords of a `ChangePointARFIMA`, or ``max_breaks`` in place of ``n_breaks``
-        for every number up to it. Default: one model, with the breaks of `compare_breaks`.
+        for every number up to it, with the defaults of `compare_breaks`. That is the default.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
         Where to run. By default here, on all cores. On a GPU, random-break series share a batch.
     folder : path, optional

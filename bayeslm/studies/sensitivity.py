@@ -15,7 +15,7 @@ from bayeslm.evidence.marginal import kass_raftery
 from bayeslm.mcmc.devices import on_its_device
 from bayeslm.studies.breaks import (
     BreakComparison,
-    break_models,
+    choose_terms,
     log_break_prior,
     split_keywords,
 )
@@ -89,6 +89,7 @@ class Sensitivity(Printable):
                 verdict += f" At most, the evidence against {usual} is {kass_raftery(lead)}."
         notes = [f"Warning, {note}" for note in self.notes]
         shown = formatted(summary, ".3f", n_breaks=".0f")
+        notes = [*filter(None, [self.comparisons[_BASE].chosen]), *notes]
         return ["Log marginal likelihood:", formatted(self.table.T, ".2f"), shown, verdict, *notes]
 
 
@@ -120,7 +121,8 @@ def sensitivity(
     """
     break_prior = keywords.pop("break_prior", "uniform")
     of_model, settings, estimator = split_keywords(keywords)
-    models = {_BASE: break_models(y, max_breaks, **of_model)}
+    terms = choose_terms(y, **of_model)
+    models = {_BASE: terms.models(max_breaks)}
     base, most = models[_BASE][0], len(models[_BASE]) - 1
     if priors is None and min_durations is None:
         priors, min_durations = _usual_changes(base)
@@ -133,19 +135,18 @@ def sensitivity(
                 f"The prior {name} is of terms that the model lacks. Give order or garch too, or "
                 "for terms a trend, a period or exog."
             )
-        models[name] = break_models(y, most, **of_model | {"prior": replace(base.prior, **parts)})
+        models[name] = terms.models(most, prior=replace(base.prior, **parts))
     durations = () if min_durations is None else min_durations
     for duration in durations if isinstance(durations, Iterable) else [durations]:
-        changed: dict[str, Any] = of_model | {"min_duration": duration}
-        fitting = ChangePointARFIMA(y, 0, **changed).most_breaks
-        models[f"min_duration={duration}"] = break_models(y, min(most, fitting), **changed)
+        fitting = terms.models(0, min_duration=duration)[0].most_breaks
+        models[f"min_duration={duration}"] = terms.models(min(most, fitting), min_duration=duration)
 
     log_priors = {name: log_break_prior(break_prior, x, most) for name, x in models.items()}
     fits = iter(fit_models([model for group in models.values() for model in group], settings))
 
     def compared(name: str) -> BreakComparison:
         own = {model.n_breaks: next(fits) for model in models[name]}
-        return BreakComparison(own, **estimator, log_prior=log_priors[name])
+        return BreakComparison(own, **estimator, log_prior=log_priors[name], chosen=terms.chosen)
 
     comparisons = {name: compared(name) for name in models}
     comparisons[_BASE]._warned()

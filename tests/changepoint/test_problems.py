@@ -88,7 +88,7 @@ def test_a_date_that_is_pressed_against_the_minimum_duration(dates, warns):
 def test_a_comparison_warns_of_its_best_model_alone():
     y = blm.simulate_changepoint(90, mu=[0, 8], breaks=[85], period=6, season=[1.5, 0])
     with pytest.warns(blm.SpecificationWarning) as caught:
-        choice = blm.compare_breaks(y, 1, breaking=("mu", "sigma2"), progress=False)
+        choice = blm.compare_breaks(y, 1, period=None, order=(0, 0), progress=False)
     texts = tuple(str(x.message) for x in caught)
     assert texts == choice.notes and not any("no breaks" in x for x in texts)
     for words in ("period=6", "min_duration=5", "most that were tried"):

@@ -28,7 +28,7 @@ def test_the_reading_flags_reach_the_reader_and_its_notices_standard_error(
     out, err = capsys.readouterr()
     y = np.sqrt(monthly.abs().round(4).drop(monthly.index[20])["1990-03":"1995"])
     assert json.loads(out)["gph"]["d"] == pytest.approx(blm.compare_memory(y).estimates["gph"].d)
-    assert "1 missing" in err and "bayeslm: warning: " in err and "1991-09" in err
+    assert "1 missing" in err and "Kept 1 gap" in err
     assert all(line.startswith("bayeslm: ") for line in err.splitlines())
 
 

@@ -11,10 +11,11 @@ from bayeslm.cli import main
 
 def test_json_has_null_for_what_is_not_finite(monkeypatch, capsys):
     table = pd.DataFrame({"d": [0.25], "se": [np.inf], "lower": [np.nan]}, ["gph"])
-    found = SimpleNamespace(summary=lambda: table, notes=(), plot=None)
-    monkeypatch.setitem(vars(blm), "compare_memory", lambda *_: found)
+    found = SimpleNamespace(summary=lambda: table, notes=(), chosen="", plot=None)
+    monkeypatch.setitem(vars(blm), "compare_memory", lambda *_, **__: found)
     assert main(["memory", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out) == {"gph": {"d": 0.25, "se": None, "lower": None}}
+    row = {"d": 0.25, "se": None, "lower": None, "chosen": ""}
+    assert json.loads(capsys.readouterr().out) == {"gph": row}
 
 
 def test_memory_tabulates_every_method(csv, monthly, tmp_path, capsys):

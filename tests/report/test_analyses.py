@@ -30,11 +30,11 @@ def test_a_method_that_fails_says_so_and_the_others_run(y, monkeypatch):
 
 
 def test_methods_run_only_where_d_makes_them_relevant(monkeypatch):
-    monkeypatch.setattr(analyses, "level_shift_test", lambda _: "ran")
+    monkeypatch.setattr(analyses, "level_shift_test", lambda *_, **__: "ran")
 
     def ran(d):
         y = pd.Series(plain.noise(d))
-        found = analyses.analyse(y, lambda: None, lambda: None, Settings(progress=False))
+        found = analyses.analyse(y, None, lambda: None, lambda _: None, Settings(progress=False))
         assert all(outcome.reason for outcome in found.values() if outcome.status == "skipped")
         return {
             name for name in ("SSF_k", "ORT", "trend", "unit_root") if found[name].status == "done"

@@ -92,8 +92,8 @@ def test_the_command_gives_the_same_findings_and_code_that_repeats_them(
 def test_gaps_a_period_and_regressors_reach_the_verdict_and_a_name_stays_text(
     eventful, monkeypatch
 ):
-    def skipped(y, find, *_):
-        assert not y.hasnans
+    def skipped(y, period, find, *_):
+        assert y.hasnans and period == (12,)
         names = "breaks", "memory", "check", "garch", *SPURIOUS_TESTS, *TREND_TESTS
         left_out = Outcome(status="skipped", reason="It was left out.")
         return dict.fromkeys(names, left_out) | {"find_breaks": Outcome(find())}
@@ -105,7 +105,7 @@ def test_gaps_a_period_and_regressors_reach_the_verdict_and_a_name_stays_text(
     assert (series["n_obs"], series["n_missing"], series["breaks"][0]["position"]) == (90, 6, 57)
     assert findings["components"]["regressors"][0]["mean"] == pytest.approx(0.3, abs=0.04)
     assert "period=(12.0,)" in findings["reproduce"]["code"]
-    assert "held at their last values" in report.html and "They close up the gaps" in report.html
+    assert "held at their last values" in report.html
     assert "<script" not in report.html and escape(NAME) in report.html
 
 

@@ -41,7 +41,7 @@ def test_a_break_that_the_comparison_lacks(report, kind, reason):
 
 
 def test_max_breaks_governs_the_comparison_alone(y, report):
-    none = analyses.attempt(lambda: classify(y, Settings(**QUICK), 0, (0, 0)))
+    none = analyses.attempt(lambda: classify(y, Settings(**QUICK), 0, order=(0, 0)))
     verdict = make_verdict(report._found | {"breaks": none})
     assert verdict.kind == "breaks" and "see --max-breaks" in verdict.disagreements[0]
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import bayeslm as blm
-from bayeslm.studies.breaks import break_models, log_break_prior
+from bayeslm.studies.breaks import log_break_prior
 
 
 def test_nonejads_prior_is_the_chance_of_admissible_dates():
@@ -15,7 +15,9 @@ def test_nonejads_prior_is_the_chance_of_admissible_dates():
         return np.prod(stats.betanbinom(1, 0.1, 8).pmf(lengths[:-1] - 1)) * (lengths.min() >= 4)
 
     expected = [sum(map(chance, combinations(range(1, 30), n))) for n in range(4)]
-    models = break_models(np.sin(np.arange(30.0) ** 2), 3, min_duration=4)
+    models = [
+        blm.ChangePointARFIMA(np.sin(np.arange(30) ** 2), n, min_duration=4) for n in range(4)
+    ]
     np.testing.assert_allclose(np.exp(log_break_prior("nonejad", models)), expected)
 
 
