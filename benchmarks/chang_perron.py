@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import stats
-from study import options, printed, rate, report, seed_of
+from study import AS_IT_IS, options, printed, rate, report, seed_of
 
 import bayeslm as blm
 from bayeslm.runtime.batches import run_rows
@@ -69,7 +69,7 @@ def dates():
     )
     rows = []
     for country, paper in TABLE_9.items():
-        plain = blm.fractional_unit_root_test(prices[country])
+        plain = blm.fractional_unit_root_test(prices[country], small_sample=False)
         rows.append(
             {
                 "country": country,
@@ -77,7 +77,9 @@ def dates():
                 "ours": str(plain.last_before_break),
                 "SW": blm.trend_break_test(prices[country], small_sample=False).stat,
                 "LM": plain.stat,
-                "LM with AR(1)": blm.fractional_unit_root_test(prices[country], order=(1, 0)).stat,
+                "LM with AR(1)": blm.fractional_unit_root_test(
+                    prices[country], order=(1, 0), small_sample=False
+                ).stat,
             }
         )
     report("chang_perron_dates", rows, lambda table: table["ours"] != table["paper"])
@@ -97,8 +99,12 @@ def bootstrap(count):
     rows = []
     for test, table, d, ar, settings in cases:
         series = trend_of(table, 150) + noise(150, d, ar, count)
+        stated = AS_IT_IS | ({"order": (0, 0)} if test is unit_root else {})
         limit = [test(y, small_sample=False, **settings).rejects() for y in series]
-        drawn = [test(y, bootstrap=99, seed=k, **settings).rejects() for k, y in enumerate(series)]
+        drawn = [
+            test(y, bootstrap=99, seed=k, **stated | settings).rejects()
+            for k, y in enumerate(series)
+        ]
         named = {"test": test.__name__, "trend of table": table, "d": d, "ar": ar}
         named["settings"] = " ".join(f"{name}={value}" for name, value in settings.items())
         rows.append(named | {"limit": np.mean(limit)} | rate(drawn))

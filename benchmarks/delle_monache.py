@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from study import options, printed, rate, report, resumable, seed_of, terms_of
+from study import AS_IT_IS, NO_TERMS, options, printed, rate, report, resumable, seed_of, terms_of
 
 import bayeslm as blm
 from bayeslm.core.optimiser import MAX_EVALUATIONS
@@ -100,7 +100,7 @@ def bias_row(noise, n_obs, count):
     """One search gives the default's d, that at the plain maximum, and that without shifts."""
     terms, rows = terms_of(noise), []
     for y in simulate(1, noise, n_obs, count)[0]:
-        model = blm.LevelShiftARFIMA(y, (len(terms["ar"]), 0))
+        model = blm.LevelShiftARFIMA(y, (len(terms["ar"]), 0), **NO_TERMS)
         found = model._search(STARTS, MAX_EVALUATIONS, MIN_GAIN, model.order, [])
         highest = min(found, key=lambda mode: mode.value)
         calm = next(mode for mode in found if not has_shifts(mode.point))
@@ -139,7 +139,7 @@ def known_level(count):
 def sp500():
     variation = blm.read_series(Path(os.environ["BAYESLM_DATA"]) / "spx_realized.csv", "bv")
     y = np.log(variation["2003-01-02":"2013-06-28"])
-    found = blm.spurious_memory_tests(y)
+    found = blm.spurious_memory_tests(y, (0, 0), **AS_IT_IS)
     print(found, found.tests["SSF_k"].fit, sep="\n\n")
     report("delle_monache_sp500", found.table.reset_index())
 

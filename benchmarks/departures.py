@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from nonejad import BREAKING, LAGS, MAX_BREAKS, REGIMES, RUN, SHARED, log_masses, select, simulate
 from scipy import linalg, signal, special
-from study import options, rate, report, resumable, seed_of
+from study import PAPERS_MODEL, options, rate, report, resumable, seed_of
 
 import bayeslm as blm
 
@@ -21,7 +21,9 @@ def truncation(replications: int) -> Iterator[dict]:
         found = []
         for k in range(replications):
             y = blm.simulate_changepoint(2000, mu=0, d=0.4, seed=(seed := seed_of("memory", k)))
-            choice = blm.compare_breaks(y, 1, breaking="mu", truncation=lags, **RUN, seed=seed)
+            choice = blm.compare_breaks(
+                y, 1, breaking="mu", truncation=lags, **PAPERS_MODEL, **RUN, seed=seed
+            )
             found.append(choice.best.n_breaks)
         yield {"truncation": str(lags), **rate(found)}
 

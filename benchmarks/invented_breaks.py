@@ -1,10 +1,11 @@
-"""How often does compare_breaks, with all its defaults, pick the true number of breaks?"""
+"""How often does compare_breaks, with no further terms, pick the true number of breaks?"""
 
 import argparse
 import warnings
 from collections import Counter
 
 import numpy as np
+from study import PAPERS_MODEL
 
 import bayeslm as blm
 
@@ -35,7 +36,7 @@ def main() -> None:
     for seed in range(options.first_seed, options.first_seed + options.series):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", blm.BayeslmWarning)
-            choice = blm.compare_breaks(CASES[options.case](seed), progress=False)
+            choice = blm.compare_breaks(CASES[options.case](seed), progress=False, **PAPERS_MODEL)
         picked[choice.best.n_breaks] += 1
         warned += bool(caught)
         chances = choice.table["probability"].round(2).tolist()

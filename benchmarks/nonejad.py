@@ -12,11 +12,11 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from scipy import stats
-from study import options, printed, rate, report, resumable, seed_of
+from study import PAPERS_MODEL, options, printed, rate, report, resumable, seed_of
 
 import bayeslm as blm
 from bayeslm.mcmc.diagnostics import scalars
-from bayeslm.studies.breaks import break_models, log_break_prior
+from bayeslm.studies.breaks import choose_terms, log_break_prior
 
 MU, D, SIGMA2 = (1, 2, 0.8), (0.2, 0.45, 0.05), (0.1, 0.18, 0.36)
 SHARED = {"mu": 1, "d": 0.3, "sigma2": 0.1}
@@ -68,7 +68,7 @@ def select(setting: str, model: str, n_obs: int, n_breaks: int, replication: int
     seed = seed_of(model, n_obs, n_breaks, replication)
     y, truth = simulate(setting, model, n_obs, n_breaks, seed)
     keywords = SETTINGS[setting] | RUN | {"breaking": tuple(BREAKING[model]), "seed": seed}
-    choice = blm.compare_breaks(y, MAX_BREAKS, break_prior="nonejad", **keywords)
+    choice = blm.compare_breaks(y, MAX_BREAKS, break_prior="nonejad", **PAPERS_MODEL, **keywords)
     found = {name: choice.table[name].to_numpy() for name in ("log_ml", "se", "dic")}
     found["best"] = choice.best.n_breaks
     if setting == "paper" and model in DIC_MODELS and replication < DIC_SERIES:
@@ -88,7 +88,10 @@ def date(setting: str, model: str, n_obs: int, n_breaks: int, replication: int) 
 def log_masses(n_obs: int, min_duration: int | None = None, most: int = MAX_BREAKS) -> np.ndarray:
     """What Chib's chain puts on the admissible dates of 0, 1, ... breaks. We divide by it."""
     keywords = {"min_duration": min_duration, "prior": blm.Prior.nonejad()}
-    return log_break_prior("nonejad", break_models(np.arange(n_obs), most, **keywords))
+    return log_break_prior(
+        "nonejad",
+        choose_terms(np.arange(n_obs), missing="raise", **PAPERS_MODEL, **keywords).models(most),
+    )
 
 
 def cells(table: int, setting: str, replications: int) -> Iterator[tuple]:

@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from chang_perron import noise
-from study import FOLDER, options
+from study import AS_IT_IS, FOLDER, options
 from xu_perron import simulate
 
 import bayeslm as blm
@@ -29,8 +29,10 @@ def slope_curves(count):
         for text in texts:
             valid = text == "d=1" or text.startswith("d=0 ar")
             for test in (blm.trend_test, blm.perron_yabu_test)[: 1 + valid]:
+                stated = {"bandwidth": int(500**0.65), "start": "zero"}
+                keywords = AS_IT_IS | (stated if test is blm.trend_test else {})
                 lower, upper = np.transpose(
-                    [test(y).conf_int() for y in simulate(text, 500, count)]
+                    [test(y, **keywords).conf_int() for y in simulate(text, 500, count)]
                 )
                 for slope in SLOPES:
                     rate = np.mean((lower + slope > 0) | (upper + slope < 0))
@@ -38,7 +40,10 @@ def slope_curves(count):
 
 
 def break_curves(count):
-    test, middle = partial(blm.fractional_unit_root_test, alternative="less"), BREAK_LENGTH // 2
+    test, middle = (
+        partial(blm.fractional_unit_root_test, order=(0, 0), alternative="less", **AS_IT_IS),
+        BREAK_LENGTH // 2,
+    )
     ways = {
         "estimated date": {},
         "pre-test": {"pretest": True},

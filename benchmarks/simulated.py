@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 from scipy import signal
-from study import options, report, seed_of
+from study import PAPERS_MODEL, options, report, seed_of
 
 import bayeslm as blm
 
@@ -18,8 +18,8 @@ def garch(replications: int) -> list[dict]:
     rows = []
     for k in range(replications):
         y = blm.simulate_changepoint(N_OBS, d=0.3, garch=GARCH, seed=seed_of("garch", k))
-        plain = blm.compare_breaks(y, 3, **SHORT).table["log_ml"]
-        own = blm.compare_breaks(y, 2, garch=True, **SHORT).table["log_ml"]
+        plain = blm.compare_breaks(y, 3, **PAPERS_MODEL, **SHORT).table["log_ml"]
+        own = blm.compare_breaks(y, 2, **PAPERS_MODEL | {"garch": True}, **SHORT).table["log_ml"]
         rows.append(
             {
                 "breaks without GARCH": plain.idxmax(),

@@ -1,4 +1,4 @@
-"""Every test's size and size-adjusted power, with its defaults.
+"""Every test's size and size-adjusted power, when its ARMA order is stated and it chooses nothing.
 
 The p-values are kept in progress/. `--family` limits a run to some of the tests, and keeps the
 others' stored results.
@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from size_designs import series, terms_in
-from study import FOLDER, report, resumable
+from study import AS_IT_IS, FOLDER, report, resumable
 
 import bayeslm as blm
 from bayeslm.stattests import level_shift, spurious
@@ -93,11 +93,11 @@ def run_family(family, y, order):
     if family == "level shift":
         return {"SSF_k": quick_level_shift(y, order)}
     if family == "memory":
-        y = spurious.prepare(y)  # so that the tests share their prewhitening
+        y = spurious.prepare(y, **AS_IT_IS)  # so that the tests share their prewhitening
     unit_root = partial(blm.fractional_unit_root_test, order=order)
     tests = {
         "memory": SEMIPARAMETRIC_TESTS,
-        "trend": {"Trend": blm.trend_test},
+        "trend": {"Trend": partial(blm.trend_test, bandwidth=int(y.size**0.65), start="zero")},
         "trend break": {"Trend break": blm.trend_break_test},
         "Perron-Yabu": {"Perron-Yabu": blm.perron_yabu_test},
         "unit root": {
@@ -105,7 +105,7 @@ def run_family(family, y, order):
             "Unit root, d < 1": partial(unit_root, alternative="less"),
         },
     }
-    return {name: outcome(test(y)) for name, test in tests[family].items()}
+    return {name: outcome(test(y, **AS_IT_IS)) for name, test in tests[family].items()}
 
 
 def pvalues(family, n_obs, text, effect, count):

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import optimize, special
-from study import resumable, seed_of
+from study import AS_IT_IS, resumable, seed_of
 
 import bayeslm as blm
 from bayeslm.memory.estimators import check_bandwidth, padded_width
@@ -75,7 +75,7 @@ def memory_tests(rng, n_obs):
     series, truths = null_series(
         rng, n_obs, 8000, lambda: max(rng.uniform(-0.1, 0.48), 0), (0, 0.6)
     )
-    prepared = [spurious.prepare(y) for y in series]
+    prepared = [spurious.prepare(y, **AS_IT_IS) for y in series]
     return {
         name: (truths, [memory_row(test, y) for y in prepared]) for name, test in SPURIOUS.items()
     }

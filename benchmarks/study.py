@@ -11,6 +11,11 @@ import numpy as np
 import pandas as pd
 
 FOLDER = Path(__file__).parent
+# The keywords that choose nothing from the data, as the papers do not: those of a test or an
+# estimator, of a maximum-likelihood model beside its order, and of a comparison.
+AS_IT_IS = {"period": None, "outliers": False}
+NO_TERMS = AS_IT_IS | {"trend": False}
+PAPERS_MODEL = {"order": (0, 0), "garch": False, "dist": "normal", "trend": False, "period": None}
 
 
 def options(about, replications, parts):

@@ -16,6 +16,7 @@ import jax
 import numpy as np
 import paper_sampler
 from cases import MIN_DURATION, TRUE_BREAKS, four_breaks, sp500_volatility
+from study import PAPERS_MODEL
 
 import bayeslm as blm
 from bayeslm.changepoint.sampler import sample_models
@@ -117,7 +118,12 @@ def four_chains(device: str) -> None:
 
 def cold_comparison(device: str) -> dict:
     choice = blm.compare_breaks(
-        sp500_volatility(), 6, min_duration=MIN_DURATION, progress=False, device=device
+        sp500_volatility(),
+        6,
+        min_duration=MIN_DURATION,
+        progress=False,
+        device=device,
+        **PAPERS_MODEL,
     )
     return {"largest error": choice.table["se"].max()}
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from study import options, printed, report, seed_of
+from study import NO_TERMS, options, printed, report, seed_of
 
 import bayeslm as blm
 from bayeslm.core import stationary, viterbi
@@ -22,6 +22,10 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests.plain_viterbi import survivors
 
 ALL, HALF, BURN_IN = ("mu", "d", "sigma2"), np.array([0.5]), 200
+
+
+def switching_model(y, n_regimes=2, order=(0, 0), switching="mu"):
+    return blm.MarkovSwitchingARFIMA(y, n_regimes, order, switching, **NO_TERMS)
 
 
 def stay(first, second):
@@ -104,7 +108,7 @@ def fits():
     """From the default starts; and, started at the printed estimates, the paper's own mode."""
     rows, folder = [], Path(os.environ["BAYESLM_DATA"])
     for order, (paper, estimates, errors) in TABLE_3.items():
-        model = blm.MarkovSwitchingARFIMA(blm.datasets.real_interest_rate(), order=order)
+        model = switching_model(blm.datasets.real_interest_rate(), order=order)
         best = model.fit()
         start = pd.Series(estimates, best.params.index)
         start["sigma2"] **= 2
@@ -117,9 +121,7 @@ def fits():
         }
         rows += [described(3, best, paper, "best"), described(3, own, paper, "paper's") | gaps]
 
-    model = blm.MarkovSwitchingARFIMA(
-        blm.read_series(folder / "nile_minima.csv") / 100, switching=ALL
-    )
+    model = switching_model(blm.read_series(folder / "nile_minima.csv") / 100, switching=ALL)
     start = {
         "mu": [10.8593, 11.4939],
         "d": [0.5770, 0.2143],
@@ -137,9 +139,7 @@ def fits():
     quarterly = monthly["1948":"2006"].resample("QS").mean().to_period()
     for lags, paper in ((3, 36.1377), (4, 14.7662)):
         rows.append(
-            described(
-                5, blm.MarkovSwitchingARFIMA(quarterly, 2, (lags, 0), ALL).fit(), paper, "best"
-            )
+            described(5, switching_model(quarterly, 2, (lags, 0), ALL).fit(), paper, "best")
         )
     report("tsay_haerdle_fits", rows, lambda table: table["ours"] > table["paper"] + 0.01)
 
@@ -171,7 +171,7 @@ def memory():
         y, path = blm.simulate_markov_switching(n_obs, **given)
         start, fit = (
             time.perf_counter(),
-            blm.MarkovSwitchingARFIMA(y, switching=ALL).fit(starts=given),
+            switching_model(y, switching=ALL).fit(starts=given),
         )
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         right = np.mean(fit.regimes == path)

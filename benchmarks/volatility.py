@@ -5,12 +5,12 @@ import warnings
 
 import pandas as pd
 from cases import MIN_DURATION, sp500_volatility
-from study import FOLDER, report
+from study import FOLDER, PAPERS_MODEL, report
 
 import bayeslm as blm
 from bayeslm.evidence.marginal import METHODS
 
-SHARED = {"min_duration": MIN_DURATION, "progress": False}
+SHARED = PAPERS_MODEL | {"min_duration": MIN_DURATION, "progress": False}
 
 
 def described(comparison) -> pd.DataFrame:
@@ -45,7 +45,7 @@ def grid(y: pd.Series) -> pd.DataFrame:
 
 
 def garch(y: pd.Series) -> pd.DataFrame:
-    return described(blm.compare_breaks(y, 4, garch=True, **SHARED))
+    return described(blm.compare_breaks(y, 4, **SHARED | {"garch": True}))
 
 
 def forecasts(y: pd.Series) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import warnings
 import jax.numpy as jnp
 import numpy as np
 from scipy import special, stats
-from study import options, printed, rate, report, seed_of, terms_of
+from study import AS_IT_IS, options, printed, rate, report, seed_of, terms_of
 
 import bayeslm as blm
 from bayeslm.core import linear
@@ -95,7 +95,9 @@ def bootstrap(count):
     rows = []
     for d in MEMORIES:
         tests = [
-            blm.trend_test(y, bootstrap=99, seed=k)
+            blm.trend_test(
+                y, bandwidth=int(500**0.65), start="zero", bootstrap=99, seed=k, **AS_IT_IS
+            )
             for k, y in enumerate(simulate(f"d={d}", 500, count))
         ]
         rows.append({"d": d, "T": 500} | rate([test.rejects() for test in tests]))

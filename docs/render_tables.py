@@ -334,16 +334,57 @@ def sp500_random_breaks() -> str:
 
 
 @macro
-def left_out() -> str:
-    rows = read("left_out")
+def default_sizes() -> str:
+    rows = read("defaults_sizes")
+    rows["miss"] = (
+        rows["size"].map("{:.1%}".format)
+        + " with "
+        + rows["kind"].mask(rows["kind"] == "clean", rows["noise"].str.replace(" ", ", "))
+        + rows["T"].map(" at T = {}".format)
+    ).where(rows["missed"])
+    table = rows.groupby("test", sort=False).agg(
+        cells=("size", "size"),
+        median=("size", "median"),
+        misses=("miss", lambda x: "; ".join(x.dropna()) or "None"),
+    )
     columns = {
-        "The series has": "{design}",
-        "Keyword": "{keyword}",
-        "A break is chosen": "{false}",
-        "Of those, with a warning": "{false and warned}",
-        "All with a warning": "{warned}",
+        "Test": "{test}",
+        "Designs": "{cells}",
+        "Median size": "{median:.1%}",
+        "Sizes outside 2 to 9%": "{misses}",
     }
-    return markdown(rows.assign(keyword=("`" + rows["keyword"] + "`").fillna("")), columns)
+    return markdown(table.reset_index(), columns)
+
+
+@macro
+def default_powers() -> str:
+    lost = read("defaults_powers").eval("baseline - power")
+    return (
+        f"In {lost.size} designs it costs {100 * lost.mean():.0f} points of power on average, and "
+        f"{100 * lost.max():.0f} at most"
+    )
+
+
+@macro
+def default_intervals() -> str:
+    rows = read("defaults_intervals")
+    table = rows.groupby(["noise", "kind", "method"], sort=False)["covered"].agg(listed(".0%"))
+    columns = {
+        "Noise": "{noise}",
+        "With": "{kind}",
+        "`estimate_memory`": "{estimate_memory}",
+        "`ARFIMA`": "{ARFIMA}",
+    }
+    table = table.unstack(sort=False).reset_index().replace({"kind": {"clean": ""}})
+    widest = f"Choosing makes those of clean series up to {rows['wider'].max():.2f} times as wide."
+    return f"{markdown(table, columns)}\n\n{widest}"
+
+
+@macro
+def default_breaks() -> str:
+    table = read("defaults_breaks").groupby(["noise", "kind"], sort=False)["right"]
+    table = table.agg(listed(".0%")).reset_index().replace({"kind": {"clean": ""}})
+    return markdown(table, {"Noise": "{noise}", "With": "{kind}", "Right number": "{right}"})
 
 
 @macro
