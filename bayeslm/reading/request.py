@@ -261,7 +261,7 @@ def _packed_stream(content: bytes, request: Request) -> IO[bytes] | None:
     """The file inside, if there is one. A workbook is a zip archive that stays whole."""
     for mark, library in _COMPRESSIONS.items():
         if re.match(mark, content):
-            return library.open(io.BytesIO(content))
+            return library.open(io.BytesIO(content), "rb")
     if not re.match(ZIP_MARK, content):
         return None
     with refuse_if_damaged(request.source, "zip or xlsx"):
