@@ -147,6 +147,9 @@ def _written_dates(cells: pd.Series, request: Request) -> pd.Index:
 
 def _periods(dates: list[DateParts], cells: pd.Series, request: Request) -> pd.PeriodIndex:
     years, parts = zip(*(date.parts for date in dates), strict=True)
+    if len(dates) > 2 and all(int(x.parts[0]) % 100 + 1 == int(x.parts[1]) for x in dates):
+        advice = "Write the first year alone."
+        raise bad_cell_error(cells, "a split year rather than a month", request, advice)
     # Jan-05 is a month, unless Jan-06 follows it.
     few_parts = len(years[0]) == 2 and len(set(parts)) < min(len(set(years)), 12)
     if (

@@ -43,12 +43,13 @@ from bayeslm.reading.wide import several_series_error
 
 _ANNUAL = re.compile(r"M13|Q05|annual.*|year|total|average|mean|jahr.*", re.IGNORECASE)
 _YEAR_AND_PERIOD = r"(1[5-9]|20)\d\d(-?M)?(0[1-9]|1[0-3])"
+_YEAR_IN_LABEL = re.compile(r"(?<![\d.,])((?:19|20)\d\d)(?![\d,])")
 _COUNTER_NAMES = {"", "t", "n", "i", "no", "nr", "id", "obs", "row", "rownames", "index", "idx"}
 _MAX_VALUES = {"year": 2500, "quarter": 4, "month": 12, "week": 53, "day": 366, "hour": 24}
 # A number with a sign or a unit that the reader may not know, such as "<0.5" or "12 km/h".
 _QUANTITY = re.compile(r"(?:[<>~]=?|[^\0-\x7f]|[A-Z]{3} |Rs\.?|kr\.?)? ?[-+]?\d[\d.,' ]*\D{0,12}")
 _KEY_NAME = re.compile(
-    r"(?:(?:country|entity|geo|location|refarea|region|state|province|county|city|station|site"
+    r"(?:(?:country|entity|geo|location|refarea|region|state|province|county|city|station|stn|site"
     r"|gauge|sensor|series|variable|indicator|symbol|ticker|company|firm|product|item|store"
     r"|currency|scenario)(?:id|code|name|no|number)?)|(?P<weak>id|code|name|iso3?)"
 )
@@ -218,19 +219,24 @@ def _undated_rows(
     first, last = rows.index[0], rows.index[-1]
     rows = rows.reindex(rows.index.union([n for n in table.empty_lines if first < n < last]))
     for name in others:
-        sample = sample_of(table.cells[name])
-        found = [re.search(r"(?<![\d.,])(19|20)\d\d(?![\d,])", cell) for cell in sample]
-        years = [int(year[0]) for year in found if year]
-        if len(years) == len(sample) and len(set(sample)) > 1:
-            backwards = years[0] > years[-1] and years == sorted(years, reverse=True)
-            order = (
-                "were reversed, as its years fall" if backwards else "keep the order of the file"
-            )
-            request.notice(
-                f"Column {name!r}, with {quote(sample[0])}, is not read as dates. The values "
-                f"{order}. To try it, use {option('date_column')}."
-            )
-            return rows.iloc[:: -1 if backwards else 1].reset_index(drop=True)
+        cells = table.cells[name]
+        if share(_YEAR_IN_LABEL.search, cells) < 1 or not varies(cells):
+            continue
+        years = as_numbers(
+            as_text(cells).astype(object).str.extract(_YEAR_IN_LABEL.pattern, expand=False)
+        )
+        steps = set(np.diff(years[~np.isnan(years)])) - {0}
+        if len(steps) > 1 and request.missing == "keep" and not share(is_number, cells):
+            cause = "not a date, in a column whose years skip or are out of order"
+            advice = f"Write dates, or for the rows as they stand use {option('missing', 'drop')}."
+            raise bad_cell_error(cells, cause, request, advice)
+        backwards = bool(steps) and max(steps) < 0
+        order = "were reversed, as its years fall" if backwards else "keep the order of the file"
+        request.notice(
+            f"Column {name!r}, with {quote(sample_of(cells)[0])}, is not read as dates. The "
+            f"values {order}. To try it, use {option('date_column')}."
+        )
+        return rows.iloc[:: -1 if backwards else 1].reset_index(drop=True)
     return rows.reset_index(drop=True)
 
 

@@ -73,6 +73,7 @@ def test_values_are_exact(read):
         ("date,y\n2001-01-30,1\n2001-02-20,2\n2001-O3-30,2\n", None, "Line 4 .*not a date"),
         ("date,y\n2001-01,1\n,2\n2001-03,2\n", None, "Line 3 .*no date"),
         ("date,y\n2001 Q1,1\n2001 Q2,2\n2001 JAN,2\n", None, "Line 4 .*among quarters"),
+        ("year,y\n2001/02,1\n2002/03,4\n2003/04,2\n", None, "Line 2 .*split year"),
         ("date,y\nJan-05,1\nJan-06,2\nJan-07,4\n", None, "days with no year"),
         ('year,y\n1990,"1,234"\n1991,987\n', None, "Line 2 .*'1,234'.*--decimal.*decimal="),
         ("year;y\n1990;1.234\n1991;987\n", None, "Line 2 .*'1.234'.*--decimal"),

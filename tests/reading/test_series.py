@@ -50,6 +50,7 @@ def two_in_turn(name, keys):
     [
         ("country", ("Chad", "Peru")),
         ("Station ID", (101, 207)),
+        ("STN", (260, 344)),
         ("name", ("Chad", "Peru")),
         ("lake", ("Chad", "Titicaca")),
     ],
@@ -101,3 +102,9 @@ def test_no_column_is_chosen_for_having_the_plainer_numbers(cell):
 def test_labels_whose_years_fall_show_that_a_file_runs_backwards():
     text = table([f"spring of {year}" for year in range(2000, 1997, -1)], [7, 2, 4], header="a,y")
     assert read(text).tolist() == [4, 2, 7]
+
+
+@pytest.mark.parametrize("years", [[1998, 1999, 2003], [1999, 1998, 2000]])
+def test_labels_whose_years_skip_or_are_out_of_order_are_refused(years):
+    text = table([f"spring of {year}" for year in years], [7, 2, 4], header="a,y")
+    assert read(text, **follow(refusal(text, "years skip"))).tolist() == [7, 2, 4]
