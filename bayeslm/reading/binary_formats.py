@@ -86,7 +86,7 @@ def parquet_table(content: bytes, request: Request) -> Table:
         size = sum(metadata.row_group(n).total_byte_size for n in range(metadata.num_row_groups))
         check_shape(metadata.num_rows, metadata.num_rows * metadata.num_columns, request.source)
         check_bytes(size, f"{request.source}, unpacked,")
-        return frame_table(file.read().to_pandas(date_as_object=False), request)
+        return frame_table(pd.read_parquet(io.BytesIO(content)), request)
 
 
 def stata_table(content: bytes, request: Request) -> Table:
@@ -137,6 +137,8 @@ def _typed(values: Any) -> Any:
         if values.freqstr.startswith("Y"):
             return np.where(values.isna(), np.nan, values.year)
         return values if values.freqstr[0] in "MQ" else values.start_time
+    if pd.api.types.infer_dtype(values) == "date":
+        values = np.array(values, "M8[us]")
     if values.dtype.kind == "M":
         stamps = pd.DatetimeIndex(values)
         return stamps if stamps.unit == "ns" else stamps.as_unit("us")

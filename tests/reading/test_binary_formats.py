@@ -1,6 +1,7 @@
 import datetime
 import io
 import pickle
+import subprocess
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -92,6 +93,14 @@ def test_parquet_keeps_its_index(index):
     y = CLEAN.set_axis(index)
     read = read_series(io.BytesIO(y.to_frame().to_parquet()))
     pd.testing.assert_series_equal(read, y, check_exact=True)
+
+
+def test_parquet_keeps_its_periods_in_a_process_that_has_written_none(tmp_path):
+    months = pd.period_range("2021-11", periods=3, freq="M")
+    pd.DataFrame({"month": months, "y": VALUES}).to_parquet(file := tmp_path / "y.parquet")
+    script = "import sys, bayeslm; print(*bayeslm.read_series(sys.argv[1], 'y').index)"
+    printed = subprocess.check_output([sys.executable, "-c", script, file], encoding="utf-8")
+    assert printed.split() == MONTHS
 
 
 @pytest.mark.parametrize("version", [114, 118])
