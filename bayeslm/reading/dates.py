@@ -121,6 +121,11 @@ def _written_dates(cells: pd.Series, request: Request) -> pd.Index:
     if all(times) and not any(days):
         return pd.to_timedelta([time[1:] for time in times])
     codes, distinct = pd.factorize(days)
+    first = split_date(days[0])
+    short_years = first is not None and all(len(part) < 3 for part in first.parts)
+    if short_years:  # dates that lie a century apart are written alike
+        changes = np.append(True, days[1:] != days[:-1])
+        codes, distinct = changes.cumsum() - 1, days[changes]
     examples = cells.iloc[np.unique(codes, return_index=True)[1]]
     dates: list[DateParts] = []
     for position, day in enumerate(distinct):
@@ -137,7 +142,7 @@ def _written_dates(cells: pd.Series, request: Request) -> pd.Index:
         index = _iso_dates(pd.Series(iso_days.to_numpy()[codes] + times, dtype=object))
         if index is None or index.hasnans:
             raise _no_date_error(cells, 0 if index is None else int(index.isna().argmax()), request)
-    if all(len(part) < 3 for part in dates[0].parts):
+    if short_years:
         request.notice(
             f"The years in {request.source} have two digits, and are read as "
             f"{label_text(index.min())} to {label_text(index.max())}."

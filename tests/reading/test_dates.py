@@ -61,6 +61,13 @@ def test_firsts_of_months_show_their_order_by_their_spacing(form):
     assert "--date-order" in y.attrs["notes"][0]
 
 
+@pytest.mark.parametrize("form", ["%b-%y", "%d/%m/%y"])
+def test_years_of_two_digits_may_span_more_than_a_century(form):
+    months = pd.date_range("1915-01", "2024-12", freq="MS")
+    y = read_rows(months.strftime(form))
+    assert list(y.index.strftime("%Y-%m")) == list(months.strftime("%Y-%m"))
+
+
 @pytest.mark.parametrize(
     ("date", "order", "meant"),
     [
