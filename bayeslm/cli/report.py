@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> None:
         check_output(output, args.file)
     (y, exog), source = flags.read_with_regressors(args), "blm.datasets.real_interest_rate()"
     if args.file is not None:
-        reading = {"missing": "keep"} | flags.reading_keywords(args)
+        reading = flags.reading_keywords(args)
         keywords = "".join(f", {name}={value!r}" for name, value in reading.items())
         source = f"blm.read_series({args.file!r}{keywords})"
     use_no_display()
