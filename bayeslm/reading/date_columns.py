@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from bayeslm.reading.cells import (
 from bayeslm.reading.dates import MONTH_DOT_YEAR, year_dot_periods
 from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import (
+    TEXT,
     CellTest,
     Table,
     all_match,
@@ -40,9 +42,17 @@ DateColumns = dict[str, str]  # from a part of the date, such as "year", to the 
 _MONTH = r"0?[1-9]|1[0-2]"
 _DAY = r"0?[1-9]|[12]\d|3[01]"
 _HOUR = r"[01]?\d|2[0-3]"
+_SERIAL_DAY = r"[1-5]\d{4}"  # as a spreadsheet counts
 _CLOCK = r"\d\d?:\d\d.*"
 _CODED = re.compile(r"(m|q|qtr) ?\d\d?", re.IGNORECASE).fullmatch
 _QUARTER_MONTHS = ({1, 4, 7, 10}, {2, 5, 8, 11}, {3, 6, 9, 12})
+
+
+def whole_date_parts(table: Table) -> Table:
+    """pandas writes years and months as 1990.0 and 1.0 once their column has held a float."""
+    named = (cells for name, cells in table.cells.items() if time_unit(name))
+    floats = [x for x in named if x.dtype == TEXT and all_match(r"\d+\.0", x)]
+    return replace(table, cells=table.cells.assign(**{x.name: x.str[:-2] for x in floats}))
 
 
 def find_date_columns(table: Table, chosen: str | None, request: Request) -> DateColumns:
@@ -150,7 +160,8 @@ def _holds_time(cells: pd.Series) -> bool:
     if unit == "year":
         return share(r"\d{3,4}(\.\d+)?", cells) > 0.6
     digits = r"(1[5-9]|20)\d\d" + (r"\d\d" if unit == "month" else r"((\d\d){0,2}|[.,]\d+)")
-    return unit in ("date", "month") and share(f"{digits}|{MONTH_DOT_YEAR}", cells) == 1
+    forms = f"{digits}|{MONTH_DOT_YEAR}" + ("|" + _SERIAL_DAY if unit == "date" else "")
+    return unit in ("date", "month") and share(forms, cells) == 1
 
 
 def find_date_parts(cells: pd.DataFrame, main: str, others: list[str]) -> DateColumns:

@@ -70,7 +70,7 @@ def _in_order(rows: pd.DataFrame, needs_calendar: bool, request: Request) -> pd.
     elif not index.is_monotonic_increasing:
         ordered = rows.sort_index()
         # A mistyped date would leave a gap where it belongs.
-        if (full := with_gaps(ordered["value"])) is not None and full.size == index.size:
+        if (full := _with_gaps(ordered["value"], request)) is not None and full.size == index.size:
             request.notice(f"Sorted the rows of {request.source} by their dates.")
             return ordered
         backwards = np.asarray(index[1:] < index[:-1])
@@ -100,7 +100,7 @@ def _on_calendar(values: pd.Series, request: Request) -> pd.Series:
     steps = np.diff(getattr(values.index, "asi8", values.index))
     if (steps == steps[0]).all() and values.isna().mean() < _FEW_EMPTY:
         return values  # every date has its row, which saves finding the calendar of a long series
-    if (full := _with_gaps(seen := values.dropna())) is None:
+    if (full := _with_gaps(seen := values.dropna(), request)) is None:
         request.notice("The dates lie on no regular calendar, so none were added as missing.")
         return values
     if seen.size <= _FEW_VALUES and not (values.notna() & values.shift().notna()).any():
@@ -114,13 +114,19 @@ def _trimmed(values: pd.Series) -> pd.Series:
     return values.iloc[present[0] : present[-1] + 1]
 
 
-def _with_gaps(seen: pd.Series) -> pd.Series | None:
+def _with_gaps(seen: pd.Series, request: Request) -> pd.Series | None:
     """Serial days and Unix times stay numbers, but have the weekends and months of their dates."""
     dates = numbers_to_dates(seen.index)
-    if not isinstance(dates, pd.DatetimeIndex) or 10**7 < seen.index[0] < 10**8:  # as 19901231
-        return with_gaps(seen)
-    if not dates.is_unique or (full := with_gaps(seen.set_axis(dates))) is None:
-        return None
+    try:
+        if not isinstance(dates, pd.DatetimeIndex) or 10**7 < seen.index[0] < 10**8:  # as 19901231
+            return with_gaps(seen)
+        if not dates.is_unique or (full := with_gaps(seen.set_axis(dates))) is None:
+            return None
+    except ValueError as error:  # the calendar is too long, most often for a mistyped date
+        first, last = map(label_text, seen.index[[0, -1]])
+        raise ValueError(
+            f"The dates of {request.source} run from {first} to {last}. {error}"
+        ) from None
     numbers = np.interp(full.index.as_unit(dates.unit).asi8, dates.asi8, seen.index)
     numbers = numbers if seen.index.dtype.kind == "f" else numbers.round().astype(np.int64)
     return full.set_axis(pd.Index(numbers, name=seen.index.name))

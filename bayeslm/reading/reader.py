@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bayeslm.reading.binary_formats import netcdf_table, parquet_table, stata_table, workbook_table
+from bayeslm.reading.date_columns import whole_date_parts
 from bayeslm.reading.gaps import take_series
 from bayeslm.reading.headers import period_columns
 from bayeslm.reading.r_files import r_table
@@ -155,7 +156,7 @@ def _read_table(content: bytes, request: Request) -> Table:
     request.check_choices()
     if table.cells.empty:
         raise ValueError(f"{request.source} is empty.")
-    return filter_rows(split_joint_keys(table), request)
+    return filter_rows(split_joint_keys(whole_date_parts(table)), request)
 
 
 def _read_column(table: Table, request: Request) -> pd.Series:

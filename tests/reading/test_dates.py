@@ -142,3 +142,8 @@ def test_start_and_end_among_years_and_row_numbers():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         read_rows(MONTHLY_DATES, **options)
+
+
+def test_serial_days_are_dates_under_any_name_for_a_date():
+    y = read_rows([44560, 44561, 44562], name="observation_date", date_order="ymd")
+    assert labels(y) == ["2021-12-30", "2021-12-31", "2022-01-01"]

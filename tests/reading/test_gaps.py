@@ -176,3 +176,8 @@ def test_transforms_follow_reversal_and_selection(transform, expected):
 def test_a_value_outside_a_transforms_domain_is_named(transform, value):
     with pytest.raises(ValueError, match=f"--transform {transform} .* at 1999-02 is {value}"):
         read_rows(MONTHLY_DATES[:3], [2, value, 5], transform=transform)
+
+
+def test_a_mistyped_date_that_makes_the_calendar_too_long_is_named():
+    with pytest.raises(ValueError, match=r"the input run from 1990 to 20200000000\..*limit"):
+        read_rows([*range(1990, 2020), 20200000000], name="year")

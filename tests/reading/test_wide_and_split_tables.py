@@ -308,3 +308,31 @@ def test_a_row_that_is_commented_out_is_not_read():
     lines[5] = "# " + lines[5]
     y = read("".join(lines), column="column 4")
     assert y.size == 48 and labels(y[y.isna()]) == ["1994-06"]
+
+
+def test_years_and_months_that_are_written_as_floats():
+    assert_read(
+        read(table(1.0 * MONTHS.year, 1.0 * MONTHS.month, Y, header="year,month,y")), MONTHS
+    )
+    header = "year," + ",".join(MONTHS.strftime("%b")[:12])
+    assert_read(read(table(map(float, YEARS), *GRID.T, header=header)), MONTHS)
+
+
+def test_a_year_and_its_week():
+    mondays = pd.date_range("2020-06-01", periods=48, freq="7D")
+    weeks = mondays.isocalendar()
+    assert_read(read(table(weeks["year"], weeks["week"], Y, header="year,week,y")), mondays)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [" ".join(f"M{n:02}" for n in range(1, 13)), "Ene Feb Mar Abr May Jun Jul Ago Sep Oct Nov Dic"],
+)
+def test_months_across_by_number_or_in_another_language(names):
+    assert_read(read(table(YEARS, *GRID.T, header="year," + names.replace(" ", ","))), MONTHS)
+
+
+def test_vintages_of_one_series_keep_their_dates_down_the_side():
+    text = table(YEARS, *GRID.T[:3], header="year,2000,2001,2002")
+    refusal(text, "2000, 2001, 2002.*--column")
+    assert_read(read(text, column="2001"), YEARS, GRID[:, 1])
