@@ -294,9 +294,13 @@ def _declared_codes(values: np.ndarray, comments: list[str], request: Request) -
 
 def _undeclared_codes(values: np.ndarray, name: str, table: Table, request: Request) -> list[float]:
     """The usual codes that cannot be values of this column. One that could be is refused."""
-    distinct, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    # Single precision blurs the last digits of a code.
-    usual = np.isin(distinct.clip(-1e38, 1e38).astype("f4"), np.array(_CODES + _HUGE_CODES, "f4"))
+    seen = values[~np.isnan(values)]
+    # Sorting a long column is slow. Only a code such as -99 can be one amid the other values.
+    low, high = seen.min(initial=np.inf), seen.max(initial=-np.inf)
+    if (seen == low).sum() < 2 and not _are_usual_codes(np.r_[low, high, seen[seen < -9]]).any():
+        return []
+    distinct, counts = np.unique(seen, return_counts=True)
+    usual = _are_usual_codes(distinct)
     suspect = usual.copy()
     if distinct.size > _FEW_VALUES and counts[0] > 1 and distinct[0] <= 0:
         # So is any lowest value that repeats far below all others.
@@ -323,6 +327,11 @@ def _undeclared_codes(values: np.ndarray, name: str, table: Table, request: Requ
         )
         codes.append(code)
     return codes
+
+
+def _are_usual_codes(values: np.ndarray) -> np.ndarray:
+    """In single precision, which blurs the last digits of a code."""
+    return np.isin(values.clip(-1e38, 1e38).astype("f4"), np.array(_CODES + _HUGE_CODES, "f4"))
 
 
 def _why_suspect(code: float, count: int, rest: np.ndarray, commonest: int) -> str:
