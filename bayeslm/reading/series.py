@@ -269,7 +269,8 @@ def _refuse_joined_series(cells: pd.DataFrame, others: list[str], request: Reque
         # A key may stand in the first of its rows alone, as a merged cell does.
         keys = as_text(cells[name]).where(lambda text: text != "").ffill()
         codes, distinct = pd.factorize(keys)
-        if not 1 < distinct.size <= len(cells) / 2 or all(map(_PHASE.fullmatch, distinct)):
+        names = set(map(normalise, distinct)) if 2 * distinct.size <= len(cells) else set()
+        if len(names) < 2 or all(map(_PHASE.fullmatch, names)):
             continue
         in_blocks = codes[0] == 0 and (np.diff(codes) >= 0).all()
         if key_name:

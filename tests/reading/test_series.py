@@ -108,3 +108,9 @@ def test_labels_whose_years_fall_show_that_a_file_runs_backwards():
 def test_labels_whose_years_skip_or_are_out_of_order_are_refused(years):
     text = table([f"spring of {year}" for year in years], [7, 2, 4], header="a,y")
     assert read(text, **follow(refusal(text, "years skip"))).tolist() == [7, 2, 4]
+
+
+def test_a_no_break_space_does_not_make_another_name():
+    sites = ["La\u00a0Paz", "La Paz", "La Paz", "La Paz"]
+    text = table(sites, range(1990, 1994), [7, 2, 4, 3], header="site,year,y")
+    assert read(text).tolist() == [7, 2, 4, 3]
