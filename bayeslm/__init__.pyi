@@ -21,6 +21,7 @@ from .randombreak.fit import RandomBreakFit as RandomBreakFit
 from .randombreak.model import RandomBreakARFIMA as RandomBreakARFIMA
 from .randombreak.model import find_breaks as find_breaks
 from .randombreak.prior import RandomBreakPrior as RandomBreakPrior
+from .randombreak.simulation import simulate_random_breaks as simulate_random_breaks
 from .reading.reader import read_series as read_series
 from .realized.intraday import intraday_returns as intraday_returns
 from .realized.measures import realized_measures as realized_measures
@@ -31,7 +32,6 @@ from .simulation.arfima import fracdiff as fracdiff
 from .simulation.arfima import simulate_arfima as simulate_arfima
 from .simulation.arfima import simulate_contamination as simulate_contamination
 from .simulation.changepoint import simulate_changepoint as simulate_changepoint
-from .simulation.randombreak import simulate_random_breaks as simulate_random_breaks
 from .simulation.switching import simulate_markov_switching as simulate_markov_switching
 from .stattests.battery import spurious_memory_tests as spurious_memory_tests
 from .stattests.battery import spurious_memory_tests_many as spurious_memory_tests_many

@@ -29,4 +29,4 @@ def sp500_volatility(start: str = "2000", end: str = "2009") -> pd.Series:
     if "BAYESLM_DATA" not in os.environ:
         raise SystemExit("Skipped: set BAYESLM_DATA to a folder that holds spx_realized.csv.")
     variance = blm.read_series(Path(os.environ["BAYESLM_DATA"]) / "spx_realized.csv", "rv5")
-    return np.sqrt(252 * variance[start:end]).rename("volatility")
+    return np.sqrt(252 * variance[start:end].dropna()).rename("volatility")

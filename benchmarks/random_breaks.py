@@ -16,8 +16,8 @@ from scipy import stats
 from study import options, report, resumable, seed_of
 
 import bayeslm as blm
-from bayeslm.randombreak.specification import EVENT_KINDS
-from bayeslm.randombreak.verdict import REACH
+from bayeslm.randombreak.breaks import REACH
+from bayeslm.randombreak.kinds import EVENT_KINDS
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # Rbeast installs a "tests" of its own
 from tests.plain_breaks import draw_from_prior

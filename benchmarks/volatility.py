@@ -5,7 +5,7 @@ import warnings
 
 import pandas as pd
 from cases import MIN_DURATION, sp500_volatility
-from study import FOLDER, PAPERS_MODEL, report
+from study import PAPERS_MODEL, report
 
 import bayeslm as blm
 from bayeslm.evidence.marginal import METHODS
@@ -61,31 +61,8 @@ def forecasts(y: pd.Series) -> pd.DataFrame:
     return table.drop(columns=small).join(100 * table[small].add_suffix(" x 100")).reset_index()
 
 
-def random_breaks(y: pd.Series) -> pd.DataFrame:
-    """The fits are kept in progress/, so each number of steps uses the same ones."""
-    models = {"random breaks": {"model": blm.RandomBreakARFIMA}}
-    tables, folder = {}, FOLDER / "progress" / "sp500"
-    for steps in (1, 5, 22):
-        found = blm.evaluate_forecasts(
-            y,
-            "2006-01-23",
-            models,
-            steps=steps,
-            level=0.9,
-            draws=500,
-            folder=folder,
-            progress=False,
-        )
-        tables[steps] = found.table[["log_pl", "rmse", "coverage"]]
-        print(found, flush=True)
-    table = pd.concat(tables, names=["steps"])
-    return (
-        table.assign(rmse=100 * table["rmse"]).rename(columns={"rmse": "rmse x 100"}).reset_index()
-    )
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (breaks, grid, garch, forecasts, random_breaks)}
+    parts = {part.__name__: part for part in (breaks, grid, garch, forecasts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
     warnings.simplefilter("ignore", blm.BayeslmWarning)  # the tables hold each R-hat and error

@@ -321,19 +321,6 @@ def verdicts() -> str:
 
 
 @macro
-def sp500_random_breaks() -> str:
-    names = {"random breaks": "That of `find_breaks`"}
-    columns = {
-        "Steps ahead": "{steps}",
-        "Model": "{model}",
-        "Log predictive likelihood": "{log_pl:.1f}",
-        "Root mean squared error, times 100": "{rmse x 100:.2f}",
-        "Coverage of 90% intervals": "{coverage:.1%}",
-    }
-    return markdown(read("sp500_random_breaks").replace({"model": names}), columns)
-
-
-@macro
 def default_sizes() -> str:
     rows = read("defaults_sizes")
     rows["miss"] = (

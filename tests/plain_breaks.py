@@ -10,15 +10,48 @@ MOST_EVENTS = 9  # of a kind: more are too rare to matter, and too slow to place
 
 
 def draw_dates(rng, rate, observed, distance, margin, in_gaps=False):
-    seen, count = np.flatnonzero(observed), MOST_EVENTS + 1
-    while count > MOST_EVENTS:
-        count = rng.geometric(1 - rate) - 1
+    seen = np.flatnonzero(observed)
     first, last = (seen[margin - 1] + 1, seen[-margin]) if margin else (0, seen[-1])
     while True:
-        dates = rng.integers(first, last + 1, count) if margin else rng.choice(seen, count)
-        dates = np.sort(dates if in_gaps else seen[np.searchsorted(seen, dates)])
-        if (np.diff(dates) >= distance).all():
-            return dates
+        count = rng.geometric(1 - rate) - 1
+        for tries in (10, 300, 30_000) if count <= MOST_EVENTS else ():
+            shape = tries, count
+            dates = rng.integers(first, last + 1, shape) if margin else rng.choice(seen, shape)
+            dates = np.sort(dates if in_gaps else seen[np.searchsorted(seen, dates)])
+            if (apart := (np.diff(dates) >= distance).all(axis=1)).any():
+                return dates[apart][0]
+
+
+def draw_shaped(rng, prior, observed, period, regressor):
+    """Gradual shifts, and changes of a coefficient and of a season of period 4, in 40 dates.
+
+    Each has its kind, date, duration, first harmonic, columns and the scales of their sizes.
+    """
+    times, events = np.arange(observed.size), []
+    for date in draw_dates(rng, prior.breaks * prior.gradual, observed, 2, 2, in_gaps=True):
+        duration = rng.choice([x for x in (2, 3, 4) if date + x <= observed.size])
+        column = np.clip((times - date + 1) / duration, 0, 1)
+        events.append(("level", date, duration, 0, [column], [prior.level_size * duration**0.5]))
+    for date in draw_dates(rng, prior.breaks, observed, 5, 5):
+        column = regressor * (times >= date)
+        events.append(("coefficient", date, 1, 0, [column], [prior.coefficient_size]))
+    angle = 2 * np.pi * times / period
+    waves = {1: [np.cos(angle), np.sin(angle)], 2: [np.cos(2 * angle)]}
+    for date in draw_dates(rng, prior.breaks, observed, 8, 6):
+        columns = np.array(waves[1] + waves[2]) * (times >= date)
+        events.append(("season", date, 1, 0, columns, prior.season_size / np.array([2, 2, 16])))
+    for harmonic in (1, 2):
+        if rng.random() < 0.4 / 1.4:
+            pairs = [(x, k) for x in waves[harmonic] for k in (1, 2, 3, 4)]
+            columns = [x * np.cos(np.pi * k * times / times[-1]) for x, k in pairs]
+            scales = [prior.season_size / 4 / (harmonic * k) ** 2 for _, k in pairs]
+            events.append(("drift", 0, 1, harmonic, columns, scales))
+    names = "kind", "date", "duration", "harmonic", "columns", "scales"
+    events = [SimpleNamespace(**dict(zip(names, x, strict=True))) for x in events]
+    for x in events:
+        x.sd = x.scales / np.abs(rng.normal(size=len(x.scales)))
+        x.size = rng.normal(0, x.sd)
+    return events
 
 
 def event_column(kind, date, n_obs):
@@ -35,7 +68,7 @@ def filter_matrix(point, lag, n_obs):
     return np.tril(linalg.toeplitz(weights))
 
 
-def draw_from_prior(rng, prior, observed, period=0, regressors=()):
+def draw_from_prior(rng, prior, observed, period=0, regressors=(), shaped=False):
     """For a prior with centre 0 and scale 1. The regressors have mean 0 and variance 1."""
     n_obs, times = observed.size, np.arange(observed.size)
     chances = [prior.short_memory, prior.unit_root, 1 - prior.short_memory - prior.unit_root]
@@ -65,6 +98,8 @@ def draw_from_prior(rng, prior, observed, period=0, regressors=()):
     x.coefficients = rng.normal(0, x.fixed_sd + x.event_sd)
     events = [event_column(*event, n_obs) for event in x.events]
     x.mean = x.coefficients @ np.array([np.ones(n_obs), *waves, *regressors, *events])
+    x.shaped = draw_shaped(rng, prior, observed, period, *regressors) if shaped else []
+    x.mean += sum(one.size @ np.array(one.columns) for one in x.shaped)
 
     distance = np.clip(observed.sum() // 20, 3, 10)
     x.steps = draw_dates(rng, prior.breaks, observed, distance, distance)

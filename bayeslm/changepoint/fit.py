@@ -15,7 +15,7 @@ from bayeslm.changepoint.specification import BREAKABLE, count_breaks
 from bayeslm.changepoint.standardised import Standardised, as_one_draw
 from bayeslm.components.parameters import Draws
 from bayeslm.data import arguments
-from bayeslm.data.display import Block, formatted
+from bayeslm.data.display import Block, Table, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning
 from bayeslm.evidence.marginal import (
@@ -29,6 +29,8 @@ from bayeslm.evidence.ratios import Ratios, importance_ratios
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.mcmc.fit import BayesianFit
 from bayeslm.mcmc.settings import Settings
+from bayeslm.results.levels import Smoother
+from bayeslm.results.residuals import normal_scores
 from bayeslm.runtime.batches import evenly_spaced, rows_of, run_in_threads
 
 if TYPE_CHECKING:
@@ -39,7 +41,8 @@ if TYPE_CHECKING:
 
 _NEAREST_SHARE = 0.05  # of the draws, from which DIC takes its point estimate
 _MOST_DATES_NAMED = 8
-_PLOTTED_DRAWS = 1000
+_PLOTTED_DRAWS, _SMOOTHED_DRAWS = 1000, 200
+_WANDERING = 0.45  # a d from which the series need not stay near its regime's mean
 
 
 class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
@@ -137,7 +140,7 @@ class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
             "lower": index[np.minimum(lower, position)],
             "upper": index[np.maximum(upper, position)],
         }
-        return pd.DataFrame(columns, index=pd.RangeIndex(self.n_breaks, name="change"))
+        return Table(columns, index=pd.RangeIndex(self.n_breaks, name="change"))
 
     def break_probability(self) -> pd.Series:
         """The probability that a new regime starts at each date. It sums to ``n_breaks``."""
@@ -206,10 +209,20 @@ class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
         return deviance_information(summed_loglike(problem, self._draws), at_point, subject)
 
     def plot(self, level: float = 0.95) -> "Figure":
-        """Draw the series with its regime means and bands, and the probability of a break."""
+        """Draw the series with its regime means and bands, and the probability of a break.
+
+        If d is above 0.45 the series wanders from those means, so its local level is drawn instead.
+        """
         from bayeslm.plots.breaks import plot_fit
 
         return plot_fit(plotted_regimes(self, level), self.break_probability())
+
+    def _normal_scores(self) -> np.ndarray:
+        z = self.standardised_resid.to_numpy()
+        if self.model.dist == "normal":
+            return z
+        nu = np.median(self._pooled("nu"))
+        return normal_scores(z * np.sqrt(nu / (nu - 2)), nu)
 
     def _point(self) -> Draws:
         # An average of dates may fall where no break ever does, and regimes mean other things
@@ -271,13 +284,30 @@ def plotted_regimes(fit: ChangePointFit, level: float) -> "Regimes":
     if fit.model.n_values("d") > 1:
         panels[MEMORY] = fit.path("d", level)
     title = title[0].upper() + title[1:]
-    mean = fit.path("mu", level)
-    if fit.model.trend:  # a season or a regression would hide the series
+    mean, is_local = fit.path("mu", level), bool(fit.memory_draws().mean() > _WANDERING)
+    if is_local:
+        mean = _local_level(fit, level)
+    elif fit.model.trend:  # a season or a regression would hide the series
         draws = [fit._pooled(name) for name in ("mu", "breaks", "trend")]
         mu, dates, slopes = evenly_spaced(draws, _PLOTTED_DRAWS)
         line = fit.model._terms.within()[0].columns
         mean[:] = paths.mean_summary(mu, dates, slopes, line, level)
-    return Regimes(fit.y, mean, panels, breaks["position"], title, level)
+    return Regimes(fit.y, mean, panels, breaks["position"], title, level, is_local)
+
+
+def _local_level(fit: ChangePointFit, level: float) -> pd.DataFrame:
+    draws = [*map(fit._pooled, ("mu", "breaks", "trend")), fit.memory_draws()[:, None]]
+    mu, dates, slopes, d = evenly_spaced(draws, _SMOOTHED_DRAWS)
+    regimes = (dates[:, : mu.shape[1] - 1, None] <= np.arange(fit.n_obs)).sum(axis=1)
+    means = np.take_along_axis(mu, regimes, axis=1)
+    if fit.model.trend:
+        means = means + slopes @ fit.model._terms.within()[0].columns
+    y, smoother = fit.y.reset_index(drop=True), Smoother(lambda z: (1 - z) ** d, fit.n_obs)
+    levels = means + smoother.swings(y.interpolate(limit_direction="both").to_numpy() - means)
+    band = smoother.band(
+        levels, levels.mean(axis=0), fit.volatility().to_numpy(), np.array(tails(level))
+    )
+    return pd.DataFrame(band, fit.y.index)
 
 
 def estimate_ahead(fits: list[ChangePointFit], method: str, size: int | None = None) -> None:

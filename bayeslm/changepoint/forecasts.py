@@ -138,14 +138,37 @@ class ChangePointForecasts(Forecasts):
     def _weighted_fits(self) -> Sequence[tuple[float, BayesianFit]]:
         """The fits that are averaged, each with its probability."""
 
+    def forecast(
+        self, steps: int = 12, level: float = 0.95, exog: Any = None, *, cumulative: bool = False
+    ) -> pd.DataFrame:
+        """By future date: the ``mean``, and ``lower`` and ``upper`` of a central interval.
+
+        ``exog`` has the regressors' future values. With ``cumulative``, the forecast is that of the
+        sum of the values up to each date.
+        """
+        table = super().forecast(steps, level, exog)
+        if not arguments.check_flag("cumulative", cumulative):
+            return table
+        paths = self.forecast_draws(steps, min(_PATHS, _WORK // steps), 0, exog, cumulative=True)
+        lower, upper = np.quantile(paths, tails(level), axis=1)
+        return table.cumsum().assign(lower=lower, upper=upper)
+
     def forecast_draws(
-        self, steps: int = 12, draws: int = 4000, seed: int | None = 0, exog: Any = None
+        self,
+        steps: int = 12,
+        draws: int = 4000,
+        seed: int | None = 0,
+        exog: Any = None,
+        *,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """Paths from the posterior predictive distribution: a row a date, a column a path."""
         arguments.check_forecast_size(steps, arguments.check_count("draws", draws, 1))
         rng, future = np.random.default_rng(arguments.check_seed(seed)), self._future(steps, exog)
         parts, shares = self._mixture(future)
         paths, _, _ = _simulate(parts, rng.choice(shares.size, draws, p=shares), rng)
+        if arguments.check_flag("cumulative", cumulative):
+            paths = paths.cumsum(axis=1)
         return pd.DataFrame(paths.T, future.index, pd.RangeIndex(draws, name="draw"))
 
     def _forecast(self, future: pd.DataFrame, level: float) -> pd.DataFrame:

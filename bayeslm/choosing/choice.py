@@ -270,8 +270,8 @@ def _by_posterior(choice: Choice, exog: pd.DataFrame | None, belief: Belief | No
         filled=filled,
         spectra=Spectra((noise - echo)[None], belief),
         periods=periods,
-        breaks=tuple(breaks["date"]),
-        shifts=tuple(breaks["date"][breaks["kind"] == "level"]),
+        breaks=tuple(choice.y.index[breaks["position"]]),
+        shifts=tuple(choice.y.index[breaks["position"][breaks["kind"] == "level"]]),
         slope=float(slopes[slopes != 0].mean()) if choice.trend else 0.0,
         season=np.linalg.lstsq(columns.T, parts["season"])[0],
         echo=echo,
@@ -293,9 +293,11 @@ def _quick_fit(choice: Choice, exog: pd.DataFrame | None) -> "RandomBreakFit":
     from bayeslm.randombreak.prior import RandomBreakPrior
 
     prior = RandomBreakPrior(
-        trend=1.0 if choice.trend else 0.5, season=1.0 if choice.periods else 0.5
+        trend=1.0 if choice.trend else 0.5, season=1.0 if choice.periods else 0.5, gradual=0
     )
     period = "auto" if "period" in choice.unsaid else choice.periods or None
-    exog = exog if exog is not None and exog.size else None
-    model = RandomBreakARFIMA(choice.y, ("level", "variance"), period, exog, prior=prior)
+    # The other methods take irregular times as equally spaced.
+    y = choice.y if choice.calendar.regular else choice.y.reset_index(drop=True)
+    values = exog.to_numpy() if exog is not None and exog.size else None
+    model = RandomBreakARFIMA(y, ("level", "variance"), period, values, prior=prior, transform=None)
     return fit_model(model, fitting_settings("laplace"))

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import bayeslm
 from bayeslm.cli import flags
-from bayeslm.cli.output import check_plot_path, show_result, to_json
+from bayeslm.cli.output import check_plot_path, show_result, to_csv, to_json
 from bayeslm.errors import held_warnings
 
 if TYPE_CHECKING:
     from bayeslm.studies.breaks import BreakComparison
 
 DESCRIPTION = "Compare numbers of breaks by Bayes factors, and date them."
+CSV = "the evidence for each number of breaks"
 EXAMPLES = [
     "breaks",
     "breaks rates.csv --column real_rate --max-breaks 6 --plot breaks.png",
@@ -73,7 +74,9 @@ def run(args: argparse.Namespace) -> None:
             **flags.model_keywords(args),
         )
     text = to_json(_findings(comparison, messages)) if args.json else str(comparison)
-    show_result(text, messages, comparison.plot, args.plot)
+    show_result(
+        to_csv(comparison.summary()) if args.csv else text, messages, comparison.plot, args.plot
+    )
 
 
 def _findings(comparison: "BreakComparison", messages: list[str]) -> dict[str, Any]:

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import bayeslm
 from bayeslm.cli.flags import add_period_flag, add_plot_flag, period_of, read_input
-from bayeslm.cli.output import check_plot_path, show_result, to_json
+from bayeslm.cli.output import check_plot_path, show_result, to_csv, to_json
 
 DESCRIPTION = "Estimate the memory d in seven ways."
+CSV = "the estimates"
 EXAMPLES = ["memory rates.csv --trend linear --plot memory.png", "memory - < rates.csv"]
 
 
@@ -42,4 +43,4 @@ def run(args: argparse.Namespace) -> None:
     )
     table = comparison.summary().assign(chosen=comparison.chosen)
     text = to_json(table.to_dict("index")) if args.json else str(comparison)
-    show_result(text, comparison.notes, comparison.plot, args.plot)
+    show_result(to_csv(table) if args.csv else text, comparison.notes, comparison.plot, args.plot)

@@ -106,6 +106,12 @@ def to_json(findings: dict[str, Any]) -> str:
     return json.dumps(to_json_values(findings), indent=2)
 
 
+def to_csv(table: Any) -> str:
+    """Numbered rows lose their numbers."""
+    numbered = table.index.name in ("break", "change", "alarm")
+    return table.to_csv(index=not numbered, lineterminator="\n").removesuffix("\n")
+
+
 def use_no_display() -> None:
     import matplotlib
 

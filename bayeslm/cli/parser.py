@@ -1,4 +1,7 @@
-"""The parser. Each command is a module with DESCRIPTION, EXAMPLES, `add_flags` and `run`."""
+"""The parser. Each command is a module with DESCRIPTION, EXAMPLES, `add_flags` and `run`.
+
+One that has a main table names it in CSV.
+"""
 
 import argparse
 from types import ModuleType
@@ -39,7 +42,10 @@ def make_parser() -> argparse.ArgumentParser:
         )
         add = subparser.add_argument
         command.add_flags(add)
-        add("--json", action="store_true", help="print the result as JSON, and nothing else")
+        add_form = subparser.add_mutually_exclusive_group().add_argument
+        add_form("--json", action="store_true", help="print the result as JSON, and nothing else")
+        if table := getattr(command, "CSV", None):
+            add_form("--csv", action="store_true", help=f"print {table} as CSV, and nothing else")
         if reads:
             add(
                 "file",

@@ -56,6 +56,19 @@ def regular_calendar(index: pd.Index) -> Calendar:
     return found._replace(times=(found.times - found.times[0]).astype(np.int64))
 
 
+def elapsed_time(index: pd.Index) -> tuple[np.ndarray, float | None]:
+    """The time from the first label, and the length of a day in its units if that is known."""
+    dates = as_dates(index)
+    if dates is None and label_kind(index) == "text":
+        return np.arange(index.size, dtype=float), None
+    labels = index if dates is None else dates
+    elapsed = labels - labels[0]
+    if elapsed.dtype.kind == "m":
+        return np.asarray(elapsed / _DAY), 1.0
+    years = index[0] >= 500 and index[-1] <= 2500
+    return np.asarray(elapsed, float), 1 / _YEAR if years else None
+
+
 def _of_numbers(index: pd.Index) -> Calendar | None:
     elapsed = index[1:] - index[:-1]
     durations = index.dtype.kind == "m"

@@ -10,10 +10,23 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.labels import plain_label
+from bayeslm.data.labels import label_text, plain_label
 from bayeslm.errors import printable
 
 Block: TypeAlias = str | pd.DataFrame
+_HEADINGS = {
+    "sd": "s.d.",
+    "se": "s.e.",
+    "ess": "ESS",
+    "dic": "DIC",
+    "r_hat": "R-hat",
+    "pvalue": "p-value",
+    "n_breaks": "breaks",
+    "log_ml": "log marginal likelihood",
+    "log_pl": "log predictive likelihood",
+    "log_bf": "log Bayes factor",
+    "log_bayes_factor": "log Bayes factor",
+}
 
 
 class Printable(ABC):
@@ -29,8 +42,35 @@ class Printable(ABC):
         return "".join(_as_html(x) if isinstance(x, str) else x.to_html() for x in self._blocks())
 
 
-class Summary(pd.DataFrame):
-    """A table that is shown below some sentences. What is made from it is a plain table."""
+class Table(pd.DataFrame):
+    """A DataFrame whose LaTeX can go into a paper as it is."""
+
+    @property
+    def _constructor(self) -> type["Table"]:
+        return Table
+
+    def to_latex(self, *arguments: Any, **options: Any) -> Any:
+        """As pandas does, but with headings in words, escaped text, and no empty column."""
+        table = pd.DataFrame(self)
+        if arguments[1:] or options.keys() & {"columns", "formatters", "header"}:
+            return table.to_latex(*arguments, **options)  # those name the columns as they are
+        table = table.loc[:, (table.notna() & (table.astype(object) != "")).any() | table.empty]
+        dated = [name for name, x in table.items() if x.dtype.kind in "MO"]
+        table[dated] = table[dated].map(label_text, na_action="ignore")
+        table = table.rename(columns=_heading).rename_axis([*map(_heading, table.index.names)])
+        usual = {"escape": True, "float_format": three_digits, "na_rep": ""}
+        return table.to_latex(*arguments, **usual | options)
+
+
+def _heading(name: Any) -> Any:
+    if not isinstance(name, str) or name == "d":
+        return name
+    words = _HEADINGS.get(name, name.replace("_", " "))
+    return words[:1].upper() + words[1:]
+
+
+class Summary(Table):
+    """A table that is shown below some sentences. What is made from it has none."""
 
     _metadata = ["text"]  # noqa: RUF012
 
@@ -59,6 +99,8 @@ def formatted(table: pd.DataFrame, default: str = ".4g", **specs: str) -> pd.Dat
     """The table with its numbers as text, by the format of each column. A gap is left blank."""
 
     def text(value: object, spec: str) -> str:
+        if isinstance(value, bool | np.bool_):
+            return str(value)
         return value if isinstance(value, str) else "" if pd.isna(value) else format(value, spec)
 
     return table.apply(
@@ -84,7 +126,7 @@ def percent(share: float, most: float = 0.99) -> str:
     """A probability that never reads as certain, which draws cannot show."""
     if share > most:
         return f"over {most:.0%}"
-    return "under 1%" if share < 0.01 else f"{share:.0%}"
+    return "under 1%" if share < 0.01 else f"{round(float(share), 2):.0%}"  # as a table rounds
 
 
 def three_digits(x: float) -> str:

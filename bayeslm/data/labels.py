@@ -51,6 +51,15 @@ def label_text(label: Any) -> str:
     return str(label)
 
 
+def with_quarters(index: pd.Index) -> pd.Index:
+    """Timestamps that mark quarters, by their first days or their last, as those quarters."""
+    if label_kind(index) not in ("datetime", "date"):
+        return index
+    dates = as_timestamps(index).tz_localize(None)
+    marks = dates.is_quarter_start.all() or dates.is_quarter_end.all()
+    return dates.to_period("Q") if marks and dates.month.nunique() == 4 else index
+
+
 def plain_label(label: Any) -> int | float | str:
     """A label as JSON can hold it."""
     if isinstance(label, np.number):

@@ -118,6 +118,12 @@ def piled_against(draws: np.ndarray, low: float, high: float) -> float | None:
     return next((x for x in (low, high) if np.mean(np.abs(draws - x) < margin) > too_many), None)
 
 
+def summarise(draws: np.ndarray, level: float) -> tuple[float, ...]:
+    """Their mean, their sd, and the ends of their central interval."""
+    ends = np.quantile(draws, tails(level), method="inverted_cdf")
+    return tuple(map(float, (draws.mean(), draws.std(), *ends)))
+
+
 def tails(level: float) -> list[float]:
     """The quantiles that bound a central interval."""
     level = check_share("level", level)

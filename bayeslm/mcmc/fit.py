@@ -15,6 +15,7 @@ import pandas as pd
 from bayeslm._version import __version__
 from bayeslm.components.parameters import Draws, Parameter
 from bayeslm.data.arguments import check_count, check_seed
+from bayeslm.data.display import Table
 from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.mcmc import diagnostics
 from bayeslm.mcmc.settings import Settings
@@ -134,18 +135,17 @@ class BayesianFit(Fit[SomeModel]):
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """A row a parameter: mean, sd, central interval, bulk ESS, R-hat and acceptance rate."""
-        tails = diagnostics.tails(level)
         own = self.acceptance.to_dict()
         rates = {name: own[step] for step in own for name in self._moved_by(step)} | own
         rows = {
-            name: (x.mean(), x.std(), *np.quantile(x, tails, method="inverted_cdf").astype(float))
+            name: diagnostics.summarise(x, level)
             for name, x in diagnostics.scalars(self._draws).items()
         }
         table = pd.DataFrame.from_dict(
             rows, orient="index", columns=["mean", "sd", "lower", "upper"]
         )
         acceptance = [rates.get(name.partition("[")[0], 1.0) for name in rows]
-        return table.join(self._convergence).assign(acceptance=acceptance)
+        return Table(table.join(self._convergence).assign(acceptance=acceptance))
 
     def diagnostics(self, bandwidth: int = 100) -> pd.DataFrame:
         """A row a parameter: ``ess``, ``r_hat``, ``inefficiency``, ``geweke_z``, ``geweke_pvalue``.
@@ -219,7 +219,7 @@ def describe(model: BayesianModel, settings: Settings) -> dict[str, Any]:
         if part.metadata.get("optional") and not prior[part.name]:
             del prior[part.name]
     return describe_series(model.y) | {
-        "model": model.keywords,
+        "model": getattr(model, "_saved_keywords", model.keywords),
         "prior": prior,
         "settings": {name: getattr(settings, name) for name in model._saved_settings},
     }

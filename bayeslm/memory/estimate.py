@@ -23,7 +23,7 @@ from bayeslm.choosing.spectra import Spectra
 from bayeslm.core.host import shared_size
 from bayeslm.core.spectral import periodogram
 from bayeslm.data.arguments import check_choice, check_share, normal_margin
-from bayeslm.data.display import Block, Printable, formatted, join_names
+from bayeslm.data.display import Block, Printable, Table, formatted, join_names
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import are_noisy, panel_columns, standardise
 from bayeslm.errors import BayeslmWarning, DataWarning, held_warnings, warn
@@ -203,7 +203,7 @@ class MemoryComparison(Printable):
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """By method: the row of `MemoryEstimate.summary` at this ``level``, and any ``note``."""
         rows = [x.summary(level).assign(note=" ".join(x.notes)) for x in self.estimates.values()]
-        return pd.concat(rows)
+        return Table(pd.concat(rows))
 
     def plot(self) -> "Figure":
         """The plots of the two-step estimate, beside every estimator's confidence interval."""

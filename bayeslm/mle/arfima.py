@@ -272,7 +272,9 @@ class ARFIMAFit(LikelihoodFit[ARFIMA]):
         return {"method": self.method}, {}
 
     def _mean(self, exog: pd.DataFrame) -> np.ndarray:
-        return self.params["mu"] + exog.to_numpy() @ self.params[exog.columns].to_numpy()
+        # The layout in memory sets the last digit, and a loaded fit must give the same.
+        columns = np.ascontiguousarray(exog.to_numpy())
+        return self.params["mu"] + columns @ self.params[exog.columns].to_numpy()
 
     def _noise(self) -> tuple:
         """d, the AR and MA terms, and the series less its mean."""

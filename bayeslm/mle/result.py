@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from bayeslm.data.arguments import check_share, normal_margin
-from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.display import Block, Printable, Table, formatted
 from bayeslm.mle.model import LikelihoodModel
 from bayeslm.results.fit import Fit
 from bayeslm.results.storage import Contents
@@ -113,7 +113,7 @@ class LikelihoodFit(Fit[SomeModel]):
         The p-value of a variance or a probability is no valid test, as zero is its bound.
         """
         table = pd.concat([self.params.rename("estimate"), self.bse, self.conf_int(level)], axis=1)
-        return table.assign(pvalue=2 * ndtr(-np.abs(self.params / self.bse)))
+        return Table(table.assign(pvalue=2 * ndtr(-np.abs(self.params / self.bse))))
 
     def _plot(self, level: float, forecast: pd.DataFrame | None) -> "Figure":
         return self._plot_fitted(self.name, level, forecast)

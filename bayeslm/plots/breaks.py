@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, FigureBase
 
-from bayeslm.plots.axes import BREAK, LEVEL, draw_band, draw_series, literal, tidy, time_axis
+from bayeslm.plots.axes import BREAK, DATA, LEVEL, draw_band, draw_series, literal, tidy, time_axis
 
 SHOCK_SD, MEMORY = "shock s.d.", "memory d"
 
@@ -22,6 +22,7 @@ class Regimes(NamedTuple):
     breaks: pd.Series  # as positions
     title: str
     level: float  # of the paths' bands
+    is_local: bool  # whether the mean is the local level
 
 
 def plot_fit(regimes: Regimes, probability: pd.Series) -> Figure:
@@ -82,15 +83,27 @@ def plot_evidence_lines(grid: pd.DataFrame) -> Figure:
     return tidy(figure)
 
 
+def plot_conclusions(table: pd.DataFrame) -> Figure:
+    """The probability of each column's conclusion, under each row's prior."""
+    figure, axes = plt.subplots(figsize=(9, 4.5), layout="constrained")
+    for name, chances in table.items():
+        axes.plot(chances.to_numpy(), range(len(table)), "o", label=literal(name), clip_on=False)
+    axes.axvline(0.5, color=DATA, linewidth=0.8, linestyle=":")
+    axes.set_yticks(range(len(table)), [*map(literal, table.index)])
+    axes.set(xlabel="probability", xlim=(0, 1), ylim=(len(table) - 0.5, -0.5))
+    figure.legend(loc="outside right upper", edgecolor="none")
+    return tidy(figure)
+
+
 def _draw_over_time(figure: FigureBase, regimes: Regimes, probability: pd.Series) -> None:
-    y, mean, others, breaks, title, level = regimes
+    y, mean, others, breaks, title, level, is_local = regimes
     heights = [3.0] + [1.0] * (len(others) + 1)
     panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     main, last = panels[0], panels[-1]
     x = time_axis(last, y.index)
 
     draw_series(main, x, y)
-    _draw_path(main, x, mean, level)
+    _draw_path(main, x, mean, level, "local level" if is_local else "regime mean")
     for axes, (label, path) in zip(panels[1:], others.items(), strict=False):
         if isinstance(path, pd.Series):
             axes.plot(x, path.to_numpy(), color=LEVEL, linewidth=0.7)
@@ -98,10 +111,10 @@ def _draw_over_time(figure: FigureBase, regimes: Regimes, probability: pd.Series
             _draw_path(axes, x, path, level)
         axes.set_ylabel(label)
 
-    for position in breaks:
-        main.axvline(x[position], color=BREAK, linewidth=1, linestyle="--")
+    for k, position in enumerate(breaks):
+        main.axvline(x[position], color=BREAK, lw=1, linestyle="--", label="" if k else "break")
     main.set_title(title, loc="left", fontsize="medium", parse_math=False)
-    main.legend(loc="best", ncols=2, edgecolor="none", framealpha=0.9)
+    main.legend(loc="best", ncols=3, edgecolor="none", framealpha=0.9)
 
     possible = probability.to_numpy() > 0
     last.vlines(x[possible], 0, probability.to_numpy()[possible], color=BREAK)
@@ -109,6 +122,8 @@ def _draw_over_time(figure: FigureBase, regimes: Regimes, probability: pd.Series
     figure.align_ylabels(panels)
 
 
-def _draw_path(axes: Axes, x: np.ndarray, path: pd.DataFrame, level: float) -> None:
-    axes.step(x, path["mean"].to_numpy(), where="post", color=LEVEL, label="regime mean")
+def _draw_path(
+    axes: Axes, x: np.ndarray, path: pd.DataFrame, level: float, label: str = ""
+) -> None:
+    axes.step(x, path["mean"].to_numpy(), where="post", color=LEVEL, label=label)
     draw_band(axes, x, path, 0.25, step="post", label=f"{100 * level:g}% band")

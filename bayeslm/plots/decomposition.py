@@ -1,4 +1,4 @@
-"""A series with its trend, breaks and outliers, above its other parts."""
+"""A series with its local level, breaks and outliers, above its other parts."""
 
 from typing import NamedTuple
 
@@ -12,11 +12,16 @@ from bayeslm.data.display import percent
 from bayeslm.data.labels import label_text
 from bayeslm.plots.axes import BREAK, LEVEL, draw_band, tidy, time_axis
 
-_COLOURS = {"level": BREAK, "slope": "#2a8a4a", "variance": "#8a55b5"}
+_COLOURS = {
+    "level": BREAK,
+    "slope": "#2a8a4a",
+    "variance": "#8a55b5",
+    "season": "#0e9aa7",
+    "coefficient": "#a0642d",
+}
 _SERIES, _OUTLIER = "#333333", "#d98c00"
 _VISIBLE = 0.02  # of the series' range: a smaller part gets no panel
 _MOST_NAMED = 4  # breaks in the title
-_WANDERING = 3  # the noise's standard deviation, over that of its changes
 
 
 class Decomposition(NamedTuple):
@@ -24,11 +29,12 @@ class Decomposition(NamedTuple):
 
     y: pd.Series
     skips: np.ndarray  # true where dates are missing before a row
-    parts: pd.DataFrame  # the components by date, and the trend's ``lower`` and ``upper``
+    parts: pd.DataFrame  # the components by date, and the local level's ``lower`` and ``upper``
     breaks: pd.DataFrame
     outliers: pd.DataFrame
     probability: pd.DataFrame  # of a break by date, a column a kind
     level: float
+    absurd: tuple[int, ...]  # the rows that lie off any useful scale
 
 
 def plot_decomposition(found: Decomposition, components: bool = True) -> Figure:
@@ -36,12 +42,13 @@ def plot_decomposition(found: Decomposition, components: bool = True) -> Figure:
     shown = _visible_parts(found) if components else []
     figure, panels, x = _panels([3.5] + [1.0] * (len(shown) + 1), found.y.index)
     _draw_series(panels[0], x, found)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     for axes, name in zip(panels[1:], shown, strict=False):
         _draw_part(axes, x, found, name)
     for kind, chances in found.probability.items():
-        possible = chances.to_numpy() > 0
-        panels[-1].vlines(x[possible], 0, chances.to_numpy()[possible], color=_COLOURS[str(kind)])
+        if (possible := chances.to_numpy() > 0).any():
+            style: dict = {"color": _COLOURS[str(kind)], "label": f"{kind} break"}
+            panels[-1].vlines(x[possible], 0, chances.to_numpy()[possible], **style)
+    figure.legend(loc="outside lower center", ncols=5, frameon=False)
     top = max(1.1 * found.probability.to_numpy().max(initial=0), min(0.1, 30 / x.size))
     panels[-1].set(ylabel="P(break)", ylim=(0, top))
     figure.align_ylabels(panels)
@@ -49,12 +56,12 @@ def plot_decomposition(found: Decomposition, components: bool = True) -> Figure:
 
 
 def plot_components(found: Decomposition) -> Figure:
-    """A panel for the trend, the noise, and each other component that can be seen."""
-    shown = sorted(["trend", "noise", *_visible_parts(found)], key=list(found.parts).index)
+    """A panel for the local level, the noise, and each other component that can be seen."""
+    shown = sorted(["level", "noise", *_visible_parts(found)], key=list(found.parts).index)
     figure, panels, x = _panels([1.3] * len(shown), found.y.index)
     for axes, name in zip(panels, shown, strict=True):
         _draw_part(axes, x, found, name)
-    # On a scale of its own, a flat trend would show its Monte Carlo error.
+    # On a scale of its own, a flat level would show its Monte Carlo error.
     draw_band(panels[0], x, found.parts, 0.15)
     figure.align_ylabels(panels)
     return tidy(figure)
@@ -62,7 +69,10 @@ def plot_components(found: Decomposition) -> Figure:
 
 def _visible_parts(found: Decomposition) -> list[str]:
     parts = found.parts
-    span = max(parts["noise"].std(), _VISIBLE * np.ptp(found.y.dropna()) / 10)
+    span = max(
+        parts["noise"].std(),
+        _VISIBLE * np.ptp(parts["level"] + parts["season"] + parts["noise"]) / 10,
+    )
     shown = [name for name in ("season", "regression") if np.ptp(parts[name]) > span / 3]
     if parts["scale"].max() > 1.3 * parts["scale"].min():
         shown.append("scale")
@@ -98,33 +108,44 @@ def _line_width(count: int) -> float:
 
 
 def _draw_series(main: Axes, x: np.ndarray, found: Decomposition) -> None:
-    y, skips, parts, breaks, outliers, _, level = found
-    wanders = parts["noise"].std() > _WANDERING * parts["noise"].diff().std()
+    y, skips, parts, breaks, outliers, _, level, absurd = found
+    y = y.mask(np.isin(np.arange(y.size), absurd))
     draw_band(main, x, parts, 0.15, label=f"{100 * level:g}% band")
-    label = "trend, from which the noise wanders" if wanders else "trend"
     layer = 4 if y.size > 1000 else 2  # in front of a series that is dense enough to hide it
-    main.plot(x, parts["trend"].to_numpy(), color=LEVEL, linewidth=2, label=label, zorder=layer)
+    style: dict = {"color": LEVEL, "linewidth": 2, "label": "local level", "zorder": layer}
+    main.plot(x, parts["level"].to_numpy(), **style)
 
     line, width = _with_gaps(x, y, skips), _line_width(y.size)
     observed = ~np.isnan(line[1])
     alone = observed & (np.convolve(observed, [1, 0, 1], "same") == 0)  # no line shows these
-    main.plot(*line, ".-", color=_SERIES, linewidth=width, markersize=2, markevery=alone, zorder=3)
+    main.plot(
+        *line,
+        ".-",
+        color=_SERIES,
+        linewidth=width,
+        markersize=2,
+        markevery=alone,
+        zorder=3,
+        label="series",
+    )
     main.set_ylabel("y" if y.name is None else str(y.name), parse_math=False)
+    _mark_breaks(main, x, breaks)
+    # Neither a wide band nor an absurd value may squeeze the series.
+    low, high = min(y.min(), parts["level"].min()), max(y.max(), parts["level"].max())
+    limits = main.set_ylim(low - (high - low) / 15, high + (high - low) / 15)
     if len(outliers):
         at = outliers["position"].to_numpy()
-        values = y.to_numpy()[at]
-        main.plot(x[at], values, "o", color=_OUTLIER, fillstyle="none", label="outlier", zorder=4)
-    _mark_breaks(main, x, breaks)
-    # A wide band must not squeeze the series.
-    low, high = min(y.min(), parts["trend"].min()), max(y.max(), parts["trend"].max())
-    main.set_ylim(low - (high - low) / 15, high + (high - low) / 15)
+        style = {"color": _OUTLIER, "fillstyle": "none", "label": "outlier", "clip_on": False}
+        main.plot(x[at], found.y.to_numpy()[at].clip(*limits), "o", zorder=4, **style)
 
 
 def _mark_breaks(axes: Axes, x: np.ndarray, breaks: pd.DataFrame) -> None:
-    for kind, own in breaks.groupby("kind"):
-        style: dict = {"color": _COLOURS[kind], "linewidth": 1, "linestyle": "--", "zorder": 1}
-        for k, position in enumerate(own["position"]):
-            axes.axvline(x[position], label=f"{kind} break" if k == 0 else None, **style)
+    for row in breaks.itertuples():
+        colour, first = _COLOURS[row.kind], x[row.position]
+        axes.axvline(first, color=colour, linewidth=1, linestyle="--", zorder=1)
+        if row.duration > 1:
+            last = x[min(row.position + row.duration, x.size) - 1]
+            axes.axvspan(first, last, color=colour, alpha=0.1, linewidth=0)
     named = [
         f"{row.kind} at {label_text(row.date)} ({percent(row.probability)})"
         for row in breaks.itertuples()

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from scipy import special
 
 from bayeslm.data.arguments import normal_margin
 from bayeslm.plots.axes import (
@@ -51,9 +52,26 @@ def plot_residuals(axes: list[Axes], resid: pd.Series, level: float) -> None:
     lags, centred = np.arange(1, min(_MOST_LAGS, values.size // 4) + 1), values - values.mean()
     correlations = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
     margin = normal_margin(level) / np.sqrt(values.size)
-    right.axhspan(-margin, margin, color=LEVEL, alpha=0.2, lw=0)
+    right.axhspan(
+        -margin, margin, color=LEVEL, alpha=0.2, lw=0, label=f"{100 * level:g}% of white noise"
+    )
     right.vlines(lags, 0, correlations, color=DATA)
     right.set(xlabel="lag", ylabel="autocorrelation")
+
+
+def plot_residual_checks(resid: pd.Series, scores: np.ndarray, title: str, level: float) -> Figure:
+    """`plot_residuals`, and the quantiles of their normal ``scores`` against a normal's."""
+    figure, (dates, lags, quantiles) = subplots("AA;BC", (10, 6))
+    plot_residuals([dates, lags], resid, level)
+    dates.set_title(title, loc="left", fontsize="medium", wrap=True)
+    ordered = np.sort(scores[np.isfinite(scores)])
+    expected = special.ndtri((np.arange(ordered.size) + 0.5) / ordered.size)
+    quantiles.plot(expected, ordered, ".", color=DATA, label="residuals")
+    quantiles.plot(expected, expected, color=LEVEL, linewidth=1, label="the model's shocks")
+    quantiles.set(xlabel="expected quantile", ylabel="normal score")
+    quantiles.legend(frameon=False)
+    lags.legend(frameon=False)
+    return figure
 
 
 def plot_level_shifts(

@@ -23,6 +23,7 @@ from bayeslm.randombreak.kernels.coefficients import (
 )
 from bayeslm.randombreak.kernels.events import explain_large_errors, swap_pulse, update_events
 from bayeslm.randombreak.kernels.filter import JOINT, EarlierBreaks, earlier_breaks, update_filter
+from bayeslm.randombreak.kernels.shaped import MOST_MOVES, update_shaped
 from bayeslm.randombreak.kernels.variance import draw_levels, draw_weights
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.log_variance import log_variances
@@ -50,6 +51,8 @@ class Proposals(NamedTuple):
 
     mixture: Mixture  # of the filter
     earlier: EarlierBreaks
+    shaped: Any  # the chance of each shape of the catalogue, at each date
+    shaped_moves: Any
     event_moves: Any = np.int32(4)
     n_filter_moves: Any = np.int32(len(_FILTER_MOVES))  # the first so many
     filter_moves: Any = np.array([*_FILTER_MOVES, LOCAL, JOINT, LOCAL])
@@ -62,6 +65,7 @@ class Draw(NamedTuple):
 
     filter: Any
     terms: Terms
+    shaped: Any
     harmonics: Any
     variance: Variance
     last_path: Any
@@ -74,6 +78,8 @@ def make_sampler(target: Target) -> Sampler:
     kernels: list[Kernel] = [free_a_gap, update_filter] if has_gaps else [update_filter]
     if len(target.mean.season):
         kernels += [update_harmonics]
+    if target.catalogue is not None:
+        kernels += [update_shaped]
     kernels += [swap_pulse, update_events, draw_coefficients]
     if has_gaps:
         kernels += [impute]
@@ -110,7 +116,7 @@ def _record(target: Target, state: State) -> tuple[Draw, Array]:
             data.gaps.dates[jnp.maximum(data.gaps.count - RECENT + jnp.arange(RECENT), 0)]
         ]
     terms = target.log_density(state.errors**2, log_variances(target, state), state.variance.tails)
-    kept = state.filter, state.terms, state.harmonics, state.variance
+    kept = state.filter, state.terms, state.shaped, state.harmonics, state.variance
     return Draw(*kept, state.path[data.n_obs - 1], recent), target.inside(terms).sum()
 
 
@@ -154,7 +160,12 @@ class RandomBreakChain(Chain):
 
 
 def make_proposals(
-    target: Target, points: starting.Points, wide: np.ndarray, varies: bool, hard: bool
+    target: Target,
+    points: starting.Points,
+    wide: np.ndarray,
+    shaped: starting.ShapedProposals,
+    varies: bool,
+    hard: bool,
 ) -> Proposals:
     """Around these points, and around some ``wide`` filters, so that no chain sticks in a tail.
 
@@ -170,6 +181,8 @@ def make_proposals(
     proposals = Proposals(
         make_mixture(filters, ~memory.prior.on_atom(filters), information, weights),
         earlier_breaks(target, points.terms, len(wide)),
+        shaped.chances,
+        np.int32(min((1 + 12 * shaped.usual) * (1 + hard) + 0.5, MOST_MOVES)),
         np.int32(2 * moves if hard else moves),
     )
     if not hard:

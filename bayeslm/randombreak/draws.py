@@ -7,34 +7,40 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from bayeslm.components.parameters import Draws, SpikeAndSlab
 from bayeslm.core.host import host_convolve, host_difference_weights
-from bayeslm.randombreak.noise import LOG_VARIANCE_SD, VOLATILITY_ROOT, Filter
-from bayeslm.randombreak.prior import DatePrior, draw_dates, variance_steps
-from bayeslm.randombreak.specification import (
+from bayeslm.randombreak.kinds import (
+    COEFFICIENT,
+    DRIFT,
     EVENT_KINDS,
     LEVEL,
     NO_EVENT,
     OUTLIER,
+    SEASON,
     SLOPE,
     VARIANCE,
-    MeanPrior,
-    Standardised,
+    Family,
 )
+from bayeslm.randombreak.noise import LOG_VARIANCE_SD, VOLATILITY_ROOT, Filter
+from bayeslm.randombreak.prior import draw_dates, variance_steps
+from bayeslm.randombreak.specification import MeanPrior, Standardised, Timeline
 
+EVENT_FIELDS = ("kind", "date", "size", "term", "duration")  # of each column of an event
 RECENT = 32  # missing values that every draw keeps, for forecasts
 LATENT_DIMS = {
     "kind": ("chain", "draw", "event"),
     "date": ("chain", "draw", "event"),
     "size": ("chain", "draw", "event"),  # for a variance, the step in its log
+    "term": ("chain", "draw", "event"),  # the row of the `Bases` that it multiplies
+    "duration": ("chain", "draw", "event"),
     "season": ("chain", "draw", "season_column"),
     "filter": ("chain", "draw", "filter_term"),
     "last_volatility": ("chain", "draw"),  # the AR(1) in the log variance, at the last date
     "recent": ("chain", "draw", "recent_gap"),  # the last missing values
     "scale": ("time",),  # of the shocks, as a posterior mean
     "imputed": ("gap",),  # every missing value, as a posterior mean
+    "log_bayes_factors": ("known",),  # of the breaks at stated dates
 }
 
 
@@ -42,9 +48,11 @@ class Sample(NamedTuple):
     """Draws in standard units, in rows or by chain. The last two fields are posterior means."""
 
     filter: np.ndarray
-    kind: np.ndarray  # of each event, in no order
+    kind: np.ndarray  # of each column of each event, in no order
     date: np.ndarray
     size: np.ndarray
+    term: np.ndarray
+    duration: np.ndarray
     trend: np.ndarray
     fixed: np.ndarray  # the coefficients of the intercept, the seasons and the regressors
     harmonics: np.ndarray
@@ -72,7 +80,7 @@ def to_draws(problem: Standardised, sample: Sample) -> tuple[Draws, Draws]:
     parts, centre, scale = problem.parts, problem.centre, problem.scale
     absent = sample.kind == NO_EVENT
     order = np.lexsort((sample.date, absent))[..., : max((~absent).sum(axis=-1).max(), 1)]
-    kind, date, size = (np.take_along_axis(x, order, -1) for x in sample[1:4])
+    kind, date, size, term, duration = (np.take_along_axis(x, order, -1) for x in sample[1:6])
     season, beta = np.split(sample.fixed[..., 1:], [2 * parts.seasons.most.sum()], axis=-1)
     values = parts.memory.coefficients(sample.filter) | {
         "intercept": sample.fixed[..., 0],
@@ -83,7 +91,7 @@ def to_draws(problem: Standardised, sample: Sample) -> tuple[Draws, Draws]:
         "nu": parts.shocks.degrees[sample.tails],
         "volatility_sd": sample.volatility_sd,
         "volatility_root": sample.volatility_root,
-        **{f"n_{name}": (kind == k).sum(axis=-1) for k, name in enumerate(EVENT_KINDS)},
+        **_counts(problem, kind, term),
     }
     draws = {}
     for name, one in problem.model._parameters.items():
@@ -95,6 +103,8 @@ def to_draws(problem: Standardised, sample: Sample) -> tuple[Draws, Draws]:
         "kind": kind.astype(np.int8),
         "date": np.where(kind == NO_EVENT, 0, date).astype(np.int32),
         "size": size * np.select([kind == NO_EVENT, kind == VARIANCE], [0, 1], scale),
+        "term": np.where(kind == NO_EVENT, 0, term).astype(np.int16),
+        "duration": np.where(kind == NO_EVENT, 1, duration).astype(np.int16),
         "season": scale * season,
         "filter": sample.filter,
         "last_volatility": sample.last_volatility,
@@ -103,6 +113,17 @@ def to_draws(problem: Standardised, sample: Sample) -> tuple[Draws, Draws]:
         "imputed": centre + scale * sample.y[~problem.observed],
     }
     return draws, latent
+
+
+def _counts(problem: Standardised, kind: np.ndarray, term: np.ndarray) -> Draws:
+    """The number of events of each kind, without the known ones."""
+    counts = {}
+    for number, name in enumerate(EVENT_KINDS):
+        families = [x for x in (*problem.families, problem.variance) if x.kind == number]
+        firsts = [shape.terms[0] for x in families for shape in x.shapes]
+        known = sum(len(x.known) for x in families)
+        counts[f"n_{name}"] = ((kind == number) & np.isin(term, firsts)).sum(axis=-1) - known
+    return counts
 
 
 def take(draws: Draws, rows: np.ndarray | slice) -> Draws:
@@ -134,7 +155,7 @@ def draw_prior(problem: Standardised, count: int, rng: np.random.Generator) -> D
         "nu": rng.choice(shocks.degrees, count, p=np.exp(shocks.log_mass)),
         "volatility_sd": shocks.sd.sample(rng, (count,)),
         "volatility_root": rng.uniform(*VOLATILITY_ROOT, count),
-        **_events(problem, mean, count, rng),
+        **_events(problem, count, rng),
     }
 
 
@@ -147,42 +168,73 @@ def _seasons(mean: MeanPrior, scale: float, count: int, rng: np.random.Generator
     return {"harmonics": harmonics, "season": season[:, seasonal]}
 
 
-def _events(problem: Standardised, mean: MeanPrior, count: int, rng: np.random.Generator) -> Draws:
-    priors = [*map(DatePrior._make, zip(*mean.dates, strict=True))]
-    priors.append(problem.variance_prior(0).dates)
-    pairs = list(zip(priors, problem.model._event_rates(), strict=True))
-    dates = [[draw_dates(*pair, rng) for pair in pairs] for _ in range(count)]
-    counts = np.array([list(map(len, row)) for row in dates])
-    shape = count, max(counts.sum(axis=1).max(), 1)
-    kind, date = np.full(shape, NO_EVENT), np.zeros(shape, int)
-    for k, row in enumerate(dates):
-        own = k, slice(counts[k].sum())
-        kind[own], date[own] = np.arange(len(row)).repeat(counts[k]), np.concatenate(row)
-    sizes = (
-        problem.scale * problem.event_scales.take(kind, mode="clip") * rng.standard_cauchy(shape)
-    )
+def _events(problem: Standardised, count: int, rng: np.random.Generator) -> Draws:
+    families = [*problem.families, problem.variance]
+    events = [[x for one in families for x in _columns(one, rng)] for _ in range(count)]
+    tables = np.zeros((len(EVENT_FIELDS), count, max(*map(len, events), 1)))
+    tables[0], tables[-1] = NO_EVENT, 1
+    for k, own in enumerate(events):
+        tables[:, k, : len(own)] = np.reshape(own, (-1, len(EVENT_FIELDS))).T
+    draws = dict(zip(EVENT_FIELDS, tables.astype(int), strict=True))
+    sizes = problem.scale * tables[2] * rng.standard_cauchy(tables[2].shape)
     steps = variance_steps(problem.prior.variance_size, sizes, rng)
-    numbers = {f"n_{name}": x for name, x in zip(EVENT_KINDS, counts.T, strict=True)}
-    return {"kind": kind, "date": date, "size": np.where(kind == VARIANCE, steps, sizes), **numbers}
+    draws["size"] = np.where(draws["kind"] == VARIANCE, steps, sizes)
+    return draws | _counts(problem, draws["kind"], draws["term"])
 
 
-def event_paths(draws: Draws, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """The trend with its steps and changes of slope, and the outliers. Draws are in rows."""
-    sizes = np.zeros((SLOPE + 1, len(draws["kind"]), length))
-    row, slot = np.nonzero((draws["kind"] >= OUTLIER) & (draws["kind"] <= SLOPE))
-    sizes[draws["kind"][row, slot], row, draws["date"][row, slot]] = draws["size"][row, slot]
-    sizes[LEVEL, :, 0], sizes[SLOPE, :, 0] = draws["intercept"], draws["trend"]
-    return accumulate(sizes[LEVEL], sizes[SLOPE]), sizes[OUTLIER]
+def _columns(family: Family, rng: np.random.Generator) -> Iterator[tuple]:
+    """The `EVENT_FIELDS` of one draw's events of a family, with each scale in place of a size."""
+    weights = family.weights.copy()
+    for date in family.known:
+        weights[max(date - family.distance + 1, 0) : date + family.distance] = 0
+    for date in (*family.known, *draw_dates(weights, family.distance, family.rate, rng)):
+        shapes = [x for x in family.shapes if date + x.duration <= weights.size]
+        kind, scales, terms, duration = shapes[rng.integers(len(shapes))]
+        yield from ((kind, date, *x, duration) for x in zip(scales, terms, strict=True))
 
 
-def mean_event_paths(draws: Draws, length: int) -> tuple[np.ndarray, np.ndarray]:
-    """The means of `event_paths` over the draws, without a row for each."""
-    outliers, steps, slopes = (
-        np.bincount(draws["date"][own], draws["size"][own], length) / len(own)
-        for own in (draws["kind"] == kind for kind in (OUTLIER, LEVEL, SLOPE))
+class MeanParts(NamedTuple):
+    """All of the series but its noise, by draw and date. Each part holds its own breaks."""
+
+    trend: np.ndarray
+    season: np.ndarray
+    regression: np.ndarray
+    outliers: np.ndarray
+
+
+def mean_parts(
+    problem: Standardised, draws: Draws, timeline: Timeline, averaged: bool = False
+) -> MeanParts:
+    """For draws in rows. If ``averaged``, their mean is the one row, and no other is made."""
+    (bases, clock), n_draws = timeline, len(draws["kind"])
+    places = np.nonzero(draws["kind"] != NO_EVENT)
+    kind, date, size, term, duration = (draws[x][places] for x in EVENT_FIELDS)
+    row, count, width = places[0], n_draws, clock.size + 1
+    beta = draws.get("beta", draws["season"][:, :0]) * problem.parts.regression.scale
+    fixed = [draws["intercept"], draws["trend"], draws["season"], beta]
+    if averaged:
+        row, count, size = 0 * row, 1, size / n_draws
+        fixed = [x.mean(axis=0, keepdims=True) for x in fixed]
+
+    def by_date(own: np.ndarray, dates: np.ndarray = date, sizes: np.ndarray = size) -> np.ndarray:
+        sums = np.bincount(row[own] * width + dates[own], sizes[own], count * width)
+        return sums.reshape(count, width)[:, :-1].astype(float, copy=False)
+
+    def changes(own: np.ndarray) -> Any:
+        return sum(bases[k] * by_date(own & (term == k)).cumsum(1) for k in np.unique(term[own]))
+
+    gradual, each = (kind == LEVEL) & (duration > 1), size / duration
+    steps, slopes = by_date((kind == LEVEL) & ~gradual), by_date(kind == SLOPE)
+    steps[:, 0], slopes[:, 0] = fixed[:2]
+    if gradual.any():
+        steps += (by_date(gradual, date, each) - by_date(gradual, date + duration, each)).cumsum(1)
+    first, end = problem.bases.first_regressor, problem.bases.n_fixed
+    return MeanParts(
+        accumulate(steps, slopes, np.diff(clock, prepend=-1)),
+        fixed[2] @ bases[1:first] + changes((kind == SEASON) | (kind == DRIFT)),
+        fixed[3] @ bases[first:end] + changes(kind == COEFFICIENT),
+        by_date(kind == OUTLIER),
     )
-    steps[0], slopes[0] = draws["intercept"].mean(), draws["trend"].mean()
-    return accumulate(steps, slopes), outliers
 
 
 def impulse_responses(memory: Filter, draws: Draws, length: int) -> np.ndarray:
@@ -198,10 +250,9 @@ def impulse_responses(memory: Filter, draws: Draws, length: int) -> np.ndarray:
     return x.T
 
 
-def mean_paths(problem: Standardised, draws: Draws, columns: np.ndarray) -> np.ndarray:
-    """All but the noise, at the dates of these ``columns`` of the seasons and regressors."""
-    beta = draws.get("beta", draws["season"][:, :0]) * problem.parts.regression.scale
-    return sum(event_paths(draws, columns.shape[1]), np.hstack([draws["season"], beta]) @ columns)
+def mean_paths(problem: Standardised, draws: Draws, timeline: Timeline) -> np.ndarray:
+    """The sum of the `mean_parts`."""
+    return np.sum(mean_parts(problem, draws, timeline), axis=0)
 
 
 def log_variance_steps(draws: Draws, length: int) -> np.ndarray:
@@ -212,24 +263,14 @@ def log_variance_steps(draws: Draws, length: int) -> np.ndarray:
     return 2 * np.log(draws["sigma"])[:, None] + steps.cumsum(axis=1)
 
 
-def errors_by_draw(problem: Standardised, draws: Draws, filled: np.ndarray) -> Iterator[np.ndarray]:
+def errors_by_draw(problem: Standardised, draws: Draws, filled: np.ndarray) -> np.ndarray:
     """The one-step errors of a series whose gaps are ``filled``, or have a draw's own values."""
-    y, columns, gaps = filled.copy(), problem.columns, np.flatnonzero(~problem.observed)
-    for k, (d, ar, ma) in enumerate(_filters(problem.parts.memory, draws)):
-        y[gaps[gaps.size - draws["recent"].shape[1] :]] = draws["recent"][k]
-        (noise,) = y - mean_paths(problem, take(draws, slice(k, k + 1)), columns)
-        differences = host_convolve(host_difference_weights(d, y.size), noise)
-        yield scipy.signal.lfilter(ar, ma, differences)
+    means, recent = mean_paths(problem, draws, problem.timeline), recent_gaps(problem)
+    noise = filled - means
+    noise[:, recent] = draws["recent"] - means[:, recent]
+    return host_convolve(problem.parts.memory.weights(draws["filter"], problem.length), noise)
 
 
-def _filters(memory: Filter, draws: Draws) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
-    """Each draw's d, and its autoregressive and moving-average polynomials."""
-    terms, lag = memory.coefficients(draws["filter"]), int(memory.lag)
-    for k, d in enumerate(terms["d"]):
-        seasonal = np.r_[1, np.zeros(lag - 1), -terms["seasonal_ar"][k]] if lag else np.ones(1)
-        yield d, np.convolve(np.r_[1, -terms["ar"][k]], seasonal), np.r_[1, terms["ma"][k]]
-
-
-def accumulate(steps: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """The path that has these changes of level and of slope along the last axis."""
-    return (steps + slopes.cumsum(axis=-1)).cumsum(axis=-1)
+def accumulate(steps: np.ndarray, slopes: np.ndarray, elapsed: Any = 1) -> np.ndarray:
+    """The path with these changes of level and slope, and this time ``elapsed`` to each date."""
+    return (steps + elapsed * slopes.cumsum(axis=-1)).cumsum(axis=-1)

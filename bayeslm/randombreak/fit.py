@@ -12,41 +12,30 @@ from bayeslm.components.parameters import Draws
 from bayeslm.core.host import host_convolve
 from bayeslm.data import arguments
 from bayeslm.data.calendar import regular_calendar
-from bayeslm.data.display import Block, Summary, formatted, listed
-from bayeslm.data.labels import label_text
+from bayeslm.data.display import Block, Summary, Table, formatted, listed
+from bayeslm.data.labels import first_position_from, label_text, with_quarters
 from bayeslm.errors import BayeslmWarning, ConvergenceWarning
-from bayeslm.mcmc.diagnostics import scalars, tails
+from bayeslm.mcmc.diagnostics import scalars, summarise, tails
 from bayeslm.mcmc.fit import BayesianFit
 from bayeslm.mcmc.settings import Settings
-from bayeslm.randombreak import wording
+from bayeslm.randombreak import tables, wording
+from bayeslm.randombreak.breaks import Break, likeliest_date, likely_breaks
 from bayeslm.randombreak.draws import (
     LATENT_DIMS,
     draw_prior,
     errors_by_draw,
-    event_paths,
     impulse_responses,
-    mean_event_paths,
     take,
     thinned,
 )
-from bayeslm.randombreak.forecasts import (
-    LEAST_DRAWS,
-    MOST_DRAWS,
-    WORK,
-    Predictive,
-    filtered_forecasts,
-)
+from bayeslm.randombreak.forecasts import LEAST_DRAWS, WORK, Predictive, filtered_forecasts
+from bayeslm.randombreak.kinds import EVENT_KINDS, KINDS, OUTLIER
 from bayeslm.randombreak.laplace.design import solve_gaps
+from bayeslm.randombreak.parts import FittedParts
 from bayeslm.randombreak.problems import Agreement, find_problems
-from bayeslm.randombreak.specification import EVENT_KINDS, KINDS, OUTLIER, Standardised
-from bayeslm.randombreak.verdict import (
-    Answers,
-    Break,
-    Verdict,
-    break_table,
-    likeliest_date,
-    likely_breaks,
-)
+from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.verdict import Answers, Verdict
+from bayeslm.results.residuals import normal_scores
 from bayeslm.results.storage import Contents
 
 if TYPE_CHECKING:
@@ -56,9 +45,9 @@ if TYPE_CHECKING:
     from bayeslm.randombreak.model import RandomBreakARFIMA
 
 _WORTH_CHECKING = 0.45  # the probability of a break
-_FILTERS_AVERAGED = 16
+_FILTERS_AVERAGED, _CHECKED_DRAWS = 16, 32
 _ONLY_ROUNDING = 1.15
-_CACHED = ("_rows", "_agreement", "_likely_breaks", "_answers", "verdict")
+_CACHED = ("_rows", "_agreement", "_likely_breaks", "_answers", "_parts", "_problem", "verdict")
 
 
 class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
@@ -75,10 +64,12 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
     Notes
     -----
     In ``idata``, a term that a draw leaves out is 0. ``sigma`` is the scale of the shocks before
-    any break, and ``trend`` the slope before any. ``n_level``, ``n_slope``, ``n_variance`` and
-    ``n_outlier`` count each draw's events.
+    any break, and ``trend`` the slope before any. ``n_level``, ``n_outlier`` and the like count
+    each draw's events, without the known ones. Under a ``transform``, the parameters are those of
+    the transformed series.
     """
 
+    _format = 9
     _least_paths = 10 * LEAST_DRAWS
 
     def __init__(
@@ -97,6 +88,11 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
     def method(self) -> str:
         """The one that ran: ``"mcmc"``, or ``"laplace"``, whose draws are independent."""
         return self.settings.sampler
+
+    @property
+    def transform(self) -> str | None:
+        """The one applied to the series: ``"log"``, ``"scores"``, ``"modes"`` or None."""
+        return self.model.transform
 
     @property
     def provenance(self) -> str:
@@ -123,40 +119,38 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
     @cached_property
     def verdict(self) -> Verdict:
         """Long memory, breaks, both or neither, with the findings in plain words."""
-        memory, draws = self.model._parts().memory, self._thinned(LEAST_DRAWS)
-        responses = impulse_responses(memory, draws, max(wording.LAGS) + 1)
-        return wording.make_verdict(
-            self._answers,
-            self.break_dates(),
-            self.outliers(),
-            self.probabilities,
-            None if self._noiseless else responses,
-            self.notes,
-        )
+        return wording.make_verdict(self._findings(), self.notes)
 
     @property
     def probabilities(self) -> pd.Series:
         """The posterior probability of each part of the model.
 
-        ``level``, ``slope`` and ``variance`` mean at least one such break. ``season`` means
-        harmonics or a positive seasonal autoregression, ``long_memory`` that d is above 0,
-        ``unit_root`` that it is 1, and ``heavy_tails`` 50 degrees of freedom or fewer.
+        ``level``, ``slope`` and ``variance`` mean at least one such break, as do ``season_break``
+        and ``coefficient`` where they apply. ``season`` means harmonics or a positive seasonal
+        autoregression, ``long_memory`` that d is above 0, ``unit_root`` that it is 1, and
+        ``heavy_tails`` 50 degrees of freedom or fewer. A series with no noise says nothing of d.
         """
         draws = self._rows
         seasonal = (
             (draws["harmonics"] > 0).any(axis=1) | (draws["seasonal_ar"] > 0)
             if self.model.periods
-            else np.zeros(1)
+            else np.zeros(1, bool)
         )
-        present = {kind: draws[f"n_{kind}"] > 0 for kind in KINDS} | {
+        absent = {x: draws[f"n_{x}"] == 0 for x in KINDS if f"n_{x}" in draws}
+        for one in self._likely_breaks(1.0):
+            if one.family.known:
+                absent[one.kind] = absent.get(one.kind, 1) * (1 - one.probability)
+        present = {wording.name_of(kind): 1 - np.mean(x) for kind, x in absent.items()} | {
             "trend": draws["trend"] != 0,
-            "season": seasonal,
+            "season": seasonal | (draws.get("n_season", 0) > 0),
             "long_memory": draws["d"] > 0,
             "unit_root": draws["d"] == 1,
             "heavy_tails": draws["nu"] <= 50,
             "clustering": draws["volatility_sd"] > 0,
         }
-        return pd.Series({name: x.mean() for name, x in present.items()}, name="probability")
+        if self._noiseless:
+            present |= {"long_memory": np.nan, "unit_root": np.nan}
+        return pd.Series({name: np.mean(x) for name, x in present.items()}, name="probability")
 
     @property
     def problems(self) -> list[BayeslmWarning]:
@@ -166,16 +160,15 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
     @property
     def resid(self) -> pd.Series:
         """The posterior mean of each one-step error, without the outliers. NaN in a gap."""
-        draws, times = self._thinned(LEAST_DRAWS), self.model._terms.times
-        total: Any = sum(errors_by_draw(Standardised(self.model), draws, self._filled()))
-        return pd.Series(total[times] / len(draws["d"]), self.y.index, name="resid").where(
-            self.y.notna()
-        )
+        errors, transform = self._errors(), self.model._treatment.transform
+        if not transform.is_linear:
+            errors = self.y - transform.moved(self.y.to_numpy(), -errors.to_numpy())
+        return errors.rename("resid")
 
     @property
     def standardised_resid(self) -> pd.Series:
-        """The errors over the ``scale`` of their dates. Heavy tails leave their sd above 1."""
-        return self.resid / self._latent["scale"][self.model._terms.times]
+        """The model's errors over their scales. Heavy tails leave their sd above 1."""
+        return self._errors() / self._latent["scale"][self.model._terms.times]
 
     def break_dates(self, level: float = 0.95, *, threshold: float = 0.5) -> pd.DataFrame:
         """A row for each break that has at least the ``threshold`` probability, in order of date.
@@ -183,25 +176,37 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         A break has a ``kind``, and the ``position`` and ``date`` of the first observation of its
         new regime. Its ``probability`` is that of such a break within 5% of the series' length
         from there. ``lower`` and ``upper`` bound the date, and ``size_lower`` and ``size_upper``
-        the ``size``, with coverage ``level``, if the break exists. The size of a change of slope is
-        per observation, and that of a change of variance is the new standard deviation over the
-        old.
+        the ``size``, with coverage ``level``, if the break exists.
+
+        A size is in the series' units. That of a slope is per observation, that of a coefficient
+        per unit of the regressor in ``term``, and that of a season half the range of its change.
+        That of a variance is the new standard deviation over the old. ``percent`` sets a size
+        against the level just before, if the series is never negative. ``duration`` is the number
+        of observations that a shift takes.
+
+        A known break is always listed, with its ``log_bayes_factor`` against no such break near
+        its date. Its ``probability`` follows from that and from even odds.
         """
-        breaks, count = self._likely_breaks(_check_threshold(threshold)), len(self._rows["d"])
-        table = break_table(breaks, count, self._position, tails(level))
+        table = self._break_table(level, threshold).drop(columns="change")
         table.insert(2, "date", table["position"])
-        return table.assign(**{x: self.y.index[table[x]] for x in ("date", "lower", "upper")})
+        table = table.assign(**{x: self.y.index[table[x]] for x in ("date", "lower", "upper")})
+        return Table(table if self.model._stated else table.drop(columns="log_bayes_factor"))
 
     def outliers(self, threshold: float = 0.5) -> pd.DataFrame:
         """The ``position``, ``date``, ``probability`` and ``size`` of each likely outlier."""
         own = self._rows["kind"] == OUTLIER
         sizes = pd.Series(self._rows["size"][own]).groupby(self._position(self._rows["date"][own]))
         table = pd.DataFrame({"probability": sizes.size() / len(own), "size": sizes.median()})
-        table = table[table["probability"] >= _check_threshold(threshold)].reset_index(
-            names="position"
-        )
+        table = table[table["probability"] >= _check_threshold(threshold)]
+        rows = self.model._treatment.absurd
+        if rows or not self._parts.transform.is_linear:
+            table = table.reindex(table.index.union(rows), fill_value=1.0)
+            table["size"] = self._parts.sizes_of_outliers(
+                table.index.to_numpy(int), table["size"].to_numpy()
+            )
+        table = table.reset_index(names="position")
         table.insert(1, "date", self.y.index[table["position"]])
-        return table.rename_axis("outlier")
+        return Table(table.rename_axis("outlier"))
 
     def break_probability(self, kind: str | None = None) -> pd.Series:
         """The probability that a new regime starts at each date: of this ``kind``, or of any."""
@@ -215,37 +220,48 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         """Every draw of d."""
         return self._pooled("d")[:, 0]
 
-    def components(self) -> pd.DataFrame:
+    def components(self, level: float | None = None) -> pd.DataFrame:
         """The posterior means of the parts of the series by date, and the ``scale`` of its shocks.
 
         ``trend``, ``season``, ``regression``, ``outliers`` and ``noise`` add up to the series, or
-        to its estimate where it is missing. The trend holds the intercept and the breaks. The
-        regression is that of the regressors' distances from their means.
+        to its estimate where it is missing. The trend holds the intercept, the shifts and the
+        slopes. The regression is that of the regressors' distances from their means.
+
+        With a ``level``, each part also gets an interval, as in ``trend_lower``.
         """
-        problem, draws, times = Standardised(self.model), self._rows, self.model._terms.times
-        trend, outliers = mean_event_paths(draws, problem.length)
-        exog = self.model.exog.to_numpy()
-        parts = {
-            "trend": trend[times],
-            "season": draws["season"].mean(axis=0) @ problem.parts.seasons.columns(times),
-            "regression": (exog - exog.mean(axis=0)) @ self._pooled("beta").mean(axis=0),
-            "outliers": outliers[times],
-        }
-        parts |= {
-            "noise": self._filled()[times] - sum(parts.values()),
-            "scale": self._latent["scale"][times],
-        }
-        return pd.DataFrame(parts, self.y.index)
+        return self._parts.table(None if level is None else np.array(tails(level)))
+
+    def local_level(self, level: float = 0.95) -> pd.DataFrame:
+        """By date: the ``mean`` of the trend plus the slow swings of the noise, and an interval.
+
+        Persistent noise can stay far from the trend, but this follows the series, breaks and all.
+        """
+        return self._parts.local_level(np.array(tails(level)))
+
+    def slope(self, at: Any = None, level: float = 0.95) -> pd.Series:
+        """The trend's ``mean`` slope at a date, and the ``lower`` and ``upper`` of its interval.
+
+        The date is by default the last. The slope is a year's if the series has dates or years,
+        and else an observation's.
+        """
+        row = -1 if at is None else first_position_from(at, self.y.index, "at")
+        mean, _, lower, upper = summarise(tables.slopes(self._parts, self._parts.times[row]), level)
+        return pd.Series({"mean": mean, "lower": lower, "upper": upper}, name="slope")
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """The findings as sentences, above a table with a row for each parameter.
 
         The table has the mean, the sd, a central interval and, if the sampler ran, the bulk ESS and
-        R-hat. The result is that table, and prints the sentences first.
+        R-hat. A coefficient that breaks has a further row for each regime. The result is that
+        table, and prints the sentences first.
         """
         table = super().summary(level).drop(columns="acceptance")
-        names = {f"beta[{k}]": f"beta[{name}]" for k, name in enumerate(self.model.exog)}
-        return Summary.of(table.rename(names), self.verdict.explanation)
+        table = table.rename({f"beta[{k}]": f"beta[{name}]" for k, name in enumerate(self.exog)})
+        regimes = self._coefficients(level)
+        for x in regimes[regimes["name"].duplicated(keep=False)].itertuples():
+            row = f"beta[{x.name}] from {label_text(self._labels[x.first])}"
+            table.loc[row, ["mean", "sd", "lower", "upper"]] = x.mean, x.sd, x.lower, x.upper
+        return Summary.of(table, self.verdict.explanation)
 
     def diagnostics(self, bandwidth: int = 100) -> pd.DataFrame:
         """Those of `ChangePointFit.diagnostics`. Only the sampler's chains have any."""
@@ -257,7 +273,13 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         return super().diagnostics(bandwidth)
 
     def forecast(
-        self, steps: int = 12, level: float = 0.95, exog: Any = None, future_breaks: bool = True
+        self,
+        steps: int = 12,
+        level: float = 0.95,
+        exog: Any = None,
+        future_breaks: bool = True,
+        *,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """By future date: the ``mean``, and ``lower`` and ``upper`` of a central interval.
 
@@ -268,9 +290,12 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         future_breaks : bool
             Allow for new breaks, at about the rate seen so far. They widen the intervals, and leave
             the mean as it is. Outliers and changing volatility are always allowed for.
+        cumulative : bool
+            Forecast the sum of the values up to each date, such as a month's variance.
         """
         future_breaks = arguments.check_flag("future_breaks", future_breaks)
-        return self._forecast(self._future(steps, exog), level, future_breaks)
+        cumulative = arguments.check_flag("cumulative", cumulative)
+        return self._forecast(self._future(steps, exog), level, future_breaks, cumulative)
 
     def forecast_draws(
         self,
@@ -279,6 +304,8 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         seed: int | None = 0,
         exog: Any = None,
         future_breaks: bool = True,
+        *,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
         """Paths from the posterior predictive distribution: a row a date, a column a path."""
         arguments.check_forecast_size(steps, arguments.check_count("draws", draws, 1))
@@ -286,13 +313,13 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         future_breaks = arguments.check_flag("future_breaks", future_breaks)
         future = self._future(steps, exog)
         predictive = self._predictive(future.to_numpy())
-        paths = predictive.simulate(
-            rng.integers(len(predictive.mean), size=draws), future_breaks, rng
-        )
+        paths = predictive.paths(rng.integers(len(predictive.mean), size=draws), future_breaks, rng)
+        if arguments.check_flag("cumulative", cumulative):
+            paths = paths.cumsum(axis=1)
         return pd.DataFrame(paths.T, future.index, pd.RangeIndex(draws, name="draw"))
 
     def plot(self, level: float = 0.95, *, components: bool = True) -> "Figure":
-        """Draw the series with its trend, breaks and outliers, and the probability of a break.
+        """Draw the series with its local level, breaks and outliers, and the chance of a break.
 
         With ``components``, any season, regression or changing scale gets a panel between them.
         """
@@ -302,7 +329,7 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         return plot_decomposition(self._decomposition(level), components)
 
     def plot_components(self, level: float = 0.95) -> "Figure":
-        """Draw a panel for the trend, for the noise, and for each other part that can be seen."""
+        """Draw a panel each for the local level, the rest of the noise, and any other part."""
         from bayeslm.plots.decomposition import plot_components
 
         return plot_components(self._decomposition(level))
@@ -310,18 +337,85 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
     def _decomposition(self, level: float) -> "Decomposition":
         from bayeslm.plots.decomposition import Decomposition
 
-        times = self.model._terms.times
-        draws = self._thinned(min(WORK // times[-1], MOST_DRAWS))
-        trends = event_paths(draws, times[-1] + 1)[0]
-        band = np.quantile(trends[:, times], tails(level), axis=0)
-        parts = self.components().assign(lower=band[0], upper=band[1])
+        parts, local, times = self.components(), self.local_level(level), self._parts.times
+        parts["noise"] += parts["trend"] - local["mean"]
+        parts = parts.assign(trend=local["mean"], lower=local["lower"], upper=local["upper"])
         by_kind = {kind: self.break_probability(kind) for kind in self.model.kinds}
-        events = self.break_dates(), self.outliers(), pd.DataFrame(by_kind, self.y.index)
-        return Decomposition(self.y, np.diff(times, prepend=0) > 1, parts, *events, level)
+        breaks = self.break_dates()
+        breaks["date"] = self._labels[breaks["position"]]
+        return Decomposition(
+            self.y,
+            np.diff(times, prepend=0) > 1,
+            parts.rename(columns={"trend": "level"}),
+            breaks,
+            self.outliers(),
+            pd.DataFrame(by_kind, self.y.index),
+            level,
+            self.model._treatment.absurd,
+        )
+
+    @cached_property
+    def _problem(self) -> Standardised:
+        return Standardised(self.model)
+
+    @cached_property
+    def _parts(self) -> FittedParts:
+        return FittedParts(self._problem, self._rows, self._filled(), self._latent["scale"])
 
     @property
-    def _format(self) -> int:
-        return 3 if self.method == "mcmc" and not self.doubts else 7
+    def _labels(self) -> pd.Index:
+        """The dates as they are printed."""
+        return with_quarters(self.y.index)
+
+    def _errors(self, most: int = LEAST_DRAWS) -> pd.Series:
+        """The mean one-step errors, in the model's units."""
+        draws, terms = self._thinned(min(most, WORK // self._problem.length)), self.model._terms
+        errors = errors_by_draw(self._problem, draws, self._filled()).mean(axis=0)
+        return pd.Series(errors[terms.times], self.y.index, name="resid").where(terms.y.notna())
+
+    def _normal_scores(self) -> np.ndarray:
+        z = self._errors(_CHECKED_DRAWS).to_numpy() / self._latent["scale"][self._parts.times]
+        return normal_scores(z, np.median(self._rows["nu"]))
+
+    def _break_table(self, level: float = 0.95, threshold: float = 0.5) -> pd.DataFrame:
+        breaks = self._likely_breaks(_check_threshold(threshold))
+        return tables.break_table(breaks, self._parts, np.array(tails(level)))
+
+    def _coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """A row for each regressor and regime: its ``name``, ``first`` row, and summary."""
+        regimes = tables.coefficients(self._parts, self._break_table()) if self.exog.size else ()
+        rows = [(name, first, *summarise(draws, level)) for name, first, draws in regimes]
+        return pd.DataFrame(rows, columns=["name", "first", "mean", "sd", "lower", "upper"])
+
+    def _findings(self) -> wording.Findings:
+        memory, draws = self._problem.parts.memory, self._thinned(LEAST_DRAWS)
+        responses = impulse_responses(memory, draws, max(wording.LAGS) + 1)[:, wording.LAGS]
+        chances, breaks = self.probabilities, self._break_table()
+        check = self.check_residuals()
+        likeliest, ends = self._answers.likeliest, np.array(tails(0.95))
+        return wording.Findings(
+            self._answers,
+            self._labels,
+            breaks,
+            tables.break_table(likeliest, self._parts, ends) if likeliest else None,
+            self.outliers()["position"].to_numpy(),
+            chances,
+            self._coefficients() if self.exog.size else None,
+            self.slope() if wording.has_trend(breaks, chances) else None,
+            tables.dates_a_year(self._parts),
+            self._parts.transform,
+            None if self._noiseless else np.median(responses, axis=0),
+            [self._last_forecast(x) for x in self._answers.readings],
+            "" if self._noiseless or check["passed"].all() else check.text,
+        )
+
+    def _last_forecast(self, rows: np.ndarray) -> np.ndarray:
+        """The mean and the interval some steps ahead, by these draws, with the regressors held."""
+        exog = self.exog.to_numpy()[-1:].repeat(wording.STEPS, axis=0)
+        draws = thinned(take(self._rows, rows), LEAST_DRAWS)
+        predictive = Predictive(self._problem, draws, self._filled(), exog)
+        table = predictive.table(pd.RangeIndex(wording.STEPS), 0.95, True, False, 4000)
+        return table.to_numpy()[-1]
 
     @property
     def _rows_by_chain(self) -> Draws:
@@ -386,15 +480,15 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
     @cached_property
     def _likely_breaks(self) -> Callable[[float], list[Break]]:
         """The breaks with at least a given probability."""
-        return cache(partial(likely_breaks, self._rows, self._latent["scale"].size))
+        return cache(partial(likely_breaks, self._problem, self._rows, self._latent))
 
     def _by_chain(self, threshold: float) -> dict[str, np.ndarray]:
         """Each chain's probability of each break, by the break's name."""
         run, shares = self.settings, {}
-        for kind, rows, dates, _ in self._likely_breaks(threshold):
-            date = label_text(self.y.index[self._position(likeliest_date(dates))])
-            counts = np.bincount(rows // run.draws, minlength=run.chains)
-            shares[f"{kind} at {date}"] = counts / run.draws
+        for one in self._likely_breaks(threshold):
+            date = label_text(self.y.index[self._position(likeliest_date(one.dates))])
+            counts = np.bincount(one.rows // run.draws, minlength=run.chains)
+            shares[f"{one.kind} at {date}"] = counts / run.draws
         return shares
 
     @cached_property
@@ -404,34 +498,39 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
     def _by_date(self, rows: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         from bayeslm.randombreak.replicates import pointwise_loglike, replicates  # needs JAX
 
-        problem, draws = Standardised(self.model), take(self._rows_by_chain, rows)
-        loglike = pointwise_loglike(problem, draws, self._filled())
-        times = self.model._terms.times
-        return loglike[:, times], replicates(problem, draws, rng)[:, times]
+        problem, draws = self._problem, take(self._rows_by_chain, rows)
+        times, loglike = self._parts.times, pointwise_loglike(problem, draws, self._filled())
+        series = self._parts.transform.simulate(replicates(problem, draws, rng)[:, times], rng)
+        return loglike[:, times] + self.model._log_jacobians, series
 
     def _from_prior(self, count: int, rng: np.random.Generator) -> tuple[Draws, np.ndarray]:
         from bayeslm.randombreak.replicates import replicates
 
-        problem = Standardised(self.model)
-        draws = draw_prior(problem, count, rng)
-        series = replicates(problem, draws, rng)[:, self.model._terms.times]
-        return {name: draws[name][None] for name in self._draws}, series
+        draws = draw_prior(self._problem, count, rng)
+        series = replicates(self._problem, draws, rng)[:, self._parts.times]
+        parameters = {name: draws[name][None] for name in self._draws}
+        return parameters, self._parts.transform.simulate(series, rng)
 
     def _predictive(self, exog: np.ndarray) -> Predictive:
         """For as many dates as ``exog`` has rows."""
-        return Predictive(Standardised(self.model), self._rows, self._filled(), exog)
+        return Predictive(self._problem, self._rows, self._filled(), exog)
 
     def _forecast(
-        self, future: pd.DataFrame, level: float, future_breaks: bool = True
+        self,
+        future: pd.DataFrame,
+        level: float,
+        future_breaks: bool = True,
+        cumulative: bool = False,
     ) -> pd.DataFrame:
-        return self._predictive(future.to_numpy()).table(future.index, level, future_breaks)
+        predictive = self._predictive(future.to_numpy())
+        return predictive.table(future.index, level, future_breaks, cumulative)
 
     def _contents(self) -> Contents:
         import xarray as xr
 
         contents = super()._contents()
         latent = xr.Dataset({name: (LATENT_DIMS[name], x) for name, x in self._latent.items()})
-        how = {"method": self.method, "doubts": self.doubts} if self._format > 3 else {}
+        how = {"method": self.method, "doubts": self.doubts}
         groups = {**contents.groups, "latent": latent}
         return replace(contents, description=contents.description | how, groups=groups)
 
@@ -440,8 +539,13 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         blocks: list[Block] = [f"{self.model}", *self.verdict._findings()]
         if len(breaks):
             for name in ("date", "lower", "upper"):
-                breaks[name] = breaks[name].map(label_text)
-            by_kind = breaks.set_index("kind").rename_axis(None)
+                breaks[name] = self._labels[self.y.index.get_indexer(breaks[name])].map(label_text)
+            usual = {"term": "", "duration": 1}
+            blank = [name for name, value in usual.items() if (breaks[name] == value).all()]
+            if self.transform != "log":
+                blank.append("percent")
+            shown = breaks.drop(columns=blank).dropna(axis="columns", how="all")
+            by_kind = shown.set_index("kind").rename_axis(None)
             blocks.append(formatted(by_kind, ".3g", position="d", probability=".2f"))
         blocks.append(formatted(self.probabilities.to_frame().T, ".2f"))
         blocks.append(f"{self.provenance} Intervals hold 95%.")
@@ -458,12 +562,13 @@ def forecast_later_values(
 
     ``y`` begins with the fit's series, and ``exog`` has a row for each of its rows.
     """
-    times, later = regular_calendar(y.index).times, slice(fit.n_obs, y.size)
+    treatment, later = fit.model._treatment, slice(fit.n_obs, y.size)
+    times = np.arange(y.size) if treatment.by_clock else regular_calendar(y.index).times
     dates = times[later] - times[fit.n_obs - 1] - 1
     # A date that the index skips is never forecast, so any regressors will do there.
     predictive = fit._predictive(exog[later][np.searchsorted(dates, np.arange(dates[-1] + 1))])
-    values = y.to_numpy()[later]
-    return filtered_forecasts(predictive, dates, values, steps, level, fit.settings.seed)
+    values, jacobians = (x[later] for x in treatment.transform.forward(y.to_numpy()))
+    return filtered_forecasts(predictive, dates, values, jacobians, steps, level, fit.settings.seed)
 
 
 def noise_with_draws(fit: RandomBreakFit, rows: np.ndarray) -> np.ndarray:

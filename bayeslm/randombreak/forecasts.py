@@ -23,20 +23,25 @@ from bayeslm.randombreak.draws import (
     take,
     thinned,
 )
-from bayeslm.randombreak.prior import variance_steps
-from bayeslm.randombreak.specification import (
+from bayeslm.randombreak.kinds import (
+    COEFFICIENT,
     EVENT_KINDS,
     LEVEL,
     OUTLIER,
+    SEASON,
     SLOPE,
     VARIANCE,
-    Standardised,
 )
+from bayeslm.randombreak.prior import variance_steps
+from bayeslm.randombreak.specification import Standardised
 
 LEAST_DRAWS, MOST_DRAWS = 250, 1000  # of the posterior
 WORK = 2_000_000  # paths or draws, times dates
 _PATHS = 40_000
 _LEAST_PARTICLES, _MOST_PARTICLES = 1000, 5000
+# No later shock or event is larger than so many times the largest so far, or than so many sds.
+# Cauchy sizes have no mean, nor has the exponential of a Student-t shock.
+_BEYOND_RECORD, _LEAST_BOUND = 1.25, 5.0
 
 
 class Volatility(NamedTuple):
@@ -50,7 +55,8 @@ class Predictive:
     """For some draws, in rows: the ``mean`` of each later value, and its ``response`` to an error.
 
     ``filled`` is the series with its gaps at their posterior means, and ``exog`` the later values
-    of the regressors. The methods make a path for each of the draws in ``rows``.
+    of the regressors. The methods make a path for each of the draws in ``rows``. All but `table`
+    and `paths` are in the model's units.
     """
 
     def __init__(
@@ -60,55 +66,96 @@ class Predictive:
         count = np.clip(WORK // (length + steps**2 // 100), LEAST_DRAWS, MOST_DRAWS)
         self.problem, self.draws = problem, thinned(draws, count)
         self.event_scales = problem.scale * problem.event_scales
-        later = [parts.seasons.columns(length + np.arange(steps)), parts.regression.columns(exog)]
-        columns = np.hstack([problem.columns, np.vstack(later)])
+        self.transform, timeline = problem.model._treatment.transform, problem.extended(exog)
+        self.bases, self.elapsed = timeline.bases[:, length:], np.diff(timeline.clock)[length - 1 :]
         recent, rows = recent_gaps(problem), max(WORK // (length + steps), 1)
 
-        def ahead(some: Draws) -> np.ndarray:
-            """The later means, and what each filter carries from the noise into later errors."""
-            mean = mean_paths(problem, some, columns)
+        def ahead(some: Draws) -> tuple[np.ndarray, ...]:
+            """The later means, what the noise carries into later errors, and the largest error."""
+            mean = mean_paths(problem, some, timeline)
             noise = np.zeros(mean.shape)
             noise[:, :length] = filled - mean[:, :length]
             noise[:, recent] = some["recent"] - mean[:, recent]
             carried = host_convolve(parts.memory.weights(some["filter"], length + steps), noise)
-            return np.stack([mean[:, length:], carried[:, length:]])
+            return mean[:, length:], carried[:, length:], np.abs(carried[:, :length]).max(axis=1)
 
         firsts = range(0, len(self.draws["d"]), rows)
-        mean, carried = np.hstack([ahead(take(self.draws, slice(k, k + rows))) for k in firsts])
+        pieces = (ahead(take(self.draws, slice(k, k + rows))) for k in firsts)
+        mean, carried, errors = map(np.concatenate, zip(*pieces, strict=True))
+        sizes = np.abs(self.draws["size"]).max(
+            axis=1, where=self.draws["kind"] != VARIANCE, initial=0
+        )
+        sd = np.exp(sum(self.last_volatility(np.arange(len(mean)))) / 2)
+        self.bound = max(
+            _BEYOND_RECORD * np.median(np.maximum(errors, sizes)), _LEAST_BOUND * np.median(sd)
+        )
         self.response = impulse_responses(parts.memory, self.draws, steps)
         self.mean = mean - host_convolve(self.response, carried)
 
-    def table(self, dates: pd.Index, level: float, future_breaks: bool) -> pd.DataFrame:
-        """The ``mean``, ``lower`` and ``upper`` by date."""
+    def table(
+        self,
+        dates: pd.Index,
+        level: float,
+        future_breaks: bool,
+        cumulative: bool,
+        most: int = _PATHS,
+    ) -> pd.DataFrame:
+        """The ``mean``, ``lower`` and ``upper`` by date: of the values, or of their running sum."""
         quantiles, count = tails(level), len(self.mean)
-        rows = np.arange(count).repeat(max(min(_PATHS, WORK // dates.size) // count, 1))
-        paths = self.simulate(rows, future_breaks, np.random.default_rng(0))
+        rows = np.arange(count).repeat(max(min(most, WORK // dates.size) // count, 1))
+        paths = self.paths(rows, future_breaks, np.random.default_rng(0))
+        mean = (self.mean if self.transform.is_linear else paths).mean(axis=0)
+        if cumulative:
+            mean, paths = mean.cumsum(), paths.cumsum(axis=1)
         lower, upper = np.quantile(paths, quantiles, axis=0)
-        return pd.DataFrame({"mean": self.mean.mean(axis=0), "lower": lower, "upper": upper}, dates)
+        return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, dates)
 
-    def simulate(
-        self, rows: np.ndarray, future_breaks: bool, rng: np.random.Generator
-    ) -> np.ndarray:
-        """The later values."""
+    def paths(self, rows: np.ndarray, future_breaks: bool, rng: np.random.Generator) -> np.ndarray:
+        """The later values of the series."""
         shape, rates = (rows.size, self.mean.shape[1]), self.rates(rows, future_breaks, rng)
         outliers, steps, slopes = (
-            scale * rng.standard_cauchy(shape) * (rng.random(shape) < rate[:, None])
-            for scale, rate in zip(self.event_scales, rates.T[: SLOPE + 1], strict=True)
+            self.sizes(kind, shape, rng) * (rng.random(shape) < rates[:, kind, None])
+            for kind in (OUTLIER, LEVEL, SLOPE)
         )
         now, sd = self.last_volatility(rows), np.empty(shape)
         for column in sd.T:
             now = self.next_volatility(rows, now, rates, rng)
             column[:] = np.exp(sum(now) / 2)
-        errors = sd * rng.standard_t(self.draws["nu"][rows, None], shape)
-        noise = host_convolve(self.response[rows], errors)
-        return self.mean[rows] + accumulate(steps, slopes) + outliers + noise
+        errors = self.bounded(sd * rng.standard_t(self.draws["nu"][rows, None], shape))
+        values = self.mean[rows] + accumulate(steps, slopes, self.elapsed) + outliers
+        values += host_convolve(self.response[rows], errors)
+        if future_breaks:
+            self._add_changes(values, rows, rng)
+        return self.transform.simulate(values, rng)
+
+    def bounded(self, x: np.ndarray) -> np.ndarray:
+        """Shocks or sizes, cut to what the series supports."""
+        return x.clip(-self.bound, self.bound)
+
+    def sizes(self, kind: int, shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        """Those of new outliers, shifts or changes of slope."""
+        scale = self.event_scales[kind]
+        most = self.bound * (scale / self.event_scales[LEVEL] if kind == SLOPE else 1)
+        return np.clip(scale * rng.standard_cauchy(shape), -most, most)
+
+    def _add_changes(self, values: np.ndarray, rows: np.ndarray, rng: np.random.Generator) -> None:
+        """Add new breaks in the seasons and in the coefficients."""
+        problem, steps = self.problem, values.shape[1]
+        for family in problem.families:
+            if family.kind in (SEASON, COEFFICIENT) and family.rate:
+                kind, scales, terms, _ = family.shapes[0]
+                rates = family.rate * rng.gamma(self.draws[f"n_{EVENT_KINDS[kind]}"][rows] + 1)
+                path, date = np.nonzero(rng.random(values.shape) < rates[:, None] / problem.length)
+                sizes = problem.scale * scales * rng.standard_cauchy((path.size, scales.size))
+                effects = self.bounded(sizes @ self.bases[list(terms)])
+                np.add.at(values, path, effects * (np.arange(steps) >= date[:, None]))
 
     def rates(self, rows: np.ndarray, future_breaks: bool, rng: np.random.Generator) -> np.ndarray:
-        """The probability at each later date of each kind of event, a column a kind."""
-        ratios = np.array(self.problem.model._event_rates())
+        """At each later date, the probability of an outlier, a shift, a slope and a variance."""
+        ratios = np.array([x.rate for x in self.problem.model._families[: VARIANCE + 1]])
         if not future_breaks:
             ratios[LEVEL:] = 0
-        counts = np.column_stack([self.draws[f"n_{kind}"][rows] for kind in EVENT_KINDS])
+        counts = np.column_stack([self.draws[f"n_{x}"][rows] for x in EVENT_KINDS[: VARIANCE + 1]])
         # A geometric number is Poisson with an exponential rate, whose posterior is gamma.
         return ratios * rng.gamma(counts + 1) / self.problem.length
 
@@ -170,7 +217,7 @@ class ParticleFilter:
         later, errors = self.mean[:, self.now :], sd * rng.standard_t(nu)
         sizes = predictive.event_scales * rng.standard_cauchy((rows.size, SLOPE + 1))
         sizes *= rng.random(sizes.shape) < self.rates[:, : SLOPE + 1]
-        later += sizes[:, SLOPE, None] * np.arange(1, later.shape[1] + 1)
+        later += sizes[:, SLOPE, None] * predictive.elapsed[self.now :].cumsum()
         steps, log_density = sizes[:, LEVEL], np.nan
         if not np.isnan(value):
             errors, steps, log_density = self._explain(value - later[:, 0], errors, nu, sd)
@@ -219,13 +266,15 @@ def filtered_forecasts(
     predictive: Predictive,
     dates: np.ndarray,
     later: np.ndarray,
+    log_jacobians: np.ndarray,
     steps: int,
     level: float,
     seed: int,
 ) -> pd.DataFrame:
     """Forecasts of ``later[steps - 1:]``, each from the values ``steps`` rows before it.
 
-    ``dates`` are those of the ``later`` values on the calendar, counted from the fit's end.
+    ``dates`` are those of the ``later`` values on the calendar, counted from the fit's end. The
+    values are the model's, and ``log_jacobians`` turn their densities into those of the series.
     """
     rng, quantiles, rows = np.random.default_rng(seed), tails(level), []
     particles = ParticleFilter(predictive, rng)
@@ -233,11 +282,28 @@ def filtered_forecasts(
         date, value, weights = dates[k + steps - 1], later[k + steps - 1], particles.weights
         (mean, variance), is_next = particles.forecast(date), date == particles.now
         sd = np.sqrt(variance)
-        ends = np.quantile(rng.normal(mean, sd), quantiles, weights=weights, method="inverted_cdf")
+        values, centre = _simulate(predictive, mean, sd, date - particles.now + 1, rng)
+        ends = np.quantile(values, quantiles, weights=weights, method="inverted_cdf")
         log_density = special.logsumexp(scipy.stats.norm.logpdf(value, mean, sd), b=weights)
         while particles.now < dates[k]:
             particles.observe(np.nan)
         # One date ahead, the filter's own density is better in the tails.
         filtered = particles.observe(later[k])
-        rows.append((weights @ mean, *ends, filtered if is_next else log_density))
-    return pd.DataFrame(rows, columns=["mean", "lower", "upper", "log_density"])
+        rows.append((weights @ centre, *ends, filtered if is_next else log_density))
+    table = pd.DataFrame(rows, columns=["mean", "lower", "upper", "log_density"])
+    jacobians = log_jacobians[steps - 1 :]
+    return table.assign(
+        log_density=np.where(jacobians > -np.inf, table["log_density"] + jacobians, -np.inf)
+    )
+
+
+def _simulate(
+    predictive: Predictive, mean: np.ndarray, sd: np.ndarray, steps: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each particle, in the series' units: a value so many steps ahead, and its mean."""
+    transform, errors = predictive.transform, sd * rng.standard_normal(sd.size)
+    most = predictive.bound * np.sqrt(np.median((predictive.response[:, :steps] ** 2).sum(axis=1)))
+    values, opposite = (
+        transform.simulate(mean + x, rng) for x in np.clip([errors, -errors], -most, most)
+    )
+    return values, mean if transform.is_linear else (values + opposite) / 2

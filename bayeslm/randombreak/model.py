@@ -1,12 +1,12 @@
 """The random-break model, as users meet it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from bayeslm.components.parameters import Draws
 from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import listed
 from bayeslm.errors import notice
@@ -14,14 +14,20 @@ from bayeslm.mcmc.fit import saved_draws
 from bayeslm.mcmc.settings import Settings, sampler_keywords
 from bayeslm.randombreak.draws import LATENT_DIMS, to_draws
 from bayeslm.randombreak.fit import RandomBreakFit
+from bayeslm.randombreak.kinds import KINDS, OUTLIER
+from bayeslm.randombreak.known import log_bayes_factors
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.prior import RandomBreakPrior
 from bayeslm.randombreak.specification import Specification, Standardised
+from bayeslm.randombreak.untidy import Treatment, gain_of_logs
 from bayeslm.results.storage import Contents
 
 METHODS = ("auto", "laplace", "mcmc")
 TUNE, CHAINS = 100, 4
 _LONGEST_HANDED_OVER = 20_000  # dates: beyond, the sampler would take many minutes unasked
+_WORTH_TRYING = 4.0  # a rough log Bayes factor of logs
+_STRONG, _OVERWHELMING = 0.02, 0.5  # the same, for each value
+_DECISIVE = np.log(100)
 
 
 class RandomBreakARFIMA(Specification):
@@ -37,7 +43,8 @@ class RandomBreakARFIMA(Specification):
         The series. NaN is a gap, and so is a date that a regular index skips. The index of a Series
         labels every date that comes back.
     kinds : str or sequence of str
-        Which of ``"level"``, ``"slope"`` and ``"variance"`` may break.
+        Which of ``"level"``, ``"slope"``, ``"variance"``, ``"season"`` and ``"coefficient"`` may
+        break. The attribute ``kinds`` has those that apply to this series.
     period : "auto", float, sequence of float or None
         The lengths of the seasons, in observations. ``"auto"`` takes them from the dates or, if
         there are none, from sharp peaks of the periodogram. The attribute ``periods`` has them.
@@ -51,6 +58,13 @@ class RandomBreakARFIMA(Specification):
         Allow stochastic volatility: calm and wild spells.
     prior : RandomBreakPrior, optional
         By default one that scales with the data. The attribute ``prior`` has all of its numbers.
+    transform : "auto", "log" or None
+        ``"auto"`` fits the logarithms if the evidence for them is decisive. It also treats counts
+        and other values that pile up at a bound, and noise with two modes. Breaks, components and
+        forecasts stay in the series' units.
+    known : dict, optional
+        Dates by kind, such as ``{"level": ["1983-02"]}``: each is the first of a new regime. Those
+        breaks are always in the model, beside any that it finds, and each gets a Bayes factor.
     """
 
     def sample(
@@ -99,11 +113,13 @@ def find_breaks(
     seed: int | None = 0,
     *,
     method: str = "auto",
-    kinds: str | Iterable[str] = ("level", "slope", "variance"),
+    kinds: str | Iterable[str] = KINDS,
     outliers: bool = True,
     dist: str = "t",
     volatility: bool = True,
     prior: RandomBreakPrior | None = None,
+    transform: str | None = "auto",
+    known: Mapping[str, Any] | None = None,
     draws: int | None = None,
     tune: int | None = None,
     chains: int | None = None,
@@ -115,7 +131,7 @@ def find_breaks(
 
     Parameters
     ----------
-    y, period, exog, kinds, outliers, dist, volatility, prior
+    y, period, exog, kinds, outliers, dist, volatility, prior, transform, known
         As in `RandomBreakARFIMA`. Only the series ``y`` is needed.
     method : {"auto", "laplace", "mcmc"}
         ``"laplace"`` searches the posterior and integrates it by Laplace's approximation, which
@@ -135,7 +151,9 @@ def find_breaks(
     >>> fit.break_dates()
     """
     settings = fitting_settings(method, draws, tune, chains, seed, progress, chain_method, device)
-    model = RandomBreakARFIMA(y, kinds, period, exog, outliers, dist, volatility, prior)
+    model = RandomBreakARFIMA(
+        y, kinds, period, exog, outliers, dist, volatility, prior, transform=transform, known=known
+    )
     fit = fit_model(model, settings)
     fit.warn()
     return fit
@@ -165,44 +183,72 @@ def fitting_settings(
 
 def fit_model(model: RandomBreakARFIMA, settings: Settings) -> RandomBreakFit:
     """By the method that the settings name. It gives no warnings: the fit has its ``problems``."""
-    problem = Standardised(model)
     if settings.sampler == "mcmc":
-        return _sample(model, problem, settings)
-    approximation = Approximation(problem)
-    doubts = approximation.doubts
+        # Only the sampler needs JAX, which takes longer to load than the approximation to run.
+        from bayeslm.randombreak.sampler import check_run_size
+
+        check_run_size(Standardised(model), settings)
+    approximation = _approximate(model)
+    problem, known = approximation.problem, {"log_bayes_factors": log_bayes_factors(approximation)}
+    chosen: Any = problem.model
+    doubts = approximation.doubts if settings.sampler != "mcmc" else ()
+
+    def make_fit(settings: Settings, draws: Draws, stats: Draws, latent: Draws) -> RandomBreakFit:
+        return RandomBreakFit(chosen, settings, draws, stats, latent | known, doubts)
+
     if doubts and settings.sampler == "auto" and problem.length <= _LONGEST_HANDED_OVER:
         if settings.progress is not False:
             notice(f"Sampling, as the approximation cannot be trusted: {listed(doubts)}.")
-        return _sample(model, problem, replace(settings, sampler="mcmc"), approximation)
+        settings = replace(settings, sampler="mcmc")
+    if settings.sampler == "mcmc":
+        from bayeslm.randombreak.sampler import sample_model
+
+        return sample_model(approximation, settings, make_fit)
     count = len(approximation.sample.kind)
     order = np.random.default_rng(settings.seed).permutation(count)
     draws, latent = to_draws(problem, approximation.sample.rows(order[None]))
-    return RandomBreakFit(
-        model, Settings(count, 0, 1, settings.seed, "laplace"), draws, {}, latent, doubts
-    )
+    return make_fit(Settings(count, 0, 1, settings.seed, "laplace"), draws, {}, latent)
 
 
-def _sample(
-    model: RandomBreakARFIMA,
-    problem: Standardised,
-    settings: Settings,
-    doubted: Approximation | None = None,
-) -> RandomBreakFit:
-    # Only the sampler needs JAX, which takes longer to load than the approximation to run.
-    from bayeslm.randombreak.sampler import check_run_size, sample_model
+def _approximate(model: RandomBreakARFIMA) -> Approximation:
+    """That of the series or, if the choice is open and the evidence decisive, of its logs."""
+    seen = model._terms.y.dropna().to_numpy()
+    gain = gain_of_logs(seen) if model._chooses and model.transform is None else -np.inf
+    if gain < _WORTH_TRYING:
+        return Approximation(Standardised(model._decided()))
+    logs = Approximation(Standardised(model._in_logs()))
+    # The plain model is slowest to fit where it is most wrong.
+    steady = not (logs.doubts or all(_count_breaks(logs)))
+    if gain > 2 * _DECISIVE + (_STRONG if steady else _OVERWHELMING) * seen.size:
+        return logs
+    plain = Approximation(Standardised(model._decided()))
+    # Logs also suit skewed noise, but then give a shift a change of variance that is not there.
+    simpler = sum(_count_breaks(logs)) <= sum(_count_breaks(plain)) or plain.doubts
+    return logs if simpler and logs.log_evidence > plain.log_evidence + _DECISIVE else plain
 
-    check_run_size(problem, settings)
-    make_fit = partial(RandomBreakFit, model, doubts=doubted.doubts if doubted else ())
-    return sample_model(doubted or Approximation(problem), settings, make_fit)
+
+def _count_breaks(approximation: Approximation) -> tuple[int, int]:
+    """Those of its best mode: in the mean, and in the variance."""
+    modes = approximation.modes
+    design, events = modes.design, modes.modes[0].events
+    in_mean = sum(design.kind(x) != OUTLIER and x % design.length > 0 for x in events)
+    return in_mean, len(modes.weighting.shocks.best.steps)
 
 
 def restore(saved: Contents) -> RandomBreakFit:
     """The fit that a file holds."""
-    facts = saved.description
-    prior = RandomBreakPrior(**facts["prior"])
-    model = RandomBreakARFIMA(saved.y, exog=saved.exog, prior=prior, **facts["model"])
+    facts, latent = saved.description, saved.arrays("latent")
+    if saved.format < 9:
+        facts = facts | {"prior": facts["prior"] | {"gradual": 0.0}}
+        latent |= {"term": np.zeros_like(latent["date"]), "duration": np.ones_like(latent["date"])}
+        latent["log_bayes_factors"] = np.zeros(0)
+    keywords = facts["model"] | {"transform": None, "prior": RandomBreakPrior(**facts["prior"])}
+    keywords["known"] = {
+        kind: saved.y.index[rows] for kind, rows in keywords.get("known", {}).items()
+    }
+    treatment = Treatment.from_json(keywords.pop("treatment")) if saved.format >= 9 else Treatment()
+    model = RandomBreakARFIMA(saved.y, exog=saved.exog, **keywords)._treated(treatment)
     settings = Settings(**facts["settings"], sampler=facts.get("method", "mcmc"))
     draws, stats = saved_draws(saved, model, settings)
-    latent = saved.arrays("latent")
     latent = {name: latent[name] for name in LATENT_DIMS}
     return RandomBreakFit(model, settings, draws, stats, latent, tuple(facts.get("doubts", ())))

@@ -22,7 +22,8 @@ _PROBABILITIES = (
     "heavy_tails",
     "clustering",
 )
-_RATES = ("breaks", "outliers")
+_RATES = ("breaks", "outliers", "gradual")
+KNOWN = 1e6  # the log prior odds of a known event, which no data can outweigh
 
 
 def shock_scale(y: np.ndarray) -> float:
@@ -104,6 +105,11 @@ class RandomBreakPrior:
     rounding : float, optional
         The standard deviation of the errors of rounding, which no fit can get below. By default it
         is judged from the ties in the series.
+    gradual : float
+        How common gradual shifts of level are, over sudden ones. With 0 every shift is sudden.
+    coefficient_size : float
+        The scale of the Cauchy prior of a change in a regressor's effect, in units of ``scale``
+        for one standard deviation of the regressor.
     """
 
     breaks: float = 0.5
@@ -125,6 +131,8 @@ class RandomBreakPrior:
     scale: float | None = None
     spread: float | None = None
     rounding: float | None = None
+    gradual: float = 0.2
+    coefficient_size: float = 1.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -182,10 +190,13 @@ class DatePrior(NamedTuple):
     distance: Any  # the least between two dates
 
 
-def date_prior(weights: np.ndarray, distance: int, rate: float, most: int) -> DatePrior:
+def date_prior(
+    weights: np.ndarray, distance: int, rate: float, most: int, known: tuple[int, ...] = ()
+) -> DatePrior:
     """For up to ``most`` events, of which each further one is ``rate`` times as likely.
 
     ``weights`` has the number of dates that each position stands for, and 0 where none may be.
+    Events at the ``known`` dates are sure, and do not count toward that number.
     """
     weights, counts = weights.astype(float), np.arange(most + 2)
     allowed = np.flatnonzero(weights)
@@ -199,7 +210,9 @@ def date_prior(weights: np.ndarray, distance: int, rate: float, most: int) -> Da
         log_count = np.where(
             log_sets > -np.inf, special.xlogy(counts, rate) - log_sets.clip(0), -np.inf
         )
-        return DatePrior(np.log(weights), log_count, np.int32(distance))
+        log_date = np.log(weights)
+    log_date[list(known)] = KNOWN
+    return DatePrior(log_date, log_count[np.maximum(counts - len(known), 0)], np.int32(distance))
 
 
 def _log_sets(weights: np.ndarray, distance: int, most: int) -> np.ndarray:
@@ -214,17 +227,18 @@ def _log_sets(weights: np.ndarray, distance: int, most: int) -> np.ndarray:
     return np.log(totals).cumsum()
 
 
-def draw_dates(prior: DatePrior, rate: float, rng: np.random.Generator) -> np.ndarray:
-    """One set, from its last date backwards."""
-    weights = np.exp(prior.log_date)
-    endings, dates = [weights], [weights.size + prior.distance]
+def draw_dates(
+    weights: np.ndarray, distance: int, rate: float, rng: np.random.Generator
+) -> np.ndarray:
+    """One set from the `date_prior`, from its last date backwards."""
+    endings, dates = [weights], [weights.size + distance]
     count = rng.geometric(1 - rate) - 1
     while len(endings) < count and endings[-1].any():
-        endings.append(_one_more(endings[-1] / endings[-1].sum(), weights, prior.distance))
+        endings.append(_one_more(endings[-1] / endings[-1].sum(), weights, distance))
     if count and not endings[-1].any():  # so many do not fit
-        return draw_dates(prior, rate, rng)
+        return draw_dates(weights, distance, rate, rng)
     for ending in endings[:count][::-1]:
-        chances = ending[: dates[-1] - prior.distance + 1]
+        chances = ending[: dates[-1] - distance + 1]
         dates.append(rng.choice(chances.size, p=chances / chances.sum()))
     return np.array(dates[:0:-1], int)
 

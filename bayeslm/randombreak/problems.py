@@ -14,11 +14,12 @@ from bayeslm.mcmc.diagnostics import (
     convergence_trouble,
     piled_against,
 )
+from bayeslm.randombreak.kinds import KINDS
 from bayeslm.randombreak.prior import precision_limit
 from bayeslm.randombreak.specification import MANY_EVENTS, Specification
 from bayeslm.randombreak.verdict import APART, imitates_memory
 
-_WATCHED = ("d", "n_level", "n_slope", "n_variance", "beta")
+_WATCHED = ("d", *(f"n_{kind}" for kind in KINDS), "beta")
 _CLOSE = 0.09  # the probabilities that chains give one break
 _GOOD_ESS, _GOOD_R_HAT = 400, 1.04
 _FAR_R_HAT = 1.08
@@ -95,14 +96,10 @@ def find_problems(model: Specification, draws: Draws) -> Iterator[BayeslmWarning
             "break or an outlier, so breaks are its usual shocks and not rare events.",
             "Take a lower frequency, at which it changes at every date.",
         )
-    if not model._terms.calendar.regular:
+    seen = model._terms.y.dropna().to_numpy()
+    if precision_limit(seen) > prior.scale / 3:
         yield DataWarning(
-            "The dates lie on no regular calendar, so the values are taken as equally spaced.",
-            "If that is far off, resample the series first.",
-        )
-    if precision_limit(model.y.dropna().to_numpy()) > prior.scale / 3:
-        yield DataWarning(
-            f"The series spans {np.ptp(model.y.dropna()) / prior.scale:.0e} times its typical "
+            f"The series spans {np.ptp(seen) / prior.scale:.0e} times its typical "
             "change, so its noise is lost in rounding, and small breaks and d with it.",
             "Look for a missing-value code or a change of units, or take logs.",
         )

@@ -5,6 +5,7 @@ The fixed columns and the first events are one block. Further events come in sma
 as they are in use, so spare room costs next to nothing.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from jax import Array, lax
 from bayeslm.core.arrays import put, row, running_decay, running_sum, window
 from bayeslm.core.filters import difference_weights, from_spectrum, moving_average, spectrum
 from bayeslm.core.host import from_partials
-from bayeslm.randombreak.specification import LEVEL, SLOPE
+from bayeslm.randombreak.kinds import LEVEL, SLOPE
 from bayeslm.randombreak.state import BLOCK, FIXED, SERIES, Filtered, Target, Terms
 
 
@@ -88,13 +89,22 @@ def candidate_products(filtered: Filtered, rows: Array) -> Array:
 
 def term_products(filtered: Filtered, terms: Terms, weights: Array) -> Array:
     """The `candidate_products` of each weighted column in use."""
+    return _by_term(filtered, terms, lambda x: candidate_products(filtered, x * weights))
+
+
+def products_with(filtered: Filtered, terms: Terms, rows: Array) -> Array:
+    """Those of each column in use with each of these rows."""
+    return _by_term(filtered, terms, lambda x: x @ rows.T)
+
+
+def _by_term(filtered: Filtered, terms: Terms, function: Callable[[Array], Array]) -> Array:
+    """A row for each term, from a function of some of their columns."""
     blocks = _Blocks(filtered, terms)
 
     def fill(i: Array, table: Array) -> Array:
-        block = candidate_products(filtered, blocks.later(i) * weights)
-        return lax.dynamic_update_slice_in_dim(table, block, blocks.start(i), 0)
+        return lax.dynamic_update_slice_in_dim(table, function(blocks.later(i)), blocks.start(i), 0)
 
-    first = candidate_products(filtered, blocks.first * weights)
+    first = function(blocks.first)
     return lax.fori_loop(
         0, blocks.count, fill, jnp.pad(first, ((0, terms.sd.size - len(first)), (0, 0)))
     )

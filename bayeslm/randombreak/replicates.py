@@ -32,7 +32,7 @@ def pointwise_loglike(problem: Standardised, draws: Draws, filled: np.ndarray) -
     """Of each value given the earlier ones, with the volatility's path integrated out."""
     target, spare = make_target(problem, Capacity()), ((0, 0), (0, problem.size - problem.length))
     levels = log_variance_steps(draws, problem.length)
-    errors = np.array(list(errors_by_draw(problem, draws, filled)))
+    errors = errors_by_draw(problem, draws, filled)
     squares = np.pad(errors**2 * np.exp(-levels), spare)
     tails = np.searchsorted(target.shocks.degrees, draws["nu"])
     rows = squares, tails, draws["volatility_sd"], draws["volatility_root"]
@@ -51,7 +51,7 @@ def replicates(problem: Standardised, draws: Draws, rng: np.random.Generator) ->
     errors = np.exp(h / 2) * rng.standard_t(draws["nu"][:, None], h.shape)
     responses = impulse_responses(problem.parts.memory, draws, length)
     noise = host_convolve(responses, errors)
-    return mean_paths(problem, draws, problem.columns) + noise
+    return mean_paths(problem, draws, problem.timeline) + noise
 
 
 @quick_jit

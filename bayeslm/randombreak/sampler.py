@@ -23,10 +23,16 @@ from bayeslm.randombreak.chain import (
     make_proposals,
 )
 from bayeslm.randombreak.draws import Sample, recent_gaps, to_draws
+from bayeslm.randombreak.kinds import NO_EVENT, SLOPE, VARIANCE
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.problems import Agreement
-from bayeslm.randombreak.specification import NO_EVENT, SLOPE, VARIANCE, Standardised
-from bayeslm.randombreak.starting import Points, approximate_points, first_capacity
+from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.starting import (
+    Points,
+    approximate_points,
+    first_capacity,
+    shaped_proposals,
+)
 from bayeslm.randombreak.state import Capacity, make_target
 from bayeslm.runtime.batches import evenly_spaced
 from bayeslm.runtime.compiling import float64
@@ -65,6 +71,7 @@ def check_run_size(problem: Standardised, settings: Settings) -> None:
 
 def sample_model(approximation: Approximation, settings: Settings, make_fit: MakeFit[Fit]) -> Fit:
     """The fit. An ``adaptive`` run chooses its own draws, and ends once its chains agree."""
+    check_run_size(approximation.problem, settings)
     settings, capacity = placed(settings), first_capacity(approximation)
     if settings.adaptive:
         problem, events = approximation.problem, len(approximation.modes.modes[0].events)
@@ -117,7 +124,8 @@ class _Run(Generic[Fit]):
         )
         points = approximate_points(approximation, self.target, capacity, PARTS)
         self.wide = evenly_spaced(approximation.sets.filters.points, WIDE_PARTS)
-        proposals = make_proposals(self.target, points, self.wide, varies, hard=False)
+        self.shaped = shaped_proposals(approximation, self.target)
+        proposals = make_proposals(self.target, points, self.wide, self.shaped, varies, hard=False)
         shared = approximation, jax.device_put(self.target), capacity, proposals, self.now
         self.chains = [RandomBreakChain(*shared, k) for k in range(settings.chains)]
 
@@ -171,7 +179,7 @@ class _Run(Generic[Fit]):
             lambda *x: np.concatenate(x), self.kept_points, Points(draws.filter, draws.terms)
         )
         varies = np.mean((draws.variance.count > 0) | (draws.variance.sd > 0)) > _SELDOM
-        return make_proposals(self.target, points, self.wide, varies, hard)
+        return make_proposals(self.target, points, self.wide, self.shaped, varies, hard)
 
     def fit(self) -> Fit:
         kept, stats = collect(self.chains, self.problem.log_jacobian)
@@ -184,18 +192,31 @@ class _Run(Generic[Fit]):
         problem, terms, variance = self.problem, kept.terms, kept.variance
         slot, recent = np.arange(terms.source.shape[-1]), recent_gaps(problem)
         used = (self.target.first_event <= slot) & (slot < terms.count[..., None])
-        is_trend = used & (terms.source == SLOPE) & (terms.date == 0)
         steps = np.arange(variance.dates.shape[-1]) < variance.count[..., None]
-        kinds = (
-            np.where(used & ~is_trend, terms.source, NO_EVENT),
-            np.where(steps, VARIANCE, NO_EVENT),
+        lists = [
+            (np.where(used, terms.source, NO_EVENT), terms.date, terms.coefficient, 0, 1),
+            (np.where(steps, VARIANCE, NO_EVENT), variance.dates, np.diff(variance.levels), 0, 1),
+        ]
+        if kept.shaped is not None:
+            catalogue = self.target.catalogue
+            for k in range(kept.shaped.count.max()):
+                shape, date, _, size = (x[:, :, k] for x in kept.shaped[:-1])
+                used = (k < kept.shaped.count)[..., None] & (catalogue.scales[shape] > 0)
+                kind = np.where(used, catalogue.kind[shape, None], NO_EVENT)
+                term, duration = catalogue.terms[shape], catalogue.duration[shape, None]
+                lists.append((kind, date[..., None], size, term, duration))
+        kind, date, size, term, duration = map(
+            np.dstack, zip(*(np.broadcast_arrays(*x) for x in lists), strict=True)
         )
+        is_trend = (kind == SLOPE) & (date == 0)
         return Sample(
             kept.filter,
-            np.dstack(kinds),
-            np.dstack([terms.date, variance.dates]),
-            np.dstack([terms.coefficient, np.diff(variance.levels)]),
-            terms.coefficient.sum(axis=-1, where=is_trend),
+            np.where(is_trend, NO_EVENT, kind),
+            date,
+            size,
+            term,
+            duration,
+            size.sum(axis=-1, where=is_trend),
             terms.coefficient[..., 1 : self.target.fixed.stop],
             kept.harmonics,
             variance.levels[..., 0],

@@ -1,8 +1,10 @@
 """A checked description of one random-break model, and the same in standard units."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,19 +15,28 @@ from bayeslm.components.terms import MOST_HARMONICS, MeanTerms, Regression, Seas
 from bayeslm.core.host import padded_size
 from bayeslm.data import arguments
 from bayeslm.data.calendar import regular_calendar
-from bayeslm.data.display import plural
+from bayeslm.data.display import listed, plural
+from bayeslm.data.labels import first_position_from, label_text
 from bayeslm.data.regressors import check_regressors
-from bayeslm.data.series import check_noisy
+from bayeslm.data.series import check_noisy, check_series
+from bayeslm.randombreak import untidy
+from bayeslm.randombreak.kinds import (
+    EVENT_KINDS,
+    KINDS,
+    LEVEL,
+    SLOPE,
+    VARIANCE,
+    Bases,
+    Family,
+    declare,
+)
 from bayeslm.randombreak.noise import Filter, Shocks
-from bayeslm.randombreak.prior import DatePrior, RandomBreakPrior, date_prior, date_weights
+from bayeslm.randombreak.prior import DatePrior, RandomBreakPrior
+from bayeslm.randombreak.transforms import Log, Transform
+from bayeslm.randombreak.untidy import Treatment
 
-KINDS = ("level", "slope", "variance")
-EVENT_KINDS = ("outlier", *KINDS)
-OUTLIER, LEVEL, SLOPE, VARIANCE = range(len(EVENT_KINDS))
-NO_EVENT = -1
 MOST_DATES = 1_000_000
 _LEAST_OBSERVED = 0.15  # of the calendar
-LEVEL_DISTANCE, SLOPE_DISTANCE = 2, 3  # the fewest dates between two breaks of that kind
 MANY_EVENTS = 32  # in a draw: from here a sweep's time grows as their square, or faster
 _FIXED_SD = 4.0  # of the intercept and the regressors' coefficients, in units of the spread
 _SURE = 50.0  # log odds
@@ -55,37 +66,119 @@ class Specification:
         dist: str = "t",
         volatility: bool = True,
         prior: RandomBreakPrior | None = None,
+        *,
+        transform: str | None = "auto",
+        known: Mapping[str, Any] | None = None,
     ) -> None:
-        self.y = check_noisy(y, missing=True)
-        many = isinstance(kinds, Iterable) and not isinstance(kinds, str)
-        named = [
-            arguments.check_choice("Each of kinds", x, KINDS) for x in (kinds if many else [kinds])
-        ]
-        self.kinds = tuple(kind for kind in KINDS if kind in named)
+        self.y = check_series(y, varying=False, missing=True)
+        self._kinds = _check_kinds(kinds)
         self.outliers = arguments.check_flag("outliers", outliers)
         self.dist = arguments.check_choice("dist", dist, ("t", "normal"))
         self.volatility = arguments.check_flag("volatility", volatility)
         if not isinstance(prior, RandomBreakPrior | None):
             raise ValueError(f"prior must be a bayeslm.RandomBreakPrior, or None; got {prior!r}.")
+        self._prior = prior or RandomBreakPrior()
+        self._period = period if isinstance(period, str) or not np.iterable(period) else [*period]
+        self.exog = check_regressors(exog, self.y.index, isinstance(y, pd.Series))
+        self._known = _check_known(known, self.y)
 
-        calendar = regular_calendar(self.y.index)
-        seen, length = self.y.notna().to_numpy(), calendar.times[-1] + 1
-        if seen.sum() < _LEAST_OBSERVED * length:
-            raise ValueError(
-                f"The series is nearly all gaps: it has {plural(seen.sum(), 'value')} for "
-                f"{length:,} dates. Take a part of it or a lower frequency. To treat the values as "
-                "consecutive, pass y.dropna().to_numpy()."
-            )
-        if length > MOST_DATES:
-            raise ValueError(
-                f"The series spans {length:,} dates, and the model takes at most {MOST_DATES:,}. "
-                "Take a part of it, or its means at a lower frequency."
-            )
-        self._terms = MeanTerms(self.y, calendar, period, exog, isinstance(y, pd.Series))
-        self.exog, self.periods = self._terms.exog, self._terms.periods
+        absurd = untidy.absurd_rows(self.y.to_numpy()) if self.outliers else ()
+        values = check_noisy(_without(self.y, absurd), missing=True).to_numpy()
+        seen, self._calendar = ~np.isnan(values), regular_calendar(self.y.index)
         if not seen.all():  # a regressor may vary in the gaps alone
             check_regressors(self.exog[seen] if self.exog.size else None, self.y.index[seen], True)
-        self.prior = (prior or RandomBreakPrior()).for_series(self._terms.on_calendar())
+        # A prior in the series' units would mean something else for another transform.
+        units = (getattr(self._prior, x) for x in ("centre", "scale", "spread", "rounding"))
+        self._chooses = transform == "auto" and all(x is None for x in units)
+        chosen = _check_transform(transform, self.y.where(seen))
+        if self._chooses and "level" in self._kinds:
+            chosen = untidy.transform_for(values[seen], self.exog.to_numpy()[seen])
+        # Dates that mostly skip their grid are better taken as irregular times.
+        sparse = self.n_obs < _LEAST_OBSERVED * self._calendar.times[-1]
+        rounding = () if chosen.name == "scores" else untidy.changes_of_rounding(values)
+        self._treat(Treatment(chosen, absurd, rounding, sparse or not self._calendar.regular))
+
+    def _treat(self, treatment: Treatment) -> None:
+        """Fill in all that depends on how the series is treated."""
+        self._treatment, self.transform = treatment, treatment.transform.name
+        y, calendar = _without(self.y, treatment.absurd), self._calendar
+        values, jacobians = treatment.transform.forward(y.to_numpy())
+        y, self._log_jacobians = pd.Series(values, y.index), np.nan_to_num(jacobians)
+        if treatment.by_clock:
+            self._clock, calendar = untidy.on_clock(y)
+        _check_span(int(y.count()), calendar.times[-1] + 1)
+        if not treatment.by_clock:
+            self._clock = np.arange(calendar.times[-1] + 1.0)
+        exog = self.exog if self.exog.size else None
+        self._terms = MeanTerms(y, calendar, self._period, exog, True)
+        self.periods = self._terms.periods
+        self.prior = self._prior.for_series(self._terms.on_calendar())
+        # The variance of scores follows their mean, so it has no breaks of its own.
+        applies = {
+            "season": bool(self.periods),
+            "coefficient": bool(self.exog.size),
+            "variance": self.transform != "scores",
+        }
+        self.kinds = tuple(kind for kind in self._kinds if applies.get(kind, True))
+        if self._kinds and not self.kinds:
+            raise ValueError(
+                f"The series can have no break in the {listed(self._kinds)}. A coefficient needs "
+                "exog, and a season needs a period."
+            )
+        self._bases = Bases(self._terms.seasons, self._terms.regression, self._clock.size)
+        self._families = self._declare()
+
+    def _decided(self) -> Self:
+        """The same model, with nothing left to choose."""
+        other = copy(self)
+        other._chooses = False
+        return other
+
+    def _treated(self, treatment: Treatment) -> Self:
+        other = self._decided()
+        other._treat(treatment)
+        return other
+
+    def _with_prior(self, **parts: Any) -> Self:
+        other = copy(self)
+        other._prior = replace(self._prior, **parts)
+        return other._treated(self._treatment)
+
+    def _in_logs(self) -> Self:
+        return self._treated(replace(self._treatment, transform=Log()))
+
+    def _declare(self) -> list[Family]:
+        """Every family of events, with no chance if its kind is left out, and its known dates."""
+        times, observed = self._terms.times, ~np.isnan(self._terms.on_calendar())
+        allowed = {*self.kinds, *(["outlier"] if self.outliers else [])}
+        families = [
+            family if name in allowed else family._replace(rate=0.0)
+            for family, name in declare(self.prior, observed, self._bases, self._exog_by_date())
+        ]
+        seen = np.flatnonzero(observed)
+        for kind, rows in self._known.items():
+            for row in rows:
+                date = int(seen.take(seen.searchsorted(times[row]), mode="clip"))
+                if not _add_known(families, EVENT_KINDS.index(kind), date):
+                    raise ValueError(
+                        f"No break in the {kind} can be fitted at {label_text(self.y.index[row])}. "
+                        "It needs some values on each side, before the series ends or the next "
+                        "known break comes. A season also needs a period, and a coefficient needs "
+                        "a regressor that varies on both sides."
+                    )
+        self._stated = [(k, date) for k, x in enumerate(families) for date in x.known]
+        # Rounding can move the mean and the variance, so each is free to change with it.
+        for row, _ in self._treatment.rounding:
+            for number in (LEVEL, VARIANCE):
+                if row and families[number].rate:
+                    _add_known(families, number, int(times[row]))
+        return families
+
+    def _exog_by_date(self) -> np.ndarray:
+        """The regressors at every date of the calendar."""
+        dates, rows = np.arange(self._clock.size), self._terms.times
+        columns = [np.interp(dates, rows, x) for x in self.exog.to_numpy().T]
+        return np.reshape(columns, (-1, dates.size)).T
 
     @property
     def n_obs(self) -> int:
@@ -95,26 +188,37 @@ class Specification:
     @property
     def n_missing(self) -> int:
         """The number of missing values, and of dates that the index skips."""
-        return int(np.isnan(self._terms.on_calendar()).sum())
+        return int(np.isnan(self._terms.on_calendar()).sum()) - len(self._treatment.absurd)
 
     @property
     def keywords(self) -> dict[str, Any]:
-        """Those that make this model again, with ``y``, ``exog`` and ``prior``."""
+        """Those that make this model again, with ``y`` and ``exog``."""
         names = "kinds", "outliers", "dist", "volatility"
-        return {name: getattr(self, name) for name in names} | {"period": self.periods}
+        stated = self.transform in ("log", None) and not self._chooses
+        return {name: getattr(self, name) for name in names} | {
+            "period": self.periods,
+            "transform": self.transform if stated else "auto",
+            "known": {kind: self.y.index[list(rows)] for kind, rows in self._known.items()},
+        }
 
-    def _event_rates(self) -> list[float]:
-        """The prior's ratio for the number of outliers, and of each of the `KINDS`."""
-        breaks = [self.prior.breaks if kind in self.kinds else 0.0 for kind in KINDS]
-        return [self.prior.outliers if self.outliers else 0.0, *breaks]
+    @property
+    def _saved_keywords(self) -> dict[str, Any]:
+        return self.keywords | {"known": self._known, "treatment": self._treatment.as_json()}
 
     def _parts(self) -> Parts:
+        has_lag = self.periods and not self._treatment.by_clock
         return Parts(
             self._terms.seasons,
             self._terms.regression,
-            Filter.of(self.prior, round(self.periods[0]) if self.periods else 0),
+            Filter.of(self.prior, round(self.periods[0]) if has_lag else 0),
             Shocks.of(self.prior, self.dist, self.volatility),
         )
+
+    @property
+    def _counted(self) -> list[str]:
+        """The kinds of event whose numbers are parameters."""
+        newer = [x for x in ("season", "coefficient") if x in self.kinds]
+        return ["level", "slope", "variance", *newer, "outlier"]
 
     @property
     def _parameters(self) -> dict[str, Parameter]:
@@ -130,7 +234,7 @@ class Specification:
             Parameter("harmonics", None, Integer(), len(self.periods), "period"),
             Parameter("sigma", units="difference"),
             *map(Parameter, ["nu", "volatility_sd", "volatility_root"]),
-            *(Parameter(f"n_{kind}", constraint=Integer()) for kind in [*KINDS, "outlier"]),
+            *(Parameter(f"n_{kind}", constraint=Integer()) for kind in self._counted),
         ]
         return {one.name: one for one in declared if one.size}
 
@@ -144,8 +248,89 @@ class Specification:
         return f"Random-break ARFIMA: {', '.join(facts)}"
 
 
+def _without(y: pd.Series, rows: tuple[int, ...]) -> pd.Series:
+    return y.mask(np.isin(np.arange(y.size), rows)) if rows else y
+
+
+def _check_kinds(kinds: Any) -> tuple[str, ...]:
+    many = isinstance(kinds, Iterable) and not isinstance(kinds, str)
+    named = [
+        arguments.check_choice("Each of kinds", x, KINDS) for x in (kinds if many else [kinds])
+    ]
+    return tuple(kind for kind in KINDS if kind in named)
+
+
+def _check_known(known: Any, y: pd.Series) -> dict[str, tuple[int, ...]]:
+    """The rows of the known breaks, by kind."""
+    if not isinstance(known, Mapping | None):
+        raise ValueError(
+            "known must be a dict of dates by kind, such as {'level': ['1983-02']}; got "
+            f"{known!r}."
+        )
+    rows = {}
+    for kind, dates in (known or {}).items():
+        arguments.check_choice("Each kind in known", kind, KINDS)
+        many = np.iterable(dates) and not isinstance(dates, str)
+        found = {
+            first_position_from(x, y.index, "Each known date") for x in (dates if many else [dates])
+        }
+        rows[kind] = tuple(sorted(found))
+    return rows
+
+
+def _add_known(families: list[Family], kind: int, date: int) -> bool:
+    """Put a sudden break at this date in each family of this kind that has room. Had any?"""
+    added = False
+    for k, family in enumerate(families):
+        allowed = np.flatnonzero(family.weights)
+        if (
+            family.kind == kind
+            and family.shapes[0].duration == 1
+            and allowed.size
+            and allowed[0] <= date <= allowed[-1]
+            and all(abs(date - x) >= family.distance for x in family.known)
+        ):
+            families[k], added = family._replace(known=tuple(sorted([*family.known, date]))), True
+    return added
+
+
+def _check_transform(transform: Any, y: pd.Series) -> Transform:
+    """The one that is stated, or none."""
+    if transform not in ("auto", "log", None):
+        raise ValueError(f"transform must be 'auto', 'log' or None; got {transform!r}.")
+    if transform != "log":
+        return Transform()
+    if y.min() <= 0:
+        raise ValueError(
+            f"Logs need positive values, but the series has {y.min():g} at "
+            f"{label_text(y.idxmin())}. Leave the transform to the data, with transform='auto'."
+        )
+    return Log()
+
+
+def _check_span(count: int, length: int) -> None:
+    if count < _LEAST_OBSERVED * length:
+        raise ValueError(
+            f"The series is nearly all gaps: it has {plural(count, 'value')} for {length:,} dates. "
+            "Take a part of it or a lower frequency. To take its dates as irregular times, pass "
+            "y.dropna()."
+        )
+    if length > MOST_DATES:
+        raise ValueError(
+            f"The series spans {length:,} dates, and the model takes at most {MOST_DATES:,}. "
+            "Take a part of it, or its means at a lower frequency."
+        )
+
+
+class Timeline(NamedTuple):
+    """Some dates: the value there of each of the `Bases`, and their times."""
+
+    bases: np.ndarray
+    clock: np.ndarray
+
+
 class MeanPrior(NamedTuple):
-    """The prior of the events, and of the coefficients of the fixed columns."""
+    """The prior of outliers, sudden shifts and slopes, and of the fixed columns' coefficients."""
 
     dates: DatePrior  # a row for each kind of event
     scale: Any  # of each kind's Cauchy sizes
@@ -165,56 +350,69 @@ class VariancePrior(NamedTuple):
 
 
 class Standardised:
-    """A model whose series is centred, on its full calendar, and in units of a shock."""
+    """A model whose series is centred, on its full calendar, and in units of a shock.
 
-    def __init__(self, model: Specification) -> None:
-        self.model, self.parts = model, model._parts()
+    Its ``families`` are those in the mean that it can have, after outliers, shifts and slopes.
+    """
+
+    def __init__(self, model: Specification, families: list[Family] | None = None) -> None:
+        self.model, self.parts, self.bases = model, model._parts(), model._bases
         prior: Any = model.prior  # no part of it is None
         self.prior, self.centre, self.scale = prior, prior.centre, prior.scale
         self.y = (model._terms.filled() - self.centre) / self.scale
         self.observed = ~np.isnan(model._terms.on_calendar())
         self.length, self.size = self.y.size, padded_size(self.y.size)
-        self.log_jacobian = -self.length * np.log(self.scale)
-        self.floor = (prior.rounding / self.scale) ** 2  # is added to every squared error
-        spread = self.prior.spread / self.scale
-        self.fixed_sd = _FIXED_SD * spread
-        self.event_scales = np.array(
-            [
-                self.prior.outlier_size,
-                self.prior.level_size,
-                self.prior.slope_size * spread / self.length,
-            ]
-        )
+        self.log_jacobian = model._log_jacobians.sum() - self.length * np.log(self.scale)
+        self.floor = (self._rounding() / self.scale) ** 2  # is added to each squared error
+        self.fixed_sd = _FIXED_SD * prior.spread / self.scale
+        families = families or model._families
+        self.variance = families[VARIANCE]
+        self.families = families[:VARIANCE] + [x for x in families[VARIANCE + 1 :] if x.is_possible]
+        self.event_scales = np.array([x.shapes[0].scales[0] for x in families[:VARIANCE]])
+        self.trend_log_odds = special.logit(prior.trend).clip(-np.inf, _SURE)
+        self.by_clock = model._treatment.by_clock
+
+    def _rounding(self) -> np.ndarray:
+        """The sd of its errors, by date."""
+        model, sd = self.model, np.full(self.length, self.prior.rounding)
+        if model._treatment.rounding:
+            steps = model._treatment.steps(model.n_obs)
+            if model.transform == "log":
+                steps *= np.exp(model._log_jacobians)
+            sd = np.maximum(
+                sd, np.interp(np.arange(self.length), model._terms.times, steps) / 12**0.5
+            )
+        return sd
 
     @cached_property
+    def timeline(self) -> Timeline:
+        """Of the whole calendar."""
+        clock = self.model._clock
+        return Timeline(self.bases.at(clock, self.model._exog_by_date()), clock)
+
+    def extended(self, exog: np.ndarray) -> Timeline:
+        """With as many later dates as ``exog`` has rows, at the usual step."""
+        bases, clock = self.timeline
+        steps = np.sort(np.diff(clock))
+        later = clock[-1] + steps[(steps.size - 1) // 2] * np.arange(1, len(exog) + 1)
+        return Timeline(np.hstack([bases, self.bases.at(later, exog)]), np.append(clock, later))
+
+    @property
     def columns(self) -> np.ndarray:
         """Those of the seasons, and then of the regressors, at every date of the calendar."""
-        times, rows = np.arange(self.length), self.model._terms.times
-        known = self.parts.regression.columns(self.model.exog.to_numpy())
-        return np.vstack(
-            [self.parts.seasons.columns(times), *(np.interp(times, rows, x) for x in known)]
-        )
+        return self.timeline.bases[1 : self.bases.n_fixed]
 
     def variance_prior(self, capacity: int) -> VariancePrior:
         """For up to so many steps."""
-        distance = int(np.clip(self.observed.sum() // 20, 3, 10))
-        weights, rate = date_weights(self.observed, distance), self.model._event_rates()[-1]
-        return VariancePrior(
-            date_prior(weights, distance, rate, capacity), np.float64(self.prior.variance_size)
-        )
+        dates = self.variance.prior(capacity)
+        scale = np.float64(self.prior.variance_size)
+        return VariancePrior(dates._replace(log_date=dates.log_date[0]), scale)
 
     def mean_prior(self, capacity: int) -> MeanPrior:
         """For up to so many events of each kind."""
         model, prior, seasons = self.model, self.prior, self.parts.seasons
-        kinds = [
-            (self.observed, 1),
-            (date_weights(self.observed, LEVEL_DISTANCE), LEVEL_DISTANCE),
-            (date_weights(self.observed, SLOPE_DISTANCE, in_gaps=True), SLOPE_DISTANCE),
-        ]
-        dates = [
-            date_prior(weights, least, rate, capacity)
-            for (weights, least), rate in zip(kinds, model._event_rates(), strict=False)
-        ]
+        dates = [x.prior(capacity) for x in self.families[: SLOPE + 1]]
+        dates = [x._replace(log_date=x.log_date[0]) for x in dates]
         period, harmonic = (np.pad(x, (0, model.exog.shape[1])) for x in seasons.layout())
         counts, most = np.arange(MOST_HARMONICS + 1), seasons.most[:, None]
         with np.errstate(divide="ignore"):
@@ -224,7 +422,7 @@ class Standardised:
         return MeanPrior(
             DatePrior._make(map(np.stack, zip(*dates, strict=True))),
             self.event_scales,
-            special.logit(prior.trend).clip(-np.inf, _SURE),
+            self.trend_log_odds,
             np.float64(self.fixed_sd),
             np.float64(prior.season_size),
             log_harmonics,

@@ -1,22 +1,26 @@
 """What the sampler takes from the approximation: its capacity, starts and first proposals."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayeslm.core.host import host_convolve
+from bayeslm.randombreak.kinds import LEVEL, OUTLIER, SLOPE, VARIANCE
 from bayeslm.randombreak.laplace.modes import Mode
 from bayeslm.randombreak.laplace.posterior import Approximation
-from bayeslm.randombreak.specification import LEVEL, NO_EVENT, SLOPE, VARIANCE
 from bayeslm.randombreak.state import (
     FIXED,
     SERIES,
     Capacity,
+    Shaped,
     State,
     Target,
     Terms,
     Variance,
     count_terms,
 )
+
+_GUIDED = 0.7  # the share of the proposals of shaped events that follow the approximation
 
 
 class Points(NamedTuple):
@@ -26,15 +30,43 @@ class Points(NamedTuple):
     terms: Terms
 
 
+class ShapedProposals(NamedTuple):
+    """The chance of proposing each shape at each date, and the usual number of such events."""
+
+    chances: Any = None
+    usual: float = 0.0
+
+
+def shaped_proposals(approximation: Approximation, target: Target) -> ShapedProposals:
+    """Where the approximation has its events, mixed with the prior of their dates."""
+    if (catalogue := target.catalogue) is None:
+        return ShapedProposals()
+    sample, allowed = approximation.sample, catalogue.log_date > -np.inf
+    counts = np.zeros(allowed.shape)
+    for k in np.flatnonzero(allowed.any(axis=1)):
+        own = (sample.kind == catalogue.kind[k]) & (sample.duration == catalogue.duration[k])
+        dates = sample.date[own & (sample.term == catalogue.terms[k, 0])]
+        counts[k] = np.bincount(dates, minlength=target.size)
+        counts[k, 0] += np.count_nonzero(sample.trend) * (catalogue.kind[k] == SLOPE)
+    counts *= allowed
+    by_family = np.bincount(catalogue.family, allowed.sum(axis=1))[catalogue.family, None]
+    even = allowed / np.maximum(by_family, 1)
+    near = host_convolve(np.array([1, 2, 6, 2, 1]), np.pad(counts, ((0, 0), (0, 2))))[:, 2:]
+    near = near.clip(0) * allowed + 1e-3 * even
+    chances = _GUIDED * near / near.sum() + (1 - _GUIDED) * even / even.sum()
+    return ShapedProposals(chances, counts[1:].sum() / len(sample.kind))
+
+
 def first_capacity(approximation: Approximation) -> Capacity:
     """With places to spare for the events that the approximation holds."""
     kind, capacity = approximation.sample.kind, Capacity()
-    events = max(
-        ((kind != NO_EVENT) & (kind != VARIANCE)).sum(axis=1).max(),
-        *(len(x.events) for x in approximation.modes.modes),
-    )
+    modes = approximation.modes.modes
+    plain = _is_plain(approximation, kind, approximation.sample.duration)
+    events = max(plain.sum(axis=1).max(), *(len(x.events) for x in modes))
+    shaped = max(len(x.events) - len(_events_of(x)[0]) for x in modes)
     while (
         capacity.events < 1.3 * events + 4
+        or capacity.shaped < 1.3 * shaped + 4
         or capacity.steps < (kind == VARIANCE).sum(axis=1).max() + 4
     ):
         capacity = capacity.doubled()
@@ -48,9 +80,13 @@ def approximate_points(
     modes, sample = approximation.modes.modes, approximation.sample
     some = sample.rows(np.linspace(0, len(sample.kind) - 1, count - len(modes)).astype(int))
     events = [_events_of(x) for x in modes]
-    for kind, date, size, trend in zip(some.kind, some.date, some.size, some.trend, strict=True):
-        used = np.append((kind != NO_EVENT) & (kind != VARIANCE), trend != 0)
-        events.append([np.array(x)[used] for x in ([*kind, SLOPE], [*date, 0], [*size, trend])])
+    for k, trend in enumerate(some.trend):
+        added = zip(
+            (some.kind, some.date, some.size, some.duration), (SLOPE, 0, trend, 1), strict=True
+        )
+        kind, date, size, duration = (np.append(x[k], last) for x, last in added)
+        used = _is_plain(approximation, kind, duration) & (size != 0)
+        events.append([kind[used], date[used], size[used]])
     terms = (_terms(approximation, target, capacity, *x) for x in events)
     return Points(
         np.vstack([*(x.regression.point for x in modes), some.filter]),
@@ -93,6 +129,7 @@ def start(
     return State(
         mode.regression.point,
         terms,
+        None if target.catalogue is None else _shaped(target, capacity, mode),
         harmonics,
         season_sd,
         variance,
@@ -107,9 +144,38 @@ def start(
     )
 
 
+def _is_plain(approximation: Approximation, kind: np.ndarray, duration: np.ndarray) -> np.ndarray:
+    """Which of some events belong among the `Terms`."""
+    last = LEVEL if approximation.problem.by_clock else SLOPE
+    return (kind >= OUTLIER) & (kind <= last) & (duration == 1)
+
+
 def _events_of(mode: Mode) -> list[np.ndarray]:
-    kinds, dates = np.divmod(np.array(mode.events, int), mode.regression.design.length)
-    return [kinds, dates, mode.fit.coefficients[mode.regression.n_fixed :]]
+    """The kinds, dates and sizes of its events that belong among the `Terms`."""
+    design = mode.regression.design
+    shapes, dates = np.divmod(np.array(mode.events, int), design.length)
+    plain = shapes <= (LEVEL if design.problem.by_clock else SLOPE)
+    return [
+        shapes[plain],
+        dates[plain],
+        mode.fit.coefficients[mode.regression.n_fixed :][: plain.sum()],
+    ]
+
+
+def _shaped(target: Target, capacity: Capacity, mode: Mode) -> Shaped:
+    """The other events of a mode."""
+    catalogue, design = target.catalogue, mode.regression.design
+    shape, date = np.zeros((2, capacity.shaped), np.int32)
+    sd, size = np.zeros((2, capacity.shaped, catalogue.scales.shape[1]))
+    places = design.places(mode.events, mode.regression.n_fixed)
+    others = list(zip(mode.events, places, strict=True))[len(_events_of(mode)[0]) :]
+    for k, (event, place) in enumerate(others):
+        own, date[k] = design.shapes[event // design.length], event % design.length
+        same = (catalogue.kind == own.kind) & (catalogue.duration == own.duration)
+        same &= (catalogue.terms[:, 0] == own.terms[0]) & (catalogue.log_date[:, date[k]] > -np.inf)
+        shape[k], size[k, : len(own.terms)] = same.argmax(), mode.fit.coefficients[place]
+        sd[k] = np.hypot(catalogue.scales[shape[k]], size[k])
+    return Shaped(shape, date, sd, size, np.int32(len(others)))
 
 
 def _terms(

@@ -12,9 +12,10 @@ from jax import Array, lax
 
 from bayeslm.core.arrays import put, row
 from bayeslm.core.host import fft_length
+from bayeslm.randombreak.kinds import DURATIONS, LEVEL, SLOPE, Family
 from bayeslm.randombreak.noise import Filter, Shocks
 from bayeslm.randombreak.prior import DatePrior
-from bayeslm.randombreak.specification import SLOPE, MeanPrior, Standardised, VariancePrior
+from bayeslm.randombreak.specification import MeanPrior, Standardised, VariancePrior
 
 # What a column of the regression is a delayed copy of, if not of a kind of event.
 SERIES, FIXED = SLOPE + 1, SLOPE + 2
@@ -23,13 +24,14 @@ GAP_COLUMNS = 2
 
 
 class Capacity(NamedTuple):
-    """How many events in the mean, and how many steps in the variance, the lists can hold."""
+    """How many events among the `Terms`, steps in the variance and `Shaped` events there can be."""
 
     events: int = 32
     steps: int = 24
+    shaped: int = 12
 
     def doubled(self) -> "Capacity":
-        return Capacity(2 * self.events, 2 * self.steps)
+        return Capacity._make(2 * x for x in self)
 
 
 class Gaps(NamedTuple):
@@ -45,9 +47,24 @@ class Data(NamedTuple):
 
     y: Any  # with straight lines across its gaps
     n_obs: Any
-    floor: Any  # is added to every squared error
+    floor: Any  # is added to each squared error
     spectra: Any  # of the series, and of each fixed column
     gaps: Gaps | None
+
+
+class Catalogue(NamedTuple):
+    """The shapes of the `shaped_families`, a row each, padded with columns of zeros."""
+
+    kind: Any
+    duration: Any
+    family: Any
+    terms: Any
+    scales: Any
+    log_date: Any
+    log_count: Any  # by family
+    distance: Any  # by family
+    bases: Any
+    elapsed: Any  # the time from the date before
 
 
 class Target(NamedTuple):
@@ -58,6 +75,7 @@ class Target(NamedTuple):
     memory: Filter
     shocks: Shocks
     variance: VariancePrior
+    catalogue: Any  # None if sudden shifts would be all that it holds
 
     @property
     def size(self) -> int:
@@ -104,6 +122,46 @@ def count_terms(problem: Standardised, capacity: Capacity) -> int:
     return 2 + len(problem.columns) + gaps + -(-capacity.events // BLOCK) * BLOCK
 
 
+def shaped_families(problem: Standardised) -> list[Family]:
+    """Sudden shifts, and then the families whose events the `Terms` cannot hold."""
+    families = sorted(problem.families[SLOPE + 1 :], key=lambda x: x.kind)
+    if problem.by_clock:
+        slopes, at_start = problem.families[SLOPE], 1.0 * (np.arange(problem.length) == 0)
+        families += [slopes, Family(slopes.shapes, np.exp(problem.trend_log_odds), 1, at_start)]
+    return [problem.families[LEVEL], *families]
+
+
+def _catalogue(problem: Standardised, most: int) -> Catalogue | None:
+    families = shaped_families(problem)
+    if len(families) == 1:
+        return None
+    priors = [x.prior(most) for x in families]
+    shapes = [(k, shape) for k, one in enumerate(families) for shape in one.shapes]
+    # As many rows as any series of this form may need, so that they share a compilation.
+    count = len(families) + len(DURATIONS) + problem.bases.n_regressors
+    width = max(len(x.terms) for _, x in shapes)
+    kind, duration, family = np.ones((3, count), np.int32)
+    terms, scales = np.zeros((count, width), np.int32), np.zeros((count, width))
+    for k, (number, shape) in enumerate(shapes):
+        kind[k], duration[k], family[k] = shape.kind, shape.duration, number
+        terms[k, : len(shape.terms)], scales[k, : len(shape.terms)] = shape.terms, shape.scales
+    log_date, (bases, clock) = np.full((count, problem.size), -np.inf), problem.timeline
+    log_date[: len(shapes), : problem.length] = np.vstack([x.log_date for x in priors])
+    spare = (0, problem.size - problem.length)
+    return Catalogue(
+        kind,
+        duration,
+        family,
+        terms,
+        scales,
+        log_date,
+        np.stack([x.log_count for x in priors]),
+        np.stack([x.distance for x in priors]),
+        np.pad(bases, ((0, 0), spare)),
+        np.pad(np.diff(clock, prepend=-1), spare),
+    )
+
+
 def make_target(problem: Standardised, capacity: Capacity) -> Target:
     """The series and the prior, in the shapes that serve this length and capacity."""
 
@@ -119,11 +177,14 @@ def make_target(problem: Standardised, capacity: Capacity) -> Target:
     data = Data(
         padded(problem.y),
         np.int32(problem.length),
-        np.float64(problem.floor),
+        padded(problem.floor, problem.floor[-1]),
         np.fft.rfft(np.vstack([problem.y, problem.columns]), fft_length(problem.size)),
         gaps if missing.size else None,
     )
     mean = problem.mean_prior(count_terms(problem, capacity))
+    if problem.by_clock:  # the slopes are then among the `Shaped` events
+        mean.dates.log_date[SLOPE] = -np.inf
+        mean = mean._replace(trend_log_odds=np.float64(-np.inf))
     steps = problem.variance_prior(capacity.steps)
     return Target(
         data,
@@ -131,6 +192,7 @@ def make_target(problem: Standardised, capacity: Capacity) -> Target:
         problem.parts.memory,
         problem.parts.shocks,
         steps._replace(dates=padded_dates(steps.dates)),
+        _catalogue(problem, count_terms(problem, capacity) + capacity.shaped),
     )
 
 
@@ -145,6 +207,16 @@ class Terms(NamedTuple):
     date: Any
     sd: Any  # of the normal prior of its coefficient: 0 for a harmonic that is left out
     coefficient: Any
+    count: Any
+
+
+class Shaped(NamedTuple):
+    """The events from the `Catalogue`, of which the first ``count`` are in use."""
+
+    shape: Any
+    date: Any
+    sd: Any  # by event and column: that of the normal prior of its size
+    size: Any
     count: Any
 
 
@@ -171,6 +243,7 @@ class State(NamedTuple):
 
     filter: Any  # see `Filter`
     terms: Terms
+    shaped: Any  # None without a catalogue
     harmonics: Any  # how many each period has
     season_sd: Any  # of each period's coefficients
     variance: Variance
@@ -195,16 +268,16 @@ def pick(target: Target, terms: Terms, uniform: Array) -> Array:
     return target.first_event + (uniform * count_events(target, terms)).astype(jnp.int32)
 
 
-def without(terms: Terms, k: Array) -> Terms:
-    """The last term takes the place of this one."""
-    last = terms.count - 1
-    return Terms._make([*(put(x, k, row(x, last)) for x in terms[:-1]), last])
+def without(listed: Any, k: Array) -> Any:
+    """The `Terms` or `Shaped` events, of which the last takes the place of this one."""
+    last = listed.count - 1
+    return listed._make([*(put(x, k, row(x, last)) for x in listed[:-1]), last])
 
 
-def with_event(terms: Terms, kind: Array, date: Array, sd: Array, size: Array | float) -> Terms:
-    """One more term, at the end."""
-    pairs = zip(terms, (kind, date, sd, size), strict=False)
-    return Terms._make([*(put(x, terms.count, new) for x, new in pairs), terms.count + 1])
+def with_event(listed: Any, kind: Any, date: Array, sd: Array, size: Array | float) -> Any:
+    """The `Terms` or `Shaped` events with one more, at the end."""
+    pairs = zip(listed, (kind, date, sd, size), strict=False)
+    return listed._make([*(put(x, listed.count, new) for x, new in pairs), listed.count + 1])
 
 
 def log_prior_odds(target: Target, terms: Terms) -> Array:

@@ -1,101 +1,26 @@
-"""The breaks that most draws agree on, and the answer: long memory, breaks, both or neither."""
+"""The answer: long memory, breaks, both or neither."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bayeslm.components.parameters import Draws
-from bayeslm.core.host import host_convolve
 from bayeslm.data.display import Block, Printable, percent
-from bayeslm.randombreak.specification import EVENT_KINDS, KINDS
+from bayeslm.randombreak.breaks import Break
+from bayeslm.randombreak.kinds import KINDS
 
-REACH = 0.05  # of the series: two draws have the same break if its dates are so near
-_SHARP = 0.15  # the share of a break's draws at one date, from which that date is reported
-_MOST_MISSES = 3  # dates with too few draws around them, after which the search for breaks ends
 UNDATED = 0.9  # the probability from which a kind of break is mentioned though it has no date
 APART = 0.25  # the probabilities that chains give one answer, from which they disagree
 _FAINT = 0.1  # the least probability of a break that counts as the likeliest
 _KINDS = (("neither", "long memory"), ("breaks", "both"))  # by breaks, and by memory
 _SURENESS = ((0.99, "very sure"), (0.9, "fairly sure"), (0.7, "leaning"), (0.0, "unsure"))
 _OPEN = 0.15  # a question is open while its probability is this near to a half
-_NEAR_ONE = 0.15  # a d so near to 1 is called a unit root
+_BELOW_ZERO = -0.15  # a d that is clearly negative
 _NEARLY_UNIT = 0.95  # the sum of the coefficients of an autoregression
 _SLOW = 0.5  # the sum of the coefficients of a slow autoregression, at least
 _WORTH_NAMING = 0.5  # of the draws without long memory: the share that makes something its rival
-_COLUMNS = (
-    {"kind": str}
-    | dict.fromkeys(["position", "lower", "upper"], int)
-    | dict.fromkeys(["probability", "size", "size_lower", "size_upper"], float)
-)
-
-
-class Break(NamedTuple):
-    """The draws that have one break, with the date and the size that each gives it."""
-
-    kind: str
-    rows: np.ndarray
-    dates: np.ndarray
-    sizes: np.ndarray
-
-
-def likely_breaks(draws: Draws, length: int, threshold: float) -> list[Break]:
-    """Those that at least this share of the draws have. The draws are in rows."""
-    found = []
-    for kind in KINDS:
-        own = np.nonzero(draws["kind"] == EVENT_KINDS.index(kind))
-        rows, dates, sizes = own[0], draws["date"][own], draws["size"][own]
-        claims = claim_breaks(rows, dates, len(draws["kind"]), length, threshold)
-        found += [Break(kind, rows[x], dates[x], sizes[x]) for x in claims]
-    return found
-
-
-def break_table(
-    breaks: Sequence[Break], n_draws: int, position: Callable[[Any], Any], tails: Sequence[float]
-) -> pd.DataFrame:
-    """A row a break, in order. ``position`` takes dates of the calendar to rows of the series."""
-    rows = []
-    for kind, _, dates, sizes in breaks:
-        date = likeliest_date(dates)
-        lower, upper = np.quantile(dates, tails, method="inverted_cdf")
-        size = np.quantile(np.exp(sizes / 2) if kind == "variance" else sizes, [0.5, *tails])
-        positions = position([date, min(lower, date), max(upper, date)])
-        rows.append((kind, *positions, dates.size / n_draws, *size))
-    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
-    return table.sort_values("position", kind="stable", ignore_index=True).rename_axis("break")
-
-
-def claim_breaks(
-    draw: np.ndarray, date: np.ndarray, n_draws: int, length: int, threshold: float
-) -> Iterator[np.ndarray]:
-    """For each break of one kind, which of the given ones it claims: at most one of each draw.
-
-    The date with the most breaks around it claims the nearest of every draw that has one within
-    reach. Those are set aside, and the next date claims from the rest.
-    """
-    reach, free, misses = max(round(REACH * length), 1), np.ones(date.size, bool), 0
-    # With a cusp, so that two sharp breaks close together are not taken for one between them.
-    kernel = np.exp(-2 * np.abs(np.arange(-reach, reach + 1)) / reach)
-    while misses < _MOST_MISSES and free.sum() >= threshold * n_draws:
-        counts = np.bincount(date[free], minlength=length + reach)
-        distance = np.abs(date - host_convolve(kernel, counts)[reach:].round(6).argmax())
-        near = np.flatnonzero(free & (distance <= reach))
-        near = near[np.argsort(distance[near], kind="stable")]
-        claimed = near[np.unique(draw[near], return_index=True)[1]]
-        free[claimed] = False
-        if claimed.size >= threshold * n_draws:
-            yield claimed
-        else:
-            misses += 1
-
-
-def likeliest_date(dates: np.ndarray) -> int:
-    """The commonest, or the median if no date stands out from the noise of sampling."""
-    counts = np.bincount(dates)
-    sharp = counts.max() >= _SHARP * dates.size
-    return int(counts.argmax() if sharp else np.quantile(dates, 0.5, method="inverted_cdf"))
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,7 +35,7 @@ class Verdict(Printable):
     headline : str
         The kind in words.
     probability : float or None
-        The posterior probability of that answer. None if undecided.
+        The posterior probability of the ``claim``. None if undecided.
     sureness : {"very sure", "fairly sure", "leaning", "unsure"}
         The probability in words, and one step lower if there are cautions.
     explanation : str
@@ -124,11 +49,13 @@ class Verdict(Printable):
     break_probability, long_memory_probability : float or None
         That of one or more of the dated breaks, or else of the likeliest, and that of d above 0.
     d : float or None
-        The posterior median of the memory parameter. None if the series has no noise.
+        The posterior mean of the memory parameter. None if the series has no noise.
     has_long_memory : bool or None
         The answer on the memory alone. None if that question is open.
     has_unit_root : bool
-        Whether d, where it is above 0, is near 1.
+        Whether d is probably 1 exactly. The headline and the claim then say so.
+    claim : str
+        What the headline means, in terms that each draw bears out or not.
     """
 
     kind: str
@@ -144,6 +71,7 @@ class Verdict(Printable):
     d: float | None = None
     has_long_memory: bool | None = None
     has_unit_root: bool = False
+    claim: str = ""
 
     @property
     def confidence(self) -> str:
@@ -152,8 +80,8 @@ class Verdict(Printable):
             return "No answer is chosen."
         lowered = ", but see the cautions" if self.cautions else ""
         return (
-            f"How sure: {self.sureness}. Within the model its probability is "
-            f"{percent(self.probability)}{lowered}."
+            f"How sure: {self.sureness}{lowered}. Within the model, the probability is "
+            f"{percent(self.probability)} that {self.claim}."
         )
 
     def _findings(self) -> list[Block]:
@@ -179,6 +107,8 @@ class Answers(NamedTuple):
     n_shifts: np.ndarray  # changes of level or slope
     undated: bool  # whether some kind of break is nearly sure, though no date is
     chains: int  # the draws are theirs, end to end
+    likeliest: list[Break]  # the one that stands in for them if no break is dated, or none
+    any_break: float  # the probability of one of any kind, anywhere
 
     @classmethod
     def of(
@@ -189,16 +119,20 @@ class Answers(NamedTuple):
         ``breaks`` gives those that have at least some probability.
         """
         has_break = np.zeros(len(draws["d"]), bool)
-        others = [x.rows for x in breaks(_FAINT) if 2 * x.rows.size < has_break.size]
-        for rows in [x.rows for x in breaks(0.5)] or sorted(others, key=len)[-1:]:
-            has_break[rows] = True
+        dated = [x for x in breaks(0.5) if x.probability >= 0.5]
+        faint = [x for x in breaks(_FAINT) if x.probability < 0.5]
+        likeliest = [] if dated else sorted(faint, key=lambda x: x.probability)[-1:]
+        for one in dated + likeliest:
+            has_break[one.believers(has_break.size)] = True
         return cls(
             has_break,
             np.zeros_like(draws["d"]) if noiseless else draws["d"],
             draws["ar"].sum(axis=1),
             draws["n_level"] + draws["n_slope"],
-            undated=any(np.mean(draws[f"n_{kind}"] > 0) > UNDATED for kind in KINDS),
+            undated=any(np.mean(draws.get(f"n_{x}", 0) > 0) > UNDATED for x in KINDS),
             chains=chains,
+            likeliest=likeliest,
+            any_break=float(np.mean(has_break | (sum(draws.get(f"n_{x}", 0) for x in KINDS) > 0))),
         )
 
     @property
@@ -226,13 +160,19 @@ class Answers(NamedTuple):
 
     @property
     def unit_root(self) -> bool:
-        """Whether d, if it is above 0, is near 1."""
-        return bool((self.d > 0).any() and abs(np.median(self._memory) - 1) < _NEAR_ONE)
+        """Whether d is 1 exactly."""
+        return bool(self.long_memory and _decided(np.mean(self.d == 1)))
 
     @property
-    def beyond_unit_root(self) -> bool:
-        """Whether d, if it is above 0, is clearly above 1."""
-        return bool((self.d > 0).any() and np.median(self._memory) >= 1 + _NEAR_ONE)
+    def readings(self) -> list[np.ndarray]:
+        """The draws for and against, on the question that is open. There are none if neither is."""
+        if self.long_memory is None:
+            answers = self.d > 0
+        elif self.breaks is None:
+            answers = self.has_break
+        else:
+            return []
+        return [np.flatnonzero(answers), np.flatnonzero(~answers)] if np.ptp(1 * answers) else []
 
     @property
     def rival(self) -> str | None:
@@ -259,22 +199,18 @@ class Answers(NamedTuple):
         """The share of the draws that give that answer."""
         if self.kind == "undecided":
             return None
-        return float(np.mean((self.has_break == self.breaks) & ((self.d > 0) == self.long_memory)))
+        memory = self.d == 1 if self.unit_root else (self.d > 0) == self.long_memory
+        return float(np.mean((self.has_break == self.breaks) & memory))
 
     def sureness(self, cautious: bool) -> str:
         """The probability in words."""
         rank = next(k for k, (least, _) in enumerate(_SURENESS) if (self.probability or 0) >= least)
         return _SURENESS[min(rank + cautious, len(_SURENESS) - 1)][1]
 
-    @property
-    def _memory(self) -> np.ndarray:
-        # Where long memory is the answer, the median is the d that the verdict quotes.
-        return self.d if self.long_memory else self.d[self.d > 0]
-
 
 def imitates_memory(d: np.ndarray, ar: np.ndarray) -> np.ndarray:
     """Where an autoregressive root near 1 makes a negative d act as d + 1, but on long spans."""
-    return (d < -_NEAR_ONE) & (ar > _NEARLY_UNIT)
+    return (d < _BELOW_ZERO) & (ar > _NEARLY_UNIT)
 
 
 def _decided(probability: float) -> bool | None:

@@ -109,8 +109,8 @@ def _start_others(y: pd.Series, period: Period, pool: Workers) -> dict[str, Futu
 def _spurious(test: Callable, y: pd.Series, memory: MemoryEstimate | None) -> Any:
     if memory and memory.conf_int()[0] > _STATIONARY:
         raise DoesNotApply(
-            f"d is about {memory.d:.2f}, and this is made for a series that is stationary or nearly "
-            "so. Try its changes, with --transform diff or logdiff."
+            f"d is about {memory.d:.2f}, and this is made for a series that is stationary or "
+            "nearly so. Try its changes, with --transform diff or logdiff."
         )
     return test(y)
 

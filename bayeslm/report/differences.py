@@ -8,8 +8,9 @@ import numpy as np
 from bayeslm.data.display import join_names, listed, percent, plural
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning, BoundaryWarning, ConvergenceWarning
+from bayeslm.randombreak.breaks import REACH
 from bayeslm.randombreak.fit import RandomBreakFit
-from bayeslm.randombreak.verdict import REACH, Verdict
+from bayeslm.randombreak.verdict import Verdict
 from bayeslm.randombreak.wording import LIKELY, has_trend
 from bayeslm.report.analyses import SPURIOUS_TESTS, Outcomes
 from bayeslm.report.classification import Classification

@@ -17,8 +17,6 @@ from bayeslm.studies.breaks import at_the_limit
 
 _LEAST_STEPS, _MOST_STEPS = 12, 60
 _FORECAST_LEVEL = 0.9  # that of the fan chart's widest band
-_ONE_SIDED = 0.8  # of the noise
-_WIDE, _IN_STEP = 2.0, 0.7  # a ratio of the shocks' scales, and their correlation with the level
 _PARTS = {
     "long_memory": "long memory (d above 0)",
     "unit_root": "d exactly 1",
@@ -30,7 +28,7 @@ _PARTS = {
 
 
 def series_section(y: pd.Series, outcomes: Outcomes) -> Section:
-    """The series with its trend and its breaks."""
+    """The series with its local level and its breaks."""
     from bayeslm.plots.breaks import plot_series
 
     section = Section("series", "The series and its breaks")
@@ -46,10 +44,9 @@ def series_section(y: pd.Series, outcomes: Outcomes) -> Section:
         fit = outcomes["find_breaks"].result
         section.add_plot(
             partial(fit.plot, components=False),
-            "The series, its trend and its breaks",
+            "The series, its local level and its breaks",
         )
         _add_events(section, fit)
-        _remark_on_fit(section, fit)
     else:
         section.add_plot(lambda: plot_series(y), "The series")
     section.add_notes(y.attrs.get("notes", []))
@@ -67,7 +64,7 @@ def _add_events(section: Section, fit: RandomBreakFit) -> None:
         dates = breaks[["date", "lower", "upper"]].map(label_text)
         sizes = breaks[["size", "size_lower", "size_upper"]].map(three_digits)
         shown = {
-            "break in": breaks["kind"],
+            "break in": breaks["kind"] + (", " + breaks["term"]).where(breaks["term"] != "", ""),
             "from": dates["date"],
             "probability": breaks["probability"].map(percent),
             "size": sizes["size"],
@@ -77,32 +74,12 @@ def _add_events(section: Section, fit: RandomBreakFit) -> None:
         section.blocks += [
             pd.DataFrame(shown).set_index("break in"),
             "A break's date is the first of its new regime. The size of a change of slope is per "
-            "observation, and that of a change of variance is the new standard deviation over the "
-            "old.",
+            "observation, that of a coefficient is per unit of its regressor, and that of a change "
+            "of variance is the new standard deviation over the old.",
         ]
     if len(outliers):
         dates = join_names(map(label_text, outliers["date"]))
         section.blocks.append(f"{plural(len(outliers), 'outlier')}: {dates}.")
-
-
-def _remark_on_fit(section: Section, fit: RandomBreakFit) -> None:
-    if fit.verdict.d is None:  # the series has no noise
-        return
-    y = fit.y.dropna()
-    parts = fit.components()[fit.y.notna()]
-    above = (parts["noise"] > 0).mean()
-    if max(above, 1 - above) > _ONE_SIDED:
-        section.blocks.append(
-            f"The trend lies {'below' if above > 0.5 else 'above'} most of the series. It is where "
-            "the series would be without its shocks, and persistent noise can stay on one side "
-            "of it, above all if the large shocks go one way."
-        )
-    varied = parts["scale"].max() > _WIDE * parts["scale"].min()
-    if y.min() > 0 and varied and np.log(y).corr(np.log(parts["scale"])) > _IN_STEP:
-        section.blocks.append(
-            "The shocks grow with the level of the series, so its logs may be simpler to describe: "
-            "try --transform log."
-        )
 
 
 def components_section(fit: RandomBreakFit) -> Section:

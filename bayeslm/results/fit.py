@@ -10,11 +10,13 @@ from abc import abstractmethod
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from bayeslm.data.arguments import check_share
 from bayeslm.data.display import Printable
 from bayeslm.results.forecasts import Forecasts
+from bayeslm.results.residuals import check_residuals
 from bayeslm.results.storage import Contents, save
 
 if TYPE_CHECKING:
@@ -105,6 +107,23 @@ class Fit(Printable, Forecasts, Generic[SomeModel]):
         """Draw the series and its fitted values, above the residuals and their autocorrelations."""
         return self._plot_fitted(f"{self.model}", check_share("level", level))
 
+    def check_residuals(self) -> pd.DataFrame:
+        """Whether the residuals look like the model's shocks, in a sentence above a table.
+
+        A row is a check: ``autocorrelation`` (Ljung and Box's, over up to 24 lags), ``clustering``
+        of their sizes, ``skewness``, and ``kurtosis`` beyond any heavy tails of the model. It has
+        the ``value`` found, a ``pvalue``, and whether it ``passed``, which it does from 0.0025.
+        """
+        return check_residuals(self._normal_scores())
+
+    def plot_residuals(self, level: float = 0.95) -> "Figure":
+        """Draw the residuals by date, their autocorrelations, and their quantiles."""
+        from bayeslm.plots.fitted import plot_residual_checks
+
+        scores = self._normal_scores()
+        title, level = check_residuals(scores).text, check_share("level", level)
+        return plot_residual_checks(self.standardised_resid.dropna(), scores, title, level)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a netCDF file, which `load` opens in this and every later version.
 
@@ -114,6 +133,10 @@ class Fit(Printable, Forecasts, Generic[SomeModel]):
 
     @abstractmethod
     def _contents(self) -> Contents: ...
+
+    def _normal_scores(self) -> np.ndarray:
+        """The residuals, made standard normal if the model holds."""
+        return self.standardised_resid.to_numpy()
 
     def _plot_fitted(
         self, title: str, level: float, forecast: pd.DataFrame | None = None

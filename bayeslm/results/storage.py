@@ -23,7 +23,7 @@ from bayeslm.runtime.files import atomic_write, user_path
 if TYPE_CHECKING:  # it is slow to load, and a fit that is only printed has no need of it
     import xarray as xr
 
-NEWEST_FORMAT = 8
+NEWEST_FORMAT = 9
 
 # The function that makes each kind of result again. Only the one that a file needs is imported.
 _RESTORERS = {
@@ -43,6 +43,7 @@ _KIND_OF_FORMAT = {
     3: "RandomBreakARFIMA",
     4: "ChangePointARFIMA",
     7: "RandomBreakARFIMA",
+    9: "RandomBreakARFIMA",
 }
 
 

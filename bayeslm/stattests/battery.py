@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from bayeslm.choosing.choice import Period
 from bayeslm.core.optimiser import MAX_EVALUATIONS
-from bayeslm.data.display import Block, Printable, formatted, join_names, shows_progress
+from bayeslm.data.display import Block, Printable, Table, formatted, join_names, shows_progress
 from bayeslm.data.series import panel_columns
 from bayeslm.errors import DataWarning, held_warnings, warn
 from bayeslm.memory.estimate import estimate_memory
@@ -87,7 +87,7 @@ class SpuriousMemoryTests(Printable):
 
     def summary(self) -> pd.DataFrame:
         """The table."""
-        return self.table
+        return Table(self.table)
 
     def _blocks(self) -> list[Block]:
         table = self.table

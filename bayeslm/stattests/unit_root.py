@@ -103,9 +103,9 @@ def fractional_unit_root_test(
         How many observations trimming cuts out. By default 6.
     small_sample : bool
         Use critical values for the length of the series. Those of models A0, A2 and A3, with the
-        default dating and at most one ARMA term, are from tables, and others from a bootstrap of 999
-        series. If false, this is the paper's test: it uses the normal limit, and chooses nothing
-        from the data.
+        default dating and at most one ARMA term, are from tables, and others from a bootstrap of
+        999 series. If false, this is the paper's test: it uses the normal limit, and chooses
+        nothing from the data.
     bootstrap : int, optional
         Take the p-value from this many simulated series, dating the break again in each.
     seed : int or None

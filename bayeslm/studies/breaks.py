@@ -171,7 +171,7 @@ def compare_breaks(
 
     Examples
     --------
-    >>> choice = bayeslm.compare_breaks(bayeslm.datasets.real_interest_rate())
+    >>> choice = bayeslm.compare_breaks(bayeslm.datasets.nile_flow())
     >>> choice.table
     >>> choice.best.break_dates()
     """

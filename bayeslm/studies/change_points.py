@@ -128,10 +128,10 @@ class ChangePointJob(Job):
             "r_hat": float(fit.summary()["r_hat"].max()),
         }
 
-    def facts(self) -> tuple[str, tuple]:
+    def facts(self) -> Iterator[tuple[str, tuple]]:
         facts = describe(self.model, self.settings), self.method, self.alpha
         exog = self.model.exog.to_dict("list")
-        return str(self.model.n_breaks), (*facts, exog) if exog else facts
+        yield str(self.model.n_breaks), (*facts, exog) if exog else facts
 
 
 def _check_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:

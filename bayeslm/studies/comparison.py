@@ -12,7 +12,7 @@ from scipy import special
 from bayeslm.changepoint.fit import ChangePointFit, estimate_ahead
 from bayeslm.changepoint.forecasts import ChangePointForecasts
 from bayeslm.changepoint.specification import count_breaks
-from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.display import Block, Printable, Table, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning, ConvergenceWarning, warn
 from bayeslm.evidence.marginal import (
@@ -90,7 +90,7 @@ class Comparison(Printable, ChangePointForecasts):
         """The table, with each log Bayes factor against the highest, and its strength in words."""
         log_bf = self.table["log_ml"] - self.table["log_ml"].max()
         against = log_bf.map(kass_raftery).where(log_bf < 0, "")
-        return self.table.assign(log_bf=log_bf, evidence_against=against)
+        return Table(self.table.assign(log_bf=log_bf, evidence_against=against))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -152,7 +152,7 @@ def evaluate_forecasts(
     Parameters
     ----------
     y : list, array or pandas.Series
-        The series.
+        The series. A missing value is not forecast, and ``steps`` counts the others.
     start : label
         The first date to forecast, or for a series without labels its position.
     models : dict, optional
@@ -184,7 +184,7 @@ def evaluate_forecasts(
     >>> evaluation = bayeslm.evaluate_forecasts(y, "1985-01", har=(1, 3, 12), refit_every=12)
     >>> evaluation.table
     """
-    y, level = check_series(y), arguments.check_share("level", level)
+    y, level = check_series(y, missing=True).dropna(), arguments.check_share("level", level)
     first = first_position_from(start, y.index, "start")
     if (steps := arguments.check_count("steps", steps, 1)) > y.size - first:
         raise ValueError(

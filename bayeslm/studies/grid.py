@@ -87,7 +87,7 @@ def compare_breaking(
 
     Examples
     --------
-    >>> y = bayeslm.datasets.real_interest_rate()
+    >>> y = bayeslm.datasets.nile_flow()
     >>> grid = bayeslm.compare_breaking(y, 3, choices=["sigma2", ("mu", "sigma2")])
     >>> grid.grid("log_ml")
     """

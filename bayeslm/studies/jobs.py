@@ -59,8 +59,11 @@ class Job(ABC):
         """The fit, and its row."""
 
     @abstractmethod
-    def facts(self) -> tuple[str, tuple]:
-        """A word for the name of its file, and all but the series that its fit depends on."""
+    def facts(self) -> Iterator[tuple[str, tuple]]:
+        """A word for the name of its file, and all but the series that its fit depends on.
+
+        Then come the same as earlier formats had them.
+        """
 
     def __call__(self) -> Finished:
         """Warnings go into the row: a worker has nobody to give them to."""
@@ -75,32 +78,29 @@ class Job(ABC):
 
     def saved_in(self, folder: Path) -> Finished | None:
         """What an earlier run of this very job left, if that is whole."""
-        file = self._file(folder)
-        try:
-            row = json.loads(file.with_suffix(".json").read_text("utf-8"))
-            fit, version = load_with_version(file)
-        except (OSError, ValueError):
-            return None
-        return Finished(fit, row, version)
+        for file in self._files(folder):
+            with suppress(OSError, ValueError):
+                row = json.loads(file.with_suffix(".json").read_text("utf-8"))
+                fit, version = load_with_version(file)
+                return Finished(fit, row, version)
+        return None
 
     def save_in(self, folder: Path, finished: Finished) -> None:
         """Write the fit, and last its row, which marks it as done."""
-        file = self._file(folder)
+        file = next(self._files(folder))
         with atomic_write(file.with_suffix(".json")) as row, atomic_write(file) as fit:
             row.write_text(json.dumps(finished.row), "utf-8")
             finished.fit.save(fit)
             # A kill between the two renamings must not leave an older row beside the new fit.
             file.with_suffix(".json").unlink(missing_ok=True)
 
-    def _file(self, folder: Path) -> Path:
+    def _files(self, folder: Path) -> Iterator[Path]:
         """Named by the data, the model and the settings, so a changed job finds no stale one."""
-        word, facts = self.facts()
-        labels = encode_labels(self.model.y.index)[0].tolist()
-        digest = hashlib.sha256(
-            json.dumps([facts, labels]).encode() + self.model.y.to_numpy().tobytes()
-        )
+        labels, values = encode_labels(self.model.y.index)[0].tolist(), self.model.y.to_numpy()
         name = re.sub(r"[^A-Za-z0-9]+", "-", f"{self.series} {self.name}")[:80].strip("-")
-        return folder / f"{name}-{word}-{digest.hexdigest()[:16]}.nc"
+        for word, facts in self.facts():
+            digest = hashlib.sha256(json.dumps([facts, labels]).encode() + values.tobytes())
+            yield folder / f"{name}-{word}-{digest.hexdigest()[:16]}.nc"
 
 
 Work = Callable[[], Finished]

@@ -51,7 +51,7 @@ def fit_many(
     Examples
     --------
     >>> import distributed
-    >>> frame = bayeslm.datasets.real_interest_rate().to_frame()
+    >>> frame = bayeslm.datasets.nile_flow().to_frame()
     >>> with distributed.Client() as client:
     ...     study = bayeslm.fit_many(frame, max_breaks=3, executor=client, folder="fits")
     >>> study.summary()

@@ -1,7 +1,9 @@
 """The random-break model in a study: one call of `find_breaks` for each series or window."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from inspect import signature
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -16,7 +18,11 @@ from bayeslm.data.series import filled_rows
 from bayeslm.mcmc.fit import describe
 from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak.fit import RandomBreakFit, forecast_later_values
+from bayeslm.randombreak.kinds import KINDS
 from bayeslm.randombreak.model import RandomBreakARFIMA, fit_model, fitting_settings
+from bayeslm.randombreak.prior import RandomBreakPrior
+from bayeslm.randombreak.untidy import Treatment
+from bayeslm.randombreak.wording import name_of
 from bayeslm.studies.jobs import Finished, Job, Results
 from bayeslm.studies.study import (
     Family,
@@ -28,19 +34,22 @@ from bayeslm.studies.study import (
     rows_of_keywords,
 )
 
-_OF_MODEL = ("kinds", "period", "exog", "outliers", "dist", "volatility", "prior")
+_OF_MODEL = tuple(signature(RandomBreakARFIMA).parameters)[1:]
 _OF_FITTING = ("method", "draws", "tune", "chains", "seed", "chain_method", "device")
-_PARTS = "long_memory unit_root level slope variance trend season heavy_tails clustering"
-_COLUMNS = ["verdict", "probability", "n_breaks", "breaks", "d", *_PARTS.split(), "method", "r_hat"]
+_COLUMNS = [
+    *("verdict", "probability", "headline", "n_breaks", "breaks", "d", "long_memory", "unit_root"),
+    *map(name_of, KINDS),
+    *("trend", "season", "heavy_tails", "clustering", "method", "r_hat"),
+]
 
 
 class RandomBreakStudy(Study):
     """The result of `fit_many` with ``model=RandomBreakARFIMA``.
 
     ``fits``, ``table`` and ``errors`` are by series, or by (series, model) if ``models`` is given.
-    A row has the ``verdict`` and its ``probability``, the number and the dates of the ``breaks``,
-    the median ``d``, the fit's `RandomBreakFit.probabilities`, the ``method`` that ran, the
-    sampler's ``r_hat``, and any ``warnings``.
+    A row has the ``verdict``, its ``probability`` and its ``headline``, the number and the dates of
+    the ``breaks``, the mean ``d``, the fit's `RandomBreakFit.probabilities`, the ``method`` that
+    ran, the sampler's ``r_hat``, and any ``warnings``.
     """
 
     def summary(self) -> pd.DataFrame:
@@ -55,7 +64,7 @@ class RandomBreakStudy(Study):
         return pd.concat(tables, keys=self.table.index)
 
     def _blocks(self) -> list[Block]:
-        shown = self.table[["verdict", "probability", "d", "long_memory", "breaks"]]
+        shown = self.table[["headline", "probability", "d", "breaks"]]
         return [plural(len(self.fits), "fit") + ":", formatted(shown, ".2f"), *self._failures()]
 
     def _name(self, key: Any) -> str:
@@ -68,9 +77,7 @@ class RandomBreaks(Family):
     independent_windows = True
 
     def plan(self, shared: Mapping[str, Any], own: Mapping[str, Any]) -> MakeJobs:
-        keywords = {**shared, **own}
-        fitting = {name: keywords.pop(name) for name in _OF_FITTING if name in keywords}
-        settings, keywords = fitting_settings(**fitting, progress=False), _check_keywords(keywords)
+        keywords, settings = split_fitting({**shared, **own, "progress": False})
         sampled = replace(settings, sampler="mcmc")
 
         def make_jobs(series: Hashable, name: Hashable, y: Any) -> dict[tuple, Job]:
@@ -129,27 +136,58 @@ class RandomBreakJob(Job):
     def fit(self) -> tuple[RandomBreakFit, dict[str, Any]]:
         fit = fit_model(self.model, self.settings)
         fit.warn()
-        breaks, verdict = fit.break_dates(), fit.verdict
-        return fit, fit.probabilities.to_dict() | {
-            "verdict": verdict.kind,
-            "probability": verdict.probability,
-            "n_breaks": len(breaks),
-            "breaks": ", ".join(f"{x.kind} {label_text(x.date)}" for x in breaks.itertuples()),
-            "d": verdict.d,
-            "method": fit.method,
-            "r_hat": float(fit.convergence["r_hat"].max()),
-        }
+        return fit, _row(fit)
 
     def saved_in(self, folder: Path) -> Finished | None:
         found = super().saved_in(folder)
         if found is None and self.settings.sampler == "auto":
             return replace(self, settings=self.sampled).saved_in(folder)
-        return found and replace(found, row=found.row | {"method": found.fit.method})
+        if found is None or "headline" in found.row:
+            return found
+        return replace(found, row=found.row | _row(found.fit))
 
-    def facts(self) -> tuple[str, tuple]:
-        exog = self.model.exog.to_dict("list")
-        word = "random" if self.settings.sampler == "mcmc" else self.settings.sampler
-        return word, (describe(self.model, self.settings), self.settings.adaptive, exog)
+    def facts(self) -> Iterator[tuple[str, tuple]]:
+        model, settings = self.model, self.settings
+        word = "random" if settings.sampler == "mcmc" else settings.sampler
+        rest = settings.adaptive, model.exog.to_dict("list")
+        yield word, (describe(model, settings), *rest)
+        with suppress(ValueError):
+            yield word, (_before_format_9(model, settings), *rest)
+
+
+def _row(fit: RandomBreakFit) -> dict[str, Any]:
+    breaks, verdict = fit.break_dates(), fit.verdict
+    dates = fit._labels[breaks["position"]].map(label_text)
+    return fit.probabilities.to_dict() | {
+        "verdict": verdict.kind,
+        "probability": verdict.probability,
+        "headline": verdict.headline,
+        "n_breaks": len(breaks),
+        "breaks": ", ".join(f"{kind} {x}" for kind, x in zip(breaks["kind"], dates, strict=True)),
+        "d": verdict.d,
+        "method": fit.method,
+        "r_hat": float(fit.convergence["r_hat"].max()),
+    }
+
+
+def _before_format_9(model: RandomBreakARFIMA, settings: Settings) -> dict[str, Any]:
+    """What named the same call's file in a folder of that time, if it could have been made."""
+    facts = describe(model._treated(Treatment()), settings)
+    keywords, prior, usual = facts["model"], facts["prior"], RandomBreakPrior()
+    stated = [prior.pop(x) != getattr(usual, x) for x in ("gradual", "coefficient_size")]
+    newer = model._kinds != KINDS and not set(model._kinds) <= set(KINDS[:3])
+    if any(stated) or newer or model._known or model.transform == "log":
+        raise ValueError
+    names = "kinds", "outliers", "dist", "volatility", "period"
+    keywords["kinds"] = [x for x in model._kinds if x in KINDS[:3]]
+    return facts | {"model": {name: keywords[name] for name in names}}
+
+
+def split_fitting(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], Settings]:
+    """Those of `find_breaks`, as the model's keywords and the settings."""
+    rest = dict(keywords)
+    fitting = {name: rest.pop(name) for name in (*_OF_FITTING, "progress") if name in rest}
+    return _check_keywords(rest), fitting_settings(**fitting)
 
 
 def _check_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import pandas as pd
 from bayeslm.changepoint.model import ChangePointARFIMA, fit_models
 from bayeslm.changepoint.prior import Prior
 from bayeslm.data.arguments import check_choice
-from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.display import Block, Printable, Table, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.evidence.marginal import kass_raftery
 from bayeslm.mcmc.devices import on_its_device
@@ -19,11 +19,13 @@ from bayeslm.studies.breaks import (
     log_break_prior,
     split_keywords,
 )
+from bayeslm.studies.many import split_family
+from bayeslm.studies.prior_checks import BASE, RandomBreakSensitivity, random_break_sensitivity
+from bayeslm.studies.random_breaks import RandomBreaks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BASE = "as given"
 _PAPERS_STAY = ((0.5, 0.5), (10, 2), (20, 0.1))
 _DURATION_RATIOS = (2 / 3, 4 / 3, 2)
 
@@ -45,7 +47,7 @@ class Sensitivity(Printable):
         return tuple(
             f"{name}: {note}"
             for name, one in self.comparisons.items()
-            for note in (one.notes if name == _BASE else one.sampling_notes)
+            for note in (one.notes if name == BASE else one.sampling_notes)
         )
 
     def grid(self, column: str = "log_ml") -> pd.DataFrame:
@@ -53,7 +55,7 @@ class Sensitivity(Printable):
 
         A number for which a minimum duration leaves no room has NaN.
         """
-        check_choice("column", column, list(self.comparisons[_BASE].table))
+        check_choice("column", column, list(self.comparisons[BASE].table))
         columns = {name: one.table[column] for name, one in self.comparisons.items()}
         return pd.DataFrame(columns).rename_axis(columns="setting")
 
@@ -69,7 +71,7 @@ class Sensitivity(Printable):
             for name, one in self.comparisons.items()
         }
         columns = ["n_breaks", "probability", "d", "dates"]
-        return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("setting")
+        return Table.from_dict(rows, orient="index", columns=columns).rename_axis("setting")
 
     def plot(self) -> "Figure":
         """Draw the evidence against the number of breaks, a line for each setting."""
@@ -79,7 +81,7 @@ class Sensitivity(Printable):
 
     def _blocks(self) -> list[Block]:
         summary = self.summary()
-        usual = summary.loc[_BASE, "n_breaks"]
+        usual = summary.loc[BASE, "n_breaks"]
         changed = summary.index[summary["n_breaks"] != usual]
         verdict = "Every setting prefers the same number of breaks."
         if changed.size:
@@ -89,7 +91,7 @@ class Sensitivity(Printable):
                 verdict += f" At most, the evidence against {usual} is {kass_raftery(lead)}."
         notes = [f"Warning, {note}" for note in self.notes]
         shown = formatted(summary, ".3f", n_breaks=".0f")
-        notes = [*filter(None, [self.comparisons[_BASE].chosen]), *notes]
+        notes = [*filter(None, [self.comparisons[BASE].chosen]), *notes]
         return ["Log marginal likelihood:", formatted(self.table.T, ".2f"), shown, verdict, *notes]
 
 
@@ -98,15 +100,19 @@ def sensitivity(
     y: Any,
     max_breaks: int | None = None,
     *,
-    priors: Mapping[str, Prior] | Iterable[Prior] | None = None,
+    priors: Mapping[str, Any] | Iterable[Any] | None = None,
     min_durations: Iterable[int] | None = None,
     **keywords: Any,
-) -> Sensitivity:
+) -> Sensitivity | RandomBreakSensitivity:
     """Repeat `compare_breaks` with one thing changed at a time, as in Nonejad's Tables 11 and 12.
 
     With neither ``priors`` nor ``min_durations``, it tries the paper's three other priors of the
     stay probability, a tenth and ten times the prior variance of mu, and 2/3, 4/3 and 2 times the
     minimum duration.
+
+    With ``model=RandomBreakARFIMA`` it repeats `find_breaks` instead, whose keywords it then takes,
+    and ``priors`` are `RandomBreakPrior`s. By default it tries a third and three times the odds of
+    a break, of long memory and of an ARMA term, and breaks of half and twice the size.
 
     Parameters
     ----------
@@ -118,12 +124,23 @@ def sensitivity(
         Other minimum durations.
     **keywords
         The other keywords of `compare_breaks`, which set what the changes start from.
+
+    Examples
+    --------
+    >>> bayeslm.sensitivity(bayeslm.datasets.nile_flow(), model=bayeslm.RandomBreakARFIMA)
     """
+    family, keywords = split_family(keywords)
+    if isinstance(family, RandomBreaks):
+        if max_breaks is not None or min_durations is not None:
+            raise ValueError(
+                "The random-break model has no max_breaks or min_durations. Leave them out."
+            )
+        return random_break_sensitivity(y, priors, keywords)
     break_prior = keywords.pop("break_prior", "uniform")
     of_model, settings, estimator = split_keywords(keywords)
     terms = choose_terms(y, **of_model)
-    models = {_BASE: terms.models(max_breaks)}
-    base, most = models[_BASE][0], len(models[_BASE]) - 1
+    models = {BASE: terms.models(max_breaks)}
+    base, most = models[BASE][0], len(models[BASE]) - 1
     if priors is None and min_durations is None:
         priors, min_durations = _usual_changes(base)
     for name, prior in _named(priors).items():
@@ -149,7 +166,7 @@ def sensitivity(
         return BreakComparison(own, **estimator, log_prior=log_priors[name], chosen=terms.chosen)
 
     comparisons = {name: compared(name) for name in models}
-    comparisons[_BASE]._warned()
+    comparisons[BASE]._warned()
     return Sensitivity(comparisons)
 
 
@@ -173,9 +190,9 @@ def _named(priors: Any) -> dict[str, Prior]:
             f"got {priors!r}."
         )
     if isinstance(priors, Mapping):
-        if _BASE in priors:
+        if BASE in priors:
             raise ValueError(
-                f"{_BASE!r} names the unchanged setting. Call that prior something else."
+                f"{BASE!r} names the unchanged setting. Call that prior something else."
             )
         return {str(name): prior for name, prior in priors.items()}
     return {

@@ -1,14 +1,24 @@
 import io
 import json
+from pathlib import Path
 
+import pandas as pd
 import pytest
 
+import bayeslm as blm
 from bayeslm.cli import main
 
 
 @pytest.fixture
 def table(eventful):
     return eventful[1].assign(sales=eventful[0]).to_csv()
+
+
+def test_csv_has_the_breaks_alone_and_a_known_one_has_its_bayes_factor(capsys):
+    path = str(Path(blm.__file__).parent / "data" / "nile_flow.csv")
+    assert main(["find", path, "--known", "level=1899", "--csv"]) == 0
+    (row,) = pd.read_csv(io.StringIO(capsys.readouterr().out)).itertuples()
+    assert (row.kind, row.date) == ("level", 1899) and row.log_bayes_factor > 3
 
 
 def test_json_from_standard_input_equals_the_library(table, found, tmp_path, capsys, monkeypatch):

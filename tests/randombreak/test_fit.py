@@ -3,12 +3,11 @@ import shutil
 
 import h5py
 import numpy as np
-import pandas as pd
 import pytest
 
 import bayeslm as blm
 from bayeslm.mcmc.fit import arviz
-from bayeslm.randombreak.verdict import claim_breaks, likeliest_date
+from bayeslm.randombreak.breaks import claim_breaks, likeliest_date
 from tests.support import REFERENCE_FOLDER
 
 
@@ -20,6 +19,7 @@ def either(request):
 def test_the_break_is_dated_by_the_rows_as_passed(either):
     (row,) = either.break_dates().itertuples()
     columns = "kind position date lower upper probability size size_lower size_upper"
+    columns += " term duration percent"
     assert " ".join(either.break_dates()) == columns
     assert (row.kind, row.position, str(row.date)) == ("level", 57, "1995-01")
     assert row.lower <= row.date <= row.upper and row.size_lower < -8 < row.size_upper
@@ -49,7 +49,7 @@ def test_the_summary_is_sentences_and_then_a_table(either):
     summary = either.summary()
     assert repr(summary).startswith("The level falls by") and "1995-01" in summary._repr_html_()
     assert "1 outlier, at 1991-09" in repr(either)
-    assert type(summary[["mean"]]) is pd.DataFrame
+    assert "falls" not in repr(summary[["mean"]])
     assert summary.loc["d", "mean"] == pytest.approx(float(either.idata.posterior["d"].mean()))
     assert {"d", "ar", "nu", "beta", "n_level", "n_slope", "n_variance"} < set(
         either.idata.posterior
@@ -84,6 +84,18 @@ def test_format_3_opens_whole():
     assert fit.break_dates()["date"].astype(str).tolist() == ["1995-01"]
     assert fit.components().shape == (93, 6) and list(fit.model.exog) == ["price"]
     assert fit.forecast(2, exog=[50, 50])["mean"].between(95, 115).all()
+
+
+def test_format_9_opens_whole():
+    fit = blm.load(REFERENCE_FOLDER / "fit-format-9.nc")
+    breaks = fit.break_dates()
+    assert fit.transform == "log" and list(fit.outliers()["position"]) == [10]
+    assert list(breaks["kind"]) == ["level", "coefficient"] and list(breaks["term"]) == [
+        "",
+        "price",
+    ]
+    assert breaks["log_bayes_factor"].iloc[0] > 10 and breaks["position"].iloc[0] == 36
+    assert fit.forecast(2, exog=[0, 0])["mean"].between(1300, 1900).all()
 
 
 def test_a_file_without_its_events_is_called_damaged(tmp_path):

@@ -16,7 +16,7 @@ Y = blm.simulate_random_breaks(N_OBS, d=0.4)
 def sure_fit(**changes):
     """A fit whose draws are all one point, and whose last value is missing."""
     y = np.append(Y[:-1], np.nan)
-    model = blm.RandomBreakARFIMA(y, period=4, exog=X[:N_OBS], outliers=False)
+    model = blm.RandomBreakARFIMA(y, ("level", "slope", "variance"), 4, X[:N_OBS], outliers=False)
     draws = {name: np.zeros(one.shape) for name, one in model._parameters.items()}
     draws |= {
         "intercept": 2,
@@ -30,6 +30,8 @@ def sure_fit(**changes):
         "kind": [1, 2, 3],
         "date": [20, 30, 40],
         "size": [3, -0.2, np.log(4)],
+        "term": [0, 0, 0],
+        "duration": [1, 1, 1],
         "filter": POINT,
     }
     latent |= {"season": [1, 2, 0.5, 0], "recent": Y[-1:], "last_volatility": 0}

@@ -20,18 +20,34 @@ from bayeslm.mcmc.chain import Tuning
 from bayeslm.randombreak.chain import Proposals
 from bayeslm.randombreak.kernels import coefficients, variance
 from bayeslm.randombreak.kernels.filter import JOINT
+from bayeslm.randombreak.kinds import EVENT_KINDS
 from bayeslm.randombreak.specification import Standardised
 from bayeslm.randombreak.starting import Points
-from bayeslm.randombreak.state import Capacity, State, Terms, Variance, count_terms, make_target
+from bayeslm.randombreak.state import (
+    Capacity,
+    Shaped,
+    State,
+    Terms,
+    Variance,
+    count_terms,
+    make_target,
+)
 from bayeslm.runtime.compiling import float64, quick_jit
 from tests import plain_breaks
 from tests.random_chains import first_chain
 
-N_OBS, PERIOD, SERIES, SWEEPS, CAPACITY = 40, 4, 6000, 3, Capacity(22, 12)
+N_OBS, PERIOD, SERIES, SWEEPS, CAPACITY = 40, 4, 6000, 3, Capacity(22, 12, 18)
 OBSERVED = ~np.isin(np.arange(N_OBS), [7, 15, 16, 17, 18, 19, 30, 31, 39])
 REGRESSOR = stats.zscore(np.random.default_rng(1).normal(size=N_OBS).cumsum())
 PRIOR = blm.RandomBreakPrior(
-    breaks=0.4, outliers=0.3, heavy_tails=0.7, centre=0, scale=1, spread=2, rounding=1e-9
+    breaks=0.4,
+    outliers=0.3,
+    gradual=0.7,
+    heavy_tails=0.7,
+    centre=0,
+    scale=1,
+    spread=2,
+    rounding=1e-9,
 )
 COLLAPSED = {"free_a_gap", "draw_coefficients"}
 STEADY = {"n_filter_moves": np.int32(0)}
@@ -53,6 +69,7 @@ CASES = {
     },
     "harmonics": (COLLAPSED | {"update_harmonics"}, STEADY, "harmonics"),
     "events": (COLLAPSED | {"update_events"}, STEADY, "events"),
+    "shaped": (COLLAPSED | {"update_shaped"}, STEADY | {"shaped_moves": np.int32(8)}, "shaped"),
     "coefficients": (COLLAPSED, STEADY, "imputed"),
     "imputation": ({"impute"}, STEADY, "imputed"),
     "large errors": (
@@ -86,6 +103,23 @@ def problem_with(prior):
     return Standardised(blm.RandomBreakARFIMA(y, period=PERIOD, exog=REGRESSOR, prior=prior))
 
 
+@cache
+def catalogue():
+    return make_target(problem_with(PRIOR), CAPACITY).catalogue
+
+
+def as_shaped(events):
+    shape, date = np.zeros((2, CAPACITY.shaped), np.int32)
+    sd, size = np.zeros((2, CAPACITY.shaped, catalogue().scales.shape[1]))
+    for k, x in enumerate(events):
+        same = (catalogue().kind == EVENT_KINDS.index(x.kind)) & (
+            catalogue().duration == x.duration
+        )
+        shape[k], date[k] = np.flatnonzero(same)[max(x.harmonic - 1, 0)], x.date
+        sd[k, : x.sd.size], size[k, : x.sd.size] = x.sd, x.size
+    return Shaped(shape, date, sd, size, np.int32(len(events)))
+
+
 def as_state(x, problem):
     def padded(values, size, fill=0):
         return np.append(values, np.full(size - len(values), fill)).astype(np.asarray(fill).dtype)
@@ -107,6 +141,7 @@ def as_state(x, problem):
     return padded(x.y * OBSERVED, size, 0.0), State(
         x.filter,
         terms,
+        as_shaped(x.shaped),
         np.array([x.harmonics], np.int32),
         np.array([x.season_sd]),
         Variance(*steps, np.int32(x.steps.size), np.int32(x.tails), x.sd, x.root),
@@ -135,7 +170,12 @@ def statistics(state):
     h = np.take_along_axis(v.levels, segment, 1) + v.sd[:, None] * state.path[:, :N_OBS]
     errors, weights, on = state.errors[:, :N_OBS], state.weights[:, :N_OBS], v.sd > 0
     squares, path = errors**2 * weights, state.path[:, :N_OBS] * on[:, None]
+    shaped = state.shaped
+    kept = np.arange(CAPACITY.shaped) < shaped.count[:, None]
+    of_shape = [kept & (shaped.shape == k) for k in range(1, 8)]
+    sizes = np.arctan(np.abs(shaped.size)).sum(axis=2), np.arctan(shaped.sd).sum(axis=2)
     groups = {
+        "shaped": [(own * x).sum(axis=1) for own in of_shape for x in (1, shaped.date, *sizes)],
         "filter": [
             *state.filter.T,
             *state.filter.T**2,
@@ -173,7 +213,7 @@ def statistics(state):
 def draw_joint(count, seed):
     rng, problem = np.random.default_rng(seed), problem_with(PRIOR)
     draws = [
-        plain_breaks.draw_from_prior(rng, PRIOR, OBSERVED, PERIOD, [REGRESSOR])
+        plain_breaks.draw_from_prior(rng, PRIOR, OBSERVED, PERIOD, [REGRESSOR], shaped=True)
         for _ in range(count)
     ]
     y, states = jax.tree.map(lambda *rows: np.stack(rows), *(as_state(x, problem) for x in draws))
@@ -285,6 +325,11 @@ def test_the_errors_that_a_sweep_carries_along_are_those_of_its_parameters(joint
             REGRESSOR,
             *events,
         ]
+        for shape, date, _, size in zip(
+            *(x[k, : end.shaped.count[k]] for x in end.shaped[:-1]), strict=True
+        ):
+            step = np.clip((times - date + 1) / catalogue().duration[shape], 0, 1)
+            mean += size @ catalogue().bases[catalogue().terms[shape], :N_OBS] * step
         y = (joint[0][k] + end.imputed[k])[:N_OBS]
         expected = plain_breaks.filter_matrix(end.filter[k], PERIOD, N_OBS) @ (y - mean)
         np.testing.assert_allclose(end.errors[k, :N_OBS], expected, atol=1e-9 * np.abs(y).max())
@@ -295,6 +340,7 @@ def test_the_errors_that_a_sweep_carries_along_are_those_of_its_parameters(joint
     ("case", "change"),
     [
         ("events", {"breaks": 0.5}),
+        ("shaped", {"breaks": 0.5}),
         ("variance STEPS", {"breaks": 0.5}),
         ("variance PROCESS", {"clustering": 0.6}),
         ("filter INDEPENDENT", {"short_memory": 0.7}),

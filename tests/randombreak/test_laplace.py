@@ -10,7 +10,8 @@ import bayeslm as blm
 from bayeslm.randombreak.laplace.design import Design
 from bayeslm.randombreak.laplace.filters import _TOLERANCE, Filters, Kernels
 from bayeslm.randombreak.laplace.modes import Modes
-from bayeslm.randombreak.laplace.regression import Regression, log_cauchy_factor
+from bayeslm.randombreak.laplace.regression import Regression
+from bayeslm.randombreak.laplace.scan import log_cauchy_factor
 from bayeslm.randombreak.laplace.sets import Sets
 from bayeslm.randombreak.laplace.variance import Variance
 from bayeslm.randombreak.specification import Standardised
@@ -22,7 +23,8 @@ EVENTS = (20, N_OBS + 60, 2 * N_OBS)
 
 
 def design_of(y, **keywords):
-    return Design(Standardised(blm.RandomBreakARFIMA(y, **keywords)))
+    problem = Standardised(blm.RandomBreakARFIMA(y, **keywords))
+    return Design(problem, problem.families[:3])
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +66,7 @@ def test_the_reduced_basis_gives_each_filters_evidence():
     # With a season, each point's weight would also hold the chance of its proposed harmonics.
     mode = Modes(design_of(Y, period=4, prior=blm.RandomBreakPrior(season=0))).modes[0]
     design, weighting = mode.regression.design, mode.weighting
-    ridges = dict(zip(EVENTS, (0.02, 0.05, 30.0), strict=True))
+    ridges = dict(zip(EVENTS, np.array([[0.02], [0.05], [30.0]]), strict=True))
     reference = mode.regression.fit(EVENTS)
     filters = Filters(design, weighting, [(mode.proposals[0], 60)], ridges, EVENTS[:1], reference)
     ours = filters.log_likelihood(filters.log_evidence(EVENTS[:2])) - filters.corrections
@@ -171,7 +173,7 @@ def test_blas_has_one_thread_during_the_search_and_its_own_number_afterwards(mon
         return {x["num_threads"] for x in threadpool_info() if x["user_api"] == "blas"}
 
     during, explore = [], Sets._explore
-    monkeypatch.setattr(Sets, "_explore", lambda x: during.append(threads()) or explore(x))
+    monkeypatch.setattr(Sets, "_explore", lambda *x: during.append(threads()) or explore(*x))
     with threadpool_limits(2, "blas"):
         before = threads()
         blm.find_breaks(blm.datasets.nile_flow())

@@ -36,11 +36,12 @@ def test_it_agrees_with_the_sampler(eventful, found, sampled):
     assert "r_hat" in repr(sampled.summary()) and breaks_of(found) == breaks_of(sampled)
     np.testing.assert_allclose(found.probabilities, sampled.probabilities, atol=0.15)
     # A default run visits the long lower tail of sigma too seldom to give that one's sd.
-    exact = blm.find_breaks(eventful[0], exog=eventful[1], draws=2500).summary()
+    long_run = blm.find_breaks(eventful[0], exog=eventful[1], draws=2500)
+    exact = long_run.summary()
     names = ["d", "intercept", "beta[price]", "sigma"]
     gaps = (found.summary() - exact).loc[names, ["mean", "sd"]].div(exact["sd"], axis=0)
     assert gaps.abs().max(axis=None) < 0.5
-    ours, theirs = (x.forecast(6, 0.9, np.full(6, 50.0)) for x in (found, sampled))
+    ours, theirs = (x.forecast(6, 0.9, np.full(6, 50.0)) for x in (found, long_run))
     np.testing.assert_allclose(ours, theirs, atol=0.3)
 
 

@@ -144,11 +144,12 @@ def test_a_break_in_a_long_gap_of_a_random_walk_is_found_by_every_chain():
     assert ((posterior(fit, "n_level") > 0).mean(axis=1) > 0.5).all()
 
 
-def test_dates_on_no_calendar_give_a_warning():
-    index = pd.to_datetime(np.cumsum(np.random.default_rng(0).exponential(3e5, 90)), unit="s")
-    with pytest.warns(blm.DataWarning, match="no regular calendar"):
-        fit = find(pd.Series(Y, index), draws=1000)
-    assert fit.model.n_missing == 0
+@pytest.mark.parametrize("method", ["laplace", pytest.param("mcmc", marks=pytest.mark.slow)])
+def test_dates_on_no_calendar_are_irregular_times_and_the_trend_follows_them(method):
+    days = np.cumsum(np.random.default_rng(0).exponential(3.5, 90))
+    y = pd.Series(days / 10 + blm.simulate_random_breaks(90), pd.to_datetime(days, unit="D"))
+    fit = blm.find_breaks(y, method=method, progress=False)
+    assert fit.model.n_missing == 0 and fit.slope()["mean"] == pytest.approx(36.5, rel=0.1)
 
 
 @pytest.mark.parametrize(

@@ -24,9 +24,9 @@ def test_the_intervals_and_densities_are_those_of_simulated_futures(predictive, 
     monkeypatch.setattr(forecasts, "_MOST_PARTICLES", 1000)
     rng = np.random.default_rng(0)
     # With fewer, the rare large ratios below are missed, and their standard error is too small.
-    futures = predictive.simulate(rng.integers(len(predictive.mean), size=600), True, rng)[:, DATES]
+    futures = predictive.paths(rng.integers(len(predictive.mean), size=600), True, rng)[:, DATES]
     tables = [
-        forecasts.filtered_forecasts(predictive, DATES, x, steps, 0.8, k)
+        forecasts.filtered_forecasts(predictive, DATES, x, 0 * x, steps, 0.8, k)
         for k, x in enumerate(futures)
     ]
     table, values = pd.concat(tables), futures[:, steps - 1 :].ravel()
@@ -43,7 +43,10 @@ def test_a_step_is_followed_and_an_outlier_is_not(found):
     predictive, dates = found._predictive(np.full((8, 1), 50.0)), np.arange(8)
     usual = predictive.mean.mean(axis=0)
     step, spike = (
-        forecasts.filtered_forecasts(predictive, dates, usual + 15 * x, 1, 0.9, 0)["mean"] - usual
+        forecasts.filtered_forecasts(predictive, dates, usual + 15 * x, 0 * usual, 1, 0.9, 0)[
+            "mean"
+        ]
+        - usual
         for x in (dates >= 2, dates == 2)
     )
     assert np.abs(step[:3]).max() < 1 and np.abs(step[5:] - 15).max() < 1.5

@@ -9,17 +9,17 @@ from hypothesis import strategies as st
 
 import bayeslm as blm
 from bayeslm.randombreak.draws import impulse_responses
-from bayeslm.randombreak.specification import EVENT_KINDS
+from bayeslm.randombreak.kinds import EVENT_KINDS
 from tests.verdicts import contradictions, contradictions_of, imagined
 
 
 @pytest.mark.parametrize(
     ("terms", "kind", "headline"),
     [
-        ({"d": (0, 0, 1), "share": 0}, "neither", "Neither long memory nor breaks"),
-        ({"d": (0.3, 0, 1), "share": 0.1}, "long memory", "Long memory, and no breaks"),
+        ({"d": (0, 0, 1), "share": 0}, "neither", "Neither long memory nor a clear break"),
+        ({"d": (0.3, 0, 1), "share": 0.1}, "long memory", "Long memory, and no clear break"),
         ({"d": (0, 0, 1), "share": 1}, "breaks", "A break in the level, and no long memory"),
-        ({"d": (1, 0, 0.8), "share": 0}, "long memory", "A unit root, and no breaks"),
+        ({"d": (1, 0, 0.8), "share": 0}, "long memory", "A unit root, and no clear break"),
         (
             {"d": (0.3, 0, 0.9), "share": 1, "kind": "slope"},
             "both",
@@ -30,7 +30,7 @@ from tests.verdicts import contradictions, contradictions_of, imagined
             "undecided",
             "No clear break, and the data cannot tell long memory from a slow autoregression",
         ),
-        ({"d": (-0.4, 0, 1), "share": 0}, "neither", "Neither long memory nor breaks"),
+        ({"d": (-0.4, 0, 1), "share": 0}, "neither", "Neither long memory nor a clear break"),
         (
             {"d": (-0.4, 0, 1), "share": 0, "ar": 0.99},
             "undecided",
@@ -65,7 +65,7 @@ def test_the_probability_is_that_of_both_answers_at_once(found):
 @given(
     d=st.tuples(*2 * [st.sampled_from([0, 0, -0.2, 0.1, 0.45, 0.88, 1, 1.3])], st.floats(0, 1)),
     share=st.floats(0, 1),
-    kind=st.sampled_from(EVENT_KINDS[1:]),
+    kind=st.sampled_from(EVENT_KINDS[1:4]),
     ar=st.sampled_from([0, 0.5, 0.98]),
 )
 def test_no_posterior_gets_words_that_contradict_it(found, d, share, kind, ar):

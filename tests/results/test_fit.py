@@ -37,12 +37,12 @@ def test_the_draws_of_a_parameter_are_those_of_the_chains_end_to_end(fit, found)
 
 
 def test_notes_are_the_texts_of_the_warnings_which_keep_their_remedy():
-    index = pd.to_datetime(np.cumsum(np.random.default_rng(0).exponential(3e5, 90)), unit="s")
-    with pytest.warns(blm.DataWarning) as given:
-        fit = blm.find_breaks(pd.Series(blm.simulate_random_breaks(90), index))
+    y = np.diff(blm.simulate_random_breaks(200), 2)
+    with pytest.warns(blm.BoundaryWarning) as given:
+        fit = blm.find_breaks(y, prior=blm.RandomBreakPrior(arma=0), method="laplace")
     (problem,) = pickle.loads(pickle.dumps(fit.problems))
     assert fit.notes == (str(given[0].message),) == (f"{problem.cause} {problem.remedy}",)
-    assert problem.remedy == "If that is far off, resample the series first."
+    assert problem.remedy.startswith("Check whether the series is over-differenced")
 
 
 def test_the_data_for_arviz_can_be_written_whatever_the_time_zone(tmp_path):

@@ -34,6 +34,7 @@ def test_a_loaded_fit_is_like_the_fresh_one(name, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = blm.load(tmp_path / "fit.nc")
     assert (type(loaded), repr(loaded), loaded.notes) == (type(fit), repr(fit), fit.notes)
+    assert len(fit.check_residuals()) == 4 and len(fit.plot_residuals().axes) == 3
     for table in (lambda x: x.summary(), lambda x: x.modes, lambda x: x.forecast(3, **later)):
         pd.testing.assert_frame_equal(table(loaded), table(fit), check_exact=True)
     assert np.array_equal(pixels(loaded.plot(steps=3, **later)), pixels(fit.plot(steps=3, **later)))

@@ -60,6 +60,6 @@ def test_a_kill_while_refitting_never_pairs_a_row_with_another_fit(choice, tmp_p
 def test_any_name_of_a_series_gives_a_file_that_every_system_allows(fit, tmp_path):
     job = ChangePointJob("y", "", fit.model, Settings())
     for name in ("CON", "nul.txt", 'a/b\\c:*?"<>|', "..", "ends. ", "金利", "long" * 99, ("a", 1)):
-        file = replace(job, series=name)._file(tmp_path)
+        file = next(replace(job, series=name)._files(tmp_path))
         assert file.parent == tmp_path and len(file.name) < 110
         assert re.fullmatch(r"[A-Za-z0-9-]*-[0-9a-f]{16}\.nc", file.name)

@@ -96,7 +96,9 @@ def test_forecasts_are_evaluated_without_sampling_unless_that_is_asked_for():
 
 def test_other_regressors_or_draws_make_another_job(eventful, tmp_path, monkeypatch):
     files = set()
-    monkeypatch.setattr(jobs.Job, "__call__", lambda job: files.add(job._file(tmp_path)) or 1 / 0)
+    monkeypatch.setattr(
+        jobs.Job, "__call__", lambda job: files.add(next(job._files(tmp_path))) or 1 / 0
+    )
     for exog, draws in [(eventful[1], None), (eventful[1] ** 2, None), (eventful[1], 1)]:
         study = blm.fit_many(eventful[0], **MODEL, exog=exog, draws=draws, progress=False)
     assert len(files) == 3 and "ZeroDivisionError" in repr(study) and study.table.empty

@@ -9,7 +9,7 @@ from bayeslm.core.linear import factorise
 from bayeslm.core.random import metropolis, normals, split, to_normal, uniforms
 from bayeslm.mcmc.chain import Acceptance, Tuning
 from bayeslm.randombreak import regression
-from bayeslm.randombreak.specification import OUTLIER, SLOPE
+from bayeslm.randombreak.kinds import OUTLIER, SLOPE
 from bayeslm.randombreak.state import State, Target, prior_precision
 
 _TOLERANCE = 0.01  # of the squared error of the solution, in about its own standard units

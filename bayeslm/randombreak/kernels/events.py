@@ -15,8 +15,8 @@ from bayeslm.core.arrays import put, row, select
 from bayeslm.core.random import metropolis, normal_density, to_index_among_many, to_normal, uniforms
 from bayeslm.mcmc.chain import Acceptance, Tuning
 from bayeslm.randombreak import regression
+from bayeslm.randombreak.kinds import LEVEL, OUTLIER, SLOPE
 from bayeslm.randombreak.log_variance import log_variances
-from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
 from bayeslm.randombreak.state import (
     State,
     Target,

@@ -20,7 +20,8 @@ from bayeslm.mcmc import mixtures
 from bayeslm.mcmc.chain import Acceptance, Tuning
 from bayeslm.mcmc.mixtures import PROPOSAL_DRAWS, propose
 from bayeslm.randombreak import regression
-from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
+from bayeslm.randombreak.kernels import shaped
+from bayeslm.randombreak.kinds import LEVEL, OUTLIER, SLOPE
 from bayeslm.randombreak.state import Filtered, State, Target, Terms, prior_precision
 
 MOST_BREAKS = 12  # the trend among them: with more, such a proposal is never accepted
@@ -151,10 +152,13 @@ def update_filter(
     """
     data, proposals, prior = target.data, tuning.proposals, target.memory.prior
     precision = prior_precision(target, state.terms, state.gap_columns)
-    spectra = data.spectra
-    if state.gap_columns is not None:
-        changing = spectrum(jnp.vstack([data.y + state.imputed, state.gap_columns]))
-        spectra = jnp.vstack([changing[:1], spectra[1:], changing[1:]])
+    series = data.y + state.imputed
+    if state.shaped is not None:
+        series -= shaped.path(target, state.shaped)
+    changing = spectrum(
+        jnp.vstack([series] if state.gap_columns is None else [series, state.gap_columns])
+    )
+    spectra = jnp.vstack([changing[:1], data.spectra[1:], changing[1:]])
 
     def evaluate(point: Array, terms: Terms) -> _Point:
         filtered = regression.apply_filter(target, point, spectra)

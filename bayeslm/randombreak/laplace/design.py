@@ -1,9 +1,12 @@
 """What every regression of one series shares: its columns, its gaps, and the prior of events.
 
-An event is one integer, ``kind * length + date``. The trend is a change of slope at date 0.
+An event is one integer, ``shape * length + date``. The first shapes are the outlier, the sudden
+shift and the change of slope. The trend is a change of slope at date 0.
 """
 
 from collections.abc import Iterable
+from copy import copy
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +15,8 @@ from scipy.fft import irfft, rfft
 from scipy.linalg import lapack
 
 from bayeslm.core.host import fft_length
-from bayeslm.randombreak.specification import SLOPE, Standardised
+from bayeslm.randombreak.kinds import DRIFT, SEASON, SLOPE, Family
+from bayeslm.randombreak.specification import Standardised
 from bayeslm.runtime.machine import check_memory
 
 Events = tuple[int, ...]  # in order
@@ -88,9 +92,12 @@ class Design:
 
     The first ``n_gaps`` columns let the values in gaps move: each on its own if they are few, and
     else along a line through each of the longest gaps. Intercept, seasons and regressors follow.
+
+    Its events are those of some ``families`` of the problem. The first ``n_single`` of their
+    ``shapes`` have one column each.
     """
 
-    def __init__(self, problem: Standardised) -> None:
+    def __init__(self, problem: Standardised, families: list[Family]) -> None:
         needed = problem.length * (_BYTES_A_DATE + _BYTES_A_COLUMN * len(problem.columns))
         if needed > 2**30:  # asking the system takes as long as some steps of a short fit
             check_memory(needed, f"A series of {problem.length:,} dates", "Take a part of it.")
@@ -98,9 +105,6 @@ class Design:
         self.prior, self.trend = problem.mean_prior(MOST_EVENTS), SLOPE * problem.length
         # A search's time is the length times the events squared, and its memory their product.
         self.most_events = int(np.clip(4_000_000 // self.length, 12, MOST_EVENTS))
-        self._distances, self._log_counts = (
-            x.tolist() for x in (self.prior.dates.distance, self.prior.dates.log_count)
-        )
         self.seen = np.flatnonzero(problem.observed)
         self.missing = np.flatnonzero(~problem.observed)
         self.gaps = np.split(self.missing, np.flatnonzero(np.diff(self.missing) > 1) + 1)
@@ -110,8 +114,62 @@ class Design:
         self.harmonics = self.n_gaps + 1 + np.flatnonzero(self.prior.harmonic)
         # A value that no column frees is imputed under one fit, and counts as evidence for it.
         self.held_share = (self.missing.size - gap_columns.any(axis=0).sum()) / self.length
-        self.size = fft_length(self.length)
+        self.size, self._floor = fft_length(self.length), problem.floor[self.seen]
         self._spectra = rfft(np.vstack([self.y, self.columns]), self.size)
+        self._declare(families)
+
+    def _declare(self, families: list[Family]) -> None:
+        self.families, self.shapes = families, [x for one in families for x in one.shapes]
+        self.n_single = sum(x.kind not in (SEASON, DRIFT) for x in self.shapes)
+        self.scales = np.array([x.scales[0] for x in self.shapes[: self.n_single]])
+        self._family = [k for k, one in enumerate(families) for _ in one.shapes]
+        edges = np.cumsum([0, *(len(x.shapes) for x in families)]).tolist()
+        self.rows = [slice(*x) for x in pairwise(edges)]  # of each family, among the shapes
+        others = [x.prior(MOST_EVENTS) for x in families[SLOPE + 1 :]]
+        self.log_date = np.vstack([self.prior.dates.log_date, *(x.log_date for x in others)])
+        counts = *self.prior.dates.log_count, *(x.log_count for x in others)
+        self._log_counts = [x.tolist() for x in counts]
+
+    def with_families(self, more: list[Family]) -> "Design":
+        """With these too, and the gaps as they are filled now. Each event keeps its number."""
+        other = copy(self)
+        other.y, other._spectra = self.y.copy(), self._spectra.copy()
+        other._declare(self.families + more)
+        return other
+
+    @property
+    def sure(self) -> Events:
+        """The events that the prior leaves in no doubt."""
+        pairs = zip(self.families, self.rows, strict=True)
+        known = [rows.start * self.length + x for one, rows in pairs for x in one.known]
+        return tuple(sorted(known + [self.trend] * (self.problem.prior.trend == 1)))
+
+    def family(self, event: int) -> int:
+        return self._family[event // self.length]
+
+    def kind(self, event: int) -> int:
+        return self.shapes[event // self.length].kind
+
+    def event_scales(self, events: Events) -> np.ndarray:
+        """Those of the priors of their columns."""
+        return np.concatenate([[], *(self.shapes[x // self.length].scales for x in events)])
+
+    def places(self, events: Iterable[int], first: int = 0) -> list[slice]:
+        """Those of each event's columns, if they follow each other from this one."""
+        places = []
+        for event in events:
+            places.append(
+                slice(first, first := first + self.shapes[event // self.length].scales.size)
+            )
+        return places
+
+    def event_columns(self, event: int, sources: np.ndarray, transfer: np.ndarray) -> np.ndarray:
+        """Through one filter or several, which have these `event_sources` and this FFT."""
+        shape, date = divmod(event, self.length)
+        if shape < SLOPE or (shape == SLOPE and not self.problem.by_clock):
+            return sources[..., shape, None, self.length - date : 2 * self.length - date]
+        spectra = rfft(self.shapes[shape].columns(date, *self.problem.timeline), self.size)
+        return irfft(transfer[..., None, :] * spectra, self.size)[..., : self.length]
 
     def filtered(self, transfer: np.ndarray) -> np.ndarray:
         """The series and the columns, through the filter whose weights have this FFT."""
@@ -123,7 +181,7 @@ class Design:
         if self.missing.size:
             firsts = np.append(0, self.seen[:-1] + 1)
             squares = np.add.reduceat(squares[..., : self.seen[-1] + 1], firsts, axis=-1)
-        return squares + self.problem.floor
+        return squares + self._floor
 
     def on_calendar(self, values: np.ndarray) -> np.ndarray:
         """From the observed dates to all. A date in a gap takes the next value."""
@@ -147,34 +205,36 @@ class Design:
         count = self.seen.size
         return n_fitted / 2 * (np.log(squares / count) + (n_fitted + 2) / (2 * count))
 
-    def log_prior(self, events: Iterable[int]) -> float:
-        """Of a set of events in order, less that of none."""
-        dates, counts, total, last = self.prior.dates, [0, 0, 0], 0.0, -1
-        for event in events:
-            kind, date = divmod(event, self.length)
-            if event == self.trend:
-                total += self.prior.trend_log_odds
-                continue
-            if counts[kind] == MOST_EVENTS or (
-                counts[kind] and event - last < self._distances[kind]
-            ):
+    def log_prior(self, events: Events) -> float:
+        """Of a set of events, less that of none."""
+        total = self.prior.trend_log_odds if self.trend in events else 0.0
+        total += sum(self.log_date.item(x) for x in events if x != self.trend)
+        for family, dates in self._dates(events).items():
+            least = self.families[family].distance
+            if len(dates) > MOST_EVENTS or any(b - a < least for a, b in pairwise(sorted(dates))):
                 return -np.inf
-            total, last = total + dates.log_date[kind, date], event
-            counts[kind] += 1
-        return total + sum(self._log_counts[kind][n] for kind, n in enumerate(counts))
+            total += self._log_counts[family][len(dates)]
+        return total
 
     def prior_odds(self, events: Events) -> np.ndarray:
-        """By kind and date: the `log_prior` of these events and that one, less that of these."""
-        dates, counts = self.prior.dates, [0, 0, 0]
-        odds = dates.log_date.copy()
-        for kind, date in (divmod(x, self.length) for x in events if x != self.trend):
-            least = self._distances[kind]
-            odds[kind, max(date - least + 1, 0) : date + least] = -np.inf
-            counts[kind] += 1
-        for kind, n in enumerate(counts):
-            odds[kind] += self._log_counts[kind][n + 1] - self._log_counts[kind][n]
+        """By shape and date: the `log_prior` of these events and that one, less that of these."""
+        odds, taken = self.log_date.copy(), self._dates(events)
+        for family, rows in enumerate(self.rows):
+            dates, least = taken.get(family, ()), self.families[family].distance
+            for date in dates:
+                odds[rows, max(date - least + 1, 0) : date + least] = -np.inf
+            counts = self._log_counts[family]
+            odds[rows] += counts[len(dates) + 1] - counts[len(dates)]
         odds[SLOPE, 0] = -np.inf if self.trend in events else self.prior.trend_log_odds
         return odds
+
+    def _dates(self, events: Events) -> dict[int, list[int]]:
+        """By family, without the trend."""
+        dates: dict[int, list[int]] = {}
+        for event in events:
+            if event != self.trend:
+                dates.setdefault(self.family(event), []).append(event % self.length)
+        return dates
 
     def gap_log_det(self, weights: np.ndarray) -> np.ndarray:
         """Of the missing values' precision under each filter: exact for an AR(1) or a random walk.

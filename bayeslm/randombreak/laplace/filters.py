@@ -5,6 +5,7 @@ those are applied to the series, and every other's products follow from theirs (
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -16,7 +17,6 @@ from bayeslm.randombreak.laplace.regression import (
     Fit,
     Regression,
     Weighting,
-    event_column,
     event_sources,
 )
 from bayeslm.randombreak.laplace.whittle import Whittle
@@ -26,6 +26,7 @@ _POWER = 0.7  # flattens the likelihood of a proposal
 _RARE = 0.02
 _KERNELS = 40
 _MOST_BASIS = 32
+_FEW_COLUMNS = 8  # up to which NumPy eliminates faster than LAPACK
 _TOLERANCE = 0.15  # about the error of a log-likelihood
 _LONGEST_CORRECTED = 5000  # dates: in a longer series the weights hardly depend on the filter
 _CHUNK = 4096  # dates
@@ -142,7 +143,7 @@ class Filters:
         design: Design,
         weighting: Weighting,
         proposals: Sequence[tuple[Whittle | Kernels, int]],
-        ridges: dict[int, float],
+        ridges: dict[int, np.ndarray],
         common: Events,
         reference: Fit,
     ) -> None:
@@ -161,9 +162,10 @@ class Filters:
         products = columns.products(coordinates, weighting.weights)
         n_fixed, unit = len(design.columns), design.seen.size / self.count
 
-        residual = np.zeros(n_fixed + len(events) + 1)
-        own = [*range(n_fixed), *(n_fixed + events.index(x) for x in reference.events)]
-        residual[own], residual[-1] = -reference.coefficients, 1
+        places = design.places(events, n_fixed)
+        self._places = {x: range(k.start, k.stop) for x, k in zip(events, places, strict=True)}
+        residual = np.zeros(products.shape[1])
+        residual[self._columns(reference.events)] = np.append(-reference.coefficients, 1)
         norms = products[:, design.harmonics, design.harmonics]
         pulls = products[:, design.harmonics] @ residual - norms * residual[design.harmonics]
         self.season_sd, self.harmonics, log_ratio = propose_seasons(
@@ -172,26 +174,23 @@ class Filters:
 
         ridge = np.empty(products.shape[:2])
         ridge[:, :n_fixed] = unit * design.precisions(self.season_sd)
-        ridge[:, n_fixed:] = [
-            *map(ridges.get, events),
-            design.problem.floor * weighting.weights.sum(),
-        ]
+        floor = design.problem.floor @ weighting.weights
+        ridge[:, n_fixed:] = np.concatenate([*(ridges[x] for x in events), [floor]])
         np.einsum("nii->ni", products)[:] += ridge
-        lower, first = np.linalg.cholesky(products), n_fixed + len(common)
+        lower, first = np.linalg.cholesky(products), self._columns(common).size - 1
         pivots = np.einsum("nii->ni", lower)[:, design.n_gaps : first]
         prior_shares = ridge[:, design.n_gaps : first] / pivots**2
         self.log_weights += log_ratio + np.log(prior_shares).sum(axis=1) / 2
         self._n_fitted = (1 - prior_shares).sum(axis=1)
-        self._whole, self._events = products, events
+        self._whole, self._first, self._ridge = products, first, ridge[0]
         rest = lower[:, first:, first:]
-        self._ridges, self._places = ridges, {x: k for k, x in enumerate(events[len(common) :])}
         # With the points last, so that each step of an elimination is one long operation.
         self._products = np.ascontiguousarray((rest @ rest.swapaxes(1, 2)).transpose(1, 2, 0))
         self.corrections = np.zeros(len(self.points))
         if not weighting.plain and design.length <= _LONGEST_CORRECTED:
-            lower, places = self._factors(reference.events, np.arange(len(self.points)))
+            lower, used = self._factors(reference.events, np.arange(len(self.points)))
             residuals = np.zeros(ridge.shape)
-            residuals[:, places[:-1]] = -_back_substitute(lower, lower[:, -1, :-1])
+            residuals[:, used[:-1]] = -_back_substitute(lower, lower[:, -1, :-1])
             residuals[:, -1] = 1
             squares = design.squares(columns.combine(coordinates, residuals))
             normal = -self.count / 2 * np.log(squares @ weighting.weights[design.seen])
@@ -201,18 +200,21 @@ class Filters:
             self.corrections -= shares(self.log_evidence(reference.events)) @ self.corrections
             self.log_weights += self.corrections
 
-    def log_evidence(self, events: Events) -> np.ndarray:
+    def log_evidence(self, events: Events, some: Any = slice(None)) -> np.ndarray:
         """Each point's part of a set's `Regression.plain_evidence`, integrated over the filters."""
-        own = [x for x in events if x in self._places]
-        places = np.array([*map(self._places.get, own), -1])
-        table, n_fitted = self._products[places[:, None], places], self._n_fitted
-        value = self.log_weights.copy()
-        for event in own:
-            prior_share = self._ridges[event] / table[0, 0]
-            value += np.log(prior_share) / 2
-            n_fitted = n_fitted + 1 - prior_share
-            table = table[1:, 1:] - table[1:, :1] * (table[:1, 1:] / table[0, 0])
-        squares = table[0, 0]
+        own = [k for x in events for k in self._places[x] if k >= self._first]
+        places = np.array([*(k - self._first for k in own), -1])
+        table = self._products[..., some][places[:, None], places]
+        if len(own) > _FEW_COLUMNS:
+            pivots = np.einsum("nii->in", np.linalg.cholesky(table.transpose(2, 0, 1))) ** 2
+        else:
+            pivots = np.empty(table.shape[1:])
+            for pivot in pivots:
+                pivot[:] = table[0, 0]
+                table = table[1:, 1:] - table[1:, :1] * (table[:1, 1:] / pivot)
+        prior_shares, squares = self._ridge[own, None] / pivots[:-1], pivots[-1]
+        value = self.log_weights[some] + np.log(prior_shares).sum(axis=0) / 2
+        n_fitted = self._n_fitted[some] + (1 - prior_shares).sum(axis=0)
         value += self.design.ridge_correction(n_fitted, squares)
         return value - self.count / 2 * np.log(squares)
 
@@ -235,9 +237,13 @@ class Filters:
 
     def _factors(self, events: Events, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Cholesky factors of a set's regression, and where its columns are among all."""
-        n_fixed = len(self.design.columns)
-        own = np.array([*range(n_fixed), *(n_fixed + self._events.index(x) for x in events), -1])
+        own = self._columns(events)
         return np.linalg.cholesky(self._whole[points[:, None, None], own[:, None], own]), own
+
+    def _columns(self, events: Events) -> np.ndarray:
+        """Where the fixed columns, those of these events and the series are among all."""
+        own = (k for x in events for k in self._places[x])
+        return np.array([*range(len(self.design.columns)), *own, -1])
 
 
 def _back_substitute(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -285,12 +291,14 @@ class _Columns:
     """Under each filter of a basis: the fixed columns, some events and, last, the series."""
 
     def __init__(self, design: Design, basis: np.ndarray, events: list[int]) -> None:
-        self.length, self.shape = design.length, (len(basis), len(design.columns) + len(events) + 1)
-        sources, at_once = event_sources(basis), max(8 * _CHUNK // design.length, 1)
-        self.events = [event_column(sources, x, design.length)[:, None] for x in events]
+        sources, transfer = event_sources(basis), rfft(basis, design.size)
+        self.events = [design.event_columns(x, sources, transfer) for x in events]
+        size = len(design.columns) + sum(x.shape[1] for x in self.events) + 1
+        self.length, self.shape = design.length, (len(basis), size)
+        at_once = max(8 * _CHUNK // design.length, 1)
         self.fixed = np.empty((len(basis), 1 + len(design.columns), design.length))
         for k in range(0, len(basis), at_once):
-            self.fixed[k : k + at_once] = design.filtered(rfft(basis[k : k + at_once], design.size))
+            self.fixed[k : k + at_once] = design.filtered(transfer[k : k + at_once])
 
     def _matrix(self, part: slice) -> np.ndarray:
         blocks = [self.fixed[:, 1:], *self.events, self.fixed[:, :1]]

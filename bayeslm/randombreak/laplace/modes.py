@@ -1,5 +1,6 @@
 """Find the posterior's modes: events, a filter and the shocks' variance, each given the others."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -143,19 +144,26 @@ class Modes:
     """The ``modes`` that matter, with the best first, all under its ``weighting``.
 
     ``lost_share`` is the part of the evidence that the others lose by having to use those weights.
+    The search also starts from any ``earlier`` modes, of a design with fewer families.
     """
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, earlier: Sequence[Mode] = ()) -> None:
         self.design, prior = design, design.problem.prior
         wide = max(prior.season_size, prior.spread / prior.scale) if prior.season else 0.0
         self.all_seasons = np.full(design.harmonics.size, wide)
-        first = imputed(self._first((design.trend,) if prior.trend == 1 else ()))
+        first = imputed(self._first(design.sure))
         self.tried = {first.events: first}
         for events, regression in seeds(first.events, first.regression, self.all_seasons):
             if events not in self.tried and design.log_prior(events) > -np.inf:
                 self.tried[events] = make_mode(
                     events, regression.replace(weighting=first.weighting)
                 )
+        for mode in earlier:
+            old = mode.regression
+            regression = Regression(design, old.point, old.weighting, old.season_sd)
+            for events in (mode.events, search.improve(regression, mode.events)):
+                if events not in self.tried:
+                    self.tried[events] = make_mode(events, regression)
         peaks = [self._climb(x) for x in sorted(self.tried.values(), key=_evidence, reverse=True)]
         peaks += self._with_less_persistence(self._best())
 
@@ -221,7 +229,7 @@ class Modes:
             events = search.improve(mode.regression, mode.events)
             if events in self.tried:
                 return max(mode, self.tried[events], key=_evidence)
-            kinds = [[x // self.design.length for x in own] for own in (events, mode.events)]
+            kinds = [[*map(self.design.family, own)] for own in (events, mode.events)]
             if kinds[0] == kinds[1]:  # other dates alone leave the filter as it is
                 new = self.tried[events] = _weighed(events, mode.regression, mode.proposals)
             else:

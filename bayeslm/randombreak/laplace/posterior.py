@@ -2,25 +2,22 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from bayeslm.randombreak.draws import Sample, recent_gaps
+from bayeslm.randombreak.draws import EVENT_FIELDS, Sample, recent_gaps
+from bayeslm.randombreak.kinds import EVENT_KINDS, NO_EVENT, OUTLIER, VARIANCE
 from bayeslm.randombreak.laplace.design import Design, midpoints, pick, shares, stratified
 from bayeslm.randombreak.laplace.filters import Filters
-from bayeslm.randombreak.laplace.modes import Mode, Modes
+from bayeslm.randombreak.laplace.modes import Mode
+from bayeslm.randombreak.laplace.screening import find_modes
 from bayeslm.randombreak.laplace.sets import ENOUGH_POINTS, Cell, Sets
 from bayeslm.randombreak.laplace.variance import MOST_STEPS, Model, Variance, process_edges
 from bayeslm.randombreak.noise import VOLATILITY_ROOT
-from bayeslm.randombreak.specification import (
-    LEVEL,
-    NO_EVENT,
-    OUTLIER,
-    SLOPE,
-    VARIANCE,
-    Standardised,
-)
+from bayeslm.randombreak.prior import KNOWN
+from bayeslm.randombreak.specification import Standardised
 
 DRAWS = 1000
 _MOST_UNCOUNTED, _MOST_LOST = 0.25, 0.3  # of the mass
@@ -34,44 +31,52 @@ _one_thread = partial(ThreadpoolController().limit, limits=1, user_api="blas")
 
 
 class _Events:
-    """The events of all draws, as they are gathered."""
+    """The events of all draws, as they are gathered: a row of a table for each of their columns."""
 
-    def __init__(self) -> None:
-        self.parts: list[tuple[np.ndarray, ...]] = [
-            (np.zeros(0, int), np.zeros(0, int), np.zeros(0))
-        ]
+    def __init__(self, design: Design) -> None:
+        self.design, self.trend = design, np.zeros(DRAWS)
+        self.parts: list[np.ndarray] = [np.zeros((6, 0))]
 
     def add(self, rows: np.ndarray, events: np.ndarray, sizes: np.ndarray) -> None:
-        self.parts.append((rows, events, sizes))
+        """Events of one family, for these draws, with a row of sizes each."""
+        if events.size and events[0] == self.design.trend:
+            self.trend[rows] = sizes[:, 0]
+            return
+        numbers, dates = np.divmod(events, self.design.length)
+        for number in np.unique(numbers):
+            own, (kind, _, terms, duration) = numbers == number, self.design.shapes[number]
+            self.add_columns(rows[own, None], kind, dates[own, None], sizes[own], terms, duration)
 
-    def tables(self, design: Design) -> tuple[np.ndarray, ...]:
-        """By draw: the kinds, dates and sizes of its events, and its trend."""
-        rows, events, sizes = map(np.concatenate, zip(*self.parts, strict=True))
-        trend = np.bincount(rows, sizes * (events == design.trend), DRAWS)
-        order = np.lexsort((events, rows))
-        order = order[events[order] != design.trend]
-        rows = rows[order]
-        (kinds, dates) = np.divmod(events[order], design.length)
-        sizes = sizes[order]
+    def add_columns(self, rows: np.ndarray, *fields: Any) -> None:
+        """The `EVENT_FIELDS` of some columns, each of which may be one value for all."""
+        self.parts.append(np.reshape(np.broadcast_arrays(rows, *fields), (6, -1)))
+
+    def tables(self) -> list[np.ndarray]:
+        """The `EVENT_FIELDS` by draw."""
+        table = np.hstack(self.parts)
+        table = table[:, np.lexsort(table[[2, 5, 4, 1, 0]])]
         # Events that are drawn one by one may fall closer than the prior allows, and become one.
-        least = np.array([*design.prior.dates.distance, 1])[kinds[1:]]
-        apart = np.ones(rows.size, bool)
-        apart[1:] = (rows[1:] != rows[:-1]) | (kinds[1:] != kinds[:-1]) | (np.diff(dates) >= least)
-        rows = rows[apart]
-        kinds = kinds[apart]
-        dates = dates[apart]
-        sizes = np.bincount(apart.cumsum() - 1, sizes)
+        distances = np.ones(len(EVENT_KINDS))
+        distances[:VARIANCE] = self.design.prior.dates.distance
+        apart, changes = np.ones(table.shape[1], bool), np.diff(table)
+        apart[1:] = changes[[0, 1, 4, 5]].any(axis=0) | (
+            changes[2] >= distances[table[1, 1:].astype(int)]
+        )
+        sizes, (rows, *fields) = (
+            np.bincount(apart.cumsum() - 1, table[3]),
+            table[:, apart].astype(int),
+        )
         slots = np.arange(rows.size) - rows.searchsorted(rows)
-        shape = DRAWS, slots.max(initial=0) + 1
-        tables = np.full(shape, NO_EVENT), np.zeros(shape, int), np.zeros(shape)
-        for table, values in zip(tables, (kinds, dates, sizes), strict=True):
-            table[rows, slots] = values
-        return *tables, trend
+        fields[2], shape = sizes, (DRAWS, slots.max(initial=0) + 1)
+        tables = [np.full(shape, blank) for blank in (NO_EVENT, 0, 0.0, 0, 1)]
+        for own, values in zip(tables, fields, strict=True):
+            own[rows, slots] = values
+        return tables
 
 
 def draw(sets: Sets, variance: Variance, rng: np.random.Generator) -> Sample:
     """`DRAWS` of them, in rows."""
-    design, filters, events = sets.design, sets.filters, _Events()
+    design, filters, events = sets.design, sets.filters, _Events(sets.design)
     # In order of d, so that the share of the draws below any value is nearly exact.
     order = filters.points[:, 0].argsort()
     mass = shares(np.array([cell.log_weights[order] for cell in sets.cells]))
@@ -91,13 +96,10 @@ def draw(sets: Sets, variance: Variance, rng: np.random.Generator) -> Sample:
         model, rows = variance.models[k], np.flatnonzero(which == k)
         shocks[:, rows] = _draw_variance(design, variance, model, rows, events, rng)
         scale += rows.size / DRAWS * np.exp((model.log_variance + model.tails @ model.shift) / 2)
-    kind, date, size, trend = events.tables(design)
     return Sample(
         filter=filters.points[points],
-        kind=kind,
-        date=date,
-        size=size,
-        trend=trend,
+        **dict(zip(EVENT_FIELDS, events.tables(), strict=True)),
+        trend=events.trend,
         fixed=fixed[:, design.n_gaps :],
         harmonics=filters.harmonics[points],
         log_variance=shocks[0],
@@ -125,62 +127,61 @@ def _draw_cell(
     in again, and the others make room for it by their regression on it.
     """
     scan, fit, count = cell.scan, cell.fit, rows.size
-    first, length = scan.n_fixed, scan.design.length
+    design, own_fit = scan.design, scan.fit
     coefficients = filters.draw_coefficients(fit.events, points, rng)
-    coefficients += fit.coefficients - scan.fit.coefficients  # what Student-t errors change
-    covariance = scan.fit.root.T @ scan.fit.root
+    coefficients += fit.coefficients - own_fit.coefficients  # what Student-t errors change
+    covariance = own_fit.root.T @ own_fit.root
 
     def put_in(
-        new: np.ndarray,
-        norms: np.ndarray,
-        scores: np.ndarray,
-        others: np.ndarray,
-        normals: np.ndarray,
+        new: np.ndarray, k: int | None, others: np.ndarray, normals: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The sizes of new events, and what they take from the other coefficients."""
-        precision = np.maximum(norms, scan.least[new]) / fit.unit
-        scales = scan.design.prior.scale[new // length]
-        pull = scores / fit.unit
-        precision += 1 / (np.pi / 2 * scales**2 + np.maximum(pull**2 - precision, 0) / precision**2)
-        sizes = pull / precision + normals / np.sqrt(precision)
-        products = np.concatenate([scan.fixed_products[1:, new], scan.products[:, new]])
-        return sizes, (sizes * (others @ products)).T
+        """The sizes of new events in place of any event k, and what they take from the others."""
+        norms, scores, products = scan.given(k, new)
+        width, precision, pull = scores.shape[1], norms / fit.unit, scores / fit.unit
+        own = np.einsum("nii->ni", precision)
+        scales = (
+            design.scales[new // design.length, None]
+            if new[0] < design.n_single * design.length
+            else design.event_scales((new[0],))
+        )
+        own += 1 / (np.pi / 2 * scales**2 + np.maximum(pull**2 - own, 0) / (own + 1e-100) ** 2)
+        if width == 1:
+            sizes = pull / own + normals / np.sqrt(own)
+        else:
+            pull += np.einsum("nij,nj->ni", np.linalg.cholesky(precision), normals)
+            sizes = np.linalg.solve(precision, pull[..., None])[..., 0]
+        return sizes, np.einsum("nj,nji->ni", sizes, products) @ others
 
     dates = []
     for k, (event, (part, odds)) in enumerate(zip(fit.events, cell.dates, strict=True)):
         dates.append(np.full(count, event))
         if odds.size > 1:
-            dates[k] = part.start + pick(shares(odds), stratified(count, rng))
+            dates[k] = part[pick(shares(odds), stratified(count, rng))]
         if (moved := np.flatnonzero(dates[k] != event)).size:
-            line, new = covariance[first + k], dates[k][moved]
-            slopes = line / line[first + k]
-            offsets = coefficients[moved, first + k] - scan.fit.coefficients[first + k]
-            sizes, taken = put_in(
-                new,
-                *scan.without(k, new)[:2],
-                covariance - line[:, None] * slopes,
-                offsets / np.sqrt(fit.unit * line[first + k]),
-            )
-            coefficients[moved] -= coefficients[moved, first + k, None] * slopes + taken
-            coefficients[moved, first + k] = sizes
+            place = scan.places[k]
+            inverse = np.linalg.inv(np.linalg.cholesky(covariance[place, place]))
+            lines = inverse @ covariance[place]
+            offsets = coefficients[moved, place] - own_fit.coefficients[place]
+            normals = offsets @ inverse.T / np.sqrt(fit.unit)
+            sizes, taken = put_in(dates[k][moved], k, covariance - lines.T @ lines, normals)
+            coefficients[moved] -= coefficients[moved, place] @ inverse.T @ lines + taken
+            coefficients[moved, place] = sizes
 
-    totals = cell.extras.sum(axis=1)
     numbers = [
-        rng.poisson(totals[OUTLIER], count),
+        rng.poisson(cell.extras[OUTLIER].sum(), count),
         *(pick(x, stratified(count, rng)) for x in cell.counts),
     ]
-    for kind in (OUTLIER, LEVEL, SLOPE):
-        if (own := np.arange(count).repeat(numbers[kind])).size:
-            new = kind * length + pick(cell.extras[kind], stratified(own.size, rng))
-            sizes, taken = put_in(
-                new, scan.norms[new], scan.scores[new], covariance, rng.standard_normal(new.size)
-            )
+    for shapes, own_numbers in zip(design.rows, numbers, strict=False):
+        if (own := np.arange(count).repeat(own_numbers)).size:
+            chances = cell.extras[shapes].ravel()
+            new = shapes.start * design.length + pick(chances, stratified(own.size, rng))
+            sizes, taken = put_in(new, None, covariance, rng.standard_normal((new.size, 1)))
             np.subtract.at(coefficients, own, taken)
             events.add(rows[own], new, sizes)
     for k, event in enumerate(fit.events):
         kept = stratified(count, rng) < cell.kept[event] if event in cell.kept else slice(None)
-        events.add(rows[kept], dates[k][kept], coefficients[kept, first + k])
-    return coefficients[:, :first]
+        events.add(rows[kept], dates[k][kept], coefficients[kept, scan.places[k]])
+    return coefficients[:, : scan.n_fixed]
 
 
 def _draw_variance(
@@ -206,7 +207,7 @@ def _draw_variance(
         ]
         before = (step.first + at) / variance.count
         first, last = first - (1 - before) * sizes, last + before * sizes
-        events.add(rows, VARIANCE * design.length + design.seen[step.first + at], sizes)
+        events.add_columns(rows, VARIANCE, design.seen[step.first + at], sizes, 0, 1)
     if model.process is None:
         return first, tails, np.zeros(count), rng.uniform(*VOLATILITY_ROOT, count), np.zeros(count)
     cells = np.divmod(pick(model.process.ravel(), stratified(count, rng)), model.process.shape[1])
@@ -228,9 +229,17 @@ class Approximation:
     def __init__(self, problem: Standardised) -> None:
         self.problem = problem
         with _one_thread():
-            self.modes = Modes(Design(problem))
+            self.modes = find_modes(problem)
             self.sets = Sets(self.modes)
         self.doubts = tuple(self._doubts())
+
+    @property
+    def log_evidence(self) -> float:
+        """In the series' units, up to a constant that depends on its gaps and its length alone."""
+        problem, seen = self.problem, self.modes.design.seen.size
+        known = sum(len(x.known) for x in (*problem.families, problem.variance))
+        jacobian = problem.model._log_jacobians.sum() - seen * np.log(problem.scale)
+        return self.sets.log_evidence + jacobian - known * KNOWN
 
     @cached_property
     def sample(self) -> Sample:

@@ -1,4 +1,4 @@
-"""Under one filter and one set of weights: the evidence for some events, and the odds of others.
+"""Under one filter and one set of weights: the evidence for some events.
 
 The coefficients and the scale of the errors are integrated out. The weights make that scale near
 1, so a prior precision is also a ridge, up to `Design.ridge_correction`.
@@ -10,15 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.fft import irfft, rfft
+from scipy.fft import rfft
 from scipy.linalg import lapack
 
+from bayeslm.randombreak.kinds import LEVEL, OUTLIER, SLOPE
+from bayeslm.randombreak.laplace.candidates import Candidates
 from bayeslm.randombreak.laplace.design import Design, Events
+from bayeslm.randombreak.laplace.scan import Scan
 from bayeslm.randombreak.laplace.variance import Variance
-from bayeslm.randombreak.specification import OUTLIER, SLOPE
 
 _NEARLY_NORMAL = 50  # degrees of freedom
 _ROUNDING = 1e-13  # of a sum of squares
+_FAINT_RIDGE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -123,7 +126,8 @@ class Regression:
         self._fits: dict[Events, Fit] = {}
         self._robust_fits: dict[Events, Fit] = {}
         self._scans: dict[Events, Scan] = {}
-        self._products: dict[int, np.ndarray] = {}
+        self._columns: dict[int, np.ndarray] = {}
+        self.floor = design.problem.floor
 
     def replace(
         self,
@@ -149,10 +153,15 @@ class Regression:
 
     def columns(self, events: Events) -> np.ndarray:
         """The filtered series, fixed columns and events."""
-        if not events:
-            return self.fixed
-        length = self.design.length
-        return np.concatenate([self.fixed, [event_column(self.sources, x, length) for x in events]])
+        return (
+            np.concatenate([self.fixed, *map(self.event_columns, events)]) if events else self.fixed
+        )
+
+    def event_columns(self, event: int) -> np.ndarray:
+        """The filtered columns of one event."""
+        if event not in self._columns:
+            self._columns[event] = self.design.event_columns(event, self.sources, self.transfer)
+        return self._columns[event]
 
     def fit(self, events: Events) -> Fit:
         """With normal errors of the given weights."""
@@ -160,7 +169,11 @@ class Regression:
             self._fits[events] = self._solve(events, self.columns(events), self.weighting.weights)
         return self._fits[events]
 
-    def scan(self, events: Events) -> "Scan":
+    @cached_property
+    def candidates(self) -> Candidates:
+        return Candidates(self)
+
+    def scan(self, events: Events) -> Scan:
         """That of these events. The latest two are kept, as a search comes back to them."""
         scan = self._scans.pop(events, None) or Scan(self, events)
         self._scans = dict(list(self._scans.items())[-1:]) | {events: scan}
@@ -177,8 +190,10 @@ class Regression:
         if weighting.heavy:
             # The given weights may hide the very errors that these events explain.
             weights, columns = weighting.weights.copy(), self.columns(events)
-            own = [x % design.length for x in events if x < design.trend]
-            own += [x + 1 for x in events if x < design.length - 1]
+            own = [x + 1 for x in events if x < design.length - 1]
+            for shape, date in (divmod(x, design.length) for x in events):
+                if design.shapes[shape].kind <= LEVEL:
+                    own += range(date, date + design.shapes[shape].duration)
             weights[own] = 1 / weighting.variance[own]
             fit = self._solve(events, columns, weights)
             fit = self._solve(events, columns, weighting.given(design, fit.errors).weights)
@@ -194,7 +209,7 @@ class Regression:
         root = _cholesky(table[1:, 1:], ridges)
         explained = lapack.dtrtrs(root, table[0, 1:], lower=1)[0]
         squares = max(table[0, 0] - explained @ explained, _ROUNDING * table[0, 0])
-        squares += self.design.problem.floor * self.weighting.weights.sum()
+        squares += self.floor @ self.weighting.weights
         log_det, n_fitted = self._log_det(root, ridges)
         correction = self.design.ridge_correction(n_fitted, squares)
         return log_det + correction - self.count / 2 * np.log(squares)
@@ -204,12 +219,14 @@ class Regression:
         design, first = self.design, self.n_fixed
         table = (columns * weights) @ columns.T
         products, pull = table[1:, 1:], table[0, 1:]
-        ridge = np.concatenate([self.fixed_ridge, np.zeros(len(events))])
+        ridge = np.concatenate([self.fixed_ridge, np.zeros(len(pull) - first)])
         if events:
-            scales = design.prior.scale[[x // design.length for x in events]]
+            scales = design.event_scales(events)
+            if events[-1] >= design.n_single * design.length:
+                ridge[first:] = _FAINT_RIDGE / scales**2  # gaps may leave a harmonic unseen
             flat = lapack.dpotrs(_cholesky(products, ridge), pull, lower=1)[0]
             # Events may leave far less noise than the weights expect.
-            left = max(table[0, 0] - flat @ pull, 0) + design.problem.floor * weights.sum()
+            left = max(table[0, 0] - flat @ pull, 0) + self.floor @ weights
             unit = min(self.unit, 4 * left / self.count)
             ridge[first:] = unit / (np.pi / 2 * scales**2 + flat[first:] ** 2)
         lower = _cholesky(products, ridge)
@@ -217,7 +234,7 @@ class Regression:
         coefficients = root @ pull @ root
         errors = columns[0] - coefficients @ columns[1:]
         penalty = ridge @ coefficients**2
-        squares = weights @ (errors * errors + design.problem.floor) + penalty
+        squares = weights @ (errors * errors + self.floor) + penalty
         unit = squares / self.count
         log_det, n_fitted = self._log_det(lower, ridge)
         occam = log_det + design.log_prior(events) + design.ridge_correction(n_fitted, squares)
@@ -243,123 +260,6 @@ class Regression:
         prior_shares = ridge[first:] / lower.diagonal()[first:] ** 2
         return np.log(prior_shares).sum() / 2, prior_shares.size - prior_shares.sum()
 
-    def candidate_products(self, rows: np.ndarray) -> np.ndarray:
-        """Each row's weighted products with the filtered column of every possible event."""
-        size, length = self.design.size, self.design.length
-        spectra = rfft(rows * self.weighting.weights, size) * self.transfer.conj()
-        products = np.empty((len(rows), SLOPE + 1, length))
-        products[:, OUTLIER] = irfft(spectra, size)[:, :length]
-        for kind in range(1, SLOPE + 1):
-            products[:, kind - 1, ::-1].cumsum(axis=1, out=products[:, kind, ::-1])
-        return products.reshape(len(rows), -1)
-
-    def event_products(self, events: Events) -> np.ndarray:
-        """The `candidate_products` of these events."""
-        length, known = self.design.length, self._products
-        if new := [x for x in events if x not in known]:
-            columns = np.array([event_column(self.sources, x, length) for x in new])
-            known = known | dict(zip(new, self.candidate_products(columns), strict=True))
-        self._products = {x: known[x] for x in events}
-        return np.array([known[x] for x in events]).reshape(-1, (SLOPE + 1) * length)
-
-    @cached_property
-    def fixed_products(self) -> np.ndarray:
-        """The `candidate_products` of the series and of the fixed columns."""
-        return self.candidate_products(self.fixed)
-
-    @cached_property
-    def norms(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each event's sum of squares without the fixed columns, and its rounding error."""
-        size, length = self.design.size, self.design.length
-        spectra = rfft(np.vstack([self.sources[:, length:] ** 2, self.weighting.weights]), size)
-        whole = irfft(spectra[:-1].conj() * spectra[-1], size)[:, :length]
-        explained = self.fit(()).root @ self.fixed_products[1:]
-        least = (_ROUNDING * whole.max(axis=1)).repeat(length)
-        return whole.ravel() - np.einsum("ij,ij->j", explained, explained), least
-
-
-class Scan:
-    """The odds of every event that could be added to a fit, or take the place of one of its own."""
-
-    def __init__(self, regression: Regression, events: Events) -> None:
-        # It keeps no reference to the regression, which keeps it: large arrays would linger.
-        self.design = regression.design
-        self.weighting = regression.weighting
-        self.point = regression.point
-        self.fit = regression.fit(events)
-        self.n_fixed = regression.n_fixed
-        self.fixed_products = regression.fixed_products
-        first, fixed, root = self.n_fixed, self.fixed_products, self.fit.root
-        self._replacements: dict[int, np.ndarray] = {}
-        self.products = regression.event_products(events)
-        self.norms, self.least = regression.norms
-        self.scores = fixed[0] - self.fit.coefficients[:first] @ fixed[1:]
-        if events:
-            self.explained = root[first:, :first] @ fixed[1:] + root[first:, first:] @ self.products
-            self.norms = self.norms - np.einsum("ij,ij->j", self.explained, self.explained)
-            self.scores -= self.fit.coefficients[first:] @ self.products
-
-    @cached_property
-    def additions(self) -> np.ndarray:
-        """By kind and date, the log odds of one more event."""
-        prior = self.design.prior_odds(self.fit.events)
-        return prior + self._log_bayes_factors(
-            self.norms, self.scores, self.fit.squares, slice(None)
-        )
-
-    def replacements(self, k: int, part: slice = slice(None)) -> np.ndarray:
-        """The `additions` to the fit without its event k: for all events, or for a part of them."""
-        if k in self._replacements:
-            return (
-                self._replacements[k]
-                if part == slice(None)
-                else self._replacements[k].ravel()[part]
-            )
-        events = self.fit.events
-        prior = self.design.prior_odds(events[:k] + events[k + 1 :])
-        factors = self._log_bayes_factors(*self.without(k, part), part)
-        if part != slice(None):
-            return prior.ravel()[part] + factors
-        return self._replacements.setdefault(k, prior + factors)
-
-    def without(self, k: int, part: slice | np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """The norms and the scores of some events, and the sum of squares, without event k."""
-        first = self.n_fixed
-        line = self.fit.root[first:, first + k]
-        sd = np.sqrt(line @ line)
-        own, size = line / sd @ self.explained[:, part], self.fit.coefficients[first + k] / sd
-        return (
-            self.norms[part] + own * own,
-            self.scores[part] + own * size,
-            self.fit.squares + size**2,
-        )
-
-    def _log_bayes_factors(
-        self, norms: np.ndarray, scores: np.ndarray, squares: float, part: slice
-    ) -> np.ndarray:
-        length, scales = self.design.length, self.design.prior.scale
-        norms = np.maximum(norms, self.least[part])
-        share = (scores * scores / (norms * squares)).clip(1e-12, 1 - 1e-15)
-        left = max(1 - (self.fit.n_fitted + 0.5) / self.design.seen.size, 0.25)
-        z2 = -left * self.weighting.count * np.log1p(-share)
-        ratios = np.sqrt(norms * z2 / (share * squares))
-        if part == slice(None):
-            return log_cauchy_factor(
-                z2.reshape(-1, length), ratios.reshape(-1, length) * scales[:, None]
-            )
-        return log_cauchy_factor(z2, ratios * scales[part.start // length])
-
-
-def log_cauchy_factor(z2: np.ndarray, ratio: np.ndarray) -> np.ndarray:
-    """The log Bayes factor of a Cauchy size against none, within 0.07.
-
-    ``z2`` is the square of the estimate over its standard error, and ``ratio`` the prior's scale
-    over that error. It is a fit to the Voigt profile, which takes several times as long.
-    """
-    q = z2 + ratio * ratio + 3.122
-    core = np.exp(np.maximum(z2 / (-2 - 0.689 * ratio) - 0.988 * ratio, -300))
-    return z2 / 2 + np.log(core + np.sqrt(2 / np.pi) * ratio * q / (q * q - 8.323 * z2 + 8.753))
-
 
 def event_sources(weights: np.ndarray) -> np.ndarray:
     """The filtered impulse, step and ramp, each after as many zeros, so that a delay is a slice."""
@@ -369,12 +269,6 @@ def event_sources(weights: np.ndarray) -> np.ndarray:
     for kind in range(1, SLOPE + 1):
         sources[..., kind - 1, length:].cumsum(axis=-1, out=sources[..., kind, length:])
     return sources
-
-
-def event_column(sources: np.ndarray, event: int, length: int) -> np.ndarray:
-    """The filtered column of an event."""
-    kind, date = divmod(event, length)
-    return sources[..., kind, length - date : 2 * length - date]
 
 
 def _cholesky(products: np.ndarray, ridge: np.ndarray) -> np.ndarray:

@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayeslm.randombreak.kinds import COEFFICIENT, DRIFT, LEVEL, OUTLIER, SEASON, SLOPE
 from bayeslm.randombreak.laplace.design import MOST_EVENTS, Design, Events, log_sum
-from bayeslm.randombreak.laplace.regression import Regression, Scan, Weighting
-from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
+from bayeslm.randombreak.laplace.regression import Regression, Weighting
+from bayeslm.randombreak.laplace.scan import Scan
 
-_REACH = {LEVEL: 0.1, SLOPE: 0.25}  # of the series: how far a break's date is summed over
+# How far a break's date is summed over, as a share of the series.
+REACH = {LEVEL: 0.1, SLOPE: 0.25, SEASON: 0.15, COEFFICIENT: 0.15}
 _DEEPEST_DIP = 3.5  # nats below the best set so far, from which one more event is still tried
 _MOST_SUGGESTED = 6
 USUAL_SPREAD = 2.0  # nats
@@ -34,28 +36,38 @@ class Candidate(NamedTuple):
     spread: float
 
 
-def territory(design: Design, event: int, others: Events) -> slice:
-    """The events that a break stands for: within its reach, and nearer to it than to the others."""
-    kind = event // design.length
-    if kind == OUTLIER or event == design.trend:
-        return slice(event, event + 1)
-    reach = int(_REACH[kind] * design.length) + 1
-    first = max(event - reach, kind * design.length + 1)
-    last = min(event + reach, (kind + 1) * design.length - 1)
+def territory(design: Design, event: int, others: Events) -> np.ndarray:
+    """The events that a break stands for: within its reach, and nearer to it than to the others.
+
+    They are those of its family, in order.
+    """
+    length, family, kind = design.length, design.family(event), design.kind(event)
+    if kind not in REACH or event == design.trend:
+        return np.array([event])
+    (shape, date), reach = divmod(event, length), int(REACH[kind] * length) + 1
+    first, last, rows = max(date - reach, 1), min(date + reach, length - 1), design.rows[family]
+    low, high = rows.start, rows.stop - 1
     for other in others:
-        if other // design.length == kind and other not in (event, design.trend):
-            middle = (event + other) // 2
-            first, last = (
-                (max(first, middle + 1), last) if other < event else (first, min(last, middle))
-            )
-    return slice(first, last + 1)
+        if design.family(other) != family or other in (event, design.trend):
+            continue
+        own_shape, own_date = divmod(other, length)
+        if own_date < date:
+            first = max(first, (date + own_date) // 2 + 1)
+        elif own_date > date:
+            last = min(last, (date + own_date) // 2)
+        elif own_shape < shape:
+            low = max(low, (shape + own_shape) // 2 + 1)
+        else:
+            high = min(high, (shape + own_shape) // 2)
+    return np.add.outer(np.arange(low, high + 1) * length, np.arange(first, last + 1)).ravel()
 
 
 def candidates(design: Design, odds: np.ndarray, others: Events) -> list[Candidate]:
-    """The trend, and the likeliest event of each kind, with the best first."""
-    flat, length = odds.ravel(), design.length
-    events = {design.trend, int(odds[OUTLIER].argmax())}
-    events |= {kind * length + 1 + int(odds[kind, 1:].argmax()) for kind in (LEVEL, SLOPE)}
+    """The trend, and the likeliest event of each family, with the best first."""
+    flat, length, events = odds.ravel(), design.length, {design.trend}
+    for rows in design.rows:
+        first = rows.start * length + (rows.start == SLOPE)
+        events.add(first + int(flat[first : rows.stop * length].argmax()))
     found = []
     for event in events:
         if (own := flat[event]) > -np.inf:
@@ -80,7 +92,7 @@ def grow(
     most = min(len(events) + more, regression.design.most_events)
     while len(events) < most and len(events) <= len(best) + 1 and value > top - _DEEPEST_DIP:
         found = candidates(regression.design, regression.scan(events).additions, events)
-        found = [x for x in found if only in (None, x.event // regression.design.length)]
+        found = [x for x in found if only in (None, regression.design.kind(x.event))]
         if not found:
             break
         odds, event, _ = found[0]
@@ -113,16 +125,23 @@ def refine(regression: Regression, events: Events) -> Events:
 def _merged(regression: Regression, events: Events) -> Events:
     """With one break in place of two that straddle it: neither of those can move on its own."""
     design = regression.design
-    for first, second in pairwise(events):
-        if design.length < first != design.trend and second - first <= 3 + design.length // 25:
-            rest = tuple(x for x in events if x not in (first, second))
-            for _, event, spread in candidates(design, regression.scan(rest).additions, rest)[:1]:
-                if (
-                    regression.fit(one := added(rest, event)).log_evidence
-                    > regression.fit(events).log_evidence + spread
-                ):
-                    return one
+    for pair in close_pairs(design, events, 3 + design.length // 25):
+        rest = tuple(x for x in events if x not in pair)
+        for _, event, spread in candidates(design, regression.scan(rest).additions, rest)[:1]:
+            one = added(rest, event)
+            if regression.fit(one).log_evidence > regression.fit(events).log_evidence + spread:
+                return one
     return events
+
+
+def close_pairs(design: Design, events: Events, distance: int) -> Iterator[tuple[int, int]]:
+    """Breaks of one kind, of which the second starts within so many dates of the first's end."""
+    breaks = [x for x in events if design.kind(x) in REACH and x != design.trend]
+    breaks.sort(key=lambda x: (design.kind(x), x % design.length))
+    for first, second in pairwise(breaks):
+        end = first % design.length + design.shapes[first // design.length].duration - 1
+        if design.kind(first) == design.kind(second) and second % design.length - end <= distance:
+            yield first, second
 
 
 def improve(regression: Regression, events: Events) -> Events:
@@ -142,18 +161,18 @@ def improve(regression: Regression, events: Events) -> Events:
     return events
 
 
-def spreads(scan: Scan, others: Events) -> Iterator[tuple[slice, np.ndarray]]:
+def spreads(scan: Scan, others: Events) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each event of a fit: its territory, and the log odds there against its own date."""
     design, weighting = scan.design, scan.weighting
     for k, event in enumerate(scan.fit.events):
         part, date = territory(design, event, others), event % design.length
         # Weights that discount the error of an event's own date cannot say where else it may lie.
         hidden = weighting.weights[date] * weighting.variance[date] < 0.6
-        if part.stop - part.start == 1 or (hidden and event < design.trend and scan.point[0] > 0.5):
-            yield slice(event, event + 1), np.zeros(1)
+        if part.size == 1 or (hidden and event < design.trend and scan.point[0] > 0.5):
+            yield np.array([event]), np.zeros(1)
         else:
-            odds = scan.replacements(k, part)
-            yield part, odds - odds[event - part.start]
+            odds = scan.some_replacements(k, part)
+            yield part, odds - odds[part.searchsorted(event)]
 
 
 def log_evidence(regression: Regression, events: Events) -> float:
@@ -170,7 +189,7 @@ def neighbours(regression: Regression, events: Events) -> dict[Events, float]:
     own = [log_sum(odds) for _, odds in spreads(scan, events)]
     others = {events: sum(own)}
     for odds, event, spread in candidates(design, scan.additions, events):
-        if odds > (_WORTH_DROPPING if event == design.trend else _WORTH_ADDING):
+        if odds > (_WORTH_ADDING if may_be_extra(design, event) else _WORTH_DROPPING):
             others[added(events, event)] = sum(own) + spread
     for k, old in enumerate(events):
         rest, replacements = events[:k] + events[k + 1 :], scan.replacements(k)
@@ -178,10 +197,14 @@ def neighbours(regression: Regression, events: Events) -> dict[Events, float]:
         if -level > _WORTH_DROPPING or (heavy and old < design.trend):
             others[rest] = sum(own) - own[k]
         for odds, event, spread in candidates(design, replacements, rest):
-            part = territory(design, old, rest)
-            if odds - level > _WORTH_SWAPPING and not part.start <= event < part.stop:
+            if odds - level > _WORTH_SWAPPING and event not in territory(design, old, rest):
                 others[added(rest, event)] = sum(own) - own[k] + spread
     return {x: regression.robust_fit(x).log_evidence + spread for x, spread in others.items()}
+
+
+def may_be_extra(design: Design, event: int) -> bool:
+    """Whether such an event is counted beside a set if it is weak, and needs no set of its own."""
+    return event != design.trend and event < design.n_single * design.length
 
 
 def added(events: Events, event: int) -> Events:
@@ -198,9 +221,11 @@ def seeds(
     slow = np.exp([-0.02 - 0.02j])
     gains = np.abs(design.memory.transfer(np.vstack([own.point, _FILTERS]), slow)).ravel()
     points = [own.point, *_FILTERS[gains[1:] > 1.25 * gains[0]]]
+    if own.point[3] and design.n_single < len(design.shapes):
+        points.append(own.point * [1, 1, 1, 0, 1])  # it may have absorbed a change of season
     # The evidence of a fit does not yet pay for its filter, and each further term will cost it.
     margin = _FAR_BEHIND + max(np.count_nonzero(own.point) - 1, 0) * np.log(own.count) / 2
-    for weighting in _weightings(own.weighting):
+    for weighting in weightings(own.weighting):
         regressions = [own.replace(x, weighting, season_sd) for x in points]
         top = max(x.fit(sure).log_evidence for x in regressions)
         for regression, events in _guesses(sure, regressions, top):
@@ -210,7 +235,8 @@ def seeds(
                 yield refine(regression, events), regression
 
 
-def _weightings(own: Weighting) -> Iterator[Weighting]:
+def weightings(own: Weighting) -> Iterator[Weighting]:
+    """Those that let an event stand out, which ``own`` took for heavy tails or a wild spell."""
     yield own.normal()
     if np.ptp(np.log(own.variance)) > 2:
         level = np.full(own.variance.size, np.median(own.variance))
@@ -224,17 +250,23 @@ def _guesses(
     for regression in regressions:
         behind = top - regression.fit(sure).log_evidence - _MISFIT
         yield regression, (events := grow(regression, sure, behind))
-        if max({*events} - {*sure}, default=0) > design.trend and not regression.point.any():
+        kinds = {design.kind(x) for x in events if x not in (*sure, design.trend)}
+        if kinds & {SEASON, DRIFT} and not regression.point[3]:
+            yield (
+                regression,
+                grow(regression, sure, behind, only=DRIFT if SEASON in kinds else SEASON),
+            )
+        if SLOPE in kinds and not regression.point.any():
             # A bend that is taken early stands in for several steps, and keeps them out.
             yield regression, grow(regression, sure, behind, only=LEVEL)
-            if any(x // design.length == LEVEL for x in events):
+            if LEVEL in kinds:
                 # So does a step for two bends. Those show their worth only at their best dates.
                 yield regression, refine(regression, grow(regression, sure, behind, only=SLOPE))
     white = next((x for x in regressions if not x.point.any()), white)
     yield white, tuple(sorted({*_jumps(design), *sure}))
     if regressions[0].point[0] > 0.8 and design.prior.trend_log_odds > -np.inf:
         # A trend and a bend in it may each be of no use without the other.
-        yield white, grow(white, (design.trend,), more=1)
+        yield white, grow(white, tuple(sorted({*sure, design.trend})), more=1)
 
 
 def _possible_gain(regression: Regression, events: Events) -> float:

@@ -11,17 +11,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from bayeslm.randombreak.kinds import OUTLIER, SLOPE
 from bayeslm.randombreak.laplace import search
-from bayeslm.randombreak.laplace.design import Design, Events, log, log_sum, pick, shares
+from bayeslm.randombreak.laplace.design import Design, Events, log, log_sum, midpoints, pick, shares
 from bayeslm.randombreak.laplace.filters import Filters, Kernels
 from bayeslm.randombreak.laplace.modes import Mode, Modes
-from bayeslm.randombreak.laplace.regression import Fit, Regression, Scan
-from bayeslm.randombreak.specification import LEVEL, OUTLIER, SLOPE
+from bayeslm.randombreak.laplace.regression import Fit, Regression
+from bayeslm.randombreak.laplace.scan import Scan
 
 MOST_EXTRAS = 3  # weak breaks of one kind, beside those of a set
 _POINTS, _MOST_ROUNDS = 400, 4  # a further round adds points where the weights are large
 ENOUGH_POINTS = 30  # effectively
 _MOST_SETS = 60
+_MANY_COLUMNS, _FEW_POINTS = 20, 48  # a set with so many is first weighed under so few filters
 _SMALL_SET, _SMALL_REST = 0.025, 0.15  # of the mass examined
 _OWN_FILTER, _MOST_STRATA = 0.08, 3  # a set's mass times its sd of persistence, for each filter
 _SAME_DATE = 2.5  # nats
@@ -32,10 +34,10 @@ class Cell(NamedTuple):
 
     scan: Scan
     fit: Fit  # with Student-t errors
-    dates: list[tuple[slice, np.ndarray]]  # where each event may lie, and its log odds there
+    dates: list[tuple[np.ndarray, np.ndarray]]  # where each event may lie, and its log odds there
     log_weights: np.ndarray  # of each sampled filter
-    extras: Any = None  # by kind and date: the odds of a further event
-    counts: Any = None  # by kind of break: the odds of each number of those
+    extras: Any = None  # by shape and date: the odds of a further event of one column
+    counts: Any = None  # by family of breaks: the odds of each number of those
     kept: Any = None  # the probability of each of its outliers that is in doubt
 
 
@@ -44,7 +46,7 @@ class Sets:
 
     def __init__(self, modes: Modes) -> None:
         self.design, self.weighting = modes.design, modes.weighting
-        self.ridges: dict[int, float] = {}
+        self.ridges: dict[int, np.ndarray] = {}
         self.offsets: dict[Events, float] = {}  # what a set's plain evidence lacks
         self.moves: dict[tuple[frozenset, frozenset], float] = {}  # the same for a change of events
         self.outlier_odds: dict[int, float] = {}
@@ -70,12 +72,17 @@ class Sets:
             mass = shares(np.array(tables)).sum(axis=0)
             if 1 / (mass @ mass) > 2 * ENOUGH_POINTS or not rounds_left:
                 self._regressions: dict[int, Regression] = {}
-                self.cells, self.uncounted = self._explore()
+                self.cells, self.uncounted = self._explore(mass)
                 mass = shares(np.array([x.log_weights for x in self.cells])).sum(axis=0)
             self.effective_points = 1 / (mass @ mass)
             if self.effective_points > 2 * ENOUGH_POINTS or not rounds_left:
                 break
             proposals.append((Kernels(self.design, self.filters.points, log(mass)), 2 * _POINTS))
+
+    @property
+    def log_evidence(self) -> float:
+        """Of the standardised series, up to a constant that depends on its length alone."""
+        return log_sum(np.array([x.log_weights for x in self.cells]))
 
     def _add(self, mode: Mode) -> Fit:
         """Take in a mode and its neighbours."""
@@ -91,8 +98,7 @@ class Sets:
                     self.outlier_odds.setdefault(changed.pop(), odds)
                 continue
             events = self._shared(regression, events)
-            ridge = np.array([self.ridges[x] for x in events])
-            offset = value - regression.plain_evidence(events, ridge)
+            offset = value - regression.plain_evidence(events, self._ridge(events))
             if not any(self._breaks(x) == self._breaks(events) for x in self.offsets):
                 self.offsets[events] = offset
             own = own or (frozenset(events), offset, regression.fit(events))
@@ -107,10 +113,8 @@ class Sets:
         """With each break replaced by a known one that is as good, so that sets can be compared."""
         design = self.design
         for event in events:
-            part = search.territory(design, event, events)
-            near = [x for x in self.ridges if part.start <= x < part.stop]
-            if near and event not in self.ridges:
-                twin = min(near, key=lambda x: abs(x - event))
+            if event not in self.ridges and (near := self._known_around(event, events)):
+                twin = min(near, key=lambda x: abs(x % design.length - event % design.length))
                 other = tuple(sorted({*events, twin} - {event}))
                 if (
                     regression.fit(other).log_evidence
@@ -118,24 +122,43 @@ class Sets:
                 ):
                     events = other
         if not self.ridges.keys() >= {*events}:
-            ridge = regression.robust_fit(events).ridge[regression.n_fixed :]
-            self.ridges = dict(zip(events, ridge, strict=True)) | self.ridges
+            ridge, places = (
+                regression.robust_fit(events).ridge,
+                design.places(events, regression.n_fixed),
+            )
+            self.ridges = {x: ridge[k] for x, k in zip(events, places, strict=True)} | self.ridges
         return events
+
+    def _known_around(self, event: int, events: Events) -> list[int]:
+        """The known events in its territory, in order of date."""
+        whole = set(search.territory(self.design, event, events).tolist())
+        return sorted(whole.intersection(self.ridges), key=lambda x: (x % self.design.length, x))
+
+    def _ridge(self, events: Events) -> np.ndarray:
+        return np.concatenate([[], *(self.ridges[x] for x in events)])
 
     def _breaks(self, events: Events) -> Events:
         return tuple(x for x in events if x >= self.design.length)
 
-    def _explore(self) -> tuple[list[Cell], float]:
+    def _explore(self, by_filter: np.ndarray) -> tuple[list[Cell], float]:
         """Examine the likeliest set and weigh its neighbours roughly, until the rest is small."""
         known: set[Events] = set()
-        waiting: list[tuple[float, Events, float, np.ndarray]] = []
+        waiting: list[tuple[float, Events, float, Any]] = []
         examined: dict[Events, list[Cell]] = {}
 
+        chances = shares(log(by_filter) / 2)
+        few = pick(chances, midpoints(_FEW_POINTS))
+
         def weigh(events: Events, offset: float) -> None:
-            if self._breaks(events) not in known and self.design.log_prior(events) > -np.inf:
-                known.add(self._breaks(events))
-                table = self.filters.log_evidence(events)
-                heapq.heappush(waiting, (-log_sum(table) - offset, events, offset, table))
+            if self._breaks(events) in known or self.design.log_prior(events) == -np.inf:
+                return
+            known.add(self._breaks(events))
+            if self._ridge(self._breaks(events)).size > _MANY_COLUMNS:
+                table, sampled = None, self.filters.log_evidence(events, few)
+                value = log_sum(sampled - np.log(_FEW_POINTS * chances[few]))
+            else:
+                value = log_sum(table := self.filters.log_evidence(events))
+            heapq.heappush(waiting, (-value - offset, events, offset, table))
 
         for events, offset in self.offsets.items():
             weigh(events, offset)
@@ -145,6 +168,7 @@ class Sets:
             if -waiting[0][0] < total + np.log(_SMALL_SET) and rest < total + np.log(_SMALL_REST):
                 break
             mass, events, _, table = heapq.heappop(waiting)
+            table = self.filters.log_evidence(events) if table is None else table
             cells = self._examine(events, table, np.exp(-mass - np.logaddexp(total, rest)))
             mass = log_sum(np.array([x.log_weights for x in cells]))
             examined[self._breaks(events)], total = cells, np.logaddexp(total, mass)
@@ -165,8 +189,7 @@ class Sets:
     def _next_dates(self, events: Events) -> Iterator[Events]:
         """With one break moved to a known one that holds part of its territory."""
         for event in sorted({*self._breaks(events)} - self.common):
-            whole = search.territory(self.design, event, events)
-            known = sorted(x for x in self.ridges if whole.start <= x < whole.stop)
+            known = self._known_around(event, events)
             k = known.index(event)
             for other in {*known[max(k - 1, 0) : k + 2]} - {*events}:
                 yield tuple(sorted({*events, other} - {event}))
@@ -174,7 +197,9 @@ class Sets:
     def _parents(self, events: Events) -> list[Events]:
         breaks = self._breaks(events)
         return [
-            breaks[:k] + breaks[k + 1 :] for k, x in enumerate(breaks) if x != self.design.trend
+            breaks[:k] + breaks[k + 1 :]
+            for k, x in enumerate(breaks)
+            if search.may_be_extra(self.design, x)
         ]
 
     def _examine(self, events: Events, table: np.ndarray, share: float) -> list[Cell]:
@@ -214,7 +239,7 @@ class Sets:
         scan, fit = regression.scan(events), regression.robust_fit(events)
         dates = list(search.spreads(scan, tuple(self.ridges)))
         value = fit.log_evidence + sum(log_sum(odds) for _, odds in dates)
-        value -= regression.plain_evidence(events, np.array([self.ridges[x] for x in events]))
+        value -= regression.plain_evidence(events, self._ridge(events))
         return Cell(scan, fit, dates, rough + value)
 
     def _with_extras(self, cell: Cell, examined: Container[Events]) -> Cell:
@@ -232,7 +257,7 @@ class Sets:
             elif own < 0:
                 odds.flat[event] = own
         odds[OUTLIER] = np.minimum(odds[OUTLIER], 0)
-        extras = np.exp(np.minimum(odds, 100))
+        extras = np.exp(np.minimum(odds[: design.n_single], 100))
         counts = _count_odds(design, events, extras)
         value += np.log1p(extras[OUTLIER]).sum() + np.log(counts.sum(axis=1)).sum()
         return cell._replace(
@@ -242,12 +267,14 @@ class Sets:
 
 def _count_odds(design: Design, events: Events, extras: np.ndarray) -> np.ndarray:
     """Weak breaks are nearly independent, so under a geometric prior they are negative binomial."""
-    counts = np.ones((2, MOST_EXTRAS + 1))
-    for row, kind in zip(counts, (LEVEL, SLOPE), strict=True):
-        have = sum(x // design.length == kind and x != design.trend for x in events)
-        row[1] = extras[kind].sum()
+    families = [k for k, rows in enumerate(design.rows) if OUTLIER < rows.start < design.n_single]
+    counts = np.ones((len(families), MOST_EXTRAS + 1))
+    for row, k in zip(counts, families, strict=True):
+        have = sum(design.family(x) == k and x != design.trend for x in events)
+        have -= len(design.families[k].known)
+        row[1] = extras[design.rows[k]].sum()
         # Odds above those that the prior gives belong to one date, which only one break can use.
-        each = min(row[1] / (have + 1), design.problem.prior.breaks)
+        each = min(row[1] / (have + 1), design.families[k].rate)
         for n in range(2, MOST_EXTRAS + 1):
             row[n] = row[n - 1] * each * (have + n) / n
     return counts

@@ -79,10 +79,11 @@ class Variance:
         self.log_absent, self.log_present = log(
             [self.shocks.sd.masses[0], self.shocks.sd.slab_mass]
         )
-        plain, scan = self._plain(())
+        seen = np.flatnonzero(problem.observed)
+        plain, scan = self._plain(tuple(seen.searchsorted(problem.variance.known).tolist()))
         faint = self._faint_clustering(plain)
         families = [] if faint else self._families(plain)
-        grown = [self._grow(*self._clustered((), plain, x), -np.inf) for x in families]
+        grown = [self._grow(*self._clustered(plain.steps, plain, x), -np.inf) for x in families]
         rival = max((x.log_evidence for own in grown for x in own), default=-np.inf)
         models = self._grow(plain, scan, rival) if self.log_absent > -np.inf else [plain]
         top = max(models, key=_evidence)

@@ -11,6 +11,7 @@ from scipy import special
 from scipy.fft import dct, irfft, rfft
 
 from bayeslm.core.host import Bands
+from bayeslm.randombreak.kinds import LEVEL, SLOPE
 from bayeslm.randombreak.laplace.design import Design, log, log_sum, midpoints, pick, shares
 from bayeslm.randombreak.laplace.regression import Fit, Regression
 from bayeslm.randombreak.noise import Filter
@@ -32,7 +33,7 @@ class Whittle:
     def __init__(self, regression: Regression, fit: Fit, near: bool) -> None:
         design, point = regression.design, regression.point
         self.memory, length, prior = design.memory, design.length, design.memory.prior
-        n_smooth = sum(x >= length for x in fit.events)
+        n_smooth = sum(design.kind(x) in (LEVEL, SLOPE) for x in fit.events)
         power, floor, self.count = _power(regression, fit, near, min(1 + n_smooth, length // 2))
         declared = design.problem.prior
         grid = _Grid(
@@ -171,7 +172,7 @@ def _power(
     design, weighting = regression.design, regression.weighting
     if weighting.heavy:
         weighting = weighting.given(design, fit.errors)
-    floor = design.problem.floor * weighting.weights.sum()
+    floor = design.problem.floor @ weighting.weights
     if not (near and weighting.heavy):
         power = dct(fit.errors * np.sqrt(weighting.weights), norm="ortho") ** 2
         power[:n_fitted] = 0

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayeslm.core.host import host_convolve, host_difference_weights
 from bayeslm.data import arguments
+from bayeslm.randombreak.kinds import COEFFICIENT, LEVEL, OUTLIER, SLOPE, envelope
 
 
 def simulate_random_breaks(
@@ -28,6 +29,10 @@ def simulate_random_breaks(
     seasonal_ar: tuple[int, float] | None = None,
     nu: float | None = None,
     volatility: tuple[float, float] | None = None,
+    durations: Mapping[int, int] | None = None,
+    season_changes: Mapping[int, tuple[float, float]] | None = None,
+    exog: ArrayLike | None = None,
+    coefficient: Mapping[int, float] | None = None,
     seed: int | None = 0,
 ) -> np.ndarray:
     """A series from the model of `find_breaks`. Sizes are in the units of its ``break_dates``.
@@ -55,6 +60,13 @@ def simulate_random_breaks(
         The degrees of freedom of Student-t shocks. By default they are normal.
     volatility : (float, float), optional
         The standard deviation and the coefficient of an AR(1) process in the log variance.
+    durations : dict, optional
+        The number of values that a step in ``level`` takes, by its position.
+    season_changes : dict, optional
+        By position, the seasons from there on: a factor on their amplitudes, and their delay.
+    exog, coefficient : array and dict, optional
+        One regressor, and each change in its coefficient by position. That starts at 0, so
+        ``{0: 1, 150: -2}`` is a coefficient of 1 that becomes -1.
 
     Examples
     --------
@@ -86,15 +98,42 @@ def simulate_random_breaks(
         shocks = scipy.signal.lfilter(np.r_[1, ma], np.r_[1, -ar], shocks)
     y = host_convolve(host_difference_weights(-d, n_obs), shocks)
 
-    slopes = trend + _by_date("slope", slope, n_obs).cumsum()
-    y += intercept + (_by_date("level", level, n_obs) + slopes).cumsum()
-    y += _by_date("outliers", outliers, n_obs)
-    for period, amplitude in _check_mapping("season", season).items():
-        wave = np.sin(2 * np.pi * (times / _positive("Each period of season", period)))
-        y += arguments.check_number("Each amplitude of season", amplitude) * wave
+    y += intercept + trend * envelope(SLOPE, 0, 1, times)
+    durations = _check_mapping("durations", durations)
+    if not durations.keys() <= _check_mapping("level", level).keys():
+        raise ValueError(f"Each position in durations needs a step in level; got {durations!r}.")
+    if (exog is None) != (coefficient is None):
+        raise ValueError("exog and coefficient go together, as in coefficient={0: 1.5}.")
+    regressor = 1 if exog is None else arguments.check_vector("exog", exog, n_obs)
+    for kind, name, events, base in [
+        (OUTLIER, "outliers", outliers, 1),
+        (LEVEL, "level", level, 1),
+        (SLOPE, "slope", slope, 1),
+        (COEFFICIENT, "coefficient", coefficient, regressor),
+    ]:
+        sizes = _by_date(name, events, n_obs)
+        for date in np.flatnonzero(sizes).tolist():
+            duration = arguments.check_count("Each duration", durations.get(date, 1), 1)
+            y += sizes[date] * base * envelope(kind, date, duration if kind == LEVEL else 1, times)
+    y += _seasons(season, season_changes, times)
     if not np.isfinite(y).all():
         raise ValueError(f"The series overflowed with d = {d}. Use a d nearer to zero.")
     return y
+
+
+def _seasons(season: Any, changes: Any, times: np.ndarray) -> np.ndarray:
+    factor, delay, total = np.ones(times.size), np.zeros(times.size), np.zeros(times.size)
+    if changes and not season:
+        raise ValueError("season_changes needs a season, such as season={12: 2}.")
+    _by_date(
+        "season_changes", dict.fromkeys(_check_mapping("season_changes", changes), 1), times.size
+    )
+    for date, pair in sorted((changes or {}).items()):
+        factor[date:], delay[date:] = arguments.check_vector("Each of season_changes", pair, 2)
+    for period, amplitude in _check_mapping("season", season).items():
+        wave = np.sin(2 * np.pi * ((times - delay) / _positive("Each period of season", period)))
+        total += arguments.check_number("Each amplitude of season", amplitude) * factor * wave
+    return total
 
 
 def _by_date(name: str, events: Any, n_obs: int, absent: float = 0.0) -> np.ndarray:

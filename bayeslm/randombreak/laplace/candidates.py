@@ -1,0 +1,176 @@
+"""Under one filter and one set of weights: the products of every event that could be added.
+
+A column's product with an outlier at each date takes one FFT. Its products with any other event
+are sums of those, from the event's date on.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import irfft, rfft
+
+from bayeslm.randombreak.kinds import COEFFICIENT, DRIFT, LEVEL, OUTLIER, SLOPE
+
+if TYPE_CHECKING:
+    from bayeslm.randombreak.laplace.regression import Regression
+
+_ROUNDING = 1e-13  # of a sum of squares
+_AT_ONCE = 2_000_000  # values in one batch of transforms
+
+
+def sums_from(x: np.ndarray) -> np.ndarray:
+    """Element t is the sum of ``x[..., t:]``."""
+    return x[..., ::-1].cumsum(axis=-1)[..., ::-1]
+
+
+class Candidates:
+    """For the events of one column, end to end: their products with the ``fixed`` columns.
+
+    Their ``norms`` are their sums of squares without those, and ``least`` is its rounding error.
+    """
+
+    def __init__(self, regression: "Regression") -> None:
+        # It keeps no reference to the regression, which keeps it: large arrays would linger.
+        self.design, self.weights = regression.design, regression.weighting.weights
+        self.transfer, self.filtered = regression.transfer, regression.fixed
+        self.sources = regression.sources[:, self.design.length :]
+        self.fixed, whole = self.products(regression.fixed), self._single_norms()
+        explained = regression.fit(()).root @ self.fixed[1:]
+        self.norms = whole.ravel() - np.einsum("ij,ij->j", explained, explained)
+        self.least = (_ROUNDING * whole.max(axis=1) + 1e-300).repeat(self.design.length)
+        self._of_events: dict[int, np.ndarray] = {}
+        self._block_norms: dict[int, np.ndarray] = {}
+
+    def products(self, rows: np.ndarray) -> np.ndarray:
+        """Each row's weighted products with the filtered column of every such event."""
+        design, (bases, clock) = self.design, self.design.problem.timeline
+        products = np.empty((len(rows), design.n_single, design.length))
+        products[:, OUTLIER] = self._pulled_back(rows * self.weights, self.transfer)
+        products[:, LEVEL] = sums_from(products[:, OUTLIER])
+        products[:, SLOPE] = ramps = sums_from(products[:, LEVEL])
+        if design.problem.by_clock:
+            products[:, SLOPE] = sums_from(np.diff(clock, prepend=-1) * products[:, LEVEL])
+        for k in range(SLOPE + 1, design.n_single):
+            kind, _, (term,), duration = design.shapes[k]
+            if kind == COEFFICIENT:
+                products[:, k] = sums_from(bases[term] * products[:, OUTLIER])
+            else:
+                products[:, k] = ramps / duration
+                products[:, k, :-duration] -= products[:, k, duration:].copy()
+        return products.reshape(len(rows), -1)
+
+    def of_events(self, regression: "Regression", events: tuple[int, ...]) -> np.ndarray:
+        """The `products` of the columns of these events."""
+        known = self._of_events
+        if new := [x for x in events if x not in known]:
+            products = self.products(np.concatenate([*map(regression.event_columns, new)]))
+            known = known | {
+                x: products[k] for x, k in zip(new, self.design.places(new), strict=True)
+            }
+        self._of_events = {x: known[x] for x in events}
+        return np.concatenate([self.fixed[:0], *self._of_events.values()])
+
+    def block_products(self, shape: int, with_outliers: np.ndarray) -> np.ndarray:
+        """By date, column and row: the products with a shape of several columns, where allowed."""
+        bases = self.design.problem.timeline.bases[list(self.design.shapes[shape].terms)]
+        dates = self.block_dates(shape)
+        sums = [np.add.reduceat(x * with_outliers, dates, axis=1) for x in bases]
+        return np.ascontiguousarray(sums_from(np.array(sums)).transpose(2, 0, 1))
+
+    def block_dates(self, shape: int) -> np.ndarray:
+        return np.flatnonzero(self.design.log_date[shape] > -np.inf)
+
+    def block_norms(self, shape: int) -> np.ndarray:
+        """By date: the products of such a shape's own columns."""
+        if shape not in self._block_norms:
+            design, (kind, _, terms, _) = self.design, self.design.shapes[shape]
+            bases = design.problem.timeline.bases[list(terms)]
+            if kind == DRIFT:
+                columns = self._filtered(bases, self.transfer)
+                table = ((columns * self.weights) @ columns.T)[..., None]
+            elif design.problem.by_clock:
+                table = self._cut_norms(bases, self.sources[OUTLIER])
+            else:
+                table = self._harmonic_norms(terms)
+            self._block_norms[shape] = table[..., self.block_dates(shape)].transpose(2, 0, 1)
+        return self._block_norms[shape]
+
+    @cached_property
+    def _weights_spectrum(self) -> np.ndarray:
+        return rfft(self.weights, self.design.size)
+
+    def _filtered(self, x: np.ndarray, transfer: np.ndarray) -> np.ndarray:
+        return irfft(rfft(x, self.design.size) * transfer, self.design.size)[..., : x.shape[-1]]
+
+    def _pulled_back(self, x: np.ndarray, transfer: np.ndarray) -> np.ndarray:
+        return self._filtered(x, transfer.conj())
+
+    def _delayed_sums(self, x: np.ndarray) -> np.ndarray:
+        """Element k is the weighted sum of x, once it is delayed by k dates."""
+        size, length = self.design.size, self.design.length
+        return irfft(rfft(x, size).conj() * self._weights_spectrum, size)[..., :length]
+
+    def _single_norms(self) -> np.ndarray:
+        design, (bases, clock) = self.design, self.design.problem.timeline
+        shapes, ramp = design.shapes[: design.n_single], self.sources[SLOPE]
+        sources = np.zeros((len(shapes), design.length))
+        sources[: SLOPE + 1] = self.sources
+        for source, shape in zip(sources, shapes, strict=True):
+            if shape.duration > 1:
+                source[:] = ramp / shape.duration
+                source[shape.duration :] -= ramp[: -shape.duration] / shape.duration
+        norms = self._delayed_sums(sources**2)
+        if design.problem.by_clock:
+            elapsed = np.diff(clock, prepend=-1)[None]
+            norms[SLOPE] = self._cut_norms(elapsed, self.sources[LEVEL], cross=False)[0]
+        if rows := [k for k, x in enumerate(shapes) if x.kind == COEFFICIENT]:
+            regressors = bases[[shapes[k].terms[0] for k in rows]]
+            norms[rows] = self._cut_norms(regressors, self.sources[OUTLIER], cross=False)
+        return norms
+
+    def _harmonic_norms(self, terms: tuple[int, ...]) -> np.ndarray:
+        """A cosine and a sine that start late are delayed copies, turned by the phase there."""
+        rows = np.arange(terms[0], terms[0] + len(terms) + len(terms) % 2)
+        filtered = self.filtered[1 + self.design.n_gaps + rows]
+        bases = self.design.problem.timeline.bases[rows]
+        table = np.empty((rows.size, *filtered.shape))
+        for k, one in enumerate(filtered):
+            table[k, k:] = table[k:, k] = self._delayed_sums(one * filtered[k:])
+        cos, sin = bases[::2, None], bases[1::2, None]
+        for _ in range(2):
+            first, second = table[::2].copy(), table[1::2]
+            table[::2], table[1::2] = cos * first - sin * second, sin * first + cos * second
+            table = table.swapaxes(0, 1)
+        return table[: len(terms), : len(terms)]
+
+    def _cut_norms(self, x: np.ndarray, source: np.ndarray, cross: bool = True) -> np.ndarray:
+        """By date k: the products of the rows of x from k on, through the filter ``source``.
+
+        With Q the matrix of the outliers' products, date k adds x[k] Q[k, k] x[k], and twice x[k]
+        times the sum of Q[k, s] x[s] over later s. Within a block of dates that sum is taken along
+        a band of Q, and beyond the block by FFT, which is exact at a cost of T**1.5 log T.
+        """
+        length, transfer = x.shape[1], rfft(source, self.design.size)
+        width, times = min(int(np.sqrt(2 * length * len(x))), length), np.arange(length)
+        later, padded = np.zeros(x.shape), np.pad(x, ((0, 0), (0, width)))
+        lagged = sliding_window_view(np.pad(source, (width, 0)), length)[::-1]
+        at_once = max(_AT_ONCE // length, 1)
+        for first in range(1, width, at_once):
+            lags = np.arange(first, min(first + at_once, width))
+            band = self._delayed_sums(source * lagged[lags])
+            band *= times % width + lags[:, None] < width
+            ahead = sliding_window_view(padded, length, axis=1)[:, lags[0] : lags[-1] + 1]
+            later += np.einsum("jt,ijt->it", band, ahead)
+        ends, at_once = np.arange(width, length, width), max(at_once // len(x), 1)
+        for some in (ends[k : k + at_once] for k in range(0, ends.size, at_once)):
+            cut = x * (times >= some[:, None, None])
+            pulled = self._pulled_back(self._filtered(cut, transfer) * self.weights, transfer)
+            for end, own in zip(some, pulled, strict=True):
+                later[:, end - width : end] += own[:, end - width : end]
+        later += self._delayed_sums(source**2) * x / 2
+        if not cross:
+            return sums_from(2 * x * later)
+        half = x[:, None] * later
+        return sums_from(half + half.swapaxes(0, 1))

@@ -1,0 +1,63 @@
+"""Search among gradual shifts and changes of season only if a series shows a sign of them.
+
+They make a search several times slower, and most series have none. Those that are left out have
+odds of a few per cent at most, given the best fit without them.
+"""
+
+import numpy as np
+
+from bayeslm.randombreak.kinds import COEFFICIENT, DRIFT, LEVEL, SEASON, SLOPE, Family
+from bayeslm.randombreak.laplace import search
+from bayeslm.randombreak.laplace.design import Design, log_sum
+from bayeslm.randombreak.laplace.modes import Mode, Modes
+from bayeslm.randombreak.laplace.regression import Regression
+from bayeslm.randombreak.laplace.scan import Scan
+from bayeslm.randombreak.specification import Standardised
+
+_WORTH_ADDING, _WORTH_SWAPPING = -2.5, -1.0  # log odds
+
+
+def find_modes(problem: Standardised) -> Modes:
+    """Those of the families that are always searched, and of any others that show a sign."""
+    others = problem.families[SLOPE + 1 :]
+    always = problem.families[: SLOPE + 1] + [x for x in others if x.kind == COEFFICIENT]
+    optional = [x for x in others if x.kind in (LEVEL, SEASON)]
+    drifts = [x for x in others if x.kind == DRIFT]
+    if any(x.known for x in optional):
+        return Modes(Design(problem, always + optional + drifts))
+    modes = Modes(Design(problem, always))
+    more = _promising(modes.modes[0], optional) if optional else []
+    if not more:
+        return modes
+    if more[-1].kind == SEASON:
+        more += drifts
+    return Modes(modes.design.with_families(more), modes.modes)
+
+
+def _promising(mode: Mode, families: list[Family]) -> list[Family]:
+    old, events = mode.regression, mode.events
+    design = old.design.with_families(families)
+    found: set[int] = set()
+    for weighting in search.weightings(old.weighting):
+        scan = Regression(design, old.point, weighting, old.season_sd).scan(events)
+        found |= {k for k in range(-len(families), 0) if _shows_sign(scan, k)}
+    return [design.families[k] for k in sorted(found)]
+
+
+def _shows_sign(scan: Scan, number: int) -> bool:
+    design, events = scan.design, scan.fit.events
+    family, rows = design.families[number], design.rows[number]
+    if log_sum(scan.additions[rows]) > _WORTH_ADDING:
+        return True
+    if family.kind != LEVEL:
+        return False
+    # A gradual shift passes for a sudden one, for a few in a row, or for two bends.
+    gradual = np.arange(rows.start * design.length, rows.stop * design.length)
+    swaps = (
+        log_sum(scan.some_replacements(k, gradual))
+        - log_sum(scan.some_replacements(k, search.territory(design, event, events)))
+        for k, event in enumerate(events)
+        if event >= design.length
+    )
+    close = search.close_pairs(design, events, family.shapes[-1].duration)
+    return any(close) or any(x > _WORTH_SWAPPING for x in swaps)
