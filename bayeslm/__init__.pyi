@@ -19,7 +19,7 @@ from .mle.level_shift import LevelShiftARFIMA as LevelShiftARFIMA
 from .mle.switching import MarkovSwitchingARFIMA as MarkovSwitchingARFIMA
 from .randombreak.fit import RandomBreakFit as RandomBreakFit
 from .randombreak.model import RandomBreakARFIMA as RandomBreakARFIMA
-from .randombreak.model import find_breaks as find_breaks
+from .randombreak.monitoring import monitor as monitor
 from .randombreak.prior import RandomBreakPrior as RandomBreakPrior
 from .randombreak.simulation import simulate_random_breaks as simulate_random_breaks
 from .reading.reader import read_series as read_series
@@ -51,6 +51,7 @@ from .studies.breaks import compare_breaks as compare_breaks
 from .studies.comparison import bayes_factor as bayes_factor
 from .studies.comparison import compare as compare
 from .studies.evaluation import evaluate_forecasts as evaluate_forecasts
+from .studies.find import find_breaks as find_breaks
 from .studies.grid import compare_breaking as compare_breaking
 from .studies.many import fit_many as fit_many
 from .studies.sensitivity import sensitivity as sensitivity

@@ -15,7 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = make_parser().parse_args(argv)
     try:
         with one_line_messages():
-            COMMANDS[args.command].run(args)
+            status = COMMANDS[args.command].run(args)
     except BrokenPipeError:  # as after `| head`
         return _PIPE_CLOSED
     except (ImportError, OSError, ValueError) as error:
@@ -27,4 +27,4 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print_message("interrupted")
         os._exit(_INTERRUPTED)  # a normal exit would wait for any compilation to finish
-    return 0
+    return status or 0

@@ -8,11 +8,12 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from bayeslm._version import __version__
-from bayeslm.cli import breaks, doctor, find, memory, report, show
+from bayeslm.cli import breaks, doctor, find, memory, monitor, report, show
 from bayeslm.cli.flags import add_reading_flags
 
 COMMANDS = {
     "find": find,
+    "monitor": monitor,
     "report": report,
     "breaks": breaks,
     "memory": memory,

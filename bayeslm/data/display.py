@@ -152,7 +152,9 @@ def to_json_values(value: Any) -> Any:
         return {str(name): to_json_values(x) for name, x in value.items()}
     if isinstance(value, list | tuple):
         return [to_json_values(x) for x in value]
-    if value is None or isinstance(value, bool | np.bool_):
-        return value if value is None else bool(value)
+    if value is None or value is pd.NaT:
+        return None
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
     plain = plain_label(value)
     return None if isinstance(plain, float) and not math.isfinite(plain) else plain

@@ -67,6 +67,23 @@ def plot_components(found: Decomposition) -> Figure:
     return tidy(figure)
 
 
+def plot_watch(found: Decomposition, history: pd.DataFrame, alarms: pd.DataFrame) -> Figure:
+    """The series and its alarms, above the probability of a new break as each value arrived."""
+    figure, (main, below), x = _panels([3.5, 1.3], found.y.index)
+    _draw_series(main, x, found)
+    watched = x[x.size - len(history) :]
+    below.axvspan(x[0], x[-len(history) - 1], color="#eeeeee", label="history")
+    below.plot(watched, history["probability"].to_numpy(), color=BREAK, label="new break")
+    below.plot(watched, history["threshold"].to_numpy(), ":", color=_SERIES, label="threshold")
+    if len(alarms):
+        raised = alarms["raised_position"].to_numpy()
+        below.plot(x[raised], alarms["probability"], "v", color="black", label="alarm")
+    below.set(ylabel="probability", ylim=(0, 1.08))
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.align_ylabels([main, below])
+    return tidy(figure)
+
+
 def _visible_parts(found: Decomposition) -> list[str]:
     parts = found.parts
     span = max(

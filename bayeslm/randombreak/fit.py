@@ -34,6 +34,7 @@ from bayeslm.randombreak.laplace.design import solve_gaps
 from bayeslm.randombreak.parts import FittedParts
 from bayeslm.randombreak.problems import Agreement, find_problems
 from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.updating import join, resumed_start
 from bayeslm.randombreak.verdict import Answers, Verdict
 from bayeslm.results.residuals import normal_scores
 from bayeslm.results.storage import Contents
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
 _WORTH_CHECKING = 0.45  # the probability of a break
 _FILTERS_AVERAGED, _CHECKED_DRAWS = 16, 32
 _ONLY_ROUNDING = 1.15
+_ASKED = ("draws", "tune", "chains", "seed", "sampler", "adaptive")
 _CACHED = ("_rows", "_agreement", "_likely_breaks", "_answers", "_parts", "_problem", "verdict")
 
 
@@ -80,9 +82,11 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         stats: Draws,
         latent: Draws,
         doubts: tuple[str, ...] = (),
+        asked: Settings | None = None,
     ) -> None:
         super().__init__(model, settings, draws, stats)
         self._latent, self.doubts = latent, doubts
+        self._asked = asked or settings  # before the method was chosen
 
     @property
     def method(self) -> str:
@@ -318,6 +322,25 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
             paths = paths.cumsum(axis=1)
         return pd.DataFrame(paths.T, future.index, pd.RangeIndex(draws, name="draw"))
 
+    def update(self, values: Any, exog: Any = None) -> "RandomBreakFit":
+        """The fit of the longer series, by the same model and method. This one is unchanged.
+
+        The search starts from this fit's breaks, unless the series has grown by 2% or the new
+        values are a surprise.
+
+        Parameters
+        ----------
+        values : float, list, array or pandas.Series
+            Plain values follow the last date. A Series has its own labels, and at a date that the
+            series has already, it revises the value.
+        exog : array, Series or DataFrame, optional
+            The regressors, with a row for each of those values.
+        """
+        y, regressors, revised = join(self.model, values, exog)
+        fit = self._refitted(y, regressors, resume=not revised)
+        fit.warn()
+        return fit
+
     def plot(self, level: float = 0.95, *, components: bool = True) -> "Figure":
         """Draw the series with its local level, breaks and outliers, and the chance of a break.
 
@@ -377,6 +400,21 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         z = self._errors(_CHECKED_DRAWS).to_numpy() / self._latent["scale"][self._parts.times]
         return normal_scores(z, np.median(self._rows["nu"]))
 
+    def _outlier_positions(self) -> np.ndarray:
+        dates = self._rows["date"][self._rows["kind"] == OUTLIER]
+        likely = np.flatnonzero(2 * np.bincount(self._position(dates)) >= len(self._rows["d"]))
+        return np.union1d(likely, self.model._treatment.absurd).astype(int)
+
+    def _refitted(self, y: pd.Series, exog: Any, resume: bool) -> "RandomBreakFit":
+        """With the same choices. To ``resume`` is to start from this fit, where that is safe."""
+        model, start = self.model._for_series(y, exog), None
+        if resume and self.method == "laplace" and not self.doubts:
+            start = resumed_start(self.model, model, self._rows, self._likely_breaks(0.5))
+        if start and model._chooses and self.transform == "log" and y.min() > 0:
+            model = model._in_logs()
+        start = start if model.transform == self.transform else None
+        return model._fit(self._asked, start)
+
     def _break_table(self, level: float = 0.95, threshold: float = 0.5) -> pd.DataFrame:
         breaks = self._likely_breaks(_check_threshold(threshold))
         return tables.break_table(breaks, self._parts, np.array(tails(level)))
@@ -398,7 +436,7 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
             self._labels,
             breaks,
             tables.break_table(likeliest, self._parts, ends) if likeliest else None,
-            self.outliers()["position"].to_numpy(),
+            self._outlier_positions(),
             chances,
             self._coefficients() if self.exog.size else None,
             self.slope() if wording.has_trend(breaks, chances) else None,
@@ -530,7 +568,12 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
 
         contents = super()._contents()
         latent = xr.Dataset({name: (LATENT_DIMS[name], x) for name, x in self._latent.items()})
-        how = {"method": self.method, "doubts": self.doubts}
+        how: dict[str, Any] = {
+            "method": self.method,
+            "doubts": self.doubts,
+            "stated": self.model._stated_choices(),
+        }
+        how["asked"] = {x: getattr(self._asked, x) for x in _ASKED}
         groups = {**contents.groups, "latent": latent}
         return replace(contents, description=contents.description | how, groups=groups)
 

@@ -214,8 +214,8 @@ class ParticleFilter:
         predictive, rows, rng = self.predictive, self.rows, self.rng
         self.volatility = predictive.next_volatility(rows, self.volatility, self.rates, rng)
         nu, sd = predictive.draws["nu"][rows], np.exp(sum(self.volatility) / 2)
-        later, errors = self.mean[:, self.now :], sd * rng.standard_t(nu)
-        sizes = predictive.event_scales * rng.standard_cauchy((rows.size, SLOPE + 1))
+        later, errors = self.mean[:, self.now :], predictive.bounded(sd * rng.standard_t(nu))
+        sizes = np.column_stack([predictive.sizes(k, rows.shape, rng) for k in range(SLOPE + 1)])
         sizes *= rng.random(sizes.shape) < self.rates[:, : SLOPE + 1]
         later += sizes[:, SLOPE, None] * predictive.elapsed[self.now :].cumsum()
         steps, log_density = sizes[:, LEVEL], np.nan

@@ -67,6 +67,10 @@ class Family(NamedTuple):
     def is_possible(self) -> bool:
         return bool(self.known or (self.rate and self.weights.any()))
 
+    @property
+    def is_break(self) -> bool:
+        return self.kind not in (OUTLIER, DRIFT)
+
     def prior(self, most: int) -> DatePrior:
         """For up to so many events. Its ``log_date`` has a row for each shape."""
         prior = date_prior(self.weights, self.distance, self.rate, most, self.known)

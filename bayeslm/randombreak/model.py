@@ -1,6 +1,5 @@
 """The random-break model, as users meet it."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,11 +13,12 @@ from bayeslm.mcmc.fit import saved_draws
 from bayeslm.mcmc.settings import Settings, sampler_keywords
 from bayeslm.randombreak.draws import LATENT_DIMS, to_draws
 from bayeslm.randombreak.fit import RandomBreakFit
-from bayeslm.randombreak.kinds import KINDS, OUTLIER
+from bayeslm.randombreak.kinds import OUTLIER
 from bayeslm.randombreak.known import log_bayes_factors
+from bayeslm.randombreak.laplace.modes import Start
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.prior import RandomBreakPrior
-from bayeslm.randombreak.specification import Specification, Standardised
+from bayeslm.randombreak.specification import IN_UNITS, Specification, Standardised
 from bayeslm.randombreak.untidy import Treatment, gain_of_logs
 from bayeslm.results.storage import Contents
 
@@ -105,58 +105,8 @@ class RandomBreakARFIMA(Specification):
         fit.warn()
         return fit
 
-
-def find_breaks(
-    y: Any,
-    period: float | Iterable[float] | str | None = "auto",
-    exog: Any = None,
-    seed: int | None = 0,
-    *,
-    method: str = "auto",
-    kinds: str | Iterable[str] = KINDS,
-    outliers: bool = True,
-    dist: str = "t",
-    volatility: bool = True,
-    prior: RandomBreakPrior | None = None,
-    transform: str | None = "auto",
-    known: Mapping[str, Any] | None = None,
-    draws: int | None = None,
-    tune: int | None = None,
-    chains: int | None = None,
-    progress: bool | None = None,
-    chain_method: str | None = None,
-    device: Any = None,
-) -> RandomBreakFit:
-    """Find the breaks of a series and its memory, allowing for trends, seasons, outliers and gaps.
-
-    Parameters
-    ----------
-    y, period, exog, kinds, outliers, dist, volatility, prior, transform, known
-        As in `RandomBreakARFIMA`. Only the series ``y`` is needed.
-    method : {"auto", "laplace", "mcmc"}
-        ``"laplace"`` searches the posterior and integrates it by Laplace's approximation, which
-        takes a fraction of a second. ``"mcmc"`` samples it exactly. ``"auto"`` approximates, and
-        samples only where that cannot be trusted. The fit's ``method`` is the one that ran.
-    seed : int or None
-        It fixes the sampler's draws. Of the approximation's it sets the order alone, so that no
-        answer depends on it.
-    draws, tune, chains, chain_method, device
-        As in `RandomBreakARFIMA.sample`. To give any of them is to choose ``"mcmc"``.
-    progress : bool, optional
-        As in `RandomBreakARFIMA.sample`.
-
-    Examples
-    --------
-    >>> fit = bayeslm.find_breaks(bayeslm.simulate_random_breaks(96, level={40: 3}))
-    >>> fit.break_dates()
-    """
-    settings = fitting_settings(method, draws, tune, chains, seed, progress, chain_method, device)
-    model = RandomBreakARFIMA(
-        y, kinds, period, exog, outliers, dist, volatility, prior, transform=transform, known=known
-    )
-    fit = fit_model(model, settings)
-    fit.warn()
-    return fit
+    def _fit(self, settings: Settings, start: Start | None) -> RandomBreakFit:
+        return fit_model(self, settings, start)
 
 
 def fitting_settings(
@@ -181,20 +131,25 @@ def fitting_settings(
     return replace(usual, sampler="mcmc", **given) if given else usual
 
 
-def fit_model(model: RandomBreakARFIMA, settings: Settings) -> RandomBreakFit:
+def fit_model(
+    model: RandomBreakARFIMA, settings: Settings, start: Start | None = None
+) -> RandomBreakFit:
     """By the method that the settings name. It gives no warnings: the fit has its ``problems``."""
     if settings.sampler == "mcmc":
         # Only the sampler needs JAX, which takes longer to load than the approximation to run.
         from bayeslm.randombreak.sampler import check_run_size
 
         check_run_size(Standardised(model), settings)
-    approximation = _approximate(model)
+    asked = settings
+    approximation = (
+        Approximation(Standardised(model._decided()), start) if start else _approximate(model)
+    )
     problem, known = approximation.problem, {"log_bayes_factors": log_bayes_factors(approximation)}
     chosen: Any = problem.model
     doubts = approximation.doubts if settings.sampler != "mcmc" else ()
 
     def make_fit(settings: Settings, draws: Draws, stats: Draws, latent: Draws) -> RandomBreakFit:
-        return RandomBreakFit(chosen, settings, draws, stats, latent | known, doubts)
+        return RandomBreakFit(chosen, settings, draws, stats, latent | known, doubts, asked)
 
     if doubts and settings.sampler == "auto" and problem.length <= _LONGEST_HANDED_OVER:
         if settings.progress is not False:
@@ -248,7 +203,14 @@ def restore(saved: Contents) -> RandomBreakFit:
     }
     treatment = Treatment.from_json(keywords.pop("treatment")) if saved.format >= 9 else Treatment()
     model = RandomBreakARFIMA(saved.y, exog=saved.exog, **keywords)._treated(treatment)
+    stated = facts.get("stated", {"units": dict.fromkeys(IN_UNITS)})
+    model._prior = replace(model.prior, **stated["units"])
+    for name in stated.keys() - {"units"}:
+        setattr(model, f"_{name}", stated[name])
+    asked = Settings(**facts["asked"]) if "asked" in facts else None
     settings = Settings(**facts["settings"], sampler=facts.get("method", "mcmc"))
     draws, stats = saved_draws(saved, model, settings)
     latent = {name: latent[name] for name in LATENT_DIMS}
-    return RandomBreakFit(model, settings, draws, stats, latent, tuple(facts.get("doubts", ())))
+    return RandomBreakFit(
+        model, settings, draws, stats, latent, tuple(facts.get("doubts", ())), asked
+    )

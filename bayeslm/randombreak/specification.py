@@ -39,6 +39,7 @@ MOST_DATES = 1_000_000
 _LEAST_OBSERVED = 0.15  # of the calendar
 MANY_EVENTS = 32  # in a draw: from here a sweep's time grows as their square, or faster
 _FIXED_SD = 4.0  # of the intercept and the regressors' coefficients, in units of the spread
+IN_UNITS = ("centre", "scale", "spread", "rounding")  # the parts of a prior that depend on them
 _SURE = 50.0  # log odds
 
 
@@ -71,16 +72,13 @@ class Specification:
         known: Mapping[str, Any] | None = None,
     ) -> None:
         self.y = check_series(y, varying=False, missing=True)
-        self._kinds = _check_kinds(kinds)
-        self.outliers = arguments.check_flag("outliers", outliers)
-        self.dist = arguments.check_choice("dist", dist, ("t", "normal"))
-        self.volatility = arguments.check_flag("volatility", volatility)
-        if not isinstance(prior, RandomBreakPrior | None):
-            raise ValueError(f"prior must be a bayeslm.RandomBreakPrior, or None; got {prior!r}.")
+        self._kinds, self.outliers, self.dist, self.volatility = check_choices(
+            kinds, outliers, dist, volatility, prior, transform
+        )
         self._prior = prior or RandomBreakPrior()
         self._period = period if isinstance(period, str) or not np.iterable(period) else [*period]
         self.exog = check_regressors(exog, self.y.index, isinstance(y, pd.Series))
-        self._known = _check_known(known, self.y)
+        self._known, self._transform = _check_known(known, self.y), transform
 
         absurd = untidy.absurd_rows(self.y.to_numpy()) if self.outliers else ()
         values = check_noisy(_without(self.y, absurd), missing=True).to_numpy()
@@ -88,7 +86,7 @@ class Specification:
         if not seen.all():  # a regressor may vary in the gaps alone
             check_regressors(self.exog[seen] if self.exog.size else None, self.y.index[seen], True)
         # A prior in the series' units would mean something else for another transform.
-        units = (getattr(self._prior, x) for x in ("centre", "scale", "spread", "rounding"))
+        units = (getattr(self._prior, x) for x in IN_UNITS)
         self._chooses = transform == "auto" and all(x is None for x in units)
         chosen = _check_transform(transform, self.y.where(seen))
         if self._chooses and "level" in self._kinds:
@@ -138,6 +136,21 @@ class Specification:
         other = self._decided()
         other._treat(treatment)
         return other
+
+    def _stated_choices(self) -> dict[str, Any]:
+        """What the user said, where this model has more filled in. JSON can hold it."""
+        return {
+            "kinds": self._kinds,
+            "period": "auto" if isinstance(self._period, str) else self.periods,
+            "transform": self._transform,
+            "units": {x: getattr(self._prior, x) for x in IN_UNITS},
+        }
+
+    def _for_series(self, y: pd.Series, exog: Any) -> Self:
+        """The model that the same call would give another series."""
+        plain = self.outliers, self.dist, self.volatility, self._prior
+        choices = {"transform": self._transform, "known": self.keywords["known"]}
+        return type(self)(y, self._kinds, self._period, exog, *plain, **choices)
 
     def _with_prior(self, **parts: Any) -> Self:
         other = copy(self)
@@ -252,6 +265,22 @@ def _without(y: pd.Series, rows: tuple[int, ...]) -> pd.Series:
     return y.mask(np.isin(np.arange(y.size), rows)) if rows else y
 
 
+def check_choices(
+    kinds: Any, outliers: Any, dist: Any, volatility: Any, prior: Any, transform: Any, **_: Any
+) -> tuple[tuple[str, ...], bool, str, bool]:
+    """The first four, once all the keywords that do not depend on the series are checked."""
+    if not isinstance(prior, RandomBreakPrior | None):
+        raise ValueError(f"prior must be a bayeslm.RandomBreakPrior, or None; got {prior!r}.")
+    if transform not in ("auto", "log", None):
+        raise ValueError(f"transform must be 'auto', 'log' or None; got {transform!r}.")
+    return (
+        _check_kinds(kinds),
+        arguments.check_flag("outliers", outliers),
+        arguments.check_choice("dist", dist, ("t", "normal")),
+        arguments.check_flag("volatility", volatility),
+    )
+
+
 def _check_kinds(kinds: Any) -> tuple[str, ...]:
     many = isinstance(kinds, Iterable) and not isinstance(kinds, str)
     named = [
@@ -296,8 +325,6 @@ def _add_known(families: list[Family], kind: int, date: int) -> bool:
 
 def _check_transform(transform: Any, y: pd.Series) -> Transform:
     """The one that is stated, or none."""
-    if transform not in ("auto", "log", None):
-        raise ValueError(f"transform must be 'auto', 'log' or None; got {transform!r}.")
     if transform != "log":
         return Transform()
     if y.min() <= 0:

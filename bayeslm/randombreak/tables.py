@@ -13,7 +13,7 @@ from bayeslm.randombreak.parts import FittedParts
 
 _YEAR = 365.25  # days
 _CLEARLY_GRADUAL = 0.85  # of a shift's draws: noise beside a sudden one can suggest a short ramp
-_COLUMNS = (
+COLUMNS = (
     {"kind": str}
     | dict.fromkeys(["position", "lower", "upper"], int)
     | dict.fromkeys(["probability", "size", "size_lower", "size_upper"], float)
@@ -23,6 +23,12 @@ _COLUMNS = (
 
 def break_table(breaks: Sequence[Break], parts: FittedParts, tails: np.ndarray) -> pd.DataFrame:
     """A row a break, in order. Its dates are positions in the series."""
+    rows = break_rows(breaks, parts, tails)
+    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS).rename_axis("break")
+
+
+def break_rows(breaks: Sequence[Break], parts: FittedParts, tails: np.ndarray) -> list[list]:
+    """Those of the `break_table`, as plain values."""
     rows = []
     for one in breaks:
         gradual = np.mean(one.durations > 1) > _CLEARLY_GRADUAL
@@ -34,9 +40,9 @@ def break_table(breaks: Sequence[Break], parts: FittedParts, tails: np.ndarray) 
             one, np.quantile(one.sizes, [0.5, *tails]), parts, min(lower, date) - 1
         )
         more = _term(one, parts), duration, 100 * share, one.log_bayes_factor, one.change
-        rows.append((one.kind, *positions, one.probability, *sizes, *more))
-    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
-    return table.sort_values("position", kind="stable", ignore_index=True).rename_axis("break")
+        row = one.kind, *positions, one.probability, *sizes, *more
+        rows.append([kind(x) for kind, x in zip(COLUMNS.values(), row, strict=True)])
+    return sorted(rows, key=lambda row: row[1])
 
 
 def _in_units(

@@ -63,7 +63,7 @@ def make_verdict(found: Findings, cautions: tuple[str, ...]) -> Verdict:
     answers, noisy = found.answers, found.left is not None
     return Verdict(
         answers.kind,
-        _headline(answers, list(found.likely["kind"]), noisy),
+        headline(answers, list(found.likely["kind"]), noisy),
         answers.probability,
         answers.sureness(bool(cautions)),
         "\n".join(_describe(found)),
@@ -93,7 +93,7 @@ def chance(probability: float | np.floating) -> str:
     return f"probability {percent(float(probability))}"
 
 
-def _headline(answers: Answers, kinds: list[str], noisy: bool) -> str:
+def headline(answers: Answers, kinds: list[str], noisy: bool) -> str:
     """The answer in a line. ``kinds`` are those of the dated breaks."""
     if all(answers.disputed):
         return "No verdict, as the chains disagree"
@@ -177,7 +177,7 @@ def _breaks(found: Findings) -> Iterator[str]:
         yield f"{text} Some break somewhere, however small, has {chance(answers.any_break)}."
     known = breaks["log_bayes_factor"].notna()
     shown = breaks.loc[(breaks["probability"] + known).nlargest(_MOST_SENTENCES).index].sort_index()
-    yield from (_one_break(found, row) for row in shown.itertuples())
+    yield from (break_sentence(found, row) for row in shown.itertuples())
     if len(shown) < len(breaks):
         yield f"The table has {plural(len(breaks) - len(shown), 'more break')}."
     for kind in KINDS:
@@ -187,7 +187,8 @@ def _breaks(found: Findings) -> Iterator[str]:
             yield f"The {kind} probably changes somewhere ({chance(likely)}), but {doubt}."
 
 
-def _one_break(found: Findings, row: Any) -> str:
+def break_sentence(found: Findings, row: Any) -> str:
+    """For a row of the table of breaks."""
     when = f"{'from' if row.duration > 1 else 'at'} {found.date(row.position)}"
     if row.lower != row.upper:
         when += f", or between {found.date(row.lower)} and {found.date(row.upper)}"

@@ -26,6 +26,7 @@ from bayeslm.reading.request import (
 from bayeslm.reading.table import Table, as_numbers, make_frame, match_names
 from bayeslm.reading.values import MISSING_WORDS
 
+NETCDF_MARK = rb"CDF[\x01\x02]|\x89HDF"
 _MIN_NUMBERS = 10  # a sheet with fewer holds notes
 _TOP_ROWS = 1000  # of a sheet, which show whether it has numbers
 _DEFAULT_FILL = 9.9e36  # what the netCDF library leaves where nothing was written
@@ -165,6 +166,23 @@ def netcdf_table(content: bytes, request: Request) -> Table:
     return frame_table(pd.DataFrame(columns, dates.rename(time.name)), request)
 
 
+def netcdf_cube(content: bytes, request: Request) -> Any:
+    """A DataArray whose first dimension is time. ``where`` may fix some of the others."""
+    with refuse_if_damaged(request.source, "netCDF"):
+        dataset = _open(content, request)
+    with dataset:
+        request.check_choices()
+        time = _time_variable(dataset, request)
+        along, whole = time.dims[0], _variable(dataset, time, request.column, request)
+        variable = _select(whole, along, request, single=False).transpose(along, ...)
+        check_shape(0, variable.size, request.source)
+        dates = _dates(time, dataset.get(str(time.attrs.get("bounds"))), request)
+        with refuse_if_damaged(request.source, "netCDF"):
+            cube = variable.copy(data=_valid_values(variable, request)).load()
+    cube = cube.drop_vars([name for name, x in cube.coords.items() if along in x.dims])
+    return cube.rename({along: "time"}).assign_coords(time=dates.rename("time"))
+
+
 def _valid_values(variable: Any, request: Request) -> np.ndarray:
     """The values, with NaN outside the valid range that the CF conventions let a file give."""
     values = variable.to_numpy().astype(float)
@@ -175,7 +193,7 @@ def _valid_values(variable: Any, request: Request) -> np.ndarray:
         low, high = attributes["valid_range"]
     stored = np.dtype(packing.get("dtype", float))
     scale, offset = packing.get("scale_factor", 1), packing.get("add_offset", 0)
-    invalid = np.zeros(values.size, bool)
+    invalid = np.zeros(values.shape, bool)
     for side, limit in ((-1, low), (1, high)):
         if not isinstance(limit, Real):
             continue
@@ -239,8 +257,8 @@ def _variable(dataset: Any, time: Any, asked: str | None, request: Request) -> A
     return dataset[found[0]]
 
 
-def _select(variable: Any, time: str, request: Request) -> Any:
-    """The series at one point. A dimension is named by itself, or by a coordinate along it."""
+def _select(variable: Any, time: str, request: Request, single: bool = True) -> Any:
+    """The part asked for. A dimension is named by itself, or by a coordinate along it."""
     keys = [str(x) for x in (*variable.dims, *variable.coords) if variable[x].ndim == 1]
     with refuse_if_damaged(request.source, "netCDF"):
         axes = {key: variable[key].dims[0] for key in keys if time not in variable[key].dims}
@@ -256,7 +274,7 @@ def _select(variable: Any, time: str, request: Request) -> Any:
             what = f"point where {found[0]!r} is {wanted!r}"
             raise request.lacks(what, "where", labels[found[0]])
         point[axes[found[0]]] = int(np.argmax(same[1:]))
-    if free := [name for name in variable.dims if name != time and name not in point]:
+    if single and (free := [x for x in variable.dims if x != time and x not in point]):
         what = f"series of {variable.name!r}, by {' and '.join(free)}. Along {free[0]} they are"
         raise request.has_several(what, "where", labels[free[0]])
     return variable.isel(point)

@@ -7,7 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from bayeslm.reading.binary_formats import netcdf_table, parquet_table, stata_table, workbook_table
+from bayeslm.reading.binary_formats import (
+    NETCDF_MARK,
+    netcdf_table,
+    parquet_table,
+    stata_table,
+    workbook_table,
+)
 from bayeslm.reading.date_columns import whole_date_parts
 from bayeslm.reading.gaps import take_series
 from bayeslm.reading.headers import period_columns
@@ -24,7 +30,7 @@ _READERS: dict[bytes, Callable[[bytes, Request], Table]] = {
     rb"PAR1[^\0]*\0": parquet_table,
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\0\x01]": stata_table,
     rb"RD[XAB][23]\r?\n|X\n\0\0\0[\x02\x03]|A\n[23]\n[12]\d{5}\n(131840|197888)\n": r_table,
-    rb"CDF[\x01\x02]|\x89HDF": netcdf_table,
+    NETCDF_MARK: netcdf_table,
 }
 _REFUSED = {
     rb"%PDF-": "a PDF document",
@@ -132,21 +138,21 @@ def read_columns(path: Source, regressors: Sequence[str] = (), **keywords: Any) 
     """The series that `read_series` gives, and then the regressors, which are not transformed."""
     request = Request(source_name(path), regressors, **keywords)
     content = load(path, request)
-    table = _read_table(content, request)
-    found = [_read_column(table, copy(request))]
+    table = read_table(content, request)
+    found = [read_column(table, copy(request))]
     for name in regressors:
         other = copy(request)
         other.column, other.transform = name, None
         names = list(table.cells)
         here = match_names(name, names) or period_columns(names)
         # An R file or a text may have it in another of its tables.
-        found.append(_read_column(table if here else _read_table(content, other), other))
+        found.append(read_column(table if here else read_table(content, other), other))
     if notes := request.emit_notes():
         found[0].attrs["notes"] = notes
     return found
 
 
-def _read_table(content: bytes, request: Request) -> Table:
+def read_table(content: bytes, request: Request) -> Table:
     """The table that has the column asked for, with the rows asked for."""
     for mark, what in _REFUSED.items():
         if re.match(mark, content):
@@ -159,5 +165,6 @@ def _read_table(content: bytes, request: Request) -> Table:
     return filter_rows(split_joint_keys(whole_date_parts(table)), request)
 
 
-def _read_column(table: Table, request: Request) -> pd.Series:
+def read_column(table: Table, request: Request) -> pd.Series:
+    """The series that the request names, or the only one."""
     return take_series(dated_values(wide_to_long(table, request), request), request)

@@ -131,6 +131,14 @@ class Request:
         return [notice(note) if isinstance(note, str) else noted(note) for note in distinct]
 
 
+class SeveralSeriesError(ValueError):
+    """The file has several: these ``columns``, or the groups of rows that a ``key`` names."""
+
+    def __init__(self, text: str, columns: Sequence[str] = (), key: str | None = None) -> None:
+        super().__init__(text)
+        self.columns, self.key = columns, key
+
+
 class TooLargeError(ValueError):
     """Content past a limit, which is no sign of damage."""
 

@@ -22,7 +22,7 @@ from bayeslm.reading.cells import (
 )
 from bayeslm.reading.date_columns import DateColumns, find_date_columns, join_date_parts
 from bayeslm.reading.dates import parse_dates, rows_of_one_frequency
-from bayeslm.reading.request import Request, option, quote
+from bayeslm.reading.request import Request, SeveralSeriesError, option, quote
 from bayeslm.reading.table import (
     Table,
     as_numbers,
@@ -133,7 +133,8 @@ def _value_column(table: Table, dates: list[str], request: Request) -> str:
     advice = f"If the commas are decimal marks, use {option('decimal', ',')}." if split else ""
     if not table.has_header and len(numeric) > 12 and len(dates) == 1:
         advice = "If twelve of them are months, add a header that names them Jan to Dec instead."
-    raise request.has_several("columns of numbers", "column", numeric, advice)
+    refusal = request.has_several("columns of numbers", "column", numeric, advice)
+    raise refusal if advice else SeveralSeriesError(str(refusal), numeric + empty)
 
 
 def _share_of_quantities(cells: pd.Series) -> float:

@@ -14,7 +14,7 @@ from bayeslm.errors import printable
 from bayeslm.reading.cells import is_date, is_missing, is_number, is_period, month_number, time_unit
 from bayeslm.reading.date_columns import find_date_parts, join_date_parts
 from bayeslm.reading.headers import period_columns
-from bayeslm.reading.request import Request, option
+from bayeslm.reading.request import Request, SeveralSeriesError, option
 from bayeslm.reading.table import (
     Table,
     all_match,
@@ -136,10 +136,11 @@ def several_series_error(key: pd.Series, request: Request, caveat: str = "") -> 
     flags = " ".join("--where " + shlex.quote(f"{name}={value}") for name, value in where.items())
     if not caveat and [x.lstrip("0") for x in values] == [str(n + 1) for n in range(len(values))]:
         caveat = "If it numbers the parts of each date instead, write the dates whole."
-    return ValueError(
+    return SeveralSeriesError(
         f"{request.source} holds several series, told apart by the column {key.name!r}: "
         f"{join_names(values)}. Choose one with {printable(flags)} (where={where!r} in Python). "
-        f"{caveat}".rstrip()
+        f"{caveat}".rstrip(),
+        key=str(key.name),
     )
 
 

@@ -23,12 +23,13 @@ from bayeslm.runtime.files import atomic_write, user_path
 if TYPE_CHECKING:  # it is slow to load, and a fit that is only printed has no need of it
     import xarray as xr
 
-NEWEST_FORMAT = 9
+NEWEST_FORMAT = 10
 
 # The function that makes each kind of result again. Only the one that a file needs is imported.
 _RESTORERS = {
     "ChangePointARFIMA": "bayeslm.changepoint.model:restore",
     "RandomBreakARFIMA": "bayeslm.randombreak.model:restore",
+    "Monitor": "bayeslm.randombreak.monitoring:Monitor._restore",
     "ARFIMA": "bayeslm.mle.arfima:restore",
     "LevelShiftARFIMA": "bayeslm.mle.level_shift:restore",
     "MarkovSwitchingARFIMA": "bayeslm.mle.switching:restore",
@@ -77,7 +78,7 @@ def save(path: str | os.PathLike[str], contents: Contents) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a fit, or a comparison of fits, that its ``save`` wrote. No code in the file is run."""
+    """Open a fit, a comparison or a monitor that its ``save`` wrote. No code in the file is run."""
     return load_with_version(path)[0]
 
 

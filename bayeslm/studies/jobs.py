@@ -1,4 +1,7 @@
-"""The fits of a study as jobs: run here or through an executor, and kept in a folder."""
+"""The fits of a study as jobs: run here or through an executor, and kept in a folder.
+
+A worker that only approximates has no use for JAX, so what needs it is imported where it is used.
+"""
 
 import hashlib
 import json
@@ -10,10 +13,12 @@ from concurrent.futures import Executor, Future
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
+from multiprocessing import current_process
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, ClassVar, NamedTuple
 
+import pandas as pd
 from tqdm import tqdm
 
 from bayeslm._version import __version__
@@ -21,16 +26,15 @@ from bayeslm.data.arguments import check_flag
 from bayeslm.data.display import listed, shows_progress
 from bayeslm.data.labels import encode_labels
 from bayeslm.errors import BayeslmWarning, held_warnings, warn
-from bayeslm.mcmc.batched import SharedBatch
-from bayeslm.mcmc.devices import computing_on, placed
 from bayeslm.mcmc.settings import Settings
 from bayeslm.results.storage import load_with_version
-from bayeslm.runtime.batches import Workers
 from bayeslm.runtime.files import atomic_write, check_writable, user_path
 from bayeslm.runtime.machine import usable_cores, would_hang
 
 _MOST_VALUES = 2**17  # the chains that run at one time, times their length
 _MOST_SERIES = 64  # that run at one time
+_OVERHEAD, _WORTH_PROCESSES = 500, 50_000  # in values: of any fit, and of a few seconds' work
+_IDLE_SECONDS = 60
 
 Folder = str | os.PathLike[str]
 
@@ -65,6 +69,15 @@ class Job(ABC):
         Then come the same as earlier formats had them.
         """
 
+    @property
+    def needs_interpreter(self) -> bool:
+        """Whether most of its time is Python's, so that threads would only wait for each other."""
+        return False
+
+    def checked_series(self) -> pd.Series:
+        """That of its model."""
+        return self.model.y
+
     def __call__(self) -> Finished:
         """Warnings go into the row: a worker has nobody to give them to."""
         if would_hang():
@@ -72,18 +85,28 @@ class Job(ABC):
                 "This worker was forked from a process that had used JAX, where it would hang. "
                 "Give the pool mp_context=multiprocessing.get_context('spawn')."
             )
-        with held_warnings() as held, computing_on(self.settings.device):
-            fit, row = self.fit()
+        with held_warnings() as held:
+            if self.settings.device is None:
+                fit, row = self.fit()
+            else:
+                from bayeslm.mcmc.devices import computing_on
+
+                with computing_on(self.settings.device):
+                    fit, row = self.fit()
         return Finished(fit, row | {"warnings": " ".join(held)})
 
     def saved_in(self, folder: Path) -> Finished | None:
         """What an earlier run of this very job left, if that is whole."""
-        for file in self._files(folder):
-            with suppress(OSError, ValueError):
-                row = json.loads(file.with_suffix(".json").read_text("utf-8"))
-                fit, version = load_with_version(file)
-                return Finished(fit, row, version)
+        with suppress(ValueError):  # a bad series, which the job itself will report
+            for file in self._files(folder):
+                with suppress(OSError, ValueError):
+                    return self.read(file, json.loads(file.with_suffix(".json").read_text("utf-8")))
         return None
+
+    def read(self, file: Path, row: dict[str, Any]) -> Finished:
+        """The fit that belongs to this saved row."""
+        fit, version = load_with_version(file)
+        return Finished(fit, row, version)
 
     def save_in(self, folder: Path, finished: Finished) -> None:
         """Write the fit, and last its row, which marks it as done."""
@@ -96,7 +119,8 @@ class Job(ABC):
 
     def _files(self, folder: Path) -> Iterator[Path]:
         """Named by the data, the model and the settings, so a changed job finds no stale one."""
-        labels, values = encode_labels(self.model.y.index)[0].tolist(), self.model.y.to_numpy()
+        y = self.checked_series()
+        labels, values = encode_labels(y.index)[0].tolist(), y.to_numpy()
         name = re.sub(r"[^A-Za-z0-9]+", "-", f"{self.series} {self.name}")[:80].strip("-")
         for word, facts in self.facts():
             digest = hashlib.sha256(json.dumps([facts, labels]).encode() + values.tobytes())
@@ -117,13 +141,20 @@ class Results(NamedTuple):
 class Runner:
     """The checked ``executor`` and ``folder`` of a study with this ``seed``.
 
-    With ``refit``, fits that another version made are not taken from the folder.
+    With ``refit``, fits that another version made are not taken from the folder. With ``alone``,
+    jobs run one after another, as they should on a worker.
     """
 
     def __init__(
-        self, executor: Any, folder: Folder | None, seed: int | None, refit: bool = False
+        self,
+        executor: Any,
+        folder: Folder | None,
+        seed: int | None,
+        refit: bool = False,
+        alone: bool = False,
     ) -> None:
-        if hasattr(executor, "get_executor"):
+        self.client = executor if hasattr(executor, "get_executor") else None
+        if self.client is not None:
             executor = executor.get_executor(pure=False)
         if not isinstance(executor, Executor | None):
             raise ValueError(
@@ -138,16 +169,16 @@ class Runner:
             raise ValueError(
                 "refit concerns the fits in a folder. Give folder too, or leave it out."
             )
-        self.executor, self.folder, self.refit = executor, folder, refit
+        self.executor, self.folder, self.refit, self.alone = executor, folder, refit, alone
 
-    def run(self, jobs: Mapping[Any, Job], progress: bool | None) -> Results:
+    def run(self, jobs: Mapping[Any, Job], bar: tqdm) -> Results:
         """Do the jobs that the folder lacks. One that fails stops no other."""
         place, errors = None if self.folder is None else _make_folder(self.folder), {}
         done = self._resume(jobs, place) if place else {}
         resumed, waiting = len(done), {key: job for key, job in jobs.items() if key not in done}
-        hidden = not shows_progress(progress)
-        bar = tqdm(total=len(jobs), initial=resumed, desc="Fitting", unit="fit", disable=hidden)
-        with bar, closing(_outcomes(waiting, self.executor)) as outcomes:
+        bar.update(resumed)
+        outcomes = (x for x in waiting.items()) if self.alone else _outcomes(waiting, self.executor)
+        with closing(outcomes):
             for key, outcome in outcomes:
                 try:
                     done[key] = outcome()
@@ -171,6 +202,11 @@ class Runner:
                 )
             )
         return {key: x for key, x in done.items() if not (self.refit and key in others)}
+
+
+def fitting_bar(total: int, progress: bool | None) -> tqdm:
+    """The progress bar of so many jobs."""
+    return tqdm(total=total, desc="Fitting", unit="fit", disable=not shows_progress(progress))
 
 
 def reason(error: Exception) -> str:
@@ -199,6 +235,10 @@ def _outcomes(
     jobs: dict[Hashable, Job], executor: Executor | None
 ) -> Generator[tuple[Hashable, Work], None, None]:
     """Each job as it finishes, with a function that gives its result or raises its error."""
+    no_threads = executor is None and all(job.needs_interpreter for job in jobs.values())
+    if no_threads and (executor := _processes(jobs)) is None:
+        yield from jobs.items()
+        return
     if executor is not None:
         yield from _as_finished(jobs, executor)
         return
@@ -206,8 +246,24 @@ def _outcomes(
     if at_once == 1:
         yield from work.items()
         return
+    from bayeslm.runtime.batches import Workers
+
     with Workers(at_once) as pool:
         yield from _as_finished(work, pool)
+
+
+def _processes(jobs: Mapping[Any, Job]) -> Executor | None:
+    """One a core, if the jobs are worth starting them. They stay for a later study.
+
+    Unlike those of multiprocessing, loky's do not run the user's script again.
+    """
+    work = sum(job.model.n_obs + _OVERHEAD for job in jobs.values())
+    if min(len(jobs), usable_cores()) < 2 or work < _WORTH_PROCESSES or current_process().daemon:
+        return None
+    import loky
+
+    threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+    return loky.get_reusable_executor(usable_cores(), timeout=_IDLE_SECONDS, env=threads)
 
 
 def _as_finished(
@@ -247,6 +303,9 @@ def _submitted(executor: Executor, job: Work) -> Future:
 
 def _side_by_side(jobs: Mapping[Any, Job]) -> tuple[Mapping[Any, Work], int]:
     """With no executor: what to call for each job, and how many to call at one time."""
+    from bayeslm.mcmc.batched import SharedBatch
+    from bayeslm.mcmc.devices import placed
+
     if len(jobs) < 2 or not all(job.leaves_cores_idle for job in jobs.values()):
         return jobs, 1
     try:
@@ -263,6 +322,6 @@ def _side_by_side(jobs: Mapping[Any, Job]) -> tuple[Mapping[Any, Work], int]:
     return {key: partial(_in_batch, batch, job) for key, job in jobs.items()}, most
 
 
-def _in_batch(batch: SharedBatch, job: Job) -> Finished:
+def _in_batch(batch: Any, job: Job) -> Finished:
     with batch.joined():
         return job()

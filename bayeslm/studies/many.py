@@ -8,7 +8,7 @@ import pandas as pd
 from bayeslm.changepoint.model import ChangePointARFIMA
 from bayeslm.randombreak.model import RandomBreakARFIMA
 from bayeslm.studies.change_points import ChangePoints
-from bayeslm.studies.jobs import Folder, Job, Runner, reason
+from bayeslm.studies.jobs import Folder, Job, Runner, fitting_bar, reason
 from bayeslm.studies.random_breaks import RandomBreaks
 from bayeslm.studies.study import Family, Study, reusable
 
@@ -36,7 +36,8 @@ def fit_many(
         By name, the keywords of a `ChangePointARFIMA`, or ``max_breaks`` in place of ``n_breaks``
         for every number up to it, with the defaults of `compare_breaks`. That is the default.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to run. By default here, on all cores. On a GPU, random-break series share a batch.
+        Where to run. By default here, on all cores. On a GPU, sampled random-break series share a
+        batch.
     folder : path, optional
         Each fit is saved here as it finishes. A second call takes what it finds, and does the rest.
     progress : bool, optional
@@ -74,7 +75,9 @@ def fit_many(
                 jobs |= make_jobs(label, name, y)
             except Exception as error:  # one series must not stop the others
                 refused[label, name] = reason(error)
-    return family.study(runner.run(jobs, progress), refused, models is not None)
+    with fitting_bar(len(jobs), progress) as bar:
+        results = runner.run(jobs, bar)
+    return family.study(results, refused, models is not None)
 
 
 def split_family(keywords: Mapping[str, Any]) -> tuple[Family, dict[str, Any]]:

@@ -1,29 +1,32 @@
 """The random-break model in a study: one call of `find_breaks` for each series or window."""
 
-from collections.abc import Hashable, Iterator, Mapping
+import json
+from collections.abc import Hashable, Iterator, Mapping, Sized
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from inspect import signature
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayeslm.data.arguments import check_choice
-from bayeslm.data.display import Block, formatted, plural
+from bayeslm.data.display import Block, Table, formatted, plural
 from bayeslm.data.labels import label_text
 from bayeslm.data.regressors import check_regressors
-from bayeslm.data.series import filled_rows
+from bayeslm.data.series import check_series, filled_rows
 from bayeslm.mcmc.fit import describe
 from bayeslm.mcmc.settings import Settings
+from bayeslm.randombreak import tables
 from bayeslm.randombreak.fit import RandomBreakFit, forecast_later_values
 from bayeslm.randombreak.kinds import KINDS
 from bayeslm.randombreak.model import RandomBreakARFIMA, fit_model, fitting_settings
 from bayeslm.randombreak.prior import RandomBreakPrior
 from bayeslm.randombreak.untidy import Treatment
-from bayeslm.randombreak.wording import name_of
-from bayeslm.studies.jobs import Finished, Job, Results
+from bayeslm.randombreak.wording import headline, name_of
+from bayeslm.runtime.files import atomic_write
+from bayeslm.studies.jobs import Finished, Job, Results, fitting_bar
 from bayeslm.studies.study import (
     Family,
     MakeJobs,
@@ -36,7 +39,8 @@ from bayeslm.studies.study import (
 
 _OF_MODEL = tuple(signature(RandomBreakARFIMA).parameters)[1:]
 _OF_FITTING = ("method", "draws", "tune", "chains", "seed", "chain_method", "device")
-_COLUMNS = [
+_FAINT = 0.005  # the least probability of a break at one date that a row keeps
+COLUMNS = [
     *("verdict", "probability", "headline", "n_breaks", "breaks", "d", "long_memory", "unit_root"),
     *map(name_of, KINDS),
     *("trend", "season", "heavy_tails", "clustering", "method", "r_hat"),
@@ -77,12 +81,10 @@ class RandomBreaks(Family):
     independent_windows = True
 
     def plan(self, shared: Mapping[str, Any], own: Mapping[str, Any]) -> MakeJobs:
-        keywords, settings = split_fitting({**shared, **own, "progress": False})
-        sampled = replace(settings, sampler="mcmc")
+        keywords, settings = split_fitting({**shared, **own})
 
         def make_jobs(series: Hashable, name: Hashable, y: Any) -> dict[tuple, Job]:
-            model = _model_of_rows(y, filled_rows(y), keywords)
-            return {(series, name): RandomBreakJob(series, name, model, settings, sampled)}
+            return {(series, name): make_job(RandomBreakJob, series, name, y, keywords, settings)}
 
         return make_jobs
 
@@ -94,7 +96,7 @@ class RandomBreaks(Family):
             done = {series: one for (series, _), one in done.items()}
             errors = {series: why for (series, _), why in errors.items()}
             index = pd.Index(list(done), name="series", tupleize_cols=False)
-        table = pd.DataFrame([one.row for one in done.values()], index, [*_COLUMNS, "warnings"])
+        table = Table([one.row for one in done.values()], index, [*COLUMNS, "warnings"])
         table = table.astype({"probability": float, "d": float})
         fits = {key: one.fit for key, one in done.items()}
         study = RandomBreakStudy(fits, table, errors, results.resumed)
@@ -112,6 +114,7 @@ class RandomBreaks(Family):
             fitting |= {x: getattr(sampled, x) for x in _OF_FITTING if x != "method"}
         settings, keywords = fitting_settings(**fitting), _check_keywords(keywords)
         exog = check_regressors(keywords.get("exog"), y.index, True).to_numpy()
+        _model_of_rows(y, slice(schedule.origins[0]), keywords).build()
         jobs = {
             origin: RandomBreakJob(
                 y.name,
@@ -125,16 +128,37 @@ class RandomBreaks(Family):
         return _fit_windows(name, jobs, exog, schedule)
 
 
+class Recipe(NamedTuple):
+    """A model that is yet to be made, as that takes a tenth as long as its fit."""
+
+    y: Any
+    keywords: dict[str, Any]
+
+    @property
+    def n_obs(self) -> int:
+        return len(self.y) if isinstance(self.y, Sized) else 0
+
+    def build(self) -> RandomBreakARFIMA:
+        return RandomBreakARFIMA(self.y, **self.keywords)
+
+
 @dataclass(frozen=True, eq=False)
 class RandomBreakJob(Job):
     """One call of `find_breaks`."""
 
-    model: RandomBreakARFIMA
+    model: Recipe
     sampled: Settings  # of a run whose fit serves as well, if a folder has it
     leaves_cores_idle: ClassVar[bool] = True
 
-    def fit(self) -> tuple[RandomBreakFit, dict[str, Any]]:
-        fit = fit_model(self.model, self.settings)
+    @property
+    def needs_interpreter(self) -> bool:
+        return self.settings.sampler != "mcmc"
+
+    def checked_series(self) -> pd.Series:
+        return check_series(self.model.y, varying=False, missing=True)
+
+    def fit(self) -> tuple[Any, dict[str, Any]]:
+        fit = fit_model(self.model.build(), self.settings)
         fit.warn()
         return fit, _row(fit)
 
@@ -142,12 +166,12 @@ class RandomBreakJob(Job):
         found = super().saved_in(folder)
         if found is None and self.settings.sampler == "auto":
             return replace(self, settings=self.sampled).saved_in(folder)
-        if found is None or "headline" in found.row:
+        if found is None or "found" in found.row:
             return found
         return replace(found, row=found.row | _row(found.fit))
 
     def facts(self) -> Iterator[tuple[str, tuple]]:
-        model, settings = self.model, self.settings
+        model, settings = self.model.build(), self.settings
         word = "random" if settings.sampler == "mcmc" else settings.sampler
         rest = settings.adaptive, model.exog.to_dict("list")
         yield word, (describe(model, settings), *rest)
@@ -155,18 +179,51 @@ class RandomBreakJob(Job):
             yield word, (_before_format_9(model, settings), *rest)
 
 
+@dataclass(frozen=True, eq=False)
+class SummaryJob(RandomBreakJob):
+    """One that gives and saves its row alone."""
+
+    def fit(self) -> tuple[Any, dict[str, Any]]:
+        return None, super().fit()[1]
+
+    def read(self, file: Path, row: dict[str, Any]) -> Finished:
+        return Finished(None, row, row["version"]) if "version" in row else super().read(file, row)
+
+    def save_in(self, folder: Path, finished: Finished) -> None:
+        with atomic_write(next(self._files(folder)).with_suffix(".json")) as file:
+            file.write_text(json.dumps(finished.row | {"version": finished.version}), "utf-8")
+
+
+def make_job(
+    kind: type[RandomBreakJob], series: Any, name: Any, y: Any, keywords: dict, settings: Settings
+) -> RandomBreakJob:
+    """For a series without the missing values at its ends."""
+    settings, model = replace(settings, progress=False), _model_of_rows(y, filled_rows(y), keywords)
+    return kind(series, name, model, settings, replace(settings, sampler="mcmc"))
+
+
 def _row(fit: RandomBreakFit) -> dict[str, Any]:
-    breaks, verdict = fit.break_dates(), fit.verdict
-    dates = fit._labels[breaks["position"]].map(label_text)
+    """That of the table, and then what a `PanelStudy` needs. JSON can hold it."""
+    answers, tails = fit._answers, np.array([0.025, 0.975])
+    listed, noisy = fit._likely_breaks(0.5), not fit._noiseless
+    found = tables.break_rows(listed, fit._parts, tails)
+    nearest = tables.break_rows(answers.likeliest if not listed else [], fit._parts, tails)
+    labels, chances = fit._labels if found else fit.y.index, fit.break_probability().to_numpy()
+    dates = np.flatnonzero(chances >= _FAINT)
     return fit.probabilities.to_dict() | {
-        "verdict": verdict.kind,
-        "probability": verdict.probability,
-        "headline": verdict.headline,
-        "n_breaks": len(breaks),
-        "breaks": ", ".join(f"{kind} {x}" for kind, x in zip(breaks["kind"], dates, strict=True)),
-        "d": verdict.d,
+        "verdict": answers.kind,
+        "probability": answers.probability,
+        "headline": headline(answers, [x[0] for x in found if x[4] >= 0.5], noisy),
+        "n_breaks": len(found),
+        "breaks": ", ".join(f"{x[0]} {label_text(labels[x[1]])}" for x in found),
+        "d": float(answers.d.mean()) if noisy else None,
         "method": fit.method,
-        "r_hat": float(fit.convergence["r_hat"].max()),
+        "r_hat": float(fit.convergence["r_hat"].max()) if fit.method == "mcmc" else np.nan,
+        "found": [[*x, True] for x in found] + [[*x, False] for x in nearest],
+        "periods": fit.model.periods,
+        "transform": fit.transform,
+        "outliers": fit._outlier_positions().tolist(),
+        "chances": [dates.tolist(), chances[dates].tolist()],
     }
 
 
@@ -196,17 +253,18 @@ def _check_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
     return reusable(keywords)
 
 
-def _model_of_rows(y: Any, rows: slice, keywords: Mapping[str, Any]) -> RandomBreakARFIMA:
+def _model_of_rows(y: Any, rows: slice, keywords: Mapping[str, Any]) -> Recipe:
     """That of some rows of a series, with the same rows of any regressors."""
     part = y.iloc[rows] if isinstance(y, pd.Series) else y
-    return RandomBreakARFIMA(part, **rows_of_keywords(keywords, y, rows))
+    return Recipe(part, rows_of_keywords(keywords, y, rows))
 
 
 def _fit_windows(
     name: str, jobs: Mapping[int, Job], exog: np.ndarray, schedule: Schedule
 ) -> Iterator[Window]:
     y, steps, level = schedule.y, schedule.steps, schedule.level
-    done, errors, _ = schedule.runner.run(jobs, schedule.settings.progress)
+    with fitting_bar(len(jobs), schedule.settings.progress) as bar:
+        done, errors, _ = schedule.runner.run(jobs, bar)
     if errors:
         origin, why = next(iter(errors.items()))
         raise ValueError(

@@ -40,7 +40,7 @@ class Study(Printable):
         How many fits came from the folder.
     """
 
-    fits: dict[Any, Any]
+    fits: Mapping[Any, Any]
     table: pd.DataFrame
     errors: dict[Any, str]
     resumed: int

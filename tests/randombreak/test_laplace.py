@@ -1,6 +1,7 @@
 """The parts of the approximation, against dense matrices and plain quadrature."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 from statsmodels.datasets import co2
@@ -166,6 +167,15 @@ def test_one_large_move_of_a_walk_is_no_evidence_for_steps_around_it(real_data):
     steps = fit.break_dates().query("kind == 'level'")
     assert fit.method == "laplace" and fit.probabilities["level"] < 0.9
     assert [str(x.date()) for x in steps["date"]] == ["2009-03-18"]
+
+
+def test_a_misplaced_bend_is_not_counted_again_as_further_breaks(real_data):
+    """Long chains give US inflation long memory with probability 0.97, and no shift or bend."""
+    prices = pd.read_csv(real_data / "g7_cpi_bis.csv", index_col=0, parse_dates=True)["USA"]
+    y = 400 * np.log(prices.resample("QS").mean()).diff()["1960":"2019"]
+    fit = blm.find_breaks(y, method="laplace")
+    assert fit.probabilities["long_memory"] > 0.82
+    assert not {"level", "slope"} & set(fit.break_dates()["kind"])
 
 
 def test_blas_has_one_thread_during_the_search_and_its_own_number_afterwards(monkeypatch):

@@ -19,6 +19,14 @@ _LONG_STEP = 10.0  # nats
 _SMALL_CHANGE = 1.0  # the squared distance of two fits' errors, in standard units
 _CANCELLING = -0.75  # a moving average that may only undo a unit of d, or an AR term
 _SAME_FILTER = 0.01
+_LATEST, _SURPRISE = 10, 3.0  # errors, and the size of one in standard deviations
+
+
+class Start(NamedTuple):
+    """From the fit of a slightly shorter series: some sets of kinds and dates, and a filter."""
+
+    sets: list[list[tuple[int, int]]]
+    point: np.ndarray
 
 
 class Mode(NamedTuple):
@@ -144,20 +152,18 @@ class Modes:
     """The ``modes`` that matter, with the best first, all under its ``weighting``.
 
     ``lost_share`` is the part of the evidence that the others lose by having to use those weights.
-    The search also starts from any ``earlier`` modes, of a design with fewer families.
+    The search also starts from any ``earlier`` modes, of a design with fewer families. With a
+    ``start`` it goes on from there alone, unless the last values are a surprise.
     """
 
-    def __init__(self, design: Design, earlier: Sequence[Mode] = ()) -> None:
+    def __init__(
+        self, design: Design, earlier: Sequence[Mode] = (), start: Start | None = None
+    ) -> None:
         self.design, prior = design, design.problem.prior
         wide = max(prior.season_size, prior.spread / prior.scale) if prior.season else 0.0
         self.all_seasons = np.full(design.harmonics.size, wide)
-        first = imputed(self._first(design.sure))
-        self.tried = {first.events: first}
-        for events, regression in seeds(first.events, first.regression, self.all_seasons):
-            if events not in self.tried and design.log_prior(events) > -np.inf:
-                self.tried[events] = make_mode(
-                    events, regression.replace(weighting=first.weighting)
-                )
+        self.tried = (start and self._resumed(start)) or self._seeded()
+        first = next(iter(self.tried.values()))
         for mode in earlier:
             old = mode.regression
             regression = Regression(design, old.point, old.weighting, old.season_sd)
@@ -182,6 +188,27 @@ class Modes:
 
     def _best(self) -> Mode:
         return max(self.tried.values(), key=_evidence)
+
+    def _seeded(self) -> dict[Events, Mode]:
+        first = imputed(self._first(self.design.sure))
+        tried = {first.events: first}
+        for events, regression in seeds(first.events, first.regression, self.all_seasons):
+            if events not in tried and self.design.log_prior(events) > -np.inf:
+                tried[events] = make_mode(events, regression.replace(weighting=first.weighting))
+        return tried
+
+    def _resumed(self, start: Start) -> dict[Events, Mode]:
+        design = self.design
+        sets = [{*design.sure, *(kind * design.length + k for kind, k in x)} for x in start.sets]
+        events, *others = dict.fromkeys(tuple(sorted(x)) for x in sets)
+        if design.log_prior(events) == -np.inf:
+            return {}
+        equal = Regression(design, start.point, Weighting.equal(design), self.all_seasons)
+        weighting = Weighting.learnt_from(equal, equal.fit(events))
+        if (weighting.errors**2 / weighting.variance)[-_LATEST:].max() > _SURPRISE**2:
+            return {}
+        first = imputed(make_mode(events, equal.replace(weighting=weighting)))
+        return {events: first} | {x: make_mode(x, first.regression) for x in others}
 
     def _first(self, events: Events) -> Mode:
         """That of the series without breaks."""

@@ -11,7 +11,7 @@ from bayeslm.randombreak.draws import EVENT_FIELDS, Sample, recent_gaps
 from bayeslm.randombreak.kinds import EVENT_KINDS, NO_EVENT, OUTLIER, VARIANCE
 from bayeslm.randombreak.laplace.design import Design, midpoints, pick, shares, stratified
 from bayeslm.randombreak.laplace.filters import Filters
-from bayeslm.randombreak.laplace.modes import Mode
+from bayeslm.randombreak.laplace.modes import Mode, Start
 from bayeslm.randombreak.laplace.screening import find_modes
 from bayeslm.randombreak.laplace.sets import ENOUGH_POINTS, Cell, Sets
 from bayeslm.randombreak.laplace.variance import MOST_STEPS, Model, Variance, process_edges
@@ -226,10 +226,10 @@ def _draw_variance(
 class Approximation:
     """The ``modes`` of a model's posterior, a ``sample`` from it, and any ``doubts`` of that."""
 
-    def __init__(self, problem: Standardised) -> None:
+    def __init__(self, problem: Standardised, start: Start | None = None) -> None:
         self.problem = problem
         with _one_thread():
-            self.modes = find_modes(problem)
+            self.modes = find_modes(problem, start)
             self.sets = Sets(self.modes)
         self.doubts = tuple(self._doubts())
 

@@ -9,7 +9,7 @@ import numpy as np
 from bayeslm.randombreak.kinds import COEFFICIENT, DRIFT, LEVEL, SEASON, SLOPE, Family
 from bayeslm.randombreak.laplace import search
 from bayeslm.randombreak.laplace.design import Design, log_sum
-from bayeslm.randombreak.laplace.modes import Mode, Modes
+from bayeslm.randombreak.laplace.modes import Mode, Modes, Start
 from bayeslm.randombreak.laplace.regression import Regression
 from bayeslm.randombreak.laplace.scan import Scan
 from bayeslm.randombreak.specification import Standardised
@@ -17,7 +17,7 @@ from bayeslm.randombreak.specification import Standardised
 _WORTH_ADDING, _WORTH_SWAPPING = -2.5, -1.0  # log odds
 
 
-def find_modes(problem: Standardised) -> Modes:
+def find_modes(problem: Standardised, start: Start | None = None) -> Modes:
     """Those of the families that are always searched, and of any others that show a sign."""
     others = problem.families[SLOPE + 1 :]
     always = problem.families[: SLOPE + 1] + [x for x in others if x.kind == COEFFICIENT]
@@ -25,7 +25,7 @@ def find_modes(problem: Standardised) -> Modes:
     drifts = [x for x in others if x.kind == DRIFT]
     if any(x.known for x in optional):
         return Modes(Design(problem, always + optional + drifts))
-    modes = Modes(Design(problem, always))
+    modes = Modes(Design(problem, always), start=start)
     more = _promising(modes.modes[0], optional) if optional else []
     if not more:
         return modes

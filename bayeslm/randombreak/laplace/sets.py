@@ -244,7 +244,10 @@ class Sets:
 
     def _with_extras(self, cell: Cell, examined: Container[Events]) -> Cell:
         design, events, value = self.design, cell.fit.events, 0.0
-        odds = cell.scan.additions.copy()
+        # Under this filter a break may belong at another date. A further one would gain by standing
+        # in for it there, and the sum over its dates has counted that gain already.
+        misplaced = sum(max(own.max() - _SAME_DATE, 0) for _, own in cell.dates)
+        odds = cell.scan.additions - misplaced
         odds[SLOPE, 0] = -np.inf
         for event in self._breaks(tuple(self.ridges)):
             if event not in events and self._breaks(search.added(events, event)) in examined:

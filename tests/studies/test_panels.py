@@ -1,0 +1,174 @@
+"""`find_breaks` on tables and cubes, and the breaks that their series share."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayeslm as blm
+from bayeslm.randombreak.kinds import LEVEL, SLOPE
+from bayeslm.studies import jobs, panel_study
+from bayeslm.studies.common_breaks import Scanner
+from tests.plain_breaks import event_column
+
+pytestmark = pytest.mark.filterwarnings("ignore:These could not be fitted")
+MONTHS = pd.date_range("2000", periods=80, freq="MS")
+VALUES = np.array(
+    [blm.simulate_random_breaks(80, level={30 + k: 8 * (k % 2)}, seed=k) for k in range(12)]
+)
+VALUES[4], VALUES[6], VALUES[1, :5] = np.nan, 1.0, np.nan
+FRAME = pd.DataFrame(VALUES.T, MONTHS).add_prefix("s")
+COORDS = {"lat": [60.0, 50, 40], "lon": np.arange(4), "time": MONTHS}
+CUBE = xr.DataArray(VALUES.reshape(3, 4, 80), COORDS).assign_coords(height=("lat", [3, 2, 1]))
+
+
+@pytest.fixture(scope="module")
+def study():
+    return blm.find_breaks(FRAME, None)
+
+
+def test_a_table_is_fitted_as_by_fit_many_and_a_bad_series_is_recorded(study):
+    many = blm.fit_many(FRAME, model=blm.RandomBreakARFIMA, period=None)
+    pd.testing.assert_frame_equal(study.table, many.table)
+    pd.testing.assert_frame_equal(study.break_dates(), many.break_dates())
+    assert list(study.errors) == ["s4", "s6"] and "constant" in study.errors["s6"]
+    alone = blm.find_breaks(FRAME["s3"], None).verdict
+    assert study.table.loc["s3", ["verdict", "probability", "headline", "d"]].tolist() == [
+        alone.kind,
+        alone.probability,
+        alone.headline,
+        alone.d,
+    ]
+    assert len(study.plot().axes[0].lines[0].get_xdata()) == len(study.break_dates())
+
+
+@pytest.mark.parametrize("chunks", [None, {"lat": 2, "lon": 3, "time": 50}])
+def test_a_cubes_maps_have_its_coordinates_and_each_pixels_break(study, chunks, tmp_path):
+    found = blm.find_breaks(CUBE.chunk(chunks) if chunks else CUBE, None)
+    np.testing.assert_array_equal(found.table["d"], study.table["d"])
+    found.to_xarray().to_netcdf(tmp_path / "maps.nc", engine="h5netcdf")
+    maps = xr.load_dataset(tmp_path / "maps.nc", engine="h5netcdf")
+    assert maps["d"].dims == ("lat", "lon") and maps["height"].equals(CUBE["height"])
+    assert list(maps["break_date"].to_numpy().ravel()[1::2]) == list(MONTHS[31:42:2])
+    np.testing.assert_allclose(maps["break_size"].to_numpy().ravel()[1::2], 8, atol=1)
+    assert maps["verdict"].sel(lat=50, lon=0) == "failed" and (50, 0) in found.errors
+    assert found.fits[60, 3].verdict == study.fits["s3"].verdict and len(found.fits) == 10
+    assert len(found.plot().axes) == 12
+
+
+def test_a_chunked_cube_is_read_a_chunk_at_a_time(monkeypatch):
+    events, call = [], jobs.Job.__call__
+    monkeypatch.setattr(jobs.Job, "__call__", lambda job: events.append("fit") or call(job))
+    lazy = CUBE.chunk(lat=1)
+    lazy.data = lazy.data.map_blocks(lambda x: events.append("read") or x, meta=VALUES[None][:0])
+    blm.find_breaks(lazy, None)
+    assert events == 3 * ["read", *4 * ["fit"]]
+
+
+def test_a_large_study_keeps_summaries_and_resumes(study, monkeypatch, tmp_path):
+    monkeypatch.setattr(panel_study, "MOST_KEPT", 3)
+    blm.find_breaks(FRAME.iloc[:, :6], None, folder=tmp_path)
+    assert {x.suffix for x in tmp_path.iterdir()} == {".json"}
+    next(tmp_path.glob("s2-*")).write_text('{"verdict": ')
+    again = blm.find_breaks(FRAME, None, folder=tmp_path)
+    assert again.resumed == 4 and again.to_xarray().identical(study.to_xarray())
+    for options in ({}, {"level": 0.5, "threshold": 0.2}):
+        pd.testing.assert_frame_equal(again.break_dates(**options), study.break_dates(**options))
+
+
+def test_a_script_needs_no_guard_and_its_workers_load_no_jax(study, tmp_path):
+    FRAME.to_pickle(tmp_path / "frame.pickle")
+    (tmp_path / "script.py").write_text(
+        "import sys, loky, pandas as pd, bayeslm as blm\n"
+        "from bayeslm.studies import jobs\n"
+        "jobs._WORTH_PROCESSES, jobs.usable_cores = 0, lambda: 2\n"
+        "print('once', blm.find_breaks(pd.read_pickle('frame.pickle'), None).table['d'].sum())\n"
+        "pool = loky.get_reusable_executor(reuse=True)\n"
+        "print(len(pool._processes), pool.submit(lambda: 'jax' in sys.modules).result())\n"
+    )
+    words = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True).split()
+    assert words == ["once", str(study.table["d"].sum()), "2", "False"]
+
+
+@pytest.mark.slow
+def test_a_cluster_gives_the_same_table_also_after_losing_a_worker(study, monkeypatch):
+    from distributed import Client
+
+    monkeypatch.setattr(panel_study, "_TASK", 1)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with Client(n_workers=2, **local) as client:
+        victims, update = [next(iter(client.nthreads()))], jobs.tqdm.update
+
+        def lose_one(bar, count):
+            if victims:
+                client.retire_workers([victims.pop()], close_workers=True)
+            update(bar, count)
+
+        monkeypatch.setattr(jobs.tqdm, "update", lose_one)
+        found = blm.find_breaks(CUBE.chunk(lat=1), None)
+    assert not victims
+    pd.testing.assert_frame_equal(found.table.set_axis(study.table.index), study.table)
+
+
+@pytest.mark.parametrize(
+    ("y", "keywords", "message"),
+    [
+        (xr.DataArray(VALUES), {}, "which of the dimensions"),
+        (FRAME[["s0", "s0"]], {}, "Two series have the name 's0'"),
+        (FRAME[[]], {}, "no series"),
+        (FRAME["s0"], {"folder": "fits"}, "serve many series"),
+        (FRAME, {"dist": "cauchy"}, "dist must be"),
+    ],
+)
+def test_bad_requests(y, keywords, message):
+    with pytest.raises(ValueError, match=message):
+        blm.find_breaks(y, **keywords)
+
+
+@pytest.mark.parametrize("kind", [LEVEL, SLOPE])
+def test_a_size_and_its_variance_are_those_of_least_squares(kind):
+    y, scanner = blm.simulate_random_breaks(90, d=0.4), Scanner(90)
+    fit = scanner.regress(y, np.zeros((0, 90)))
+    fit = fit._replace(filters=fit.filters[:1], errors=np.ones(90))  # one filter, and equal weights
+    matrix = np.tril(scanner.weights[fit.filters[0]][np.subtract.outer(range(90), range(90))])
+    for date in (5, 40, 80):
+        x = matrix @ np.column_stack([np.ones(90), event_column(kind, date, 90)])
+        slopes, (squares,), *_ = np.linalg.lstsq(x, matrix @ y)
+        exact = slopes[1], squares / 90 * np.linalg.inv(x.T @ x)[1, 1]
+        np.testing.assert_allclose(scanner.sizes(fit, kind)[:, date], exact, rtol=1e-6)
+
+
+def panel(events, factor=0.0):
+    own = [blm.simulate_random_breaks(200, d=0.3, seed=k, **events(k)) for k in range(14)]
+    return pd.DataFrame(
+        np.transpose(own + factor * blm.simulate_random_breaks(200, d=0.45, seed=99))
+    )
+
+
+@pytest.mark.parametrize(
+    ("frame", "expected"),
+    [
+        (panel(lambda k: {"level": {120: 2.5 * (k < 8)}}), [("level", 120, range(8))]),
+        (panel(lambda k: {"level": {120: 5 * (k < 8)}}, 1), [("level", 120, range(8))]),
+        (panel(lambda _: {"level": {120: 8}}, 1), [("level", 120, range(14))]),
+        (
+            panel(lambda k: {"level": {60: 5 * (k < 6), 140: (-5) ** k / 5 ** (k - 1) * (k > 8)}}),
+            [("level", 60, range(6)), ("level", 140, range(9, 14))],
+        ),
+        (panel(lambda k: {"slope": {100: 0.15 * (k < 8)}}), [("slope", 100, range(8))]),
+        (panel(lambda _: {}, 1), []),
+        (panel(lambda _: {"trend": 0.008}), []),
+        (panel(lambda k: {"level": {110 + 6 * k: 20 * (k < 3)}}), []),
+    ],
+    ids=["some", "beside a factor", "of a factor", "two", "a bend", "a factor", "trends", "own"],
+)
+def test_common_breaks_and_the_series_that_take_part(frame, expected):
+    found = blm.find_breaks(frame).common_breaks()
+    assert list(found["kind"]) == [x[0] for x in expected]
+    for row, (kind, date, members) in zip(found.itertuples(), expected, strict=True):
+        assert abs(row.position - date) <= (2 if kind == "level" else 8)
+        assert len(set(row.series) ^ set(members)) <= 1
+        assert row.share == pytest.approx(len(members) / 14, abs=0.1)
