@@ -130,6 +130,74 @@ def least_rank_pvalue() -> str:
 
 
 @macro
+def kinds() -> str:
+    rows = read("random_breaks_kinds").groupby("design", sort=False)
+    shares = rows[["ours", "theirs"]].agg(listed(".0%")).assign(peer=rows["peer"].first())
+    columns = {
+        "Design": "{design}",
+        "`find_breaks`": "{ours}",
+        "Peer": "{peer}",
+        "Its share": "{theirs}",
+    }
+    return markdown(shares.reset_index(), columns)
+
+
+@macro
+def untidy() -> str:
+    rows = read("random_breaks_untidy").groupby("design", sort=False)
+    table = rows.agg({"ours": listed(".0%"), "longest": "max"}).reset_index()
+    return markdown(
+        table, {"Series": "{design}", "Right": "{ours}", "Most seconds": "{longest:.1f}"}
+    )
+
+
+@macro
+def sp500_after_2006() -> str:
+    columns = {
+        "Days ahead": "{steps}",
+        "Model": "{model}",
+        "Root mean squared error, times 100": "{rmse x 100:.2f}",
+        "QLIKE": "{qlike:.3f}",
+        "Log predictive likelihood": "{log_pl:.0f}",
+        "Coverage of 90% intervals": "{coverage:.1%}",
+    }
+    return markdown(read("sp500_after_2006").replace("random breaks", "`find_breaks`"), columns)
+
+
+@macro
+def panel_speed() -> str:
+    columns = {"Tool": "{tool}", "Seconds": "{seconds:.0f}", "Right": "{right:.1%}"}
+    return markdown(read("panels_speed"), columns)
+
+
+@macro
+def panel_scaling() -> str:
+    rows = read("panels_scaling")
+    rows["MB"] = rows["MB"].map("{:.0f}".format, na_action="ignore").fillna("")
+    columns = {
+        "Run": "{run}",
+        "Series": "{series:,}",
+        "Seconds": "{seconds:.1f}",
+        "Megabytes": "{MB}",
+    }
+    return markdown(rows, columns)
+
+
+@macro
+def common_breaks() -> str:
+    rows = read("panels_common")
+    rows["members"] = rows["members"].map("{:.0%}".format, na_action="ignore").fillna("")
+    columns = {"Panel": "{design}", "Right": "{right:.0%}", "Series rightly in or out": "{members}"}
+    return markdown(rows, columns)
+
+
+@macro
+def false_alarms() -> str:
+    columns = {"Design": "{design}", "`monitor`": "{ours:.0%}", "OLS-CUSUM": "{OLS-CUSUM:.0%}"}
+    return markdown(read("panels_false_alarms"), columns)
+
+
+@macro
 def turing() -> str:
     rows = read("random_breaks_turing")
     means, sampled = rows.mean(numeric_only=True), (rows["method"] == "mcmc").sum()

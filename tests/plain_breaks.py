@@ -23,7 +23,7 @@ def draw_dates(rng, rate, observed, distance, margin, in_gaps=False):
 
 
 def draw_shaped(rng, prior, observed, period, regressor):
-    """Gradual shifts, and changes of a coefficient and of a season of period 4, in 40 dates.
+    """Gradual shifts, and changes of a coefficient and of a season of period 4, in 32 to 47 dates.
 
     Each has its kind, date, duration, first harmonic, columns and the scales of their sizes.
     """
@@ -37,7 +37,7 @@ def draw_shaped(rng, prior, observed, period, regressor):
         events.append(("coefficient", date, 1, 0, [column], [prior.coefficient_size]))
     angle = 2 * np.pi * times / period
     waves = {1: [np.cos(angle), np.sin(angle)], 2: [np.cos(2 * angle)]}
-    for date in draw_dates(rng, prior.breaks, observed, 8, 6):
+    for date in draw_dates(rng, prior.breaks, observed, 8, round(8 * observed.mean())):
         columns = np.array(waves[1] + waves[2]) * (times >= date)
         events.append(("season", date, 1, 0, columns, prior.season_size / np.array([2, 2, 16])))
     for harmonic in (1, 2):

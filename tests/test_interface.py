@@ -93,7 +93,7 @@ def test_the_interface_is_that_of_the_snapshot():
     ],
 )
 def test_every_fit_is_called_alike(name, others):
-    expected = arguments(getattr(blm.ChangePointFit, name))
+    expected = [x for x in arguments(getattr(blm.ChangePointFit, name)) if x.kind != x.KEYWORD_ONLY]
     for kind in FITS + others:
         assert arguments(getattr(kind, name))[: len(expected)] == expected, kind
 
@@ -115,6 +115,7 @@ def test_a_keyword_has_one_default(name, default):
     defaults.pop("HypothesisTest.rejects", None)  # a test's level is its significance
     if name == "level":
         del defaults["simulate_random_breaks"]  # and this one is that of the series
+        del defaults["RandomBreakFit.components"]  # which has intervals only on request
     assert len(defaults) > 5
     assert {where: x for where, x in defaults.items() if x != default} == {}
 

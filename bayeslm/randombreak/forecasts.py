@@ -143,12 +143,13 @@ class Predictive:
         problem, steps = self.problem, values.shape[1]
         for family in problem.families:
             if family.kind in (SEASON, COEFFICIENT) and family.rate:
-                kind, scales, terms, _ = family.shapes[0]
-                rates = family.rate * rng.gamma(self.draws[f"n_{EVENT_KINDS[kind]}"][rows] + 1)
-                path, date = np.nonzero(rng.random(values.shape) < rates[:, None] / problem.length)
-                sizes = problem.scale * scales * rng.standard_cauchy((path.size, scales.size))
-                effects = self.bounded(sizes @ self.bases[list(terms)])
-                np.add.at(values, path, effects * (np.arange(steps) >= date[:, None]))
+                counts = self.draws[f"n_{EVENT_KINDS[family.kind]}"][rows]
+                rates = family.rate * rng.gamma(counts + 1) / len(family.shapes) / problem.length
+                for _, scales, terms, _ in family.shapes:
+                    path, date = np.nonzero(rng.random(values.shape) < rates[:, None])
+                    sizes = problem.scale * scales * rng.standard_cauchy((path.size, scales.size))
+                    effects = self.bounded(sizes @ self.bases[list(terms)])
+                    np.add.at(values, path, effects * (np.arange(steps) >= date[:, None]))
 
     def rates(self, rows: np.ndarray, future_breaks: bool, rng: np.random.Generator) -> np.ndarray:
         """At each later date, the probability of an outlier, a shift, a slope and a variance."""

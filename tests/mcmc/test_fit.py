@@ -93,11 +93,15 @@ def test_the_change_point_prior_is_the_stated_one():
 
 def test_the_random_break_prior_equals_plain_draws_from_it():
     prior = blm.RandomBreakPrior(centre=0, scale=1, spread=2, rounding=1e-9)
-    model = blm.RandomBreakARFIMA(blm.simulate_random_breaks(60), period=4, prior=prior)
+    y, x = blm.simulate_random_breaks(39), stats.zscore(np.sin(np.arange(39.0) ** 2))
+    model = blm.RandomBreakARFIMA(y, period=4, exog=x, prior=prior)
     problem, rng = Standardised(model), np.random.default_rng(0)
     ours = replicates.replicates(problem, draw_prior(problem, 1500, rng), rng)
     plain = np.array(
-        [plain_breaks.draw_from_prior(rng, prior, problem.observed, 4).y for _ in ours]
+        [
+            plain_breaks.draw_from_prior(rng, prior, problem.observed, 4, [x], shaped=True).y
+            for _ in ours
+        ]
     )
     for feature in (lambda y: y[:, 0], lambda y: y[:, -1], lambda y: np.diff(y).std(axis=1)):
         assert stats.ks_2samp(feature(ours), feature(plain)).pvalue > 0.001
@@ -108,6 +112,7 @@ def test_the_volatility_is_integrated_out():
     problem = Standardised(blm.RandomBreakARFIMA(y, period=None))
     draws = draw_prior(problem, 1, np.random.default_rng(0))
     draws = {name: 0 * x for name, x in draws.items()} | {"recent": np.empty((1, 0))}
+    draws["duration"] += 1
     given = {"sigma": 0.8, "nu": 6.0, "volatility_sd": 1.2, "volatility_root": 0.9}
     draws |= {name: np.array([x]) for name, x in given.items()}
     news = np.random.default_rng(0).normal(size=(200_000, 15)) * np.r_[1, 14 * [0.19**0.5]]

@@ -74,7 +74,7 @@ def test_a_mode_can_be_fitted_and_a_seed_repeats(fit):
 def test_a_start_is_read_by_its_names_and_cannot_overrule_the_recursion(fit):
     start = fit.modes.iloc[0].copy()
     start["stationary"] = False
-    model = blm.MarkovSwitchingARFIMA(RATE, recursion="durbin-levinson")
+    model = blm.MarkovSwitchingARFIMA(RATE, recursion="durbin-levinson", **PAPERS)
     again = model.fit(starts=start[::-1], max_evaluations=2)
     assert again.stationary
     np.testing.assert_allclose(again.params, fit.params, rtol=1e-4)

@@ -41,7 +41,10 @@ def test_it_agrees_with_the_sampler(eventful, found, sampled):
     names = ["d", "intercept", "beta[price]", "sigma"]
     gaps = (found.summary() - exact).loc[names, ["mean", "sd"]].div(exact["sd"], axis=0)
     assert gaps.abs().max(axis=None) < 0.5
-    ours, theirs = (x.forecast(6, 0.9, np.full(6, 50.0)) for x in (found, long_run))
+    # New breaks are as rare as the tails, so with them two seeds of the sampler differ by 0.2.
+    ours, theirs = (
+        x.forecast(6, 0.9, np.full(6, 50.0), future_breaks=False) for x in (found, long_run)
+    )
     np.testing.assert_allclose(ours, theirs, atol=0.3)
 
 

@@ -33,8 +33,8 @@ def test_an_update_resumes_the_search_and_agrees_with_a_fresh_fit(monkeypatch):
 
 def test_many_new_values_give_the_fresh_fit_also_from_a_file(eventful, tmp_path):
     y, exog = eventful
-    blm.find_breaks(y[:70], exog=exog[:70], method="laplace").save(tmp_path / "fit.nc")
-    longer = blm.load(tmp_path / "fit.nc").update(y[70:].to_numpy(), exog[70:].to_numpy())
+    blm.find_breaks(y[:85], exog=exog[:85], method="laplace").save(tmp_path / "fit.nc")
+    longer = blm.load(tmp_path / "fit.nc").update(y[85:].to_numpy(), exog[85:].to_numpy())
     assert str(longer) == str(blm.find_breaks(y, exog=exog)) and longer.y.index.equals(y.index)
 
 

@@ -46,12 +46,12 @@ def test_a_folder_resumes_and_a_change_finds_no_stale_fit(serial, ran, tmp_path)
     blm.fit_many(FRAME[["steps"]], folder=tmp_path, **MODEL, **QUICK)
     with ThreadPoolExecutor(2) as pool:
         again = blm.fit_many(FRAME, folder=tmp_path, executor=pool, **MODEL, **QUICK)
-    assert (again.resumed, ran) == (1, ["steps", "late"])
+    assert (again.resumed, ran) == (1, ["steps", "flat", "late"])
     pd.testing.assert_frame_equal(again.table, serial.table, check_exact=True)
     assert again.fits["steps"].verdict == serial.fits["steps"].verdict
     models = {"same": MODEL, "levels": MODEL | {"kinds": "level"}}
     named = blm.fit_many(FRAME[["steps"]], models, folder=tmp_path, **QUICK)
-    assert list(named.fits) == [("steps", "same"), ("steps", "levels")] and len(ran) == 4
+    assert list(named.fits) == [("steps", "same"), ("steps", "levels")] and len(ran) == 5
 
 
 def test_the_default_approximates_and_a_folder_keeps_the_methods_apart(ran, tmp_path):

@@ -5,16 +5,13 @@ are sums of those, from the event's date on.
 """
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, rfft
 
 from bayeslm.randombreak.kinds import COEFFICIENT, DRIFT, LEVEL, OUTLIER, SLOPE
-
-if TYPE_CHECKING:
-    from bayeslm.randombreak.laplace.regression import Regression
 
 _ROUNDING = 1e-13  # of a sum of squares
 _AT_ONCE = 2_000_000  # values in one batch of transforms
@@ -31,7 +28,7 @@ class Candidates:
     Their ``norms`` are their sums of squares without those, and ``least`` is its rounding error.
     """
 
-    def __init__(self, regression: "Regression") -> None:
+    def __init__(self, regression: Any) -> None:
         # It keeps no reference to the regression, which keeps it: large arrays would linger.
         self.design, self.weights = regression.design, regression.weighting.weights
         self.transfer, self.filtered = regression.transfer, regression.fixed
@@ -61,7 +58,7 @@ class Candidates:
                 products[:, k, :-duration] -= products[:, k, duration:].copy()
         return products.reshape(len(rows), -1)
 
-    def of_events(self, regression: "Regression", events: tuple[int, ...]) -> np.ndarray:
+    def of_events(self, regression: Any, events: tuple[int, ...]) -> np.ndarray:
         """The `products` of the columns of these events."""
         known = self._of_events
         if new := [x for x in events if x not in known]:

@@ -1,15 +1,12 @@
 """The odds of every event that could be added to a fit, or take the place of one of its own."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
 from bayeslm.randombreak.laplace.design import Events
-
-if TYPE_CHECKING:
-    from bayeslm.randombreak.laplace.regression import Regression
 
 _ROUNDING = 1e-11  # of a sum of squares
 
@@ -17,7 +14,7 @@ _ROUNDING = 1e-11  # of a sum of squares
 class Scan:
     """``norms`` and ``scores`` are those of the events of one column, given the ``fit``."""
 
-    def __init__(self, regression: "Regression", events: Events) -> None:
+    def __init__(self, regression: Any, events: Events) -> None:
         self.design, self.candidates = regression.design, regression.candidates
         self.weighting, self.point = regression.weighting, regression.point
         self.fit, self.n_fixed = regression.fit(events), regression.n_fixed
