@@ -91,7 +91,11 @@ def misstatements(fit):
         expected["slope"] = rf"trend's slope is {number} a year", slope, 0.006 * abs(slope)
         points = fit._thinned(250)["filter"]
         left = np.median([np.linalg.inv(filter_matrix(x, 4, 11))[10, 0] for x in points])
-        expected["shock"] = r"(\d+)% of (?:a shock is left|its size) after 10 ", 100 * abs(left), 1
+        expected["shock"] = (
+            r"(\d+)% (?:of a shock is left|is left|of its size) after 10 ",
+            100 * abs(left),
+            1,
+        )
     wrong = [
         name
         for name, (pattern, values, most) in expected.items()

@@ -274,6 +274,11 @@ def _for_forecasts(found: Findings) -> str:
             f"A shock builds up before forecasts return toward {centre}: it is at {first} of its "
             f"size after {LAGS[0]} steps, and at {second} after {LAGS[1]}."
         )
+    elif left[1] > max(_LASTING * left[0], _FADED):
+        text = (
+            f"Part of a shock lasts: {first} is left after {LAGS[0]} steps, and {second} after "
+            f"{LAGS[1]}."
+        )
     elif answers.long_memory or abs(left[0]) > _FADED:
         text = (
             f"Forecasts return to {centre} gradually: {first} of a shock is left after {LAGS[0]} "

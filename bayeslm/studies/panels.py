@@ -27,7 +27,7 @@ class Panel:
         if hasattr(data, "dims"):
             self._take_cube(_one_variable(data))
         else:
-            self.frame = pd.DataFrame(data) if isinstance(data, Mapping) else as_frame(data)
+            self.frame = _dated(pd.DataFrame(data) if isinstance(data, Mapping) else as_frame(data))
             self.dates, self.keys = self.frame.index, self.frame.columns
             if self.keys.nlevels == 1:
                 self.keys = self.keys.rename("series")
@@ -83,6 +83,15 @@ class Panel:
         for numbers, frame in whole:
             for k in range(0, numbers.size, BLOCK):
                 yield numbers[k : k + BLOCK], frame.iloc[:, k : k + BLOCK]
+
+
+def _dated(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table without labels, as those of Polars are, may have its dates in a column."""
+    if not isinstance(frame.index, pd.RangeIndex):
+        return frame
+    kinds = ("datetime64", "datetime", "date", "period")
+    dates = [name for name, x in frame.items() if pd.api.types.infer_dtype(x) in kinds]
+    return frame.set_index(dates[0]) if len(dates) == 1 else frame
 
 
 def _one_variable(data: Any) -> Any:

@@ -117,3 +117,37 @@ def test_d_against_its_bound_warns(d, side):
     y = blm.simulate_changepoint(80, d=d)
     with pytest.warns(blm.BoundaryWarning, match=f"d piles against the {side} bound.*Widen"):
         blm.ChangePointARFIMA(y, 0, prior=blm.Prior(d=(0, 0.5))).sample(progress=False)
+
+
+def with_memory(fit, d):
+    """The same fit, but for its draws of d."""
+    model = blm.ChangePointARFIMA(fit.y, 1, breaking=("mu", "d", "sigma2"))
+    return blm.ChangePointFit(model, fit.settings, fit._draws | {"d": d}, fit._stats)
+
+
+def test_each_regime_has_its_d_and_the_interval_of_its_change(fit):
+    d = np.random.default_rng(0).normal([0.1, 0.4], 0.05, (4, 1000, 2))
+    table, margin = with_memory(fit, d).memory_by_regime(), 1.96 * 0.05 * 2**0.5
+    assert list(table.index) == [fit.y.index[0], *fit.break_dates()["date"]]
+    np.testing.assert_allclose(table["d"], [0.1, 0.4], atol=0.005)
+    change = table[["change", "change_lower", "change_upper"]].iloc[1]
+    np.testing.assert_allclose(change, [0.3, 0.3 - margin, 0.3 + margin], atol=0.01)
+
+
+def test_the_plot_of_a_wandering_series_follows_it(fit):
+    walk = fit.y + 3 * np.random.default_rng(0).normal(size=fit.n_obs).cumsum()
+    draws = fit._draws | {"d": np.full((4, 1000), 0.95)}
+    wandering = blm.ChangePointFit(blm.ChangePointARFIMA(walk, 1), fit.settings, draws, fit._stats)
+    lines = {x.get_label(): x.get_ydata() for x in wandering.plot().axes[0].lines}
+    assert np.std(walk - lines["local level"]) < walk.std() / 3 and "break" in lines
+    assert "regime mean" in [x.get_label() for x in fit.plot().axes[0].lines]
+
+
+def test_a_cumulative_forecast_is_that_of_the_sums_of_the_paths(fit):
+    total, sums = fit.forecast(6, cumulative=True), fit.forecast_draws(6, 20_000, 1).cumsum()
+    expected = np.column_stack([sums.mean(axis=1), *np.quantile(sums, [0.025, 0.975], axis=1)])
+    np.testing.assert_allclose(total, expected, atol=0.1 * sums.iloc[-1].std())
+
+
+def test_the_residuals_of_the_right_model_pass(fit):
+    assert fit.check_residuals()["passed"].all() and len(fit.plot_residuals().axes) == 3

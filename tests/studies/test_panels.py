@@ -45,6 +45,11 @@ def test_a_table_is_fitted_as_by_fit_many_and_a_bad_series_is_recorded(study):
     assert len(study.plot().axes[0].lines[0].get_xdata()) == len(study.break_dates())
 
 
+def test_a_column_of_dates_labels_the_others(study):
+    found = blm.find_breaks(FRAME[["s3"]].reset_index(), None)
+    assert not found.errors and found.break_dates().equals(study.break_dates().loc[["s3"]])
+
+
 @pytest.mark.parametrize("chunks", [None, {"lat": 2, "lon": 3, "time": 50}])
 def test_a_cubes_maps_have_its_coordinates_and_each_pixels_break(study, chunks, tmp_path):
     found = blm.find_breaks(CUBE.chunk(chunks) if chunks else CUBE, None)

@@ -179,3 +179,10 @@ def test_a_break_between_refits_is_followed_and_other_steps_reuse_the_fits(ran, 
 def test_a_folder_is_refused_where_it_would_be_ignored(tmp_path):
     with pytest.raises(ValueError, match="serve random-break models"):
         blm.evaluate_forecasts(Y, "1996-01", folder=tmp_path)
+
+
+def test_a_missing_value_is_not_forecast_and_stays_a_gap():
+    y, options = Y.mask(MONTHS.isin(MONTHS[[20, 80]])), {"har": (1, 3), "progress": False}
+    found = blm.evaluate_forecasts(y, "1996-01", {"ours": MODEL}, **options)
+    assert found.actual.index.equals(MONTHS[72:].drop(MONTHS[80]))
+    assert np.isfinite(found.forecasts).all(axis=None)
