@@ -137,7 +137,9 @@ def known_level(count):
 
 
 def sp500():
-    variation = blm.read_series(Path(os.environ["BAYESLM_DATA"]) / "spx_realized.csv", "bv")
+    variation = blm.read_series(
+        Path(os.environ["BAYESLM_DATA"]) / "spx_realized.csv", "bv"
+    ).dropna()
     y = np.log(variation["2003-01-02":"2013-06-28"])
     found = blm.spurious_memory_tests(y, (0, 0), **AS_IT_IS)
     print(found, found.tests["SSF_k"].fit, sep="\n\n")

@@ -65,7 +65,7 @@ def misstatements(fit):
     expected = {  # a pattern, the values of its groups, and how far rounding may move them
         "d": (
             rf"d is {number}, with a 95% interval of {number} to {number}",
-            [d.mean(), *np.quantile(d, [0.025, 0.975])],
+            [d.mean(), *np.quantile(d, [(1 - 0.95) / 2, (1 + 0.95) / 2], method="inverted_cdf")],
             0.0051,
         ),
         "memory": (rf"(?:has long memory \(|Long memory has ){chance}", 100 * np.mean(d > 0), 1),

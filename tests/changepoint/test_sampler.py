@@ -257,7 +257,9 @@ def exact_pairs(y, prior, pairs):
 @pytest.mark.slow
 def test_the_modes_around_an_outlier_get_their_exact_weights(real_data):
     """October 2008 or September: the second break and d differ too, and first runs stay in one."""
-    y = np.sqrt(252 * blm.read_series(real_data / "spx_realized.csv", "rv5")["2000":"2009"])
+    y = np.sqrt(
+        252 * blm.read_series(real_data / "spx_realized.csv", "rv5")["2000":"2009"].dropna()
+    )
     fit = blm.ChangePointARFIMA(y, 2, "mu", min_duration=66).sample(2000, progress=False)
     assert fit.summary()["r_hat"].max() < 1.05
     late = range(y.size - 500, y.size - 65)

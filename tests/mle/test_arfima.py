@@ -98,7 +98,7 @@ def test_the_fit_prints_pickles_and_plots(fit):
 def test_the_peers_values(name, peer_series):
     y, peer = peer_series[name], PEERS["series"][name]
     for case in peer["exact ml"].values():
-        fit = blm.ARFIMA(y, (len(case["phi"]), len(case["theta"]))).fit()
+        fit = blm.ARFIMA(y, (len(case["phi"]), len(case["theta"])), **NO_TERMS).fit()
         # With an AR and an MA term both series have a higher mode than the peer's.
         assert fit.loglike > case["loglik"] - 1e-4
         nearest = (fit.modes["loglike"] - case["loglik"]).abs().argmin()

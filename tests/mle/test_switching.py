@@ -146,7 +146,7 @@ def test_forecasts_with_a_switching_d_match_simulated_futures(nile):
 )
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BayeslmWarning")
 def test_awkward_series_give_finite_results_that_name_the_cause(y, cause):
-    fit = blm.MarkovSwitchingARFIMA(y, 3, switching=ALL).fit(starts=8)
+    fit = blm.MarkovSwitchingARFIMA(y, 3, switching=ALL, **PAPERS).fit(starts=8)
     assert np.isfinite(
         [*fit.params, fit.loglike, *fit.resid, *fit.forecast(3).to_numpy().ravel()]
     ).all()

@@ -102,7 +102,7 @@ def test_the_capacity_grows_until_every_break_fits(monkeypatch):
     steps = {k: 100 * (-1) ** (k // 9) for k in range(9, 91, 9)}
     monkeypatch.setattr(sampler, "approximate_points", only_the_best_mode)
     fit = find(blm.simulate_random_breaks(96, level=steps), period=None, tune=200, chains=1)
-    assert len(tried) > 1 and tried == [Capacity(12 * 2**k, 12 * 2**k) for k in range(len(tried))]
+    assert len(tried) > 1 and tried == [Capacity(*3 * [12 * 2**k]) for k in range(len(tried))]
     assert set(steps) <= set(fit.break_dates()["position"])
 
 

@@ -10,12 +10,12 @@ from tests.report.support import QUICK
 
 @pytest.mark.slow
 def test_a_method_that_fails_says_so_and_the_others_run(y, monkeypatch):
-    def fail(_):
+    def fail(*_, **__):
         raise RuntimeError("<out of order>")
 
     monkeypatch.setattr(analyses, "level_shift_test", fail)
-    monkeypatch.setattr(document, "classify", lambda *_, **__: fail(0))
-    monkeypatch.setattr(document, "fit_model", lambda *_: fail(0))
+    monkeypatch.setattr(document, "classify", fail)
+    monkeypatch.setattr(document, "fit_model", fail)
     report = blm.make_report(y, **QUICK)
     findings = report.findings
     assert report.verdict.kind == "undecided" and report.comparison is report.fit is None

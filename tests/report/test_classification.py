@@ -36,12 +36,12 @@ def test_the_probabilities_equal_those_from_fitting_d_at_zero(monthly):
 @pytest.mark.slow
 def test_more_breaks_are_tried_when_the_most_fit_best():
     y = pd.Series(plain.noise(0.0) + 6 * (np.arange(plain.N_OBS) // 34 % 2))
-    found = classify(y, Settings(**QUICK), None, (0, 0))
+    found = classify(y, Settings(**QUICK), None, order=(0, 0))
     assert (found.kind, found.fit.n_breaks, max(found.comparison.fits)) == ("breaks", 5, 7)
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayeslm.BayeslmWarning")
 def test_an_autoregression_does_not_pass_for_long_memory():
-    found = classify(pd.Series(plain.noise(0.0, ar=[0.5], n_obs=2500)), Settings(**QUICK), 1, None)
+    found = classify(pd.Series(plain.noise(0.0, ar=[0.5], n_obs=2500)), Settings(**QUICK), 1)
     assert (found.kind, found.fit.model.order) == ("neither", (1, 0))

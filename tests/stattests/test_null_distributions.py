@@ -19,7 +19,7 @@ ERROR = np.sqrt(0.05 * 0.95 / COUNT)
         (blm.sample_split_test, {"d": 0.2}, {}),
         (blm.qu_test, {"d": 0.2}, {}),
         (blm.perron_yabu_test, {"d": 1}, {}),
-        (blm.fractional_unit_root_test, {"d": 1}, {"alternative": "less"}),
+        (blm.fractional_unit_root_test, {"d": 1}, {"alternative": "less", "order": (0, 0)}),
     ],
 )
 def test_the_correction_mends_a_size_that_the_limit_gets_wrong(test, noise, options):

@@ -117,7 +117,9 @@ def test_what_cannot_be_compared(fit, monthly):
 @pytest.mark.parametrize("n_breaks", [3, 4])
 def test_sp500_volatility(real_data, n_breaks):
     """With three breaks there are two modes, which differ in two of the dates."""
-    y = np.sqrt(252 * blm.read_series(real_data / "spx_realized.csv", "rv5")["2000":"2009"])
+    y = np.sqrt(
+        252 * blm.read_series(real_data / "spx_realized.csv", "rv5")["2000":"2009"].dropna()
+    )
     fit = blm.ChangePointARFIMA(y, n_breaks, min_duration=66).sample(progress=False)
     assert fit.summary()["r_hat"].max() < 1.05
     assert fit.marginal_likelihood().se < 0.3

@@ -143,7 +143,7 @@ def _propose(
     shape = shape.clip(0, n_shapes - 1)
     # A longer shift starts sooner, so that its middle stays.
     longer = row(catalogue.duration, shape) - row(catalogue.duration, old.shape)
-    step = jnp.round(logit(draws[2]) * jnp.where(draws[3] < 0.7, 0.7, 5.0) - longer / 2)
+    step = jnp.round(logit(draws[2]) * jnp.where(draws[3] < 0.7, 0.7, 5.0) - 0.5 * longer)
     date = old.date + step.astype(jnp.int32)
     inside &= old.exists & (date >= 0) & (date < size)
     nearby = _Event(old.exists, shape, date.clip(0, size - 1))
