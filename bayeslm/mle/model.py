@@ -83,6 +83,14 @@ class LikelihoodModel(ABC):
         self.order, self.terms = choice.order, Terms(values, times, *facts)
         self._prepare()
 
+    def _without_arma(self) -> Self:
+        """The chosen model, had no ARMA terms been chosen."""
+        model = self._with_order((0, 0))
+        said = self.terms.chosen.replace(f"the ARMA order {self.order}", "no ARMA terms")
+        model.terms = replace(self.terms, chosen=said)
+        model._prepare()
+        return model
+
     def _with_order(self, order: tuple[int, int]) -> Self:
         model = copy(self)
         model.order = order

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayeslm.core import viterbi
 from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum, arma_point
 from bayeslm.data import arguments
 from bayeslm.data.series import typical_change
+from bayeslm.errors import held_warnings
 from bayeslm.mle import search, switching_search
 from bayeslm.mle.model import LikelihoodModel
 from bayeslm.mle.result import saved_fields
@@ -158,7 +160,14 @@ class MarkovSwitchingARFIMA(LikelihoodModel):
         """
         # Arguments of `loglike` are those of the model as it is stated.
         model = self if isinstance(starts, Mapping) else self._chosen()
-        return model._fit(starts, seed, max_evaluations)
+        in_doubt = any(model.order) and "order" in self._stated.unsaid
+        if not (in_doubt and isinstance(starts, Integral)) or "arma" in self.switching:
+            return model._fit(starts, seed, max_evaluations)
+        # Frequent switches can pass for ARMA terms, so those must pay in this model too.
+        with held_warnings():
+            fits = [x._fit(starts, seed, max_evaluations) for x in (model._without_arma(), model)]
+        best = min(fits, key=lambda fit: fit.bic)
+        return best.model._fit(starts, seed, max_evaluations) if best.notes else best
 
     def _fit(self, starts: Any, seed: int | None, max_evaluations: int) -> MarkovSwitchingFit:
         limit, z = arguments.check_count("max_evaluations", max_evaluations, 1), self.standardised

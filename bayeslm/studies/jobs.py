@@ -262,8 +262,9 @@ def _processes(jobs: Mapping[Any, Job]) -> Executor | None:
         return None
     import loky
 
-    threads = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-    return loky.get_reusable_executor(usable_cores(), timeout=_IDLE_SECONDS, env=threads)
+    env = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+    env["LOKY_MAX_MEMORY_LEAK_SIZE"] = "3e9"  # bytes: loading the sampler is no leak
+    return loky.get_reusable_executor(usable_cores(), timeout=_IDLE_SECONDS, env=env)
 
 
 def _as_finished(
