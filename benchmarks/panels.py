@@ -108,7 +108,7 @@ def scaling(count):
             blm.find_breaks(lazy_cube(4, 2))  # loads the package
             study, seconds = timed(blm.find_breaks, lazy_cube(size), method="laplace")
         tables.append(study.table)
-        rows.append({"run": f"Dask, {workers} workers", "series": size, "seconds": seconds})
+        rows.append({"run": f"Dask, with {workers} of 2 cores", "series": size, "seconds": seconds})
     pd.testing.assert_frame_equal(*tables, check_exact=True)
     report("panels_scaling", rows)
 
