@@ -139,10 +139,9 @@ def test_forecasts_with_a_switching_d_match_simulated_futures(nile):
     [
         (plain.noise(0.2), "fewer regimes"),
         (plain.noise(0.2) + 50 * (np.arange(200) == 70), "outlier"),
-        (plain.noise(0.2) + 0.5 * np.arange(200), "may have a trend"),
         (np.r_[np.zeros(60), plain.noise(0.2)[60:]], "repeated value"),
     ],
-    ids=["one regime", "outlier", "trend", "repeated values"],
+    ids=["one regime", "outlier", "repeated values"],
 )
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BayeslmWarning")
 def test_awkward_series_give_finite_results_that_name_the_cause(y, cause):
@@ -161,6 +160,14 @@ def test_a_regime_may_vary_a_thousand_times_less():
     y = plain.noise(0) * np.where(np.arange(200) < 140, 1000, 1)
     fit = blm.MarkovSwitchingARFIMA(y, 3, switching=ALL).fit(starts=8)
     assert fit.by_regime()["sigma2"][fit.regimes.iloc[-1]] < 1e4
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bayeslm.errors.BayeslmWarning")
+def test_a_trend_is_fitted_and_is_not_taken_for_memory():
+    fit = blm.MarkovSwitchingARFIMA(plain.noise(0.2) + 0.5 * np.arange(200)).fit(starts=8)
+    assert "a trend" in fit.chosen and fit.params["d"] < 0.35
+    assert fit.forecast(40)["mean"].iloc[-1] == pytest.approx(119.5, abs=2)
 
 
 @pytest.mark.slow
