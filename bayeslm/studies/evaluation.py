@@ -180,8 +180,8 @@ def evaluate_forecasts(
 
     Examples
     --------
-    >>> y = bayeslm.datasets.real_interest_rate()
-    >>> evaluation = bayeslm.evaluate_forecasts(y, "1985-01", har=(1, 3, 12), refit_every=12)
+    >>> y = bayeslm.datasets.nile_flow()
+    >>> evaluation = bayeslm.evaluate_forecasts(y, 1941, har=(1, 3), refit_every=15)
     >>> evaluation.table
     """
     y, level = check_series(y, missing=True).dropna(), arguments.check_share("level", level)
