@@ -33,10 +33,9 @@ def check(name: str, requirement: object, folder: Path) -> None:
     events = json.loads(run(tools / "bayeslm", "find", "--json", folder=folder))
     if not events["breaks"] or events["warnings"]:
         raise SystemExit(f"From the {name}, bayeslm find gave {events}")
-    found = json.loads(run(tools / "bayeslm", "breaks", "--json", folder=folder))
-    # A plain model does not suit the bundled series. Any other warning is a fault.
-    unexpected = [text for text in found["warnings"] if not text.endswith("or use find_breaks.")]
-    if found["n_breaks"] < 1 or unexpected:
+    nile = CHECKOUT / "bayeslm" / "data" / "nile_flow.csv"
+    found = json.loads(run(tools / "bayeslm", "breaks", nile, "--json", folder=folder))
+    if found["n_breaks"] != 1 or found["warnings"]:
         raise SystemExit(f"From the {name}, bayeslm breaks gave {found}")
     used = run(tools / "python", "-I", CHECKOUT / ".ci/use_installed.py", CHECKOUT, folder=folder)
     print(f"{name}: {found['n_breaks']} breaks. {used.strip()}", flush=True)

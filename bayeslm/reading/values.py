@@ -98,7 +98,7 @@ def _parse_text(cells: pd.Series, table: Table, dates: list[str], request: Reque
             return np.asarray(numbers).copy()
     plain = stored | matches(pattern, cells)
     values = np.full(len(cells), np.nan)
-    values[plain] = pointed.filter(plain).cast("float64")
+    values[plain] = pc.filter(pointed, plain).cast("float64")
     meanings, formatted, words = {}, {}, []
     for text in cells[~plain].unique():
         if normalise(text) in given:
