@@ -9,6 +9,7 @@ from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayeslm.data.display import plural
 from bayeslm.data.labels import make_periods
@@ -87,7 +88,10 @@ def parquet_table(content: bytes, request: Request) -> Table:
         size = sum(metadata.row_group(n).total_byte_size for n in range(metadata.num_row_groups))
         check_shape(metadata.num_rows, metadata.num_rows * metadata.num_columns, request.source)
         check_bytes(size, f"{request.source}, unpacked,")
-        return frame_table(pd.read_parquet(io.BytesIO(content)), request)
+        # A thread of Arrow's that still holds Python's bytes at exit aborts the process.
+        stream = pa.BufferOutputStream()
+        stream.write(content)
+        return frame_table(pd.read_parquet(pa.BufferReader(stream.getvalue())), request)
 
 
 def stata_table(content: bytes, request: Request) -> Table:
