@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,10 +61,7 @@ class Monitor(Printable):
     @property
     def alarms(self) -> pd.DataFrame:
         """A row an alarm: when it was ``raised``, and the break as `break_dates` had it then."""
-        table = self._known[self._known["raised_position"] >= self.start]
-        table = table.drop(columns=["sentence", "change", "log_bayes_factor"]).reset_index(
-            drop=True
-        )
+        table = self._raised().drop(columns=["sentence", "change", "log_bayes_factor"])
         table.insert(0, "raised", table["raised_position"])
         table.insert(4, "date", table["position"])
         dates = {x: self.fit.y.index[table[x]] for x in ("raised", "date", "lower", "upper")}
@@ -125,6 +123,10 @@ class Monitor(Printable):
         known = pd.DataFrame(facts["known"]).astype(types)
         return cls(saved.fits["fit"].restore(), facts["start"], facts["false_alarms"], known, trace)
 
+    def _raised(self) -> pd.DataFrame:
+        """The known breaks that were alarms."""
+        return self._known[self._known["raised_position"] >= self.start].reset_index(drop=True)
+
     def _look(self) -> None:
         """Judge the latest fit, and raise any alarm."""
         fit, threshold = self.fit, self._threshold()
@@ -182,7 +184,7 @@ class Monitor(Printable):
 
     def _sentences(self, first: int = 0) -> list[str]:
         """One for each alarm, from this one on."""
-        table = self._known[self._known["raised_position"] >= self.start].iloc[first:]
+        table = self._raised().iloc[first:]
         dates = self.fit._labels[table["raised_position"]].map(label_text)
         return [f"Alarm at {x}: {text}" for x, text in zip(dates, table["sentence"], strict=True)]
 
@@ -200,7 +202,8 @@ class Monitor(Printable):
 
 
 def _as_known(fit: RandomBreakFit, breaks: pd.DataFrame) -> pd.DataFrame:
-    sentences = [break_sentence(fit._findings(), x) for x in breaks.itertuples()]
+    findings = cache(fit._findings)  # made once, and only if there is a break
+    sentences = [break_sentence(findings(), x) for x in breaks.itertuples()]
     table = breaks.astype(tables.COLUMNS).reset_index(drop=True)
     table["sentence"] = pd.Series(sentences, dtype=str)
     table.insert(0, "raised_position", fit.n_obs - 1)

@@ -16,6 +16,7 @@ from bayeslm.data.display import Block, Table, formatted, plural
 from bayeslm.data.labels import label_text
 from bayeslm.data.regressors import check_regressors
 from bayeslm.data.series import check_series, filled_rows
+from bayeslm.mcmc.diagnostics import tails
 from bayeslm.mcmc.fit import describe
 from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak import tables
@@ -204,10 +205,10 @@ def make_job(
 
 def _row(fit: RandomBreakFit) -> dict[str, Any]:
     """That of the table, and then what a `PanelStudy` needs. JSON can hold it."""
-    answers, tails = fit._answers, np.array([0.025, 0.975])
+    answers, ends = fit._answers, np.array(tails(0.95))
     listed, noisy = fit._likely_breaks(0.5), not fit._noiseless
-    found = tables.break_rows(listed, fit._parts, tails)
-    nearest = tables.break_rows(answers.likeliest if not listed else [], fit._parts, tails)
+    found = tables.break_rows(listed, fit._parts, ends)
+    nearest = tables.break_rows(answers.likeliest if not listed else [], fit._parts, ends)
     labels, chances = fit._labels if found else fit.y.index, fit.break_probability().to_numpy()
     dates = np.flatnonzero(chances >= _FAINT)
     return fit.probabilities.to_dict() | {
