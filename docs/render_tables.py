@@ -171,6 +171,13 @@ def panel_speed() -> str:
 
 
 @macro
+def gpu() -> str:
+    rows = read("gpu")
+    rows["gpu"] = rows["gpu seconds"].map("{:.2g}".format, na_action="ignore").fillna("Unfinished")
+    return markdown(rows, {"Work": "{work}", "CPU seconds": "{cpu seconds:.2g}", "GPU": "{gpu}"})
+
+
+@macro
 def panel_scaling() -> str:
     rows = read("panels_scaling")
     rows["MB"] = rows["MB"].map("{:.0f}".format, na_action="ignore").fillna("")

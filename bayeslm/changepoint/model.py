@@ -187,7 +187,7 @@ class ChangePointARFIMA(Specification):
             A thread on each core, one chain after another, or all chains as one batch that is
             split over the devices. Default: the first on a CPU, the last on an accelerator.
         device : str, jax.Device or a list of them, optional
-            ``"cpu"`` or ``"gpu"`` takes all of that kind. Default: JAX's own.
+            ``"cpu"`` or ``"gpu"`` takes all of that kind. Default: the CPU.
         """
         settings = Settings(draws, tune, chains, seed, sampler, progress, chain_method, device)
         (fit,) = fit_models([self], settings)

@@ -82,8 +82,6 @@ def _devices() -> Finding:
     import jax
 
     found = ", ".join(f"{x.platform}:{x.id} ({x.device_kind})" for x in jax.local_devices())
-    if jax.default_backend() == "tpu":
-        return Finding(found, "bayeslm cannot compute on a TPU. Set JAX_PLATFORMS=cpu.")
     return Finding(found, stale_plugin())
 
 

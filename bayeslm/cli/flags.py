@@ -191,7 +191,7 @@ def add_sampling_flags(add: Callable, draws: int | None, tune: int | None) -> No
         "--device",
         choices=("cpu", "gpu", "tpu"),
         metavar="NAME",
-        help="cpu or gpu (default: JAX's own)",
+        help="cpu or gpu (default: cpu)",
     )
 
 

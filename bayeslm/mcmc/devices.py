@@ -11,6 +11,7 @@ import jax
 
 from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.mcmc.settings import Settings
+from bayeslm.runtime.compiling import default_device
 from bayeslm.runtime.machine import check_memory, stale_plugin
 
 _NO_TPU = (
@@ -23,10 +24,9 @@ Result = TypeVar("Result")
 
 
 def placed(settings: Settings) -> Settings:
-    """With the defaults of this machine for ``chain_method`` and ``device``.
+    """With defaults for ``device`` and ``chain_method``: threads on a CPU, and one batch elsewhere.
 
-    Those are JAX's default devices, with threads on a CPU and one batch elsewhere. The result's
-    ``device`` names each device that will be used.
+    The result's ``device`` names each device that will be used.
     """
     devices, method = find_devices(settings.device), settings.chain_method
     several = isinstance(settings.device, tuple) and len(settings.device) > 1
@@ -65,7 +65,7 @@ def computing_on(device: Any) -> AbstractContextManager:
 def find_devices(device: Any) -> tuple[Any, ...]:
     """JAX's objects for the keyword ``device``."""
     _check_plugin()
-    device = jax.config.jax_default_device if device is None else device  # type: ignore[attr-defined]
+    device = default_device() if device is None else device
     given = device if isinstance(device, list | tuple) else [device]
     devices = tuple(
         x for one in given for x in (_named(one) if isinstance(one, str | None) else [one])

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from bayeslm.runtime.compiling import float64, quick_jit
+from bayeslm.runtime.compiling import default_device, float64, quick_jit
 from bayeslm.runtime.machine import usable_cores
 
 Result = TypeVar("Result")
@@ -37,7 +37,7 @@ class Workers(ThreadPoolExecutor):
 
     def __init__(self, count: int | None = None) -> None:
         super().__init__(count or usable_cores(), thread_name_prefix="bayeslm")
-        self._stop, self._device = threading.Event(), jax.config.jax_default_device  # type: ignore[attr-defined]
+        self._stop, self._device = threading.Event(), default_device()
 
     def submit(self, task: Callable[[], Result], /) -> Future[Result]:  # type: ignore[override]
         def run() -> Result:

@@ -65,9 +65,19 @@ _SHAPES_ONLY = ContextVar("shapes_only", default=False)
 _OPTIMISED = ContextVar("optimised", default=True)
 
 
+def default_device() -> Any:
+    """The device that this thread was told to use, or else the CPU, if JAX may use that.
+
+    JAX would take a GPU, on which most of the methods' loops over time are many times slower.
+    """
+    config: Any = jax.config
+    has_cpu = "cpu" in (config.jax_platforms or "cpu")
+    return config.jax_default_device or ("cpu" if has_cpu else None)
+
+
 @contextmanager
 def float64() -> Iterator[None]:
-    """Compute in float64, with NumPy's promotion rules. Works as a decorator too.
+    """Compute in float64 on the `default_device`, with NumPy's promotion rules. Also a decorator.
 
     The settings are per thread, so a worker thread enters this itself. Arrays that leave the
     block fall back to float32 at their next use: convert them to NumPy first.
@@ -75,6 +85,7 @@ def float64() -> Iterator[None]:
     note_start()
     with (
         jax.enable_x64(True),
+        jax.default_device(default_device()),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
     ):
@@ -223,7 +234,7 @@ def _device_of(leaves: list) -> Any:
     for leaf in leaves:
         if getattr(leaf, "committed", False):
             return leaf.device
-    device = jax.config.jax_default_device  # type: ignore[attr-defined]
+    device = default_device()
     return device if isinstance(device, jax.Device) else jax.local_devices(backend=device)[0]
 
 

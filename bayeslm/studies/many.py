@@ -36,8 +36,8 @@ def fit_many(
         By name, the keywords of a `ChangePointARFIMA`, or ``max_breaks`` in place of ``n_breaks``
         for every number up to it, with the defaults of `compare_breaks`. That is the default.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
-        Where to run. By default here, on all cores. On a GPU, sampled random-break series share a
-        batch.
+        Where to run. By default here, on all cores. With ``device="gpu"``, sampled random-break
+        series share a batch.
     folder : path, optional
         Each fit is saved here as it finishes. A second call takes what it finds, and does the rest.
     progress : bool, optional

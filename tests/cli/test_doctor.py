@@ -24,8 +24,3 @@ def test_a_plugin_that_stops_jax_gets_its_own_remedy(monkeypatch):
     monkeypatch.setattr(doctor, "stale_plugin", lambda: "Upgrade the plugin.")
     monkeypatch.setattr("jax.local_devices", lambda: 1 / 0)
     assert doctor._attempt(doctor._devices).remedy == "Upgrade the plugin."
-
-
-def test_a_tpu_gets_its_remedy(monkeypatch):
-    monkeypatch.setattr("jax.default_backend", lambda: "tpu")
-    assert "JAX_PLATFORMS=cpu" in doctor._devices().remedy

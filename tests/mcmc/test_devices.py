@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from functools import partial
+from unittest.mock import Mock
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +26,7 @@ from bayeslm.mcmc.devices import find_devices, placed
 from bayeslm.mcmc.settings import Settings
 from bayeslm.mle import level_shift_search
 from bayeslm.runtime import machine
-from bayeslm.runtime.compiling import blank_results
+from bayeslm.runtime.compiling import blank_results, float64, quick_jit
 from tests.support import posterior, shifted_series
 
 Y = shifted_series()
@@ -168,6 +169,20 @@ print(used)
 """
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "2"}
     assert subprocess.check_output([sys.executable, "-c", script], env=environment) == b"{1}\n"
+
+
+def test_a_gpu_is_used_only_on_request(monkeypatch):
+    gpu, cpus = Mock(jax.Device, platform="gpu", id=0), jax.local_devices()
+    monkeypatch.setattr(
+        jax, "local_devices", lambda backend=None: cpus if backend == "cpu" else [gpu]
+    )
+    assert placed(Settings()) == Settings(chain_method="parallel", device=(cpus[0],))
+    assert placed(Settings(device="gpu")) == Settings(chain_method="vectorized", device=(gpu,))
+    with float64():
+        assert jax.config.jax_default_device == "cpu"
+        assert quick_jit(jnp.cumsum)(np.ones(3)).device == cpus[0]
+    with jax.default_device("gpu"), float64():
+        assert find_devices(None) == (gpu,)
 
 
 def test_a_device_goes_to_a_worker_by_its_name():
