@@ -397,7 +397,8 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         return pd.Series(errors[terms.times], self.y.index, name="resid").where(terms.y.notna())
 
     def _normal_scores(self) -> np.ndarray:
-        z = self._errors(_CHECKED_DRAWS).to_numpy() / self._latent["scale"][self._parts.times]
+        errors, sd = self._errors(_CHECKED_DRAWS).to_numpy(), self._parts.scale[self._parts.times]
+        z = self._parts.transform.residuals(self.y.to_numpy(), errors, sd)
         return normal_scores(z, np.median(self._rows["nu"]))
 
     def _outlier_positions(self) -> np.ndarray:

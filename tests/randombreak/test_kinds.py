@@ -163,6 +163,18 @@ def test_an_untidy_series_has_its_one_shift_in_its_own_units(y, size, tmp_path):
     assert str(blm.load(tmp_path / "fit.nc")) == str(fit)
 
 
+def test_a_rise_in_rare_counts_is_mostly_one_shift_and_is_forecast():
+    rates, found, passed, forecasts = np.where(AFTER, 0.7, 0.12), 0, 0, []
+    for seed in range(30):
+        fit = blm.find_breaks(np.random.default_rng(seed).poisson(rates))
+        dates = fit.break_dates()["position"]
+        found += len(dates) == 1 and abs(dates[0] - AFTER.argmax()) <= 15
+        forecasts.append(fit.forecast(3)["mean"].iloc[-1])
+        passed += fit.check_residuals()["passed"].all()
+    assert found >= 21 and passed >= 28
+    assert np.mean(forecasts) == pytest.approx(0.7, rel=0.15)
+
+
 def test_logs_are_taken_only_when_the_swings_grow_and_results_keep_their_units():
     logs = 5 + 0.01 * TIMES + 0.2 * np.sin(WAVE) + 0.3 * AFTER
     fit = blm.find_breaks(pd.Series(np.exp(logs + 0.03 * NOISE), MONTHS))
