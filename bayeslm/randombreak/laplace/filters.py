@@ -26,7 +26,6 @@ _POWER = 0.7  # flattens the likelihood of a proposal
 _RARE = 0.02
 _KERNELS = 40
 _MOST_BASIS = 32
-_FEW_COLUMNS = 8  # up to which NumPy eliminates faster than LAPACK
 _TOLERANCE = 0.15  # about the error of a log-likelihood
 _LONGEST_CORRECTED = 5000  # dates: in a longer series the weights hardly depend on the filter
 _CHUNK = 4096  # dates
@@ -203,15 +202,7 @@ class Filters:
     def log_evidence(self, events: Events, some: Any = slice(None)) -> np.ndarray:
         """Each point's part of a set's `Regression.plain_evidence`, integrated over the filters."""
         own = [k for x in events for k in self._places[x] if k >= self._first]
-        places = np.array([*(k - self._first for k in own), -1])
-        table = self._products[..., some][places[:, None], places]
-        if len(own) > _FEW_COLUMNS:
-            pivots = np.einsum("nii->in", np.linalg.cholesky(table.transpose(2, 0, 1))) ** 2
-        else:
-            pivots = np.empty(table.shape[1:])
-            for pivot in pivots:
-                pivot[:] = table[0, 0]
-                table = table[1:, 1:] - table[1:, :1] * (table[:1, 1:] / pivot)
+        pivots = _pivots(self._products, np.array([*(k - self._first for k in own), -1]), some)
         prior_shares, squares = self._ridge[own, None] / pivots[:-1], pivots[-1]
         value = self.log_weights[some] + np.log(prior_shares).sum(axis=0) / 2
         n_fitted = self._n_fitted[some] + (1 - prior_shares).sum(axis=0)
@@ -244,6 +235,17 @@ class Filters:
         """Where the fixed columns, those of these events and the series are among all."""
         own = (k for x in events for k in self._places[x])
         return np.array([*range(len(self.design.columns)), *own, -1])
+
+
+def _pivots(products: np.ndarray, places: np.ndarray, points: Any) -> np.ndarray:
+    """The squared diagonal of the Cholesky factor of a submatrix, for all these points at once."""
+    rows = places if isinstance(points, slice) else places[:, None]
+    lower = np.empty((places.size, places.size, products[0, 0, points].size))
+    for k, place in enumerate(places):
+        column = products[place, rows[k:], points]
+        column -= np.einsum("ijn,jn->in", lower[k:, :k], lower[k, :k])
+        lower[k:, k] = column / np.sqrt(column[0])
+    return np.einsum("iin->in", lower) ** 2
 
 
 def _back_substitute(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
