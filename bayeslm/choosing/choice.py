@@ -228,7 +228,7 @@ def net_of(exog: pd.DataFrame | None, values: np.ndarray) -> np.ndarray:
 
 
 def _by_posterior(choice: Choice, exog: pd.DataFrame | None, belief: Belief | None) -> Choice:
-    from bayeslm.randombreak.fit import noise_with_draws
+    from bayeslm.randombreak.extracts import noise_with_draws
 
     fit = _quick_fit(choice, exog)
     chances, parts, breaks = fit.probabilities, fit.components(), fit.break_dates()

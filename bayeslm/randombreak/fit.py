@@ -9,9 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.components.parameters import Draws
-from bayeslm.core.host import host_convolve
 from bayeslm.data import arguments
-from bayeslm.data.calendar import regular_calendar
 from bayeslm.data.display import Block, Summary, Table, formatted, listed
 from bayeslm.data.labels import first_position_from, label_text, with_quarters
 from bayeslm.errors import BayeslmWarning, ConvergenceWarning
@@ -28,9 +26,8 @@ from bayeslm.randombreak.draws import (
     take,
     thinned,
 )
-from bayeslm.randombreak.forecasts import LEAST_DRAWS, WORK, Predictive, filtered_forecasts
+from bayeslm.randombreak.forecasts import LEAST_DRAWS, WORK, Predictive
 from bayeslm.randombreak.kinds import EVENT_KINDS, KINDS, OUTLIER
-from bayeslm.randombreak.laplace.design import solve_gaps
 from bayeslm.randombreak.parts import FittedParts
 from bayeslm.randombreak.problems import Agreement, find_problems
 from bayeslm.randombreak.specification import Standardised
@@ -46,7 +43,7 @@ if TYPE_CHECKING:
     from bayeslm.randombreak.model import RandomBreakARFIMA
 
 _WORTH_CHECKING = 0.45  # the probability of a break
-_FILTERS_AVERAGED, _CHECKED_DRAWS = 16, 32
+_CHECKED_DRAWS = 32
 _ONLY_ROUNDING = 1.15
 _ASKED = ("draws", "tune", "chains", "seed", "sampler", "adaptive")
 _CACHED = ("_rows", "_agreement", "_likely_breaks", "_answers", "_parts", "_problem", "verdict")
@@ -597,40 +594,6 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: x for name, x in super().__getstate__().items() if name not in _CACHED}
-
-
-def forecast_later_values(
-    fit: RandomBreakFit, y: pd.Series, exog: np.ndarray, steps: int, level: float
-) -> pd.DataFrame:
-    """Forecasts of the values of ``y`` past the fit's own, each from those ``steps`` before it.
-
-    ``y`` begins with the fit's series, and ``exog`` has a row for each of its rows.
-    """
-    treatment, later = fit.model._treatment, slice(fit.n_obs, y.size)
-    times = np.arange(y.size) if treatment.by_clock else regular_calendar(y.index).times
-    dates = times[later] - times[fit.n_obs - 1] - 1
-    # A date that the index skips is never forecast, so any regressors will do there.
-    predictive = fit._predictive(exog[later][np.searchsorted(dates, np.arange(dates[-1] + 1))])
-    values, jacobians = (x[later] for x in treatment.transform.forward(y.to_numpy()))
-    return filtered_forecasts(predictive, dates, values, jacobians, steps, level, fit.settings.seed)
-
-
-def noise_with_draws(fit: RandomBreakFit, rows: np.ndarray) -> np.ndarray:
-    """The noise by date, with one draw of these rows given the others. It is always the same.
-
-    Their means would be smoother than the rest, and pass for memory.
-    """
-    parts = fit.components()
-    noise, scale = parts["noise"].to_numpy(copy=True), parts["scale"].to_numpy()
-    if rows.size:
-        points = fit._thinned(_FILTERS_AVERAGED)["filter"]
-        weights = fit.model._parts().memory.weights(points, noise.size).mean(axis=0)
-        errors = host_convolve(weights, noise)
-        sd = scale * np.delete(errors / scale, rows).std()
-        # Least squares after fresh shocks are taken off the errors gives a conditional draw.
-        shocks = sd * np.random.default_rng(0).standard_normal(noise.size)
-        noise[rows] -= solve_gaps(rows, weights, (scale.mean() / scale) ** 2, errors - shocks)
-    return noise
 
 
 def _check_threshold(threshold: float) -> float:

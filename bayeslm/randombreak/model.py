@@ -9,11 +9,11 @@ from bayeslm.components.parameters import Draws
 from bayeslm.data.arguments import check_choice
 from bayeslm.data.display import listed
 from bayeslm.errors import notice
-from bayeslm.mcmc.fit import saved_draws
+from bayeslm.mcmc.fit import describe, saved_draws
 from bayeslm.mcmc.settings import Settings, sampler_keywords
 from bayeslm.randombreak.draws import LATENT_DIMS, to_draws
 from bayeslm.randombreak.fit import RandomBreakFit
-from bayeslm.randombreak.kinds import OUTLIER
+from bayeslm.randombreak.kinds import KINDS, OUTLIER
 from bayeslm.randombreak.known import log_bayes_factors
 from bayeslm.randombreak.laplace.modes import Start
 from bayeslm.randombreak.laplace.posterior import Approximation
@@ -214,3 +214,16 @@ def restore(saved: Contents) -> RandomBreakFit:
     return RandomBreakFit(
         model, settings, draws, stats, latent, tuple(facts.get("doubts", ())), asked
     )
+
+
+def described_before_format_9(model: RandomBreakARFIMA, settings: Settings) -> dict[str, Any]:
+    """What named this call's file in a study's folder then. A ValueError if none could have."""
+    facts = describe(model._treated(Treatment()), settings)
+    keywords, prior, usual = facts["model"], facts["prior"], RandomBreakPrior()
+    stated = [prior.pop(x) != getattr(usual, x) for x in ("gradual", "coefficient_size")]
+    newer = model._kinds != KINDS and not set(model._kinds) <= set(KINDS[:3])
+    if any(stated) or newer or model._known or model.transform == "log":
+        raise ValueError
+    names = "kinds", "outliers", "dist", "volatility", "period"
+    keywords["kinds"] = [x for x in model._kinds if x in KINDS[:3]]
+    return facts | {"model": {name: keywords[name] for name in names}}

@@ -101,7 +101,8 @@ def resumed_start(
         return None
     n_draws, outliers = len(draws["d"]), draws["date"][draws["kind"] == OUTLIER]
     usual = [(OUTLIER, x) for x in np.flatnonzero(np.bincount(outliers) > n_draws / 2).tolist()]
-    usual += [(SLOPE, 0)] * bool(np.mean(draws["trend"] != 0) > 0.5)
+    if np.mean(draws["trend"] != 0) > 0.5:
+        usual.append((SLOPE, 0))
     dated = {(x.family.kind, likeliest_date(x.dates)): x.probability for x in breaks}
     sets = [[*usual, *dated], [*usual, *(x for x in dated if dated[x] >= _SURE)]]
     # The middle draw among those with the fewest terms in their filter.

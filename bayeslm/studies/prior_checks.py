@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.data.display import Block, Printable, Table, formatted, listed
-from bayeslm.data.labels import label_text
+from bayeslm.data.labels import label_text, with_quarters
 from bayeslm.errors import warn
 from bayeslm.randombreak.breaks import REACH
 from bayeslm.randombreak.fit import RandomBreakFit
@@ -39,7 +39,8 @@ class RandomBreakSensitivity(Printable):
             for x in fit.break_dates().itertuples():
                 if not any(_same(x, old, reach) for old in listed_breaks.values()):
                     what = f"{x.kind} of {x.term}" if x.term else x.kind
-                    listed_breaks[f"{what} at {label_text(fit._labels[x.position])}"] = x
+                    date = label_text(with_quarters(fit.y.index)[x.position])
+                    listed_breaks[f"{what} at {date}"] = x
         rows = {}
         for name, fit in self.fits.items():
             own = list(fit.break_dates(threshold=_FAINT).itertuples())

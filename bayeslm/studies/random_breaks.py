@@ -16,16 +16,17 @@ from bayeslm.data.display import Block, Table, formatted, plural
 from bayeslm.data.labels import label_text
 from bayeslm.data.regressors import check_regressors
 from bayeslm.data.series import check_series, filled_rows
-from bayeslm.mcmc.diagnostics import tails
 from bayeslm.mcmc.fit import describe
 from bayeslm.mcmc.settings import Settings
-from bayeslm.randombreak import tables
-from bayeslm.randombreak.fit import RandomBreakFit, forecast_later_values
+from bayeslm.randombreak.extracts import forecast_later_values, study_row
 from bayeslm.randombreak.kinds import KINDS
-from bayeslm.randombreak.model import RandomBreakARFIMA, fit_model, fitting_settings
-from bayeslm.randombreak.prior import RandomBreakPrior
-from bayeslm.randombreak.untidy import Treatment
-from bayeslm.randombreak.wording import headline, name_of
+from bayeslm.randombreak.model import (
+    RandomBreakARFIMA,
+    described_before_format_9,
+    fit_model,
+    fitting_settings,
+)
+from bayeslm.randombreak.wording import name_of
 from bayeslm.runtime.files import atomic_write
 from bayeslm.studies.jobs import Finished, Job, Results, fitting_bar
 from bayeslm.studies.study import (
@@ -40,7 +41,6 @@ from bayeslm.studies.study import (
 
 _OF_MODEL = tuple(signature(RandomBreakARFIMA).parameters)[1:]
 _OF_FITTING = ("method", "draws", "tune", "chains", "seed", "chain_method", "device")
-_FAINT = 0.005  # the least probability of a break at one date that a row keeps
 COLUMNS = [
     *("verdict", "probability", "headline", "n_breaks", "breaks", "d", "long_memory", "unit_root"),
     *map(name_of, KINDS),
@@ -161,7 +161,7 @@ class RandomBreakJob(Job):
     def fit(self) -> tuple[Any, dict[str, Any]]:
         fit = fit_model(self.model.build(), self.settings)
         fit.warn()
-        return fit, _row(fit)
+        return fit, study_row(fit)
 
     def saved_in(self, folder: Path) -> Finished | None:
         found = super().saved_in(folder)
@@ -169,7 +169,7 @@ class RandomBreakJob(Job):
             return replace(self, settings=self.sampled).saved_in(folder)
         if found is None or "found" in found.row:
             return found
-        return replace(found, row=found.row | _row(found.fit))
+        return replace(found, row=found.row | study_row(found.fit))
 
     def facts(self) -> Iterator[tuple[str, tuple]]:
         model, settings = self.model.build(), self.settings
@@ -177,7 +177,7 @@ class RandomBreakJob(Job):
         rest = settings.adaptive, model.exog.to_dict("list")
         yield word, (describe(model, settings), *rest)
         with suppress(ValueError):
-            yield word, (_before_format_9(model, settings), *rest)
+            yield word, (described_before_format_9(model, settings), *rest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,44 +201,6 @@ def make_job(
     """For a series without the missing values at its ends."""
     settings, model = replace(settings, progress=False), _model_of_rows(y, filled_rows(y), keywords)
     return kind(series, name, model, settings, replace(settings, sampler="mcmc"))
-
-
-def _row(fit: RandomBreakFit) -> dict[str, Any]:
-    """That of the table, and then what a `PanelStudy` needs. JSON can hold it."""
-    answers, ends = fit._answers, np.array(tails(0.95))
-    listed, noisy = fit._likely_breaks(0.5), not fit._noiseless
-    found = tables.break_rows(listed, fit._parts, ends)
-    nearest = tables.break_rows(answers.likeliest if not listed else [], fit._parts, ends)
-    labels, chances = fit._labels if found else fit.y.index, fit.break_probability().to_numpy()
-    dates = np.flatnonzero(chances >= _FAINT)
-    return fit.probabilities.to_dict() | {
-        "verdict": answers.kind,
-        "probability": answers.probability,
-        "headline": headline(answers, [x[0] for x in found if x[4] >= 0.5], noisy),
-        "n_breaks": len(found),
-        "breaks": ", ".join(f"{x[0]} {label_text(labels[x[1]])}" for x in found),
-        "d": float(answers.d.mean()) if noisy else None,
-        "method": fit.method,
-        "r_hat": float(fit.convergence["r_hat"].max()) if fit.method == "mcmc" else np.nan,
-        "found": [[*x, True] for x in found] + [[*x, False] for x in nearest],
-        "periods": fit.model.periods,
-        "transform": fit.transform,
-        "outliers": fit._outlier_positions().tolist(),
-        "chances": [dates.tolist(), chances[dates].tolist()],
-    }
-
-
-def _before_format_9(model: RandomBreakARFIMA, settings: Settings) -> dict[str, Any]:
-    """What named the same call's file in a folder of that time, if it could have been made."""
-    facts = describe(model._treated(Treatment()), settings)
-    keywords, prior, usual = facts["model"], facts["prior"], RandomBreakPrior()
-    stated = [prior.pop(x) != getattr(usual, x) for x in ("gradual", "coefficient_size")]
-    newer = model._kinds != KINDS and not set(model._kinds) <= set(KINDS[:3])
-    if any(stated) or newer or model._known or model.transform == "log":
-        raise ValueError
-    names = "kinds", "outliers", "dist", "volatility", "period"
-    keywords["kinds"] = [x for x in model._kinds if x in KINDS[:3]]
-    return facts | {"model": {name: keywords[name] for name in names}}
 
 
 def split_fitting(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], Settings]:

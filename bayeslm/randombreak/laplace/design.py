@@ -142,7 +142,9 @@ class Design:
         """The events that the prior leaves in no doubt."""
         pairs = zip(self.families, self.rows, strict=True)
         known = [rows.start * self.length + x for one, rows in pairs for x in one.known]
-        return tuple(sorted(known + [self.trend] * (self.problem.prior.trend == 1)))
+        if self.problem.prior.trend == 1:
+            known.append(self.trend)
+        return tuple(sorted(known))
 
     def family(self, event: int) -> int:
         return self._family[event // self.length]
