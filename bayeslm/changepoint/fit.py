@@ -267,7 +267,7 @@ class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
         ]
         if self.n_breaks:
             blocks.append(self.break_dates().map(label_text))
-        return blocks + [f"Warning: {note}" for note in self.notes]
+        return [*blocks, *self._unexplained()] + [f"Warning: {note}" for note in self.notes]
 
 
 def plotted_regimes(fit: ChangePointFit, level: float) -> "Regimes":

@@ -98,6 +98,14 @@ class LevelShiftFit(LikelihoodFit["LevelShiftARFIMA"]):
         sd = self.model.scale * np.sqrt(self._filtered.predicted_variance)
         return (self._errors() / sd).dropna()
 
+    def _normal_scores(self) -> np.ndarray:
+        """With the tail probabilities of the errors, which are normal with or without a shift."""
+        errors, (probability, shift) = self._errors().to_numpy(), self.params[SHIFT_NAMES]
+        unshifted = self.model.scale**2 * self._filtered.predicted_variance - probability * shift
+        sds = np.sqrt([unshifted, unshifted + shift])
+        tails = np.array([1 - probability, probability]) @ stats.norm.sf(np.abs(errors) / sds)
+        return np.copysign(stats.norm.isf(tails.clip(1e-300)), errors)
+
     def _errors(self) -> pd.Series:
         later = self.y.iloc[self.model.n_leading + 1 :]
         return (later - self.fittedvalues.to_numpy()).rename("resid")

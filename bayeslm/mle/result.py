@@ -159,7 +159,7 @@ class LikelihoodFit(Fit[SomeModel]):
             f"Log-likelihood {self.loglike:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         )
         table = formatted(self.summary(), ".5g", pvalue=".3f")
-        return [heading, table, *filter(None, [self.chosen]), *self.notes]
+        return [heading, table, *filter(None, [self.chosen]), *self._unexplained(), *self.notes]
 
 
 def saved_fields(saved: Contents) -> dict[str, Any]:

@@ -182,7 +182,9 @@ class Comparison(Printable, ChangePointForecasts):
 
     def _blocks(self) -> list[Block]:
         warnings = [f"Warning: {note}" for note in self.notes]
-        return [*self._findings(), *filter(None, [self.chosen]), *warnings]
+        check = self.best.check_residuals()
+        unexplained = "" if check["passed"].all() else check.text
+        return [*self._findings(), *filter(None, [self.chosen, unexplained]), *warnings]
 
 
 def compare(
