@@ -103,6 +103,15 @@ def test_a_walk_with_an_ar_term_keeps_its_unit_root():
     assert sum(blm.fractional_unit_root_test(y, order=(0, 0)).rejects() for y in series) > 15
 
 
+@pytest.mark.parametrize(
+    ("noise", "least", "most"), [({"d": 1, "ma": [-0.7]}, 0, 0.2), ({"d": 0.7}, 0.8, 1)]
+)
+def test_a_noisy_walk_is_mostly_told_from_a_d_below_one(noise, least, most):
+    series = (blm.simulate_arfima(240, start="zero", seed=k, **noise) for k in range(60))
+    tests = [blm.fractional_unit_root_test(y, period=None, outliers=False) for y in series]
+    assert least <= np.mean([x.rejects() for x in tests]) <= most
+
+
 def test_a_skipped_date_is_a_gap_and_too_many_are_refused():
     y = monthly(plain.noise(0.3) + SEASON)
     skipped = blm.estimate_memory(y.drop(MONTHS[50:55]))
