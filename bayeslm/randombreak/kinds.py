@@ -185,7 +185,7 @@ def _coefficient(
 
 
 def _season(prior: Any, observed: np.ndarray, bases: Bases, period: int) -> Family:
-    """Each pattern must be seen whole, and the first and last twice if there is room.
+    """Each pattern must be seen whole, and the first and last twice: one swing is no season.
 
     To keep the search quick, that of a long series may change on fewer dates.
     """
@@ -195,7 +195,7 @@ def _season(prior: Any, observed: np.ndarray, bases: Bases, period: int) -> Fami
     shape = Shape(SEASON, scales, tuple(rows.tolist()))
     distance = max(round(length), _LEAST_SEASON_DISTANCE)
     stride = max(min(observed.size // 250, distance // 4), 1)
-    margin = max(distance, min(2 * length, observed.size / 4))
+    margin = max(distance, 2 * length)
     weights = date_weights(observed, max(round(margin * observed.mean()), rows.size))
     weights *= np.arange(observed.size) % stride == 0
     return Family((shape,), prior.breaks / bases.seasons.periods.size, distance, weights)

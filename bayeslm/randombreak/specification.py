@@ -93,7 +93,7 @@ class Specification:
             chosen = untidy.transform_for(values[seen], self.exog.to_numpy()[seen])
         # Dates that mostly skip their grid are better taken as irregular times.
         sparse = self.n_obs < _LEAST_OBSERVED * self._calendar.times[-1]
-        rounding = () if chosen.is_normal else untidy.changes_of_rounding(values)
+        rounding = () if chosen.name == "scores" else untidy.changes_of_rounding(values)
         self._treat(Treatment(chosen, absurd, rounding, sparse or not self._calendar.regular))
 
     def _treat(self, treatment: Treatment) -> None:
@@ -115,7 +115,7 @@ class Specification:
         applies = {
             "season": bool(self.periods),
             "coefficient": bool(self.exog.size),
-            "variance": not treatment.transform.is_normal,
+            "variance": self.transform != "scores",
         }
         self.kinds = tuple(kind for kind in self._kinds if applies.get(kind, True))
         if self._kinds and not self.kinds:
@@ -164,7 +164,7 @@ class Specification:
         """Every family of events, with no chance if its kind is left out, and its known dates."""
         times, observed = self._terms.times, ~np.isnan(self._terms.on_calendar())
         allowed = set(self.kinds)
-        if self.outliers and not self._treatment.transform.is_normal:
+        if self.outliers and not self._treatment.transform.is_coarse:
             allowed.add("outlier")
         families = [
             family if name in allowed else family._replace(rate=0.0)
@@ -222,8 +222,8 @@ class Specification:
 
     def _parts(self) -> Parts:
         has_lag = self.periods and not self._treatment.by_clock
-        is_normal = self._treatment.transform.is_normal
-        dist, volatility = ("normal", False) if is_normal else (self.dist, self.volatility)
+        is_coarse = self._treatment.transform.is_coarse
+        dist, volatility = ("normal", False) if is_coarse else (self.dist, self.volatility)
         return Parts(
             self._terms.seasons,
             self._terms.regression,

@@ -11,6 +11,7 @@ _LEAST_TIES = 3  # of a value that has a probability of its own
 # The part of a tied value's range of scores over which it is spread. The whole range would bury a
 # shift in rare counts under noise of our own making, and much less would be too far from normal.
 _SPREAD = 0.35
+_COARSE = 0.95  # the sd of such scores, about that of counts with a mean of 1.5
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,11 @@ class Transform:
     name: ClassVar[str | None] = None
     sentence: ClassVar[str] = ""
     is_linear: ClassVar[bool] = True  # so that sizes need no converting
-    is_normal: ClassVar[bool] = False  # by construction, so with no tails, outliers or wild spells
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the model's values are so lumpy that they would pass for tails or wild spells."""
+        return False
 
     def forward(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The model's values for a whole series, and what each adds to its log density."""
@@ -81,7 +86,11 @@ class Scores(Transform):
         "The values pile up at a bound, as counts do at zero, so the model is fitted to their "
         "normal scores."
     )
-    is_linear, is_normal = False, True
+    is_linear = False
+
+    @property
+    def is_coarse(self) -> bool:
+        return bool(self._sd < _COARSE)
 
     @classmethod
     def of(cls, seen: np.ndarray) -> "Scores":

@@ -192,10 +192,17 @@ def break_sentence(found: Findings, row: Any) -> str:
     when = f"{'from' if row.duration > 1 else 'at'} {found.date(row.position)}"
     if row.lower != row.upper:
         when += f", or between {found.date(row.lower)} and {found.date(row.upper)}"
-    if np.isnan(row.log_bayes_factor):
-        return f"{_change(found, row)} {when} ({chance(row.probability)})."
+    is_stated = not np.isnan(row.log_bayes_factor)
+    if is_stated:
+        when += ", a stated date"
+    if row.kind == "season":  # whose change takes many words
+        text = f"{when[0].upper()}{when[1:]}, the season of {row.term} {row.change}"
+    else:
+        text = f"{_change(found, row)} {when}"
+    if not is_stated:
+        return f"{text} ({chance(row.probability)})."
     return (
-        f"{_change(found, row)} {when}, a stated date, with a 95% interval of "
+        f"{text}, with a 95% interval of "
         f"{three_digits(row.size_lower)} to {three_digits(row.size_upper)}. Against no such break "
         f"the log Bayes factor is {row.log_bayes_factor:z.1f} "
         f"({chance(row.probability)}, from even odds)."
@@ -205,8 +212,6 @@ def break_sentence(found: Findings, row: Any) -> str:
 def _change(found: Findings, row: Any) -> str:
     if row.kind == "variance":
         return f"The standard deviation of the shocks is multiplied by {row.size:.2g}"
-    if row.kind == "season":
-        return f"The season of {row.term} {row.change}"
     what = f"coefficient of {join_names([row.term])}" if row.term else row.kind
     text = f"The {what} {'rises' if row.size > 0 else 'falls'} by {three_digits(abs(row.size))}"
     if row.kind == "slope" and found.dates_a_year == 1:
@@ -271,13 +276,13 @@ def _for_forecasts(found: Findings) -> str:
         text = "Forecasts go on from the latest values, and their intervals keep widening."
     elif left[0] > 1:
         text = (
-            f"A shock builds up before forecasts return toward {centre}: it is at {first} of its "
-            f"size after {LAGS[0]} steps, and at {second} after {LAGS[1]}."
+            f"Forecasts return toward {centre} only once a shock has built up: it is at {first} of "
+            f"its size after {LAGS[0]} steps, and at {second} after {LAGS[1]}."
         )
     elif left[1] > max(_LASTING * left[0], _FADED):
         text = (
-            f"Part of a shock lasts: {first} is left after {LAGS[0]} steps, and {second} after "
-            f"{LAGS[1]}."
+            f"Forecasts keep part of a shock: {first} is left after {LAGS[0]} steps, and {second} "
+            f"after {LAGS[1]}."
         )
     elif answers.long_memory or abs(left[0]) > _FADED:
         text = (

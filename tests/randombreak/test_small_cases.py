@@ -1,6 +1,7 @@
 """Short series on which tools for finding breaks are known to go wrong."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayeslm as blm
@@ -48,6 +49,15 @@ def test_small_cases(y, breaks, outliers):
 @pytest.mark.parametrize("rate", [0.05, 0.2, 1, 5, 100])
 def test_counts_with_a_constant_rate_have_no_break(rate):
     assert findings(np.random.default_rng(0).poisson(rate, 96))[0] == []
+
+
+def test_heavy_tailed_walks_of_two_years_seldom_have_a_break():
+    days, found = pd.bdate_range("2023-02-20", periods=600), []
+    for seed in range(20):
+        walk = np.random.default_rng(seed).standard_t(6, size=600).cumsum()
+        fit = blm.find_breaks(pd.Series(walk, days), method="laplace")
+        found.append(set(fit.break_dates()["kind"]))
+    assert sum(map(bool, found)) <= 2 and not any("season" in x for x in found)
 
 
 def test_a_v_is_one_change_of_slope():

@@ -164,11 +164,12 @@ def improve(regression: Regression, events: Events) -> Events:
 def spreads(scan: Scan, others: Events) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each event of a fit: its territory, and the log odds there against its own date."""
     design, weighting = scan.design, scan.weighting
+    is_persistent = scan.point[0] + max(scan.point[1], 0) > 0.5  # by d, or by an AR term
     for k, event in enumerate(scan.fit.events):
         part, date = territory(design, event, others), event % design.length
         # Weights that discount the error of an event's own date cannot say where else it may lie.
         hidden = weighting.weights[date] * weighting.variance[date] < 0.6
-        if part.size == 1 or (hidden and event < design.trend and scan.point[0] > 0.5):
+        if part.size == 1 or (hidden and event < design.trend and is_persistent):
             yield np.array([event]), np.zeros(1)
         else:
             odds = scan.some_replacements(k, part)
