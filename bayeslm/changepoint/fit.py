@@ -13,6 +13,7 @@ from bayeslm.changepoint.forecasts import ChangePointForecasts
 from bayeslm.changepoint.problems import sampling_problems, specification_problems
 from bayeslm.changepoint.specification import BREAKABLE, count_breaks
 from bayeslm.changepoint.standardised import Standardised, as_one_draw
+from bayeslm.components.component import Params
 from bayeslm.components.parameters import Draws
 from bayeslm.data import arguments
 from bayeslm.data.display import Block, Table, formatted
@@ -30,7 +31,6 @@ from bayeslm.mcmc.diagnostics import tails
 from bayeslm.mcmc.fit import BayesianFit
 from bayeslm.mcmc.settings import Settings
 from bayeslm.results.levels import Smoother
-from bayeslm.results.residuals import normal_scores
 from bayeslm.runtime.batches import evenly_spaced, rows_of, run_in_threads
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from bayeslm.changepoint.model import ChangePointARFIMA
     from bayeslm.plots.breaks import Regimes
 
+_SCORES = np.linspace(-7, 7, 1401)  # between which a residual's is interpolated
 _NEAREST_SHARE = 0.05  # of the draws, from which DIC takes its point estimate
 _MOST_DATES_NAMED = 8
 _PLOTTED_DRAWS, _SMOOTHED_DRAWS = 1000, 200
@@ -219,10 +220,11 @@ class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
 
     def _normal_scores(self) -> np.ndarray:
         z = self.standardised_resid.to_numpy()
-        if self.model.dist == "normal":
+        shocks = self.model._components().shocks
+        if shocks.normal:
             return z
-        nu = np.median(self._pooled("nu"))
-        return normal_scores(z * np.sqrt(nu / (nu - 2)), nu)
+        values = Params(**{x.name: np.median(self._pooled(x.name)) for x in shocks.parameters})
+        return np.interp(z, shocks.from_normal(_SCORES, values), _SCORES)
 
     def _point(self) -> Draws:
         # An average of dates may fall where no break ever does, and regimes mean other things

@@ -15,7 +15,6 @@ import numpy as np
 from bayeslm.randombreak.kinds import COEFFICIENT, DRIFT, LEVEL, OUTLIER, SEASON, SLOPE
 from bayeslm.randombreak.laplace.design import MOST_EVENTS, Design, Events, log_sum
 from bayeslm.randombreak.laplace.regression import Regression, Weighting
-from bayeslm.randombreak.laplace.scan import Scan
 
 # How far a break's date is summed over, as a share of the series.
 REACH = {LEVEL: 0.1, SLOPE: 0.25, SEASON: 0.15, COEFFICIENT: 0.15}
@@ -161,33 +160,46 @@ def improve(regression: Regression, events: Events) -> Events:
     return events
 
 
-def spreads(scan: Scan, others: Events) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each event of a fit: its territory, and the log odds there against its own date."""
-    design, weighting = scan.design, scan.weighting
+def spreads(
+    regression: Regression, events: Events, others: Events
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each of the events: its territory, and the log odds there against its own date."""
+    design, weighting, scan = regression.design, regression.weighting, regression.scan(events)
     is_persistent = scan.point[0] + max(scan.point[1], 0) > 0.5  # by d, or by an AR term
-    for k, event in enumerate(scan.fit.events):
+    for k, event in enumerate(events):
         part, date = territory(design, event, others), event % design.length
         # Weights that discount the error of an event's own date cannot say where else it may lie.
         hidden = weighting.weights[date] * weighting.variance[date] < 0.6
         if part.size == 1 or (hidden and event < design.trend and is_persistent):
             yield np.array([event]), np.zeros(1)
-        else:
-            odds = scan.some_replacements(k, part)
-            yield part, odds - odds[part.searchsorted(event)]
+            continue
+        odds = scan.some_replacements(k, part)
+        odds = odds - odds[part.searchsorted(event)]
+        if is_persistent and event < design.trend and not weighting.plain and log_sum(odds) > 1:
+            # Such a step mends one error. What it gains as the variance is fitted again holds only
+            # at its own date.
+            gain = _refitted_gain(regression, events)
+            gain -= _refitted_gain(regression, events[:k] + events[k + 1 :])
+            odds[part != event] -= max(gain, 0)
+        yield part, odds
+
+
+def _refitted_gain(regression: Regression, events: Events) -> float:
+    return regression.robust_fit(events).log_evidence - regression.fit(events).log_evidence
 
 
 def log_evidence(regression: Regression, events: Events) -> float:
     """With Student-t errors, and with the dates summed over."""
     value = regression.robust_fit(events).log_evidence
     if any(x >= regression.design.length and x != regression.design.trend for x in events):
-        value += sum(log_sum(odds) for _, odds in spreads(regression.scan(events), events))
+        value += sum(log_sum(odds) for _, odds in spreads(regression, events, events))
     return value
 
 
 def neighbours(regression: Regression, events: Events) -> dict[Events, float]:
     """The `log_evidence` of a set, and of those that differ by one event and may matter."""
     design, scan, heavy = regression.design, regression.scan(events), regression.weighting.heavy
-    own = [log_sum(odds) for _, odds in spreads(scan, events)]
+    own = [log_sum(odds) for _, odds in spreads(regression, events, events)]
     others = {events: sum(own)}
     for odds, event, spread in candidates(design, scan.additions, events):
         if odds > (_WORTH_ADDING if may_be_extra(design, event) else _WORTH_DROPPING):

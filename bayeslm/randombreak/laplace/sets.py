@@ -237,7 +237,7 @@ class Sets:
 
     def _cell(self, regression: Regression, events: Events, rough: np.ndarray) -> Cell:
         scan, fit = regression.scan(events), regression.robust_fit(events)
-        dates = list(search.spreads(scan, tuple(self.ridges)))
+        dates = list(search.spreads(regression, events, tuple(self.ridges)))
         value = fit.log_evidence + sum(log_sum(odds) for _, odds in dates)
         value -= regression.plain_evidence(events, self._ridge(events))
         return Cell(scan, fit, dates, rough + value)
