@@ -20,6 +20,9 @@ from bayeslm.randombreak.laplace.regression import Regression, Weighting
 REACH = {LEVEL: 0.1, SLOPE: 0.25, SEASON: 0.15, COEFFICIENT: 0.15}
 _DEEPEST_DIP = 3.5  # nats below the best set so far, from which one more event is still tried
 _MOST_SUGGESTED = 6
+_BRIEF_STEP = (
+    3.5  # the sum of squares of a filtered unit step, as with d = 0.5 or an AR root near 1
+)
 USUAL_SPREAD = 2.0  # nats
 _WORTH_ADDING, _WORTH_SWAPPING, _WORTH_DROPPING = -1.5, -4.0, -12.0  # log odds
 _FILTERS = np.array([[0, 0, 0, 0, 0], [0.25, 0, 0, 0, 0], [0, 0.7, 0, 0, 0]])
@@ -165,7 +168,7 @@ def spreads(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each of the events: its territory, and the log odds there against its own date."""
     design, weighting, scan = regression.design, regression.weighting, regression.scan(events)
-    is_persistent = scan.point[0] + max(scan.point[1], 0) > 0.5  # by d, or by an AR term
+    is_persistent = regression.sources[LEVEL] @ regression.sources[LEVEL] < _BRIEF_STEP
     for k, event in enumerate(events):
         part, date = territory(design, event, others), event % design.length
         # Weights that discount the error of an event's own date cannot say where else it may lie.
