@@ -31,6 +31,7 @@ from bayeslm.mcmc.diagnostics import tails
 from bayeslm.mcmc.fit import BayesianFit
 from bayeslm.mcmc.settings import Settings
 from bayeslm.results.levels import Smoother
+from bayeslm.results.residuals import unexplained
 from bayeslm.runtime.batches import evenly_spaced, rows_of, run_in_threads
 
 if TYPE_CHECKING:
@@ -269,7 +270,9 @@ class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
         ]
         if self.n_breaks:
             blocks.append(self.break_dates().map(label_text))
-        return [*blocks, *self._unexplained()] + [f"Warning: {note}" for note in self.notes]
+        if failure := unexplained(self.check_residuals()):
+            blocks.append(failure)
+        return blocks + [f"Warning: {note}" for note in self.notes]
 
 
 def plotted_regimes(fit: ChangePointFit, level: float) -> "Regimes":

@@ -12,6 +12,7 @@ from bayeslm.data.arguments import check_share, normal_margin
 from bayeslm.data.display import Block, Printable, Table, formatted
 from bayeslm.mle.model import LikelihoodModel
 from bayeslm.results.fit import Fit
+from bayeslm.results.residuals import unexplained
 from bayeslm.results.storage import Contents
 
 if TYPE_CHECKING:
@@ -159,7 +160,8 @@ class LikelihoodFit(Fit[SomeModel]):
             f"Log-likelihood {self.loglike:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         )
         table = formatted(self.summary(), ".5g", pvalue=".3f")
-        return [heading, table, *filter(None, [self.chosen]), *self._unexplained(), *self.notes]
+        remarks = self.chosen, unexplained(self.check_residuals())
+        return [heading, table, *filter(None, remarks), *self.notes]
 
 
 def saved_fields(saved: Contents) -> dict[str, Any]:

@@ -33,7 +33,7 @@ from bayeslm.randombreak.problems import Agreement, find_problems
 from bayeslm.randombreak.specification import Standardised
 from bayeslm.randombreak.updating import join, resumed_start
 from bayeslm.randombreak.verdict import Answers, Verdict
-from bayeslm.results.residuals import normal_scores
+from bayeslm.results.residuals import normal_scores, unexplained
 from bayeslm.results.storage import Contents
 
 if TYPE_CHECKING:
@@ -427,7 +427,6 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         memory, draws = self._problem.parts.memory, self._thinned(LEAST_DRAWS)
         responses = impulse_responses(memory, draws, max(wording.LAGS) + 1)[:, wording.LAGS]
         chances, breaks = self.probabilities, self._break_table()
-        check = self.check_residuals()
         likeliest, ends = self._answers.likeliest, np.array(tails(0.95))
         return wording.Findings(
             self._answers,
@@ -442,7 +441,7 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
             self._parts.transform,
             None if self._noiseless else np.median(responses, axis=0),
             [self._last_forecast(x) for x in self._answers.readings],
-            "" if self._noiseless or check["passed"].all() else check.text,
+            "" if self._noiseless else unexplained(self.check_residuals()),
         )
 
     def _last_forecast(self, rows: np.ndarray) -> np.ndarray:

@@ -138,11 +138,6 @@ class Fit(Printable, Forecasts, Generic[SomeModel]):
         """The residuals, made standard normal if the model holds."""
         return self.standardised_resid.to_numpy()
 
-    def _unexplained(self) -> list[str]:
-        """For the printout: a sentence if the residuals fail a check."""
-        check = self.check_residuals()
-        return [] if check["passed"].all() else [check.text]
-
     def _plot_fitted(
         self, title: str, level: float, forecast: pd.DataFrame | None = None
     ) -> "Figure":

@@ -42,6 +42,11 @@ def check_residuals(scores: np.ndarray) -> Summary:
     return Summary.of(table, text)
 
 
+def unexplained(check: pd.DataFrame) -> str:
+    """For a printout: the sentence of `check_residuals` if a check failed, and else nothing."""
+    return "" if check["passed"].all() else check.text
+
+
 def normal_scores(z: np.ndarray, nu: float) -> np.ndarray:
     """The normal values with the same tail probabilities as these from Student's t."""
     return np.copysign(special.ndtri(special.stdtr(nu, -np.abs(z)).clip(1e-300)), z)

@@ -24,6 +24,7 @@ from bayeslm.evidence.marginal import (
     kass_raftery,
 )
 from bayeslm.results.fit import contents_of
+from bayeslm.results.residuals import unexplained
 from bayeslm.results.storage import Contents, decode_name, encode_name, save
 
 _FORMAT = 6  # of a saved comparison
@@ -182,9 +183,8 @@ class Comparison(Printable, ChangePointForecasts):
 
     def _blocks(self) -> list[Block]:
         warnings = [f"Warning: {note}" for note in self.notes]
-        check = self.best.check_residuals()
-        unexplained = "" if check["passed"].all() else check.text
-        return [*self._findings(), *filter(None, [self.chosen, unexplained]), *warnings]
+        remarks = self.chosen, unexplained(self.best.check_residuals())
+        return [*self._findings(), *filter(None, remarks), *warnings]
 
 
 def compare(

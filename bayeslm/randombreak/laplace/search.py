@@ -20,9 +20,8 @@ from bayeslm.randombreak.laplace.regression import Regression, Weighting
 REACH = {LEVEL: 0.1, SLOPE: 0.25, SEASON: 0.15, COEFFICIENT: 0.15}
 _DEEPEST_DIP = 3.5  # nats below the best set so far, from which one more event is still tried
 _MOST_SUGGESTED = 6
-_BRIEF_STEP = (
-    3.5  # the sum of squares of a filtered unit step, as with d = 0.5 or an AR root near 1
-)
+# The sum of squares of a filtered unit step, as with d = 0.5 or an AR root near 1.
+_BRIEF_STEP = 3.5
 USUAL_SPREAD = 2.0  # nats
 _WORTH_ADDING, _WORTH_SWAPPING, _WORTH_DROPPING = -1.5, -4.0, -12.0  # log odds
 _FILTERS = np.array([[0, 0, 0, 0, 0], [0.25, 0, 0, 0, 0], [0, 0.7, 0, 0, 0]])
