@@ -1,7 +1,8 @@
 """Each method on the CPU and on a GPU: do they agree, and which is sooner?
 
-Every call runs twice in a process of its own. The first calls run side by side, and compile. The
-second calls are timed, one at a time. It needs JAX with CUDA, and about 1 GB for each process.
+Every call runs twice in a process of its own. The first calls run side by side, to compile.
+Processes take turns on a card, which is very slow, so those calls have few sweeps. The second
+calls are timed, one at a time. It needs JAX with CUDA, and about 1 GB for each process.
 
 python benchmarks/gpu.py [--only WORD ...]
 """
@@ -19,7 +20,7 @@ from study import report
 
 import bayeslm as blm
 
-SWEEPS = {"draws": 200, "tune": 200, "progress": False}
+SWEEPS = {"progress": False}
 
 
 def shifted(length, seed=0):
@@ -98,12 +99,13 @@ TASKS = {
 
 
 def serve(name, device, pipe):
-    """Run a task whenever the pipe asks, and send back its seconds and its value."""
+    """Run a task with as many sweeps as the pipe asks for, and send back its seconds and its value."""
     os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
     if device == "cpu":
         os.environ["JAX_PLATFORMS"] = "cpu"
     warnings.simplefilter("ignore", blm.BayeslmWarning)
-    while pipe.recv():
+    while sweeps := pipe.recv():
+        SWEEPS.update(draws=sweeps // 2, tune=sweeps // 2)
         start = time.perf_counter()
         value = float(TASKS[name](device))
         pipe.send((time.perf_counter() - start, value))
@@ -131,7 +133,7 @@ def main():
         process = spawn.Process(target=serve, args=(*key, theirs), daemon=True)
         process.start()
         theirs.close()
-        ours.send(True)
+        ours.send(50)
         workers[key] = process, ours
     deadline = time.time() + options.patience
     for key, (process, pipe) in list(workers.items()):
@@ -140,8 +142,8 @@ def main():
             del workers[key]
     rows = {name: {"work": name} for name in names}
     for (name, device), (process, pipe) in workers.items():
-        pipe.send(True)
-        seconds, value = answer(pipe, (name, device), time.time() + 40) or (np.nan, np.nan)
+        pipe.send(400)
+        seconds, value = answer(pipe, (name, device), time.time() + 90) or (np.nan, np.nan)
         rows[name] |= {f"{device} seconds": seconds, f"{device} value": value}
         process.kill()
     table = pd.DataFrame(rows.values())

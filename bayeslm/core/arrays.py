@@ -100,7 +100,8 @@ def running_decay(rate: Array, x: Array) -> Array:
     """Element t is ``x[..., t]`` plus ``rate`` times element t - 1."""
 
     def parallel(x: Array, axis: int) -> Array:
-        return lax.associative_scan(_compose, (jnp.full_like(x, rate), x), axis=axis)[1]
+        rows = jnp.moveaxis(x, axis, 0)
+        return jnp.moveaxis(by_doubling(_compose, (jnp.full_like(rows, rate), rows))[1], 0, axis)
 
     return _accumulate(x, lambda total, value: rate * total + value, 0.0, parallel)
 
@@ -112,11 +113,27 @@ def running_recurrence(rates: Array, x: Array, reverse: bool = False) -> Array:
         total = row[0] * total + row[1]
         return total, total
 
+    order = slice(None, None, -1 if reverse else 1)
     return lax.platform_dependent(
-        (rates, x),
-        cpu=lambda rows: lax.scan(step, jnp.zeros(()), rows, reverse=reverse)[1],
-        default=lambda rows: lax.associative_scan(_compose, rows, reverse=reverse)[1],
+        cpu=lambda: lax.scan(step, jnp.zeros(()), (rates, x), reverse=reverse)[1],
+        default=lambda: by_doubling(_compose, (rates[order], x[order]))[1][order],
     )
+
+
+def by_doubling(combine: Callable[[Tree, Tree], Tree], rows: Tree) -> Tree:
+    """Row t is rows 0 to t, joined by the associative ``combine(early, late)``.
+
+    A GPU pays for each turn of a loop, however little it does, so there a recursion over T dates
+    takes log2(T) turns (Hillis and Steele, 1986). `lax.associative_scan` would compile each turn.
+    """
+    length = len(jax.tree.leaves(rows)[0])
+
+    def double(rows: Tree, lag: Array) -> tuple[Tree, None]:
+        joined = combine(jax.tree.map(lambda x: x[jnp.arange(length) - lag], rows), rows)
+        reached = jnp.arange(length) >= lag
+        return jax.tree.map(lambda new, old: jnp.where(reached, new.T, old.T).T, joined, rows), None
+
+    return lax.scan(double, rows, 2 ** jnp.arange((length - 1).bit_length()))[0]
 
 
 def _accumulate(

@@ -22,7 +22,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 from scipy.fft import next_fast_len
 
-from bayeslm.core.arrays import running_decay, running_product
+from bayeslm.core.arrays import by_doubling, running_decay, running_product
 from bayeslm.core.host import fft_length, from_partials
 
 _SHORT_TRUNCATION = 64  # lags, up to which a truncated filter is inverted block by block
@@ -60,7 +60,7 @@ def moving_average(ma: Array, x: Array) -> Array:
 
 def autoregress(ar: Array, x: Array, before: Array | None = None) -> Array:
     """``x / (1 - ar[0] L - ...)``. ``before`` holds the earlier outputs, latest first."""
-    if ar.size == 0:
+    if ar.size == 0 or x.size == 0:
         return x
 
     def step(past: tuple[Array, ...], row: tuple) -> tuple[tuple[Array, ...], Array]:
@@ -70,7 +70,26 @@ def autoregress(ar: Array, x: Array, before: Array | None = None) -> Array:
 
     past = jnp.zeros((len(ar), *x.shape[:-1]), x.dtype) if before is None else before
     rows = jnp.moveaxis(x, -1, 0), ar.T if ar.ndim == 2 else None
-    return jnp.moveaxis(lax.scan(step, tuple(past), rows)[1], 0, -1)
+    return lax.platform_dependent(
+        cpu=lambda: jnp.moveaxis(lax.scan(step, tuple(past), rows)[1], 0, -1),
+        default=lambda: _autoregress_by_doubling(ar, x, past),
+    )
+
+
+def _autoregress_by_doubling(ar: Array, x: Array, past: Array) -> Array:
+    """Each date is a linear map of the latest outputs: a companion matrix, and what is added."""
+    order, length = len(ar), x.shape[-1]
+    terms = jnp.broadcast_to(ar.T, (length, order))
+    companion = jnp.zeros((length, order, order)) + jnp.eye(order, k=-1)
+    companion = companion.at[:, 0].set(terms)
+    added = jnp.pad(x.reshape(-1, length).T[:, None], ((0, 0), (0, order - 1), (0, 0)))
+    added = added.at[0].add(companion[0] @ past.reshape(order, -1))
+
+    def join(early: tuple, late: tuple) -> tuple:
+        matrix, moved = ((late[0][..., None] * part[:, None]).sum(axis=2) for part in early)
+        return matrix, moved + late[1]
+
+    return by_doubling(join, (companion, added))[1][:, 0].T.reshape(x.shape)
 
 
 def colour(ar: Array, ma: Array, shocks: Array) -> Array:

@@ -138,7 +138,16 @@ def factorise(diagonal: Array, off: Array) -> Tridiagonal:
         pivot = row[0] - row[1] / previous
         return pivot, pivot
 
-    pivots = lax.scan(step, jnp.ones(()), (diagonal, off**2))[1]
+    def join(early: tuple, late: tuple) -> tuple:
+        """A stretch (a, b, c) of dates turns the pivot p before it into c - b / (p + a)."""
+        shared = early[2] + late[0]
+        first, last = early[1] / shared, late[1] / shared
+        return early[0] - first, first * last, late[2] - last
+
+    pivots = lax.platform_dependent(
+        cpu=lambda: lax.scan(step, jnp.ones(()), (diagonal, off**2))[1],
+        default=lambda: arrays.by_doubling(join, (0 * diagonal, off**2, diagonal))[2],
+    )
     return Tridiagonal(pivots, off * lagged(1 / pivots, 1))
 
 
