@@ -172,9 +172,8 @@ def panel_speed() -> str:
 
 @macro
 def gpu() -> str:
-    rows = read("gpu")
-    rows["gpu"] = rows["gpu seconds"].map("{:.2g}".format, na_action="ignore").fillna("Unfinished")
-    return markdown(rows, {"Work": "{work}", "CPU seconds": "{cpu seconds:.2g}", "GPU": "{gpu}"})
+    seconds = {"CPU seconds": "{cpu seconds:.2g}", "GPU": "{gpu seconds:.2g}"}
+    return markdown(read("gpu"), {"Work": "{work}"} | seconds)
 
 
 @macro
