@@ -4,6 +4,7 @@ A column's product with an outlier at each date takes one FFT. Its products with
 are sums of those, from the event's date on.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -13,19 +14,22 @@ from scipy.fft import irfft, rfft
 
 from bayeslm.randombreak.kinds import COEFFICIENT, DRIFT, LEVEL, OUTLIER, SLOPE
 
-_ROUNDING = 1e-13  # of a sum of squares
+_ROUNDING, BLOCK_ROUNDING = 1e-13, 1e-11  # of a sum of squares
 _AT_ONCE = 2_000_000  # values in one batch of transforms
 
 
 def sums_from(x: np.ndarray) -> np.ndarray:
     """Element t is the sum of ``x[..., t:]``."""
-    return x[..., ::-1].cumsum(axis=-1)[..., ::-1]
+    sums = np.empty(x.shape)
+    x[..., ::-1].cumsum(axis=-1, out=sums[..., ::-1])
+    return sums
 
 
 class Candidates:
-    """For the events of one column, end to end: their products with the ``fixed`` columns.
+    """``fixed`` has the products of the series and of the fixed columns with each date's outlier.
 
-    Their ``norms`` are their sums of squares without those, and ``least`` is its rounding error.
+    ``norms`` has the sums of squares of the events of one column, end to end, once the fixed
+    columns are taken out of them. ``least`` is its rounding error.
     """
 
     def __init__(self, regression: Any) -> None:
@@ -33,54 +37,60 @@ class Candidates:
         self.design, self.weights = regression.design, regression.weighting.weights
         self.transfer, self.filtered = regression.transfer, regression.fixed
         self.sources = regression.sources[:, self.design.length :]
-        self.fixed, whole = self.products(regression.fixed), self._single_norms()
-        explained = regression.fit(()).root @ self.fixed[1:]
-        self.norms = whole.ravel() - np.einsum("ij,ij->j", explained, explained)
+        self.fixed = self._pulled_back(regression.fixed * self.weights, self.transfer)
+        present = np.ones(regression.n_fixed, bool)
+        present[self.design.harmonics] = regression.season_sd > 0
+        self._explained, whole = regression.fit(()).root[present] @ self.fixed[1:], self._norms()
         self.least = (_ROUNDING * whole.max(axis=1) + 1e-300).repeat(self.design.length)
+        for own, products in zip(whole, self.by_shape(self._explained), strict=True):
+            own -= np.einsum("ij,ij->j", products, products)
+        self.norms = whole.ravel()
         self._of_events: dict[int, np.ndarray] = {}
         self._block_norms: dict[int, np.ndarray] = {}
 
-    def products(self, rows: np.ndarray) -> np.ndarray:
-        """Each row's weighted products with the filtered column of every such event."""
+    def by_shape(self, with_outliers: np.ndarray) -> Iterator[np.ndarray]:
+        """From some rows' products with outliers, those with each shape of one column in turn."""
         design, (bases, clock) = self.design, self.design.problem.timeline
-        products = np.empty((len(rows), design.n_single, design.length))
-        products[:, OUTLIER] = self._pulled_back(rows * self.weights, self.transfer)
-        products[:, LEVEL] = sums_from(products[:, OUTLIER])
-        products[:, SLOPE] = ramps = sums_from(products[:, LEVEL])
-        if design.problem.by_clock:
-            products[:, SLOPE] = sums_from(np.diff(clock, prepend=-1) * products[:, LEVEL])
-        for k in range(SLOPE + 1, design.n_single):
-            kind, _, (term,), duration = design.shapes[k]
+        yield with_outliers
+        yield (steps := sums_from(with_outliers))
+        ramps = sums_from(steps)
+        yield sums_from(np.diff(clock, prepend=-1) * steps) if design.problem.by_clock else ramps
+        for kind, _, (term,), duration in design.shapes[SLOPE + 1 : design.n_single]:
             if kind == COEFFICIENT:
-                products[:, k] = sums_from(bases[term] * products[:, OUTLIER])
+                yield sums_from(bases[term] * with_outliers)
             else:
-                products[:, k] = ramps / duration
-                products[:, k, :-duration] -= products[:, k, duration:].copy()
-        return products.reshape(len(rows), -1)
+                products = ramps.copy()
+                products[:, :-duration] -= ramps[:, duration:]
+                yield products / duration
 
-    def of_events(self, regression: Any, events: tuple[int, ...]) -> np.ndarray:
-        """The `products` of the columns of these events."""
+    def of_events(self, regression: Any, events: tuple[int, ...]) -> list[np.ndarray]:
+        """The products of each one's columns with outliers."""
         known = self._of_events
         if new := [x for x in events if x not in known]:
-            products = self.products(np.concatenate([*map(regression.event_columns, new)]))
+            columns = np.concatenate([*map(regression.event_columns, new)])
+            products = self._pulled_back(columns * self.weights, self.transfer)
             known = known | {
                 x: products[k] for x, k in zip(new, self.design.places(new), strict=True)
             }
         self._of_events = {x: known[x] for x in events}
-        return np.concatenate([self.fixed[:0], *self._of_events.values()])
+        return list(self._of_events.values())
 
     def block_products(self, shape: int, with_outliers: np.ndarray) -> np.ndarray:
         """By date, column and row: the products with a shape of several columns, where allowed."""
         bases = self.design.problem.timeline.bases[list(self.design.shapes[shape].terms)]
-        dates = self.block_dates(shape)
-        sums = [np.add.reduceat(x * with_outliers, dates, axis=1) for x in bases]
-        return np.ascontiguousarray(sums_from(np.array(sums)).transpose(2, 0, 1))
+        dates, length = self.block_dates(shape), self.design.length
+        # The dates lie on a grid, and each stretch between two of its points is one product.
+        stride = np.gcd.reduce(dates) or length
+        stretches = np.zeros((-(-length // stride) * stride, len(bases) + len(with_outliers)))
+        stretches[:length] = np.vstack([bases, with_outliers]).T
+        own, others = np.split(stretches.reshape(-1, stride, stretches.shape[1]), [len(bases)], 2)
+        return (own.swapaxes(1, 2) @ others)[::-1].cumsum(axis=0)[-1 - dates // stride]
 
     def block_dates(self, shape: int) -> np.ndarray:
         return np.flatnonzero(self.design.log_date[shape] > -np.inf)
 
     def block_norms(self, shape: int) -> np.ndarray:
-        """By date: the products of such a shape's own columns."""
+        """By date: the products of such a shape's own columns, with the fixed ones taken out."""
         if shape not in self._block_norms:
             design, (kind, _, terms, _) = self.design, self.design.shapes[shape]
             bases = design.problem.timeline.bases[list(terms)]
@@ -91,7 +101,10 @@ class Candidates:
                 table = self._cut_norms(bases, self.sources[OUTLIER])
             else:
                 table = self._harmonic_norms(terms)
-            self._block_norms[shape] = table[..., self.block_dates(shape)].transpose(2, 0, 1)
+            whole = table[..., self.block_dates(shape)].transpose(2, 0, 1)
+            explained = self.block_products(shape, self._explained)
+            rounding = BLOCK_ROUNDING * whole.max() * np.eye(len(terms))
+            self._block_norms[shape] = whole - explained @ explained.swapaxes(1, 2) + rounding
         return self._block_norms[shape]
 
     @cached_property
@@ -109,7 +122,7 @@ class Candidates:
         size, length = self.design.size, self.design.length
         return irfft(rfft(x, size).conj() * self._weights_spectrum, size)[..., :length]
 
-    def _single_norms(self) -> np.ndarray:
+    def _norms(self) -> np.ndarray:
         design, (bases, clock) = self.design, self.design.problem.timeline
         shapes, ramp = design.shapes[: design.n_single], self.sources[SLOPE]
         sources = np.zeros((len(shapes), design.length))

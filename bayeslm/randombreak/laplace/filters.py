@@ -29,6 +29,7 @@ _MOST_BASIS = 32
 _TOLERANCE = 0.15  # about the error of a log-likelihood
 _LONGEST_CORRECTED = 5000  # dates: in a longer series the weights hardly depend on the filter
 _CHUNK = 4096  # dates
+_CACHED = 200_000  # values
 _ROUNDING = 1e-14
 
 
@@ -176,15 +177,12 @@ class Filters:
         floor = design.problem.floor @ weighting.weights
         ridge[:, n_fixed:] = np.concatenate([*(ridges[x] for x in events), [floor]])
         np.einsum("nii->ni", products)[:] += ridge
-        lower, first = np.linalg.cholesky(products), self._columns(common).size - 1
-        pivots = np.einsum("nii->ni", lower)[:, design.n_gaps : first]
-        prior_shares = ridge[:, design.n_gaps : first] / pivots**2
+        first = self._columns(common).size - 1
+        pivots, self._products = _eliminated(products, first)
+        prior_shares = (ridge[:, :first] / pivots)[:, design.n_gaps :]
         self.log_weights += log_ratio + np.log(prior_shares).sum(axis=1) / 2
         self._n_fitted = (1 - prior_shares).sum(axis=1)
         self._whole, self._first, self._ridge = products, first, ridge[0]
-        rest = lower[:, first:, first:]
-        # With the points last, so that each step of an elimination is one long operation.
-        self._products = np.ascontiguousarray((rest @ rest.swapaxes(1, 2)).transpose(1, 2, 0))
         self.corrections = np.zeros(len(self.points))
         if not weighting.plain and design.length <= _LONGEST_CORRECTED:
             lower, used = self._factors(reference.events, np.arange(len(self.points)))
@@ -235,6 +233,21 @@ class Filters:
         """Where the fixed columns, those of these events and the series are among all."""
         own = (k for x in events for k in self._places[x])
         return np.array([*range(len(self.design.columns)), *own, -1])
+
+
+def _eliminated(products: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The pivots of the first columns, and the products of the others once those are taken out.
+
+    The latter have the points last, so that each step of an elimination is one long operation.
+    """
+    pivots = np.empty((len(products), count))
+    left = np.empty((*products[0, count:, count:].shape, len(products)))
+    at_once = 1 + _CACHED // products[0].size
+    for some in (slice(k, k + at_once) for k in range(0, len(products), at_once)):
+        lower = np.linalg.cholesky(products[some])
+        pivots[some], rest = np.einsum("nii->ni", lower)[:, :count] ** 2, lower[:, count:, count:]
+        left[..., some] = (rest @ rest.swapaxes(1, 2)).transpose(1, 2, 0)
+    return pivots, left
 
 
 def _pivots(products: np.ndarray, places: np.ndarray, points: Any) -> np.ndarray:
@@ -316,16 +329,17 @@ class _Columns:
     def products(self, coordinates: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Under each filter with these coordinates, the weighted products of the columns."""
         (n_basis, size), roots = self.shape, np.sqrt(weights)
-        table = np.zeros((n_basis * size, n_basis * size))
+        a, b = np.triu_indices(n_basis)
+        pairs = np.zeros((a.size, size, size))
         for part in (slice(k, k + _CHUNK) for k in range(0, self.length, _CHUNK)):
             columns = self._matrix(part) * roots[part]
-            table += columns @ columns.T
+            for k, first in enumerate(np.flatnonzero(a == b)):
+                own = (columns[k * size :] @ columns[k * size :][:size].T).reshape(-1, size, size)
+                pairs[first : first + len(own)] += own + own.swapaxes(1, 2)
 
-        pairs = table.reshape(n_basis, size, n_basis, size).swapaxes(1, 2)
-        a, b = np.triu_indices(n_basis)
-        both = (pairs[a, b] + pairs[b, a]).reshape(a.size, -1)
-        products = (coordinates[:, a] * coordinates[:, b] * np.where(a == b, 0.5, 1)) @ both
+        factors = coordinates[:, a] * coordinates[:, b] * np.where(a == b, 0.5, 1)
+        products = factors @ pairs.reshape(a.size, -1)
         # Rounding must not leave a matrix that has no Cholesky factor.
-        bounds = np.abs(coordinates) @ np.sqrt(table.diagonal()).reshape(n_basis, size)
+        bounds = np.abs(coordinates) @ np.sqrt(np.einsum("kii->ki", pairs)[a == b] / 2)
         products[:, :: size + 1] += size * _ROUNDING * bounds**2
         return products.reshape(-1, size, size)

@@ -1,14 +1,14 @@
 """The odds of every event that could be added to a fit, or take the place of one of its own."""
 
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 
+from bayeslm.randombreak.laplace.candidates import BLOCK_ROUNDING
 from bayeslm.randombreak.laplace.design import Events
-
-_ROUNDING = 1e-11  # of a sum of squares
 
 
 class Scan:
@@ -19,14 +19,14 @@ class Scan:
         self.weighting, self.point = regression.weighting, regression.point
         self.fit, self.n_fixed = regression.fit(events), regression.n_fixed
         self.places = self.design.places(events, self.n_fixed)  # among the fit's coefficients
-        first, fixed, root = self.n_fixed, self.candidates.fixed, self.fit.root
-        self.products = self.candidates.of_events(regression, events)
-        self.norms = self.candidates.norms
-        self.scores = fixed[0] - self.fit.coefficients[:first] @ fixed[1:]
-        if events:
-            self.explained = root[first:, :first] @ fixed[1:] + root[first:, first:] @ self.products
-            self.norms = self.norms - np.einsum("ij,ij->j", self.explained, self.explained)
-            self.scores -= self.fit.coefficients[first:] @ self.products
+        series, fixed = self.candidates.fixed[0], self.candidates.fixed[1:]
+        self.products = np.concatenate([fixed, *self.candidates.of_events(regression, events)])
+        # With outliers: the products of the errors, and of the events' columns made orthonormal.
+        self._rows = np.vstack([-self.fit.coefficients, self.fit.root[self.n_fixed :]]) @ self.products
+        self._rows[0] += series
+        both = np.concatenate([*self.candidates.by_shape(self._rows)], axis=1)
+        self.scores, self.explained = both[0], both[1:]
+        self.norms = self.candidates.norms - np.einsum("ij,ij->j", self.explained, self.explained)
         self._replacements: dict[int, np.ndarray] = {}
         self._blocks: dict[int, tuple[np.ndarray, ...]] = {}
 
@@ -60,11 +60,13 @@ class Scan:
         length, shape = self.design.length, new[0] // self.design.length
         if shape < self.design.n_single:
             norms, scores, _ = self._single(k, new)
-            products = np.concatenate([self.candidates.fixed[1:, new], self.products[:, new]])
-            return norms[:, None, None], scores[:, None], products.T[:, None]
+            tables = islice(self.candidates.by_shape(self.products), new.max() // length + 1)
+            products = np.array([x[:, new % length] for x in tables])
+            own = products[new // length, :, np.arange(new.size)]
+            return norms[:, None, None], scores[:, None], own[:, None]
         at = self.candidates.block_dates(shape).searchsorted(new % length)
         norms, scores, _ = self._block(k, shape)
-        return norms[at], scores[at], self._blocks[shape][0][at]
+        return norms[at], scores[at], self.candidates.block_products(shape, self.products)[at]
 
     def _prior(self, k: int | None) -> np.ndarray:
         events = self.fit.events
@@ -106,20 +108,11 @@ class Scan:
     def _block(self, k: int | None, shape: int) -> tuple[np.ndarray, np.ndarray, float]:
         """The same for a shape of several columns, at each date that it may have."""
         if shape not in self._blocks:
-            length, whole = self.design.length, self.candidates.block_norms(shape)
-            with_outliers = np.vstack(
-                [self.candidates.fixed[:, :length], self.products[:, :length]]
-            )
-            both = self.candidates.block_products(shape, with_outliers)
-            products = both[..., 1:]
-            explained = (both.reshape(-1, both.shape[2])[:, 1:] @ self.fit.root.T).reshape(
-                products.shape
-            )
-            norms = whole - explained @ explained.swapaxes(1, 2)
-            norms += _ROUNDING * whole.max() * np.eye(whole.shape[1])
-            scores = both @ np.append(1, -self.fit.coefficients)
-            self._blocks[shape] = products, explained[..., self.n_fixed :], norms, scores
-        _, explained, norms, scores = self._blocks[shape]
+            both = self.candidates.block_products(shape, self._rows)
+            scores, explained = both[..., 0], both[..., 1:]
+            norms = self.candidates.block_norms(shape) - explained @ explained.swapaxes(1, 2)
+            self._blocks[shape] = explained, norms, scores
+        explained, norms, scores = self._blocks[shape]
         if k is None:
             return norms, scores, self.fit.squares
         directions, sizes = self._freed(k)
@@ -133,15 +126,17 @@ class Scan:
     def _block_factors(self, k: int | None, shape: int) -> np.ndarray:
         """By date: the sum of the columns' log Bayes factors, each given those before it."""
         norms, scores, squares = self._block(k, shape)
-        table, scores = np.ascontiguousarray(norms.transpose(1, 2, 0)), scores.T.copy()
-        pivots, least = np.empty(scores.shape), _ROUNDING * norms.max() + 1e-300
-        for j, pivot in enumerate(pivots):
-            pivot[:] = np.maximum(table[0, 0], least)
-            slopes = table[0, 1:] / pivot
-            scores[j + 1 :] -= slopes * scores[j]
-            table = table[1:, 1:] - table[1:, :1] * slopes
+        # Cholesky's elimination, with the dates last so that each step is one long operation.
+        table = np.concatenate([norms.transpose(1, 2, 0), scores.T[None]])
+        least = BLOCK_ROUNDING * norms.max() + 1e-300
+        for j, row in enumerate(table[:-1]):
+            table[j:, j] -= np.einsum("ijn,jn->in", table[j:, :j], row[:j])
+            row[j] = np.maximum(row[j], least)
+            table[j:, j] /= np.sqrt(row[j])
+        roots = np.einsum("iin->in", table[:-1])
+        pivots, scores = roots**2, table[-1] * roots
         gains = scores**2 / pivots
-        left = np.maximum(squares - gains.cumsum(axis=0) + gains, _ROUNDING * squares)
+        left = np.maximum(squares - gains.cumsum(axis=0) + gains, BLOCK_ROUNDING * squares)
         scales, factors = self.design.shapes[shape].scales[:, None], np.zeros(self.design.length)
         each = self._log_bayes_factors(pivots, scores, left, scales)
         factors[self.candidates.block_dates(shape)] = each.sum(axis=0)

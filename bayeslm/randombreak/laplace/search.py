@@ -60,6 +60,8 @@ def territory(design: Design, event: int, others: Events) -> np.ndarray:
             low = max(low, (shape + own_shape) // 2 + 1)
         else:
             high = min(high, (shape + own_shape) // 2)
+    if low == high:
+        return np.arange(low * length + first, low * length + last + 1)
     return np.add.outer(np.arange(low, high + 1) * length, np.arange(first, last + 1)).ravel()
 
 

@@ -23,7 +23,7 @@ MOST_EXTRAS = 3  # weak breaks of one kind, beside those of a set
 _POINTS, _MOST_ROUNDS = 400, 4  # a further round adds points where the weights are large
 ENOUGH_POINTS = 30  # effectively
 _MOST_SETS = 60
-_MANY_COLUMNS, _FEW_POINTS = 20, 48  # a set with so many is first weighed under so few filters
+_MUCH_WORK, _FEW_POINTS = 6000, 48  # columns times filters, beyond which a few are tried first
 _SMALL_SET, _SMALL_REST = 0.025, 0.15  # of the mass examined
 _OWN_FILTER, _MOST_STRATA = 0.08, 3  # a set's mass times its sd of persistence, for each filter
 _SAME_DATE = 2.5  # nats
@@ -78,6 +78,7 @@ class Sets:
             if self.effective_points > 2 * ENOUGH_POINTS or not rounds_left:
                 break
             proposals.append((Kernels(self.design, self.filters.points, log(mass)), 2 * _POINTS))
+            del self.filters  # two at once would double the peak of memory
 
     @property
     def log_evidence(self) -> float:
@@ -153,7 +154,7 @@ class Sets:
             if self._breaks(events) in known or self.design.log_prior(events) == -np.inf:
                 return
             known.add(self._breaks(events))
-            if self._ridge(self._breaks(events)).size > _MANY_COLUMNS:
+            if self._ridge(self._breaks(events)).size * chances.size > _MUCH_WORK:
                 table, sampled = None, self.filters.log_evidence(events, few)
                 value = log_sum(sampled - np.log(_FEW_POINTS * chances[few]))
             else:

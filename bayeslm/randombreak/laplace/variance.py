@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import dct, idct
+from scipy.linalg import lapack
 
 from bayeslm.core.host import Bands
 from bayeslm.randombreak import noise
@@ -35,6 +36,7 @@ _NEAR = 2.5  # nats behind the best
 _FAINT = -1.0  # a log Bayes factor
 _LARGEST_SCORE = 8.0
 _HOPELESS = 12.0  # nats behind the best
+_CACHED = 16_000  # values
 
 
 class StepDates(NamedTuple):
@@ -66,6 +68,10 @@ class Model:
     @property
     def log_variance(self) -> np.ndarray:
         return self.levels + self.path
+
+    @cached_property
+    def precision(self) -> np.ndarray:
+        return np.exp(-self.log_variance)
 
 
 class Variance:
@@ -123,10 +129,13 @@ class Variance:
         """The same for each row, but with each model's likeliest tails."""
         rows, values = np.vstack([self.squares, squares]), []
         for model, _ in self._leaders:
-            (h, penalty) = self._refitted(model, rows, scale=True)
-            nu = self.shocks.degrees[model.tails.argmax()]
-            own = -((h + (nu + 1) * np.log1p(rows * np.exp(-h) / nu)).sum(axis=-1) + penalty) / 2
-            values.append(model.log_evidence + own[1:] - own[0])
+            nu, own = float(self.shocks.degrees[model.tails.argmax()]), []
+            # This is a large part of a fit's time, so it stays in the cache, in single precision.
+            for some in np.array_split(rows, 1 + rows.size // _CACHED):
+                ratios = (some * model.precision).astype(np.float32)
+                ratios, cost = _refitted(model, nu, ratios, scale=True)
+                own.extend(-(cost + (nu + 1) * np.log1p(ratios / nu).sum(axis=-1, dtype=float)) / 2)
+            values.append(model.log_evidence + np.subtract(own[1:], own[0]))
         return np.logaddexp.reduce(values)
 
     @cached_property
@@ -152,35 +161,9 @@ class Variance:
         ]
 
     def _with_any_tails(self, model: Model, squares: np.ndarray) -> float:
-        h, penalty = self._refitted(model, squares, scale=bool(model.steps))
-        loglike = fit_tails(squares * np.exp(-h), self.shocks).loglike
-        return log_sum(loglike + model.log_mass) - (h.sum() + penalty) / 2
-
-    def _refitted(self, model: Model, squares: np.ndarray, scale: bool) -> tuple[np.ndarray, Any]:
-        """The log variance with a new path and, if asked, new levels. Then the path's penalty."""
         nu = self.shocks.degrees[model.tails.argmax()]
-        levels = model.levels
-        path = model.path
-        starts = [0, *model.steps]
-        information = noise.information(nu)
-
-        def weighted() -> np.ndarray:
-            return (nu + 1) * squares / (nu * np.exp(levels + path) + squares)
-
-        if scale:
-            lengths = np.diff([*starts, self.count])
-            means = np.add.reduceat(weighted(), starts, axis=-1) / lengths
-            levels = levels + (np.log(means) / (2 * information)).repeat(lengths, axis=-1)
-        if model.spectrum is None:
-            return levels, 0.0
-        smoother = 1 / (information + 1 / model.spectrum)
-        for _ in range(3):
-            pull = dct((weighted() - 1) / 2 + information * path, norm="ortho")
-            move = idct(smoother * pull, norm="ortho") - path
-            path = path + move.clip(-1, 1)
-            if np.abs(move).max() < 4 * _SETTLED:
-                break
-        return levels + path, dct(path, norm="ortho") ** 2 @ (1 / model.spectrum)
+        ratios, cost = _refitted(model, nu, squares * model.precision, scale=bool(model.steps))
+        return log_sum(fit_tails(ratios, self.shocks).loglike + model.log_mass) - cost / 2
 
     def _faint_clustering(self, plain: Model) -> tuple[float, np.ndarray] | None:
         """Its log Bayes factor and its process, if it is so unlikely that a score test will do."""
@@ -371,6 +354,38 @@ class Variance:
             variance[best],
         )
         return model, PathScan(working, precision)
+
+
+def _refitted(model: Model, nu: float, ratios: np.ndarray, scale: bool) -> tuple[np.ndarray, Any]:
+    """Squared errors over a model's variances, once its path and, if asked, its levels suit them.
+
+    The second result is what that adds to the sum of the log variances, and the path's penalty.
+    """
+    count, information = model.levels.size, float(noise.information(nu))
+    cost: Any = 0.0
+    if scale:
+        lengths = np.diff([0, *model.steps, count])
+        sums = np.add.reduceat(ratios / (nu + ratios), [0, *model.steps], axis=-1)
+        change = np.log((nu + 1) * sums / lengths) / (2 * information)
+        ratios = ratios * np.exp(-change, dtype=ratios.dtype).repeat(lengths, axis=-1)
+        cost = change @ lengths
+    if model.spectrum is None:
+        return ratios, cost
+    # In time, that spectrum is a penalty on the path's squares and on those of its changes.
+    size = float(1 / model.spectrum[0])
+    roughness = float((1 / model.spectrum[-1] - size) / (2 + 2 * np.cos(np.pi / count)))
+    diagonal = np.full(count, information + size + 2 * roughness)
+    diagonal[[0, -1]] -= roughness
+    factors = lapack.dpttrf(diagonal, np.full(count - 1, -roughness))[:2]
+    solve, path = lapack.get_lapack_funcs("pttrs", [ratios]), model.path.astype(ratios.dtype)
+    for _ in range(3):
+        pull = (nu + 1) / 2 * ratios / (nu + ratios) + (information * path - 0.5)
+        move = (solve(*factors, pull.T, overwrite_b=True)[0].T - path).clip(-1, 1)
+        path, ratios, cost = path + move, ratios * np.exp(-move), cost + move.sum(axis=-1)
+        if np.abs(move).max() < 4 * _SETTLED:
+            break
+    changes = path[..., 1:] - path[..., :-1]
+    return ratios, cost + size * np.vecdot(path, path) + roughness * np.vecdot(changes, changes)
 
 
 def process_edges(count: int) -> tuple[np.ndarray, np.ndarray]:
