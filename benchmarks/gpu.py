@@ -99,7 +99,7 @@ TASKS = {
 
 
 def serve(name, device, pipe):
-    """Run a task with as many sweeps as the pipe asks for, and send back its seconds and its value."""
+    """Run a task with as many sweeps as the pipe asks for. Send its seconds and value."""
     os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] = "false"
     if device == "cpu":
         os.environ["JAX_PLATFORMS"] = "cpu"

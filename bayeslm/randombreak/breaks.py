@@ -17,7 +17,7 @@ from bayeslm.randombreak.kinds import (
     VARIANCE,
     Family,
 )
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 
 REACH = 0.05  # of the series: two draws have the same break if its dates are so near
 _SHARP = 0.15  # the share of a break's draws at one date, from which that date is reported

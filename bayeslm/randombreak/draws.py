@@ -24,7 +24,7 @@ from bayeslm.randombreak.kinds import (
 )
 from bayeslm.randombreak.noise import LOG_VARIANCE_SD, VOLATILITY_ROOT, Filter
 from bayeslm.randombreak.prior import draw_dates, variance_steps
-from bayeslm.randombreak.specification import MeanPrior, Standardised, Timeline
+from bayeslm.randombreak.standardised import MeanPrior, Standardised, Timeline
 
 EVENT_FIELDS = ("kind", "date", "size", "term", "duration")  # of each column of an event
 RECENT = 32  # missing values that every draw keeps, for forecasts

@@ -30,7 +30,7 @@ from bayeslm.randombreak.forecasts import LEAST_DRAWS, WORK, Predictive
 from bayeslm.randombreak.kinds import EVENT_KINDS, KINDS, OUTLIER
 from bayeslm.randombreak.parts import FittedParts
 from bayeslm.randombreak.problems import Agreement, find_problems
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.updating import join, resumed_start
 from bayeslm.randombreak.verdict import Answers, Verdict
 from bayeslm.results.residuals import normal_scores, unexplained

@@ -33,7 +33,7 @@ from bayeslm.randombreak.kinds import (
     VARIANCE,
 )
 from bayeslm.randombreak.prior import variance_steps
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 
 LEAST_DRAWS, MOST_DRAWS = 250, 1000  # of the posterior
 WORK = 2_000_000  # paths or draws, times dates

@@ -5,6 +5,7 @@ an `envelope` that starts at the event's date, and its coefficient has a Cauchy 
 """
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,8 @@ _LEVEL_DISTANCE, _SLOPE_DISTANCE, _COEFFICIENT_DISTANCE = 2, 3, 5
 _LEAST_SEASON_DISTANCE = 8
 _LEAST_MOVES = 3  # of a regressor, on each side of a change in its coefficient
 _NEARLY_CENTRED = 0.2  # a regressor's mean over its sd
-_DRIFTING_HARMONICS, _DRIFT_WAVES, _DRIFT_ODDS = 2, 4, 0.4
+_DRIFT_ODDS = 0.4
+_MAIN_HARMONICS, _MAIN_WAVES, _LATER_WAVES = 2, 4, 2  # the slow waves in which a harmonic drifts
 
 
 class Shape(NamedTuple):
@@ -85,22 +87,27 @@ class Bases:
     """What an event can multiply, a row each.
 
     First come the fixed columns of the regression: ones, the harmonics and the centred regressors.
-    Then come the regressors uncentred, and last the slow waves of each drifting harmonic.
+    Then come the regressors uncentred, and last the slow waves of each harmonic.
     """
 
     def __init__(self, seasons: Seasons, regression: Regression, length: int) -> None:
         self.seasons, self.regression, self.length = seasons, regression, length
         self.period, self.harmonic = seasons.layout()
-        self.drifting = np.flatnonzero(self.harmonic <= _DRIFTING_HARMONICS)
+        main = self.harmonic <= _MAIN_HARMONICS
+        drifts = [
+            *product(np.flatnonzero(main), range(1, _MAIN_WAVES + 1)),
+            *product(np.flatnonzero(~main), range(1, _LATER_WAVES + 1)),
+        ]
+        self.drifting, self.waves = np.reshape(drifts, (-1, 2)).T.astype(int)
         self.n_regressors = regression.scale.size
         self.first_regressor = 1 + self.period.size
         self.n_fixed = self.first_regressor + self.n_regressors
+        self.first_drift = self.n_fixed + self.n_regressors
 
     def at(self, clock: np.ndarray, exog: np.ndarray) -> np.ndarray:
         """For these times and these rows of the regressors. Past the series, a drift stops."""
         harmonics, regression = self.seasons.columns(clock), self.regression
-        waves = np.cos(np.outer(np.arange(1, _DRIFT_WAVES + 1), self._angle(clock)))
-        drifts = (harmonics[self.drifting, None] * waves).reshape(-1, clock.size)
+        drifts = harmonics[self.drifting] * np.cos(np.outer(self.waves, self._angle(clock)))
         regressors = regression.columns(exog), (exog / regression.scale).T
         return np.vstack([np.ones(clock.size), harmonics, *regressors, drifts])
 
@@ -113,12 +120,6 @@ class Bases:
         rows = np.arange(self.period.size)
         vanishes = (rows % 2 == 1) & (2 * self.harmonic == self.seasons.periods[self.period])
         return 1 + rows[(self.period == period) & ~vanishes]
-
-    def drifts(self, rows: np.ndarray) -> np.ndarray:
-        """For each of these harmonics, the rows of its waves."""
-        first = self.n_fixed + self.n_regressors
-        places = self.drifting.searchsorted(rows - 1)
-        return first + _DRIFT_WAVES * places[:, None] + np.arange(_DRIFT_WAVES)
 
     def _angle(self, clock: np.ndarray) -> np.ndarray:
         return np.pi * np.minimum(clock / (self.length - 1), 1)
@@ -202,10 +203,15 @@ def _season(prior: Any, observed: np.ndarray, bases: Bases, period: int) -> Fami
 
 
 def _drifts(prior: Any, length: int, bases: Bases, period: int) -> Iterator[Family]:
-    """A few slow waves in the size of one harmonic. Without them a drift would be a break."""
-    rows, at_start = bases.harmonics(period), 1.0 * (np.arange(length) == 0)
-    for harmonic in range(1, min(_DRIFTING_HARMONICS, bases.seasons.most[period]) + 1):
-        terms = bases.drifts(rows[bases.harmonic[rows - 1] == harmonic])
-        scales = prior.season_size / 4 / (harmonic * (1 + np.indices(terms.shape)[1])) ** 2
-        shape = Shape(DRIFT, scales.ravel(), tuple(terms.ravel().tolist()))
+    """A few slow waves in the size of some harmonics. Without them a drift would be a break.
+
+    The first two harmonics drift on their own, and the later ones together, with fewer waves.
+    """
+    at_start, harmonic = 1.0 * (np.arange(length) == 0), bases.harmonic[bases.drifting]
+    own = np.isin(1 + bases.drifting, bases.harmonics(period))
+    groups = own * np.minimum(harmonic, _MAIN_HARMONICS + 1)
+    for group in np.unique(groups[own]):
+        drifts = np.flatnonzero(groups == group)
+        scales = prior.season_size / 4 / (harmonic * bases.waves)[drifts] ** 2
+        shape = Shape(DRIFT, scales, tuple((bases.first_drift + drifts).tolist()))
         yield Family((shape,), _DRIFT_ODDS, 1, at_start)

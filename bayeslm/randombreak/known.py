@@ -5,7 +5,7 @@ import numpy as np
 from bayeslm.randombreak.kinds import LEVEL, Family
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.laplace.search import REACH
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 
 
 def log_bayes_factors(approximation: Approximation) -> np.ndarray:

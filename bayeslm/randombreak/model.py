@@ -18,7 +18,8 @@ from bayeslm.randombreak.known import log_bayes_factors
 from bayeslm.randombreak.laplace.modes import Start
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.prior import RandomBreakPrior
-from bayeslm.randombreak.specification import IN_UNITS, Specification, Standardised
+from bayeslm.randombreak.specification import IN_UNITS, Specification
+from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.untidy import Treatment, gain_of_logs
 from bayeslm.results.storage import Contents
 

@@ -8,7 +8,7 @@ import pandas as pd
 from bayeslm.components.parameters import Draws
 from bayeslm.randombreak.draws import MeanParts, mean_parts, thinned
 from bayeslm.randombreak.forecasts import MOST_DRAWS, WORK
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 from bayeslm.results.levels import Smoother
 
 _FILTERS_AVERAGED = 32

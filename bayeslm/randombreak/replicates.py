@@ -19,7 +19,7 @@ from bayeslm.randombreak.draws import (
     log_variance_steps,
     mean_paths,
 )
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import Capacity, Target, make_target
 from bayeslm.runtime.batches import in_batches
 from bayeslm.runtime.compiling import float64, quick_jit

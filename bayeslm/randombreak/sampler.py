@@ -26,7 +26,7 @@ from bayeslm.randombreak.draws import Sample, recent_gaps, to_draws
 from bayeslm.randombreak.kinds import NO_EVENT, SLOPE, VARIANCE
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.problems import Agreement
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.starting import (
     Points,
     approximate_points,

@@ -15,7 +15,7 @@ from bayeslm.core.host import fft_length
 from bayeslm.randombreak.kinds import DURATIONS, LEVEL, SLOPE, Family
 from bayeslm.randombreak.noise import Filter, Shocks
 from bayeslm.randombreak.prior import DatePrior
-from bayeslm.randombreak.specification import MeanPrior, Standardised, VariancePrior
+from bayeslm.randombreak.standardised import MeanPrior, Standardised, VariancePrior
 
 # What a column of the regression is a delayed copy of, if not of a kind of event.
 SERIES, FIXED = SLOPE + 1, SLOPE + 2

@@ -11,7 +11,7 @@ import bayeslm as blm
 from bayeslm.mcmc.fit import arviz
 from bayeslm.randombreak import replicates
 from bayeslm.randombreak.draws import draw_prior
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 from tests import plain, plain_breaks
 from tests.support import admissible_sets, log_set_weights
 

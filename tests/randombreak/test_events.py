@@ -14,7 +14,7 @@ from bayeslm.core.random import make_key, split
 from bayeslm.mcmc.chain import Tuning, sweep
 from bayeslm.randombreak import regression
 from bayeslm.randombreak.prior import date_prior, date_weights
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import Capacity, make_target
 from bayeslm.runtime.compiling import quick_jit
 from tests.plain_breaks import event_column, filter_matrix

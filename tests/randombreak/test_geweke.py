@@ -21,7 +21,7 @@ from bayeslm.randombreak.chain import Proposals
 from bayeslm.randombreak.kernels import coefficients, variance
 from bayeslm.randombreak.kernels.filter import JOINT
 from bayeslm.randombreak.kinds import EVENT_KINDS
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.starting import Points
 from bayeslm.randombreak.state import (
     Capacity,

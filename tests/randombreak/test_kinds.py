@@ -9,7 +9,7 @@ import bayeslm as blm
 from bayeslm.randombreak.kinds import COEFFICIENT, LEVEL, SEASON
 from bayeslm.randombreak.laplace.design import Design
 from bayeslm.randombreak.laplace.regression import Regression, Weighting
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 from tests.plain_breaks import filter_matrix
 
 N_OBS = 240
@@ -75,6 +75,12 @@ def test_the_words_say_how_a_season_changes(later, words):
 
 def test_a_season_that_drifts_has_no_break():
     fit = blm.find_breaks(pd.Series((2 + TIMES / 120) * np.sin(WAVE) + NOISE, MONTHS))
+    assert fit.break_dates().empty
+
+
+def test_a_sharp_season_whose_later_harmonics_drift_has_no_break():
+    drift = 1.5 * np.cos(np.pi * TIMES / N_OBS) * (np.sin(3 * WAVE) + np.cos(4 * WAVE))
+    fit = blm.find_breaks(pd.Series(4 * (TIMES % 12 == 11) + drift + NOISE, MONTHS))
     assert fit.break_dates().empty
 
 

@@ -15,7 +15,7 @@ from bayeslm.randombreak.laplace.regression import Regression
 from bayeslm.randombreak.laplace.scan import log_cauchy_factor
 from bayeslm.randombreak.laplace.sets import Sets
 from bayeslm.randombreak.laplace.variance import Variance
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 from tests.plain_breaks import DEGREES, event_column, filter_matrix
 
 N_OBS, POINT = 150, np.array([0.3, 0.4, -0.2, 0.3, -0.5])
@@ -69,7 +69,7 @@ def test_the_reduced_basis_gives_each_filters_evidence():
     design, weighting = mode.regression.design, mode.weighting
     ridges = dict(zip(EVENTS, np.array([[0.02], [0.05], [30.0]]), strict=True))
     reference = mode.regression.fit(EVENTS)
-    filters = Filters(design, weighting, [(mode.proposals[0], 60)], ridges, EVENTS[:1], reference)
+    filters = Filters(design, weighting, [(mode.proposals[0], 60)], ridges, EVENTS[:1], [reference])
     ours = filters.log_likelihood(filters.log_evidence(EVENTS[:2])) - filters.corrections
     unit, exact = N_OBS / weighting.count, []
     for point, season_sd in zip(filters.points, filters.season_sd, strict=True):

@@ -9,7 +9,7 @@ import pytest
 import bayeslm as blm
 from bayeslm.mcmc.batched import batched_block
 from bayeslm.randombreak import sampler, starting
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.state import Capacity, count_terms
 from tests.random_chains import first_chain
 from tests.support import posterior

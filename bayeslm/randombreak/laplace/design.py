@@ -16,7 +16,7 @@ from scipy.linalg import lapack
 
 from bayeslm.core.host import fft_length
 from bayeslm.randombreak.kinds import DRIFT, SEASON, SLOPE, Family
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 from bayeslm.runtime.machine import check_memory
 
 Events = tuple[int, ...]  # in order

@@ -132,10 +132,10 @@ class Filters:
     """An importance sample of filters and seasons, and the products of the columns under each.
 
     It has ``counts`` points from each of the ``proposals``. ``ridges`` has the events that may be
-    asked for, ``common`` those that every set has, and ``reference`` is a good fit.
+    asked for, ``common`` those that every set has, and ``references`` are the modes' fits.
 
     The weights favour the filter from which they were learnt. So ``corrections`` puts the
-    likelihood of the reference's errors, with their variances fitted again, in place of the normal.
+    likelihood of a reference's errors, with their variances fitted again, in place of the normal.
     """
 
     def __init__(
@@ -145,7 +145,7 @@ class Filters:
         proposals: Sequence[tuple[Whittle | Kernels, int]],
         ridges: dict[int, np.ndarray],
         common: Events,
-        reference: Fit,
+        references: Sequence[Fit],
     ) -> None:
         self.design, self.count, memory = design, weighting.count, design.memory
         self.points = np.vstack([x.propose(count) for x, count in proposals])
@@ -165,7 +165,7 @@ class Filters:
         places = design.places(events, n_fixed)
         self._places = {x: range(k.start, k.stop) for x, k in zip(events, places, strict=True)}
         residual = np.zeros(products.shape[1])
-        residual[self._columns(reference.events)] = np.append(-reference.coefficients, 1)
+        residual[self._columns(references[0].events)] = np.append(-references[0].coefficients, 1)
         norms = products[:, design.harmonics, design.harmonics]
         pulls = products[:, design.harmonics] @ residual - norms * residual[design.harmonics]
         self.season_sd, self.harmonics, log_ratio = propose_seasons(
@@ -185,17 +185,35 @@ class Filters:
         self._whole, self._first, self._ridge = products, first, ridge[0]
         self.corrections = np.zeros(len(self.points))
         if not weighting.plain and design.length <= _LONGEST_CORRECTED:
-            lower, used = self._factors(reference.events, np.arange(len(self.points)))
-            residuals = np.zeros(ridge.shape)
-            residuals[:, used[:-1]] = -_back_substitute(lower, lower[:, -1, :-1])
-            residuals[:, -1] = 1
-            squares = design.squares(columns.combine(coordinates, residuals))
-            normal = -self.count / 2 * np.log(squares @ weighting.weights[design.seen])
-            self.corrections = (1 - design.held_share) * weighting.shocks.log_likelihoods(
-                squares
-            ) - normal
-            self.corrections -= shares(self.log_evidence(reference.events)) @ self.corrections
+            self.corrections = self._corrections(weighting, references, columns, coordinates)
             self.log_weights += self.corrections
+
+    def _corrections(
+        self,
+        weighting: Weighting,
+        references: Sequence[Fit],
+        columns: "_Columns",
+        coordinates: np.ndarray,
+    ) -> np.ndarray:
+        """Under each filter, by the reference that suits it.
+
+        Fitting the variances again would make up for another's misfit, and sets that have no such
+        misfit would share in that gain.
+        """
+        design, sets = self.design, [x.events for x in references]
+        tables = np.array([self.log_evidence(x) + design.log_prior(x) for x in sets])
+        chosen, residuals = tables.argmax(axis=0), np.zeros(self._whole.shape[:2])
+        groups = {k: np.flatnonzero(chosen == k) for k in np.unique(chosen)}
+        for k, points in groups.items():
+            lower, used = self._factors(sets[k], points)
+            residuals[points[:, None], used[:-1]] = -_back_substitute(lower, lower[:, -1, :-1])
+        residuals[:, -1] = 1
+        squares = design.squares(columns.combine(coordinates, residuals))
+        corrections = (1 - design.held_share) * weighting.shocks.log_likelihoods(squares)
+        corrections += self.count / 2 * np.log(squares @ weighting.weights[design.seen])
+        for k, points in groups.items():
+            corrections[points] -= shares(tables[k, points]) @ corrections[points]
+        return corrections
 
     def log_evidence(self, events: Events, some: Any = slice(None)) -> np.ndarray:
         """Each point's part of a set's `Regression.plain_evidence`, integrated over the filters."""

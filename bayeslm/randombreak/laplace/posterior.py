@@ -17,7 +17,7 @@ from bayeslm.randombreak.laplace.sets import ENOUGH_POINTS, Cell, Sets
 from bayeslm.randombreak.laplace.variance import MOST_STEPS, Model, Variance, process_edges
 from bayeslm.randombreak.noise import VOLATILITY_ROOT
 from bayeslm.randombreak.prior import KNOWN
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 
 DRAWS = 1000
 _MOST_UNCOUNTED, _MOST_LOST = 0.25, 0.3  # of the mass

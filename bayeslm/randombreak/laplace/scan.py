@@ -22,7 +22,9 @@ class Scan:
         series, fixed = self.candidates.fixed[0], self.candidates.fixed[1:]
         self.products = np.concatenate([fixed, *self.candidates.of_events(regression, events)])
         # With outliers: the products of the errors, and of the events' columns made orthonormal.
-        self._rows = np.vstack([-self.fit.coefficients, self.fit.root[self.n_fixed :]]) @ self.products
+        self._rows = (
+            np.vstack([-self.fit.coefficients, self.fit.root[self.n_fixed :]]) @ self.products
+        )
         self._rows[0] += series
         both = np.concatenate([*self.candidates.by_shape(self._rows)], axis=1)
         self.scores, self.explained = both[0], both[1:]

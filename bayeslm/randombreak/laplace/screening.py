@@ -12,7 +12,7 @@ from bayeslm.randombreak.laplace.design import Design, log_sum
 from bayeslm.randombreak.laplace.modes import Mode, Modes, Start
 from bayeslm.randombreak.laplace.regression import Regression
 from bayeslm.randombreak.laplace.scan import Scan
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 
 _WORTH_ADDING, _WORTH_SWAPPING = -2.5, -1.0  # log odds
 

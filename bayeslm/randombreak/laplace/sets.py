@@ -66,7 +66,7 @@ class Sets:
                 proposals,
                 self.ridges,
                 tuple(sorted(self.common)),
-                references[0],
+                references,
             )
             tables = [self.filters.log_evidence(x) + offset for x, offset in self.offsets.items()]
             mass = shares(np.array(tables)).sum(axis=0)

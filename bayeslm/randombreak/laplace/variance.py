@@ -26,7 +26,7 @@ from bayeslm.randombreak.laplace.variance_scans import (
     fit_tails,
     regress,
 )
-from bayeslm.randombreak.specification import Standardised
+from bayeslm.randombreak.standardised import Standardised
 
 MOST_STEPS = 24
 _WORTH_FITTING = -2.5  # the log odds of one more step
