@@ -12,6 +12,7 @@ from bayeslm.randombreak.kinds import (
     COEFFICIENT,
     DRIFT,
     EVENT_KINDS,
+    LEVEL,
     OUTLIER,
     SEASON,
     VARIANCE,
@@ -66,6 +67,8 @@ def likely_breaks(
         firsts = [shape.terms[0] for shape in family.shapes]
         places = np.nonzero((draws["kind"] == family.kind) & np.isin(draws["term"], firsts))
         every = places[0], *(draws[x][places] for x in ("date", "size", "duration"))
+        if family.kind == LEVEL:
+            every = _whole_shifts(*every, family.known)
         rows, dates, _, durations = every
         free = ~np.isin(dates, family.known) | (durations > 1)
         middles = dates[free] + (durations[free] - 1) // 2
@@ -81,6 +84,24 @@ def likely_breaks(
             elif _is_beyond_rounding(problem, one, latent["scale"]):
                 found.append(one)
     return [_in_own_terms(problem, draws, x) for x in found]
+
+
+def _whole_shifts(
+    rows: np.ndarray, dates: np.ndarray, sizes: np.ndarray, durations: np.ndarray, known: tuple
+) -> tuple[np.ndarray, ...]:
+    """A shift that no duration fits is made of two that start or end together, or follow on.
+
+    This makes them one. Each draw's events are in order of date.
+    """
+    if not rows.size:
+        return rows, dates, sizes, durations
+    ends, stated = dates + durations, np.isin(dates, known) & (durations == 1)
+    together = (dates[1:] < ends[:-1]) & ((np.diff(dates) <= 1) | (np.abs(np.diff(ends)) <= 1))
+    follows = (dates[1:] == ends[:-1]) & (sizes[1:] * sizes[:-1] > 0)
+    apart = ~(together | follows) | (np.diff(rows) > 0) | stated[1:] | stated[:-1]
+    firsts = np.flatnonzero(np.append(True, apart))
+    spans = np.maximum.reduceat(ends, firsts) - dates[firsts]
+    return rows[firsts], dates[firsts], np.add.reduceat(sizes, firsts), spans
 
 
 def _is_beyond_rounding(problem: Standardised, one: Break, scale: np.ndarray) -> bool:

@@ -19,7 +19,7 @@ OUTLIER, LEVEL, SLOPE, VARIANCE, SEASON, COEFFICIENT, DRIFT = range(len(EVENT_KI
 KINDS = EVENT_KINDS[LEVEL:DRIFT]  # of break
 NO_EVENT = -1
 
-DURATIONS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)  # of a gradual shift
+DURATIONS = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 48, 64, 96)  # of a gradual shift
 _LONGEST_SHIFT = 1 / 8  # of the series: what takes longer is a slope
 _LEVEL_DISTANCE, _SLOPE_DISTANCE, _COEFFICIENT_DISTANCE = 2, 3, 5
 _LEAST_SEASON_DISTANCE = 8

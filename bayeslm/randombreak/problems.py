@@ -81,8 +81,9 @@ def find_problems(model: Specification, draws: Draws) -> Iterator[BayeslmWarning
     ar = draws["ar"].sum(axis=-1)
     d = draws.get("d", np.zeros_like(ar))
     # The verdict explains a d that imitates long memory: the series is not over-differenced.
-    free = d[(d != 0) & (d != 1) & ~imitates_memory(d, ar)]
-    if 2 * free.size > d.size and (bound := piled_against(free, *prior.d)) is not None:
+    plain = d[~imitates_memory(d, ar)]
+    is_free = 2 * np.sum((plain != 0) & (plain != 1)) > d.size
+    if is_free and (bound := piled_against(plain, *prior.d)) is not None:
         cause = "The series is very smooth: difference it"
         if bound == prior.d[0]:
             cause = "Check whether the series is over-differenced"

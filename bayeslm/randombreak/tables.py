@@ -55,7 +55,11 @@ def _in_units(
         return sizes, np.nan
     level = parts.in_units(parts.level[before], before)
     if one.family.kind == LEVEL and not parts.transform.is_linear:
-        sizes = parts.in_units(parts.level[before] + sizes, before) - level
+        # A larger shift means a lower level before it as much as a higher one after.
+        middle = parts.level[before] + sizes[0] / 2
+        sizes = parts.in_units(middle + sizes / 2, before) - parts.in_units(
+            middle - sizes / 2, before
+        )
     else:
         sizes = sizes * parts.derivative(before)
     return sizes, sizes[0] / level if level > 0 else np.nan

@@ -191,10 +191,25 @@ def test_blas_has_one_thread_during_the_search_and_its_own_number_afterwards(mon
 
 
 def test_a_bend_keeps_the_dates_that_lie_nearer_to_those_of_a_hopeless_mode():
-    """Long chains give it 0.18 about 1968, 0.38 about 1972 and 0.35 about 1976."""
+    """Long chains give it 0.15 about 1968, 0.19 about 1972 and 0.19 about 1976."""
     y = co2.load().data["co2"].resample("MS").mean().to_period()
     y = y.mask(y.index.year.isin([1975, 1976])) + 3 * (y.index >= "1985-06")
     breaks = blm.find_breaks(y, method="laplace").break_dates(threshold=0.1).set_index("kind")
     np.testing.assert_allclose(
-        breaks.loc["slope", "probability"][:3], [0.18, 0.38, 0.35], atol=0.15
+        breaks.loc["slope", "probability"][:3], [0.15, 0.19, 0.19], atol=0.07
     )
+
+
+def test_a_step_that_heavy_tails_would_excuse_is_counted_once():
+    y = blm.simulate_random_breaks(250, d=1, nu=4, level={47: 51.2}, seed=124)
+    (row,) = blm.find_breaks(y, method="laplace").break_dates().itertuples()
+    assert row.position == 47 and row.size_lower < 51.2 < row.size_upper < 60
+
+
+@pytest.mark.parametrize("shares", [[0.25], [0.5], [0.15, 0.7], [0.2, 0.4, 0.6, 0.8]])
+@pytest.mark.parametrize("size", [30, 100])
+def test_a_large_shift_that_is_caught_part_way_is_one_break(shares, size):
+    path = np.concatenate([np.zeros(150), shares, np.ones(150 - len(shares))])
+    y = size * path + np.random.default_rng(0).normal(size=300)
+    (row,) = blm.find_breaks(y, method="laplace").break_dates().itertuples()
+    assert 150 <= row.lower <= row.upper <= 152 and row.size == pytest.approx(size, abs=1)

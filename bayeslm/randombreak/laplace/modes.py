@@ -254,13 +254,16 @@ class Modes:
             if behind > 1 + 2 * _allowance(mode):
                 break
             events = search.improve(mode.regression, mode.events)
-            if events in self.tried:
-                return max(mode, self.tried[events], key=_evidence)
+            old = self.tried.get(events)
+            # A set that did badly under other weights gets another chance.
+            if old and (old.weighting is mode.weighting or old.log_evidence >= mode.log_evidence):
+                return max(mode, old, key=_evidence)
             kinds = [[*map(self.design.family, own)] for own in (events, mode.events)]
             if kinds[0] == kinds[1]:  # other dates alone leave the filter as it is
-                new = self.tried[events] = _weighed(events, mode.regression, mode.proposals)
+                new = _weighed(events, mode.regression, mode.proposals)
             else:
-                new = self.tried[events] = make_mode(events, mode.regression)
+                new = make_mode(events, mode.regression)
+            self.tried[events] = max(new, old or new, key=_evidence)
             if new.log_evidence < mode.log_evidence:
                 break
             mode = new

@@ -51,7 +51,8 @@ def _shows_sign(scan: Scan, number: int) -> bool:
         return True
     if family.kind != LEVEL:
         return False
-    # A gradual shift passes for a sudden one, for a few in a row, or for two bends.
+    # A gradual shift passes for a sudden one, perhaps with an outlier, for a few in a row, or for
+    # two bends.
     gradual = np.arange(rows.start * design.length, rows.stop * design.length)
     swaps = (
         log_sum(scan.some_replacements(k, gradual))
@@ -60,4 +61,7 @@ def _shows_sign(scan: Scan, number: int) -> bool:
         if event >= design.length
     )
     close = search.close_pairs(design, events, family.shapes[-1].duration)
-    return any(close) or any(x > _WORTH_SWAPPING for x in swaps)
+    beside = any(
+        x + design.length + k in events for x in events if x < design.length for k in (0, 1)
+    )
+    return beside or any(close) or any(x > _WORTH_SWAPPING for x in swaps)

@@ -22,7 +22,7 @@ _DEEPEST_DIP = 3.5  # nats below the best set so far, from which one more event 
 _MOST_SUGGESTED = 6
 # The sum of squares of a filtered unit step, as with d = 0.5 or an AR root near 1.
 _BRIEF_STEP = 3.5
-USUAL_SPREAD = 2.0  # nats
+USUAL_SPREAD, SAME_DATE = 2.0, 2.5  # nats
 _WORTH_ADDING, _WORTH_SWAPPING, _WORTH_DROPPING = -1.5, -4.0, -12.0  # log odds
 _FILTERS = np.array([[0, 0, 0, 0, 0], [0.25, 0, 0, 0, 0], [0, 0.7, 0, 0, 0]])
 _MISFIT = 40.0  # nats that one of those may lose to a better filter for the same events
@@ -168,28 +168,27 @@ def spreads(
     regression: Regression, events: Events, others: Events
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each of the events: its territory, and the log odds there against its own date."""
-    design, weighting, scan = regression.design, regression.weighting, regression.scan(events)
+    design, scan = regression.design, regression.scan(events)
     is_persistent = regression.sources[LEVEL] @ regression.sources[LEVEL] < _BRIEF_STEP
+    # Either of two shifts that overlap may move, if the other stays and takes its size. Not both.
+    pinned = {min(x) for x in close_pairs(design, events, 1) if design.kind(x[0]) == LEVEL}
     for k, event in enumerate(events):
-        part, date = territory(design, event, others), event % design.length
-        # Weights that discount the error of an event's own date cannot say where else it may lie.
-        hidden = weighting.weights[date] * weighting.variance[date] < 0.6
-        if part.size == 1 or (hidden and event < design.trend and is_persistent):
+        part = territory(design, event, others)
+        if part.size == 1 or event in pinned:
             yield np.array([event]), np.zeros(1)
             continue
-        odds = scan.some_replacements(k, part)
-        odds = odds - odds[part.searchsorted(event)]
-        if is_persistent and event < design.trend and not weighting.plain and log_sum(odds) > 1:
-            # Such a step mends one error. What it gains as the variance is fitted again holds only
-            # at its own date.
-            gain = _refitted_gain(regression, events)
-            gain -= _refitted_gain(regression, events[:k] + events[k + 1 :])
-            odds[part != event] -= max(gain, 0)
+        odds, own = scan.some_replacements(k, part), part.searchsorted(event)
+        odds = odds - odds[own]
+        # These odds hold the weights fixed. They mislead if the step mends one large error, which
+        # the weights discount, or leaves one that heavier tails would excuse.
+        mends_one = is_persistent and event < design.trend and not regression.weighting.plain
+        if odds.max() > SAME_DATE or (mends_one and log_sum(odds) > 1):
+            odds[own] = -np.inf
+            moved = added(events[:k] + events[k + 1 :], int(part[odds.argmax()]))
+            gain = regression.robust_fit(moved).log_evidence
+            odds -= max(odds.max() - gain + regression.robust_fit(events).log_evidence, 0)
+            odds[own] = 0
         yield part, odds
-
-
-def _refitted_gain(regression: Regression, events: Events) -> float:
-    return regression.robust_fit(events).log_evidence - regression.fit(events).log_evidence
 
 
 def log_evidence(regression: Regression, events: Events) -> float:

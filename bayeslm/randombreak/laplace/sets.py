@@ -24,14 +24,15 @@ _POINTS, _MOST_ROUNDS = 400, 4  # a further round adds points where the weights 
 ENOUGH_POINTS = 30  # effectively
 _MOST_SETS = 60
 _MUCH_WORK, _FEW_POINTS = 6000, 48  # columns times filters, beyond which a few are tried first
+_STRONG = 0.0  # the log odds of a further event at one date
 _SMALL_SET, _SMALL_REST = 0.025, 0.15  # of the mass examined
 _OWN_FILTER, _MOST_STRATA = 0.08, 3  # a set's mass times its sd of persistence, for each filter
-_SAME_DATE = 2.5  # nats
 
 
 class Cell(NamedTuple):
     """A set of events, examined under one filter, which stands for some of the sampled ones."""
 
+    regression: Regression
     scan: Scan
     fit: Fit  # with Student-t errors
     dates: list[tuple[np.ndarray, np.ndarray]]  # where each event may lie, and its log odds there
@@ -119,7 +120,7 @@ class Sets:
                 other = tuple(sorted({*events, twin} - {event}))
                 if (
                     regression.fit(other).log_evidence
-                    > regression.fit(events).log_evidence - _SAME_DATE
+                    > regression.fit(events).log_evidence - search.SAME_DATE
                 ):
                     events = other
         if not self.ridges.keys() >= {*events}:
@@ -241,16 +242,12 @@ class Sets:
         dates = list(search.spreads(regression, events, tuple(self.ridges)))
         value = fit.log_evidence + sum(log_sum(odds) for _, odds in dates)
         value -= regression.plain_evidence(events, self._ridge(events))
-        return Cell(scan, fit, dates, rough + value)
+        return Cell(regression, scan, fit, dates, rough + value)
 
     def _with_extras(self, cell: Cell, examined: Container[Events]) -> Cell:
         design, events, value = self.design, cell.fit.events, 0.0
-        # Under this filter a break may belong at another date. A further one would gain by standing
-        # in for it there, and the sum over its dates has counted that gain already.
-        misplaced = sum(max(own.max() - _SAME_DATE, 0) for _, own in cell.dates)
-        odds = cell.scan.additions - misplaced
-        odds[SLOPE, 0] = -np.inf
-        for event in self._breaks(tuple(self.ridges)):
+        odds = _further_odds(cell)
+        for event in self._breaks(tuple(x for x in self.ridges if x < odds.size)):
             if event not in events and self._breaks(search.added(events, event)) in examined:
                 odds.flat[search.territory(design, event, tuple(self.ridges))] = -np.inf
         kept = {}
@@ -261,12 +258,31 @@ class Sets:
             elif own < 0:
                 odds.flat[event] = own
         odds[OUTLIER] = np.minimum(odds[OUTLIER], 0)
-        extras = np.exp(np.minimum(odds[: design.n_single], 100))
+        extras = np.exp(np.minimum(odds, 100))
         counts = _count_odds(design, events, extras)
         value += np.log1p(extras[OUTLIER]).sum() + np.log(counts.sum(axis=1)).sum()
         return cell._replace(
             log_weights=cell.log_weights + value, extras=extras, counts=counts, kept=kept
         )
+
+
+def _further_odds(cell: Cell) -> np.ndarray:
+    """By shape and date, the log odds of one more event of one column."""
+    regression, design, events = cell.regression, cell.regression.design, cell.fit.events
+    # Under this filter a break may belong at another date. A further one would gain by standing
+    # in for it there, and the sum over its dates has counted that gain already.
+    misplaced = sum(max(own.max() - search.SAME_DATE, 0) for _, own in cell.dates)
+    odds = cell.scan.additions[: design.n_single] - misplaced
+    odds[SLOPE, 0] = -np.inf
+    best = int(odds.argmax())
+    if odds.flat[best] < _STRONG:
+        return odds
+    # Heavier tails may have excused already what a strong event would mend. And as every family
+    # could mend the same errors, only its own may.
+    gain = regression.robust_fit(search.added(events, best)).log_evidence - cell.fit.log_evidence
+    rows, alone = design.rows[design.family(best)], np.full(odds.shape, -np.inf)
+    alone[rows] = odds[rows] - max(odds.flat[best] - gain, 0)
+    return alone
 
 
 def _count_odds(design: Design, events: Events, extras: np.ndarray) -> np.ndarray:
@@ -279,6 +295,7 @@ def _count_odds(design: Design, events: Events, extras: np.ndarray) -> np.ndarra
         row[1] = extras[design.rows[k]].sum()
         # Odds above those that the prior gives belong to one date, which only one break can use.
         each = min(row[1] / (have + 1), design.families[k].rate)
+        each *= extras[design.rows[k]].max() < np.exp(_STRONG)
         for n in range(2, MOST_EXTRAS + 1):
             row[n] = row[n - 1] * each * (have + n) / n
     return counts
