@@ -13,7 +13,7 @@ from .errors import SpecificationWarning as SpecificationWarning
 from .memory.estimate import MemoryEstimate as MemoryEstimate
 from .memory.estimate import compare_memory as compare_memory
 from .memory.estimate import estimate_memory as estimate_memory
-from .memory.estimate import estimate_memory_many as estimate_memory_many
+from .memory.many import estimate_memory_many as estimate_memory_many
 from .mle.arfima import ARFIMA as ARFIMA
 from .mle.level_shift import LevelShiftARFIMA as LevelShiftARFIMA
 from .mle.switching import MarkovSwitchingARFIMA as MarkovSwitchingARFIMA

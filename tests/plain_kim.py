@@ -19,6 +19,17 @@ def system(d, ar, ma, sigma2, m):
 
 def kim_filter(y, d, sigma2, probability, shift_variance, m, ar=(), ma=()):
     """Equations 8 to 16: the log-likelihood, and each prediction's mean and variance."""
+    return _filter(y, d, sigma2, probability, shift_variance, m, ar, ma)[:3]
+
+
+def last_state(y, d, sigma2, probability, shift_variance, m):
+    """Its mean and covariance, given all of y."""
+    *_, chances, means, covs = _filter(y, d, sigma2, probability, shift_variance, m, (), ())
+    between = np.cov(means, rowvar=False, aweights=chances, ddof=0)
+    return chances @ means, np.average(covs, 0, chances) + between
+
+
+def _filter(y, d, sigma2, probability, shift_variance, m, ar, ma):
     transition, first = system(d, ar, ma, sigma2, m)
     z, of_case = np.r_[1, 1, np.zeros(m - 1)], np.array([1 - probability, probability])
     noise = [np.diag(np.r_[variance, sigma2, np.zeros(m - 1)]) for variance in (0, shift_variance)]
@@ -49,7 +60,7 @@ def kim_filter(y, d, sigma2, probability, shift_variance, m, ar=(), ma=()):
             )
             for j in range(2)
         ]
-    return loglike, *np.transpose(predictions)
+    return loglike, *np.transpose(predictions), before, means, covs
 
 
 def given_patterns(y, d, sigma2, shift_variance, m, patterns, ar=(), ma=()):

@@ -88,14 +88,18 @@ def test_the_interface_is_that_of_the_snapshot():
         ("save", [BreakComparison]),
         ("plot", [BreakComparison, OrderSelection]),
         ("plot_fitted", []),
+        ("check_residuals", []),
+        ("plot_residuals", []),
         ("forecast", [BreakComparison, OrderSelection]),
         ("plot_forecast", [BreakComparison]),
     ],
 )
 def test_every_fit_is_called_alike(name, others):
-    expected = [x for x in arguments(getattr(blm.ChangePointFit, name)) if x.kind != x.KEYWORD_ONLY]
+    expected = arguments(getattr(blm.ChangePointFit, name))
+    by_position = [x for x in expected if x.kind == x.POSITIONAL_OR_KEYWORD]
     for kind in FITS + others:
-        assert arguments(getattr(kind, name))[: len(expected)] == expected, kind
+        own = arguments(getattr(kind, name))
+        assert own[: len(by_position)] == by_position and all(x in own for x in expected), kind
 
 
 def test_the_first_argument_of_break_dates_is_the_level():

@@ -26,7 +26,7 @@ from bayeslm.core.host import padded_size
 from bayeslm.core.random import make_key, to_normal, uniforms
 from bayeslm.core.spectral import sample_autocovariances
 from bayeslm.data import arguments
-from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.display import Block, Printable, Table, formatted
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.runtime.batches import in_batches, map_in_batches, rows_of
 from bayeslm.runtime.compiling import float64, quick_jit
@@ -66,7 +66,7 @@ class AutocorrelationCheck(Printable):
         """By ``of``: the ``pvalue``, and the share of the lags ``outside`` the interval."""
         observed = self.table["observed"]
         outside = (observed < self.table["lower"]) | (observed > self.table["upper"])
-        return self.pvalues.to_frame().assign(outside=outside.groupby("of").mean())
+        return Table(self.pvalues).assign(outside=outside.groupby("of").mean())
 
     def plot(self) -> "Figure":
         """The observed autocorrelations over the bands of the replicates."""

@@ -86,11 +86,10 @@ def log_total_weight(log_duration: np.ndarray, n_breaks: int, min_duration: int)
     slack = log_duration.size - 1 - (n_breaks + 1) * min_duration
     # Convolve the weights of the lengths in excess of the minimum, once for each break.
     shortest = log_duration[min_duration]
-    size = 2 * (slack + 1)
-    one_more = np.fft.rfft(np.exp(log_duration[min_duration:][: slack + 1] - shortest), size)
-    weights, log_total = np.ones(1), n_breaks * shortest
+    one_more = np.exp(log_duration[min_duration:][: slack + 1] - shortest)
+    weights, log_total = np.eye(1, slack + 1)[0], n_breaks * shortest
     for _ in range(n_breaks):
-        weights = np.fft.irfft(np.fft.rfft(weights, size) * one_more, size)[: slack + 1]
+        weights = host_convolve(one_more, weights)
         log_total += np.log(weights.sum())
         weights /= weights.sum()
     return float(log_total)

@@ -1,6 +1,6 @@
 """A sampled change-point model."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,7 +32,7 @@ from bayeslm.mcmc.fit import BayesianFit
 from bayeslm.mcmc.settings import Settings
 from bayeslm.results.levels import Smoother
 from bayeslm.results.residuals import unexplained
-from bayeslm.runtime.batches import evenly_spaced, rows_of, run_in_threads
+from bayeslm.runtime.batches import evenly_spaced, map_in_threads, rows_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,18 +113,17 @@ class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
 
     def volatility(self) -> pd.Series:
         """The posterior mean of each error's standard deviation, given the values before it."""
-        return checks.mean_errors(self.model, self._draws)["volatility"]
+        return self._errors["volatility"].copy()
 
     @property
     def resid(self) -> pd.Series:
         """The posterior mean of each one-step error. NaN in a gap."""
-        return checks.mean_errors(self.model, self._draws)["resid"]
+        return self._errors["resid"].copy()
 
     @property
     def standardised_resid(self) -> pd.Series:
         """The errors over `volatility`."""
-        errors = checks.mean_errors(self.model, self._draws)
-        return (errors["resid"] / errors["volatility"]).rename("resid")
+        return (self.resid / self.volatility()).rename("resid")
 
     def break_dates(self, level: float = 0.95) -> pd.DataFrame:
         """A row a break: its likeliest ``position`` and ``date``, and the dates of an interval.
@@ -166,7 +165,7 @@ class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
         """
         d = np.broadcast_to(self._pooled("d"), (len(self._pooled("d")), self.n_breaks + 1))
         lower, upper = np.quantile(d, tails(level), axis=0)
-        table = pd.DataFrame({"d": d.mean(axis=0), "lower": lower, "upper": upper})
+        table = Table({"d": d.mean(axis=0), "lower": lower, "upper": upper})
         changes = np.diff(d, prepend=np.nan)
         table["change"] = changes.mean(axis=0)
         table["change_lower"], table["change_upper"] = np.quantile(changes, tails(level), axis=0)
@@ -218,6 +217,10 @@ class ChangePointFit(ChangePointForecasts, BayesianFit["ChangePointARFIMA"]):
         from bayeslm.plots.breaks import plot_fit
 
         return plot_fit(plotted_regimes(self, level), self.break_probability())
+
+    @cached_property
+    def _errors(self) -> pd.DataFrame:
+        return checks.mean_errors(self.model, self._draws)
 
     def _normal_scores(self) -> np.ndarray:
         z = self.standardised_resid.to_numpy()
@@ -303,8 +306,7 @@ def plotted_regimes(fit: ChangePointFit, level: float) -> "Regimes":
 def _local_level(fit: ChangePointFit, level: float) -> pd.DataFrame:
     draws = [*map(fit._pooled, ("mu", "breaks", "trend")), fit.memory_draws()[:, None]]
     mu, dates, slopes, d = evenly_spaced(draws, _SMOOTHED_DRAWS)
-    regimes = (dates[:, : mu.shape[1] - 1, None] <= np.arange(fit.n_obs)).sum(axis=1)
-    means = np.take_along_axis(mu, regimes, axis=1)
+    means = paths.at_dates(mu, dates, np.arange(fit.n_obs))
     if fit.model.trend:
         means = means + slopes @ fit.model._terms.within()[0].columns
     y, smoother = fit.y.reset_index(drop=True), Smoother(lambda z: (1 - z) ** d, fit.n_obs)
@@ -325,8 +327,7 @@ def estimate_ahead(fits: list[ChangePointFit], method: str, size: int | None = N
         posterior = collapsed_posterior(problem, fit._draws, fit._stats["loglike"])
         return importance_ratios(posterior, fit.settings.seed, elliptical)
 
-    tasks = [partial(ratios_of, fit) for fit in waiting]
-    for fit, ratios in zip(waiting, run_in_threads(tasks), strict=True):
+    for fit, ratios in zip(waiting, map_in_threads(ratios_of, waiting), strict=True):
         fit._ratios[elliptical] = ratios
 
 

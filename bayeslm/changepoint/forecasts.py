@@ -138,21 +138,6 @@ class ChangePointForecasts(Forecasts):
     def _weighted_fits(self) -> Sequence[tuple[float, BayesianFit]]:
         """The fits that are averaged, each with its probability."""
 
-    def forecast(
-        self, steps: int = 12, level: float = 0.95, exog: Any = None, *, cumulative: bool = False
-    ) -> pd.DataFrame:
-        """By future date: the ``mean``, and ``lower`` and ``upper`` of a central interval.
-
-        ``exog`` has the regressors' future values. With ``cumulative``, the forecast is that of the
-        sum of the values up to each date.
-        """
-        table = super().forecast(steps, level, exog)
-        if not arguments.check_flag("cumulative", cumulative):
-            return table
-        paths = self.forecast_draws(steps, min(_PATHS, _WORK // steps), 0, exog, cumulative=True)
-        lower, upper = np.quantile(paths, tails(level), axis=1)
-        return table.cumsum().assign(lower=lower, upper=upper)
-
     def forecast_draws(
         self,
         steps: int = 12,
@@ -165,21 +150,23 @@ class ChangePointForecasts(Forecasts):
         """Paths from the posterior predictive distribution: a row a date, a column a path."""
         arguments.check_forecast_size(steps, arguments.check_count("draws", draws, 1))
         rng, future = np.random.default_rng(arguments.check_seed(seed)), self._future(steps, exog)
-        parts, shares = self._mixture(future)
-        paths, _, _ = _simulate(parts, rng.choice(shares.size, draws, p=shares), rng)
+        paths = _draw_paths(*self._mixture(future), draws, rng)
         if arguments.check_flag("cumulative", cumulative):
             paths = paths.cumsum(axis=1)
         return pd.DataFrame(paths.T, future.index, pd.RangeIndex(draws, name="draw"))
 
-    def _forecast(self, future: pd.DataFrame, level: float) -> pd.DataFrame:
+    def _forecast(self, future: pd.DataFrame, level: float, *, cumulative: bool) -> pd.DataFrame:
         parts, shares = self._mixture(future)
-        means = np.vstack([x.mean for x in parts])
-        variances = np.vstack([x.sigma2[:, None] * np.cumsum(x.response**2, axis=1) for x in parts])
+        means, count = np.vstack([x.mean for x in parts]), min(_PATHS, _WORK // len(future))
         table = pd.DataFrame({"mean": shares @ means}, future.index)
+        if cumulative:
+            sums = _draw_paths(parts, shares, count, np.random.default_rng(0)).cumsum(axis=1)
+            lower, upper = np.quantile(sums, tails(level), axis=0)
+            return table.cumsum().assign(lower=lower, upper=upper)
+        variances = np.vstack([x.sigma2[:, None] * np.cumsum(x.response**2, axis=1) for x in parts])
         if not all(x.shocks.conjugate for x in parts):
             # A value is then normal at most given the path before it.
-            paths_a_draw = max(min(_PATHS, _WORK // len(future)) // shares.size, 1)
-            rows = np.arange(shares.size).repeat(paths_a_draw)
+            rows = np.arange(shares.size).repeat(max(count // shares.size, 1))
             paths, errors, variances = _simulate(parts, rows, np.random.default_rng(0))
             means, shares = paths - errors, shares[rows]
         if all(x.shocks.normal for x in parts):
@@ -198,6 +185,13 @@ class ChangePointForecasts(Forecasts):
                 parts.append(predictive(problem, points, future[fit.exog.columns].to_numpy()))
                 shares += [probability / len(points.d)] * len(points.d)
         return parts, np.array(shares) / np.sum(shares)
+
+
+def _draw_paths(
+    parts: list[Predictive], shares: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """A row a path, each from a draw that is picked by its share."""
+    return _simulate(parts, rng.choice(shares.size, count, p=shares), rng)[0]
 
 
 def _simulate(parts: list[Predictive], rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -27,6 +27,12 @@ def likeliest_breaks(breaks: np.ndarray, n_obs: int) -> np.ndarray:
     return breaks[np.argmax(chances.sum(axis=1))]
 
 
+def at_dates(values: np.ndarray, breaks: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    """Each draw of a parameter that has a column a regime, or one, at each of these dates."""
+    regime = (breaks[:, : values.shape[1] - 1, None] <= dates).sum(axis=1)
+    return np.take_along_axis(values, regime, axis=1)
+
+
 def mean_path(values: np.ndarray, breaks: np.ndarray, n_obs: int) -> np.ndarray:
     """For each date, the mean of a parameter that has a column a regime."""
     changes = np.bincount(breaks.ravel(), np.diff(values).ravel(), n_obs)
@@ -35,14 +41,10 @@ def mean_path(values: np.ndarray, breaks: np.ndarray, n_obs: int) -> np.ndarray:
 
 def path_summary(values: np.ndarray, breaks: np.ndarray, n_obs: int, level: float) -> np.ndarray:
     """For each date, the mean and interval of a parameter that has a column a regime, or one."""
-    if values.shape[1] == 1:
-        breaks = breaks[:, :0]
-    changes = np.union1d([0], breaks)
-    rows = []
-    for start in range(0, changes.size, _CHUNK):
-        regime = (breaks[:, :, None] <= changes[start : start + _CHUNK]).sum(axis=1)
-        drawn = np.take_along_axis(values, regime, axis=1)
-        rows.append(_mean_and_interval(drawn, level))
+    changes = np.union1d([0], breaks[:, : values.shape[1] - 1])
+    rows = [
+        _mean_and_interval(at_dates(values, breaks, dates), level) for dates in _chunks(changes)
+    ]
     return np.vstack(rows).repeat(np.diff(changes, append=n_obs), axis=0)
 
 
@@ -50,12 +52,10 @@ def mean_summary(
     mu: np.ndarray, breaks: np.ndarray, coefficients: np.ndarray, columns: np.ndarray, level: float
 ) -> np.ndarray:
     """`path_summary` of mu plus the terms that have these columns."""
-    breaks, rows = breaks[:, : mu.shape[1] - 1], []
-    for start in range(0, columns.shape[1], _CHUNK):
-        terms = coefficients @ columns[:, start : start + _CHUNK]
-        regime = (breaks[:, :, None] <= start + np.arange(terms.shape[1])).sum(axis=1)
-        drawn = np.take_along_axis(mu, regime, axis=1) + terms
-        rows.append(_mean_and_interval(drawn, level))
+    rows = [
+        _mean_and_interval(at_dates(mu, breaks, dates) + coefficients @ columns[:, dates], level)
+        for dates in _chunks(np.arange(columns.shape[1]))
+    ]
     return np.vstack(rows)
 
 
@@ -64,6 +64,10 @@ def time_average(values: np.ndarray, breaks: np.ndarray, n_obs: int) -> np.ndarr
     if values.shape[1] == 1:
         return values[:, 0]
     return (values * np.diff(breaks, prepend=0, append=n_obs)).sum(axis=1) / n_obs
+
+
+def _chunks(dates: np.ndarray) -> list[np.ndarray]:
+    return np.split(dates, range(_CHUNK, dates.size, _CHUNK))
 
 
 def _mean_and_interval(drawn: np.ndarray, level: float) -> np.ndarray:

@@ -74,6 +74,18 @@ def forward(y: Array, system: StateSpace) -> Filtered:
     )
 
 
+def last_state(y: Array, system: StateSpace) -> tuple[Array, Array]:
+    """The mean and covariance of the state given all of y, with the next date's effect first."""
+    shared, state, matrices, inputs = _start(y, system, True)
+    m = matrices.shape[-1] - 1
+    last, _ = _block(_step, shared, (state, matrices), inputs, jnp.arange(y.size - 1) % m)
+    (probabilities, means), matrices = last
+    gap, order = means[0] - means[1], np.append(np.roll(np.arange(m), 1 - y.size), m)
+    covariance = jnp.tensordot(probabilities, matrices, 1)
+    covariance += probabilities.prod() * jnp.outer(gap, gap)
+    return (probabilities @ means)[order], covariance[np.ix_(order, order)]
+
+
 def loglike(y: Array, system: StateSpace, gaps: bool) -> Array:
     """The log-likelihood alone. Without ``gaps`` it is faster, and y must have no NaN."""
     return _run(y, system, gaps)[0]
@@ -135,7 +147,15 @@ def filtered_values(y: Array, weights: Array) -> Array:
 
 def _run(y: Array, system: StateSpace, gaps: bool, **extra: Array) -> tuple[Array, dict]:
     """The log-likelihood, and each date's outputs of `_step`. ``extra`` adds to its inputs."""
+    outputs = _scan(_step, *_start(y, system, gaps, **extra))
+    return (jnp.log(outputs["total"]) + outputs["largest"]).sum(), outputs
+
+
+def _start(y: Array, system: StateSpace, gaps: bool, **extra: Array) -> tuple:
+    """What the steps share, the state and its matrices after the first value, and the inputs."""
     spare = -system.weights.size % _VECTOR_WIDTH
+    if gaps and not spare:  # a missing value's last weight would fall on the slot that is cleared
+        spare = _VECTOR_WIDTH
     weights, gamma = (jnp.pad(x, (0, spare)) for x in (system.weights, system.autocovariances))
     shift_variance = system.shift_variance * (system.probability > 0)
     inputs = {"filtered": filtered_values(y, weights)} | extra
@@ -147,14 +167,12 @@ def _run(y: Array, system: StateSpace, gaps: bool, **extra: Array) -> tuple[Arra
         inputs["missing"] = jnp.where(jnp.isnan(y), 1.0, 0.0)
     response, first = running_sum(weights), first_covariance(weights, gamma)
     of_shift = jnp.append(jnp.tile(response[:-1] - response[-1], 2), response[-1])
-    outputs = _scan(
-        _step,
+    return (
         (system.sigma2, of_shift, jnp.tile(weights[:-1], 2)),
         (jnp.array([0.5, 0.5]), jnp.zeros((2, weights.size))),
         jnp.stack([first, first]),
         jax.tree.map(lambda x: x[1:], inputs),
     )
-    return (jnp.log(outputs["total"]) + outputs["largest"]).sum(), outputs
 
 
 def _step(shared: tuple, state: tuple, rows: Array, now: dict, slot: Array) -> tuple:

@@ -94,18 +94,25 @@ def innovations(d: Array, ar: Array, ma: Array, x: Array) -> tuple[Array, Array]
     return errors * jnp.sqrt(variances), inflation * variances
 
 
-def predict(d: Array, ar: Array, ma: Array, x: Array, steps: int) -> tuple[Array, Array]:
-    """The means and variances of the next values, given all of ``x``."""
+def predict(
+    d: Array, ar: Array, ma: Array, x: Array, steps: int, cumulative: bool = False
+) -> tuple[Array, Array]:
+    """The means and variances of the next values, or of their running sums, given all of ``x``."""
     gamma = autocovariances(d, ar, ma, x.size + steps)
 
-    def ahead(step: Array) -> tuple[Array, Array]:
+    def ahead(so_far: _Pair, step: Array) -> tuple[_Pair, _Pair]:
         # Predict the change from the last value: near a unit root, the level's covariances are
         # huge and nearly cancel.
         with_past = (lax.dynamic_slice(gamma, (step,), (x.size,)) - gamma[: x.size])[::-1]
+        start, variance = x[-1], 2 * (gamma[0] - gamma[step])
+        if cumulative:
+            # With its covariances with the earlier changes, change k adds k times its variance.
+            with_past, variance = so_far[0] + with_past, so_far[1] + step * variance
+            start = step * start
         gram, _ = cross_products(whiten(d, ar, ma, jnp.stack([x, with_past])))
-        return x[-1] + gram[0, 1], 2 * (gamma[0] - gamma[step]) - gram[1, 1]
+        return (with_past, variance), (start + gram[0, 1], variance - gram[1, 1])
 
-    return lax.map(ahead, jnp.arange(1, steps + 1))
+    return lax.scan(ahead, (jnp.zeros(x.size), jnp.zeros(())), jnp.arange(1, steps + 1))[1]
 
 
 def draw(d: Array, ar: Array, ma: Array, normal: Array) -> Array:

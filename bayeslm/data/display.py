@@ -10,23 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayeslm.data.labels import label_text, plain_label
+from bayeslm.data import paper
+from bayeslm.data.labels import plain_label
 from bayeslm.errors import printable
 
 Block: TypeAlias = str | pd.DataFrame
-_HEADINGS = {
-    "sd": "s.d.",
-    "se": "s.e.",
-    "ess": "ESS",
-    "dic": "DIC",
-    "r_hat": "R-hat",
-    "pvalue": "p-value",
-    "n_breaks": "breaks",
-    "log_ml": "log marginal likelihood",
-    "log_pl": "log predictive likelihood",
-    "log_bf": "log Bayes factor",
-    "log_bayes_factor": "log Bayes factor",
-}
 
 
 class Printable(ABC):
@@ -43,30 +31,24 @@ class Printable(ABC):
 
 
 class Table(pd.DataFrame):
-    """A DataFrame whose LaTeX can go into a paper as it is."""
+    """A DataFrame that can go into a paper. ``to_csv`` keeps names and digits for programs."""
 
     @property
     def _constructor(self) -> type["Table"]:
         return Table
 
-    def to_latex(self, *arguments: Any, **options: Any) -> Any:
-        """As pandas does, but with headings in words, escaped text, and no empty column."""
-        table = pd.DataFrame(self)
-        if arguments[1:] or options.keys() & {"columns", "formatters", "header"}:
-            return table.to_latex(*arguments, **options)  # those name the columns as they are
-        table = table.loc[:, (table.notna() & (table.astype(object) != "")).any() | table.empty]
-        dated = [name for name, x in table.items() if x.dtype.kind in "MO"]
-        table[dated] = table[dated].map(label_text, na_action="ignore")
-        table = table.rename(columns=_heading).rename_axis([*map(_heading, table.index.names)])
-        usual = {"escape": True, "float_format": three_digits, "na_rep": ""}
-        return table.to_latex(*arguments, **usual | options)
+    def holding(self, quantity: str) -> "Table":
+        """Say that every column has this quantity, by which `for_paper` then rounds."""
+        self.attrs["quantity"] = quantity
+        return self
 
+    def for_paper(self) -> pd.DataFrame:
+        """As text, with headings in words, rounded numbers, and no empty column."""
+        return paper.for_paper(self)
 
-def _heading(name: Any) -> Any:
-    if not isinstance(name, str) or name == "d":
-        return name
-    words = _HEADINGS.get(name, name.replace("_", " "))
-    return words[:1].upper() + words[1:]
+    def to_latex(self, buf: Any = None, **options: Any) -> Any:
+        """As pandas does, but of `for_paper`, and with symbols for the parameters."""
+        return paper.to_latex(self, buf, options)
 
 
 class Summary(Table):

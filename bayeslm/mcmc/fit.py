@@ -156,7 +156,8 @@ class BayesianFit(Fit[SomeModel]):
         """
         from bayeslm.mcmc.geweke import geweke_table  # needs JAX, which a fit alone does not
 
-        return self._convergence.join(geweke_table(diagnostics.scalars(self._draws), bandwidth))
+        geweke = geweke_table(diagnostics.scalars(self._draws), bandwidth)
+        return Table(self._convergence.join(geweke))
 
     def warn(self) -> None:
         """Give each of ``problems`` as a Python warning."""

@@ -1,9 +1,8 @@
 """Estimate d without a model of the short run, by one estimator or by all."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
@@ -16,17 +15,14 @@ from bayeslm.choosing.choice import (
     adjustments,
     check_gappy,
     choose,
-    shows_signs,
-    stated,
 )
-from bayeslm.choosing.spectra import Spectra
 from bayeslm.core.host import shared_size
 from bayeslm.core.spectral import periodogram
 from bayeslm.data.arguments import check_choice, check_share, normal_margin
 from bayeslm.data.display import Block, Printable, Table, formatted, join_names
 from bayeslm.data.labels import label_text
-from bayeslm.data.series import are_noisy, panel_columns, standardise
-from bayeslm.errors import BayeslmWarning, DataWarning, held_warnings, warn
+from bayeslm.data.series import standardise
+from bayeslm.errors import held_warnings
 from bayeslm.memory import estimators
 from bayeslm.memory.estimators import (
     VALID_D,
@@ -37,14 +33,13 @@ from bayeslm.memory.estimators import (
     check_power,
     estimate_notes,
 )
-from bayeslm.runtime.batches import map_in_threads, run, run_rows
+from bayeslm.runtime.batches import map_in_threads, run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _DEFAULT = "two-step-elw"
-_ROWS_SCREENED = 32  # at a time, so that they stay in the processor's cache
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,7 +95,7 @@ class MemoryEstimate(Printable):
 
         ``level`` is the coverage of the interval.
         """
-        table = _table([self.d], [self.se], pd.Index([self.method], name="method"), level)
+        table = interval_table([self.d], [self.se], pd.Index([self.method], name="method"), level)
         return table.assign(bandwidth=self.bandwidth, n_obs=self.n_obs)
 
     def by_bandwidth(
@@ -133,7 +128,7 @@ class MemoryEstimate(Printable):
             check_power(share, m)
             found.append(one)
         d, se = [float(x.d) for x in found], [float(x.se) for x in found]
-        table = _table(d, se, pd.Index(counts, name="bandwidth"), level)
+        table = interval_table(d, se, pd.Index(counts, name="bandwidth"), level)
         return table.assign(converged=[bool(x.converged) for x in found])
 
     def periodogram(self) -> pd.Series:
@@ -203,7 +198,7 @@ class MemoryComparison(Printable):
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """By method: the row of `MemoryEstimate.summary` at this ``level``, and any ``note``."""
         rows = [x.summary(level).assign(note=" ".join(x.notes)) for x in self.estimates.values()]
-        return Table(pd.concat(rows))
+        return pd.concat(rows)
 
     def plot(self) -> "Figure":
         """The plots of the two-step estimate, beside every estimator's confidence interval."""
@@ -217,12 +212,8 @@ class MemoryComparison(Printable):
 
     def _blocks(self) -> list[Block]:
         table = formatted(self.summary().drop(columns="note"), ".4f", bandwidth="d", n_obs="d")
-        return [
-            self.estimates[_DEFAULT]._blocks()[0],
-            table,
-            *filter(None, [self.chosen]),
-            *self.notes,
-        ]
+        heading = self.estimates[_DEFAULT]._blocks()[0]
+        return [heading, table, *filter(None, [self.chosen]), *self.notes]
 
 
 def estimate_memory(
@@ -261,7 +252,7 @@ def estimate_memory(
     BoundaryWarning
         If the estimate is outside the range of d in which the method holds.
     """
-    request = _Request(method, bandwidth, trend, period, outliers)
+    request = Request(method, bandwidth, trend, period, outliers)
     return request.estimate(request.choose(y), request.method)
 
 
@@ -280,96 +271,13 @@ def compare_memory(
     y, bandwidth, trend, period, outliers
         As in `estimate_memory`. What you leave out is chosen once, for all the methods.
     """
-    request = _Request(None, bandwidth, trend, period, outliers)
+    request = Request(None, bandwidth, trend, period, outliers)
     with held_warnings():
         found = map_in_threads(partial(request.estimate, request.choose(y)), VALID_D)
     return MemoryComparison({estimate.method: estimate for estimate in found})
 
 
-def estimate_memory_many(
-    series: Any,
-    method: str | None = None,
-    bandwidth: int | None = None,
-    trend: str | None = None,
-    *,
-    period: Period = "auto",
-    outliers: bool | None = None,
-    level: float = 0.95,
-) -> pd.DataFrame:
-    """`estimate_memory` for each column of a DataFrame or a 2-D array, in vectorised batches.
-
-    Parameters
-    ----------
-    series : DataFrame or 2-D array
-        A column for each series.
-    method, bandwidth, trend, period, outliers
-        As in `estimate_memory`.
-    level : float
-        The coverage of the intervals.
-
-    Returns
-    -------
-    DataFrame
-        A row a series: ``d``, ``se``, ``lower``, ``upper``, any ``note``, and what was ``chosen``.
-        A series that has no estimate, such as a constant one, has NaN and the reason as its note.
-
-    Raises
-    ------
-    ValueError
-        If no series has an estimate.
-
-    Warns
-    -----
-    DataWarning
-        If some have none.
-    """
-    frame = panel_columns(series)
-    if frame.shape[1] == 0:
-        raise ValueError(
-            "series must be a DataFrame or a 2-D array with a column for each series; got shape "
-            f"{np.shape(series)}. For one series, use estimate_memory."
-        )
-    request = _Request(method, bandwidth, trend, period, outliers)
-    check_bandwidth(bandwidth, len(frame), request.method)
-    rows, errors = _prepare_columns(frame, request)  # these and the notes are by position
-    notes: dict[int, str] = {}
-    groups = defaultdict(list)
-    for k, row in rows.items():
-        groups[row.values.size, row.trend].append(k)
-    d, se = np.full((2, frame.shape[1]), np.nan)
-    for (length, removed), columns in groups.items():
-        # A long batch is worth a program of its own, without the padding.
-        size = length if len(columns) * 2 > len(rows) else shared_size(length)
-        packed = np.array([_packed(rows[k].values, rows[k].bandwidth, size) for k in columns])
-        width = estimators.shared_width(int(packed[:, 0].max()), size, request.method)
-        settings: dict = {"method": request.method, "trend": removed, "width": width}
-        shared = None if size == length else length, request.small_sample
-        found, shares = run_rows(_estimate, packed, *shared, **settings)
-        with held_warnings():  # one warning below stands for them all
-            for k, one, share in zip(columns, map(Estimate, *found), shares, strict=True):
-                try:
-                    notes[k] = " ".join(
-                        _checked_notes(one, share, rows[k].bandwidth, request.method)
-                    )
-                    d[k], se[k] = one.d, one.se
-                except ValueError as error:
-                    errors[k] = str(error)
-
-    names = frame.columns
-    if not notes:
-        raise ValueError(f"No series has an estimate. Column {names.tolist()[0]!r}: {errors[0]}")
-    if errors:
-        failed = join_names(names[sorted(errors)])
-        cause = f"{len(errors)} of {names.size} series have no estimate: {failed}."
-        warn(DataWarning(cause, "See their note."))
-    if doubtful := sum(map(bool, notes.values())):
-        warn(BayeslmWarning(f"{doubtful} of {len(notes)} estimates are doubtful: see their note."))
-    texts = [text for _, text in sorted((notes | errors).items())]
-    chosen = [rows[k].chosen if k in notes else "" for k in range(names.size)]
-    return _table(d, se, names, level).assign(note=texts, chosen=chosen)
-
-
-class _Prepared(NamedTuple):
+class Prepared(NamedTuple):
     """One series as an estimator gets it."""
 
     values: np.ndarray
@@ -378,7 +286,7 @@ class _Prepared(NamedTuple):
     chosen: str
 
 
-class _Request:
+class Request:
     """The checked arguments of `estimate_memory`."""
 
     def __init__(
@@ -398,62 +306,24 @@ class _Request:
     def choose(self, y: Any) -> Choice:
         return choose(check_gappy(y), **self.keywords)
 
-    def prepare(self, choice: Choice, method: str) -> _Prepared:
+    def prepare(self, choice: Choice, method: str) -> Prepared:
         m, chosen = check_bandwidth(self.bandwidth, choice.y.size, method), choice.text
         if any(choice.order):
             m = int(estimators.narrowed(m, choice.spectra, method)[0])
         if choice.shifts:
             dates = join_names(map(label_text, choice.shifts), 3)
             chosen += f" The level shifts at {dates}, which raises d: see find_breaks."
-        return _Prepared(choice.adjusted, m, "linear" if choice.trend else "constant", chosen)
+        return Prepared(choice.adjusted, m, "linear" if choice.trend else "constant", chosen)
 
     def estimate(self, choice: Choice, method: str) -> MemoryEstimate:
         values, m, trend, chosen = self.prepare(choice, method)
         found, share = _estimate_one(values, m, method, trend, self.small_sample)
-        notes = _checked_notes(found, share, m, method)
+        notes = checked_notes(found, share, m, method)
         facts = method, m, trend, choice.y, notes, chosen, values, self.small_sample
         return MemoryEstimate(float(found.d), float(found.se), *facts)
 
 
-def _prepare_columns(
-    frame: pd.DataFrame, request: _Request
-) -> tuple[dict[int, _Prepared], dict[int, str]]:
-    """Each column, or why it has no estimate."""
-    rows, errors = dict(_plain_columns(frame, request)), {}
-    for k in sorted(set(range(frame.shape[1])) - set(rows)):
-        try:
-            rows[k] = request.prepare(request.choose(frame.iloc[:, k]), request.method)
-        except ValueError as error:
-            errors[k] = str(error)
-    return rows, errors
-
-
-def _plain_columns(frame: pd.DataFrame, request: _Request) -> Iterator[tuple[int, _Prepared]]:
-    """Those that are whole and hold noise alone, for which the choices are made many at a time."""
-    numeric = np.flatnonzero([x.kind == "f" for x in frame.dtypes])
-    columns = frame.iloc[:, numeric].to_numpy(float, na_value=np.nan).T
-    usual = np.flatnonzero(are_noisy(columns))
-    if not usual.size:
-        return
-    first = check_gappy(frame.iloc[:, numeric[usual[0]]])
-    plain = stated(first, **request.keywords)
-    if first.size > len(frame) or plain.periods:
-        return
-    m, trend = check_bandwidth(request.bandwidth, first.size, request.method), plain.trend
-    texts = cache(lambda order: replace(plain, order=order).text)
-    for part in np.split(usual, range(_ROWS_SCREENED, usual.size, _ROWS_SCREENED)):
-        counts, orders, signs = np.full(part.size, m), np.zeros((part.size, 2), int), part < 0
-        if plain.unsaid:
-            spectra = Spectra(columns[part])
-            signs = shows_signs(spectra, plain)
-        if "order" in plain.unsaid:
-            counts, orders = estimators.narrowed(m, spectra, request.method), spectra.order
-        for k, count, order in zip(part[~signs], counts[~signs], orders[~signs], strict=True):
-            removed = "linear" if trend else "constant"
-            yield numeric[k], _Prepared(columns[k], count, removed, texts(tuple(order.tolist())))
-
-
-def _packed(values: np.ndarray, m: int, size: int) -> np.ndarray:
+def packed_row(values: np.ndarray, m: int, size: int) -> np.ndarray:
     """The bandwidth and then the padded series, as a batch has one array."""
     row = np.zeros(size + 1)
     row[0], row[1 : values.size + 1] = m, standardise(values)[0]
@@ -466,10 +336,10 @@ def _estimate_one(
     size = shared_size(values.size)
     width = estimators.shared_width(max(m, widest), size, method)
     settings = {"method": method, "trend": trend, "width": width}
-    return run(_estimate, _packed(values, m, size), values.size, small_sample, **settings)
+    return run(estimate_row, packed_row(values, m, size), values.size, small_sample, **settings)
 
 
-def _estimate(
+def estimate_row(
     row: Any, length: Any, small_sample: Any, *, method: str, trend: str, width: int
 ) -> tuple[Estimate, Any]:
     """The estimate, and the share of its frequencies with any power: 0 if it is not finite."""
@@ -481,13 +351,13 @@ def _estimate(
     return Estimate(d, se, converged), jnp.where(jnp.isfinite(d + se), share, 0)
 
 
-def _checked_notes(estimate: Estimate, share: float, m: int, method: str) -> tuple[str, ...]:
+def checked_notes(estimate: Estimate, share: float, m: int, method: str) -> tuple[str, ...]:
     """Refuse an estimate from an empty periodogram, and warn of one that is doubtful."""
     check_power(share, m)
     return estimate_notes(estimate, VALID_D[method], f"The {method} estimator")
 
 
-def _table(d: Any, se: Any, index: pd.Index, level: float) -> pd.DataFrame:
-    table = pd.DataFrame({"d": d, "se": se}, index=index)
+def interval_table(d: Any, se: Any, index: pd.Index, level: float) -> pd.DataFrame:
+    table = Table({"d": d, "se": se}, index=index)
     margin = normal_margin(level) * table["se"]
     return table.assign(lower=table["d"] - margin, upper=table["d"] + margin)

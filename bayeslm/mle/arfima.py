@@ -297,10 +297,11 @@ class ARFIMAFit(LikelihoodFit[ARFIMA]):
         """The errors over their standard deviations: standard normal if the model holds."""
         return self.resid / np.sqrt(self.params["sigma2"] * self._innovations[1])
 
-    def _forecast(self, future: pd.DataFrame, level: float) -> pd.DataFrame:
-        settings = {"method": self.method, "steps": len(future)}
+    def _own_forecast(self, future: pd.DataFrame, level: float, cumulative: bool) -> pd.DataFrame:
+        settings = {"method": self.method, "steps": len(future), "cumulative": cumulative}
         noise, variance = run(arfima_search.predict, *self._noise(), **settings)
-        mean = self._mean(self.model._with_terms(future, len(future))) + noise
+        regression = self._mean(self.model._with_terms(future, len(future)))
+        mean = noise + (regression.cumsum() if cumulative else regression)
         return normal_forecast(mean, self.params["sigma2"] * variance, future.index, level)
 
 
@@ -360,8 +361,6 @@ def _d_notes(d: float, bound: bool, method: str) -> list[str]:
 
 
 def _close_mode_notes(modes: pd.DataFrame, se: float) -> list[str]:
-    if len(modes) == 1:
-        return []
     best = modes.iloc[0]
     close = modes["loglike"] > best["loglike"] - _CLOSE_MODE
     near = modes[close & (abs(modes["d"] - best["d"]) > 2 * se)]

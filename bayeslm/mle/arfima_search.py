@@ -99,15 +99,16 @@ def innovations(d: Array, ar: Array, ma: Array, x: Array, *, method: str) -> tup
 
 
 def predict(
-    d: Array, ar: Array, ma: Array, x: Array, *, method: str, steps: int
+    d: Array, ar: Array, ma: Array, x: Array, *, method: str, steps: int, cumulative: bool
 ) -> tuple[Array, Array]:
-    """The means of the next values, and their variances with unit shocks."""
+    """The means of the next values or of their running sums, and the variances with unit shocks."""
     if method == "exact":
-        return stationary.predict(d, ar, ma, x, steps)
+        return stationary.predict(d, ar, ma, x, steps, cumulative)
     # Future shocks are zero, so the future must undo the shocks that the past alone would give.
     implied = difference(filters.whiten(ar, ma, jnp.pad(x, (0, steps))), d)[x.size :]
-    response = filters.colour(ar, ma, ma_weights(d, steps))
-    return -filters.colour(ar, ma, difference(implied, -d)), running_sum(response**2)
+    order = d + 1 if cumulative else d  # a running sum is one more integration
+    response = filters.colour(ar, ma, ma_weights(order, steps))
+    return -filters.colour(ar, ma, difference(implied, -order)), running_sum(response**2)
 
 
 class ProfileLikelihood:

@@ -1,12 +1,12 @@
 """A fitted level-shift model: the smoothed level, the dates of its shifts, and forecasts."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, stats
+from scipy import linalg, signal, stats
 
 from bayeslm.core import kim
 from bayeslm.core.filters import correlate
@@ -30,6 +30,7 @@ SHIFT_NAMES = ["shift_probability", "shift_variance"]
 _MOST_SAMPLED_SHIFTS = 40
 _MOST_SAMPLED_GAPS = 500
 _CHAINS_AGREE = 0.5  # the typical gap between the two chains' levels, in standard deviations
+_MERGED = 0.05  # the relative gap within which two variances of a forecast's mixture become one
 
 
 def can_sample(z: np.ndarray, probability: float) -> bool:
@@ -47,7 +48,7 @@ class LevelShiftFit(LikelihoodFit["LevelShiftARFIMA"]):
     ``modes`` has no column for mu, which is not searched for.
 
     Its forecasts take the parameters as known, and have a column ``se``. Their intervals are those
-    of a mixture over the number of shifts to come.
+    of a mixture over the shifts to come.
 
     Attributes
     ----------
@@ -76,11 +77,10 @@ class LevelShiftFit(LikelihoodFit["LevelShiftARFIMA"]):
     def _own_contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         return {"warnings": self.warnings}, {}
 
-    def _filter_params(self, probability: Any = None) -> tuple:
+    def _filter_params(self) -> tuple:
         """The parameters in the model's standardised units."""
         params, unit = self.params, self.model.scale**2
-        probability = params["shift_probability"] if probability is None else probability
-        shifts = probability, params["shift_variance"] / unit
+        shifts = params["shift_probability"], params["shift_variance"] / unit
         return params["d"], params["sigma2"] / unit, *search.arma_terms(params), shifts
 
     @cached_property
@@ -181,19 +181,29 @@ class LevelShiftFit(LikelihoodFit["LevelShiftARFIMA"]):
         """The probability that the level shifted at each date."""
         return self._smoothed["shift_probability"].copy()
 
-    def _forecast(self, future: pd.DataFrame, level: float) -> pd.DataFrame:
-        index, z = future.index, self.model.standardised
-        probability, variance = self.params[SHIFT_NAMES]
-        so_far = np.repeat([probability, 0.0], [z.size, index.size])
-        extended = np.append(z, np.full(index.size, np.nan))
-        unshifted = self.model._filter(self._filter_params(so_far), extended)
-        mean = self.model.centre + self.model.scale * unshifted.predicted[-index.size :, None]
-        unshifted_variance = self.model.scale**2 * unshifted.predicted_variance[-index.size :, None]
-        n_shifts = stats.binom(np.arange(1, index.size + 1)[:, None], probability)
-        fewest, most = n_shifts.interval(1 - 1e-12)
-        count = fewest + np.arange(np.max(most - fewest) + 1)
-        variances = unshifted_variance + count * variance
-        return mixture_forecast(n_shifts.pmf(count), mean, variances, index, level)
+    def _own_forecast(self, future: pd.DataFrame, level: float, cumulative: bool) -> pd.DataFrame:
+        steps, (probability, shift_variance) = len(future), self.params[SHIFT_NAMES]
+        mean, variance = self._without_new_shifts(steps, cumulative)
+        weights, sizes = (_summed_shifts if cumulative else _counted_shifts)(probability, steps)
+        variances = variance[:, None] + sizes * shift_variance
+        return mixture_forecast(weights, mean[:, None], variances, future.index, level)
+
+    def _without_new_shifts(self, steps: int, cumulative: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The means and the variances of the next values, or of their running sums."""
+        model, z = self.model, self.model.standardised
+        system = run(state_space, *self._filter_params(), truncation=model.truncation)
+        state, covariance = run(kim.last_state, z, system)
+        # A filtered value is a shock plus two elements of the state: its date's, and the level's.
+        loadings = np.column_stack([np.eye(steps, state.size - 1), np.ones(steps)])
+        known = np.convolve(np.nan_to_num(z - z[0]), np.pad(system.weights, (0, steps)))
+        filtered = loadings @ state - known[z.size : z.size + steps]
+        unfiltered = partial(signal.lfilter, [1], system.weights, axis=0)
+        mean = model.centre + model.scale * (z[0] + unfiltered(filtered))
+        effects, response = unfiltered(loadings), unfiltered(signal.unit_impulse(steps))
+        if cumulative:
+            mean, effects, response = mean.cumsum(), effects.cumsum(axis=0), response.cumsum()
+        of_state = (effects @ covariance * effects).sum(axis=1)
+        return mean, model.scale**2 * (of_state + system.sigma2 * np.cumsum(response**2))
 
     def _plot(self, level: float, forecast: pd.DataFrame | None) -> "Figure":
         from bayeslm.plots.fitted import fit_axes, plot_level_shifts
@@ -204,6 +214,32 @@ class LevelShiftFit(LikelihoodFit["LevelShiftARFIMA"]):
         figure, axes = fit_axes(self.name, below=1)
         plot_level_shifts(axes, self.y, smoothed, forecast, level)
         return figure
+
+
+def _counted_shifts(probability: float, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """By date: the chances of the numbers of new shifts so far, and those numbers."""
+    n_shifts = stats.binom(np.arange(1, steps + 1)[:, None], probability)
+    fewest, most = n_shifts.interval(1 - 1e-12)
+    counts = fewest + np.arange(np.max(most - fewest) + 1)
+    return n_shifts.pmf(counts), counts
+
+
+def _summed_shifts(probability: float, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    """By date: the chances of the variances that new shifts add to a sum, and those variances.
+
+    A shift that is in k of the values adds k squared times its own. Each date doubles the patterns
+    of shifts, so those of nearly equal variance are merged at their mean.
+    """
+    squares = np.arange(1.0, steps + 1) ** 2
+    width = int(np.log1p(squares.sum()) / _MERGED) + 2
+    chances, variances = [signal.unit_impulse(width)], [np.zeros(width)]
+    for square in squares:
+        chance = np.append((1 - probability) * chances[-1], probability * chances[-1])
+        variance = np.append(variances[-1], variances[-1] + square)
+        groups = (np.log1p(variance) / _MERGED).astype(int)
+        chances.append(np.bincount(groups, chance, width))
+        variances.append(np.bincount(groups, chance * variance, width) / chances[-1].clip(1e-300))
+    return np.array(chances[1:]), np.array(variances[1:])
 
 
 class ShiftRegression:

@@ -82,16 +82,6 @@ class LikelihoodFit(Fit[SomeModel]):
         """Schwarz's (Bayesian) information criterion; lower is better."""
         return float(criteria(self.loglike, self.n_params, self.n_obs)["bic"])
 
-    def forecast(self, steps: int = 12, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
-        """By future date: the ``mean``, ``lower`` and ``upper`` of a central interval, and ``se``.
-
-        The arguments are as for every fit: how many dates, the coverage, and the regressors'
-        future values.
-        """
-        table = super().forecast(steps, level, exog)
-        table[["mean", "lower", "upper"]] += self.model.terms.offset(steps)[:, None]
-        return table
-
     def plot(self, level: float = 0.95, *, steps: int = 0, exog: Any = None) -> "Figure":
         """Draw the series with its fit, and a forecast of so many ``steps``.
 
@@ -106,7 +96,7 @@ class LikelihoodFit(Fit[SomeModel]):
         margin = normal_margin(level) * self.bse
         variance = self.params.index.str.fullmatch(r"sigma2(\[\d+\])?")
         lower = (self.params - margin).clip(lower=np.where(variance, 0, -np.inf))
-        return pd.DataFrame({"lower": lower, "upper": self.params + margin})
+        return Table({"lower": lower, "upper": self.params + margin})
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
         """By parameter: ``estimate``, ``se``, ``lower``, ``upper``, and ``pvalue`` against zero.
@@ -115,6 +105,16 @@ class LikelihoodFit(Fit[SomeModel]):
         """
         table = pd.concat([self.params.rename("estimate"), self.bse, self.conf_int(level)], axis=1)
         return Table(table.assign(pvalue=2 * ndtr(-np.abs(self.params / self.bse))))
+
+    def _forecast(self, future: pd.DataFrame, level: float, *, cumulative: bool) -> pd.DataFrame:
+        table = self._own_forecast(future, level, cumulative)
+        offset = self.model.terms.offset(len(future))[:, None]
+        table[["mean", "lower", "upper"]] += offset.cumsum(axis=0) if cumulative else offset
+        return table
+
+    @abstractmethod
+    def _own_forecast(self, future: pd.DataFrame, level: float, cumulative: bool) -> pd.DataFrame:
+        """Without any trend and seasons that the model holds fixed."""
 
     def _plot(self, level: float, forecast: pd.DataFrame | None) -> "Figure":
         return self._plot_fitted(self.name, level, forecast)
@@ -126,7 +126,7 @@ class LikelihoodFit(Fit[SomeModel]):
     def _contents(self) -> Contents:
         import xarray as xr
 
-        (facts, arrays), (terms, values) = self._own_contents(), self.model._saved_terms()
+        (facts, own_arrays), (terms, values) = self._own_contents(), self.model._saved_terms()
         description = {
             "kind": type(self.model).__name__,
             "model": self.model.keywords,
@@ -137,15 +137,8 @@ class LikelihoodFit(Fit[SomeModel]):
             "converged": self.converged,
             "notes": self.notes,
         }
-        arrays = (
-            {
-                "params": self.params,
-                "cov": self.cov,
-                "modes": self.modes.astype(float),
-            }
-            | arrays
-            | values
-        )
+        arrays = {"params": self.params, "cov": self.cov, "modes": self.modes.astype(float)}
+        arrays |= own_arrays | values
         variables = {
             name: ([f"{name}_{axis}" for axis in range(np.ndim(x))], np.asarray(x))
             for name, x in arrays.items()
@@ -213,9 +206,11 @@ class OrderSelection(Printable, Generic[SomeFit]):
         """Those of the best fit."""
         return self.best.notes
 
-    def forecast(self, steps: int = 12, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
+    def forecast(
+        self, steps: int = 12, level: float = 0.95, exog: Any = None, *, cumulative: bool = False
+    ) -> pd.DataFrame:
         """The best fit's forecast."""
-        return self.best.forecast(steps, level, exog)
+        return self.best.forecast(steps, level, exog, cumulative=cumulative)
 
     def plot(self, level: float = 0.95, *, steps: int = 0, exog: Any = None) -> "Figure":
         """The best fit's plot."""

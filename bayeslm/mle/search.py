@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from itertools import product
 from typing import Any
 
@@ -10,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayeslm.core.optimiser import Minimum
+from bayeslm.data.display import Table
 from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted, warn
 from bayeslm.mle.result import OrderSelection, SomeFit, criteria
-from bayeslm.runtime.batches import run, run_in_threads
+from bayeslm.runtime.batches import map_in_threads, run
 
 Order = tuple[int, int]
 
@@ -69,7 +69,7 @@ def select_order(
         best, loglike = found[p, q][0], loglike_of(found[p, q][0])
         row = {"p": p, "q": q, "loglike": loglike} | criteria(loglike, n_others + p + q, n_obs)
         rows.append(row | {"d": best.point[0], "converged": bool(best.converged)})
-    table = pd.DataFrame(rows).set_index(["p", "q"])
+    table = Table(rows).set_index(["p", "q"])
     if failed := ", ".join(map(str, table.index[~table["converged"]])):
         text = f"The optimiser did not converge at the orders {failed}."
         warn(ConvergenceWarning(text, "Raise max_evaluations."))
@@ -82,8 +82,7 @@ def select_order(
 
 def search_from(search: Callable, starts: Iterable, *arrays: Any, **settings: Any) -> list[Minimum]:
     """``search(start, *arrays)`` from each start, on every core. The best comes first."""
-    tasks = [partial(run, search, start, *arrays, **settings) for start in starts]
-    return ranked(run_in_threads(tasks))
+    return ranked(map_in_threads(lambda start: run(search, start, *arrays, **settings), starts))
 
 
 def ranked(found: Sequence[Minimum]) -> list[Minimum]:

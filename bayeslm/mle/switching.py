@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,9 @@ from bayeslm.core import viterbi
 from bayeslm.core.optimiser import MAX_EVALUATIONS, Minimum, arma_point
 from bayeslm.data import arguments
 from bayeslm.data.series import typical_change
-from bayeslm.errors import held_warnings
 from bayeslm.mle import search, switching_search
 from bayeslm.mle.model import LikelihoodModel
-from bayeslm.mle.result import saved_fields
+from bayeslm.mle.result import criteria, saved_fields
 from bayeslm.mle.search import NEAR_HALF, boundary_note
 from bayeslm.mle.switching_fit import MarkovSwitchingFit
 from bayeslm.mle.switching_search import (
@@ -35,6 +34,14 @@ _RECURSIONS = ("auto", "durbin-levinson", "moving-average")
 _MAY_SWITCH = (*PARAMETERS, "arma")
 _MOST_REGIMES = 8
 _OBSERVATIONS_A_REGIME = 15
+
+
+class _Searched(NamedTuple):
+    """The modes of a model, best first."""
+
+    found: list[Minimum]
+    layout: Layout
+    fell_back: bool  # from Durbin-Levinson to the moving average
 
 
 class MarkovSwitchingARFIMA(LikelihoodModel):
@@ -161,15 +168,19 @@ class MarkovSwitchingARFIMA(LikelihoodModel):
         # Arguments of `loglike` are those of the model as it is stated.
         model = self if isinstance(starts, Mapping) else self._chosen()
         in_doubt = any(model.order) and "order" in self._stated.unsaid
-        if not (in_doubt and isinstance(starts, Integral)) or "arma" in self.switching:
-            return model._fit(starts, seed, max_evaluations)
-        # Frequent switches can pass for ARMA terms, so those must pay in this model too.
-        with held_warnings():
-            fits = [x._fit(starts, seed, max_evaluations) for x in (model._without_arma(), model)]
-        best = min(fits, key=lambda fit: fit.bic)
-        return best.model._fit(starts, seed, max_evaluations) if best.notes else best
+        models = [model]
+        if in_doubt and isinstance(starts, Integral) and "arma" not in self.switching:
+            # Frequent switches can pass for ARMA terms, so those must pay in this model too.
+            models.insert(0, model._without_arma())
+        searches = {x: x._search(starts, seed, max_evaluations) for x in models}
+        best = min(models, key=lambda x: x._bic(searches[x].found[0]))
+        return best._result(*searches[best])
 
-    def _fit(self, starts: Any, seed: int | None, max_evaluations: int) -> MarkovSwitchingFit:
+    def _bic(self, mode: Minimum) -> float:
+        """Up to a constant, which all orders share."""
+        return criteria(-self.n_obs * mode.value, mode.point.size, self.n_obs)["bic"]
+
+    def _search(self, starts: Any, seed: int | None, max_evaluations: int) -> _Searched:
         limit, z = arguments.check_count("max_evaluations", max_evaluations, 1), self.standardised
         seed = arguments.check_seed(seed)
         layout, start = self._layout, None
@@ -194,8 +205,8 @@ class MarkovSwitchingARFIMA(LikelihoodModel):
         at_half = layout.stationary and layout.split(found[0].point)[1][0] > search.NEAR_HALF
         if at_half and self.recursion == "auto":
             layout = layout._replace(stationary=False)
-            return self._result(find(layout), layout, fell_back=True)
-        return self._result(found, layout, fell_back=False)
+            return _Searched(find(layout), layout, fell_back=True)
+        return _Searched(found, layout, fell_back=False)
 
     def _from_params(self, params: pd.Series) -> dict[str, Any]:
         """The arguments of `loglike`, from parameters named as a fit names them."""

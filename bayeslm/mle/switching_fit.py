@@ -16,7 +16,7 @@ from bayeslm.core import viterbi
 from bayeslm.core.filters import ma_weights
 from bayeslm.core.stationary import noise_predictors
 from bayeslm.data.arguments import normal_margin
-from bayeslm.data.display import Block, formatted, plural
+from bayeslm.data.display import Block, Table, formatted, plural
 from bayeslm.data.labels import label_text
 from bayeslm.mle.result import LikelihoodFit
 from bayeslm.mle.search import arma_names
@@ -44,8 +44,8 @@ class MarkovSwitchingFit(LikelihoodFit["MarkovSwitchingARFIMA"]):
 
     Its forecasts take the parameters and the best path as known, and have the columns ``se`` and,
     for each regime, ``p[k]``. The interval is that of a mixture with one normal distribution for
-    each regime, of the exact mean and variance. If the ARMA terms switch, it comes from 4000
-    simulated paths.
+    each regime, of the exact mean and variance. For a sum, or if the ARMA terms switch, it comes
+    from 4000 simulated paths.
 
     Attributes
     ----------
@@ -67,7 +67,7 @@ class MarkovSwitchingFit(LikelihoodFit["MarkovSwitchingARFIMA"]):
     @property
     def transition_matrix(self) -> pd.DataFrame:
         """The probability of moving from the row's regime to the column's."""
-        table = pd.DataFrame(self._standardised.transition, copy=True)
+        table = Table(self._standardised.transition, copy=True)
         return table.rename_axis(index="from", columns="to")
 
     @property
@@ -91,7 +91,7 @@ class MarkovSwitchingFit(LikelihoodFit["MarkovSwitchingARFIMA"]):
         if "arma" in model.switching:
             table |= zip(arma_names(model.order), np.hstack([ar, ma]).T, strict=True)
         counts = np.bincount(self.regimes, minlength=mu.size)
-        return pd.DataFrame(table | {"duration": self.expected_durations, "n_obs": counts})
+        return Table(table | {"duration": self.expected_durations, "n_obs": counts})
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:
         """Asymptotic confidence intervals, on the scale of log odds for the probabilities."""
@@ -117,33 +117,33 @@ class MarkovSwitchingFit(LikelihoodFit["MarkovSwitchingARFIMA"]):
         """The errors over their standard deviations, given the best path."""
         return self.resid / (self.model.scale * np.sqrt(self._innovations[1]))
 
-    def _forecast(self, future: pd.DataFrame, level: float) -> pd.DataFrame:
+    def _own_forecast(self, future: pd.DataFrame, level: float, cumulative: bool) -> pd.DataFrame:
         index, regimes, past = future.index, self._standardised, self.regimes.to_numpy()
         stay = np.eye(self.model.n_regimes)
         powers = np.array([*accumulate([regimes.transition] * index.size, np.matmul, initial=stay)])
         probabilities, errors = powers[1:, past[-1]], np.pad(self._innovations[0], (0, index.size))
         chances = {f"p[{k}]": p for k, p in enumerate(probabilities.T)}
         if "arma" in self.model.switching:
-            return self._simulated_forecast(index, level).assign(**chances)
+            return self._simulated_forecast(index, level, cumulative).assign(**chances)
         series = partial(run, viterbi.series_from_errors, stationary=self.stationary)
         paths = [np.r_[past, [k] * index.size] for k in range(self.model.n_regimes)]
         means = [series(errors, regimes, path) for path in paths]
         mean = self.model.centre + self.model.scale * np.transpose(means)[past.size :]
+        if cumulative:
+            exact = (probabilities * mean).sum(axis=1).cumsum()
+            return self._simulated_forecast(index, level, cumulative).assign(mean=exact, **chances)
         variance = self.model.scale**2 * self._variances(probabilities, powers)
         table = mixture_forecast(probabilities, mean, variance, index, level)
         return table.assign(**chances)
 
-    def _simulated_forecast(self, index: pd.Index, level: float) -> pd.DataFrame:
+    def _simulated_forecast(self, index: pd.Index, level: float, cumulative: bool) -> pd.DataFrame:
         shares = (1 + level * np.array([-1, 1])) / 2
         given = self._innovations[0], self.regimes.to_numpy(), self._standardised, self.stationary
         paths = self.model.centre + self.model.scale * _future_paths(*given, index.size)
+        if cumulative:
+            paths = paths.cumsum(axis=1)
         lower, upper = np.quantile(paths, shares, axis=0)
-        table = {
-            "mean": paths.mean(axis=0),
-            "lower": lower,
-            "upper": upper,
-            "se": paths.std(axis=0),
-        }
+        table = {"mean": paths.mean(0), "lower": lower, "upper": upper, "se": paths.std(0)}
         return pd.DataFrame(table, index)
 
     def _variances(self, probabilities: np.ndarray, powers: np.ndarray) -> np.ndarray:

@@ -136,12 +136,10 @@ def opinions_section(verdict: Verdict, outcomes: Outcomes) -> Section:
     """Where the methods of the later sections differ from the verdict."""
     section = Section("opinions", "Second opinions")
     lead = "The rest of this page asks the same question by other methods, which assume more."
-    if outcomes["find_breaks"].result is None:
-        section.blocks += [lead, Items(verdict.disagreements)]
-        return section
-    lead += (
-        " They differ here:" if verdict.disagreements else " None of them contradicts the verdict."
-    )
+    if verdict.disagreements:
+        lead += " They differ here:"
+    elif outcomes["find_breaks"].result is not None:
+        lead += " None of them contradicts the verdict."
     section.blocks += [lead, Items(verdict.disagreements)]
     return section
 

@@ -8,6 +8,7 @@ that users call on it is written here, so it takes the same arguments on every f
 import os
 from abc import abstractmethod
 from collections.abc import Iterable
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -114,15 +115,14 @@ class Fit(Printable, Forecasts, Generic[SomeModel]):
         of their sizes, ``skewness``, and ``kurtosis`` beyond any heavy tails of the model. It has
         the ``value`` found, a ``pvalue``, and whether it ``passed``, which it does from 0.0025.
         """
-        return check_residuals(self._normal_scores())
+        return check_residuals(self._scores)
 
     def plot_residuals(self, level: float = 0.95) -> "Figure":
         """Draw the residuals by date, their autocorrelations, and their quantiles."""
         from bayeslm.plots.fitted import plot_residual_checks
 
-        scores = self._normal_scores()
-        title, level = check_residuals(scores).text, check_share("level", level)
-        return plot_residual_checks(self.standardised_resid.dropna(), scores, title, level)
+        title, level = self.check_residuals().text, check_share("level", level)
+        return plot_residual_checks(self.standardised_resid.dropna(), self._scores, title, level)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a netCDF file, which `load` opens in this and every later version.
@@ -133,6 +133,10 @@ class Fit(Printable, Forecasts, Generic[SomeModel]):
 
     @abstractmethod
     def _contents(self) -> Contents: ...
+
+    @cached_property
+    def _scores(self) -> np.ndarray:
+        return self._normal_scores()
 
     def _normal_scores(self) -> np.ndarray:
         """The residuals, made standard normal if the model holds."""

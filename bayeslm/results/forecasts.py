@@ -10,12 +10,14 @@ from scipy.special import ndtr, ndtri
 
 from bayeslm.data.arguments import (
     check_count,
+    check_flag,
     check_forecast_size,
     check_share,
     check_vector,
     normal_margin,
 )
 from bayeslm.data.calendar import future_labels
+from bayeslm.data.display import Table
 from bayeslm.data.regressors import check_future_regressors
 
 if TYPE_CHECKING:
@@ -39,7 +41,9 @@ class Forecasts(ABC):
     def exog(self) -> pd.DataFrame:
         """The regressors, a column each."""
 
-    def forecast(self, steps: int = 12, level: float = 0.95, exog: Any = None) -> pd.DataFrame:
+    def forecast(
+        self, steps: int = 12, level: float = 0.95, exog: Any = None, *, cumulative: bool = False
+    ) -> pd.DataFrame:
         """By future date: the ``mean``, and ``lower`` and ``upper`` of a central interval.
 
         Parameters
@@ -50,8 +54,11 @@ class Forecasts(ABC):
             The coverage of the intervals.
         exog : array, Series or DataFrame, optional
             The regressors' future values, a row a step. Needed if the model has some.
+        cumulative : bool
+            Forecast the sum of the values up to each date, such as a month's variance.
         """
-        return self._forecast(self._future(steps, exog), check_share("level", level))
+        future, level = self._future(steps, exog), check_share("level", level)
+        return Table(self._forecast(future, level, cumulative=check_flag("cumulative", cumulative)))
 
     def plot_forecast(
         self,
@@ -59,6 +66,8 @@ class Forecasts(ABC):
         levels: Sequence[float] = (0.5, 0.75, 0.9),
         history: int | None = None,
         exog: Any = None,
+        *,
+        cumulative: bool = False,
         **options: Any,
     ) -> "Figure":
         """Draw a fan chart of the forecast, after the end of the series.
@@ -71,18 +80,24 @@ class Forecasts(ABC):
             The coverage of each band.
         history : int, optional
             How many past dates to show. By default five times ``steps``, and at least 50.
+        cumulative : bool
+            Draw the forecast of the sum, after the series' running sum, which is 0 at its end.
         """
         from bayeslm.plots.fitted import plot_fan
 
         widest_first = sorted(check_vector("levels", levels).tolist(), reverse=True)
         if not widest_first:
             raise ValueError("levels is empty. Give the share of each band, such as (0.5, 0.9).")
-        tables = {level: self.forecast(steps, level, exog, **options) for level in widest_first}
+        tables = {
+            level: self.forecast(steps, level, exog, cumulative=cumulative, **options)
+            for level in widest_first
+        }
         shown = max(5 * steps, 50) if history is None else check_count("history", history, 1)
-        return plot_fan(self.y.loc[: self.y.last_valid_index()].iloc[-shown:], tables)
+        past = self.y.loc[: self.y.last_valid_index()].iloc[-shown:]
+        return plot_fan(past.cumsum() - past.sum() if cumulative else past, tables)
 
     @abstractmethod
-    def _forecast(self, future: pd.DataFrame, level: float) -> pd.DataFrame:
+    def _forecast(self, future: pd.DataFrame, level: float, *, cumulative: bool) -> pd.DataFrame:
         """For the dates of ``future``, whose columns are the regressors."""
 
     def _future(self, steps: int, exog: Any) -> pd.DataFrame:
@@ -95,7 +110,7 @@ def normal_forecast(mean: Any, variance: Any, index: pd.Index, level: float) -> 
     se = np.sqrt(variance)
     margin = normal_margin(level) * se
     table = {"mean": mean, "lower": mean - margin, "upper": mean + margin, "se": se}
-    return pd.DataFrame(table, index=index)
+    return Table(table, index=index)
 
 
 def mixture_forecast(
@@ -119,4 +134,4 @@ def mixture_forecast(
         newton = ends - excess / np.maximum(slope, 1e-100 / se)
         step = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
         ends = np.where(converged, ends, step)  # so that no row depends on another
-    return pd.DataFrame({"mean": mean, "lower": ends[0], "upper": ends[1], "se": se}, index=index)
+    return Table({"mean": mean, "lower": ends[0], "upper": ends[1], "se": se}, index=index)

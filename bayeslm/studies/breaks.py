@@ -14,7 +14,7 @@ from bayeslm.changepoint.prior import Prior
 from bayeslm.changepoint.specification import Truncation, count_breaks
 from bayeslm.choosing.choice import check_gappy, regressors_on, settle, stated
 from bayeslm.data import arguments
-from bayeslm.data.display import Block, formatted
+from bayeslm.data.display import Block, Table, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import check_series
 from bayeslm.errors import BayeslmWarning, SpecificationWarning
@@ -63,7 +63,7 @@ class BreakComparison(Comparison):
             describe(draws.ravel(), self.table["probability"].to_numpy().repeat(draws.shape[1]))
         )
         index = pd.Index([*self.fits, "average"], name=self._index_name)
-        return pd.DataFrame(rows, index=index, columns=["mean", "sd", "lower", "upper"])
+        return Table(rows, index=index, columns=["mean", "sd", "lower", "upper"])
 
     def break_probability(self) -> pd.Series:
         """The probability that a regime starts at each date, averaged over the number of breaks."""

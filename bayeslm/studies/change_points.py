@@ -12,7 +12,7 @@ from bayeslm.changepoint.expanding import ExpandingModel
 from bayeslm.changepoint.fit import ChangePointFit
 from bayeslm.changepoint.model import ChangePointARFIMA, fit_models
 from bayeslm.data.arguments import check_choice, check_count
-from bayeslm.data.display import shows_progress
+from bayeslm.data.display import Table, shows_progress
 from bayeslm.data.regressors import check_regressors
 from bayeslm.data.series import filled_rows
 from bayeslm.errors import ConvergenceWarning, SpecificationWarning, warn
@@ -20,6 +20,7 @@ from bayeslm.evidence.marginal import NoOverlapError
 from bayeslm.evidence.ratios import check_enough_draws
 from bayeslm.mcmc.fit import describe
 from bayeslm.studies.breaks import choose_terms, split_keywords
+from bayeslm.studies.change_point_priors import change_point_sensitivity
 from bayeslm.studies.jobs import Job, Results
 from bayeslm.studies.study import (
     Family,
@@ -42,6 +43,7 @@ class ChangePoints(Family):
     """A model's keywords are those of `ChangePointARFIMA`, or have ``max_breaks`` for a count."""
 
     independent_windows = False  # each fit goes on from the last
+    sensitivity = staticmethod(change_point_sensitivity)
 
     def plan(self, shared: Mapping[str, Any], own: Mapping[str, Any]) -> MakeJobs:
         of_model, settings, estimator = split_keywords({**shared, "progress": False})
@@ -144,7 +146,7 @@ def _check_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 def _table(results: Results) -> pd.DataFrame:
     index = pd.MultiIndex.from_tuples(list(results.done), names=["series", "model", "n_breaks"])
-    table = pd.DataFrame([one.row for one in results.done.values()], index, _COLUMNS)
+    table = Table([one.row for one in results.done.values()], index, _COLUMNS)
     # By code, as names of several types have no order.
     log_ml, series = table["log_ml"].astype(float), index.codes[0]
     weights = np.exp(log_ml - log_ml.groupby(series).transform("max")).fillna(0.0)

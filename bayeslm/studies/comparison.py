@@ -69,7 +69,7 @@ class Comparison(Printable, ChangePointForecasts):
             "dic": [float(fit.dic()) for fit in fits.values()],
             "probability": special.softmax(np.where(np.isnan(log_ml), -np.inf, log_ml + log_prior)),
         }
-        self.table = pd.DataFrame(columns, index=self._index())
+        self.table = Table(columns, index=self._index())
 
     @property
     def y(self) -> pd.Series:
@@ -91,7 +91,7 @@ class Comparison(Printable, ChangePointForecasts):
         """The table, with each log Bayes factor against the highest, and its strength in words."""
         log_bf = self.table["log_ml"] - self.table["log_ml"].max()
         against = log_bf.map(kass_raftery).where(log_bf < 0, "")
-        return Table(self.table.assign(log_bf=log_bf, evidence_against=against))
+        return self.table.assign(log_bf=log_bf, evidence_against=against)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -135,7 +135,7 @@ class Comparison(Printable, ChangePointForecasts):
         }
         comparison.chosen = saved.description.get("chosen", "")
         comparison._log_prior = columns.pop("log_prior")
-        comparison.table = pd.DataFrame(columns, index=comparison._index())
+        comparison.table = Table(columns, index=comparison._index())
         return comparison
 
     def _warned(self) -> Self:
@@ -219,7 +219,8 @@ def _prepare(fits: list[ChangePointFit], method: str, alpha: float | None) -> No
     for fit in fits:
         if not isinstance(fit, ChangePointFit):
             raise ValueError(
-                f"Only fits can be compared, not a {type(fit).__name__}. Use model.sample()."
+                f"Only fits of a ChangePointARFIMA can be compared, not a {type(fit).__name__}. "
+                "Use its sample()."
             )
         if not np.array_equal(fit.model.y, fits[0].model.y, equal_nan=True):
             raise ValueError(

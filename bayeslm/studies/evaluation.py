@@ -10,7 +10,7 @@ from scipy import stats
 
 from bayeslm.changepoint.chain import SAMPLERS
 from bayeslm.data import arguments
-from bayeslm.data.display import Block, Printable, formatted
+from bayeslm.data.display import Block, Printable, Table, formatted
 from bayeslm.data.labels import first_position_from, label_text
 from bayeslm.data.series import check_series
 from bayeslm.errors import ConvergenceWarning, noted
@@ -76,7 +76,7 @@ class ForecastEvaluation(Printable):
             "linex_under": self.linex(-1),
             "coverage": ((lower <= 0) & (upper >= 0)).mean(),
         }
-        return pd.DataFrame(columns)
+        return Table(columns)
 
     def linex(self, a: float = 1.0, b: float = 1.0) -> pd.Series:
         """The mean of b (exp(a e) - a e - 1), where e is the forecast less the value.

@@ -10,7 +10,7 @@ import pandas as pd
 from bayeslm.changepoint.model import fit_models
 from bayeslm.changepoint.specification import BREAKABLE, count_breaks
 from bayeslm.data.arguments import check_choice
-from bayeslm.data.display import Block, formatted
+from bayeslm.data.display import Block, Table, formatted
 from bayeslm.data.labels import label_text
 from bayeslm.errors import BayeslmWarning
 from bayeslm.mcmc.devices import on_its_device
@@ -36,7 +36,7 @@ class BreakingComparison(Comparison):
         choices = values.index.unique("breaking").drop(_NONE)
         grid = values.unstack("breaking").reindex(columns=choices)
         grid.loc[0] = values[_NONE, 0]
-        return grid
+        return Table(grid).holding(column)
 
     def plot(self) -> "Figure":
         """Draw the evidence against the number of breaks, a line for each choice of parameters."""

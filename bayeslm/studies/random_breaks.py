@@ -29,6 +29,7 @@ from bayeslm.randombreak.model import (
 from bayeslm.randombreak.wording import name_of
 from bayeslm.runtime.files import atomic_write
 from bayeslm.studies.jobs import Finished, Job, Results, fitting_bar
+from bayeslm.studies.random_break_priors import RandomBreakSensitivity, random_break_sensitivity
 from bayeslm.studies.study import (
     Family,
     MakeJobs,
@@ -98,7 +99,7 @@ class RandomBreaks(Family):
             errors = {series: why for (series, _), why in errors.items()}
             index = pd.Index(list(done), name="series", tupleize_cols=False)
         table = Table([one.row for one in done.values()], index, [*COLUMNS, "warnings"])
-        table = table.astype({"probability": float, "d": float})
+        table = table.astype({"probability": float, "d": float}).holding("probability")
         fits = {key: one.fit for key, one in done.items()}
         study = RandomBreakStudy(fits, table, errors, results.resumed)
         study._warn()
@@ -127,6 +128,16 @@ class RandomBreaks(Family):
             for origin in schedule.origins
         }
         return _fit_windows(name, jobs, exog, schedule)
+
+    def sensitivity(
+        self, y: Any, max_breaks: int | None, priors: Any, min_durations: Any, keywords: dict
+    ) -> RandomBreakSensitivity:
+        if max_breaks is not None or min_durations is not None:
+            raise ValueError(
+                "The random-break model has no max_breaks or min_durations. Leave them out."
+            )
+        of_model, settings = split_fitting(keywords)
+        return random_break_sensitivity(RandomBreakARFIMA(y, **of_model), priors, settings)
 
 
 class Recipe(NamedTuple):

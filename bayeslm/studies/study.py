@@ -1,12 +1,13 @@
 """What a study of many fits gives, and what it asks of a family of models.
 
-`fit_many` and `evaluate_forecasts` never ask which model they have. They look up its `Family`,
-which checks its keywords, makes its jobs and its table, and fits it to a growing window.
+`fit_many`, `evaluate_forecasts` and `sensitivity` never ask which model they have. They look up its
+`Family`, which checks its keywords, makes its jobs and its table, fits it to a growing window, and
+varies its prior.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from bayeslm.errors import BayeslmWarning, ConvergenceWarning, warn
 from bayeslm.mcmc.settings import Settings
 from bayeslm.studies.jobs import Job, Results, Runner
 
+BASE = "as given"  # the name of the setting from which `sensitivity` starts
 _MOST_LISTED = 10  # of the series that could not be fitted
 
 # From the names of a series and a model, and the series: its jobs, by keys that begin with those.
@@ -126,6 +128,34 @@ class Family(ABC):
         self, name: str, keywords: Mapping[str, Any], schedule: Schedule
     ) -> Iterator[Window]:
         """Check the model on the first window at once. The fits run as the result is read."""
+
+    @abstractmethod
+    def sensitivity(
+        self, y: Any, max_breaks: int | None, priors: Any, min_durations: Any, keywords: dict
+    ) -> Any:
+        """The result of `sensitivity`, for its arguments."""
+
+
+def prior_changes(
+    priors: Any, usual: Any, example: str, text: Callable[[Any], str] = str
+) -> dict[str, dict[str, Any]]:
+    """By name, the parts in which each of a user's priors differs from the ``usual`` one.
+
+    Priors that have no names are named by those parts, with the ``text`` of each value.
+    """
+    named, kind = isinstance(priors, Mapping), type(usual)
+    each = [*priors.values()] if named else [*priors] if np.iterable(priors) else [priors]
+    if not all(isinstance(prior, kind) and prior != usual for prior in each):
+        raise ValueError(
+            f"priors must be {kind.__name__}s that each change a part, such as "
+            f"[{kind.__name__}({example})]; got {priors!r}."
+        )
+    if named and BASE in priors:
+        raise ValueError(f"{BASE!r} names the unchanged setting. Call that prior something else.")
+    changes = [{k: x for k, x in asdict(one).items() if x != getattr(usual, k)} for one in each]
+    if not named:
+        priors = [" ".join(f"{k}={text(x)}" for k, x in parts.items()) for parts in changes]
+    return dict(zip(map(str, priors), changes, strict=True))
 
 
 def best_rows(table: pd.DataFrame) -> pd.Series:

@@ -22,6 +22,14 @@ def test_the_filter_equals_a_dense_one(d, probability, gaps):
         np.testing.assert_allclose(ours, dense, rtol=0, atol=1e-8)
 
 
+def test_a_gap_has_its_last_lag_where_the_state_needs_no_padding():
+    y = shifted(40, gaps=(1, 20, 21, 22, 39))
+    found = run(forward, y, 0.3, 1.3, NONE, NONE, (0.05, 9.0), truncation=7)
+    assert found.loglike == pytest.approx(
+        plain_kim.kim_filter(y, 0.3, 1.3, 0.05, 9, 7)[0], abs=1e-8
+    )
+
+
 @pytest.mark.parametrize("probability", [0.0, 1.0])
 def test_with_certain_cases_it_is_the_kalman_filter(probability):
     y = shifted(40, gaps=(5,))

@@ -67,6 +67,18 @@ def test_residuals_and_forecasts_equal_dense_conditioning(fit):
     assert forecast.index.equals(MONTHS[200:])
 
 
+def test_the_forecast_of_a_sum_equals_dense_conditioning(fit):
+    mean, cov = dense_moments(fit.params, fit.method, 203)
+    gain, sums = np.linalg.solve(cov[:200, :200], cov[:200, 200:]).T, np.tri(3)
+    variances = np.diag(sums @ (cov[200:, 200:] - gain @ cov[:200, 200:]) @ sums.T)
+    exact = stats.norm(sums @ (mean[200:] + gain @ (Y - mean[:200])), np.sqrt(variances))
+    found = fit.forecast(3, 0.9, X[200:], cumulative=True)
+    np.testing.assert_allclose(found.T, [exact.mean(), *exact.interval(0.9), exact.std()])
+    past, ahead = fit.plot_forecast(3, [0.9], 5, X[200:], cumulative=True).axes[0].lines
+    np.testing.assert_allclose(np.diff(past.get_ydata()), Y[-4:])
+    np.testing.assert_allclose(ahead.get_ydata(), [0, *exact.mean()], atol=1e-8)
+
+
 def test_units_do_not_matter(fit):
     other = blm.ARFIMA(1e-8 * Y + 1e-5, (1, 1), X[:200] * [1e6, 1e-6]).fit(fit.method)
     units = np.array([1e-8, 1, 1e-16, 1, 1, 1e-14, 1e-2])

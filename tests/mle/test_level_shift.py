@@ -1,3 +1,5 @@
+import dataclasses
+import itertools
 import pickle
 
 import numpy as np
@@ -76,6 +78,41 @@ def test_forecasts_have_the_dense_moments_and_the_tails_of_a_mixture(fit):
     spread = variance[-1] + size * (rng.binomial(12, probability, 100_000) - 12 * probability)
     below = stats.norm.cdf(forecast["lower"].iloc[-1], mean[-1], np.sqrt(spread))
     assert below.mean() == pytest.approx(0.1, abs=4 * stats.sem(below))
+
+
+def test_the_forecast_of_a_sum_equals_a_sum_over_all_patterns_of_new_shifts(fit):
+    d, sigma2, probability, size = fit.params[1:]
+    steps, transition = 16, plain_kim.system(d, (), (), sigma2, 14)[0]
+    mean, cov = plain_kim.last_state(Y.to_numpy(), d, sigma2, probability, size, 14)
+    # Row k: what each element of the state adds to the sum of its own date and the next k.
+    powers = [np.linalg.matrix_power(transition, k)[:2].sum(axis=0) for k in range(steps)]
+    effects = np.cumsum(powers, axis=0)
+    of_state = effects[-1] @ transition
+    unshifted = of_state @ cov @ of_state + sigma2 * np.sum(effects[:, 1] ** 2)
+    patterns = np.array(list(itertools.product((0, 1), repeat=steps)))
+    chances = stats.bernoulli.pmf(patterns, probability).prod(axis=1)
+    given = stats.norm(of_state @ mean, np.sqrt(unshifted + size * patterns @ effects[:, 0] ** 2))
+
+    table = fit.forecast(steps, 0.9, cumulative=True)
+    expected = of_state @ mean, np.sqrt(chances @ given.var())
+    np.testing.assert_allclose(table[["mean", "se"]].iloc[-1], expected)
+    shares = [chances @ given.cdf(table[end].iloc[-1]) for end in ("lower", "upper")]
+    assert shares == pytest.approx([0.05, 0.95], abs=1e-4)
+    np.testing.assert_allclose(table.iloc[0], fit.forecast(1, 0.9).iloc[0])
+
+
+@pytest.mark.parametrize("probability", [0.0, 0.3, 1.0])
+def test_the_interval_of_a_long_sum_holds_however_frequent_the_shifts(fit, probability):
+    params, rng = fit.params.copy(), np.random.default_rng(0)
+    params["shift_probability"] = probability
+    other = dataclasses.replace(fit, params=params)
+    last = other.forecast(100, 0.9, cumulative=True).iloc[-1]
+    squares = fit.params["shift_variance"] * np.arange(1, 101) ** 2
+    variances = (
+        last["se"] ** 2 + ((rng.random((20_000, 100)) < probability) - probability) @ squares
+    )
+    below = stats.norm.cdf(last["lower"], last["mean"], np.sqrt(variances))
+    assert below.mean() == pytest.approx(0.05, abs=4 * stats.sem(below) + 1e-9)
 
 
 def test_missing_values_are_skipped():

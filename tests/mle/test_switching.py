@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import pickle
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import stats
 import bayeslm as blm
 from bayeslm.core import filters
 from bayeslm.core.optimiser import arma_point
+from bayeslm.mle import switching_search
 from bayeslm.runtime.batches import run
 from tests import plain
 from tests.support import NO_TERMS
@@ -105,6 +107,43 @@ def test_residuals_and_forecasts_equal_dense_conditioning(fit):
     assert [
         probabilities @ by_regime.cdf(last[end]) for end in ("lower", "upper")
     ] == pytest.approx([0.05, 0.95])
+
+
+def test_the_forecast_of_a_sum_equals_a_sum_over_all_paths_of_regimes(fit):
+    mu, n_obs, steps = fit.by_regime()["mu"].to_numpy(), RATE.size, 12
+    cov = fit.params["sigma2"] * plain.covariance(fit.params["d"], [], [], n_obs + steps, 1)
+    root = np.linalg.cholesky(cov)
+    normal = np.linalg.solve(root[:n_obs, :n_obs], RATE - mu[fit.regimes])
+    paths = np.array(list(itertools.product((0, 1), repeat=steps)))
+    before = np.insert(paths[:, :-1], 0, fit.regimes.iloc[-1], axis=1)
+    chances = fit.transition_matrix.to_numpy()[before, paths].prod(axis=1)
+    summed = root[n_obs:].sum(axis=0)
+    given = stats.norm(mu[paths].sum(1) + summed[:n_obs] @ normal, np.linalg.norm(summed[n_obs:]))
+
+    last = fit.forecast(steps, 0.9, cumulative=True).iloc[-1]
+    assert last["mean"] == pytest.approx(chances @ given.mean())
+    # Four standard errors of 2000 independent paths.
+    assert last["se"] ** 2 == pytest.approx(chances @ given.moment(2) - last["mean"] ** 2, rel=0.13)
+    shares = [chances @ given.cdf(last[end]) for end in ("lower", "upper")]
+    assert shares == pytest.approx([0.05, 0.95], abs=0.02)
+
+
+def test_each_order_in_doubt_is_searched_once_and_the_chosen_one_warns(monkeypatch):
+    y = plain.noise(0.1, ar=[-0.6], n_obs=RATE.size)
+    orders, find_modes = [], switching_search.find_modes
+
+    def watched(z, layout, *rest):
+        orders.append(layout.order)
+        # One mode stands in for that of the larger order, whose search would have to be compiled.
+        found = find_modes(z, layout._replace(order=(0, 0)), *rest)
+        worse = found[0]._replace(value=np.inf, converged=True)
+        return [worse] if any(layout.order) else found
+
+    monkeypatch.setattr(switching_search, "find_modes", watched)
+    with pytest.warns(blm.ConvergenceWarning) as given:
+        fit = blm.MarkovSwitchingARFIMA(y).fit(starts=4, max_evaluations=2)
+    assert len(orders) == len(set(orders)) == 2 and fit.model.order == (0, 0)
+    assert [str(x.message) for x in given] == list(fit.notes[: len(given)])
 
 
 @pytest.mark.slow

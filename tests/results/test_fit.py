@@ -23,6 +23,16 @@ def test_every_kind_of_fit_has_notes_and_draws_its_fitted_values(name):
     np.testing.assert_allclose(drawn, fit.fittedvalues.reindex(fit.y.index))
 
 
+@pytest.mark.parametrize("name", SAVED[:-1])
+def test_the_residuals_are_checked_once_and_cannot_be_changed(name, monkeypatch):
+    fit = blm.load(REFERENCE_FOLDER / f"fit-format-{name}.nc")
+    printed, errors = repr(fit), fit.resid.dropna()
+    changed = fit.resid
+    changed[:] = 0
+    monkeypatch.setattr(type(fit), "_normal_scores", None)
+    assert repr(fit) == printed and fit.resid.dropna().equals(errors)
+
+
 def test_a_model_without_regressors_refuses_future_ones():
     fit = blm.load(REFERENCE_FOLDER / "fit-format-5-level-shift.nc")
     with pytest.raises(ValueError, match="has no regressors"):

@@ -55,3 +55,6 @@ def test_the_sample_of_format_8_opens_with_its_terms():
     later = np.arange(N_OBS, N_OBS + 12)
     expected = 0.05 * later + 3 * np.sin(np.pi * later / 6)
     assert np.abs(fit.forecast(12)["mean"] - expected).max() < 1
+    sums = fit.forecast(12, cumulative=True)
+    np.testing.assert_allclose(sums["mean"], fit.forecast(12)["mean"].cumsum())
+    assert (sums["lower"] < sums["mean"]).all() and (sums["mean"] < sums["upper"]).all()

@@ -1,25 +1,24 @@
 """Which conclusions of `find_breaks` survive other reasonable priors?"""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from bayeslm.data.display import Block, Printable, Table, formatted, listed
 from bayeslm.data.labels import label_text, with_quarters
 from bayeslm.errors import warn
+from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak.breaks import REACH
 from bayeslm.randombreak.fit import RandomBreakFit
 from bayeslm.randombreak.model import RandomBreakARFIMA, fit_model
 from bayeslm.randombreak.prior import RandomBreakPrior
-from bayeslm.studies.random_breaks import split_fitting
+from bayeslm.studies.study import BASE, prior_changes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-BASE = "as given"
 _SIZES = ("level_size", "slope_size", "coefficient_size", "season_size")
 _FAINT = 0.02  # the least probability of a break that is looked up under another prior
 
@@ -48,7 +47,7 @@ class RandomBreakSensitivity(Printable):
                 label: max((x.probability for x in own if _same(x, one, reach)), default=0.0)
                 for label, one in listed_breaks.items()
             }
-        return Table.from_dict(rows, orient="index").rename_axis("setting")
+        return Table.from_dict(rows, orient="index").rename_axis("setting").holding("probability")
 
     @property
     def survives(self) -> pd.Series:
@@ -102,12 +101,13 @@ def _conclusions(table: pd.DataFrame) -> Iterator[str]:
 
 
 def random_break_sensitivity(
-    y: Any, priors: Any, keywords: Mapping[str, Any]
+    model: RandomBreakARFIMA, priors: Any, settings: Settings
 ) -> RandomBreakSensitivity:
     """See `sensitivity`. The first fit settles any transform for the others."""
-    of_model, settings = split_fitting(keywords)
-    model = RandomBreakARFIMA(y, **of_model)
-    changes = _usual_changes(model.prior) if priors is None else _stated_changes(priors)
+    if priors is None:
+        changes = _usual_changes(model.prior)
+    else:
+        changes = prior_changes(priors, RandomBreakPrior(), "breaks=0.2")
     fits = {BASE: fit_model(model, settings)}
     for name, parts in changes.items():
         fits[name] = fit_model(fits[BASE].model._with_prior(**parts), settings)
@@ -134,22 +134,3 @@ def _usual_changes(prior: RandomBreakPrior) -> dict[str, dict[str, Any]]:
         "fewer ARMA terms": {"arma": with_odds(prior.arma, 1 / 3)},
         "more ARMA terms": {"arma": with_odds(prior.arma, 3)},
     }
-
-
-def _stated_changes(priors: Any) -> dict[str, dict[str, Any]]:
-    """By name, the parts in which each prior differs from the default."""
-    named, usual = isinstance(priors, Mapping), RandomBreakPrior()
-    each = [*priors.values()] if named else [*priors] if np.iterable(priors) else [priors]
-    if not all(isinstance(x, RandomBreakPrior) and x != usual for x in each):
-        raise ValueError(
-            "priors must be RandomBreakPriors that each change a part, such as "
-            f"[RandomBreakPrior(breaks=0.2)]; got {priors!r}."
-        )
-    if named and BASE in priors:
-        raise ValueError(f"{BASE!r} names the unchanged setting. Call that prior something else.")
-    names = [x.name for x in fields(usual)]
-    changes = [
-        {k: getattr(x, k) for k in names if getattr(x, k) != getattr(usual, k)} for x in each
-    ]
-    labels = priors if named else (" ".join(f"{k}={v}" for k, v in x.items()) for x in changes)
-    return dict(zip(map(str, labels), changes, strict=True))
