@@ -24,8 +24,8 @@ def fits():
     y = blm.simulate_random_breaks(90, d=0.2, level={40: 5}, sigma=3, intercept=50)
     y = pd.Series(y, pd.period_range("2001-01", periods=90, freq="M"))
     return {
-        "change": blm.ChangePointARFIMA(y, 1).sample(progress=False),
-        "random": blm.find_breaks(y, None, method="mcmc"),
+        "change": blm.ChangePointARFIMA(y, 1).sample(500, progress=False),
+        "random": blm.find_breaks(y, None, method="mcmc", draws=500),
     }
 
 

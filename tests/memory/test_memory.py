@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize
 
 import bayeslm as blm
+from bayeslm.memory.estimators import check_bandwidth
 from tests import plain
 from tests.support import PEERS
 
@@ -29,8 +30,12 @@ def whittle(d, frequency, power):
 @pytest.mark.parametrize("key", [*METHODS[:5], "two-step-elw, linear trend"])
 def test_the_peers_values(name, key, peer_series):
     peer, (method, _, linear) = PEERS["series"][name], key.partition(",")
-    found = blm.estimate_memory(peer_series[name], method, trend="linear" if linear else "constant")
-    assert (found.bandwidth, found.n_obs) == (peer["bandwidth"], peer["T"])
+    trend = "linear" if linear else "constant"
+    # Looking for seasons and outliers takes longer than any estimate, and is the same for all.
+    bandwidth = None if method == "two-step-elw" else peer["bandwidth"]
+    found = blm.estimate_memory(peer_series[name], method, bandwidth, trend)
+    default = check_bandwidth(None, found.n_obs, method)
+    assert found.bandwidth == default == peer["bandwidth"] and found.n_obs == peer["T"]
     assert found.d == pytest.approx(peer[key]["d"], abs=1e-5)
 
 

@@ -58,6 +58,7 @@ def test_they_are_recovered_forecast_and_saved(tmp_path):
         expected += fit.transition_matrix.to_numpy()[[last, *later[:-1]], later].prod() * means[-3:]
     table = fit.forecast(3)
     np.testing.assert_allclose(table["mean"], model.centre + model.scale * expected, atol=0.05)
+    np.testing.assert_allclose(fit.forecast(3, cumulative=True)["mean"], table["mean"].cumsum())
     assert (table["se"] > np.sqrt(fit.params["sigma2"]) * 0.95).all()
     fit.save(tmp_path / "fit.nc")
     assert blm.load(tmp_path / "fit.nc").forecast(3).equals(table) and fit.plot().axes

@@ -23,7 +23,7 @@ def test_every_kind_of_fit_has_notes_and_draws_its_fitted_values(name):
     np.testing.assert_allclose(drawn, fit.fittedvalues.reindex(fit.y.index))
 
 
-@pytest.mark.parametrize("name", SAVED[:-1])
+@pytest.mark.parametrize("name", ["2", "5-level-shift", "5-switching"])
 def test_the_residuals_are_checked_once_and_cannot_be_changed(name, monkeypatch):
     fit = blm.load(REFERENCE_FOLDER / f"fit-format-{name}.nc")
     printed, errors = repr(fit), fit.resid.dropna()

@@ -9,10 +9,12 @@ from bayeslm.studies.breaks import log_break_prior
 
 
 def test_nonejads_prior_is_the_chance_of_admissible_dates():
+    # A regime's length less 1 is geometric with a beta probability of ending.
+    by_length = stats.betanbinom(1, 0.1, 8).pmf(np.arange(30) - 1)
+
     def chance(breaks):
-        """A regime's length less 1 is geometric with a beta probability of ending."""
         lengths = np.diff([0, *breaks, 30])
-        return np.prod(stats.betanbinom(1, 0.1, 8).pmf(lengths[:-1] - 1)) * (lengths.min() >= 4)
+        return np.prod(by_length[lengths[:-1]]) * (lengths.min() >= 4)
 
     expected = [sum(map(chance, combinations(range(1, 30), n))) for n in range(4)]
     models = [

@@ -153,13 +153,19 @@ def evaluate(y=Y, **keywords):
     )
 
 
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A window's fit is the same for any number of steps, so it is sampled once."""
+    return tmp_path_factory.mktemp("windows")
+
+
 @pytest.mark.parametrize("steps", [1, 3])
 @pytest.mark.parametrize("first_changed", [72, pytest.param(80, marks=pytest.mark.slow)])
-def test_no_forecast_sees_its_future(steps, first_changed, tmp_path):
+def test_no_forecast_sees_its_future(steps, first_changed, folder):
     changed = Y.copy()
     changed.iloc[first_changed:] = 30 - 2 * changed.iloc[first_changed:]
     ours, theirs = (
-        evaluate(y, steps=steps, folder=tmp_path).forecasts.drop(columns="log_density", level=1)
+        evaluate(y, steps=steps, folder=folder).forecasts.drop(columns="log_density", level=1)
         for y in (Y, changed)
     )
     same = first_changed - 72 + 1
