@@ -14,6 +14,7 @@ from scipy import special
 
 from bayeslm.components.parameters import Draws
 from bayeslm.core.host import host_convolve
+from bayeslm.data.display import Table
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.randombreak.draws import (
     accumulate,
@@ -108,7 +109,7 @@ class Predictive:
         if cumulative:
             mean, paths = mean.cumsum(), paths.cumsum(axis=1)
         lower, upper = np.quantile(paths, quantiles, axis=0)
-        return pd.DataFrame({"mean": mean, "lower": lower, "upper": upper}, dates)
+        return Table({"mean": mean, "lower": lower, "upper": upper}, dates)
 
     def paths(self, rows: np.ndarray, future_breaks: bool, rng: np.random.Generator) -> np.ndarray:
         """The later values of the series."""
