@@ -68,7 +68,7 @@ def likely_breaks(
         places = np.nonzero((draws["kind"] == family.kind) & np.isin(draws["term"], firsts))
         every = places[0], *(draws[x][places] for x in ("date", "size", "duration"))
         if family.kind == LEVEL:
-            every = _whole_shifts(*every, family.known)
+            every = _whole_shifts(family.known, *every)
         rows, dates, _, durations = every
         free = ~np.isin(dates, family.known) | (durations > 1)
         middles = dates[free] + (durations[free] - 1) // 2
@@ -87,7 +87,7 @@ def likely_breaks(
 
 
 def _whole_shifts(
-    rows: np.ndarray, dates: np.ndarray, sizes: np.ndarray, durations: np.ndarray, known: tuple
+    known: tuple, rows: np.ndarray, dates: np.ndarray, sizes: np.ndarray, durations: np.ndarray
 ) -> tuple[np.ndarray, ...]:
     """A shift that no duration fits is made of two that start or end together, or follow on.
 

@@ -98,7 +98,7 @@ class Bases:
             *product(np.flatnonzero(main), range(1, _MAIN_WAVES + 1)),
             *product(np.flatnonzero(~main), range(1, _LATER_WAVES + 1)),
         ]
-        self.drifting, self.waves = np.reshape(drifts, (-1, 2)).T.astype(int)
+        self.drifting, self.waves = np.array(drifts, int).reshape(-1, 2).T
         self.n_regressors = regression.scale.size
         self.first_regressor = 1 + self.period.size
         self.n_fixed = self.first_regressor + self.n_regressors
