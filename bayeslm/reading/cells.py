@@ -23,7 +23,7 @@ FORMATTED_NUMBER = re.compile(
     # A letter after a space is a flag or a unit, unless the number is a sum of money.
     r"(?P<scale>(?(currency) ?)[kKmMbBT]| ?(?i:thousand|[mb]illion|trillion|[mbt]n|mln|mio|mrd))?"
     rf"(?P<after>[-)]? ?(?P<unit>%|{_CURRENCY})?\)?)"
-    r"(?P<note> ?(?:\*+|[†‡]|\([A-Za-z]\)|\[\w\])| [A-Za-z°µ/]{1,4}| [a-z]{0,4}[@|][A-Z])?",
+    r"(?P<note> ?(?:\*+|[†‡#]|\([A-Za-z]\)|\[\w\])| [A-Za-z°µ/]{1,4}| [a-z]{0,4}[@|][A-Z])?",
     re.ASCII,
 )
 _FOOTNOTE_MARK = re.compile(r"\d\d?\)")

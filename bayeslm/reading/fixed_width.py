@@ -51,7 +51,9 @@ def _find_columns(lines: list[str]) -> list[_Span]:
 
 def _cut(line: str, columns: list[_Span]) -> list[str]:
     """The cells, or none if the line does not keep to the columns."""
-    cuts = [0, *(end for _, end in columns[:-1]), max(len(line), columns[-1][1])]
+    # The mark of a footnote may stand out of its column.
+    ends = (end + (line[end : end + 2] in ("* ", "# ")) for _, end in columns[:-1])
+    cuts = [0, *ends, max(len(line), columns[-1][1])]
     line = line.ljust(cuts[-1])
     cells = [line[start:end].strip() for start, end in pairwise(cuts)]
     # A cell that touches the one before must fill its column, or it is the rest of that one.

@@ -64,7 +64,12 @@ _PHASE = re.compile(
 
 def dated_values(table: Table, request: Request) -> pd.DataFrame:
     """By date, each ``value`` or NaN, its ``cell`` and its ``line``. Sets the request's column."""
-    parts, column = _choose_columns(table, request)
+    if table.was_wide:
+        parts, column = {"date": table.cells.columns[0]}, table.cells.columns[1]
+    else:
+        chosen = request.column and find_column(table, request.column, "column", request)
+        parts = find_date_columns(table, chosen, request)
+        column = chosen or _value_column(table, list(parts.values()), request)
     request.column, dates = column, list(parts.values())
     others = [name for name in table.cells if name != column and name not in dates]
     if dates:
@@ -72,9 +77,11 @@ def dated_values(table: Table, request: Request) -> pd.DataFrame:
         index = positions.index
         if len(positions) < len(table.cells):
             table = replace(table, cells=table.cells.iloc[positions])
-        if (key := _key_of_repeated_dates(table.cells, index, others)) is not None:
-            raise several_series_error(table.cells[key], request)
-    _refuse_joined_series(table.cells, others, request)
+        if not index.is_unique:
+            _refuse_series_on_one_date(table.cells[others], index, request)
+    elif request.frequency is not None:
+        raise ValueError(f"{option('frequency')} was given, but {request.source} has no dates.")
+    _refuse_series_in_turn(table.cells[others], request)
     values = parse_values(table, column, dates, request)
     rows = table.cells[column].to_frame("cell").assign(value=values, line=table.cells.index)
     if not dates:
@@ -83,17 +90,6 @@ def dated_values(table: Table, request: Request) -> pd.DataFrame:
     if (table.was_wide or len(dates) > 1) and index.is_unique and not index.is_monotonic_decreasing:
         return rows.sort_index()  # years may run backwards while their months run forwards
     return rows
-
-
-def _choose_columns(table: Table, request: Request) -> tuple[DateColumns, str]:
-    if table.was_wide:
-        return {"date": table.cells.columns[0]}, table.cells.columns[1]
-    asked = request.column
-    chosen = None if asked is None else find_column(table, asked, "column", request)
-    parts = find_date_columns(table, chosen, request)
-    if not parts and request.frequency is not None:
-        raise ValueError(f"{option('frequency')} was given, but {request.source} has no dates.")
-    return parts, chosen or _value_column(table, list(parts.values()), request)
 
 
 def _value_column(table: Table, dates: list[str], request: Request) -> str:
@@ -241,26 +237,24 @@ def _undated_rows(
     return rows.reset_index(drop=True)
 
 
-def _key_of_repeated_dates(cells: pd.DataFrame, dates: pd.Index, others: list[str]) -> str | None:
-    """The column that best tells apart the rows of a date, if the table holds several series."""
-    if dates.is_unique:
-        return None
-    repeats, left = int(dates.duplicated().sum()), {}
-    for name in others:
-        remaining = int(pd.DataFrame({"date": dates, "key": cells[name].array}).duplicated().sum())
-        n_keys = cells[name].nunique()
+def _refuse_series_on_one_date(keys: pd.DataFrame, dates: pd.Index, request: Request) -> None:
+    """Name the column that best tells apart the rows of a date, if one does."""
+    repeats, left = dates.duplicated().sum(), {}
+    for name, cells in keys.items():
+        remaining = pd.DataFrame({"date": dates, "key": cells.array}).duplicated().sum()
         # Numbers name the series only if they are whole and few, and leave no date repeated.
-        coded = not remaining and share(str.isdigit, cells[name]) == 1
-        coded = coded and 2 * repeats >= len(cells) - 2 and 2 * n_keys <= len(cells)
-        if remaining < repeats and (coded or share(is_number, cells[name]) < 0.5):
-            left[name] = (remaining, n_keys)
-    return min(left, key=left.__getitem__, default=None)
+        few = 2 * repeats >= len(cells) - 2 and 2 * cells.nunique() <= len(cells)
+        coded = few and not remaining and share(str.isdigit, cells) == 1
+        if remaining < repeats and (coded or share(is_number, cells) < 0.5):
+            left[name] = (remaining, cells.nunique())
+    if left:
+        raise several_series_error(keys[min(left, key=left.__getitem__)], request)
 
 
-def _refuse_joined_series(cells: pd.DataFrame, others: list[str], request: Request) -> None:
+def _refuse_series_in_turn(cells: pd.DataFrame, request: Request) -> None:
     """Series that share no date repeat none, so only a column of their names gives them away."""
     named = [*request.where, *request.regressors]
-    for name in others:
+    for name in cells:
         if time_unit(name) or any(match_names(asked, [name]) for asked in named):
             continue
         key_name = _KEY_NAME.fullmatch(simplify_name(name))

@@ -53,12 +53,11 @@ def is_unnamed(name: str) -> bool:
     return name.startswith(("column ", "Unnamed: ")) and name.split()[-1].isdigit()
 
 
-def match_names(asked: str, names: list[str]) -> list[str]:
+def match_names(asked: str | None, names: list[str]) -> list[str]:
     """The names that equal one asked for: exactly, else in any case, else but for punctuation."""
     for simplify in (str, str.casefold, simplify_name):
-        wanted = simplify(asked.strip())
-        found = [name for name in names if simplify(name) == wanted]
-        if found and (wanted or simplify is str):
+        wanted = simplify((asked or "").strip())
+        if wanted and (found := [name for name in names if simplify(name) == wanted]):
             return found
     return []
 
@@ -66,7 +65,7 @@ def match_names(asked: str, names: list[str]) -> list[str]:
 def choose_table(tables: Mapping[str, _Part], request: Request) -> _Part:
     """One of the named objects of a file. That of a single series may be named as its column."""
     names = list(tables)
-    likely = match_names(request.column or "", names) or names
+    likely = match_names(request.column, names) or names
     return tables[names[request.choose("table", names, list(map(names.index, likely)))]]
 
 
@@ -85,14 +84,12 @@ def filter_rows(table: Table, request: Request) -> Table:
     """The rows that meet every condition of ``where``."""
     cells = table.cells
     for asked, value in request.where.items():
-        column = cells[find_column(table, asked, "where", request)]
-        present = {cell_text(cell): cell for cell in column.unique().tolist()}
-        # Punctuation tells numbers apart.
-        found = [
-            present[text]
-            for text in match_names(value, list(present))
-            if text.casefold() == value.strip().casefold() or not any(map(str.isdigit, text))
-        ]
+        column = as_text(cells[find_column(table, asked, "where", request)])
+        present, wanted = column.unique().tolist(), value.strip().casefold()
+        if re.search(r"\d|^$", wanted):  # punctuation tells numbers apart
+            found = [text for text in present if text.casefold() == wanted]
+        else:
+            found = match_names(value, present)
         if found:
             cells = cells[column.isin(found)]
         elif value != "*":

@@ -12,15 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 from charset_normalizer import from_bytes
 
-from bayeslm.reading.cells import (
-    Row,
-    is_comment,
-    is_date,
-    is_missing,
-    is_number,
-    is_value,
-    subsample,
-)
+from bayeslm.reading.cells import Row, is_comment, is_date, is_number, is_value, is_word, subsample
 from bayeslm.reading.fixed_width import aligned_cells, first_data_line
 from bayeslm.reading.json_records import json_table
 from bayeslm.reading.layout import find_table
@@ -32,6 +24,7 @@ _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _JSON = r'\s*(\{\s*["}]|\[\s*[\[{\]]|\[\s*("[^"\n]*"|-?[\d.eE+-]+|null|NaN)\s*(,|\]\s*$))'
 _JSON_AS_TITLE = r"[^\n]*[}\]] *\n\s*[^\s{}\[\],]"  # one line of it, above a table
 _MARKUP = r"\s*<(!doctype|html|\?xml|table)"
+_RANGE_OF_YEARS = re.compile(r" *\d{4}\s+\d{4} *\n *\d{4}( +\S+){12}")  # above a table of months
 _LONG_TEXT = 100_000  # characters
 _END_LINES = 500  # at each end of a long file, which show its layout
 _MAX_CELL_LINES = 20  # more means a quote that never closes
@@ -99,39 +92,34 @@ def _long_table(text: bytes, request: Request) -> Table:
         start = text.index(b"\n", start + 1, stop)
         stop = text.rindex(b"\n", start + 1, stop)
     length = text.count(b"\n", start, stop)
-    lines = np.arange(_END_LINES + 1, _END_LINES + 1 + length)
     rows, separator = _split_rows((text[:start] + text[stop:]).decode().split("\n"), request)
     rows = [(n if n <= _END_LINES else n + length, cells) for n, cells in rows]
     table = find_table(rows, separator, request)
-    ends = table.cells
+    ends, lines = table.cells, np.arange(length) + _END_LINES + 1
     if lines[0] - 1 not in ends.index or lines[-1] + 1 not in ends.index:
         raise ValueError("The table does not reach across the middle.")
     width = len(dict(rows)[_END_LINES])
     check_shape(0, length * width, request.source)
     columns = _split_with_arrow(memoryview(text)[start + 1 : stop], separator, width)
-
-    def begins_a_cell(mark: str) -> bool:
-        return mark.encode() in text and any(x.str.startswith(mark).any() for x in columns)
-
-    # A title or a header among the rows would have words in every column. Arrow knows no comments,
-    # and opens no quotes after a space.
-    if not (
-        {len(column) for column in columns} == {length}
-        and table.places[-1] < width
-        and any(map(_has_no_words, columns))
-        and not any(map(begins_a_cell, '#%"'))
-        and all((x == "").all() for n, x in enumerate(columns) if n not in table.places)
+    # Arrow knows no comments, and opens no quotes after a space. A title or a header among the
+    # rows would have words in every column.
+    marks = [mark for mark in '#%"' if mark.encode() in text]
+    if (
+        len(columns) != length
+        or table.places[-1] >= width
+        or any(columns[n].str.startswith(mark).any() for n in columns for mark in marks)
+        or not any(_has_no_words(columns[n]) for n in columns)
+        or any((columns[n] != "").any() for n in columns if n not in table.places)
     ):
         raise ValueError("The middle has more than rows of data.")
-    middle = pd.concat([columns[n] for n in table.places], axis=1, keys=ends.columns)
-    seam = ends.index.searchsorted(lines[0])
-    cells = pd.concat([ends.iloc[:seam], middle.set_axis(lines), ends.iloc[seam:]])
+    middle = columns[table.places].set_axis(ends.columns, axis="columns").set_axis(lines)
+    cells = pd.concat([ends.loc[:_END_LINES], middle, ends.loc[lines[-1] :]])
     for name in cells:  # in one piece, since Arrow would join the pieces for every sample
         cells[name] = pd.array(as_arrow(cells[name]).combine_chunks(), TEXT)
     return replace(table, cells=cells)
 
 
-def _split_with_arrow(text: bytes | memoryview, separator: str, width: int) -> list[pd.Series]:
+def _split_with_arrow(text: bytes | memoryview, separator: str, width: int) -> pd.DataFrame:
     if separator == " ":
         text = b"\n".join(b" ".join(line.split()) for line in bytes(text).split(b"\n"))
     names = [str(place) for place in range(width)]
@@ -142,7 +130,8 @@ def _split_with_arrow(text: bytes | memoryview, separator: str, width: int) -> l
         pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
     )
     stripped = [list(map(pc.utf8_trim_whitespace, block.columns)) for block in blocks]
-    return [pd.Series(pd.array(pa.chunked_array(x), TEXT)) for x in zip(*stripped, strict=True)]
+    columns = (pd.array(pa.chunked_array(x), TEXT) for x in zip(*stripped, strict=True))
+    return pd.DataFrame(dict(enumerate(columns)))
 
 
 def _has_no_words(cells: pd.Series) -> bool:
@@ -246,7 +235,7 @@ def _commas_are_in_numbers(lines: list[str], request: Request) -> bool:
         return False
     body = [line.strip() for line in lines[first : first + 1000]]
     numbers = [line for line in body if is_number(line)]
-    others = [line for line in body if not is_number(line) and not is_missing(line)]
+    others = [line for line in body if is_word(line) or is_date(line)]
     if len(others) > len(numbers) / 2 or any(re.match(r"[-+\d.]*,[-+\d.]*$", s) for s in others):
         return False
     if not any("," in line for line in numbers) or (first and "," in lines[first - 1]):
@@ -268,6 +257,8 @@ def _single_spaced(line: str) -> str:
 def _spaced_rows(lines: list[str], request: Request) -> list[Row]:
     """The rows of a text in which spaces separate. A comment above the data may be the header."""
     top = first_data_line(lines)
+    if _RANGE_OF_YEARS.match("\n".join(lines[top : top + 2])):
+        lines[top] = ""
     aligned = aligned_cells(lines, top, request)
     spaced = [_single_spaced(line) for line in lines]
     spaced[:top] = map(_uncommented, spaced[:top])

@@ -1,15 +1,16 @@
 """From wide tables, which hold a series across their columns, to a row for each date."""
 
-import calendar
 import re
 import shlex
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayeslm.data.display import join_names
+from bayeslm.data.labels import parse_timestamps
 from bayeslm.errors import printable
 from bayeslm.reading.cells import is_date, is_missing, is_number, is_period, month_number, time_unit
 from bayeslm.reading.date_columns import find_date_parts, join_date_parts
@@ -23,16 +24,13 @@ from bayeslm.reading.table import (
     is_unnamed,
     looks_like_years,
     match_names,
-    sample_of,
     share,
 )
 
 VALUE = "value"
-# The columns that date a row, those of its parts, and the date of each cell, row by row.
-Across = tuple[list[str], list[str], list[str]]
 _HOUR_PREFIX = "h|hr|hour|he"
 _MAX_SUMMARIES = 6  # a year's mean, those of its seasons, and the like
-_MONTHS = [f"{month:02}" for month in range(1, 13)]
+_MONTHS = [f"-{month:02}" for month in range(1, 13)]
 
 
 def split_joint_keys(table: Table) -> Table:
@@ -51,7 +49,7 @@ def wide_to_long(table: Table, request: Request) -> Table:
     """One row a date, from a column for each date or part of one. Asking for a column keeps it."""
     names = list(table.cells)
     periods = {names[place]: date for place, date in period_columns(names).items()}
-    if request.column and (asked := match_names(request.column, names)):
+    if asked := match_names(request.column, names):
         dated = names[0] in periods or time_unit(names[0]) or request.date_column
         if asked[0] in periods and not dated and share(is_period, table.cells[names[0]]) < 0.6:
             raise ValueError(
@@ -64,63 +62,63 @@ def wide_to_long(table: Table, request: Request) -> Table:
                 f"the whole series, leave out {option('column')}."
             )
         return table
+    row_name = None if match_names(request.column, [VALUE]) else request.column
     if periods:
-        return _stack_dates(_as_text_table(table), periods, request)
-    labels, parts, dates = _parts_across(table, request)
-    if not parts or (request.column and not match_names(request.column, [VALUE])):
+        return _stack_dates(table, periods, row_name, request)
+    starts, endings = _parts_across(table, request)
+    if row_name or not endings:
         return table
-    table = _as_text_table(table)
-    keys = [name for name in _text_columns(table.cells) if name not in parts + labels]
-    long = _stack(table, keys, parts, dates, VALUE)
-    return replace(long, cells=long.cells[long.cells["date"] != ""])
+    # Text, and codes that repeat, may tell series apart.
+    others = table.cells.drop(columns=list(endings)).items()
+    keys = [name for name, x in others if 2 * x.nunique() <= len(x) or not share(is_number, x)]
+    dates = [start + ending for start in starts for ending in endings.values()]
+    long = _stack(table, table.cells[list(endings)], dates, VALUE, keys)
+    if len(endings) == 31:  # not every month has as many days
+        return replace(long, cells=long.cells[parse_timestamps(dates).notna()])
+    return long
 
 
-def _as_text_table(table: Table) -> Table:
-    """Columns of several types are to be stacked in one. A stored number loses no digit."""
-    return replace(table, cells=pd.DataFrame({n: as_text(x) for n, x in table.cells.items()}))
+def _stack(
+    table: Table, grid: pd.DataFrame, dates: list[str], name: str, keys: Sequence[str] = ()
+) -> Table:
+    """The cells of a grid in one column, row by row. As text, a stored number loses no digit."""
+    columns = {"date": dates, name: grid.apply(as_text).to_numpy().ravel()}
+    kept = (key for key in keys if key.lower() not in ("date", name))
+    columns |= {key: as_text(table.cells[key]).to_numpy().repeat(grid.shape[1]) for key in kept}
+    cells = pd.DataFrame(columns, grid.index.repeat(grid.shape[1]), dtype=object)
+    return replace(table, cells=cells, has_header=True, was_wide=True)
 
 
-def _text_columns(cells: pd.DataFrame) -> list[str]:
-    """Those that may tell series apart: text, and codes that repeat."""
-    return [
-        name
-        for name in cells
-        if not any(map(is_number, sample_of(cells[name])))
-        or (cells[name].str.isdigit().all() and 2 * cells[name].nunique() <= len(cells))
-    ]
-
-
-def _stack_dates(table: Table, headings: dict[str, str], request: Request) -> Table:
-    periods = list(headings)
-    keys = [name for name in table.cells if name not in headings]
-    down = table.cells[keys[0]] if keys else pd.Series()
-    if len(down) <= 20 and (parts := _parts_of_year(down.tolist(), time_unit(str(down.name)))):
-        rows = table.cells[down.isin(list(parts))]
-        dates = [f"{year}-{parts[cell]}" for cell in rows[keys[0]] for year in headings.values()]
-        return _stack(replace(table, cells=rows), [], periods, dates, VALUE)
-    filled = [any(map(is_number, row)) for row in table.cells[periods].to_numpy().tolist()]
-    cells = table.cells[filled]
-    if cells.empty:
+def _stack_dates(
+    table: Table, periods: dict[str, str], name: str | None, request: Request
+) -> Table:
+    """Under a header of dates: a row for each month, or the row of that name, or the only one."""
+    cells = table.cells.apply(as_text)
+    grid, keys = cells[list(periods)], cells.drop(columns=list(periods))
+    side = keys.iloc[:, 0] if keys.size else pd.Series()
+    if len(side) <= 20 and (endings := _parts_of_year(side.tolist(), time_unit(str(side.name)))):
+        dates = [year + ending for ending in endings.values() for year in periods.values()]
+        return _stack(table, grid[side.isin(list(endings))], dates, VALUE)
+    chosen = np.array([any(map(is_number, row)) for row in grid.to_numpy().tolist()])
+    if not chosen.any():
         raise ValueError(f"{request.source} has dates, but no numbers in the chosen rows.")
-    if keys and all(map(is_period, cells[keys[0]])) and len(cells) > 1:
+    if keys.size and chosen.sum() > 1 and all(map(is_period, side[chosen])):
         return table  # dates down the side too, as in vintages of one series
-    name = VALUE
-    if request.column and not match_names(request.column, [VALUE]):
-        found = match_names(request.column, cells[keys].to_numpy().ravel().tolist())
-        if not found:
-            names = cells[keys].to_numpy().ravel("F")
-            raise request.lacks(f"row called {request.column!r}", "column", pd.unique(names))
-        name, cells = found[0], cells[cells[keys].isin(found).any(axis="columns")]
-    if len(cells) > 1:
-        varying = [key for key in keys if cells[key].nunique() > 1]
-        if not varying:
-            raise ValueError(
-                f"{request.source} has {len(cells):,} series, one in each row, and no column "
-                "names them. Keep one row."
-            )
-        key = max(varying, key=lambda key: (cells[key].nunique(), not is_unnamed(key)))
-        raise several_series_error(cells[key], request)
-    return _stack(replace(table, cells=cells), [], periods, list(headings.values()), name)
+    if name:
+        labels = pd.unique(keys[chosen].to_numpy().ravel("F")).tolist()
+        if not (found := match_names(name, labels)):
+            raise request.lacks(f"row called {name!r}", "column", labels)
+        name, chosen = found[0], chosen & keys.isin(found).any(axis="columns")
+    if chosen.sum() == 1:
+        return _stack(table, grid[chosen], list(periods.values()), name or VALUE)
+    counts = keys[chosen].nunique()
+    if not (counts > 1).any():
+        raise ValueError(
+            f"{request.source} has {chosen.sum():,} series, one in each row, and no column names "
+            "them. Keep one row."
+        )
+    key = max(keys, key=lambda key: (counts[key], not is_unnamed(key)))
+    raise several_series_error(keys[key][chosen], request)
 
 
 def several_series_error(key: pd.Series, request: Request, caveat: str = "") -> ValueError:
@@ -144,40 +142,30 @@ def several_series_error(key: pd.Series, request: Request, caveat: str = "") -> 
     )
 
 
-def _stack(table: Table, keys: list[str], parts: list[str], dates: list[str], name: str) -> Table:
-    columns = {"date": dates, name: table.cells[parts].to_numpy().ravel()}
-    kept = (key for key in keys if key.lower() not in ("date", name))
-    columns |= {key: table.cells[key].to_numpy().repeat(len(parts)) for key in kept}
-    cells = pd.DataFrame(columns, table.cells.index.repeat(len(parts)), dtype=object)
-    return replace(table, cells=cells, has_header=True, was_wide=True)
-
-
-def _parts_across(table: Table, request: Request) -> Across:
-    """Empty lists if the columns are no such parts. A day that a month lacks has no date."""
+def _parts_across(table: Table, request: Request) -> tuple[Iterable[str], dict[str, str]]:
+    """The date of each row, and by name the ending that each column of months, say, adds to it."""
     cells, names = table.cells, list(table.cells)
-    hours = _numbered(names, _HOUR_PREFIX, 0, 23) or _numbered(names, _HOUR_PREFIX, 1, 24)
-    for name in names if hours else ():
-        if name not in hours and share(is_date, cells[name]) == 1:
-            dates = [f"{day} {n:02}:00" for day in as_text(cells[name]) for n in range(24)]
-            return [name], hours, dates
+    if hours := _numbered(names, _HOUR_PREFIX, 0, 23) or _numbered(names, _HOUR_PREFIX, 1, 24):
+        for name in names:
+            if share(is_date, cells[name]) == 1:
+                return as_text(cells[name]), {x: f" {n:02}:00" for n, x in enumerate(hours)}
     years = [name for name in names if time_unit(name) == "year"]
     years += [name for name in names[:2] if looks_like_years(cells[name])]
     if not years:
-        return [], [], []
-    rest = [name for name in names if name != years[0]]
-    if table.has_header:
-        days = _numbered(rest, "d|day|value", 1, 31)
-    else:
-        days = rest[1:] if len(rest) == 32 else []  # a month and its 31 days
-    if days:
-        return _days_across(cells, years[0], [name for name in rest if name not in days], days)
-    parts = _parts_of_year(rest) if table.has_header else _unnamed_months(cells, years[0], request)
-    dates = [f"{year}-{part}" for year in as_text(cells[years[0]]) for part in parts.values()]
-    return years[:1], list(parts), dates
+        return [], {}
+    year, rest = years[0], [name for name in names if name != years[0]]
+    is_month_and_days = not table.has_header and len(rest) == 32
+    if days := rest[1:] if is_month_and_days else _numbered(rest, "d|day|value", 1, 31):
+        parts = find_date_parts(cells, year, [name for name in rest if name not in days])
+        months = join_date_parts(cells, parts)
+        endings = {name: f"-{day:02}" for day, name in enumerate(days, 1)}
+        return months, endings if all_match(r"\d{4}-(0[1-9]|1[0-2])", months) else {}
+    endings = _parts_of_year(rest) if table.has_header else _unnamed_months(cells, year, request)
+    return as_text(cells[year]) if endings else [], endings
 
 
 def _parts_of_year(names: list[str], unit: str | None = None) -> dict[str, str]:
-    """The names of the twelve months or the four quarters, each with its ISO suffix."""
+    """The names of the twelve months or the four quarters, each with the ending of its date."""
     if [name[:1].upper() for name in names[:12]] == list("JFMAMJJASOND"):
         return dict(zip(names, _MONTHS, strict=False))
     months, quarters = {}, {}
@@ -186,11 +174,11 @@ def _parts_of_year(names: list[str], unit: str | None = None) -> dict[str, str]:
         prefix += "?"  # under that heading, a bare number will do
     for name in names:
         if quarter := re.fullmatch(prefix + r" ?0?([1-4])", name, re.IGNORECASE):
-            quarters[name] = f"Q{quarter[1]}"
+            quarters[name] = f"-Q{quarter[1]}"
         elif numbered := re.fullmatch(r"m?(0?[1-9]|1[0-2])月?", name, re.IGNORECASE):
-            months[name] = f"{int(numbered[1]):02}"
+            months[name] = f"-{int(numbered[1]):02}"
         elif month := month_number(name):
-            months[name] = f"{month:02}"
+            months[name] = f"-{month:02}"
     for parts, count in ((months, 12), (quarters, 4)):
         if len(parts) == len(set(parts.values())) == count and "14" not in names:  # not weeks
             return parts
@@ -204,29 +192,13 @@ def _numbered(names: list[str], prefixes: str, first: int, last: int) -> list[st
     return list(numbers) if list(numbers.values()) == list(range(first, last + 1)) else []
 
 
-def _days_across(cells: pd.DataFrame, year: str, others: list[str], days: list[str]) -> Across:
-    parts = find_date_parts(cells, year, others)
-    months = join_date_parts(cells, parts)
-    if list(parts) != ["year", "month"] or not all_match(r"\d{4}-(0[1-9]|1[0-2])", months):
-        return [], [], []
-    lengths = [calendar.monthrange(int(month[:4]), int(month[5:]))[1] for month in months]
-    dates = [
-        f"{month}-{day:02}" if day <= length else ""
-        for month, length in zip(months, lengths, strict=True)
-        for day in range(1, 32)
-    ]
-    return list(parts.values()), days, dates
-
-
 def _unnamed_months(cells: pd.DataFrame, year: str, request: Request) -> dict[str, str]:
     """Twelve columns after the year, alone or beside one that is their mean or their sum."""
-    names = list(cells)[1:]
-    if cells.columns[0] != year or not 12 <= len(names) <= 12 + _MAX_SUMMARIES:
-        return {}
-    if len(names) == 12:
+    first, *names = cells
+    if first == year and len(names) == 12:
         request.notice(f"Read twelve columns as months. For one of them, use {option('column')}.")
         return dict(zip(names, _MONTHS, strict=True))
-    if not cells[year].is_unique:
+    if first != year or not 12 < len(names) <= 12 + _MAX_SUMMARIES or not cells[year].is_unique:
         return {}
     values = np.column_stack([as_numbers(cells[name].str.replace(",", ".")) for name in names])
     for n in (*range(12, len(names)), 0):
