@@ -15,6 +15,7 @@ from bayeslm.data.display import plural
 from bayeslm.data.labels import make_periods
 from bayeslm.data.series import from_model_calendar
 from bayeslm.reading.cells import Row, cell_text, is_number, time_unit
+from bayeslm.reading.codes import MISSING_WORDS
 from bayeslm.reading.isolation import Sheet, calamine_sheets, probe_hdf5, run_isolated
 from bayeslm.reading.layout import find_table
 from bayeslm.reading.request import (
@@ -25,7 +26,6 @@ from bayeslm.reading.request import (
     refuse_if_damaged,
 )
 from bayeslm.reading.table import Table, as_numbers, make_frame, match_names
-from bayeslm.reading.values import MISSING_WORDS
 
 NETCDF_MARK = rb"CDF[\x01\x02]|\x89HDF"
 _MIN_NUMBERS = 10  # a sheet with fewer holds notes
@@ -116,7 +116,7 @@ def stata_table(content: bytes, request: Request) -> Table:
 def _labelled(numbers: pd.Series, labels: dict, is_only: bool, request: Request) -> pd.Series:
     """The numbers under Stata's labels. A column that names rows, by country say, is its labels."""
     name = str(numbers.name)
-    is_asked = any(match_names(x, [name]) for x in (request.column, *request.regressors) if x)
+    is_asked = any(match_names(asked, [name]) for asked in (request.column, *request.regressors))
     is_key = any(match_names(asked, [name]) for asked in request.where)
     all_labelled = numbers.dropna().isin(list(labels)).all()
     if is_key or (all_labelled and not is_asked and not is_only):
@@ -156,35 +156,24 @@ def _typed(values: Any) -> Any:
 
 def netcdf_table(content: bytes, request: Request) -> Table:
     """``column`` names the variable, and ``where`` a point on its other dimensions."""
-    with refuse_if_damaged(request.source, "netCDF"):
-        dataset = _open(content, request)
-    with dataset:
-        time = _time_variable(dataset, request)
-        columns = {}
-        for asked in (request.column, *request.regressors):
-            variable = _select(_variable(dataset, time, asked, request), time.dims[0], request)
-            with refuse_if_damaged(request.source, "netCDF"):
-                columns[variable.name] = _valid_values(variable, request)
-        dates = _dates(time, dataset.get(str(time.attrs.get("bounds"))), request)
+    dates, variables = netcdf_variables(content, request, single=True)
     request.where = {}  # it has been applied
-    return frame_table(pd.DataFrame(columns, dates.rename(time.name)), request)
+    return frame_table(pd.DataFrame({x.name: x.to_numpy() for x in variables}, dates), request)
 
 
-def netcdf_cube(content: bytes, request: Request) -> Any:
-    """A DataArray whose first dimension is time. ``where`` may fix some of the others."""
+def netcdf_variables(content: bytes, request: Request, single: bool) -> tuple[pd.Index, list[Any]]:
+    """The dates, and a DataArray for the column and each regressor, whose first axis is time."""
     with refuse_if_damaged(request.source, "netCDF"):
         dataset = _open(content, request)
     with dataset:
-        request.check_choices()
-        time = _time_variable(dataset, request)
-        along, whole = time.dims[0], _variable(dataset, time, request.column, request)
-        variable = _select(whole, along, request, single=False).transpose(along, ...)
-        check_shape(0, variable.size, request.source)
+        time, variables = _time_variable(dataset, request), []
+        for asked in (request.column, *request.regressors):
+            part = _select(_variable(dataset, time, asked, request), time.dims[0], single, request)
+            check_shape(0, part.size, request.source)
+            with refuse_if_damaged(request.source, "netCDF"):
+                variables.append(part.copy(data=_valid_values(part, request)).load())
         dates = _dates(time, dataset.get(str(time.attrs.get("bounds"))), request)
-        with refuse_if_damaged(request.source, "netCDF"):
-            cube = variable.copy(data=_valid_values(variable, request)).load()
-    cube = cube.drop_vars([name for name, x in cube.coords.items() if along in x.dims])
-    return cube.rename({along: "time"}).assign_coords(time=dates.rename("time"))
+    return dates.rename(time.name), variables
 
 
 def _valid_values(variable: Any, request: Request) -> np.ndarray:
@@ -222,9 +211,9 @@ def _open(content: bytes, request: Request) -> Any:
     engine = "scipy" if content.startswith(b"CDF") else "h5netcdf"
     if engine == "h5netcdf":
         run_isolated(probe_hdf5, content, len(content))
-    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+    undecoded: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
     dataset = xr.open_dataset(
-        io.BytesIO(content), engine=engine, create_default_indexes=False, **options
+        io.BytesIO(content), engine=engine, create_default_indexes=False, **undecoded
     )
     check_shape(max(dataset.sizes.values(), default=0), 0, request.source)
     for variable in dataset.variables.values():  # a chunk is unpacked whole
@@ -261,7 +250,7 @@ def _variable(dataset: Any, time: Any, asked: str | None, request: Request) -> A
     return dataset[found[0]]
 
 
-def _select(variable: Any, time: str, request: Request, single: bool = True) -> Any:
+def _select(variable: Any, time: str, single: bool, request: Request) -> Any:
     """The part asked for. A dimension is named by itself, or by a coordinate along it."""
     keys = [str(x) for x in (*variable.dims, *variable.coords) if variable[x].ndim == 1]
     with refuse_if_damaged(request.source, "netCDF"):
@@ -281,7 +270,7 @@ def _select(variable: Any, time: str, request: Request, single: bool = True) -> 
     if single and (free := [x for x in variable.dims if x != time and x not in point]):
         what = f"series of {variable.name!r}, by {' and '.join(free)}. Along {free[0]} they are"
         raise request.has_several(what, "where", labels[free[0]])
-    return variable.isel(point)
+    return variable.isel(point).transpose(time, ...)
 
 
 def _dates(time: Any, bounds: Any, request: Request) -> pd.Index:

@@ -68,14 +68,10 @@ def year_dot_periods(cells: pd.Series) -> pd.PeriodIndex | None:
     padded = any(part.startswith("0") for part in parts)
     if len(set(parts)) < 3 or not (padded or {"11", "12"} & set(parts)):
         return None
-    if not padded and set(parts) & set("23456789"):  # then 1995.1 is October only beside 9 or 11
-        sides = zip(["", *parts], [*parts[1:], ""], strict=False)
-        months = [
-            10 if part == "1" and {"9", "11"} & set(beside) else int(part)
-            for part, beside in zip(parts, sides, strict=True)
-        ]
-    else:
-        months = [int(part.ljust(2, "0")) for part in parts]
+    months = [int(part.ljust(2, "0") if padded else part) for part in parts]
+    for n, part in enumerate(parts):  # where January is 1995.1 too, October lies beside 9 or 11
+        if part == "1" and {"9", "11"} & set(parts[max(n - 1, 0) : n + 2]):
+            months[n] = 10
     return make_periods(years, months, "M") if 1 <= min(months) <= max(months) <= 12 else None
 
 
@@ -156,12 +152,9 @@ def _periods(dates: list[DateParts], cells: pd.Series, request: Request) -> pd.P
         advice = "Write the first year alone."
         raise bad_cell_error(cells, "a split year rather than a month", request, advice)
     # Jan-05 is a month, unless Jan-06 follows it.
-    few_parts = len(years[0]) == 2 and len(set(parts)) < min(len(set(years)), 12)
-    if (
-        few_parts
-        and max(map(int, years)) <= 31
-        and (parts[0] == parts[1] or parts[-1] == parts[-2])
-    ):
+    like_days = all(len(year) == 2 and year <= "31" for year in years)
+    few_parts = len(set(parts)) < min(len(set(years)), 12)
+    if like_days and few_parts and (parts[0] == parts[1] or parts[-1] == parts[-2]):
         raise ValueError(
             f"Dates such as {quote(cells.iloc[0])} in {request.source} may be days with no "
             "year. Write the years with four digits."

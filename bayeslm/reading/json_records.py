@@ -131,11 +131,9 @@ def _dict_table(node: dict[str, Any]) -> list[Any]:
         has_labels = _is_column(labels) and len(labels) == len(records) > 0
         return _labelled(labels, records, names) if has_labels else records
     if columns := {key: x for key, x in node.items() if _is_dated(x) and _is_column([*x.values()])}:
-        by_label: dict[str, dict[str, Any]] = {}
-        for name, column in columns.items():
-            for label, value in column.items():
-                by_label.setdefault(label, {})[name] = value
-        return _labelled(list(by_label), list(by_label.values()), list(columns))
+        labels = list(dict.fromkeys(chain(*columns.values())))
+        records = [{name: x.get(label) for name, x in columns.items()} for label in labels]
+        return _labelled(labels, records, list(columns))
     lists = {key: child for key, child in node.items() if _is_column(child)}
     length = max(map(len, lists.values()), default=0)
     lists = {key: child for key, child in lists.items() if len(child) == length}

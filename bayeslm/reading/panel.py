@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayeslm.data.calendar import regular_calendar
 from bayeslm.data.display import plural
-from bayeslm.reading.binary_formats import NETCDF_MARK, netcdf_cube
+from bayeslm.reading.binary_formats import NETCDF_MARK, netcdf_variables
 from bayeslm.reading.dates import within_start_and_end
 from bayeslm.reading.reader import read_column, read_table
 from bayeslm.reading.request import Request, SeveralSeriesError, Source, load, option, source_name
@@ -83,10 +83,13 @@ def _choices(
 
 
 def _cube(content: bytes, request: Request) -> Any:
-    cube = netcdf_cube(content, request)
-    time = cube.dims[0]
-    cube = cube.sortby(time)
-    cube = cube[within_start_and_end(cube.get_index(time), request)]
+    request.check_choices()
+    dates, (cube,) = netcdf_variables(content, request, single=False)
+    cube = cube.drop_vars([name for name, x in cube.coords.items() if cube.dims[0] in x.dims])
+    cube = (
+        cube.rename({cube.dims[0]: "time"}).assign_coords(time=dates.rename("time")).sortby("time")
+    )
+    cube = cube[within_start_and_end(cube.get_index("time"), request)]
     if request.transform in ("log", "logdiff", "sqrt"):
         if (least := float(cube.min())) < 0 or (least == 0 and request.transform != "sqrt"):
             raise ValueError(
@@ -95,7 +98,7 @@ def _cube(content: bytes, request: Request) -> Any:
             )
         cube = np.sqrt(cube) if request.transform == "sqrt" else np.log(cube)
     if request.transform in ("diff", "logdiff"):
-        skips = np.diff(regular_calendar(cube.get_index(time)).times) > 1
-        cube = cube.diff(time)
+        skips = np.diff(regular_calendar(cube.get_index("time")).times) > 1
+        cube = cube.diff("time")
         cube[skips] = np.nan
     return cube if cube.ndim > 1 else cube.to_pandas().to_frame(cube.name)
