@@ -87,6 +87,7 @@ def find_body(rows: list[Row], separator: str, request: Request) -> tuple[Layout
 def _infer_layout(rows: list[Row], separator: str, request: Request) -> Layout:
     uncommented = [cells for _, cells in rows if cells[0][:2] not in ("#", "# ", "% ")]
     sample = [cells for cells in subsample(uncommented) if any(map(is_value, cells))]
+    sample = sample or [cells for cells in uncommented if any(map(is_number, cells))]
     if not sample:
         raise ValueError(
             f"{request.source} has text, but no column of numbers: line {rows[-1][0]} reads "

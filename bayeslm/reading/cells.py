@@ -60,7 +60,7 @@ _MONTHS = {
 _TIME_NAMES = {
     "year": "year years yr yy yyyy jahr annee an ano anno jaar rok год 年 年份",
     "quarter": "quarter qtr quartal trimestre kwartaal",
-    "month": "month mon mo mm monat mois mes mese maand месяц 月",
+    "month": "month mon mo mm mn monat mois mes mese maand месяц 月",
     "week": "week wk woche semaine semana",
     "day": "day dd dy da doy dayofyear tag jour dia giorno dag 日",
     "hour": "hour hr hh stunde heure hora",
@@ -75,14 +75,14 @@ _ANY_YEAR = r"'?(?P<year>\d{2,4})"
 _GAP = r"[-\s/.:_,]*"
 _NAME = r"(?P<name>[^\W\d_]{3,10})"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|er)?"
-_QUARTER = r"(?:q|t|k|qtr|quarter|quartal|trimestre)"
+_QUARTER = r"(?:q|t|kw?|qtr|quarter|quartal|trimestre)"
 _FORMS = [
     (unit, re.compile(pattern, re.IGNORECASE))
     for unit, pattern in [
         ("quarter", rf"{_YEAR}{_GAP}{_QUARTER}\.? ?0?(?P<part>[1-4])"),
         ("quarter", rf"{_QUARTER} ?(?P<part>[1-4]){_GAP}{_ANY_YEAR}"),
         ("quarter", rf"(?P<part>[1-4])(?:st|nd|rd|th|er|e|\.)? ?{_QUARTER}{_GAP}{_ANY_YEAR}"),
-        ("month", rf"{_YEAR}(?:{_GAP}m|[-/:_]|年 ?)(?P<part>0?[1-9]|1[0-2])月?"),
+        ("month", rf"{_YEAR}(?:{_GAP}mm?|[-/:_]|年 ?)(?P<part>0?[1-9]|1[0-2])月?"),
         ("month", r"(?P<part>0?[1-9]|1[0-2])[-/](?P<year>\d{4})"),
         ("month", rf"{_NAME}{_GAP}(?:de )?{_ANY_YEAR}"),
         ("month", rf"{_ANY_YEAR}{_GAP}{_NAME}\.?"),

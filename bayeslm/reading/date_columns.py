@@ -16,7 +16,7 @@ from bayeslm.reading.cells import (
     month_number,
     time_unit,
 )
-from bayeslm.reading.dates import MONTH_DOT_YEAR, year_dot_periods
+from bayeslm.reading.dates import DIGIT_TIME, MONTH_DOT_YEAR, year_dot_periods
 from bayeslm.reading.request import Request, option
 from bayeslm.reading.table import (
     TEXT,
@@ -37,7 +37,8 @@ from bayeslm.reading.table import (
 
 # A column with one of these names holds the dates, whatever is in it.
 _DATE_NAMES = {"date", "time", "datetime", "timestamp", "year", "quarter", "month", "day", "period"}
-_DIGIT_DATE = re.compile(r"(1[5-9]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
+_DIGIT_DATE = rf"(1[5-9]|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?|{DIGIT_TIME}"
+_REVISION = re.compile(r"update|revis|vintage|realtime|release", re.IGNORECASE)
 DateColumns = dict[str, str]  # from a part of the date, such as "year", to the name of its column
 _MONTH = r"0?[1-9]|1[0-2]"
 _DAY = r"0?[1-9]|[12]\d|3[01]"
@@ -59,18 +60,17 @@ def find_date_columns(table: Table, chosen: str | None, request: Request) -> Dat
     """The column of dates, and any that complete it: a month, a day, a time."""
     cells = table.cells
     others = [name for name in cells if name != chosen]
-    if request.date_column is None:
-        main = _main_date_column(cells, others) if cells.shape[1] > 1 else None
-        main = _own_dates(cells, main, chosen, request) if main and chosen else main
-    else:
+    if request.date_column is not None:
         main = find_column(table, request.date_column, "date_column", request)
-    if main is None:
+    elif cells.shape[1] > 1 and (first := _main_date_column(cells, others)):
+        main = _own_dates(cells, first, chosen, request) if chosen else first
+    else:
         return {}
     if main == chosen:
         raise ValueError(f"{option('column')} and {option('date_column')} both name {main!r}.")
     parts = find_date_parts(cells, main, [name for name in others if name != main])
-    if len(parts) > 1 and _is_unique_key(cells[main]):
-        return {"date": main}
+    if len(parts) > 1 and cells[main].is_unique and (as_text(cells[main]) != "").all():
+        return {"date": main}  # it needs no completing
     guessed = {part for part, name in parts.items() if is_unnamed(name)}
     if guessed & {"day", "quarter", "day of the year", "hour"}:
         request.notice(
@@ -97,61 +97,56 @@ def _own_dates(cells: pd.DataFrame, main: str, chosen: str, request: Request) ->
     return main
 
 
-def _unnamed_years(cells: pd.DataFrame, others: list[str]) -> str | None:
-    """Years that repeat, beside the columns of their months or days."""
-    for name in filter(is_unnamed, others[:4]):
-        if share(RECENT_YEAR, cells[name]) == 1 and not cells[name].is_unique:
-            steps = np.diff(as_numbers(cells[name]))
-            rest = [other for other in others if other != name]
-            if same_sign(steps[steps != 0]) and len(find_date_parts(cells, name, rest)) > 1:
-                return name
-    return None
-
-
-def _is_unique_key(cells: pd.Series) -> bool:
-    return bool(cells.is_unique and (as_text(cells) != "").all())
-
-
 def _main_date_column(cells: pd.DataFrame, others: list[str]) -> str | None:
-    """A column of written dates, or else one named for a time, or else one that counts."""
-    formatted = [
-        name
-        for name in others
-        if share(is_period, cells[name]) > 0.6
-        and share(is_date, cells[name]) > 0.2
-        and (time_unit(name) or np.mean([x != "" for x in sample_of(cells[name])]) > 0.6)
-    ]
-    # The day of an export or a revision is the same on many rows.
-    varying = [name for name in formatted if varies(cells[name])]
-    if len(varying) > 1:
-        counts = cells[varying].nunique()
-        varying = [name for name in varying if 2 * counts[name] > counts.max()]
+    """A column of written dates, or else one named for a time, or else numbers like dates."""
     named = [name for name in others if name.lower() in _DATE_NAMES]
     named += [name for name in others if time_unit(name) and _holds_time(cells[name])]
     years = [name for name in named if time_unit(name) == "year"]
     if years and any(share(r"[MQ]\d\d", cells[name]) for name in named):
         return years[0]  # M13, the year's average, is no date in any format
-    if varying:
-        stamps = re.compile(r"update|revis|vintage|realtime|release", re.IGNORECASE)
-        observed = [name for name in varying if not stamps.search(name) or cells[name].is_unique]
-        if observed or not named:
-            return (observed or varying)[0]
-    if not years and (year := _unnamed_years(cells, others)):
-        return year
-    if named:
-        if years and time_unit(named[0]) != "date" and not _is_unique_key(cells[years[0]]):
-            return years[0]
-        partial = not cells[named[0]].is_unique or share(month_number, cells[named[0]]) > 0
-        return years[0] if years and partial else named[0]
+    written = [name for name in others if _holds_written_dates(cells[name])]
+    # The day of an export or a revision is the same on many rows.
+    varying = [name for name in written if varies(cells[name])]
+    if len(varying) > 1:
+        counts = cells[varying].nunique()
+        varying = [name for name in varying if 2 * counts[name] > counts.max()]
+    if observed := [x for x in varying if not _REVISION.search(x) or cells[x].is_unique]:
+        return observed[0]
+    if years:
+        is_whole_date = time_unit(named[0]) == "date" and cells[named[0]].is_unique
+        return named[0] if is_whole_date else years[0]
+    years = [name for name in others[:4] if _is_unnamed_year(cells, name, others)]
+    return next(iter(years or named or varying or _numeric_dates(cells, others) or written), None)
+
+
+def _holds_written_dates(cells: pd.Series) -> bool:
+    is_filled = time_unit(str(cells.name)) or np.mean([x != "" for x in sample_of(cells)]) > 0.6
+    return bool(is_filled) and share(is_period, cells) > 0.6 and share(is_date, cells) > 0.2
+
+
+def _is_unnamed_year(cells: pd.DataFrame, name: str, others: list[str]) -> bool:
+    """Whether years repeat, beside the columns of their months or days."""
+    if not is_unnamed(name) or share(RECENT_YEAR, cells[name]) < 1 or cells[name].is_unique:
+        return False
+    steps, rest = np.diff(as_numbers(cells[name])), [other for other in others if other != name]
+    return same_sign(steps[steps != 0]) and len(find_date_parts(cells, name, rest)) > 1
+
+
+def _numeric_dates(cells: pd.DataFrame, others: list[str]) -> list[str]:
+    """The first column if it counts rows, years or months, or any that runs as 19901231 does."""
     first = cells[others[0]]
-    dotted = share(MONTH_DOT_YEAR, first) == 1 or year_dot_periods(first) is not None
-    if dotted or is_counter(first):
-        return others[0]
-    in_digits = share(_DIGIT_DATE, first) == 1 and same_sign(np.diff(as_numbers(first)))
-    beside_numbers = any(share(is_number, cells[name]) for name in cells if name != others[0])
-    if beside_numbers and (in_digits or looks_like_years(first)):
-        return others[0]
-    return formatted[0] if formatted else None
+    if (
+        share(MONTH_DOT_YEAR, first) == 1
+        or year_dot_periods(first) is not None
+        or is_counter(first)
+    ):
+        return others[:1]
+    if sum(bool(share(is_number, cells[name])) for name in cells) < 2:
+        return []  # the only numbers are the values
+    if looks_like_years(first):
+        return others[:1]
+    in_digits = [name for name in others if share(_DIGIT_DATE, cells[name]) == 1]
+    return [name for name in in_digits if same_sign(np.diff(as_numbers(cells[name])))]
 
 
 def _holds_time(cells: pd.Series) -> bool:
@@ -185,11 +180,11 @@ def find_date_parts(cells: pd.DataFrame, main: str, others: list[str]) -> DateCo
     part = part or named("week", r"[0-5]?\d") or named("day of the year", r"[0-3]?\d?\d", "day")
     parts = {"year": main} | (part or _unnamed_part(cells, main, others))
     if "month" in parts and "day" not in parts:
-        parts |= named("day", _DAY) or _next_unnamed(cells, parts, "day", _DAY, others)
+        parts |= named("day", _DAY) or _next_part(cells, parts, "day", _DAY, others)
     if any(unit.startswith("day") for unit in parts):
-        parts |= time or _next_unnamed(cells, parts, "hour", _HOUR, others)
-    if "hour" in parts and not time:
-        parts |= _next_unnamed(cells, parts, "minute", r"[0-5]?\d", others)
+        parts |= time or _next_part(cells, parts, "hour", _HOUR, others)
+    if "hour" in parts and "minute" not in parts:
+        parts |= _next_part(cells, parts, "minute", r"[0-5]?\d", others)
     return parts if len(parts) > 1 else {"date": main}
 
 
@@ -203,8 +198,11 @@ def _unnamed_part(cells: pd.DataFrame, year: str, others: list[str]) -> DateColu
     """With no name to go by, numbers that come round each year are its months or its days."""
     order = list(cells)
     beside = [name for name in order[order.index(year) + 1 :][:2] if name in others]
-    if len(beside) == 2 and _are_days(cells[beside[1]]) and share(_MONTH, cells[beside[0]]) == 1:
-        return {"month": beside[0], "day": beside[1]}  # whatever they are called
+    if len(beside) == 2 and share(_MONTH, cells[beside[0]]) == 1:
+        # Nearly all days of a month, or many that do not repeat, whatever they are called.
+        many = len(_whole_numbers(cells[beside[1]], _DAY)) >= np.clip(len(cells), 13, 28)
+        if many and np.median(np.abs(np.diff(as_numbers(cells[beside[1]])))) <= 1:
+            return {"month": beside[0], "day": beside[1]}
     free = [name for name in others if is_unnamed(name) or time_unit(name) == "date"]
     after = [name for name in free if order.index(name) > order.index(year)][:1]
     before = [name for name in free if order.index(name) < order.index(year)][-2:]
@@ -222,13 +220,6 @@ def _unnamed_part(cells: pd.DataFrame, year: str, others: list[str]) -> DateColu
     return {"day of the year": after[0]} if len(numbers) > 53 and max(numbers) <= 366 else {}
 
 
-def _are_days(cells: pd.Series) -> bool:
-    """Nearly all days of a month, or many that do not repeat, mostly in their order."""
-    if len(_whole_numbers(cells, _DAY)) < np.clip(len(cells), 13, 28):
-        return False
-    return bool(np.median(np.abs(np.diff(as_numbers(cells)))) <= 1)
-
-
 def _are_months(cells: pd.DataFrame, name: str, year: str) -> bool:
     """Whether numbers up to 12 are months, rather than the numbers of a few series."""
     if not (months := _whole_numbers(cells[name], _MONTH)):
@@ -239,18 +230,18 @@ def _are_months(cells: pd.DataFrame, name: str, year: str) -> bool:
     return len(months) > 1 and (steps <= {0, 1} or steps <= {0, -1})
 
 
-def _next_unnamed(
+def _next_part(
     cells: pd.DataFrame, parts: DateColumns, part: str, pattern: str, others: list[str]
 ) -> DateColumns:
-    """The next column, if it has no name and tells apart the rows of a date."""
+    """The next column, if it tells apart the rows of a date, and has no name or one such as mm."""
     names, order = list(parts.values()), list(cells)
-    following = order[max(map(order.index, names)) + 1 :][:1]
-    if not following or following[0] not in others or not is_unnamed(following[0]):
+    name = next(iter(order[max(map(order.index, names)) + 1 :]), "")
+    if name not in others or not (is_unnamed(name) or time_unit(name)):
         return {}
     repeats = cells.duplicated(names).sum()
-    if 4 * repeats < len(cells) or not _whole_numbers(cells[following[0]], pattern):
+    if 4 * repeats < len(cells) or not _whole_numbers(cells[name], pattern):
         return {}
-    return {part: following[0]} if cells.duplicated(names + following).sum() < repeats else {}
+    return {part: name} if cells.duplicated([*names, name]).sum() < repeats else {}
 
 
 def join_date_parts(cells: pd.DataFrame, parts: DateColumns) -> pd.Series:

@@ -33,6 +33,7 @@ from bayeslm.reading.table import (
 
 MONTH_DOT_YEAR = r"(0?[1-9]|1[0-2])\.(1[6-9]\d\d|20\d\d)"
 YEAR_DOT_PART = r"(1\d|2[01])\d\d[.,]\d\d?"
+DIGIT_TIME = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([01]\d|2[0-3])([0-5]\d){0,2}"  # as 1990123123
 _OFFSET = r" ?(Z|[+-]\d\d(:?\d\d)?)"
 _ZONED = r".*:\d\d(\.\d+)?" + _OFFSET
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -43,6 +44,8 @@ _DIGITS_AS_ZEROS = str.maketrans("123456789", "000000000")
 
 def parse_dates(cells: pd.Series, request: Request) -> pd.Index:
     """Days and times become timestamps, months and quarters periods. Numbers stay numbers."""
+    if all_match(DIGIT_TIME, cells):
+        cells = cells.str[:8] + "T" + cells.str[8:]
     if all_match(MONTH_DOT_YEAR, cells):
         index = _written_dates(cells.str.replace(".", "/"), request)
     elif (periods := year_dot_periods(cells)) is not None:

@@ -52,7 +52,7 @@ def _find_columns(lines: list[str]) -> list[_Span]:
 def _cut(line: str, columns: list[_Span]) -> list[str]:
     """The cells, or none if the line does not keep to the columns."""
     # The mark of a footnote may stand out of its column.
-    ends = (end + (line[end : end + 2] in ("* ", "# ")) for _, end in columns[:-1])
+    ends = (end + (line[end : end + 2].rstrip() in ("*", "#")) for _, end in columns[:-1])
     cuts = [0, *ends, max(len(line), columns[-1][1])]
     line = line.ljust(cuts[-1])
     cells = [line[start:end].strip() for start, end in pairwise(cuts)]

@@ -146,7 +146,7 @@ def _long_blocks(
         return [head + body[::2], head + body[1::2]]
     spacing = median_high(after[0] - before[0] for before, after in pairwise(body[:200]))
     above = [cells for _, cells in head[-_SEARCHED_ROWS:]]
-    blocks, keys = [[*head, body[0]]], {layout.key(body[0][1])}
+    blocks, by_key = [[*head, body[0]]], {layout.key(body[0][1]): body[0][1]}
     between: list[Row] = []
     for row in body[1:]:
         last, key = blocks[-1][-1], layout.key(row[1])
@@ -157,12 +157,12 @@ def _long_blocks(
         if row[0] > last[0] + spacing and row is not body[-1]:
             # A header that is repeated on each page begins no table.
             titles = [x for _, x in between if x not in above and not is_comment(x[0])]
-            if _begins_table(last, titles, row, key in keys, layout, request):
+            if _begins_table(last, titles, row, by_key.get(key), layout, request):
                 named = any(_is_header(cells, row[1], layout) for _, cells in between)
                 blocks.append([] if named or len(row[1]) != len(last[1]) else list(head))
-                between, keys = between if named else [], set()
+                between, by_key = between if named else [], {}
         blocks[-1] += [*between, row]
-        keys.add(key)
+        by_key.setdefault(key, row[1])
         between = []
     blocks[-1] += between + rows[stop:]
     return blocks
@@ -184,20 +184,29 @@ def _alternate(body: list[Row], layout: Layout) -> bool:
 
 def _is_header(cells: list[str], data: list[str], layout: Layout) -> bool:
     full = filled_width(cells) >= filled_width(data) and len(cells) <= len(data)
-    return full and bool(layout.words(cells)) and not layout.numbers(cells)
+    is_worded = bool(layout.words(cells)) and not layout.key(cells)[:1].isdigit()
+    return full and is_worded and not layout.numbers(cells)
 
 
 def _begins_table(
-    last: Row, titles: list[list[str]], row: Row, is_repeat: bool, layout: Layout, request: Request
+    last: Row,
+    titles: list[list[str]],
+    row: Row,
+    earlier: list[str] | None,
+    layout: Layout,
+    request: Request,
 ) -> bool:
-    """Whether, from the last row of data to the next, the names change or the dates start again."""
+    """Whether, from the last row of data to the next, the names change or the dates start again.
+
+    ``titles`` stand between the two, and ``earlier`` is any row so far with the same date.
+    """
     if any(layout.numbers(cells) and len(cells) == len(row[1]) for cells in titles):
         return False  # a row of data with a bad date
     key, last_key = layout.key(row[1]), layout.key(last[1])
     timed = layout.dated or all(map(_NUMERIC_DATE.fullmatch, (key, last_key)))
     if any(_is_header(cells, row[1], layout) for cells in titles):
         return timed or row[0] > last[0] + 2
-    again = (is_repeat and key != last_key) or (timed and date_unit(key) != date_unit(last_key))
+    again = (earlier and key != last_key) or (timed and date_unit(key) != date_unit(last_key))
     # The groups of one table, such as countries, start again too.
-    same_group = list(filter(is_word, last[1])) == list(filter(is_word, row[1]))
-    return again and (bool(titles) or (timed and same_group and not request.where))
+    same_group = list(filter(is_word, earlier or last[1])) == list(filter(is_word, row[1]))
+    return bool(again) and (bool(titles) or (timed and same_group and not request.where))

@@ -143,23 +143,19 @@ def _share_of_quantities(cells: pd.Series) -> float:
 
 def _is_label(cells: pd.Series, has_header: bool) -> bool:
     """Whether numbers are years, months or row numbers by their name and by their values."""
-    name = str(cells.name)
-    unit, nameless = time_unit(name), has_header and is_unnamed(name)
-    if not (unit or nameless or simplify_name(name) in _COUNTER_NAMES):
-        return False
-    numbers = as_numbers(cells)
-    numbers = numbers[np.isfinite(numbers)]
-    if numbers.size == 0:
-        return False
-    whole, steps = (numbers % 1 == 0).all(), np.diff(numbers)
-    ordered = same_sign(steps)
-    if unit in _MAX_VALUES:
-        stepping = (np.abs(steps) <= 1).sum() >= 0.7 * steps.size and simplify_name(name) != "mm"
-        within = numbers.min() >= 0 and numbers.max() <= _MAX_VALUES[unit]
-        return bool(within and ((whole or ordered) if unit == "year" else (whole and stepping)))
-    if unit == "date":
+    name = simplify_name(str(cells.name))
+    unit, nameless = time_unit(name), has_header and is_unnamed(str(cells.name))
+    if not (unit or nameless):
+        return name in _COUNTER_NAMES and is_counter(cells) and as_numbers(cells).min() <= 1
+    numbers = pd.Series(as_numbers(cells)).dropna()
+    whole, ordered = (numbers % 1 == 0).all(), same_sign(np.diff(numbers))
+    if unit is None:
+        return bool(numbers.size and whole and ordered)
+    if unit not in _MAX_VALUES:
         return bool(ordered and numbers.min() >= 500) or is_counter(cells)
-    return bool(whole and ordered and nameless) or (is_counter(cells) and numbers.min() <= 1)
+    stepping = (numbers.diff().abs() > 1).mean() < 0.3 and name != "mm"  # or millimetres
+    within = numbers.min() >= 0 and numbers.max() <= _MAX_VALUES[unit]
+    return bool(within and ((whole or ordered) if unit == "year" else (whole and stepping)))
 
 
 def _dated_rows(table: Table, parts: DateColumns, column: str, request: Request) -> pd.Series:
@@ -219,10 +215,8 @@ def _undated_rows(
         cells = table.cells[name]
         if share(_YEAR_IN_LABEL.search, cells) < 1 or not varies(cells):
             continue
-        years = as_numbers(
-            as_text(cells).astype(object).str.extract(_YEAR_IN_LABEL.pattern, expand=False)
-        )
-        steps = set(np.diff(years[~np.isnan(years)])) - {0}
+        years = [int(match[1]) for match in map(_YEAR_IN_LABEL.search, as_text(cells)) if match]
+        steps = set(np.diff(years)) - {0}
         if len(steps) > 1 and request.missing == "keep" and not share(is_number, cells):
             cause = "not a date, in a column whose years skip or are out of order"
             advice = f"Write dates, or for the rows as they stand use {option('missing', 'drop')}."

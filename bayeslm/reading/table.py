@@ -55,9 +55,12 @@ def is_unnamed(name: str) -> bool:
 
 def match_names(asked: str | None, names: list[str]) -> list[str]:
     """The names that equal one asked for: exactly, else in any case, else but for punctuation."""
+    if asked is None:
+        return []
     for simplify in (str, str.casefold, simplify_name):
-        wanted = simplify((asked or "").strip())
-        if wanted and (found := [name for name in names if simplify(name) == wanted]):
+        wanted = simplify(asked.strip())
+        found = [name for name in names if simplify(name) == wanted]
+        if found and (wanted or simplify is str):
             return found
     return []
 
@@ -84,12 +87,14 @@ def filter_rows(table: Table, request: Request) -> Table:
     """The rows that meet every condition of ``where``."""
     cells = table.cells
     for asked, value in request.where.items():
-        column = as_text(cells[find_column(table, asked, "where", request)])
-        present, wanted = column.unique().tolist(), value.strip().casefold()
-        if re.search(r"\d|^$", wanted):  # punctuation tells numbers apart
-            found = [text for text in present if text.casefold() == wanted]
-        else:
-            found = match_names(value, present)
+        column = cells[find_column(table, asked, "where", request)]
+        present = {cell_text(cell): cell for cell in column.unique().tolist()}
+        # Punctuation tells numbers apart.
+        found = [
+            present[text]
+            for text in match_names(value, list(present))
+            if text.casefold() == value.strip().casefold() or not any(map(str.isdigit, text))
+        ]
         if found:
             cells = cells[column.isin(found)]
         elif value != "*":

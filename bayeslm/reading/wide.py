@@ -154,8 +154,10 @@ def _parts_across(table: Table, request: Request) -> tuple[Iterable[str], dict[s
     if not years:
         return [], {}
     year, rest = years[0], [name for name in names if name != years[0]]
-    is_month_and_days = not table.has_header and len(rest) == 32
-    if days := rest[1:] if is_month_and_days else _numbered(rest, "d|day|value", 1, 31):
+    days = _numbered(rest, "d|day|value", 1, 31)
+    if not table.has_header and len(rest) == 32:  # a month and its 31 days
+        days = rest[1:]
+    if days:
         parts = find_date_parts(cells, year, [name for name in rest if name not in days])
         months = join_date_parts(cells, parts)
         endings = {name: f"-{day:02}" for day, name in enumerate(days, 1)}

@@ -32,6 +32,8 @@ from tests.reading.support import (
         (MONTHS, "Nov 2021|December 2021|janv. 2022"),
         (MONTHS, "Nov-21|Dec-21|Jan-22"),
         (MONTHS, "2021M11|2021m12|2022-M01"),
+        (MONTHS, "2021MM11|2021MM12|2022MM01"),
+        (QUARTERS, "2021KW03|2021KW04|2022KW01"),
         (MONTHS, "2021 NOV|2021 DEC|2022 JAN"),
         (MONTHS, "11/2021|12/2021|1/2022"),
         (MONTHS, "11.2021|12.2021|01.2022"),

@@ -336,3 +336,40 @@ def test_vintages_of_one_series_keep_their_dates_down_the_side():
     text = table(YEARS, *GRID.T[:3], header="year,2000,2001,2002")
     refusal(text, "2000, 2001, 2002.*--column")
     assert_read(read(text, column="2001"), YEARS, GRID[:, 1])
+
+
+def test_a_padded_range_of_years_is_no_header():
+    rows = table(YEARS, *np.char.mod("%7.2f", GRID.T), separator=" ")
+    assert_read(read("1994 1997\n" + rows), MONTHS)
+
+
+def test_footnote_marks_and_remarks_may_stand_out_of_their_columns():
+    lines = ["yyyy  mm        rain         sun", *ALIGNED.splitlines()]
+    lines[5] = lines[5][:20] + "*" + lines[5][21:] + "#"
+    lines[-1] += "  Provisional"
+    assert_read(read("\n".join(lines), column="rain"), MONTHS, OTHER)
+    assert_read(read("\n".join(lines), column="sun"), MONTHS)
+
+
+def test_a_title_and_units_that_are_repeated_on_each_page_are_skipped():
+    top = "Levels\ndate,y\n,(m)"
+    text = table(MONTHS[:20], Y[:20], header=top) + table(MONTHS[20:], Y[20:], header=top)
+    assert_read(read(text), MONTHS)
+
+
+def test_dates_in_digits_are_found_beside_a_stations_number():
+    digits = YEAR_OF_DAYS[:49].delete(7).strftime("%Y%m%d")
+    y = read(table([433] * 48, digits, Y, header="STATIONS_ID;MESS_DATUM;y", separator=";"))
+    assert y.dropna().tolist() == Y.tolist() and labels(y[y.isna()]) == ["20191117"]
+
+
+@pytest.mark.parametrize("form", ["%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"])
+def test_times_in_digits_are_timestamps(form):
+    assert_read(read(table(HOURS.strftime(form), Y, header="start,y")), HOURS)
+
+
+@pytest.mark.parametrize("header", ["YY MM DD hh mm y", "yr mo dy hr mn y"])
+def test_a_name_that_serves_months_and_minutes_is_told_by_its_place(header):
+    times = pd.date_range("2020-01-30 20:00", periods=48, freq="10min")
+    text = table(times.strftime("%Y %m %d %H %M"), Y, header=header, separator=" ")
+    assert_read(read(text), times)
