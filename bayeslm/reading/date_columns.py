@@ -135,11 +135,8 @@ def _is_unnamed_year(cells: pd.DataFrame, name: str, others: list[str]) -> bool:
 def _numeric_dates(cells: pd.DataFrame, others: list[str]) -> list[str]:
     """The first column if it counts rows, years or months, or any that runs as 19901231 does."""
     first = cells[others[0]]
-    if (
-        share(MONTH_DOT_YEAR, first) == 1
-        or year_dot_periods(first) is not None
-        or is_counter(first)
-    ):
+    dotted = share(MONTH_DOT_YEAR, first) == 1 or year_dot_periods(first) is not None
+    if dotted or is_counter(first):
         return others[:1]
     if sum(bool(share(is_number, cells[name])) for name in cells) < 2:
         return []  # the only numbers are the values

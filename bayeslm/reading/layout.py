@@ -81,10 +81,11 @@ def _long_table(
             request.notice(f"Left out {count} below the table, such as line {line}: {example}.")
             break
     above = [cells for _, cells in rows[:start]]
-    body = [  # without comments, and the header again at the top of a page
+    page_top = [cells for cells in above[-_SEARCHED_ROWS:] if any(map(is_word, cells))]
+    body = [  # without comments, and the titles and the header again on each page
         (line, cells)
         for line, cells in rows[start:stop]
-        if not (is_comment(cells[0]) or cells in above[-_SEARCHED_ROWS:]) or layout.fits(cells)
+        if not (is_comment(cells[0]) or cells in page_top) or layout.fits(cells)
     ]
     if not body:
         raise ValueError(f"{request.source} has comments, but no rows of data.")
@@ -206,7 +207,9 @@ def _begins_table(
     timed = layout.dated or all(map(_NUMERIC_DATE.fullmatch, (key, last_key)))
     if any(_is_header(cells, row[1], layout) for cells in titles):
         return timed or row[0] > last[0] + 2
-    again = (earlier and key != last_key) or (timed and date_unit(key) != date_unit(last_key))
+    both = slice(layout.key_column, layout.key_column + 2)  # within a year, the month shows it
+    again = earlier and (key != last_key or row[1][both] == earlier[both] != last[1][both])
+    again = again or (timed and date_unit(key) != date_unit(last_key))
     # The groups of one table, such as countries, start again too.
     same_group = list(filter(is_word, earlier or last[1])) == list(filter(is_word, row[1]))
     return bool(again) and (bool(titles) or (timed and same_group and not request.where))

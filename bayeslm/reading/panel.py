@@ -86,9 +86,8 @@ def _cube(content: bytes, request: Request) -> Any:
     request.check_choices()
     dates, (cube,) = netcdf_variables(content, request, single=False)
     cube = cube.drop_vars([name for name, x in cube.coords.items() if cube.dims[0] in x.dims])
-    cube = (
-        cube.rename({cube.dims[0]: "time"}).assign_coords(time=dates.rename("time")).sortby("time")
-    )
+    cube = cube.rename({cube.dims[0]: "time"}).assign_coords(time=dates.rename("time"))
+    cube = cube.sortby("time")
     cube = cube[within_start_and_end(cube.get_index("time"), request)]
     if request.transform in ("log", "logdiff", "sqrt"):
         if (least := float(cube.min())) < 0 or (least == 0 and request.transform != "sqrt"):

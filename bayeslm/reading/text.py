@@ -44,7 +44,7 @@ def text_table(content: bytes, request: Request) -> Table:
     if len(text) > _LONG_TEXT:
         notes = list(request.notes)
         try:
-            return _long_table(text.encode(), request)
+            return _table_of_long_text(text.encode(), request)
         except TooLargeError:
             raise
         except ValueError:  # reading every line then names any fault
@@ -82,7 +82,7 @@ def _decode(content: bytes, request: Request) -> str:
     return text
 
 
-def _long_table(text: bytes, request: Request) -> Table:
+def _table_of_long_text(text: bytes, request: Request) -> Table:
     """Find the table in the ends of a long text, and let Arrow split the lines between them.
 
     It raises ``ValueError`` unless those are all plain rows of that table.

@@ -373,3 +373,9 @@ def test_a_name_that_serves_months_and_minutes_is_told_by_its_place(header):
     times = pd.date_range("2020-01-30 20:00", periods=48, freq="10min")
     text = table(times.strftime("%Y %m %d %H %M"), Y, header=header, separator=" ")
     assert_read(read(text), times)
+
+
+def test_two_tables_of_one_year_are_told_apart_by_their_months():
+    text = "\n".join(table([1994] * 12, range(1, 13), values) for values in GRID[:2])
+    refusal(text, "two tables")
+    assert_read(read(text, table=2), MONTHS[:12], GRID[1])
