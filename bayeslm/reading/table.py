@@ -53,8 +53,10 @@ def is_unnamed(name: str) -> bool:
     return name.startswith(("column ", "Unnamed: ")) and name.split()[-1].isdigit()
 
 
-def match_names(asked: str, names: list[str]) -> list[str]:
+def match_names(asked: str | None, names: list[str]) -> list[str]:
     """The names that equal one asked for: exactly, else in any case, else but for punctuation."""
+    if asked is None:
+        return []
     for simplify in (str, str.casefold, simplify_name):
         wanted = simplify(asked.strip())
         found = [name for name in names if simplify(name) == wanted]
@@ -66,7 +68,7 @@ def match_names(asked: str, names: list[str]) -> list[str]:
 def choose_table(tables: Mapping[str, _Part], request: Request) -> _Part:
     """One of the named objects of a file. That of a single series may be named as its column."""
     names = list(tables)
-    likely = match_names(request.column or "", names) or names
+    likely = match_names(request.column, names) or names
     return tables[names[request.choose("table", names, list(map(names.index, likely)))]]
 
 
