@@ -87,9 +87,13 @@ def lazy_cube(count, chunk=100):
     return xr.DataArray(array, dims=["pixel", "time"])
 
 
+def table_of(cube):
+    return blm.find_breaks(cube, method="laplace").table
+
+
 def one_size(count):
     """In a process of its own, for the peak of its memory."""
-    _, seconds = timed(blm.find_breaks, lazy_cube(count), method="laplace")
+    _, seconds = timed(table_of, lazy_cube(count))
     print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
 
 
@@ -105,9 +109,9 @@ def scaling(count):
     for workers in (1, 2):
         local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
         with Client(n_workers=workers, **local):
-            blm.find_breaks(lazy_cube(4, 2))  # loads the package
-            study, seconds = timed(blm.find_breaks, lazy_cube(size), method="laplace")
-        tables.append(study.table)
+            table_of(lazy_cube(4, 2))  # loads the package
+            table, seconds = timed(table_of, lazy_cube(size))
+        tables.append(table)
         rows.append({"run": f"Dask, with {workers} of 2 cores", "series": size, "seconds": seconds})
     pd.testing.assert_frame_equal(*tables, check_exact=True)
     report("panels_scaling", rows)

@@ -30,6 +30,7 @@ HORIZON = 100  # new values, to which the chance of a false alarm refers
 _RAREST = 0.001  # such chance: the draws cannot show a probability nearer to 1
 _FAINT = 0.05  # the least probability of a break that is traced
 _SLACK = 2  # dates around the interval of a break, within which another is the same
+_FRESH, _FRESH_ODDS = 5, 1 / 3  # values since a break, and its share of the usual threshold's odds
 _ROWS = ["raised_position", "position", "lower", "upper"]
 
 
@@ -62,10 +63,8 @@ class Monitor(Printable):
     def alarms(self) -> pd.DataFrame:
         """A row an alarm: when it was ``raised``, and the break as `break_dates` had it then."""
         table = self._raised().drop(columns=["sentence", "change", "log_bayes_factor"])
-        table.insert(0, "raised", table["raised_position"])
-        table.insert(4, "date", table["position"])
-        dates = {x: self.fit.y.index[table[x]] for x in ("raised", "date", "lower", "upper")}
-        return Table(table.assign(**dates).rename_axis("alarm"))
+        table.insert(0, "raised", self.fit.y.index[table["raised_position"]])
+        return Table(with_dates(table, self.fit.y.index).rename_axis("alarm"))
 
     @property
     def history(self) -> pd.DataFrame:
@@ -129,30 +128,41 @@ class Monitor(Printable):
 
     def _look(self) -> None:
         """Judge the latest fit, and raise any alarm."""
-        fit, threshold = self.fit, self._threshold()
+        fit = self.fit
         if fit.n_obs <= self.start:  # the history alone, which has been revised
             self._known = _as_known(fit, fit._break_table())
             return
+        chance, likeliest = self._evidence(fit)
+        threshold = self._threshold(fresh=(likeliest["position"] >= fit.n_obs - _FRESH).any())
+        if chance >= threshold and (likeliest["kind"] == "variance").any():
+            # Among the few values of a new regime, one outlier would pass for a larger variance.
+            calmer = _without_wildest(fit, likeliest["position"].item())
+            chance = min(chance, self._evidence(calmer)[0])
+        self._trace = np.vstack([self._trace[: fit.n_obs - self.start - 1], [chance, threshold]])
+        if chance >= threshold and likeliest["probability"].item() >= 0.5:
+            self._known = pd.concat([self._known, _as_known(fit, likeliest)], ignore_index=True)
+
+    def _evidence(self, fit: RandomBreakFit) -> tuple[float, pd.DataFrame]:
+        """The probability of a new break, and a table with the likeliest, if there is one."""
         found, ends = fit._likely_breaks(_FAINT), np.array(tails(0.95))
         rows = [tables.break_rows([x], fit._parts, ends)[0] for x in found]
         breaks = pd.DataFrame(rows, columns=list(tables.COLUMNS))
-        new = [*self._new_among(breaks)]
+        new = sorted(self._new_among(breaks), key=lambda k: -found[k].probability)
         # Its kind may be in doubt for longer than whether there is a break.
         believers = {row for k in new for row in found[k].rows.tolist()}
-        chance = len(believers) / fit.settings.draws
-        self._trace = np.vstack([self._trace[: fit.n_obs - self.start - 1], [chance, threshold]])
-        if chance >= threshold and breaks["probability"][new].max() >= 0.5:
-            alarm = _as_known(fit, breaks.loc[[breaks["probability"][new].idxmax()]])
-            self._known = pd.concat([self._known, alarm], ignore_index=True)
+        return len(believers) / fit.settings.draws, breaks.iloc[new[:1]]
 
-    def _threshold(self) -> float:
+    def _threshold(self, fresh: bool) -> float:
         """Without a break its Bayes factor is a martingale, and so seldom large (Ville, 1939).
 
         It passes 1 / a with a chance of a at most, and the prior turns that into a probability.
+        Simulations give about a fifth of that chance, and nearly all of it for breaks that creep
+        up long after their dates. So a ``fresh`` break, in the last few values, needs less.
         """
-        fit = self.fit
-        rates = [x.rate for x in fit.model._families if x.is_break]
-        odds = sum(rates) * HORIZON / fit.model._clock.size / self.false_alarms
+        model = self.fit.model
+        rate = sum(x.rate for x in model._families if x.is_break)
+        odds = rate * HORIZON / model._clock.size / self.false_alarms
+        odds *= _FRESH_ODDS if fresh else 1
         return float(np.clip(odds / (1 + odds), 0.5, 1 - _RAREST))
 
     def _new_among(self, breaks: pd.DataFrame) -> Iterator[int]:
@@ -199,6 +209,20 @@ class Monitor(Printable):
             dates = join_names(labels[outliers["position"]].map(label_text), 6)
             lines.append(f"So far these look like outliers, and not breaks: {dates}.")
         return [head, "\n".join(lines)]
+
+
+def with_dates(breaks: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """With a ``date`` after each ``position``, and ``lower`` and ``upper`` turned into dates."""
+    table = breaks.assign(lower=index[breaks["lower"]], upper=index[breaks["upper"]])
+    table.insert(table.columns.get_loc("position") + 1, "date", index[table["position"]])
+    return table
+
+
+def _without_wildest(fit: RandomBreakFit, first: int) -> RandomBreakFit:
+    """The fit with a gap in place of the value that has the largest error, from this row on."""
+    y = fit.y.copy()
+    y.iloc[first + np.nanargmax(fit.resid.iloc[first:].abs())] = np.nan
+    return fit._refitted(y, fit.exog if fit.exog.size else None, resume=False)
 
 
 def _as_known(fit: RandomBreakFit, breaks: pd.DataFrame) -> pd.DataFrame:

@@ -5,10 +5,11 @@ A worker that only approximates has no use for JAX, so what needs it is imported
 
 import hashlib
 import json
+import math
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Hashable, Iterator, Mapping
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -33,7 +34,7 @@ from bayeslm.runtime.machine import usable_cores, would_hang
 
 _MOST_VALUES = 2**17  # the chains that run at one time, times their length
 _MOST_SERIES = 64  # that run at one time
-_OVERHEAD, _WORTH_PROCESSES = 500, 50_000  # in values: of any fit, and of a few seconds' work
+OVERHEAD, _WORTH_PROCESSES = 500, 50_000  # in values: of any fit, and of a few seconds' work
 _IDLE_SECONDS = 60
 
 Folder = str | os.PathLike[str]
@@ -141,17 +142,11 @@ class Results(NamedTuple):
 class Runner:
     """The checked ``executor`` and ``folder`` of a study with this ``seed``.
 
-    With ``refit``, fits that another version made are not taken from the folder. With ``alone``,
-    jobs run one after another, as they should on a worker.
+    With ``refit``, fits that another version made are not taken from the folder.
     """
 
     def __init__(
-        self,
-        executor: Any,
-        folder: Folder | None,
-        seed: int | None,
-        refit: bool = False,
-        alone: bool = False,
+        self, executor: Any, folder: Folder | None, seed: int | None, refit: bool = False
     ) -> None:
         self.client = executor if hasattr(executor, "get_executor") else None
         if self.client is not None:
@@ -169,16 +164,15 @@ class Runner:
             raise ValueError(
                 "refit concerns the fits in a folder. Give folder too, or leave it out."
             )
-        self.executor, self.folder, self.refit, self.alone = executor, folder, refit, alone
+        self.executor, self.folder, self.refit = executor, folder, refit
 
     def run(self, jobs: Mapping[Any, Job], bar: tqdm) -> Results:
         """Do the jobs that the folder lacks. One that fails stops no other."""
-        place, errors = None if self.folder is None else _make_folder(self.folder), {}
+        place, errors = None if self.folder is None else make_folder(self.folder), {}
         done = self._resume(jobs, place) if place else {}
         resumed, waiting = len(done), {key: job for key, job in jobs.items() if key not in done}
         bar.update(resumed)
-        outcomes = (x for x in waiting.items()) if self.alone else _outcomes(waiting, self.executor)
-        with closing(outcomes):
+        with closing(_outcomes(waiting, self.executor)) as outcomes:
             for key, outcome in outcomes:
                 try:
                     done[key] = outcome()
@@ -195,10 +189,10 @@ class Runner:
         if others and not self.refit:
             warn(
                 BayeslmWarning(
-                    f"{len(others)} of the fits in {self.folder} are from bayeslm "
+                    f"Some of the fits in {self.folder} are from bayeslm "
                     f"{listed(sorted({*others.values()}))}, and this is {__version__}. They are "
                     "kept.",
-                    "To make them again, pass refit=True.",
+                    "To make them again, give another folder, or pass refit=True to fit_many.",
                 )
             )
         return {key: x for key, x in done.items() if not (self.refit and key in others)}
@@ -222,7 +216,8 @@ def _keep(job: Job, folder: Path, finished: Finished) -> None:
         warn(BayeslmWarning(f"{lead}: {error}"))
 
 
-def _make_folder(folder: Folder) -> Path:
+def make_folder(folder: Folder) -> Path:
+    """That of a study, or an ``OSError`` that says why it cannot be written."""
     place = user_path(folder)
     if place.exists() and not place.is_dir():
         raise NotADirectoryError(f"Cannot keep the fits in {folder}: it is a file. Give a folder.")
@@ -235,12 +230,13 @@ def _outcomes(
     jobs: dict[Hashable, Job], executor: Executor | None
 ) -> Generator[tuple[Hashable, Work], None, None]:
     """Each job as it finishes, with a function that gives its result or raises its error."""
-    no_threads = executor is None and all(job.needs_interpreter for job in jobs.values())
-    if no_threads and (executor := _processes(jobs)) is None:
-        yield from jobs.items()
-        return
+    if executor is None and all(job.needs_interpreter for job in jobs.values()):
+        if not worth_processes(len(jobs), sum(job.model.n_obs for job in jobs.values())):
+            yield from jobs.items()
+            return
+        executor = Processes()
     if executor is not None:
-        yield from _as_finished(jobs, executor)
+        yield from as_finished(jobs.items(), executor)
         return
     work, at_once = _side_by_side(jobs)
     if at_once == 1:
@@ -249,42 +245,50 @@ def _outcomes(
     from bayeslm.runtime.batches import Workers
 
     with Workers(at_once) as pool:
-        yield from _as_finished(work, pool)
+        yield from as_finished(work.items(), pool)
 
 
-def _processes(jobs: Mapping[Any, Job]) -> Executor | None:
-    """One a core, if the jobs are worth starting them. They stay for a later study.
+def worth_processes(count: int, values: int) -> bool:
+    """Whether to start them for so many approximations, of so many values in all."""
+    enough = count * OVERHEAD + values >= _WORTH_PROCESSES
+    return enough and min(count, usable_cores()) > 1 and not current_process().daemon
+
+
+class Processes(Executor):
+    """One a core. They stay for a later study, and if one dies the next job starts new ones.
 
     Unlike those of multiprocessing, loky's do not run the user's script again.
     """
-    work = sum(job.model.n_obs + _OVERHEAD for job in jobs.values())
-    if min(len(jobs), usable_cores()) < 2 or work < _WORTH_PROCESSES or current_process().daemon:
-        return None
-    import loky
 
-    env = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-    env["LOKY_MAX_MEMORY_LEAK_SIZE"] = "3e9"  # bytes: loading the sampler is no leak
-    return loky.get_reusable_executor(usable_cores(), timeout=_IDLE_SECONDS, env=env)
+    def submit(self, work: Callable, /, *arguments: Any, **keywords: Any) -> Future:
+        import loky
+
+        env = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+        env["LOKY_MAX_MEMORY_LEAK_SIZE"] = "3e9"  # bytes: loading the sampler is no leak
+        pool = loky.get_reusable_executor(usable_cores(), timeout=_IDLE_SECONDS, env=env)
+        return pool.submit(work, *arguments, **keywords)
 
 
-def _as_finished(
-    jobs: Mapping[Hashable, Work], executor: Executor
-) -> Iterator[tuple[Hashable, Work]]:
-    futures: dict[Future, Hashable] = {}
+def as_finished(
+    jobs: Iterable[tuple[Any, Callable]], executor: Executor, most: float = math.inf
+) -> Generator[tuple[Any, Callable], None, None]:
+    """The `_outcomes` of these keys and jobs, of which the executor has at ``most`` so many."""
+    futures: dict[Future, Any] = {}
     finished: SimpleQueue[Future] = SimpleQueue()
 
-    def take() -> tuple[Hashable, Work]:
+    def take() -> tuple[Any, Callable]:
         while True:
             with suppress(Empty):  # on Windows, Ctrl-C does not end a wait that has no limit
                 future = finished.get(timeout=0.1)
                 return futures.pop(future), future.result
 
     try:
-        for key, job in jobs.items():
+        for key, job in jobs:
             future = _submitted(executor, job)
             futures[future] = key
             future.add_done_callback(finished.put)
-            while not finished.empty():  # an executor may work as it is handed its jobs
+            # An executor may work as it is handed its jobs.
+            while len(futures) >= most or not finished.empty():
                 yield take()
         while futures:
             yield take()

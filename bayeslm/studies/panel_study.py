@@ -1,16 +1,21 @@
 """`find_breaks` on every series of a panel or a cube, and its result."""
 
+import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 
 from bayeslm.components.terms import Seasons
+from bayeslm.data import display
 from bayeslm.data.arguments import check_share
 from bayeslm.data.calendar import regular_calendar
-from bayeslm.data.display import Block, Table, plural
+from bayeslm.data.display import Table, plural
 from bayeslm.data.labels import as_timestamps, label_kind
 from bayeslm.data.regressors import check_regressors
 from bayeslm.data.series import filled_rows
@@ -20,14 +25,29 @@ from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak import tables
 from bayeslm.randombreak.kinds import EVENT_KINDS, SLOPE
 from bayeslm.randombreak.laplace.design import pick
+from bayeslm.randombreak.model import RandomBreakARFIMA
+from bayeslm.randombreak.monitoring import with_dates
 from bayeslm.randombreak.specification import check_choices
+from bayeslm.runtime.files import user_path
+from bayeslm.runtime.machine import usable_cores
 from bayeslm.studies.common_breaks import Event, Member, find_common_breaks
-from bayeslm.studies.jobs import Runner, fitting_bar
-from bayeslm.studies.panels import Panel
+from bayeslm.studies.jobs import (
+    OVERHEAD,
+    Processes,
+    Results,
+    Runner,
+    as_finished,
+    fitting_bar,
+    make_folder,
+    reason,
+    worth_processes,
+)
+from bayeslm.studies.panels import Block, Panel, as_table, keys_along
 from bayeslm.studies.random_breaks import (
     COLUMNS,
     RandomBreakJob,
     RandomBreakStudy,
+    Recipe,
     SummaryJob,
     make_job,
 )
@@ -37,10 +57,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_KEPT = 200  # fits
-_MOST_POOLED = 2_000_000  # values
+MOST_POOLED = 2_000_000  # values
 _MOST_PRINTED = 30  # rows
 _SURE = 0.9  # the probability of a trend
-_TASK = 50  # series, on a cluster
+_TASK = 40_000  # values, with each fit's overhead: a second or two of a worker's time
+_BLOCK = 500  # series whose jobs are held at one time
+_WORD = "U11"  # holds any verdict, and any kind of break
 _DETAILS = ["first", "periods", "transform", "outliers", "chances"]
 
 
@@ -48,7 +70,7 @@ class Part(NamedTuple):
     """What some series gave, by their numbers."""
 
     table: pd.DataFrame  # with the `_DETAILS`
-    breaks: pd.DataFrame  # and the likeliest of each series that lists none
+    breaks: pd.DataFrame  # with positions in the panel, and the likeliest of a series with none
     fits: dict[int, Any]
     errors: dict[int, str]
     resumed: int
@@ -77,19 +99,43 @@ class Refits(Mapping):
         return len(self.done)
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class PanelStudy(RandomBreakStudy):
     """The result of `find_breaks` for a DataFrame or a cube.
 
     ``table``, ``errors`` and ``resumed`` are as in a `RandomBreakStudy`. A cube's series are named
     by their coordinates. With over 200 series, or a cube in chunks, only summaries are kept, and
     ``fits[name]`` fits that series again.
+
+    The study of a cube in Dask's chunks is lazy. Printing it and `to_xarray` fit nothing. The first
+    use of anything else fits every series, and the results are kept.
     """
 
-    _panel: Panel
-    _details: pd.DataFrame  # by number
-    _breaks: pd.DataFrame  # by number, with positions in the panel
-    _exog: Any
+    def __init__(self, panel: Panel, work: "_Work") -> None:
+        self._panel, self._work = panel, work
+        self._whole: Part | None = None
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each series that could be fitted."""
+        table = self._fitted().table
+        return Table(table.drop(columns=_DETAILS).set_axis(self._panel.keys[table.index]))
+
+    @cached_property
+    def fits(self) -> Mapping[Any, Any]:
+        """By the names of the series."""
+        if self._work.kind is SummaryJob:
+            return Refits(self._panel, self.table.index, self._work.keywords, self._work.settings)
+        return self._by_name(self._fitted().fits)
+
+    @cached_property
+    def errors(self) -> dict[Any, str]:
+        """Why each of the other series could not be."""
+        return self._by_name(self._fitted().errors)
+
+    @property
+    def resumed(self) -> int:
+        """How many results came from the folder."""
+        return self._fitted().resumed
 
     def break_dates(self, level: float = 0.95, *, threshold: float = 0.5) -> pd.DataFrame:
         """The `RandomBreakFit.break_dates` of all the series, in one table.
@@ -98,11 +144,10 @@ class PanelStudy(RandomBreakStudy):
         """
         if (level, threshold) != (0.95, 0.5) or self.table.empty:
             return super().break_dates(level, threshold=threshold)
-        found = self._breaks[self._breaks["listed"]]
-        table = found.drop(columns=["listed", "change"])
-        table.insert(2, "date", table["position"])
-        table = table.assign(**{x: self._panel.dates[table[x]] for x in ("date", "lower", "upper")})
-        table["position"] -= self._details["first"][found.index].to_numpy()
+        whole = self._fitted()
+        found = whole.breaks[whole.breaks["listed"]]
+        table = with_dates(found.drop(columns=["listed", "change"]), self._panel.dates)
+        table["position"] -= whole.table["first"][found.index].to_numpy()
         index = self._panel.keys[found.index].to_frame(index=False)
         index["break"] = found.groupby(level=0).cumcount().to_numpy()
         table.index = pd.MultiIndex.from_frame(index)
@@ -117,21 +162,21 @@ class PanelStudy(RandomBreakStudy):
         the ``series`` that probably do. The swings of factors that the series share are no breaks.
         """
         ends, panel, rows = np.array(tails(level)), self._panel, []
-        if not 2 <= len(self.table) <= _MOST_POOLED / panel.dates.size:
+        if not 2 <= len(self.table) <= MOST_POOLED / panel.dates.size:
             raise ValueError(
-                f"Common breaks need from 2 series up to {_MOST_POOLED:,} values in all, and the "
+                f"Common breaks need from 2 series up to {MOST_POOLED:,} values in all, and the "
                 f"study has {len(self.table):,} series of {panel.dates.size:,}. Take another part."
             )
         members = dict(sorted(self._members(), key=lambda x: x[0]))
         for x in find_common_breaks([*members.values()], check_share("threshold", threshold, 0.5)):
             position, (lower, upper) = x.dates[x.chances.argmax()], x.dates[pick(x.chances, ends)]
-            dates = position, position, min(lower, position), max(upper, position)
+            dates = position, min(lower, position), max(upper, position)
             names = tuple(self.table.index[x.taking_part > 0.5])
             rows.append((EVENT_KINDS[x.kind], *dates, x.probability, x.taking_part.mean(), names))
-        types: dict[str, type] = dict.fromkeys(["position", "date", "lower", "upper"], int)
+        types: dict[str, type] = dict.fromkeys(["position", "lower", "upper"], int)
         types |= {"probability": float, "share": float}
         table = pd.DataFrame(rows, columns=["kind", *types, "series"]).astype(types)
-        table = table.assign(**{x: panel.dates[table[x]] for x in ("date", "lower", "upper")})
+        table = with_dates(table, panel.dates)
         return Table(table.sort_values("position", ignore_index=True).rename_axis("break"))
 
     def to_xarray(self) -> "xr.Dataset":
@@ -141,75 +186,75 @@ class PanelStudy(RandomBreakStudy):
         the likeliest break's ``break_kind``, ``break_date``, ``break_size`` and
         ``break_probability``. A series with no break of probability 0.1 has no date, and one that
         could not be fitted has the verdict "failed".
+
+        The maps of a cube in Dask's chunks have the same chunks. Until the study has fitted every
+        series, computing a part of them fits the series of its own chunks and no others.
         """
         import xarray as xr
 
-        panel, every = self._panel, pd.RangeIndex(self._panel.keys.size)
-        table = self.table.set_axis(self._details.index).reindex(every)
-        best = self._breaks.sort_values("probability", kind="stable")
-        best = best[~best.index.duplicated(keep="last")]
-        dates = panel.dates
-        if label_kind(dates) in ("period", "datetime", "date"):
-            dates = as_timestamps(dates).tz_localize(None)
-        best = best.assign(date=dates[best["position"]]).reindex(every)
-        maps = {
-            "verdict": table["verdict"].fillna("failed").to_numpy(str),
-            **{
-                x: table[x].to_numpy(float) for x in ("probability", "d", "long_memory", "n_breaks")
-            },
-            "break_kind": best["kind"].fillna("").to_numpy(str),
-            "break_date": (
-                best["date"].fillna("") if label_kind(dates) == "text" else best["date"]
-            ).to_numpy(),
-            "break_size": best["size"].to_numpy(float),
-            "break_probability": best["probability"].fillna(0 * table["n_breaks"]).to_numpy(float),
-        }
-        if (template := panel.template) is None:
-            names = (
-                panel.keys if panel.keys.dtype.kind in "iuf" else np.array([*map(str, panel.keys)])
-            )
-            return xr.Dataset(
-                {k: ("series", x) for k, x in maps.items()}, {"series": np.asarray(names)}
-            )
-        shaped = {k: (template.dims, x.reshape(template.shape)) for k, x in maps.items()}
-        return xr.Dataset(shaped, template.coords).compute()
+        panel, template = self._panel, self._panel.template
+        if self._whole is None:
+            maps = _lazy_maps(panel, self._work)
+        else:
+            maps = _maps(self._whole, panel.size, panel.dates)
+        if template is None:
+            keys = panel.keys
+            names = np.asarray(keys if keys.dtype.kind in "iuf" else [*map(str, keys)])
+            return xr.Dataset({x: ("series", maps[x]) for x in maps.dtype.names}, {"series": names})
+        shaped = {x: (template.dims, maps[x].reshape(template.shape)) for x in maps.dtype.names}
+        dataset = xr.Dataset(shaped, template.coords)
+        return dataset.chunk(template.variable.chunksizes) if panel.is_chunked else dataset
 
     def plot(self) -> "Figure":
         """Draw the maps of a grid, or else the probability of a break by series and date."""
         from bayeslm.plots.panels import plot_maps, plot_panel
 
-        template = self._panel.template
+        whole, template = self._fitted(), self._panel.template
         if template is not None and template.ndim == 2:
-            return plot_maps(self.to_xarray())
+            return plot_maps(self.to_xarray().compute())
         chances = np.zeros((len(self.table), self._panel.dates.size), np.float32)
-        for row, x in zip(chances, self._details.itertuples(), strict=True):
+        for row, x in zip(chances, whole.table.itertuples(), strict=True):
             row[x.first + x.chances[0].astype(int)] = x.chances[1]
-        listed = self._breaks[self._breaks["listed"]]
-        marks = self._details.index.get_indexer(listed.index), listed["position"].to_numpy()
+        listed = whole.breaks[whole.breaks["listed"]]
+        marks = whole.table.index.get_indexer(listed.index), listed["position"].to_numpy()
         return plot_panel(chances, self.table.index, self._panel.dates, marks)
 
+    def _fitted(self) -> Part:
+        """That of all the series. The first call fits them, and gives their warnings."""
+        if self._whole is None:
+            with fitting_bar(self._panel.size, self._work.settings.progress) as bar:
+                self._whole = _fit_panel(self._panel, self._work, bar)
+            warn(*map(BayeslmWarning, self._whole.warnings))
+            self._warn()
+        return self._whole
+
+    def _by_name(self, by_number: dict[int, Any]) -> dict[Any, Any]:
+        return {self._panel.keys[k]: by_number[k] for k in sorted(by_number)}
+
     def _members(self) -> Iterator[tuple[int, Member]]:
-        dates, listed = (
-            self._panel.dates,
-            self._breaks.query("listed and kind in ['level', 'slope']"),
-        )
-        clock, exog = regular_calendar(dates).times, check_regressors(self._exog, dates, True)
-        trends = self.table["trend"].set_axis(self._details.index)
-        for numbers, frame in self._panel.blocks():
-            for k in np.flatnonzero(np.isin(numbers, self._details.index)):
-                own, y = (
-                    self._details.loc[numbers[k]],
-                    frame.iloc[:, k].to_numpy(float, True, np.nan),
-                )
+        whole, dates = self._fitted(), self._panel.dates
+        listed = whole.breaks.query("listed and kind in ['level', 'slope']")
+        clock = regular_calendar(dates).times
+        exog = check_regressors(self._work.keywords["exog"], dates, True)
+        for numbers, _, frame in self._panel.blocks(_BLOCK):
+            for k in np.flatnonzero(np.isin(numbers, whole.table.index)):
+                own = whole.table.loc[numbers[k]]
+                y = frame.iloc[:, k].to_numpy(float, True, np.nan)
                 y[own["first"] + np.array(own["outliers"], int)] = np.nan
                 breaks = listed[listed.index == numbers[k]].itertuples()
                 events = [Event(EVENT_KINDS.index(x.kind), x.position, x.duration) for x in breaks]
                 columns = np.vstack([Seasons(own["periods"]).columns(clock), exog.to_numpy().T])
                 y = np.log(y) if own["transform"] == "log" else y
-                trend = trends[numbers[k]] > _SURE or any(x.kind == SLOPE for x in events)
+                trend = own["trend"] > _SURE or any(x.kind == SLOPE for x in events)
                 yield numbers[k], Member(y, columns, events, trend)
 
-    def _blocks(self) -> list[Block]:
+    def _blocks(self) -> list[display.Block]:
+        if self._whole is None:
+            chunks = plural(self._panel.values.data.npartitions, "chunk")
+            return [
+                f"{self._panel.size:,} series in {chunks}, not yet fitted. `to_xarray()` gives "
+                "lazy maps, and `table` fits them all."
+            ]
         if len(self.table) <= _MOST_PRINTED:
             return super()._blocks()
         counts = self.table["verdict"].value_counts().to_frame("series")
@@ -223,67 +268,141 @@ def study_panel(
     """See `find_breaks`. ``keywords`` are those of the model."""
     panel = Panel(data)
     check_choices(**keywords)
-    kind = SummaryJob if panel.is_chunked or panel.keys.size > MOST_KEPT else RandomBreakJob
-    work = _Work(kind, keywords, settings)
-    with fitting_bar(panel.keys.size, settings.progress) as bar:
-        if panel.is_chunked and (client := _cluster(runner)):
-            on_worker = Runner(None, runner.folder, settings.seed, alone=True)
-            parts = _on_cluster(client, panel, work, on_worker, bar)
-        else:
-            parts = [work(k, panel.keys[k], frame, runner, bar) for k, frame in panel.blocks()]
-    table, breaks = _joined([x.table for x in parts]), _joined([x.breaks for x in parts])
-    keys = panel.keys[table.index]
-    kept = {panel.keys[k]: fit for x in parts for k, fit in x.fits.items()}
-    study = PanelStudy(
-        Refits(panel, keys, keywords, settings) if kind is SummaryJob else kept,
-        Table(table.drop(columns=_DETAILS).set_axis(keys)),
-        {panel.keys[k]: why for k, why in sorted(y for x in parts for y in x.errors.items())},
-        sum(x.resumed for x in parts),
-        panel,
-        table[_DETAILS],
-        breaks,
-        keywords["exog"],
-    )
-    warn(*map(BayeslmWarning, dict.fromkeys(text for x in parts for text in x.warnings)))
-    study._warn()
+    kind = SummaryJob if panel.is_chunked or panel.size > MOST_KEPT else RandomBreakJob
+    if runner.folder is not None:  # a worker may have another working directory
+        runner.folder = os.path.abspath(user_path(runner.folder))
+    in_processes = worth_processes(panel.size, panel.size * panel.dates.size)
+    study = PanelStudy(panel, _Work(kind, keywords, settings, runner, in_processes))
+    if not panel.is_chunked:
+        study._fitted()
     return study
 
 
-def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([x for x in tables if len(x)] or tables[:1]).sort_index(kind="stable")
+class _KeptRecipe(Recipe):
+    """One model serves to look for a job's file, to fit, and to name the file."""
+
+    @cached_property
+    def _model(self) -> RandomBreakARFIMA:
+        return super().build()
+
+    def build(self) -> RandomBreakARFIMA:
+        return self._model
 
 
-class _Work(NamedTuple):
-    """Fit the series of one block."""
+@dataclass(frozen=True)
+class _Work:
+    """How the series of a panel are fitted."""
 
     kind: type[RandomBreakJob]
     keywords: dict[str, Any]
     settings: Settings
+    runner: Runner
+    in_processes: bool = False  # whether the panel is worth them
+    on_worker: bool = False
 
-    def __call__(
-        self, numbers: np.ndarray, keys: pd.Index, frame: pd.DataFrame, runner: Runner, bar: Any
-    ) -> Part:
-        jobs, firsts = {}, {}
-        for number, key, (_, y) in zip(numbers.tolist(), keys, frame.items(), strict=True):
-            jobs[number] = make_job(self.kind, key, "model", y.rename(key), *self[1:])
-            firsts[number] = filled_rows(y).start or 0
+    def __reduce__(self) -> tuple:
+        """The copy that a worker gets has one core, and no executor to hand its jobs on to."""
+        runner = Runner(None, self.runner.folder, self.settings.seed)
+        return _Work, (self.kind, self.keywords, self.settings, runner, False, True)
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether the jobs of a block run one after another, and not at the runner's choice."""
+        return self.on_worker or (self.runner.executor is None and self.settings.sampler != "mcmc")
+
+    def __call__(self, block: Block, bar: Any = None) -> Part:
+        bar = fitting_bar(0, False) if bar is None else bar
+        firsts: dict[int, int] = {}
+
+        def jobs() -> Iterator[tuple[int, RandomBreakJob]]:
+            columns = zip(block.numbers.tolist(), block.keys, block.frame.items(), strict=True)
+            for number, key, (_, y) in columns:
+                firsts[number] = filled_rows(y).start or 0
+                job = make_job(self.kind, key, "model", y.rename(key), self.keywords, self.settings)
+                yield number, replace(job, model=_KeptRecipe(*job.model))
+
+        batches = ([x] for x in jobs()) if self.is_serial else [jobs()]
         with held_warnings() as held:
-            done, errors, resumed = runner.run(jobs, bar)
-        rows = [
-            x.row | {"first": firsts[k], "chances": np.float32(x.row["chances"])}
-            for k, x in done.items()
-        ]
-        table = pd.DataFrame(rows, pd.Index(done, int), [*COLUMNS, "warnings", *_DETAILS])
-        found = [(k, *x) for k, one in done.items() for x in one.row["found"]]
-        types = {"number": int} | tables.COLUMNS | {"listed": bool}
-        breaks = pd.DataFrame(found, columns=[*types]).astype(types).set_index("number")
-        breaks[["position", "lower", "upper"]] += table["first"][breaks.index].to_numpy(int)[
-            :, None
-        ]
-        fits = {k: x.fit for k, x in done.items() if x.fit is not None}
-        return Part(
-            table.astype({"probability": float, "d": float}), breaks, fits, errors, resumed, held
-        )
+            runs = [self.runner.run(dict(batch), bar) for batch in batches]
+        done = {k: x for run in runs for k, x in run.done.items()}
+        errors = {k: why for run in runs for k, why in run.errors.items()}
+        return _as_part(Results(done, errors, sum(x.resumed for x in runs)), firsts, held)
+
+
+def _as_part(results: Results, firsts: dict[int, int], warnings: list[str]) -> Part:
+    """``firsts`` has the position in the panel at which each series begins."""
+    done, errors, resumed = results
+    rows = [
+        x.row | {"first": firsts[k], "chances": np.float32(x.row["chances"])}
+        for k, x in done.items()
+    ]
+    table = pd.DataFrame(rows, pd.Index(done, int), [*COLUMNS, "warnings", *_DETAILS])
+    table = table.astype({"probability": float, "d": float})
+    found = [(k, *x) for k, one in done.items() for x in one.row["found"]]
+    types = {"number": int} | tables.COLUMNS | {"listed": bool}
+    breaks = pd.DataFrame(found, columns=[*types]).astype(types).set_index("number")
+    breaks[["position", "lower", "upper"]] += table["first"][breaks.index].to_numpy(int)[:, None]
+    fits = {k: x.fit for k, x in done.items() if x.fit is not None}
+    return Part(table, breaks, fits, errors, resumed, warnings)
+
+
+def _joined(parts: list[Part]) -> Part:
+    def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat([x for x in tables if len(x)] or tables[:1]).sort_index(kind="stable")
+
+    return Part(
+        stacked([x.table for x in parts]),
+        stacked([x.breaks for x in parts]),
+        {k: fit for x in parts for k, fit in x.fits.items()},
+        {k: why for x in parts for k, why in x.errors.items()},
+        sum(x.resumed for x in parts),
+        list(dict.fromkeys(text for x in parts for text in x.warnings)),
+    )
+
+
+def _fit_panel(panel: Panel, work: _Work, bar: Any) -> Part:
+    if panel.is_chunked and (client := _cluster(work.runner)):
+        return _joined(_on_cluster(client, panel, work, bar))
+    return _fit_here(panel, work, bar)
+
+
+def _fit_here(panel: Panel, work: _Work, bar: Any) -> Part:
+    """This process reads the series."""
+    if work.runner.folder is not None:
+        make_folder(work.runner.folder)
+    if not (work.in_processes and work.is_serial):
+        return _joined([work(block, bar) for block in panel.blocks(_BLOCK)])
+    cores = usable_cores()
+    blocks = panel.blocks(_task_size(panel, cores))
+    parts, lost = _in_processes(blocks, work, bar, 2 * cores)
+    # A series that kills its worker must not take along those that ran beside it.
+    singles = (one for block, _ in lost for one in block.split(1))
+    more, lost = _in_processes(singles, work, bar, 1)
+    errors = {int(block.numbers[0]): why for block, why in lost}
+    bar.update(len(errors))
+    return _joined([*parts, *more, _as_part(Results({}, errors, 0), {}, [])])
+
+
+def _task_size(panel: Panel, workers: int) -> int:
+    """Enough series to be worth sending, and so few that no worker waits long for the last."""
+    return max(min(_TASK // (panel.dates.size + OVERHEAD), panel.size // (8 * workers)), 1)
+
+
+def _in_processes(
+    blocks: Iterator[Block], work: _Work, bar: Any, at_once: int
+) -> tuple[list[Part], list[tuple[Block, str]]]:
+    """What the blocks gave, and those that gave nothing, each with the reason."""
+    parts, lost = [], []
+    tasks = ((block, partial(work, block)) for block in blocks)
+    with closing(as_finished(tasks, Processes(), at_once)) as outcomes:
+        for block, outcome in outcomes:
+            try:
+                parts.append(outcome())
+            except Exception as error:
+                lost.append((block, reason(error)))
+            else:
+                bar.update(block.numbers.size)
+    return parts, lost
 
 
 def _cluster(runner: Runner) -> Any:
@@ -296,15 +415,16 @@ def _cluster(runner: Runner) -> Any:
     return client if hasattr(client, "get_executor") else None
 
 
-def _on_cluster(client: Any, panel: Panel, work: _Work, runner: Runner, bar: Any) -> list[Part]:
+def _on_cluster(client: Any, panel: Panel, work: _Work, bar: Any) -> list[Part]:
     """The workers read the chunks, and only summaries come back."""
     from dask import delayed
     from distributed import as_completed
 
-    shared, tasks, parts = delayed((panel.dates, work, runner), traverse=False), [], []
+    shared, tasks, parts = delayed((panel.dates, work), traverse=False), [], []
+    size = _task_size(panel, sum(client.nthreads().values()) or 1)
     for numbers, chunk in panel.chunks():
-        for k in range(0, numbers.size, _TASK):
-            own = numbers[k : k + _TASK]
+        for k in range(0, numbers.size, size):
+            own = numbers[k : k + size]
             tasks.append(delayed(_fit_task)(chunk, k, own, panel.keys[own].to_flat_index(), shared))
     futures = client.compute(tasks)
     try:
@@ -317,6 +437,49 @@ def _on_cluster(client: Any, panel: Panel, work: _Work, runner: Runner, bar: Any
 
 
 def _fit_task(chunk: Any, first: int, numbers: np.ndarray, keys: pd.Index, shared: tuple) -> Part:
-    dates, work, runner = shared
-    values = np.reshape(chunk, (dates.size, -1))[:, first : first + numbers.size]
-    return work(numbers, keys, pd.DataFrame(values, dates), runner, fitting_bar(0, False))
+    dates, work = shared
+    return work(Block(numbers, keys, as_table(chunk, dates).iloc[:, first : first + numbers.size]))
+
+
+def _maps(part: Part, count: int, dates: pd.Index) -> np.ndarray:
+    """A record for each of so many series. Its types depend on the dates alone."""
+    if label_kind(dates) in ("period", "datetime", "date"):
+        dates = as_timestamps(dates).tz_localize(None)
+    if label_kind(dates) == "text":
+        labels, no_date = np.array([*dates], str), ""
+    elif dates.dtype.kind in "Mm":
+        labels, no_date = dates.to_numpy(), "NaT"
+    else:
+        labels, no_date = dates.to_numpy(float), "nan"
+    of_series = ["verdict", "probability", "d", "long_memory", "n_breaks"]
+    types: dict[str, Any] = dict.fromkeys(of_series, float) | {"verdict": _WORD}
+    types |= {"break_kind": _WORD, "break_date": labels.dtype}
+    types |= {"break_size": float, "break_probability": float}
+    maps = np.empty(count, list(types.items()))
+    maps[:] = ("failed", *[np.nan] * 4, "", no_date, np.nan, np.nan)
+    for name in of_series:
+        maps[name][part.table.index] = part.table[name]
+    maps["break_probability"][part.table.index] = 0
+    best = part.breaks.sort_values("probability", kind="stable")
+    best = best[~best.index.duplicated(keep="last")]
+    maps["break_date"][best.index] = labels[best["position"]]
+    for name in ("kind", "size", "probability"):
+        maps[f"break_{name}"][best.index] = best[name]
+    return maps
+
+
+def _lazy_maps(panel: Panel, work: _Work) -> Any:
+    """The `_maps` of a cube as a Dask array, with a task for each chunk."""
+    array, dates, axes = panel.values.data, panel.dates, panel.axes
+    types = _maps(_as_part(Results({}, {}, 0), {}, []), 0, dates).dtype
+
+    def fit_chunk(values: np.ndarray, block_info: dict) -> np.ndarray:
+        spans = block_info[0]["array-location"][1:]
+        keys = keys_along([axis[slice(*span)] for axis, span in zip(axes, spans, strict=True)])
+        chunk = Panel(as_table(values, dates).set_axis(keys, axis="columns"))
+        part = _fit_here(chunk, work, fitting_bar(0, False))
+        warn(*map(BayeslmWarning, part.warnings))
+        return _maps(part, chunk.size, dates).reshape(values.shape[1:])
+
+    meta = np.empty([0] * len(axes), types)
+    return array.map_blocks(fit_chunk, drop_axis=0, meta=meta, name=f"find_breaks-{uuid4().hex}")

@@ -1,8 +1,10 @@
 """A table or a cube of series on one axis of time, which is read a block at a time."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,14 +12,28 @@ import pandas as pd
 from bayeslm.data.labels import native_index
 from bayeslm.data.series import as_frame, as_pandas
 
-BLOCK = 2000  # series
 _TIME_NAMES = ("time", "date", "t", "year", "month", "day")
+
+
+class Block(NamedTuple):
+    """Some series of a panel: their numbers, their names, and a column for each."""
+
+    numbers: np.ndarray
+    keys: pd.Index
+    frame: pd.DataFrame
+
+    def split(self, size: int) -> Iterator["Block"]:
+        """Into blocks of at most so many series."""
+        for first in range(0, self.numbers.size, size):
+            own = slice(first, first + size)
+            yield Block(self.numbers[own], self.keys[own], self.frame.iloc[:, own])
 
 
 class Panel:
     """The series are numbered in the order of their ``keys``, and have the ``dates`` in common.
 
-    ``template`` is a DataArray with a cube's other dimensions and their coordinates.
+    ``axes`` are the labels along a cube's other dimensions, or the names of a table's columns.
+    ``template`` is a DataArray with those dimensions and their coordinates.
     """
 
     def __init__(self, data: Any) -> None:
@@ -28,14 +44,15 @@ class Panel:
             self._take_cube(_one_variable(data))
         else:
             self.frame = _dated(pd.DataFrame(data) if isinstance(data, Mapping) else as_frame(data))
-            self.dates, self.keys = self.frame.index, self.frame.columns
-            if self.keys.nlevels == 1:
-                self.keys = self.keys.rename("series")
-        if self.keys.has_duplicates:
-            raise ValueError(
-                f"Two series have the name {self.keys[self.keys.duplicated()][0]!r}. Rename one."
-            )
-        if self.keys.empty:
+            self.dates, names = self.frame.index, self.frame.columns
+            self.axes = [names.rename("series") if names.nlevels == 1 else names]
+        for axis in self.axes:
+            if axis.has_duplicates:
+                raise ValueError(
+                    f"Two series have the name {axis[axis.duplicated()].tolist()[0]!r}. Rename one."
+                )
+        self.size = math.prod(axis.size for axis in self.axes)
+        if not self.size:
             raise ValueError("There is no series to fit. Give a table with a column for each.")
         self.dates = native_index(self.dates)
 
@@ -48,16 +65,15 @@ class Panel:
         steps = np.zeros(cube.sizes[time])
         dated = as_pandas(cube[time].copy(data=steps)) if time in cube.indexes else steps
         self.dates = pd.Series(dated).index
-        axes = [cube.get_index(name).rename(name) for name in cube.dims[1:]]
-        self.keys = pd.MultiIndex.from_product(axes) if len(axes) > 1 else axes[0]
+        self.axes = [cube.get_index(name).to_flat_index().rename(name) for name in cube.dims[1:]]
+
+    @cached_property
+    def keys(self) -> pd.Index:
+        return keys_along(self.axes)
 
     @property
     def is_chunked(self) -> bool:
         return self.values is not None and self.values.chunks is not None
-
-    def table(self, values: np.ndarray) -> pd.DataFrame:
-        """From an array whose first axis is time."""
-        return pd.DataFrame(values.reshape(self.dates.size, -1), self.dates)
 
     def series(self, number: int) -> pd.Series:
         """One of them, under its key."""
@@ -73,16 +89,25 @@ class Panel:
         for place, chunk in zip(product(*edges), array.to_delayed().ravel(), strict=True):
             yield numbers[place].ravel(), chunk
 
-    def blocks(self) -> Iterator[tuple[np.ndarray, pd.DataFrame]]:
-        """The numbers of some series, and their values."""
+    def blocks(self, size: int) -> Iterator[Block]:
+        """Of at most so many series. A chunk is read when its turn comes."""
         if self.is_chunked:
-            whole: Any = ((numbers, self.table(x.compute())) for numbers, x in self.chunks())
+            whole: Any = ((numbers, chunk.compute()) for numbers, chunk in self.chunks())
         else:
-            frame = self.table(self.values.to_numpy()) if self.frame is None else self.frame
-            whole = [(np.arange(self.keys.size), frame)]
-        for numbers, frame in whole:
-            for k in range(0, numbers.size, BLOCK):
-                yield numbers[k : k + BLOCK], frame.iloc[:, k : k + BLOCK]
+            whole = [(np.arange(self.size), self.values if self.frame is None else self.frame)]
+        for numbers, values in whole:
+            frame = as_table(values, self.dates) if self.frame is None else values
+            yield from Block(numbers, self.keys[numbers], frame).split(size)
+
+
+def keys_along(axes: Sequence[pd.Index]) -> pd.Index:
+    """The name of each series of a grid."""
+    return pd.MultiIndex.from_product(axes) if len(axes) > 1 else axes[0]
+
+
+def as_table(values: Any, dates: pd.Index) -> pd.DataFrame:
+    """From an array whose first axis is time."""
+    return pd.DataFrame(np.reshape(np.asarray(values), (dates.size, -1)), dates, copy=False)
 
 
 def _dated(frame: pd.DataFrame) -> pd.DataFrame:

@@ -87,6 +87,23 @@ def test_rarer_false_alarms_need_more_evidence(watch):
     np.testing.assert_allclose(strict / (1 - strict), 10 * usual / (1 - usual))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_one_outlier_is_no_change_of_variance_but_a_real_change_is(seed):
+    y = blm.simulate_random_breaks(120, seed=seed)
+    y[110:114] = 2, 7, -2, 2
+    assert blm.monitor(y, 110, 0.2, period=None).alarms.empty
+    y[110:] = np.tile([4, -5, 5, -4, 3], 2)
+    assert list(blm.monitor(y, 110, 0.2, period=None).alarms["kind"]) == ["variance"]
+
+
+def test_a_break_in_the_last_five_values_needs_a_third_of_the_odds(watch):
+    counts = np.arange(121, 151)
+    odds = watch.history["threshold"] / (1 - watch.history["threshold"])
+    shares = odds * counts / (1.6 * 100 / 0.05)  # the prior expects 1.6 breaks in all
+    np.testing.assert_allclose(shares[MONTHS[136]], 1 / 3)
+    np.testing.assert_allclose(shares[MONTHS[141:]], 1)
+
+
 def test_format_10_opens_whole_and_carries_on():
     watch = blm.load(REFERENCE_FOLDER / "monitor-format-10.nc")
     assert watch.alarms["date"].astype(str).tolist() == ["2001-04"] and watch.start == 130

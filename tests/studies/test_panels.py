@@ -1,7 +1,9 @@
 """`find_breaks` on tables and cubes, and the breaks that their series share."""
 
+import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -69,8 +71,66 @@ def test_a_chunked_cube_is_read_a_chunk_at_a_time(monkeypatch):
     monkeypatch.setattr(jobs.Job, "__call__", lambda job: events.append("fit") or call(job))
     lazy = CUBE.chunk(lat=1)
     lazy.data = lazy.data.map_blocks(lambda x: events.append("read") or x, meta=VALUES[None][:0])
-    blm.find_breaks(lazy, None)
+    found = blm.find_breaks(lazy, None)
+    assert "12 series in 3 chunks, not yet fitted" in repr(found) and found.to_xarray().chunks
+    assert not events
+    found.break_dates()
     assert events == 3 * ["read", *4 * ["fit"]]
+    assert len(found.table) + len(found.errors) == 12 and "10 fits" in repr(found)
+    assert found.plot() and found.to_xarray().compute() and len(events) == 15
+
+
+@pytest.fixture
+def ran(monkeypatch):
+    names, call = [], jobs.Job.__call__
+    monkeypatch.setattr(jobs.Job, "__call__", lambda job: names.append(job.series) or call(job))
+    return names
+
+
+def test_a_selection_of_lazy_maps_fits_its_own_chunks_and_a_folder_keeps_them(ran, tmp_path):
+    found = blm.find_breaks(CUBE.chunk(lat=1, lon=2), None, folder=tmp_path / "fits")
+    maps = found.to_xarray()
+    assert dict(maps.chunks) == {"lat": (1, 1, 1), "lon": (2, 2)}
+    assert maps.sel(lat=40, lon=3).compute()["break_date"] == MONTHS[41]
+    assert ran == [(40, 2), (40, 3)]
+    assert found.resumed == 2 and len(ran) == 12
+
+
+@pytest.mark.parametrize(
+    "cube",
+    [
+        CUBE,
+        CUBE.drop_vars(["time", "lon"]),
+        CUBE.assign_coords(time=[f"week {k}" for k in range(80)]),
+        CUBE.stack(pixel=["lat", "lon"]),
+    ],
+    ids=["dates", "no labels", "text", "stacked"],
+)
+def test_lazy_maps_are_those_of_the_loaded_cube_and_fit_each_series_once(cube, ran):
+    maps = blm.find_breaks(cube.chunk(dict.fromkeys(cube.dims, 3)), None).to_xarray()
+    loaded = maps.compute()
+    assert len(ran) == 12 and loaded.dtypes == maps.dtypes
+    xr.testing.assert_identical(loaded, blm.find_breaks(cube, None).to_xarray())
+
+
+def test_lazy_maps_are_written_in_one_pass_also_through_an_executor(ran, tmp_path):
+    with ThreadPoolExecutor(2) as pool:
+        found = blm.find_breaks(CUBE.chunk(lat=1), None, executor=pool)
+        found.to_xarray().to_netcdf(tmp_path / "maps.nc", engine="h5netcdf")
+    assert len(ran) == 12
+    maps = pickle.loads(pickle.dumps(found)).to_xarray().compute()
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "maps.nc", engine="h5netcdf"), maps)
+
+
+@pytest.mark.parametrize("most_kept", [1, 2])
+def test_a_series_with_a_folder_has_its_model_built_once(most_kept, monkeypatch, tmp_path):
+    built, build = [], blm.RandomBreakARFIMA.__init__
+    monkeypatch.setattr(panel_study, "MOST_KEPT", most_kept)
+    monkeypatch.setattr(
+        blm.RandomBreakARFIMA, "__init__", lambda *x, **y: built.append(1) or build(*x, **y)
+    )
+    blm.find_breaks(FRAME[["s0", "s1"]], None, folder=tmp_path)
+    assert len(built) == 2
 
 
 def test_a_large_study_keeps_summaries_and_resumes(study, monkeypatch, tmp_path):
@@ -99,6 +159,24 @@ def test_a_script_needs_no_guard_and_its_workers_load_no_jax(study, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_series_that_kills_its_worker_is_the_only_one_lost(study, tmp_path):
+    FRAME.to_pickle(tmp_path / "frame.pickle")
+    (tmp_path / "script.py").write_text(
+        "import os, pandas as pd, bayeslm as blm\n"
+        "from bayeslm.studies import jobs\n"
+        "jobs._WORTH_PROCESSES, jobs.usable_cores = 0, lambda: 2\n"
+        "class Deadly:\n"
+        "    def __float__(self):\n"
+        "        os._exit(1)\n"
+        "    __str__ = __repr__ = __float__\n"
+        "frame = pd.read_pickle('frame.pickle').assign(s3=Deadly())\n"
+        "print(*blm.find_breaks(frame, None).table.index)\n"
+    )
+    words = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True).split()
+    assert words == list(study.table.index.drop("s3"))
+
+
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_table_also_after_losing_a_worker(study, monkeypatch):
     from distributed import Client
 
@@ -113,9 +191,12 @@ def test_a_cluster_gives_the_same_table_also_after_losing_a_worker(study, monkey
             update(bar, count)
 
         monkeypatch.setattr(jobs.tqdm, "update", lose_one)
-        found = blm.find_breaks(CUBE.chunk(lat=1), None)
-    assert not victims
-    pd.testing.assert_frame_equal(found.table.set_axis(study.table.index), study.table)
+        table = blm.find_breaks(CUBE.chunk(lat=1), None).table
+        assert not victims
+        monkeypatch.setattr(jobs.Job, "__call__", None)  # so only the workers can fit
+        maps = blm.find_breaks(CUBE.chunk(lat=1), None).to_xarray().compute()
+    pd.testing.assert_frame_equal(table.set_axis(study.table.index), study.table)
+    np.testing.assert_array_equal(maps["d"].to_numpy().ravel(), study.to_xarray()["d"])
 
 
 @pytest.mark.parametrize(
