@@ -94,7 +94,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _run_all(args: argparse.Namespace, keywords: dict[str, Any]) -> None:
     from bayeslm.reading.panel import read_panel
-    from bayeslm.studies.panel_study import MOST_KEPT
+    from bayeslm.studies.panel_study import MOST_KEPT, MOST_POOLED
 
     if args.file is None or args.exog:
         raise ValueError("--all needs a FILE, and takes no --exog.")
@@ -103,22 +103,27 @@ def _run_all(args: argparse.Namespace, keywords: dict[str, Any]) -> None:
         if Path(args.output).suffix.lower() not in (".nc", ".csv"):
             raise ValueError(f"--output must end in .nc or .csv; got {args.output}.")
     data, unread = read_panel(args.file, **flags.reading_keywords(args))
-    with held_warnings():  # they are in the notes, with the reasons that the reader gave
+    with held_warnings():  # they are given below, with the reasons that the reader gave
         study = bayeslm.find_breaks(data, folder=args.folder, **keywords)
     study.errors.update(unread)
     if study.table.empty:
         raise ValueError(study.notes[0])
-    rows = study.to_xarray().to_dataframe().assign(error="")
-    rows.loc[rows["verdict"] == "failed", "error"] = list(study.errors.values())
+    rows = _rows(study)
     try:
         if args.output is not None:
             _write(study, rows, args.output)
     finally:
-        common = (
-            study.common_breaks() if 1 < len(study.table) <= MOST_KEPT and not args.csv else None
-        )
-        text = _of_all(args, study, rows, common)
+        pooled = 1 < len(study.table) <= min(MOST_KEPT, MOST_POOLED / len(data)) and not args.csv
+        text = _of_all(args, study, rows, study.common_breaks() if pooled else None)
         show_result(text, study.notes[:_MOST_WARNINGS], study.plot, args.plot)
+
+
+def _rows(study: Any) -> Any:
+    """One for each series. Counts and years are whole numbers, though some may be missing."""
+    rows = study.to_xarray().to_dataframe().assign(error="")
+    rows.loc[rows["verdict"] == "failed", "error"] = list(study.errors.values())
+    whole = ["n_breaks", "break_date"] if study._panel.dates.dtype.kind in "iu" else ["n_breaks"]
+    return rows.astype(dict.fromkeys(whole, "Int64"))
 
 
 def _write(study: Any, rows: Any, path: str) -> None:

@@ -70,7 +70,7 @@ def _saved(args: argparse.Namespace, name: Any) -> "Monitor":
     period, model = flags.period_of(args), watch.fit.model
     start = args.watch_from and first_position_from(args.watch_from, model.y.index, "--watch-from")
     same = {
-        f"the series {model.y.name!r}": name == model.y.name,
+        f"the series {model.y.name!r}, and this is {name!r}": name == model.y.name,
         "another --false-alarms": args.false_alarms in (None, watch.false_alarms),
         "another --watch-from": start in (None, watch.start),
         "another --period": period == "auto" or sorted(period or ()) == sorted(model.periods),

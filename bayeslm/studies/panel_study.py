@@ -2,52 +2,46 @@
 
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 
 from bayeslm.components.terms import Seasons
-from bayeslm.data import display
 from bayeslm.data.arguments import check_share
 from bayeslm.data.calendar import regular_calendar
-from bayeslm.data.display import Table, plural
+from bayeslm.data.display import Block, Table, plural
 from bayeslm.data.labels import as_timestamps, label_kind
 from bayeslm.data.regressors import check_regressors
-from bayeslm.data.series import filled_rows
-from bayeslm.errors import BayeslmWarning, held_warnings, warn
+from bayeslm.errors import BayeslmWarning, warn
 from bayeslm.mcmc.diagnostics import tails
 from bayeslm.mcmc.settings import Settings
-from bayeslm.randombreak import tables
 from bayeslm.randombreak.kinds import EVENT_KINDS, SLOPE
 from bayeslm.randombreak.laplace.design import pick
-from bayeslm.randombreak.model import RandomBreakARFIMA
 from bayeslm.randombreak.monitoring import with_dates
 from bayeslm.randombreak.specification import check_choices
 from bayeslm.runtime.files import user_path
-from bayeslm.runtime.machine import usable_cores
 from bayeslm.studies.common_breaks import Event, Member, find_common_breaks
 from bayeslm.studies.jobs import (
-    OVERHEAD,
-    Processes,
-    Results,
     Runner,
-    as_finished,
     fitting_bar,
-    make_folder,
-    reason,
     worth_processes,
 )
-from bayeslm.studies.panels import Block, Panel, as_table, keys_along
+from bayeslm.studies.panel_fitting import (
+    BLOCK,
+    DETAILS,
+    Part,
+    Work,
+    fit_here,
+    fit_panel,
+    only_errors,
+)
+from bayeslm.studies.panels import Panel, as_table, keys_along
 from bayeslm.studies.random_breaks import (
-    COLUMNS,
     RandomBreakJob,
     RandomBreakStudy,
-    Recipe,
     SummaryJob,
     make_job,
 )
@@ -60,21 +54,7 @@ MOST_KEPT = 200  # fits
 MOST_POOLED = 2_000_000  # values
 _MOST_PRINTED = 30  # rows
 _SURE = 0.9  # the probability of a trend
-_TASK = 40_000  # values, with each fit's overhead: a second or two of a worker's time
-_BLOCK = 500  # series whose jobs are held at one time
 _WORD = "U11"  # holds any verdict, and any kind of break
-_DETAILS = ["first", "periods", "transform", "outliers", "chances"]
-
-
-class Part(NamedTuple):
-    """What some series gave, by their numbers."""
-
-    table: pd.DataFrame  # with the `_DETAILS`
-    breaks: pd.DataFrame  # with positions in the panel, and the likeliest of a series with none
-    fits: dict[int, Any]
-    errors: dict[int, str]
-    resumed: int
-    warnings: list[str]
 
 
 class Refits(Mapping):
@@ -110,7 +90,7 @@ class PanelStudy(RandomBreakStudy):
     use of anything else fits every series, and the results are kept.
     """
 
-    def __init__(self, panel: Panel, work: "_Work") -> None:
+    def __init__(self, panel: Panel, work: Work) -> None:
         self._panel, self._work = panel, work
         self._whole: Part | None = None
 
@@ -118,7 +98,7 @@ class PanelStudy(RandomBreakStudy):
     def table(self) -> pd.DataFrame:
         """A row for each series that could be fitted."""
         table = self._fitted().table
-        return Table(table.drop(columns=_DETAILS).set_axis(self._panel.keys[table.index]))
+        return Table(table.drop(columns=DETAILS).set_axis(self._panel.keys[table.index]))
 
     @cached_property
     def fits(self) -> Mapping[Any, Any]:
@@ -136,6 +116,11 @@ class PanelStudy(RandomBreakStudy):
     def resumed(self) -> int:
         """How many results came from the folder."""
         return self._fitted().resumed
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Any trouble with the folder, the series that could not be fitted, and other warnings."""
+        return (*self._fitted().warnings, *super().notes)
 
     def break_dates(self, level: float = 0.95, *, threshold: float = 0.5) -> pd.DataFrame:
         """The `RandomBreakFit.break_dates` of all the series, in one table.
@@ -210,6 +195,8 @@ class PanelStudy(RandomBreakStudy):
         from bayeslm.plots.panels import plot_maps, plot_panel
 
         whole, template = self._fitted(), self._panel.template
+        if self.table.empty:
+            raise ValueError("No series could be fitted: see `errors`.")
         if template is not None and template.ndim == 2:
             return plot_maps(self.to_xarray().compute())
         chances = np.zeros((len(self.table), self._panel.dates.size), np.float32)
@@ -223,20 +210,22 @@ class PanelStudy(RandomBreakStudy):
         """That of all the series. The first call fits them, and gives their warnings."""
         if self._whole is None:
             with fitting_bar(self._panel.size, self._work.settings.progress) as bar:
-                self._whole = _fit_panel(self._panel, self._work, bar)
+                self._whole = fit_panel(self._panel, self._work, bar)
             warn(*map(BayeslmWarning, self._whole.warnings))
             self._warn()
         return self._whole
 
     def _by_name(self, by_number: dict[int, Any]) -> dict[Any, Any]:
-        return {self._panel.keys[k]: by_number[k] for k in sorted(by_number)}
+        numbers = sorted(by_number)
+        names = self._panel.keys[numbers]
+        return {name: by_number[k] for name, k in zip(names, numbers, strict=True)}
 
     def _members(self) -> Iterator[tuple[int, Member]]:
         whole, dates = self._fitted(), self._panel.dates
         listed = whole.breaks.query("listed and kind in ['level', 'slope']")
         clock = regular_calendar(dates).times
         exog = check_regressors(self._work.keywords["exog"], dates, True)
-        for numbers, _, frame in self._panel.blocks(_BLOCK):
+        for numbers, _, frame in self._panel.blocks(BLOCK):
             for k in np.flatnonzero(np.isin(numbers, whole.table.index)):
                 own = whole.table.loc[numbers[k]]
                 y = frame.iloc[:, k].to_numpy(float, True, np.nan)
@@ -248,7 +237,7 @@ class PanelStudy(RandomBreakStudy):
                 trend = own["trend"] > _SURE or any(x.kind == SLOPE for x in events)
                 yield numbers[k], Member(y, columns, events, trend)
 
-    def _blocks(self) -> list[display.Block]:
+    def _blocks(self) -> list[Block]:
         if self._whole is None:
             chunks = plural(self._panel.values.data.npartitions, "chunk")
             return [
@@ -272,173 +261,10 @@ def study_panel(
     if runner.folder is not None:  # a worker may have another working directory
         runner.folder = os.path.abspath(user_path(runner.folder))
     in_processes = worth_processes(panel.size, panel.size * panel.dates.size)
-    study = PanelStudy(panel, _Work(kind, keywords, settings, runner, in_processes))
+    study = PanelStudy(panel, Work(kind, keywords, settings, runner, in_processes))
     if not panel.is_chunked:
         study._fitted()
     return study
-
-
-class _KeptRecipe(Recipe):
-    """One model serves to look for a job's file, to fit, and to name the file."""
-
-    @cached_property
-    def _model(self) -> RandomBreakARFIMA:
-        return super().build()
-
-    def build(self) -> RandomBreakARFIMA:
-        return self._model
-
-
-@dataclass(frozen=True)
-class _Work:
-    """How the series of a panel are fitted."""
-
-    kind: type[RandomBreakJob]
-    keywords: dict[str, Any]
-    settings: Settings
-    runner: Runner
-    in_processes: bool = False  # whether the panel is worth them
-    on_worker: bool = False
-
-    def __reduce__(self) -> tuple:
-        """The copy that a worker gets has one core, and no executor to hand its jobs on to."""
-        runner = Runner(None, self.runner.folder, self.settings.seed)
-        return _Work, (self.kind, self.keywords, self.settings, runner, False, True)
-
-    @property
-    def is_serial(self) -> bool:
-        """Whether the jobs of a block run one after another, and not at the runner's choice."""
-        return self.on_worker or (self.runner.executor is None and self.settings.sampler != "mcmc")
-
-    def __call__(self, block: Block, bar: Any = None) -> Part:
-        bar = fitting_bar(0, False) if bar is None else bar
-        firsts: dict[int, int] = {}
-
-        def jobs() -> Iterator[tuple[int, RandomBreakJob]]:
-            columns = zip(block.numbers.tolist(), block.keys, block.frame.items(), strict=True)
-            for number, key, (_, y) in columns:
-                firsts[number] = filled_rows(y).start or 0
-                job = make_job(self.kind, key, "model", y.rename(key), self.keywords, self.settings)
-                yield number, replace(job, model=_KeptRecipe(*job.model))
-
-        batches = ([x] for x in jobs()) if self.is_serial else [jobs()]
-        with held_warnings() as held:
-            runs = [self.runner.run(dict(batch), bar) for batch in batches]
-        done = {k: x for run in runs for k, x in run.done.items()}
-        errors = {k: why for run in runs for k, why in run.errors.items()}
-        return _as_part(Results(done, errors, sum(x.resumed for x in runs)), firsts, held)
-
-
-def _as_part(results: Results, firsts: dict[int, int], warnings: list[str]) -> Part:
-    """``firsts`` has the position in the panel at which each series begins."""
-    done, errors, resumed = results
-    rows = [
-        x.row | {"first": firsts[k], "chances": np.float32(x.row["chances"])}
-        for k, x in done.items()
-    ]
-    table = pd.DataFrame(rows, pd.Index(done, int), [*COLUMNS, "warnings", *_DETAILS])
-    table = table.astype({"probability": float, "d": float})
-    found = [(k, *x) for k, one in done.items() for x in one.row["found"]]
-    types = {"number": int} | tables.COLUMNS | {"listed": bool}
-    breaks = pd.DataFrame(found, columns=[*types]).astype(types).set_index("number")
-    breaks[["position", "lower", "upper"]] += table["first"][breaks.index].to_numpy(int)[:, None]
-    fits = {k: x.fit for k, x in done.items() if x.fit is not None}
-    return Part(table, breaks, fits, errors, resumed, warnings)
-
-
-def _joined(parts: list[Part]) -> Part:
-    def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat([x for x in tables if len(x)] or tables[:1]).sort_index(kind="stable")
-
-    return Part(
-        stacked([x.table for x in parts]),
-        stacked([x.breaks for x in parts]),
-        {k: fit for x in parts for k, fit in x.fits.items()},
-        {k: why for x in parts for k, why in x.errors.items()},
-        sum(x.resumed for x in parts),
-        list(dict.fromkeys(text for x in parts for text in x.warnings)),
-    )
-
-
-def _fit_panel(panel: Panel, work: _Work, bar: Any) -> Part:
-    if panel.is_chunked and (client := _cluster(work.runner)):
-        return _joined(_on_cluster(client, panel, work, bar))
-    return _fit_here(panel, work, bar)
-
-
-def _fit_here(panel: Panel, work: _Work, bar: Any) -> Part:
-    """This process reads the series."""
-    if work.runner.folder is not None:
-        make_folder(work.runner.folder)
-    if not (work.in_processes and work.is_serial):
-        return _joined([work(block, bar) for block in panel.blocks(_BLOCK)])
-    cores = usable_cores()
-    blocks = panel.blocks(_task_size(panel, cores))
-    parts, lost = _in_processes(blocks, work, bar, 2 * cores)
-    # A series that kills its worker must not take along those that ran beside it.
-    singles = (one for block, _ in lost for one in block.split(1))
-    more, lost = _in_processes(singles, work, bar, 1)
-    errors = {int(block.numbers[0]): why for block, why in lost}
-    bar.update(len(errors))
-    return _joined([*parts, *more, _as_part(Results({}, errors, 0), {}, [])])
-
-
-def _task_size(panel: Panel, workers: int) -> int:
-    """Enough series to be worth sending, and so few that no worker waits long for the last."""
-    return max(min(_TASK // (panel.dates.size + OVERHEAD), panel.size // (8 * workers)), 1)
-
-
-def _in_processes(
-    blocks: Iterator[Block], work: _Work, bar: Any, at_once: int
-) -> tuple[list[Part], list[tuple[Block, str]]]:
-    """What the blocks gave, and those that gave nothing, each with the reason."""
-    parts, lost = [], []
-    tasks = ((block, partial(work, block)) for block in blocks)
-    with closing(as_finished(tasks, Processes(), at_once)) as outcomes:
-        for block, outcome in outcomes:
-            try:
-                parts.append(outcome())
-            except Exception as error:
-                lost.append((block, reason(error)))
-            else:
-                bar.update(block.numbers.size)
-    return parts, lost
-
-
-def _cluster(runner: Runner) -> Any:
-    """The Dask client that was given or, if no executor was, the user's current one."""
-    if runner.executor is not None:
-        return runner.client
-    from dask.base import get_scheduler
-
-    client = getattr(get_scheduler(), "__self__", None)
-    return client if hasattr(client, "get_executor") else None
-
-
-def _on_cluster(client: Any, panel: Panel, work: _Work, bar: Any) -> list[Part]:
-    """The workers read the chunks, and only summaries come back."""
-    from dask import delayed
-    from distributed import as_completed
-
-    shared, tasks, parts = delayed((panel.dates, work), traverse=False), [], []
-    size = _task_size(panel, sum(client.nthreads().values()) or 1)
-    for numbers, chunk in panel.chunks():
-        for k in range(0, numbers.size, size):
-            own = numbers[k : k + size]
-            tasks.append(delayed(_fit_task)(chunk, k, own, panel.keys[own].to_flat_index(), shared))
-    futures = client.compute(tasks)
-    try:
-        for _, part in as_completed(futures, with_results=True):
-            parts.append(part)
-            bar.update(len(part.table) + len(part.errors))
-    finally:
-        client.cancel(futures)
-    return parts
-
-
-def _fit_task(chunk: Any, first: int, numbers: np.ndarray, keys: pd.Index, shared: tuple) -> Part:
-    dates, work = shared
-    return work(Block(numbers, keys, as_table(chunk, dates).iloc[:, first : first + numbers.size]))
 
 
 def _maps(part: Part, count: int, dates: pd.Index) -> np.ndarray:
@@ -468,16 +294,18 @@ def _maps(part: Part, count: int, dates: pd.Index) -> np.ndarray:
     return maps
 
 
-def _lazy_maps(panel: Panel, work: _Work) -> Any:
+def _lazy_maps(panel: Panel, work: Work) -> Any:
     """The `_maps` of a cube as a Dask array, with a task for each chunk."""
     array, dates, axes = panel.values.data, panel.dates, panel.axes
-    types = _maps(_as_part(Results({}, {}, 0), {}, []), 0, dates).dtype
+    types = _maps(only_errors({}), 0, dates).dtype
 
     def fit_chunk(values: np.ndarray, block_info: dict) -> np.ndarray:
+        if not values.size:
+            return np.empty(values.shape[1:], types)
         spans = block_info[0]["array-location"][1:]
         keys = keys_along([axis[slice(*span)] for axis, span in zip(axes, spans, strict=True)])
         chunk = Panel(as_table(values, dates).set_axis(keys, axis="columns"))
-        part = _fit_here(chunk, work, fitting_bar(0, False))
+        part = fit_here(chunk, work, fitting_bar(0, False))
         warn(*map(BayeslmWarning, part.warnings))
         return _maps(part, chunk.size, dates).reshape(values.shape[1:])
 

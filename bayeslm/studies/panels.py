@@ -12,6 +12,7 @@ import pandas as pd
 from bayeslm.data.labels import native_index
 from bayeslm.data.series import as_frame, as_pandas
 
+_MOST_IN_CHUNK = 2**24  # values, which is Dask's usual size
 _TIME_NAMES = ("time", "date", "t", "year", "month", "day")
 
 
@@ -60,7 +61,9 @@ class Panel:
         time = _time_dimension(cube)
         cube = cube.transpose(time, ...)
         if cube.chunks and len(cube.chunks[0]) > 1:  # a fit needs its whole series
-            cube = cube.chunk(dict.fromkeys(cube.dims, "auto") | {time: -1})
+            joined = cube.chunk({time: -1})
+            is_small = math.prod(joined.data.chunksize) <= _MOST_IN_CHUNK
+            cube = joined if is_small else cube.chunk(dict.fromkeys(cube.dims, "auto") | {time: -1})
         self.template, self.values = cube.isel({time: 0}, drop=True), cube.variable
         steps = np.zeros(cube.sizes[time])
         dated = as_pandas(cube[time].copy(data=steps)) if time in cube.indexes else steps
@@ -107,7 +110,7 @@ def keys_along(axes: Sequence[pd.Index]) -> pd.Index:
 
 def as_table(values: Any, dates: pd.Index) -> pd.DataFrame:
     """From an array whose first axis is time."""
-    return pd.DataFrame(np.reshape(np.asarray(values), (dates.size, -1)), dates, copy=False)
+    return pd.DataFrame(np.asarray(values).reshape(dates.size, -1), dates, copy=False)
 
 
 def _dated(frame: pd.DataFrame) -> pd.DataFrame:

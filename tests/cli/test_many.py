@@ -45,8 +45,23 @@ def test_every_series_of_a_table_is_found(text, tmp_path, capsys):
 def test_a_column_that_cannot_be_read_stops_no_other(tmp_path, capsys):
     WIDE.assign(Bb=["oops", *WIDE["Bb"][1:]], Ee=np.nan).to_csv(tmp_path / "all.csv")
     status, out, _ = run(capsys, "find", tmp_path / "all.csv", "--all", "--json")
-    errors = {x["series"]: x["error"] for x in json.loads(out)["series"] if x["error"]}
+    rows = json.loads(out)["series"]
+    errors = {x["series"]: x["error"] for x in rows if x["error"]}
+    assert [repr(x["break_date"]) for x in rows[:2]] == ["1941", "None"]
     assert status == 0 and list(errors) == ["Bb", "Ee"] and "'oops'" in errors["Bb"]
+
+
+def test_too_many_values_to_pool_or_a_folder_that_fails_still_give_the_table(
+    tmp_path, capsys, monkeypatch
+):
+    def no_space(*_):
+        raise OSError("The disk is full.")
+
+    WIDE.to_csv(tmp_path / "all.csv")
+    monkeypatch.setattr("bayeslm.studies.panel_study.MOST_POOLED", 300)
+    monkeypatch.setattr("bayeslm.studies.jobs.Job.save_in", no_space)
+    status, out, err = run(capsys, "find", tmp_path / "all.csv", "--all", "--folder", tmp_path)
+    assert status == 0 and "level 1941" in out and "common" not in out and "disk is full" in err
 
 
 def test_a_grid_gives_maps(tmp_path, capsys):

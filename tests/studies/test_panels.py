@@ -88,7 +88,7 @@ def ran(monkeypatch):
 
 
 def test_a_selection_of_lazy_maps_fits_its_own_chunks_and_a_folder_keeps_them(ran, tmp_path):
-    found = blm.find_breaks(CUBE.chunk(lat=1, lon=2), None, folder=tmp_path / "fits")
+    found = blm.find_breaks(CUBE.chunk(lat=1, lon=2, time=30), None, folder=tmp_path / "fits")
     maps = found.to_xarray()
     assert dict(maps.chunks) == {"lat": (1, 1, 1), "lon": (2, 2)}
     assert maps.sel(lat=40, lon=3).compute()["break_date"] == MONTHS[41]
@@ -111,6 +111,15 @@ def test_lazy_maps_are_those_of_the_loaded_cube_and_fit_each_series_once(cube, r
     loaded = maps.compute()
     assert len(ran) == 12 and loaded.dtypes == maps.dtypes
     xr.testing.assert_identical(loaded, blm.find_breaks(cube, None).to_xarray())
+
+
+def test_an_empty_chunk_and_one_with_no_good_series_are_passed_over():
+    maps = blm.find_breaks(CUBE[:2, [0, 2]].chunk(lat=(0, 1, 1)), None).to_xarray()
+    assert (maps["verdict"] == "failed").to_numpy().tolist() == [[False, False], [True, True]]
+    failed = blm.find_breaks(CUBE[1:2, [0, 2]].chunk(), None)
+    assert "(50.0, 2): The series is constant" in failed.notes[0]
+    with pytest.raises(ValueError, match="No series could be fitted"):
+        failed.plot()
 
 
 def test_lazy_maps_are_written_in_one_pass_also_through_an_executor(ran, tmp_path):
@@ -180,7 +189,6 @@ def test_a_series_that_kills_its_worker_is_the_only_one_lost(study, tmp_path):
 def test_a_cluster_gives_the_same_table_also_after_losing_a_worker(study, monkeypatch):
     from distributed import Client
 
-    monkeypatch.setattr(panel_study, "_TASK", 1)
     local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with Client(n_workers=2, **local) as client:
         victims, update = [next(iter(client.nthreads()))], jobs.tqdm.update
