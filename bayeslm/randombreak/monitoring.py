@@ -156,7 +156,7 @@ class Monitor(Printable):
         """Without a break its Bayes factor is a martingale, and so seldom large (Ville, 1939).
 
         It passes 1 / a with a chance of a at most, and the prior turns that into a probability.
-        Simulations give about a fifth of that chance, and nearly all of it for breaks that creep
+        Simulations give about a fifth of that chance, and most of it for breaks that creep
         up long after their dates. So a ``fresh`` break, in the last few values, needs less.
         """
         model = self.fit.model
