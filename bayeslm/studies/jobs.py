@@ -8,9 +8,10 @@ import json
 import math
 import os
 import re
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Mapping
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -260,13 +261,28 @@ class Processes(Executor):
     Unlike those of multiprocessing, loky's do not run the user's script again.
     """
 
+    # Dask's threads must share them, and loky's own reusable pool is one for each thread.
+    _pool: ClassVar[Any] = None
+    _lock = threading.Lock()
+
     def submit(self, work: Callable, /, *arguments: Any, **keywords: Any) -> Future:
         import loky
 
-        env = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-        env["LOKY_MAX_MEMORY_LEAK_SIZE"] = "3e9"  # bytes: loading the sampler is no leak
-        pool = loky.get_reusable_executor(usable_cores(), timeout=_IDLE_SECONDS, env=env)
-        return pool.submit(work, *arguments, **keywords)
+        with self._lock:
+            if self._pool is not None:
+                with suppress(BrokenExecutor):
+                    return self._pool.submit(work, *arguments, **keywords)
+            env = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+            env["LOKY_MAX_MEMORY_LEAK_SIZE"] = "3e9"  # bytes: loading the sampler is no leak
+            pool = loky.ProcessPoolExecutor(usable_cores(), timeout=_IDLE_SECONDS, env=env)
+            Processes._pool = pool
+            return pool.submit(work, *arguments, **keywords)
+
+    def stop(self) -> None:
+        """End them at once. Python would wait for their jobs, and hang if interrupted again."""
+        pool, Processes._pool = self._pool, None
+        if pool is not None:
+            pool.shutdown(kill_workers=True)
 
 
 def as_finished(
@@ -293,6 +309,8 @@ def as_finished(
         while futures:
             yield take()
     finally:
+        if futures and isinstance(executor, Processes):
+            executor.stop()
         for future in list(futures):
             future.cancel()
 

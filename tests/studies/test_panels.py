@@ -4,6 +4,7 @@ import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from multiprocessing import active_children
 
 import numpy as np
 import pandas as pd
@@ -156,15 +157,32 @@ def test_a_large_study_keeps_summaries_and_resumes(study, monkeypatch, tmp_path)
 def test_a_script_needs_no_guard_and_its_workers_load_no_jax(study, tmp_path):
     FRAME.to_pickle(tmp_path / "frame.pickle")
     (tmp_path / "script.py").write_text(
-        "import sys, loky, pandas as pd, bayeslm as blm\n"
+        "import multiprocessing, sys, pandas as pd, xarray as xr, bayeslm as blm\n"
         "from bayeslm.studies import jobs\n"
         "jobs._WORTH_PROCESSES, jobs.usable_cores = 0, lambda: 2\n"
         "print('once', blm.find_breaks(pd.read_pickle('frame.pickle'), None).table['d'].sum())\n"
-        "pool = loky.get_reusable_executor(reuse=True)\n"
-        "print(len(pool._processes), pool.submit(lambda: 'jax' in sys.modules).result())\n"
+        "cube = xr.DataArray(pd.read_pickle('frame.pickle'), dims=['time', 'x']).chunk(x=3)\n"
+        "print(blm.find_breaks(cube, None).to_xarray().compute(num_workers=4).d.count().item())\n"
+        "has_jax = jobs.Processes().submit(lambda: 'jax' in sys.modules).result()\n"
+        "print(len(multiprocessing.active_children()), has_jax)\n"
     )
     words = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True).split()
-    assert words == ["once", str(study.table["d"].sum()), "2", "False"]
+    assert words == ["once", str(study.table["d"].sum()), "10", "2", "False"]
+
+
+@pytest.mark.slow
+def test_an_interruption_ends_the_workers_and_the_study_can_be_asked_again(study, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(panel_study, "worth_processes", lambda *_: True)
+    lazy, before = blm.find_breaks(CUBE.chunk(lat=1), None), set(active_children())
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(jobs.tqdm, "update", interrupt)
+        lazy.summary()
+    assert set(active_children()) <= before
+    np.testing.assert_array_equal(lazy.table["d"], study.table["d"])
+    jobs.Processes().stop()
 
 
 @pytest.mark.slow
