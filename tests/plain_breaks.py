@@ -29,7 +29,7 @@ def draw_shaped(rng, prior, observed, period, regressor):
     """
     times, events = np.arange(observed.size), []
     for date in draw_dates(rng, prior.breaks * prior.gradual, observed, 2, 2, in_gaps=True):
-        duration = rng.choice([x for x in (2, 3, 4) if date + x <= observed.size])
+        duration = rng.choice([x for x in (2, 3, 4, 5) if date + x <= observed.size])
         column = np.clip((times - date + 1) / duration, 0, 1)
         events.append(("level", date, duration, 0, [column], [prior.level_size * duration**0.5]))
     for date in draw_dates(rng, prior.breaks, observed, 5, 5):

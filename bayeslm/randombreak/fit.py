@@ -189,8 +189,7 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
         its date. Its ``probability`` follows from that and from even odds.
         """
         table = self._break_table(level, threshold).drop(columns="change")
-        table.insert(2, "date", table["position"])
-        table = table.assign(**{x: self.y.index[table[x]] for x in ("date", "lower", "upper")})
+        table = tables.with_dates(table, self.y.index)
         return Table(table if self.model._stated else table.drop(columns="log_bayes_factor"))
 
     def outliers(self, threshold: float = 0.5) -> pd.DataFrame:

@@ -64,7 +64,7 @@ class Monitor(Printable):
         """A row an alarm: when it was ``raised``, and the break as `break_dates` had it then."""
         table = self._raised().drop(columns=["sentence", "change", "log_bayes_factor"])
         table.insert(0, "raised", self.fit.y.index[table["raised_position"]])
-        return Table(with_dates(table, self.fit.y.index).rename_axis("alarm"))
+        return Table(tables.with_dates(table, self.fit.y.index).rename_axis("alarm"))
 
     @property
     def history(self) -> pd.DataFrame:
@@ -209,13 +209,6 @@ class Monitor(Printable):
             dates = join_names(labels[outliers["position"]].map(label_text), 6)
             lines.append(f"So far these look like outliers, and not breaks: {dates}.")
         return [head, "\n".join(lines)]
-
-
-def with_dates(breaks: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
-    """With a ``date`` after each ``position``, and ``lower`` and ``upper`` turned into dates."""
-    table = breaks.assign(lower=index[breaks["lower"]], upper=index[breaks["upper"]])
-    table.insert(table.columns.get_loc("position") + 1, "date", index[table["position"]])
-    return table
 
 
 def _without_wildest(fit: RandomBreakFit, first: int) -> RandomBreakFit:

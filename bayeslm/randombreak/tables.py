@@ -45,6 +45,13 @@ def break_rows(breaks: Sequence[Break], parts: FittedParts, tails: np.ndarray) -
     return sorted(rows, key=lambda row: row[1])
 
 
+def with_dates(breaks: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    """With a ``date`` after each ``position``, and ``lower`` and ``upper`` turned into dates."""
+    table = breaks.assign(lower=index[breaks["lower"]], upper=index[breaks["upper"]])
+    table.insert(table.columns.get_loc("position") + 1, "date", index[table["position"]])
+    return table
+
+
 def _in_units(
     one: Break, sizes: np.ndarray, parts: FittedParts, before: int
 ) -> tuple[np.ndarray, float]:

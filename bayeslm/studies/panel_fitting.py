@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from bayeslm.data.series import filled_rows
 from bayeslm.errors import held_warnings
 from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak import tables
-from bayeslm.randombreak.model import RandomBreakARFIMA
 from bayeslm.runtime.machine import usable_cores
 from bayeslm.studies.jobs import (
     OVERHEAD,
@@ -29,7 +28,6 @@ from bayeslm.studies.panels import Block, Panel, as_table
 from bayeslm.studies.random_breaks import (
     COLUMNS,
     RandomBreakJob,
-    Recipe,
     make_job,
 )
 
@@ -47,17 +45,6 @@ class Part(NamedTuple):
     errors: dict[int, str]
     resumed: int
     warnings: list[str]
-
-
-class _KeptRecipe(Recipe):
-    """One model serves to look for a job's file, to fit, and to name the file."""
-
-    @cached_property
-    def _model(self) -> RandomBreakARFIMA:
-        return super().build()
-
-    def build(self) -> RandomBreakARFIMA:
-        return self._model
 
 
 @dataclass(frozen=True)
@@ -90,7 +77,7 @@ class Work:
             for number, key, (_, y) in columns:
                 firsts[number] = filled_rows(y).start or 0
                 job = make_job(self.kind, key, "model", y.rename(key), self.keywords, self.settings)
-                yield number, replace(job, model=_KeptRecipe(*job.model))
+                yield number, job
 
         batches = ([x] for x in jobs()) if self.is_serial else [jobs()]
         with held_warnings() as held:

@@ -20,8 +20,8 @@ from bayeslm.mcmc.diagnostics import tails
 from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak.kinds import EVENT_KINDS, SLOPE
 from bayeslm.randombreak.laplace.design import pick
-from bayeslm.randombreak.monitoring import with_dates
 from bayeslm.randombreak.specification import check_choices
+from bayeslm.randombreak.tables import with_dates
 from bayeslm.runtime.files import user_path
 from bayeslm.studies.common_breaks import Event, Member, find_common_breaks
 from bayeslm.studies.jobs import (

@@ -4,9 +4,10 @@ import json
 from collections.abc import Hashable, Iterator, Mapping, Sized
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from inspect import signature
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -116,7 +117,7 @@ class RandomBreaks(Family):
             fitting |= {x: getattr(sampled, x) for x in _OF_FITTING if x != "method"}
         settings, keywords = fitting_settings(**fitting), _check_keywords(keywords)
         exog = check_regressors(keywords.get("exog"), y.index, True).to_numpy()
-        _model_of_rows(y, slice(schedule.origins[0]), keywords).build()
+        _ = _model_of_rows(y, slice(schedule.origins[0]), keywords).built  # may refuse them
         jobs = {
             origin: RandomBreakJob(
                 y.name,
@@ -140,7 +141,8 @@ class RandomBreaks(Family):
         return random_break_sensitivity(RandomBreakARFIMA(y, **of_model), priors, settings)
 
 
-class Recipe(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Recipe:
     """A model that is yet to be made, as that takes a tenth as long as its fit."""
 
     y: Any
@@ -150,7 +152,9 @@ class Recipe(NamedTuple):
     def n_obs(self) -> int:
         return len(self.y) if isinstance(self.y, Sized) else 0
 
-    def build(self) -> RandomBreakARFIMA:
+    @cached_property
+    def built(self) -> RandomBreakARFIMA:
+        """One model serves to look for a job's file, to fit, and to name the file."""
         return RandomBreakARFIMA(self.y, **self.keywords)
 
 
@@ -170,7 +174,7 @@ class RandomBreakJob(Job):
         return check_series(self.model.y, varying=False, missing=True)
 
     def fit(self) -> tuple[Any, dict[str, Any]]:
-        fit = fit_model(self.model.build(), self.settings)
+        fit = fit_model(self.model.built, self.settings)
         fit.warn()
         return fit, study_row(fit)
 
@@ -183,7 +187,7 @@ class RandomBreakJob(Job):
         return replace(found, row=found.row | study_row(found.fit))
 
     def facts(self) -> Iterator[tuple[str, tuple]]:
-        model, settings = self.model.build(), self.settings
+        model, settings = self.model.built, self.settings
         word = "random" if settings.sampler == "mcmc" else settings.sampler
         rest = settings.adaptive, model.exog.to_dict("list")
         yield word, (describe(model, settings), *rest)

@@ -172,7 +172,7 @@ def statistics(state):
     squares, path = errors**2 * weights, state.path[:, :N_OBS] * on[:, None]
     shaped = state.shaped
     kept = np.arange(CAPACITY.shaped) < shaped.count[:, None]
-    of_shape = [kept & (shaped.shape == k) for k in range(1, 8)]
+    of_shape = [kept & (shaped.shape == k) for k in range(1, 9)]
     sizes = np.arctan(np.abs(shaped.size)).sum(axis=2), np.arctan(shaped.sd).sum(axis=2)
     groups = {
         "shaped": [(own * x).sum(axis=1) for own in of_shape for x in (1, shaped.date, *sizes)],
