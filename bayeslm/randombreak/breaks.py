@@ -27,7 +27,7 @@ _BEYOND_ROUNDING = 0.99  # the probability from which a break at a change of rou
 _PHASES = 120  # at which the patterns of a season are compared
 _EXPLAINED = 0.75  # of a change of pattern, by the simpler account
 _LEAST_TURN = 0.02  # of a period: a change of phase that is worth the name
-_SLIGHT = 0.2  # of the other pattern: one that is as good as absent
+_SLIGHT = 0.2  # of another pattern or shift: one that is as good as absent
 
 
 class Break(NamedTuple):
@@ -97,7 +97,9 @@ def _whole_shifts(
         return rows, dates, sizes, durations
     ends, stated = dates + durations, np.isin(dates, known) & (durations == 1)
     together = (dates[1:] < ends[:-1]) & ((np.diff(dates) <= 1) | (np.abs(np.diff(ends)) <= 1))
-    follows = (dates[1:] == ends[:-1]) & (sizes[1:] * sizes[:-1] > 0)
+    alike, (small, large) = sizes[1:] * sizes[:-1] > 0, np.sort(np.abs([sizes[1:], sizes[:-1]]), 0)
+    together &= alike | (small < _SLIGHT * large)  # a rise and a like fall are two findings
+    follows = (dates[1:] == ends[:-1]) & alike
     apart = ~(together | follows) | (np.diff(rows) > 0) | stated[1:] | stated[:-1]
     firsts = np.flatnonzero(np.append(True, apart))
     spans = np.maximum.reduceat(ends, firsts) - dates[firsts]

@@ -166,8 +166,22 @@ class Regression:
     def fit(self, events: Events) -> Fit:
         """With normal errors of the given weights."""
         if events not in self._fits:
-            self._fits[events] = self._solve(events, self.columns(events), self.weighting.weights)
+            columns = self.columns(events)
+            table = self._table(columns)
+            self._fits[events] = self._solve(events, columns, self.weighting.weights, table)
         return self._fits[events]
+
+    def _table(self, columns: np.ndarray) -> np.ndarray:
+        """The weighted products of some `columns`. Those of the fixed ones are made once."""
+        table, first = np.empty((len(columns), len(columns))), len(self.fixed)
+        table[:first, :first] = self._fixed_table
+        table[first:] = (columns[first:] * self.weighting.weights) @ columns.T
+        table[:first, first:] = table[first:, :first].T
+        return table
+
+    @cached_property
+    def _fixed_table(self) -> np.ndarray:
+        return (self.fixed * self.weighting.weights) @ self.fixed.T
 
     @cached_property
     def candidates(self) -> Candidates:
@@ -195,8 +209,10 @@ class Regression:
                 if design.shapes[shape].kind <= LEVEL:
                     own += range(date, date + design.shapes[shape].duration)
             weights[own] = 1 / weighting.variance[own]
-            fit = self._solve(events, columns, weights)
-            fit = self._solve(events, columns, weighting.given(design, fit.errors).weights)
+            for _ in range(2):
+                scaled = columns * np.sqrt(weights)
+                fit = self._solve(events, columns, weights, scaled @ scaled.T)
+                weights = weighting.given(design, fit.errors).weights
         else:
             fit = self.fit(events)
         loglike = weighting.shocks.log_likelihood(design.squares(fit.errors))
@@ -204,8 +220,7 @@ class Regression:
 
     def plain_evidence(self, events: Events, ridge: np.ndarray) -> float:
         """That of `fit` with this ridge for the events, with no prior for their dates."""
-        columns, ridges = self.columns(events), np.concatenate([self.fixed_ridge, ridge])
-        table = (columns * self.weighting.weights) @ columns.T
+        table, ridges = self._table(self.columns(events)), np.concatenate([self.fixed_ridge, ridge])
         root = _cholesky(table[1:, 1:], ridges)
         explained = lapack.dtrtrs(root, table[0, 1:], lower=1)[0]
         squares = max(table[0, 0] - explained @ explained, _ROUNDING * table[0, 0])
@@ -214,10 +229,11 @@ class Regression:
         correction = self.design.ridge_correction(n_fitted, squares)
         return log_det + correction - self.count / 2 * np.log(squares)
 
-    def _solve(self, events: Events, columns: np.ndarray, weights: np.ndarray) -> Fit:
+    def _solve(
+        self, events: Events, columns: np.ndarray, weights: np.ndarray, table: np.ndarray
+    ) -> Fit:
         """A Cauchy prior is replaced by a normal one that suits the estimate, then put right."""
         design, first = self.design, self.n_fixed
-        table = (columns * weights) @ columns.T
         products, pull = table[1:, 1:], table[0, 1:]
         ridge = np.concatenate([self.fixed_ridge, np.zeros(len(pull) - first)])
         if events:

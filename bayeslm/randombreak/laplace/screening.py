@@ -14,7 +14,8 @@ from bayeslm.randombreak.laplace.regression import Regression
 from bayeslm.randombreak.laplace.scan import Scan
 from bayeslm.randombreak.standardised import Standardised
 
-_WORTH_ADDING, _WORTH_SWAPPING = -2.5, -1.0  # log odds
+_WORTH_ADDING, _WORTH_SWAPPING, _WORTH_REFITTING = -2.5, -1.0, -8.0  # log odds
+_CLEAR = 2.0  # those of a drift, which is not reported, and whose prior odds alone are near even
 
 
 def find_modes(problem: Standardised, start: Start | None = None) -> Modes:
@@ -26,10 +27,13 @@ def find_modes(problem: Standardised, start: Start | None = None) -> Modes:
     if any(x.known for x in optional):
         return Modes(Design(problem, always + optional + drifts))
     modes = Modes(Design(problem, always), start=start)
-    more = _promising(modes.modes[0], optional) if optional else []
+    more = _promising(modes.modes[0], optional + drifts) if optional else []
     if not more:
         return modes
-    if more[-1].kind == SEASON:
+    # A change of season and a drift are rivals, so neither is searched without the other.
+    if more[-1].kind == DRIFT:
+        more = [x for x in optional if x.kind == SEASON or x.kind == more[0].kind]
+    if more and more[-1].kind == SEASON:
         more += drifts
     return Modes(modes.design.with_families(more), modes.modes)
 
@@ -37,17 +41,25 @@ def find_modes(problem: Standardised, start: Start | None = None) -> Modes:
 def _promising(mode: Mode, families: list[Family]) -> list[Family]:
     old, events = mode.regression, mode.events
     design = old.design.with_families(families)
-    found: set[int] = set()
-    for weighting in search.weightings(old.weighting):
+    numbers, (usual, *flat) = range(-len(families), 0), search.weightings(old.weighting)
+    scan = Regression(design, old.point, usual, old.season_sd).scan(events)
+    found = {k for k in numbers if _shows_sign(scan, k)}
+    for weighting in flat:
+        # An event that was taken for a wild spell is a strong one, and leaves that spell calmer.
         scan = Regression(design, old.point, weighting, old.season_sd).scan(events)
-        found |= {k for k in range(-len(families), 0) if _shows_sign(scan, k)}
+        own = Regression(design, old.point, old.weighting, old.season_sd)
+        for odds, event, _ in search.candidates(design, scan.additions, events):
+            if odds > 0 and (k := design.family(event) - len(design.families)) in numbers:
+                more = own.robust_fit(search.added(events, event))
+                if more.log_evidence > mode.fit.log_evidence + _WORTH_REFITTING:
+                    found.add(k)
     return [design.families[k] for k in sorted(found)]
 
 
 def _shows_sign(scan: Scan, number: int) -> bool:
     design, events = scan.design, scan.fit.events
     family, rows = design.families[number], design.rows[number]
-    if log_sum(scan.additions[rows]) > _WORTH_ADDING:
+    if log_sum(scan.additions[rows]) > (_CLEAR if family.kind == DRIFT else _WORTH_ADDING):
         return True
     if family.kind != LEVEL:
         return False

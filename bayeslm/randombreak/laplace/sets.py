@@ -13,7 +13,16 @@ from scipy import special
 
 from bayeslm.randombreak.kinds import OUTLIER, SLOPE
 from bayeslm.randombreak.laplace import search
-from bayeslm.randombreak.laplace.design import Design, Events, log, log_sum, midpoints, pick, shares
+from bayeslm.randombreak.laplace.design import (
+    Design,
+    Events,
+    log,
+    log_sum,
+    midpoints,
+    pick,
+    shares,
+    stratified,
+)
 from bayeslm.randombreak.laplace.filters import Filters, Kernels
 from bayeslm.randombreak.laplace.modes import Mode, Modes
 from bayeslm.randombreak.laplace.regression import Fit, Regression
@@ -24,6 +33,7 @@ _POINTS, _MOST_ROUNDS = 400, 4  # a further round adds points where the weights 
 ENOUGH_POINTS = 30  # effectively
 _MOST_SETS = 60
 _MUCH_WORK, _FEW_POINTS = 6000, 48  # columns times filters, beyond which a few are tried first
+_VAGUE_DATE, _MANY_VAGUE, _TRIES = 2.5, 3, 24  # nats from the sum over one's dates; dates; draws
 _STRONG = 0.0  # the log odds of a further event at one date
 _SMALL_SET, _SMALL_REST = 0.025, 0.15  # of the mass examined
 _OWN_FILTER, _MOST_STRATA = 0.08, 3  # a set's mass times its sd of persistence, for each filter
@@ -241,6 +251,7 @@ class Sets:
         scan, fit = regression.scan(events), regression.robust_fit(events)
         dates = list(search.spreads(regression, events, tuple(self.ridges)))
         value = fit.log_evidence + sum(log_sum(odds) for _, odds in dates)
+        value += _dependence(regression, events, dates)
         value -= regression.plain_evidence(events, self._ridge(events))
         return Cell(regression, scan, fit, dates, rough + value)
 
@@ -264,6 +275,25 @@ class Sets:
         return cell._replace(
             log_weights=cell.log_weights + value, extras=extras, counts=counts, kept=kept
         )
+
+
+def _dependence(
+    regression: Regression, events: Events, dates: list[tuple[np.ndarray, np.ndarray]]
+) -> float:
+    """What the log of the sum over all dates gains, as they are not independent.
+
+    That matters only for several vague dates, and is then found by importance sampling.
+    """
+    if sum(log_sum(odds) > _VAGUE_DATE for _, odds in dates) < _MANY_VAGUE:
+        return 0.0
+    rng, expected = np.random.default_rng(0), np.full(_TRIES, regression.fit(events).log_evidence)
+    moved = []
+    for part, odds in dates:
+        at = pick(shares(odds), stratified(_TRIES, rng))
+        moved.append(part[at].tolist())
+        expected += odds[at]
+    found = [regression.fit(tuple(sorted(x))).log_evidence for x in zip(*moved, strict=True)]
+    return log_sum(found - expected) - np.log(_TRIES)
 
 
 def _further_odds(cell: Cell) -> np.ndarray:

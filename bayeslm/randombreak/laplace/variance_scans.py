@@ -78,23 +78,31 @@ class PathScan:
     """As `SplitScan`, in the linear model of a step beside the path."""
 
     def __init__(self, working: np.ndarray, precision: np.ndarray) -> None:
-        self.working, self.precision, count = working, precision, working.size
+        self.precision, count = np.append(0, precision[1:]), working.size
+        self.scores = self._with_steps(working)
+        self._products: dict[int, np.ndarray] = {}
         # A step at k has the cosine coefficients sin(pi j k / n) / sin(pi j / 2n), over root 2n.
         terms = precision[1:] / (4 * count * np.sin(np.pi / 2 / count * np.arange(1, count)) ** 2)
         self.norms = terms.sum() - rfft(np.append(0, terms), count).real
         self.norms = np.concatenate([self.norms, self.norms[(count - 1) // 2 : 0 : -1]])
 
     def __call__(self, steps: Steps, first: int, last: int) -> np.ndarray:
-        count, precision = self.working.size, self.precision.copy()
-        precision[0], norms, rows = 0, self.norms[first:last], self.working[None]
+        scores, norms = self.scores[first:last], self.norms[first:last]
         if steps:
-            columns = dct(1.0 * (np.arange(count) >= np.array(steps)[:, None]), norm="ortho")
-            _, covariance, rest = regress(columns, precision, self.working)
-            rows = np.vstack([rest, np.linalg.cholesky(covariance).T @ columns])
-        from_each_date_on = idct(precision * rows, norm="ortho")[:, ::-1].cumsum(axis=1)[:, ::-1]
-        products = from_each_date_on[:, first:last]
-        norms = np.maximum(norms - (products[1:] ** 2).sum(axis=0), 1e-9)
-        return np.stack([products[0] ** 2 / norms / 2, products[0] / norms, 1 / norms])
+            for at in set(steps) - self._products.keys():
+                column = dct(1.0 * (np.arange(self.scores.size) >= at), norm="ortho")
+                self._products[at] = self._with_steps(column)
+            products = np.array([self._products[at] for at in steps])
+            root = np.linalg.inv(np.linalg.cholesky(products[:, steps]))
+            explained = root @ products[:, first:last]
+            scores = scores - root @ self.scores.take(steps) @ explained
+            norms = norms - (explained**2).sum(axis=0)
+        norms = np.maximum(norms, 1e-9)
+        return np.stack([scores**2 / norms / 2, scores / norms, 1 / norms])
+
+    def _with_steps(self, cosines: np.ndarray) -> np.ndarray:
+        """The product of a series with a step at each date, from its cosine transform."""
+        return idct(self.precision * cosines, norm="ortho")[::-1].cumsum()[::-1]
 
 
 Scan = SplitScan | PathScan
