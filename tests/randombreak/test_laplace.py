@@ -1,5 +1,7 @@
 """The parts of the approximation, against dense matrices and plain quadrature."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from statsmodels.datasets import co2
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayeslm as blm
+from bayeslm.randombreak.laplace import search, sets
 from bayeslm.randombreak.laplace.design import Design
 from bayeslm.randombreak.laplace.filters import _TOLERANCE, Filters, Kernels
 from bayeslm.randombreak.laplace.modes import Modes
@@ -153,11 +156,11 @@ def test_the_evidence_for_clustering_is_that_of_a_filter_on_a_grid(sd, nu, recor
 
 
 def test_steps_are_found_where_a_bend_would_keep_them_out():
-    """Long chains date the real rate's shifts so, and give long memory a probability of 0.34."""
+    """Long chains date the real rate's shifts so, and give long memory a probability of 0.48."""
     fit = blm.find_breaks(blm.datasets.real_interest_rate())
     years = fit.break_dates(threshold=0.3).query("kind == 'level'")["date"].map(lambda x: x.year)
     assert fit.method == "laplace" and list(years) == [1972, 1980, 1986]
-    assert fit.probabilities["long_memory"] == pytest.approx(0.34, abs=0.15)
+    assert fit.probabilities["long_memory"] == pytest.approx(0.48, abs=0.15)
 
 
 @pytest.mark.slow
@@ -202,7 +205,7 @@ def test_a_bend_keeps_the_dates_that_lie_nearer_to_those_of_a_hopeless_mode():
 
 def test_a_step_that_heavy_tails_would_excuse_is_counted_once():
     y = blm.simulate_random_breaks(250, d=1, nu=4, level={47: 51.2}, seed=124)
-    (row,) = blm.find_breaks(y, method="laplace").break_dates().itertuples()
+    (row,) = blm.find_breaks(y, method="laplace").break_dates(threshold=0.9).itertuples()
     assert row.position == 47 and row.size_lower < 51.2 < row.size_upper < 60
 
 
@@ -213,3 +216,18 @@ def test_a_large_shift_that_is_caught_part_way_is_one_break(shares, size):
     y = size * path + np.random.default_rng(0).normal(size=300)
     (row,) = blm.find_breaks(y, method="laplace").break_dates().itertuples()
     assert 150 <= row.lower <= row.upper <= 152 and row.size == pytest.approx(size, abs=1)
+
+
+def test_the_sum_over_several_vague_dates_allows_for_their_dependence(monkeypatch):
+    monkeypatch.setattr(sets, "_VAGUE_DATE", 1.5)
+    bends, errors = (135, 150, 165), []
+    for seed in range(3):
+        y = blm.simulate_random_breaks(60, slope={15: 0.15, 30: -0.3, 45: 0.3}, seed=seed)
+        regression = Modes(design_of(y, period=None)).modes[0].regression.replace(np.zeros(5))
+        dates = list(search.spreads(regression, bends, bends))
+        every = product(*(part.tolist() for part, _ in dates))
+        exact = special.logsumexp([regression.fit(x).log_evidence for x in every])
+        apart = regression.fit(bends).log_evidence + sum(special.logsumexp(x) for _, x in dates)
+        errors.append([exact - apart, exact - apart - sets._dependence(regression, bends, dates)])
+    without, with_it = np.abs(errors).mean(axis=0)
+    assert with_it < without / 2

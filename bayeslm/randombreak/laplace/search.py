@@ -13,15 +13,22 @@ from typing import NamedTuple
 import numpy as np
 
 from bayeslm.randombreak.kinds import COEFFICIENT, DRIFT, LEVEL, OUTLIER, SEASON, SLOPE
-from bayeslm.randombreak.laplace.design import MOST_EVENTS, Design, Events, log_sum
+from bayeslm.randombreak.laplace.design import (
+    MOST_EVENTS,
+    Design,
+    Events,
+    log_sum,
+    midpoints,
+    pick,
+    shares,
+)
 from bayeslm.randombreak.laplace.regression import Regression, Weighting
 
 # How far a break's date is summed over, as a share of the series.
 REACH = {LEVEL: 0.1, SLOPE: 0.25, SEASON: 0.15, COEFFICIENT: 0.15}
 _DEEPEST_DIP = 3.5  # nats below the best set so far, from which one more event is still tried
 _MOST_SUGGESTED = 6
-# The sum of squares of a filtered unit step, as with d = 0.5 or an AR root near 1.
-_BRIEF_STEP = 3.5
+_CHECKED_DATES = 2
 USUAL_SPREAD, SAME_DATE = 2.0, 2.5  # nats
 _WORTH_ADDING, _WORTH_SWAPPING, _WORTH_DROPPING = -1.5, -4.0, -12.0  # log odds
 _FILTERS = np.array([[0, 0, 0, 0, 0], [0.25, 0, 0, 0, 0], [0, 0.7, 0, 0, 0]])
@@ -169,7 +176,6 @@ def spreads(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each of the events: its territory, and the log odds there against its own date."""
     design, scan = regression.design, regression.scan(events)
-    is_persistent = regression.sources[LEVEL] @ regression.sources[LEVEL] < _BRIEF_STEP
     # Either of two shifts that overlap may move, if the other stays and takes its size. Not both.
     pinned = {min(x) for x in close_pairs(design, events, 1) if design.kind(x[0]) == LEVEL}
     for k, event in enumerate(events):
@@ -179,14 +185,15 @@ def spreads(
             continue
         odds, own = scan.some_replacements(k, part), part.searchsorted(event)
         odds = odds - odds[own]
-        # These odds hold the weights fixed. They mislead if the step mends one large error, which
-        # the weights discount, or leaves one that heavier tails would excuse.
-        mends_one = is_persistent and event < design.trend and not regression.weighting.plain
-        if odds.max() > SAME_DATE or (mends_one and log_sum(odds) > 1):
-            odds[own] = -np.inf
-            moved = added(events[:k] + events[k + 1 :], int(part[odds.argmax()]))
-            gain = regression.robust_fit(moved).log_evidence
-            odds -= max(odds.max() - gain + regression.robust_fit(events).log_evidence, 0)
+        # These odds hold the weights fixed. What a step gains beyond them, as it mends a large
+        # error or leaves one that heavier tails excuse, holds at its own date alone.
+        is_step = design.kind(event) == LEVEL and not regression.weighting.plain
+        if odds.max() > SAME_DATE or (is_step and log_sum(odds) > 1):
+            odds[own], rest = -np.inf, events[:k] + events[k + 1 :]
+            at = pick(shares(odds), midpoints(_CHECKED_DATES))
+            found = [regression.robust_fit(added(rest, x)).log_evidence for x in part[at].tolist()]
+            missed = found - odds[at] - regression.robust_fit(events).log_evidence
+            odds += min(log_sum(missed) - np.log(at.size), 0)
             odds[own] = 0
         yield part, odds
 
