@@ -185,6 +185,7 @@ class Modes:
         self.modes = [x.reweighted(self.weighting) for x in own]
         before, after = (np.array([*map(_evidence, x)]) for x in (own, self.modes))
         self.lost_share = (shares(np.maximum(before, after)) - shares(after)).clip(0).sum()
+        self.tried.clear()  # in a long series their arrays take most of the memory
 
     def _best(self) -> Mode:
         return max(self.tried.values(), key=_evidence)
