@@ -323,9 +323,11 @@ def _count_odds(design: Design, events: Events, extras: np.ndarray) -> np.ndarra
         have = sum(design.family(x) == k and x != design.trend for x in events)
         have -= len(design.families[k].known)
         row[1] = extras[design.rows[k]].sum()
+        if extras[design.rows[k]].max() >= np.exp(_STRONG):  # a second would take the same date
+            row[2:] = 0
+            continue
         # Odds above those that the prior gives belong to one date, which only one break can use.
         each = min(row[1] / (have + 1), design.families[k].rate)
-        each *= extras[design.rows[k]].max() < np.exp(_STRONG)
         for n in range(2, MOST_EXTRAS + 1):
             row[n] = row[n - 1] * each * (have + n) / n
     return counts
