@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+from arch.data import vix
 from scipy import special, stats
 from statsmodels.datasets import co2
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -14,10 +15,11 @@ from bayeslm.randombreak.laplace import search, sets
 from bayeslm.randombreak.laplace.design import Design
 from bayeslm.randombreak.laplace.filters import _TOLERANCE, Filters, Kernels
 from bayeslm.randombreak.laplace.modes import Modes
-from bayeslm.randombreak.laplace.regression import Regression
+from bayeslm.randombreak.laplace.regression import Regression, Weighting
 from bayeslm.randombreak.laplace.scan import log_cauchy_factor
+from bayeslm.randombreak.laplace.seasons import SeasonProposal
 from bayeslm.randombreak.laplace.sets import Sets
-from bayeslm.randombreak.laplace.variance import Variance
+from bayeslm.randombreak.laplace.variance import Variance, process_edges
 from bayeslm.randombreak.standardised import Standardised
 from tests.plain_breaks import DEGREES, event_column, filter_matrix
 
@@ -72,7 +74,9 @@ def test_the_reduced_basis_gives_each_filters_evidence():
     design, weighting = mode.regression.design, mode.weighting
     ridges = dict(zip(EVENTS, np.array([[0.02], [0.05], [30.0]]), strict=True))
     reference = mode.regression.fit(EVENTS)
-    filters = Filters(design, weighting, [(mode.proposals[0], 60)], ridges, EVENTS[:1], [reference])
+    seasons = SeasonProposal(design, weighting, mode.regression.season_sd, [(POINT, EVENTS)])
+    proposals = [(mode.proposals[0], 60)]
+    filters = Filters(design, weighting, proposals, seasons, ridges, EVENTS[:1], [reference])
     ours = filters.log_likelihood(filters.log_evidence(EVENTS[:2])) - filters.corrections
     unit, exact = N_OBS / weighting.count, []
     for point, season_sd in zip(filters.points, filters.season_sd, strict=True):
@@ -155,11 +159,54 @@ def test_the_evidence_for_clustering_is_that_of_a_filter_on_a_grid(sd, nu, recor
     assert abs(error) < 0.75
 
 
+def grid_log_likelihood(errors, level, sd, root):
+    """Of each row, as normal shocks whose log variance is an AR(1) process."""
+    grid = np.linspace(-4, 4, 41)
+    moves = special.softmax(-((grid - root * grid[:, None]) ** 2) / (2 - 2 * root**2), axis=1)
+    chances, total = special.softmax(-(grid**2) / 2), 0
+    for density in stats.norm.pdf(errors.T[..., None], 0, np.exp((level + sd * grid) / 2)):
+        joint = chances * density + 1e-300
+        total, chances = total + np.log(joint.sum(-1)), joint / joint.sum(-1)[:, None] @ moves
+    return total
+
+
+def test_a_step_in_a_wild_spell_has_the_odds_that_a_filter_on_a_grid_gives_it():
+    """Without its error the variance there falls, which must not count in the step's favour."""
+    n_obs, missed = 400, []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        path = np.convolve(rng.normal(size=n_obs + 59), 0.85 ** np.arange(60), "valid") * 0.53
+        shocks = np.exp(path / 2) * rng.normal(size=n_obs)
+        shocks[200] = 6 * np.exp(path[200] / 2)
+        design = design_of(shocks.cumsum(), period=None, dist="normal", outliers=False)
+        walk = Regression(design, np.eye(5)[0], Weighting.equal(design), np.zeros(0))
+        walk = walk.replace(weighting=Weighting.learnt_from(walk, walk.fit(())))
+        step, model = (n_obs + 200,), walk.weighting.shocks.best
+        cells = np.unravel_index(model.process.argmax(), model.process.shape)
+        process = (x[k : k + 2].mean() for x, k in zip(process_edges(n_obs), cells, strict=True))
+        errors = walk.fit(()).errors
+        sizes = errors[200] * np.linspace(0, 2, 161)
+        rows = errors - np.outer(sizes, np.arange(n_obs) == 200)
+        logs = grid_log_likelihood(rows, model.levels[0], *process)
+        prior = stats.cauchy.logpdf(sizes, 0, design.scales[1]) + np.log(abs(sizes[1]))
+        exact = special.logsumexp(logs + prior) - logs[0] + design.log_prior(step)
+        ours = walk.robust_fit(step).log_evidence - walk.robust_fit(()).log_evidence
+        missed.append(ours - exact)
+    assert np.median(np.abs(missed)) < 0.5
+
+
+def test_the_jumps_of_the_vix_are_no_breaks():
+    """Long chains give no break more than 0.32, and long memory 0.6."""
+    fit = blm.find_breaks(np.log(vix.load()["vix"]), transform="log")
+    assert fit.method == "laplace" and fit.break_dates().empty
+    assert fit.probabilities["long_memory"] > 0.5
+
+
 def test_steps_are_found_where_a_bend_would_keep_them_out():
     """Long chains date the real rate's shifts so, and give long memory a probability of 0.48."""
     fit = blm.find_breaks(blm.datasets.real_interest_rate())
-    years = fit.break_dates(threshold=0.3).query("kind == 'level'")["date"].map(lambda x: x.year)
-    assert fit.method == "laplace" and list(years) == [1972, 1980, 1986]
+    months = fit.break_dates(threshold=0.3).query("kind == 'level'")["position"]
+    assert fit.method == "laplace" and list(months) == pytest.approx([236, 338, 400], abs=5)
     assert fit.probabilities["long_memory"] == pytest.approx(0.48, abs=0.15)
 
 

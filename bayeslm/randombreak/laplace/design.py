@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import scipy
-from scipy.fft import irfft, rfft
+from numpy.fft import irfft, rfft
 from scipy.linalg import lapack
 
 from bayeslm.core.host import fft_length

@@ -1,29 +1,21 @@
-"""The evidence for sets of events and for seasons, under some hundreds of filters at once.
+"""The evidence for sets of events, under some hundreds of filters at once.
 
 The filters that a posterior holds are nearly linear combinations of a dozen among them. So only
 those are applied to the series, and every other's products follow from theirs (a reduced basis).
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
-from scipy.fft import rfft
+from numpy.fft import rfft
 from scipy.linalg import lapack
 
 from bayeslm.randombreak.laplace.design import Design, Events, midpoints, pick, shares
-from bayeslm.randombreak.laplace.regression import (
-    Fit,
-    Regression,
-    Weighting,
-    event_sources,
-)
+from bayeslm.randombreak.laplace.regression import Fit, Weighting, event_sources
+from bayeslm.randombreak.laplace.seasons import SeasonProposal
 from bayeslm.randombreak.laplace.whittle import Whittle
 
-_SPACING = 0.45  # of the logs of the prior sds that stand for a Cauchy prior
-_POWER = 0.7  # flattens the likelihood of a proposal
-_RARE = 0.02
 _KERNELS = 40
 _MOST_BASIS = 32
 _TOLERANCE = 0.15  # about the error of a log-likelihood
@@ -31,70 +23,6 @@ _LONGEST_CORRECTED = 5000  # dates: in a longer series the weights hardly depend
 _CHUNK = 4096  # dates
 _CACHED = 200_000  # values
 _ROUNDING = 1e-14
-
-
-def likely_seasons(regression: Regression, fit: Fit) -> tuple[np.ndarray, float]:
-    """The prior sd of each harmonic that may be present, and 0 for the rest.
-
-    The second result is what summing over such choices adds to the evidence of this one.
-    """
-    design, columns = regression.design, regression.fixed[1 + regression.design.harmonics]
-    weighted = columns * regression.weighting.weights
-    norms = (weighted * columns).sum(axis=1)
-    pulls = weighted @ fit.errors + norms * fit.coefficients[design.harmonics]
-    chosen, log_volume = np.zeros(norms.size), 0.0
-    for own, sds, loglike, log_prior in _tables(
-        design, norms[None] / fit.unit, pulls[None] / fit.unit
-    ):
-        logs = loglike[0] + log_prior
-        chances = np.exp(logs - logs.max())
-        count = np.sum(chances.sum(axis=0)[::-1].cumsum() > _RARE * chances.sum()) - 1
-        k = chances[:, 1:].sum(axis=1).argmax()
-        chosen[own[: 2 * count]] = sds[k]
-        log_volume += logs.max() + np.log(chances.sum()) - loglike[0, k, count]
-    return chosen, log_volume
-
-
-def propose_seasons(
-    design: Design, norms: np.ndarray, pulls: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By row: the harmonics' sds, their numbers, and the log of their prior over their chance.
-
-    A row has the precision of each harmonic's estimate, and its product with that estimate.
-    """
-    count, rows = len(norms), np.arange(len(norms))
-    chosen, log_ratio = np.zeros(norms.shape), np.zeros(count)
-    numbers = np.zeros((count, len(design.prior.season)), int)
-    for period, (own, sds, loglike, log_prior) in enumerate(_tables(design, norms, pulls)):
-        logs = (_POWER * loglike + log_prior).reshape(count, -1)
-        chances = np.exp(logs - logs.max(axis=1, keepdims=True))
-        totals, uniforms = chances.cumsum(axis=1), (0.5 + np.sqrt(17 + 2 * period) * rows) % 1
-        choice = (totals < uniforms[:, None] * totals[:, -1:]).sum(axis=1)
-        k, numbers[:, period] = np.divmod(choice, log_prior.shape[1])
-        chosen[:, own] = sds[k, None] * (np.arange(own.size) < 2 * numbers[:, period, None])
-        log_ratio += log_prior.ravel()[choice] - np.log(chances[rows, choice] / totals[:, -1])
-    return chosen, numbers, log_ratio
-
-
-def _tables(
-    design: Design, norms: np.ndarray, pulls: np.ndarray
-) -> Iterator[tuple[np.ndarray, ...]]:
-    """For each period: its columns, some sds, and by sd and number the log-likelihood and prior."""
-    prior = design.prior
-    for member, log_numbers in zip(prior.season, prior.log_harmonics, strict=True):
-        own = np.flatnonzero(member)
-        norm, pull = norms[:, None, own], pulls[:, None, own]
-        largest = max(np.abs(pull / (norm + 1e-6 * norm.max())).max() / prior.season_scale, 4)
-        sds = prior.season_scale * np.exp(np.arange(-1.1, np.log(largest) + 1, _SPACING))
-        # The sd is the scale over the size of a normal draw.
-        below = special.erfc(prior.season_scale / np.sqrt(2 * sds[1:] * sds[:-1]))
-        log_sds = np.log(np.diff(np.concatenate([[0], below, [1]])))
-        variances = sds[:, None] ** 2
-        ratios = 1 + variances * norm
-        each = (variances * pull**2 / ratios - np.log(ratios)) / 2
-        loglike = np.zeros((len(norms), sds.size, 1 + own.size // 2))
-        (each[..., ::2] + each[..., 1::2]).cumsum(axis=-1, out=loglike[..., 1:])
-        yield own, sds, loglike, log_sds[:, None] + log_numbers[: loglike.shape[-1]]
 
 
 class Kernels:
@@ -143,6 +71,7 @@ class Filters:
         design: Design,
         weighting: Weighting,
         proposals: Sequence[tuple[Whittle | Kernels, int]],
+        seasons: SeasonProposal,
         ridges: dict[int, np.ndarray],
         common: Events,
         references: Sequence[Fit],
@@ -164,13 +93,8 @@ class Filters:
 
         places = design.places(events, n_fixed)
         self._places = {x: range(k.start, k.stop) for x, k in zip(events, places, strict=True)}
-        residual = np.zeros(products.shape[1])
-        residual[self._columns(references[0].events)] = np.append(-references[0].coefficients, 1)
         norms = products[:, design.harmonics, design.harmonics]
-        pulls = products[:, design.harmonics] @ residual - norms * residual[design.harmonics]
-        self.season_sd, self.harmonics, log_ratio = propose_seasons(
-            design, norms / unit, pulls / unit
-        )
+        self.season_sd, self.harmonics, log_ratio = seasons.propose(norms)
 
         ridge = np.empty(products.shape[:2])
         ridge[:, :n_fixed] = unit * design.precisions(self.season_sd)

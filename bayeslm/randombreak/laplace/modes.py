@@ -7,9 +7,9 @@ import numpy as np
 
 from bayeslm.randombreak.laplace import search
 from bayeslm.randombreak.laplace.design import Design, Events, shares
-from bayeslm.randombreak.laplace.filters import likely_seasons
 from bayeslm.randombreak.laplace.regression import Fit, Regression, Weighting
 from bayeslm.randombreak.laplace.search import seeds
+from bayeslm.randombreak.laplace.seasons import likely_seasons
 from bayeslm.randombreak.laplace.whittle import Whittle
 
 _WHITE, _WALK = np.zeros(5), np.eye(5)[0]

@@ -43,13 +43,16 @@ class _Events:
             self.trend[rows] = sizes[:, 0]
             return
         numbers, dates = np.divmod(events, self.design.length)
-        for number in np.unique(numbers):
+        for number in set(numbers.tolist()):
             own, (kind, _, terms, duration) = numbers == number, self.design.shapes[number]
             self.add_columns(rows[own, None], kind, dates[own, None], sizes[own], terms, duration)
 
-    def add_columns(self, rows: np.ndarray, *fields: Any) -> None:
-        """The `EVENT_FIELDS` of some columns, each of which may be one value for all."""
-        self.parts.append(np.reshape(np.broadcast_arrays(rows, *fields), (6, -1)))
+    def add_columns(self, *fields: Any) -> None:
+        """The rows and `EVENT_FIELDS` of some columns. All but the sizes may be shared."""
+        table = np.empty((6, *fields[3].shape))
+        for own, values in zip(table, fields, strict=True):
+            own[:] = values
+        self.parts.append(table.reshape(6, -1))
 
     def tables(self) -> list[np.ndarray]:
         """The `EVENT_FIELDS` by draw."""

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.fft import rfft
 from scipy import special
-from scipy.fft import rfft
 from scipy.linalg import lapack
 
 from bayeslm.randombreak.kinds import LEVEL, OUTLIER, SLOPE
@@ -214,8 +214,12 @@ class Regression:
                 fit = self._solve(events, columns, weights, scaled @ scaled.T)
                 weights = weighting.given(design, fit.errors).weights
         else:
-            fit = self.fit(events)
-        loglike = weighting.shocks.log_likelihood(design.squares(fit.errors))
+            fit, weights = self.fit(events), weighting.weights
+        leverage = None
+        if events and weighting.varies:
+            own = fit.root[self.n_fixed :] @ self.columns(events)[1:]
+            leverage = np.minimum(weights * (own * own).sum(axis=0), 1)[design.seen]
+        loglike = weighting.shocks.log_likelihood(design.squares(fit.errors), leverage)
         return fit._replace(log_evidence=(1 - design.held_share) * loglike + fit.occam)
 
     def plain_evidence(self, events: Events, ridge: np.ndarray) -> float:

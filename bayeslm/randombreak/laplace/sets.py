@@ -27,10 +27,12 @@ from bayeslm.randombreak.laplace.filters import Filters, Kernels
 from bayeslm.randombreak.laplace.modes import Mode, Modes
 from bayeslm.randombreak.laplace.regression import Fit, Regression
 from bayeslm.randombreak.laplace.scan import Scan
+from bayeslm.randombreak.laplace.seasons import SeasonProposal
 
 MOST_EXTRAS = 3  # weak breaks of one kind, beside those of a set
 _POINTS, _MOST_ROUNDS = 400, 4  # a further round adds points where the weights are large
 ENOUGH_POINTS = 30  # effectively
+_GUIDES = 5  # sets of such a round, whose seasons the next one proposes too
 _MOST_SETS = 60
 _MUCH_WORK, _FEW_POINTS = 6000, 48  # columns times filters, beyond which a few are tried first
 _VAGUE_DATE, _MANY_VAGUE, _TRIES = 2.5, 3, 24  # nats from the sum over one's dates; dates; draws
@@ -70,25 +72,30 @@ class Sets:
             for mode, weight in zip(modes.modes, weights, strict=True)
             for x in mode.proposals
         ]
+        guides = [(x.regression.point, x.events) for x in modes.modes]
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             self.filters = Filters(
                 self.design,
                 self.weighting,
                 proposals,
+                SeasonProposal(self.design, self.weighting, modes.all_seasons, guides),
                 self.ridges,
                 tuple(sorted(self.common)),
                 references,
             )
-            tables = [self.filters.log_evidence(x) + offset for x, offset in self.offsets.items()]
-            mass = shares(np.array(tables)).sum(axis=0)
-            if 1 / (mass @ mass) > 2 * ENOUGH_POINTS or not rounds_left:
+            sets = list(self.offsets)
+            mass = shares(np.array([self.filters.log_evidence(x) + self.offsets[x] for x in sets]))
+            if _count_effective(mass) > 2 * ENOUGH_POINTS or not rounds_left:
                 self._regressions: dict[int, Regression] = {}
-                self.cells, self.uncounted = self._explore(mass)
-                mass = shares(np.array([x.log_weights for x in self.cells])).sum(axis=0)
-            self.effective_points = 1 / (mass @ mass)
+                self.cells, self.uncounted = self._explore(mass.sum(axis=0))
+                sets = [x.fit.events for x in self.cells]
+                mass = shares(np.array([x.log_weights for x in self.cells]))
+            self.effective_points, points = _count_effective(mass), self.filters.points
             if self.effective_points > 2 * ENOUGH_POINTS or not rounds_left:
                 break
-            proposals.append((Kernels(self.design, self.filters.points, log(mass)), 2 * _POINTS))
+            proposals.append((Kernels(self.design, points, log(mass.sum(axis=0))), 2 * _POINTS))
+            heavy = np.divmod(pick(mass.ravel(), midpoints(_GUIDES)), len(points))
+            guides += [(points[j], sets[k]) for k, j in zip(*heavy, strict=True)]
             del self.filters  # two at once would double the peak of memory
 
     @property
@@ -277,21 +284,28 @@ class Sets:
         )
 
 
+def _count_effective(mass: np.ndarray) -> float:
+    """Kish's effective number of filters, from the posterior by set and filter."""
+    return 1 / (mass.sum(axis=0) ** 2).sum()
+
+
 def _dependence(
     regression: Regression, events: Events, dates: list[tuple[np.ndarray, np.ndarray]]
 ) -> float:
     """What the log of the sum over all dates gains, as they are not independent.
 
-    That matters only for several vague dates, and is then found by importance sampling.
+    That matters only for several vague dates, and is then found by importance sampling. Both sides
+    hold the weights fixed, so what Student-t errors make of each date stays in its own odds.
     """
     if sum(log_sum(odds) > _VAGUE_DATE for _, odds in dates) < _MANY_VAGUE:
         return 0.0
     rng, expected = np.random.default_rng(0), np.full(_TRIES, regression.fit(events).log_evidence)
-    moved = []
-    for part, odds in dates:
-        at = pick(shares(odds), stratified(_TRIES, rng))
-        moved.append(part[at].tolist())
-        expected += odds[at]
+    scan, moved = regression.scan(events), []
+    for k, (part, odds) in enumerate(dates):
+        moved.append(part[pick(shares(odds), stratified(_TRIES, rng))].tolist())
+        if part.size > 1:
+            alone = scan.some_replacements(k, np.array([*moved[k], events[k]]))
+            expected += alone[:-1] - alone[-1]
     found = [regression.fit(tuple(sorted(x))).log_evidence for x in zip(*moved, strict=True)]
     return log_sum(found - expected) - np.log(_TRIES)
 

@@ -32,6 +32,7 @@ MOST_STEPS = 24
 _WORTH_FITTING = -2.5  # the log odds of one more step
 _HIDDEN_BY_TAILS = 4.0  # nats
 _LONGEST_MOVE, _SETTLED = 1.5, 0.05  # of a log variance, in one iteration
+_NEWTON_SETTLED = 0.5  # as the next move would be about a tenth
 _NEAR = 2.5  # nats behind the best
 _FAINT = -1.0  # a log Bayes factor
 _LARGEST_SCORE = 8.0
@@ -119,11 +120,14 @@ class Variance:
         )
         self.nu = float(self.shocks.degrees[self.best.tails.argmax()])
 
-    def log_likelihood(self, squares: np.ndarray) -> float:
-        """The ``log_evidence`` of other errors, with the leading models fitted to them again."""
-        return log_sum(
-            np.array([self._with_any_tails(x, squares) + rest for x, rest in self._leaders])
-        )
+    def log_likelihood(self, squares: np.ndarray, leverage: np.ndarray | None) -> float:
+        """The ``log_evidence`` of other errors, with the leading models fitted to them again.
+
+        Coefficients that were integrated out under the ``best`` variances have this ``leverage``.
+        Where a variance falls they are fixed more sharply, so Occam's factor falls with it.
+        """
+        values = [self._with_any_tails(x, squares, leverage) + rest for x, rest in self._leaders]
+        return log_sum(np.array(values))
 
     def log_likelihoods(self, squares: np.ndarray) -> np.ndarray:
         """The same for each row, but with each model's likeliest tails."""
@@ -160,10 +164,15 @@ class Variance:
             (x, x.log_evidence + others - self._with_any_tails(x, self.squares)) for x in leaders
         ]
 
-    def _with_any_tails(self, model: Model, squares: np.ndarray) -> float:
+    def _with_any_tails(
+        self, model: Model, squares: np.ndarray, leverage: np.ndarray | None = None
+    ) -> float:
         nu = self.shocks.degrees[model.tails.argmax()]
         ratios, cost = _refitted(model, nu, squares * model.precision, scale=bool(model.steps))
-        return log_sum(fit_tails(ratios, self.shocks).loglike + model.log_mass) - cost / 2
+        if leverage is not None:
+            cost += leverage @ np.log(ratios / (squares * self.best.precision))
+        tails = fit_tails(ratios, self.shocks, model.shift)
+        return log_sum(tails.loglike + model.log_mass) - cost / 2
 
     def _faint_clustering(self, plain: Model) -> tuple[float, np.ndarray] | None:
         """Its log Bayes factor and its process, if it is so unlikely that a score test will do."""
@@ -304,7 +313,7 @@ class Variance:
         bands, spectra = process.bands, process.spectra
         cosines = np.cos(np.pi / count * np.arange(count))
         h, precision = start.log_variance, np.ones(count)
-        best = (np.log(start.tails + 1e-300) + log_mass).argmax()
+        best, shift = (np.log(start.tails + 1e-300) + log_mass).argmax(), start.shift
         for _ in range(12):
             information, working = self.information[best], _working(self.squares, h, nus[best])
             whittle = process.log_likelihood(
@@ -317,7 +326,7 @@ class Variance:
             path = spectrum * precision * rest
             move = idct(sizes @ columns + path, norm="ortho") - h
             h = h + move.clip(-_LONGEST_MOVE, _LONGEST_MOVE)
-            tails = fit_tails(self.squares * np.exp(-h), self.shocks)
+            tails = fit_tails(self.squares * np.exp(-h), self.shocks, shift)
             # The determinant with the expected information, and what each error's own changes.
             gains = self.information[:, None] * spectra[i, j]
             variance = (spectra[i, j] / (1 + gains)) @ bands.counts / count
@@ -328,7 +337,7 @@ class Variance:
             )
             logs = tails.loglike + log_mass - log_det / 2
             best, total = logs.argmax(), h.sum()
-            h += tails.shift[best]
+            h, shift = h + tails.shift[best], tails.shift - tails.shift[best]
             if move @ move < count * _SETTLED**2:
                 break
         levels = np.bincount([0, *steps], sizes, count).cumsum() + tails.shift[best]
@@ -347,7 +356,7 @@ class Variance:
             h - levels,
             (count * precision[0]) ** -0.5,
             shares(logs),
-            tails.shift - tails.shift[best],
+            shift,
             log_mass,
             shares(whittle + process.log_prior),
             spectrum,
@@ -374,15 +383,19 @@ def _refitted(model: Model, nu: float, ratios: np.ndarray, scale: bool) -> tuple
     # In time, that spectrum is a penalty on the path's squares and on those of its changes.
     size = float(1 / model.spectrum[0])
     roughness = float((1 / model.spectrum[-1] - size) / (2 + 2 * np.cos(np.pi / count)))
-    diagonal = np.full(count, information + size + 2 * roughness)
+    diagonal, beside = np.full(count, size + 2 * roughness), np.full(ratios.shape, -roughness)
     diagonal[[0, -1]] -= roughness
-    factors = lapack.dpttrf(diagonal, np.full(count - 1, -roughness))[:2]
-    solve, path = lapack.get_lapack_funcs("pttrs", [ratios]), model.path.astype(ratios.dtype)
-    for _ in range(3):
-        pull = (nu + 1) / 2 * ratios / (nu + ratios) + (information * path - 0.5)
-        move = (solve(*factors, pull.T, overwrite_b=True)[0].T - path).clip(-1, 1)
+    beside[..., -1] = 0  # the rows are solved as one system, end to end
+    diagonal, beside, path = (x.astype(ratios.dtype) for x in (diagonal, beside, model.path))
+    solve = lapack.get_lapack_funcs("ptsv", [ratios])
+    for _ in range(4):  # Newton's method: Fisher's scoring would swing to and fro at a large error
+        pull = (nu + 1) / 2 * ratios / (nu + ratios)
+        curvature = pull * nu / (nu + ratios)
+        system = (diagonal + curvature).ravel(), beside.ravel()[:-1]
+        best = solve(*system, (pull + curvature * path - 0.5).ravel())[2].reshape(ratios.shape)
+        move = (best - path).clip(-1, 1)
         path, ratios, cost = path + move, ratios * np.exp(-move), cost + move.sum(axis=-1)
-        if np.abs(move).max() < 4 * _SETTLED:
+        if np.abs(move).max() < _NEWTON_SETTLED:
             break
     changes = path[..., 1:] - path[..., :-1]
     return ratios, cost + size * np.vecdot(path, path) + roughness * np.vecdot(changes, changes)

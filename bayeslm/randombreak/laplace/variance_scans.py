@@ -4,7 +4,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dct, idct, rfft
+from numpy.fft import rfft
+from scipy.fft import dct, idct
 
 from bayeslm.randombreak import noise
 
@@ -21,31 +22,34 @@ class Tails(NamedTuple):
     shares: np.ndarray  # by bin: the squared error over itself plus nu times its variance
 
 
-def fit_tails(ratios: np.ndarray, shocks: noise.Shocks) -> Tails:
-    """Of squared errors over their variances. They are binned, so their number costs little."""
+def fit_tails(ratios: np.ndarray, shocks: noise.Shocks, guess: np.ndarray | None = None) -> Tails:
+    """Of squared errors over their variances, from any ``guess`` of the ``shift``.
+
+    They are binned, so their number costs little.
+    """
     logs, count, nu = np.log(ratios), ratios.size, shocks.degrees
     bins = ((logs - logs.min()) * _BINS).astype(np.intp)
     counts = np.bincount(bins)
     used = counts.nonzero()[0]
     counts = counts[used].astype(float)
     values = np.bincount(bins, ratios)[used] / counts / nu[:, None]
-    typical = np.exp(logs.sum() / count - LOG_SQUARE_MEAN)
-    factor = nu * nu / (nu + 2) / count * (np.minimum(values, 1.5 * typical) @ counts)
+    if guess is None:
+        typical = np.exp(logs.sum() / count - LOG_SQUARE_MEAN)
+        guess = np.log(nu * nu / (nu + 2) / count * (np.minimum(values, 1.5 * typical) @ counts))
+    shift, half, expected = guess, (nu + 1) / 2, count / (nu + 1)
     for _ in range(30):  # Newton's method, whose last step is taken in the quadratic model
-        scaled, shift = values / factor[:, None], np.log(factor)
-        share, kernel = scaled / (1 + scaled), (nu + 1) / 2 * (np.log1p(scaled) @ counts)
+        scaled = values / np.exp(shift)[:, None]
+        share = scaled / (1 + scaled)
         first = share @ counts
-        score = first - count / (nu + 1)
-        step = score / (first - (share * share) @ counts)
-        step /= np.maximum(np.abs(step), 1)
-        loglike = count * (shocks.log_constants - shift / 2) - kernel + (nu + 1) / 4 * score * step
-        matters = (
-            loglike + shocks.log_mass + 2 * count * step**2 > (loglike + shocks.log_mass).max() - 10
-        )
-        if count * np.abs(step[matters]).max() ** 3 < 0.2:
+        score = first - expected
+        step = score / np.maximum(first - (share * share) @ counts, np.abs(score))
+        loglike = count * (shocks.log_constants - shift / 2)
+        loglike += half * (score * step / 2 - np.log1p(scaled) @ counts)
+        shift, total, squares = shift + step, loglike + shocks.log_mass, step * step
+        matters = total + 2 * count * squares > total.max() - 10
+        if count * squares[matters].max() ** 1.5 < 0.2:
             break
-        factor *= np.exp(step)
-    return Tails(loglike, shift + step, counts, share)
+    return Tails(loglike, shift, counts, share)
 
 
 Steps = tuple[int, ...]

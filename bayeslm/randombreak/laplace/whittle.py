@@ -7,8 +7,9 @@ search and proposes points, which the exact likelihood then weighs.
 from functools import lru_cache
 
 import numpy as np
+from numpy.fft import irfft, rfft
 from scipy import special
-from scipy.fft import dct, irfft, rfft
+from scipy.fft import dct
 
 from bayeslm.core.host import Bands
 from bayeslm.randombreak.kinds import LEVEL, SLOPE
