@@ -3,7 +3,7 @@
 from bayeslm.mcmc.settings import Settings
 from bayeslm.randombreak.chain import PARTS, WIDE_PARTS, RandomBreakChain, make_proposals
 from bayeslm.randombreak.laplace.posterior import Approximation
-from bayeslm.randombreak.starting import approximate_points, shaped_proposals
+from bayeslm.randombreak.starting import approximate_points, expected_shapes
 from bayeslm.randombreak.state import make_target
 
 
@@ -11,6 +11,6 @@ def first_chain(problem, capacity, points=None):
     """With proposals around these points, or else around the approximation's."""
     approximation, target = Approximation(problem), make_target(problem, capacity)
     points = points or approximate_points(approximation, target, capacity, PARTS)
-    wide, shaped = points.filter[:WIDE_PARTS], shaped_proposals(approximation, target)
-    proposals = make_proposals(target, points, wide, shaped, varies=True, hard=True)
+    wide, shapes = points.filter[:WIDE_PARTS], expected_shapes(approximation, target)
+    proposals = make_proposals(target, points, wide, shapes, varies=True, hard=True)
     return RandomBreakChain(approximation, target, capacity, proposals, Settings(1, 1, 1, 0), 0)

@@ -23,7 +23,7 @@ from bayeslm.randombreak.kernels.coefficients import (
 )
 from bayeslm.randombreak.kernels.events import explain_large_errors, swap_pulse, update_events
 from bayeslm.randombreak.kernels.filter import JOINT, EarlierBreaks, earlier_breaks, update_filter
-from bayeslm.randombreak.kernels.shaped import MOST_MOVES, update_shaped
+from bayeslm.randombreak.kernels.shaped import shaped_proposals, update_shaped
 from bayeslm.randombreak.kernels.variance import draw_levels, draw_weights
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.log_variance import log_variances
@@ -163,13 +163,14 @@ def make_proposals(
     target: Target,
     points: starting.Points,
     wide: np.ndarray,
-    shaped: starting.ShapedProposals,
+    shapes: Any,
     varies: bool,
     hard: bool,
 ) -> Proposals:
     """Around these points, and around some ``wide`` filters, so that no chain sticks in a tail.
 
-    A variance that ``varies`` gets more moves, as everything does if the posterior is ``hard``.
+    ``shapes`` has the expected number of each shaped event. A variance that ``varies`` gets more
+    moves, as everything does if the posterior is ``hard``.
     """
     memory, filters = target.memory, np.vstack([wide, points.filter])
     information = memory.information(filters, int(target.data.n_obs), _NARROWING)
@@ -181,8 +182,7 @@ def make_proposals(
     proposals = Proposals(
         make_mixture(filters, ~memory.prior.on_atom(filters), information, weights),
         earlier_breaks(target, points.terms, len(wide)),
-        shaped.chances,
-        np.int32(min((1 + 12 * shaped.usual) * (1 + hard) + 0.5, MOST_MOVES)),
+        *shaped_proposals(target.catalogue, shapes, hard),
         np.int32(2 * moves if hard else moves),
     )
     if not hard:

@@ -23,6 +23,7 @@ from bayeslm.randombreak.chain import (
     make_proposals,
 )
 from bayeslm.randombreak.draws import Sample, recent_gaps, to_draws
+from bayeslm.randombreak.kernels.shaped import seen_shapes
 from bayeslm.randombreak.kinds import NO_EVENT, SLOPE, VARIANCE
 from bayeslm.randombreak.laplace.posterior import Approximation
 from bayeslm.randombreak.problems import Agreement
@@ -30,8 +31,8 @@ from bayeslm.randombreak.standardised import Standardised
 from bayeslm.randombreak.starting import (
     Points,
     approximate_points,
+    expected_shapes,
     first_capacity,
-    shaped_proposals,
 )
 from bayeslm.randombreak.state import Capacity, make_target
 from bayeslm.runtime.batches import evenly_spaced
@@ -124,8 +125,8 @@ class _Run(Generic[Fit]):
         )
         points = approximate_points(approximation, self.target, capacity, PARTS)
         self.wide = evenly_spaced(approximation.sets.filters.points, WIDE_PARTS)
-        self.shaped = shaped_proposals(approximation, self.target)
-        proposals = make_proposals(self.target, points, self.wide, self.shaped, varies, hard=False)
+        self.shapes = expected_shapes(approximation, self.target)
+        proposals = make_proposals(self.target, points, self.wide, self.shapes, varies, hard=False)
         shared = approximation, jax.device_put(self.target), capacity, proposals, self.now
         self.chains = [RandomBreakChain(*shared, k) for k in range(settings.chains)]
 
@@ -172,14 +173,16 @@ class _Run(Generic[Fit]):
         self.now = stage
 
     def proposals(self, hard: bool) -> Proposals:
-        draws = evenly_spaced(
-            joined([chain.record for chain in self.chains]).position, PARTS - _KEPT_PARTS
-        )
+        every = joined([chain.record for chain in self.chains]).position
+        draws, shapes = evenly_spaced(every, PARTS - _KEPT_PARTS), self.shapes
+        if shapes is not None:
+            # A chain can leave an event only as readily as that would be proposed again.
+            shapes = (shapes + seen_shapes(self.target.catalogue, every.shaped)) / 2
         points: Any = jax.tree.map(
             lambda *x: np.concatenate(x), self.kept_points, Points(draws.filter, draws.terms)
         )
         varies = np.mean((draws.variance.count > 0) | (draws.variance.sd > 0)) > _SELDOM
-        return make_proposals(self.target, points, self.wide, self.shaped, varies, hard)
+        return make_proposals(self.target, points, self.wide, shapes, varies, hard)
 
     def fit(self) -> Fit:
         kept, stats = collect(self.chains, self.problem.log_jacobian)

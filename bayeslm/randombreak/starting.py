@@ -4,14 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayeslm.core.host import host_convolve
-from bayeslm.randombreak.kinds import LEVEL, OUTLIER, SLOPE, VARIANCE
+from bayeslm.randombreak.kinds import LEVEL, OUTLIER, SLOPE, VARIANCE, Shape
+from bayeslm.randombreak.laplace.design import log_sum
 from bayeslm.randombreak.laplace.modes import Mode
 from bayeslm.randombreak.laplace.posterior import Approximation
+from bayeslm.randombreak.laplace.regression import Regression
 from bayeslm.randombreak.state import (
     FIXED,
     SERIES,
     Capacity,
+    Catalogue,
     Shaped,
     State,
     Target,
@@ -20,7 +22,7 @@ from bayeslm.randombreak.state import (
     count_terms,
 )
 
-_GUIDED = 0.7  # the share of the proposals of shaped events that follow the approximation
+_GUIDES = 3  # the modes that guide the proposals of shaped events
 
 
 class Points(NamedTuple):
@@ -30,31 +32,36 @@ class Points(NamedTuple):
     terms: Terms
 
 
-class ShapedProposals(NamedTuple):
-    """The chance of proposing each shape at each date, and the usual number of such events."""
-
-    chances: Any = None
-    usual: float = 0.0
-
-
-def shaped_proposals(approximation: Approximation, target: Target) -> ShapedProposals:
-    """Where the approximation has its events, mixed with the prior of their dates."""
+def expected_shapes(approximation: Approximation, target: Target) -> Any:
+    """By shape and date: the chance that such an event joins a mode, or replaces a break of one."""
     if (catalogue := target.catalogue) is None:
-        return ShapedProposals()
-    sample, allowed = approximation.sample, catalogue.log_date > -np.inf
-    counts = np.zeros(allowed.shape)
-    for k in np.flatnonzero(allowed.any(axis=1)):
-        own = (sample.kind == catalogue.kind[k]) & (sample.duration == catalogue.duration[k])
-        dates = sample.date[own & (sample.term == catalogue.terms[k, 0])]
-        counts[k] = np.bincount(dates, minlength=target.size)
-        counts[k, 0] += np.count_nonzero(sample.trend) * (catalogue.kind[k] == SLOPE)
-    counts *= allowed
-    by_family = np.bincount(catalogue.family, allowed.sum(axis=1))[catalogue.family, None]
-    even = allowed / np.maximum(by_family, 1)
-    near = host_convolve(np.array([1, 2, 6, 2, 1]), np.pad(counts, ((0, 0), (0, 2))))[:, 2:]
-    near = near.clip(0) * allowed + 1e-3 * even
-    chances = _GUIDED * near / near.sum() + (1 - _GUIDED) * even / even.sum()
-    return ShapedProposals(chances, counts[1:].sum() / len(sample.kind))
+        return None
+    searched, counts = approximation.modes.design, np.zeros(catalogue.log_date.shape)
+    design = searched.with_families(searched.problem.families)
+    places = [*map(id, design.shapes)]
+    moved = [(places.index(id(x)) - k) * design.length for k, x in enumerate(searched.shapes)]
+    modes = approximation.modes.modes[:_GUIDES]
+    for mode in modes:
+        old = mode.regression
+        events = tuple(sorted(x + moved[x // design.length] for x in mode.events))
+        scan = Regression(design, old.point, old.weighting, old.season_sd).scan(events)
+        by_shape = np.vstack([_chances(scan.additions[rows]) for rows in design.rows])
+        by_shape += sum(
+            _chances(scan.replacements(k)) for k, x in enumerate(events) if x >= design.length
+        )
+        for shape, own in zip(design.shapes, by_shape, strict=True):
+            counts[_rows_of(catalogue, shape), : design.length] += own / len(modes)
+    return counts
+
+
+def _chances(log_odds: np.ndarray) -> np.ndarray:
+    """Those of some rival events, of which there may also be none."""
+    return np.exp(log_odds - np.logaddexp(0, log_sum(log_odds)))
+
+
+def _rows_of(catalogue: Catalogue, shape: Shape) -> np.ndarray:
+    same = (catalogue.kind == shape.kind) & (catalogue.duration == shape.duration)
+    return same & (catalogue.terms[:, 0] == shape.terms[0])
 
 
 def first_capacity(approximation: Approximation) -> Capacity:
@@ -171,8 +178,7 @@ def _shaped(target: Target, capacity: Capacity, mode: Mode) -> Shaped:
     others = list(zip(mode.events, places, strict=True))[len(_events_of(mode)[0]) :]
     for k, (event, place) in enumerate(others):
         own, date[k] = design.shapes[event // design.length], event % design.length
-        same = (catalogue.kind == own.kind) & (catalogue.duration == own.duration)
-        same &= (catalogue.terms[:, 0] == own.terms[0]) & (catalogue.log_date[:, date[k]] > -np.inf)
+        same = _rows_of(catalogue, own) & (catalogue.log_date[:, date[k]] > -np.inf)
         shape[k], size[k, : len(own.terms)] = same.argmax(), mode.fit.coefficients[place]
         sd[k] = np.hypot(catalogue.scales[shape[k]], size[k])
     return Shaped(shape, date, sd, size, np.int32(len(others)))

@@ -5,11 +5,13 @@ The other kernels see the series less these events. This one reads their columns
 `Catalogue`, so a new kind needs nothing here. It also takes sudden shifts, which are their rivals.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.special import logit
+from scipy.ndimage import convolve1d
 
 from bayeslm.core.arrays import put, row, running_sum, select
 from bayeslm.core.filters import from_spectrum, spectrum
@@ -29,7 +31,9 @@ from bayeslm.randombreak.state import (
     without,
 )
 
-MOST_MOVES = 16  # in a sweep
+_MOST_MOVES, _MOVES_EACH = 16, 3  # in a sweep, and for each event that is expected
+_GUIDED = 0.8  # the share of the proposals that go where events are expected
+_INFORMED = 0.95  # the most of the proposed variances that follow the data
 _SUDDEN = 0  # the shape, and the family, of a sudden shift
 _NOTHING = 0.4  # the chance of proposing no event
 _LOCAL = 0.4  # the share of the moves that try a nearby date and shape
@@ -62,6 +66,30 @@ def path(target: Target, events: Shaped) -> Array:
     return lax.fori_loop(0, events.count, add, jnp.zeros(target.size))
 
 
+def seen_shapes(catalogue: Catalogue, draws: Shaped) -> np.ndarray:
+    """By shape and date: the mean number of events in some draws, spread to the next dates."""
+    used = np.arange(draws.shape.shape[1]) < draws.count[:, None]
+    counts = np.zeros(catalogue.log_date.shape)
+    np.add.at(counts, (draws.shape[used], draws.date[used]), 1 / len(used))
+    return convolve1d(counts, np.array([1, 2, 6, 2, 1]) / 12, mode="constant")
+
+
+def shaped_proposals(catalogue: Catalogue | None, expected: Any, hard: bool) -> tuple[Any, Any]:
+    """The chance of proposing each shape at each date, and the number of moves in a sweep.
+
+    They follow the ``expected`` numbers of events, mixed with even chances for each family.
+    """
+    if catalogue is None:
+        return None, np.int32(0)
+    allowed = catalogue.log_date > -np.inf
+    by_family = np.bincount(catalogue.family, allowed.sum(axis=1))[catalogue.family, None]
+    even = allowed / np.maximum(by_family, 1)
+    guided = allowed * expected + 1e-3 * even
+    chances = _GUIDED * guided / guided.sum() + (1 - _GUIDED) * even / even.sum()
+    moves = (1 + _MOVES_EACH * guided[_SUDDEN + 1 :].sum()) * (1 + hard)
+    return chances, np.int32(min(round(moves), _MOST_MOVES))
+
+
 def update_shaped(
     key: Array, state: State, target: Target, tuning: Tuning
 ) -> tuple[State, Acceptance]:
@@ -72,7 +100,7 @@ def update_shaped(
     """
     catalogue, chances = target.catalogue, tuning.proposals.shaped
     width = catalogue.scales.shape[1]
-    all_draws = uniforms(key, MOST_MOVES, 7 + 3 * width)
+    all_draws = uniforms(key, _MOST_MOVES, 7 + 4 * width)
 
     def move(number: Array, state: State) -> State:
         draws, events, terms = row(all_draws, number), state.shaped, state.terms
@@ -94,27 +122,25 @@ def update_shaped(
         log_ratio += _log_prior(target, rest, new) - _log_prior(target, rest, old)
 
         def attempt() -> State:
-            # A variance over its scale has the same prior in every column, so it can be kept.
-            scales = row(catalogue.scales, old.shape)
-            kept = jnp.where(is_own, row(events.sd, k), row(terms.sd, slot)) / scales
-            fresh, normals, later = draws[7:].reshape(3, -1)
-            ratios = jnp.where(removes & (scales > 0), kept, 1 / jnp.abs(to_normal(fresh)))
             hidden = terms._replace(
                 sd=put(terms.sd, slot, row(terms.sd, slot) * (is_own | ~removes))
             )
+            choices, fresh, normals, later = draws[7:].reshape(4, -1)
             pair = _Event._make(map(jnp.stack, zip(old, new, strict=True)))
-            sd = jnp.asarray(catalogue.scales)[pair.shape] * ratios * pair.exists[:, None]
             freed = row(events.size, k) * is_own
-            filtered, solutions = _compare(target, state._replace(terms=hidden), pair, sd, freed)
-            accept, _ = metropolis(draws[6], jnp.diff(solutions.log_evidence)[0] + log_ratio)
+            filtered, tables = _compare(target, state._replace(terms=hidden), pair, freed)
+            scales = jnp.asarray(catalogue.scales)[pair.shape] * pair.exists[:, None]
+            old_sd = jnp.where(is_own, row(events.sd, k), row(terms.sd, slot))
+            sd, log_weights = _propose_sds(choices, fresh, old_sd, scales, tables)
+            solutions = lax.map(_solve, (tables, sd))
+            gain = jnp.diff(solutions.log_evidence + log_weights)[0]
+            accept, _ = metropolis(draws[6], gain + log_ratio)
             which = accept.astype(jnp.int32)
-            size = (
-                row(solutions.mean, which)[1:]
-                + to_normal(normals) @ row(solutions.root, which)[1:, 1:]
-            )
+            mean, root, sd = (row(x, which) for x in (solutions.mean, solutions.root, sd))
+            size = sd * (mean[1:] + to_normal(normals) @ root[1:, 1:])
             series = state.filtered.sources[SERIES] + freed @ filtered[0]
-            chosen = select(accept, new, old), row(sd, which), row(sd, which) * size
-            return _settle(target, rest, series, row(filtered, which), *chosen, later)
+            chosen = row(filtered, which), select(accept, new, old), sd, size
+            return _settle(target, rest, series, *chosen, later)
 
         return lax.cond((old.exists | new.exists) & (log_ratio > -jnp.inf), attempt, lambda: state)
 
@@ -172,14 +198,12 @@ def _log_prior(target: Target, rest: State, event: _Event) -> Array:
     return jnp.where(event.exists, jnp.where((alike & near).any(), -jnp.inf, odds), nothing)
 
 
-def _compare(
-    target: Target, state: State, pair: _Event, sd: Array, freed: Array
-) -> tuple[Array, regression.Solution]:
-    """The filtered columns of two events, and each one's posterior given the terms.
+def _compare(target: Target, state: State, pair: _Event, freed: Array) -> tuple[Array, Array]:
+    """For each of two events: its filtered columns, and their products once the terms are out.
 
-    The first one's ``freed`` sizes are put back into the series.
+    A table's first row is that of the series, into which the first event's ``freed`` sizes go back.
     """
-    terms, width = state.terms, sd.shape[1]
+    terms, width = state.terms, freed.size
     both = jnp.vstack([columns(target, pair.shape[k], pair.date[k]) for k in (0, 1)])
     filtered = from_spectrum(state.filtered.spectrum * spectrum(both), target.size)
     own = (filtered * state.weights) @ filtered.T
@@ -190,16 +214,40 @@ def _compare(
     scaled = cross * jnp.where(jnp.arange(terms.sd.size) < terms.count, terms.sd, 0.0)[:, None]
     explained = others.root @ scaled
     norms = own - explained.T @ explained
-    scores = cross[0] + freed @ own[:width] - others.mean @ scaled
+    scores = (cross[0] + freed @ own[:width] - others.mean @ scaled).reshape(2, width)
+    tables = jnp.stack([norms[:width, :width], norms[width:, width:]])
+    tables = jnp.pad(tables, ((0, 0), (1, 0), (1, 0)))
+    return filtered.reshape(2, width, -1), tables.at[:, 0, 1:].set(scores).at[:, 1:, 0].set(scores)
 
-    def solve(block: tuple[Array, Array, Array]) -> regression.Solution:
-        norms, scores, sd = block
-        table = jnp.pad(norms, (1, 0)).at[0, 1:].set(scores).at[1:, 0].set(scores)
-        places, sd = jnp.arange(width + 1), jnp.append(1.0, sd)
-        return regression.solve(table, Terms(places, places, sd, sd, width + 1), 1.0 * (places > 0))
 
-    blocks = jnp.stack([norms[:width, :width], norms[width:, width:]])
-    return filtered.reshape(2, width, -1), lax.map(solve, (blocks, scores.reshape(2, -1), sd))
+def _propose_sds(
+    choices: Array, uniform: Array, old_sd: Array, scales: Array, tables: Array
+) -> tuple[Array, Array]:
+    """The prior sds of both events' sizes, and the log of their prior over their proposal.
+
+    A draw from the prior would seldom suit all the columns of a change of season at once. So, as
+    far as a size stands out, its variance is proposed as if that size were known.
+    """
+    used, scores, norms = scales > 0, tables[:, 0, 1:], tables.diagonal(0, 1, 2)[:, 1:]
+    scales, precision = jnp.where(used, scales, 1.0), jnp.maximum(norms, 1e-12)
+    z2, ratio = scores**2 / precision, scales * jnp.sqrt(precision)
+    tail = ratio / (z2 + ratio**2 + 3)
+    share = _INFORMED * tail / (tail + jnp.exp(-z2 / (2 + ratio) - ratio))
+    spread = (scales**2 + (z2 + 1) / precision) / 2
+    informed = jnp.sqrt(-spread[1] / jnp.log(uniform))
+    blind = scales[1] / jnp.abs(to_normal(uniform))
+    sd = jnp.stack([old_sd, jnp.where(choices < share[1], informed, blind)])
+    # Both are inverse gamma, of shape 1 and of shape 1/2.
+    odds = jnp.log(jnp.sqrt(2 * jnp.pi) * spread / (scales * sd)) + (scales**2 / 2 - spread) / sd**2
+    log_weights = -jnp.log1p(share * jnp.expm1(odds))
+    return jnp.where(used, sd, 0.0), log_weights.sum(axis=1, where=used)
+
+
+def _solve(block: tuple[Array, Array]) -> regression.Solution:
+    """The posterior of one event's sizes, from its table of products and their prior sds."""
+    table, sd = block
+    places, sd = jnp.arange(len(table)), jnp.append(1.0, sd)
+    return regression.solve(table, Terms(places, places, sd, sd, len(table)), 1.0 * (places > 0))
 
 
 def _settle(

@@ -130,11 +130,11 @@ class Design:
         counts = *self.prior.dates.log_count, *(x.log_count for x in others)
         self._log_counts = [x.tolist() for x in counts]
 
-    def with_families(self, more: list[Family]) -> "Design":
-        """With these too, and the gaps as they are filled now. Each event keeps its number."""
+    def with_families(self, families: list[Family]) -> "Design":
+        """With these, and the gaps as they are filled now. Those of one column must come first."""
         other = copy(self)
         other.y, other._spectra = self.y.copy(), self._spectra.copy()
-        other._declare(self.families + more)
+        other._declare(families)
         return other
 
     @property

@@ -35,12 +35,12 @@ def find_modes(problem: Standardised, start: Start | None = None) -> Modes:
         more = [x for x in optional if x.kind == SEASON or x.kind == more[0].kind]
     if more and more[-1].kind == SEASON:
         more += drifts
-    return Modes(modes.design.with_families(more), modes.modes)
+    return Modes(modes.design.with_families(always + more), modes.modes)
 
 
 def _promising(mode: Mode, families: list[Family]) -> list[Family]:
     old, events = mode.regression, mode.events
-    design = old.design.with_families(families)
+    design = old.design.with_families(old.design.families + families)
     numbers, (usual, *flat) = range(-len(families), 0), search.weightings(old.weighting)
     scan = Regression(design, old.point, usual, old.season_sd).scan(events)
     found = {k for k in numbers if _shows_sign(scan, k)}
