@@ -182,7 +182,13 @@ def cell_text(value: Any) -> str:
 
 
 def split_time(cell: str) -> tuple[str, str]:
-    """The date, and the time of day with its seconds, as ISO 8601 appends it."""
+    """The date, and the time of day with its seconds, as ISO 8601 appends it.
+
+    An interval, such as an hour of a power market, is dated by its start.
+    """
+    start, _, end = cell.partition(" - ")
+    if len(start) == len(end) > len("1990-12"):
+        cell = start
     match = _TIME.search(cell) if ":" in cell else None
     if match is None:
         return cell, ""

@@ -11,6 +11,7 @@ from statsmodels.datasets import co2
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bayeslm as blm
+from bayeslm.randombreak.draws import mean_paths
 from bayeslm.randombreak.laplace import search, sets
 from bayeslm.randombreak.laplace.design import Design
 from bayeslm.randombreak.laplace.filters import _TOLERANCE, Filters, Kernels
@@ -278,3 +279,12 @@ def test_the_sum_over_several_vague_dates_allows_for_their_dependence(monkeypatc
         errors.append([exact - apart, exact - apart - sets._dependence(regression, bends, dates)])
     without, with_it = np.abs(errors).mean(axis=0)
     assert with_it < without / 2
+
+
+def test_the_draws_fit_the_end_when_a_further_break_lies_beside_a_vague_one():
+    shifts = {"level": {17: -5.3, 53: 13}, "durations": {53: 3}, "slope": {170: 0.315}}
+    y = blm.simulate_random_breaks(250, ar=[0.6], variance={206: 0.2}, seed=31, **shifts)
+    parts = blm.find_breaks(y, method="laplace", transform=None)._parts
+    ends = mean_paths(parts.problem, parts.draws, parts.problem.timeline)[:, -20:]
+    # The mean of those values has a standard error of 0.11.
+    assert np.quantile(np.abs((ends - y[-20:]).mean(axis=1)), 0.95) < 0.25

@@ -133,3 +133,9 @@ def test_sensitivity_says_which_conclusions_survive():
     assert not stated.survives["level at 1899"] and "unlikely with sceptic" in str(stated)
     with pytest.raises(ValueError, match="no max_breaks"):
         blm.sensitivity(y, 3, model=model)
+
+
+def test_a_season_is_drawn_only_if_the_text_says_that_there_is_one(real_data):
+    fit = blm.find_breaks(blm.read_series(real_data / "raw/ecb_eurofxref-hist.csv", "USD"))
+    assert 0.1 < fit.probabilities["season"] < 0.5 and "season" not in fit.verdict.explanation
+    assert "season" not in [axes.get_ylabel() for axes in fit.plot().axes]

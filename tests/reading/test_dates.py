@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pandas as pd
 import pytest
 
@@ -149,3 +151,11 @@ def test_bad_options(options, message):
 def test_serial_days_are_dates_under_any_name_for_a_date():
     y = read_rows([44560, 44561, 44562], name="observation_date", date_order="ymd")
     assert labels(y) == ["2021-12-30", "2021-12-31", "2022-01-01"]
+
+
+@pytest.mark.parametrize("form", ["%d.%m.%Y %H:%M", "%Y-%m-%d %H:%M"])
+def test_an_interval_is_dated_by_its_start_so_that_its_gaps_are_kept(form):
+    hours = pd.date_range("2020-01-30", periods=73, freq="h")
+    lines = [f"{a:{form}} - {b:{form}},{k % 7}.5" for k, (a, b) in enumerate(pairwise(hours))]
+    y = read("\n".join(["MTU (CET),Price", *lines[:30], *lines[32:]]))
+    assert list(y.index) == list(hours[:-1]) and list(y.index[y.isna()]) == list(hours[30:32])

@@ -8,8 +8,8 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bayeslm.randombreak.draws import EVENT_FIELDS, Sample, recent_gaps
-from bayeslm.randombreak.kinds import EVENT_KINDS, NO_EVENT, OUTLIER, VARIANCE
-from bayeslm.randombreak.laplace.design import Design, midpoints, pick, shares, stratified
+from bayeslm.randombreak.kinds import NO_EVENT, OUTLIER, VARIANCE
+from bayeslm.randombreak.laplace.design import Design, log_sum, midpoints, pick, shares, stratified
 from bayeslm.randombreak.laplace.filters import Filters
 from bayeslm.randombreak.laplace.modes import Mode, Start
 from bayeslm.randombreak.laplace.screening import find_modes
@@ -24,6 +24,7 @@ _MOST_UNCOUNTED, _MOST_LOST = 0.25, 0.3  # of the mass
 _VAGUE_PATH, _WIDE_RANGE = 0.35, 4.0  # the posterior variance of a log variance, and their range
 _SHORT_REGIME = 15  # values
 _VALUES_EACH = 26  # for each event, and each number that the variance needs
+_MOVES_OFTEN = 0.05  # nats from the sum over a break's dates
 _MOST_HELD = 0.35  # of the dates
 
 # The products are small and many. On a busy machine, BLAS's threads mostly wait for each other.
@@ -58,13 +59,8 @@ class _Events:
         """The `EVENT_FIELDS` by draw."""
         table = np.hstack(self.parts)
         table = table[:, np.lexsort(table[[2, 5, 4, 1, 0]])]
-        # Events that are drawn one by one may fall closer than the prior allows, and become one.
-        distances = np.ones(len(EVENT_KINDS))
-        distances[:VARIANCE] = self.design.prior.dates.distance
-        apart, changes = np.ones(table.shape[1], bool), np.diff(table)
-        apart[1:] = changes[[0, 1, 4, 5]].any(axis=0) | (
-            changes[2] >= distances[table[1, 1:].astype(int)]
-        )
+        # Events that are drawn one by one may fall on one date, and become one.
+        apart = np.diff(table[[0, 1, 2, 4, 5]], prepend=-1).any(axis=0)
         sizes, (rows, *fields) = (
             np.bincount(apart.cumsum() - 1, table[3]),
             table[:, apart].astype(int),
@@ -140,6 +136,8 @@ def _draw_cell(
     ) -> tuple[np.ndarray, np.ndarray]:
         """The sizes of new events in place of any event k, and what they take from the others."""
         norms, scores, products = scan.given(k, new)
+        if k is None:
+            norms = norms + products @ (covariance - others) @ products.swapaxes(1, 2)
         width, precision, pull = scores.shape[1], norms / fit.unit, scores / fit.unit
         own = np.einsum("nii->ni", precision)
         scales = (
@@ -170,6 +168,13 @@ def _draw_cell(
             coefficients[moved] -= coefficients[moved, place] @ inverse.T @ lines + taken
             coefficients[moved, place] = sizes
 
+    # A break that has moved could no longer make room for a further one near its old date.
+    others = covariance
+    for place, (_, odds) in zip(scan.places, cell.dates, strict=True):
+        if odds.size > 1 and log_sum(odds) > _MOVES_OFTEN:
+            others = others - others[:, place] @ np.linalg.solve(
+                others[place, place], others[place]
+            )
     numbers = [
         rng.poisson(cell.extras[OUTLIER].sum(), count),
         *(pick(x, stratified(count, rng)) for x in cell.counts),
@@ -178,7 +183,7 @@ def _draw_cell(
         if (own := np.arange(count).repeat(own_numbers)).size:
             chances = cell.extras[shapes].ravel()
             new = shapes.start * design.length + pick(chances, stratified(own.size, rng))
-            sizes, taken = put_in(new, None, covariance, rng.standard_normal((new.size, 1)))
+            sizes, taken = put_in(new, None, others, rng.standard_normal((new.size, 1)))
             np.subtract.at(coefficients, own, taken)
             events.add(rows[own], new, sizes)
     for k, event in enumerate(fit.events):

@@ -241,9 +241,10 @@ class Sets:
     def _typical(self, log_weights: np.ndarray) -> int:
         """A filter that stands for those with these weights: if it can, one already in use."""
         filters, weights = self.filters, shares(log_weights)
-        distance = (filters.persistence - weights @ filters.persistence) ** 2
-        score = filters.log_likelihood(log_weights) - 3 * distance / (weights @ distance + 0.01)
-        score -= np.count_nonzero(filters.points, axis=1) / 2
+        score = filters.log_likelihood(log_weights) - np.count_nonzero(filters.points, axis=1) / 2
+        for importance, x in ((3, filters.persistence), (1, filters.points[:, 0])):
+            distance = (x - weights @ x) ** 2
+            score -= importance * distance / (weights @ distance + 0.01)
         score[list(self._regressions)] += 1.5
         if (k := int(score.argmax())) not in self._regressions:
             # An unlikely harmonic would fit errors that most of the filters leave.
