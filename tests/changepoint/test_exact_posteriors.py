@@ -33,7 +33,7 @@ def with_samplers(case):
     usual = model["truncation"] is None and model["breaking"] in ([], ["mu"], ["mu", "sigma2"])
     simplest = describe(case) == "one_break-1-mu-sigma2-None"
     for sampler in ("collapsed", "chib"):
-        quick = usual if sampler == "collapsed" else simplest
+        quick = usual and model["n_breaks"] < 2 if sampler == "collapsed" else simplest
         marks = [] if quick else [pytest.mark.slow]
         yield pytest.param(case, sampler, marks=marks, id=f"{describe(case)}-{sampler}")
 

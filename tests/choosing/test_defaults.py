@@ -91,6 +91,7 @@ def test_a_comparison_gets_the_terms_that_the_series_has():
 @pytest.mark.parametrize(
     ("test", "d"), [(blm.qu_test, 0.3), (blm.trend_test, 1), (blm.fractional_unit_root_test, 1)]
 )
+@pytest.mark.slow
 def test_a_season_leaves_a_true_null_standing(test, d):
     found = [test(monthly(plain.noise(d, seed) + 2 * SEASON)) for seed in range(20)]
     assert all("a season of period 12" in x.chosen for x in found)
@@ -106,6 +107,7 @@ def test_a_walk_with_an_ar_term_keeps_its_unit_root():
 @pytest.mark.parametrize(
     ("noise", "least", "most"), [({"d": 1, "ma": [-0.7]}, 0, 0.2), ({"d": 0.7}, 0.8, 1)]
 )
+@pytest.mark.slow
 def test_a_noisy_walk_is_mostly_told_from_a_d_below_one(noise, least, most):
     series = (blm.simulate_arfima(240, start="zero", seed=k, **noise) for k in range(60))
     tests = [blm.fractional_unit_root_test(y, period=None, outliers=False) for y in series]

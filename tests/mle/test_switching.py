@@ -195,6 +195,7 @@ def test_awkward_series_give_finite_results_that_name_the_cause(y, cause):
 
 
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BayeslmWarning")
+@pytest.mark.slow
 def test_a_regime_may_vary_a_thousand_times_less():
     y = plain.noise(0) * np.where(np.arange(200) < 140, 1000, 1)
     fit = blm.MarkovSwitchingARFIMA(y, 3, switching=ALL).fit(starts=8)

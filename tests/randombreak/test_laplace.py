@@ -196,6 +196,7 @@ def test_a_step_in_a_wild_spell_has_the_odds_that_a_filter_on_a_grid_gives_it():
     assert np.median(np.abs(missed)) < 0.5
 
 
+@pytest.mark.slow
 def test_the_jumps_of_the_vix_are_no_breaks():
     """Long chains give no break more than 0.32, and long memory 0.6."""
     fit = blm.find_breaks(np.log(vix.load()["vix"]), transform="log")

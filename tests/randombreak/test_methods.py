@@ -31,6 +31,7 @@ def test_the_default_approximates_and_says_so(found):
         found.diagnostics()
 
 
+@pytest.mark.slow
 def test_it_agrees_with_the_sampler(eventful, found, sampled):
     assert sampled.method == "mcmc" and "Method: MCMC. Seed 0" in repr(sampled)
     assert "r_hat" in repr(sampled.summary()) and breaks_of(found) == breaks_of(sampled)
@@ -203,6 +204,7 @@ def test_the_users_prior_is_obeyed():
         ("events/gnss_dobs", {}, "level", "2010-03-30", "2010-03-30"),
     ],
 )
+@pytest.mark.slow
 def test_documented_events(real_data, file, keywords, kind, first, last):
     fit = blm.find_breaks(blm.read_series(real_data / f"{file}.csv", **keywords))
     dates = fit.break_dates().set_index("kind").loc[[kind], "date"]

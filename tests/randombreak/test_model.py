@@ -61,6 +61,7 @@ def test_units_do_not_matter(first, a, b):
 
 
 @short_runs
+@pytest.mark.slow
 def test_what_is_switched_off_never_appears():
     prior = blm.RandomBreakPrior(trend=0, arma=0, short_memory=0, unit_root=0, d=(0.1, 0.4))
     fit = find(kinds="slope", outliers=False, dist="normal", volatility=False, prior=prior)

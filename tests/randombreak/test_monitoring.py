@@ -64,6 +64,7 @@ def test_a_shift_raises_one_alarm_and_neither_an_outlier_nor_the_history_does(wa
     assert "alarm" in [x.get_text() for x in watch.plot().legends[0].texts]
 
 
+@pytest.mark.slow
 def test_values_in_pieces_and_through_a_file_give_the_same_alarms(watch, tmp_path):
     blm.monitor(Y[:128], 120, period=None).save(tmp_path / "watch.nc")
     blm.load(tmp_path / "watch.nc").update(Y[128:140].to_numpy()).save(tmp_path / "watch.nc")
@@ -72,6 +73,7 @@ def test_values_in_pieces_and_through_a_file_give_the_same_alarms(watch, tmp_pat
     pd.testing.assert_frame_equal(again.history, watch.history)
 
 
+@pytest.mark.slow
 def test_revisions_gaps_and_a_second_shift(caplog):
     watch = blm.monitor(Y.drop(MONTHS[70:73]), "2000-10", period=None)
     watch.update(1.5 * Y + 10)

@@ -51,6 +51,7 @@ def test_counts_with_a_constant_rate_have_no_break(rate):
     assert findings(np.random.default_rng(0).poisson(rate, 96))[0] == []
 
 
+@pytest.mark.slow
 def test_heavy_tailed_walks_of_two_years_seldom_have_a_break():
     days, found = pd.bdate_range("2023-02-20", periods=600), []
     for seed in range(20):
@@ -69,6 +70,7 @@ def test_a_v_is_one_change_of_slope():
     assert row.kind == "slope" and row.lower <= 48 <= row.upper < row.lower + 15
 
 
+@pytest.mark.slow
 def test_two_clear_steps_in_20_values():
     y = np.repeat([0, 10, 20], [7, 7, 6]) + noise(20)
     assert findings(y)[0] == [("level", 7), ("level", 14)]

@@ -29,6 +29,7 @@ def test_a_method_that_fails_says_so_and_the_others_run(y, monkeypatch):
     assert "The level-shift model failed. RuntimeError: &lt;out of order&gt;" in report.html
 
 
+@pytest.mark.slow
 def test_methods_run_only_where_d_makes_them_relevant(monkeypatch):
     monkeypatch.setattr(analyses, "level_shift_test", lambda *_, **__: "ran")
 

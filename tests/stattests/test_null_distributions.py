@@ -35,6 +35,7 @@ def test_the_correction_mends_a_size_that_the_limit_gets_wrong(test, noise, opti
 
 @pytest.mark.parametrize("ar", [-0.4, 0.5])
 @pytest.mark.parametrize("test", [blm.trend_test, blm.trend_break_test])
+@pytest.mark.slow
 def test_an_ar_term_leaves_the_size_of_the_trend_tests(test, ar):
     series = blm.simulate_arfima(200, d=0.8, ar=[ar], start="zero", n_series=COUNT, seed=2).T
     assert abs(np.mean([test(y).rejects() for y in series]) - 0.05) < 3 * ERROR

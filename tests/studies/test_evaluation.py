@@ -33,6 +33,7 @@ def evaluation():
 
 
 @pytest.mark.parametrize("first_changed", [60, 65, 95])
+@pytest.mark.slow
 def test_no_forecast_sees_its_own_or_a_later_value(evaluation, first_changed):
     """At the first date after a refit, between two refits, and at the end."""
     changed = Y.copy()

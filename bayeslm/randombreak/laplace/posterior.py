@@ -9,7 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 from bayeslm.randombreak.draws import EVENT_FIELDS, Sample, recent_gaps
 from bayeslm.randombreak.kinds import NO_EVENT, OUTLIER, VARIANCE
-from bayeslm.randombreak.laplace.design import Design, log_sum, midpoints, pick, shares, stratified
+from bayeslm.randombreak.laplace.design import Design, midpoints, pick, shares, stratified
 from bayeslm.randombreak.laplace.filters import Filters
 from bayeslm.randombreak.laplace.modes import Mode, Start
 from bayeslm.randombreak.laplace.screening import find_modes
@@ -24,7 +24,6 @@ _MOST_UNCOUNTED, _MOST_LOST = 0.25, 0.3  # of the mass
 _VAGUE_PATH, _WIDE_RANGE = 0.35, 4.0  # the posterior variance of a log variance, and their range
 _SHORT_REGIME = 15  # values
 _VALUES_EACH = 26  # for each event, and each number that the variance needs
-_MOVES_OFTEN = 0.05  # nats from the sum over a break's dates
 _MOST_HELD = 0.35  # of the dates
 
 # The products are small and many. On a busy machine, BLAS's threads mostly wait for each other.
@@ -131,14 +130,10 @@ def _draw_cell(
     coefficients += fit.coefficients - own_fit.coefficients  # what Student-t errors change
     covariance = own_fit.root.T @ own_fit.root
 
-    def put_in(
-        new: np.ndarray, k: int | None, others: np.ndarray, normals: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The sizes of new events in place of any event k, and what they take from the others."""
-        norms, scores, products = scan.given(k, new)
-        if k is None:
-            norms = norms + products @ (covariance - others) @ products.swapaxes(1, 2)
-        width, precision, pull = scores.shape[1], norms / fit.unit, scores / fit.unit
+    def draw_sizes(
+        new: np.ndarray, norms: np.ndarray, scores: np.ndarray, normals: np.ndarray
+    ) -> np.ndarray:
+        precision, pull = norms / fit.unit, scores / fit.unit
         own = np.einsum("nii->ni", precision)
         scales = (
             design.scales[new // design.length, None]
@@ -146,35 +141,27 @@ def _draw_cell(
             else design.event_scales((new[0],))
         )
         own += 1 / (np.pi / 2 * scales**2 + np.maximum(pull**2 - own, 0) / (own + 1e-100) ** 2)
-        if width == 1:
-            sizes = pull / own + normals / np.sqrt(own)
-        else:
-            pull += np.einsum("nij,nj->ni", np.linalg.cholesky(precision), normals)
-            sizes = np.linalg.solve(precision, pull[..., None])[..., 0]
-        return sizes, np.einsum("nj,nji->ni", sizes, products) @ others
+        if own.shape[1] == 1:
+            return pull / own + normals / np.sqrt(own)
+        pull += np.einsum("nij,nj->ni", np.linalg.cholesky(precision), normals)
+        return np.linalg.solve(precision, pull[..., None])[..., 0]
 
-    dates = []
+    dates, has_moved = [], np.zeros(coefficients.shape, bool)
     for k, (event, (part, odds)) in enumerate(zip(fit.events, cell.dates, strict=True)):
         dates.append(np.full(count, event))
         if odds.size > 1:
             dates[k] = part[pick(shares(odds), stratified(count, rng))]
         if (moved := np.flatnonzero(dates[k] != event)).size:
-            place = scan.places[k]
+            place, (norms, scores, products) = scan.places[k], scan.given(k, dates[k][moved])
             inverse = np.linalg.inv(np.linalg.cholesky(covariance[place, place]))
             lines = inverse @ covariance[place]
             offsets = coefficients[moved, place] - own_fit.coefficients[place]
             normals = offsets @ inverse.T / np.sqrt(fit.unit)
-            sizes, taken = put_in(dates[k][moved], k, covariance - lines.T @ lines, normals)
+            sizes = draw_sizes(dates[k][moved], norms, scores, normals)
+            taken = np.einsum("nj,nji->ni", sizes, products) @ (covariance - lines.T @ lines)
             coefficients[moved] -= coefficients[moved, place] @ inverse.T @ lines + taken
-            coefficients[moved, place] = sizes
+            coefficients[moved, place], has_moved[moved, place] = sizes, True
 
-    # A break that has moved could no longer make room for a further one near its old date.
-    others = covariance
-    for place, (_, odds) in zip(scan.places, cell.dates, strict=True):
-        if odds.size > 1 and log_sum(odds) > _MOVES_OFTEN:
-            others = others - others[:, place] @ np.linalg.solve(
-                others[place, place], others[place]
-            )
     numbers = [
         rng.poisson(cell.extras[OUTLIER].sum(), count),
         *(pick(x, stratified(count, rng)) for x in cell.counts),
@@ -183,13 +170,29 @@ def _draw_cell(
         if (own := np.arange(count).repeat(own_numbers)).size:
             chances = cell.extras[shapes].ravel()
             new = shapes.start * design.length + pick(chances, stratified(own.size, rng))
-            sizes, taken = put_in(new, None, others, rng.standard_normal((new.size, 1)))
-            np.subtract.at(coefficients, own, taken)
+            norms, scores, products = scan.given(None, new)
+            room = products[:, 0] @ covariance
+            # A break that has moved can no longer make room for one near its old date.
+            held = _regression_on(has_moved[own], covariance, room)
+            norms = norms + products @ held[..., None]
+            sizes = draw_sizes(new, norms, scores, rng.standard_normal(scores.shape))
+            np.subtract.at(coefficients, own, sizes * (room - held))
             events.add(rows[own], new, sizes)
     for k, event in enumerate(fit.events):
         kept = stratified(count, rng) < cell.kept[event] if event in cell.kept else slice(None)
         events.add(rows[kept], dates[k][kept], coefficients[kept, scan.places[k]])
     return coefficients[:, : scan.n_fixed]
+
+
+def _regression_on(chosen: np.ndarray, covariance: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each row: the mean of a normal vector, given its ``chosen`` values."""
+    some = np.flatnonzero(chosen.any(axis=0))
+    chosen = chosen[:, some]
+    both = chosen[:, None] & chosen[..., None]
+    matrices = np.where(both, covariance[some[:, None], some], np.eye(some.size))
+    return (
+        np.linalg.solve(matrices, (chosen * values[:, some])[..., None])[..., 0] @ covariance[some]
+    )
 
 
 def _draw_variance(
