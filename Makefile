@@ -12,10 +12,10 @@ PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 # uv installs no bytecode, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-# These spend more time compiling than computing, so LLVM optimises less, and in the quick tests
+# These spend more time compiling than computing, so LLVM optimises less, and in the tests
 # only what tests/conftest.py lists. `demo` and `release-check` compile as a user does.
 LLVM_LEVEL := 1
-test: LLVM_LEVEL := 0
+test test-slow: LLVM_LEVEL := 0
 test test-slow examples notebooks: export XLA_FLAGS += --xla_backend_optimization_level=$(LLVM_LEVEL)
 # Every core has a worker already, and idle BLAS threads spin.
 test test-slow examples notebooks: export OPENBLAS_NUM_THREADS = 1
