@@ -94,7 +94,7 @@ class Design:
     else along a line through each of the longest gaps. Intercept, seasons and regressors follow.
 
     Its events are those of some ``families`` of the problem. The first ``n_single`` of their
-    ``shapes`` have one column each.
+    ``shapes`` have one column each. Any others are blocks: the drifts and changes of a season.
     """
 
     def __init__(self, problem: Standardised, families: list[Family]) -> None:
@@ -121,6 +121,7 @@ class Design:
     def _declare(self, families: list[Family]) -> None:
         self.families, self.shapes = families, [x for one in families for x in one.shapes]
         self.n_single = sum(x.kind not in (SEASON, DRIFT) for x in self.shapes)
+        self.has_blocks = self.n_single < len(self.shapes)
         self.scales = np.array([x.scales[0] for x in self.shapes[: self.n_single]])
         self._family = [k for k, one in enumerate(families) for _ in one.shapes]
         edges = np.cumsum([0, *(len(x.shapes) for x in families)]).tolist()

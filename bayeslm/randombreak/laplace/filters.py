@@ -95,6 +95,7 @@ class Filters:
         self._places = {x: range(k.start, k.stop) for x, k in zip(events, places, strict=True)}
         norms = products[:, design.harmonics, design.harmonics]
         self.season_sd, self.harmonics, log_ratio = seasons.propose(norms)
+        self._log_ratios += log_ratio
 
         ridge = np.empty(products.shape[:2])
         ridge[:, :n_fixed] = unit * design.precisions(self.season_sd)
@@ -215,6 +216,7 @@ def _back_substitute(lower: np.ndarray, right: np.ndarray) -> np.ndarray:
 def _reduced_basis(design: Design, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each point's coordinates, the weights of the basis, and the log of each point's persistence.
 
+    That is its noise's amplitude in swings of a third of the series, and then in the slowest.
     The basis is chosen greedily, until each filter's transfer function has a small relative error.
     """
     length, n_even = design.length, 28 if design.memory.lag else 12
@@ -224,7 +226,8 @@ def _reduced_basis(design: Design, points: np.ndarray) -> tuple[np.ndarray, np.n
     )
     transfer = design.memory.transfer(points, np.exp(-1 / length - 1j * frequency))
     power = transfer.real**2 + transfer.imag**2
-    persistence = -np.log(power[:, np.abs(low * length - 6 * np.pi).argmin()]) / 2
+    slow = [np.abs(low * length - np.pi * half_cycles).argmin() for half_cycles in (6, 1)]
+    persistence = -np.log(power[:, slow].T) / 2
     rows = (transfer / np.sqrt(np.exp(np.log(power[::8]).mean(axis=0)))).view(float)
     sizes = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     rows /= sizes[:, None]

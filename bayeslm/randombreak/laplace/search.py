@@ -244,7 +244,7 @@ def seeds(
     slow = np.exp([-0.02 - 0.02j])
     gains = np.abs(design.memory.transfer(np.vstack([own.point, _FILTERS]), slow)).ravel()
     points = [own.point, *_FILTERS[gains[1:] > 1.25 * gains[0]]]
-    if own.point[3] and design.n_single < len(design.shapes):
+    if own.point[3] and design.has_blocks:
         points.append(own.point * [1, 1, 1, 0, 1])  # it may have absorbed a change of season
     # The evidence of a fit does not yet pay for its filter, and each further term will cost it.
     margin = _FAR_BEHIND + max(np.count_nonzero(own.point) - 1, 0) * np.log(own.count) / 2

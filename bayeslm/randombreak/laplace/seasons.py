@@ -71,7 +71,7 @@ class SeasonProposal:
         tables = _tables(self.design, np.vstack(precisions), np.vstack(precisions * self.estimates))
         for period, (own, sds, loglike, log_prior) in enumerate(tables):
             logs = (_POWER * loglike + log_prior).reshape(-1, count, *log_prior.shape)
-            if self.design.n_single < len(self.design.shapes):
+            if self.design.has_blocks:
                 # Other drifts and changes than the guides' may take the place of any harmonics.
                 by_number = logs.max(axis=2, keepdims=True).clip(-1e300)
                 logs += (by_number.max(axis=3, keepdims=True) - by_number - _RAREST).clip(0)

@@ -38,7 +38,7 @@ _MUCH_WORK, _FEW_POINTS = 6000, 48  # columns times filters, beyond which a few 
 _VAGUE_DATE, _MANY_VAGUE, _TRIES = 2.5, 3, 24  # nats from the sum over one's dates; dates; draws
 _STRONG = 0.0  # the log odds of a further event at one date
 _SMALL_SET, _SMALL_REST = 0.025, 0.15  # of the mass examined
-_OWN_FILTER, _MOST_STRATA = 0.08, 3  # a set's mass times its sd of persistence, for each filter
+_OWN_FILTER, _MOST_STRATA = 0.05, 3  # a set's mass times its sd of persistence, for each filter
 
 
 class Cell(NamedTuple):
@@ -67,8 +67,9 @@ class Sets:
         self.common = set.intersection(*map(set, self.offsets))  # the filters count on these
         self.common -= {x for dropped, _ in self.moves for x in dropped}
         weights = shares(np.array([x.log_evidence for x in modes.modes]) / 3)
+        count = _POINTS * (2 if self.design.has_blocks else 1)  # whose seasons are less sure
         proposals: list[Any] = [
-            (x, int(np.ceil(_POINTS * weight / len(mode.proposals))))
+            (x, int(np.ceil(count * weight / len(mode.proposals))))
             for mode, weight in zip(modes.modes, weights, strict=True)
             for x in mode.proposals
         ]
@@ -223,7 +224,7 @@ class Sets:
 
     def _examine(self, events: Events, table: np.ndarray, share: float) -> list[Cell]:
         """The odds of a break depend on the persistence, so a set that matters is split by it."""
-        persistence, mass = self.filters.persistence, shares(table)
+        persistence, mass = self.filters.persistence[0], shares(table)
         spread = np.sqrt(mass @ (persistence - mass @ persistence) ** 2)
         order = persistence.argsort()
         parts = min(1 + int(share * spread / _OWN_FILTER), _MOST_STRATA)
@@ -242,16 +243,14 @@ class Sets:
         """A filter that stands for those with these weights: if it can, one already in use."""
         filters, weights = self.filters, shares(log_weights)
         score = filters.log_likelihood(log_weights) - np.count_nonzero(filters.points, axis=1) / 2
-        for importance, x in ((3, filters.persistence), (1, filters.points[:, 0])):
+        traits = *filters.persistence, filters.harmonics.sum(axis=1)
+        for importance, x in zip((3, 1, 1), traits, strict=True):
             distance = (x - weights @ x) ** 2
             score -= importance * distance / (weights @ distance + 0.01)
         score[list(self._regressions)] += 1.5
         if (k := int(score.argmax())) not in self._regressions:
-            # An unlikely harmonic would fit errors that most of the filters leave.
-            present = weights @ (filters.season_sd > 0)
-            season_sd = weights @ filters.season_sd / (present + 1e-300) * (present > 0.5)
             self._regressions[k] = Regression(
-                self.design, filters.points[k], self.weighting, season_sd
+                self.design, filters.points[k], self.weighting, filters.season_sd[k]
             )
         return k
 
