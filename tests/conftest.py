@@ -16,7 +16,7 @@ from bayeslm.runtime import batches, compiling
 from bayeslm.runtime.compiling import float64, quick_jit
 from tests.support import shifted_series
 
-LONG_RUNNING = re.compile(r"sweep|_maximise")  # in the names of functions
+LONG_RUNNING = re.compile(r"sweep|_maximise|_log_densities")  # in the names of functions
 LAPACK = re.compile(r"= (cholesky|eigh?|geqrf|lu|qr|svd|triangular_solve)\b")
 
 plt.switch_backend("agg")
@@ -40,7 +40,7 @@ def shared_compilations(tmp_path_factory):
 
 @pytest.fixture(scope="session", autouse=True)
 def optimised_loops():
-    """`make test` turns LLVM's optimiser off. Samplers and searches need it, to run quickly."""
+    """The Makefile turns LLVM's optimiser off. Samplers and searches need it, to run quickly."""
 
     class Program(compiling.Program):
         def __init__(self, function, name, device, options):

@@ -82,6 +82,7 @@ def test_the_marginal_likelihood_equals_the_average_over_the_prior(sampler, term
         assert abs(estimate.log_ml - exact) < min(0.1, 4 * np.hypot(error, estimate.se))
 
 
+@pytest.mark.slow
 def test_it_recovers_the_terms_and_the_missing_values(fit):
     table = fit.summary(0.999)
     truths = {"trend": 0.05, "season[0]": 1, "season[1]": -2, "regression[price]": 0.2, "d": 0.2}

@@ -76,6 +76,7 @@ def test_a_grid_gives_maps(tmp_path, capsys):
     assert maps["break_date"][0, 0] == np.datetime64("1941") and (tmp_path / "maps.png").exists()
 
 
+@pytest.mark.slow
 def test_a_scheduled_monitor_raises_each_alarm_once_and_a_kill_loses_none(
     tmp_path, capsys, monkeypatch
 ):

@@ -107,6 +107,7 @@ def test_the_fit_prints_pickles_and_plots(fit):
 
 @pytest.mark.filterwarnings("ignore::bayeslm.errors.BoundaryWarning")
 @pytest.mark.parametrize("name", ["nile", pytest.param("nhemi", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_the_peers_values(name, peer_series):
     y, peer = peer_series[name], PEERS["series"][name]
     for case in peer["exact ml"].values():

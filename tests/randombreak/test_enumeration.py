@@ -35,7 +35,7 @@ def log_evidence(gram, n_obs, scales):
     values, vectors = np.linalg.eigh(matrices)
     pulls = np.einsum("kij,ki->kj", vectors, gram[-1, :-1] * sds) ** 2
     squares = gram[-1, -1] - (pulls / (values + variances[..., None])).sum(axis=2)
-    log_det = np.log1p(values / variances[..., None]).sum(axis=2) + n_obs * np.log(variances)
+    log_det = np.log((1 + values / variances[..., None]).prod(axis=2)) + n_obs * np.log(variances)
     logs = -(log_det + squares / variances + LOG_VARIANCES[:, None] ** 2 / 16) / 2
     return logs.max() + np.log(np.exp(logs - logs.max()).sum() / len(sds))
 

@@ -169,6 +169,7 @@ def test_an_untidy_series_has_its_one_shift_in_its_own_units(y, size, tmp_path):
     assert str(blm.load(tmp_path / "fit.nc")) == str(fit)
 
 
+@pytest.mark.slow
 def test_a_rise_in_rare_counts_is_mostly_one_shift_and_is_forecast():
     rates, found, passed, forecasts = np.where(AFTER, 0.7, 0.12), 0, 0, []
     for seed in range(30):

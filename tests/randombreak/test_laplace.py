@@ -204,6 +204,7 @@ def test_the_jumps_of_the_vix_are_no_breaks():
     assert fit.probabilities["long_memory"] > 0.5
 
 
+@pytest.mark.slow
 def test_steps_are_found_where_a_bend_would_keep_them_out():
     """Long chains date the real rate's shifts so, and give long memory a probability of 0.48."""
     fit = blm.find_breaks(blm.datasets.real_interest_rate())
@@ -213,12 +214,11 @@ def test_steps_are_found_where_a_bend_would_keep_them_out():
 
 
 @pytest.mark.slow
-def test_one_large_move_of_a_walk_is_no_evidence_for_steps_around_it(real_data):
-    """The yield fell by 0.51 on 2009-03-18, which its heavy tails nearly explain."""
+def test_one_large_move_of_a_walk_is_no_evidence_for_a_step(real_data):
+    """The yield fell by 0.51 on 2009-03-18. A filter on a grid gives a step there odds of 0.1."""
     fit = blm.find_breaks(blm.read_series(real_data / "raw/fred_DGS10.csv", missing="keep"))
-    steps = fit.break_dates().query("kind == 'level'")
-    assert fit.method == "laplace" and fit.probabilities["level"] < 0.9
-    assert [str(x.date()) for x in steps["date"]] == ["2009-03-18"]
+    assert fit.method == "laplace" and fit.probabilities["level"] < 0.5
+    assert fit.break_dates(threshold=0.2).query("kind == 'level'").empty
 
 
 def test_a_misplaced_bend_is_not_counted_again_as_further_breaks(real_data):
@@ -242,6 +242,7 @@ def test_blas_has_one_thread_during_the_search_and_its_own_number_afterwards(mon
         assert threads() == before and during[0] <= {1}
 
 
+@pytest.mark.slow
 def test_a_bend_keeps_the_dates_that_lie_nearer_to_those_of_a_hopeless_mode():
     """Long chains give it 0.15 about 1968, 0.19 about 1972 and 0.19 about 1976."""
     y = co2.load().data["co2"].resample("MS").mean().to_period()

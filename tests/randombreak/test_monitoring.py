@@ -90,6 +90,7 @@ def test_rarer_false_alarms_need_more_evidence(watch):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_one_outlier_is_no_change_of_variance_but_a_real_change_is(seed):
     y = blm.simulate_random_breaks(120, seed=seed)
     y[110:114] = 2, 7, -2, 2

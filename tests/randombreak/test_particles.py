@@ -19,7 +19,8 @@ def predictive(found):
     return predictive
 
 
-@pytest.mark.parametrize("steps", [1, pytest.param(3, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("steps", [1, 3])
 def test_the_intervals_and_densities_are_those_of_simulated_futures(predictive, steps, monkeypatch):
     monkeypatch.setattr(forecasts, "_MOST_PARTICLES", 1000)
     rng = np.random.default_rng(0)

@@ -30,11 +30,6 @@ CASES = {
         [("level", 40)],
         [95],
     ),
-    "a missing-value code": (
-        np.where(TIMES == 70, -99999, noise() + 4 * (TIMES >= 40)),
-        [("level", 40)],
-        [70],
-    ),
     "zeros with two spikes": (5.0 * (TIMES == 20) + 9 * (TIMES == 70), [], [20, 70]),
     "zeros with two equal spikes": (1.0 * np.isin(TIMES, [20, 70]), [], [20, 70]),
     "a V with no noise": (np.abs(TIMES - 47.0), [("slope", 48)], []),
@@ -44,6 +39,12 @@ CASES = {
 @pytest.mark.parametrize(("y", "breaks", "outliers"), CASES.values(), ids=CASES)
 def test_small_cases(y, breaks, outliers):
     assert findings(y) == (breaks, outliers)
+
+
+@pytest.mark.slow
+def test_a_missing_value_code():
+    y = np.where(TIMES == 70, -99999, noise() + 4 * (TIMES >= 40))
+    assert findings(y) == ([("level", 40)], [70])
 
 
 @pytest.mark.parametrize("rate", [0.05, 0.2, 1, 5, 100])

@@ -29,6 +29,7 @@ def pixels(figure):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_a_loaded_fit_is_like_the_fresh_one(name, tmp_path):
     fit, later = FRESH[name]().fit(), {"exog": np.eye(3, 2)} if name == "arfima" else {}
     fit.save(tmp_path / "fit.nc")

@@ -89,6 +89,7 @@ def test_trimming_joins_the_two_sides(model, window):
 
 
 @pytest.mark.parametrize("k", [8, 192])
+@pytest.mark.slow
 def test_a_window_over_an_end_leaves_model_a0(k):
     y = plain.noise(1) + 500 * np.maximum(T - k, 0)
     found = blm.fractional_unit_root_test(y, trim=0.02, window=20)

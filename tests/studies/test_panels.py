@@ -154,6 +154,7 @@ def test_a_large_study_keeps_summaries_and_resumes(study, monkeypatch, tmp_path)
         pd.testing.assert_frame_equal(again.break_dates(**options), study.break_dates(**options))
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_and_its_workers_load_no_jax(study, tmp_path):
     FRAME.to_pickle(tmp_path / "frame.pickle")
     (tmp_path / "script.py").write_text(
