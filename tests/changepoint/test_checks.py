@@ -10,7 +10,6 @@ def check(seed=0, **terms):
     return y, fit.check_autocorrelations(10, level=0.9)
 
 
-@pytest.mark.slow
 def test_a_true_model_passes_and_the_observed_values_are_the_plain_ones():
     y, found = check()
     x = y - y.mean()
@@ -34,7 +33,6 @@ def test_what_the_model_lacks_is_found_and_named(terms, of, remedy):
     assert remedy in repr(found)
 
 
-@pytest.mark.slow
 def test_too_many_lags_are_refused(fit):
     with pytest.raises(ValueError, match="below the 80 observations"):
         fit.check_autocorrelations(80)
