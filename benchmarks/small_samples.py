@@ -14,7 +14,7 @@ from scipy import optimize, special
 from study import AS_IT_IS, resumable, seed_of
 
 import bayeslm as blm
-from bayeslm.memory.estimators import check_bandwidth, padded_width
+from bayeslm.memory.checks import check_bandwidth, padded_width
 from bayeslm.runtime.batches import rows_of, run_rows
 from bayeslm.stattests import perron_yabu, spurious, trend, trend_break, unit_root
 from bayeslm.stattests.null_distributions import (

@@ -11,7 +11,7 @@ import bayeslm as blm
 from bayeslm.core import linear
 from bayeslm.core.filters import difference
 from bayeslm.core.spectral import long_run_variance
-from bayeslm.memory import estimators
+from bayeslm.memory.checks import padded_width
 from bayeslm.runtime.batches import run_rows
 from bayeslm.simulation.arfima import difference_values
 from bayeslm.stattests import perron_yabu, trend
@@ -40,7 +40,7 @@ def simulate(noise, n_obs, count):
 
 def slope_tests(series):
     m = int(series.shape[1] ** 0.65)
-    width = estimators.padded_width(m, series.shape[1])
+    width = padded_width(m, series.shape[1])
     return run_rows(trend.statistic, series, m, parameter="slope", width=width)
 
 

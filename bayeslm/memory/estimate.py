@@ -24,15 +24,17 @@ from bayeslm.data.labels import label_text
 from bayeslm.data.series import standardise
 from bayeslm.errors import held_warnings
 from bayeslm.memory import estimators
-from bayeslm.memory.estimators import (
+from bayeslm.memory.checks import (
     VALID_D,
     ZERO_POWER,
-    Estimate,
     bandwidth_limits,
     check_bandwidth,
     check_power,
     estimate_notes,
+    narrowed,
+    shared_width,
 )
+from bayeslm.memory.estimators import Estimate
 from bayeslm.runtime.batches import map_in_threads, run
 
 if TYPE_CHECKING:
@@ -309,7 +311,7 @@ class Request:
     def prepare(self, choice: Choice, method: str) -> Prepared:
         m, chosen = check_bandwidth(self.bandwidth, choice.y.size, method), choice.text
         if any(choice.order):
-            m = int(estimators.narrowed(m, choice.spectra, method)[0])
+            m = int(narrowed(m, choice.spectra, method)[0])
         if choice.shifts:
             dates = join_names(map(label_text, choice.shifts), 3)
             chosen += f" The level shifts at {dates}, which raises d: see find_breaks."
@@ -334,7 +336,7 @@ def _estimate_one(
     values: np.ndarray, m: int, method: str, trend: str, small_sample: bool, widest: int = 0
 ) -> tuple[Estimate, float]:
     size = shared_size(values.size)
-    width = estimators.shared_width(max(m, widest), size, method)
+    width = shared_width(max(m, widest), size, method)
     settings = {"method": method, "trend": trend, "width": width}
     return run(estimate_row, packed_row(values, m, size), values.size, small_sample, **settings)
 

@@ -1,22 +1,20 @@
-"""Semiparametric estimators of d, as JAX functions of one series, and what they require of it.
+"""Semiparametric estimators of d, as JAX functions of one series.
 
 Each uses the first ``m`` Fourier frequencies. ``width``, at least ``m``, fixes the shapes, so that
 many bandwidths share a compilation. So do many lengths, with a padded series and its ``length``.
 
-The estimators come first. The Whittle ones minimise their objectives by Newton's method, which
-comes next. Last are the checks of a bandwidth and of an estimate, which the tests use too.
+The Whittle estimators minimise their objectives by Newton's method, which comes last.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from bayeslm.choosing.spectra import Spectra
 from bayeslm.core import linear
 from bayeslm.core.arrays import running_sum, unpadded
 from bayeslm.core.filters import (
@@ -29,29 +27,12 @@ from bayeslm.core.filters import (
 )
 from bayeslm.core.optimiser import best_of, minimise
 from bayeslm.core.spectral import fourier_transform, frequencies, length_of, periodogram
-from bayeslm.data.arguments import check_count, integer_part
-from bayeslm.errors import BoundaryWarning, ConvergenceWarning, noted
-
-# The estimators, each with the range of d in which it has its normal limit.
-VALID_D = {
-    "gph": (-0.5, 0.75),
-    "local-whittle": (-0.5, 0.75),
-    "tapered": (-0.5, 2.5),
-    "elw": (-0.5, 0.75),  # as the level is the sample mean
-    "two-step-elw": (-0.5, 1.75),
-    "felw": (-0.5, 2.5),
-    "hou-perron": (-0.5, 0.5),
-}
-ZERO_POWER = 1e-26  # in a series of variance 1, this is rounding
-_LEAST_SHARE = 0.4  # of the frequencies, at which the periodogram must be above zero
-
-_FEWEST_CHOSEN = 9  # frequencies
 
 _D_BOUNDS = (-1.0, 2.5)
 _SEASONS = (7, 12, 24, 52, 365)
-_TAPER_ORDER = 3
+TAPER_ORDER = 3
 _TAPER_INFLATION = 1.00354  # of the variance
-_MOST_DIFFERENCES = 2  # that the fully extended estimator takes
+MOST_DIFFERENCES = 2  # that the fully extended estimator takes
 _BLEND_WIDTH = 0.3  # the range of d around a boundary between its orders
 _HOU_PERRON_BOUNDS = (-1.0, 0.99)  # at 1 memory and shifts have the same spectrum
 _MOST_CONTAMINATION = 1e6
@@ -100,16 +81,6 @@ def detrended_periodogram(y: Array, *, trend: str) -> Array:
     return periodogram(detrended(y, trend), y.size // 2)
 
 
-def padded_width(m: int, n_obs: int) -> int:
-    """The width to compile for: the next power of two, or all the frequencies."""
-    return min(1 << (m - 1).bit_length(), n_obs // 2)
-
-
-def shared_width(m: int, size: int, method: str) -> int:
-    """That for a series padded to this size: the same for any bandwidth up to the default."""
-    return padded_width(max(m, check_bandwidth(None, size, method)), size)
-
-
 def _mean_weights(m: Array, width: int) -> Array:
     """Weights that average the first m of ``width`` values."""
     return jnp.where(jnp.arange(width) < m, 1.0, 0.0) / m
@@ -125,7 +96,7 @@ def small_sample_factor(m: Array, width: int, method: str) -> Array:
     """What takes an estimator's asymptotic standard error to that at m frequencies."""
     if method in ("gph", "hou-perron"):  # theirs are for m frequencies already
         return jnp.ones(())
-    used = m // _TAPER_ORDER if method == "tapered" else m
+    used = m // TAPER_ORDER if method == "tapered" else m
     return whittle_se(used, width) * 2 * jnp.sqrt(used)
 
 
@@ -193,7 +164,7 @@ def _whittle(
 
 def _tapered(x: Array, m: Array, width: int, length: Length = None) -> Estimate:
     """Velasco's (1999) estimator, with the Zhurbenko-Kolmogorov taper."""
-    kept, used = slice(_TAPER_ORDER - 1, None, _TAPER_ORDER), m // _TAPER_ORDER
+    kept, used = slice(TAPER_ORDER - 1, None, TAPER_ORDER), m // TAPER_ORDER
     power = periodogram(x * _kolmogorov_taper(x.size, length_of(x, length)), width, length)[kept]
     frequency = frequencies(length_of(x, length), width)[kept]
     d, converged = _whittle(power, frequency, _mean_weights(used, power.size))
@@ -265,11 +236,11 @@ def fully_extended(x: Array, m: Array, width: int, length: Length = None) -> Est
     estimate may pass its range, and those of neighbouring orders are blended near their boundary.
     """
     size, length = (
-        x.size - _MOST_DIFFERENCES,
-        None if length is None else length - _MOST_DIFFERENCES,
+        x.size - MOST_DIFFERENCES,
+        None if length is None else length - MOST_DIFFERENCES,
     )
-    differences = jnp.stack([jnp.diff(x, p)[-size:] for p in range(_MOST_DIFFERENCES + 1)])
-    width, orders = min(width, size // 2), jnp.arange(_MOST_DIFFERENCES + 1.0)
+    differences = jnp.stack([jnp.diff(x, p)[-size:] for p in range(MOST_DIFFERENCES + 1)])
+    width, orders = min(width, size // 2), jnp.arange(MOST_DIFFERENCES + 1.0)
     frequency, weights = frequencies(length_of(differences, length), width), _mean_weights(m, width)
     gains = (2 * jnp.sin(frequency / 2)) ** (2 * orders[:, None])
     powers = periodogram(differences, width, length) / gains
@@ -280,7 +251,7 @@ def fully_extended(x: Array, m: Array, width: int, length: Length = None) -> Est
 
     each, converged = jax.vmap(of_order)(powers, orders)
     d = each[0]
-    for order in range(1, _MOST_DIFFERENCES + 1):
+    for order in range(1, MOST_DIFFERENCES + 1):
         share = jnp.clip(0.5 + ((d + each[order]) / 2 - (order - 0.5)) / _BLEND_WIDTH, 0, 1)
         d += share * (each[order] - d)
     return Estimate(d, 0.5 / jnp.sqrt(m), converged.all())
@@ -390,85 +361,3 @@ def _taylor_weights(d: Array, length: int) -> tuple[Array, Array]:
     for _ in range(2):
         sums.append(running_sum(inverse * lagged(sums[-1], 1)))
     return centre, difference_weights(centre, length) * jnp.stack(sums)
-
-
-def bandwidth_limits(n_obs: int, method: str) -> tuple[int, int]:
-    """The fewest and the most frequencies that an estimator can use."""
-    # The tapered estimator, which also starts the two-step one, keeps every third frequency.
-    fewest = 2 * _TAPER_ORDER if method in ("tapered", "two-step-elw") else 4
-    length = n_obs - _MOST_DIFFERENCES if method == "felw" else n_obs
-    return fewest, length // 2
-
-
-def check_bandwidth(bandwidth: Any, n_obs: int, method: str, exponent: float | None = None) -> int:
-    """A number of frequencies that the series has. The default is ``n_obs**exponent``."""
-    fewest, most = bandwidth_limits(n_obs, method)
-    if fewest > most:
-        raise ValueError(
-            f"The series is too short: {method} needs {2 * fewest} values, and it has {n_obs}."
-        )
-    if bandwidth is None:
-        exponent = exponent or (0.8 if method == "hou-perron" else 0.65)
-        return min(max(integer_part(n_obs**exponent), fewest), most)
-    if isinstance(bandwidth, float) and 0 < bandwidth < 1:
-        raise ValueError(
-            f"bandwidth counts frequencies; it is not an exponent. For T**{bandwidth:g}, pass "
-            f"{integer_part(n_obs**bandwidth)}."
-        )
-    if check_count("bandwidth", bandwidth, fewest) > most:
-        raise ValueError(
-            f"bandwidth={bandwidth} is too large: for {method}, {n_obs} observations have {most} "
-            f"Fourier frequencies. Use {fewest} to {most}."
-        )
-    return int(bandwidth)
-
-
-def narrowed(m: int, spectra: Spectra, method: str, bias: float = 0.4) -> np.ndarray:
-    """For each row, the most frequencies up to m at which its ARMA terms hardly bias d.
-
-    ``bias`` is how much they may, in standard errors.
-    """
-    rank, fewest = np.arange(1, m + 1), min(max(_FEWEST_CHOSEN, bandwidth_limits(0, method)[0]), m)
-    counts = np.full(len(spectra.order), m)
-    if (own := spectra.order.any(axis=1)).any():
-        x = np.log(rank)
-        y = np.log(spectra.short_run(np.cos(2 * np.pi * rank / spectra.length))[own])
-        # The regression of the one log on the other, over each number of frequencies.
-        products = (x * y).cumsum(axis=1) - x.cumsum() * y.cumsum(axis=1) / rank
-        squares = (x * x).cumsum() - x.cumsum() ** 2 / rank
-        biased = (products**2 > bias**2 * squares) & (rank > fewest)
-        counts[own] = np.where(biased.any(axis=1), biased.argmax(axis=1), m)
-    return counts
-
-
-def check_power(share: float, m: int) -> None:
-    """Refuse a series whose periodogram is above zero at only this share of m frequencies."""
-    if share < _LEAST_SHARE:
-        raise ValueError(
-            f"The periodogram is zero at most of the first {m} frequencies, as that of an exact "
-            "cycle is, so d cannot be estimated. Check that you passed observed data."
-        )
-
-
-def not_converged(subject: str) -> ConvergenceWarning:
-    """The warning for a search for d that did not converge."""
-    return ConvergenceWarning(f"{subject} did not converge on d.", "Try another bandwidth.")
-
-
-def out_of_range(d: float, valid: tuple[float, float], subject: str) -> str:
-    """A sentence if d is outside the range in which a method holds, or else nothing."""
-    if valid[0] < d < valid[1]:
-        return ""
-    return f"{subject} needs d between {valid[0]:g} and {valid[1]:g}, but the estimate is {d:.3f}."
-
-
-def estimate_notes(estimate: Estimate, valid: tuple[float, float], subject: str) -> tuple[str, ...]:
-    """Warn of an estimate that did not converge or is out of range, and return the text."""
-    d = float(estimate.d)
-    if not estimate.converged:
-        return (noted(not_converged(subject)),)
-    if not (text := out_of_range(d, valid, subject)):
-        return ()
-    remedy = "Difference the series" if d > 0 else "The series may be overdifferenced: sum it"
-    other = ', or use "two-step-elw"' if valid[1] <= d < 1.5 else ""
-    return (noted(BoundaryWarning(text, f"{remedy}{other}.")),)

@@ -20,7 +20,7 @@ from bayeslm.core.host import shared_size
 from bayeslm.data.display import join_names
 from bayeslm.data.series import are_noisy, panel_columns
 from bayeslm.errors import BayeslmWarning, DataWarning, held_warnings, warn
-from bayeslm.memory import estimators
+from bayeslm.memory.checks import check_bandwidth, narrowed, shared_width
 from bayeslm.memory.estimate import (
     Prepared,
     Request,
@@ -29,10 +29,7 @@ from bayeslm.memory.estimate import (
     interval_table,
     packed_row,
 )
-from bayeslm.memory.estimators import (
-    Estimate,
-    check_bandwidth,
-)
+from bayeslm.memory.estimators import Estimate
 from bayeslm.runtime.batches import run_rows
 
 _ROWS_SCREENED = 32  # at a time, so that they stay in the processor's cache
@@ -93,7 +90,7 @@ def estimate_memory_many(
         # A long batch is worth a program of its own, without the padding.
         size = length if len(columns) * 2 > len(rows) else shared_size(length)
         packed = np.array([packed_row(rows[k].values, rows[k].bandwidth, size) for k in columns])
-        width = estimators.shared_width(int(packed[:, 0].max()), size, request.method)
+        width = shared_width(int(packed[:, 0].max()), size, request.method)
         settings: dict = {"method": request.method, "trend": removed, "width": width}
         shared = None if size == length else length, request.small_sample
         found, shares = run_rows(estimate_row, packed, *shared, **settings)
@@ -153,7 +150,7 @@ def _plain_columns(frame: pd.DataFrame, request: Request) -> Iterator[tuple[int,
             spectra = Spectra(columns[part])
             signs = shows_signs(spectra, plain)
         if "order" in plain.unsaid:
-            counts, orders = estimators.narrowed(m, spectra, request.method), spectra.order
+            counts, orders = narrowed(m, spectra, request.method), spectra.order
         for k, count, order in zip(part[~signs], counts[~signs], orders[~signs], strict=True):
             removed = "linear" if trend else "constant"
             yield numeric[k], Prepared(columns[k], count, removed, texts(tuple(order.tolist())))

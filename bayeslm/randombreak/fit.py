@@ -358,7 +358,8 @@ class RandomBreakFit(BayesianFit["RandomBreakARFIMA"]):
 
         parts, local, times = self.components(), self.local_level(level), self._parts.times
         parts["noise"] += parts["trend"] - local["mean"]
-        if self.probabilities["season"] < 0.5:  # its mean would show a season that the text denies
+        if self.probabilities["season"] < 0.5 and np.ptp(parts["season"]) < parts["noise"].std():
+            # The mean of the few draws that have one would show a season that the text denies.
             parts = parts.assign(noise=parts["noise"] + parts["season"], season=0.0)
         parts = parts.assign(trend=local["mean"], lower=local["lower"], upper=local["upper"])
         by_kind = {kind: self.break_probability(kind) for kind in self.model.kinds}

@@ -14,8 +14,8 @@ from bayeslm.core.optimiser import MAX_EVALUATIONS
 from bayeslm.data.display import Block, Printable, Table, formatted, join_names, shows_progress
 from bayeslm.data.series import panel_columns
 from bayeslm.errors import DataWarning, held_warnings, warn
+from bayeslm.memory.checks import check_bandwidth
 from bayeslm.memory.estimate import estimate_memory
-from bayeslm.memory.estimators import check_bandwidth
 from bayeslm.runtime.batches import map_in_threads
 from bayeslm.stattests import shimotsu
 from bayeslm.stattests.level_shift import level_shift_test

@@ -18,7 +18,7 @@ from bayeslm.core.arrays import running_sum, sums_before
 from bayeslm.core.spectral import frequencies, periodogram
 from bayeslm.data.arguments import check_count, check_number
 from bayeslm.memory import estimators
-from bayeslm.memory.estimators import check_bandwidth
+from bayeslm.memory.checks import check_bandwidth
 from bayeslm.stattests import spurious
 from bayeslm.stattests.bootstrap import Statistic
 from bayeslm.stattests.null_distributions import ChiSquare, Normal, from_table

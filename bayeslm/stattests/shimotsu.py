@@ -18,7 +18,7 @@ from bayeslm.core.spectral import andrews_bandwidth, long_run_variance
 from bayeslm.data.arguments import check_choice, check_count
 from bayeslm.data.series import is_constant
 from bayeslm.memory import estimators
-from bayeslm.memory.estimators import bandwidth_limits, check_bandwidth
+from bayeslm.memory.checks import bandwidth_limits, check_bandwidth, padded_width
 from bayeslm.stattests import spurious
 from bayeslm.stattests.bootstrap import Statistic
 from bayeslm.stattests.null_distributions import ChiSquare, from_table
@@ -165,7 +165,7 @@ def _differenced_test(
     kind: str, n_obs: int, bandwidth: Any, prewhiten: bool, method: str
 ) -> MemoryTest:
     m, table = _check_bandwidth(bandwidth, n_obs, method), f"differenced_{kind}"
-    width = estimators.padded_width(m, n_obs)
+    width = padded_width(m, n_obs)
     usual = prewhiten and method == "two-step-elw" and m == _check_bandwidth(None, n_obs, method)
     return MemoryTest(
         f"Shimotsu differenced {kind.upper()} test",

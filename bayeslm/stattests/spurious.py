@@ -20,6 +20,7 @@ from bayeslm.core.optimiser import ARMA_LIMIT, MAX_EVALUATIONS
 from bayeslm.data.series import standardise
 from bayeslm.errors import noted
 from bayeslm.memory import estimators
+from bayeslm.memory.checks import VALID_D, ZERO_POWER, check_power, not_converged, out_of_range
 from bayeslm.mle import arfima_search
 from bayeslm.runtime.batches import run
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap
@@ -55,7 +56,7 @@ class PreparedSeries:
         self.values, self.chosen = choice.adjusted, choice.text
         self.z, self.size = standardise(self.values)[0], self.values.size
         power = run(estimators.detrended_periodogram, self.z, trend="constant")[: self.size // 4]
-        estimators.check_power(np.mean(power > estimators.ZERO_POWER), power.size)
+        check_power(np.mean(power > ZERO_POWER), power.size)
         self._lock = threading.Lock()
         self._cache: dict[Callable, np.ndarray] = {}
 
@@ -114,9 +115,9 @@ class MemoryTest:
     def _notes(self, found: MemoryStatistic) -> tuple[str, ...]:
         d, subject = self.main_d(found.d), f"The {self.name}"
         if not found.converged:
-            return (noted(estimators.not_converged(subject)),)
+            return (noted(not_converged(subject)),)
         method = self.statistic.settings.get("method", "local-whittle")  # whose range is GPH's too
-        if not (text := estimators.out_of_range(d, estimators.VALID_D[method], subject)):
+        if not (text := out_of_range(d, VALID_D[method], subject)):
             return ()
         # No warning, as a large d is also what the alternative looks like.
         return (

@@ -22,7 +22,13 @@ from bayeslm.core.spectral import long_run_variance
 from bayeslm.data.arguments import check_choice, check_number
 from bayeslm.data.series import standardise
 from bayeslm.memory import estimators
-from bayeslm.memory.estimators import check_bandwidth, estimate_notes
+from bayeslm.memory.checks import (
+    check_bandwidth,
+    estimate_notes,
+    narrowed,
+    padded_width,
+    shared_width,
+)
 from bayeslm.runtime.batches import run
 from bayeslm.stattests import null_distributions
 from bayeslm.stattests.bootstrap import Statistic, check_bootstrap, sieve_weights
@@ -109,9 +115,9 @@ def trend_test(
     order = "auto" if small_sample and bandwidth is None else (0, 0)
     choice = choose(y, order=order, **adjustments(period, outliers, not small_sample))
     if any(choice.order):
-        m = int(estimators.narrowed(m, choice.spectra, _METHOD, _MOST_BIAS)[0])
+        m = int(narrowed(m, choice.spectra, _METHOD, _MOST_BIAS)[0])
     (z, centre, scale), size = standardise(choice.adjusted), shared_size(y.size)
-    settings = {"parameter": parameter, "width": estimators.shared_width(m, size, _METHOD)}
+    settings = {"parameter": parameter, "width": shared_width(m, size, _METHOD)}
 
     found = run(statistic, padded(z), m, y.size, **settings)
     found = found._replace(residuals=found.residuals[: y.size])
@@ -119,7 +125,7 @@ def trend_test(
     _check_memory(parameter, found.memory, small_sample)
     distribution: NullDistribution = Normal(alternative)
     if draws:
-        t = Statistic(statistic, m, parameter=parameter, width=estimators.padded_width(m, y.size))
+        t = Statistic(statistic, m, parameter=parameter, width=padded_width(m, y.size))
         distribution = t.bootstrap(draws, alternative, sieve_weights(found.residuals, d=d))
     elif small_sample and usual:
         limit, known = Student("two-sided", float(found.df)), covariates(found, any(choice.order))

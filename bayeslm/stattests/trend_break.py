@@ -20,7 +20,7 @@ from bayeslm.data.arguments import check_number, check_seed, integer_part
 from bayeslm.data.labels import label_text
 from bayeslm.data.series import standardise
 from bayeslm.memory import estimators
-from bayeslm.memory.estimators import check_bandwidth, estimate_notes
+from bayeslm.memory.checks import check_bandwidth, estimate_notes, padded_width
 from bayeslm.runtime.batches import rows_of, run, run_on_noise
 from bayeslm.stattests import null_distributions
 from bayeslm.stattests.bootstrap import Replications, Statistic, check_bootstrap, sieve_weights
@@ -108,7 +108,7 @@ def trend_break_test(
     y = check_gappy(y, MIN_LENGTH)
     dates, draws = searched_dates(trim, y.size), check_bootstrap(bootstrap, seed, small_sample)
     m = check_bandwidth(bandwidth, y.size, "felw")
-    width = estimators.padded_width(m, y.size)
+    width = padded_width(m, y.size)
     sup_wald = Statistic(statistic, m, dates, bool(small_sample), width=width)
     if small_sample and not draws and (trim, m) != (TRIM, check_bandwidth(None, y.size, "felw")):
         draws = Replications(DEFAULT_BOOTSTRAP, check_seed(seed))

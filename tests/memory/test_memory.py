@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize
 
 import bayeslm as blm
-from bayeslm.memory.estimators import check_bandwidth
+from bayeslm.memory.checks import check_bandwidth
 from tests import plain
 from tests.support import PEERS
 

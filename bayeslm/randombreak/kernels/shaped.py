@@ -231,6 +231,7 @@ def _propose_sds(
     used, scores, norms = scales > 0, tables[:, 0, 1:], tables.diagonal(0, 1, 2)[:, 1:]
     scales, precision = jnp.where(used, scales, 1.0), jnp.maximum(norms, 1e-12)
     z2, ratio = scores**2 / precision, scales * jnp.sqrt(precision)
+    # Roughly, the evidence from the tail of the Cauchy prior against that from its middle.
     tail = ratio / (z2 + ratio**2 + 3)
     share = _INFORMED * tail / (tail + jnp.exp(-z2 / (2 + ratio) - ratio))
     spread = (scales**2 + (z2 + 1) / precision) / 2

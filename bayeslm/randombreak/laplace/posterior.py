@@ -190,9 +190,8 @@ def _regression_on(chosen: np.ndarray, covariance: np.ndarray, values: np.ndarra
     chosen = chosen[:, some]
     both = chosen[:, None] & chosen[..., None]
     matrices = np.where(both, covariance[some[:, None], some], np.eye(some.size))
-    return (
-        np.linalg.solve(matrices, (chosen * values[:, some])[..., None])[..., 0] @ covariance[some]
-    )
+    factors = np.linalg.solve(matrices, (chosen * values[:, some])[..., None])
+    return factors[..., 0] @ covariance[some]
 
 
 def _draw_variance(
