@@ -221,6 +221,12 @@ def test_one_large_move_of_a_walk_is_no_evidence_for_a_step(real_data):
     assert fit.break_dates(threshold=0.2).query("kind == 'level'").empty
 
 
+def test_a_long_path_of_the_variance_settles_before_a_step_is_weighed(real_data):
+    """Long chains list no break in Central England's temperatures."""
+    y = blm.read_series(real_data / "events/central_england_temperature.csv")
+    assert blm.find_breaks(y, method="laplace").break_dates(threshold=0.4).empty
+
+
 def test_a_misplaced_bend_is_not_counted_again_as_further_breaks(real_data):
     """Long chains give US inflation long memory with probability 0.97, and no shift or bend."""
     prices = pd.read_csv(real_data / "g7_cpi_bis.csv", index_col=0, parse_dates=True)["USA"]

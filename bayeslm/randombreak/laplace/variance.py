@@ -31,7 +31,8 @@ from bayeslm.randombreak.standardised import Standardised
 MOST_STEPS = 24
 _WORTH_FITTING = -2.5  # the log odds of one more step
 _HIDDEN_BY_TAILS = 4.0  # nats
-_LONGEST_MOVE, _SETTLED = 1.5, 0.05  # of a log variance, in one iteration
+_LONGEST_MOVE = 1.5  # of a log variance, in one iteration
+_SETTLED = 0.05  # the sum of the squared moves: a mean would leave nats undone in a long series
 _NEWTON_SETTLED = 0.5  # as the next move would be about a tenth
 _NEAR = 2.5  # nats behind the best
 _FAINT = -1.0  # a log Bayes factor
@@ -338,7 +339,7 @@ class Variance:
             logs = tails.loglike + log_mass - log_det / 2
             best, total = logs.argmax(), h.sum()
             h, shift = h + tails.shift[best], tails.shift - tails.shift[best]
-            if move @ move < count * _SETTLED**2:
+            if move @ move < _SETTLED:
                 break
         levels = np.bincount([0, *steps], sizes, count).cumsum() + tails.shift[best]
         path = dct(h - levels, norm="ortho") if np.abs(move).max() > _LONGEST_MOVE else path
