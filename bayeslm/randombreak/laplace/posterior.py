@@ -127,7 +127,8 @@ def _draw_cell(
     scan, fit, count = cell.scan, cell.fit, rows.size
     design, own_fit = scan.design, scan.fit
     coefficients = filters.draw_coefficients(fit.events, points, rng)
-    coefficients += fit.coefficients - own_fit.coefficients  # what Student-t errors change
+    # What Student-t errors change.
+    coefficients += fit.coefficients - cell.regression.fit(fit.events).coefficients
     covariance = own_fit.root.T @ own_fit.root
 
     def draw_sizes(

@@ -36,6 +36,7 @@ _GUIDES = 5  # sets of such a round, whose seasons the next one proposes too
 _MOST_SETS = 60
 _MUCH_WORK, _FEW_POINTS = 6000, 48  # columns times filters, beyond which a few are tried first
 _VAGUE_DATE, _MANY_VAGUE, _TRIES = 2.5, 3, 24  # nats from the sum over one's dates; dates; draws
+_SWOLLEN = 1.3  # a sum of squares under the given weights, over that under a set's own
 _STRONG = 0.0  # the log odds of a further event at one date
 _SMALL_SET, _SMALL_REST = 0.025, 0.15  # of the mass examined
 _OWN_FILTER, _MOST_STRATA = 0.05, 3  # a set's mass times its sd of persistence, for each filter
@@ -233,10 +234,7 @@ class Sets:
         for s in range(parts):
             if mass @ (stratum == s) > 1e-3:
                 rough = np.where(stratum == s, table, -np.inf)
-                k = self._typical(rough)
-                cells.append(
-                    self._cell(self._regressions[k], events, rough - self.filters.corrections[k])
-                )
+                cells.append(self._cell(self._typical(rough), events, rough))
         return cells
 
     def _typical(self, log_weights: np.ndarray) -> int:
@@ -254,13 +252,21 @@ class Sets:
             )
         return k
 
-    def _cell(self, regression: Regression, events: Events, rough: np.ndarray) -> Cell:
-        scan, fit = regression.scan(events), regression.robust_fit(events)
-        dates = list(search.spreads(regression, events, tuple(self.ridges)))
+    def _cell(self, k: int, events: Events, rough: np.ndarray) -> Cell:
+        """Under filter k, which is typical of those with the ``rough`` log weights."""
+        regression = own = self._regressions[k]
+        fit = regression.robust_fit(events)
+        if (swelling := regression.fit(events).squares / fit.squares) > _SWOLLEN:
+            # Heavy tails excuse an error that the weights do not. With it in the sum of squares,
+            # every date and every filter would seem about as good as the best.
+            own = regression.replace(weighting=self.weighting.given(self.design, fit.errors))
+            loglike = self.filters.log_likelihood(rough)
+            rough = rough + (swelling - 1) * np.minimum(loglike - loglike[k], 0)
+        dates = list(search.spreads(own, events, tuple(self.ridges)))
         value = fit.log_evidence + sum(log_sum(odds) for _, odds in dates)
-        value += _dependence(regression, events, dates)
+        value += _dependence(own, events, dates) - self.filters.corrections[k]
         value -= regression.plain_evidence(events, self._ridge(events))
-        return Cell(regression, scan, fit, dates, rough + value)
+        return Cell(regression, own.scan(events), fit, dates, rough + value)
 
     def _with_extras(self, cell: Cell, examined: Container[Events]) -> Cell:
         design, events, value = self.design, cell.fit.events, 0.0

@@ -65,6 +65,7 @@ class Model:
     process: np.ndarray | None = None  # the probability of each sd and root, if there is clustering
     spectrum: np.ndarray | None = None  # of the likeliest process
     path_variance: float = 0.0  # of the posterior, at a usual date
+    log_det: Any = 0.0  # of the path's precision, for each number of degrees of freedom
     dates: tuple[StepDates, ...] = ()  # of the steps, and of any last one too weak to be fitted
 
     @property
@@ -173,7 +174,7 @@ class Variance:
         if leverage is not None:
             cost += leverage @ np.log(ratios / (squares * self.best.precision))
         tails = fit_tails(ratios, self.shocks, model.shift)
-        return log_sum(tails.loglike + model.log_mass) - cost / 2
+        return log_sum(tails.loglike + model.log_mass - model.log_det / 2) - cost / 2
 
     def _faint_clustering(self, plain: Model) -> tuple[float, np.ndarray] | None:
         """Its log Bayes factor and its process, if it is so unlikely that a score test will do."""
@@ -362,6 +363,7 @@ class Variance:
             shares(whittle + process.log_prior),
             spectrum,
             variance[best],
+            log_det,
         )
         return model, PathScan(working, precision)
 
