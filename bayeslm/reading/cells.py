@@ -98,6 +98,8 @@ _FORMS = [
 ]
 _DIGITS = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?", re.ASCII)
 _WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +", re.IGNORECASE)
+# It may end at midnight. A longer interval is the span of a file, in a title or a footnote.
+_WITHIN_A_DAY = re.compile(r"((\S+) \d\d:\d\d) - (?:\2 \d\d:\d\d|(?<!00:00 - )\S+ 00:00)")
 _TIME = re.compile(
     r"(?:^|T|,? +)(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?([ap]m)?"
     r" ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$",
@@ -184,11 +186,10 @@ def cell_text(value: Any) -> str:
 def split_time(cell: str) -> tuple[str, str]:
     """The date, and the time of day with its seconds, as ISO 8601 appends it.
 
-    An interval, such as an hour of a power market, is dated by its start.
+    An interval within a day, such as an hour of a power market, is dated by its start.
     """
-    start, _, end = cell.partition(" - ")
-    if len(start) == len(end) > len("1990-12"):
-        cell = start
+    if " - " in cell and (interval := _WITHIN_A_DAY.fullmatch(cell)):
+        cell = interval[1]
     match = _TIME.search(cell) if ":" in cell else None
     if match is None:
         return cell, ""

@@ -159,3 +159,17 @@ def test_an_interval_is_dated_by_its_start_so_that_its_gaps_are_kept(form):
     lines = [f"{a:{form}} - {b:{form}},{k % 7}.5" for k, (a, b) in enumerate(pairwise(hours))]
     y = read("\n".join(["MTU (CET),Price", *lines[:30], *lines[32:]]))
     assert list(y.index) == list(hours[:-1]) and list(y.index[y.isna()]) == list(hours[30:32])
+
+
+@pytest.mark.parametrize(
+    "span",
+    [
+        "2020-01-01 - 2020-12-01",
+        "Jan 2020 - Dec 2020",
+        "2020-01-01 00:00 - 2020-12-01 23:00",
+        "2020-01-01 00:00 - 2021-01-01 00:00",
+    ],
+)
+def test_the_span_of_a_file_above_or_below_it_is_no_date(span):
+    rows = "".join(f"2020-{k:02}-01,{k * k % 7}.5\n" for k in range(1, 13))
+    assert read(f"{span}\n{rows}{span}\n").equals(read(rows))
