@@ -218,7 +218,7 @@ def test_one_large_move_of_a_walk_is_no_evidence_for_a_step(real_data):
     """The yield fell by 0.51 on 2009-03-18. By a filter on a grid, a step has probability 0.18."""
     fit = blm.find_breaks(blm.read_series(real_data / "raw/fred_DGS10.csv", missing="keep"))
     assert fit.method == "laplace" and fit.probabilities["level"] < 0.5
-    assert fit.break_dates(threshold=0.3).query("kind == 'level'").empty
+    assert fit.break_dates(threshold=0.2).query("kind == 'level'").empty
 
 
 def test_a_long_path_of_the_variance_settles_before_a_step_is_weighed(real_data):

@@ -217,8 +217,8 @@ class Regression:
             fit, weights = self.fit(events), weighting.weights
         leverage = None
         if events and weighting.varies:
-            own = fit.root[self.n_fixed :] @ self.columns(events)[1:]
-            leverage = np.minimum(weights * (own * own).sum(axis=0), 1)[design.seen]
+            spread = fit.root[self.n_fixed :] @ self.columns(events)[1:]
+            leverage = np.minimum(weights * (spread * spread).sum(axis=0), 1)[design.seen]
         loglike = weighting.shocks.log_likelihood(design.squares(fit.errors), leverage)
         return fit._replace(log_evidence=(1 - design.held_share) * loglike + fit.occam)
 

@@ -32,7 +32,7 @@ from bayeslm.randombreak.laplace.seasons import SeasonProposal
 MOST_EXTRAS = 3  # weak breaks of one kind, beside those of a set
 _POINTS, _MOST_ROUNDS = 400, 4  # a further round adds points where the weights are large
 ENOUGH_POINTS = 30  # effectively
-_GUIDES = 5  # sets of such a round, whose seasons the next one proposes too
+_GUIDES = 5  # the heavy sets of one round, whose seasons the next one proposes too
 _MOST_SETS = 60
 _MUCH_WORK, _FEW_POINTS = 6000, 48  # columns times filters, beyond which a few are tried first
 _VAGUE_DATE, _MANY_VAGUE, _TRIES = 2.5, 3, 24  # nats from the sum over one's dates; dates; draws
